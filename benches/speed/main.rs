@@ -1,0 +1,41 @@
+//! Prints dsgs's speed as ratios measured in one run. Words after `--` pick the rows that contain them.
+//!
+//! The two sides of a ratio are timed in turn, several times, so that a machine's drift cancels.
+
+mod bench;
+
+use bench::{Bench, Blur, Case, Subject};
+
+const REPEATS: usize = 5;
+
+/// A label, then the times to divide.
+fn rows() -> Vec<(&'static str, Subject, Subject)> {
+    let paper = Case { side: 512, blur: Blur::Gaussian(7), iterations: 1000, flags: "--workers 1", simd: "" };
+    let against_numpy = |label, case| (label, Subject::NumPy(case), Subject::Dsgs(case));
+    vec![against_numpy("512², L = 7: NumPy / dsgs", paper)]
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+fn main() {
+    let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
+    let bench = Bench::new();
+    println!("| Case | First, ms | Second, ms | Ratio | Range |\n| --- | --- | --- | --- | --- |");
+    for (label, first, second) in rows() {
+        if !words.is_empty() && !words.iter().any(|word| label.contains(word)) {
+            continue;
+        }
+        let pairs: Vec<[f64; 2]> =
+            (0..REPEATS).map(|_| [first, second].map(|subject| bench.time(subject))).collect();
+        let [first, second] = [0, 1].map(|side| 1e3 * median(pairs.iter().map(|pair| pair[side]).collect()));
+        let ratios = || pairs.iter().map(|[first, second]| first / second);
+        let (least, most) = (ratios().fold(f64::INFINITY, f64::min), ratios().fold(0.0, f64::max));
+        println!(
+            "| {label} | {first:.2} | {second:.2} | {:.2} | {least:.2}–{most:.2} |",
+            median(ratios().collect())
+        );
+    }
+}

@@ -1,0 +1,148 @@
+//! Estimates of each pixel's posterior, in memory that does not grow with the chain.
+//!
+//! Each is a function of that pixel's samples alone, so no partition can change it.
+
+mod best;
+mod moments;
+mod quantiles;
+mod score;
+
+use std::ops::Range;
+
+use dsgs_kernels::Kernels;
+
+use best::Best;
+use moments::Moments;
+use quantiles::Histograms;
+pub use score::Score;
+
+use crate::{Chain, Region, Span};
+
+pub(crate) const BYTES_PER_PIXEL: usize =
+    moments::BYTES_PER_PIXEL + quantiles::BYTES_PER_PIXEL + best::BYTES_PER_PIXEL;
+
+/// A result for each pixel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Estimate {
+    /// The posterior mean.
+    Mean,
+    /// The posterior standard deviation.
+    Sd,
+    /// The lower end of the credible interval.
+    Lower,
+    /// The upper end of the credible interval.
+    Upper,
+    /// The most probable of the scored samples.
+    Best,
+}
+
+impl Estimate {
+    /// Every estimate.
+    pub const ALL: [Self; 5] = [Self::Mean, Self::Sd, Self::Lower, Self::Upper, Self::Best];
+
+    /// The estimate's name in files.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Mean => "mean",
+            Self::Sd => "sd",
+            Self::Lower => "lower",
+            Self::Upper => "upper",
+            Self::Best => "best",
+        }
+    }
+}
+
+/// The estimators of one worker's owned pixels, which they hold in C order.
+pub(crate) struct Estimates {
+    region: Region,
+    bounds: [f32; 2],
+    chain: Chain,
+    moments: Moments,
+    histograms: Histograms,
+    pub best: Best,
+    /// Room for the thinned samples of one round, if they are kept,
+    samples: Vec<Vec<f32>>,
+    /// and the indices of those in the current round.
+    sample_indices: Range<u32>,
+}
+
+impl Estimates {
+    /// With `kept_round`, the thinned samples of a round of that length are held until the next.
+    pub fn new(
+        region: Region,
+        bounds: [f32; 2],
+        chain: Chain,
+        kept_round: Option<u32>,
+        kernels: Kernels,
+    ) -> Self {
+        let pixels = region.len();
+        Self {
+            region,
+            bounds,
+            chain,
+            moments: Moments::new(pixels, kernels),
+            histograms: Histograms::new(pixels, kernels),
+            best: Best::new(pixels),
+            samples: vec![vec![0.0; pixels]; kept_round.unwrap_or(0).div_ceil(chain.thin) as usize],
+            sample_indices: 0..0,
+        }
+    }
+
+    pub fn begin_round(&mut self, iterations: Range<u32>) {
+        self.sample_indices = self.chain.thinned(iterations.start)..self.chain.thinned(iterations.end);
+        iterations
+            .filter(|&iteration| self.chain.competes(iteration))
+            .for_each(|iteration| self.best.open(iteration));
+    }
+
+    /// The owned part of a span of x, and the position of its first pixel.
+    fn owned<'a>(&self, span: Span, x: &'a [f32]) -> Option<(usize, &'a [f32])> {
+        span.clip(self.region)
+            .map(|(inside, skipped)| (self.region.index(inside.start), &x[skipped..][..inside.len]))
+    }
+
+    /// Sees the sample that `iteration` starts from.
+    pub fn before_step(&mut self, iteration: u32, span: Span, x: &[f32]) {
+        if self.chain.competes(iteration)
+            && let Some((first, x)) = self.owned(span, x)
+        {
+            self.best.record(iteration, first, x);
+        }
+    }
+
+    /// Sees the sample that `iteration` made.
+    pub fn after_step(&mut self, iteration: u32, span: Span, x: &[f32]) {
+        let Some(index) = iteration.checked_sub(self.chain.burn_in) else { return };
+        let Some((first, x)) = self.owned(span, x) else { return };
+        self.moments.add(index, first, x);
+        if index.is_multiple_of(self.chain.thin) {
+            self.histograms.add(first, x);
+            let slot = index / self.chain.thin - self.sample_indices.start;
+            if let Some(sample) = self.samples.get_mut(slot as usize) {
+                sample[first..][..x.len()].copy_from_slice(x);
+            }
+        }
+    }
+
+    pub fn samples(&self) -> impl Iterator<Item = (u32, &[f32])> {
+        self.sample_indices.clone().zip(self.samples.iter().map(Vec::as_slice))
+    }
+
+    /// Writes an estimate on an owned span, after `iterations` iterations that ended in `x`.
+    pub fn read(&self, estimate: Estimate, iterations: u32, span: Span, x: &[f32], out: &mut [f32]) {
+        let (kept, thinned) = (self.chain.kept(iterations), self.chain.thinned(iterations));
+        let tail = (1.0 - self.chain.level) / 2.0;
+        let quantile = |pixel, probability| {
+            self.histograms.quantile(pixel, probability, thinned).clamp(self.bounds[0], self.bounds[1])
+        };
+        for ((pixel, out), &last) in (self.region.index(span.start)..).zip(out).zip(x) {
+            *out = match estimate {
+                Estimate::Mean => self.moments.mean_and_variance(pixel, kept).0 as f32,
+                Estimate::Sd => self.moments.mean_and_variance(pixel, kept).1.sqrt() as f32,
+                Estimate::Lower => quantile(pixel, tail),
+                Estimate::Upper => quantile(pixel, 1.0 - tail),
+                Estimate::Best => self.best.value(pixel).unwrap_or(last),
+            };
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! Quantiles from one small histogram a pixel, which moves and coarsens to hold all samples.
+//!
+//! Bin k holds the samples in (k − 1, k] / scale, and the scale is a power of two. So coarsening
+//! merges whole bins and loses no count, and exact zeros have a bin to themselves.
+
+use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels};
+
+use crate::grid::MAX_SPAN;
+
+pub(super) const BYTES_PER_PIXEL: usize = size_of::<Counts>() + 2 * size_of::<f32>();
+
+/// Bin numbers stay below this, so that f32 holds them exactly.
+const MAX_BIN: f64 = (1u32 << 22) as f64;
+
+/// The scale of a histogram whose samples are all zero.
+const FINEST_SCALE: f32 = (1u128 << 100) as f32;
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Counts([u16; BINS]);
+
+pub(super) struct Histograms {
+    kernels: Kernels,
+    counts: Vec<Counts>,
+    scales: Vec<f32>,
+    /// The number of each histogram's first bin; NaN before the first sample, so that no bin fits.
+    firsts: Vec<f32>,
+    bins: Vec<u32>,
+}
+
+impl Histograms {
+    pub fn new(pixels: usize, kernels: Kernels) -> Self {
+        Self {
+            kernels,
+            counts: vec![Counts([0; BINS]); pixels],
+            scales: vec![FINEST_SCALE; pixels],
+            firsts: vec![f32::NAN; pixels],
+            bins: vec![0; MAX_SPAN],
+        }
+    }
+
+    /// Takes one finite sample of each pixel from `first` on.
+    pub fn add(&mut self, first: usize, x: &[f32]) {
+        let (scales, firsts) = (&mut self.scales[first..][..x.len()], &mut self.firsts[first..][..x.len()]);
+        let bins = &mut self.bins[..x.len()];
+        self.kernels.histogram_bins(x, scales, firsts, bins);
+        for (pixel, (Counts(counts), &bin)) in self.counts[first..].iter_mut().zip(&*bins).enumerate() {
+            match counts.get_mut(bin as usize) {
+                Some(count) => *count = count.saturating_add(1),
+                None => widen(counts, &mut scales[pixel], &mut firsts[pixel], x[pixel]),
+            }
+        }
+    }
+
+    /// The quantile of a pixel's `count` samples, interpolated between ranks as NumPy does.
+    pub fn quantile(&self, pixel: usize, probability: f64, count: u32) -> f32 {
+        let Some(last) = count.checked_sub(1) else { return 0.0 };
+        let Counts(counts) = &self.counts[pixel];
+        // Counting from the nearer end keeps clear of central bins that may have saturated.
+        let from_top = probability > 0.5;
+        let ranked = |rank: u32| {
+            let mut passed = 0;
+            for step in 0..BINS {
+                let held = u32::from(counts[if from_top { BINS - 1 - step } else { step }]);
+                if rank < passed + held {
+                    return step as f64 + (f64::from(rank - passed) + 0.5) / f64::from(held);
+                }
+                passed += held;
+            }
+            BINS as f64
+        };
+        let rank = probability.min(1.0 - probability) * f64::from(last);
+        let (below, above) = (ranked(rank as u32), ranked((rank as u32 + 1).min(last)));
+        let depth = below + (above - below) * (rank - f64::from(rank as u32));
+        let position = if from_top { BINS as f64 - depth } else { depth };
+        ((f64::from(self.firsts[pixel]) - 1.0 + position) / f64::from(self.scales[pixel])) as f32
+    }
+}
+
+/// ⌈bin / 2^halvings⌉.
+fn coarser(bin: i64, halvings: u32) -> i64 {
+    -(-bin >> halvings.min(62))
+}
+
+/// Centres a histogram on its samples and `sample`, as finely as holds them all, and counts `sample`.
+#[cold]
+fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32) {
+    let exponent = |value: f64| (value.to_bits() >> 52 & 0x7ff) as u32;
+    let scaled = f64::from(sample) * f64::from(*scale);
+    let mut halvings = (exponent(scaled) + 1).saturating_sub(exponent(MAX_BIN));
+    let shrink = |halvings: u32| f64::from_bits(u64::from(1023 - halvings) << 52);
+    let scaled = scaled * shrink(halvings);
+    let mut bin = scaled as i64 + i64::from(scaled > scaled as i64 as f64);
+
+    let occupied = counts.iter().rev().fold(0u32, |mask, &count| mask << 1 | u32::from(count > 0));
+    let old_first = *first as i64;
+    let used = occupied.trailing_zeros() as usize..BINS - occupied.leading_zeros() as usize;
+    let (mut low, mut high) = (bin, bin);
+    if occupied != 0 {
+        low = low.min(coarser(old_first + used.start as i64, halvings));
+        high = high.max(coarser(old_first + used.end as i64 - 1, halvings));
+    }
+    // The span sets all but the last halving or two.
+    let mut more = ((high - low) as u64 / BINS as u64).checked_ilog2().unwrap_or(0);
+    while coarser(high, more) - coarser(low, more) >= BINS as i64 {
+        more += 1;
+    }
+    (low, high, bin, halvings) =
+        (coarser(low, more), coarser(high, more), coarser(bin, more), halvings + more);
+
+    let new_first = low - (BINS as i64 - 1 - (high - low)) / 2;
+    let old = std::mem::replace(counts, [0; BINS]);
+    let mut add = |bin: i64, count: u16| {
+        let total = &mut counts[(bin - new_first) as usize];
+        *total = total.saturating_add(count);
+    };
+    used.for_each(|index| add(coarser(old_first + index as i64, halvings), old[index]));
+    add(bin, 1);
+    *scale = (f64::from(*scale) * shrink(halvings)) as f32;
+    *first = new_first as f32;
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+    use rand_distr::StandardNormal;
+
+    use super::*;
+
+    /// The mean error of both 95 % bounds, as a share of the exact interval's width.
+    fn error(count: u32, shape: impl Fn(f32, f32) -> f32) -> f64 {
+        let mut rng = StdRng::seed_from_u64(4);
+        let mut total = 0.0;
+        for _ in 0..100 {
+            let spread = rng.random_range(1.0..2.0);
+            let mut samples: Vec<f32> =
+                (0..count).map(|_| shape(rng.sample(StandardNormal), spread)).collect();
+            let mut histograms = Histograms::new(1, Kernels::fastest());
+            samples.iter().for_each(|&sample| histograms.add(0, &[sample]));
+            assert_eq!(histograms.counts[0].0.iter().map(|&count| u32::from(count)).sum::<u32>(), count);
+            samples.sort_by(f32::total_cmp);
+            let exact = |probability: f64| {
+                let rank = probability * f64::from(count - 1);
+                let (below, above) =
+                    (f64::from(samples[rank as usize]), f64::from(samples[rank as usize + 1]));
+                below + (above - below) * rank.fract()
+            };
+            let miss = |probability| {
+                (f64::from(histograms.quantile(0, probability, count)) - exact(probability)).abs()
+            };
+            total += (miss(0.025) + miss(0.975)) / 2.0 / (exact(0.975) - exact(0.025));
+        }
+        total / 100.0
+    }
+
+    #[test]
+    fn bounds_are_within_two_percent_at_any_scale_and_skew() {
+        for count in [5, 20, 600, 5000] {
+            assert!(error(count, |normal, spread| normal * spread) < 0.02);
+            assert!(error(count, |normal, spread| 6e4 + normal * spread) < 0.02);
+            assert!(error(count, |normal, spread| 1e-15 * normal * spread) < 0.02);
+            assert!(error(count, |normal, spread| 1e30 * normal * spread) < 0.02);
+            assert!(error(count, |normal, spread| (0.5 * normal).exp() * spread) < 0.02);
+        }
+    }
+
+    #[test]
+    fn a_pile_of_zeros_gives_a_bound_of_at_most_zero() {
+        let mut histograms = Histograms::new(1, Kernels::fastest());
+        (0..100).for_each(|index| histograms.add(0, &[(index as f32 - 10.0).max(0.0)]));
+        assert!(histograms.quantile(0, 0.025, 100) <= 0.0);
+    }
+
+    #[test]
+    fn extreme_samples_are_all_counted() {
+        let mut histograms = Histograms::new(1, Kernels::fastest());
+        let samples = [0.0, 1e-44, -1e-44, 1.0, 1e-44, f32::MAX, f32::MIN, 1e-44, 0.0];
+        samples.iter().for_each(|&sample| histograms.add(0, &[sample]));
+        assert_eq!(histograms.counts[0].0.iter().sum::<u16>(), 9);
+    }
+}

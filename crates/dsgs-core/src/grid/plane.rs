@@ -1,0 +1,88 @@
+//! A worker's window on a field, laid out for the row kernels.
+
+use std::array::from_fn;
+
+use super::{Grid, Region, Span};
+
+/// Values in a cache line.
+const LINE: usize = 16;
+
+/// Layers of f32 on a box, zero at first. Columns that are multiples of 16 start a cache line.
+#[derive(Debug)]
+pub(crate) struct Plane {
+    region: Region,
+    strides: [usize; 3],
+    layers: usize,
+    layer_stride: usize,
+    origin: usize,
+    data: Vec<f32>,
+}
+
+impl Plane {
+    pub fn new(region: Region, layers: usize) -> Self {
+        let [depth, height, width] = region.shape();
+        // An odd number of lines, so that the rows under a stencil fall in different cache sets.
+        let row = (width.div_ceil(LINE) | 1) * LINE;
+        let layer_stride = depth * height * row;
+        let data = vec![0.0f32; layers * layer_stride + 2 * LINE];
+        let aligned = (LINE - data.as_ptr().addr() / size_of::<f32>() % LINE) % LINE;
+        let origin = aligned + region.low[2].rem_euclid(LINE as isize) as usize;
+        Self { region, strides: [height * row, row, 1], layers, layer_stride, origin, data }
+    }
+
+    /// One row of `len` values in each layer.
+    pub fn scratch(len: usize, layers: usize) -> Self {
+        Self::new(Region::whole([1, 1, len]), layers)
+    }
+
+    /// A window on `grid`, zero outside it.
+    pub fn window_on(grid: &Grid, region: Region) -> Self {
+        let mut plane = Self::new(region, 1);
+        for span in region.intersect(grid.region()).rows() {
+            plane.row_mut(0, span).copy_from_slice(grid.row(span));
+        }
+        plane
+    }
+
+    pub fn region(&self) -> Region {
+        self.region
+    }
+
+    pub fn layers(&self) -> usize {
+        self.layers
+    }
+
+    /// The distance in memory of a move by `shift` and `layers`.
+    pub fn distance(&self, layers: usize, shift: [usize; 3]) -> usize {
+        layers * self.layer_stride + shift[0] * self.strides[0] + shift[1] * self.strides[1] + shift[2]
+    }
+
+    fn position(&self, layer: usize, point: [isize; 3]) -> usize {
+        self.origin + self.distance(layer, from_fn(|axis| (point[axis] - self.region.low[axis]) as usize))
+    }
+
+    /// All memory from `point` of the first layer on, for a stencil.
+    pub fn from(&self, point: [isize; 3]) -> &[f32] {
+        &self.data[self.position(0, point)..]
+    }
+
+    pub fn row(&self, layer: usize, span: Span) -> &[f32] {
+        debug_assert_eq!(span.region().intersect(self.region), span.region());
+        &self.data[self.position(layer, span.start)..][..span.len]
+    }
+
+    pub fn row_mut(&mut self, layer: usize, span: Span) -> &mut [f32] {
+        debug_assert_eq!(span.region().intersect(self.region), span.region());
+        let start = self.position(layer, span.start);
+        &mut self.data[start..][..span.len]
+    }
+
+    /// The first `len` values of a scratch layer.
+    pub fn line(&self, layer: usize, len: usize) -> &[f32] {
+        &self.data[self.origin + layer * self.layer_stride..][..len]
+    }
+
+    pub fn line_mut(&mut self, layer: usize, len: usize) -> &mut [f32] {
+        &mut self.data[self.origin + layer * self.layer_stride..][..len]
+    }
+}

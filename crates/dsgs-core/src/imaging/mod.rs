@@ -1,0 +1,21 @@
+//! From an image and a PSF to a problem, and from estimates to figures of merit.
+
+mod fill;
+mod parameters;
+mod psf;
+mod quality;
+mod restoration;
+mod scene;
+mod simulate;
+
+pub use psf::{Boundary, Psf};
+pub use quality::{coverage, snr, ssim};
+pub use restoration::Restoration;
+pub use scene::demo_scene;
+pub use simulate::simulate;
+
+/// A shape as users write it: without the leading axes of length 1.
+pub fn describe(shape: crate::Shape) -> String {
+    let [depth, height, width] = shape;
+    if depth > 1 { format!("{depth} x {height} x {width}") } else { format!("{height} x {width}") }
+}

@@ -1,0 +1,108 @@
+//! A posterior as a list of terms, and the names of the arrays that go with it.
+
+use crate::{Estimate, Grid, Invalid, Operator, Potential, Region, Shape, require};
+
+/// The most entries in x or in one component of a term.
+pub(crate) const MAX_POINTS: u128 = 1 << 32;
+const MAX_TERMS: usize = 64;
+
+/// One term g(Dx), with the variances that tie its splitting variable z to Dx.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Term {
+    /// D.
+    pub operator: Operator,
+    /// g.
+    pub potential: Potential,
+    /// α², the variance of the coupling.
+    pub alpha2: f64,
+    /// β², the variance of the augmentation u; 0 for none.
+    pub beta2: f64,
+}
+
+/// The structure of a posterior: all but its data arrays.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Model {
+    /// The shape of x.
+    pub shape: Shape,
+    /// The least and greatest value of each entry of x; either may be infinite.
+    pub bounds: [f32; 2],
+    /// The terms, in the order in which they are summed.
+    pub terms: Vec<Term>,
+}
+
+pub(crate) fn check_shape(shape: Shape, what: &str) -> Result<(), Invalid> {
+    let points = shape.iter().fold(1u128, |product, &side| product.saturating_mul(side as u128));
+    require!(points > 0, "{what} has no entries");
+    require!(points <= MAX_POINTS, "{what} has {points} entries and the limit is {MAX_POINTS}; crop it");
+    Ok(())
+}
+
+impl Model {
+    /// All of x.
+    pub fn domain(&self) -> Region {
+        Region::whole(self.shape)
+    }
+
+    /// The hyperedges of a term: the points on which Dx lives.
+    pub fn edges(&self, term: usize) -> Region {
+        Region::whole(self.terms[term].operator.edges(self.shape))
+    }
+
+    /// Checks everything that the sampler relies on.
+    pub fn validate(&self) -> Result<(), Invalid> {
+        check_shape(self.shape, "x")?;
+        require!(self.bounds[0] < self.bounds[1], "the lower bound on x must be below the upper bound");
+        require!((1..=MAX_TERMS).contains(&self.terms.len()), "a model has 1 to {MAX_TERMS} terms");
+        for term in &self.terms {
+            let Term { alpha2, beta2, .. } = *term;
+            require!(
+                (1e-30..=1e30).contains(&alpha2),
+                "alpha2 is {alpha2:e}; give a value from 1e-30 to 1e30"
+            );
+            require!((0.0..=1e30).contains(&beta2), "beta2 is {beta2:e}; give a value from 0 to 1e30");
+            term.operator.validate(self.shape)?;
+            term.potential.validate()?;
+        }
+        Ok(())
+    }
+
+    /// The Lipschitz constant of the drift of x: Σ ‖D‖² / α².
+    pub(crate) fn lipschitz(&self) -> f64 {
+        self.terms.iter().map(|term| term.operator.norm_squared() / term.alpha2).sum()
+    }
+}
+
+/// One array of a run, of which each worker holds a window.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Field {
+    /// The current sample.
+    X,
+    /// Data array `.1` of the potential of term `.0`.
+    Data(usize, usize),
+    /// Component `.1` of what term `.0` carries from one z step to the next.
+    Carry(usize, usize),
+    /// Component `.1` of d = (v − z + u) / α² of term `.0`.
+    Pull(usize, usize),
+    /// One addend of Σ D*d, on its way from a client to the server.
+    Drift(usize),
+    /// A result for each entry of x.
+    Estimate(Estimate),
+}
+
+/// A model with its arrays.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    /// The structure.
+    pub model: Model,
+    /// The part of x that is reported to the user.
+    pub frame: Region,
+    /// The starting point [`Field::X`] and every [`Field::Data`].
+    pub arrays: Vec<(Field, Grid)>,
+}
+
+impl Problem {
+    /// The array of this name, if the problem has it.
+    pub fn array(&self, field: Field) -> Option<&Grid> {
+        self.arrays.iter().find(|(name, _)| *name == field).map(|(_, grid)| grid)
+    }
+}

@@ -1,0 +1,72 @@
+//! Cutting x into tiles, and giving each hyperedge to the tile of its first vertex.
+
+use std::array::from_fn;
+
+use crate::{Invalid, Model, Region, Shape, require};
+
+/// Tile `index`, in C order, of an array cut into `tiles` near-equal parts along each axis.
+pub(super) fn tile(shape: Shape, tiles: Shape, index: usize) -> Region {
+    let position = [index / tiles[2] / tiles[1], index / tiles[2] % tiles[1], index % tiles[2]];
+    let cut = |axis: usize, at: usize| (shape[axis] * at / tiles[axis]) as isize;
+    Region {
+        low: from_fn(|axis| cut(axis, position[axis])),
+        high: from_fn(|axis| cut(axis, position[axis] + 1)),
+    }
+}
+
+/// The hyperedges of `term` whose first vertex inside x lies in `tile`.
+///
+/// All halos of x then come from one side and all halos of d from the other, which halves the
+/// number of messages against centred ownership.
+pub(super) fn owned_edges(model: &Model, term: usize, tile: Region) -> Region {
+    let (edges, first) = (model.edges(term), model.terms[term].operator.footprint().low);
+    let border = |axis: usize, cut: isize| match cut {
+        0 => 0,
+        _ if cut == model.shape[axis] as isize => edges.high[axis],
+        _ => cut - first[axis],
+    };
+    let (low, high) =
+        (from_fn(|axis| border(axis, tile.low[axis])), from_fn(|axis| border(axis, tile.high[axis])));
+    Region { low, high }.intersect(edges)
+}
+
+/// How far a change in x spreads along each axis in one iteration.
+pub(super) fn reach(model: &Model) -> Shape {
+    from_fn(|axis| {
+        model.terms.iter().map(|term| term.operator.footprint().shape()[axis] - 1).max().unwrap_or(0)
+    })
+}
+
+pub(super) fn check(shape: Shape, tiles: Shape) -> Result<(), Invalid> {
+    let [depth, height, width] = shape;
+    let largest = if depth > 1 { format!("{depth}x{height}x{width}") } else { format!("{height}x{width}") };
+    require!(
+        (0..3).all(|axis| (1..=shape[axis]).contains(&tiles[axis])),
+        "--grid asks for more tiles than there are pixels along an axis; the most that fits is {largest}"
+    );
+    Ok(())
+}
+
+fn best_tiles(model: &Model, count: usize) -> Option<Shape> {
+    let (shape, reach) = (model.shape, reach(model));
+    let divisors = |of: usize| (1..=of).filter(move |divisor| of.is_multiple_of(*divisor));
+    let halo_points = |tiles: &Shape| {
+        (0..3).map(|axis| (shape[axis] + (tiles[axis] - 1) * reach[axis]) as u128).product::<u128>()
+    };
+    divisors(count)
+        .flat_map(|z| divisors(count / z).map(move |y| [z, y, count / z / y]))
+        .filter(|tiles| (0..3).all(|axis| tiles[axis] <= shape[axis]))
+        // Ties go to the longest rows, which the kernels prefer.
+        .min_by_key(|tiles| (halo_points(tiles), tiles[2], tiles[1]))
+}
+
+/// The way to cut x into `count` tiles with the smallest halos.
+pub fn least_traffic_tiles(model: &Model, count: usize) -> Result<Shape, Invalid> {
+    require!((1..=super::MAX_WORKERS).contains(&count), "a run has 1 to {} workers", super::MAX_WORKERS);
+    best_tiles(model, count).ok_or_else(|| {
+        let fits = (1..count).rev().find(|&fewer| best_tiles(model, fewer).is_some()).unwrap_or(1);
+        Invalid(format!(
+            "the image is too small for {count} tiles; the largest count below that fits is {fits}"
+        ))
+    })
+}

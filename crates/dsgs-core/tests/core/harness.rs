@@ -1,0 +1,136 @@
+//! Runs any plan on threads, with the plainest possible link.
+
+use std::collections::VecDeque;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::time::Duration;
+
+use dsgs_core::imaging::{Boundary, Psf, Restoration};
+use dsgs_core::*;
+use rand::{RngExt, rngs::StdRng};
+
+struct ChannelLink {
+    outboxes: Vec<Sender<Vec<f32>>>,
+    inboxes: Vec<Receiver<Vec<f32>>>,
+    unsent: Vec<Vec<f32>>,
+    unread: Vec<VecDeque<f32>>,
+    traffic: Traffic,
+}
+
+impl Link for ChannelLink {
+    fn send(&mut self, peer: usize, values: &[f32]) -> Result<(), LinkError> {
+        self.unsent[peer].extend(values);
+        self.traffic.bytes_sent += size_of_val(values) as u64;
+        Ok(())
+    }
+
+    fn end_send(&mut self, peer: usize) -> Result<(), LinkError> {
+        self.traffic.messages_sent += 1;
+        self.outboxes[peer].send(std::mem::take(&mut self.unsent[peer])).map_err(|_| LinkError::Cancelled)
+    }
+
+    fn receive(&mut self, peer: usize, values: &mut [f32]) -> Result<(), LinkError> {
+        if self.unread[peer].is_empty() {
+            self.unread[peer] = self.inboxes[peer].recv_timeout(Duration::from_secs(60)).unwrap().into();
+        }
+        values.iter_mut().for_each(|value| *value = self.unread[peer].pop_front().unwrap());
+        self.traffic.bytes_received += size_of_val(values) as u64;
+        Ok(())
+    }
+
+    fn end_receive(&mut self, peer: usize) -> Result<(), LinkError> {
+        assert!(self.unread[peer].is_empty());
+        self.traffic.messages_received += 1;
+        Ok(())
+    }
+}
+
+fn links(count: usize) -> Vec<ChannelLink> {
+    let mut links: Vec<_> = (0..count)
+        .map(|_| ChannelLink {
+            outboxes: Vec::new(),
+            inboxes: Vec::new(),
+            unsent: vec![Vec::new(); count],
+            unread: vec![VecDeque::new(); count],
+            traffic: Traffic::default(),
+        })
+        .collect();
+    for from in 0..count {
+        for to in 0..count {
+            let (outbox, inbox) = channel();
+            links[from].outboxes.push(outbox);
+            links[to].inboxes.push(inbox);
+        }
+    }
+    links
+}
+
+pub fn loaded_shard(problem: &Problem, plan: &Plan, rank: usize, chain: Chain, kernels: Kernels) -> Shard {
+    let mut shard = Shard::new(plan.clone(), rank, chain, false, kernels).unwrap();
+    for (field, grid) in &problem.arrays {
+        shard.write(*field, 0, &grid.crop(shard.part().needs(*field)).values).unwrap();
+    }
+    shard
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Outcome {
+    /// The last sample, then each estimate.
+    pub arrays: Vec<Vec<f32>>,
+    pub scores: Vec<i128>,
+}
+
+/// Runs the chain with every candidate judged best, and checks the plan's traffic against the real one.
+pub fn run(problem: &Problem, placement: Placement, chain: Chain, kernels: Kernels) -> Outcome {
+    let plan = &Plan::new(problem.model.clone(), placement).unwrap();
+    let work = |rank: usize, mut link: ChannelLink| {
+        let mut shard = loaded_shard(problem, plan, rank, chain, kernels);
+        let mut scores = Vec::new();
+        while shard.iteration() < chain.iterations {
+            shard.run_round(chain.iterations, &mut link).unwrap();
+            for (iteration, score) in shard.scores().to_vec() {
+                scores.push(score.0);
+                if chain.competes(iteration) {
+                    shard.judge(true);
+                }
+            }
+        }
+        assert_eq!(link.traffic, plan.traffic(rank, chain.iterations));
+        (shard, scores)
+    };
+    let mut finished: Vec<(Shard, Vec<i128>)> = std::thread::scope(|scope| {
+        let spawn = |(rank, link)| scope.spawn(move || work(rank, link));
+        let threads: Vec<_> = links(placement.workers()).into_iter().enumerate().map(spawn).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    });
+    let scores = (0..finished[0].1.len())
+        .map(|index| finished.iter().map(|(_, scores)| scores[index]).sum())
+        .collect();
+    let gather = |field| {
+        let mut whole = Grid::filled(problem.model.shape, f32::NAN);
+        for (shard, _) in &mut finished {
+            let owned = shard.part().owns(field);
+            owned
+                .rows()
+                .for_each(|span| shard.read(field, owned.index(span.start), whole.row_mut(span)).unwrap());
+        }
+        whole.values
+    };
+    Outcome {
+        arrays: [Field::X].into_iter().chain(Estimate::ALL.map(Field::Estimate)).map(gather).collect(),
+        scores,
+    }
+}
+
+pub fn random_counts(rng: &mut StdRng, shape: Shape) -> Grid {
+    Grid::from_fn(shape, |_| rng.random_range(-5..30).max(0) as f32)
+}
+
+pub fn deconvolution(counts: Grid, psf: Grid, boundary: Boundary) -> Problem {
+    let restoration = Restoration {
+        psf: Some(Psf::new(psf).unwrap()),
+        boundary,
+        kappa: Some(0.7),
+        ..Restoration::default()
+    };
+    restoration.problem(counts).unwrap()
+}

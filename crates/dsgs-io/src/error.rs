@@ -1,0 +1,54 @@
+//! Errors that name their file.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+/// A file that could not be read or written.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The file is missing, damaged or of an unknown kind.
+    #[error("cannot read {path}: {reason}")]
+    Read {
+        /// The file.
+        path: PathBuf,
+        /// The cause and the cure.
+        reason: String,
+    },
+    /// The file could not be made.
+    #[error("cannot write {path}: {reason}")]
+    Write {
+        /// The file.
+        path: PathBuf,
+        /// The cause.
+        reason: String,
+    },
+}
+
+impl Error {
+    pub(crate) fn read(path: &Path, reason: impl Display) -> Self {
+        Self::Read { path: path.into(), reason: reason.to_string() }
+    }
+
+    pub(crate) fn write(path: &Path, reason: impl Display) -> Self {
+        Self::Write { path: path.into(), reason: reason.to_string() }
+    }
+}
+
+/// Why some bytes are not an image, before it is known which file they came from.
+#[derive(Debug)]
+pub(crate) struct Unreadable(pub String);
+
+/// An error of a decoding library.
+impl<E: std::error::Error> From<E> for Unreadable {
+    fn from(error: E) -> Self {
+        Self::damaged(error)
+    }
+}
+
+impl Unreadable {
+    pub fn damaged(detail: impl Display) -> Self {
+        Self(format!("it is damaged, cut short or of a rare variant ({detail}); copy or export it again"))
+    }
+}
+
+pub(crate) type Decoded<T> = Result<T, Unreadable>;

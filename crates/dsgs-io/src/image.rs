@@ -1,0 +1,120 @@
+//! An array as a file holds it.
+
+use crate::error::{Decoded, Unreadable};
+
+/// The most values in a file.
+const MAX_VALUES: u128 = 1 << 32;
+
+/// A kind of file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// NumPy's array file.
+    Npy,
+    /// TIFF or BigTIFF.
+    Tiff,
+    /// FITS.
+    Fits,
+    /// PNG, which is read and never written.
+    Png,
+}
+
+impl Format {
+    /// The format for results, when the input has this one.
+    pub fn for_results(self) -> Self {
+        if self == Self::Png { Self::Tiff } else { self }
+    }
+
+    /// The usual file name extension.
+    pub fn extension(self) -> &'static str {
+        match self {
+            Self::Npy => "npy",
+            Self::Tiff => "tiff",
+            Self::Fits => "fits",
+            Self::Png => "png",
+        }
+    }
+
+    /// The writable format that a file name extension stands for.
+    pub fn from_extension(extension: &str) -> Option<Self> {
+        match extension.to_ascii_lowercase().as_str() {
+            "npy" => Some(Self::Npy),
+            "tif" | "tiff" => Some(Self::Tiff),
+            "fits" | "fit" | "fts" => Some(Self::Fits),
+            _ => None,
+        }
+    }
+}
+
+/// A type that values are read into.
+pub trait Sample: Copy + bytemuck::Pod {
+    /// NumPy's name for the type, without the byte order.
+    const DESCRIPTOR: &str;
+
+    /// The nearest value.
+    fn from_f64(value: f64) -> Self;
+}
+
+impl Sample for f32 {
+    const DESCRIPTOR: &str = "f4";
+
+    fn from_f64(value: f64) -> Self {
+        value as f32
+    }
+}
+
+impl Sample for f64 {
+    const DESCRIPTOR: &str = "f8";
+
+    fn from_f64(value: f64) -> Self {
+        value
+    }
+}
+
+/// The content of a file.
+#[derive(Clone, Debug)]
+pub struct Image<T = f32> {
+    /// The values, in C order.
+    pub values: Vec<T>,
+    /// The lengths of the axes, slowest first.
+    pub shape: Vec<usize>,
+    /// The kind of file.
+    pub format: Format,
+}
+
+/// Room for the values that a header announces, if that is within the limit and the memory.
+pub(crate) fn room_for<T>(shape: &[usize]) -> Decoded<Vec<T>> {
+    let count = shape.iter().fold(1u128, |product, &side| product.saturating_mul(side as u128));
+    if count == 0 {
+        return Err(Unreadable("it holds no values; give an image with at least one pixel".into()));
+    }
+    if count > MAX_VALUES {
+        return Err(Unreadable(format!(
+            "its header announces {count} values and the limit is {MAX_VALUES}; crop it"
+        )));
+    }
+    let mut values = Vec::new();
+    values.try_reserve_exact(count as usize).map_err(|_| {
+        Unreadable(format!("its header announces {count} values, more than fit in memory; crop it"))
+    })?;
+    Ok(values)
+}
+
+/// Refuses a header that announces more bytes than `held` bytes can unpack to.
+pub(crate) fn check_held(announced: u128, held: usize, best_compression: u128) -> Decoded<()> {
+    if announced > held as u128 * best_compression {
+        return Err(Unreadable::damaged(format!(
+            "its header announces {announced} bytes of data and it holds {held}"
+        )));
+    }
+    Ok(())
+}
+
+/// Appends the first `count` big-endian integers of `bits` bits each that are packed in `row`.
+pub(crate) fn unpack<T: Sample>(row: &[u8], bits: usize, count: usize, out: &mut Vec<T>) {
+    out.extend((0..count).map(|index| {
+        let (first, end) = (index * bits, (index + 1) * bits);
+        let window =
+            row[first / 8..end.div_ceil(8)].iter().fold(0u64, |window, &byte| window << 8 | u64::from(byte));
+        T::from_f64((window >> (end.next_multiple_of(8) - end) & ((1 << bits) - 1)) as f64)
+    }));
+}

@@ -1,0 +1,22 @@
+//! The files of dsgs. Internal to dsgs: this API may change in any release.
+//!
+//! A file is recognised by its content, and its values are read as they are stored, never rescaled.
+
+mod atomic;
+mod error;
+mod fits;
+mod image;
+mod npy;
+mod png;
+mod read;
+mod text;
+mod tiff;
+mod write;
+
+pub use atomic::{PendingFile, write_whole};
+pub use error::Error;
+pub use image::{Format, Image, Sample};
+pub use npy::NpyStream;
+pub use read::read;
+pub use text::read_text;
+pub use write::write;

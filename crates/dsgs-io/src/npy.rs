@@ -1,0 +1,113 @@
+//! NumPy array files of any real type, byte order and memory order.
+
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use ndarray::{ArrayViewD, IxDyn, ShapeBuilder};
+use ndarray_npy::npy::header::{Header, Layout};
+
+use crate::error::{Decoded, Unreadable};
+use crate::image::{check_held, room_for};
+use crate::{Error, Format, Image, PendingFile, Sample};
+
+/// No real header is longer, and its parser is slow on deep nesting.
+const MAX_HEADER: usize = 4096;
+
+/// The width of a value in bytes, and how its bits make a number.
+type Converter = (usize, fn(u64) -> f64);
+
+fn converter(code: &str) -> Option<Converter> {
+    Some(match code {
+        "b1" | "u1" => (1, |bits| bits as f64),
+        "u2" => (2, |bits| bits as f64),
+        "u4" => (4, |bits| bits as f64),
+        "u8" => (8, |bits| bits as f64),
+        "i1" => (1, |bits| f64::from(bits as i8)),
+        "i2" => (2, |bits| f64::from(bits as i16)),
+        "i4" => (4, |bits| f64::from(bits as i32)),
+        "i8" => (8, |bits| bits as i64 as f64),
+        "f2" => (2, |bits| half::f16::from_bits(bits as u16).to_f64()),
+        "f4" => (4, |bits| f64::from(f32::from_bits(bits as u32))),
+        "f8" => (8, f64::from_bits),
+        _ => return None,
+    })
+}
+
+pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
+    let start = &bytes[..bytes.len().min(MAX_HEADER)];
+    let length_field = start.get(8..if start.get(6) == Some(&1) { 10 } else { 12 }).unwrap_or_default();
+    if length_field.iter().rev().fold(0, |length, &byte| length << 8 | usize::from(byte)) > MAX_HEADER {
+        return Err(Unreadable::damaged("its header is too long"));
+    }
+    let mut rest = start;
+    let Header { type_descriptor, layout, shape } = Header::from_reader(&mut rest)?;
+    let data = &bytes[start.len() - rest.len()..];
+    let descriptor = type_descriptor.as_string().map_or("", String::as_str);
+    let Some((width, convert)) = converter(descriptor.trim_start_matches(['<', '>', '|', '='])) else {
+        return Err(Unreadable(format!(
+            "its type {type_descriptor} is not a real number; save it with .astype(float)"
+        )));
+    };
+    check_held(
+        shape.iter().fold(width as u128, |size, &side| size.saturating_mul(side as u128)),
+        data.len(),
+        1,
+    )?;
+    let mut values = room_for(&shape)?;
+    let join = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
+    let big_endian = descriptor.starts_with('>');
+    values.extend(data.chunks_exact(width).take(shape.iter().product()).map(|bytes| {
+        T::from_f64(convert(if big_endian {
+            bytes.iter().fold(0, join)
+        } else {
+            bytes.iter().rev().fold(0, join)
+        }))
+    }));
+    if layout.is_fortran() {
+        values = ArrayViewD::from_shape(IxDyn(&shape).f(), &values)?.iter().copied().collect();
+    }
+    Ok(Image { values, shape, format: Format::Npy })
+}
+
+fn header<T: Sample>(shape: &[usize]) -> io::Result<Vec<u8>> {
+    let order = if cfg!(target_endian = "big") { '>' } else { '<' };
+    let type_descriptor = format!("'{order}{}'", T::DESCRIPTOR).parse().map_err(io::Error::other)?;
+    Header { type_descriptor, layout: Layout::Standard, shape: shape.to_vec() }
+        .to_bytes()
+        .map_err(io::Error::other)
+}
+
+pub(crate) fn encode<T: Sample>(out: &mut impl Write, shape: &[usize], values: &[T]) -> io::Result<()> {
+    out.write_all(&header::<T>(shape)?)?;
+    out.write_all(bytemuck::cast_slice(values))
+}
+
+/// A float32 NPY file that is written piece by piece, in any order.
+#[derive(Debug)]
+pub struct NpyStream {
+    file: PendingFile,
+    data_start: u64,
+}
+
+impl NpyStream {
+    /// Starts the file of an array of this shape.
+    pub fn create(path: &Path, shape: &[usize]) -> Result<Self, Error> {
+        let mut file = PendingFile::create(path)?;
+        let written =
+            header::<f32>(shape).and_then(|header| file.as_file().write_all(&header).map(|()| header.len()));
+        Ok(Self { data_start: written.map_err(|error| Error::write(path, error))? as u64, file })
+    }
+
+    /// Writes `values` from position `first` in C order on.
+    pub fn put(&mut self, first: u64, values: &[f32]) -> Result<(), Error> {
+        let file = self.file.as_file();
+        let sought = file.seek(SeekFrom::Start(self.data_start + first * size_of::<f32>() as u64));
+        let written = sought.and_then(|_| file.write_all(bytemuck::cast_slice(values)));
+        written.map_err(|error| Error::write(self.file.path(), error))
+    }
+
+    /// Gives the file its name.
+    pub fn commit(self) -> Result<(), Error> {
+        self.file.commit()
+    }
+}

@@ -1,0 +1,125 @@
+//! Reading all pages of a TIFF file as one array.
+
+use std::io::Cursor;
+
+use tiff::ColorType;
+use tiff::decoder::{Decoder, DecodingResult, Limits};
+use tiff::tags::Tag;
+
+use super::retag::{Packed, retag};
+use crate::error::{Decoded, Unreadable};
+use crate::image::{check_held, room_for, unpack};
+use crate::{Format, Image, Sample};
+
+type Reader<'a> = Decoder<Cursor<&'a [u8]>>;
+
+/// LZW shrinks nothing further, and the other codecs less.
+const BEST_COMPRESSION: u128 = 2800;
+
+#[derive(Clone, Copy, PartialEq)]
+struct Page {
+    height: usize,
+    width: usize,
+    samples: usize,
+    /// The samples that are not alpha.
+    channels: usize,
+    bits: usize,
+    planar: bool,
+}
+
+impl Page {
+    fn of(reader: &mut Reader, packed: Option<Packed>) -> Decoded<Self> {
+        let (width, height) = reader.dimensions()?;
+        let colour = reader.colortype()?;
+        let has_alpha =
+            matches!(reader.find_tag_unsigned_vec::<u16>(Tag::ExtraSamples)?.as_deref(), Some([1 | 2]));
+        let samples = usize::from(colour.num_samples());
+        let channels = match colour {
+            ColorType::Gray(_) | ColorType::RGB(_) => samples,
+            ColorType::RGBA(_) | ColorType::Multiband { .. } => samples - usize::from(has_alpha),
+            _ => return Err(Unreadable(format!("its colours are {colour:?}; export it as grey or RGB"))),
+        };
+        let planar = samples > 1 && reader.find_tag_unsigned::<u16>(Tag::PlanarConfiguration)? == Some(2);
+        let Packed { bits, width } =
+            packed.unwrap_or(Packed { bits: colour.bit_depth().into(), width: width as usize });
+        Ok(Self { height: height as usize, width, samples, channels, bits, planar })
+    }
+
+    fn shape(self) -> Vec<usize> {
+        match (self.channels, self.planar) {
+            (1, _) => vec![self.height, self.width],
+            (channels, true) => vec![channels, self.height, self.width],
+            (channels, false) => vec![self.height, self.width, channels],
+        }
+    }
+
+    /// Appends the page's values, without alpha.
+    fn read<T: Sample>(self, reader: &mut Reader, out: &mut Vec<T>) -> Decoded<()> {
+        let mut stored = DecodingResult::U8(Vec::new());
+        reader.read_image_to_buffer(&mut stored)?;
+        let start = out.len();
+        macro_rules! append {
+            ($($variant:ident),*) => {
+                match stored {
+                    DecodingResult::U8(bytes) if self.bits != 8 => {
+                        let count = self.width * if self.planar { 1 } else { self.samples };
+                        let rows = bytes.chunks_exact((count * self.bits).div_ceil(8));
+                        rows.for_each(|row| unpack(row, self.bits, count, out));
+                    }
+                    DecodingResult::F16(values) => out.extend(values.iter().map(|value| T::from_f64(value.to_f64()))),
+                    DecodingResult::F64(values) => out.extend(values.into_iter().map(T::from_f64)),
+                    $(DecodingResult::$variant(values) => out.extend(values.iter().map(|&value| T::from_f64(value as f64))),)*
+                }
+            };
+        }
+        append!(U8, U16, U32, U64, I8, I16, I32, I64, F32);
+        let pixels = self.height * self.width;
+        if out.len() - start != pixels * self.samples {
+            return Err(Unreadable::damaged("a page's data do not fill it"));
+        }
+        if !self.planar && self.channels < self.samples {
+            for pixel in 0..pixels {
+                let from = start + pixel * self.samples;
+                out.copy_within(from..from + self.channels, start + pixel * self.channels);
+            }
+        }
+        out.truncate(start + pixels * self.channels);
+        Ok(())
+    }
+}
+
+pub(crate) fn decode<T: Sample>(mut bytes: Vec<u8>) -> Decoded<Image<T>> {
+    let packings = retag(&mut bytes).ok_or_else(|| Unreadable::damaged("its list of pages is broken"))?;
+    let mut limits = Limits::default();
+    (limits.decoding_buffer_size, limits.intermediate_buffer_size) = (1 << 35, bytes.len());
+    let mut reader = Decoder::new(Cursor::new(bytes.as_slice()))?.with_limits(limits);
+
+    let mut pages = Vec::new();
+    for (index, &packed) in packings.iter().enumerate() {
+        reader.seek_to_image(index)?;
+        let is_thumbnail =
+            reader.find_tag_unsigned::<u32>(Tag::NewSubfileType)?.is_some_and(|kind| kind & 1 == 1);
+        if !is_thumbnail || packings.len() == 1 {
+            pages.push((index, Page::of(&mut reader, packed)?));
+        }
+    }
+    let Some(&(_, first)) = pages.first() else { return Err(Unreadable::damaged("it has no page")) };
+    if pages.iter().any(|&(_, page)| page != first) {
+        return Err(Unreadable(
+            "its pages differ in size or type; save each series as a file of its own".into(),
+        ));
+    }
+    let mut shape = first.shape();
+    if pages.len() > 1 {
+        shape.insert(0, pages.len());
+    }
+    let is_compressed = reader.find_tag_unsigned::<u16>(Tag::Compression)?.is_some_and(|codec| codec != 1);
+    let bits = shape.iter().fold(first.bits as u128, |bits, &side| bits.saturating_mul(side as u128));
+    check_held(bits / 8, bytes.len(), if is_compressed { BEST_COMPRESSION } else { 1 })?;
+    let mut values = room_for(&shape)?;
+    for (index, page) in pages {
+        reader.seek_to_image(index)?;
+        page.read(&mut reader, &mut values)?;
+    }
+    Ok(Image { values, shape, format: Format::Tiff })
+}

@@ -1,0 +1,21 @@
+//! Row kernels of the dsgs sampler. Internal to dsgs: this API may change in any release.
+//!
+//! Each kernel is one plain loop, compiled once for every instruction set and chosen at run time.
+//! The loops use only correctly rounded operations (explicit fused multiply-add, square root and
+//! division), so every instruction set gives the same bits.
+
+#[macro_use]
+mod dispatch;
+mod logarithm;
+mod noise;
+mod proximal;
+mod statistics;
+mod stencil;
+mod threefry;
+mod update;
+
+pub use dispatch::Kernels;
+pub use noise::{NOISE_BLOCK, NoiseRow, NoiseScratch};
+pub use statistics::HISTOGRAM_BINS;
+pub use stencil::Tap;
+pub use update::Coupling;

@@ -1,0 +1,112 @@
+//! Standard normals as a pure function of seed, iteration, variable and position.
+
+use crate::logarithm::{minus_two_ln, polynomial};
+use crate::threefry::threefry;
+
+const LANES: usize = 16;
+
+/// Normals come in aligned blocks of this many columns: 16 counters of four words each.
+pub const NOISE_BLOCK: usize = 4 * LANES;
+
+/// Names an endless row of independent standard normals.
+#[derive(Clone, Copy, Debug)]
+pub struct NoiseRow {
+    /// The chain's seed.
+    pub seed: u64,
+    /// The iteration that uses the noise.
+    pub iteration: u32,
+    /// Which of the iteration's random fields this is.
+    pub variable: u32,
+    /// The row's index in the whole field.
+    pub row: u32,
+}
+
+impl NoiseRow {
+    #[inline(always)]
+    fn words(self, counter: u32) -> [u32; 4] {
+        let key = [self.seed as u32, (self.seed >> 32) as u32, 0, 0];
+        threefry([counter, self.row, self.iteration, self.variable], key)
+    }
+}
+
+/// Two normals from two words. The radius reaches 6.5 standard deviations.
+#[inline(always)]
+fn box_muller(radius_word: u32, angle_word: u32) -> (f32, f32) {
+    // Minimax fits, in t², of sin(πt/2) / t and cos(πt/2) for |t| ≤ 1.
+    const SINE: [f32; 5] =
+        [std::f32::consts::FRAC_PI_2, -0.6459638, 0.07968993, -0.0046741576, 0.00015167853];
+    const COSINE: [f32; 5] = [0.99999994, -1.2336982, 0.25365075, -0.020810628, 0.0008581906];
+    let uniform = ((radius_word >> 1) | 1) as i32 as f32;
+    let radius = minus_two_ln(uniform, 31).abs().sqrt();
+    // The low 31 bits give an angle on the right half of the circle; the top bit mirrors it.
+    let t = (angle_word << 1) as i32 as f32 * (1.0 / 2_147_483_648.0);
+    let square = t * t;
+    let cosine = f32::from_bits(polynomial(square, COSINE).to_bits() ^ (angle_word & 0x8000_0000));
+    (radius * cosine, radius * (t * polynomial(square, SINE)))
+}
+
+/// Blocks that are made at a time.
+const BATCH: usize = 16;
+
+/// Working memory of [`Kernels::normals`](crate::Kernels::normals).
+#[derive(Clone, Debug)]
+#[repr(align(64))]
+pub struct NoiseScratch([[u32; BATCH * LANES]; 4]);
+
+impl Default for NoiseScratch {
+    fn default() -> Self {
+        Self([[0; BATCH * LANES]; 4])
+    }
+}
+
+#[inline(always)]
+fn words_to_normals(radius_words: &mut [u32], angle_words: &mut [u32]) {
+    for (radius, angle) in radius_words.iter_mut().zip(angle_words) {
+        let (first, second) = box_muller(*radius, *angle);
+        (*radius, *angle) = (first.to_bits(), second.to_bits());
+    }
+}
+
+kernels! {
+    /// Fills `out`, a whole number of blocks, with the row's normals from block `first_block` on.
+    pub fn normals(row: NoiseRow, first_block: u32, scratch: &mut NoiseScratch, out: &mut [f32]) {
+        // Short flat loops vectorise reliably, and overlap better than one long dependency chain.
+        let mut counter = first_block.wrapping_mul(LANES as u32);
+        for batch in out.as_chunks_mut::<NOISE_BLOCK>().0.chunks_mut(BATCH) {
+            let count = batch.len().min(BATCH) * LANES;
+            let [first, second, third, fourth] = &mut scratch.0;
+            for lane in 0..count {
+                [first[lane], second[lane], third[lane], fourth[lane]] = row.words(counter);
+                counter = counter.wrapping_add(1);
+            }
+            words_to_normals(&mut first[..count], second);
+            words_to_normals(&mut third[..count], fourth);
+            for (index, block) in (0..BATCH).zip(batch) {
+                for (quarter, words) in block.as_chunks_mut::<LANES>().0.iter_mut().zip(&scratch.0) {
+                    *quarter = bytemuck::cast(words.as_chunks::<LANES>().0[index]);
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    #[test]
+    fn box_muller_agrees_with_f64() {
+        let mut rng = StdRng::seed_from_u64(1);
+        let extremes = [(0, 0), (0, !0), (!0, 1 << 30), (1 << 31, 1 << 31)];
+        for (a, b) in (0..100_000).map(|_| rng.random::<(u32, u32)>()).chain(extremes) {
+            let uniform = f64::from(((a >> 1) | 1) as f32) / 2f64.powi(31);
+            let radius = (-2.0 * uniform.ln()).sqrt();
+            let angle = f64::from((b << 1) as i32) / 2f64.powi(31) * std::f64::consts::FRAC_PI_2;
+            let mirror = if b >> 31 == 1 { -1.0 } else { 1.0 };
+            let (first, second) = box_muller(a, b);
+            assert!((f64::from(first) - mirror * radius * angle.cos()).abs() < 3e-6);
+            assert!((f64::from(second) - radius * angle.sin()).abs() < 3e-6);
+        }
+    }
+}

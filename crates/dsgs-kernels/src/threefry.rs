@@ -1,0 +1,59 @@
+//! The Threefry4x32-13 counter-based generator (Salmon, Moraes, Dror and Shaw, 2011).
+
+/// Four random words that are a pure function of `counter` and `key`.
+///
+/// Twelve rounds pass BigCrush; thirteen is the least with published known answers.
+#[inline(always)]
+pub(crate) fn threefry(counter: [u32; 4], key: [u32; 4]) -> [u32; 4] {
+    let schedule = [key[0], key[1], key[2], key[3], 0x1BD1_1BDA ^ key[0] ^ key[1] ^ key[2] ^ key[3]];
+    let mut words = inject(counter, &schedule, 0);
+    words = two_rounds(two_rounds(words, [10, 26, 11, 21]), [13, 27, 23, 5]);
+    words = inject(words, &schedule, 1);
+    words = two_rounds(two_rounds(words, [6, 20, 17, 11]), [25, 10, 18, 20]);
+    words = inject(words, &schedule, 2);
+    words = two_rounds(two_rounds(words, [10, 26, 11, 21]), [13, 27, 23, 5]);
+    let [a, b, c, d] = inject(words, &schedule, 3);
+    let ((a, b), (c, d)) = (mix(a, b, 6), mix(c, d, 20));
+    [a, b, c, d]
+}
+
+#[inline(always)]
+fn mix(left: u32, right: u32, rotation: u32) -> (u32, u32) {
+    let sum = left.wrapping_add(right);
+    (sum, right.rotate_left(rotation) ^ sum)
+}
+
+#[inline(always)]
+fn two_rounds([a, b, c, d]: [u32; 4], rotations: [u32; 4]) -> [u32; 4] {
+    let ((a, b), (c, d)) = (mix(a, b, rotations[0]), mix(c, d, rotations[1]));
+    let ((a, d), (c, b)) = (mix(a, d, rotations[2]), mix(c, b, rotations[3]));
+    [a, b, c, d]
+}
+
+#[inline(always)]
+fn inject([a, b, c, d]: [u32; 4], schedule: &[u32; 5], step: usize) -> [u32; 4] {
+    [
+        a.wrapping_add(schedule[step % 5]),
+        b.wrapping_add(schedule[(step + 1) % 5]),
+        c.wrapping_add(schedule[(step + 2) % 5]),
+        d.wrapping_add(schedule[(step + 3) % 5].wrapping_add(step as u32)),
+    ]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::threefry;
+
+    #[test]
+    fn gives_the_known_answers_of_random123() {
+        assert_eq!(threefry([0; 4], [0; 4]), [0x531c7e4f, 0x39491ee5, 0x2c855a92, 0x3d6abf9a]);
+        assert_eq!(threefry([!0; 4], [!0; 4]), [0xc4189358, 0x1c9cc83a, 0xd5881c67, 0x6a0a89e0]);
+        assert_eq!(
+            threefry(
+                [0x243f6a88, 0x85a308d3, 0x13198a2e, 0x03707344],
+                [0xa4093822, 0x299f31d0, 0x082efa98, 0xec4e6c89]
+            ),
+            [0x4aa71d8f, 0x734738c2, 0x431fc6a8, 0xae6debf1]
+        );
+    }
+}

@@ -1,0 +1,73 @@
+//! An image made ready for display: shrunk if large, with a title and a colour scale.
+
+use ndarray::{Array2, ArrayView2, s};
+
+/// Larger images are averaged down to at most this many pixels a side.
+const MAX_SIDE: usize = 640;
+
+/// The colour of a pixel that has no value.
+const MISSING: [u8; 3] = [90, 130, 200];
+
+/// How values become colours.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Palette {
+    /// Black to white, for intensities.
+    Grey,
+    /// Purple to yellow, for uncertainties.
+    Viridis,
+}
+
+impl Palette {
+    pub(crate) fn colour(self, position: f64) -> [u8; 3] {
+        match self {
+            Self::Grey => [(255.0 * position).round() as u8; 3],
+            Self::Viridis => colorous::VIRIDIS.eval_continuous(position).into_array(),
+        }
+    }
+}
+
+/// One picture of a preview or report.
+#[derive(Clone, Debug)]
+pub struct Panel {
+    pub(crate) title: String,
+    pub(crate) values: Array2<f32>,
+    pub(crate) palette: Palette,
+    pub(crate) range: [f32; 2],
+}
+
+impl Panel {
+    /// Shows `image`, first row on top, between its 0.1st and 99.9th percentiles.
+    pub fn new(title: impl Into<String>, image: ArrayView2<f32>, palette: Palette) -> Self {
+        let (height, width) = image.dim();
+        let step = height.max(width).div_ceil(MAX_SIDE).max(1);
+        let values = Array2::from_shape_fn((height.div_ceil(step), width.div_ceil(step)), |(row, column)| {
+            let block = image.slice(s![
+                row * step..height.min((row + 1) * step),
+                column * step..width.min((column + 1) * step)
+            ]);
+            let known = || block.iter().filter(|value| value.is_finite());
+            known().sum::<f32>() / known().count() as f32
+        });
+        let mut sorted: Vec<f32> = values.iter().copied().filter(|value| value.is_finite()).collect();
+        sorted.sort_by(f32::total_cmp);
+        let ranked = |rank: usize| sorted.get(rank).copied().unwrap_or(0.0);
+        let (trimmed, last) = (sorted.len() / 1000, sorted.len().saturating_sub(1));
+        let trimmed = if ranked(trimmed) < ranked(last - trimmed) { trimmed } else { 0 };
+        Self { title: title.into(), range: [ranked(trimmed), ranked(last - trimmed)], values, palette }
+    }
+
+    /// Gives two panels one colour scale that holds both of theirs.
+    pub fn share_scale(&mut self, other: &mut Self) {
+        self.range = [self.range[0].min(other.range[0]), self.range[1].max(other.range[1])];
+        other.range = self.range;
+    }
+
+    pub(crate) fn colour(&self, row: usize, column: usize) -> [u8; 3] {
+        let [low, high] = self.range.map(f64::from);
+        match f64::from(self.values[(row, column)]) {
+            value if value.is_nan() => MISSING,
+            _ if high <= low => self.palette.colour(0.0),
+            value => self.palette.colour(((value - low) / (high - low)).clamp(0.0, 1.0)),
+        }
+    }
+}

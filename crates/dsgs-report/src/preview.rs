@@ -1,0 +1,39 @@
+//! Panels side by side in one labelled PNG.
+
+use embedded_graphics::text::Alignment;
+
+use crate::canvas::Canvas;
+use crate::{Error, Panel, significant};
+
+const MARGIN: usize = 12;
+const TEXT_HEIGHT: usize = 22;
+const BAR_HEIGHT: usize = 10;
+
+/// Small images are enlarged by a whole factor towards this side.
+const WANTED_SIDE: usize = 512;
+
+/// A column is wide enough for its title and both ends of its scale.
+const MIN_COLUMN: usize = 260;
+
+/// A PNG of the panels, each under its title and over its colour bar.
+pub fn preview(panels: &[Panel]) -> Result<Vec<u8>, Error> {
+    let zoom = |panel: &Panel| (WANTED_SIDE / panel.values.nrows().max(panel.values.ncols())).max(1);
+    let size = |panel: &Panel| [panel.values.ncols(), panel.values.nrows()].map(|side| side * zoom(panel));
+    let column = panels.iter().map(|panel| size(panel)[0]).fold(MIN_COLUMN, usize::max);
+    let top = MARGIN + TEXT_HEIGHT;
+    let bar_top = top + panels.iter().map(|panel| size(panel)[1]).max().unwrap_or(0) + MARGIN / 2;
+    let baseline = bar_top + BAR_HEIGHT + TEXT_HEIGHT - 6;
+
+    let mut canvas = Canvas::white(MARGIN + panels.len() * (column + MARGIN), baseline + MARGIN);
+    for (index, panel) in panels.iter().enumerate() {
+        let (left, zoom) = (MARGIN + index * (column + MARGIN), zoom(panel));
+        canvas.write(&panel.title, [left, top - 8], Alignment::Left);
+        canvas.paint([left, top], size(panel), |x, y| panel.colour(y / zoom, x / zoom));
+        canvas.paint([left, bar_top], [column, BAR_HEIGHT], |x, _| {
+            panel.palette.colour(x as f64 / (column - 1) as f64)
+        });
+        canvas.write(&significant(panel.range[0].into()), [left, baseline], Alignment::Left);
+        canvas.write(&significant(panel.range[1].into()), [left + column, baseline], Alignment::Right);
+    }
+    canvas.to_png()
+}

@@ -1,0 +1,5 @@
+//! Serves jobs from an orchestrator over gRPC.
+
+fn main() -> std::process::ExitCode {
+    dsgs::worker_main()
+}

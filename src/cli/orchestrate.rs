@@ -1,0 +1,105 @@
+//! The command line of `dsgs-orchestrate`, and its main job.
+
+use std::path::PathBuf;
+
+use dsgs_io::Format;
+
+use super::chain::ChainFlags;
+use super::model::ModelFlags;
+use super::placement::PlacementFlags;
+use crate::error::Result;
+use crate::orchestrator::CHILD_COMMAND;
+use crate::restore::{Request, read_grid, restore};
+
+/// Restores a blurred, noisy image with error bars, by sampling its Bayesian posterior
+#[derive(Debug, clap::Parser)]
+#[command(
+    name = "dsgs-orchestrate",
+    version,
+    args_conflicts_with_subcommands = true,
+    allow_negative_numbers = true
+)]
+pub(super) struct Orchestrate {
+    #[command(subcommand)]
+    command: Option<Subcommand>,
+    #[command(flatten)]
+    run: RunFlags,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Subcommand {
+    /// Blur a known image and add noise, to make test data
+    Simulate(Box<super::simulate::Simulate>),
+    /// Show a run's partition, traffic and memory, without sampling
+    #[command(allow_negative_numbers = true)]
+    Plan(Box<RunFlags>),
+    #[command(name = CHILD_COMMAND, hide = true)]
+    ChildWorker,
+}
+
+#[derive(Debug, clap::Args)]
+pub(super) struct RunFlags {
+    /// Grey image of photon counts: PNG, TIFF, FITS or NPY [default: a built-in demo]
+    pub input: Option<PathBuf>,
+    #[command(flatten)]
+    pub model: ModelFlags,
+    #[command(flatten)]
+    pub chain: ChainFlags,
+    #[command(flatten)]
+    pub placement: PlacementFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Output")]
+struct OutputFlags {
+    /// Folder for the results
+    #[arg(long, value_name = "DIR", default_value = "dsgs-out")]
+    out: PathBuf,
+    /// Replace earlier results in that folder
+    #[arg(long)]
+    overwrite: bool,
+    /// Format of the arrays [default: the input's, and TIFF for PNG]
+    #[arg(long, value_name = "npy|tiff|fits", value_parser = format)]
+    format: Option<Format>,
+    /// Also write the thinned samples, as samples.npy
+    #[arg(long)]
+    save_samples: bool,
+    /// The true image: adds SNR, SSIM and the intervals' coverage to the summary
+    #[arg(long, value_name = "FILE")]
+    truth: Option<PathBuf>,
+}
+
+fn format(text: &str) -> Result<Format, String> {
+    Format::from_extension(text).ok_or("give npy, tiff or fits".into())
+}
+
+impl Orchestrate {
+    pub fn run(self) -> Result<()> {
+        if matches!(self.command, Some(Subcommand::ChildWorker)) {
+            return super::worker::serve_as_child();
+        }
+        super::start_log(false);
+        match self.command {
+            Some(Subcommand::Simulate(simulate)) => simulate.run(),
+            Some(Subcommand::Plan(flags)) => super::plan::show(&flags),
+            Some(Subcommand::ChildWorker) | None => self.run.restore(),
+        }
+    }
+}
+
+impl RunFlags {
+    fn restore(self) -> Result<()> {
+        let OutputFlags { out, overwrite, format, save_samples, truth } = self.output;
+        let (chain, layout) = (self.chain.chain()?, self.placement.layout()?);
+        let (mut observation, restoration) = self.model.observe(self.input.as_deref())?;
+        if let Some(path) = truth {
+            observation.truth = Some(read_grid(&path)?.0);
+        }
+        let request = Request { restoration, chain, layout, out, overwrite, format, save_samples };
+        let summary = restore(observation, &request)?;
+        super::print(format_args!("{summary}results     {}\n", request.out.join("").display()));
+        Ok(())
+    }
+}

@@ -1,0 +1,235 @@
+//! Commands, events and chunks on the wire.
+
+use std::time::Duration;
+
+use dsgs_core::{Invalid, Plan, Score, Traffic, require};
+
+use super::{from_bytes, malformed, present, to_bytes};
+use crate::job::{Account, Assignment, Command, Event, Failure, Job, Values};
+use crate::machine::Description;
+use crate::net::link::Chunk;
+use crate::net::{PROTOCOL, proto};
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+impl From<Description> for proto::Description {
+    fn from(Description { instance, machine, processor, cores, simd }: Description) -> Self {
+        Self {
+            protocol: PROTOCOL,
+            version: VERSION.into(),
+            instance,
+            machine,
+            processor,
+            cores: cores as u32,
+            simd,
+        }
+    }
+}
+
+impl TryFrom<proto::Description> for Description {
+    type Error = Invalid;
+
+    fn try_from(description: proto::Description) -> Result<Self, Invalid> {
+        let proto::Description { protocol, version, instance, machine, processor, cores, simd } = description;
+        require!(
+            protocol == PROTOCOL,
+            "it is dsgs {version} with protocol {protocol}, and this is dsgs {VERSION} with protocol {PROTOCOL}; \
+             install one release on all hosts"
+        );
+        Ok(Self { instance, machine, processor, cores: cores as usize, simd })
+    }
+}
+
+impl From<Assignment> for proto::Command {
+    fn from(Assignment { job, id, rank, addresses, peer_timeout }: Assignment) -> Self {
+        let job = proto::Job {
+            protocol: PROTOCOL,
+            id,
+            rank: rank as u32,
+            addresses: addresses.iter().map(ToString::to_string).collect(),
+            model: Some(job.plan.model().into()),
+            placement: Some(job.plan.placement().into()),
+            chain: Some(job.chain.into()),
+            keep_samples: job.keep_samples,
+            peer_timeout_nanos: peer_timeout.as_nanos() as u64,
+        };
+        Self { kind: Some(proto::command::Kind::Start(job)) }
+    }
+}
+
+impl TryFrom<proto::Command> for Assignment {
+    type Error = Invalid;
+
+    fn try_from(command: proto::Command) -> Result<Self, Invalid> {
+        let Some(proto::command::Kind::Start(job)) = command.kind else { return Err(malformed("the job")) };
+        require!(
+            job.protocol == PROTOCOL,
+            "the job is of protocol {}, and this worker is dsgs {VERSION} with protocol {PROTOCOL}; \
+             install one release on all hosts",
+            job.protocol
+        );
+        let plan = Plan::new(
+            present(job.model, "the model")?.try_into()?,
+            present(job.placement, "the placement")?.try_into()?,
+        )?;
+        let addresses: Result<Vec<_>, _> = job.addresses.iter().map(|address| address.parse()).collect();
+        let addresses =
+            present(addresses.ok().filter(|all| all.len() == plan.placement().workers()), "an address")?;
+        require!((job.rank as usize) < addresses.len(), "{}", malformed("the rank"));
+        require!(job.peer_timeout_nanos >= 1_000_000, "{}", malformed("the peer timeout"));
+        Ok(Self {
+            job: Job {
+                plan,
+                chain: present(job.chain, "the chain")?.try_into()?,
+                keep_samples: job.keep_samples,
+            },
+            id: job.id,
+            rank: job.rank as usize,
+            addresses,
+            peer_timeout: Duration::from_nanos(job.peer_timeout_nanos),
+        })
+    }
+}
+
+impl From<Values> for proto::Values {
+    fn from(Values { first, values }: Values) -> Self {
+        Self { first: first as u64, values: to_bytes(&values) }
+    }
+}
+
+impl TryFrom<proto::Values> for Values {
+    type Error = Invalid;
+
+    fn try_from(wire: proto::Values) -> Result<Self, Invalid> {
+        Ok(Self {
+            first: present(wire.first.try_into().ok(), "a position")?,
+            values: from_bytes(&wire.values)?,
+        })
+    }
+}
+
+impl From<Command> for proto::Command {
+    fn from(command: Command) -> Self {
+        use proto::command::Kind;
+        let kind = match command {
+            Command::Connect => Kind::Connect(proto::Empty {}),
+            Command::Load(field, values) => {
+                Kind::Load(proto::Load { field: Some(field.into()), values: Some(values.into()) })
+            }
+            Command::Advance { until } => Kind::Advance(until),
+            Command::Verdict { is_best } => Kind::Verdict(is_best),
+            Command::Fetch(field) => Kind::Fetch(field.into()),
+        };
+        Self { kind: Some(kind) }
+    }
+}
+
+impl TryFrom<proto::Command> for Command {
+    type Error = Invalid;
+
+    fn try_from(command: proto::Command) -> Result<Self, Invalid> {
+        use proto::command::Kind;
+        Ok(match present(command.kind, "the command")? {
+            Kind::Start(_) => {
+                return Err(Invalid("a call runs one job; open another call for the next".into()));
+            }
+            Kind::Connect(_) => Self::Connect,
+            Kind::Load(load) => Self::Load(
+                present(load.field, "the field")?.try_into()?,
+                present(load.values, "the array")?.try_into()?,
+            ),
+            Kind::Advance(until) => Self::Advance { until },
+            Kind::Verdict(is_best) => Self::Verdict { is_best },
+            Kind::Fetch(field) => Self::Fetch(field.try_into()?),
+        })
+    }
+}
+
+impl From<Account> for proto::Account {
+    fn from(Account { iterations, seconds, squared_seconds, wait_seconds, traffic }: Account) -> Self {
+        let Traffic { messages_sent, messages_received, bytes_sent, bytes_received } = traffic;
+        Self {
+            iterations,
+            seconds,
+            squared_seconds,
+            wait_seconds,
+            messages_sent,
+            messages_received,
+            bytes_sent,
+            bytes_received,
+        }
+    }
+}
+
+impl From<proto::Account> for Account {
+    fn from(wire: proto::Account) -> Self {
+        let proto::Account { iterations, seconds, squared_seconds, wait_seconds, .. } = wire;
+        let proto::Account { messages_sent, messages_received, bytes_sent, bytes_received, .. } = wire;
+        let traffic = Traffic { messages_sent, messages_received, bytes_sent, bytes_received };
+        Self { iterations, seconds, squared_seconds, wait_seconds, traffic }
+    }
+}
+
+impl From<Event> for proto::Event {
+    fn from(event: Event) -> Self {
+        use proto::event::Kind;
+        let kind = match event {
+            Event::Accepted => Kind::Accepted(proto::Empty {}),
+            Event::Progress { iteration } => Kind::Progress(iteration),
+            Event::Score { iteration, score: Score(sum) } => {
+                Kind::Score(proto::Score { iteration, high: (sum >> 64) as i64, low: sum as u64 })
+            }
+            Event::Sample { index, values } => {
+                Kind::Sample(proto::Sample { index, values: Some(values.into()) })
+            }
+            Event::Advanced(account) => Kind::Advanced(account.into()),
+            Event::Values(values) => Kind::Values(values.into()),
+            Event::Failed(Failure { message, peer }) => {
+                Kind::Failed(proto::Failure { message, peer: peer.map(|peer| peer as u32) })
+            }
+        };
+        Self { kind: Some(kind) }
+    }
+}
+
+impl TryFrom<proto::Event> for Event {
+    type Error = Invalid;
+
+    fn try_from(event: proto::Event) -> Result<Self, Invalid> {
+        use proto::event::Kind;
+        Ok(match present(event.kind, "the event")? {
+            Kind::Accepted(_) => Self::Accepted,
+            Kind::Progress(iteration) => Self::Progress { iteration },
+            Kind::Score(proto::Score { iteration, high, low }) => {
+                Self::Score { iteration, score: Score(i128::from(high) << 64 | i128::from(low)) }
+            }
+            Kind::Sample(sample) => Self::Sample {
+                index: sample.index,
+                values: present(sample.values, "the sample")?.try_into()?,
+            },
+            Kind::Advanced(account) => Self::Advanced(account.into()),
+            Kind::Values(values) => Self::Values(values.try_into()?),
+            Kind::Failed(proto::Failure { message, peer }) => {
+                Self::Failed(Failure { message, peer: peer.map(|peer| peer as usize) })
+            }
+        })
+    }
+}
+
+impl From<Chunk> for proto::PeerMessage {
+    fn from(Chunk { sequence, last, payload }: Chunk) -> Self {
+        let chunk = proto::peer_message::Chunk { sequence, last, values: payload };
+        Self { kind: Some(proto::peer_message::Kind::Chunk(chunk)) }
+    }
+}
+
+impl TryFrom<proto::PeerMessage> for Chunk {
+    type Error = Invalid;
+
+    fn try_from(message: proto::PeerMessage) -> Result<Self, Invalid> {
+        let Some(proto::peer_message::Kind::Chunk(chunk)) = message.kind else {
+            return Err(malformed("the chunk"));
+        };
+        Ok(Self { sequence: chunk.sequence, last: chunk.last, payload: chunk.values })
+    }
+}

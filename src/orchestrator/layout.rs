@@ -1,0 +1,122 @@
+//! From the user's wishes about workers to a plan.
+
+use std::time::Duration;
+
+use dsgs_core::{Halo, Model, Placement, Plan, Shape, least_traffic_tiles, require};
+
+use super::{Cluster, Hosts};
+use crate::error::Result;
+use crate::machine;
+
+/// The most workers that are started on this machine.
+const MAX_LOCAL_WORKERS: usize = 512;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Mode {
+    /// Threads of this process, with no sockets
+    Local,
+    /// Worker processes that exchange halos with their neighbours over gRPC
+    Spmd,
+    /// A server that owns the image and clients that own the terms, over gRPC
+    ClientServer,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Split {
+    /// Whole terms for each client, as in the paper
+    Terms,
+    /// A tile of every term for each client
+    Tiles,
+}
+
+/// Where a chain is to run. What is left out is chosen to suit the model and the machine.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub mode: Mode,
+    pub workers: Option<usize>,
+    pub hosts: Option<Hosts>,
+    pub tiles: Option<Shape>,
+    pub split: Option<Split>,
+    pub peer_timeout: Duration,
+}
+
+impl Layout {
+    fn servers(&self) -> usize {
+        usize::from(self.mode == Mode::ClientServer)
+    }
+
+    /// The number of workers that the flags fix, if they do.
+    fn asked_workers(&self) -> Option<usize> {
+        let tiles = |tiles: Shape| tiles.into_iter().fold(1, usize::saturating_mul);
+        self.workers.or(self.tiles.map(|grid| tiles(grid).saturating_add(self.servers())))
+    }
+
+    /// The number of workers, as far as it can be told without contacting any.
+    pub fn worker_count(&self, model: &Model) -> usize {
+        let fits = |&count: &usize| least_traffic_tiles(model, count - self.servers()).is_ok();
+        let least = 1 + self.servers();
+        let by_cores = || (least..=machine::cores()).rev().find(fits).unwrap_or(least);
+        self.asked_workers().or(self.hosts.as_ref().map(Hosts::count)).unwrap_or_else(by_cores)
+    }
+
+    /// The plan for `count` workers.
+    pub fn plan(&self, model: &Model, count: usize) -> Result<Plan> {
+        require!(count > self.servers(), "client-server needs a server and a client; use at least 2 workers");
+        let parts = count - self.servers();
+        let tiles = || match self.tiles {
+            Some(tiles) => {
+                let beside = if self.servers() > 0 { " beside the server" } else { "" };
+                let given = Placement::Mesh { tiles, halo: Halo::Paper }.workers();
+                require!(
+                    given == parts,
+                    "--grid has {given} tiles for {parts} workers{beside}; make them agree, or drop one flag"
+                );
+                Ok(tiles)
+            }
+            None => least_traffic_tiles(model, parts),
+        };
+        let by_terms = self
+            .split
+            .map_or(self.tiles.is_none() && parts <= model.terms.len(), |split| split == Split::Terms);
+        let placement = match self.mode {
+            Mode::Local | Mode::Spmd => Placement::Mesh { tiles: tiles()?, halo: Halo::Paper },
+            Mode::ClientServer if by_terms => Placement::StarOfTerms { clients: parts },
+            Mode::ClientServer => Placement::StarOfTiles { tiles: tiles()? },
+        };
+        Ok(Plan::new(model.clone(), placement)?)
+    }
+
+    /// Connects to the hosts, or else starts `count` workers here.
+    pub fn cluster(&self, count: usize) -> Result<Cluster> {
+        if let Some(hosts) = &self.hosts {
+            return Cluster::connect(hosts, self.asked_workers(), self.peer_timeout);
+        }
+        require!(
+            count <= MAX_LOCAL_WORKERS,
+            "at most {MAX_LOCAL_WORKERS} workers start on one machine; use --hosts for more"
+        );
+        if self.mode == Mode::Local {
+            Cluster::threads(count)
+        } else {
+            Cluster::children(count, self.peer_timeout)
+        }
+    }
+}
+
+/// A placement in a few words.
+pub(crate) fn describe_placement(placement: Placement) -> String {
+    let grid = |tiles| dsgs_core::imaging::describe(tiles);
+    match placement {
+        Placement::Mesh { tiles: [1, 1, 1], .. } => "one worker".into(),
+        Placement::Mesh { tiles, halo: Halo::Paper } => {
+            format!("a mesh of {} tiles, two exchanges an iteration", grid(tiles))
+        }
+        Placement::Mesh { tiles, halo: Halo::Deep(depth) } => {
+            format!("a mesh of {} tiles, halo depth {depth}", grid(tiles))
+        }
+        Placement::StarOfTerms { clients: 1 } => "a server and one client with all terms".into(),
+        Placement::StarOfTerms { clients } => format!("a server and {clients} clients with whole terms"),
+        Placement::StarOfTiles { tiles } => format!("a server and clients with {} tiles", grid(tiles)),
+    }
+}

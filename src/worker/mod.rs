@@ -1,0 +1,7 @@
+//! A worker: a job's life on its compute thread, and the process that serves such jobs.
+
+mod process;
+mod run;
+
+pub(crate) use process::{Settings, serve};
+pub(crate) use run::run_job;

@@ -1,0 +1,163 @@
+//! A job's life on its compute thread: obeying commands, and stepping the shard.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::{Duration, Instant};
+
+use dsgs_core::{Field, Invalid, Kernels, LinkError, SampleError, Shard, require};
+use tokio::sync::mpsc::Receiver;
+use tokio::sync::mpsc::error::TryRecvError;
+
+use crate::job::{Account, Command, Event, Failure, Job, PIECE, Values};
+use crate::net::link::PeerLink;
+
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
+
+/// Why a job ends before its commands do.
+enum Stop {
+    /// The orchestrator has gone.
+    Cancelled,
+    Failed(Failure),
+}
+
+impl From<Invalid> for Stop {
+    fn from(invalid: Invalid) -> Self {
+        Self::Failed(Failure::new(invalid))
+    }
+}
+
+impl From<SampleError> for Stop {
+    fn from(error: SampleError) -> Self {
+        match error {
+            SampleError::Link(LinkError::Cancelled) => Self::Cancelled,
+            SampleError::Link(LinkError::Lost { peer, reason }) => {
+                Self::Failed(Failure { message: reason, peer: Some(peer) })
+            }
+            SampleError::NonFinite { .. } => Self::Failed(Failure::new(error)),
+        }
+    }
+}
+
+/// Runs rank `rank` of `job` until `commands` closes. `emit` returns whether anyone still listens.
+pub(crate) fn run_job(
+    job: Job,
+    rank: usize,
+    kernels: Kernels,
+    mut link: PeerLink,
+    commands: Receiver<Command>,
+    emit: &dyn Fn(Event) -> bool,
+) {
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        let shard = Shard::new(job.plan, rank, job.chain, job.keep_samples, kernels)?;
+        Runner { shard, rank, iterations: job.chain.iterations, link: &mut link, commands, emit }.obey()
+    }));
+    // The link outlives this report, so that the cause comes before the peers' complaints.
+    match outcome {
+        Ok(Ok(()) | Err(Stop::Cancelled)) => {}
+        Ok(Err(Stop::Failed(failure))) => drop(emit(Event::Failed(failure))),
+        Err(_) => {
+            drop(emit(Event::Failed(Failure::new("it hit an internal error; its log has the details"))))
+        }
+    }
+}
+
+struct Runner<'a> {
+    shard: Shard,
+    rank: usize,
+    iterations: u32,
+    link: &'a mut PeerLink,
+    commands: Receiver<Command>,
+    emit: &'a dyn Fn(Event) -> bool,
+}
+
+impl Runner<'_> {
+    fn emit(&self, event: Event) -> Result<(), Stop> {
+        if (self.emit)(event) { Ok(()) } else { Err(Stop::Cancelled) }
+    }
+
+    fn obey(mut self) -> Result<(), Stop> {
+        self.emit(Event::Accepted)?;
+        while let Some(command) = self.commands.blocking_recv() {
+            match command {
+                Command::Connect => {}
+                Command::Load(field, Values { first, values }) => self.shard.write(field, first, &values)?,
+                Command::Advance { until } => self.advance(until)?,
+                Command::Verdict { is_best } => self.shard.judge(is_best),
+                Command::Fetch(field) => self.fetch(field)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn advance(&mut self, until: u32) -> Result<(), Stop> {
+        require!(until <= self.iterations, "told to run past the end of the chain");
+        let mut account = Account::default();
+        let (mut round_start, mut last_progress) = (Instant::now(), Instant::now());
+        while self.shard.iteration() < until {
+            let before = self.shard.iteration();
+            account.wait_seconds += self.take_verdicts()?.as_secs_f64();
+            self.shard.run_round(until, self.link)?;
+            self.report_round()?;
+            let now = Instant::now();
+            if self.rank == 0 && now - last_progress >= PROGRESS_INTERVAL {
+                self.emit(Event::Progress { iteration: self.shard.iteration() })?;
+                last_progress = now;
+            }
+            let (length, seconds) = (self.shard.iteration() - before, (now - round_start).as_secs_f64());
+            account.iterations += length;
+            account.seconds += seconds;
+            account.squared_seconds += seconds * seconds / f64::from(length);
+            round_start = now;
+        }
+        let (traffic, waited) = self.link.take_costs();
+        account.traffic = traffic;
+        account.wait_seconds += waited.as_secs_f64();
+        self.emit(Event::Advanced(account))
+    }
+
+    /// Takes the verdicts that have come, and returns how long it had to wait for overdue ones.
+    fn take_verdicts(&mut self) -> Result<Duration, Stop> {
+        let mut waited = Duration::ZERO;
+        loop {
+            let command = match self.commands.try_recv() {
+                Ok(command) => command,
+                Err(TryRecvError::Empty) if self.shard.awaits_verdict() => {
+                    let start = Instant::now();
+                    let command = self.commands.blocking_recv().ok_or(Stop::Cancelled)?;
+                    waited += start.elapsed();
+                    command
+                }
+                Err(TryRecvError::Empty) => return Ok(waited),
+                Err(TryRecvError::Disconnected) => return Err(Stop::Cancelled),
+            };
+            match command {
+                Command::Verdict { is_best } => self.shard.judge(is_best),
+                _ => return Err(Invalid("only verdicts may come during an advance".into()).into()),
+            }
+        }
+    }
+
+    fn report_round(&self) -> Result<(), Stop> {
+        for &(iteration, score) in self.shard.scores() {
+            self.emit(Event::Score { iteration, score })?;
+        }
+        for (index, sample) in self.shard.samples() {
+            for (piece, values) in sample.chunks(PIECE).enumerate() {
+                self.emit(Event::Sample {
+                    index,
+                    values: Values { first: piece * PIECE, values: values.into() },
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn fetch(&mut self, field: Field) -> Result<(), Stop> {
+        let count = self.shard.part().owns(field).len();
+        for first in (0..count).step_by(PIECE) {
+            let mut values = vec![0.0; PIECE.min(count - first)];
+            self.shard.read(field, first, &mut values)?;
+            self.emit(Event::Values(Values { first, values }))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,42 @@
+//! Bad input ends with status 2, its cause and its cure, before anything is written.
+
+use crate::support::Scratch;
+
+#[test]
+fn is_refused_with_its_cause() {
+    let scratch = Scratch::new();
+    scratch.save("negative.npy", &[5, 5], |at| 12.0 - at as f32);
+    scratch.save("balanced.npy", &[1, 2], |at| at as f32 - 0.5);
+    scratch.write("notes.png", "not an image");
+    let cases: &[(&str, &[&str])] = &[
+        ("missing.tif", &["missing.tif", "no such file"]),
+        ("notes.png", &["notes.png", "TIFF"]),
+        (".", &["folder"]),
+        ("negative.npy", &["negative.npy", "row 2, column 3", "negative"]),
+        ("image.npy --psf balanced.npy", &["balanced.npy", "sums to 0"]),
+        ("image.npy --psf gaussian:-1", &["gaussian:1.5"]),
+        ("image.npy --psf gaussian:1e9", &["pixels wide"]),
+        ("image.npy --psf gaussian:1:99 --boundary full", &["37 x 53", "99 x 99"]),
+        ("image.npy --iterations 10 --burn-in 10", &["--burn-in", "--iterations"]),
+        ("image.npy --iterations many", &["whole number"]),
+        ("image.npy --kappa nan", &["--kappa", "above 0"]),
+        ("image.npy --alpha2 1,2,3", &["--alpha2", "3 values"]),
+        ("image.npy --beta2 -1", &["--beta2"]),
+        ("image.npy --level 95", &["--level", "0.95"]),
+        ("image.npy --thin 0", &["--thin"]),
+        ("image.npy --truth psf.npy", &["4 x 5", "37 x 53"]),
+        ("image.npy --workers 59", &["fits is 58"]),
+        ("image.npy --grid 40x1", &["37 x 53"]),
+        ("image.npy --grid 2x2 --workers 3", &["4 tiles"]),
+        ("image.npy --mode client-server --workers 1", &["at least 2"]),
+        ("image.npy --mode client-server --split terms --workers 4", &["2 to 3 workers"]),
+        ("image.npy --hosts a:1,a:1", &["a:1", "twice"]),
+        ("image.npy --out image.npy/out", &["--out"]),
+        ("simulate image.npy --out y.jpg", &[".npy"]),
+        ("simulate image.npy --out image.npy", &["--overwrite"]),
+    ];
+    for (arguments, words) in cases {
+        scratch.refuse(arguments, 2, words);
+    }
+    assert!(!scratch.path("dsgs-out").exists());
+}

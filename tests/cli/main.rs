@@ -1,0 +1,9 @@
+//! The two programs, run as users run them.
+
+mod bad_input;
+mod faults;
+mod results;
+mod same_bits;
+mod service;
+mod shared_data;
+mod support;

@@ -1,0 +1,54 @@
+//! One seed gives the same files in every mode.
+
+use crate::support::{Scratch, hosts, succeed};
+
+const RUN: &str = "image.npy --psf psf.npy --iterations 330 --burn-in 41 --seed 3";
+
+#[test]
+fn in_every_mode_and_on_any_number_of_workers() {
+    let scratch = Scratch::new();
+    for boundary in ["open", "full"] {
+        let serial = scratch.sample(&format!("{RUN} --boundary {boundary} --workers 1"));
+        for placement in [
+            "local --workers 2",
+            "local --workers 5",
+            "local --grid 1x25",
+            "spmd --workers 2",
+            "spmd --workers 4",
+            "spmd --workers 6",
+            "spmd --workers 9",
+            "client-server --split terms --workers 2",
+            "client-server --split terms --workers 3",
+            "client-server --split tiles --workers 5",
+        ] {
+            assert!(
+                scratch.sample(&format!("{RUN} --boundary {boundary} --mode {placement}")) == serial,
+                "{placement}"
+            );
+        }
+    }
+}
+
+#[test]
+fn at_every_simd_level() {
+    let scratch = Scratch::new();
+    let fastest = scratch.sample(RUN);
+    for kernels in dsgs_core::Kernels::available() {
+        let name = kernels.name();
+        succeed(scratch.command(&format!("{RUN} --mode spmd --out {name}")).env("DSGS_SIMD", name));
+        assert_eq!(scratch.json(&format!("{name}/summary.json"))["workers"][0]["simd"], name);
+        assert!(scratch.estimates(name) == fastest, "{name}");
+    }
+}
+
+#[test]
+fn on_running_workers_job_after_job() {
+    let scratch = Scratch::new();
+    let (serial, workers) = (scratch.sample(RUN), scratch.workers(3));
+    for mode in ["spmd", "client-server", "spmd --workers 2"] {
+        assert!(
+            scratch.sample(&format!("{RUN} --hosts {} --mode {mode}", hosts(&workers))) == serial,
+            "{mode}"
+        );
+    }
+}

@@ -1,0 +1,37 @@
+//! Checks on other people's images, which are not part of the project.
+
+use crate::support::{Scratch, shared};
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn the_papers_table_is_reproduced() {
+    // Peppers: the paper's figures. House: the NumPy reference's, since the paper had another copy.
+    let rows = [
+        ("peppers", 20, 7, [20.52, 0.67, 16.07, 0.30]),
+        ("peppers", 20, 15, [20.52, 0.66, 16.04, 0.30]),
+        ("peppers", 30, 7, [20.71, 0.71, 17.96, 0.40]),
+        ("peppers", 30, 15, [20.74, 0.71, 17.98, 0.41]),
+        ("house", 20, 3, [20.81, 0.627, 16.40, 0.267]),
+        ("house", 20, 7, [20.61, 0.622, 16.26, 0.258]),
+        ("house", 30, 3, [20.85, 0.681, 18.20, 0.360]),
+        ("house", 30, 7, [20.53, 0.672, 18.00, 0.350]),
+    ];
+    let scratch = Scratch::new();
+    let mut misses = Vec::new();
+    for (image, peak, side, expected) in rows {
+        let model = format!("--psf gaussian:1:{side} --boundary full");
+        let truth = shared(&format!("paper/{image}.png"));
+        scratch.run(&format!(
+            "simulate {truth} --peak {peak} {model} --out y.npy --truth-out x.npy --overwrite"
+        ));
+        scratch.sample(&format!("y.npy {model} --kappa 1 --alpha2 1 --beta2 1 --truth x.npy"));
+        let quality = &scratch.json("out/summary.json")["quality"];
+        let found =
+            ["snr_mean", "ssim_mean", "snr_best", "ssim_best"].map(|name| quality[name].as_f64().unwrap());
+        println!("{image}, {peak}, {side}: {found:.3?}");
+        if (0..4).any(|at| (found[at] - expected[at]).abs() > [0.15, 0.015][at % 2]) {
+            misses.push((image, peak, side));
+        }
+    }
+    assert_eq!(misses, []);
+}

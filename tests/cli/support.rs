@@ -1,0 +1,176 @@
+//! A scratch folder with test images, and real worker processes.
+
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+use dsgs_io::{Format, Image};
+use serde_json::Value;
+
+pub const ESTIMATES: [&str; 5] = ["mean", "sd", "lower", "upper", "best"];
+
+/// Polls `probe` until it gives something, for at most a minute.
+pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + Duration::from_secs(60);
+    loop {
+        if let Some(found) = probe() {
+            return found;
+        }
+        assert!(Instant::now() < deadline, "timed out waiting for {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// A process that is killed with its handle.
+pub struct Process(pub Child);
+
+impl Process {
+    pub fn signal(&self, name: &str) {
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -{name} {}", self.0.id())])
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+
+    /// Waits for the end, and returns the exit status and what is left of standard error.
+    pub fn finish(mut self) -> (Option<i32>, String) {
+        let status = eventually("a process to end", || self.0.try_wait().unwrap());
+        (
+            status.code(),
+            self.0.stderr.take().map(|log| std::io::read_to_string(log).unwrap()).unwrap_or_default(),
+        )
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+pub struct Worker {
+    pub process: Process,
+    pub address: String,
+    log: PathBuf,
+}
+
+impl Worker {
+    /// Waits until the log has `text` this many times.
+    pub fn await_log(&self, text: &str, times: usize) {
+        eventually(text, || {
+            (std::fs::read_to_string(&self.log).unwrap().matches(text).count() >= times).then_some(())
+        });
+    }
+}
+
+pub fn hosts(workers: &[Worker]) -> String {
+    workers.iter().map(|worker| worker.address.as_str()).collect::<Vec<_>>().join(",")
+}
+
+pub struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    /// A folder with `image.npy`, of odd size, and the asymmetric, even-sized `psf.npy`.
+    pub fn new() -> Self {
+        let scratch = Self(tempfile::tempdir().unwrap());
+        scratch
+            .save("image.npy", &[37, 53], |at| ((at / 53 / 9 + at % 53 / 11) % 3 * 12 + at * 7 % 5) as f32);
+        scratch.save("psf.npy", &[4, 5], |at| (at * at % 7 + at / 5) as f32);
+        scratch
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn save(&self, name: &str, shape: &[usize], value: impl FnMut(usize) -> f32) {
+        let values: Vec<f32> = (0..shape.iter().product()).map(value).collect();
+        dsgs_io::write(&self.path(name), Format::Npy, shape, &values).unwrap();
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn load(&self, name: &str) -> Image {
+        dsgs_io::read(&self.path(name)).unwrap()
+    }
+
+    pub fn json(&self, name: &str) -> Value {
+        serde_json::from_slice(&std::fs::read(self.path(name)).unwrap()).unwrap()
+    }
+
+    fn program(&self, path: &str, arguments: &str) -> Command {
+        let mut command = Command::new(path);
+        command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
+        command
+    }
+
+    pub fn command(&self, arguments: &str) -> Command {
+        self.program(env!("CARGO_BIN_EXE_dsgs-orchestrate"), arguments)
+    }
+
+    pub fn spawn(&self, arguments: &str) -> Process {
+        Process(self.command(arguments).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap())
+    }
+
+    /// Runs a command that must succeed, and returns its standard output.
+    pub fn run(&self, arguments: &str) -> String {
+        succeed(&mut self.command(arguments))
+    }
+
+    /// Runs a command that must fail with this status, and say each of `words`.
+    pub fn refuse(&self, arguments: &str, status: i32, words: &[&str]) {
+        let Output { status: found, stderr, .. } = self.command(arguments).output().unwrap();
+        let stderr = String::from_utf8_lossy(&stderr);
+        assert_eq!(found.code(), Some(status), "{arguments}: {stderr}");
+        assert!(
+            words.iter().all(|word| stderr.contains(word)) && !stderr.contains("panicked"),
+            "{arguments}: {stderr}"
+        );
+    }
+
+    /// The bytes of the estimates in `folder`.
+    pub fn estimates(&self, folder: &str) -> Vec<Vec<u8>> {
+        ESTIMATES.map(|name| std::fs::read(self.path(folder).join(format!("{name}.npy"))).unwrap()).into()
+    }
+
+    /// Runs into the folder `out`, and returns the bytes of the estimates.
+    pub fn sample(&self, arguments: &str) -> Vec<Vec<u8>> {
+        self.run(&format!("{arguments} --out out --overwrite --format npy"));
+        self.estimates("out")
+    }
+
+    pub fn worker(&self, arguments: &str) -> Worker {
+        let name = format!("worker-{}", rand::random::<u64>());
+        let log = self.path(&format!("{name}.log"));
+        let listen = if arguments.contains("--listen") { "" } else { "--listen 127.0.0.1:0" };
+        let mut command = self.program(
+            env!("CARGO_BIN_EXE_dsgs-worker"),
+            &format!("{listen} --address-file {name} {arguments}"),
+        );
+        let process = Process(command.stderr(std::fs::File::create(&log).unwrap()).spawn().unwrap());
+        let address = eventually("a worker", || std::fs::read_to_string(self.path(&name)).ok());
+        Worker { process, address: address.trim().into(), log }
+    }
+
+    pub fn workers(&self, count: usize) -> Vec<Worker> {
+        (0..count).map(|_| self.worker("")).collect()
+    }
+}
+
+pub fn succeed(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+/// A file of the test data that lies beside the checkout, quoted for a command line.
+pub fn shared(path: &str) -> String {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(path);
+    shlex::try_quote(path.to_str().unwrap()).unwrap().into()
+}
