@@ -51,13 +51,12 @@ pub(crate) fn run_job(
         Runner { shard, rank, iterations: job.chain.iterations, link: &mut link, commands, emit }.obey()
     }));
     // The link outlives this report, so that the cause comes before the peers' complaints.
-    match outcome {
-        Ok(Ok(()) | Err(Stop::Cancelled)) => {}
-        Ok(Err(Stop::Failed(failure))) => drop(emit(Event::Failed(failure))),
-        Err(_) => {
-            drop(emit(Event::Failed(Failure::new("it hit an internal error; its log has the details"))))
-        }
-    }
+    let failure = match outcome {
+        Ok(Ok(()) | Err(Stop::Cancelled)) => return,
+        Ok(Err(Stop::Failed(failure))) => failure,
+        Err(_) => Failure::new("it hit an internal error; its log has the details"),
+    };
+    emit(Event::Failed(failure));
 }
 
 struct Runner<'a> {

@@ -26,7 +26,7 @@ fn is_refused_with_its_cause() {
         ("image.npy --thin 0", &["--thin"]),
         ("image.npy --truth psf.npy", &["4 x 5", "37 x 53"]),
         ("image.npy --workers 59", &["fits is 58"]),
-        ("image.npy --grid 40x1", &["37 x 53"]),
+        ("image.npy --grid 40x1", &["37x53"]),
         ("image.npy --grid 2x2 --workers 3", &["4 tiles"]),
         ("image.npy --mode client-server --workers 1", &["at least 2"]),
         ("image.npy --mode client-server --split terms --workers 4", &["2 to 3 workers"]),

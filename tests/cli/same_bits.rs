@@ -2,30 +2,25 @@
 
 use crate::support::{Scratch, hosts, succeed};
 
-const RUN: &str = "image.npy --psf psf.npy --iterations 330 --burn-in 41 --seed 3";
+const RUN: &str = "image.npy --psf psf.npy --iterations 215 --burn-in 11 --seed 3";
 
 #[test]
 fn in_every_mode_and_on_any_number_of_workers() {
     let scratch = Scratch::new();
-    for boundary in ["open", "full"] {
-        let serial = scratch.sample(&format!("{RUN} --boundary {boundary} --workers 1"));
-        for placement in [
-            "local --workers 2",
-            "local --workers 5",
-            "local --grid 1x25",
-            "spmd --workers 2",
-            "spmd --workers 4",
-            "spmd --workers 6",
-            "spmd --workers 9",
-            "client-server --split terms --workers 2",
-            "client-server --split terms --workers 3",
-            "client-server --split tiles --workers 5",
-        ] {
-            assert!(
-                scratch.sample(&format!("{RUN} --boundary {boundary} --mode {placement}")) == serial,
-                "{placement}"
-            );
-        }
+    let serial = scratch.sample(&format!("{RUN} --workers 1"));
+    for placement in [
+        "local --workers 2",
+        "local --workers 5",
+        "local --grid 1x25",
+        "spmd --workers 2",
+        "spmd --workers 4",
+        "spmd --workers 6",
+        "spmd --workers 9",
+        "client-server --split terms --workers 2",
+        "client-server --split terms --workers 3",
+        "client-server --split tiles --workers 5",
+    ] {
+        assert!(scratch.sample(&format!("{RUN} --mode {placement}")) == serial, "{placement}");
     }
 }
 

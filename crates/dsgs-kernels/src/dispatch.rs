@@ -5,9 +5,9 @@ pub(crate) enum Level {
     /// The target's baseline: NEON on AArch64, and no hardware FMA on x86-64.
     Baseline,
     #[cfg(target_arch = "x86_64")]
-    Avx2(pulp::x86::V3),
+    Avx2,
     #[cfg(target_arch = "x86_64")]
-    Avx512(pulp::x86::V4),
+    Avx512,
 }
 
 /// The kernels of one instruction set that this processor can run.
@@ -17,12 +17,16 @@ pub struct Kernels(pub(crate) Level);
 impl Kernels {
     /// Every instruction set that this processor can run, slowest first.
     pub fn available() -> Vec<Self> {
+        #[cfg(target_arch = "x86_64")]
+        let has_avx2 = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
+        #[cfg(target_arch = "x86_64")]
+        let has_avx512 = is_x86_feature_detected!("avx512dq") && is_x86_feature_detected!("avx512vl");
         let levels = [
             Some(Level::Baseline),
             #[cfg(target_arch = "x86_64")]
-            pulp::x86::V3::try_new().map(Level::Avx2),
+            has_avx2.then_some(Level::Avx2),
             #[cfg(target_arch = "x86_64")]
-            pulp::x86::V4::try_new().map(Level::Avx512),
+            (has_avx2 && has_avx512).then_some(Level::Avx512),
         ];
         levels.into_iter().flatten().map(Self).collect()
     }
@@ -38,9 +42,9 @@ impl Kernels {
             Level::Baseline if cfg!(target_arch = "aarch64") => "neon",
             Level::Baseline => "scalar",
             #[cfg(target_arch = "x86_64")]
-            Level::Avx2(_) => "avx2",
+            Level::Avx2 => "avx2",
             #[cfg(target_arch = "x86_64")]
-            Level::Avx512(_) => "avx512",
+            Level::Avx512 => "avx512",
         }
     }
 }
@@ -51,16 +55,26 @@ macro_rules! kernels {
     ($($(#[$doc:meta])* pub fn $name:ident($($arg:ident: $type:ty),* $(,)?) $(-> $out:ty)? $body:block)*) => {
         impl $crate::Kernels {$(
             $(#[$doc])*
+            #[allow(unsafe_code)]
             pub fn $name(self, $($arg: $type),*) $(-> $out)? {
-                #[inline(always)]
-                fn body($($arg: $type),*) $(-> $out)? $body
+                #[inline(never)]
+                fn baseline($($arg: $type),*) $(-> $out)? $body
 
+                #[cfg(target_arch = "x86_64")]
+                #[target_feature(enable = "avx2,fma")]
+                fn avx2($($arg: $type),*) $(-> $out)? $body
+
+                #[cfg(target_arch = "x86_64")]
+                #[target_feature(enable = "avx2,fma,avx512dq,avx512vl")]
+                fn avx512($($arg: $type),*) $(-> $out)? $body
+
+                // SAFETY: only `Kernels::available` makes these levels, where it detects their features.
                 match self.0 {
-                    $crate::dispatch::Level::Baseline => body($($arg),*),
+                    $crate::dispatch::Level::Baseline => baseline($($arg),*),
                     #[cfg(target_arch = "x86_64")]
-                    $crate::dispatch::Level::Avx2(simd) => simd.vectorize(#[inline(always)] move || body($($arg),*)),
+                    $crate::dispatch::Level::Avx2 => unsafe { avx2($($arg),*) },
                     #[cfg(target_arch = "x86_64")]
-                    $crate::dispatch::Level::Avx512(simd) => simd.vectorize(#[inline(always)] move || body($($arg),*)),
+                    $crate::dispatch::Level::Avx512 => unsafe { avx512($($arg),*) },
                 }
             }
         )*}

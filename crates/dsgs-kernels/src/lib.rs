@@ -6,7 +6,9 @@
 
 #[macro_use]
 mod dispatch;
+mod fused;
 mod logarithm;
+mod memory;
 mod noise;
 mod proximal;
 mod statistics;
@@ -15,6 +17,8 @@ mod threefry;
 mod update;
 
 pub use dispatch::Kernels;
+pub use fused::StepRows;
+pub use memory::huge_vec;
 pub use noise::{NOISE_BLOCK, NoiseRow, NoiseScratch};
 pub use statistics::HISTOGRAM_BINS;
 pub use stencil::Tap;

@@ -1,6 +1,7 @@
 //! Standard normals as a pure function of seed, iteration, variable and position.
 
 use crate::logarithm::{minus_two_ln, polynomial};
+use crate::memory::Prefetcher;
 use crate::threefry::threefry;
 
 const LANES: usize = 16;
@@ -29,24 +30,27 @@ impl NoiseRow {
     }
 }
 
-/// Two normals from two words. The radius reaches 6.5 standard deviations.
+/// The squared radii of the Box–Muller transform. They reach 6.5 standard deviations.
 #[inline(always)]
-fn box_muller(radius_word: u32, angle_word: u32) -> (f32, f32) {
+fn squared_radii([a, b]: [u32; 2]) -> [f32; 2] {
+    minus_two_ln([((a >> 1) | 1) as i32 as f32, ((b >> 1) | 1) as i32 as f32], 31)
+}
+
+/// Two normals on a circle: a word's low 31 bits give an angle on its right half, the top bit mirrors it.
+#[inline(always)]
+fn on_circle(squared_radius: f32, word: u32) -> [f32; 2] {
     // Minimax fits, in t², of sin(πt/2) / t and cos(πt/2) for |t| ≤ 1.
     const SINE: [f32; 5] =
         [std::f32::consts::FRAC_PI_2, -0.6459638, 0.07968993, -0.0046741576, 0.00015167853];
     const COSINE: [f32; 5] = [0.99999994, -1.2336982, 0.25365075, -0.020810628, 0.0008581906];
-    let uniform = ((radius_word >> 1) | 1) as i32 as f32;
-    let radius = minus_two_ln(uniform, 31).abs().sqrt();
-    // The low 31 bits give an angle on the right half of the circle; the top bit mirrors it.
-    let t = (angle_word << 1) as i32 as f32 * (1.0 / 2_147_483_648.0);
-    let square = t * t;
-    let cosine = f32::from_bits(polynomial(square, COSINE).to_bits() ^ (angle_word & 0x8000_0000));
-    (radius * cosine, radius * (t * polynomial(square, SINE)))
+    let radius = squared_radius.sqrt();
+    let t = (word << 1) as i32 as f32 * (1.0 / 2_147_483_648.0);
+    let ([sine], [cosine]) = (polynomial([t * t], SINE), polynomial([t * t], COSINE));
+    [radius * f32::from_bits(cosine.to_bits() ^ (word & 0x8000_0000)), radius * (t * sine)]
 }
 
 /// Blocks that are made at a time.
-const BATCH: usize = 16;
+const BATCH: usize = 12;
 
 /// Working memory of [`Kernels::normals`](crate::Kernels::normals).
 #[derive(Clone, Debug)]
@@ -59,28 +63,33 @@ impl Default for NoiseScratch {
     }
 }
 
-#[inline(always)]
-fn words_to_normals(radius_words: &mut [u32], angle_words: &mut [u32]) {
-    for (radius, angle) in radius_words.iter_mut().zip(angle_words) {
-        let (first, second) = box_muller(*radius, *angle);
-        (*radius, *angle) = (first.to_bits(), second.to_bits());
-    }
-}
-
 kernels! {
     /// Fills `out`, a whole number of blocks, with the row's normals from block `first_block` on.
-    pub fn normals(row: NoiseRow, first_block: u32, scratch: &mut NoiseScratch, out: &mut [f32]) {
+    ///
+    /// This needs no memory traffic of its own, so meanwhile it brings `upcoming` into the cache.
+    pub fn normals(row: NoiseRow, first_block: u32, scratch: &mut NoiseScratch, upcoming: [&[f32]; 2], out: &mut [f32]) {
         // Short flat loops vectorise reliably, and overlap better than one long dependency chain.
         let mut counter = first_block.wrapping_mul(LANES as u32);
+        let mut prefetcher = Prefetcher::new(upcoming);
         for batch in out.as_chunks_mut::<NOISE_BLOCK>().0.chunks_mut(BATCH) {
             let count = batch.len().min(BATCH) * LANES;
             let [first, second, third, fourth] = &mut scratch.0;
+            prefetcher.step();
             for lane in 0..count {
                 [first[lane], second[lane], third[lane], fourth[lane]] = row.words(counter);
                 counter = counter.wrapping_add(1);
             }
-            words_to_normals(&mut first[..count], second);
-            words_to_normals(&mut third[..count], fourth);
+            prefetcher.step();
+            for lane in 0..count {
+                let [a, b] = squared_radii([first[lane], third[lane]]);
+                (first[lane], third[lane]) = (a.to_bits(), b.to_bits());
+            }
+            prefetcher.step();
+            for lane in 0..count {
+                let [a, b] = on_circle(f32::from_bits(first[lane]), second[lane]);
+                let [c, d] = on_circle(f32::from_bits(third[lane]), fourth[lane]);
+                [first[lane], second[lane], third[lane], fourth[lane]] = [a.to_bits(), b.to_bits(), c.to_bits(), d.to_bits()];
+            }
             for (index, block) in (0..BATCH).zip(batch) {
                 for (quarter, words) in block.as_chunks_mut::<LANES>().0.iter_mut().zip(&scratch.0) {
                     *quarter = bytemuck::cast(words.as_chunks::<LANES>().0[index]);
@@ -104,7 +113,7 @@ mod tests {
             let radius = (-2.0 * uniform.ln()).sqrt();
             let angle = f64::from((b << 1) as i32) / 2f64.powi(31) * std::f64::consts::FRAC_PI_2;
             let mirror = if b >> 31 == 1 { -1.0 } else { 1.0 };
-            let (first, second) = box_muller(a, b);
+            let [first, second] = on_circle(squared_radii([a, a])[0], b);
             assert!((f64::from(first) - mirror * radius * angle.cos()).abs() < 3e-6);
             assert!((f64::from(second) - radius * angle.sin()).abs() < 3e-6);
         }

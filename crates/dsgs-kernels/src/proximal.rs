@@ -2,16 +2,29 @@
 
 use crate::logarithm::minus_two_ln;
 
+/// The prox of `step · (z − count · ln z)`.
+#[inline(always)]
+pub(crate) fn poisson(step: f32, count: f32, value: f32) -> f32 {
+    let shifted = value - step;
+    let product = (2.0 * step) * count;
+    let root = shifted.mul_add(shifted, product + product).sqrt();
+    // The usual form of the root cancels where `shifted` is negative.
+    let cancelling = product / (root - shifted);
+    if shifted < 0.0 { cancelling } else { 0.5 * (shifted + root) }
+}
+
+/// The factor `max(0, 1 − threshold / norm)` of the prox of a norm.
+#[inline(always)]
+pub(crate) fn shrink_factor(threshold: f32, squared_norm: f32) -> f32 {
+    let factor = 1.0 - threshold / squared_norm.sqrt();
+    if factor > 0.0 { factor } else { 0.0 }
+}
+
 kernels! {
     /// The prox of `step · (z − y ln z)`, in place.
     pub fn prox_poisson(step: f32, counts: &[f32], values: &mut [f32]) {
         for (value, &count) in values.iter_mut().zip(counts) {
-            let shifted = *value - step;
-            let product = (2.0 * step) * count;
-            let root = shifted.mul_add(shifted, product + product).sqrt();
-            // The usual form of the root cancels where `shifted` is negative.
-            let cancelling = product / (root - shifted);
-            *value = if shifted < 0.0 { cancelling } else { 0.5 * (shifted + root) };
+            *value = poisson(step, count, *value);
         }
     }
 
@@ -20,7 +33,7 @@ kernels! {
         const TINY: f32 = 1e-12;
         for ((out, &count), &mean) in out.iter_mut().zip(counts).zip(means) {
             let ratio = (if mean > TINY { mean } else { TINY }) / (if count > TINY { count } else { TINY });
-            *out = (0.5 * count).mul_add(minus_two_ln(ratio, 0), mean - count);
+            *out = (0.5 * count).mul_add(minus_two_ln([ratio], 0)[0], mean - count);
         }
     }
 
@@ -34,8 +47,7 @@ kernels! {
     /// Turns squared norms into the factors `max(0, 1 − threshold / norm)` of the prox of a norm.
     pub fn shrink_factors(threshold: f32, squares: &mut [f32]) {
         for square in squares {
-            let factor = 1.0 - threshold / square.sqrt();
-            *square = if factor > 0.0 { factor } else { 0.0 };
+            *square = shrink_factor(threshold, *square);
         }
     }
 

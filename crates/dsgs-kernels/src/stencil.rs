@@ -9,35 +9,47 @@ pub struct Tap {
     pub weight: f32,
 }
 
-/// The sums stay in registers while the taps go by.
+/// Taps whose weights and addresses fit in registers together.
+const GROUP: usize = 8;
+
+/// Adds `N` taps to `out`, or to zero for the `FIRST` group.
 #[inline(always)]
-fn block<const WIDTH: usize>(taps: &[Tap], data: &[f32], start: usize, out: &mut [f32]) {
-    let mut sums = [0.0f32; WIDTH];
-    for tap in taps {
-        let values = &data[start + tap.offset..][..WIDTH];
-        for lane in 0..WIDTH {
-            sums[lane] = tap.weight.mul_add(values[lane], sums[lane]);
-        }
+fn group<const N: usize, const FIRST: bool>(taps: &[Tap], data: &[f32], out: &mut [f32]) {
+    let (mut weights, mut rows) = ([0.0; N], [data; N]);
+    for index in 0..N {
+        (weights[index], rows[index]) = (taps[index].weight, &data[taps[index].offset..][..out.len()]);
     }
-    out[start..][..WIDTH].copy_from_slice(&sums);
+    for column in 0..out.len() {
+        let mut sum = if FIRST { 0.0 } else { out[column] };
+        for index in 0..N {
+            sum = weights[index].mul_add(rows[index][column], sum);
+        }
+        out[column] = sum;
+    }
+}
+
+#[inline(always)]
+fn any_group<const FIRST: bool>(taps: &[Tap], data: &[f32], out: &mut [f32]) {
+    match taps.len() {
+        0 => group::<0, FIRST>(taps, data, out),
+        1 => group::<1, FIRST>(taps, data, out),
+        2 => group::<2, FIRST>(taps, data, out),
+        3 => group::<3, FIRST>(taps, data, out),
+        4 => group::<4, FIRST>(taps, data, out),
+        5 => group::<5, FIRST>(taps, data, out),
+        6 => group::<6, FIRST>(taps, data, out),
+        7 => group::<7, FIRST>(taps, data, out),
+        _ => group::<GROUP, FIRST>(taps, data, out),
+    }
 }
 
 kernels! {
     /// `out[j] = Σ weight · data[j + offset]`, summed in the order of `taps`.
     pub fn stencil(taps: &[Tap], data: &[f32], out: &mut [f32]) {
-        let length = out.len();
-        let mut done = 0;
-        while done + 64 <= length {
-            block::<64>(taps, data, done, out);
-            done += 64;
-        }
-        while done < length && length >= 16 {
-            // The last block overlaps its predecessor, which is cheaper than a scalar tail.
-            block::<16>(taps, data, done.min(length - 16), out);
-            done += 16;
-        }
-        for start in done..length {
-            block::<1>(taps, data, start, out);
+        let (first, others) = taps.split_at(taps.len().min(GROUP));
+        any_group::<true>(first, data, out);
+        for taps in others.chunks(GROUP) {
+            any_group::<false>(taps, data, out);
         }
     }
 

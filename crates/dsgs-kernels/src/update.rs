@@ -1,5 +1,7 @@
 //! The linear parts of the Langevin steps on x and z, and the draw of u.
 
+use crate::StepRows;
+
 /// The coefficients that tie a term's z and u to v = Dx.
 ///
 /// The chain keeps neither z nor u, only the two combinations that later steps read: the *pull*
@@ -22,21 +24,35 @@ pub struct Coupling {
     pub carry_u: f32,
 }
 
+impl Coupling {
+    /// The z step before its prox.
+    #[inline(always)]
+    pub(crate) fn propose(self, carry: f32, v: f32, noise: f32) -> f32 {
+        self.z_noise.mul_add(noise, self.v_weight.mul_add(v, carry))
+    }
+
+    /// Draws u, and returns the carry and the pull.
+    #[inline(always)]
+    pub(crate) fn settle(self, z: f32, v: f32, noise: f32) -> (f32, f32) {
+        let gap = z - v;
+        let u = self.u_noise.mul_add(noise, self.u_weight * gap);
+        (self.carry_u.mul_add(u, self.carry_z * z), (u - gap) * self.precision)
+    }
+}
+
 kernels! {
     /// The z step before its prox.
-    pub fn propose(coupling: Coupling, carry: &[f32], v: &[f32], noise: &[f32], z: &mut [f32]) {
-        for (((z, &carry), &v), &noise) in z.iter_mut().zip(carry).zip(v).zip(noise) {
-            *z = coupling.z_noise.mul_add(noise, coupling.v_weight.mul_add(v, carry));
+    pub fn propose(coupling: &Coupling, rows: &StepRows, z: &mut [f32]) {
+        for (((z, &carry), &v), &noise) in z.iter_mut().zip(&*rows.carry).zip(rows.v).zip(rows.z_noise) {
+            *z = coupling.propose(carry, v, noise);
         }
     }
 
     /// Draws u, and stores what later steps need of z and u.
-    pub fn settle(coupling: Coupling, z: &[f32], v: &[f32], noise: &[f32], carry: &mut [f32], pull: &mut [f32]) {
-        for ((((carry, pull), &z), &v), &noise) in carry.iter_mut().zip(pull).zip(z).zip(v).zip(noise) {
-            let gap = z - v;
-            let u = coupling.u_noise.mul_add(noise, coupling.u_weight * gap);
-            *pull = (u - gap) * coupling.precision;
-            *carry = coupling.carry_u.mul_add(u, coupling.carry_z * z);
+    pub fn settle(coupling: &Coupling, z: &[f32], rows: StepRows) {
+        let StepRows { v, u_noise, carry, pull, .. } = rows;
+        for ((((carry, pull), &z), &v), &noise) in carry.iter_mut().zip(pull).zip(z).zip(v).zip(u_noise) {
+            (*carry, *pull) = coupling.settle(z, v, noise);
         }
     }
 

@@ -6,7 +6,7 @@ const ROW: NoiseRow = NoiseRow { seed: 7, iteration: 3, variable: 2, row: 5 };
 
 fn draw(row: NoiseRow, count: usize) -> Vec<f32> {
     let mut out = vec![0.0; count];
-    Kernels::fastest().normals(row, 0, &mut NoiseScratch::default(), &mut out);
+    Kernels::fastest().normals(row, 0, &mut NoiseScratch::default(), [&[]; 2], &mut out);
     out
 }
 
@@ -76,7 +76,7 @@ fn a_column_has_the_same_bits_from_any_start_and_instruction_set() {
     for kernels in Kernels::available() {
         for (first, blocks) in [(0, 40), (3, 1), (7, 9), (21, 17)] {
             let mut part = vec![f32::NAN; blocks * NOISE_BLOCK];
-            kernels.normals(ROW, first as u32, &mut NoiseScratch::default(), &mut part);
+            kernels.normals(ROW, first as u32, &mut NoiseScratch::default(), [&[]; 2], &mut part);
             assert_eq!(part, whole[first * NOISE_BLOCK..][..part.len()], "{}", kernels.name());
         }
     }

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 fn equals_the_definition_bit_for_bit() {
     let mut rng = StdRng::seed_from_u64(2);
     for length in 0..300 {
-        let taps: Vec<Tap> = (0..rng.random_range(0..9))
+        let taps: Vec<Tap> = (0..rng.random_range(0..20))
             .map(|_| Tap { offset: rng.random_range(0..40), weight: rng.random_range(-1.0..1.0) })
             .collect();
         let data: Vec<f32> = (0..length + 39).map(|_| rng.random()).collect();

@@ -110,6 +110,15 @@ impl Estimates {
         }
     }
 
+    /// The memory that [`Estimates::after_step`] will touch in every iteration.
+    pub fn upcoming(&self, iteration: u32, span: Span) -> [&[f32]; 2] {
+        let Some((inside, _)) = span.clip(self.region).filter(|_| iteration >= self.chain.burn_in) else {
+            return [&[]; 2];
+        };
+        let first = self.region.index(inside.start);
+        self.moments.upcoming(first..first + inside.len)
+    }
+
     /// Sees the sample that `iteration` made.
     pub fn after_step(&mut self, iteration: u32, span: Span, x: &[f32]) {
         let Some(index) = iteration.checked_sub(self.chain.burn_in) else { return };

@@ -1,6 +1,6 @@
 //! Means and variances: f32 within a block of samples, f64 across blocks.
 
-use dsgs_kernels::Kernels;
+use dsgs_kernels::{Kernels, huge_vec};
 
 /// Samples in a block.
 const BLOCK: u32 = 32;
@@ -31,10 +31,15 @@ impl Moments {
     pub fn new(pixels: usize, kernels: Kernels) -> Self {
         Self {
             kernels,
-            block_means: vec![0.0; pixels],
-            block_squares: vec![0.0; pixels],
-            totals: vec![[0.0; 2]; pixels],
+            block_means: huge_vec(0.0, pixels),
+            block_squares: huge_vec(0.0, pixels),
+            totals: huge_vec([0.0; 2], pixels),
         }
+    }
+
+    /// The memory that [`Moments::add`] will touch for these pixels.
+    pub fn upcoming(&self, pixels: std::ops::Range<usize>) -> [&[f32]; 2] {
+        [&self.block_means[pixels.clone()], &self.block_squares[pixels]]
     }
 
     /// Takes sample number `index` of the pixels from `first` on.

@@ -3,7 +3,7 @@
 //! Bin k holds the samples in (k − 1, k] / scale, and the scale is a power of two. So coarsening
 //! merges whole bins and loses no count, and exact zeros have a bin to themselves.
 
-use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels};
+use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels, huge_vec};
 
 use crate::grid::MAX_SPAN;
 
@@ -32,7 +32,7 @@ impl Histograms {
     pub fn new(pixels: usize, kernels: Kernels) -> Self {
         Self {
             kernels,
-            counts: vec![Counts([0; BINS]); pixels],
+            counts: huge_vec(Counts([0; BINS]), pixels),
             scales: vec![FINEST_SCALE; pixels],
             firsts: vec![f32::NAN; pixels],
             bins: vec![0; MAX_SPAN],
@@ -82,6 +82,16 @@ fn coarser(bin: i64, halvings: u32) -> i64 {
     -(-bin >> halvings.min(62))
 }
 
+/// The bins from the first that holds a sample to the last, found four at a time.
+fn used_bins(counts: &[u16; BINS]) -> std::ops::Range<usize> {
+    let words = bytemuck::cast::<_, [u64; BINS / 4]>(counts.map(u16::to_le)).map(u64::from_le);
+    let occupied = (0..BINS / 4).fold(0u8, |mask, word| mask | u8::from(words[word] != 0) << word);
+    let Some(last) = occupied.checked_ilog2().map(|last| last as usize) else { return 0..0 };
+    let first = occupied.trailing_zeros() as usize;
+    4 * first + words[first].trailing_zeros() as usize / 16
+        ..4 * last + 4 - words[last].leading_zeros() as usize / 16
+}
+
 /// Centres a histogram on its samples and `sample`, as finely as holds them all, and counts `sample`.
 #[cold]
 fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32) {
@@ -92,11 +102,9 @@ fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32
     let scaled = scaled * shrink(halvings);
     let mut bin = scaled as i64 + i64::from(scaled > scaled as i64 as f64);
 
-    let occupied = counts.iter().rev().fold(0u32, |mask, &count| mask << 1 | u32::from(count > 0));
-    let old_first = *first as i64;
-    let used = occupied.trailing_zeros() as usize..BINS - occupied.leading_zeros() as usize;
+    let (old_first, used) = (*first as i64, used_bins(counts));
     let (mut low, mut high) = (bin, bin);
-    if occupied != 0 {
+    if !used.is_empty() {
         low = low.min(coarser(old_first + used.start as i64, halvings));
         high = high.max(coarser(old_first + used.end as i64 - 1, halvings));
     }
@@ -109,13 +117,24 @@ fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32
         (coarser(low, more), coarser(high, more), coarser(bin, more), halvings + more);
 
     let new_first = low - (BINS as i64 - 1 - (high - low)) / 2;
-    let old = std::mem::replace(counts, [0; BINS]);
-    let mut add = |bin: i64, count: u16| {
-        let total = &mut counts[(bin - new_first) as usize];
-        *total = total.saturating_add(count);
-    };
-    used.for_each(|index| add(coarser(old_first + index as i64, halvings), old[index]));
-    add(bin, 1);
+    // The old bins with room on both sides, so that the usual moves are plain copies.
+    let mut padded = [0; 5 * BINS];
+    padded[2 * BINS..3 * BINS].copy_from_slice(counts);
+    // Where the first old bin of the first new one lies in `padded`, after at most one halving.
+    let start = ((new_first - 1) << halvings.min(1)) + 1 - old_first + 2 * BINS as i64;
+    match (halvings, padded.get(start as usize..).and_then(<[u16]>::first_chunk::<{ 2 * BINS }>)) {
+        (0, Some(old)) => counts.copy_from_slice(&old[..BINS]),
+        (1, Some(old)) => *counts = std::array::from_fn(|bin| old[2 * bin].saturating_add(old[2 * bin + 1])),
+        _ => {
+            counts.fill(0);
+            for index in used {
+                let total = &mut counts[(coarser(old_first + index as i64, halvings) - new_first) as usize];
+                *total = total.saturating_add(padded[2 * BINS + index]);
+            }
+        }
+    }
+    let count = &mut counts[(bin - new_first) as usize];
+    *count = count.saturating_add(1);
     *scale = (f64::from(*scale) * shrink(halvings)) as f32;
     *first = new_first as f32;
 }

@@ -24,7 +24,7 @@ impl Plane {
         // An odd number of lines, so that the rows under a stencil fall in different cache sets.
         let row = (width.div_ceil(LINE) | 1) * LINE;
         let layer_stride = depth * height * row;
-        let data = vec![0.0f32; layers * layer_stride + 2 * LINE];
+        let data = dsgs_kernels::huge_vec(0.0f32, layers * layer_stride + 2 * LINE);
         let aligned = (LINE - data.as_ptr().addr() / size_of::<f32>() % LINE) % LINE;
         let origin = aligned + region.low[2].rem_euclid(LINE as isize) as usize;
         Self { region, strides: [height * row, row, 1], layers, layer_stride, origin, data }
@@ -75,6 +75,22 @@ impl Plane {
         debug_assert_eq!(span.region().intersect(self.region), span.region());
         let start = self.position(layer, span.start);
         &mut self.data[start..][..span.len]
+    }
+
+    /// The span in each layer.
+    pub fn rows_mut(&mut self, span: Span) -> impl Iterator<Item = &mut [f32]> {
+        let (start, stride) = (self.position(0, span.start), self.layer_stride);
+        let mut rest = &mut self.data[start..];
+        (0..self.layers).map(move |_| {
+            let end = stride.min(rest.len());
+            &mut rest.split_off_mut(..end).unwrap_or_default()[..span.len]
+        })
+    }
+
+    /// The memory at a span that starts inside the plane or after it, as far as there is any, to prefetch.
+    pub fn around(&self, span: Span) -> &[f32] {
+        let start = self.position(0, span.start);
+        self.data.get(start..start + span.len).unwrap_or_default()
     }
 
     /// The first `len` values of a scratch layer.

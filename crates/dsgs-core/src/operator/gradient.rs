@@ -88,7 +88,7 @@ impl Applier for Differences {
     fn clear_empty_rows(&self, component: usize, span: Span, values: &mut [f32]) {
         let axis = self.components[component].0;
         if span.region().high[axis] == self.domain[axis] as isize {
-            values[if axis == 2 { span.len - 1 } else { 0 }..].fill(0.0);
+            if axis == 2 { values[span.len - 1] = 0.0 } else { values.fill(0.0) }
         }
     }
 }

@@ -5,7 +5,7 @@ mod poisson;
 #[cfg(test)]
 mod tests;
 
-use dsgs_kernels::Kernels;
+use dsgs_kernels::{Coupling, Kernels, StepRows};
 
 use crate::grid::Plane;
 use crate::{Invalid, Span, require};
@@ -57,6 +57,26 @@ impl Potential {
             Self::Poisson => poisson::prox(site, step, z),
             Self::GroupNorm { weight } => norm::prox(site, step * weight as f32, z, spare),
         }
+    }
+
+    /// Makes the whole step of z and u in one pass, if there is a kernel for that.
+    pub(crate) fn fused_step<'a>(
+        &self,
+        site: Site,
+        coupling: &Coupling,
+        step: f32,
+        mut rows: impl Iterator<Item = StepRows<'a>>,
+    ) -> bool {
+        match (self, site.components, rows.next(), rows.next()) {
+            (Self::Poisson, 1, Some(rows), _) => {
+                site.kernels.step_poisson(coupling, step, site.data.row(0, site.span), rows)
+            }
+            (&Self::GroupNorm { weight }, 2, Some(a), Some(b)) => {
+                site.kernels.step_pair_norm(coupling, step * weight as f32, a, b)
+            }
+            _ => return false,
+        }
+        true
     }
 
     /// Writes g at the scratch rows `v`, up to a constant.

@@ -2,10 +2,10 @@
 
 mod chain;
 mod link;
-mod noise;
 mod shard;
 mod term;
 mod vertices;
+mod workspace;
 
 pub use chain::Chain;
 pub use link::{Link, NoLink};

@@ -4,8 +4,9 @@ use dsgs_kernels::Kernels;
 
 use super::term::TermState;
 use super::vertices::VertexStep;
+use super::workspace::Workspace;
 use crate::estimate::Estimates;
-use crate::grid::{MAX_SPAN, Plane};
+use crate::grid::Plane;
 use crate::plan::Step;
 use crate::{Chain, Field, Invalid, Link, Plan, Region, SampleError, Score, ShardPlan, Span, require};
 
@@ -17,14 +18,12 @@ pub struct Shard {
     rank: usize,
     part: ShardPlan,
     chain: Chain,
-    kernels: Kernels,
     iteration: u32,
     x: Plane,
     terms: Vec<TermState>,
     vertex_step: VertexStep,
     addends: Plane,
-    drift: Plane,
-    spare: Plane,
+    workspace: Workspace,
     estimates: Estimates,
     /// The steps of a round, with its length.
     round: (u32, Vec<Step>),
@@ -45,13 +44,13 @@ impl Shard {
         let (model, part, length) = (plan.model(), plan.shard(rank), plan.placement().round_length());
         let x = Plane::new(part.window, 1);
         let term = |(index, &term)| TermState::new(model, index, term, &chain, kernels, &x);
+        let components = model.terms.iter().map(|term| term.operator.components()).max().unwrap_or(1);
         Ok(Self {
             terms: part.terms.iter().enumerate().map(term).collect(),
             x,
-            vertex_step: VertexStep::new(model, &chain, kernels),
+            vertex_step: VertexStep::new(model, &chain),
             addends: Plane::new(part.drift, part.addends.len()),
-            drift: Plane::scratch(MAX_SPAN, 1),
-            spare: Plane::scratch(MAX_SPAN, 1),
+            workspace: Workspace::new(kernels, chain.seed, components),
             estimates: Estimates::new(
                 part.owned,
                 model.bounds,
@@ -66,7 +65,6 @@ impl Shard {
             rank,
             part,
             chain,
-            kernels,
         })
     }
 
@@ -171,20 +169,15 @@ impl Shard {
             Step::Edges { phase, term, region } => {
                 let iteration = self.iteration + phase;
                 let score = self.scores.iter_mut().find(|(at, _)| *at == iteration).map(|(_, score)| score);
-                self.terms[term].step(&self.x, region, iteration, score);
+                self.terms[term].step(&mut self.workspace, &self.x, region, iteration, score);
             }
             Step::Vertices { phase, region } => self.step_vertices(region, self.iteration + phase)?,
             Step::Drift { region } => {
                 for span in region.spans() {
                     for (layer, terms) in self.part.addends.iter().enumerate() {
                         let out = self.addends.row_mut(layer, span);
-                        sum_adjoints(
-                            self.kernels,
-                            &mut self.terms[terms.clone()],
-                            span,
-                            &mut self.spare,
-                            out,
-                        );
+                        let Workspace { kernels, spare, .. } = &mut self.workspace;
+                        sum_adjoints(*kernels, &mut self.terms[terms.clone()], span, spare, out);
                     }
                 }
             }
@@ -204,18 +197,20 @@ impl Shard {
 
     fn step_vertices(&mut self, region: Region, iteration: u32) -> Result<(), SampleError> {
         for span in region.spans() {
-            let drift = self.drift.line_mut(0, span.len);
+            let Workspace { kernels, v, spare, .. } = &mut self.workspace;
+            let drift = v.line_mut(0, span.len);
             if self.part.addends.is_empty() {
-                sum_adjoints(self.kernels, &mut self.terms, span, &mut self.spare, drift);
+                sum_adjoints(*kernels, &mut self.terms, span, spare, drift);
             } else {
                 drift.copy_from_slice(self.addends.row(0, span));
                 for layer in 1..self.part.addends.len() {
-                    self.kernels.add_scaled(1.0, self.addends.row(layer, span), drift);
+                    kernels.add_scaled(1.0, self.addends.row(layer, span), drift);
                 }
             }
             let x = self.x.row_mut(0, span);
             self.estimates.before_step(iteration, span, x);
-            if !self.vertex_step.apply(iteration, span, drift, x) {
+            let upcoming = self.estimates.upcoming(iteration, span);
+            if !self.vertex_step.apply(&mut self.workspace, iteration, span, upcoming, x) {
                 return Err(SampleError::NonFinite { iteration: iteration + 1 });
             }
             self.estimates.after_step(iteration, span, x);

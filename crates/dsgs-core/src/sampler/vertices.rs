@@ -1,35 +1,39 @@
 //! The x step.
 
-use dsgs_kernels::Kernels;
-
-use super::noise::Noise;
-use crate::{Chain, Model, Span};
+use super::workspace::{Draw, Workspace};
+use crate::{Chain, Model, Shape, Span};
 
 /// Moves x by a projected Langevin step.
 pub(super) struct VertexStep {
-    kernels: Kernels,
     /// γ.
     step_size: f32,
     noise_sd: f32,
     bounds: [f32; 2],
-    noise: Noise,
+    shape: Shape,
 }
 
 impl VertexStep {
-    pub fn new(model: &Model, chain: &Chain, kernels: Kernels) -> Self {
+    pub fn new(model: &Model, chain: &Chain) -> Self {
         let step_size = chain.step_scale / model.lipschitz();
         Self {
-            kernels,
             step_size: step_size as f32,
             noise_sd: (2.0 * step_size).sqrt() as f32,
             bounds: model.bounds,
-            noise: Noise::new(kernels, chain.seed, model.shape),
+            shape: model.shape,
         }
     }
 
-    /// Returns whether x stayed finite.
-    pub fn apply(&mut self, iteration: u32, span: Span, drift: &[f32], x: &mut [f32]) -> bool {
-        let noise = self.noise.draw(iteration, 0, span);
-        self.kernels.langevin(self.step_size, self.noise_sd, self.bounds, drift, noise, x)
+    /// Steps a span whose drift is in `workspace.v`. Returns whether x stayed finite.
+    pub fn apply(
+        &self,
+        workspace: &mut Workspace,
+        iteration: u32,
+        span: Span,
+        upcoming: [&[f32]; 2],
+        x: &mut [f32],
+    ) -> bool {
+        workspace.noise.fill(Draw { iteration, first_variable: 0, shape: self.shape, span }, 0, upcoming);
+        let (drift, noise) = (workspace.v.line(0, span.len), workspace.noise.row(span, 0));
+        workspace.kernels.langevin(self.step_size, self.noise_sd, self.bounds, drift, noise, x)
     }
 }

@@ -20,6 +20,7 @@ fn normals(iteration: u32, variable: u32, [_, height, width]: Shape) -> Vec<f64>
             NoiseRow { seed: SEED, iteration, variable, row },
             0,
             &mut NoiseScratch::default(),
+            [&[]; 2],
             &mut out,
         );
         out.into_iter().take(width).map(f64::from)

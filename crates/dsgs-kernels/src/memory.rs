@@ -1,0 +1,60 @@
+//! Hints to the memory system. None of them changes a value.
+
+/// Values in a cache line.
+const LINE: usize = 16;
+
+/// The calls of [`Prefetcher::step`] that cover the rows.
+const STEPS: usize = 3;
+
+/// Brings some rows into the second-level cache, a few lines at a time.
+pub(crate) struct Prefetcher<'a> {
+    rows: [&'a [f32]; 2],
+    stride: usize,
+}
+
+impl<'a> Prefetcher<'a> {
+    #[inline(always)]
+    pub fn new(rows: [&'a [f32]; 2]) -> Self {
+        Self { rows, stride: (rows[0].len().max(rows[1].len()) / (STEPS * LINE) + 1) * LINE }
+    }
+
+    #[inline(always)]
+    pub fn step(&mut self) {
+        for row in &mut self.rows {
+            let (now, later) = row.split_at(self.stride.min(row.len()));
+            now.iter().step_by(LINE).for_each(prefetch);
+            *row = later;
+        }
+    }
+}
+
+#[inline(always)]
+#[allow(unsafe_code)]
+fn prefetch(_value: &f32) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch cannot fault.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(
+            std::ptr::from_ref(_value).cast(),
+        );
+    }
+}
+
+/// `len` copies of `value`, on huge pages where the system grants them, which saves address translations.
+#[allow(unsafe_code)]
+pub fn huge_vec<T: Clone>(value: T, len: usize) -> Vec<T> {
+    let mut values = Vec::<T>::with_capacity(len);
+    #[cfg(target_os = "linux")]
+    {
+        const HUGE_PAGE: usize = 2 << 20;
+        let start = values.as_mut_ptr().cast::<u8>();
+        let skipped = start.addr().next_multiple_of(HUGE_PAGE) - start.addr();
+        let length = (len * size_of::<T>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+        if length > 0 {
+            // SAFETY: the range lies inside the allocation, and this advice leaves its content alone.
+            unsafe { libc::madvise(start.wrapping_add(skipped).cast(), length, libc::MADV_HUGEPAGE) };
+        }
+    }
+    values.resize(len, value);
+    values
+}
