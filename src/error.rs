@@ -15,6 +15,11 @@ pub(crate) enum Error {
     Report(#[from] dsgs_report::Error),
     #[error("worker {name}: {reason}")]
     Worker { name: String, reason: String },
+    #[error("interrupted")]
+    Interrupted,
+    /// A broken promise of dsgs itself.
+    #[error("{0}")]
+    Defect(String),
     #[error("cannot {action}: {source}")]
     System { action: String, source: std::io::Error },
 }

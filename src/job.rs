@@ -3,7 +3,13 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use dsgs_core::{Chain, Field, Plan, Score, Traffic};
+use dsgs_core::{Chain, Field, Plan, Score};
+
+use crate::account::Account;
+use crate::net::emulation::Emulation;
+
+/// The most values in an echo.
+pub(crate) const MAX_ECHO: usize = 1 << 20;
 
 /// Arrays travel in pieces of at most this many values, 1 MiB.
 pub(crate) const PIECE: usize = 1 << 18;
@@ -17,6 +23,7 @@ pub(crate) struct Job {
     pub plan: Plan,
     pub chain: Chain,
     pub keep_samples: bool,
+    pub emulation: Emulation,
 }
 
 /// One worker's place in a job.
@@ -40,9 +47,18 @@ pub(crate) struct Values {
 pub(crate) enum Command {
     Connect,
     Load(Field, Values),
-    Advance { until: u32 },
-    Verdict { is_best: bool },
+    Advance {
+        until: u32,
+    },
+    Verdict {
+        is_best: bool,
+    },
     Fetch(Field),
+    /// Trade one message of this many values with a peer, the lower rank first.
+    Echo {
+        peer: usize,
+        values: usize,
+    },
 }
 
 #[derive(Debug)]
@@ -66,37 +82,5 @@ pub(crate) struct Failure {
 impl Failure {
     pub fn new(message: impl ToString) -> Self {
         Self { message: message.to_string(), peer: None }
-    }
-}
-
-/// What some iterations cost one worker.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Account {
-    pub iterations: u32,
-    pub seconds: f64,
-    /// The sum over iterations of their squared duration.
-    pub squared_seconds: f64,
-    pub wait_seconds: f64,
-    pub traffic: Traffic,
-}
-
-impl Account {
-    pub fn compute_seconds(&self) -> f64 {
-        self.seconds - self.wait_seconds
-    }
-
-    pub fn seconds_per_iteration(&self) -> f64 {
-        self.seconds / f64::from(self.iterations.max(1))
-    }
-
-    pub fn seconds_per_iteration_sd(&self) -> f64 {
-        (self.squared_seconds / f64::from(self.iterations.max(1)) - self.seconds_per_iteration().powi(2))
-            .max(0.0)
-            .sqrt()
-    }
-
-    /// The account that sets the pace of a run.
-    pub fn slowest(accounts: &[Self]) -> Self {
-        accounts.iter().copied().max_by(|a, b| a.seconds.total_cmp(&b.seconds)).unwrap_or_default()
     }
 }

@@ -2,8 +2,12 @@
 //!
 //! This package holds the programs `dsgs-orchestrate` and `dsgs-worker`; the README describes them.
 
+mod account;
 mod cli;
 mod error;
+mod experiment;
+mod folder;
+mod interrupt;
 mod job;
 mod machine;
 mod net;

@@ -49,18 +49,6 @@ pub(crate) fn kernels() -> Result<Kernels, Invalid> {
     })
 }
 
-/// Completes at the next Ctrl-C or SIGTERM.
-pub(crate) async fn termination() {
-    #[cfg(unix)]
-    if let Ok(mut terminate) = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate()) {
-        tokio::select! {
-            _ = terminate.recv() => return,
-            _ = tokio::signal::ctrl_c() => return,
-        }
-    }
-    let _ = tokio::signal::ctrl_c().await;
-}
-
 /// The command that started this process, quoted for a shell.
 pub(crate) fn command_line() -> String {
     let arguments = std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());

@@ -1,6 +1,7 @@
 //! The two command lines: flags, and turning them into work.
 
 mod chain;
+mod experiment;
 mod model;
 mod orchestrate;
 mod placement;

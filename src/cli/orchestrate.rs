@@ -33,6 +33,8 @@ enum Subcommand {
     /// Show a run's partition, traffic and memory, without sampling
     #[command(allow_negative_numbers = true)]
     Plan(Box<RunFlags>),
+    /// Measure SPMD against client-server, and write a report
+    Experiment(Box<super::experiment::Experiment>),
     #[command(name = CHILD_COMMAND, hide = true)]
     ChildWorker,
 }
@@ -84,6 +86,7 @@ impl Orchestrate {
         match self.command {
             Some(Subcommand::Simulate(simulate)) => simulate.run(),
             Some(Subcommand::Plan(flags)) => super::plan::show(&flags),
+            Some(Subcommand::Experiment(experiment)) => experiment.run(),
             Some(Subcommand::ChildWorker) | None => self.run.restore(),
         }
     }

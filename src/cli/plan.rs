@@ -1,20 +1,35 @@
 //! The `plan` command.
 
 use dsgs_core::imaging::describe;
-use dsgs_core::{Field, Operator};
-use dsgs_report::bytes;
+use dsgs_core::{Costs, Field, Operator, Problem};
+use dsgs_report::{bytes, seconds};
 
 use super::orchestrate::RunFlags;
 use super::print;
 use crate::error::Result;
-use crate::orchestrator::describe_placement;
+use crate::machine;
+use crate::orchestrator::{Layout, Mode, describe_costs, describe_placement, measure_costs};
+
+/// Measures the hosts, or else as many of `workers` as have a core here.
+fn probe(layout: &Layout, problem: &Problem, workers: usize) -> Result<Costs> {
+    let cluster = layout.cluster(workers.min(machine::cores().max(2)))?;
+    let mesh = Layout { mode: Mode::Spmd, tiles: None, halo: None, ..layout.clone() };
+    measure_costs(&cluster, problem, &mesh.plan(&problem.model, cluster.members().len())?, layout.emulation)
+}
 
 pub(super) fn show(flags: &RunFlags) -> Result<()> {
     let (chain, layout) = (flags.chain.chain()?, flags.placement.layout()?);
     let (observation, restoration) = flags.model.observe(flags.input.as_deref())?;
     let observed = describe(observation.counts.shape);
-    let model = restoration.problem(observation.counts)?.model;
-    let plan = layout.plan(&model, layout.worker_count(&model))?;
+    let problem = restoration.problem(observation.counts)?;
+    let model = &problem.model;
+    let mut plan = layout.plan(model, layout.worker_count(model))?;
+    let costs = probe(&layout, &problem, plan.placement().workers());
+    if let Ok(costs) = &costs
+        && layout.chooses_halo(&plan)
+    {
+        plan = costs.best_halo(&plan, chain.iterations);
+    }
 
     print(format_args!(
         "input       {} ({observed})\nunknowns    {}\n",
@@ -44,6 +59,17 @@ pub(super) fn show(flags: &RunFlags) -> Result<()> {
             peers.join(","),
         ));
     }
-    print("\nMessages sent and bytes are for one iteration.\n");
+    print("\nMessages sent and bytes are for one iteration.\n\n");
+    match costs {
+        Ok(costs) => {
+            let each = costs.predict(&plan);
+            let [each, total] = [each, each * f64::from(chain.iterations)].map(seconds);
+            print(format_args!("probes      {}\n", describe_costs(&costs)));
+            print(format_args!(
+                "prediction  {each} an iteration and {total} in all, if each worker has a core\n"
+            ));
+        }
+        Err(error) => print(format_args!("prediction  none, since the probes failed: {error}\n")),
+    }
     Ok(())
 }

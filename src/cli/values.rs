@@ -43,3 +43,44 @@ pub(super) fn duration(text: &str) -> Result<Duration, String> {
 pub(super) fn timeout(text: &str) -> Result<Duration, String> {
     Some(duration(text)?).filter(|timeout| timeout.as_millis() >= 100).ok_or("give at least 100ms".into())
 }
+
+/// Bits a second. Bytes must be spelt `B/s`, since `mbps` means bits to people and bytes to `tc`.
+pub(super) fn rate(text: &str) -> Result<f64, String> {
+    let text = text.trim();
+    let unit_at = text.rfind(|c: char| c.is_ascii_digit() || c == '.').map_or(0, |last| last + 1);
+    let unit = text[unit_at..].trim_start();
+    let prefixes = [("k", 1e3), ("m", 1e6), ("g", 1e9), ("t", 1e12), ("", 1.0)];
+    let bits = prefixes.into_iter().find_map(|(prefix, size)| {
+        unit.get(..prefix.len()).filter(|start| start.eq_ignore_ascii_case(prefix))?;
+        match &unit[prefix.len()..] {
+            "B/s" => Some(8.0 * size),
+            "b/s" | "bps" => Some(size),
+            rest => {
+                ["bit", "bit/s", "bits", "bits/s"].contains(&rest.to_lowercase().as_str()).then_some(size)
+            }
+        }
+    });
+    let rate = positive(&text[..unit_at]).ok().zip(bits).map(|(number, bits)| number * bits);
+    rate.ok_or("give a rate with its unit, such as 100Mbit, 2.5Gbit or 125MB/s".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rates_and_durations_need_a_known_unit() {
+        for text in ["1Gbit", "1 Gbit/s", "1000mbit", "1e3Mbps", "125MB/s", "1e9bit"] {
+            assert_eq!(rate(text), Ok(1e9), "{text}");
+        }
+        for text in ["1000", "1G", "1GB", "0Mbit", "-1Gbit", "Gbit", "1µbit"] {
+            assert!(rate(text).is_err(), "{text}");
+        }
+        for text in ["0.25ms", "250us", "250 µs"] {
+            assert_eq!(duration(text), Ok(Duration::from_micros(250)), "{text}");
+        }
+        for text in ["5", "5 parsecs", "-5ms"] {
+            assert!(duration(text).is_err(), "{text}");
+        }
+    }
+}

@@ -4,7 +4,7 @@ use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
 use crate::error::Result;
-use crate::worker::{Settings, serve};
+use crate::worker::{Settings, check_health, serve};
 
 /// Serves sampling jobs from dsgs-orchestrate over gRPC, one after another
 #[derive(Debug, clap::Parser)]
@@ -16,6 +16,9 @@ pub(super) struct Worker {
     /// File that gets the host:port once it is served
     #[arg(long, value_name = "FILE")]
     address_file: Option<PathBuf>,
+    /// Do not serve: exit with 0 if a worker at --listen is healthy, and with 1 if not
+    #[arg(long)]
+    check_health: bool,
 }
 
 fn address(text: &str) -> Result<SocketAddr, String> {
@@ -27,6 +30,9 @@ fn address(text: &str) -> Result<SocketAddr, String> {
 
 impl Worker {
     pub fn run(self) -> Result<()> {
+        if self.check_health {
+            return check_health(self.listen);
+        }
         super::start_log(true);
         serve(Settings { listen: self.listen }, |address| match &self.address_file {
             Some(path) => Ok(dsgs_io::write_whole(path, format!("{address}\n").as_bytes())?),

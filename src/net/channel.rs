@@ -6,8 +6,6 @@ use std::time::Duration;
 
 use tonic::transport::{Channel, Endpoint, Server};
 
-use super::proto::worker_client::WorkerClient;
-
 /// A stream moves at most one window in a round trip: this fills 10 Gbit/s at 50 ms each way.
 const WINDOW: u32 = 128 << 20;
 const FRAME: u32 = 1 << 20;
@@ -20,10 +18,8 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long a worker bears a silent orchestrator.
 const ORCHESTRATOR_TIMEOUT: Duration = Duration::from_secs(15);
 
-pub(super) type Client = WorkerClient<Channel>;
-
 /// Connects to a worker. The connection fails once the worker has been silent for `timeout`.
-pub(super) async fn connect(address: SocketAddr, timeout: Duration) -> Result<Client, String> {
+pub(super) async fn connect(address: SocketAddr, timeout: Duration) -> Result<Channel, String> {
     let endpoint = Endpoint::from_shared(format!("http://{address}"))
         .map_err(|error| cause(&error))?
         .tcp_nodelay(true)
@@ -34,7 +30,7 @@ pub(super) async fn connect(address: SocketAddr, timeout: Duration) -> Result<Cl
         .http2_keep_alive_interval(timeout / 5)
         .keep_alive_timeout(timeout * 4 / 5)
         .keep_alive_while_idle(true);
-    Ok(WorkerClient::new(endpoint.connect().await.map_err(|error| cause(&error))?))
+    endpoint.connect().await.map_err(|error| cause(&error))
 }
 
 pub(super) fn server() -> Server {

@@ -6,9 +6,12 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
+use tonic::transport::Channel;
+use tonic_health::pb::health_check_response::ServingStatus;
+use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
-use super::channel::{self, Client};
-use super::proto;
+use super::proto::worker_client::WorkerClient;
+use super::{channel, proto};
 use crate::job::{Assignment, Command, Event, Failure};
 use crate::machine::Description;
 
@@ -20,13 +23,13 @@ const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) struct RemoteWorker {
     pub address: SocketAddr,
     pub description: Description,
-    client: Client,
+    client: WorkerClient<Channel>,
 }
 
 impl RemoteWorker {
     /// The error says why the address has no usable worker.
     pub async fn connect(address: SocketAddr, timeout: Duration) -> Result<Self, String> {
-        let mut client = channel::connect(address, timeout).await?;
+        let mut client = WorkerClient::new(channel::connect(address, timeout).await?);
         let answer = tokio::time::timeout(DESCRIBE_TIMEOUT, client.describe(proto::Empty {})).await;
         let answer = answer.map_err(|_| "it does not answer")?.map_err(|status| channel::reason(&status))?;
         Ok(Self {
@@ -58,5 +61,17 @@ impl RemoteWorker {
         let reason =
             relay.await.map_or_else(|status| channel::reason(&status), |()| "it ended the job early".into());
         let _ = events.send((rank, Event::Failed(Failure::new(reason)))).await;
+    }
+}
+
+/// Asks the standard health service at `address`.
+pub(crate) async fn check_health(address: SocketAddr) -> Result<(), String> {
+    let mut client = HealthClient::new(channel::connect(address, DESCRIBE_TIMEOUT).await?);
+    let answer =
+        client.check(HealthCheckRequest::default()).await.map_err(|status| channel::reason(&status))?;
+    if answer.into_inner().status() == ServingStatus::Serving {
+        Ok(())
+    } else {
+        Err("it is not serving".into())
     }
 }

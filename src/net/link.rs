@@ -1,29 +1,33 @@
 //! The sampler's link, over any transport that carries chunks in order.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
 use bytes::{Buf, Bytes, BytesMut};
-use dsgs_core::{Link, LinkError, Traffic};
+use dsgs_core::{CHUNK_BYTES, Link, LinkError, Traffic};
+
+use super::emulation::{Egress, Emulation, Ingress, Journey};
 
 const _: () = assert!(cfg!(target_endian = "little"), "values are sent as they lie in memory");
 
-/// Long messages leave in chunks of this many bytes, so that the receiver can start on them early.
-const CHUNK: usize = 256 << 10;
+/// A sleep can last this much too long, so the end of an emulated delay is polled.
+const SLEEP_SLACK: Duration = Duration::from_micros(200);
 
 /// A piece of a message.
 #[derive(Debug)]
 pub(crate) struct Chunk {
     pub sequence: u64,
     pub last: bool,
+    /// Under emulation: the time from the posting of its message's first chunk to its own departure.
+    pub held: Duration,
     pub payload: Bytes,
 }
 
 /// What a transport tells a link.
 #[derive(Debug)]
 enum Arrival {
-    Chunk { peer: usize, chunk: Chunk },
+    Chunk { peer: usize, chunk: Chunk, at: Instant },
     Closed { peer: usize, reason: String },
     Cancelled,
 }
@@ -35,7 +39,7 @@ pub(crate) struct Inbox(Sender<Arrival>);
 impl Inbox {
     /// Returns whether the link still exists.
     pub fn deliver(&self, peer: usize, chunk: Chunk) -> bool {
-        self.0.send(Arrival::Chunk { peer, chunk }).is_ok()
+        self.0.send(Arrival::Chunk { peer, chunk, at: Instant::now() }).is_ok()
     }
 
     pub fn close(&self, peer: usize, reason: String) {
@@ -57,9 +61,13 @@ pub(crate) trait Outbox: Send {
 struct Peer {
     outbox: Box<dyn Outbox>,
     unsent: BytesMut,
+    /// When the first chunk of the unfinished outgoing message was posted.
+    message_began: Option<Instant>,
     chunks_sent: u64,
     chunks_received: u64,
     arrived: VecDeque<Chunk>,
+    /// When the first few of those may be read.
+    due: VecDeque<Instant>,
     /// What is left of the chunk that is being read,
     reading: Bytes,
     /// and whether that chunk ends its message.
@@ -71,6 +79,8 @@ struct Peer {
 pub(crate) struct PeerLink {
     peers: BTreeMap<usize, Peer>,
     inbox: Receiver<Arrival>,
+    egress: Egress,
+    ingress: Ingress,
     traffic: Traffic,
     waited: Duration,
 }
@@ -80,10 +90,18 @@ fn lost(peer: usize, reason: &str) -> LinkError {
 }
 
 impl PeerLink {
-    pub fn new() -> (Self, Inbox) {
+    pub fn new(emulation: Emulation) -> (Self, Inbox) {
         let (sender, inbox) = mpsc::channel();
+        let (egress, ingress) = (Egress::new(emulation), Ingress::new(emulation));
         (
-            Self { peers: BTreeMap::new(), inbox, traffic: Traffic::default(), waited: Duration::ZERO },
+            Self {
+                peers: BTreeMap::new(),
+                inbox,
+                egress,
+                ingress,
+                traffic: Traffic::default(),
+                waited: Duration::ZERO,
+            },
             Inbox(sender),
         )
     }
@@ -92,9 +110,11 @@ impl PeerLink {
         let peer = Peer {
             outbox: Box::new(outbox),
             unsent: BytesMut::new(),
+            message_began: None,
             chunks_sent: 0,
             chunks_received: 0,
             arrived: VecDeque::new(),
+            due: VecDeque::new(),
             reading: Bytes::new(),
             reading_last: false,
             closed: None,
@@ -112,21 +132,33 @@ impl PeerLink {
     }
 
     fn post(&mut self, rank: usize, last: bool) -> Result<(), LinkError> {
+        let (now, payload) = (Instant::now(), self.peer(rank)?.unsent.split().freeze());
+        let departure = self.egress.depart(now, payload.len());
         let peer = self.peer(rank)?;
-        let chunk = Chunk { sequence: peer.chunks_sent, last, payload: peer.unsent.split().freeze() };
+        let began = peer.message_began.unwrap_or(now);
+        peer.message_began = (!last).then_some(began);
+        let chunk = Chunk { sequence: peer.chunks_sent, last, held: departure - began, payload };
         peer.chunks_sent += 1;
         if peer.outbox.post(chunk) { Ok(()) } else { Err(lost(rank, "the connection is closed")) }
     }
 
     fn accept(&mut self, arrival: Arrival) -> Result<(), LinkError> {
         match arrival {
-            Arrival::Chunk { peer: rank, chunk } => {
+            Arrival::Chunk { peer: rank, chunk, at } => {
                 let peer = self.peer(rank)?;
                 if chunk.sequence != peer.chunks_received {
                     return Err(lost(rank, "a chunk came out of order"));
                 }
                 peer.chunks_received += 1;
+                let journey = Journey {
+                    peer: rank,
+                    arrived: at,
+                    held: chunk.held,
+                    bytes: chunk.payload.len(),
+                    last: chunk.last,
+                };
                 peer.arrived.push_back(chunk);
+                self.ingress.launch(journey);
             }
             Arrival::Closed { peer, reason } => self.peer(peer)?.closed = Some(reason),
             Arrival::Cancelled => return Err(LinkError::Cancelled),
@@ -138,31 +170,55 @@ impl PeerLink {
     fn read_next(&mut self, rank: usize) -> Result<(), LinkError> {
         let start = Instant::now();
         loop {
+            let now = Instant::now();
+            while let Ok(arrival) = self.inbox.try_recv() {
+                self.accept(arrival)?;
+            }
+            while let Some((peer, due)) = self.ingress.land(now) {
+                self.peer(peer)?.due.push_back(due);
+            }
+            let next_landing = self.ingress.next_landing();
             let peer = self.peer(rank)?;
-            if let Some(chunk) = peer.arrived.pop_front() {
+            let due = peer.due.front().copied();
+            if due.is_some_and(|due| due <= now)
+                && let Some(chunk) = peer.arrived.pop_front()
+            {
+                peer.due.pop_front();
                 (peer.reading, peer.reading_last) = (chunk.payload, chunk.last);
-                self.waited += start.elapsed();
+                self.waited += now - start;
                 return Ok(());
             }
-            if let Some(reason) = &peer.closed {
+            if let Some(reason) = peer.closed.as_ref().filter(|_| peer.arrived.is_empty()) {
                 return Err(lost(rank, reason));
             }
-            let arrival = self.inbox.recv().map_err(|_| LinkError::Cancelled)?;
-            self.accept(arrival)?;
+            self.wait(due.or(next_landing).map(|until| until.saturating_duration_since(now)))?;
+        }
+    }
+
+    /// Waits for an arrival, but for no longer than `limit`.
+    fn wait(&mut self, limit: Option<Duration>) -> Result<(), LinkError> {
+        let Some(sleep) = limit.unwrap_or(Duration::MAX).checked_sub(SLEEP_SLACK) else {
+            std::thread::yield_now();
+            return Ok(());
+        };
+        match self.inbox.recv_timeout(sleep) {
+            Ok(arrival) => self.accept(arrival),
+            Err(RecvTimeoutError::Timeout) => Ok(()),
+            Err(RecvTimeoutError::Disconnected) => Err(LinkError::Cancelled),
         }
     }
 }
 
 impl Link for PeerLink {
     fn send(&mut self, rank: usize, values: &[f32]) -> Result<(), LinkError> {
-        for bytes in bytemuck::cast_slice::<f32, u8>(values).chunks(CHUNK) {
-            if self.peer(rank)?.unsent.len() + bytes.len() > CHUNK {
+        for bytes in bytemuck::cast_slice::<f32, u8>(values).chunks(CHUNK_BYTES) {
+            if self.peer(rank)?.unsent.len() + bytes.len() > CHUNK_BYTES {
                 self.post(rank, false)?;
             }
             let unsent = &mut self.peer(rank)?.unsent;
             if unsent.capacity() - unsent.len() < bytes.len() {
                 // Reuses the buffer once the transport has let go of it.
-                unsent.reserve(CHUNK - unsent.len());
+                unsent.reserve(CHUNK_BYTES - unsent.len());
             }
             unsent.extend_from_slice(bytes);
         }

@@ -2,6 +2,7 @@
 
 pub(crate) mod channel;
 pub(crate) mod client;
+pub(crate) mod emulation;
 pub(crate) mod link;
 pub(crate) mod peers;
 pub(crate) mod service;

@@ -13,6 +13,7 @@ use super::channel;
 use super::link::{Chunk, Inbox, Outbox, PeerLink};
 use super::proto::PeerMessage;
 use super::proto::peer_message::{Greeting, Kind};
+use super::proto::worker_client::WorkerClient;
 use crate::job::{Assignment, Failure};
 
 impl Outbox for UnboundedSender<Chunk> {
@@ -32,7 +33,7 @@ pub(super) struct Peers {
 
 impl Peers {
     pub fn new(assignment: Assignment) -> (Self, PeerLink) {
-        let (mut link, inbox) = PeerLink::new();
+        let (mut link, inbox) = PeerLink::new(assignment.job.emulation);
         let mut unconnected = BTreeMap::new();
         for peer in assignment.job.plan.peers(assignment.rank) {
             let (sender, receiver) = unbounded_channel();
@@ -72,7 +73,7 @@ impl Peers {
                 PeerMessage { kind: Some(Kind::Greeting(Greeting { job: id, rank: rank as u32 })) };
             calls.spawn(async move {
                 let call = async {
-                    let mut client = channel::connect(address, peer_timeout).await?;
+                    let mut client = WorkerClient::new(channel::connect(address, peer_timeout).await?);
                     let response = client.exchange(tokio_stream::once(greeting).chain(outgoing)).await;
                     response.map_err(|status| channel::reason(&status))
                 };

@@ -13,6 +13,9 @@ pub(super) struct ChildWorker(Child);
 impl ChildWorker {
     pub fn spawn() -> io::Result<Self> {
         let mut command = Command::new(std::env::current_exe()?);
+        // Ctrl-C is for the orchestrator, which decides how its workers end.
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(&mut command, 0);
         command.arg(CHILD_COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().map(Self)
     }
 

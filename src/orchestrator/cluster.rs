@@ -159,7 +159,8 @@ impl Cluster {
         let (commands, queues): (Vec<_>, Vec<_>) = (0..count).map(|_| channel(QUEUE)).unzip();
         match &self.backend {
             &Backend::Threads(kernels) => {
-                let (links, inboxes): (Vec<_>, Vec<_>) = (0..count).map(|_| PeerLink::new()).unzip();
+                let (links, inboxes): (Vec<_>, Vec<_>) =
+                    (0..count).map(|_| PeerLink::new(job.emulation)).unzip();
                 for (rank, (mut link, queue)) in links.into_iter().zip(queues).enumerate() {
                     for peer in job.plan.peers(rank) {
                         link.add_peer(peer, ThreadOutbox { from: rank, to: inboxes[peer].clone() });

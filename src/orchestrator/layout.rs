@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use dsgs_core::{Halo, Model, Placement, Plan, Shape, least_traffic_tiles, require};
+use dsgs_core::{Halo, Model, Placement, Plan, Problem, Shape, least_traffic_tiles, require};
 
-use super::{Cluster, Hosts};
+use super::{Cluster, Hosts, measure_costs};
 use crate::error::Result;
 use crate::machine;
+use crate::net::emulation::Emulation;
 
 /// The most workers that are started on this machine.
 const MAX_LOCAL_WORKERS: usize = 512;
@@ -38,6 +39,9 @@ pub(crate) struct Layout {
     pub hosts: Option<Hosts>,
     pub tiles: Option<Shape>,
     pub split: Option<Split>,
+    /// `None` leaves the choice to the cost model.
+    pub halo: Option<Halo>,
+    pub emulation: Emulation,
     pub peer_timeout: Duration,
 }
 
@@ -47,7 +51,7 @@ impl Layout {
     }
 
     /// The number of workers that the flags fix, if they do.
-    fn asked_workers(&self) -> Option<usize> {
+    pub fn asked_workers(&self) -> Option<usize> {
         let tiles = |tiles: Shape| tiles.into_iter().fold(1, usize::saturating_mul);
         self.workers.or(self.tiles.map(|grid| tiles(grid).saturating_add(self.servers())))
     }
@@ -60,7 +64,7 @@ impl Layout {
         self.asked_workers().or(self.hosts.as_ref().map(Hosts::count)).unwrap_or_else(by_cores)
     }
 
-    /// The plan for `count` workers.
+    /// The plan for `count` workers, on the paper's schedule if the halo is still to be chosen.
     pub fn plan(&self, model: &Model, count: usize) -> Result<Plan> {
         require!(count > self.servers(), "client-server needs a server and a client; use at least 2 workers");
         let parts = count - self.servers();
@@ -80,11 +84,29 @@ impl Layout {
             .split
             .map_or(self.tiles.is_none() && parts <= model.terms.len(), |split| split == Split::Terms);
         let placement = match self.mode {
-            Mode::Local | Mode::Spmd => Placement::Mesh { tiles: tiles()?, halo: Halo::Paper },
+            Mode::Local | Mode::Spmd => {
+                Placement::Mesh { tiles: tiles()?, halo: self.halo.unwrap_or(Halo::Paper) }
+            }
             Mode::ClientServer if by_terms => Placement::StarOfTerms { clients: parts },
             Mode::ClientServer => Placement::StarOfTiles { tiles: tiles()? },
         };
         Ok(Plan::new(model.clone(), placement)?)
+    }
+
+    /// Whether the halo of `plan` is left to the cost model. Plain threads have no delay to hide.
+    pub fn chooses_halo(&self, plan: &Plan) -> bool {
+        let has_delay =
+            self.mode == Mode::Spmd || (self.mode == Mode::Local && self.emulation != Emulation::default());
+        self.halo.is_none() && has_delay && plan.placement().workers() > 1
+    }
+
+    /// The plan for all of `cluster`, with a halo that suits its links.
+    pub fn tuned_plan(&self, cluster: &Cluster, problem: &Problem, iterations: u32) -> Result<Plan> {
+        let plan = self.plan(&problem.model, cluster.members().len())?;
+        if !self.chooses_halo(&plan) {
+            return Ok(plan);
+        }
+        Ok(measure_costs(cluster, problem, &plan, self.emulation)?.best_halo(&plan, iterations))
     }
 
     /// Connects to the hosts, or else starts `count` workers here.

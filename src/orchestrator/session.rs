@@ -7,8 +7,9 @@ use dsgs_core::{Field, Grid, Problem, Region, Score, ShardPlan, Span};
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
 use super::Cluster;
+use crate::account::Account;
 use crate::error::{Error, Result};
-use crate::job::{Account, Command, Event, Failure, Job, PIECE, QUEUE, Values};
+use crate::job::{Command, Event, Failure, Job, PIECE, QUEUE, Values};
 
 /// After a worker reports a lost link, the other end has this long to give the real cause.
 const GRACE: Duration = Duration::from_millis(500);
@@ -77,15 +78,29 @@ impl<'a> Session<'a> {
     /// Runs the chain until `until` iterations are done, and returns what that cost each worker.
     pub fn advance(&mut self, until: u32, observer: &mut dyn Observer) -> Result<Vec<Account>> {
         self.broadcast(&Command::Advance { until })?;
-        let mut accounts = vec![None; self.parts.len()];
+        self.await_accounts(self.parts.len(), observer)
+    }
+
+    /// The seconds that a message of this many values takes from worker 0 to worker 1 and back.
+    pub fn echo(&mut self, values: usize) -> Result<f64> {
+        self.send(1, Command::Echo { peer: 0, values })?;
+        self.send(0, Command::Echo { peer: 1, values })?;
+        Ok(self.await_accounts(2, &mut ())?[0].seconds)
+    }
+
+    /// Follows the first `count` workers until each has accounted for its last command.
+    fn await_accounts(&mut self, count: usize, observer: &mut dyn Observer) -> Result<Vec<Account>> {
+        let mut accounts = vec![None; count];
         while accounts.iter().any(Option::is_none) {
             match self.next_event()? {
                 (_, Event::Progress { iteration }) => observer.progress(iteration),
                 (_, Event::Score { iteration, score }) => self.add_score(iteration, score)?,
-                (rank, Event::Sample { index, values }) if index < self.job.chain.thinned(until) => {
+                (rank, Event::Sample { index, values })
+                    if index < self.job.chain.thinned(self.job.chain.iterations) =>
+                {
                     self.scatter(rank, Field::X, &values, |span, row| observer.sample(index, span, row))?;
                 }
-                (rank, Event::Advanced(account)) => accounts[rank] = Some(account),
+                (rank, Event::Advanced(account)) if rank < count => accounts[rank] = Some(account),
                 (rank, _) => return Err(self.out_of_turn(rank)),
             }
         }
@@ -166,6 +181,7 @@ impl<'a> Session<'a> {
     }
 
     fn next_event(&mut self) -> Result<(usize, Event)> {
+        crate::interrupt::check()?;
         match self.events.blocking_recv() {
             Some((rank, Event::Failed(failure))) => Err(self.root_cause(rank, failure)),
             Some(event) => Ok(event),

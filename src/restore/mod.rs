@@ -1,11 +1,9 @@
 //! The main job: from an observation to a folder of results.
 
-mod folder;
 mod observation;
 mod run;
 mod samples;
 mod summary;
 
-pub(crate) use folder::Folder;
 pub(crate) use observation::{Observation, read_grid};
 pub(crate) use run::{Request, restore};

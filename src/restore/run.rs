@@ -9,10 +9,11 @@ use dsgs_io::Format;
 use dsgs_report::{Palette, Panel, significant};
 use ndarray::ArrayView2;
 
+use super::Observation;
 use super::samples::SampleFile;
 use super::summary::{Quality, Summary};
-use super::{Folder, Observation};
 use crate::error::{Error, Result};
+use crate::folder::Folder;
 use crate::job::Job;
 use crate::orchestrator::{Layout, Observer, Progress, Session, describe_placement};
 
@@ -80,16 +81,17 @@ pub(crate) fn restore(observation: Observation, request: &Request) -> Result<Sum
     }
     let workers = layout.worker_count(&problem.model);
     layout.plan(&problem.model, workers)?;
+    crate::interrupt::watch()?;
     let folder = Folder::claim(&request.out, result_names(), request.overwrite)?;
 
     let cluster = layout.cluster(workers)?;
-    let plan = layout.plan(&problem.model, cluster.members().len())?;
+    let plan = layout.tuned_plan(&cluster, &problem, chain.iterations)?;
     tracing::info!(
         "restoring {name} ({}) on {}",
         describe(observed_shape),
         describe_placement(plan.placement())
     );
-    let job = Job { plan, chain: *chain, keep_samples: request.save_samples };
+    let job = Job { plan, chain: *chain, keep_samples: request.save_samples, emulation: layout.emulation };
     let mut session = Session::start(&cluster, job.clone(), &problem)?;
     let sample_file = || {
         SampleFile::create(

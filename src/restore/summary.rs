@@ -6,7 +6,8 @@ use dsgs_core::{Halo, Placement, Potential};
 use dsgs_report::significant;
 use serde::Serialize;
 
-use crate::job::{Account, Job};
+use crate::account::{Account, AccountRecord, Throughput};
+use crate::job::Job;
 use crate::orchestrator::{Cluster, Mode};
 
 const FORMAT_VERSION: u32 = 1;
@@ -20,7 +21,7 @@ pub(crate) struct Summary {
     workers: Vec<Worker>,
     parameters: Parameters,
     pub timing: Timing,
-    traffic: Traffic,
+    traffic: Throughput,
     pub fit: Fit,
     pub quality: Option<Quality>,
     pub warnings: Vec<String>,
@@ -30,12 +31,8 @@ pub(crate) struct Summary {
 struct Worker {
     address: String,
     simd: String,
-    compute_seconds: f64,
-    wait_seconds: f64,
-    bytes_sent: u64,
-    bytes_received: u64,
-    messages_sent: u64,
-    messages_received: u64,
+    #[serde(flatten)]
+    account: AccountRecord,
 }
 
 #[derive(Debug, Serialize)]
@@ -60,13 +57,6 @@ pub(crate) struct Timing {
     pub total_seconds: f64,
 }
 
-#[derive(Debug, Serialize)]
-struct Traffic {
-    bytes_per_iteration: f64,
-    busiest_worker_bytes_per_iteration: f64,
-    messages_per_iteration: f64,
-}
-
 #[derive(Debug, Default, Serialize)]
 pub(crate) struct Fit {
     pub flux_ratio: Option<f64>,
@@ -85,17 +75,10 @@ impl Summary {
     /// What is known when the chain ends.
     pub fn new(mode: Mode, job: &Job, cluster: &Cluster, accounts: &[Account]) -> Self {
         let (terms, chain, slowest) = (&job.plan.model().terms, job.chain, Account::slowest(accounts));
-        let per_iteration = |total: u64| total as f64 / f64::from(slowest.iterations.max(1));
-        let traffics = || accounts.iter().map(|account| account.traffic);
         let workers = cluster.members().iter().zip(accounts).map(|(member, account)| Worker {
             address: member.name.clone(),
             simd: member.description.simd.clone(),
-            compute_seconds: account.compute_seconds(),
-            wait_seconds: account.wait_seconds,
-            bytes_sent: account.traffic.bytes_sent,
-            bytes_received: account.traffic.bytes_received,
-            messages_sent: account.traffic.messages_sent,
-            messages_received: account.traffic.messages_received,
+            account: account.record(),
         });
         Self {
             format_version: FORMAT_VERSION,
@@ -127,13 +110,7 @@ impl Summary {
                 seconds_per_iteration_sd: slowest.seconds_per_iteration_sd(),
                 total_seconds: slowest.seconds,
             },
-            traffic: Traffic {
-                bytes_per_iteration: per_iteration(traffics().map(|traffic| traffic.bytes_sent).sum()),
-                busiest_worker_bytes_per_iteration: per_iteration(
-                    traffics().map(|traffic| traffic.bytes()).max().unwrap_or(0),
-                ),
-                messages_per_iteration: per_iteration(traffics().map(|traffic| traffic.messages_sent).sum()),
-            },
+            traffic: Throughput::of(accounts),
             fit: Fit::default(),
             quality: None,
             warnings: Vec::new(),

@@ -3,5 +3,5 @@
 mod process;
 mod run;
 
-pub(crate) use process::{Settings, serve};
+pub(crate) use process::{Settings, check_health, serve};
 pub(crate) use run::run_job;

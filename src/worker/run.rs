@@ -3,11 +3,12 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use dsgs_core::{Field, Invalid, Kernels, LinkError, SampleError, Shard, require};
+use dsgs_core::{Field, Invalid, Kernels, Link, LinkError, SampleError, Shard, require};
 use tokio::sync::mpsc::Receiver;
 use tokio::sync::mpsc::error::TryRecvError;
 
-use crate::job::{Account, Command, Event, Failure, Job, PIECE, Values};
+use crate::account::Account;
+use crate::job::{Command, Event, Failure, Job, PIECE, Values};
 use crate::net::link::PeerLink;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
@@ -82,6 +83,7 @@ impl Runner<'_> {
                 Command::Advance { until } => self.advance(until)?,
                 Command::Verdict { is_best } => self.shard.judge(is_best),
                 Command::Fetch(field) => self.fetch(field)?,
+                Command::Echo { peer, values } => self.echo(peer, values)?,
             }
         }
         Ok(())
@@ -148,6 +150,20 @@ impl Runner<'_> {
             }
         }
         Ok(())
+    }
+
+    fn echo(&mut self, peer: usize, length: usize) -> Result<(), Stop> {
+        let (mut values, start) = (vec![1.0; length], Instant::now());
+        for sends in [self.rank < peer, self.rank > peer] {
+            let link = &mut *self.link;
+            let trip = match sends {
+                true => link.send(peer, &values).and_then(|()| link.end_send(peer)),
+                false => link.receive(peer, &mut values).and_then(|()| link.end_receive(peer)),
+            };
+            trip.map_err(SampleError::from)?;
+        }
+        let (seconds, (traffic, _)) = (start.elapsed().as_secs_f64(), self.link.take_costs());
+        self.emit(Event::Advanced(Account { seconds, traffic, ..Account::default() }))
     }
 
     fn fetch(&mut self, field: Field) -> Result<(), Stop> {

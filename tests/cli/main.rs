@@ -1,6 +1,7 @@
 //! The two programs, run as users run them.
 
 mod bad_input;
+mod experiments;
 mod faults;
 mod results;
 mod same_bits;

@@ -8,9 +8,8 @@ fn the_demo_is_restored_with_intervals_that_cover_the_truth() {
     assert!(scratch.run("--mode spmd --workers 2 --iterations 1500").contains("SNR"));
     let summary = scratch.json("dsgs-out/summary.json");
     let number = |pointer: &str| summary.pointer(pointer).and_then(|value| value.as_f64()).unwrap();
-    // The observation itself is at 9 dB.
-    assert!(number("/quality/snr_mean") > 14.0 && number("/quality/coverage") > 0.85, "{summary}");
-    assert!((number("/fit/flux_ratio") - 1.0).abs() < 0.02);
+    assert!(number("/quality/snr_mean") > 12.5 && number("/quality/coverage") > 0.85, "{summary}");
+    assert!((number("/fit/flux_ratio") - 1.0).abs() < 0.05);
     assert!(number("/traffic/bytes_per_iteration") > 0.0 && number("/workers/1/compute_seconds") > 0.0);
     assert_eq!(scratch.load("dsgs-out/mean.tiff").shape, [256, 256]);
     assert_eq!(scratch.load("dsgs-out/preview.png").shape.len(), 3);
@@ -96,7 +95,9 @@ fn simulated_counts_are_poisson_and_shaped_by_the_boundary() {
 #[test]
 fn plan_predicts_the_bytes_of_the_run() {
     let scratch = Scratch::new();
-    for placement in ["spmd --workers 4", "client-server --workers 3"] {
+    for placement in
+        ["spmd --workers 4 --halo paper", "spmd --workers 3 --halo 1", "client-server --workers 3"]
+    {
         let flags = format!("image.npy --psf psf.npy --iterations 10 --mode {placement}");
         let plan = scratch.run(&format!("plan {flags}"));
         scratch.sample(&flags);

@@ -20,6 +20,8 @@ pub use estimate::{Estimate, Score};
 pub use grid::{Grid, Region, Shape, Span};
 pub use model::{Field, Model, Problem, Term};
 pub use operator::{Convolution, Gradient, Operator};
-pub use plan::{Halo, MAX_HALO, MAX_WORKERS, Placement, Plan, ShardPlan, Traffic, least_traffic_tiles};
+pub use plan::{
+    CHUNK_BYTES, Costs, Halo, MAX_HALO, MAX_WORKERS, Placement, Plan, ShardPlan, Traffic, least_traffic_tiles,
+};
 pub use potential::Potential;
 pub use sampler::{Chain, Link, NoLink, Shard};

@@ -1,11 +1,15 @@
-//! The pictures of dsgs. Internal to dsgs: this API may change in any release.
+//! The pictures and pages of dsgs. Internal to dsgs: this API may change in any release.
 
 mod canvas;
+mod chart;
 mod number;
+mod page;
 mod panel;
 mod preview;
 
-pub use number::{bytes, significant};
+pub use chart::{Axis, BarChart, Curve, Graph, LineChart, Point, Stroke};
+pub use number::{bytes, rate, seconds, significant};
+pub use page::{Block, Figure, Page, Table};
 pub use panel::{Palette, Panel};
 pub use preview::preview;
 
@@ -15,4 +19,10 @@ pub enum Error {
     /// The PNG encoder failed.
     #[error("cannot encode a picture: {0}")]
     Picture(#[from] png::EncodingError),
+    /// A plot could not be drawn.
+    #[error("cannot draw a plot: {0}")]
+    Plot(#[from] plotters::drawing::DrawingAreaErrorKind<std::io::Error>),
+    /// The page's template failed.
+    #[error("cannot make the page: {0}")]
+    Page(#[from] askama::Error),
 }

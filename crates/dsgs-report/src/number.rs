@@ -13,11 +13,25 @@ pub fn significant(value: f64) -> String {
     if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').into() } else { text }
 }
 
+/// `value` in the largest of `units`, smallest first, that it fills.
+fn in_units(value: f64, units: &[(f64, &str)]) -> String {
+    let (size, unit) = units.iter().rfind(|&&(size, _)| value >= 0.9995 * size).unwrap_or(&units[0]);
+    format!("{} {unit}", significant(value / size))
+}
+
 /// A number of bytes, in decimal units.
 pub fn bytes(count: f64) -> String {
-    let units = [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")];
-    let (size, unit) = units.into_iter().find(|&(size, _)| count >= size).unwrap_or((1.0, "B"));
-    format!("{} {unit}", significant(count / size))
+    in_units(count, &[(1.0, "B"), (1e3, "kB"), (1e6, "MB"), (1e9, "GB"), (1e12, "TB")])
+}
+
+/// A duration.
+pub fn seconds(duration: f64) -> String {
+    if duration == 0.0 { "0".into() } else { in_units(duration, &[(1e-6, "µs"), (1e-3, "ms"), (1.0, "s")]) }
+}
+
+/// A rate in bits a second.
+pub fn rate(bits: f64) -> String {
+    in_units(bits, &[(1e3, "kbit/s"), (1e6, "Mbit/s"), (1e9, "Gbit/s")])
 }
 
 #[cfg(test)]

@@ -5,8 +5,10 @@ use std::time::Duration;
 use dsgs_core::{Invalid, Plan, Score, Traffic, require};
 
 use super::{from_bytes, malformed, present, to_bytes};
-use crate::job::{Account, Assignment, Command, Event, Failure, Job, Values};
+use crate::account::Account;
+use crate::job::{Assignment, Command, Event, Failure, Job, MAX_ECHO, Values};
 use crate::machine::Description;
+use crate::net::emulation::Emulation;
 use crate::net::link::Chunk;
 use crate::net::{PROTOCOL, proto};
 
@@ -52,6 +54,11 @@ impl From<Assignment> for proto::Command {
             chain: Some(job.chain.into()),
             keep_samples: job.keep_samples,
             peer_timeout_nanos: peer_timeout.as_nanos() as u64,
+            emulation: Some(proto::Emulation {
+                latency_nanos: job.emulation.latency.as_nanos() as u64,
+                jitter_nanos: job.emulation.jitter.as_nanos() as u64,
+                bits_per_second: job.emulation.bandwidth,
+            }),
         };
         Self { kind: Some(proto::command::Kind::Start(job)) }
     }
@@ -77,8 +84,14 @@ impl TryFrom<proto::Command> for Assignment {
             present(addresses.ok().filter(|all| all.len() == plan.placement().workers()), "an address")?;
         require!((job.rank as usize) < addresses.len(), "{}", malformed("the rank"));
         require!(job.peer_timeout_nanos >= 1_000_000, "{}", malformed("the peer timeout"));
+        let proto::Emulation { latency_nanos, jitter_nanos, bits_per_second } =
+            job.emulation.unwrap_or_default();
+        let [latency, jitter] = [latency_nanos, jitter_nanos].map(Duration::from_nanos);
+        let emulation = Emulation { latency, jitter, bandwidth: bits_per_second };
+        emulation.validate()?;
         Ok(Self {
             job: Job {
+                emulation,
                 plan,
                 chain: present(job.chain, "the chain")?.try_into()?,
                 keep_samples: job.keep_samples,
@@ -119,6 +132,9 @@ impl From<Command> for proto::Command {
             Command::Advance { until } => Kind::Advance(until),
             Command::Verdict { is_best } => Kind::Verdict(is_best),
             Command::Fetch(field) => Kind::Fetch(field.into()),
+            Command::Echo { peer, values } => {
+                Kind::Echo(proto::Echo { peer: peer as u32, values: values as u32 })
+            }
         };
         Self { kind: Some(kind) }
     }
@@ -141,6 +157,13 @@ impl TryFrom<proto::Command> for Command {
             Kind::Advance(until) => Self::Advance { until },
             Kind::Verdict(is_best) => Self::Verdict { is_best },
             Kind::Fetch(field) => Self::Fetch(field.try_into()?),
+            Kind::Echo(echo) => Self::Echo {
+                peer: echo.peer as usize,
+                values: present(
+                    Some(echo.values as usize).filter(|values| (1..=MAX_ECHO).contains(values)),
+                    "the echo's length",
+                )?,
+            },
         })
     }
 }
@@ -217,8 +240,13 @@ impl TryFrom<proto::Event> for Event {
 }
 
 impl From<Chunk> for proto::PeerMessage {
-    fn from(Chunk { sequence, last, payload }: Chunk) -> Self {
-        let chunk = proto::peer_message::Chunk { sequence, last, values: payload };
+    fn from(Chunk { sequence, last, held, payload }: Chunk) -> Self {
+        let chunk = proto::peer_message::Chunk {
+            sequence,
+            last,
+            held_nanos: held.as_nanos() as u64,
+            values: payload,
+        };
         Self { kind: Some(proto::peer_message::Kind::Chunk(chunk)) }
     }
 }
@@ -230,6 +258,11 @@ impl TryFrom<proto::PeerMessage> for Chunk {
         let Some(proto::peer_message::Kind::Chunk(chunk)) = message.kind else {
             return Err(malformed("the chunk"));
         };
-        Ok(Self { sequence: chunk.sequence, last: chunk.last, payload: chunk.values })
+        Ok(Self {
+            sequence: chunk.sequence,
+            last: chunk.last,
+            held: Duration::from_nanos(chunk.held_nanos),
+            payload: chunk.values,
+        })
     }
 }

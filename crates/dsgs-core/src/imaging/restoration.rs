@@ -33,17 +33,13 @@ impl Restoration {
         self.psf.as_ref().unwrap_or(&Psf::point()).geometry(self.boundary, observed)
     }
 
-    /// The posterior of the scene behind `counts`.
-    pub fn problem(&self, counts: Grid) -> Result<Problem, Invalid> {
-        let Geometry { operator, shape, frame } = self.geometry(counts.shape)?;
-        check_counts(&counts)?;
-        let kappa = self.kappa.unwrap_or_else(|| parameters::kappa(&counts));
+    fn model(&self, geometry: Geometry, kappa: f64, data_variance: f64) -> Result<Model, Invalid> {
+        let Geometry { operator, shape, .. } = geometry;
         let prior = Potential::GroupNorm { weight: kappa };
         prior.validate()?;
-        let defaults = [parameters::data_variance(&counts), 1.0 / (kappa * kappa)];
+        let defaults = [data_variance, 1.0 / (kappa * kappa)];
         let alpha2 = per_term("--alpha2", &self.alpha2, defaults)?;
         let beta2 = per_term("--beta2", &self.beta2, defaults)?;
-        let start = back_projection(&operator, &counts, shape);
         let terms = vec![
             Term { operator, potential: Potential::Poisson, alpha2: alpha2[0], beta2: beta2[0] },
             Term {
@@ -54,7 +50,21 @@ impl Restoration {
             },
         ];
         let model = Model { shape, bounds: [0.0, f32::INFINITY], terms };
-        model.validate()?;
+        model.validate().map(|()| model)
+    }
+
+    /// A model of the right structure for an observation of this shape, to plan with and not to sample.
+    pub fn outline(&self, observed: Shape) -> Result<Model, Invalid> {
+        self.model(self.geometry(observed)?, 1.0, 1.0)
+    }
+
+    /// The posterior of the scene behind `counts`.
+    pub fn problem(&self, counts: Grid) -> Result<Problem, Invalid> {
+        let geometry = self.geometry(counts.shape)?;
+        check_counts(&counts)?;
+        let (frame, kappa) = (geometry.frame, self.kappa.unwrap_or_else(|| parameters::kappa(&counts)));
+        let model = self.model(geometry, kappa, parameters::data_variance(&counts))?;
+        let start = back_projection(&model.terms[0].operator, &counts, model.shape);
         Ok(Problem { model, frame, arrays: vec![(Field::X, start), (Field::Data(0, 0), counts)] })
     }
 }

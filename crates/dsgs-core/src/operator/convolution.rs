@@ -21,6 +21,8 @@ pub struct Convolution {
     pub(super) offset: [isize; 3],
     pub(super) edges: Shape,
     method: Method,
+    /// Multiply-adds a pixel.
+    cost: usize,
 }
 
 /// Depends on the problem alone, since each method rounds in its own way.
@@ -45,11 +47,11 @@ impl Convolution {
         require!(taps.values.iter().all(|tap| tap.is_finite()), "the PSF has values that are not finite");
         let direct_cost = taps.values.iter().filter(|&&tap| tap != 0.0).count();
         require!(direct_cost > 0, "the PSF is zero everywhere");
-        let method = match Factors::of(&taps) {
-            Some(factors) if factors.cost() < direct_cost => Method::Separable(factors),
-            _ => Method::Direct,
+        let (cost, method) = match Factors::of(&taps) {
+            Some(factors) if factors.cost() < direct_cost => (factors.cost(), Method::Separable(factors)),
+            _ => (direct_cost, Method::Direct),
         };
-        Ok(Self { taps, offset, edges, method })
+        Ok(Self { taps, offset, edges, method, cost })
     }
 
     /// The arguments of [`Convolution::new`].
@@ -63,6 +65,10 @@ impl Convolution {
             Method::Direct => "direct",
             Method::Separable(_) => "separable",
         }
+    }
+
+    pub(super) fn flops(&self) -> f64 {
+        2.0 * self.cost as f64
     }
 
     pub(super) fn norm_squared(&self) -> f64 {

@@ -77,6 +77,15 @@ impl Operator {
         vertices.moved(footprint.high.map(|high| 1 - high), footprint.low.map(|low| -low))
     }
 
+    /// The operations that a hyperedge costs, and a vertex in the adjoint.
+    pub(crate) fn flops(&self) -> f64 {
+        match self {
+            Self::Identity => 1.0,
+            Self::Gradient(gradient) => 4.0 * gradient.axes().count() as f64,
+            Self::Convolution(convolution) => convolution.flops(),
+        }
+    }
+
     /// An upper bound on ‖D‖².
     pub(crate) fn norm_squared(&self) -> f64 {
         match self {

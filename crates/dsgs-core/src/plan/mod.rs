@@ -1,5 +1,6 @@
 //! Who owns what, who sends what to whom, and in which order: plain data, made before any sampling.
 
+mod cost;
 mod mesh;
 mod star;
 mod step;
@@ -8,8 +9,10 @@ mod sweep;
 mod tests;
 mod tiling;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
+pub use cost::Costs;
 pub(crate) use step::Step;
 pub use step::Traffic;
 pub use tiling::least_traffic_tiles;
@@ -21,6 +24,9 @@ pub const MAX_WORKERS: usize = 4096;
 
 /// The most iterations between two exchanges.
 pub const MAX_HALO: u32 = 64;
+
+/// Long messages leave in chunks of this many bytes, so that the receiver can start on them early.
+pub const CHUNK_BYTES: usize = 128 << 10;
 
 /// How often a mesh exchanges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -185,13 +191,22 @@ impl Plan {
         }
     }
 
+    /// The bytes an iteration, both ways together, between `rank` and each of its peers.
+    pub fn link_bytes(&self, rank: usize) -> BTreeMap<usize, f64> {
+        let length = self.placement.round_length();
+        let mut bytes = BTreeMap::new();
+        for step in self.round(rank, length) {
+            if let Step::Send { peer, region, .. } | Step::Receive { peer, region, .. } = step {
+                *bytes.entry(peer).or_default() +=
+                    (region.len() * size_of::<f32>()) as f64 / f64::from(length);
+            }
+        }
+        bytes
+    }
+
     /// The workers that `rank` exchanges with, in order.
     pub fn peers(&self, rank: usize) -> Vec<usize> {
-        let mut peers: Vec<usize> =
-            self.round(rank, self.placement.round_length()).iter().filter_map(Step::peer).collect();
-        peers.sort_unstable();
-        peers.dedup();
-        peers
+        self.link_bytes(rank).into_keys().collect()
     }
 
     /// Exactly what worker `rank` sends and receives in `iterations` iterations.

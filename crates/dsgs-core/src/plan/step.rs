@@ -22,15 +22,6 @@ pub(crate) enum Step {
     EndReceive { peer: usize },
 }
 
-impl Step {
-    pub fn peer(&self) -> Option<usize> {
-        match *self {
-            Self::EndSend { peer } | Self::EndReceive { peer } => Some(peer),
-            _ => None,
-        }
-    }
-}
-
 /// Messages and payload between one worker and the others.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Traffic {

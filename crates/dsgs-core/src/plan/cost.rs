@@ -1,0 +1,148 @@
+//! The paper's cost model: time from operations, messages and bytes, with their overlap.
+
+use super::{Halo, Placement, Plan, Step};
+use crate::{Field, Model};
+
+/// Operations in one normal variate.
+const NORMAL: f64 = 45.0;
+
+/// Operations beside noise and operators, for a component of a hyperedge and for a vertex with its statistics.
+const EDGE: f64 = 35.0;
+const VERTEX: f64 = 30.0;
+
+/// In a larger run the workers in the corners and the middle stand for all.
+const MAX_EXAMINED: usize = 64;
+
+/// The depths that [`Costs::best_halo`] tries.
+const DEPTHS: [u32; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
+
+/// A deeper halo takes more memory and traffic, so it must gain at least this share.
+const LEAST_GAIN: f64 = 0.02;
+
+/// What a cluster charges, in seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Costs {
+    /// τ_flop: one operation.
+    pub flop: f64,
+    /// τ_latency: the trip of an empty message.
+    pub latency: f64,
+    /// τ_bandwidth: one more byte in a message.
+    pub byte: f64,
+    /// The processor time that it takes to send or to receive a message,
+    pub handling: f64,
+    /// and each byte of it.
+    pub byte_handling: f64,
+}
+
+/// What one worker does in a round.
+#[derive(Clone, Copy, Default)]
+struct Load {
+    flops: f64,
+    /// Those between a receive and the next send, which no trip can hide.
+    exposed_flops: f64,
+    messages: f64,
+    /// Bytes sent and received: first of the state, then of d or the drift.
+    bytes: [[f64; 2]; 2],
+}
+
+fn flops(model: &Model, step: &Step, terms_here: &[usize]) -> f64 {
+    let adjoints = || terms_here.iter().map(|&term| model.terms[term].operator.flops()).sum::<f64>();
+    match *step {
+        Step::Edges { term, region, .. } => {
+            let term = &model.terms[term];
+            let normals = if term.beta2 > 0.0 { 2.0 } else { 1.0 };
+            region.len() as f64
+                * (term.operator.flops() + term.operator.components() as f64 * (EDGE + normals * NORMAL))
+        }
+        Step::Vertices { region, .. } => region.len() as f64 * (adjoints() + VERTEX + NORMAL),
+        Step::Drift { region } => region.len() as f64 * adjoints(),
+        _ => 0.0,
+    }
+}
+
+impl Plan {
+    fn load(&self, rank: usize) -> Load {
+        let shard = self.shard(rank);
+        let terms_here: Vec<usize> =
+            (0..shard.terms.len()).filter(|&term| !shard.terms[term].pull.is_empty()).collect();
+        let (mut load, mut exposed) = (Load::default(), false);
+        for step in &self.round(rank, self.placement.round_length()) {
+            if let Step::Send { field, region, .. } | Step::Receive { field, region, .. } = step {
+                exposed = matches!(step, Step::Receive { .. });
+                let is_reply = matches!(field, Field::Pull(..) | Field::Drift(_));
+                load.bytes[usize::from(is_reply)][usize::from(exposed)] +=
+                    (region.len() * size_of::<f32>()) as f64;
+            }
+            let flops = flops(&self.model, step, &terms_here);
+            load.flops += flops;
+            load.exposed_flops += if exposed { flops } else { 0.0 };
+            load.messages += f64::from(matches!(step, Step::EndSend { .. } | Step::EndReceive { .. }));
+        }
+        load
+    }
+
+    /// The operations of worker `rank` in one iteration.
+    pub fn flops(&self, rank: usize) -> f64 {
+        self.load(rank).flops / f64::from(self.placement.round_length())
+    }
+
+    fn examined_ranks(&self) -> Vec<usize> {
+        let workers = self.placement.workers();
+        match self.placement {
+            Placement::Mesh { tiles: [z, y, x], .. } | Placement::StarOfTiles { tiles: [z, y, x] }
+                if workers > MAX_EXAMINED =>
+            {
+                vec![0, workers - z * y * x + (z / 2 * y + y / 2) * x + x / 2, workers - 1]
+            }
+            _ => (0..workers).collect(),
+        }
+    }
+}
+
+impl Costs {
+    /// The predicted seconds of an iteration, if each worker has a core to itself.
+    pub fn predict(&self, plan: &Plan) -> f64 {
+        let loads: Vec<Load> = plan.examined_ranks().into_iter().map(|rank| plan.load(rank)).collect();
+        let most = |of: &dyn Fn(&Load) -> f64| loads.iter().map(of).fold(0.0, f64::max);
+        let busy = most(&|load| {
+            let bytes: f64 = load.bytes.as_flattened().iter().sum();
+            load.flops * self.flop + load.messages * self.handling + bytes * self.byte_handling
+        });
+        let [state, reply] =
+            [0, 1].map(|kind| self.byte * most(&|load| load.bytes[kind][0].max(load.bytes[kind][1])));
+        let exposed = self.flop * most(&|load| load.exposed_flops);
+        match plan.placement {
+            _ if loads.len() == 1 => busy,
+            Placement::Mesh { halo: Halo::Paper, .. } => {
+                busy.max(2.0 * self.latency + state + reply + exposed)
+            }
+            Placement::Mesh { halo: Halo::Deep(depth), .. } => {
+                busy.max(self.latency + state + exposed) / f64::from(depth)
+            }
+            // The way out, the work and the way back are streamed, so the slowest sets the pace, and
+            // the others add the time of their first chunk.
+            _ => {
+                let slowest = busy.max(state).max(reply);
+                let chunks = (loads[1].bytes[0][1] / super::CHUNK_BYTES as f64).max(1.0);
+                2.0 * self.latency + slowest + (busy + state + reply - slowest) / chunks
+            }
+        }
+    }
+
+    /// The mesh of `plan` with the halo that is predicted to be fastest in a chain of `iterations`.
+    pub fn best_halo(&self, plan: &Plan, iterations: u32) -> Plan {
+        let Placement::Mesh { tiles, .. } = plan.placement else { return plan.clone() };
+        let mut best = (f64::INFINITY, plan.clone());
+        let depths = DEPTHS.into_iter().filter(|&depth| depth <= iterations).map(Halo::Deep);
+        for halo in std::iter::once(Halo::Paper).chain(depths) {
+            let Ok(candidate) = Plan::new(plan.model.clone(), Placement::Mesh { tiles, halo }) else {
+                continue;
+            };
+            let seconds = self.predict(&candidate);
+            if seconds < best.0 * (1.0 - LEAST_GAIN) {
+                best = (seconds, candidate);
+            }
+        }
+        best.1
+    }
+}

@@ -1,0 +1,13 @@
+# Builds dsgs from source. The context is the repository's root.
+ARG BUILD_IMAGE=rust:1-bookworm
+ARG RUNTIME_IMAGE=debian:bookworm-slim
+
+FROM ${BUILD_IMAGE} AS build
+WORKDIR /source
+COPY . .
+RUN cargo install --locked --path . --root /built
+
+FROM ${RUNTIME_IMAGE}
+COPY --from=build /built/bin/ /usr/local/bin/
+USER 10001:10001
+CMD ["dsgs-worker", "--listen", "0.0.0.0:7600"]

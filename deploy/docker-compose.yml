@@ -1,0 +1,50 @@
+# `docker-compose up cluster` runs the architecture experiment on four workers, into ./results.
+# `--scale worker=N` changes their number. See docs/cluster.md.
+
+x-dsgs: &dsgs
+  build:
+    context: ..
+    dockerfile: deploy/Dockerfile
+    args:
+      BUILD_IMAGE: ${DSGS_BUILD_IMAGE:-rust:1-bookworm}
+      RUNTIME_IMAGE: ${DSGS_RUNTIME_IMAGE:-debian:bookworm-slim}
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+services:
+  # The results folder belongs to whoever owns the checkout, so only root can open it to the
+  # containers' user. This one command has no network, and ends before the others start.
+  prepare:
+    <<: *dsgs
+    user: "0"
+    cap_add: [FOWNER]
+    network_mode: none
+    command: ["chmod", "a+rwx", "/results"]
+    volumes:
+      - ./results:/results
+
+  worker:
+    <<: *dsgs
+    deploy:
+      replicas: 4
+    healthcheck:
+      test: ["CMD", "dsgs-worker", "--check-health"]
+      interval: 3s
+      timeout: 10s
+      retries: 10
+
+  cluster:
+    <<: *dsgs
+    command: dsgs-orchestrate experiment architecture --hosts worker --out /results --overwrite
+    volumes:
+      - ./results:/results
+    depends_on:
+      prepare:
+        condition: service_completed_successfully
+      worker:
+        condition: service_healthy
+
+networks:
+  default:
+    internal: true

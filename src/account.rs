@@ -1,0 +1,81 @@
+//! What iterations cost: time and traffic, for one worker and for all.
+
+use dsgs_core::Traffic;
+use serde::Serialize;
+
+/// What some iterations cost one worker.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Account {
+    pub iterations: u32,
+    pub seconds: f64,
+    /// The sum over iterations of their squared duration.
+    pub squared_seconds: f64,
+    pub wait_seconds: f64,
+    pub traffic: Traffic,
+}
+
+impl Account {
+    pub fn compute_seconds(&self) -> f64 {
+        self.seconds - self.wait_seconds
+    }
+
+    pub fn seconds_per_iteration(&self) -> f64 {
+        self.seconds / f64::from(self.iterations.max(1))
+    }
+
+    pub fn seconds_per_iteration_sd(&self) -> f64 {
+        (self.squared_seconds / f64::from(self.iterations.max(1)) - self.seconds_per_iteration().powi(2))
+            .max(0.0)
+            .sqrt()
+    }
+
+    pub fn record(&self) -> AccountRecord {
+        let Traffic { messages_sent, messages_received, bytes_sent, bytes_received } = self.traffic;
+        let (compute_seconds, wait_seconds) = (self.compute_seconds(), self.wait_seconds);
+        AccountRecord {
+            compute_seconds,
+            wait_seconds,
+            bytes_sent,
+            bytes_received,
+            messages_sent,
+            messages_received,
+        }
+    }
+
+    /// The account that sets the pace of a run.
+    pub fn slowest(accounts: &[Self]) -> Self {
+        accounts.iter().copied().max_by(|a, b| a.seconds.total_cmp(&b.seconds)).unwrap_or_default()
+    }
+}
+
+/// An account as result files hold it.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct AccountRecord {
+    compute_seconds: f64,
+    wait_seconds: f64,
+    bytes_sent: u64,
+    bytes_received: u64,
+    messages_sent: u64,
+    messages_received: u64,
+}
+
+/// The payload between all workers.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Throughput {
+    pub bytes_per_iteration: f64,
+    /// Sent plus received.
+    pub busiest_worker_bytes_per_iteration: f64,
+    pub messages_per_iteration: f64,
+}
+
+impl Throughput {
+    pub fn of(accounts: &[Account]) -> Self {
+        let each = |total: u64| total as f64 / f64::from(Account::slowest(accounts).iterations.max(1));
+        let traffics = || accounts.iter().map(|account| account.traffic);
+        Self {
+            bytes_per_iteration: each(traffics().map(|traffic| traffic.bytes_sent).sum()),
+            busiest_worker_bytes_per_iteration: each(traffics().map(Traffic::bytes).max().unwrap_or(0)),
+            messages_per_iteration: each(traffics().map(|traffic| traffic.messages_sent).sum()),
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! The `experiment` command.
+
+use std::path::PathBuf;
+
+use dsgs_core::require;
+
+use super::placement::PlacementFlags;
+use super::values;
+use crate::error::Result;
+use crate::experiment::{Kind, Options, run};
+use crate::orchestrator::Mode;
+
+const MAX_SIZE: usize = 16_384;
+
+#[derive(Debug, clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub(super) struct Experiment {
+    /// What to vary
+    kind: Kind,
+    /// Folder for report.html, results.csv and results.json
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Replace earlier results in that folder
+    #[arg(long)]
+    overwrite: bool,
+    /// A smaller image and fewer points, in under a minute
+    #[arg(long)]
+    quick: bool,
+    /// Side of the image in pixels; for weak scaling, of each worker's tile [default: 1024, or the paper's]
+    #[arg(long, value_name = "N", value_parser = values::count)]
+    size: Option<usize>,
+    /// Side of the Gaussian PSF in pixels [default: 7, or the paper's]
+    #[arg(long, value_name = "L", value_parser = values::count)]
+    psf_size: Option<usize>,
+    /// Timed repeats of each point [default: 5, or 3 with --quick]
+    #[arg(long, value_name = "N", value_parser = values::count)]
+    repeats: Option<usize>,
+    #[command(flatten)]
+    placement: PlacementFlags,
+}
+
+impl Experiment {
+    pub fn run(self) -> Result<()> {
+        let Self { kind, out, overwrite, quick, size, psf_size, repeats, placement } = self;
+        require!(size.is_none_or(|size| (16..=MAX_SIZE).contains(&size)), "--size is from 16 to {MAX_SIZE}");
+        require!(repeats.is_none_or(|repeats| repeats <= 1000), "--repeats is at most 1000");
+        let (layout, repeats) =
+            (placement.layout_or(Mode::Spmd)?, repeats.unwrap_or(if quick { 3 } else { 5 }));
+        let finding =
+            run(&Options { kind, out: out.clone(), overwrite, quick, size, psf_size, repeats, layout })?;
+        super::print(format_args!("{finding}\nreport: {}\n", out.join("report.html").display()));
+        Ok(())
+    }
+}

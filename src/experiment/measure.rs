@@ -1,0 +1,128 @@
+//! Timing every architecture at one setting.
+
+use std::hash::{DefaultHasher, Hasher};
+
+use dsgs_core::imaging::{Boundary, Psf, Restoration, demo_scene, simulate};
+use dsgs_core::{Costs, Estimate, Field, Halo, Placement, Plan, Problem};
+
+use super::Options;
+use super::design::{Series, Setting};
+use super::record::{Measurement, Row};
+use crate::account::{Account, Throughput};
+use crate::error::{Error, Result};
+use crate::job::Job;
+use crate::orchestrator::{Cluster, Member, Session, TIMING_CHAIN, measure_costs};
+
+/// Iterations before the timed ones. Every architecture must have the same bits after them.
+const WARM_UP: u32 = 8;
+
+/// About how long a repeat lasts, in seconds, without and with `--quick`.
+const REPEAT_SECONDS: [f64; 2] = [0.4, 0.05];
+
+/// The paper's setting: peak 30, a Gaussian PSF of σ = 1, boundary `full` and κ = α² = β² = 1.
+pub(super) fn paper_restoration(psf_size: usize) -> Result<Restoration> {
+    let psf = Some(Psf::gaussian(1.0, Some(psf_size), 2)?);
+    Ok(Restoration { psf, boundary: Boundary::Full, kappa: Some(1.0), alpha2: vec![1.0], beta2: vec![1.0] })
+}
+
+fn is_oversubscribed(members: &[Member]) -> bool {
+    members.iter().any(|Member { description, .. }| {
+        members.iter().filter(|other| other.description.machine == description.machine).count()
+            > description.cores
+    })
+}
+
+struct Bench<'a> {
+    options: &'a Options,
+    cluster: &'a Cluster,
+    point: usize,
+    setting: Setting,
+    problem: &'a Problem,
+}
+
+pub(super) fn measure(
+    options: &Options,
+    cluster: &Cluster,
+    point: usize,
+    setting: Setting,
+) -> Result<Vec<Measurement>> {
+    let restoration = paper_restoration(setting.psf_size)?;
+    let problem = restoration.problem(simulate(&demo_scene(setting.size, 30.0), &restoration, 0)?)?;
+    let plan =
+        |series: Series, costs: &Costs| series.plan(&options.layout, &problem.model, setting.workers, costs);
+    let costs =
+        measure_costs(cluster, &problem, &plan(Series::SpmdPaper, &Costs::default())?, setting.emulation)?;
+    let bench = Bench { options, cluster, point, setting, problem: &problem };
+    let measurements = options
+        .series(setting.workers)
+        .into_iter()
+        .map(|series| bench.time(series, plan(series, &costs)?, costs));
+    let measurements = measurements.collect::<Result<Vec<_>>>()?;
+    match measurements.iter().find(|other| other.row.checksum != measurements[0].row.checksum) {
+        None => Ok(measurements),
+        Some(other) => Err(Error::Defect(format!(
+            "{} and {} drew different samples from one seed; check that all workers run one release",
+            measurements[0].row.series.label(),
+            other.row.series.label()
+        ))),
+    }
+}
+
+impl Bench<'_> {
+    fn time(&self, series: Series, plan: Plan, costs: Costs) -> Result<Measurement> {
+        let Setting { size, psf_size, emulation, .. } = self.setting;
+        let job = Job { plan: plan.clone(), chain: TIMING_CHAIN, keep_samples: false, emulation };
+        let mut session = Session::start(self.cluster, job, self.problem)?;
+        session.advance(WARM_UP, &mut ())?;
+        let mut checksum = DefaultHasher::new();
+        for field in [Field::X, Field::Estimate(Estimate::Mean)] {
+            checksum.write(bytemuck::cast_slice(&session.fetch(field, self.problem.frame)?.values));
+        }
+
+        let (predicted, round) = (costs.predict(&plan), plan.placement().round_length());
+        let wanted = (REPEAT_SECONDS[usize::from(self.options.quick)] / predicted).clamp(2.0, 1000.0);
+        let iterations = (wanted as u32).next_multiple_of(round);
+        let repeats = (1..=self.options.repeats as u32)
+            .map(|repeat| session.advance(WARM_UP + repeat * iterations, &mut ()));
+        let mut repeats = repeats.collect::<Result<Vec<_>>>()?;
+        let pace = |accounts: &[Account]| Account::slowest(accounts).seconds_per_iteration();
+        repeats.sort_by(|a, b| pace(a).total_cmp(&pace(b)));
+
+        let accounts = repeats[repeats.len() / 2].clone();
+        let mean = |of: fn(&Account) -> f64| {
+            accounts.iter().map(of).sum::<f64>() / accounts.len() as f64 / f64::from(iterations)
+        };
+        let Throughput { bytes_per_iteration, busiest_worker_bytes_per_iteration, messages_per_iteration } =
+            Throughput::of(&accounts);
+        let row = Row {
+            point: self.point,
+            series,
+            workers: accounts.len(),
+            halo: match plan.placement() {
+                Placement::Mesh { halo: Halo::Paper, .. } => "paper".into(),
+                Placement::Mesh { .. } => round.to_string(),
+                _ => String::new(),
+            },
+            size,
+            psf_size,
+            latency_seconds: emulation.latency.as_secs_f64(),
+            jitter_seconds: emulation.jitter.as_secs_f64(),
+            bandwidth_bits_per_second: emulation.bandwidth,
+            repeats: repeats.len(),
+            iterations_per_repeat: iterations,
+            seconds_per_iteration: pace(&accounts),
+            seconds_per_iteration_min: pace(&repeats[0]),
+            seconds_per_iteration_max: pace(&repeats[repeats.len() - 1]),
+            predicted_seconds_per_iteration: predicted,
+            compute_seconds: mean(Account::compute_seconds),
+            wait_seconds: mean(|account| account.wait_seconds),
+            bytes_per_iteration,
+            busiest_worker_bytes_per_iteration,
+            messages_per_iteration,
+            oversubscribed: is_oversubscribed(&self.cluster.members()[..accounts.len()]),
+            speedup: None,
+            checksum: format!("x{:016x}", checksum.finish()),
+        };
+        Ok(Measurement { row, plan, costs, accounts })
+    }
+}

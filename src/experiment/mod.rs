@@ -1,0 +1,13 @@
+//! Experiments: the same chain under each architecture, timed, checked, predicted and reported.
+
+mod design;
+mod figures;
+mod finding;
+mod measure;
+mod projection;
+mod record;
+mod report;
+mod sweep;
+
+pub(crate) use design::{Kind, Options};
+pub(crate) use sweep::run;

@@ -1,0 +1,104 @@
+//! The results of an experiment, as `results.json` and `results.csv` hold them.
+
+use dsgs_core::{Costs, Plan};
+use serde::Serialize;
+
+use super::Kind;
+use super::design::Series;
+use crate::account::Account;
+use crate::error::{Error, Result};
+use crate::orchestrator::Member;
+
+const FORMAT_VERSION: u32 = 1;
+
+/// One architecture at one setting. Times, bytes and messages are for one iteration.
+#[derive(Clone, Debug, Serialize)]
+pub(super) struct Row {
+    /// Rows with one number ran the same problem on the same network.
+    pub point: usize,
+    pub series: Series,
+    pub workers: usize,
+    /// `paper` or a depth; empty for client-server.
+    pub halo: String,
+    pub size: usize,
+    pub psf_size: usize,
+    pub latency_seconds: f64,
+    pub jitter_seconds: f64,
+    pub bandwidth_bits_per_second: Option<f64>,
+    pub repeats: usize,
+    pub iterations_per_repeat: u32,
+    /// The median over the repeats.
+    pub seconds_per_iteration: f64,
+    pub seconds_per_iteration_min: f64,
+    pub seconds_per_iteration_max: f64,
+    pub predicted_seconds_per_iteration: f64,
+    /// Means over the workers.
+    pub compute_seconds: f64,
+    pub wait_seconds: f64,
+    pub bytes_per_iteration: f64,
+    pub busiest_worker_bytes_per_iteration: f64,
+    pub messages_per_iteration: f64,
+    /// Whether a host ran more workers than it has cores.
+    pub oversubscribed: bool,
+    /// Against one worker, scaled by the pixel count; only where every worker had a core.
+    pub speedup: Option<f64>,
+    /// Of the last sample and the mean after the warm-up.
+    pub checksum: String,
+}
+
+/// A row, with what the report needs beside it.
+pub(super) struct Measurement {
+    pub row: Row,
+    pub plan: Plan,
+    pub costs: Costs,
+    /// Of the median repeat.
+    pub accounts: Vec<Account>,
+}
+
+pub(super) struct Results {
+    pub kind: Kind,
+    pub members: Vec<Member>,
+    pub planned_points: usize,
+    pub measurements: Vec<Measurement>,
+}
+
+impl Results {
+    pub fn rows(&self) -> impl DoubleEndedIterator<Item = &Row> + Clone {
+        self.measurements.iter().map(|measurement| &measurement.row)
+    }
+
+    pub fn finished_points(&self) -> usize {
+        self.rows().next_back().map_or(0, |row| row.point + 1)
+    }
+
+    pub fn csv(&self) -> Result<Vec<u8>> {
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        let written = self.rows().try_for_each(|row| writer.serialize(row)).map_err(std::io::Error::from);
+        written
+            .and_then(|()| writer.into_inner().map_err(|error| error.into_error()))
+            .map_err(Error::system("write the table"))
+    }
+
+    pub fn json(&self, finding: &str) -> Vec<u8> {
+        let workers = self.members.iter().map(|Member { name, description }| {
+            serde_json::json!({ "address": name, "processor": description.processor, "cores": description.cores, "simd": description.simd })
+        });
+        let rows = self.measurements.iter().map(|Measurement { row, costs, accounts, .. }| {
+            let mut row = serde_json::json!(row);
+            row["costs"] = serde_json::json!({ "tau_flop": costs.flop, "tau_latency": costs.latency, "tau_bandwidth": costs.byte });
+            row["accounts"] = accounts.iter().map(|account| serde_json::json!(account.record())).collect();
+            row
+        });
+        let results = serde_json::json!({
+            "format_version": FORMAT_VERSION,
+            "version": env!("CARGO_PKG_VERSION"),
+            "command": crate::machine::command_line(),
+            "experiment": self.kind,
+            "complete": self.finished_points() == self.planned_points,
+            "finding": finding,
+            "workers": workers.collect::<Vec<_>>(),
+            "rows": rows.collect::<Vec<_>>(),
+        });
+        format!("{results:#}\n").into_bytes()
+    }
+}

@@ -1,0 +1,75 @@
+//! Running an experiment point by point, with its files rewritten after each.
+
+use dsgs_core::require;
+use dsgs_report::seconds;
+
+use super::measure::measure;
+use super::record::{Results, Row};
+use super::{Kind, Options, finding, report};
+use crate::error::Result;
+use crate::folder::Folder;
+
+const FILES: [&str; 4] = ["headline.svg", "report.html", "results.csv", "results.json"];
+
+/// Runs the experiment, and returns its finding.
+pub(crate) fn run(options: &Options) -> Result<String> {
+    let Options { kind, layout, .. } = options;
+    require!(
+        *kind != Kind::Latency || layout.emulation.latency.is_zero(),
+        "this experiment varies the latency; drop --latency"
+    );
+    require!(
+        *kind != Kind::Bandwidth || layout.emulation.bandwidth.is_none(),
+        "this experiment varies the bandwidth; drop --bandwidth"
+    );
+    require!(
+        !options.is_scaling() || layout.tiles.is_none(),
+        "this experiment varies the tiles; drop --grid"
+    );
+    crate::interrupt::watch()?;
+    let folder = Folder::claim(&options.out, FILES.map(String::from).into(), options.overwrite)?;
+    let cluster = layout.cluster(layout.asked_workers().unwrap_or(options.default_workers()))?;
+    let members = cluster.members().to_vec();
+    require!(options.is_scaling() || members.len() > 1, "comparing architectures takes at least 2 workers");
+
+    let settings = options.settings(members.len());
+    let mut results =
+        Results { kind: *kind, members, planned_points: settings.len(), measurements: Vec::new() };
+    for (point, setting) in settings.into_iter().enumerate() {
+        let measured = measure(options, &cluster, point, setting).inspect_err(|_| {
+            if point > 0 {
+                tracing::info!("the {point} finished points are in {}", options.out.display());
+            }
+        });
+        for mut measurement in measured? {
+            let row = &mut measurement.row;
+            row.speedup = options.is_scaling().then(|| speedup(&results, row)).flatten();
+            let (place, time) = (finding::place(*kind, row), seconds(row.seconds_per_iteration));
+            tracing::info!(
+                "{} of {}, {place}: {} takes {time} an iteration",
+                point + 1,
+                results.planned_points,
+                row.series.label()
+            );
+            results.measurements.push(measurement);
+        }
+        let (html, headline) = report::render(&results)?;
+        let contents = [
+            headline.into_bytes(),
+            html.into_bytes(),
+            results.csv()?,
+            results.json(&finding::sentence(&results)),
+        ];
+        for (name, content) in FILES.iter().zip(contents) {
+            dsgs_io::write_whole(&folder.staged(name), &content)?;
+        }
+        folder.publish()?;
+    }
+    Ok(finding::sentence(&results))
+}
+
+fn speedup(results: &Results, row: &Row) -> Option<f64> {
+    let pixels_a_second = |row: &Row| (row.size * row.size) as f64 / row.seconds_per_iteration;
+    let alone = if row.workers == 1 { row } else { results.rows().rfind(|row| row.workers == 1)? };
+    (!row.oversubscribed).then(|| pixels_a_second(row) / pixels_a_second(alone))
+}

@@ -1,0 +1,57 @@
+//! Ctrl-C and SIGTERM, as a request to stop at the next good moment.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::error::{Error, Result};
+
+static REQUESTED: AtomicBool = AtomicBool::new(false);
+
+/// Ctrl-C and SIGTERM. From its making on, they no longer end the process.
+pub(crate) struct Signals {
+    #[cfg(unix)]
+    streams: [tokio::signal::unix::Signal; 2],
+}
+
+impl Signals {
+    /// Must be called inside a runtime.
+    pub fn new() -> std::io::Result<Self> {
+        #[cfg(unix)]
+        use tokio::signal::unix::{SignalKind, signal};
+        Ok(Self {
+            #[cfg(unix)]
+            streams: [signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?],
+        })
+    }
+
+    pub async fn next(&mut self) {
+        #[cfg(unix)]
+        {
+            let [interrupt, terminate] = &mut self.streams;
+            tokio::select! {
+                _ = interrupt.recv() => {}
+                _ = terminate.recv() => {}
+            }
+        }
+        #[cfg(not(unix))]
+        let _ = tokio::signal::ctrl_c().await;
+    }
+}
+
+/// From now on the first signal makes [`check`] fail, and the second ends the process.
+pub(crate) fn watch() -> Result<()> {
+    let start = || {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+        let mut signals = runtime.block_on(async { Signals::new() })?;
+        std::thread::Builder::new().spawn(move || {
+            runtime.block_on(signals.next());
+            REQUESTED.store(true, Ordering::Relaxed);
+            runtime.block_on(signals.next());
+            std::process::exit(1);
+        })
+    };
+    start().map(drop).map_err(Error::system("watch for Ctrl-C"))
+}
+
+pub(crate) fn check() -> Result<()> {
+    if REQUESTED.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+}

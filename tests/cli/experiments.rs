@@ -1,0 +1,95 @@
+//! Emulated links, experiments and their reports.
+
+use std::process::Command;
+
+use crate::support::{Scratch, eventually, hosts};
+
+const SMALL: &str = "--quick --size 48 --repeats 2";
+
+/// Emulation can only be late, so these lower bounds hold on any machine.
+#[test]
+fn emulated_links_are_never_faster_than_asked() {
+    let scratch = Scratch::new();
+    for (flags, least) in [
+        ("--mode spmd --workers 2 --halo paper --latency 10ms", 0.019),
+        ("--mode local --workers 2 --halo 4 --latency 40ms", 0.010),
+        // The server's one interface sends the 37 x 53 floats to both clients.
+        ("--mode client-server --workers 3 --bandwidth 4Mbit", 2.0 * 37.0 * 53.0 * 32.0 / 4e6),
+    ] {
+        scratch.sample(&format!("image.npy --iterations 12 {flags}"));
+        assert!(
+            scratch.json("out/summary.json")["timing"]["seconds_per_iteration"].as_f64().unwrap() > least,
+            "{flags}"
+        );
+    }
+}
+
+#[test]
+fn a_slow_link_makes_auto_choose_a_deep_halo() {
+    let scratch = Scratch::new();
+    scratch.sample("image.npy --psf psf.npy --iterations 64 --mode spmd --workers 2 --latency 30ms");
+    assert!(scratch.json("out/summary.json")["parameters"]["halo"].as_u64().unwrap() >= 8);
+}
+
+#[test]
+fn each_experiment_writes_its_rows_and_claims_no_speedup_on_shared_cores() {
+    let scratch = Scratch::new();
+    let workers = scratch.workers(4);
+    let list = format!("\u{feff}# my cluster\r\n\r\n{}\r\n", hosts(&workers).replace(',', "\r\n"));
+    scratch.write("hosts.txt", list);
+    for (kind, rows) in [("architecture", 4), ("bandwidth", 9), ("strong", 7), ("weak", 4)] {
+        scratch.run(&format!("experiment {kind} {SMALL} --hosts @hosts.txt --out {kind}"));
+        let results = scratch.json(&format!("{kind}/results.json"));
+        assert_eq!(
+            (&results["complete"], results["rows"].as_array().unwrap().len()),
+            (&true.into(), rows),
+            "{kind}"
+        );
+        assert_eq!(scratch.text(&format!("{kind}/results.csv")).lines().count(), rows + 1);
+        assert!(scratch.text(&format!("{kind}/report.html")).contains("PREDICTION, NOT MEASURED"));
+        for row in results["rows"].as_array().unwrap() {
+            let shared = row["workers"].as_u64() > results["workers"][0]["cores"].as_u64();
+            assert!(row["oversubscribed"] == shared && (!shared || row["speedup"].is_null()), "{row}");
+        }
+    }
+}
+
+#[test]
+fn an_interrupted_sweep_keeps_its_finished_points() {
+    let scratch = Scratch::new();
+    let run = scratch.spawn("experiment latency --size 48 --workers 2 --out sweep");
+    eventually("a first point", || scratch.path("sweep/results.json").exists().then_some(()));
+    run.signal("INT");
+    assert_eq!(run.finish().0, Some(1));
+    let results = scratch.json("sweep/results.json");
+    assert!(results["complete"] == false && results["rows"][2]["seconds_per_iteration"].is_f64());
+    assert!(scratch.text("sweep/report.html").contains("Unfinished"));
+    assert_eq!(scratch.path("sweep").read_dir().unwrap().count(), 4);
+}
+
+/// Opens a page in Chromium, and returns its document once it has rendered with no message and no request.
+pub fn render_offline(scratch: &Scratch, page: &str) -> String {
+    let (profile, network) = (scratch.path("profile"), scratch.path("network.json"));
+    let mut browser = Command::new("chromium");
+    browser.args(["--headless", "--no-sandbox", "--disable-gpu", "--enable-logging=stderr", "--dump-dom"]);
+    // Chromium's own services must not reach out either.
+    browser.args(["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]);
+    browser
+        .arg(format!("--user-data-dir={}", profile.display()))
+        .arg(format!("--log-net-log={}", network.display()));
+    let output = browser.arg(format!("file://{}", scratch.path(page).display())).output().unwrap();
+    let log = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success() && !log.contains(":CONSOLE"), "{log}");
+    // A request that a local page makes has the opaque initiator `null`.
+    assert!(!scratch.text("network.json").contains("\"initiator\":\"null\""));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn the_report_renders_in_a_browser_with_no_error_and_no_request() {
+    let scratch = Scratch::new();
+    scratch.run(&format!("experiment latency {SMALL} --workers 2 --out sweep"));
+    let document = render_offline(&scratch, "sweep/report.html");
+    assert!(document.matches("<svg").count() >= 9 && document.contains("class=\"finding\">SPMD was"));
+}
