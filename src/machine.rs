@@ -12,6 +12,8 @@ pub(crate) struct Description {
     pub processor: String,
     pub cores: usize,
     pub simd: String,
+    /// Equal for workers whose FFTs round alike.
+    pub fourier: String,
 }
 
 impl Description {
@@ -28,6 +30,7 @@ impl Description {
             processor: model.map_or(std::env::consts::ARCH, |(_, name)| name.trim()).into(),
             cores: cores(),
             simd: kernels.name().into(),
+            fourier: dsgs_core::fourier_family().into(),
         }
     }
 }

@@ -1,10 +1,12 @@
 //! Timing one iteration of one program on one generated problem.
 
 use std::process::Command;
+use std::time::Instant;
 
 use dsgs_core::Grid;
 use dsgs_core::imaging::{Boundary, Psf, Restoration, demo_scene, simulate};
 use dsgs_io::Format;
+use dsgs_kernels::{Kernels, NoiseRow, NoiseScratch};
 
 const NUMPY_ITERATIONS: u32 = 15;
 
@@ -12,14 +14,19 @@ const NUMPY_ITERATIONS: u32 = 15;
 pub enum Blur {
     /// The paper's: σ = 1, cut to this side.
     Gaussian(usize),
+    /// A star's profile, which is not separable and fills this side.
+    Moffat(usize),
 }
 
 impl Blur {
     fn weights(self) -> Grid {
-        let Self::Gaussian(side) = self;
+        let (Self::Gaussian(side) | Self::Moffat(side)) = self;
         Grid::from_fn([1, side, side], |[_, y, x]| {
             let [y, x] = [y, x].map(|index| index as f32 - (side / 2) as f32);
-            (-0.5 * (x * x + y * y)).exp()
+            match self {
+                Self::Gaussian(_) => (-0.5 * (x * x + y * y)).exp(),
+                Self::Moffat(_) => (1.0 + (x * x + y * y) / 4.0).powf(-2.5),
+            }
         })
     }
 }
@@ -38,6 +45,10 @@ pub struct Case {
 pub enum Subject {
     NumPy(Case),
     Dsgs(Case),
+    /// The same, scaled to the pixel count of an image of this side.
+    PerPixelOf(Case, usize),
+    /// The floor: seven normals a pixel and nothing else.
+    Noise(Case),
 }
 
 pub struct Bench(tempfile::TempDir);
@@ -83,6 +94,27 @@ impl Bench {
                     .trim()
                     .parse()
                     .unwrap()
+            }
+            Subject::PerPixelOf(case, side) => {
+                self.time(Subject::Dsgs(case)) * (side as f64 / case.side as f64).powi(2)
+            }
+            Subject::Noise(case) => {
+                let (kernels, mut scratch, mut out) =
+                    (Kernels::fastest(), NoiseScratch::default(), vec![0.0; case.side]);
+                let start = Instant::now();
+                for iteration in 0..case.iterations {
+                    for row in 0..7 * case.side as u32 {
+                        kernels.normals(
+                            NoiseRow { seed: 0, iteration, variable: 0, row },
+                            0,
+                            &mut scratch,
+                            [&[]; 2],
+                            &mut out,
+                        );
+                        std::hint::black_box(&out);
+                    }
+                }
+                start.elapsed().as_secs_f64() / f64::from(case.iterations)
             }
             Subject::Dsgs(case) => {
                 let [counts, psf] = self.files(case);

@@ -6,13 +6,44 @@ mod bench;
 
 use bench::{Bench, Blur, Case, Subject};
 
-const REPEATS: usize = 5;
+const REPEATS: usize = 3;
 
 /// A label, then the times to divide.
 fn rows() -> Vec<(&'static str, Subject, Subject)> {
+    use Subject::{Dsgs, Noise, NumPy, PerPixelOf};
     let paper = Case { side: 512, blur: Blur::Gaussian(7), iterations: 1000, flags: "--workers 1", simd: "" };
-    let against_numpy = |label, case| (label, Subject::NumPy(case), Subject::Dsgs(case));
-    vec![against_numpy("512², L = 7: NumPy / dsgs", paper)]
+    let against_numpy = |label, case| (label, NumPy(case), Dsgs(case));
+    let large = Case { side: 1024, iterations: 300, ..paper };
+    let on = |flags| Dsgs(Case { flags, ..large });
+    let near = on("--workers 2 --mode spmd");
+    let far = on("--workers 2 --mode spmd --latency 10ms");
+    vec![
+        against_numpy("512², L = 7: NumPy / dsgs", paper),
+        against_numpy("512², L = 15: NumPy / dsgs", Case { blur: Blur::Gaussian(15), ..paper }),
+        against_numpy("512², L = 7, AVX2: NumPy / dsgs", Case { simd: "avx2", ..paper }),
+        against_numpy(
+            "512², L = 15, AVX2: NumPy / dsgs",
+            Case { simd: "avx2", blur: Blur::Gaussian(15), ..paper },
+        ),
+        against_numpy("512², non-separable 7 × 7: NumPy / dsgs", Case { blur: Blur::Moffat(7), ..paper }),
+        against_numpy(
+            "512², non-separable 51 × 51: NumPy / dsgs",
+            Case { blur: Blur::Moffat(51), iterations: 300, ..paper },
+        ),
+        ("512², L = 7: dsgs / its noise alone", Dsgs(paper), Noise(paper)),
+        (
+            "A pixel at 4096² / at 512²",
+            PerPixelOf(Case { side: 4096, iterations: 40, ..paper }, 512),
+            Dsgs(Case { iterations: 40, ..paper }),
+        ),
+        ("1024², gRPC: 1 worker / 2 workers", on("--workers 1 --mode spmd"), near),
+        ("1024², 2 workers: 10 ms latency / none", far, near),
+        (
+            "1024², 2 workers, 10 ms latency: client-server / SPMD",
+            on("--workers 2 --mode client-server --latency 10ms"),
+            far,
+        ),
+    ]
 }
 
 fn median(mut values: Vec<f64>) -> f64 {

@@ -93,12 +93,8 @@ pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
     let traffic =
         |x, row: &Row| (row.workers > 1).then(|| Point::new(x, row.busiest_worker_bytes_per_iteration));
     if rows.clone().any(|row| row.workers > 1) {
-        let chart = chart(
-            kind,
-            rows,
-            Axis::logarithmic("bytes an iteration", bytes),
-            &[(Stroke::Measured, traffic)],
-        );
+        let chart =
+            chart(kind, rows, Axis::logarithmic("bytes an iteration", bytes), &[(Stroke::Measured, traffic)]);
         figures.push(chart.figure(
             "Bytes that the busiest worker sent and received. In client-server that is the server.",
         )?);

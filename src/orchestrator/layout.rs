@@ -84,9 +84,10 @@ impl Layout {
             .split
             .map_or(self.tiles.is_none() && parts <= model.terms.len(), |split| split == Split::Terms);
         let placement = match self.mode {
-            Mode::Local | Mode::Spmd => {
-                Placement::Mesh { tiles: tiles()?, halo: self.halo.unwrap_or(Halo::Paper) }
-            }
+            Mode::Local | Mode::Spmd => Placement::Mesh {
+                tiles: tiles()?,
+                halo: self.halo.filter(|_| model.has_deep_halos()).unwrap_or(Halo::Paper),
+            },
             Mode::ClientServer if by_terms => Placement::StarOfTerms { clients: parts },
             Mode::ClientServer => Placement::StarOfTiles { tiles: tiles()? },
         };
@@ -97,7 +98,7 @@ impl Layout {
     pub fn chooses_halo(&self, plan: &Plan) -> bool {
         let has_delay =
             self.mode == Mode::Spmd || (self.mode == Mode::Local && self.emulation != Emulation::default());
-        self.halo.is_none() && has_delay && plan.placement().workers() > 1
+        self.halo.is_none() && has_delay && plan.model().has_deep_halos() && plan.placement().workers() > 1
     }
 
     /// The plan for all of `cluster`, with a halo that suits its links.

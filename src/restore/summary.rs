@@ -113,9 +113,21 @@ impl Summary {
             traffic: Throughput::of(accounts),
             fit: Fit::default(),
             quality: None,
-            warnings: Vec::new(),
+            warnings: unlike_processors(job, cluster).into_iter().collect(),
         }
     }
+}
+
+/// The one case in which the placement can change the last bits.
+fn unlike_processors(job: &Job, cluster: &Cluster) -> Option<String> {
+    job.plan.model().block_step()?;
+    let unlike =
+        cluster.members().iter().find(|member| member.description.fourier != dsgs_core::fourier_family())?;
+    Some(format!(
+        "worker {} rounds FFTs differently from this host, so the last bits may differ from those of a local run; \
+         use hosts with like processors if that matters",
+        unlike.name
+    ))
 }
 
 impl fmt::Display for Summary {

@@ -19,7 +19,7 @@ pub use error::{Invalid, LinkError, SampleError};
 pub use estimate::{Estimate, Score};
 pub use grid::{Grid, Region, Shape, Span};
 pub use model::{Field, Model, Problem, Term};
-pub use operator::{Convolution, Gradient, Operator};
+pub use operator::{Convolution, Gradient, Operator, fourier_family};
 pub use plan::{
     CHUNK_BYTES, Costs, Halo, MAX_HALO, MAX_WORKERS, Placement, Plan, ShardPlan, Traffic, least_traffic_tiles,
 };

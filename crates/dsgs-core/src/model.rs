@@ -66,6 +66,16 @@ impl Model {
         Ok(())
     }
 
+    /// The distance between the blocks of the first operator that is computed by FFT, if any is.
+    pub fn block_step(&self) -> Option<Shape> {
+        self.terms.iter().find_map(|term| term.operator.block_step())
+    }
+
+    /// Whether a worker can recompute a margin. With FFT blocks it would grow by a block an iteration.
+    pub fn has_deep_halos(&self) -> bool {
+        self.block_step().is_none()
+    }
+
     /// The Lipschitz constant of the drift of x: Σ ‖D‖² / α².
     pub(crate) fn lipschitz(&self) -> f64 {
         self.terms.iter().map(|term| term.operator.norm_squared() / term.alpha2).sum()

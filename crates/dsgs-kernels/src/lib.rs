@@ -6,6 +6,7 @@
 
 #[macro_use]
 mod dispatch;
+mod complex;
 mod fused;
 mod logarithm;
 mod memory;

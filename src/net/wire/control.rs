@@ -15,7 +15,7 @@ use crate::net::{PROTOCOL, proto};
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 impl From<Description> for proto::Description {
-    fn from(Description { instance, machine, processor, cores, simd }: Description) -> Self {
+    fn from(Description { instance, machine, processor, cores, simd, fourier }: Description) -> Self {
         Self {
             protocol: PROTOCOL,
             version: VERSION.into(),
@@ -24,6 +24,7 @@ impl From<Description> for proto::Description {
             processor,
             cores: cores as u32,
             simd,
+            fourier,
         }
     }
 }
@@ -32,13 +33,14 @@ impl TryFrom<proto::Description> for Description {
     type Error = Invalid;
 
     fn try_from(description: proto::Description) -> Result<Self, Invalid> {
-        let proto::Description { protocol, version, instance, machine, processor, cores, simd } = description;
+        let proto::Description { protocol, version, instance, machine, processor, cores, simd, fourier } =
+            description;
         require!(
             protocol == PROTOCOL,
             "it is dsgs {version} with protocol {protocol}, and this is dsgs {VERSION} with protocol {PROTOCOL}; \
              install one release on all hosts"
         );
-        Ok(Self { instance, machine, processor, cores: cores as usize, simd })
+        Ok(Self { instance, machine, processor, cores: cores as usize, simd, fourier })
     }
 }
 

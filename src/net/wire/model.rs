@@ -28,10 +28,11 @@ impl TryFrom<proto::Model> for Model {
     type Error = Invalid;
 
     fn try_from(model: proto::Model) -> Result<Self, Invalid> {
+        let shape = triple(&model.shape, "the shape")?;
         Ok(Self {
-            shape: triple(&model.shape, "the shape")?,
+            shape,
             bounds: [model.lower_bound, model.upper_bound],
-            terms: model.terms.into_iter().map(Term::try_from).collect::<Result<_, _>>()?,
+            terms: model.terms.into_iter().map(|wire| term(wire, shape)).collect::<Result<_, _>>()?,
         })
     }
 }
@@ -62,28 +63,25 @@ impl From<&Term> for proto::Term {
     }
 }
 
-impl TryFrom<proto::Term> for Term {
-    type Error = Invalid;
-
-    fn try_from(term: proto::Term) -> Result<Self, Invalid> {
-        use proto::term::{Operator as WireOperator, Potential as WirePotential};
-        let operator = match present(term.operator, "an operator")? {
-            WireOperator::Identity(_) => Operator::Identity,
-            WireOperator::Gradient(gradient) => {
-                Operator::Gradient(Gradient { weights: triple(&gradient.weights, "a gradient")? })
-            }
-            WireOperator::Convolution(wire) => Operator::Convolution(Convolution::new(
-                Grid { shape: triple(&wire.taps_shape, "the PSF's shape")?, values: from_bytes(&wire.taps)? },
-                triple(&wire.offset, "the PSF's offset")?,
-                triple(&wire.output_shape, "the blurred shape")?,
-            )?),
-        };
-        let potential = match present(term.potential, "a potential")? {
-            WirePotential::Poisson(_) => Potential::Poisson,
-            WirePotential::GroupNorm(weight) => Potential::GroupNorm { weight },
-        };
-        Ok(Self { operator, potential, alpha2: term.alpha2, beta2: term.beta2 })
-    }
+fn term(term: proto::Term, domain: Shape) -> Result<Term, Invalid> {
+    use proto::term::{Operator as WireOperator, Potential as WirePotential};
+    let operator = match present(term.operator, "an operator")? {
+        WireOperator::Identity(_) => Operator::Identity,
+        WireOperator::Gradient(gradient) => {
+            Operator::Gradient(Gradient { weights: triple(&gradient.weights, "a gradient")? })
+        }
+        WireOperator::Convolution(wire) => Operator::Convolution(Convolution::new(
+            Grid { shape: triple(&wire.taps_shape, "the PSF's shape")?, values: from_bytes(&wire.taps)? },
+            triple(&wire.offset, "the PSF's offset")?,
+            domain,
+            triple(&wire.output_shape, "the blurred shape")?,
+        )?),
+    };
+    let potential = match present(term.potential, "a potential")? {
+        WirePotential::Poisson(_) => Potential::Poisson,
+        WirePotential::GroupNorm(weight) => Potential::GroupNorm { weight },
+    };
+    Ok(Term { operator, potential, alpha2: term.alpha2, beta2: term.beta2 })
 }
 
 impl From<Chain> for proto::Chain {

@@ -107,6 +107,16 @@ impl Region {
         }
     }
 
+    /// All that these points read, if point 0 reads `footprint`.
+    pub(crate) fn reading(self, footprint: Self) -> Self {
+        self.moved(footprint.low, footprint.high.map(|high| high - 1))
+    }
+
+    /// The points −p.
+    pub(crate) fn mirrored(self) -> Self {
+        Self { low: self.high.map(|high| 1 - high), high: self.low.map(|low| 1 - low) }
+    }
+
     /// The part with coordinates in `from..to` along `axis`.
     pub(crate) fn slice(mut self, axis: usize, from: isize, to: isize) -> Self {
         self.low[axis] = self.low[axis].max(from);

@@ -125,7 +125,7 @@ impl Psf {
         let operator = if is_identity {
             Operator::Identity
         } else {
-            Operator::Convolution(Convolution::new(taps, offset, observed)?)
+            Operator::Convolution(Convolution::new(taps, offset, shape, observed)?)
         };
         Ok(Geometry { operator, shape, frame })
     }

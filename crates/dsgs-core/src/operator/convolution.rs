@@ -2,14 +2,14 @@
 
 use std::array::from_fn;
 
-use dsgs_kernels::Kernels;
-
-use super::Applier;
+use super::blocks::Blocks;
 use super::direct::Direct;
+use super::fourier::Fourier;
 use super::separable::{Factors, Separable};
+use super::{Applier, Setup};
 use crate::grid::Plane;
 use crate::model::check_shape;
-use crate::{Grid, Invalid, Shape, Span, require};
+use crate::{Grid, Invalid, Region, Shape, Span, require};
 
 /// The most entries in a PSF.
 const MAX_TAPS: usize = 1 << 26;
@@ -17,44 +17,64 @@ const MAX_TAPS: usize = 1 << 26;
 /// The operator (Dx)\[m\] = Σ taps\[j\] · x\[m + offset + j\], with x zero outside its domain.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Convolution {
-    pub(super) taps: Grid,
-    pub(super) offset: [isize; 3],
+    taps: Grid,
+    offset: [isize; 3],
+    domain: Shape,
     pub(super) edges: Shape,
     method: Method,
     /// Multiply-adds a pixel.
-    cost: usize,
+    cost: f64,
 }
 
 /// Depends on the problem alone, since each method rounds in its own way.
 #[derive(Clone, Debug, PartialEq)]
 enum Method {
     Direct,
-    Separable(Factors),
+    Separable(Box<Factors>),
+    /// The blocks of the operator and of its adjoint.
+    Fourier(Box<[Blocks; 2]>),
 }
 
 /// One direction of a convolution: out\[j\] = Σ taps\[k\] · input\[corner + k + j\].
 pub(super) trait Filter: Send + 'static {
+    /// Comes before the calls of `apply` for these outputs.
+    fn prepare(&mut self, _input: &Plane, _outputs: Region) {}
+
     fn apply(&mut self, input: &Plane, corner: [isize; 3], out: &mut [f32]);
 }
 
 impl Convolution {
-    /// A convolution with outputs of shape `edges`. `taps` is the PSF reversed on every axis.
-    pub fn new(taps: Grid, offset: [isize; 3], edges: Shape) -> Result<Self, Invalid> {
-        check_shape(taps.shape, "the PSF")?;
-        check_shape(edges, "the blurred image")?;
+    /// A convolution from arrays of shape `domain` to `edges`. `taps` is the PSF reversed on every axis.
+    pub fn new(taps: Grid, offset: [isize; 3], domain: Shape, edges: Shape) -> Result<Self, Invalid> {
+        for (shape, what) in [(taps.shape, "the PSF"), (domain, "x"), (edges, "the blurred image")] {
+            check_shape(shape, what)?;
+        }
         require!(taps.values.len() == taps.region().len(), "the PSF's values do not fill its shape");
         require!(taps.values.len() <= MAX_TAPS, "the PSF has more than {MAX_TAPS} entries; crop it");
         require!(taps.values.iter().all(|tap| tap.is_finite()), "the PSF has values that are not finite");
-        let direct_cost = taps.values.iter().filter(|&&tap| tap != 0.0).count();
-        require!(direct_cost > 0, "the PSF is zero everywhere");
-        let (cost, method) = match Factors::of(&taps) {
-            Some(factors) if factors.cost() < direct_cost => (factors.cost(), Method::Separable(factors)),
-            _ => (direct_cost, Method::Direct),
+        let near = |axis: usize| offset[axis].unsigned_abs() <= domain[axis] + edges[axis] + taps.shape[axis];
+        require!((0..3).all(near), "the PSF's offset puts it outside the image");
+        let non_zero = taps.values.iter().filter(|&&tap| tap != 0.0).count();
+        require!(non_zero > 0, "the PSF is zero everywhere");
+
+        let (mut cost, mut method) = match Factors::of(&taps) {
+            Some(factors) if factors.cost() < non_zero => {
+                (factors.cost() as f64, Method::Separable(factors.into()))
+            }
+            _ => (non_zero as f64, Method::Direct),
         };
-        Ok(Self { taps, offset, edges, method, cost })
+        let footprint = Region::at(offset, taps.shape);
+        let blocks =
+            [Blocks::new(footprint, domain, edges), Blocks::new(footprint.mirrored(), edges, domain)];
+        let fourier_cost = (blocks[0].cost() + blocks[1].cost())
+            / (blocks[0].outputs.len() + blocks[1].outputs.len()) as f64;
+        if fourier_cost < cost {
+            (cost, method) = (fourier_cost, Method::Fourier(blocks.into()));
+        }
+        Ok(Self { taps, offset, domain, edges, method, cost })
     }
 
-    /// The arguments of [`Convolution::new`].
+    /// The taps, the offset and the shape of the outputs.
     pub fn parts(&self) -> (&Grid, [isize; 3], Shape) {
         (&self.taps, self.offset, self.edges)
     }
@@ -64,11 +84,21 @@ impl Convolution {
         match self.method {
             Method::Direct => "direct",
             Method::Separable(_) => "separable",
+            Method::Fourier(_) => "FFT",
         }
     }
 
+    pub(super) fn footprint(&self) -> Region {
+        Region::at(self.offset, self.taps.shape)
+    }
+
+    /// The blocks of the operator and of its adjoint, if it works in blocks.
+    pub(super) fn blocks(&self) -> Option<&[Blocks; 2]> {
+        if let Method::Fourier(blocks) = &self.method { Some(blocks) } else { None }
+    }
+
     pub(super) fn flops(&self) -> f64 {
-        2.0 * self.cost as f64
+        2.0 * self.cost
     }
 
     pub(super) fn norm_squared(&self) -> f64 {
@@ -77,12 +107,12 @@ impl Convolution {
     }
 
     pub(super) fn validate(&self, domain: Shape) -> Result<(), Invalid> {
-        let near = |axis: usize| self.offset[axis].unsigned_abs() <= domain[axis] + self.edges[axis];
-        require!((0..3).all(near), "the PSF's offset puts it outside the image");
+        require!(domain == self.domain, "the convolution is for another shape of x");
         Ok(())
     }
 
-    pub(super) fn applier(&self, kernels: Kernels, x: &Plane, pull: &Plane) -> Box<dyn Applier> {
+    pub(super) fn applier(&self, setup: &Setup) -> Box<dyn Applier> {
+        let &Setup { kernels, x, pull, .. } = setup;
         match &self.method {
             Method::Direct => self
                 .pair(Direct::new(kernels, &self.taps, x), Direct::new(kernels, &reversed(&self.taps), pull)),
@@ -90,11 +120,15 @@ impl Convolution {
                 Separable::new(kernels, factors, x),
                 Separable::new(kernels, &factors.reversed(), pull),
             ),
+            Method::Fourier(blocks) => self.pair(
+                Fourier::new(kernels, &self.taps, blocks[0], setup.edges),
+                Fourier::new(kernels, &reversed(&self.taps), blocks[1], setup.vertices),
+            ),
         }
     }
 
     fn pair<F: Filter>(&self, forward: F, adjoint: F) -> Box<dyn Applier> {
-        let adjoint_offset = from_fn(|axis| 1 - self.offset[axis] - self.taps.shape[axis] as isize);
+        let adjoint_offset = self.footprint().mirrored().low;
         Box::new(FilterPair { forward, adjoint, forward_offset: self.offset, adjoint_offset })
     }
 }
@@ -112,6 +146,14 @@ struct FilterPair<F> {
 }
 
 impl<F: Filter> Applier for FilterPair<F> {
+    fn prepare_forward(&mut self, x: &Plane, edges: Region) {
+        self.forward.prepare(x, edges);
+    }
+
+    fn prepare_adjoint(&mut self, pull: &Plane, vertices: Region) {
+        self.adjoint.prepare(pull, vertices);
+    }
+
     fn forward(&mut self, x: &Plane, _component: usize, span: Span, out: &mut [f32]) {
         self.forward.apply(x, from_fn(|axis| span.start[axis] + self.forward_offset[axis]), out);
     }

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use dsgs_kernels::{Kernels, Tap};
 
-use super::Applier;
+use super::{Applier, Setup};
 use crate::grid::Plane;
 use crate::{Invalid, Region, Shape, Span, require};
 
@@ -42,13 +42,7 @@ impl Gradient {
         Ok(())
     }
 
-    pub(super) fn applier(
-        &self,
-        kernels: Kernels,
-        domain: Shape,
-        x: &Plane,
-        pull: &Plane,
-    ) -> Box<dyn Applier> {
+    pub(super) fn applier(&self, &Setup { kernels, domain, x, pull, .. }: &Setup) -> Box<dyn Applier> {
         let back = self.footprint().shape().map(|side| side - 1);
         let mut differences =
             Differences { kernels, domain, back, components: Vec::new(), adjoint: Vec::new() };

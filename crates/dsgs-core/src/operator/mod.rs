@@ -1,17 +1,21 @@
 //! Linear operators: what each row of one reads, and how it is applied to a span.
 
+mod blocks;
 mod convolution;
 mod direct;
+mod fourier;
 mod gradient;
 mod identity;
 mod separable;
 #[cfg(test)]
 mod tests;
+mod transform;
 
 use dsgs_kernels::Kernels;
 
 pub use convolution::Convolution;
 pub use gradient::Gradient;
+pub use transform::fourier_family;
 
 use crate::grid::Plane;
 use crate::{Grid, Invalid, Region, Shape, Span};
@@ -27,8 +31,26 @@ pub enum Operator {
     Convolution(Convolution),
 }
 
+/// Where an operator is to be applied.
+pub(crate) struct Setup<'a> {
+    pub kernels: Kernels,
+    pub domain: Shape,
+    pub x: &'a Plane,
+    pub pull: &'a Plane,
+    /// Where Dx may be asked for,
+    pub edges: Region,
+    /// and D*d.
+    pub vertices: Region,
+}
+
 /// An operator made ready for one worker's planes.
 pub(crate) trait Applier: Send {
+    /// Comes before the calls of `forward` for these hyperedges.
+    fn prepare_forward(&mut self, _x: &Plane, _edges: Region) {}
+
+    /// Comes before the calls of `adjoint` for these vertices.
+    fn prepare_adjoint(&mut self, _pull: &Plane, _vertices: Region) {}
+
     /// Writes one component of Dx on a span of hyperedges.
     fn forward(&mut self, x: &Plane, component: usize, span: Span, out: &mut [f32]);
 
@@ -61,20 +83,29 @@ impl Operator {
         match self {
             Self::Identity => Region::whole([1; 3]),
             Self::Gradient(gradient) => gradient.footprint(),
-            Self::Convolution(convolution) => Region::at(convolution.offset, convolution.taps.shape),
+            Self::Convolution(convolution) => convolution.footprint(),
         }
     }
 
     /// The vertices that these hyperedges need. Those outside x stand for zeros.
     pub(crate) fn reads(&self, edges: Region) -> Region {
-        let footprint = self.footprint();
-        edges.moved(footprint.low, footprint.high.map(|high| high - 1))
+        self.blocks().map_or(edges, |blocks| blocks[0].covering(edges)).reading(self.footprint())
     }
 
     /// The hyperedges that the adjoint needs on these vertices. Those outside Dx stand for zeros.
     pub(crate) fn read_by(&self, vertices: Region) -> Region {
-        let footprint = self.footprint();
-        vertices.moved(footprint.high.map(|high| 1 - high), footprint.low.map(|low| -low))
+        self.blocks()
+            .map_or(vertices, |blocks| blocks[1].covering(vertices))
+            .reading(self.footprint().mirrored())
+    }
+
+    fn blocks(&self) -> Option<&[blocks::Blocks; 2]> {
+        if let Self::Convolution(convolution) = self { convolution.blocks() } else { None }
+    }
+
+    /// The distance between its blocks, if it is computed by FFT in whole blocks.
+    pub fn block_step(&self) -> Option<Shape> {
+        self.blocks().map(|blocks| blocks[0].step)
     }
 
     /// The operations that a hyperedge costs, and a vertex in the adjoint.
@@ -103,17 +134,11 @@ impl Operator {
         }
     }
 
-    pub(crate) fn applier(
-        &self,
-        kernels: Kernels,
-        domain: Shape,
-        x: &Plane,
-        pull: &Plane,
-    ) -> Box<dyn Applier> {
+    pub(crate) fn applier(&self, setup: &Setup) -> Box<dyn Applier> {
         match self {
             Self::Identity => Box::new(identity::Identity),
-            Self::Gradient(gradient) => gradient.applier(kernels, domain, x, pull),
-            Self::Convolution(convolution) => convolution.applier(kernels, x, pull),
+            Self::Gradient(gradient) => gradient.applier(setup),
+            Self::Convolution(convolution) => convolution.applier(setup),
         }
     }
 
@@ -121,7 +146,16 @@ impl Operator {
     pub fn forward(&self, x: &Grid) -> Vec<Grid> {
         let edges = Region::whole(self.edges(x.shape));
         let input = Plane::window_on(x, self.reads(edges));
-        let mut applier = self.applier(Kernels::fastest(), x.shape, &input, &Plane::new(Region::EMPTY, 0));
+        let (kernels, pull) = (Kernels::fastest(), &Plane::new(Region::EMPTY, 0));
+        let mut applier = self.applier(&Setup {
+            kernels,
+            domain: x.shape,
+            x: &input,
+            pull,
+            edges,
+            vertices: Region::EMPTY,
+        });
+        applier.prepare_forward(&input, edges);
         let component = |component| {
             let mut out = Grid::filled(edges.shape(), 0.0);
             edges.spans().for_each(|span| applier.forward(&input, component, span, out.row_mut(span)));
@@ -134,7 +168,15 @@ impl Operator {
     pub fn adjoint(&self, pull: &[Grid], domain: Shape) -> Grid {
         let mut out = Grid::filled(domain, 0.0);
         let mut input = Plane::new(self.read_by(out.region()), pull.len());
-        let mut applier = self.applier(Kernels::fastest(), domain, &Plane::new(Region::EMPTY, 0), &input);
+        let (kernels, x) = (Kernels::fastest(), &Plane::new(Region::EMPTY, 0));
+        let mut applier = self.applier(&Setup {
+            kernels,
+            domain,
+            x,
+            pull: &input,
+            edges: Region::EMPTY,
+            vertices: out.region(),
+        });
         for (component, grid) in pull.iter().enumerate() {
             for span in grid.region().intersect(input.region()).rows() {
                 let row = input.row_mut(component, span);
@@ -142,6 +184,7 @@ impl Operator {
                 applier.clear_empty_rows(component, span, row);
             }
         }
+        applier.prepare_adjoint(&input, out.region());
         out.region().spans().for_each(|span| applier.adjoint(&input, span, out.row_mut(span)));
         out
     }

@@ -26,7 +26,7 @@ fn assert_adjoint_and_norm(rng: &mut StdRng, operator: &Operator, domain: Shape)
 fn assert_convolves(rng: &mut StdRng, taps: Grid, domain: Shape, method: &str) {
     let offset = taps.shape.map(|side| -(rng.random_range(0..side) as isize));
     let edges = domain.map(|side| side + rng.random_range(0..2));
-    let convolution = Convolution::new(taps.clone(), offset, edges).unwrap();
+    let convolution = Convolution::new(taps.clone(), offset, domain, edges).unwrap();
     assert_eq!(convolution.method(), method);
     let operator = Operator::Convolution(convolution);
     let x = random(rng, domain);
@@ -57,6 +57,20 @@ fn convolutions_equal_the_plain_sum() {
         let (across, along) = (random(&mut rng, [psf[0], psf[1], 1]), random(&mut rng, [1, 1, psf[2]]));
         let product = Grid::from_fn(psf, |[z, y, x]| across.at([z, y, 0]) * along.at([0, 0, x]));
         assert_convolves(&mut rng, product, domain, "separable");
+    }
+}
+
+#[test]
+fn large_psfs_go_through_the_fft_and_equal_the_plain_sum() {
+    let mut rng = StdRng::seed_from_u64(3);
+    for (psf, domain) in [
+        ([1, 21, 24], [1, 90, 101]),
+        ([1, 31, 30], [1, 17, 19]),
+        ([13, 12, 13], [9, 50, 12]),
+        ([1, 1, 200], [1, 3, 1700]),
+    ] {
+        let taps = random(&mut rng, psf);
+        assert_convolves(&mut rng, taps, domain, "FFT");
     }
 }
 

@@ -1,6 +1,6 @@
 //! The paper's cost model: time from operations, messages and bytes, with their overlap.
 
-use super::{Halo, Placement, Plan, Step};
+use super::{Grain, Halo, Placement, Plan, Step};
 use crate::{Field, Model};
 
 /// Operations in one normal variate.
@@ -66,7 +66,7 @@ impl Plan {
         let terms_here: Vec<usize> =
             (0..shard.terms.len()).filter(|&term| !shard.terms[term].pull.is_empty()).collect();
         let (mut load, mut exposed) = (Load::default(), false);
-        for step in &self.round(rank, self.placement.round_length()) {
+        for step in &self.round(rank, self.placement.round_length(), Grain::Whole) {
             if let Step::Send { field, region, .. } | Step::Receive { field, region, .. } = step {
                 exposed = matches!(step, Step::Receive { .. });
                 let is_reply = matches!(field, Field::Pull(..) | Field::Drift(_));
@@ -141,6 +141,8 @@ impl Costs {
             let seconds = self.predict(&candidate);
             if seconds < best.0 * (1.0 - LEAST_GAIN) {
                 best = (seconds, candidate);
+            } else if seconds > 2.0 * best.0 {
+                break;
             }
         }
         best.1

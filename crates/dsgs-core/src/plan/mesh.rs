@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::sweep::{Sweep, sweep_axis};
+use super::sweep::{Grain, Sweep, sweep_axis};
 use super::tiling::{owned_edges, reach, tile};
 use super::{Halo, ShardPlan, Step, TermPlan};
 use crate::{Field, Model, Region, Shape};
@@ -29,7 +29,7 @@ struct Exchange {
 
 impl Mesh<'_> {
     fn owned(&self, rank: usize) -> Sets {
-        let vertices = tile(self.model.shape, self.tiles, rank);
+        let vertices = tile(self.model, self.tiles, rank);
         let edges = (0..self.model.terms.len()).map(|term| owned_edges(self.model, term, vertices)).collect();
         Sets { vertices, edges }
     }
@@ -117,6 +117,9 @@ impl Mesh<'_> {
 
     /// The part of `tile` that can make `iterations` iterations with no word from a neighbour.
     fn interior(&self, tile: Region, iterations: u32) -> Region {
+        if self.model.block_step().is_some() {
+            return Region::EMPTY;
+        }
         let margin = reach(self.model).map(|reach| reach as isize * iterations as isize);
         let domain = self.model.domain();
         let low_by = from_fn(|axis| if tile.low[axis] == 0 { 0 } else { margin[axis] });
@@ -124,15 +127,15 @@ impl Mesh<'_> {
         tile.moved(low_by, high_by).intersect(tile)
     }
 
-    pub fn round(&self, rank: usize, length: u32) -> Vec<Step> {
+    pub fn round(&self, rank: usize, length: u32, grain: Grain) -> Vec<Step> {
         match self.halo {
-            Halo::Paper => self.paper_round(rank),
-            Halo::Deep(_) => self.deep_round(rank, length),
+            Halo::Paper => self.paper_round(rank, grain),
+            Halo::Deep(_) => self.deep_round(rank, length, grain),
         }
     }
 
     /// Half of the interior hides the trip of x, and the other half the trip of d.
-    fn paper_round(&self, rank: usize) -> Vec<Step> {
+    fn paper_round(&self, rank: usize, grain: Grain) -> Vec<Step> {
         let owned = self.owned(rank);
         let of_x = self.exchange(rank, Field::Pull, |rank| Sets {
             vertices: self.window(&self.owned(rank)),
@@ -146,10 +149,14 @@ impl Mesh<'_> {
         let axis = sweep_axis(self.model);
         let middle = interior.low[axis].midpoint(interior.high[axis]);
 
-        let mut sweep = Sweep::new(self.model, 0, owned.edges);
+        let mut sweep = Sweep::new(self.model, grain, 0, owned.edges);
         let mut steps = of_x.sends;
         sweep.vertices(interior.slice(axis, isize::MIN, middle), &mut steps);
         steps.extend(of_x.receives);
+        if interior.is_empty() {
+            // In one piece, so that no FFT block is computed twice.
+            sweep.remaining_edges(&mut steps);
+        }
         for step in &of_pull.sends {
             if let Step::Send { field: Field::Pull(term, _), region, .. } = *step {
                 sweep.edges(term, region, &mut steps);
@@ -164,7 +171,7 @@ impl Mesh<'_> {
     }
 
     /// The interior runs the whole round while the margins travel; then the border catches up.
-    fn deep_round(&self, rank: usize, length: u32) -> Vec<Step> {
+    fn deep_round(&self, rank: usize, length: u32, grain: Grain) -> Vec<Step> {
         let tile = self.owned(rank).vertices;
         let exchange = self.exchange(rank, Field::Carry, |rank| {
             let computed = self.computed(rank, length);
@@ -173,7 +180,11 @@ impl Mesh<'_> {
         let phases = (0..).zip(self.phases(rank, length));
         let mut phases: Vec<_> = phases
             .map(|(phase, sets)| {
-                (Sweep::new(self.model, phase, sets.edges), self.interior(tile, phase + 1), sets.vertices)
+                (
+                    Sweep::new(self.model, grain, phase, sets.edges),
+                    self.interior(tile, phase + 1),
+                    sets.vertices,
+                )
             })
             .collect();
 

@@ -15,6 +15,7 @@ use std::ops::Range;
 pub use cost::Costs;
 pub(crate) use step::Step;
 pub use step::Traffic;
+pub(crate) use sweep::Grain;
 pub use tiling::least_traffic_tiles;
 
 use crate::{Field, Invalid, Model, Region, Shape, require};
@@ -146,6 +147,11 @@ impl Plan {
             (1..=MAX_HALO).contains(&placement.round_length()),
             "--halo is paper, auto or 1 to {MAX_HALO}"
         );
+        let is_deep = matches!(placement, Placement::Mesh { halo: Halo::Deep(_), .. });
+        require!(
+            !is_deep || model.has_deep_halos(),
+            "this model runs on the paper's schedule only; use --halo paper"
+        );
         match placement {
             Placement::Mesh { tiles, .. } | Placement::StarOfTiles { tiles } => {
                 tiling::check(model.shape, tiles)?
@@ -182,12 +188,12 @@ impl Plan {
     }
 
     /// What worker `rank` does in a round of `length` iterations, at most the placement's.
-    pub(crate) fn round(&self, rank: usize, length: u32) -> Vec<Step> {
+    pub(crate) fn round(&self, rank: usize, length: u32, grain: Grain) -> Vec<Step> {
         match self.placement {
             Placement::Mesh { tiles, halo } => {
-                mesh::Mesh { model: &self.model, tiles, halo }.round(rank, length)
+                mesh::Mesh { model: &self.model, tiles, halo }.round(rank, length, grain)
             }
-            _ => star::Star::new(&self.model, self.placement).round(rank),
+            _ => star::Star::new(&self.model, self.placement).round(rank, grain),
         }
     }
 
@@ -195,7 +201,7 @@ impl Plan {
     pub fn link_bytes(&self, rank: usize) -> BTreeMap<usize, f64> {
         let length = self.placement.round_length();
         let mut bytes = BTreeMap::new();
-        for step in self.round(rank, length) {
+        for step in self.round(rank, length, Grain::Whole) {
             if let Step::Send { peer, region, .. } | Step::Receive { peer, region, .. } = step {
                 *bytes.entry(peer).or_default() +=
                     (region.len() * size_of::<f32>()) as f64 / f64::from(length);
@@ -213,9 +219,9 @@ impl Plan {
     pub fn traffic(&self, rank: usize, iterations: u32) -> Traffic {
         let length = self.placement.round_length();
         let mut traffic = Traffic::default();
-        traffic.add(&self.round(rank, length), u64::from(iterations / length));
+        traffic.add(&self.round(rank, length, Grain::Whole), u64::from(iterations / length));
         if !iterations.is_multiple_of(length) {
-            traffic.add(&self.round(rank, iterations % length), 1);
+            traffic.add(&self.round(rank, iterations % length, Grain::Whole), 1);
         }
         traffic
     }

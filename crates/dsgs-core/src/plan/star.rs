@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::sweep::{Sweep, bands, sweep_axis};
+use super::sweep::{Grain, Sweep, sweep_axis};
 use super::tiling::{owned_edges, tile};
 use super::{Placement, ShardPlan, Step, TermPlan};
 use crate::grid::RegionSet;
@@ -31,7 +31,7 @@ impl<'a> Star<'a> {
     fn share(&self, rank: usize) -> (Range<usize>, Region) {
         let terms = self.model.terms.len();
         if let Placement::StarOfTiles { tiles } = self.placement {
-            return (0..terms, tile(self.model.shape, tiles, rank - 1));
+            return (0..terms, tile(self.model, tiles, rank - 1));
         }
         let cut = |client: usize| (terms * client).div_ceil(self.clients().len());
         (cut(rank - 1)..cut(rank), self.model.domain())
@@ -65,11 +65,11 @@ impl<'a> Star<'a> {
         ShardPlan { window, terms, drift: tile, addends: Self::addends(held), ..ShardPlan::default() }
     }
 
-    pub fn round(&self, rank: usize) -> Vec<Step> {
-        if rank == SERVER { self.server_round() } else { self.client_round(rank) }
+    pub fn round(&self, rank: usize, grain: Grain) -> Vec<Step> {
+        if rank == SERVER { self.server_round(grain) } else { self.client_round(rank, grain) }
     }
 
-    fn server_round(&self) -> Vec<Step> {
+    fn server_round(&self, grain: Grain) -> Vec<Step> {
         let all_addends = self.shard(SERVER).addends;
         let mut steps = Vec::new();
         let mut replies = Vec::new();
@@ -81,7 +81,7 @@ impl<'a> Star<'a> {
                 region: client.window.intersect(self.model.domain()),
             });
             steps.push(Step::EndSend { peer });
-            for (position, region) in bands(self.model, client.drift).into_iter().enumerate() {
+            for (position, region) in grain.cut(self.model, client.drift).into_iter().enumerate() {
                 let layers =
                     (0..all_addends.len()).filter(|&layer| client.addends.contains(&all_addends[layer]));
                 replies.extend(layers.map(|layer| (position, peer, layer, region)));
@@ -97,13 +97,13 @@ impl<'a> Star<'a> {
         steps
     }
 
-    fn client_round(&self, rank: usize) -> Vec<Step> {
+    fn client_round(&self, rank: usize, grain: Grain) -> Vec<Step> {
         let (shard, peer, axis) = (self.shard(rank), SERVER, sweep_axis(self.model));
         let receive = |region| Step::Receive { peer, field: Field::X, region };
         let mut awaited = RegionSet::new(shard.window.intersect(self.model.domain()));
-        let mut sweep = Sweep::new(self.model, 0, shard.terms.iter().map(|term| term.computed));
+        let mut sweep = Sweep::new(self.model, grain, 0, shard.terms.iter().map(|term| term.computed));
         let mut steps = Vec::new();
-        for region in bands(self.model, shard.drift) {
+        for region in grain.cut(self.model, shard.drift) {
             let operators = self.model.terms.iter().map(|term| &term.operator);
             let needed =
                 operators.map(|operator| operator.reads(operator.read_by(region))).fold(region, Region::hull);

@@ -12,27 +12,39 @@ pub(super) fn sweep_axis(model: &Model) -> usize {
     (0..2).find(|&axis| model.shape[axis] > 1).unwrap_or(2)
 }
 
-/// `region` in slices along the sweep axis.
-pub(super) fn bands(model: &Model, region: Region) -> Vec<Region> {
-    if region.is_empty() {
-        return Vec::new();
+/// How finely steps are cut.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Grain {
+    /// For running.
+    Bands,
+    /// The same work and messages in few steps, for counting.
+    Whole,
+}
+
+impl Grain {
+    /// `region` in slices along the sweep axis. FFT blocks are their own bands, so they stay whole.
+    pub(super) fn cut(self, model: &Model, region: Region) -> Vec<Region> {
+        if region.is_empty() || self == Self::Whole || model.block_step().is_some() {
+            return region.minus(Region::EMPTY);
+        }
+        let axis = sweep_axis(model);
+        let thickness = (BAND_POINTS * region.shape()[axis] / region.len()).max(1);
+        let starts = (region.low[axis]..region.high[axis]).step_by(thickness);
+        starts.map(|start| region.slice(axis, start, start + thickness as isize)).collect()
     }
-    let axis = sweep_axis(model);
-    let thickness = (BAND_POINTS * region.shape()[axis] / region.len()).max(1);
-    let starts = (region.low[axis]..region.high[axis]).step_by(thickness);
-    starts.map(|start| region.slice(axis, start, start + thickness as isize)).collect()
 }
 
 /// One iteration in the making: the hyperedges of each term that still await their step.
 pub(super) struct Sweep<'a> {
     model: &'a Model,
+    grain: Grain,
     phase: u32,
     pending: Vec<RegionSet>,
 }
 
 impl<'a> Sweep<'a> {
-    pub fn new(model: &'a Model, phase: u32, edges: impl IntoIterator<Item = Region>) -> Self {
-        Self { model, phase, pending: edges.into_iter().map(RegionSet::new).collect() }
+    pub fn new(model: &'a Model, grain: Grain, phase: u32, edges: impl IntoIterator<Item = Region>) -> Self {
+        Self { model, grain, phase, pending: edges.into_iter().map(RegionSet::new).collect() }
     }
 
     /// Steps the pending hyperedges of `term` inside `region`.
@@ -62,7 +74,7 @@ impl<'a> Sweep<'a> {
 
     /// Steps `vertices` band by band, each after the hyperedges that read it.
     pub fn vertices(&mut self, vertices: Region, steps: &mut Vec<Step>) {
-        for region in bands(self.model, vertices) {
+        for region in self.grain.cut(self.model, vertices) {
             self.edges_reading(region, steps);
             steps.push(Step::Vertices { phase: self.phase, region });
         }

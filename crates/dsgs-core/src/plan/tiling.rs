@@ -4,10 +4,19 @@ use std::array::from_fn;
 
 use crate::{Invalid, Model, Region, Shape, require};
 
-/// Tile `index`, in C order, of an array cut into `tiles` near-equal parts along each axis.
-pub(super) fn tile(shape: Shape, tiles: Shape, index: usize) -> Region {
+/// Tile `index`, in C order, of x cut into `tiles` near-equal parts along each axis.
+pub(super) fn tile(model: &Model, tiles: Shape, index: usize) -> Region {
     let position = [index / tiles[2] / tiles[1], index / tiles[2] % tiles[1], index % tiles[2]];
-    let cut = |axis: usize, at: usize| (shape[axis] * at / tiles[axis]) as isize;
+    let cut = |axis: usize, at: usize| {
+        // Cuts fall between FFT blocks where there are enough, since a shared block is computed twice.
+        let length = model.shape[axis];
+        let unit = model
+            .block_step()
+            .map(|step| step[axis])
+            .filter(|&step| length.div_ceil(step) >= tiles[axis])
+            .unwrap_or(1);
+        (length.div_ceil(unit) * at / tiles[axis] * unit).min(length) as isize
+    };
     Region {
         low: from_fn(|axis| cut(axis, position[axis])),
         high: from_fn(|axis| cut(axis, position[axis] + 1)),
@@ -19,7 +28,9 @@ pub(super) fn tile(shape: Shape, tiles: Shape, index: usize) -> Region {
 /// All halos of x then come from one side and all halos of d from the other, which halves the
 /// number of messages against centred ownership.
 pub(super) fn owned_edges(model: &Model, term: usize, tile: Region) -> Region {
-    let (edges, first) = (model.edges(term), model.terms[term].operator.footprint().low);
+    let (edges, operator) = (model.edges(term), &model.terms[term].operator);
+    // FFT blocks of hyperedges go with the blocks of vertices of the same index instead.
+    let first = if operator.block_step().is_some() { [0; 3] } else { operator.footprint().low };
     let border = |axis: usize, cut: isize| match cut {
         0 => 0,
         _ if cut == model.shape[axis] as isize => edges.high[axis],

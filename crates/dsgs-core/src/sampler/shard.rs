@@ -7,7 +7,7 @@ use super::vertices::VertexStep;
 use super::workspace::Workspace;
 use crate::estimate::Estimates;
 use crate::grid::Plane;
-use crate::plan::Step;
+use crate::plan::{Grain, Step};
 use crate::{Chain, Field, Invalid, Link, Plan, Region, SampleError, Score, ShardPlan, Span, require};
 
 /// One worker's part of the chain. A serial run is a single shard.
@@ -43,10 +43,10 @@ impl Shard {
         require!(rank < plan.placement().workers(), "rank {rank} is not in the plan");
         let (model, part, length) = (plan.model(), plan.shard(rank), plan.placement().round_length());
         let x = Plane::new(part.window, 1);
-        let term = |(index, &term)| TermState::new(model, index, term, &chain, kernels, &x);
+        let term = |index| TermState::new(model, index, &part, &chain, kernels, &x);
         let components = model.terms.iter().map(|term| term.operator.components()).max().unwrap_or(1);
         Ok(Self {
-            terms: part.terms.iter().enumerate().map(term).collect(),
+            terms: (0..model.terms.len()).map(term).collect(),
             x,
             vertex_step: VertexStep::new(model, &chain),
             addends: Plane::new(part.drift, part.addends.len()),
@@ -58,7 +58,7 @@ impl Shard {
                 keep_samples.then_some(length),
                 kernels,
             ),
-            round: (length, plan.round(rank, length)),
+            round: (length, plan.round(rank, length, Grain::Bands)),
             scores: Vec::with_capacity(length as usize),
             iteration: 0,
             plan,
@@ -149,7 +149,7 @@ impl Shard {
             return Ok(());
         }
         if length != self.round.0 {
-            self.round = (length, self.plan.round(self.rank, length));
+            self.round = (length, self.plan.round(self.rank, length, Grain::Bands));
         }
         let iterations = self.iteration..self.iteration + length;
         self.scores.clear();
@@ -173,6 +173,7 @@ impl Shard {
             }
             Step::Vertices { phase, region } => self.step_vertices(region, self.iteration + phase)?,
             Step::Drift { region } => {
+                self.terms.iter_mut().for_each(|term| term.prepare_adjoint(region));
                 for span in region.spans() {
                     for (layer, terms) in self.part.addends.iter().enumerate() {
                         let out = self.addends.row_mut(layer, span);
@@ -196,6 +197,7 @@ impl Shard {
     }
 
     fn step_vertices(&mut self, region: Region, iteration: u32) -> Result<(), SampleError> {
+        self.terms.iter_mut().for_each(|term| term.prepare_adjoint(region));
         for span in region.spans() {
             let Workspace { kernels, v, spare, .. } = &mut self.workspace;
             let drift = v.line_mut(0, span.len);

@@ -4,10 +4,9 @@ use dsgs_kernels::{Coupling, Kernels, StepRows};
 
 use super::workspace::{Draw, Workspace};
 use crate::grid::Plane;
-use crate::operator::Applier;
-use crate::plan::TermPlan;
+use crate::operator::{Applier, Setup};
 use crate::potential::Site;
-use crate::{Chain, Model, Potential, Region, Score, Shape, Span};
+use crate::{Chain, Model, Potential, Region, Score, Shape, ShardPlan, Span};
 
 /// One worker's part of a term.
 pub(super) struct TermState {
@@ -31,12 +30,13 @@ impl TermState {
     pub fn new(
         model: &Model,
         index: usize,
-        plan: TermPlan,
+        part: &ShardPlan,
         chain: &Chain,
         kernels: Kernels,
         x: &Plane,
     ) -> Self {
-        let term = &model.terms[index];
+        let (term, plan) = (&model.terms[index], part.terms[index]);
+        let vertices = if plan.pull.is_empty() { Region::EMPTY } else { part.owned.hull(part.drift) };
         let components = term.operator.components();
         let (alpha2, beta2, scale) = (term.alpha2, term.beta2, chain.step_scale);
         let u_weight = beta2 / (alpha2 + beta2);
@@ -55,7 +55,14 @@ impl TermState {
         Self {
             carry: Plane::new(plan.computed, components),
             data: Plane::new(plan.computed, term.potential.arrays(components)),
-            applier: term.operator.applier(kernels, model.shape, x, &pull),
+            applier: term.operator.applier(&Setup {
+                kernels,
+                domain: model.shape,
+                x,
+                pull: &pull,
+                edges: plan.computed,
+                vertices,
+            }),
             pull,
             owned: plan.owned,
             components,
@@ -77,6 +84,7 @@ impl TermState {
         iteration: u32,
         mut score: Option<&mut Score>,
     ) {
+        self.applier.prepare_forward(x, region);
         for span in region.spans() {
             if iteration > 0 {
                 self.draw_noise(workspace, x, span, iteration);
@@ -158,6 +166,12 @@ impl TermState {
             let values = workspace.spare.line_mut(0, span.len);
             self.potential.evaluate(site, &workspace.v, values);
             score.add(&values[skipped..][..owned.len]);
+        }
+    }
+
+    pub fn prepare_adjoint(&mut self, vertices: Region) {
+        if !self.pull.region().is_empty() {
+            self.applier.prepare_adjoint(&self.pull, vertices);
         }
     }
 

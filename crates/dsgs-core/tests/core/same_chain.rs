@@ -10,7 +10,7 @@ const CHAIN: Chain = Chain { seed: 9, iterations: 23, burn_in: 7, thin: 3, step_
 
 pub fn random_placement(rng: &mut StdRng, model: &Model) -> Placement {
     let tiles = model.shape.map(|side| rng.random_range(1..=side.min(3)));
-    match rng.random_range(0..6) {
+    match rng.random_range(0..if model.has_deep_halos() { 6 } else { 4 }) {
         0 => Placement::StarOfTerms { clients: rng.random_range(1..=model.terms.len()) },
         1 => Placement::StarOfTiles { tiles },
         2 | 3 => Placement::Mesh { tiles, halo: Halo::Paper },
@@ -54,4 +54,23 @@ fn every_instruction_set() {
         assert!(run(&problem, Placement::SERIAL, chain, kernels) == fastest, "{}", kernels.name());
     }
     assert!(run(&problem, Placement::SERIAL, Chain { seed: 10, ..chain }, Kernels::fastest()) != fastest);
+}
+
+#[test]
+fn on_the_fft_path() {
+    let mut rng = StdRng::seed_from_u64(3);
+    for (side, shape) in
+        [([1, 23, 24], [1, 131, 117]), ([1, 31, 31], [1, 50, 61]), ([13, 13, 14], [24, 40, 25])]
+    {
+        for boundary in [Boundary::Open, Boundary::Full] {
+            let psf = Grid::from_fn(side, |_| rng.random_range(0.0..1.0));
+            let problem = deconvolution(random_counts(&mut rng, shape), psf, boundary);
+            assert!(problem.model.block_step().is_some(), "{side:?} {boundary:?}");
+            let serial = run(&problem, Placement::SERIAL, CHAIN, Kernels::fastest());
+            for _ in 0..5 {
+                let placement = random_placement(&mut rng, &problem.model);
+                assert!(run(&problem, placement, CHAIN, Kernels::fastest()) == serial, "{placement:?}");
+            }
+        }
+    }
 }

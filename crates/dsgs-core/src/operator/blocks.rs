@@ -1,0 +1,94 @@
+//! The grid of overlap-save blocks. It is fixed by the problem, so no partition changes a rounding.
+
+use std::array::from_fn;
+
+use crate::{Region, Shape};
+
+/// Larger transforms, of images and of volumes, leave the cache.
+const CACHED_SIDE: [usize; 2] = [384, 64];
+
+/// What one point of one butterfly stage costs, in multiply-adds of the direct method.
+const STAGE_COST: f64 = 12.0;
+
+/// One direction of a convolution: out\[j\] = Σ taps\[k\] · input\[j + offset + k\].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Blocks {
+    /// Outputs from one block to the next.
+    pub step: Shape,
+    /// The lengths of the transform.
+    pub size: Shape,
+    pub outputs: Region,
+    /// The inputs of output 0.
+    pub footprint: Region,
+}
+
+/// The least even length of at least `least` that rustfft's vector code does well.
+fn fast_length(least: usize) -> usize {
+    let is_smooth = |length: &usize| {
+        [2, 3, 5, 7].iter().fold(*length, |mut rest, prime| {
+            while rest.is_multiple_of(*prime) {
+                rest /= prime;
+            }
+            rest
+        }) == 1
+    };
+    (least.next_multiple_of(8)..).step_by(8).find(is_smooth).unwrap_or(least)
+}
+
+impl Blocks {
+    pub fn new(footprint: Region, inputs: Shape, outputs: Shape) -> Self {
+        let taps = footprint.shape();
+        let cached = CACHED_SIDE[usize::from(taps[0] > 1)];
+        let axis = |axis: usize| {
+            let (reach, extent) = (taps[axis] - 1, inputs[axis].max(outputs[axis]));
+            if reach == 0 && axis < 2 {
+                return (1, 1);
+            }
+            // Powers of two of blocks share out evenly, and each is at least twice its overlap.
+            let mut step = extent;
+            while step / 2 >= (2 * reach).max(16) && (step + reach > cached || step == extent) {
+                step = step.div_ceil(2);
+            }
+            if step < extent {
+                return (step, fast_length(step + reach));
+            }
+            // A lone block may wrap around onto the zeros before its input.
+            let zeros = (-footprint.low[axis]).clamp(0, reach as isize) as usize;
+            let filled = (inputs[axis] as isize - footprint.low[axis])
+                .clamp(0, (outputs[axis] + reach) as isize) as usize;
+            (step, fast_length((outputs[axis] + reach - zeros).max(filled).max(taps[axis])))
+        };
+        let axes: [_; 3] = from_fn(axis);
+        Self {
+            step: axes.map(|axis| axis.0),
+            size: axes.map(|axis| axis.1),
+            outputs: Region::whole(outputs),
+            footprint,
+        }
+    }
+
+    /// The outputs of the blocks that hold any of `wanted`.
+    pub fn covering(&self, wanted: Region) -> Region {
+        let wanted = wanted.intersect(self.outputs);
+        let low = from_fn(|axis| wanted.low[axis] - wanted.low[axis] % self.step[axis] as isize);
+        let high = from_fn(|axis| (wanted.high[axis] as usize).next_multiple_of(self.step[axis]) as isize);
+        Region { low, high }.intersect(self.outputs)
+    }
+
+    /// The outputs of each of those blocks.
+    pub fn each(self, wanted: Region) -> impl Iterator<Item = Region> {
+        let covered = self.covering(wanted);
+        let starts = move |axis: usize| (covered.low[axis]..covered.high[axis]).step_by(self.step[axis]);
+        let corners =
+            starts(0).flat_map(move |z| starts(1).flat_map(move |y| starts(2).map(move |x| [z, y, x])));
+        corners.map(move |corner| Region::at(corner, self.step).intersect(covered))
+    }
+
+    /// The work on all blocks, in multiply-adds of the direct method.
+    pub fn cost(&self) -> f64 {
+        let points: f64 = self.size.iter().map(|&side| side as f64).product();
+        let blocks: f64 =
+            (0..3).map(|axis| self.outputs.shape()[axis].div_ceil(self.step[axis]) as f64).product();
+        STAGE_COST * blocks * points * libm::log2(points)
+    }
+}
