@@ -80,7 +80,7 @@ impl Bench<'_> {
         }
 
         let (predicted, round) = (costs.predict(&plan), plan.placement().round_length());
-        let wanted = (REPEAT_SECONDS[usize::from(self.options.quick)] / predicted).clamp(2.0, 1000.0);
+        let wanted = (REPEAT_SECONDS[usize::from(self.options.quick)] / predicted).clamp(3.0, 1000.0);
         let iterations = (wanted as u32).next_multiple_of(round);
         let repeats = (1..=self.options.repeats as u32)
             .map(|repeat| session.advance(WARM_UP + repeat * iterations, &mut ()));

@@ -40,7 +40,7 @@ fn chart(costs: &Costs, side: usize, psf_size: usize) -> Result<LineChart> {
 pub(super) fn figures(costs: &Costs, side: usize, psf_size: usize) -> Result<Vec<Figure>> {
     let figure = |side| {
         Ok(chart(costs, side, psf_size)?
-            .figure(format!("Predicted for {side} × {side} pixels. Nothing here was run."))?)
+            .figure(format!("Predicted for {side} × {side} pixels. Nothing here was run. The SPMD curves coincide where deep halos gain nothing."))?)
     };
     [side, GIGAPIXEL_SIDE].into_iter().map(figure).collect()
 }

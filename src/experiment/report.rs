@@ -100,7 +100,7 @@ fn introduction(results: &Results, row: &Row) -> String {
     };
     format!(
         "Poisson deconvolution of {problem}. In SPMD each worker owns a tile and trades its borders with its neighbours: twice an \
-         iteration on the paper's schedule, or once every few iterations with deep halos. In client-server, worker 0 owns the image \
+         iteration on the paper's schedule, or once every few iterations with deep halos (the paper's schedule again, where the cost model sees no gain). In client-server, worker 0 owns the image \
          and sends it to its clients in every iteration. At each point all architectures drew the same samples, bit for bit, so only \
          the cost differs.{links}"
     )

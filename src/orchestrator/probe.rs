@@ -12,7 +12,7 @@ use crate::job::Job;
 use crate::net::emulation::Emulation;
 
 /// About how long each measurement lasts, in seconds, where one round is shorter.
-const PROBE_SECONDS: f64 = 0.06;
+const PROBE_SECONDS: f64 = 0.08;
 
 /// The sizes of the messages that measure bandwidth, in values. The next is tried while one is too quick.
 const ECHO_SIZES: [usize; 3] = [1 << 11, 1 << 15, 1 << 19];
@@ -45,6 +45,16 @@ fn time_rounds(session: &mut Session, round: u32) -> Result<Vec<Account>> {
     }
 }
 
+/// The median of up to seven echoes: fewer where they are slow.
+fn median_echo(session: &mut Session, values: usize) -> Result<f64> {
+    let mut times = vec![session.echo(values)?];
+    while times.len() < 7 && times.iter().sum::<f64>() < PROBE_SECONDS {
+        times.push(session.echo(values)?);
+    }
+    times.sort_by(f64::total_cmp);
+    Ok(times[times.len() / 2])
+}
+
 /// Latency and bandwidth between the first `count` workers, the rest being zero.
 fn links(cluster: &Cluster, count: usize, emulation: Emulation) -> Result<Costs> {
     // A row of tiny tiles does nothing but wait for two trips over its slowest link.
@@ -63,15 +73,12 @@ fn links(cluster: &Cluster, count: usize, emulation: Emulation) -> Result<Costs>
         Session::start(cluster, Job { plan, chain: TIMING_CHAIN, keep_samples: false, emulation }, &problem)?;
     let latency = Account::slowest(&time_rounds(&mut session, 1)?).seconds_per_iteration() / 2.0;
 
-    let empty = session.echo(1)?.min(session.echo(1)?);
+    let empty = median_echo(&mut session, 1)?;
     let mut byte = 0.0;
     for values in ECHO_SIZES {
-        let mut seconds = session.echo(values)? - empty;
-        if seconds < PROBE_SECONDS {
-            seconds = seconds.min(session.echo(values)? - empty);
-        }
+        let seconds = median_echo(&mut session, values)? - empty;
         byte = seconds.max(0.0) / (2 * values * size_of::<f32>()) as f64;
-        if seconds > PROBE_SECONDS / 4.0 {
+        if seconds > PROBE_SECONDS / 8.0 {
             break;
         }
     }
@@ -98,7 +105,7 @@ pub(crate) fn measure_costs(
     Ok(Costs {
         flop,
         handling: real.latency.min(2e-4) / 2.0,
-        byte_handling: real.byte.min(2e-9) / 2.0,
+        byte_handling: real.byte.min(1.5e-9),
         ..seeming
     })
 }

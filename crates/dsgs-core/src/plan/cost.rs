@@ -132,13 +132,15 @@ impl Costs {
     /// The mesh of `plan` with the halo that is predicted to be fastest in a chain of `iterations`.
     pub fn best_halo(&self, plan: &Plan, iterations: u32) -> Plan {
         let Placement::Mesh { tiles, .. } = plan.placement else { return plan.clone() };
+        // Trips and iterations both vary, and a trip that is only just hidden would often show.
+        let cautious = Self { latency: 1.5 * self.latency, byte: 1.5 * self.byte, ..*self };
         let mut best = (f64::INFINITY, plan.clone());
         let depths = DEPTHS.into_iter().filter(|&depth| depth <= iterations).map(Halo::Deep);
         for halo in std::iter::once(Halo::Paper).chain(depths) {
             let Ok(candidate) = Plan::new(plan.model.clone(), Placement::Mesh { tiles, halo }) else {
                 continue;
             };
-            let seconds = self.predict(&candidate);
+            let seconds = cautious.predict(&candidate);
             if seconds < best.0 * (1.0 - LEAST_GAIN) {
                 best = (seconds, candidate);
             } else if seconds > 2.0 * best.0 {

@@ -29,11 +29,12 @@ impl BarChart {
         let shade = |part: usize| if part == 0 { colour(0) } else { RGBColor(190, 190, 190) };
         let key: Vec<_> =
             self.parts.iter().enumerate().map(|(part, name)| (name.as_str(), shade(part))).collect();
-        figure((WIDTH, count as u32 * ROW + 52 + LEGEND_ROW as u32), caption.into(), |area| {
+        figure((WIDTH, count as u32 * ROW + 60 + LEGEND_ROW as u32), caption.into(), |area| {
             let area = legend(area, LEFT, &key)?;
             let mut builder = ChartBuilder::on(&area);
             let mut chart = builder
                 .margin_left(LEFT)
+                .margin_bottom(8)
                 .margin_right(70)
                 .x_label_area_size(46)
                 .build_cartesian_2d(axis, 0.0..count as f64)?;

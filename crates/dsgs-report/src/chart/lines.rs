@@ -73,7 +73,12 @@ impl LineChart {
         figure((WIDTH, HEIGHT), caption.into(), |area| {
             let area = legend(area, LEFT, &key)?;
             let mut builder = ChartBuilder::on(&area);
-            builder.margin_top(10).margin_right(36).x_label_area_size(46).y_label_area_size(LEFT);
+            builder
+                .margin_top(10)
+                .margin_bottom(8)
+                .margin_right(36)
+                .x_label_area_size(46)
+                .y_label_area_size(LEFT);
             let mut chart = builder.build_cartesian_2d(x, y)?;
             if self.curves.iter().all(|curve| curve.stroke == Stroke::Predicted) {
                 chart.plotting_area().fill(&RGBColor(242, 242, 242))?;
