@@ -17,15 +17,22 @@ pub(crate) struct Folder {
 }
 
 impl Folder {
-    /// Makes sure, before any work, that results of these `names` can be written to `path`.
-    pub fn claim(path: &Path, names: Vec<String>, overwrite: bool) -> Result<Self> {
-        let shown = path.display();
+    /// Refuses a folder that has results of these `names`, unless they may be replaced.
+    pub fn check_free(path: &Path, names: &[String], overwrite: bool) -> Result<()> {
         if let Some(name) = names.iter().find(|name| path.join(name).exists()) {
             require!(
                 overwrite,
-                "{shown} already holds results ({name}); add --overwrite, or choose another folder with --out"
+                "{} already holds results ({name}); add --overwrite, or choose another folder with --out",
+                path.display()
             );
         }
+        Ok(())
+    }
+
+    /// Makes sure, before any work, that results of these `names` can be written to `path`.
+    pub fn claim(path: &Path, names: Vec<String>, overwrite: bool) -> Result<Self> {
+        Self::check_free(path, &names, overwrite)?;
+        let shown = path.display();
         let stage = fs::create_dir_all(path)
             .and_then(|()| tempfile::Builder::new().prefix(".dsgs-partial-").tempdir_in(path));
         let unwritable = |error| {
@@ -37,6 +44,15 @@ impl Folder {
     /// Where to write the result called `name`.
     pub fn staged(&self, name: &str) -> PathBuf {
         self.stage.path().join(name)
+    }
+
+    /// Stages these files and publishes them.
+    pub fn publish_files<const N: usize>(&self, names: &[&str; N], contents: [Vec<u8>; N]) -> Result<()> {
+        names
+            .iter()
+            .zip(contents)
+            .try_for_each(|(name, content)| dsgs_io::write_whole(&self.staged(name), &content))?;
+        self.publish()
     }
 
     /// Moves the staged results in, in the order of their names, and removes older ones.

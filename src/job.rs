@@ -26,6 +26,13 @@ pub(crate) struct Job {
     pub emulation: Emulation,
 }
 
+impl Job {
+    /// A job that keeps no samples, on the links as they are.
+    pub fn new(plan: Plan, chain: Chain) -> Self {
+        Self { plan, chain, keep_samples: false, emulation: Emulation::default() }
+    }
+}
+
 /// One worker's place in a job.
 #[derive(Clone, Debug)]
 pub(crate) struct Assignment {

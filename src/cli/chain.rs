@@ -1,12 +1,20 @@
 //! The flags that set the chain.
 
-use dsgs_core::{Chain, Invalid};
+use dsgs_core::{Chain, Invalid, Transition};
 
 use super::values;
+
+fn sampler(text: &str) -> Result<Transition, String> {
+    let samplers = [Transition::Psgla, Transition::Myula, Transition::Sgs2019];
+    samplers.into_iter().find(|sampler| sampler.name() == text).ok_or("give psgla, myula or sgs2019".into())
+}
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Chain")]
 pub(super) struct ChainFlags {
+    /// The transition: the paper's, MYULA in its place, or the 2019 sampler that the paper compares with
+    #[arg(long, value_name = "psgla|myula|sgs2019", default_value = "psgla", value_parser = sampler)]
+    sampler: Transition,
     /// Length of the chain, burn-in included
     #[arg(long, value_name = "N", default_value_t = Chain::default().iterations, value_parser = values::whole::<u32>)]
     iterations: u32,
@@ -31,7 +39,7 @@ impl ChainFlags {
     pub fn chain(&self) -> Result<Chain, Invalid> {
         let Self { iterations, seed, step_scale, level, thin, .. } = *self;
         let burn_in = self.burn_in.unwrap_or((u64::from(iterations) * 2 / 5) as u32);
-        let chain = Chain { seed, iterations, burn_in, thin, step_scale, level };
+        let chain = Chain { transition: self.sampler, seed, iterations, burn_in, thin, step_scale, level };
         chain.validate().map(|()| chain)
     }
 }

@@ -2,11 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use dsgs_core::imaging::{Boundary, Psf, Restoration};
+use dsgs_core::imaging::{Boundary, Noise, Psf, Restoration, describe};
+use dsgs_core::{Grid, require};
+use dsgs_io::Format;
 
 use super::values;
 use crate::error::{Error, Result};
-use crate::restore::{Observation, read_grid};
+use crate::restore::{Task, read_grid};
 
 const DEMO_PSF: PsfSource = PsfSource::Gaussian { sigma: 1.5, side: None };
 
@@ -52,6 +54,15 @@ fn kappa(text: &str) -> Result<Kappa, String> {
     values::positive(text).map(|kappa| Kappa(Some(kappa))).map_err(|usage| format!("{usage}, or auto"))
 }
 
+fn noise(text: &str) -> Result<Noise, String> {
+    match text.to_lowercase().split(':').collect::<Vec<_>>()[..] {
+        ["poisson"] => Ok(Noise::Poisson),
+        ["gaussian"] => Ok(Noise::Gaussian(None)),
+        ["gaussian", sigma] => Ok(Noise::Gaussian(Some(values::positive(sigma)?))),
+        _ => Err("give poisson, gaussian, or gaussian:SIGMA such as gaussian:2.5".into()),
+    }
+}
+
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum BoundaryFlag {
     /// The image is a window on a larger scene, as in a camera
@@ -69,6 +80,15 @@ pub(super) struct ModelFlags {
     /// What lies beyond the image's edge
     #[arg(long, default_value = "open")]
     boundary: BoundaryFlag,
+    /// Photon counts, or white noise whose SIGMA is estimated if left out
+    #[arg(long, value_name = "poisson|gaussian[:SIGMA]", default_value = "poisson", value_parser = noise)]
+    noise: Noise,
+    /// An image whose non-zero pixels mark missing ones; NaN in the input does too
+    #[arg(long, value_name = "FILE")]
+    mask: Option<PathBuf>,
+    /// Super-resolution: each input pixel is the mean of F x F blurred ones. The PSF is on the fine grid
+    #[arg(long, value_name = "F", value_parser = values::count)]
+    upsample: Option<usize>,
     /// Weight of total variation; larger is smoother
     #[arg(long, value_name = "auto|VALUE", default_value = "auto", value_parser = kappa)]
     kappa: Kappa,
@@ -88,19 +108,48 @@ impl ModelFlags {
                 BoundaryFlag::Open => Boundary::Open,
                 BoundaryFlag::Full => Boundary::Full,
             },
+            noise: self.noise,
+            upsample: self.upsample,
+            splits_as_2019: false,
             kappa: self.kappa.0,
             alpha2: self.alpha2.clone(),
             beta2: self.beta2.clone(),
         })
     }
 
-    /// The observation in `input`, or else the demo's, with how it came about.
-    pub fn observe(&self, input: Option<&Path>) -> Result<(Observation, Restoration)> {
-        let mut restoration = self.restoration()?;
-        if let Some(path) = input {
-            return Ok((Observation::read(path)?, restoration));
-        }
-        restoration.psf.get_or_insert(DEMO_PSF.load()?);
-        Ok((Observation::demo(&restoration)?, restoration))
+    /// Sets the masked pixels to NaN.
+    pub fn apply_mask(&self, observed: &mut Grid) -> Result<()> {
+        let Some(path) = &self.mask else { return Ok(()) };
+        let mask = read_grid(path)?.0;
+        let [given, wanted] = [mask.shape, observed.shape].map(describe);
+        require!(
+            given == wanted,
+            "the mask {} is {given} and the image is {wanted}; give a mask of that shape",
+            path.display()
+        );
+        observed
+            .values
+            .iter_mut()
+            .zip(mask.values)
+            .filter(|(_, mask)| *mask != 0.0)
+            .for_each(|(value, _)| *value = f32::NAN);
+        Ok(())
+    }
+
+    /// The restoration of `input`, or else the demo.
+    pub fn task(&self, input: Option<&Path>, splits_as_2019: bool) -> Result<Task> {
+        let mut restoration = Restoration { splits_as_2019, ..self.restoration()? };
+        let (name, mut observed, format, truth) = match input {
+            Some(path) => {
+                read_grid(path).map(|(grid, format)| (path.display().to_string(), grid, format, None))?
+            }
+            None => {
+                restoration.psf.get_or_insert(DEMO_PSF.load()?);
+                let (observed, truth) = Task::demo_images(&restoration)?;
+                ("the demo scene".into(), observed, Format::Tiff, Some(truth))
+            }
+        };
+        self.apply_mask(&mut observed)?;
+        Ok(Task { truth, ..Task::of_image(&name, observed, format, &restoration)? })
     }
 }

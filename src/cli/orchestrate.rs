@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use dsgs_core::{Chain, Transition};
 use dsgs_io::Format;
 
 use super::chain::ChainFlags;
@@ -9,7 +10,7 @@ use super::model::ModelFlags;
 use super::placement::PlacementFlags;
 use crate::error::Result;
 use crate::orchestrator::CHILD_COMMAND;
-use crate::restore::{Request, read_grid, restore};
+use crate::restore::{Request, Task, read_array, restore};
 
 /// Restores a blurred, noisy image with error bars, by sampling its Bayesian posterior
 #[derive(Debug, clap::Parser)]
@@ -41,10 +42,13 @@ enum Subcommand {
 
 #[derive(Debug, clap::Args)]
 pub(super) struct RunFlags {
-    /// Grey image of photon counts: PNG, TIFF, FITS or NPY [default: a built-in demo]
-    pub input: Option<PathBuf>,
+    /// Grey image: PNG, TIFF, FITS, NPY or text [default: a built-in demo]
+    input: Option<PathBuf>,
+    /// Any posterior as a TOML file, in place of an image and the model flags
+    #[arg(long = "model", value_name = "FILE", conflicts_with_all = ["input", "ModelFlags"])]
+    model_file: Option<PathBuf>,
     #[command(flatten)]
-    pub model: ModelFlags,
+    model: ModelFlags,
     #[command(flatten)]
     pub chain: ChainFlags,
     #[command(flatten)]
@@ -62,12 +66,15 @@ struct OutputFlags {
     /// Replace earlier results in that folder
     #[arg(long)]
     overwrite: bool,
-    /// Format of the arrays [default: the input's, and TIFF for PNG]
+    /// Format of the arrays [default: the input's, TIFF for PNG, NPY for text]
     #[arg(long, value_name = "npy|tiff|fits", value_parser = format)]
     format: Option<Format>,
     /// Also write the thinned samples, as samples.npy
     #[arg(long)]
     save_samples: bool,
+    /// Also find the posterior's mode, as `map`
+    #[arg(long)]
+    map: bool,
     /// The true image: adds SNR, SSIM and the intervals' coverage to the summary
     #[arg(long, value_name = "FILE")]
     truth: Option<PathBuf>,
@@ -93,15 +100,23 @@ impl Orchestrate {
 }
 
 impl RunFlags {
-    fn restore(self) -> Result<()> {
-        let OutputFlags { out, overwrite, format, save_samples, truth } = self.output;
-        let (chain, layout) = (self.chain.chain()?, self.placement.layout()?);
-        let (mut observation, restoration) = self.model.observe(self.input.as_deref())?;
-        if let Some(path) = truth {
-            observation.truth = Some(read_grid(&path)?.0);
+    pub fn task(&self, chain: &Chain) -> Result<Task> {
+        let task = match &self.model_file {
+            Some(path) => Task::of_model_file(path)?,
+            None => self.model.task(self.input.as_deref(), chain.transition == Transition::Sgs2019)?,
+        };
+        match &self.output.truth {
+            Some(path) => task.with_truth(read_array(path)?),
+            None => Ok(task),
         }
-        let request = Request { restoration, chain, layout, out, overwrite, format, save_samples };
-        let summary = restore(observation, &request)?;
+    }
+
+    fn restore(self) -> Result<()> {
+        let (chain, layout) = (self.chain.chain()?, self.placement.layout()?);
+        let task = self.task(&chain)?;
+        let OutputFlags { out, overwrite, format, save_samples, map, .. } = self.output;
+        let request = Request { chain, layout, out, overwrite, format, save_samples, find_mode: map };
+        let summary = restore(&task, &request)?;
         super::print(format_args!("{summary}results     {}\n", request.out.join("").display()));
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! The flags that say where a chain runs.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use dsgs_core::{Halo, MAX_HALO, Shape, require};
@@ -36,6 +37,9 @@ pub(super) struct PlacementFlags {
     /// Rows and columns of tiles [default: the least traffic]
     #[arg(long, value_name = "RxC", value_parser = values::grid)]
     grid: Option<Shape>,
+    /// For a model with a matrix: the worker of each unknown, from 0, one a line [default: by METIS]
+    #[arg(long, value_name = "FILE", conflicts_with = "grid")]
+    partition: Option<PathBuf>,
     /// What each client owns [default: terms, where there are enough]
     #[arg(long)]
     split: Option<Split>,
@@ -58,7 +62,7 @@ pub(super) struct PlacementFlags {
 
 impl PlacementFlags {
     pub fn layout(&self) -> Result<Layout> {
-        let layout = self.layout_or(if self.hosts.is_some() { Mode::Spmd } else { Mode::Local })?;
+        let layout = self.layout_or(Mode::Local)?;
         require!(
             layout.mode == Mode::ClientServer || self.split.is_none(),
             "--split needs --mode client-server"
@@ -68,7 +72,7 @@ impl PlacementFlags {
 
     /// The layout, in `default_mode` unless a flag says otherwise.
     pub fn layout_or(&self, default_mode: Mode) -> Result<Layout> {
-        let mode = self.mode.unwrap_or(default_mode);
+        let mode = self.mode.unwrap_or(if self.hosts.is_some() { Mode::Spmd } else { default_mode });
         require!(
             mode != Mode::Local || self.hosts.is_none(),
             "--mode local uses no other hosts; use --mode spmd, or drop --hosts"
@@ -89,6 +93,7 @@ impl PlacementFlags {
             hosts: self.hosts.as_deref().map(Hosts::from_argument).transpose()?,
             tiles: self.grid,
             split: self.split,
+            owners: self.partition.as_deref().map(crate::model_file::read_owners).transpose()?,
             halo: self.halo.and_then(|flag| flag.0),
             emulation,
             peer_timeout: self.peer_timeout,

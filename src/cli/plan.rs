@@ -1,41 +1,38 @@
 //! The `plan` command.
 
 use dsgs_core::imaging::describe;
-use dsgs_core::{Costs, Field, Operator, Problem};
+use dsgs_core::{Costs, Field, Operator, Plan, Problem};
 use dsgs_report::{bytes, seconds};
 
 use super::orchestrate::RunFlags;
 use super::print;
 use crate::error::Result;
 use crate::machine;
-use crate::orchestrator::{Layout, Mode, describe_costs, describe_placement, measure_costs};
+use crate::orchestrator::{Layout, describe_costs, describe_plan, measure_costs};
 
-/// Measures the hosts, or else as many of `workers` as have a core here.
-fn probe(layout: &Layout, problem: &Problem, workers: usize) -> Result<Costs> {
+/// Measures the hosts, or else as many workers as have a core here.
+fn probe(layout: &Layout, problem: &Problem, plan: &Plan) -> Result<Costs> {
+    let workers = plan.placement().workers();
     let cluster = layout.cluster(workers.min(machine::cores().max(2)))?;
-    let mesh = Layout { mode: Mode::Spmd, tiles: None, halo: None, ..layout.clone() };
-    measure_costs(&cluster, problem, &mesh.plan(&problem.model, cluster.members().len())?, layout.emulation)
+    let fewer = Layout { tiles: None, split: None, owners: None, ..layout.clone() };
+    let count = cluster.members().len();
+    let probed = if count == workers { plan.clone() } else { fewer.plan(&problem.model, count)? };
+    measure_costs(&cluster, problem, &probed, layout.emulation)
 }
 
 pub(super) fn show(flags: &RunFlags) -> Result<()> {
     let (chain, layout) = (flags.chain.chain()?, flags.placement.layout()?);
-    let (observation, restoration) = flags.model.observe(flags.input.as_deref())?;
-    let observed = describe(observation.counts.shape);
-    let problem = restoration.problem(observation.counts)?;
-    let model = &problem.model;
+    let task = flags.task(&chain)?;
+    let model = &task.problem.model;
     let mut plan = layout.plan(model, layout.worker_count(model))?;
-    let costs = probe(&layout, &problem, plan.placement().workers());
+    let costs = probe(&layout, &task.problem, &plan);
     if let Ok(costs) = &costs
         && layout.chooses_halo(&plan)
     {
         plan = costs.best_halo(&plan, chain.iterations);
     }
 
-    print(format_args!(
-        "input       {} ({observed})\nunknowns    {}\n",
-        observation.name,
-        describe(model.shape)
-    ));
+    print(format_args!("input       {}\nunknowns    {}\n", task.title, describe(model.shape)));
     if let Operator::Convolution(convolution) = &model.terms[0].operator {
         print(format_args!(
             "blur        {}, {}\n",
@@ -43,23 +40,8 @@ pub(super) fn show(flags: &RunFlags) -> Result<()> {
             convolution.method()
         ));
     }
-    print(format_args!("placement   {}\n\n", describe_placement(plan.placement())));
-    print("worker     unknowns    memory   messages     bytes sent  bytes received  peers\n");
-    let per_iteration = |total: u64| total as f64 / f64::from(chain.iterations);
-    for rank in 0..plan.placement().workers() {
-        let traffic = plan.traffic(rank, chain.iterations);
-        let peers: Vec<String> = plan.peers(rank).iter().map(usize::to_string).collect();
-        print(format_args!(
-            "{rank:>6} {:>12} {:>9} {:>10.2} {:>14.0} {:>15.0}  {}\n",
-            plan.shard(rank).owns(Field::X).len(),
-            bytes(plan.memory(rank) as f64),
-            per_iteration(traffic.messages_sent),
-            per_iteration(traffic.bytes_sent),
-            per_iteration(traffic.bytes_received),
-            peers.join(","),
-        ));
-    }
-    print("\nMessages sent and bytes are for one iteration.\n\n");
+    print(format_args!("placement   {}\n\n", describe_plan(&plan)));
+    print_workers(&plan, chain.iterations);
     match costs {
         Ok(costs) => {
             let each = costs.predict(&plan);
@@ -71,5 +53,30 @@ pub(super) fn show(flags: &RunFlags) -> Result<()> {
         }
         Err(error) => print(format_args!("prediction  none, since the probes failed: {error}\n")),
     }
+    plan.inefficiencies().iter().for_each(|warning| print(format_args!("warning     {warning}\n")));
     Ok(())
+}
+
+fn print_workers(plan: &Plan, iterations: u32) {
+    let flops: Vec<f64> = (0..plan.placement().workers()).map(|rank| plan.flops(rank)).collect();
+    let mean = flops.iter().sum::<f64>() / flops.len() as f64;
+    let each = |total: u64| total as f64 / f64::from(iterations);
+    print("worker     unknowns    memory   messages     bytes sent  bytes received   load  peers\n");
+    for (rank, flops) in flops.iter().enumerate() {
+        let traffic = plan.traffic(rank, iterations);
+        let peers: Vec<String> = plan.peers(rank).iter().map(usize::to_string).collect();
+        print(format_args!(
+            "{rank:>6} {:>12} {:>9} {:>10.2} {:>14.0} {:>15.0} {:>6.2}  {}\n",
+            plan.shard(rank).owns(Field::X).len(),
+            bytes(plan.memory(rank) as f64),
+            each(traffic.messages_sent),
+            each(traffic.bytes_sent),
+            each(traffic.bytes_received),
+            flops / mean,
+            peers.join(","),
+        ));
+    }
+    print(
+        "\nMessages sent and bytes are for one iteration. A load of 1 is the mean of the workers' operations.\n\n",
+    );
 }

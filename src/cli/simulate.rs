@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use dsgs_core::imaging::{describe, simulate};
+use dsgs_core::imaging::{describe, hide_at_random, simulate};
 use dsgs_core::require;
 use dsgs_io::Format;
 
@@ -25,6 +25,9 @@ pub(super) struct Simulate {
     /// File for the scaled truth, to pass to --truth
     #[arg(long, value_name = "FILE")]
     truth_out: Option<PathBuf>,
+    /// Share of the pixels to set to NaN at random
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = values::non_negative)]
+    missing: f64,
     /// Seed of the noise
     #[arg(long, value_name = "N", default_value_t = 0, value_parser = values::whole::<u64>)]
     seed: u64,
@@ -60,9 +63,12 @@ impl Simulate {
         if let Some(peak) = self.peak {
             let brightest = f64::from(truth.max());
             require!(brightest > 0.0, "{} has no positive value to scale; drop --peak", self.truth.display());
-            truth.values.iter_mut().for_each(|value| *value = (f64::from(*value) * peak / brightest) as f32);
+            truth = truth.scaled(peak / brightest);
         }
-        let counts = simulate(&truth, &self.model.restoration()?, self.seed)?;
+        require!(self.missing < 1.0, "--missing is a share below 1, such as 0.4");
+        let mut counts = simulate(&truth, &self.model.restoration()?, self.seed)?;
+        self.model.apply_mask(&mut counts)?;
+        hide_at_random(&mut counts, self.missing, self.seed);
         dsgs_io::write(&self.out, format, &counts.shape[1..], &counts.values)?;
         if let Some((path, format)) = self.truth_out.zip(truth_format) {
             dsgs_io::write(&path, format, &truth.shape[1..], &truth.values)?;

@@ -23,6 +23,8 @@ pub(crate) enum Kind {
     Strong,
     /// More workers on an image that grows with them
     Weak,
+    /// The paper's table of both samplers, on your copies of its two images
+    Paper,
 }
 
 pub(crate) struct Options {
@@ -131,7 +133,7 @@ impl Options {
         let base = setting(1024, 7, available);
         let pick = |quick: &'static [f64], full: &'static [f64]| if self.quick { quick } else { full }.iter();
         match self.kind {
-            Kind::Architecture => vec![base],
+            Kind::Architecture | Kind::Paper => vec![base],
             Kind::Latency => pick(&[0.0, 2.0, 10.0, 50.0], &[0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0])
                 .map(|ms| Setting {
                     emulation: Emulation { latency: Duration::from_secs_f64(ms / 1e3), ..emulation },

@@ -12,7 +12,7 @@ pub(super) fn place(kind: Kind, row: &Row) -> String {
         Kind::Latency if row.latency_seconds == 0.0 => "no added latency".into(),
         Kind::Latency => format!("{} of latency", seconds(row.latency_seconds)),
         Kind::Bandwidth => rate(row.bandwidth_bits_per_second.unwrap_or_default()),
-        Kind::Architecture => workers,
+        Kind::Architecture | Kind::Paper => workers,
         Kind::Strong => format!("{workers}, L = {}", row.psf_size),
         Kind::Weak => format!("{workers}, {0} × {0}", row.size),
     }

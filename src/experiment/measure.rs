@@ -22,7 +22,14 @@ const REPEAT_SECONDS: [f64; 2] = [0.4, 0.05];
 /// The paper's setting: peak 30, a Gaussian PSF of σ = 1, boundary `full` and κ = α² = β² = 1.
 pub(super) fn paper_restoration(psf_size: usize) -> Result<Restoration> {
     let psf = Some(Psf::gaussian(1.0, Some(psf_size), 2)?);
-    Ok(Restoration { psf, boundary: Boundary::Full, kappa: Some(1.0), alpha2: vec![1.0], beta2: vec![1.0] })
+    Ok(Restoration {
+        psf,
+        boundary: Boundary::Full,
+        kappa: Some(1.0),
+        alpha2: vec![1.0],
+        beta2: vec![1.0],
+        ..Restoration::default()
+    })
 }
 
 fn is_oversubscribed(members: &[Member]) -> bool {

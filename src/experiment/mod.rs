@@ -4,10 +4,12 @@ mod design;
 mod figures;
 mod finding;
 mod measure;
+mod paper;
 mod projection;
 mod record;
 mod report;
 mod sweep;
 
 pub(crate) use design::{Kind, Options};
+pub(crate) use paper::run_paper;
 pub(crate) use sweep::run;

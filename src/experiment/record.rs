@@ -71,14 +71,6 @@ impl Results {
         self.rows().next_back().map_or(0, |row| row.point + 1)
     }
 
-    pub fn csv(&self) -> Result<Vec<u8>> {
-        let mut writer = csv::Writer::from_writer(Vec::new());
-        let written = self.rows().try_for_each(|row| writer.serialize(row)).map_err(std::io::Error::from);
-        written
-            .and_then(|()| writer.into_inner().map_err(|error| error.into_error()))
-            .map_err(Error::system("write the table"))
-    }
-
     pub fn json(&self, finding: &str) -> Vec<u8> {
         let workers = self.members.iter().map(|Member { name, description }| {
             serde_json::json!({ "address": name, "processor": description.processor, "cores": description.cores, "simd": description.simd })
@@ -89,16 +81,27 @@ impl Results {
             row["accounts"] = accounts.iter().map(|account| serde_json::json!(account.record())).collect();
             row
         });
-        let results = serde_json::json!({
-            "format_version": FORMAT_VERSION,
-            "version": env!("CARGO_PKG_VERSION"),
-            "command": crate::machine::command_line(),
-            "experiment": self.kind,
-            "complete": self.finished_points() == self.planned_points,
-            "finding": finding,
-            "workers": workers.collect::<Vec<_>>(),
-            "rows": rows.collect::<Vec<_>>(),
-        });
-        format!("{results:#}\n").into_bytes()
+        let body =
+            serde_json::json!({ "workers": workers.collect::<Vec<_>>(), "rows": rows.collect::<Vec<_>>() });
+        envelope(self.kind, self.finished_points() == self.planned_points, finding, body)
     }
+}
+
+pub(super) fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> Result<Vec<u8>> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let written = rows.into_iter().try_for_each(|row| writer.serialize(row)).map_err(std::io::Error::from);
+    written
+        .and_then(|()| writer.into_inner().map_err(|error| error.into_error()))
+        .map_err(Error::system("write the table"))
+}
+
+/// `body` with the keys that every experiment's `results.json` has.
+pub(super) fn envelope(kind: Kind, complete: bool, finding: &str, mut body: serde_json::Value) -> Vec<u8> {
+    body["format_version"] = FORMAT_VERSION.into();
+    body["version"] = env!("CARGO_PKG_VERSION").into();
+    body["command"] = crate::machine::command_line().into();
+    body["experiment"] = serde_json::json!(kind);
+    body["complete"] = complete.into();
+    body["finding"] = finding.into();
+    format!("{body:#}\n").into_bytes()
 }

@@ -4,7 +4,7 @@ use dsgs_core::require;
 use dsgs_report::seconds;
 
 use super::measure::measure;
-use super::record::{Results, Row};
+use super::record::{Results, Row, csv};
 use super::{Kind, Options, finding, report};
 use crate::error::Result;
 use crate::folder::Folder;
@@ -57,13 +57,10 @@ pub(crate) fn run(options: &Options) -> Result<String> {
         let contents = [
             headline.into_bytes(),
             html.into_bytes(),
-            results.csv()?,
+            csv(results.rows())?,
             results.json(&finding::sentence(&results)),
         ];
-        for (name, content) in FILES.iter().zip(contents) {
-            dsgs_io::write_whole(&folder.staged(name), &content)?;
-        }
-        folder.publish()?;
+        folder.publish_files(&FILES, contents)?;
     }
     Ok(finding::sentence(&results))
 }

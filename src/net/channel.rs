@@ -10,8 +10,8 @@ use tonic::transport::{Channel, Endpoint, Server};
 const WINDOW: u32 = 128 << 20;
 const FRAME: u32 = 1 << 20;
 
-/// A job, with its PSF, is one message. All else travels in pieces.
-pub(super) const MAX_MESSAGE: usize = 272 << 20;
+/// A job, with its PSF or matrices, is one message. All else travels in pieces.
+pub(super) const MAX_MESSAGE: usize = 2000 << 20;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 

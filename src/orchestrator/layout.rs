@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dsgs_core::{Halo, Model, Placement, Plan, Problem, Shape, least_traffic_tiles, require};
+use dsgs_core::{Halo, Model, Partition, Placement, Plan, Problem, Shape, least_traffic_tiles, require};
 
 use super::{Cluster, Hosts, measure_costs};
 use crate::error::Result;
@@ -11,6 +11,9 @@ use crate::net::emulation::Emulation;
 
 /// The most workers that are started on this machine.
 const MAX_LOCAL_WORKERS: usize = 512;
+
+/// By default a worker is added only for each this many unknowns: with fewer it would mostly wait.
+const LEAST_SHARE: usize = 8192;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -39,10 +42,29 @@ pub(crate) struct Layout {
     pub hosts: Option<Hosts>,
     pub tiles: Option<Shape>,
     pub split: Option<Split>,
+    /// The user's partition of a hypergraph.
+    pub owners: Option<Vec<u32>>,
     /// `None` leaves the choice to the cost model.
     pub halo: Option<Halo>,
     pub emulation: Emulation,
     pub peer_timeout: Duration,
+}
+
+impl Default for Layout {
+    /// Threads, with every choice left open.
+    fn default() -> Self {
+        Self {
+            mode: Mode::Local,
+            workers: None,
+            hosts: None,
+            tiles: None,
+            split: None,
+            owners: None,
+            halo: None,
+            emulation: Emulation::default(),
+            peer_timeout: Duration::from_secs(15),
+        }
+    }
 }
 
 impl Layout {
@@ -53,14 +75,39 @@ impl Layout {
     /// The number of workers that the flags fix, if they do.
     pub fn asked_workers(&self) -> Option<usize> {
         let tiles = |tiles: Shape| tiles.into_iter().fold(1, usize::saturating_mul);
-        self.workers.or(self.tiles.map(|grid| tiles(grid).saturating_add(self.servers())))
+        let parts =
+            self.owners.as_ref().and_then(|owners| owners.iter().max()).map(|&last| last as usize + 1);
+        self.workers.or(self.tiles.map(tiles).or(parts).map(|parts| parts.saturating_add(self.servers())))
+    }
+
+    fn most_workers(&self, model: &Model) -> usize {
+        match (model.is_divisible(), self.mode, self.split) {
+            (false, Mode::Local | Mode::Spmd, _) => 1,
+            (false, ..) | (_, _, Some(Split::Terms)) => model.terms.len() + 1,
+            _ => usize::MAX,
+        }
+    }
+
+    /// This layout, cut down to what a model that cannot be divided can use.
+    pub fn within_limits_of(&self, model: &Model) -> Self {
+        if model.is_divisible() {
+            return self.clone();
+        }
+        Self {
+            workers: Some(self.worker_count(model).min(self.most_workers(model))),
+            tiles: None,
+            split: None,
+            ..self.clone()
+        }
     }
 
     /// The number of workers, as far as it can be told without contacting any.
     pub fn worker_count(&self, model: &Model) -> usize {
         let fits = |&count: &usize| least_traffic_tiles(model, count - self.servers()).is_ok();
         let least = 1 + self.servers();
-        let by_cores = || (least..=machine::cores()).rev().find(fits).unwrap_or(least);
+        let worthwhile = self.servers() + model.domain().len() / LEAST_SHARE;
+        let most = machine::cores().min(worthwhile).min(self.most_workers(model));
+        let by_cores = || (least..=most).rev().find(fits).unwrap_or(least);
         self.asked_workers().or(self.hosts.as_ref().map(Hosts::count)).unwrap_or_else(by_cores)
     }
 
@@ -68,6 +115,10 @@ impl Layout {
     pub fn plan(&self, model: &Model, count: usize) -> Result<Plan> {
         require!(count > self.servers(), "client-server needs a server and a client; use at least 2 workers");
         let parts = count - self.servers();
+        require!(
+            self.tiles.is_none() || !model.is_hypergraph(),
+            "a model with a matrix has no grid; drop --grid, or use --partition"
+        );
         let tiles = || match self.tiles {
             Some(tiles) => {
                 let beside = if self.servers() > 0 { " beside the server" } else { "" };
@@ -82,32 +133,50 @@ impl Layout {
         };
         let by_terms = self
             .split
-            .map_or(self.tiles.is_none() && parts <= model.terms.len(), |split| split == Split::Terms);
+            .map_or(self.tiles.is_none() && self.owners.is_none() && parts <= model.terms.len(), |split| {
+                split == Split::Terms
+            });
         let placement = match self.mode {
             Mode::Local | Mode::Spmd => Placement::Mesh {
                 tiles: tiles()?,
-                halo: self.halo.filter(|_| model.has_deep_halos()).unwrap_or(Halo::Paper),
+                halo: self.halo.filter(|_| model.is_local()).unwrap_or(Halo::Paper),
             },
             Mode::ClientServer if by_terms => Placement::StarOfTerms { clients: parts },
             Mode::ClientServer => Placement::StarOfTiles { tiles: tiles()? },
         };
-        Ok(Plan::new(model.clone(), placement)?)
+        Ok(match &self.owners {
+            Some(owners) => {
+                Plan::partitioned(model.clone(), placement, &Partition::from_owners(model, owners)?)?
+            }
+            None => Plan::new(model.clone(), placement)?,
+        })
     }
 
     /// Whether the halo of `plan` is left to the cost model. Plain threads have no delay to hide.
     pub fn chooses_halo(&self, plan: &Plan) -> bool {
         let has_delay =
             self.mode == Mode::Spmd || (self.mode == Mode::Local && self.emulation != Emulation::default());
-        self.halo.is_none() && has_delay && plan.model().has_deep_halos() && plan.placement().workers() > 1
+        self.halo.is_none() && has_delay && plan.model().is_local() && plan.placement().workers() > 1
     }
 
-    /// The plan for all of `cluster`, with a halo that suits its links.
-    pub fn tuned_plan(&self, cluster: &Cluster, problem: &Problem, iterations: u32) -> Result<Plan> {
-        let plan = self.plan(&problem.model, cluster.members().len())?;
-        if !self.chooses_halo(&plan) {
-            return Ok(plan);
+    /// Plans, then finds or starts the workers, and chooses a halo that suits their links.
+    pub fn start(&self, problem: &Problem, iterations: u32) -> Result<(Cluster, Plan)> {
+        let mut plan = self.plan(&problem.model, self.worker_count(&problem.model))?;
+        let cluster = self.cluster(plan.placement().workers())?;
+        if cluster.members().len() != plan.placement().workers() {
+            plan = self.plan(&problem.model, cluster.members().len())?;
         }
-        Ok(measure_costs(cluster, problem, &plan, self.emulation)?.best_halo(&plan, iterations))
+        if self.chooses_halo(&plan) {
+            plan = measure_costs(&cluster, problem, &plan, self.emulation)?.best_halo(&plan, iterations);
+        } else if matches!(
+            (self.halo, plan.placement()),
+            (Some(Halo::Deep(_)), Placement::Mesh { halo: Halo::Paper, .. })
+        ) {
+            tracing::info!(
+                "FFT convolutions and matrices have no deep halos, so this run keeps the paper's schedule"
+            );
+        }
+        Ok((cluster, plan))
     }
 
     /// Connects to the hosts, or else starts `count` workers here.
@@ -128,10 +197,17 @@ impl Layout {
 }
 
 /// A placement in a few words.
-pub(crate) fn describe_placement(placement: Placement) -> String {
+pub(crate) fn describe_plan(plan: &Plan) -> String {
     let grid = |tiles| dsgs_core::imaging::describe(tiles);
-    match placement {
+    let (is_partitioned, workers) = (plan.piece(0).is_some(), plan.placement().workers());
+    match plan.placement() {
         Placement::Mesh { tiles: [1, 1, 1], .. } => "one worker".into(),
+        Placement::Mesh { .. } if is_partitioned => {
+            format!("a mesh of {workers} parts, two exchanges an iteration")
+        }
+        Placement::StarOfTiles { .. } if is_partitioned => {
+            format!("a server and clients with {} parts", workers - 1)
+        }
         Placement::Mesh { tiles, halo: Halo::Paper } => {
             format!("a mesh of {} tiles, two exchanges an iteration", grid(tiles))
         }

@@ -13,7 +13,7 @@ mod session;
 pub(crate) use children::CHILD_COMMAND;
 pub(crate) use cluster::{Cluster, Member};
 pub(crate) use hosts::Hosts;
-pub(crate) use layout::{Layout, Mode, Split, describe_placement};
+pub(crate) use layout::{Layout, Mode, Split, describe_plan};
 pub(crate) use probe::{TIMING_CHAIN, describe_costs, measure_costs};
 pub(crate) use progress::Progress;
 pub(crate) use session::{Observer, Session};

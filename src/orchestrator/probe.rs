@@ -2,6 +2,7 @@
 
 use dsgs_core::{
     Chain, Costs, Field, Gradient, Grid, Halo, Model, Operator, Placement, Plan, Potential, Problem, Term,
+    Transition,
 };
 use dsgs_report::{rate, seconds, significant};
 
@@ -19,6 +20,7 @@ const ECHO_SIZES: [usize; 3] = [1 << 11, 1 << 15, 1 << 19];
 
 /// A chain that runs as long as asked, with the running moments but no intervals.
 pub(crate) const TIMING_CHAIN: Chain = Chain {
+    transition: Transition::Psgla,
     seed: 0,
     iterations: 1_000_000_000,
     burn_in: 0,
@@ -62,15 +64,15 @@ fn links(cluster: &Cluster, count: usize, emulation: Emulation) -> Result<Costs>
     let term = Term {
         operator: Operator::Gradient(Gradient::of(shape)),
         potential: Potential::GroupNorm { weight: 1.0 },
+        has_gaps: false,
         alpha2: 1.0,
         beta2: 0.0,
     };
-    let model = Model { shape, bounds: [0.0, 1.0], terms: vec![term] };
+    let model = Model { shape, bounds: [0.0, 1.0], direct_noise: None, terms: vec![term] };
     let plan = Plan::new(model.clone(), Placement::Mesh { tiles: [1, 1, count], halo: Halo::Paper })?;
     let problem =
         Problem { frame: model.domain(), model, arrays: vec![(Field::X, Grid::filled(shape, 0.0))] };
-    let mut session =
-        Session::start(cluster, Job { plan, chain: TIMING_CHAIN, keep_samples: false, emulation }, &problem)?;
+    let mut session = Session::start(cluster, Job { emulation, ..Job::new(plan, TIMING_CHAIN) }, &problem)?;
     let latency = Account::slowest(&time_rounds(&mut session, 1)?).seconds_per_iteration() / 2.0;
 
     let empty = median_echo(&mut session, 1)?;
@@ -85,17 +87,21 @@ fn links(cluster: &Cluster, count: usize, emulation: Emulation) -> Result<Costs>
     Ok(Costs { latency, byte, ..Costs::default() })
 }
 
-/// Measures the first workers of `cluster`, as many as `mesh` has, on their tiles of `problem`.
+/// Measures the first workers of `cluster`, as many as `plan` has, on their tiles of `problem`.
 pub(crate) fn measure_costs(
     cluster: &Cluster,
     problem: &Problem,
-    mesh: &Plan,
+    plan: &Plan,
     emulation: Emulation,
 ) -> Result<Costs> {
-    let job =
-        Job { plan: mesh.clone(), chain: TIMING_CHAIN, keep_samples: false, emulation: Emulation::default() };
-    let flop = flop_cost(mesh, &time_rounds(&mut Session::start(cluster, job, problem)?, 2)?);
-    let count = mesh.placement().workers();
+    let is_2019 =
+        plan.model().terms.iter().any(|term| matches!(term.potential, Potential::TotalVariation { .. }));
+    let job = Job::new(
+        plan.clone(),
+        Chain { transition: if is_2019 { Transition::Sgs2019 } else { Transition::Psgla }, ..TIMING_CHAIN },
+    );
+    let flop = flop_cost(plan, &time_rounds(&mut Session::start(cluster, job, problem)?, 2)?);
+    let count = plan.placement().workers();
     if count == 1 {
         return Ok(Costs { flop, ..Costs::default() });
     }

@@ -22,8 +22,10 @@ impl Progress {
             last_line: Instant::now(),
         }
     }
+}
 
-    pub fn set(&mut self, iteration: u32) {
+impl super::Observer for Progress {
+    fn progress(&mut self, iteration: u32) {
         self.bar.set_position(iteration.into());
         if self.bar.is_hidden() && self.last_line.elapsed() >= LOG_INTERVAL {
             let (label, length) = (self.bar.message(), self.bar.length().unwrap_or(0));

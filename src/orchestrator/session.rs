@@ -36,6 +36,7 @@ pub(crate) struct Session<'a> {
     /// For each scored iteration that is not complete: the sum so far, and how many workers are in it.
     partial_scores: BTreeMap<u32, (Score, usize)>,
     best_score: Option<Score>,
+    trace: Vec<(u32, f64)>,
 }
 
 impl<'a> Session<'a> {
@@ -45,8 +46,16 @@ impl<'a> Session<'a> {
         let commands = cluster.launch(&job, &sender)?;
         drop(sender);
         let parts = (0..commands.len()).map(|rank| job.plan.shard(rank)).collect();
-        let mut session =
-            Self { cluster, job, parts, commands, events, partial_scores: BTreeMap::new(), best_score: None };
+        let mut session = Self {
+            cluster,
+            job,
+            parts,
+            commands,
+            events,
+            partial_scores: BTreeMap::new(),
+            best_score: None,
+            trace: Vec::new(),
+        };
         for _ in 0..session.parts.len() {
             match session.next_event()? {
                 (_, Event::Accepted) => {}
@@ -66,8 +75,8 @@ impl<'a> Session<'a> {
             let region = self.parts[rank].needs(field);
             for first in (0..region.len()).step_by(PIECE) {
                 let mut values = Vec::with_capacity(PIECE.min(region.len() - first));
-                region
-                    .spans_in(first, PIECE.min(region.len() - first))
+                self.parts[rank]
+                    .spans(field, region, first, PIECE.min(region.len() - first))
                     .for_each(|span| values.extend_from_slice(grid.row(span)));
                 self.send(rank, Command::Load(field, Values { first, values }))?;
             }
@@ -116,12 +125,18 @@ impl<'a> Session<'a> {
         }
         let score = *sum;
         self.partial_scores.remove(&iteration);
+        self.trace.push((iteration, score.value()));
         if self.job.chain.competes(iteration) {
             let is_best = self.best_score.is_none_or(|best| score < best);
             self.best_score = if is_best { Some(score) } else { self.best_score };
             self.broadcast(&Command::Verdict { is_best })?;
         }
         Ok(())
+    }
+
+    /// The potential, up to a constant, of the sample that each scored iteration started from.
+    pub fn trace(&self) -> &[(u32, f64)] {
+        &self.trace
     }
 
     /// Collects the part of a field inside `frame`.
@@ -159,7 +174,7 @@ impl<'a> Session<'a> {
         if values.first.saturating_add(rest.len()) > region.len() {
             return Err(self.out_of_turn(rank));
         }
-        for span in region.spans_in(values.first, rest.len()) {
+        for span in self.parts[rank].spans(field, region, values.first, rest.len()) {
             put(span, &rest[..span.len])?;
             rest = &rest[span.len..];
         }

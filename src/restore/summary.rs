@@ -37,7 +37,10 @@ struct Worker {
 
 #[derive(Debug, Serialize)]
 struct Parameters {
+    sampler: &'static str,
     kappa: Option<f64>,
+    /// Of Gaussian noise.
+    sigma: Option<f64>,
     alpha2: Vec<f64>,
     beta2: Vec<f64>,
     seed: u64,
@@ -62,7 +65,7 @@ pub(crate) struct Fit {
     pub flux_ratio: Option<f64>,
 }
 
-#[derive(Debug, Default, Serialize)]
+#[derive(Debug, Serialize)]
 pub(crate) struct Quality {
     pub snr_mean: f64,
     pub snr_best: f64,
@@ -87,10 +90,12 @@ impl Summary {
             mode,
             workers: workers.collect(),
             parameters: Parameters {
-                kappa: terms.iter().find_map(|term| match term.potential {
-                    Potential::GroupNorm { weight } => Some(weight),
+                sampler: chain.transition.name(),
+                kappa: terms.iter().find_map(|term| term.potential.weight()),
+                sigma: job.plan.model().direct_noise.or(terms.iter().find_map(|term| match term.potential {
+                    Potential::Gaussian { sigma } => Some(sigma),
                     _ => None,
-                }),
+                })),
                 alpha2: terms.iter().map(|term| term.alpha2).collect(),
                 beta2: terms.iter().map(|term| term.beta2).collect(),
                 seed: chain.seed,
@@ -143,11 +148,13 @@ impl fmt::Display for Summary {
         }
         let list =
             |values: &[f64]| values.iter().map(|&value| significant(value)).collect::<Vec<_>>().join(",");
-        let kappa =
-            parameters.kappa.map(|kappa| format!("kappa {}, ", significant(kappa))).unwrap_or_default();
+        let [sigma, kappa] =
+            [("sigma", parameters.sigma), ("kappa", parameters.kappa)].map(|(name, value)| {
+                value.map(|value| format!("{name} {}, ", significant(value))).unwrap_or_default()
+            });
         writeln!(
             f,
-            "parameters  {kappa}alpha2 {}, beta2 {}",
+            "parameters  {sigma}{kappa}alpha2 {}, beta2 {}",
             list(&parameters.alpha2),
             list(&parameters.beta2)
         )?;

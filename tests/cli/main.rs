@@ -3,6 +3,7 @@
 mod bad_input;
 mod experiments;
 mod faults;
+mod models;
 mod results;
 mod same_bits;
 mod service;

@@ -35,3 +35,27 @@ fn the_papers_table_is_reproduced() {
     }
     assert_eq!(misses, []);
 }
+
+fn snr_of(scratch: &Scratch, arguments: &str) -> f64 {
+    scratch.sample(&format!("y.npy --truth x.npy {arguments}"));
+    scratch.json("out/summary.json")["quality"]["snr_mean"].as_f64().unwrap()
+}
+
+#[test]
+#[ignore = "needs ../shared/data and Python with scipy"]
+fn inpainting_and_super_resolution_beat_interpolation() {
+    let scratch = Scratch::new();
+    let simulate = |flags: &str| {
+        scratch.run(&format!(
+            "simulate {} {flags} --out y.npy --truth-out x.npy --overwrite",
+            shared("paper/house.png")
+        ))
+    };
+    simulate("--noise gaussian:1.5 --missing 0.4");
+    let inpainted = snr_of(&scratch, "--noise gaussian:1.5 --kappa 0.2 --alpha2 9 --beta2 1");
+    let model = "--upsample 2 --psf gaussian:1 --noise gaussian:4";
+    simulate(model);
+    let (enlarged, bicubic) = (snr_of(&scratch, model), scratch.oracle("bicubic", ""));
+    println!("inpainting {inpainted:.2} dB; super-resolution {enlarged:.2} dB, bicubic {bicubic:.2} dB");
+    assert!((inpainted - 30.9).abs() < 0.3 && enlarged > bicubic);
+}

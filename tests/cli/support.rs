@@ -149,6 +149,15 @@ impl Scratch {
         self.estimates("out")
     }
 
+    /// Runs a script of `tests/oracles` here, and returns the number that it prints.
+    pub fn oracle(&self, script: &str, arguments: &str) -> f64 {
+        let mut command = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
+        command
+            .arg(format!("{}/tests/oracles/{script}.py", env!("CARGO_MANIFEST_DIR")))
+            .args(arguments.split_whitespace());
+        succeed(command.current_dir(self.0.path())).trim().parse().unwrap()
+    }
+
     pub fn worker(&self, arguments: &str) -> Worker {
         let name = format!("worker-{}", rand::random::<u64>());
         let log = self.path(&format!("{name}.log"));

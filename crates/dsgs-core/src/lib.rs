@@ -6,6 +6,7 @@
 
 mod error;
 mod estimate;
+mod general;
 mod grid;
 pub mod imaging;
 mod model;
@@ -14,14 +15,16 @@ mod plan;
 mod potential;
 mod sampler;
 
-pub use dsgs_kernels::Kernels;
+pub use dsgs_kernels::{Entry, Kernels};
 pub use error::{Invalid, LinkError, SampleError};
 pub use estimate::{Estimate, Score};
+pub use general::{Builder, OperatorSource, TermSource};
 pub use grid::{Grid, Region, Shape, Span};
 pub use model::{Field, Model, Problem, Term};
-pub use operator::{Convolution, Gradient, Operator, fourier_family};
+pub use operator::{Convolution, CustomOperator, Gradient, MAX_ENTRIES, Matrix, Operator, fourier_family};
 pub use plan::{
-    CHUNK_BYTES, Costs, Halo, MAX_HALO, MAX_WORKERS, Placement, Plan, ShardPlan, Traffic, least_traffic_tiles,
+    CHUNK_BYTES, Costs, Halo, MAX_HALO, MAX_WORKERS, Members, Partition, Piece, Placement, Plan, Route,
+    ShardPlan, Traffic, least_traffic_tiles,
 };
-pub use potential::Potential;
-pub use sampler::{Chain, Link, NoLink, Shard};
+pub use potential::{CustomPotential, Potential};
+pub use sampler::{Chain, Link, NoLink, Shard, Transition};

@@ -7,25 +7,39 @@ pub(crate) const MAX_POINTS: u128 = 1 << 32;
 const MAX_TERMS: usize = 64;
 
 /// One term g(Dx), with the variances that tie its splitting variable z to Dx.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Term {
     /// D.
     pub operator: Operator,
     /// g.
     pub potential: Potential,
+    /// Whether the potential's data hold NaN, which removes those hyperedges.
+    pub has_gaps: bool,
     /// α², the variance of the coupling.
     pub alpha2: f64,
     /// β², the variance of the augmentation u; 0 for none.
     pub beta2: f64,
 }
 
+impl Term {
+    pub(crate) fn validate_numbers(&self) -> Result<(), Invalid> {
+        let Self { alpha2, beta2, .. } = *self;
+        self.potential.validate()?;
+        require!((1e-30..=1e30).contains(&alpha2), "alpha2 is {alpha2:e}; give a value from 1e-30 to 1e30");
+        require!((0.0..=1e30).contains(&beta2), "beta2 is {beta2:e}; give a value from 0 to 1e30");
+        Ok(())
+    }
+}
+
 /// The structure of a posterior: all but its data arrays.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Model {
     /// The shape of x.
     pub shape: Shape,
     /// The least and greatest value of each entry of x; either may be infinite.
     pub bounds: [f32; 2],
+    /// The σ of the smooth term h = ‖x − y‖² / 2σ², if there is one. Its y is [`Field::Observed`].
+    pub direct_noise: Option<f64>,
     /// The terms, in the order in which they are summed.
     pub terms: Vec<Term>,
 }
@@ -53,16 +67,17 @@ impl Model {
         check_shape(self.shape, "x")?;
         require!(self.bounds[0] < self.bounds[1], "the lower bound on x must be below the upper bound");
         require!((1..=MAX_TERMS).contains(&self.terms.len()), "a model has 1 to {MAX_TERMS} terms");
+        self.direct_noise.map(|sigma| Potential::Gaussian { sigma }.validate()).transpose()?;
         for term in &self.terms {
-            let Term { alpha2, beta2, .. } = *term;
-            require!(
-                (1e-30..=1e30).contains(&alpha2),
-                "alpha2 is {alpha2:e}; give a value from 1e-30 to 1e30"
-            );
-            require!((0.0..=1e30).contains(&beta2), "beta2 is {beta2:e}; give a value from 0 to 1e30");
+            term.validate_numbers()?;
             term.operator.validate(self.shape)?;
-            term.potential.validate()?;
+            require!(!term.has_gaps || term.potential.arrays(1) > 0, "only a likelihood can have gaps");
         }
+        let is_matrix = |term: &Term| matches!(term.operator, Operator::Matrix(_) | Operator::Custom { .. });
+        require!(
+            self.terms.iter().all(is_matrix) || !self.terms.iter().any(is_matrix),
+            "beside a matrix, all operators must be matrices"
+        );
         Ok(())
     }
 
@@ -71,14 +86,29 @@ impl Model {
         self.terms.iter().find_map(|term| term.operator.block_step())
     }
 
-    /// Whether a worker can recompute a margin. With FFT blocks it would grow by a block an iteration.
-    pub fn has_deep_halos(&self) -> bool {
-        self.block_step().is_none()
+    /// Whether every step reads a small box. Only then can a worker sweep in bands or recompute a margin.
+    pub fn is_local(&self) -> bool {
+        self.block_step().is_none() && !self.is_hypergraph() && self.is_divisible()
     }
 
-    /// The Lipschitz constant of the drift of x: Σ ‖D‖² / α².
+    /// Whether its operators are sparse matrices, so that it is spread by a partition and not in tiles.
+    pub fn is_hypergraph(&self) -> bool {
+        self.terms.iter().all(|term| matches!(term.operator, Operator::Matrix(_)))
+    }
+
+    /// Whether x can be spread over workers at all.
+    pub fn is_divisible(&self) -> bool {
+        let is_global = |term: &Term| {
+            matches!(term.operator, Operator::Circular(_) | Operator::Custom { .. })
+                || matches!(term.potential, Potential::TotalVariation { .. })
+        };
+        !self.terms.iter().any(is_global)
+    }
+
+    /// The Lipschitz constant of the drift of x: 1 / σ² + Σ ‖D‖² / α².
     pub(crate) fn lipschitz(&self) -> f64 {
-        self.terms.iter().map(|term| term.operator.norm_squared() / term.alpha2).sum()
+        let smooth = self.direct_noise.map_or(0.0, |sigma| 1.0 / (sigma * sigma));
+        smooth + self.terms.iter().map(|term| term.operator.norm_squared() / term.alpha2).sum::<f64>()
     }
 }
 
@@ -87,6 +117,8 @@ impl Model {
 pub enum Field {
     /// The current sample.
     X,
+    /// The data of the smooth term, with NaN where there are none.
+    Observed,
     /// Data array `.1` of the potential of term `.0`.
     Data(usize, usize),
     /// Component `.1` of what term `.0` carries from one z step to the next.
@@ -106,7 +138,7 @@ pub struct Problem {
     pub model: Model,
     /// The part of x that is reported to the user.
     pub frame: Region,
-    /// The starting point [`Field::X`] and every [`Field::Data`].
+    /// The starting point [`Field::X`] and all data.
     pub arrays: Vec<(Field, Grid)>,
 }
 

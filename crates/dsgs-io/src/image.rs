@@ -16,12 +16,18 @@ pub enum Format {
     Fits,
     /// PNG, which is read and never written.
     Png,
+    /// Numbers as text, which is read and never written.
+    Text,
 }
 
 impl Format {
     /// The format for results, when the input has this one.
     pub fn for_results(self) -> Self {
-        if self == Self::Png { Self::Tiff } else { self }
+        match self {
+            Self::Png => Self::Tiff,
+            Self::Text => Self::Npy,
+            other => other,
+        }
     }
 
     /// The usual file name extension.
@@ -31,6 +37,7 @@ impl Format {
             Self::Tiff => "tiff",
             Self::Fits => "fits",
             Self::Png => "png",
+            Self::Text => "txt",
         }
     }
 

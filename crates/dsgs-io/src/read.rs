@@ -10,10 +10,31 @@ use crate::{Error, Image, Sample};
 /// The largest file, once unzipped.
 const MAX_BYTES: u64 = 1 << 35;
 
-/// Reads a PNG, TIFF, FITS or NPY file, gzipped or not, whatever its name.
+type Decoder<T> = fn(Vec<u8>) -> Decoded<Image<T>>;
+
+/// Reads a PNG, TIFF, FITS, NPY or text file, gzipped or not, whatever its name.
 pub fn read<T: Sample>(path: &Path) -> Result<Image<T>, Error> {
-    let decoded = File::open(path).map_err(explain).and_then(decode_stream);
+    let decoded = read_bytes(path, decoder).and_then(|(decode, bytes)| {
+        // The decoding libraries panic on a few malformed files.
+        std::panic::catch_unwind(|| decode(bytes))
+            .unwrap_or_else(|_| Err(Unreadable::damaged("the decoder gave up")))
+    });
     decoded.map_err(|Unreadable(reason)| Error::read(path, reason))
+}
+
+fn decoder<T: Sample>(head: &[u8]) -> Decoded<Decoder<T>> {
+    Ok(match head {
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => crate::npy::decode,
+        [0x89, b'P', b'N', b'G', ..] => crate::png::decode,
+        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => crate::tiff::decode,
+        _ if head.starts_with(b"SIMPLE  =") => crate::fits::decode,
+        _ if crate::table::looks_like_text(head) => crate::table::decode,
+        _ => {
+            return Err(Unreadable(
+                "it is not a PNG, TIFF, FITS, NPY or text file; export the image as one of those".into(),
+            ));
+        }
+    })
 }
 
 pub(crate) fn explain(error: std::io::Error) -> Unreadable {
@@ -33,7 +54,12 @@ fn head(source: &mut impl Read) -> Decoded<Vec<u8>> {
     Ok(head)
 }
 
-fn decode_stream<T: Sample>(mut file: File) -> Decoded<Image<T>> {
+/// What `recognise` makes of a file's first bytes, and all its bytes, unzipped.
+pub(crate) fn read_bytes<Kind>(
+    path: &Path,
+    recognise: fn(&[u8]) -> Decoded<Kind>,
+) -> Decoded<(Kind, Vec<u8>)> {
+    let mut file = File::open(path).map_err(explain)?;
     let too_large = || Unreadable(format!("it is larger than the limit of {} GiB; crop it", MAX_BYTES >> 30));
     let length = file.metadata()?.len();
     if length > MAX_BYTES {
@@ -45,24 +71,14 @@ fn decode_stream<T: Sample>(mut file: File) -> Decoded<Image<T>> {
         rest = Box::new(flate2::read::MultiGzDecoder::new(std::io::Cursor::new(bytes).chain(rest)));
         bytes = head(&mut rest)?;
     }
-    let decode: fn(Vec<u8>) -> Decoded<Image<T>> = match bytes.as_slice() {
-        [] => return Err(Unreadable("it is empty; copy or export it again".into())),
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => crate::npy::decode,
-        [0x89, b'P', b'N', b'G', ..] => crate::png::decode,
-        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => crate::tiff::decode,
-        [b'S', b'I', b'M', b'P', b'L', b'E', ..] => crate::fits::decode,
-        _ => {
-            return Err(Unreadable(
-                "it is not a PNG, TIFF, FITS or NPY file; export the image as one of those".into(),
-            ));
-        }
-    };
+    if bytes.is_empty() {
+        return Err(Unreadable("it is empty; copy or export it again".into()));
+    }
+    let kind = recognise(&bytes)?;
     bytes.try_reserve_exact(length as usize).map_err(|_| explain(ErrorKind::OutOfMemory.into()))?;
     rest.take(MAX_BYTES).read_to_end(&mut bytes).map_err(explain)?;
     if bytes.len() as u64 > MAX_BYTES {
         return Err(too_large());
     }
-    // The decoding libraries panic on a few malformed files.
-    std::panic::catch_unwind(|| decode(bytes))
-        .unwrap_or_else(|_| Err(Unreadable::damaged("the decoder gave up")))
+    Ok((kind, bytes))
 }

@@ -6,12 +6,14 @@
 
 #[macro_use]
 mod dispatch;
+mod chambolle;
 mod complex;
 mod fused;
 mod logarithm;
 mod memory;
 mod noise;
 mod proximal;
+mod sparse;
 mod statistics;
 mod stencil;
 mod threefry;
@@ -21,6 +23,7 @@ pub use dispatch::Kernels;
 pub use fused::StepRows;
 pub use memory::huge_vec;
 pub use noise::{NOISE_BLOCK, NoiseRow, NoiseScratch};
+pub use sparse::Entry;
 pub use statistics::HISTOGRAM_BINS;
 pub use stencil::Tap;
 pub use update::Coupling;

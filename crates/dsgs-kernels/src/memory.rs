@@ -22,7 +22,7 @@ impl<'a> Prefetcher<'a> {
     pub fn step(&mut self) {
         for row in &mut self.rows {
             let (now, later) = row.split_at(self.stride.min(row.len()));
-            now.iter().step_by(LINE).for_each(prefetch);
+            now.iter().step_by(LINE).for_each(|value| prefetch(value));
             *row = later;
         }
     }
@@ -30,13 +30,11 @@ impl<'a> Prefetcher<'a> {
 
 #[inline(always)]
 #[allow(unsafe_code)]
-fn prefetch(_value: &f32) {
+pub(crate) fn prefetch(_value: *const f32) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE, and a prefetch cannot fault.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(
-            std::ptr::from_ref(_value).cast(),
-        );
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_value.cast());
     }
 }
 

@@ -64,6 +64,16 @@ impl Default for NoiseScratch {
 }
 
 kernels! {
+    /// Fills `out` with the row's normals at any `columns`. That takes four times the words of `normals`.
+    pub fn normals_at(row: NoiseRow, columns: &[u32], out: &mut [f32]) {
+        for (out, &column) in out.iter_mut().zip(columns) {
+            let [a, b, c, d] = row.words(column / NOISE_BLOCK as u32 * LANES as u32 + column % LANES as u32);
+            let (radius, angle) = if column & (2 * LANES as u32) == 0 { (a, b) } else { (c, d) };
+            let [first, second] = on_circle(squared_radii([radius; 2])[0], angle);
+            *out = if column & LANES as u32 == 0 { first } else { second };
+        }
+    }
+
     /// Fills `out`, a whole number of blocks, with the row's normals from block `first_block` on.
     ///
     /// This needs no memory traffic of its own, so meanwhile it brings `upcoming` into the cache.

@@ -28,12 +28,12 @@ kernels! {
         }
     }
 
-    /// `z − y + y ln(y / z)`: the Poisson potential less its minimum, which keeps its digits.
-    pub fn poisson_potential(counts: &[f32], means: &[f32], out: &mut [f32]) {
+    /// Adds `z − y + y ln(y / z)`: the Poisson potential less its minimum, which keeps its digits.
+    pub fn add_poisson_potential(counts: &[f32], means: &[f32], out: &mut [f32]) {
         const TINY: f32 = 1e-12;
         for ((out, &count), &mean) in out.iter_mut().zip(counts).zip(means) {
             let ratio = (if mean > TINY { mean } else { TINY }) / (if count > TINY { count } else { TINY });
-            *out = (0.5 * count).mul_add(minus_two_ln([ratio], 0)[0], mean - count);
+            *out += (0.5 * count).mul_add(minus_two_ln([ratio], 0)[0], mean - count);
         }
     }
 

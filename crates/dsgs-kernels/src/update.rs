@@ -40,6 +40,12 @@ impl Coupling {
     }
 }
 
+#[inline(always)]
+fn project(value: f32, [low, high]: [f32; 2]) -> f32 {
+    let above = if value > low { value } else { low };
+    if above < high { above } else { high }
+}
+
 kernels! {
     /// The z step before its prox.
     pub fn propose(coupling: &Coupling, rows: &StepRows, z: &mut [f32]) {
@@ -56,14 +62,43 @@ kernels! {
         }
     }
 
+    /// The dual step towards the mode, where `z` is the prox of `carry + 2v`.
+    pub fn settle_dual(coupling: &Coupling, z: &[f32], rows: StepRows) {
+        let StepRows { v, carry, pull, .. } = rows;
+        for (((carry, pull), &z), &v) in carry.iter_mut().zip(pull).zip(z).zip(v) {
+            let dual = 2f32.mul_add(v, *carry) - z;
+            (*carry, *pull) = (dual - v, dual * coupling.precision);
+        }
+    }
+
+    /// Zeroes the state of the hyperedges whose `data` are NaN, which so drop out of the model.
+    pub fn clear_gaps(data: &[f32], carry: &mut [f32], pull: &mut [f32]) {
+        for ((carry, pull), datum) in carry.iter_mut().zip(pull).zip(data) {
+            (*carry, *pull) = if datum.is_nan() { (0.0, 0.0) } else { (*carry, *pull) };
+        }
+    }
+
+    /// `drift += precision · (x − data)`, where the data are not NaN.
+    pub fn add_residuals(precision: f32, data: &[f32], x: &[f32], drift: &mut [f32]) {
+        for ((drift, &x), &datum) in drift.iter_mut().zip(x).zip(data) {
+            *drift = precision.mul_add(if datum.is_nan() { 0.0 } else { x - datum }, *drift);
+        }
+    }
+
+    /// `drift += stiffness ·` the distance by which x passes `bounds`.
+    pub fn add_excess(stiffness: f32, bounds: [f32; 2], x: &[f32], drift: &mut [f32]) {
+        for (drift, &x) in drift.iter_mut().zip(x) {
+            *drift = stiffness.mul_add(x - project(x, bounds), *drift);
+        }
+    }
+
     /// The x step, projected on `bounds`. Returns whether every value stayed finite.
     pub fn langevin(step: f32, noise_sd: f32, bounds: [f32; 2], drift: &[f32], noise: &[f32], x: &mut [f32]) -> bool {
         let mut largest_bits = 0;
         for ((x, &drift), &noise) in x.iter_mut().zip(drift).zip(noise) {
             let moved = noise_sd.mul_add(noise, (-step).mul_add(drift, *x));
             largest_bits = largest_bits.max(moved.abs().to_bits());
-            let above = if moved > bounds[0] { moved } else { bounds[0] };
-            *x = if above < bounds[1] { above } else { bounds[1] };
+            *x = project(moved, bounds);
         }
         largest_bits < f32::INFINITY.to_bits()
     }

@@ -74,6 +74,10 @@ fn pixels_variables_iterations_and_seeds_are_uncorrelated() {
 fn a_column_has_the_same_bits_from_any_start_and_instruction_set() {
     let whole = draw(ROW, 40 * NOISE_BLOCK);
     for kernels in Kernels::available() {
+        let columns: Vec<u32> = (0..500).map(|at| at * 37 % whole.len() as u32).collect();
+        let mut scattered = vec![f32::NAN; columns.len()];
+        kernels.normals_at(ROW, &columns, &mut scattered);
+        assert!(columns.iter().zip(scattered).all(|(&column, normal)| whole[column as usize] == normal));
         for (first, blocks) in [(0, 40), (3, 1), (7, 9), (21, 17)] {
             let mut part = vec![f32::NAN; blocks * NOISE_BLOCK];
             kernels.normals(ROW, first as u32, &mut NoiseScratch::default(), [&[]; 2], &mut part);

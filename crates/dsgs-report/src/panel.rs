@@ -48,6 +48,14 @@ impl Panel {
             let known = || block.iter().filter(|value| value.is_finite());
             known().sum::<f32>() / known().count() as f32
         });
+        // A signal is shown as a band.
+        let values = if height == 1 {
+            Array2::from_shape_fn((values.ncols().div_ceil(8), values.ncols()), |(_, column)| {
+                values[(0, column)]
+            })
+        } else {
+            values
+        };
         let mut sorted: Vec<f32> = values.iter().copied().filter(|value| value.is_finite()).collect();
         sorted.sort_by(f32::total_cmp);
         let ranked = |rank: usize| sorted.get(rank).copied().unwrap_or(0.0);

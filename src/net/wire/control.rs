@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dsgs_core::{Invalid, Plan, Score, Traffic, require};
+use dsgs_core::{Invalid, Model, Plan, Score, Traffic, require};
 
 use super::{from_bytes, malformed, present, to_bytes};
 use crate::account::Account;
@@ -51,7 +51,8 @@ impl From<Assignment> for proto::Command {
             id,
             rank: rank as u32,
             addresses: addresses.iter().map(ToString::to_string).collect(),
-            model: Some(job.plan.model().into()),
+            model: Some(job.plan.model_of(rank).into()),
+            piece: job.plan.piece(rank).map(Into::into),
             placement: Some(job.plan.placement().into()),
             chain: Some(job.chain.into()),
             keep_samples: job.keep_samples,
@@ -77,9 +78,13 @@ impl TryFrom<proto::Command> for Assignment {
              install one release on all hosts",
             job.protocol
         );
-        let plan = Plan::new(
-            present(job.model, "the model")?.try_into()?,
+        let model: Model = present(job.model, "the model")?.try_into()?;
+        let piece = job.piece.map(|wire| super::piece::piece(wire, model.clone())).transpose()?;
+        let plan = Plan::received(
+            model,
             present(job.placement, "the placement")?.try_into()?,
+            job.rank as usize,
+            piece,
         )?;
         let addresses: Result<Vec<_>, _> = job.addresses.iter().map(|address| address.parse()).collect();
         let addresses =

@@ -2,7 +2,10 @@
 
 mod control;
 mod model;
+mod piece;
+mod term;
 
+use bytemuck::Pod;
 use bytes::Bytes;
 use dsgs_core::{Invalid, require};
 
@@ -14,13 +17,14 @@ fn present<T>(part: Option<T>, what: &str) -> Result<T, Invalid> {
     part.ok_or_else(|| malformed(what))
 }
 
-fn to_bytes(values: &[f32]) -> Bytes {
+fn to_bytes<T: Pod>(values: &[T]) -> Bytes {
     Bytes::copy_from_slice(bytemuck::cast_slice(values))
 }
 
-fn from_bytes(bytes: &[u8]) -> Result<Vec<f32>, Invalid> {
-    require!(bytes.len().is_multiple_of(size_of::<f32>()), "{}", malformed("an array's length"));
-    Ok(bytes.as_chunks().0.iter().map(|&value| f32::from_le_bytes(value)).collect())
+/// Copies, since received bytes are not aligned.
+fn from_bytes<T: Pod>(bytes: &[u8]) -> Result<Vec<T>, Invalid> {
+    require!(bytes.len().is_multiple_of(size_of::<T>()), "{}", malformed("an array's length"));
+    Ok(bytemuck::pod_collect_to_vec(bytes))
 }
 
 /// One entry for each axis.

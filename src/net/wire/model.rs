@@ -1,14 +1,12 @@
 //! Models, chains and placements on the wire.
 
-use dsgs_core::{
-    Chain, Convolution, Estimate, Field, Gradient, Grid, Halo, Invalid, Model, Operator, Placement,
-    Potential, Shape, Term,
-};
+use dsgs_core::{Chain, Estimate, Field, Halo, Invalid, Model, Placement, Shape, Transition};
 
-use super::{from_bytes, malformed, present, to_bytes, triple};
+use super::term::term;
+use super::{malformed, present, triple};
 use crate::net::proto;
 
-fn lengths(shape: Shape) -> Vec<u64> {
+pub(super) fn lengths(shape: Shape) -> Vec<u64> {
     shape.iter().map(|&side| side as u64).collect()
 }
 
@@ -19,6 +17,7 @@ impl From<&Model> for proto::Model {
             shape: lengths(model.shape),
             lower_bound,
             upper_bound,
+            direct_noise: model.direct_noise,
             terms: model.terms.iter().map(Into::into).collect(),
         }
     }
@@ -32,71 +31,25 @@ impl TryFrom<proto::Model> for Model {
         Ok(Self {
             shape,
             bounds: [model.lower_bound, model.upper_bound],
+            direct_noise: model.direct_noise,
             terms: model.terms.into_iter().map(|wire| term(wire, shape)).collect::<Result<_, _>>()?,
         })
     }
 }
 
-impl From<&Term> for proto::Term {
-    fn from(term: &Term) -> Self {
-        use proto::term::{Operator as WireOperator, Potential as WirePotential};
-        let operator = match &term.operator {
-            Operator::Identity => WireOperator::Identity(proto::Empty {}),
-            Operator::Gradient(gradient) => {
-                WireOperator::Gradient(proto::Gradient { weights: gradient.weights.into() })
-            }
-            Operator::Convolution(convolution) => {
-                let (taps, offset, edges) = convolution.parts();
-                WireOperator::Convolution(proto::Convolution {
-                    taps_shape: lengths(taps.shape),
-                    taps: to_bytes(&taps.values),
-                    offset: offset.iter().map(|&offset| offset as i64).collect(),
-                    output_shape: lengths(edges),
-                })
-            }
-        };
-        let potential = match term.potential {
-            Potential::Poisson => WirePotential::Poisson(proto::Empty {}),
-            Potential::GroupNorm { weight } => WirePotential::GroupNorm(weight),
-        };
-        Self { alpha2: term.alpha2, beta2: term.beta2, operator: Some(operator), potential: Some(potential) }
-    }
-}
-
-fn term(term: proto::Term, domain: Shape) -> Result<Term, Invalid> {
-    use proto::term::{Operator as WireOperator, Potential as WirePotential};
-    let operator = match present(term.operator, "an operator")? {
-        WireOperator::Identity(_) => Operator::Identity,
-        WireOperator::Gradient(gradient) => {
-            Operator::Gradient(Gradient { weights: triple(&gradient.weights, "a gradient")? })
-        }
-        WireOperator::Convolution(wire) => Operator::Convolution(Convolution::new(
-            Grid { shape: triple(&wire.taps_shape, "the PSF's shape")?, values: from_bytes(&wire.taps)? },
-            triple(&wire.offset, "the PSF's offset")?,
-            domain,
-            triple(&wire.output_shape, "the blurred shape")?,
-        )?),
-    };
-    let potential = match present(term.potential, "a potential")? {
-        WirePotential::Poisson(_) => Potential::Poisson,
-        WirePotential::GroupNorm(weight) => Potential::GroupNorm { weight },
-    };
-    Ok(Term { operator, potential, alpha2: term.alpha2, beta2: term.beta2 })
-}
-
 impl From<Chain> for proto::Chain {
-    fn from(Chain { seed, iterations, burn_in, thin, step_scale, level }: Chain) -> Self {
-        Self { seed, iterations, burn_in, thin, step_scale, level }
+    fn from(Chain { transition, seed, iterations, burn_in, thin, step_scale, level }: Chain) -> Self {
+        Self { transition: transition as u32, seed, iterations, burn_in, thin, step_scale, level }
     }
 }
 
 impl TryFrom<proto::Chain> for Chain {
     type Error = Invalid;
 
-    fn try_from(
-        proto::Chain { seed, iterations, burn_in, thin, step_scale, level }: proto::Chain,
-    ) -> Result<Self, Invalid> {
-        let chain = Self { seed, iterations, burn_in, thin, step_scale, level };
+    fn try_from(wire: proto::Chain) -> Result<Self, Invalid> {
+        let proto::Chain { transition, seed, iterations, burn_in, thin, step_scale, level } = wire;
+        let transition = *present(Transition::ALL.get(transition as usize), "the transition")?;
+        let chain = Self { transition, seed, iterations, burn_in, thin, step_scale, level };
         chain.validate().map(|()| chain)
     }
 }
@@ -139,6 +92,7 @@ impl From<Field> for proto::Field {
         use proto::field::Kind;
         let (kind, term, index) = match field {
             Field::X => (Kind::X, 0, 0),
+            Field::Observed => (Kind::Observed, 0, 0),
             Field::Data(term, array) => (Kind::Data, term, array),
             Field::Carry(term, component) => (Kind::Carry, term, component),
             Field::Estimate(estimate) => (Kind::Estimate, 0, estimate as usize),
@@ -157,6 +111,7 @@ impl TryFrom<proto::Field> for Field {
         let (term, index) = (field.term as usize, field.index as usize);
         match field.kind() {
             Kind::X => Ok(Self::X),
+            Kind::Observed => Ok(Self::Observed),
             Kind::Data => Ok(Self::Data(term, index)),
             Kind::Carry => Ok(Self::Carry(term, index)),
             Kind::Estimate => present(Estimate::ALL.get(index).copied(), "the estimate").map(Self::Estimate),

@@ -63,6 +63,14 @@ impl Grid {
         Self { shape: region.shape(), values }
     }
 
+    /// A copy with each value times `factor`.
+    pub fn scaled(&self, factor: f64) -> Self {
+        Self {
+            shape: self.shape,
+            values: self.values.iter().map(|&value| (f64::from(value) * factor) as f32).collect(),
+        }
+    }
+
     /// The sum of the values that are not NaN, in one fixed order.
     pub fn sum(&self) -> f64 {
         self.values.iter().filter(|value| !value.is_nan()).map(|&value| f64::from(value)).sum()

@@ -93,7 +93,7 @@ impl Plane {
         self.data.get(start..start + span.len).unwrap_or_default()
     }
 
-    /// The first `len` values of a scratch layer.
+    /// The first `len` values of a layer that starts at the origin.
     pub fn line(&self, layer: usize, len: usize) -> &[f32] {
         &self.data[self.origin + layer * self.layer_stride..][..len]
     }

@@ -1,8 +1,29 @@
-//! Smooth filling of gaps, and smoothing by blocks.
+//! A chain's starting point: back-projection, with its gaps filled smoothly.
 
 use std::array::from_fn;
 
-use crate::Grid;
+use crate::{Grid, Operator, Shape};
+
+/// An entry that the data see less of than this share of the most starts from its neighbours' values.
+const LEAST_SEEN: f32 = 1e-3;
+
+/// D*y / D*`gains`, over the data that are not NaN.
+pub(crate) fn back_projection(operator: &Operator, data: &Grid, mut gains: Grid, shape: Shape) -> Grid {
+    let mut known = data.clone();
+    for (value, gain) in known.values.iter_mut().zip(&mut gains.values).filter(|(value, _)| value.is_nan()) {
+        (*value, *gain) = (0.0, 0.0);
+    }
+    let mut start = operator.adjoint(&[known], shape);
+    let seen = operator.adjoint(&[gains], shape);
+    let least = LEAST_SEEN * seen.max();
+    start
+        .values
+        .iter_mut()
+        .zip(seen.values)
+        .for_each(|(value, seen)| *value = if seen > least { *value / seen } else { f32::NAN });
+    fill_gaps(&mut start);
+    start
+}
 
 /// Means over blocks of `side` points along each axis, without the NaNs. NaN where a block has nothing else.
 pub(super) fn block_means(grid: &Grid, side: usize) -> Grid {
@@ -22,7 +43,7 @@ pub(super) fn block_means(grid: &Grid, side: usize) -> Grid {
 }
 
 /// Replaces each NaN by linear interpolation in a half-size copy, itself filled in the same way.
-pub(super) fn fill_gaps(grid: &mut Grid) {
+fn fill_gaps(grid: &mut Grid) {
     if !grid.values.iter().any(|value| value.is_nan()) {
         return;
     }

@@ -1,6 +1,7 @@
 //! From an image and a PSF to a problem, and from estimates to figures of merit.
 
 mod fill;
+mod geometry;
 mod parameters;
 mod psf;
 mod quality;
@@ -8,11 +9,13 @@ mod restoration;
 mod scene;
 mod simulate;
 
+pub(crate) use fill::back_projection;
+pub(crate) use parameters::check_data;
 pub use psf::{Boundary, Psf};
 pub use quality::{coverage, snr, ssim};
-pub use restoration::Restoration;
+pub use restoration::{Noise, Restoration};
 pub use scene::demo_scene;
-pub use simulate::simulate;
+pub use simulate::{hide_at_random, simulate};
 
 /// A shape as users write it: without the leading axes of length 1.
 pub fn describe(shape: crate::Shape) -> String {

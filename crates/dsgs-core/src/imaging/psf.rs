@@ -1,9 +1,8 @@
-//! Point spread functions, and the convolution that each makes under a boundary rule.
+//! Point spread functions, and the rules for the boundary.
 
 use std::array::from_fn;
 
-use super::describe;
-use crate::{Convolution, Grid, Invalid, Operator, Region, Shape, require};
+use crate::{Grid, Invalid, Region, Shape, require};
 
 /// The widest built-in Gaussian, by number of axes.
 const MAX_GAUSSIAN_SIDE: [usize; 3] = [4095, 4095, 255];
@@ -25,15 +24,6 @@ pub enum Boundary {
 #[derive(Clone, Debug)]
 pub struct Psf {
     weights: Grid,
-}
-
-/// The link between a scene and its observation.
-pub(super) struct Geometry {
-    pub operator: Operator,
-    /// The shape of the unknown.
-    pub shape: Shape,
-    /// The part of the unknown that is reported.
-    pub frame: Region,
 }
 
 impl Psf {
@@ -95,38 +85,15 @@ impl Psf {
             .fold(Region::EMPTY, Region::hull)
     }
 
-    /// How an observation of shape `observed` comes about.
-    pub(super) fn geometry(&self, boundary: Boundary, observed: Shape) -> Result<Geometry, Invalid> {
-        let (side, support) = (self.shape(), self.support());
-        let last = support.high.map(|high| high - 1);
-        let (frame, shape, offset) = match boundary {
-            Boundary::Open => {
-                let origin = side.map(|side| (side / 2) as isize);
-                let before = from_fn(|axis| (last[axis] - origin[axis]).max(0));
-                let frame = Region::at(before, observed);
-                let shape =
-                    from_fn(|axis| (frame.high[axis] + (origin[axis] - support.low[axis]).max(0)) as usize);
-                (frame, shape, from_fn(|axis| before[axis] + origin[axis] - last[axis]))
-            }
-            Boundary::Full => {
-                require!(
-                    (0..3).all(|axis| observed[axis] >= side[axis]),
-                    "with --boundary full the image ({}) must be at least as large as the PSF ({}); use --boundary open",
-                    describe(observed),
-                    describe(side)
-                );
-                let shape = from_fn(|axis| observed[axis] + 1 - side[axis]);
-                (Region::whole(shape), shape, last.map(|last| -last))
-            }
-        };
+    /// That box, and the weights in it reversed: the taps of a convolution.
+    pub(super) fn trimmed_taps(&self) -> (Region, Grid) {
+        let support = self.support();
         let mut taps = self.weights.crop(support);
         taps.values.reverse();
-        let is_identity = taps.values.len() == 1 && offset == [0; 3] && shape == observed;
-        let operator = if is_identity {
-            Operator::Identity
-        } else {
-            Operator::Convolution(Convolution::new(taps, offset, shape, observed)?)
-        };
-        Ok(Geometry { operator, shape, frame })
+        (support, taps)
+    }
+
+    pub(crate) fn into_weights(self) -> Grid {
+        self.weights
     }
 }

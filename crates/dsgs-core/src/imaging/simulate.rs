@@ -3,32 +3,58 @@
 use std::array::from_fn;
 
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
-use rand_distr::Poisson;
+use rand_distr::{Poisson, StandardNormal};
 
-use super::{Boundary, Psf, Restoration};
-use crate::{Grid, Invalid, require};
+use super::geometry::stride;
+use super::{Boundary, Noise, Restoration, describe};
+use crate::{Grid, Invalid, Shape, require};
 
-/// Blurs `truth` and draws photon counts. An open boundary continues the scene by its edge values.
+/// Blurs `truth` and adds noise. An open boundary continues the scene by its edge values.
 pub fn simulate(truth: &Grid, restoration: &Restoration, seed: u64) -> Result<Grid, Invalid> {
     require!(
-        truth.values.iter().all(|value| (0.0..=1e12).contains(value)),
-        "the truth must hold mean counts from 0 to 1e12, and no NaN; clip it, or scale it with --peak"
+        restoration.noise != Noise::Gaussian(None),
+        "to simulate, give the noise's size, as in --noise gaussian:2.5"
     );
-    let side = restoration.psf.as_ref().map_or([1; 3], Psf::shape);
-    let observed = match restoration.boundary {
+    require!(
+        truth.values.iter().all(|value| value.is_finite()),
+        "the truth has NaN or infinite values; replace them"
+    );
+    require!(
+        restoration.noise != Noise::Poisson || truth.values.iter().all(|value| (0.0..=1e12).contains(value)),
+        "the truth must hold mean counts from 0 to 1e12; clip it, or scale it with --peak"
+    );
+    let (side, stride) = (restoration.psf().shape(), stride(truth.shape, restoration.upsample.unwrap_or(1))?);
+    let blurred: Shape = match restoration.boundary {
         Boundary::Open => truth.shape,
         Boundary::Full => from_fn(|axis| truth.shape[axis] + side[axis] - 1),
     };
-    let geometry = restoration.geometry(observed)?;
+    require!(
+        (0..3).all(|axis| blurred[axis].is_multiple_of(stride[axis])),
+        "the blurred truth is {}, which --upsample {} does not divide; crop the truth",
+        describe(blurred),
+        stride[2]
+    );
+    let geometry = restoration.geometry(from_fn(|axis| blurred[axis] / stride[axis]))?;
     let scene = Grid::from_fn(geometry.shape, |point| {
         let inside = |axis: usize| point[axis].saturating_sub(geometry.frame.low[axis] as usize);
         truth.at(from_fn(|axis| inside(axis).min(truth.shape[axis] - 1)))
     });
-    let mut counts = geometry.operator.forward(&scene).remove(0);
+    let mut observed = geometry.observe(&scene);
     // A named generator, so that a seed keeps its meaning across versions of `rand`.
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-    for value in &mut counts.values {
-        *value = Poisson::new(f64::from(*value)).map_or(0.0, |poisson| rng.sample(poisson) as f32);
+    for value in &mut observed.values {
+        *value = match restoration.noise {
+            Noise::Gaussian(Some(sigma)) => {
+                (f64::from(*value) + sigma * rng.sample::<f64, _>(StandardNormal)) as f32
+            }
+            _ => Poisson::new(f64::from(*value)).map_or(0.0, |poisson| rng.sample(poisson) as f32),
+        };
     }
-    Ok(counts)
+    Ok(observed)
+}
+
+/// Sets each pixel to NaN with probability `share`.
+pub fn hide_at_random(observed: &mut Grid, share: f64, seed: u64) {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(!seed);
+    observed.values.iter_mut().filter(|_| rng.random::<f64>() < share).for_each(|value| *value = f32::NAN);
 }

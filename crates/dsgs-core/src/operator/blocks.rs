@@ -36,7 +36,7 @@ fn fast_length(least: usize) -> usize {
 }
 
 impl Blocks {
-    pub fn new(footprint: Region, inputs: Shape, outputs: Shape) -> Self {
+    pub fn new(footprint: Region, inputs: Shape, outputs: Shape, has_zero_border: bool) -> Self {
         let taps = footprint.shape();
         let cached = CACHED_SIDE[usize::from(taps[0] > 1)];
         let axis = |axis: usize| {
@@ -49,7 +49,7 @@ impl Blocks {
             while step / 2 >= (2 * reach).max(16) && (step + reach > cached || step == extent) {
                 step = step.div_ceil(2);
             }
-            if step < extent {
+            if step < extent || !has_zero_border {
                 return (step, fast_length(step + reach));
             }
             // A lone block may wrap around onto the zeros before its input.

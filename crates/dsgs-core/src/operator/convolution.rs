@@ -21,6 +21,8 @@ pub struct Convolution {
     offset: [isize; 3],
     domain: Shape,
     pub(super) edges: Shape,
+    /// Only outputs at multiples of this have data.
+    stride: Shape,
     method: Method,
     /// Multiply-adds a pixel.
     cost: f64,
@@ -46,6 +48,32 @@ pub(super) trait Filter: Send + 'static {
 impl Convolution {
     /// A convolution from arrays of shape `domain` to `edges`. `taps` is the PSF reversed on every axis.
     pub fn new(taps: Grid, offset: [isize; 3], domain: Shape, edges: Shape) -> Result<Self, Invalid> {
+        Self::build(taps, offset, domain, edges, true)
+    }
+
+    /// A convolution on a torus of this shape, for [`Operator::Circular`](super::Operator::Circular).
+    pub fn circular(taps: Grid, offset: [isize; 3], shape: Shape) -> Result<Self, Invalid> {
+        Self::build(taps, offset, shape, shape, false)
+    }
+
+    /// Promises that only the outputs at multiples of `stride` have data, which lowers the norm.
+    pub fn with_stride(self, stride: Shape) -> Result<Self, Invalid> {
+        require!(stride.iter().all(|step| (1..=16).contains(step)), "a stride is from 1 to 16");
+        Ok(Self { stride, ..self })
+    }
+
+    /// The stride.
+    pub fn stride(&self) -> Shape {
+        self.stride
+    }
+
+    fn build(
+        taps: Grid,
+        offset: [isize; 3],
+        domain: Shape,
+        edges: Shape,
+        has_zero_border: bool,
+    ) -> Result<Self, Invalid> {
         for (shape, what) in [(taps.shape, "the PSF"), (domain, "x"), (edges, "the blurred image")] {
             check_shape(shape, what)?;
         }
@@ -64,14 +92,14 @@ impl Convolution {
             _ => (non_zero as f64, Method::Direct),
         };
         let footprint = Region::at(offset, taps.shape);
-        let blocks =
-            [Blocks::new(footprint, domain, edges), Blocks::new(footprint.mirrored(), edges, domain)];
+        let blocks = [(footprint, domain, edges), (footprint.mirrored(), edges, domain)]
+            .map(|(footprint, inputs, outputs)| Blocks::new(footprint, inputs, outputs, has_zero_border));
         let fourier_cost = (blocks[0].cost() + blocks[1].cost())
             / (blocks[0].outputs.len() + blocks[1].outputs.len()) as f64;
         if fourier_cost < cost {
             (cost, method) = (fourier_cost, Method::Fourier(blocks.into()));
         }
-        Ok(Self { taps, offset, domain, edges, method, cost })
+        Ok(Self { taps, offset, domain, edges, stride: [1; 3], method, cost })
     }
 
     /// The taps, the offset and the shape of the outputs.
@@ -102,8 +130,14 @@ impl Convolution {
     }
 
     pub(super) fn norm_squared(&self) -> f64 {
-        let sum: f64 = self.taps.values.iter().map(|&tap| f64::from(tap).abs()).sum();
-        sum * sum
+        // The largest row sum times the largest column sum.
+        let mut columns = vec![0.0; self.stride.iter().product()];
+        for at in self.taps.points() {
+            columns[Region::whole(self.stride)
+                .index(from_fn(|axis| (at[axis] % self.stride[axis]) as isize))] +=
+                f64::from(self.taps.at(at)).abs();
+        }
+        columns.iter().sum::<f64>() * columns.iter().copied().fold(0.0, f64::max)
     }
 
     pub(super) fn validate(&self, domain: Shape) -> Result<(), Invalid> {

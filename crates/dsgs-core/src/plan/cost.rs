@@ -1,5 +1,6 @@
 //! The paper's cost model: time from operations, messages and bytes, with their overlap.
 
+use super::step::Transfer;
 use super::{Grain, Halo, Placement, Plan, Step};
 use crate::{Field, Model};
 
@@ -46,13 +47,13 @@ struct Load {
 }
 
 fn flops(model: &Model, step: &Step, terms_here: &[usize]) -> f64 {
-    let adjoints = || terms_here.iter().map(|&term| model.terms[term].operator.flops()).sum::<f64>();
+    let adjoints = || terms_here.iter().map(|&term| model.terms[term].operator.flops()[1]).sum::<f64>();
     match *step {
         Step::Edges { term, region, .. } => {
             let term = &model.terms[term];
             let normals = if term.beta2 > 0.0 { 2.0 } else { 1.0 };
             region.len() as f64
-                * (term.operator.flops() + term.operator.components() as f64 * (EDGE + normals * NORMAL))
+                * (term.operator.flops()[0] + term.operator.components() as f64 * (EDGE + normals * NORMAL))
         }
         Step::Vertices { region, .. } => region.len() as f64 * (adjoints() + VERTEX + NORMAL),
         Step::Drift { region } => region.len() as f64 * adjoints(),
@@ -67,13 +68,12 @@ impl Plan {
             (0..shard.terms.len()).filter(|&term| !shard.terms[term].pull.is_empty()).collect();
         let (mut load, mut exposed) = (Load::default(), false);
         for step in &self.round(rank, self.placement.round_length(), Grain::Whole) {
-            if let Step::Send { field, region, .. } | Step::Receive { field, region, .. } = step {
-                exposed = matches!(step, Step::Receive { .. });
+            if let Some(Transfer { field, outgoing, bytes, .. }) = step.transfer() {
+                exposed = !outgoing;
                 let is_reply = matches!(field, Field::Pull(..) | Field::Drift(_));
-                load.bytes[usize::from(is_reply)][usize::from(exposed)] +=
-                    (region.len() * size_of::<f32>()) as f64;
+                load.bytes[usize::from(is_reply)][usize::from(exposed)] += bytes as f64;
             }
-            let flops = flops(&self.model, step, &terms_here);
+            let flops = flops(self.model_of(rank), step, &terms_here);
             load.flops += flops;
             load.exposed_flops += if exposed { flops } else { 0.0 };
             load.messages += f64::from(matches!(step, Step::EndSend { .. } | Step::EndReceive { .. }));
@@ -119,6 +119,9 @@ impl Costs {
             Placement::Mesh { halo: Halo::Deep(depth), .. } => {
                 busy.max(self.latency + state + exposed) / f64::from(depth)
             }
+            _ if !plan.model.is_local() => {
+                2.0 * self.latency + state + reply + busy + self.flop * loads[0].flops
+            }
             // The way out, the work and the way back are streamed, so the slowest sets the pace, and
             // the others add the time of their first chunk.
             _ => {
@@ -131,7 +134,9 @@ impl Costs {
 
     /// The mesh of `plan` with the halo that is predicted to be fastest in a chain of `iterations`.
     pub fn best_halo(&self, plan: &Plan, iterations: u32) -> Plan {
-        let Placement::Mesh { tiles, .. } = plan.placement else { return plan.clone() };
+        let (Placement::Mesh { tiles, .. }, true) = (plan.placement, plan.model.is_local()) else {
+            return plan.clone();
+        };
         // Trips and iterations both vary, and a trip that is only just hidden would often show.
         let cautious = Self { latency: 1.5 * self.latency, byte: 1.5 * self.byte, ..*self };
         let mut best = (f64::INFINITY, plan.clone());

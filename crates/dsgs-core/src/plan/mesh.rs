@@ -76,9 +76,10 @@ impl Mesh<'_> {
             owned: owned.edges[index],
             computed: computed.edges[index],
             pull: term.operator.read_by(computed.vertices).hull(computed.edges[index]),
+            labels: None,
         });
         let (window, terms) = (self.window(&computed), terms.collect());
-        ShardPlan { owned: owned.vertices, window, terms, ..ShardPlan::default() }
+        ShardPlan { owned: owned.vertices, stepped: computed.vertices, window, terms, ..ShardPlan::default() }
     }
 
     /// The exchange that brings each worker what it `needs` of x and of a field of each term.
@@ -117,7 +118,7 @@ impl Mesh<'_> {
 
     /// The part of `tile` that can make `iterations` iterations with no word from a neighbour.
     fn interior(&self, tile: Region, iterations: u32) -> Region {
-        if self.model.block_step().is_some() {
+        if !self.model.is_local() {
             return Region::EMPTY;
         }
         let margin = reach(self.model).map(|reach| reach as isize * iterations as isize);

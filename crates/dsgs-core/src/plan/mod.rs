@@ -1,7 +1,11 @@
 //! Who owns what, who sends what to whom, and in which order: plain data, made before any sampling.
 
 mod cost;
+mod efficiency;
+mod graph;
 mod mesh;
+mod part;
+mod placement;
 mod star;
 mod step;
 mod sweep;
@@ -10,15 +14,19 @@ mod tests;
 mod tiling;
 
 use std::collections::BTreeMap;
-use std::ops::Range;
+use std::sync::Arc;
 
 pub use cost::Costs;
+pub use graph::{Members, Partition, Piece, Route};
+pub use part::ShardPlan;
+pub(crate) use part::{Labels, TermPlan};
+pub use placement::{Halo, Placement};
 pub(crate) use step::Step;
 pub use step::Traffic;
 pub(crate) use sweep::Grain;
 pub use tiling::least_traffic_tiles;
 
-use crate::{Field, Invalid, Model, Region, Shape, require};
+use crate::{Invalid, Model, require};
 
 /// The most workers in a run.
 pub const MAX_WORKERS: usize = 4096;
@@ -29,119 +37,82 @@ pub const MAX_HALO: u32 = 64;
 /// Long messages leave in chunks of this many bytes, so that the receiver can start on them early.
 pub const CHUNK_BYTES: usize = 128 << 10;
 
-/// How often a mesh exchanges.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Halo {
-    /// Twice an iteration: x before the operators, d before their adjoints.
-    Paper,
-    /// Once in this many iterations, recomputing a margin of the neighbours' tiles.
-    Deep(u32),
-}
-
-/// How a chain is spread over workers. It changes the cost of a run, never its result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Placement {
-    /// SPMD: each worker owns a tile of x and of every term.
-    Mesh {
-        /// The number of tiles along each axis.
-        tiles: Shape,
-        /// The schedule of exchanges.
-        halo: Halo,
-    },
-    /// Worker 0 is a server that owns x; each client owns whole terms.
-    StarOfTerms {
-        /// The number of clients.
-        clients: usize,
-    },
-    /// Worker 0 is a server that owns x; each client owns a tile of every term.
-    StarOfTiles {
-        /// The number of tiles along each axis.
-        tiles: Shape,
-    },
-}
-
-impl Placement {
-    /// The whole chain on one worker.
-    pub const SERIAL: Self = Self::Mesh { tiles: [1; 3], halo: Halo::Paper };
-
-    /// The number of workers, the server included.
-    pub fn workers(self) -> usize {
-        let count = |tiles: Shape| tiles.into_iter().fold(1, usize::saturating_mul);
-        match self {
-            Self::Mesh { tiles, .. } => count(tiles),
-            Self::StarOfTerms { clients } => clients.saturating_add(1),
-            Self::StarOfTiles { tiles } => count(tiles).saturating_add(1),
-        }
-    }
-
-    /// The iterations in a round: the stretch after which every worker's own state is complete.
-    pub fn round_length(self) -> u32 {
-        match self {
-            Self::Mesh { halo: Halo::Deep(depth), .. } => depth,
-            _ => 1,
-        }
-    }
-}
-
 /// A model with a placement that fits it.
 #[derive(Clone, Debug)]
 pub struct Plan {
     model: Model,
     placement: Placement,
-}
-
-/// One worker's part of a term.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct TermPlan {
-    /// The hyperedges whose true state is here.
-    pub owned: Region,
-    /// Those, and the ones that are recomputed here.
-    pub computed: Region,
-    /// Where d is held, with the zeros around it.
-    pub pull: Region,
-}
-
-/// One worker's part of a plan.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct ShardPlan {
-    /// The vertices whose true state is here.
-    pub(crate) owned: Region,
-    /// Where x is held, with the zeros around it.
-    pub(crate) window: Region,
-    pub(crate) terms: Vec<TermPlan>,
-    /// In a star, where addends of the drift are held,
-    pub(crate) drift: Region,
-    /// and which terms each of them sums.
-    pub(crate) addends: Vec<Range<usize>>,
-}
-
-impl ShardPlan {
-    /// The part of a field that this worker must be given.
-    pub fn needs(&self, field: Field) -> Region {
-        match field {
-            Field::Data(term, _) | Field::Carry(term, _) => {
-                self.terms.get(term).map_or(Region::EMPTY, |term| term.computed)
-            }
-            _ => self.owns(field),
-        }
-    }
-
-    /// The part of a field for which this worker answers. Over all workers these tile the field.
-    pub fn owns(&self, field: Field) -> Region {
-        match field {
-            Field::X | Field::Estimate(_) => self.owned,
-            Field::Data(term, _) | Field::Carry(term, _) | Field::Pull(term, _) => {
-                self.terms.get(term).map_or(Region::EMPTY, |term| term.owned)
-            }
-            Field::Drift(_) => Region::EMPTY,
-        }
-    }
+    /// Where a hypergraph is partitioned, the pieces by rank: all of them, or on a worker its own.
+    pieces: BTreeMap<usize, Arc<Piece>>,
 }
 
 impl Plan {
-    /// Checks the model, and that the placement fits it.
+    /// Checks the model, and that the placement fits it. A hypergraph is partitioned by METIS.
     pub fn new(model: Model, placement: Placement) -> Result<Self, Invalid> {
+        let plan = Self::unpartitioned(model, placement)?;
+        match plan.parts() {
+            Some(parts) => {
+                Self::partitioned(plan.model.clone(), placement, &Partition::balanced(&plan.model, parts)?)
+            }
+            None => Ok(plan),
+        }
+    }
+
+    /// A hypergraph under this partition, which has a part for each tile of the placement.
+    pub fn partitioned(model: Model, placement: Placement, partition: &Partition) -> Result<Self, Invalid> {
+        let mut plan = Self::unpartitioned(model, placement)?;
+        let (given, wanted) = (partition.parts(), plan.parts().unwrap_or(1));
+        require!(
+            given == wanted,
+            "the partition has {given} parts and the workers need {wanted}; make them agree, or drop --workers"
+        );
+        if plan.parts().is_some() {
+            let pieces =
+                graph::pieces(&plan.model, partition, matches!(placement, Placement::StarOfTiles { .. }))?;
+            plan.pieces = pieces.into_iter().map(Arc::new).enumerate().collect();
+        }
+        Ok(plan)
+    }
+
+    /// The plan as worker `rank` has it: with its piece, if the model is partitioned, or else the whole model.
+    pub fn received(
+        model: Model,
+        placement: Placement,
+        rank: usize,
+        piece: Option<Piece>,
+    ) -> Result<Self, Invalid> {
+        let Some(piece) = piece else {
+            let plan = Self::unpartitioned(model, placement)?;
+            require!(plan.parts().is_none(), "a partitioned model comes with a piece");
+            return Ok(plan);
+        };
+        require!(
+            placement.round_length() == 1 && placement.workers() <= MAX_WORKERS,
+            "a piece does not go with this placement"
+        );
+        piece.validate(placement, rank)?;
+        Ok(Self { model, placement, pieces: [(rank, Arc::new(piece))].into() })
+    }
+
+    /// The number of parts, if the model is a hypergraph that this placement cuts.
+    fn parts(&self) -> Option<usize> {
+        let (workers, is_hypergraph) = (self.placement.workers(), self.model.is_hypergraph());
+        match self.placement {
+            Placement::Mesh { .. } if is_hypergraph && workers > 1 => Some(workers),
+            Placement::StarOfTiles { .. } if is_hypergraph => Some(workers - 1),
+            _ => None,
+        }
+    }
+
+    fn unpartitioned(model: Model, placement: Placement) -> Result<Self, Invalid> {
         model.validate()?;
+        require!(
+            model.is_divisible()
+                || placement.workers() == 1
+                || matches!(placement, Placement::StarOfTerms { .. }),
+            "this sampler's steps span the whole image; use one worker, or --mode client-server with up to {} workers",
+            model.terms.len() + 1
+        );
         require!((1..=MAX_WORKERS).contains(&placement.workers()), "a run has 1 to {MAX_WORKERS} workers");
         require!(
             (1..=MAX_HALO).contains(&placement.round_length()),
@@ -149,7 +120,7 @@ impl Plan {
         );
         let is_deep = matches!(placement, Placement::Mesh { halo: Halo::Deep(_), .. });
         require!(
-            !is_deep || model.has_deep_halos(),
+            !is_deep || model.is_local(),
             "this model runs on the paper's schedule only; use --halo paper"
         );
         match placement {
@@ -166,12 +137,22 @@ impl Plan {
                 );
             }
         }
-        Ok(Self { model, placement })
+        Ok(Self { model, placement, pieces: BTreeMap::new() })
     }
 
     /// The model.
     pub fn model(&self) -> &Model {
         &self.model
+    }
+
+    /// The piece of worker `rank`, if the model is a partitioned hypergraph.
+    pub fn piece(&self, rank: usize) -> Option<&Piece> {
+        self.pieces.get(&rank).map(Arc::as_ref)
+    }
+
+    /// The model as worker `rank` sees it.
+    pub fn model_of(&self, rank: usize) -> &Model {
+        self.piece(rank).map_or(&self.model, |piece| &piece.model)
     }
 
     /// The placement.
@@ -181,6 +162,9 @@ impl Plan {
 
     /// What worker `rank` holds.
     pub fn shard(&self, rank: usize) -> ShardPlan {
+        if let Some(piece) = self.piece(rank) {
+            return piece.shard(self.placement, rank);
+        }
         match self.placement {
             Placement::Mesh { tiles, halo } => mesh::Mesh { model: &self.model, tiles, halo }.shard(rank),
             _ => star::Star::new(&self.model, self.placement).shard(rank),
@@ -189,6 +173,9 @@ impl Plan {
 
     /// What worker `rank` does in a round of `length` iterations, at most the placement's.
     pub(crate) fn round(&self, rank: usize, length: u32, grain: Grain) -> Vec<Step> {
+        if let Some(piece) = self.piece(rank) {
+            return piece.round(self.placement, rank);
+        }
         match self.placement {
             Placement::Mesh { tiles, halo } => {
                 mesh::Mesh { model: &self.model, tiles, halo }.round(rank, length, grain)
@@ -201,13 +188,20 @@ impl Plan {
     pub fn link_bytes(&self, rank: usize) -> BTreeMap<usize, f64> {
         let length = self.placement.round_length();
         let mut bytes = BTreeMap::new();
-        for step in self.round(rank, length, Grain::Whole) {
-            if let Step::Send { peer, region, .. } | Step::Receive { peer, region, .. } = step {
-                *bytes.entry(peer).or_default() +=
-                    (region.len() * size_of::<f32>()) as f64 / f64::from(length);
-            }
+        for transfer in self.round(rank, length, Grain::Whole).iter().filter_map(Step::transfer) {
+            *bytes.entry(transfer.peer).or_default() += transfer.bytes as f64 / f64::from(length);
         }
         bytes
+    }
+
+    /// The peer, field and box of each piece of a grid that worker `rank` sends in a round.
+    pub fn boxes_sent(&self, rank: usize) -> Vec<(usize, crate::Field, crate::Region)> {
+        let steps = self.round(rank, self.placement.round_length(), Grain::Whole).into_iter();
+        steps
+            .filter_map(|step| {
+                if let Step::Send { peer, field, region } = step { Some((peer, field, region)) } else { None }
+            })
+            .collect()
     }
 
     /// The workers that `rank` exchanges with, in order.
@@ -229,14 +223,17 @@ impl Plan {
     /// About how many bytes worker `rank` needs.
     pub fn memory(&self, rank: usize) -> u64 {
         let shard = self.shard(rank);
+        let model = self.model_of(rank);
         let of_term = |(term, part): (&crate::Term, &TermPlan)| {
             let components = term.operator.components();
-            part.computed.len() * (components + term.potential.arrays(components))
-                + part.pull.len() * components
+            let values = part.computed.len() * (components + term.potential.arrays(components))
+                + part.pull.len() * components;
+            values * size_of::<f32>() + term.operator.memory(part.computed, shard.stepped.hull(shard.drift))
         };
         let values = shard.window.len()
             + shard.drift.len() * shard.addends.len()
-            + self.model.terms.iter().zip(&shard.terms).map(of_term).sum::<usize>();
-        (values * size_of::<f32>() + shard.owned.len() * crate::estimate::BYTES_PER_PIXEL) as u64
+            + shard.stepped.len() * model.direct_noise.iter().len();
+        let terms: usize = model.terms.iter().zip(&shard.terms).map(of_term).sum();
+        (terms + values * size_of::<f32>() + shard.owned.len() * crate::estimate::BYTES_PER_PIXEL) as u64
     }
 }

@@ -49,7 +49,15 @@ impl<'a> Star<'a> {
                 self.clients().flat_map(|client| Self::addends(self.share(client).0)).collect();
             addends.dedup();
             let domain = self.model.domain();
-            return ShardPlan { owned: domain, window: domain, terms, drift: domain, addends };
+            return ShardPlan {
+                owned: domain,
+                stepped: domain,
+                labels: None,
+                window: domain,
+                terms,
+                drift: domain,
+                addends,
+            };
         }
         let (held, tile) = self.share(rank);
         let mut window = Region::EMPTY;
@@ -60,7 +68,7 @@ impl<'a> Star<'a> {
             let pull = operator.read_by(tile).hull(owned);
             let computed = pull.intersect(self.model.edges(index));
             window = window.hull(operator.reads(computed));
-            terms[index] = TermPlan { owned, computed, pull };
+            terms[index] = TermPlan { owned, computed, pull, labels: None };
         }
         ShardPlan { window, terms, drift: tile, addends: Self::addends(held), ..ShardPlan::default() }
     }

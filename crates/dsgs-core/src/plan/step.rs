@@ -14,12 +14,34 @@ pub(crate) enum Step {
     Drift { region: Region },
     /// Appends values to the message for `peer`.
     Send { peer: usize, field: Field, region: Region },
+    /// Sends or receives the values at these places of a field of one axis.
+    Listed { peer: usize, field: Field, outgoing: bool, indices: std::sync::Arc<[u32]> },
     /// Ends the message for `peer`.
     EndSend { peer: usize },
     /// Takes the next values of the message from `peer`.
     Receive { peer: usize, field: Field, region: Region },
     /// Expects the end of the message from `peer`.
     EndReceive { peer: usize },
+}
+
+/// Values that pass between two workers in one step.
+pub(super) struct Transfer {
+    pub peer: usize,
+    pub field: Field,
+    pub outgoing: bool,
+    pub bytes: usize,
+}
+
+impl Step {
+    pub(super) fn transfer(&self) -> Option<Transfer> {
+        let (peer, field, outgoing, values) = match *self {
+            Self::Send { peer, field, region } => (peer, field, true, region.len()),
+            Self::Receive { peer, field, region } => (peer, field, false, region.len()),
+            Self::Listed { peer, field, outgoing, ref indices } => (peer, field, outgoing, indices.len()),
+            _ => return None,
+        };
+        Some(Transfer { peer, field, outgoing, bytes: values * size_of::<f32>() })
+    }
 }
 
 /// Messages and payload between one worker and the others.
@@ -42,15 +64,13 @@ impl Traffic {
     }
 
     pub(super) fn add(&mut self, round: &[Step], repeats: u64) {
-        let bytes = |region: &Region| repeats * (region.len() * size_of::<f32>()) as u64;
         for step in round {
-            match step {
-                Step::Send { region, .. } => self.bytes_sent += bytes(region),
-                Step::Receive { region, .. } => self.bytes_received += bytes(region),
-                Step::EndSend { .. } => self.messages_sent += repeats,
-                Step::EndReceive { .. } => self.messages_received += repeats,
-                Step::Edges { .. } | Step::Vertices { .. } | Step::Drift { .. } => {}
+            if let Some(Transfer { outgoing, bytes, .. }) = step.transfer() {
+                *(if outgoing { &mut self.bytes_sent } else { &mut self.bytes_received }) +=
+                    repeats * bytes as u64;
             }
+            self.messages_sent += repeats * u64::from(matches!(step, Step::EndSend { .. }));
+            self.messages_received += repeats * u64::from(matches!(step, Step::EndReceive { .. }));
         }
     }
 }

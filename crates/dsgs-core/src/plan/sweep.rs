@@ -22,9 +22,9 @@ pub(crate) enum Grain {
 }
 
 impl Grain {
-    /// `region` in slices along the sweep axis. FFT blocks are their own bands, so they stay whole.
+    /// `region` in slices along the sweep axis. Only a local model can be cut.
     pub(super) fn cut(self, model: &Model, region: Region) -> Vec<Region> {
-        if region.is_empty() || self == Self::Whole || model.block_step().is_some() {
+        if region.is_empty() || self == Self::Whole || !model.is_local() {
             return region.minus(Region::EMPTY);
         }
         let axis = sweep_axis(model);

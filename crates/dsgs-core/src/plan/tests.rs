@@ -1,8 +1,8 @@
 //! Plans checked as data, without running them.
 
 use super::*;
-use crate::Grid;
 use crate::imaging::{Boundary, Psf, Restoration};
+use crate::{Field, Grid};
 
 fn model(height: usize, width: usize, boundary: Boundary) -> Model {
     let psf = Psf::gaussian(1.0, Some(7), 2).unwrap();

@@ -4,9 +4,17 @@ use super::Site;
 use crate::grid::Plane;
 
 pub(super) fn prox(site: Site, step: f32, z: &mut Plane) {
-    site.kernels.prox_poisson(step, site.data.row(0, site.span), z.line_mut(0, site.span.len));
+    for layer in 0..site.components {
+        site.kernels.prox_poisson(step, site.data.row(layer, site.span), z.line_mut(layer, site.span.len));
+    }
 }
 
 pub(super) fn evaluate(site: Site, v: &Plane, out: &mut [f32]) {
-    site.kernels.poisson_potential(site.data.row(0, site.span), v.line(0, site.span.len), out);
+    for layer in 0..site.components {
+        site.kernels.add_poisson_potential(
+            site.data.row(layer, site.span),
+            v.line(layer, site.span.len),
+            out,
+        );
+    }
 }

@@ -13,7 +13,14 @@ fn apply(potential: &Potential, step: f32, data: &[f32], point: &[f32]) -> (Vec<
     };
     let (data, mut z, mut value) = (rows(data), rows(point), [0.0]);
     let span = Span { start: [0; 3], len: 1 };
-    let site = Site { kernels: Kernels::fastest(), span, components: point.len(), data: &data };
+    let site = Site {
+        kernels: Kernels::fastest(),
+        span,
+        components: point.len(),
+        data: &data,
+        shape: [1; 3],
+        labels: None,
+    };
     potential.evaluate(site, &z, &mut value);
     potential.prox(site, step, &mut z, &mut [0.0]);
     ((0..point.len()).map(|layer| f64::from(z.line(layer, 1)[0])).collect(), f64::from(value[0]))
@@ -66,4 +73,24 @@ fn norm_prox_minimises_its_objective() {
         }
     }
     assert_eq!(apply(&potential, 0.8, &[], &[0.0, 0.0]).0, [0.0, 0.0]);
+}
+
+#[test]
+fn gaussian_and_magnitude_proxes_minimise_their_objectives() {
+    for point in [-3.0f32, -0.2, 0.0, 0.7, 5.0] {
+        let t = f64::from(point);
+        let around = |slope: &dyn Fn(f64) -> f64| {
+            minimiser(|shifted| 0.8 * slope(shifted - 100.0) + shifted - 100.0 - t) - 100.0
+        };
+        let (found, value) = apply(&Potential::Gaussian { sigma: 0.5 }, 0.8, &[2.0], &[point]);
+        assert!(
+            (found[0] - around(&|z| (z - 2.0) / 0.25)).abs() < 1e-6
+                && (value - 2.0 * (t - 2.0).powi(2)).abs() < 1e-5
+        );
+        let (found, value) = apply(&Potential::Magnitude { weight: 1.5 }, 0.8, &[], &[9.0, point]);
+        assert!(
+            (found[1] - around(&|z| 1.5 * z.signum())).abs() < 1e-6
+                && (value - 1.5 * (9.0 + t.abs())).abs() < 1e-5
+        );
+    }
 }

@@ -1,6 +1,6 @@
 //! The settings of a chain, and what they make of each iteration.
 
-use crate::{Invalid, require};
+use crate::{Invalid, Model, Operator, Potential, require};
 
 /// Iterations between two evaluations of the potential.
 const SCORE_INTERVAL: u32 = 50;
@@ -10,9 +10,35 @@ const MAX_ITERATIONS: u32 = 1_000_000_000;
 /// Histogram counts are 16 bits wide. They stay exact in the tails up to this many samples there.
 const MAX_TAIL_SAMPLES: f64 = 16_384.0;
 
+/// How a chain moves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Transition {
+    /// Proximal Langevin steps, as in the paper.
+    #[default]
+    Psgla,
+    /// Langevin steps on Moreau envelopes.
+    Myula,
+    /// An exact Fourier draw of x, and MYULA for each z (Vono, Dobigeon and Chainais, 2019).
+    Sgs2019,
+    /// No sampling: primal-dual steps towards the mode of the unsplit posterior.
+    Mode,
+}
+
+impl Transition {
+    /// Every transition.
+    pub const ALL: [Self; 4] = [Self::Psgla, Self::Myula, Self::Sgs2019, Self::Mode];
+
+    /// Its name in flags and files.
+    pub fn name(self) -> &'static str {
+        ["psgla", "myula", "sgs2019", "mode"][self as usize]
+    }
+}
+
 /// All that decides a chain's bits, beside its problem.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Chain {
+    /// How it moves.
+    pub transition: Transition,
     /// The key of the noise.
     pub seed: u64,
     /// The length of the chain, burn-in included.
@@ -29,7 +55,15 @@ pub struct Chain {
 
 impl Default for Chain {
     fn default() -> Self {
-        Self { seed: 0, iterations: 5000, burn_in: 2000, thin: 5, step_scale: 0.99, level: 0.95 }
+        Self {
+            transition: Transition::Psgla,
+            seed: 0,
+            iterations: 5000,
+            burn_in: 2000,
+            thin: 5,
+            step_scale: 0.99,
+            level: 0.95,
+        }
     }
 }
 
@@ -59,6 +93,27 @@ impl Chain {
         require!(
             f64::from(thin) >= least_thin,
             "too many samples for the intervals; use --thin {least_thin} or more"
+        );
+        Ok(())
+    }
+
+    /// Checks that the transition can move this model.
+    pub fn check_suits(&self, model: &Model) -> Result<(), Invalid> {
+        let (terms, is_2019) = (model.terms.iter(), self.transition == Transition::Sgs2019);
+        let is_diagonal = |term: &crate::Term| match term.potential {
+            Potential::TotalVariation { .. } => matches!(term.operator, Operator::Identity),
+            _ => matches!(term.operator, Operator::Identity | Operator::Circular(_)),
+        };
+        let has_variation =
+            terms.clone().any(|term| matches!(term.potential, Potential::TotalVariation { .. }));
+        let suits = if is_2019 {
+            has_variation && model.shape[0] == 1 && terms.clone().all(is_diagonal)
+        } else {
+            !has_variation
+        };
+        require!(
+            suits,
+            "--sampler sgs2019 goes with its own three terms on an image, and with no model file"
         );
         Ok(())
     }

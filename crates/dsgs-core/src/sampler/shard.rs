@@ -8,7 +8,9 @@ use super::workspace::Workspace;
 use crate::estimate::Estimates;
 use crate::grid::Plane;
 use crate::plan::{Grain, Step};
-use crate::{Chain, Field, Invalid, Link, Plan, Region, SampleError, Score, ShardPlan, Span, require};
+use crate::{
+    Chain, Field, Invalid, Link, Plan, Region, SampleError, Score, ShardPlan, Span, Transition, require,
+};
 
 /// One worker's part of the chain. A serial run is a single shard.
 ///
@@ -41,23 +43,22 @@ impl Shard {
     ) -> Result<Self, Invalid> {
         chain.validate()?;
         require!(rank < plan.placement().workers(), "rank {rank} is not in the plan");
-        let (model, part, length) = (plan.model(), plan.shard(rank), plan.placement().round_length());
+        let (model, part, length) = (plan.model_of(rank), plan.shard(rank), plan.placement().round_length());
+        chain.check_suits(model)?;
+        let vertex_step = VertexStep::new(model, &part, &chain);
+        let tracked = if chain.transition == Transition::Mode { Region::EMPTY } else { part.owned };
+        let estimates =
+            Estimates::new(tracked, vertex_step.bounds, chain, keep_samples.then_some(length), kernels);
         let x = Plane::new(part.window, 1);
         let term = |index| TermState::new(model, index, &part, &chain, kernels, &x);
         let components = model.terms.iter().map(|term| term.operator.components()).max().unwrap_or(1);
         Ok(Self {
             terms: (0..model.terms.len()).map(term).collect(),
             x,
-            vertex_step: VertexStep::new(model, &chain),
+            vertex_step,
             addends: Plane::new(part.drift, part.addends.len()),
             workspace: Workspace::new(kernels, chain.seed, components),
-            estimates: Estimates::new(
-                part.owned,
-                model.bounds,
-                chain,
-                keep_samples.then_some(length),
-                kernels,
-            ),
+            estimates,
             round: (length, plan.round(rank, length, Grain::Bands)),
             scores: Vec::with_capacity(length as usize),
             iteration: 0,
@@ -81,6 +82,7 @@ impl Shard {
     fn layer(&mut self, field: Field) -> Option<(&mut Plane, usize)> {
         let (plane, layer) = match field {
             Field::X => (&mut self.x, 0),
+            Field::Observed => (&mut self.vertex_step.observed, 0),
             Field::Data(term, array) => (&mut self.terms.get_mut(term)?.data, array),
             Field::Carry(term, component) => (&mut self.terms.get_mut(term)?.carry, component),
             Field::Pull(term, component) => (&mut self.terms.get_mut(term)?.pull, component),
@@ -110,7 +112,9 @@ impl Shard {
         let mut done = 0;
         for span in spans_within(self.part.owns(field), first, values.len())? {
             let out = &mut values[done..][..span.len];
-            if let Field::Estimate(estimate) = field {
+            if let Field::Estimate(estimate) = field
+                && self.chain.transition != Transition::Mode
+            {
                 self.estimates.read(estimate, self.iteration, span, self.x.row(0, span), out);
             } else {
                 let (plane, layer) = self.checked_layer(field)?;
@@ -190,24 +194,60 @@ impl Shard {
                 let (plane, layer) = self.layer(field).expect(PLANNED);
                 region.rows().try_for_each(|span| link.receive(peer, plane.row_mut(layer, span)))?;
             }
+            Step::Listed { peer, field, outgoing, ref indices } => {
+                let (plane, layer) = self.layer(field).expect(PLANNED);
+                let (values, mut buffer) = (plane.line_mut(layer, plane.region().len()), [0.0; 256]);
+                for indices in indices.chunks(buffer.len()) {
+                    let buffer = &mut buffer[..indices.len()];
+                    if outgoing {
+                        indices
+                            .iter()
+                            .zip(&mut *buffer)
+                            .for_each(|(&index, value)| *value = values[index as usize]);
+                        link.send(peer, buffer)?;
+                    } else {
+                        link.receive(peer, buffer)?;
+                        indices
+                            .iter()
+                            .zip(&*buffer)
+                            .for_each(|(&index, &value)| values[index as usize] = value);
+                    }
+                }
+            }
             Step::EndSend { peer } => link.end_send(peer)?,
             Step::EndReceive { peer } => link.end_receive(peer)?,
         }
         Ok(())
     }
 
+    /// Leaves Σ D*d on a span in the workspace's first row of v.
+    fn compute_drift(&mut self, span: Span) {
+        let Workspace { kernels, v, spare, .. } = &mut self.workspace;
+        let drift = v.line_mut(0, span.len);
+        if self.part.addends.is_empty() {
+            return sum_adjoints(*kernels, &mut self.terms, span, spare, drift);
+        }
+        drift.copy_from_slice(self.addends.row(0, span));
+        (1..self.part.addends.len())
+            .for_each(|layer| kernels.add_scaled(1.0, self.addends.row(layer, span), drift));
+    }
+
     fn step_vertices(&mut self, region: Region, iteration: u32) -> Result<(), SampleError> {
         self.terms.iter_mut().for_each(|term| term.prepare_adjoint(region));
+        let is_exact = self.vertex_step.exact.is_some();
+        for span in region.spans().filter(|_| is_exact) {
+            self.compute_drift(span);
+            self.vertex_step.collect(&mut self.workspace, iteration, span);
+        }
+        self.vertex_step.exact.iter_mut().for_each(|exact| exact.draw());
         for span in region.spans() {
-            let Workspace { kernels, v, spare, .. } = &mut self.workspace;
-            let drift = v.line_mut(0, span.len);
-            if self.part.addends.is_empty() {
-                sum_adjoints(*kernels, &mut self.terms, span, spare, drift);
-            } else {
-                drift.copy_from_slice(self.addends.row(0, span));
-                for layer in 1..self.part.addends.len() {
-                    kernels.add_scaled(1.0, self.addends.row(layer, span), drift);
-                }
+            if !is_exact {
+                self.compute_drift(span);
+            }
+            if let Some((_, score)) = self.scores.iter_mut().find(|(at, _)| *at == iteration)
+                && let Some((owned, _)) = span.clip(self.part.owned)
+            {
+                self.vertex_step.add_score(owned, self.x.row(0, owned), score);
             }
             let x = self.x.row_mut(0, span);
             self.estimates.before_step(iteration, span, x);

@@ -2,10 +2,12 @@
 
 use dsgs_kernels::{Coupling, Kernels, StepRows};
 
+use super::rule::{Rule, rule};
 use super::workspace::{Draw, Workspace};
 use crate::grid::Plane;
 use crate::operator::{Applier, Setup};
-use crate::potential::Site;
+use crate::plan::Labels;
+use crate::potential::{Site, TotalVariation};
 use crate::{Chain, Model, Potential, Region, Score, Shape, ShardPlan, Span};
 
 /// One worker's part of a term.
@@ -17,13 +19,30 @@ pub(super) struct TermState {
     components: usize,
     applier: Box<dyn Applier>,
     potential: Potential,
+    has_gaps: bool,
+    /// The state of the one potential that does not separate.
+    variation: Option<TotalVariation>,
+    rule: Rule,
     coupling: Coupling,
-    /// η, the step of z.
-    step_size: f32,
     first_variable: u32,
     shape: Shape,
+    labels: Labels,
     /// Where, from a hyperedge, lies the row of x that the next row of hyperedges reads first.
     next_read: [isize; 3],
+}
+
+/// The [`Site`] of a span. A macro, so that it borrows only the fields that it reads.
+macro_rules! site {
+    ($term:expr, $kernels:expr, $span:expr) => {
+        Site {
+            kernels: $kernels,
+            span: $span,
+            components: $term.components,
+            data: &$term.data,
+            shape: $term.shape,
+            labels: $term.labels.as_deref(),
+        }
+    };
 }
 
 impl TermState {
@@ -35,42 +54,41 @@ impl TermState {
         kernels: Kernels,
         x: &Plane,
     ) -> Self {
-        let (term, plan) = (&model.terms[index], part.terms[index]);
+        let (term, plan) = (&model.terms[index], &part.terms[index]);
+        let (components, footprint) = (term.operator.components(), term.operator.footprint());
+        let (pull, (rule, coupling)) = (Plane::new(plan.pull, components), rule(term, chain));
         let vertices = if plan.pull.is_empty() { Region::EMPTY } else { part.owned.hull(part.drift) };
-        let components = term.operator.components();
-        let (alpha2, beta2, scale) = (term.alpha2, term.beta2, chain.step_scale);
-        let u_weight = beta2 / (alpha2 + beta2);
-        let coupling = Coupling {
-            v_weight: scale as f32,
-            z_noise: (2.0 * scale * alpha2).sqrt() as f32,
-            u_weight: u_weight as f32,
-            u_noise: (alpha2 * u_weight).sqrt() as f32,
-            precision: (1.0 / alpha2) as f32,
-            carry_z: (1.0 - scale) as f32,
-            carry_u: scale as f32,
+        let setup = Setup {
+            kernels,
+            domain: model.shape,
+            x,
+            pull: &pull,
+            edges: plan.computed,
+            vertices,
+            edge_labels: plan.labels.as_deref(),
         };
-        let (pull, footprint) = (Plane::new(plan.pull, components), term.operator.footprint());
         let earlier_components: usize =
             model.terms[..index].iter().map(|term| term.operator.components()).sum();
         Self {
             carry: Plane::new(plan.computed, components),
             data: Plane::new(plan.computed, term.potential.arrays(components)),
-            applier: term.operator.applier(&Setup {
-                kernels,
-                domain: model.shape,
-                x,
-                pull: &pull,
-                edges: plan.computed,
-                vertices,
-            }),
+            applier: term.operator.applier(&setup),
             pull,
             owned: plan.owned,
             components,
             potential: term.potential.clone(),
+            has_gaps: term.has_gaps,
+            variation: match term.potential {
+                Potential::TotalVariation { weight } => {
+                    Some(TotalVariation::new(kernels, weight, plan.computed))
+                }
+                _ => None,
+            },
+            rule,
             coupling,
-            step_size: (scale * alpha2) as f32,
             first_variable: 1 + 2 * earlier_components as u32,
             shape: model.edges(index).shape(),
+            labels: plan.labels.clone(),
             next_read: [footprint.high[0] - 1, footprint.high[1], footprint.low[2]],
         }
     }
@@ -95,29 +113,47 @@ impl TermState {
             if let Some(score) = score.as_deref_mut() {
                 self.add_score(workspace, span, score);
             }
-            if iteration == 0 { self.start(workspace, span) } else { self.draw(workspace, span) }
+            if iteration == 0 {
+                self.start(workspace, span)
+            } else {
+                self.draw(workspace, span)
+            }
+            self.finish(workspace, span);
+        }
+        if let (Some(variation), Rule::Smoothed { step, weight }) = (&mut self.variation, self.rule) {
+            variation.add_prox(step, weight, &mut self.carry);
+            score.into_iter().for_each(|score| variation.add_score(x, score));
         }
     }
 
     /// The chain starts from z = v and u = 0.
-    fn start(&mut self, workspace: &Workspace, span: Span) {
+    fn start(&mut self, workspace: &mut Workspace, span: Span) {
         for component in 0..self.components {
-            let carry = self.carry.row_mut(component, span);
+            let (v, carry) = (workspace.v.line(component, span.len), self.carry.row_mut(component, span));
+            workspace.z.line_mut(component, span.len).copy_from_slice(v);
             carry.fill(0.0);
-            workspace.kernels.add_scaled(self.coupling.carry_z, workspace.v.line(component, span.len), carry);
+            workspace.kernels.add_scaled(self.coupling.carry_z, v, carry);
             self.pull.row_mut(component, span).fill(0.0);
         }
     }
 
+    /// A slot whose noise has weight 0 is left as it is: any finite row will do.
     fn draw_noise(&self, workspace: &mut Workspace, x: &Plane, span: Span, iteration: u32) {
-        let draw = Draw { iteration, first_variable: self.first_variable, shape: self.shape, span };
+        let draw = Draw {
+            iteration,
+            first_variable: self.first_variable,
+            shape: self.shape,
+            labels: self.labels.as_deref(),
+            span,
+        };
         for component in 0..self.components {
-            workspace.noise.fill(
-                draw,
-                2 * component,
-                [self.carry.row(component, span), self.pull.row(component, span)],
-            );
-            // Without u this noise has weight 0, and whatever the slot holds will do.
+            if self.coupling.z_noise > 0.0 {
+                workspace.noise.fill(
+                    draw,
+                    2 * component,
+                    [self.carry.row(component, span), self.pull.row(component, span)],
+                );
+            }
             if self.coupling.u_noise > 0.0 {
                 let next = Span {
                     start: std::array::from_fn(|axis| span.start[axis] + self.next_read[axis]),
@@ -135,36 +171,60 @@ impl TermState {
 
     fn draw(&mut self, workspace: &mut Workspace, span: Span) {
         let Workspace { kernels, noise, v, z, spare } = workspace;
-        let (kernels, components, coupling) = (*kernels, self.components, &self.coupling);
-        let site = Site { kernels, span, components, data: &self.data };
+        let (kernels, coupling, site) = (*kernels, &self.coupling, site!(self, *kernels, span));
         let inputs = |component| {
             [v.line(component, span.len), noise.row(span, 2 * component), noise.row(span, 2 * component + 1)]
         };
-        if !self.potential.fused_step(
-            site,
-            coupling,
-            self.step_size,
-            step_rows(span, &mut self.carry, &mut self.pull, inputs),
-        ) {
-            for (component, rows) in step_rows(span, &mut self.carry, &mut self.pull, inputs).enumerate() {
-                kernels.propose(coupling, &rows, z.line_mut(component, span.len));
-            }
-            self.potential.prox(site, self.step_size, z, spare.line_mut(0, span.len));
-            for (component, rows) in step_rows(span, &mut self.carry, &mut self.pull, inputs).enumerate() {
-                kernels.settle(coupling, z.line(component, span.len), rows);
+        if let Rule::Proximal { step } = self.rule
+            && self.potential.fused_step(
+                site,
+                coupling,
+                step,
+                step_rows(span, &mut self.carry, &mut self.pull, inputs),
+            )
+        {
+            return;
+        }
+        for (component, rows) in step_rows(span, &mut self.carry, &mut self.pull, inputs).enumerate() {
+            let z = z.line_mut(component, span.len);
+            kernels.propose(coupling, &rows, z);
+            if let Rule::Exact { data_weight } = self.rule {
+                kernels.add_scaled(data_weight, self.data.row(component, span), z);
             }
         }
-        for component in 0..components {
-            self.applier.clear_empty_rows(component, span, self.pull.row_mut(component, span));
+        if let Rule::Proximal { step } | Rule::Dual { step } = self.rule {
+            self.potential.prox(site, step, z, spare.line_mut(0, span.len));
+        }
+        let settle =
+            if matches!(self.rule, Rule::Dual { .. }) { Kernels::settle_dual } else { Kernels::settle };
+        for (component, rows) in step_rows(span, &mut self.carry, &mut self.pull, inputs).enumerate() {
+            settle(kernels, coupling, z.line(component, span.len), rows);
+        }
+    }
+
+    /// Adds MYULA's share of the prox to the carry, and silences the hyperedges that are not there.
+    fn finish(&mut self, workspace: &mut Workspace, span: Span) {
+        let Workspace { kernels, z, spare, .. } = workspace;
+        if let Some(variation) = &mut self.variation {
+            variation.put(span, z.line(0, span.len));
+        } else if let Rule::Smoothed { step, weight } = self.rule {
+            self.potential.prox(site!(self, *kernels, span), step, z, spare.line_mut(0, span.len));
+            for (component, carry) in self.carry.rows_mut(span).enumerate() {
+                kernels.add_scaled(weight, z.line(component, span.len), carry);
+            }
+        }
+        for (component, pull) in self.pull.rows_mut(span).enumerate() {
+            self.applier.clear_empty_rows(component, span, pull);
+            if self.has_gaps {
+                kernels.clear_gaps(self.data.row(component, span), self.carry.row_mut(component, span), pull);
+            }
         }
     }
 
     fn add_score(&self, workspace: &mut Workspace, span: Span, score: &mut Score) {
         if let Some((owned, skipped)) = span.clip(self.owned) {
-            let site =
-                Site { kernels: workspace.kernels, span, components: self.components, data: &self.data };
             let values = workspace.spare.line_mut(0, span.len);
-            self.potential.evaluate(site, &workspace.v, values);
+            self.potential.evaluate(site!(self, workspace.kernels, span), &workspace.v, values);
             score.add(&values[skipped..][..owned.len]);
         }
     }
@@ -177,7 +237,12 @@ impl TermState {
 
     /// Writes D*d on a span of vertices.
     pub fn adjoint(&mut self, span: Span, out: &mut [f32]) {
-        self.applier.adjoint(&self.pull, span, out);
+        // In a hypergraph, a term may touch none of a worker's vertices.
+        if self.pull.region().is_empty() {
+            out.fill(0.0)
+        } else {
+            self.applier.adjoint(&self.pull, span, out)
+        }
     }
 }
 

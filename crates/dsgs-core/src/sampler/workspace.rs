@@ -24,13 +24,15 @@ impl Workspace {
 
 /// Where some noise is wanted.
 #[derive(Clone, Copy)]
-pub(super) struct Draw {
+pub(super) struct Draw<'a> {
     pub iteration: u32,
     /// The variable that goes to slot 0. Variable 0 is the w of x; after it come ξ and ζ of each
     /// component of each term.
     pub first_variable: u32,
     /// The shape of the whole variable.
     pub shape: Shape,
+    /// The numbers in the whole variable of the entries held here, if those differ.
+    pub labels: Option<&'a [u32]>,
     pub span: Span,
 }
 
@@ -50,6 +52,13 @@ impl Noise {
         let row = NoiseRow { seed: self.seed, iteration: draw.iteration, variable, row };
         let blocks =
             self.rows.line_mut(slot, (x % NOISE_BLOCK + draw.span.len).next_multiple_of(NOISE_BLOCK));
+        if let Some(labels) = draw.labels {
+            return self.kernels.normals_at(
+                row,
+                &labels[x..][..draw.span.len],
+                &mut blocks[x % NOISE_BLOCK..],
+            );
+        }
         self.kernels.normals(row, (x / NOISE_BLOCK) as u32, &mut self.scratch, upcoming, blocks);
     }
 

@@ -67,7 +67,14 @@ fn links(count: usize) -> Vec<ChannelLink> {
 pub fn loaded_shard(problem: &Problem, plan: &Plan, rank: usize, chain: Chain, kernels: Kernels) -> Shard {
     let mut shard = Shard::new(plan.clone(), rank, chain, false, kernels).unwrap();
     for (field, grid) in &problem.arrays {
-        shard.write(*field, 0, &grid.crop(shard.part().needs(*field)).values).unwrap();
+        let needed = shard.part().needs(*field);
+        let values: Vec<f32> = shard
+            .part()
+            .spans(*field, needed, 0, needed.len())
+            .flat_map(|span| grid.row(span))
+            .copied()
+            .collect();
+        shard.write(*field, 0, &values).unwrap();
     }
     shard
 }
@@ -81,7 +88,11 @@ pub struct Outcome {
 
 /// Runs the chain with every candidate judged best, and checks the plan's traffic against the real one.
 pub fn run(problem: &Problem, placement: Placement, chain: Chain, kernels: Kernels) -> Outcome {
-    let plan = &Plan::new(problem.model.clone(), placement).unwrap();
+    run_plan(problem, &Plan::new(problem.model.clone(), placement).unwrap(), chain, kernels)
+}
+
+pub fn run_plan(problem: &Problem, plan: &Plan, chain: Chain, kernels: Kernels) -> Outcome {
+    let placement = plan.placement();
     let work = |rank: usize, mut link: ChannelLink| {
         let mut shard = loaded_shard(problem, plan, rank, chain, kernels);
         let mut scores = Vec::new();
@@ -109,9 +120,13 @@ pub fn run(problem: &Problem, placement: Placement, chain: Chain, kernels: Kerne
         let mut whole = Grid::filled(problem.model.shape, f32::NAN);
         for (shard, _) in &mut finished {
             let owned = shard.part().owns(field);
-            owned
-                .rows()
-                .for_each(|span| shard.read(field, owned.index(span.start), whole.row_mut(span)).unwrap());
+            let mut values = vec![0.0; owned.len()];
+            shard.read(field, 0, &mut values).unwrap();
+            let mut rest = values.as_slice();
+            shard
+                .part()
+                .spans(field, owned, 0, owned.len())
+                .for_each(|span| whole.row_mut(span).copy_from_slice(rest.split_off(..span.len).unwrap()));
         }
         whole.values
     };

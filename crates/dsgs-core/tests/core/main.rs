@@ -2,5 +2,7 @@
 
 mod allocation;
 mod harness;
+mod hypergraphs;
 mod oracle;
+mod posteriors;
 mod same_chain;

@@ -106,6 +106,7 @@ fn iterations_equal_the_f64_oracle() {
             kappa: Some(KAPPA),
             alpha2: alpha2.into(),
             beta2: beta2.into(),
+            ..Restoration::default()
         };
         let problem = restoration.problem(counts.clone()).unwrap();
         // Open: y is the valid part of the convolution of a wider x. Full: y is all of it.
@@ -147,7 +148,8 @@ fn iterations_equal_the_f64_oracle() {
             split(difference(1), shape, 1),
         ];
 
-        let chain = Chain { seed: SEED, iterations: 6, burn_in: 2, thin: 1, step_scale: SCALE, level: 0.9 };
+        let chain =
+            Chain { seed: SEED, iterations: 6, burn_in: 2, thin: 1, step_scale: SCALE, ..Chain::default() };
         let history: Vec<_> =
             (0..6).map(|at| (iterate(at, &mut x, shape, &mut splits, &counts.values), x.clone())).collect();
         let found = run(&problem, Placement::SERIAL, chain, Kernels::fastest());

@@ -6,11 +6,19 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::harness::{deconvolution, random_counts, run};
 
-const CHAIN: Chain = Chain { seed: 9, iterations: 23, burn_in: 7, thin: 3, step_scale: 0.99, level: 0.9 };
+pub const CHAIN: Chain = Chain {
+    transition: Transition::Psgla,
+    seed: 9,
+    iterations: 23,
+    burn_in: 7,
+    thin: 3,
+    step_scale: 0.99,
+    level: 0.9,
+};
 
 pub fn random_placement(rng: &mut StdRng, model: &Model) -> Placement {
     let tiles = model.shape.map(|side| rng.random_range(1..=side.min(3)));
-    match rng.random_range(0..if model.has_deep_halos() { 6 } else { 4 }) {
+    match rng.random_range(0..if model.is_local() { 6 } else { 4 }) {
         0 => Placement::StarOfTerms { clients: rng.random_range(1..=model.terms.len()) },
         1 => Placement::StarOfTiles { tiles },
         2 | 3 => Placement::Mesh { tiles, halo: Halo::Paper },

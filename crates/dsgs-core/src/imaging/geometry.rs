@@ -1,0 +1,110 @@
+//! The link between a scene and its observation: blur, boundary and pixel size.
+
+use std::array::from_fn;
+
+use super::{Boundary, Psf, describe};
+use crate::model::check_shape;
+use crate::{Convolution, Grid, Invalid, Operator, Region, Shape, require};
+
+const MAX_UPSAMPLE: usize = 16;
+
+pub(super) struct Geometry {
+    pub operator: Operator,
+    /// The shape of the unknown.
+    pub shape: Shape,
+    /// The part of the unknown that is reported.
+    pub frame: Region,
+    /// The distance between two observed pixels among the operator's outputs.
+    pub stride: Shape,
+}
+
+/// Pixels are subdivided within an image, never across the slices of a volume.
+pub(super) fn stride(shape: Shape, upsample: usize) -> Result<Shape, Invalid> {
+    require!((1..=MAX_UPSAMPLE).contains(&upsample), "--upsample is from 1 to {MAX_UPSAMPLE}");
+    Ok([1, if shape[1] > 1 { upsample } else { 1 }, upsample])
+}
+
+/// `taps` followed by a mean over `side`.
+fn with_pixel_mean(taps: &Grid, side: Shape) -> Grid {
+    let count = side.iter().product::<usize>() as f64;
+    Grid::from_fn(from_fn(|axis| taps.shape[axis] + side[axis] - 1), |at| {
+        let covered = Region::at(from_fn(|axis| at[axis] as isize + 1 - side[axis] as isize), side)
+            .intersect(taps.region());
+        (covered.rows().flat_map(|row| taps.row(row)).map(|&tap| f64::from(tap)).sum::<f64>() / count) as f32
+    })
+}
+
+impl Geometry {
+    /// How an observation of shape `observed` comes about, each of its pixels the mean of `stride` blurred ones.
+    pub fn new(psf: &Psf, boundary: Boundary, observed: Shape, stride: Shape) -> Result<Self, Invalid> {
+        check_shape(observed, "the image")?;
+        let blurred: Shape = from_fn(|axis| observed[axis] * stride[axis]);
+        let (side, (support, taps)) = (psf.shape(), psf.trimmed_taps());
+        let last = support.high.map(|high| high - 1);
+        let (frame, shape, offset) = match boundary {
+            Boundary::Open => {
+                let origin = side.map(|side| (side / 2) as isize);
+                let before = from_fn(|axis| (last[axis] - origin[axis]).max(0));
+                let frame = Region::at(before, blurred);
+                let shape =
+                    from_fn(|axis| (frame.high[axis] + (origin[axis] - support.low[axis]).max(0)) as usize);
+                (frame, shape, from_fn(|axis| before[axis] + origin[axis] - last[axis]))
+            }
+            Boundary::Full => {
+                require!(
+                    (0..3).all(|axis| blurred[axis] >= side[axis]),
+                    "with --boundary full the image ({}) must be at least as large as the PSF ({}); use --boundary open",
+                    describe(blurred),
+                    describe(side)
+                );
+                let shape = from_fn(|axis| blurred[axis] + 1 - side[axis]);
+                (Region::whole(shape), shape, last.map(|last| -last))
+            }
+        };
+        let (taps, edges) =
+            (with_pixel_mean(&taps, stride), from_fn(|axis| blurred[axis] + 1 - stride[axis]));
+        let is_identity = taps.values.len() == 1 && offset == [0; 3] && shape == edges;
+        let operator = match is_identity {
+            true => Operator::Identity,
+            false => {
+                Operator::Convolution(Convolution::new(taps, offset, shape, edges)?.with_stride(stride)?)
+            }
+        };
+        Ok(Self { operator, shape, frame, stride })
+    }
+
+    /// The same blur on a torus the size of the observation, of which x is the leading corner or all.
+    pub fn circular(psf: &Psf, boundary: Boundary, observed: Shape) -> Result<Self, Invalid> {
+        let frame = Region::whole(Self::new(psf, boundary, observed, [1; 3])?.frame.shape());
+        let origin =
+            if boundary == Boundary::Open { psf.shape().map(|side| (side / 2) as isize) } else { [0; 3] };
+        let (support, taps) = psf.trimmed_taps();
+        let offset = from_fn(|axis| origin[axis] + 1 - support.high[axis]);
+        Ok(Self {
+            operator: Operator::Circular(Convolution::circular(taps, offset, observed)?),
+            shape: observed,
+            frame,
+            stride: [1; 3],
+        })
+    }
+
+    /// The observation among the operator's outputs, with gaps between its pixels.
+    pub fn spread(&self, observed: Grid) -> Grid {
+        if self.stride == [1; 3] {
+            return observed;
+        }
+        Grid::from_fn(self.operator.edges(self.shape), |at| {
+            match (0..3).all(|axis| at[axis].is_multiple_of(self.stride[axis])) {
+                true => observed.at(from_fn(|axis| at[axis] / self.stride[axis])),
+                false => f32::NAN,
+            }
+        })
+    }
+
+    /// The observation of `scene`, without noise.
+    pub fn observe(&self, scene: &Grid) -> Grid {
+        let blurred = self.operator.forward(scene).remove(0);
+        let shape = from_fn(|axis| blurred.shape[axis].div_ceil(self.stride[axis]));
+        Grid::from_fn(shape, |at| blurred.at(from_fn(|axis| at[axis] * self.stride[axis])))
+    }
+}

@@ -1,0 +1,148 @@
+//! Long chains against closed forms and numerical integration.
+
+use dsgs_core::*;
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+use crate::harness::run;
+use crate::hypergraphs::source;
+
+/// Independent copies of a small model run side by side. Their spread gives the Monte Carlo error.
+const COPIES: usize = 128;
+
+type Dense = Vec<Vec<f64>>;
+
+fn copies(matrix: &Dense) -> OperatorSource {
+    let (rows, columns) = (matrix.len(), matrix[0].len());
+    let entry = |at: usize| {
+        (
+            (at / columns) as u32,
+            (at / columns / rows * columns + at % columns) as u32,
+            matrix[at / columns % rows][at % columns] as f32,
+        )
+    };
+    OperatorSource::Matrix {
+        shape: [rows * COPIES, columns * COPIES],
+        triplets: (0..COPIES * rows * columns).map(entry).collect(),
+    }
+}
+
+/// The mean over the copies of one entry, and its standard error.
+fn pooled(values: &[f32], entry: usize) -> (f64, f64) {
+    let each = || values[entry..].iter().step_by(values.len() / COPIES).map(|&value| f64::from(value));
+    let mean = each().sum::<f64>() / COPIES as f64;
+    (mean, (each().map(|value| (value - mean).powi(2)).sum::<f64>() / (COPIES * (COPIES - 1)) as f64).sqrt())
+}
+
+/// Solves a positive definite system by elimination.
+fn solve(mut matrix: Dense, mut right: Vec<f64>) -> Vec<f64> {
+    for pivot in 0..right.len() {
+        for row in (0..right.len()).filter(|&row| row != pivot) {
+            let (factor, subtracted) = (matrix[row][pivot] / matrix[pivot][pivot], matrix[pivot].clone());
+            matrix[row].iter_mut().zip(subtracted).for_each(|(entry, other)| *entry -= factor * other);
+            right[row] -= factor * right[pivot];
+        }
+    }
+    right.iter().enumerate().map(|(at, value)| value / matrix[at][at]).collect()
+}
+
+/// Under the split, a Gaussian term's variance becomes σ² + α² + β².
+#[test]
+fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
+    let mut rng = StdRng::seed_from_u64(1);
+    for (terms, beta2) in [1, 2, 3].into_iter().flat_map(|terms| [(terms, 0.0), (terms, 0.2)]) {
+        let mut builder = Builder::new([1, 1, 3 * COPIES], [f32::NEG_INFINITY, f32::INFINITY]).unwrap();
+        let (mut precision, mut weighted) = (vec![vec![0.0; 3]; 3], vec![0.0; 3]);
+        for term in 0..terms {
+            let (sigma, alpha2) = (0.5 + 0.2 * term as f64, 0.3 + 0.1 * term as f64);
+            let matrix: Dense = (0..4)
+                .map(|row| {
+                    (0..3).map(|column| f64::from(row == column) + rng.random_range(-0.4..0.4)).collect()
+                })
+                .collect();
+            let data: Vec<f32> = (0..4).map(|_| rng.random_range(-3.0..3.0)).collect();
+            for (row, &datum) in matrix.iter().zip(&data) {
+                for (column, a) in row.iter().map(|a| a / (sigma * sigma + alpha2 + beta2)).enumerate() {
+                    weighted[column] += a * f64::from(datum);
+                    precision[column].iter_mut().zip(row).for_each(|(entry, b)| *entry += a * b);
+                }
+            }
+            let source = source(copies(&matrix), Potential::Gaussian { sigma }, Some(data.repeat(COPIES)));
+            builder.add(TermSource { alpha2: Some(alpha2), beta2: Some(beta2), ..source }).unwrap();
+        }
+        let (problem, mean) = (builder.finish().unwrap(), solve(precision.clone(), weighted));
+        for (transition, step_scale, iterations) in [
+            (Transition::Psgla, 0.99, 2000),
+            (Transition::Myula, 0.99, 5000),
+            (Transition::Psgla, 0.1, 12_000),
+        ] {
+            let chain = Chain {
+                transition,
+                step_scale,
+                iterations,
+                burn_in: iterations / 4,
+                thin: 1000,
+                ..Chain::default()
+            };
+            let found = run(&problem, Placement::SERIAL, chain, Kernels::fastest()).arrays;
+            for (entry, mean) in mean.iter().enumerate() {
+                let sd =
+                    solve(precision.clone(), (0..3).map(|at| f64::from(at == entry)).collect())[entry].sqrt();
+                let ((found_mean, error), ratio) =
+                    (pooled(&found[1], entry), pooled(&found[2], entry).0 / sd);
+                println!("{terms} terms, beta2 {beta2}, {transition:?} at {step_scale}: sd ratio {ratio:.3}");
+                assert!(
+                    (found_mean - mean).abs() < 4.5 * error && error < 0.03 * sd,
+                    "{found_mean} for {mean} ± {error}"
+                );
+                assert!(step_scale > 0.1 || (ratio - 1.0).abs() < 0.1, "sd ratio {ratio}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_bias_on_poisson_tv_shrinks_with_the_coupling_and_the_step() {
+    let (counts, kappa) = ([3.0f32, 12.0, 6.0], 0.5);
+    let levels: Vec<f64> = (0..120).map(|at| 0.125 + 0.25 * f64::from(at)).collect();
+    let likelihood = |pixel: usize| {
+        levels.iter().map(|x| (f64::from(counts[pixel]) * x.ln() - x).exp()).collect::<Vec<_>>()
+    };
+    let (weights, mut sums) = ([0, 1, 2].map(likelihood), [[0.0; 3]; 3]);
+    for at in (0..120 * 120 * 120).map(|at| [at % 120, at / 120 % 120, at / 14_400]) {
+        let x = at.map(|level| levels[level]);
+        let density = (0..3).map(|pixel| weights[pixel][at[pixel]]).product::<f64>()
+            * (-kappa * ((x[1] - x[0]).abs() + (x[2] - x[1]).abs())).exp();
+        sums.iter_mut().zip(x).for_each(|(sums, x)| {
+            *sums = [sums[0] + density, sums[1] + density * x, sums[2] + density * x * x]
+        });
+    }
+    let exact =
+        sums.map(|[mass, first, second]| (first / mass, (second / mass - (first / mass).powi(2)).sqrt()));
+
+    let error = |shrink: f64, step_scale: f64, iterations: u32| {
+        let mut builder = Builder::new([1, 1, 3 * COPIES], [0.0, f32::INFINITY]).unwrap();
+        let differences = copies(&vec![vec![-1.0, 1.0, 0.0], vec![0.0, -1.0, 1.0]]);
+        let terms = [
+            (source(OperatorSource::Identity, Potential::Poisson, Some(counts.repeat(COPIES))), 7.0 / 16.0),
+            (source(differences, Potential::Magnitude { weight: kappa }, None), 1.0 / (kappa * kappa)),
+        ];
+        terms.into_iter().for_each(|(term, default)| {
+            builder.add(TermSource { alpha2: Some(shrink * default), ..term }).unwrap()
+        });
+        let chain = Chain { step_scale, iterations, burn_in: iterations / 5, thin: 1000, ..Chain::default() };
+        let found = run(&builder.finish().unwrap(), Placement::SERIAL, chain, Kernels::fastest()).arrays;
+        let largest = |of: &dyn Fn(usize) -> f64| {
+            (0..3).map(|pixel| of(pixel).abs() / exact[pixel].1).fold(0.0, f64::max)
+        };
+        let errors = [
+            largest(&|pixel| pooled(&found[1], pixel).0 - exact[pixel].0),
+            largest(&|pixel| pooled(&found[2], pixel).0 - exact[pixel].1),
+        ];
+        println!(
+            "variances times {shrink}, step scale {step_scale}: errors of mean and sd, in sd: {errors:.3?}"
+        );
+        errors[0].max(errors[1])
+    };
+    let errors = [error(1.0, 0.99, 4000), error(0.25, 0.5, 20_000), error(0.06, 0.15, 200_000)];
+    assert!(errors[1] < 0.7 * errors[0] && errors[2] < 0.7 * errors[1] && errors[2] < 0.1, "{errors:?}");
+}

@@ -1,0 +1,179 @@
+//! Arrays as text, as NumPy, ImageJ and spreadsheets write them.
+
+use crate::error::{Decoded, Unreadable};
+use crate::text::decode_text;
+use crate::{Format, Image, Sample};
+
+/// Whether the first bytes of a file could be text.
+pub(crate) fn looks_like_text(head: &[u8]) -> bool {
+    let is_utf16 = matches!(
+        head,
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [9..=126, 0, 9..=126, 0, ..] | [0, 9..=126, 0, 9..=126, ..]
+    );
+    is_utf16
+        || head.iter().all(|&byte| (b' '..0xf8).contains(&byte) || byte.is_ascii_whitespace() || byte == 0x1a)
+}
+
+/// How the cells of a line are told apart, and so what a comma means.
+#[derive(Clone, Copy)]
+enum Separator {
+    /// Commas are decimal marks.
+    Mark(char),
+    Comma,
+    Blanks,
+}
+
+impl Separator {
+    fn of(lines: &[(usize, &str)]) -> Self {
+        let has = |mark: char| {
+            lines.last().is_some_and(|(_, line)| line.trim().contains(mark))
+                || lines.iter().filter(|(_, line)| line.trim().contains(mark)).count() * 2 > lines.len()
+        };
+        let has_cell_commas = lines.iter().any(|(_, line)| line.contains(",\t") || line.contains("\t,"));
+        match [';', '|'].into_iter().find(|&mark| has(mark)) {
+            Some(mark) => Self::Mark(mark),
+            None if has('\t')
+                && !has_cell_commas
+                && !lines
+                    .iter()
+                    .any(|(_, line)| line.trim().contains(' ') && !line.contains(char::is_alphabetic)) =>
+            {
+                Self::Mark('\t')
+            }
+            None if has(',') => Self::Comma,
+            None => Self::Blanks,
+        }
+    }
+
+    fn cells(self, line: &str) -> Vec<&str> {
+        let mut cells: Vec<&str> = match self {
+            Self::Mark(mark) => line.split(mark).collect(),
+            Self::Comma => line.split(',').collect(),
+            Self::Blanks => line.split_whitespace().collect(),
+        };
+        cells.iter_mut().for_each(|cell| *cell = cell.trim().trim_matches('"').trim());
+        cells
+    }
+}
+
+/// An empty cell is a missing pixel.
+fn number(cell: &str) -> Option<f64> {
+    match cell {
+        "" | "NA" | "#N/A" => Some(f64::NAN),
+        _ => cell.parse().or_else(|_| cell.replace(',', ".").replace('−', "-").parse()).ok(),
+    }
+}
+
+/// A comma before exactly three digits in every case could mark decimals or thousands.
+fn ambiguous_comma<'a>(rows: &[(usize, Vec<&'a str>)]) -> Option<(usize, &'a str)> {
+    let mut with_commas = rows
+        .iter()
+        .flat_map(|(line, cells)| cells.iter().filter(|cell| cell.contains(',')).map(|&cell| (*line, cell)))
+        .peekable();
+    let first = *with_commas.peek()?;
+    let could_group = |cell: &str| {
+        cell.trim_start_matches('-')
+            .split_once(',')
+            .is_some_and(|(whole, rest)| rest.len() == 3 && whole.len() <= 3 && !whole.starts_with('0'))
+    };
+    with_commas.all(|(_, cell)| could_group(cell)).then_some(first)
+}
+
+pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
+    let text = decode_text(&bytes)?;
+    drop(bytes);
+    let is_content = |line: &str| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c));
+    let is_comment = |line: &str| line.trim_start().starts_with(['#', '%']) && !line.starts_with("#N/A");
+    let mut lines: Vec<(usize, &str)> =
+        (1..).zip(text.lines()).filter(|&(_, line)| !is_comment(line) && !line.trim().is_empty()).collect();
+    // Spreadsheets pad with rows of bare separators. Inside the array such a row is one of missing pixels.
+    lines.truncate(lines.iter().rposition(|&(_, line)| is_content(line)).map_or(0, |last| last + 1));
+    let separator = Separator::of(&lines);
+    let mut rows: Vec<(usize, Vec<&str>)> =
+        lines.iter().map(|&(index, line)| (index, separator.cells(line))).collect();
+
+    // Titles and column names hold no number at all.
+    let is_header = |cells: &[&str]| cells.iter().all(|cell| cell.is_empty() || number(cell).is_none());
+    let is_title = |cells: &[&str]| {
+        matches!(separator, Separator::Blanks)
+            && cells[0].starts_with(char::is_alphabetic)
+            && number(cells[0]).is_none()
+    };
+    rows.drain(
+        ..rows.iter().position(|(_, cells)| !is_header(cells) && !is_title(cells)).unwrap_or(rows.len()),
+    );
+    let Some((first_line, first)) = rows.first() else {
+        return Err(Unreadable("it is not a PNG, TIFF, FITS or NPY file, nor a table of numbers; export the image as one of those".into()));
+    };
+    let filled = |cells: &[&str]| cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+    let width = rows.iter().map(|(_, cells)| filled(cells)).max().unwrap_or(0);
+    let counts_up = |cells: &[&str]| cells.iter().zip(0..).all(|(cell, index)| *cell == index.to_string());
+    if rows.len() > 1
+        && width > 2
+        && (counts_up(&first[..filled(first)]) || (first[0].is_empty() && counts_up(&first[1..])))
+        && filled(first) == width
+    {
+        return Err(Unreadable(format!(
+            "line {first_line} counts 0, 1, 2, … and may be column names; remove it, or write its first 0 as 0.0 if it is data"
+        )));
+    }
+    if let Some((line, cell)) = ambiguous_comma(&rows) {
+        return Err(Unreadable(format!(
+            "line {line} has '{cell}', whose comma could mark decimals or thousands; write numbers with a point and no grouping"
+        )));
+    }
+    let mut values = Vec::new();
+    for (line, cells) in &rows {
+        if cells.len() < width {
+            return Err(Unreadable(format!(
+                "line {line} has {} values where others have {width}; make the rows equally long",
+                cells.len()
+            )));
+        }
+        for cell in &cells[..width] {
+            let value = number(cell).ok_or_else(|| {
+                Unreadable(format!(
+                    "line {line} has '{cell:.40}', which is not a number; leave only numbers below the header"
+                ))
+            })?;
+            values.push(T::from_f64(value));
+        }
+    }
+    let shape = if rows.len() == 1 || width == 1 { vec![values.len()] } else { vec![rows.len(), width] };
+    Ok(Image { values, shape, format: Format::Text })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(text: &str) -> Result<(Vec<usize>, Vec<f32>), String> {
+        decode(text.into()).map(|image| (image.shape, image.values)).map_err(|error| error.0)
+    }
+
+    #[test]
+    fn reads_what_numpy_imagej_and_spreadsheets_write() {
+        for text in [
+            "# saved by NumPy\n1.5e0 2.0e0\n-3.0e0   4.0e0\n",
+            "1.5\t2\r\n-3\t4\r\n",
+            "\u{feff}X0,X1\n\"1.5\",2,\n-3, 4,\n,,\n",
+            "sep=;\n1,5;2\n-3;4",
+            "My PSF, take 2\n\n1.5 2\n-3 4\n",
+        ] {
+            assert_eq!(read(text), Ok((vec![2, 2], vec![1.5, 2.0, -3.0, 4.0])), "{text}");
+        }
+        assert!(read("1,,3\n4,nan,6").unwrap().1.iter().skip(1).step_by(3).all(|value| value.is_nan()));
+    }
+
+    #[test]
+    fn names_the_line_of_what_is_wrong_or_ambiguous() {
+        for (text, expected) in [
+            ("1 2\n3", "line 2 has 1"),
+            ("1,2\n3,x", "'x'"),
+            ("1,234;5\n6;7", "thousands"),
+            ("0,1,2\n5,5,5", "column names"),
+        ] {
+            assert!(read(text).unwrap_err().contains(expected), "{text}");
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! The paper's table of both samplers, with its published figures beside ours.
+
+use std::path::PathBuf;
+
+use dsgs_core::imaging::{Restoration, simulate, snr, ssim};
+use dsgs_core::{Chain, Estimate, Field, Grid, Transition, require};
+use dsgs_report::{Block, Page, Table, seconds};
+use serde::Serialize;
+
+use super::Options;
+use super::measure::paper_restoration;
+use super::record::{csv, envelope};
+use crate::account::Account;
+use crate::error::Result;
+use crate::folder::Folder;
+use crate::job::Job;
+use crate::orchestrator::{Layout, Progress, Session};
+use crate::restore::read_grid;
+
+const FILES: [&str; 3] = ["report.html", "results.csv", "results.json"];
+
+/// SNR of the mean and of the "MAP", their SSIM, and the seconds an iteration.
+type Figures = [f64; 5];
+
+/// Image, peak and PSF side, then the paper's figures for its own sampler and for that of 2019.
+const PUBLISHED: [(&str, u32, usize, [Figures; 2]); 8] = [
+    ("house", 20, 3, [[20.21, 16.18, 0.60, 0.26, 0.0249], [18.37, 15.08, 0.60, 0.20, 0.0559]]),
+    ("house", 20, 7, [[19.86, 15.98, 0.59, 0.24, 0.0488], [18.00, 14.92, 0.60, 0.20, 0.0852]]),
+    ("house", 30, 3, [[20.18, 17.84, 0.66, 0.34, 0.0203], [18.23, 16.46, 0.64, 0.29, 0.0471]]),
+    ("house", 30, 7, [[19.80, 17.55, 0.65, 0.33, 0.0393], [17.89, 16.25, 0.64, 0.28, 0.0701]]),
+    ("peppers", 20, 7, [[20.52, 16.07, 0.67, 0.30, 0.0773], [18.98, 15.08, 0.66, 0.25, 0.1671]]),
+    ("peppers", 20, 15, [[20.52, 16.04, 0.66, 0.30, 0.2332], [18.90, 15.07, 0.66, 0.25, 0.3668]]),
+    ("peppers", 30, 7, [[20.71, 17.96, 0.71, 0.40, 0.1026], [19.03, 16.77, 0.69, 0.35, 0.1704]]),
+    ("peppers", 30, 15, [[20.74, 17.98, 0.71, 0.41, 0.2322], [19.00, 16.72, 0.69, 0.35, 0.3681]]),
+];
+
+#[derive(Serialize)]
+struct Row {
+    image: &'static str,
+    peak: u32,
+    psf_size: usize,
+    sampler: &'static str,
+    iterations: u32,
+    workers: usize,
+    snr_mean: f64,
+    snr_best: f64,
+    ssim_mean: f64,
+    ssim_best: f64,
+    seconds_per_iteration: f64,
+    paper_snr_mean: f64,
+    paper_snr_best: f64,
+    paper_ssim_mean: f64,
+    paper_ssim_best: f64,
+    paper_seconds_per_iteration: f64,
+}
+
+/// Our figures for one sampler on one truth, and the number of workers.
+fn measure(layout: &Layout, chain: Chain, truth: &Grid, psf_size: usize) -> Result<(Figures, usize)> {
+    let restoration = Restoration {
+        splits_as_2019: chain.transition == Transition::Sgs2019,
+        ..paper_restoration(psf_size)?
+    };
+    let problem = restoration.problem(simulate(truth, &restoration, 0)?)?;
+    let (cluster, plan) = layout.within_limits_of(&problem.model).start(&problem, chain.iterations)?;
+    let mut session =
+        Session::start(&cluster, Job { emulation: layout.emulation, ..Job::new(plan, chain) }, &problem)?;
+    let accounts = session.advance(chain.iterations, &mut Progress::new("sampling", chain.iterations))?;
+    let mean = session.fetch(Field::Estimate(Estimate::Mean), problem.frame)?;
+    let best = session.fetch(Field::Estimate(Estimate::Best), problem.frame)?;
+    Ok((
+        [
+            snr(truth, &mean),
+            snr(truth, &best),
+            ssim(truth, &mean),
+            ssim(truth, &best),
+            Account::slowest(&accounts).seconds_per_iteration(),
+        ],
+        accounts.len(),
+    ))
+}
+
+/// Runs the rows of the images that are given, house then peppers, and returns the finding.
+pub(crate) fn run_paper(options: &Options, images: [Option<PathBuf>; 2]) -> Result<String> {
+    let mut truths = Vec::new();
+    for (name, path) in ["house", "peppers"].into_iter().zip(images) {
+        let Some(path) = path else { continue };
+        let image = read_grid(&path)?.0;
+        require!(image.max() > 0.0, "{} is black; give the {name} image", path.display());
+        truths.push((name, image));
+    }
+    require!(
+        !truths.is_empty(),
+        "the paper's images are not part of dsgs; give --house FILE, --peppers FILE or both"
+    );
+    crate::interrupt::watch()?;
+    let folder = Folder::claim(&options.out, FILES.map(String::from).into(), options.overwrite)?;
+    let (iterations, burn_in) = if options.quick { (100, 40) } else { (5000, 2000) };
+    let (mut rows, planned) = (Vec::new(), truths.len() * PUBLISHED.len());
+    for (image, peak, psf_size, published) in PUBLISHED {
+        let Some((_, truth)) = truths.iter().find(|(name, _)| *name == image) else { continue };
+        let truth = truth.scaled(f64::from(peak) / f64::from(truth.max()));
+        for ((sampler, transition), paper) in
+            [("psgla", Transition::Psgla), ("sgs2019", Transition::Sgs2019)].into_iter().zip(published)
+        {
+            let (ours, workers) = measure(
+                &options.layout,
+                Chain { transition, iterations, burn_in, ..Chain::default() },
+                &truth,
+                psf_size,
+            )?;
+            tracing::info!(
+                "{image}, peak {peak}, L = {psf_size}, {sampler}: {:.2} dB, and {:.2} in the paper",
+                ours[0],
+                paper[0]
+            );
+            let [snr_mean, snr_best, ssim_mean, ssim_best, seconds_per_iteration] = ours;
+            let [
+                paper_snr_mean,
+                paper_snr_best,
+                paper_ssim_mean,
+                paper_ssim_best,
+                paper_seconds_per_iteration,
+            ] = paper;
+            rows.push(Row {
+                image,
+                peak,
+                psf_size,
+                sampler,
+                iterations,
+                workers,
+                snr_mean,
+                snr_best,
+                ssim_mean,
+                ssim_best,
+                seconds_per_iteration,
+                paper_snr_mean,
+                paper_snr_best,
+                paper_ssim_mean,
+                paper_ssim_best,
+                paper_seconds_per_iteration,
+            });
+            let json = envelope(
+                options.kind,
+                rows.len() == planned,
+                &finding(&rows),
+                serde_json::json!({ "rows": rows }),
+            );
+            folder.publish_files(
+                &FILES,
+                [page(&rows, planned, options.quick).html()?.into_bytes(), csv(&rows)?, json],
+            )?;
+        }
+    }
+    Ok(finding(&rows))
+}
+
+fn finding(rows: &[Row]) -> String {
+    let worst = |image: &str| {
+        rows.iter()
+            .filter(|row| row.image == image)
+            .map(|row| (row.snr_mean - row.paper_snr_mean).abs())
+            .reduce(f64::max)
+    };
+    let gaps: Vec<String> = ["house", "peppers"]
+        .into_iter()
+        .filter_map(|image| Some(format!("{:.2} dB on {image}", worst(image)?)))
+        .collect();
+    format!("The SNR of the posterior mean is that of the paper within {}.", gaps.join(" and "))
+}
+
+fn page(rows: &[Row], planned: usize, is_quick: bool) -> Page {
+    let pair = |ours: f64, paper: f64| format!("{ours:.2} ({paper:.2})");
+    let cells = |row: &Row| {
+        vec![
+            format!("{}, {}, {}", row.image, row.peak, row.psf_size),
+            row.sampler.into(),
+            pair(row.snr_mean, row.paper_snr_mean),
+            pair(row.ssim_mean, row.paper_ssim_mean),
+            pair(row.snr_best, row.paper_snr_best),
+            pair(row.ssim_best, row.paper_ssim_best),
+            format!("{} ({})", seconds(row.seconds_per_iteration), seconds(row.paper_seconds_per_iteration)),
+            row.workers.to_string(),
+        ]
+    };
+    let header = [
+        "Image, peak, L",
+        "Sampler",
+        "SNR of the mean, dB",
+        "SSIM of the mean",
+        "SNR of best, dB",
+        "SSIM of best",
+        "Time an iteration",
+        "Workers",
+    ];
+    let mut blocks = vec![Block::Text(
+        "Each cell has our figure, then in brackets that of Thouvenin, Repetti and Chainais (arXiv:2210.02341). Their \"MAP\" is set \
+         beside our best sample. Their times are of Python on one core of another machine. Copies of the house image differ, and \
+         the choice moves its SNR by up to 0.8 dB."
+            .into(),
+    )];
+    blocks.extend(is_quick.then(|| {
+        Block::Warning(
+            "With --quick the chains are far shorter than the paper's, so the figures do not compare.".into(),
+        )
+    }));
+    blocks.extend(
+        (rows.len() < planned)
+            .then(|| Block::Warning(format!("Unfinished: {} of {planned} rows were measured.", rows.len()))),
+    );
+    blocks.extend([
+        Block::Table(Table::new(&header, rows.iter().map(cells))),
+        Block::Heading("Command".into()),
+        Block::Code(crate::machine::command_line()),
+    ]);
+    Page {
+        title: format!("dsgs {}: the paper's table", env!("CARGO_PKG_VERSION")),
+        finding: finding(rows),
+        blocks,
+    }
+}

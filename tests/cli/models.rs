@@ -1,0 +1,131 @@
+//! Model files, the other applications and samplers, and the mode.
+
+use crate::support::Scratch;
+
+const TOMOGRAPHY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/tomography");
+
+#[test]
+fn every_application_and_sampler_has_the_same_bits_in_every_mode() {
+    let scratch = Scratch::new();
+    scratch.save("mask.npy", &[37, 53], |at| f32::from(at % 7 == 0 || (10..20).contains(&(at / 53))));
+    let tiled = [
+        "spmd --workers 4 --halo paper",
+        "spmd --workers 3 --halo 4",
+        "client-server --workers 2",
+        "client-server --workers 4",
+    ];
+    let whole = ["spmd --workers 1", "client-server --workers 2", "client-server --workers 4"];
+    for (model, placements) in [
+        ("image.npy --mask mask.npy", &tiled[..]),
+        ("image.npy --mask mask.npy --noise gaussian:2", &tiled),
+        ("image.npy --psf psf.npy --noise gaussian:2 --upsample 2", &tiled),
+        ("image.npy --psf psf.npy --sampler myula", &tiled),
+        ("image.npy --psf psf.npy --sampler sgs2019 --boundary full", &whole),
+        (&format!("--model '{TOMOGRAPHY}/model.toml'"), &tiled),
+    ] {
+        let serial = scratch.sample(&format!("{model} --iterations 90 --workers 1"));
+        for placement in placements {
+            assert!(
+                scratch.sample(&format!("{model} --iterations 90 --mode {placement}")) == serial,
+                "{model} --mode {placement}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_tomography_example_is_restored_under_any_partition() {
+    let scratch = Scratch::new();
+    let model = format!("--model '{TOMOGRAPHY}/model.toml' --truth '{TOMOGRAPHY}/truth.txt'");
+    let serial = scratch.sample(&model);
+    let quality = &scratch.json("out/summary.json")["quality"];
+    assert!(
+        quality["snr_mean"].as_f64() > Some(10.0) && quality["coverage"].as_f64() > Some(0.8),
+        "{quality}"
+    );
+    assert_eq!(scratch.load("out/mean.npy").shape, [16, 16]);
+    scratch.write("parts.txt", (0..256).map(|at| format!("{}\r\n", at % 6)).collect::<String>());
+    assert!(scratch.sample(&format!("{model} --partition parts.txt")) == serial);
+    let plan = scratch.run(&format!("plan {model} --partition parts.txt"));
+    assert!(
+        plan.contains("6 parts") && plan.contains("talks to 5 of the 5") && plan.contains("halo that is"),
+        "{plan}"
+    );
+}
+
+/// Soft thresholding inside a box is the mode of a Gaussian likelihood with an ℓ1 prior.
+#[test]
+fn the_mode_has_its_closed_form_in_every_mode() {
+    let scratch = Scratch::new();
+    scratch.save("y.npy", &[41], |at| at as f32 / 4.0 - 5.0);
+    let terms = "[[term]]\noperator = 'identity'\npotential = 'gaussian'\ndata = 'y.npy'\nsigma = 0.5\n\
+                 [[term]]\noperator = 'identity'\npotential = 'l1'\nweight = 4";
+    scratch.write("model.toml", format!("shape = [41]\nconstraint = [-2, 3.5]\n{terms}"));
+    let modes = ["local", "spmd --workers 3", "client-server --workers 3"].map(|mode| {
+        scratch.sample(&format!("--model model.toml --iterations 10 --map --mode {mode}"));
+        scratch.load("out/map.npy").values
+    });
+    for (found, y) in modes[0].iter().zip(scratch.load("y.npy").values) {
+        assert!((found - (y - y.clamp(-1.0, 1.0)).clamp(-2.0, 3.5)).abs() < 1e-4, "{found} for {y}");
+    }
+    assert!(modes[0] == modes[1] && modes[0] == modes[2]);
+}
+
+#[test]
+fn a_flat_scene_comes_back_flat_through_each_application() {
+    let scratch = Scratch::new();
+    scratch.save("flat.npy", &[48, 48], |_| 200.0);
+    for (simulated, restored) in [
+        ("--noise gaussian:5 --missing 0.4", "--noise gaussian"),
+        ("--upsample 2 --psf gaussian:1 --missing 0.1", "--upsample 2 --psf gaussian:1"),
+        ("--psf psf.npy", "--psf psf.npy --sampler sgs2019"),
+    ] {
+        scratch.run(&format!("simulate flat.npy {simulated} --out y.npy --overwrite"));
+        scratch.sample(&format!("y.npy {restored} --kappa 0.3 --iterations 3000 --truth flat.npy"));
+        let summary = scratch.json("out/summary.json");
+        assert!(summary["quality"]["snr_mean"].as_f64() > Some(35.0), "{summary}");
+        assert!(summary["parameters"]["sigma"].as_f64().is_none_or(|sigma| (sigma - 5.0).abs() < 1.0));
+    }
+}
+
+#[test]
+fn errors_in_a_model_file_name_the_line_and_the_key() {
+    let scratch = Scratch::new();
+    scratch.write("a.mtx", "%%MatrixMarket matrix coordinate pattern general\n2 3 2\n1 1\n2 2\n");
+    scratch.write("y.txt", "1\n2\n");
+    let good = "shape = [3]\n[[term]]\noperator = 'matrix'\nfile = 'a.mtx'\npotential = 'gaussian'\ndata = 'y.txt'\nsigma = 1\n";
+    let cases: &[(&str, &str, &[&str])] = &[
+        ("sigma", "sigma", &["improper", "entry 2"]),
+        ("sigma", "sgima", &["line 7", "sgima"]),
+        ("sigma = 1", "sigma = -1", &["line 7", "`sigma`"]),
+        ("sigma = 1", "sigma = 'one'", &["line 7", "sigma"]),
+        ("sigma = 1", "", &["line 5", "`sigma`"]),
+        ("sigma = 1", "sigma = 1\nweight = 2", &["line 8", "`weight`"]),
+        ("[3]", "[4]", &["line 3", "2 x 3", "4 entries"]),
+        ("y.txt", "psf.npy", &["2 x 3", "20 entries"]),
+        ("a.mtx", "b.mtx", &["line 4", "`file`", "no such file"]),
+        ("[3]", "[3]\nconstraint = [2, 1]", &["line 2", "`constraint`"]),
+    ];
+    for (from, to, words) in cases {
+        scratch.write("model.toml", good.replace(from, to));
+        scratch.refuse("--model model.toml", 2, words);
+    }
+    scratch.refuse("--model model.toml --kappa 1", 2, &["--kappa"]);
+    scratch.refuse("image.npy --sampler sgs2019 --workers 2", 2, &["one worker"]);
+    scratch.refuse("image.npy --mask psf.npy", 2, &["4 x 5", "37 x 53"]);
+}
+
+#[test]
+#[ignore = "needs Python with cvxpy"]
+fn the_mode_reaches_the_optimum_of_an_independent_solver() {
+    let scratch = Scratch::new();
+    for (peak, kappa) in [(30, 0.5), (1000, 0.04)] {
+        scratch.run(&format!(
+            "simulate image.npy --peak {peak} --psf psf.npy --boundary full --out y.npy --overwrite"
+        ));
+        scratch.sample(&format!("y.npy --psf psf.npy --boundary full --kappa {kappa} --iterations 10 --map"));
+        let excess = scratch.oracle("mode", &kappa.to_string());
+        println!("peak {peak}: {excess:e}");
+        assert!(excess.abs() < 1e-4);
+    }
+}
