@@ -69,7 +69,11 @@ pub(crate) fn read_model(path: &Path) -> Result<(Problem, Vec<usize>)> {
     let mut builder = builder.map_err(|invalid| reader.error(file.shape.span(), "shape", invalid))?;
     for term in &file.term {
         let source = reader.term(term.get_ref())?;
-        let key = if source.data.is_some() { "operator` and `data" } else { "operator" };
+        let key = match (&source.data, source.group) {
+            (Some(_), _) => "operator` and `data",
+            (_, Some(_)) => "operator` and `group",
+            _ => "operator",
+        };
         builder.add(source).map_err(|invalid| reader.error(term.get_ref().operator.span(), key, invalid))?;
     }
     Ok((builder.finish().map_err(|invalid| in_file(&invalid))?, file.shape.into_inner()))

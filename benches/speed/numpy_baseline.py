@@ -24,7 +24,7 @@ class FullConvolution:
 
     def __init__(self, psf: Array, shape: tuple[int, ...]) -> None:
         self.shape = shape
-        self.data_shape = tuple(n + k - 1 for n, k in zip(shape, psf.shape))
+        self.data_shape = tuple(n + k - 1 for n, k in zip(shape, psf.shape, strict=True))
         self.fft_shape = [fft.next_fast_len(n, real=True) for n in self.data_shape]
         self.spectrum = fft.rfft2(psf, self.fft_shape)
 
@@ -82,7 +82,7 @@ def chain(y: Array, blur: FullConvolution, kappa: float, rng: np.random.Generato
 
 def main() -> None:
     y, psf = (np.load(path).astype(np.float64) for path in sys.argv[1:3])
-    shape = tuple(n - k + 1 for n, k in zip(y.shape, psf.shape))
+    shape = tuple(n - k + 1 for n, k in zip(y.shape, psf.shape, strict=True))
     samples = chain(y, FullConvolution(psf / psf.sum(), shape), 1.0, np.random.default_rng(0))
     seconds = []
     for _ in range(int(sys.argv[3])):

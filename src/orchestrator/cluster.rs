@@ -118,7 +118,7 @@ impl Cluster {
             }
             if Instant::now() >= deadline {
                 let too_few = format!(
-                    "--workers asks for {wanted}, but --hosts has {found}; start more workers or ask for fewer"
+                    "the run asks for {wanted} workers, but --hosts has {found}; start more workers or ask for fewer"
                 );
                 return Err(failure.unwrap_or(Error::invalid(too_few)));
             }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use dsgs_core::{Halo, Model, Partition, Placement, Plan, Problem, Shape, least_traffic_tiles, require};
 
 use super::{Cluster, Hosts, measure_costs};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::machine;
 use crate::net::emulation::Emulation;
 
@@ -145,9 +145,12 @@ impl Layout {
             Mode::ClientServer => Placement::StarOfTiles { tiles: tiles()? },
         };
         Ok(match &self.owners {
-            Some(owners) => {
-                Plan::partitioned(model.clone(), placement, &Partition::from_owners(model, owners)?)?
-            }
+            Some(owners) => Plan::partitioned(
+                model.clone(),
+                placement,
+                &Partition::from_owners(model, owners)
+                    .map_err(|invalid| Error::invalid(format!("--partition: {invalid}")))?,
+            )?,
             None => Plan::new(model.clone(), placement)?,
         })
     }

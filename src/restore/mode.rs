@@ -32,6 +32,7 @@ pub(super) fn find_mode(cluster: &Cluster, job: &Job, problem: &Problem) -> Resu
         let (least, most) =
             (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max));
         if most - least <= TOLERANCE * least.abs().max(1e-2) {
+            tracing::info!("found the mode in {until} iterations");
             return Ok((session.fetch(Field::X, problem.frame)?, true));
         }
     }

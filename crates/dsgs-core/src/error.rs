@@ -41,7 +41,7 @@ pub enum SampleError {
     /// A value overflowed or became NaN.
     #[error(
         "the chain became non-finite at iteration {iteration}; \
-         bring --alpha2, --beta2 and --kappa nearer to their defaults, or lower --step-scale"
+         bring alpha2, beta2 and the weights nearer to their defaults, or lower --step-scale"
     )]
     NonFinite {
         /// The iteration, counted from 1.

@@ -122,7 +122,7 @@ impl Builder {
         let natural = operator.components();
         require!(
             group.is_none_or(|group| group == natural),
-            "the rows of this operator come in groups of {natural}; leave out the group"
+            "the rows of this operator come in groups of {natural}; give that group"
         );
         Ok(operator)
     }
@@ -166,6 +166,12 @@ impl Builder {
     /// The problem. With a matrix or a custom operator in it, x and all arrays are flattened.
     pub fn finish(self) -> Result<Problem, Invalid> {
         let Self { mut model, mut arrays } = self;
+        let has_level = model.bounds.iter().all(|bound| bound.is_finite())
+            || model.terms.iter().any(|term| !matches!(term.operator, Operator::Gradient(_)));
+        require!(
+            has_level || model.terms.is_empty(),
+            "the posterior is improper: gradients leave the level of x free; add a data term, or a constraint [low, high]"
+        );
         if model
             .terms
             .iter()
@@ -178,6 +184,11 @@ impl Builder {
             arrays.iter_mut().for_each(|(_, grid)| grid.shape = [1, 1, grid.values.len()]);
         }
         model.validate()?;
+        let is_counted = model.terms.iter().any(|term| matches!(term.potential, Potential::Poisson));
+        require!(
+            !is_counted || model.bounds[1] > 0.0,
+            "a Poisson term needs positive means, but the constraint keeps x below 0"
+        );
         check_proper(&model)?;
         let mut problem = Problem { frame: model.domain(), model, arrays };
         problem.arrays.push((Field::X, start(&problem)));

@@ -112,7 +112,7 @@ pub(crate) fn parse(text: &str) -> Decoded<Triplets> {
     let mut entries = Vec::with_capacity((count as usize).min(text.len() / 2));
     // A dense matrix is listed by columns, a symmetric one from the diagonal down.
     let top = |column: u64| mirror.map_or(0, |sign| column + u64::from(sign < 0.0));
-    let (mut next, mut found) = ((top(0), 0), 0);
+    let (mut next, mut found, mut is_lower) = ((top(0), 0), 0, None);
     for line in lines {
         let mut words = line.1.split('%').next().unwrap_or_default().split_whitespace();
         let mut index = |side: u64| {
@@ -138,6 +138,12 @@ pub(crate) fn parse(text: &str) -> Decoded<Triplets> {
                 },
             ));
         };
+        if mirror.is_some() && row != column && *is_lower.get_or_insert(row > column) != (row > column) {
+            return Err(bad(
+                line,
+                "in the same triangle as the others, since a symmetric matrix lists only one",
+            ));
+        }
         found += 1;
         if found > count {
             return Err(bad(line, &format!("absent, since the size line announces {count} entries")));
@@ -205,6 +211,7 @@ mod tests {
         ] {
             assert!(dense("coordinate real general", body).unwrap_err().contains(expected), "{body}");
         }
+        assert!(dense("coordinate real symmetric", "2 2 2\n2 1 1\n1 2 1").unwrap_err().contains("triangle"));
         assert!(dense("coordinate complex general", "1 1 1\n1 1 1 0").unwrap_err().contains("complex"));
     }
 }

@@ -48,7 +48,14 @@ impl Separator {
     fn cells(self, line: &str) -> Vec<&str> {
         let mut cells: Vec<&str> = match self {
             Self::Mark(mark) => line.split(mark).collect(),
-            Self::Comma => line.split(',').collect(),
+            Self::Comma => {
+                let mut is_quoted = false;
+                line.split(|c| {
+                    is_quoted ^= c == '"';
+                    c == ',' && !is_quoted
+                })
+                .collect()
+            }
             Self::Blanks => line.split_whitespace().collect(),
         };
         cells.iter_mut().for_each(|cell| *cell = cell.trim().trim_matches('"').trim());
@@ -83,9 +90,17 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
     let text = decode_text(&bytes)?;
     drop(bytes);
     let is_content = |line: &str| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c));
-    let is_comment = |line: &str| line.trim_start().starts_with(['#', '%']) && !line.starts_with("#N/A");
-    let mut lines: Vec<(usize, &str)> =
-        (1..).zip(text.lines()).filter(|&(_, line)| !is_comment(line) && !line.trim().is_empty()).collect();
+    let is_comment = |line: &str| {
+        // `#DIV/0!` and its like are a spreadsheet's cells.
+        let first = line.trim_start().split([',', ';', '\t', ' ']).next().unwrap_or_default();
+        let is_error =
+            first == "#N/A" || (first.ends_with(['!', '?']) && !first.contains(char::is_lowercase));
+        first.starts_with(['#', '%']) && !is_error
+    };
+    let mut lines: Vec<(usize, &str)> = (1..)
+        .zip(text.lines())
+        .filter(|&(_, line)| !is_comment(line) && (!line.trim().is_empty() || line.contains('\t')))
+        .collect();
     // Spreadsheets pad with rows of bare separators. Inside the array such a row is one of missing pixels.
     lines.truncate(lines.iter().rposition(|&(_, line)| is_content(line)).map_or(0, |last| last + 1));
     let separator = Separator::of(&lines);
@@ -96,8 +111,7 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
     let is_header = |cells: &[&str]| cells.iter().all(|cell| cell.is_empty() || number(cell).is_none());
     let is_title = |cells: &[&str]| {
         matches!(separator, Separator::Blanks)
-            && cells[0].starts_with(char::is_alphabetic)
-            && number(cells[0]).is_none()
+            && 2 * cells.iter().filter(|cell| number(cell).is_none()).count() > cells.len()
     };
     rows.drain(
         ..rows.iter().position(|(_, cells)| !is_header(cells) && !is_title(cells)).unwrap_or(rows.len()),
@@ -124,13 +138,13 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
     }
     let mut values = Vec::new();
     for (line, cells) in &rows {
-        if cells.len() < width {
+        if cells.len() < width && !cells.is_empty() {
             return Err(Unreadable(format!(
                 "line {line} has {} values where others have {width}; make the rows equally long",
                 cells.len()
             )));
         }
-        for cell in &cells[..width] {
+        for cell in cells.iter().take(width) {
             let value = number(cell).ok_or_else(|| {
                 Unreadable(format!(
                     "line {line} has '{cell:.40}', which is not a number; leave only numbers below the header"
@@ -170,6 +184,9 @@ mod tests {
         for (text, expected) in [
             ("1 2\n3", "line 2 has 1"),
             ("1,2\n3,x", "'x'"),
+            ("1,2\n#DIV/0!,4", "#DIV"),
+            ("x 2 3\n4 5 6", "'x'"),
+            ("\"1,180.5\",2\n3,4", "1,180.5"),
             ("1,234;5\n6;7", "thousands"),
             ("0,1,2\n5,5,5", "column names"),
         ] {

@@ -114,8 +114,8 @@ impl Matrix {
             "the matrix has values that are NaN or beyond float32"
         );
         require!(
-            norm_squared.is_finite() && norm_squared > 0.0,
-            "the matrix's norm is out of range; rescale it"
+            (1e-24..=1e24).contains(&norm_squared),
+            "the matrix's norm is outside 1e-12 to 1e12; rescale it"
         );
         Ok(Self { columns, components, starts, entries, norm_squared })
     }

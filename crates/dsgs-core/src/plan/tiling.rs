@@ -77,7 +77,7 @@ pub fn least_traffic_tiles(model: &Model, count: usize) -> Result<Shape, Invalid
     best_tiles(model, count).ok_or_else(|| {
         let fits = (1..count).rev().find(|&fewer| best_tiles(model, fewer).is_some()).unwrap_or(1);
         Invalid(format!(
-            "the image is too small for {count} tiles; the largest count below that fits is {fits}"
+            "x is too small to cut into {count} parts; the largest count below that fits is {fits}"
         ))
     })
 }
