@@ -79,3 +79,16 @@ impl Throughput {
         }
     }
 }
+
+impl std::ops::AddAssign for Account {
+    fn add_assign(&mut self, other: Self) {
+        self.iterations = self.iterations.saturating_add(other.iterations);
+        self.seconds += other.seconds;
+        self.squared_seconds += other.squared_seconds;
+        self.wait_seconds += other.wait_seconds;
+        self.traffic.messages_sent += other.traffic.messages_sent;
+        self.traffic.messages_received += other.traffic.messages_received;
+        self.traffic.bytes_sent += other.traffic.bytes_sent;
+        self.traffic.bytes_received += other.traffic.bytes_received;
+    }
+}

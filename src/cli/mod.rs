@@ -1,11 +1,14 @@
 //! The two command lines: flags, and turning them into work.
 
 mod chain;
+mod detector;
 mod experiment;
+mod inspect;
 mod model;
 mod orchestrate;
 mod placement;
 mod plan;
+mod psf;
 mod simulate;
 mod values;
 mod worker;

@@ -2,47 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use dsgs_core::imaging::{Boundary, Noise, Psf, Restoration, describe};
+use dsgs_core::imaging::{Boundary, Noise, Restoration, demo_scene, describe, simulate};
 use dsgs_core::{Grid, require};
 use dsgs_io::Format;
 
+use super::detector::DetectorFlags;
+use super::psf::PsfSource;
 use super::values;
-use crate::error::{Error, Result};
-use crate::restore::{Task, read_grid};
+use crate::error::Result;
+use crate::input::{Shelf, Stack, read_grid};
+use crate::restore::Task;
 
-const DEMO_PSF: PsfSource = PsfSource::Gaussian { sigma: 1.5, side: None };
-
-#[derive(Clone, Debug)]
-enum PsfSource {
-    File(PathBuf),
-    Gaussian { sigma: f64, side: Option<usize> },
-}
-
-fn psf_source(text: &str) -> Result<PsfSource, String> {
-    let usage =
-        |_| "write gaussian:SIGMA or gaussian:SIGMA:SIZE, such as gaussian:1.5 or gaussian:1:7".to_owned();
-    match *text.to_lowercase().split(':').collect::<Vec<_>>() {
-        ["gaussian", sigma] => {
-            Ok(PsfSource::Gaussian { sigma: values::positive(sigma).map_err(usage)?, side: None })
-        }
-        ["gaussian", sigma, side] => Ok(PsfSource::Gaussian {
-            sigma: values::positive(sigma).map_err(usage)?,
-            side: Some(values::count(side).map_err(usage)?),
-        }),
-        ["gaussian", ..] => Err(usage(String::new())),
-        _ => Ok(PsfSource::File(text.into())),
-    }
-}
-
-impl PsfSource {
-    fn load(&self) -> Result<Psf> {
-        match self {
-            &Self::Gaussian { sigma, side } => Ok(Psf::gaussian(sigma, side, 2)?),
-            Self::File(path) => Psf::new(read_grid(path)?.0)
-                .map_err(|invalid| Error::invalid(format!("{}: {invalid}", path.display()))),
-        }
-    }
-}
+const DEMO_SIDE: usize = 256;
+const DEMO_PEAK: f64 = 30.0;
 
 #[derive(Clone, Copy, Debug)]
 struct Kappa(Option<f64>);
@@ -72,10 +44,11 @@ enum BoundaryFlag {
 }
 
 #[derive(Debug, clap::Args)]
+#[group(skip)]
 #[command(next_help_heading = "Model")]
 pub(super) struct ModelFlags {
-    /// Point spread function: a file, or gaussian:SIGMA[:SIZE] in pixels [default: no blur]
-    #[arg(long, value_name = "PSF", value_parser = psf_source)]
+    /// Point spread function: a file, gaussian:SIGMA[:SIZE] in pixels, or gaussian:Z,Y,X [default: no blur]
+    #[arg(long, value_name = "PSF", value_parser = PsfSource::parse)]
     psf: Option<PsfSource>,
     /// What lies beyond the image's edge
     #[arg(long, default_value = "open")]
@@ -89,6 +62,12 @@ pub(super) struct ModelFlags {
     /// Super-resolution: each input pixel is the mean of F x F blurred ones. The PSF is on the fine grid
     #[arg(long, value_name = "F", value_parser = values::count)]
     upsample: Option<usize>,
+    /// Meaning of the input's axes (T, C, Z, Y, X), where the file does not say
+    #[arg(long, value_name = "ZYX", value_parser = values::axes)]
+    axes: Option<String>,
+    /// Distance between a volume's voxels, where the file does not say
+    #[arg(long, value_name = "Z,Y,X", value_parser = values::triple)]
+    spacing: Option<[f64; 3]>,
     /// Weight of total variation; larger is smoother
     #[arg(long, value_name = "auto|VALUE", default_value = "auto", value_parser = kappa)]
     kappa: Kappa,
@@ -98,58 +77,86 @@ pub(super) struct ModelFlags {
     /// Augmentation variance, likewise; 0 for none [default: from the data]
     #[arg(long, value_name = "V[,V]", value_delimiter = ',', value_parser = values::non_negative)]
     beta2: Vec<f64>,
+    #[command(flatten)]
+    detector: DetectorFlags,
+}
+
+/// The ids of all these flags, none of which goes with a model file.
+pub(super) fn flag_ids() -> Vec<clap::Id> {
+    <ModelFlags as clap::Args>::augment_args(clap::Command::new(""))
+        .get_arguments()
+        .map(|flag| flag.get_id().clone())
+        .collect()
+}
+
+/// Sets the masked pixels of each volume, or of each slice, to NaN.
+pub(super) fn apply_mask(mask: &Grid, stack: &mut Stack) -> Result<()> {
+    let shapes = [true, false].map(|in_depth| stack.shelf.frame_shape(in_depth));
+    require!(
+        shapes.contains(&mask.shape),
+        "--mask is {} and the image is {}; give a mask of that shape",
+        describe(mask.shape),
+        describe(shapes[0])
+    );
+    stack
+        .values
+        .iter_mut()
+        .zip(mask.values.iter().cycle())
+        .filter(|(_, mask)| **mask != 0.0)
+        .for_each(|(value, _)| *value = f32::NAN);
+    Ok(())
 }
 
 impl ModelFlags {
-    pub fn restoration(&self) -> Result<Restoration> {
+    pub fn read(&self, path: &Path) -> Result<Stack> {
+        Stack::read(path, self.axes.as_deref())
+    }
+
+    pub fn mask(&self) -> Result<Option<Grid>> {
+        self.mask.as_deref().map(read_grid).transpose()
+    }
+
+    /// How an input of this layout came about.
+    pub fn restoration(&self, shelf: &Shelf) -> Result<Restoration> {
         Ok(Restoration {
-            psf: self.psf.as_ref().map(PsfSource::load).transpose()?,
+            psf: self.psf.as_ref().map(|psf| psf.load(shelf.axes.contains('Y'))).transpose()?,
             boundary: match self.boundary {
                 BoundaryFlag::Open => Boundary::Open,
                 BoundaryFlag::Full => Boundary::Full,
             },
             noise: self.noise,
+            detector: self.detector.detector()?,
             upsample: self.upsample,
-            splits_as_2019: false,
+            spacing: self.spacing.or(shelf.spacing()),
             kappa: self.kappa.0,
             alpha2: self.alpha2.clone(),
             beta2: self.beta2.clone(),
+            splits_as_2019: false,
         })
-    }
-
-    /// Sets the masked pixels to NaN.
-    pub fn apply_mask(&self, observed: &mut Grid) -> Result<()> {
-        let Some(path) = &self.mask else { return Ok(()) };
-        let mask = read_grid(path)?.0;
-        let [given, wanted] = [mask.shape, observed.shape].map(describe);
-        require!(
-            given == wanted,
-            "the mask {} is {given} and the image is {wanted}; give a mask of that shape",
-            path.display()
-        );
-        observed
-            .values
-            .iter_mut()
-            .zip(mask.values)
-            .filter(|(_, mask)| *mask != 0.0)
-            .for_each(|(value, _)| *value = f32::NAN);
-        Ok(())
     }
 
     /// The restoration of `input`, or else the demo.
     pub fn task(&self, input: Option<&Path>, splits_as_2019: bool) -> Result<Task> {
-        let mut restoration = Restoration { splits_as_2019, ..self.restoration()? };
-        let (name, mut observed, format, truth) = match input {
+        let (name, mut stack, restoration, truth) = match input {
             Some(path) => {
-                read_grid(path).map(|(grid, format)| (path.display().to_string(), grid, format, None))?
+                let stack = self.read(path)?;
+                let restoration = self.restoration(&stack.shelf)?;
+                (path.display().to_string(), stack, restoration, None)
             }
             None => {
-                restoration.psf.get_or_insert(DEMO_PSF.load()?);
-                let (observed, truth) = Task::demo_images(&restoration)?;
-                ("the demo scene".into(), observed, Format::Tiff, Some(truth))
+                let mut restoration = self.restoration(&Shelf::plain(&[DEMO_SIDE; 2], Format::Tiff))?;
+                restoration.psf.get_or_insert(PsfSource::DEMO.load(true)?);
+                let truth = demo_scene(DEMO_SIDE, DEMO_PEAK);
+                let Grid { shape, values } = simulate(&truth, &restoration, 0)?;
+                (
+                    "the demo scene".into(),
+                    Stack { shelf: Shelf::plain(&shape[1..], Format::Tiff), values },
+                    restoration,
+                    Some(truth.values),
+                )
             }
         };
-        self.apply_mask(&mut observed)?;
-        Ok(Task { truth, ..Task::of_image(&name, observed, format, &restoration)? })
+        self.mask()?.map(|mask| apply_mask(&mask, &mut stack)).transpose()?;
+        Ok(Task { truth, ..Task::of_stack(&name, stack, Restoration { splits_as_2019, ..restoration })? })
     }
 }

@@ -10,7 +10,7 @@ use super::model::ModelFlags;
 use super::placement::PlacementFlags;
 use crate::error::Result;
 use crate::orchestrator::CHILD_COMMAND;
-use crate::restore::{Request, Task, read_array, restore};
+use crate::restore::{Request, Task, restore};
 
 /// Restores a blurred, noisy image with error bars, by sampling its Bayesian posterior
 #[derive(Debug, clap::Parser)]
@@ -31,6 +31,8 @@ pub(super) struct Orchestrate {
 enum Subcommand {
     /// Blur a known image and add noise, to make test data
     Simulate(Box<super::simulate::Simulate>),
+    /// Show how a file is read
+    Inspect(super::inspect::Inspect),
     /// Show a run's partition, traffic and memory, without sampling
     #[command(allow_negative_numbers = true)]
     Plan(Box<RunFlags>),
@@ -42,10 +44,10 @@ enum Subcommand {
 
 #[derive(Debug, clap::Args)]
 pub(super) struct RunFlags {
-    /// Grey image: PNG, TIFF, FITS, NPY or text [default: a built-in demo]
+    /// Image, stack or volume: PNG, TIFF, FITS, NPY or text [default: a built-in demo]
     input: Option<PathBuf>,
     /// Any posterior as a TOML file, in place of an image and the model flags
-    #[arg(long = "model", value_name = "FILE", conflicts_with_all = ["input", "ModelFlags"])]
+    #[arg(long = "model", value_name = "FILE", conflicts_with = "input", conflicts_with_all = super::model::flag_ids())]
     model_file: Option<PathBuf>,
     #[command(flatten)]
     model: ModelFlags,
@@ -92,6 +94,7 @@ impl Orchestrate {
         super::start_log(false);
         match self.command {
             Some(Subcommand::Simulate(simulate)) => simulate.run(),
+            Some(Subcommand::Inspect(inspect)) => inspect.run(),
             Some(Subcommand::Plan(flags)) => super::plan::show(&flags),
             Some(Subcommand::Experiment(experiment)) => experiment.run(),
             Some(Subcommand::ChildWorker) | None => self.run.restore(),
@@ -106,7 +109,7 @@ impl RunFlags {
             None => self.model.task(self.input.as_deref(), chain.transition == Transition::Sgs2019)?,
         };
         match &self.output.truth {
-            Some(path) => task.with_truth(read_array(path)?),
+            Some(path) => task.with_truth(path),
             None => Ok(task),
         }
     }
@@ -117,7 +120,10 @@ impl RunFlags {
         let OutputFlags { out, overwrite, format, save_samples, map, .. } = self.output;
         let request = Request { chain, layout, out, overwrite, format, save_samples, find_mode: map };
         let summary = restore(&task, &request)?;
-        super::print(format_args!("{summary}results     {}\n", request.out.join("").display()));
+        super::print(format_args!(
+            "{summary}results     {}, beside the arrays\n",
+            request.out.join("report.html").display()
+        ));
         Ok(())
     }
 }

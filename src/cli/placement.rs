@@ -93,7 +93,7 @@ impl PlacementFlags {
             hosts: self.hosts.as_deref().map(Hosts::from_argument).transpose()?,
             tiles: self.grid,
             split: self.split,
-            owners: self.partition.as_deref().map(crate::model_file::read_owners).transpose()?,
+            owners: self.partition.as_deref().map(crate::input::read_owners).transpose()?,
             halo: self.halo.and_then(|flag| flag.0),
             emulation,
             peer_timeout: self.peer_timeout,

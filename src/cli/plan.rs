@@ -23,9 +23,10 @@ fn probe(layout: &Layout, problem: &Problem, plan: &Plan) -> Result<Costs> {
 pub(super) fn show(flags: &RunFlags) -> Result<()> {
     let (chain, layout) = (flags.chain.chain()?, flags.placement.layout()?);
     let task = flags.task(&chain)?;
-    let model = &task.problem.model;
+    let problem = task.pose(&task.sources[0], None)?.problem;
+    let model = &problem.model;
     let mut plan = layout.plan(model, layout.worker_count(model))?;
-    let costs = probe(&layout, &task.problem, &plan);
+    let costs = probe(&layout, &problem, &plan);
     if let Ok(costs) = &costs
         && layout.chooses_halo(&plan)
     {
@@ -53,7 +54,10 @@ pub(super) fn show(flags: &RunFlags) -> Result<()> {
         }
         Err(error) => print(format_args!("prediction  none, since the probes failed: {error}\n")),
     }
-    plan.inefficiencies().iter().for_each(|warning| print(format_args!("warning     {warning}\n")));
+    task.warnings
+        .iter()
+        .chain(&plan.inefficiencies())
+        .for_each(|warning| print(format_args!("warning     {warning}\n")));
     Ok(())
 }
 

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use dsgs_core::imaging::{describe, hide_at_random, simulate};
+use dsgs_core::imaging::{hide_at_random, simulate};
 use dsgs_core::require;
-use dsgs_io::Format;
+use dsgs_io::{Coordinates, Format};
 
 use super::model::ModelFlags;
 use super::values;
 use crate::error::{Error, Result};
-use crate::restore::read_grid;
+use crate::input::{Shelf, Stack};
 
 #[derive(Debug, clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -57,23 +57,39 @@ impl Simulate {
             self.truth_out.as_ref() != Some(&self.out),
             "--out and --truth-out name one file; give two names"
         );
+        require!(self.missing < 1.0, "--missing is a share below 1, such as 0.4");
         let format = self.format_of(&self.out)?;
         let truth_format = self.truth_out.as_deref().map(|path| self.format_of(path)).transpose()?;
-        let mut truth = read_grid(&self.truth)?.0;
+        let mut truth: Stack = self.model.read(&self.truth)?;
         if let Some(peak) = self.peak {
-            let brightest = f64::from(truth.max());
+            let brightest = f64::from(truth.values.iter().copied().fold(0.0, f32::max));
             require!(brightest > 0.0, "{} has no positive value to scale; drop --peak", self.truth.display());
-            truth = truth.scaled(peak / brightest);
+            truth
+                .values
+                .iter_mut()
+                .for_each(|value| *value = (f64::from(*value) * (peak / brightest)) as f32);
         }
-        require!(self.missing < 1.0, "--missing is a share below 1, such as 0.4");
-        let mut counts = simulate(&truth, &self.model.restoration()?, self.seed)?;
-        self.model.apply_mask(&mut counts)?;
-        hide_at_random(&mut counts, self.missing, self.seed);
-        dsgs_io::write(&self.out, format, &counts.shape[1..], &counts.values)?;
+        let (shelf, scaled, restoration) =
+            (truth.shelf.clone(), truth.values.clone(), self.model.restoration(&truth.shelf)?);
+        let (mask, mut values, mut shape) = (self.model.mask()?, Vec::new(), [1; 3]);
+        for (index, frame) in truth.into_frames(restoration.is_in_depth()).into_iter().enumerate() {
+            let seed = self.seed.wrapping_add((index as u64) << 32);
+            let mut observed = simulate(&frame.grid, &restoration, seed)?;
+            hide_at_random(&mut observed, self.missing, seed);
+            shape = observed.shape;
+            values.extend(observed.values);
+        }
+        let observed = Shelf { format, ..shelf.with_frames(restoration.is_in_depth(), shape) };
+        // The truth's coordinates hold only on the truth's grid.
+        let coordinates =
+            if observed.sides == shelf.sides { observed.coordinates.clone() } else { Coordinates::default() };
+        let mut observed = Stack { shelf: Shelf { coordinates, ..observed }, values };
+        mask.map(|mask| super::model::apply_mask(&mask, &mut observed)).transpose()?;
+        dsgs_io::write_image(&self.out, observed.shelf.image(observed.values))?;
         if let Some((path, format)) = self.truth_out.zip(truth_format) {
-            dsgs_io::write(&path, format, &truth.shape[1..], &truth.values)?;
+            dsgs_io::write_image(&path, Shelf { format, ..shelf }.image(scaled))?;
         }
-        super::print(format_args!("wrote {} ({})\n", self.out.display(), describe(counts.shape)));
+        super::print(format_args!("wrote {} {:?}\n", self.out.display(), observed.shelf.file_shape()));
         Ok(())
     }
 }

@@ -24,6 +24,31 @@ pub(super) fn count(text: &str) -> Result<usize, String> {
     whole(text).ok().filter(|&count| count > 0).ok_or("give a whole number of 1 or more".into())
 }
 
+pub(super) fn number(text: &str) -> Result<f64, String> {
+    finite(text).ok_or("give a number, such as 100 or -2.5".into())
+}
+
+/// Distinct letters of T, C, Z, Y and X.
+pub(super) fn axes(text: &str) -> Result<String, String> {
+    let letters = text.to_uppercase();
+    let is_valid = letters.contains('X')
+        && letters
+            .chars()
+            .all(|letter| dsgs_io::ORDER.contains(letter) && letters.matches(letter).count() == 1);
+    is_valid
+        .then_some(letters)
+        .ok_or("give one letter of T, C, Z, Y and X for each axis, slowest first, such as ZYX or YXC".into())
+}
+
+/// Three positive numbers between commas.
+pub(super) fn triple(text: &str) -> Result<[f64; 3], String> {
+    let numbers: Result<Vec<f64>, String> = text.split(',').map(positive).collect();
+    numbers
+        .ok()
+        .and_then(|numbers| numbers.try_into().ok())
+        .ok_or("give three numbers for z, y and x, such as 0.3,0.13,0.13".into())
+}
+
 /// `RxC`, or `DxRxC` for a volume.
 pub(super) fn grid(text: &str) -> Result<Shape, String> {
     let sides: Result<Vec<usize>, String> = text.split(['x', 'X', '×']).map(count).collect();

@@ -13,9 +13,9 @@ use super::record::{csv, envelope};
 use crate::account::Account;
 use crate::error::Result;
 use crate::folder::Folder;
+use crate::input::read_grid;
 use crate::job::Job;
 use crate::orchestrator::{Layout, Progress, Session};
-use crate::restore::read_grid;
 
 const FILES: [&str; 3] = ["report.html", "results.csv", "results.json"];
 
@@ -84,7 +84,7 @@ pub(crate) fn run_paper(options: &Options, images: [Option<PathBuf>; 2]) -> Resu
     let mut truths = Vec::new();
     for (name, path) in ["house", "peppers"].into_iter().zip(images) {
         let Some(path) = path else { continue };
-        let image = read_grid(&path)?.0;
+        let image = read_grid(&path)?;
         require!(image.max() > 0.0, "{} is black; give the {name} image", path.display());
         truths.push((name, image));
     }

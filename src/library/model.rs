@@ -7,7 +7,7 @@ use dsgs_core::{
 };
 use ndarray::{ArrayD, ArrayRef, Dimension};
 
-use crate::restore::shape_of;
+use crate::input::shape_of;
 
 fn grid(array: ArrayD<f32>) -> Result<Grid, Invalid> {
     Ok(Grid { shape: shape_of(array.shape())?, values: array.iter().copied().collect() })

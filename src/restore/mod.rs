@@ -1,6 +1,10 @@
 //! The main job: from an observation or a model file to a folder of results.
 
+mod collect;
+mod diagnosis;
+mod kappa;
 mod mode;
+mod report;
 mod results;
 mod run;
 mod samples;
@@ -8,4 +12,5 @@ mod summary;
 mod task;
 
 pub(crate) use run::{Request, restore};
-pub(crate) use task::{Task, read_array, read_grid, shape_of};
+use task::Source;
+pub(crate) use task::Task;

@@ -1,101 +1,124 @@
-//! What is to be sampled: the posterior behind an image, the demo's, or that of a model file.
+//! What is to be sampled: the posteriors behind the frames of an input, or that of a model file.
 
 use std::path::Path;
 
-use dsgs_core::imaging::{Restoration, demo_scene, describe, simulate};
-use dsgs_core::{Grid, Invalid, Problem, Shape, require};
+use dsgs_core::imaging::{Posed, Restoration};
+use dsgs_core::{Grid, require};
 use dsgs_io::Format;
-use dsgs_report::{Palette, Panel};
 
-use super::results::panel;
 use crate::error::{Error, Result};
+use crate::input::{Frame, Shelf, Stack, read_model};
 
-const DEMO_SIDE: usize = 256;
-const DEMO_PEAK: f64 = 30.0;
+/// What one chain samples.
+pub(crate) enum Source {
+    Image(Frame),
+    Model(Posed),
+}
 
 pub(crate) struct Task {
     /// Its name and size, for people.
     pub title: String,
-    pub problem: Problem,
-    /// The axes of the results.
-    pub shape: Vec<usize>,
-    /// The format that the results have unless the user asks for another.
-    pub format: Format,
-    /// A small picture of the observation, if there is one.
-    pub observation: Option<Panel>,
-    pub truth: Option<Grid>,
+    pub sources: Vec<Source>,
+    pub restoration: Restoration,
+    /// The layout of the results.
+    pub shelf: Shelf,
+    /// In the order T, C, Z, Y, X.
+    pub truth: Option<Vec<f32>>,
+    pub warnings: Vec<String>,
 }
 
 impl Task {
-    pub fn of_image(name: &str, observed: Grid, format: Format, restoration: &Restoration) -> Result<Self> {
-        let title = format!("{name} ({})", describe(observed.shape));
-        let observation = Some(panel("observation", &observed.values, &observed.shape[1..], Palette::Grey));
-        let problem =
-            restoration.problem(observed).map_err(|invalid| Error::invalid(format!("{name}: {invalid}")))?;
+    /// Checks every frame, so that none fails after others have been sampled.
+    pub fn of_stack(name: &str, stack: Stack, restoration: Restoration) -> Result<Self> {
+        let (input, in_depth) = (stack.shelf.clone(), restoration.is_in_depth());
+        require!(
+            !in_depth || input.sides[2] > 1,
+            "the PSF has depth, but {name} has one slice; give a 2-D PSF, or name the axes with --axes"
+        );
+        let frames = stack.into_frames(in_depth);
+        let mut shape = [1; 3];
+        for Frame { label, grid } in &frames {
+            let place = if label.is_empty() { name.into() } else { format!("{name}, {label}") };
+            shape = restoration
+                .problem(grid.clone())
+                .map_err(|invalid| Error::invalid(format!("{place}: {invalid}")))?
+                .frame
+                .shape();
+        }
+        let doubt = frames.iter().find_map(|frame| restoration.doubt_counts(&frame.grid));
+        let warnings = restoration
+            .psf
+            .iter()
+            .flat_map(|psf| psf.doubts(input.frame_shape(in_depth)))
+            .chain(doubt)
+            .collect();
+        let sides: Vec<String> = input.file_shape().iter().map(usize::to_string).collect();
+        let in_frames = if frames.len() > 1 {
+            format!(", {} in {} frames", input.axes, frames.len())
+        } else {
+            String::new()
+        };
         Ok(Self {
-            title,
-            shape: problem.frame.shape()[1..].into(),
-            problem,
-            format: format.for_results(),
-            observation,
+            title: format!("{name} ({}{in_frames})", sides.join(" x ")),
+            sources: frames.into_iter().map(Source::Image).collect(),
+            shelf: input.restored(&restoration, shape),
+            restoration,
             truth: None,
+            warnings,
         })
     }
 
-    /// The generated scene, and its observation.
-    pub fn demo_images(restoration: &Restoration) -> Result<(Grid, Grid)> {
-        let truth = demo_scene(DEMO_SIDE, DEMO_PEAK);
-        Ok((simulate(&truth, restoration, 0)?, truth))
-    }
-
     pub fn of_model_file(path: &Path) -> Result<Self> {
-        let (problem, shape) = crate::model_file::read_model(path)?;
-        let title = format!("{} ({} unknowns)", path.display(), problem.frame.len());
-        Ok(Self { title, problem, shape, format: Format::Npy, observation: None, truth: None })
+        let (problem, shape) = read_model(path)?;
+        Ok(Self {
+            title: format!("{} ({} unknowns)", path.display(), problem.frame.len()),
+            sources: vec![Source::Model(Posed { problem, unit: 1.0, parameter_unit: 1.0 })],
+            restoration: Restoration::default(),
+            shelf: Shelf::plain(&shape, Format::Npy),
+            truth: None,
+            warnings: Vec::new(),
+        })
     }
 
-    pub fn with_truth(self, truth: Grid) -> Result<Self> {
-        let shape = shape_of(&self.shape)?;
+    pub fn with_truth(self, path: &Path) -> Result<Self> {
+        let mut truth: Stack = Stack::read(path, None)?;
+        if truth.shelf.file_shape() == self.shelf.file_shape()
+            && truth.shelf.format != Format::Tiff
+            && !self.shelf.axes.contains('1')
+        {
+            truth = Stack::read(path, Some(&self.shelf.axes))?;
+        }
+        let [given, wanted] = [&truth.shelf, &self.shelf]
+            .map(|shelf| shelf.file_shape().iter().map(usize::to_string).collect::<Vec<_>>().join(" x "));
         require!(
-            truth.shape == shape,
-            "--truth is {} and the result will be {}; give a truth of that shape",
-            describe(truth.shape),
-            describe(shape)
+            truth.shelf.sides == self.shelf.sides,
+            "--truth is {given} and the result will be {wanted}; give a truth of that shape"
         );
-        Ok(Self { truth: Some(truth), ..self })
+        require!(
+            truth.values.iter().all(|value| value.is_finite()),
+            "--truth has NaN or infinite values; replace them"
+        );
+        Ok(Self { truth: Some(truth.values), ..self })
     }
-}
 
-/// The sampler's three axes for one to three of the user's.
-pub(crate) fn shape_of(sides: &[usize]) -> Result<Shape, Invalid> {
-    require!(
-        (1..=3).contains(&sides.len()),
-        "the shape {sides:?} has {} axes; give one to three",
-        sides.len()
-    );
-    let mut shape = [1; 3];
-    shape[3 - sides.len()..].copy_from_slice(sides);
-    Ok(shape)
-}
-
-/// Reads an array of up to `axes` axes, not counting those of length 1.
-fn read_axes(path: &Path, axes: usize, advice: &str) -> Result<(Grid, Format)> {
-    let image = dsgs_io::read(path)?;
-    let mut sides = image.shape.clone();
-    if sides.len() > 2 {
-        sides.retain(|&side| side > 1);
+    /// The posterior of a source, under `kappa` if that is given and the user's is not.
+    pub fn pose(&self, source: &Source, kappa: Option<f64>) -> Result<Posed> {
+        match source {
+            Source::Image(frame) => {
+                Ok(Restoration { kappa: self.restoration.kappa.or(kappa), ..self.restoration.clone() }
+                    .pose(frame.grid.clone())?)
+            }
+            Source::Model(posed) => Ok(posed.clone()),
+        }
     }
-    require!(sides.len() <= axes, "{} has the shape {:?}; {advice}", path.display(), image.shape);
-    sides.extend(sides.is_empty().then_some(1));
-    Ok((Grid { shape: shape_of(&sides)?, values: image.values }, image.format))
-}
 
-/// Reads one grey image.
-pub(crate) fn read_grid(path: &Path) -> Result<(Grid, Format)> {
-    read_axes(path, 2, "give one grey image, not a colour image or a stack")
-}
+    /// The shape of one source's results.
+    pub fn frame_shape(&self) -> dsgs_core::Shape {
+        self.shelf.frame_shape(self.restoration.is_in_depth() || matches!(self.sources[0], Source::Model(_)))
+    }
 
-/// Reads an array of one to three axes.
-pub(crate) fn read_array(path: &Path) -> Result<Grid> {
-    Ok(read_axes(path, 3, "give an array of at most three axes")?.0)
+    pub fn truth_of(&self, index: usize) -> Option<Grid> {
+        let shape = self.frame_shape();
+        Some(Grid { shape, values: self.truth.as_ref()?.chunks(shape.iter().product()).nth(index)?.into() })
+    }
 }

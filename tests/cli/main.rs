@@ -4,6 +4,7 @@ mod bad_input;
 mod experiments;
 mod faults;
 mod models;
+mod real_images;
 mod results;
 mod same_bits;
 mod service;

@@ -21,7 +21,7 @@ fn estimates_are_those_of_the_saved_samples() {
     scratch.run("image.npy --psf psf.npy --iterations 1000 --burn-in 200 --thin 1 --save-samples --mode spmd --workers 4");
     let samples = scratch.load("dsgs-out/samples.npy");
     assert_eq!(samples.shape, [800, 37, 53]);
-    let [mean, sd, lower, upper, best] =
+    let [mean, sd, lower, upper, best, ..] =
         ESTIMATES.map(|name| scratch.load(&format!("dsgs-out/{name}.npy")).values);
     let mut misses = [0.0; 2];
     for pixel in 0..mean.len() {

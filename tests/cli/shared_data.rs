@@ -59,3 +59,49 @@ fn inpainting_and_super_resolution_beat_interpolation() {
     println!("inpainting {inpainted:.2} dB; super-resolution {enlarged:.2} dB, bicubic {bicubic:.2} dB");
     assert!((inpainted - 30.9).abs() < 0.3 && enlarged > bicubic);
 }
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn every_file_of_the_manifest_reads_to_its_reference_values() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data");
+    let mut manifest = csv::ReaderBuilder::new()
+        .delimiter(b'\t')
+        .quoting(false)
+        .from_path(folder.join("manifest.tsv"))
+        .unwrap();
+    let mut compared = 0;
+    for row in manifest.deserialize::<std::collections::HashMap<String, String>>().map(Result::unwrap) {
+        let (path, image) = (&row["path"], dsgs_io::read::<f64>(&folder.join(&row["path"])).unwrap());
+        // The manifest keeps a PNG's alpha and palette indices; `tests/oracles/files.py` checks those files.
+        if ["basn3p08", "basn4a16", "basi6a08"].iter().any(|name| path.contains(name)) {
+            continue;
+        }
+        let long = |sides: Vec<usize>| sides.into_iter().filter(|&side| side > 1).collect::<Vec<_>>();
+        assert_eq!(
+            long(image.shape),
+            long(row["shape"].split(',').map(|side| side.parse().unwrap()).collect()),
+            "{path}"
+        );
+        let known = || (1..).zip(&image.values).filter(|(_, value)| !value.is_nan());
+        assert_eq!((image.values.len() - known().count()).to_string(), row["nan_count"], "{path}");
+        for (column, found) in [
+            ("sum", known().map(|(_, value)| value).sum::<f64>()),
+            ("wsum", known().map(|(place, value)| f64::from(place) * value).sum()),
+        ] {
+            let expected: f64 = row[column].parse().unwrap();
+            assert!(
+                (found - expected).abs() <= 1e-7 * expected.abs(),
+                "{path}: {column} {found} for {expected}"
+            );
+        }
+        compared += 1;
+    }
+    assert!(compared > 50);
+}
+
+#[test]
+#[ignore = "needs ../shared/data and Python with astropy, tifffile and Pillow"]
+fn other_programs_read_the_results_with_their_coordinates() {
+    let program = env!("CARGO_BIN_EXE_dsgs-orchestrate");
+    assert!(Scratch::new().oracle("files", &format!("{program} {}", shared("formats"))) > 10.0);
+}

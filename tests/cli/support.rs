@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use dsgs_io::{Format, Image};
 use serde_json::Value;
 
-pub const ESTIMATES: [&str; 5] = ["mean", "sd", "lower", "upper", "best"];
+pub const ESTIMATES: [&str; 7] = ["mean", "sd", "lower", "upper", "best", "ess", "rhat"];
 
 /// Polls `probe` until it gives something, for at most a minute.
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {

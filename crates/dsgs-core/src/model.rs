@@ -71,6 +71,10 @@ impl Model {
         for term in &self.terms {
             term.validate_numbers()?;
             term.operator.validate(self.shape)?;
+            require!(
+                !matches!(term.potential, Potential::Detector) || term.operator.components() == 1,
+                "a detector has one component"
+            );
             require!(!term.has_gaps || term.potential.arrays(1) > 0, "only a likelihood can have gaps");
         }
         let is_matrix = |term: &Term| matches!(term.operator, Operator::Matrix(_) | Operator::Custom { .. });

@@ -1,5 +1,6 @@
 //! An array as a file holds it.
 
+use crate::Coordinates;
 use crate::error::{Decoded, Unreadable};
 
 /// The most values in a file.
@@ -86,6 +87,26 @@ pub struct Image<T = f32> {
     pub shape: Vec<usize>,
     /// The kind of file.
     pub format: Format,
+    /// A letter of [`ORDER`](crate::ORDER) for each axis; `1` for a nameless one of that length, `?` for one too many.
+    pub axes: String,
+    /// Where its pixels lie.
+    pub coordinates: Coordinates,
+    /// What the reader should know of a choice that was made in reading it.
+    pub note: Option<String>,
+}
+
+impl<T> Image<T> {
+    /// A bare array, whose axes have their usual meaning.
+    pub fn new(values: Vec<T>, shape: Vec<usize>, format: Format) -> Self {
+        Self {
+            axes: crate::axes::guess(&shape),
+            values,
+            shape,
+            format,
+            coordinates: Coordinates::default(),
+            note: None,
+        }
+    }
 }
 
 /// Room for the values that a header announces, if that is within the limit and the memory.

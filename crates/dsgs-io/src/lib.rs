@@ -3,6 +3,8 @@
 //! A file is recognised by its content, and its values are read as they are stored, never rescaled.
 
 mod atomic;
+mod axes;
+mod coordinates;
 mod error;
 mod fits;
 mod image;
@@ -16,10 +18,12 @@ mod tiff;
 mod write;
 
 pub use atomic::{PendingFile, write_whole};
+pub use axes::{ORDER, ordered_shape, reorder};
+pub use coordinates::Coordinates;
 pub use error::Error;
 pub use image::{Format, Image, Sample};
 pub use matrix_market::{Triplets, read_matrix};
 pub use npy::NpyStream;
 pub use read::read;
 pub use text::read_text;
-pub use write::write;
+pub use write::{write, write_image, write_npy};

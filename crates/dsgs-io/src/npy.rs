@@ -66,7 +66,7 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
     if layout.is_fortran() {
         values = ArrayViewD::from_shape(IxDyn(&shape).f(), &values)?.iter().copied().collect();
     }
-    Ok(Image { values, shape, format: Format::Npy })
+    Ok(Image::new(values, shape, Format::Npy))
 }
 
 fn header<T: Sample>(shape: &[usize]) -> io::Result<Vec<u8>> {

@@ -50,5 +50,5 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
         }
     }
     let shape = if is_grey { vec![height, width] } else { vec![height, width, 3] };
-    Ok(Image { values, shape, format: Format::Png })
+    Ok(Image { axes: "YXC"[..shape.len()].into(), ..Image::new(values, shape, Format::Png) })
 }

@@ -154,7 +154,7 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
         }
     }
     let shape = if rows.len() == 1 || width == 1 { vec![values.len()] } else { vec![rows.len(), width] };
-    Ok(Image { values, shape, format: Format::Text })
+    Ok(Image::new(values, shape, Format::Text))
 }
 
 #[cfg(test)]

@@ -1,12 +1,15 @@
 //! An image made ready for display: shrunk if large, with a title and a colour scale.
 
+use base64::Engine;
 use ndarray::{Array2, ArrayView2, s};
+
+use crate::{Error, Figure};
 
 /// Larger images are averaged down to at most this many pixels a side.
 const MAX_SIDE: usize = 640;
 
 /// The colour of a pixel that has no value.
-const MISSING: [u8; 3] = [90, 130, 200];
+const MISSING: [u8; 3] = [120, 170, 120];
 
 /// How values become colours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,12 +18,15 @@ pub enum Palette {
     Grey,
     /// Purple to yellow, for uncertainties.
     Viridis,
+    /// Blue through white to red, for signed values.
+    Diverging,
 }
 
 impl Palette {
     pub(crate) fn colour(self, position: f64) -> [u8; 3] {
         match self {
             Self::Grey => [(255.0 * position).round() as u8; 3],
+            Self::Diverging => colorous::RED_BLUE.eval_continuous(1.0 - position).into_array(),
             Self::Viridis => colorous::VIRIDIS.eval_continuous(position).into_array(),
         }
     }
@@ -61,7 +67,21 @@ impl Panel {
         let ranked = |rank: usize| sorted.get(rank).copied().unwrap_or(0.0);
         let (trimmed, last) = (sorted.len() / 1000, sorted.len().saturating_sub(1));
         let trimmed = if ranked(trimmed) < ranked(last - trimmed) { trimmed } else { 0 };
-        Self { title: title.into(), range: [ranked(trimmed), ranked(last - trimmed)], values, palette }
+        let (low, high) = (ranked(trimmed), ranked(last - trimmed));
+        let range =
+            if palette == Palette::Diverging { [-high.max(-low), high.max(-low)] } else { [low, high] };
+        Self { title: title.into(), range, values, palette }
+    }
+
+    /// The panel with its title and colour bar, for a page.
+    pub fn figure(&self) -> Result<Figure, Error> {
+        let data =
+            base64::engine::general_purpose::STANDARD.encode(crate::preview(std::slice::from_ref(self))?);
+        let Ok(title) = askama::filters::escape(&self.title, askama::filters::Html);
+        Ok(Figure {
+            markup: format!("<img alt=\"{title}\" src=\"data:image/png;base64,{data}\">"),
+            caption: String::new(),
+        })
     }
 
     /// Gives two panels one colour scale that holds both of theirs.

@@ -13,7 +13,7 @@ const BAR_HEIGHT: usize = 10;
 const WANTED_SIDE: usize = 512;
 
 /// A column is wide enough for its title and both ends of its scale.
-const MIN_COLUMN: usize = 260;
+const MIN_COLUMN: usize = 300;
 
 /// A PNG of the panels, each under its title and over its colour bar.
 pub fn preview(panels: &[Panel]) -> Result<Vec<u8>, Error> {

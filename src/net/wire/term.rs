@@ -46,6 +46,7 @@ impl From<&Term> for proto::Term {
             Potential::Gaussian { sigma } => Some(WirePotential::Gaussian(sigma)),
             Potential::Magnitude { weight } => Some(WirePotential::Magnitude(weight)),
             Potential::GroupNorm { weight } => Some(WirePotential::GroupNorm(weight)),
+            Potential::Detector => Some(WirePotential::Detector(Empty {})),
             Potential::NonNegative => Some(WirePotential::NonNegative(Empty {})),
             Potential::TotalVariation { weight } => Some(WirePotential::TotalVariation(weight)),
             Potential::Custom(_) => None,
@@ -89,6 +90,7 @@ pub(super) fn term(term: proto::Term, domain: Shape) -> Result<Term, Invalid> {
         WirePotential::Gaussian(sigma) => Potential::Gaussian { sigma },
         WirePotential::Magnitude(weight) => Potential::Magnitude { weight },
         WirePotential::GroupNorm(weight) => Potential::GroupNorm { weight },
+        WirePotential::Detector(_) => Potential::Detector,
         WirePotential::NonNegative(_) => Potential::NonNegative,
         WirePotential::TotalVariation(weight) => Potential::TotalVariation { weight },
     };

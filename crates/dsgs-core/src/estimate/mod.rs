@@ -2,6 +2,7 @@
 //!
 //! Each is a function of that pixel's samples alone, so no partition can change it.
 
+mod batches;
 mod best;
 mod moments;
 mod quantiles;
@@ -19,7 +20,7 @@ pub use score::Score;
 use crate::{Chain, Region, Span};
 
 pub(crate) const BYTES_PER_PIXEL: usize =
-    moments::BYTES_PER_PIXEL + quantiles::BYTES_PER_PIXEL + best::BYTES_PER_PIXEL;
+    moments::BYTES_PER_PIXEL + batches::BYTES_PER_PIXEL + quantiles::BYTES_PER_PIXEL + best::BYTES_PER_PIXEL;
 
 /// A result for each pixel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,11 +35,16 @@ pub enum Estimate {
     Upper,
     /// The most probable of the scored samples.
     Best,
+    /// The effective sample size.
+    Ess,
+    /// Split R-hat, which compares the two halves of the chain.
+    Rhat,
 }
 
 impl Estimate {
     /// Every estimate.
-    pub const ALL: [Self; 5] = [Self::Mean, Self::Sd, Self::Lower, Self::Upper, Self::Best];
+    pub const ALL: [Self; 7] =
+        [Self::Mean, Self::Sd, Self::Lower, Self::Upper, Self::Best, Self::Ess, Self::Rhat];
 
     /// The estimate's name in files.
     pub fn name(self) -> &'static str {
@@ -48,6 +54,8 @@ impl Estimate {
             Self::Lower => "lower",
             Self::Upper => "upper",
             Self::Best => "best",
+            Self::Ess => "ess",
+            Self::Rhat => "rhat",
         }
     }
 }
@@ -151,6 +159,8 @@ impl Estimates {
                 Estimate::Lower => quantile(pixel, tail),
                 Estimate::Upper => quantile(pixel, 1.0 - tail),
                 Estimate::Best => self.best.value(pixel).unwrap_or(last),
+                Estimate::Ess => self.moments.diagnose(pixel, kept).0 as f32,
+                Estimate::Rhat => self.moments.diagnose(pixel, kept).1 as f32,
             };
         }
     }

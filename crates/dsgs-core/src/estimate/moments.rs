@@ -2,6 +2,8 @@
 
 use dsgs_kernels::{Kernels, huge_vec};
 
+use super::batches::Batches;
+
 /// Samples in a block.
 const BLOCK: u32 = 32;
 
@@ -13,6 +15,7 @@ pub(super) struct Moments {
     block_squares: Vec<f32>,
     /// The mean and the sum of squared deviations of all whole blocks.
     totals: Vec<[f64; 2]>,
+    batches: Batches,
 }
 
 /// Chan's rule for joining a block of `added` samples to `count` earlier ones.
@@ -34,6 +37,7 @@ impl Moments {
             block_means: huge_vec(0.0, pixels),
             block_squares: huge_vec(0.0, pixels),
             totals: huge_vec([0.0; 2], pixels),
+            batches: Batches::new(pixels),
         }
     }
 
@@ -53,9 +57,15 @@ impl Moments {
             for ((total, &mean), &square) in self.totals[pixels].iter_mut().zip(&*means).zip(&*squares) {
                 *total = join(*total, mean, square);
             }
+            self.batches.add(index / BLOCK, first, means);
             means.fill(0.0);
             squares.fill(0.0);
         }
+    }
+
+    /// The effective size and the split R-hat of a pixel's `count` samples.
+    pub fn diagnose(&self, pixel: usize, count: u32) -> (f64, f64) {
+        self.batches.diagnose(pixel, count, BLOCK, self.mean_and_variance(pixel, count).1)
     }
 
     /// The mean and the unbiased variance of a pixel's `count` samples.

@@ -1,6 +1,8 @@
 //! From an image and a PSF to a problem, and from estimates to figures of merit.
 
+mod detector;
 mod fill;
+mod fit;
 mod geometry;
 mod parameters;
 mod psf;
@@ -9,11 +11,13 @@ mod restoration;
 mod scene;
 mod simulate;
 
+pub use detector::{Detector, Level};
 pub(crate) use fill::back_projection;
+pub use fit::Fit;
 pub(crate) use parameters::check_data;
 pub use psf::{Boundary, Psf};
 pub use quality::{coverage, snr, ssim};
-pub use restoration::{Noise, Restoration};
+pub use restoration::{Noise, Posed, Restoration};
 pub use scene::demo_scene;
 pub use simulate::{hide_at_random, simulate};
 

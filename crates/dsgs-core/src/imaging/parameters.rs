@@ -3,8 +3,8 @@
 use super::fill::block_means;
 use crate::{Grid, Invalid, Potential, require};
 
-/// The level assumed for an image that is darker still, so that an empty one has finite parameters.
-const DARKEST_MEAN: f64 = 1e-4;
+/// The least default α² for counts. Below it a chain would hardly move.
+const LEAST_VARIANCE: f64 = 1e-5;
 
 /// Above this, f32 cannot resolve the Poisson noise of a pixel.
 const MAX_COUNT: f32 = 1e12;
@@ -16,7 +16,7 @@ const NORMAL_MEDIAN: f64 = 0.674_489_75;
 pub(crate) fn check_data(potential: &Potential, data: &Grid) -> Result<f64, Invalid> {
     let known = data.values.iter().filter(|value| !value.is_nan()).count();
     require!(known > 0, "every pixel is NaN or masked; in a mask, non-zero means missing");
-    let is_poisson = matches!(potential, Potential::Poisson);
+    let is_poisson = matches!(potential, Potential::Poisson | Potential::Detector);
     let is_bad = |value: &f32| value.is_infinite() || (is_poisson && (*value < 0.0 || *value > MAX_COUNT));
     if let Some(at) = data.values.iter().position(is_bad) {
         let (value, [_, height, width]) = (data.values[at], data.shape);
@@ -24,42 +24,73 @@ pub(crate) fn check_data(potential: &Potential, data: &Grid) -> Result<f64, Inva
         require!(value.is_finite(), "{place} is infinite; set it to NaN, or hide it with --mask");
         require!(
             value >= 0.0,
-            "{place} is negative ({value}), and photon counts cannot be; use the image before any bias or sky \
-             was subtracted, or --noise gaussian"
+            "{place} is negative ({value}), and photon counts cannot be; if a bias or sky was subtracted, say so \
+             with --offset, --background and --read-noise, or use --noise gaussian"
         );
         return Err(Invalid(format!(
-            "{place} is {value:e}, above the limit of {MAX_COUNT:e} counts; convert the image to photon counts"
+            "{place} is {value:e}, above the limit of {MAX_COUNT:e} counts; set --gain to its electrons for each unit"
         )));
     }
     Ok(match *potential {
         Potential::Gaussian { sigma } => sigma * sigma / 16.0,
-        _ => (data.sum() / known as f64).max(DARKEST_MEAN) / 16.0,
+        // Under a count a pixel, the coupling's noise against z ≥ 0 would inflate the flux.
+        _ => {
+            let mean = data.sum() / known as f64;
+            (mean / 16.0 * mean.min(1.0) * mean.min(1.0) * mean.min(1.0)).max(LEAST_VARIANCE)
+        }
     })
 }
 
-/// The standard deviation of white noise, from the median of the finest diagonal differences.
-pub(super) fn noise_sd(data: &Grid) -> Result<f64, Invalid> {
+/// The median of `measure(difference, level)` over the finest differences, each as large as the noise.
+fn median_over_differences(data: &Grid, measure: impl Fn(f32, f32) -> f32) -> Option<f64> {
     let [_, height, width] = data.shape;
-    let difference = |[z, y, x]: [usize; 3]| match (height > 1, width > 1) {
-        (true, true) if y + 1 < height && x + 1 < width => {
-            (data.at([z, y, x]) - data.at([z, y, x + 1]) - data.at([z, y + 1, x])
-                + data.at([z, y + 1, x + 1]))
-                / 2.0
-        }
-        (true, false) if y + 1 < height => (data.at([z, y, x]) - data.at([z, y + 1, x])) / 2f32.sqrt(),
-        (false, true) if x + 1 < width => (data.at([z, y, x]) - data.at([z, y, x + 1])) / 2f32.sqrt(),
-        _ => f32::NAN,
+    let (down, across) = (usize::from(height > 1), usize::from(width > 1));
+    let corners = data
+        .points()
+        .step_by((data.values.len() >> 20) | 1)
+        .filter(|&[_, y, x]| y + down < height && x + across < width);
+    let of_corner = |[z, y, x]: [usize; 3]| {
+        let [a, b, c, d] = [[z, y, x], [z, y, x + across], [z, y + down, x], [z, y + down, x + across]]
+            .map(|at| data.at(at));
+        measure(
+            if down + across == 2 { (a - b - c + d) / 2.0 } else { (a - d) / 2f32.sqrt() },
+            (a + b + c + d) / 4.0,
+        )
     };
-    let points = data.points().step_by((data.values.len() >> 20) | 1);
-    let mut magnitudes: Vec<f32> =
-        points.map(|point| difference(point).abs()).filter(|value| value.is_finite()).collect();
-    magnitudes.sort_by(f32::total_cmp);
-    let median = magnitudes.get(magnitudes.len() / 2).copied().unwrap_or(0.0);
-    require!(
-        median > 0.0,
-        "the noise cannot be estimated, since most neighbours are equal or missing; give it as --noise gaussian:SIGMA"
-    );
-    Ok(f64::from(median) / NORMAL_MEDIAN)
+    let mut values: Vec<f32> = corners.map(of_corner).filter(|value| value.is_finite()).collect();
+    values.sort_by(f32::total_cmp);
+    values.get(values.len() / 2).map(|&median| f64::from(median) / NORMAL_MEDIAN)
+}
+
+/// The standard deviation of white noise.
+pub(super) fn noise_sd(data: &Grid) -> Result<f64, Invalid> {
+    let unknown = || {
+        Invalid("the noise cannot be estimated, since most neighbours are equal or missing; give it as --noise gaussian:SIGMA".into())
+    };
+    median_over_differences(data, |difference, _| difference.abs()).filter(|&sd| sd > 0.0).ok_or_else(unknown)
+}
+
+/// A warning if `counts`, made with this gain, do not scatter as counts do.
+pub(super) fn doubt_counts(counts: &Grid, gain: f64) -> Option<String> {
+    if counts.max() <= 1.0 && counts.values.iter().any(|count| count.fract() > 0.0) {
+        return Some("the values lie between 0 and 1, so they are not photon counts; give --gain, or use --noise gaussian".into());
+    }
+    // Small counts differ by whole steps, so their median says little.
+    let is_bright =
+        counts.values.iter().filter(|&&count| count >= 10.0).count() >= (counts.values.len() / 4).max(400);
+    let scatter = median_over_differences(counts, |difference, level| {
+        if level >= 10.0 { difference.abs() / level.sqrt() } else { f32::NAN }
+    })?;
+    let remedy = if scatter > 0.0 {
+        format!(
+            "set --offset and --gain (about {:.3} would fit if the offset is right)",
+            gain / (scatter * scatter)
+        )
+    } else {
+        "set --gain".into()
+    };
+    (is_bright && !(0.6..=1.7).contains(&scatter))
+        .then(|| format!("the pixels scatter {scatter:.2} times as much as photon counts would; {remedy}, or use --noise gaussian"))
 }
 
 /// The weight of TV. For counts it is 0.5 · (30 / peak)^0.75, and up to six times that for peaks under 10.

@@ -4,8 +4,8 @@ use std::array::from_fn;
 
 use crate::{Grid, Invalid, Region, Shape, require};
 
-/// The widest built-in Gaussian, by number of axes.
-const MAX_GAUSSIAN_SIDE: [usize; 3] = [4095, 4095, 255];
+/// The widest built-in Gaussian, for an image and for a volume.
+const MAX_GAUSSIAN_SIDE: [usize; 2] = [4095, 255];
 
 /// Smaller shares of the PSF cannot change an f32 sum, but would make it slow as denormal numbers.
 const NEGLIGIBLE: f64 = 1e-25;
@@ -46,25 +46,70 @@ impl Psf {
         Ok(Self { weights })
     }
 
-    /// A Gaussian on the last `axes` axes, cut to `side` points or else at three `sigma`.
+    /// A Gaussian of one `sigma` on the last `axes` axes, cut to `side` points or else at three `sigma`.
     pub fn gaussian(sigma: f64, side: Option<usize>, axes: usize) -> Result<Self, Invalid> {
-        require!(
-            sigma.is_finite() && sigma > 0.0,
-            "a Gaussian PSF needs a positive sigma, as in gaussian:1.5"
-        );
-        let side = side.unwrap_or((2.0 * (3.0 * sigma).ceil() + 1.0) as usize);
-        let limit = MAX_GAUSSIAN_SIDE[axes.clamp(1, 3) - 1];
-        require!(
-            (1..=limit).contains(&side),
-            "a Gaussian PSF is 1 to {limit} pixels wide, as in gaussian:1.5:11"
-        );
-        let square = |index: usize| (index as f64 - (side - 1) as f64 / 2.0).powi(2);
-        let profile: Vec<f64> = (0..side)
-            .map(|index| libm::exp((square(side / 2) - square(index)) / (2.0 * sigma) / sigma))
-            .collect();
-        let shape = from_fn(|axis| if axis + axes >= 3 { side } else { 1 });
-        let factor = |axis: usize, index: usize| if shape[axis] > 1 { profile[index] } else { 1.0 };
-        Self::new(Grid::from_fn(shape, |[z, y, x]| (factor(0, z) * factor(1, y) * factor(2, x)) as f32))
+        Self::elliptic(from_fn(|axis| (axis + axes >= 3).then_some(sigma)), side)
+    }
+
+    /// The same with a σ of its own along z, y and x, or no blur along some.
+    pub fn elliptic(sigmas: [Option<f64>; 3], side: Option<usize>) -> Result<Self, Invalid> {
+        let limit = MAX_GAUSSIAN_SIDE[usize::from(sigmas[0].is_some())];
+        let profile = |sigma: Option<f64>| -> Result<Vec<f64>, Invalid> {
+            let Some(sigma) = sigma else { return Ok(vec![1.0]) };
+            require!(
+                sigma.is_finite() && sigma > 0.0,
+                "a Gaussian PSF needs a positive sigma, as in gaussian:1.5"
+            );
+            let side = side.unwrap_or((2.0 * (3.0 * sigma).ceil() + 1.0) as usize);
+            require!(
+                (1..=limit).contains(&side),
+                "a Gaussian PSF is 1 to {limit} pixels wide, as in gaussian:1.5:11"
+            );
+            let square = |index: usize| (index as f64 - (side - 1) as f64 / 2.0).powi(2);
+            Ok((0..side)
+                .map(|index| libm::exp((square(side / 2) - square(index)) / (2.0 * sigma) / sigma))
+                .collect())
+        };
+        let [deep, down, across] = [profile(sigmas[0])?, profile(sigmas[1])?, profile(sigmas[2])?];
+        Self::new(Grid::from_fn([deep.len(), down.len(), across.len()], |[z, y, x]| {
+            (deep[z] * down[y] * across[x]) as f32
+        }))
+    }
+
+    /// A warning for each way in which this PSF is likely not what was meant, for an image of this shape.
+    pub fn doubts(&self, observed: Shape) -> Vec<String> {
+        let (side, weights) = (self.shape(), || self.weights.points().zip(&self.weights.values));
+        let origin = side.map(|side| side / 2);
+        // Of equal peaks, as in a flat PSF, the nearest to the origin.
+        let distance = |at: Shape| (0..3).map(|axis| at[axis].abs_diff(origin[axis])).max().unwrap_or(0);
+        let peak = weights()
+            .fold((origin, f32::MIN), |best, (at, &weight)| {
+                if (weight, std::cmp::Reverse(distance(at))) > (best.1, std::cmp::Reverse(distance(best.0))) {
+                    (at, weight)
+                } else {
+                    best
+                }
+            })
+            .0;
+        let centroid: [f64; 3] =
+            from_fn(|axis| weights().map(|(at, &weight)| at[axis] as f64 * f64::from(weight)).sum());
+        let is_shifted =
+            distance(peak) > 1 && (0..3).any(|axis| (centroid[axis] - origin[axis] as f64).abs() > 1.0);
+        let negative: f64 = weights().map(|(_, &weight)| f64::from(-weight).max(0.0)).sum();
+        let place = |at: Shape| format!("{:?}", &at[usize::from(side[0] == 1)..]);
+        let mut doubts = Vec::new();
+        if peak == [0; 3] && distance(peak) > 1 {
+            doubts.push("the PSF peaks in its corner, as FFT code stores it; centre it first, as numpy.fft.fftshift does".into());
+        } else if is_shifted {
+            doubts.push(format!("the PSF peaks at {} and not at its centre {}, which shifts the result; crop it around its peak unless that is meant", place(peak), place(origin)));
+        }
+        if negative > 0.05 {
+            doubts.push(format!("the PSF's negative values weigh {:.0} % of its sum; subtract less background from it, or crop its wings", 100.0 * negative));
+        }
+        if (0..3).any(|axis| observed[axis] > 1 && self.support().shape()[axis] > observed[axis]) {
+            doubts.push("the PSF is larger than the image, so most unknowns lie outside the frame and the run is slow; crop the PSF if its wings are faint".into());
+        }
+        doubts
     }
 
     /// No blur.

@@ -20,8 +20,8 @@ pub fn simulate(truth: &Grid, restoration: &Restoration, seed: u64) -> Result<Gr
         "the truth has NaN or infinite values; replace them"
     );
     require!(
-        restoration.noise != Noise::Poisson || truth.values.iter().all(|value| (0.0..=1e12).contains(value)),
-        "the truth must hold mean counts from 0 to 1e12; clip it, or scale it with --peak"
+        restoration.noise != Noise::Poisson || truth.values.iter().all(|value| *value >= 0.0),
+        "the truth has negative values, which no photon count has; clip it, or use --noise gaussian:SIGMA"
     );
     let (side, stride) = (restoration.psf().shape(), stride(truth.shape, restoration.upsample.unwrap_or(1))?);
     let blurred: Shape = match restoration.boundary {
@@ -42,13 +42,27 @@ pub fn simulate(truth: &Grid, restoration: &Restoration, seed: u64) -> Result<Gr
     let mut observed = geometry.observe(&scene);
     // A named generator, so that a seed keeps its meaning across versions of `rand`.
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-    for value in &mut observed.values {
-        *value = match restoration.noise {
-            Noise::Gaussian(Some(sigma)) => {
-                (f64::from(*value) + sigma * rng.sample::<f64, _>(StandardNormal)) as f32
+    let detector = &restoration.detector;
+    detector.check(restoration.noise, observed.shape)?;
+    for (pixel, value) in observed.values.iter_mut().enumerate() {
+        let light = detector.exposure.at(pixel) * f64::from(*value) + detector.background.at(pixel);
+        let reading = match restoration.noise {
+            Noise::Gaussian(Some(sigma)) => light + sigma * rng.sample::<f64, _>(StandardNormal),
+            _ => {
+                require!(
+                    light.is_nan() || light * detector.gain <= 1e12,
+                    "a pixel would get more than 1e12 counts; scale the truth with --peak"
+                );
+                let photons = Poisson::new(light * detector.gain).map_or(0.0, |poisson| rng.sample(poisson));
+                let read = if detector.read_noise > 0.0 {
+                    detector.read_noise * rng.sample::<f64, _>(StandardNormal)
+                } else {
+                    0.0
+                };
+                (photons + read) / detector.gain
             }
-            _ => Poisson::new(f64::from(*value)).map_or(0.0, |poisson| rng.sample(poisson) as f32),
         };
+        *value = (reading + detector.offset) as f32;
     }
     Ok(observed)
 }

@@ -1,6 +1,7 @@
 //! Potentials g: their proximal operators and their values, a span at a time.
 
 mod custom;
+mod detector;
 mod gaussian;
 mod norm;
 mod poisson;
@@ -23,6 +24,8 @@ use crate::{Invalid, Shape, Span, require};
 pub enum Potential {
     /// z − y ln z. Its data arrays hold the counts y.
     Poisson,
+    /// The same in the mean e · (z + f), on one component. Its data arrays hold y, the exposure e and the floor f.
+    Detector,
     /// (z − y)² / 2σ². Its data arrays hold y.
     Gaussian {
         /// σ.
@@ -65,7 +68,11 @@ pub(crate) struct Site<'a> {
 impl Potential {
     /// The number of data arrays for hyperedges of `components` rows.
     pub fn arrays(&self, components: usize) -> usize {
-        if matches!(self, Self::Poisson | Self::Gaussian { .. }) { components } else { 0 }
+        match self {
+            Self::Poisson | Self::Gaussian { .. } => components,
+            Self::Detector => 3,
+            _ => 0,
+        }
     }
 
     /// The weight of a prior.
@@ -95,6 +102,7 @@ impl Potential {
     pub(crate) fn prox(&self, site: Site, step: f32, z: &mut Plane, spare: &mut [f32]) {
         match *self {
             Self::Poisson => poisson::prox(site, step, z),
+            Self::Detector => detector::prox(site, step, z),
             Self::Gaussian { sigma } => {
                 gaussian::prox(site, (f64::from(step) / (f64::from(step) + sigma * sigma)) as f32, z)
             }
@@ -133,6 +141,7 @@ impl Potential {
         out.fill(0.0);
         match *self {
             Self::Poisson => poisson::evaluate(site, v, out),
+            Self::Detector => detector::evaluate(site, v, out),
             Self::Gaussian { sigma } => gaussian::evaluate(site, sigma, v, out),
             Self::Magnitude { weight } => norm::evaluate_each(site, weight as f32, v, out),
             Self::GroupNorm { weight } => norm::evaluate(site, weight as f32, v, out),

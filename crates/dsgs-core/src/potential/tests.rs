@@ -94,3 +94,15 @@ fn gaussian_and_magnitude_proxes_minimise_their_objectives() {
         );
     }
 }
+
+#[test]
+fn detector_prox_minimises_its_objective() {
+    for (count, exposure, floor, point) in
+        [(0.0, 0.5, 2.0, 1.0), (9.0, 1.7, 0.0, -4.0), (30.0, 0.2, 40.0, 11.0)]
+    {
+        let slope = |w: f64| 0.8 * (exposure - count / w) + w - floor - point;
+        let (found, _) =
+            apply(&Potential::Detector, 0.8, &[count as f32, exposure as f32, floor as f32], &[point as f32]);
+        assert!((found[0] - (minimiser(slope) - floor)).abs() < 1e-4);
+    }
+}

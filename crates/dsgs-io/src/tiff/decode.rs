@@ -6,10 +6,11 @@ use tiff::ColorType;
 use tiff::decoder::{Decoder, DecodingResult, Limits};
 use tiff::tags::Tag;
 
+use super::description::Description;
 use super::retag::{Packed, retag};
 use crate::error::{Decoded, Unreadable};
 use crate::image::{check_held, room_for, unpack};
-use crate::{Format, Image, Sample};
+use crate::{Coordinates, Format, Image, Sample};
 
 type Reader<'a> = Decoder<Cursor<&'a [u8]>>;
 
@@ -45,12 +46,12 @@ impl Page {
         Ok(Self { height: height as usize, width, samples, channels, bits, planar })
     }
 
-    fn shape(self) -> Vec<usize> {
-        match (self.channels, self.planar) {
-            (1, _) => vec![self.height, self.width],
-            (channels, true) => vec![channels, self.height, self.width],
-            (channels, false) => vec![self.height, self.width, channels],
+    fn axes(self) -> Vec<(char, usize)> {
+        let mut axes = vec![('Y', self.height), ('X', self.width)];
+        if self.channels > 1 {
+            axes.insert(if self.planar { 0 } else { 2 }, ('C', self.channels));
         }
+        axes
     }
 
     /// Appends the page's values, without alpha.
@@ -88,6 +89,26 @@ impl Page {
     }
 }
 
+/// The pixel size: the description's, or else that of the resolution tags if their unit is known.
+fn coordinates(reader: &mut Reader, description: &Description) -> Coordinates {
+    let in_centimetres =
+        reader.find_tag_unsigned::<u16>(Tag::ResolutionUnit).is_ok_and(|unit| unit == Some(3));
+    let unit = description.unit.clone().or(in_centimetres.then(|| "cm".into()));
+    let mut tagged = |tag| match reader.find_tag(tag) {
+        Ok(Some(tiff::decoder::ifd::Value::Rational(pixels, length))) if unit.is_some() => {
+            Some(f64::from(length) / f64::from(pixels))
+        }
+        _ => None,
+    };
+    let [z, y, x] = description.spacing;
+    let spacing = [z, y.or(tagged(Tag::YResolution)), x.or(tagged(Tag::XResolution))];
+    Coordinates {
+        spacing: spacing.map(|step| step.filter(|step| step.is_normal() && *step > 0.0)),
+        unit,
+        ..Coordinates::default()
+    }
+}
+
 pub(crate) fn decode<T: Sample>(mut bytes: Vec<u8>) -> Decoded<Image<T>> {
     let packings = retag(&mut bytes).ok_or_else(|| Unreadable::damaged("its list of pages is broken"))?;
     let mut limits = Limits::default();
@@ -109,9 +130,22 @@ pub(crate) fn decode<T: Sample>(mut bytes: Vec<u8>) -> Decoded<Image<T>> {
             "its pages differ in size or type; save each series as a file of its own".into(),
         ));
     }
-    let mut shape = first.shape();
-    if pages.len() > 1 {
-        shape.insert(0, pages.len());
+    reader.seek_to_image(0)?;
+    let description =
+        Description::parse(&reader.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default());
+    if let Some(stated) = description.pages.filter(|&stated| stated > pages.len()) {
+        return Err(Unreadable(format!(
+            "it announces {stated} images and lists {}; it is cut short, or an ImageJ stack over 4 GB, which must be saved as OME-TIFF",
+            pages.len()
+        )));
+    }
+    let coordinates = coordinates(&mut reader, &description);
+    let (axes, shape): (String, Vec<usize>) =
+        description.axes_of(pages.len(), first.channels > 1).into_iter().chain(first.axes()).unzip();
+    if axes.matches('C').count() > 1 {
+        return Err(Unreadable(
+            "it has channels both within and across its pages; save them as one kind".into(),
+        ));
     }
     let is_compressed = reader.find_tag_unsigned::<u16>(Tag::Compression)?.is_some_and(|codec| codec != 1);
     let bits = shape.iter().fold(first.bits as u128, |bits, &side| bits.saturating_mul(side as u128));
@@ -121,5 +155,5 @@ pub(crate) fn decode<T: Sample>(mut bytes: Vec<u8>) -> Decoded<Image<T>> {
         reader.seek_to_image(index)?;
         page.read(&mut reader, &mut values)?;
     }
-    Ok(Image { values, shape, format: Format::Tiff })
+    Ok(Image { axes, coordinates, ..Image::new(values, shape, Format::Tiff) })
 }

@@ -34,6 +34,8 @@ impl Point {
 pub enum Stroke {
     /// A solid line through markers, each with its spread as a bar.
     Measured,
+    /// A solid line with no markers, over its spread as a band.
+    Banded,
     /// A dashed line with no markers.
     Predicted,
 }
@@ -103,6 +105,16 @@ impl LineChart {
                         5,
                         colour.stroke_width(1 + u32::from(!curve.label.is_empty())),
                     ))?;
+                    continue;
+                }
+                if curve.stroke == Stroke::Banded {
+                    let edge =
+                        |side: usize| curve.points.iter().map(move |point| (point.x, point.spread[side]));
+                    chart.draw_series([Polygon::new(
+                        edge(0).chain(edge(1).rev()).collect::<Vec<_>>(),
+                        colour.mix(0.25),
+                    )])?;
+                    chart.draw_series(LineSeries::new(line, colour))?;
                     continue;
                 }
                 chart.draw_series(LineSeries::new(line, colour.stroke_width(2)))?;

@@ -1,14 +1,14 @@
-//! Model files: any posterior as TOML, and partitions as lists of owners.
+//! Model files: any posterior as TOML.
 
 use std::ops::Range;
 use std::path::Path;
 
-use dsgs_core::{Builder, Invalid, OperatorSource, Potential, Problem, TermSource};
+use dsgs_core::{Builder, OperatorSource, Potential, Problem, TermSource};
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
+use super::{read_array, shape_of};
 use crate::error::{Error, Result};
-use crate::restore::{read_array, shape_of};
 
 type Key<T> = Option<Spanned<T>>;
 
@@ -195,18 +195,4 @@ impl Reader<'_> {
             beta2,
         })
     }
-}
-
-/// Reads worker numbers from an array file or from text, such as METIS writes.
-pub(crate) fn read_owners(path: &Path) -> Result<Vec<u32>> {
-    let owner = |(entry, value): (usize, f64)| match value as u32 {
-        owner if f64::from(owner) == value => Ok(owner),
-        _ => Err(Invalid(format!(
-            "{}: entry {} is {value}; give worker numbers from 0 up",
-            path.display(),
-            entry + 1
-        ))
-        .into()),
-    };
-    dsgs_io::read::<f64>(path)?.values.into_iter().enumerate().map(owner).collect()
 }

@@ -1,0 +1,129 @@
+//! Effective sample size and split R-hat, from a few means of consecutive batches of samples.
+
+use dsgs_kernels::huge_vec;
+
+/// When this many batches are full, neighbours merge.
+const BATCHES: usize = 16;
+
+/// The R-hat of a chain whose halves have nothing in common.
+const MAX_RHAT: f32 = 10.0;
+
+pub(super) const BYTES_PER_PIXEL: usize = BATCHES * size_of::<f32>();
+
+/// The means of each pixel's batches, one array a batch.
+pub(super) struct Batches {
+    pixels: usize,
+    means: Vec<f32>,
+}
+
+/// The blocks in a batch, once `blocks` blocks have come.
+fn batch_length(blocks: u32) -> u32 {
+    blocks.div_ceil(BATCHES as u32).next_power_of_two()
+}
+
+impl Batches {
+    pub fn new(pixels: usize) -> Self {
+        Self { pixels, means: huge_vec(0.0, BATCHES * pixels) }
+    }
+
+    /// Takes the means of block number `block`, of the pixels from `first` on.
+    pub fn add(&mut self, block: u32, first: usize, block_means: &[f32]) {
+        let (length, pixels) = (batch_length(block + 1), self.pixels);
+        if length > batch_length(block) {
+            for batch in 0..BATCHES / 2 {
+                for pixel in first..first + block_means.len() {
+                    self.means[batch * pixels + pixel] = 0.5
+                        * (self.means[2 * batch * pixels + pixel]
+                            + self.means[(2 * batch + 1) * pixels + pixel]);
+                }
+            }
+        }
+        let (weight, means) = (
+            1.0 / (block % length + 1) as f32,
+            &mut self.means[(block / length) as usize * pixels + first..],
+        );
+        means.iter_mut().zip(block_means).for_each(|(mean, &new)| {
+            *mean = if weight == 1.0 { new } else { *mean + weight * (new - *mean) }
+        });
+    }
+
+    /// The effective sample size and split R-hat of a pixel whose `samples` have this variance.
+    ///
+    /// With under two whole batches nothing shows that the chain moves, so both say that it does not.
+    pub fn diagnose(&self, pixel: usize, samples: u32, block_length: u32, variance: f64) -> (f64, f64) {
+        let blocks = samples / block_length;
+        let (length, mut means) = (batch_length(blocks), [0.0; BATCHES]);
+        let means = &mut means[..(blocks / length) as usize];
+        if means.len() < 2 || variance <= 0.0 {
+            return (1.0, f64::from(MAX_RHAT));
+        }
+        means
+            .iter_mut()
+            .enumerate()
+            .for_each(|(batch, mean)| *mean = f64::from(self.means[batch * self.pixels + pixel]));
+        let (count, average) =
+            (means.len() as f64, |means: &[f64]| means.iter().sum::<f64>() / means.len() as f64);
+        let mean = average(means);
+        let covariance = |lag: usize| {
+            means.iter().zip(&means[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>() / count
+        };
+        // Batches as short as the chain's memory are correlated: take them as a first-order process.
+        // The 1 / count undoes the bias that subtracting their own mean gives the correlation.
+        let correlation =
+            (covariance(1) / covariance(0).max(f64::MIN_POSITIVE) + 1.0 / count).clamp(-0.3, 0.9);
+        let variance_of_mean = covariance(0) / (count - 1.0) * (1.0 + correlation) / (1.0 - correlation);
+        let effective =
+            variance / variance_of_mean * f64::from(samples) / (count * f64::from(length * block_length));
+
+        let half = means.len() / 2;
+        let between = (average(&means[..half]) - average(&means[means.len() - half..])).powi(2) / 2.0;
+        let within = (variance - between / 2.0).max(variance / f64::from(MAX_RHAT * MAX_RHAT));
+        (effective.clamp(1.0, f64::from(samples)), (1.0 + between / within).sqrt().min(f64::from(MAX_RHAT)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::*;
+
+    /// The medians over many chains x ← memory · x + noise of 3000 samples, whose level drifts by `drift` sd.
+    fn medians(memory: f64, drift: f64) -> [f64; 2] {
+        let mut rng = StdRng::seed_from_u64(1);
+        let mut chain = |_| {
+            let (mut x, mut batches) = (rng.sample::<f64, _>(rand_distr::StandardNormal), Batches::new(1));
+            let mut step = |at: i32| {
+                x = memory * x
+                    + (1.0 - memory * memory).sqrt() * rng.sample::<f64, _>(rand_distr::StandardNormal);
+                x + drift * f64::from(at) / 3000.0
+            };
+            let samples: Vec<f64> = (0..3000).map(&mut step).collect();
+            (0..).zip(samples.chunks_exact(32)).for_each(|(block, samples)| {
+                batches.add(block, 0, &[(samples.iter().sum::<f64>() / 32.0) as f32])
+            });
+            let mean = samples.iter().sum::<f64>() / 3000.0;
+            batches
+                .diagnose(0, 3000, 32, samples.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / 2999.0)
+                .into()
+        };
+        let found: Vec<[f64; 2]> = (0..301).map(&mut chain).collect();
+        [0, 1].map(|which| {
+            let mut values: Vec<f64> = found.iter().map(|pair| pair[which]).collect();
+            values.sort_by(f64::total_cmp);
+            values[150]
+        })
+    }
+
+    #[test]
+    fn an_autoregressive_chain_has_its_known_size_and_a_drift_shows() {
+        for memory in [0.5, 0.95, 0.99] {
+            let [size, rhat] = medians(memory, 0.0);
+            assert!(
+                (size / (3000.0 * (1.0 - memory) / (1.0 + memory)) - 1.0).abs() < 0.3 && rhat < 1.06,
+                "{memory}: {size}, {rhat}"
+            );
+        }
+        assert!(medians(0.5, 3.0)[1] > 1.3);
+    }
+}

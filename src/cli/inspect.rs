@@ -1,0 +1,75 @@
+//! The `inspect` command.
+
+use std::path::PathBuf;
+
+use dsgs_core::require;
+use dsgs_io::ORDER;
+
+use super::{print, values};
+use crate::error::Result;
+use crate::input::Stack;
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Inspect {
+    /// Any input file; for one image of a FITS file, FILE[NAME] or FILE[NUMBER]
+    file: PathBuf,
+    /// Meaning of the file's axes, where it does not say
+    #[arg(long, value_name = "ZYX", value_parser = values::axes)]
+    axes: Option<String>,
+    /// Also save the values as float64, with the axes in the order T, C, Z, Y, X
+    #[arg(long, value_name = "FILE.npy")]
+    save: Option<PathBuf>,
+    /// Replace that file if it exists
+    #[arg(long)]
+    overwrite: bool,
+}
+
+impl Inspect {
+    pub fn run(self) -> Result<()> {
+        if let Some(path) = &self.save {
+            require!(
+                self.overwrite || !path.exists(),
+                "{} exists; add --overwrite, or choose another name",
+                path.display()
+            );
+        }
+        let Stack { shelf, values } = Stack::<f64>::read(&self.file, self.axes.as_deref())?;
+        let kept = || {
+            ORDER.chars().zip(shelf.sides).filter(|&(letter, side)| {
+                side > 1 || letter == 'X' || (letter == 'Y' && shelf.axes.contains('Y'))
+            })
+        };
+        let (letters, shape): (String, Vec<usize>) = kept().unzip();
+        print(format_args!(
+            "stored      {:?} as {}\nread        {shape:?} as {letters}\n",
+            shelf.file_shape(),
+            shelf.axes
+        ));
+        let known = || values.iter().copied().filter(|value| !value.is_nan());
+        let (least, most, sum) =
+            (known().fold(f64::NAN, f64::min), known().fold(f64::NAN, f64::max), known().sum::<f64>());
+        let kind =
+            if known().all(|value| value.fract() == 0.0) { "whole numbers" } else { "not all whole numbers" };
+        print(format_args!(
+            "values      {least} to {most}, sum {sum}, {kind}\nmissing     {} NaN\n",
+            values.len() - known().count()
+        ));
+        for (letter, spacing) in "ZYX"
+            .chars()
+            .zip(shelf.coordinates.spacing)
+            .filter_map(|(letter, spacing)| Some((letter, spacing?)))
+        {
+            print(format_args!(
+                "spacing {letter}   {spacing} {}\n",
+                shelf.coordinates.unit.as_deref().unwrap_or_default().escape_debug()
+            ));
+        }
+        print(format_args!(
+            "results as  {}{}\n",
+            shelf.format.extension(),
+            if shelf.coordinates.has_header() { ", with the header's coordinates" } else { "" }
+        ));
+        self.save.map(|path| dsgs_io::write_npy(&path, &shape, &values)).transpose()?;
+        Ok(())
+    }
+}
