@@ -1,5 +1,6 @@
 //! Timing one iteration of one program on one generated problem.
 
+use std::io::Write;
 use std::process::Command;
 use std::time::Instant;
 
@@ -7,8 +8,12 @@ use dsgs_core::Grid;
 use dsgs_core::imaging::{Boundary, Psf, Restoration, demo_scene, simulate};
 use dsgs_io::Format;
 use dsgs_kernels::{Kernels, NoiseRow, NoiseScratch};
+use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 const NUMPY_ITERATIONS: u32 = 15;
+
+/// The unknowns and rows of the sparse model, each row with ten non-zeros.
+const SPARSE_SIDE: usize = 1_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Blur {
@@ -49,6 +54,10 @@ pub enum Subject {
     PerPixelOf(Case, usize),
     /// The floor: seven normals a pixel and nothing else.
     Noise(Case),
+    /// SciPy's two products with a sparse matrix whose rows read within this many columns of the diagonal.
+    SciPy(usize),
+    /// A whole iteration with that matrix.
+    Sparse(usize),
 }
 
 pub struct Bench(tempfile::TempDir);
@@ -77,24 +86,76 @@ impl Bench {
         names
     }
 
+    /// The stem of the sparse model's files, made on first use.
+    fn sparse_files(&self, reach: usize) -> String {
+        let (stem, mut rng) = (format!("sparse-{reach}"), StdRng::seed_from_u64(0));
+        if let Ok(file) = std::fs::File::create_new(self.0.path().join(format!("{stem}.mtx"))) {
+            let mut file = std::io::BufWriter::new(file);
+            writeln!(
+                file,
+                "%%MatrixMarket matrix coordinate real general\n{SPARSE_SIDE} {SPARSE_SIDE} {}",
+                10 * SPARSE_SIDE
+            )
+            .unwrap();
+            for (row, entry) in (0..10 * SPARSE_SIDE).map(|at| (at / 10, at % 10)) {
+                let column = (row + if entry == 0 { 0 } else { rng.random_range(0..reach) }) % SPARSE_SIDE;
+                writeln!(file, "{} {} {}", row + 1, column + 1, rng.random_range(1..100)).unwrap();
+            }
+            dsgs_io::write(
+                &self.0.path().join("data.npy"),
+                Format::Npy,
+                &[SPARSE_SIDE],
+                &vec![1.0; SPARSE_SIDE],
+            )
+            .unwrap();
+            let term = format!(
+                "operator = 'matrix'\nfile = '{stem}.mtx'\npotential = 'gaussian'\ndata = 'data.npy'\nsigma = 1"
+            );
+            std::fs::write(
+                self.0.path().join(format!("{stem}.toml")),
+                format!("shape = [{SPARSE_SIDE}]\n[[term]]\n{term}"),
+            )
+            .unwrap();
+        }
+        stem
+    }
+
     fn output(&self, command: &mut Command, advice: &str) -> String {
         let output = command.current_dir(self.0.path()).output().expect(advice);
         assert!(output.status.success(), "{}\n{advice}", String::from_utf8_lossy(&output.stderr));
         String::from_utf8(output.stdout).unwrap()
     }
 
+    fn python(&self, script: &str, arguments: &str) -> f64 {
+        let mut command = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
+        command
+            .arg(format!("{}/benches/speed/{script}", env!("CARGO_MANIFEST_DIR")))
+            .args(arguments.split_whitespace());
+        self.output(&mut command, "set PYTHON to a Python that has numpy and scipy").trim().parse().unwrap()
+    }
+
+    fn dsgs(&self, flags: &str, simd: &str) -> f64 {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_dsgs-orchestrate"));
+        self.output(
+            command.args(flags.split_whitespace()).arg("--overwrite").env("DSGS_SIMD", simd),
+            "dsgs failed",
+        );
+        let summary = std::fs::read(self.0.path().join("dsgs-out/summary.json")).unwrap();
+        serde_json::from_slice::<serde_json::Value>(&summary).unwrap()["timing"]["seconds_per_iteration"]
+            .as_f64()
+            .unwrap()
+    }
+
     /// Seconds an iteration.
     pub fn time(&self, subject: Subject) -> f64 {
         match subject {
-            Subject::NumPy(case) => {
-                let mut command = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
-                command.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/benches/speed/numpy_baseline.py"));
-                command.args(self.files(case)).arg(NUMPY_ITERATIONS.to_string());
-                self.output(&mut command, "set PYTHON to a Python that has numpy and scipy")
-                    .trim()
-                    .parse()
-                    .unwrap()
+            Subject::NumPy(case) => self
+                .python("numpy_baseline.py", &format!("{} {NUMPY_ITERATIONS}", self.files(case).join(" "))),
+            Subject::SciPy(reach) => {
+                self.python("scipy_baseline.py", &format!("{}.mtx", self.sparse_files(reach)))
             }
+            Subject::Sparse(reach) => self
+                .dsgs(&format!("--model {}.toml --iterations 100 --workers 1", self.sparse_files(reach)), ""),
             Subject::PerPixelOf(case, side) => {
                 self.time(Subject::Dsgs(case)) * (side as f64 / case.side as f64).powi(2)
             }
@@ -118,18 +179,11 @@ impl Bench {
             }
             Subject::Dsgs(case) => {
                 let [counts, psf] = self.files(case);
-                let flags = format!(
-                    "{counts} --psf {psf} --boundary full --kappa 1 --alpha2 1 --beta2 1 --iterations {} --overwrite {}",
-                    case.iterations, case.flags
-                );
-                let mut command = Command::new(env!("CARGO_BIN_EXE_dsgs-orchestrate"));
-                self.output(
-                    command.args(flags.split_whitespace()).env("DSGS_SIMD", case.simd),
-                    "dsgs failed",
-                );
-                let summary = std::fs::read(self.0.path().join("dsgs-out/summary.json")).unwrap();
-                let summary: serde_json::Value = serde_json::from_slice(&summary).unwrap();
-                summary["timing"]["seconds_per_iteration"].as_f64().unwrap()
+                let model = "--boundary full --kappa 1 --alpha2 1 --beta2 1";
+                self.dsgs(
+                    &format!("{counts} --psf {psf} {model} --iterations {} {}", case.iterations, case.flags),
+                    case.simd,
+                )
             }
         }
     }

@@ -10,10 +10,10 @@ const REPEATS: usize = 3;
 
 /// A label, then the times to divide.
 fn rows() -> Vec<(&'static str, Subject, Subject)> {
-    use Subject::{Dsgs, Noise, NumPy, PerPixelOf};
+    use Subject::{Dsgs, Noise, NumPy, PerPixelOf, SciPy, Sparse};
     let paper = Case { side: 512, blur: Blur::Gaussian(7), iterations: 1000, flags: "--workers 1", simd: "" };
     let against_numpy = |label, case| (label, NumPy(case), Dsgs(case));
-    let large = Case { side: 1024, iterations: 300, ..paper };
+    let large = Case { side: 1024, iterations: 250, ..paper };
     let on = |flags| Dsgs(Case { flags, ..large });
     let near = on("--workers 2 --mode spmd");
     let far = on("--workers 2 --mode spmd --latency 10ms");
@@ -43,6 +43,8 @@ fn rows() -> Vec<(&'static str, Subject, Subject)> {
             on("--workers 2 --mode client-server --latency 10ms"),
             far,
         ),
+        ("Sparse, banded: SciPy's two products / dsgs", SciPy(2000), Sparse(2000)),
+        ("Sparse, scattered: SciPy's two products / dsgs", SciPy(1_000_000), Sparse(1_000_000)),
     ]
 }
 

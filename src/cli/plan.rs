@@ -23,7 +23,7 @@ fn probe(layout: &Layout, problem: &Problem, plan: &Plan) -> Result<Costs> {
 pub(super) fn show(flags: &RunFlags) -> Result<()> {
     let (chain, layout) = (flags.chain.chain()?, flags.placement.layout()?);
     let task = flags.task(&chain)?;
-    let problem = task.pose(&task.sources[0], None)?.problem;
+    let problem = task.pose(&task.sources[0])?.problem;
     let model = &problem.model;
     let mut plan = layout.plan(model, layout.worker_count(model))?;
     let costs = probe(&layout, &problem, &plan);

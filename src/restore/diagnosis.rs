@@ -75,18 +75,19 @@ pub(super) fn warnings(fit: &Fit, diagnostics: &Diagnostics, iterations: u32, bu
     }
     if let Some(ratio) = fit.flux_ratio.filter(|ratio| (ratio - 1.0).abs() > FLUX_TOLERANCE) {
         let remedy = if ratio > 1.0 {
-            "bin the image, or raise --kappa and lower the first --alpha2 and --beta2"
+            "dark pixels are lifted, so bin the image, or raise --kappa towards 10 over the mean count"
         } else {
             "lower --kappa, and check --boundary"
         };
         warnings.push(format!(
-            "the result does not fit the data: it predicts {ratio:.2} times the observed counts; {remedy}"
+            "the result does not fit the data: it predicts {} times the observed counts; {remedy}",
+            significant(ratio)
         ));
     }
     match fit.chi_square {
         Some(mean_square) if mean_square > CHI_SQUARE[1] => warnings.push(format!(
-            "the result does not fit the data: residuals are {:.1} times the noise; check the PSF and the noise (--gain or --noise), or lower --kappa",
-            mean_square.sqrt()
+            "the result does not fit the data: residuals are {} times the noise; check the PSF and the noise (--gain or --noise), or lower --kappa",
+significant(mean_square.sqrt())
         )),
         Some(mean_square) if mean_square < CHI_SQUARE[0] => warnings.push(format!(
             "residuals are only {:.2} of the stated noise, so the intervals are too wide; check --gain, --offset or --noise",

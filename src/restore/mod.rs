@@ -2,7 +2,6 @@
 
 mod collect;
 mod diagnosis;
-mod kappa;
 mod mode;
 mod report;
 mod results;

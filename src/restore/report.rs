@@ -115,7 +115,7 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
     blocks.extend([
         Block::Heading("Checks".into()),
         Block::Text(
-            "Effective samples and R-hat are medians over the pixels. The last three should be near 1."
+            "Effective samples and R-hat are medians over the pixels. R-hat, the ratio of counts and the mean squared residual should be near 1."
                 .into(),
         ),
         Block::Table(checks(summary)),

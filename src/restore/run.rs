@@ -3,12 +3,10 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use dsgs_core::imaging::Posed;
 use dsgs_core::{Chain, Plan, Region, Span, Transition, require};
 use dsgs_io::Format;
 
 use super::collect::{Collector, Findings, Pictures};
-use super::kappa::choose_kappa;
 use super::mode::find_mode;
 use super::results::{self, Results};
 use super::samples::SampleFile;
@@ -63,7 +61,7 @@ struct Run<'a> {
 
 pub(crate) fn restore(task: &Task, request: &Request) -> Result<Summary> {
     let (started, Request { chain, layout, .. }) = (Instant::now(), request);
-    let problem = task.pose(&task.sources[0], None)?.problem;
+    let problem = task.pose(&task.sources[0])?.problem;
     chain.check_suits(&problem.model)?;
     require!(
         !request.find_mode || chain.transition != Transition::Sgs2019,
@@ -125,21 +123,9 @@ fn unlike_processors(plan: &Plan, cluster: &Cluster) -> Option<String> {
 }
 
 impl Run<'_> {
-    /// The posterior of a source, with κ chosen if the user left it open.
-    fn pose(&self, source: &Source) -> Result<Posed> {
-        let (posed, restoration) = (self.task.pose(source, None)?, &self.task.restoration);
-        let by_rule = posed.problem.model.terms.iter().find_map(|term| term.potential.weight());
-        let (Source::Image(frame), None, Some(by_rule)) = (source, restoration.kappa, by_rule) else {
-            return Ok(posed);
-        };
-        let start = by_rule / posed.parameter_unit;
-        drop(posed);
-        self.task.pose(source, choose_kappa(restoration, &frame.grid, start, &self.request.chain)?)
-    }
-
     fn frame(&mut self, index: usize) -> Result<()> {
         let (Request { chain, layout, .. }, source) = (self.request, &self.task.sources[index]);
-        let posed = self.pose(source)?;
+        let posed = self.task.pose(source)?;
         let (problem, label) =
             (&posed.problem, if let Source::Image(frame) = source { frame.label.as_str() } else { "" });
         let plan = if matches!(source, Source::Model(_)) {

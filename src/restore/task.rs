@@ -101,13 +101,9 @@ impl Task {
         Ok(Self { truth: Some(truth.values), ..self })
     }
 
-    /// The posterior of a source, under `kappa` if that is given and the user's is not.
-    pub fn pose(&self, source: &Source, kappa: Option<f64>) -> Result<Posed> {
+    pub fn pose(&self, source: &Source) -> Result<Posed> {
         match source {
-            Source::Image(frame) => {
-                Ok(Restoration { kappa: self.restoration.kappa.or(kappa), ..self.restoration.clone() }
-                    .pose(frame.grid.clone())?)
-            }
+            Source::Image(frame) => Ok(self.restoration.pose(frame.grid.clone())?),
             Source::Model(posed) => Ok(posed.clone()),
         }
     }

@@ -2,7 +2,7 @@
 
 use crate::support::{Scratch, eventually, hosts};
 
-const ENDLESS: &str = "image.npy --psf psf.npy --iterations 100000000 --thin 10000 --halo paper --kappa 1";
+const ENDLESS: &str = "image.npy --psf psf.npy --iterations 100000000 --thin 10000 --halo paper";
 
 #[test]
 fn an_unreachable_worker_is_named() {

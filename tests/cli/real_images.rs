@@ -1,4 +1,4 @@
-//! Stacks, volumes, detectors, awkward PSFs, the choice of κ, and the diagnostics.
+//! Stacks, volumes, detectors, awkward PSFs, and the diagnostics.
 
 use crate::experiments::render_offline;
 use crate::support::Scratch;
@@ -30,7 +30,7 @@ fn channels_keep_their_ratios_and_their_place() {
 }
 
 #[test]
-fn a_volume_with_a_detector_and_a_chosen_kappa_has_the_same_bits_in_every_mode() {
+fn a_volume_with_a_detector_has_the_same_bits_in_every_mode() {
     let scratch = Scratch::new();
     scratch.save("cube.npy", &[9, 14, 15], |at| (20 + at / 210 * 9 + at % 15 / 8 * 40) as f32);
     scratch.save("flat.npy", &[14, 15], |at| 1e11 * (1.0 + (at % 15) as f32 / 20.0));
