@@ -50,6 +50,8 @@ pub struct Case {
 pub enum Subject {
     NumPy(Case),
     Dsgs(Case),
+    /// Half the time of the slower of two separate runs side by side.
+    Twice(Case),
     /// The same, scaled to the pixel count of an image of this side.
     PerPixelOf(Case, usize),
     /// The floor: seven normals a pixel and nothing else.
@@ -156,6 +158,15 @@ impl Bench {
             }
             Subject::Sparse(reach) => self
                 .dsgs(&format!("--model {}.toml --iterations 100 --workers 1", self.sparse_files(reach)), ""),
+            Subject::Twice(case) => {
+                let other = Self::new();
+                self.files(case);
+                other.files(case);
+                std::thread::scope(|scope| {
+                    let beside = scope.spawn(|| other.time(Subject::Dsgs(case)));
+                    self.time(Subject::Dsgs(case)).max(beside.join().unwrap()) / 2.0
+                })
+            }
             Subject::PerPixelOf(case, side) => {
                 self.time(Subject::Dsgs(case)) * (side as f64 / case.side as f64).powi(2)
             }

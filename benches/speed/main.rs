@@ -10,7 +10,7 @@ const REPEATS: usize = 3;
 
 /// A label, then the times to divide.
 fn rows() -> Vec<(&'static str, Subject, Subject)> {
-    use Subject::{Dsgs, Noise, NumPy, PerPixelOf, SciPy, Sparse};
+    use Subject::{Dsgs, Noise, NumPy, PerPixelOf, SciPy, Sparse, Twice};
     let paper = Case { side: 512, blur: Blur::Gaussian(7), iterations: 1000, flags: "--workers 1", simd: "" };
     let against_numpy = |label, case| (label, NumPy(case), Dsgs(case));
     let large = Case { side: 1024, iterations: 250, ..paper };
@@ -33,10 +33,15 @@ fn rows() -> Vec<(&'static str, Subject, Subject)> {
         ("512², L = 7: dsgs / its noise alone", Dsgs(paper), Noise(paper)),
         (
             "A pixel at 4096² / at 512²",
-            PerPixelOf(Case { side: 4096, iterations: 40, ..paper }, 512),
-            Dsgs(Case { iterations: 40, ..paper }),
+            PerPixelOf(Case { side: 4096, iterations: 20, ..paper }, 512),
+            Dsgs(Case { iterations: 20, ..paper }),
         ),
         ("1024², gRPC: 1 worker / 2 workers", on("--workers 1 --mode spmd"), near),
+        (
+            "1024², the most that two cores give: 1 run / half of 2 at once",
+            on("--workers 1"),
+            Twice(Case { flags: "--workers 1", ..large }),
+        ),
         ("1024², 2 workers: 10 ms latency / none", far, near),
         (
             "1024², 2 workers, 10 ms latency: client-server / SPMD",

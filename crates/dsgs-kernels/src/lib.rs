@@ -21,7 +21,7 @@ mod update;
 
 pub use dispatch::Kernels;
 pub use fused::StepRows;
-pub use memory::huge_vec;
+pub use memory::{huge_vec, prefetch};
 pub use noise::{NOISE_BLOCK, NoiseRow, NoiseScratch};
 pub use sparse::Entry;
 pub use statistics::HISTOGRAM_BINS;

@@ -28,9 +28,10 @@ impl<'a> Prefetcher<'a> {
     }
 }
 
+/// Starts to bring the memory at any address into the cache.
 #[inline(always)]
-#[allow(unsafe_code)]
-pub(crate) fn prefetch(_value: *const f32) {
+#[allow(unsafe_code, clippy::not_unsafe_ptr_arg_deref)]
+pub fn prefetch<T>(_value: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE, and a prefetch cannot fault.
     unsafe {

@@ -49,6 +49,18 @@ fn on_circle(squared_radius: f32, word: u32) -> [f32; 2] {
     [radius * f32::from_bits(cosine.to_bits() ^ (word & 0x8000_0000)), radius * (t * sine)]
 }
 
+#[inline(always)]
+fn on_circles(
+    squared_radii: &[u32; LANES],
+    words: &[u32; LANES],
+    first: &mut [f32; LANES],
+    second: &mut [f32; LANES],
+) {
+    for lane in 0..LANES {
+        [first[lane], second[lane]] = on_circle(f32::from_bits(squared_radii[lane]), words[lane]);
+    }
+}
+
 /// Blocks that are made at a time.
 const BATCH: usize = 12;
 
@@ -95,15 +107,11 @@ kernels! {
                 (first[lane], third[lane]) = (a.to_bits(), b.to_bits());
             }
             prefetcher.step();
-            for lane in 0..count {
-                let [a, b] = on_circle(f32::from_bits(first[lane]), second[lane]);
-                let [c, d] = on_circle(f32::from_bits(third[lane]), fourth[lane]);
-                [first[lane], second[lane], third[lane], fourth[lane]] = [a.to_bits(), b.to_bits(), c.to_bits(), d.to_bits()];
-            }
             for (index, block) in (0..BATCH).zip(batch) {
-                for (quarter, words) in block.as_chunks_mut::<LANES>().0.iter_mut().zip(&scratch.0) {
-                    *quarter = bytemuck::cast(words.as_chunks::<LANES>().0[index]);
-                }
+                let words = |words: &[u32; BATCH * LANES]| words.as_chunks::<LANES>().0[index];
+                let ([a, b, c, d], _) = block.as_chunks_mut::<LANES>() else { continue };
+                on_circles(&words(first), &words(second), a, b);
+                on_circles(&words(third), &words(fourth), c, d);
             }
         }
     }

@@ -3,7 +3,7 @@
 //! Bin k holds the samples in (k − 1, k] / scale, and the scale is a power of two. So coarsening
 //! merges whole bins and loses no count, and exact zeros have a bin to themselves.
 
-use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels, huge_vec};
+use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels, huge_vec, prefetch};
 
 use crate::grid::MAX_SPAN;
 
@@ -11,6 +11,9 @@ pub(super) const BYTES_PER_PIXEL: usize = size_of::<Counts>() + 2 * size_of::<f3
 
 /// Bin numbers stay below this, so that f32 holds them exactly.
 const MAX_BIN: f64 = (1u32 << 22) as f64;
+
+/// How many pixels ahead the histograms are prefetched.
+const AHEAD: usize = 32;
 
 /// The scale of a histogram whose samples are all zero.
 const FINEST_SCALE: f32 = (1u128 << 100) as f32;
@@ -45,6 +48,7 @@ impl Histograms {
         let bins = &mut self.bins[..x.len()];
         self.kernels.histogram_bins(x, scales, firsts, bins);
         for (pixel, (Counts(counts), &bin)) in self.counts[first..].iter_mut().zip(&*bins).enumerate() {
+            prefetch(std::ptr::from_ref(counts).wrapping_add(AHEAD));
             match counts.get_mut(bin as usize) {
                 Some(count) => *count = count.saturating_add(1),
                 None => widen(counts, &mut scales[pixel], &mut firsts[pixel], x[pixel]),

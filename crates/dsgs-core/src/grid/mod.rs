@@ -6,7 +6,7 @@ mod region;
 mod region_set;
 
 pub use dense::Grid;
-pub(crate) use plane::Plane;
+pub(crate) use plane::{LINE, Plane};
 pub(crate) use region::MAX_SPAN;
 pub use region::{Region, Shape, Span};
 pub(crate) use region_set::RegionSet;

@@ -5,7 +5,7 @@ use std::array::from_fn;
 use super::{Grid, Region, Span};
 
 /// Values in a cache line.
-const LINE: usize = 16;
+pub(crate) const LINE: usize = 16;
 
 /// Layers of f32 on a box, zero at first. Columns that are multiples of 16 start a cache line.
 #[derive(Debug)]
@@ -24,7 +24,7 @@ impl Plane {
         // An odd number of lines, so that the rows under a stencil fall in different cache sets.
         let row = (width.div_ceil(LINE) | 1) * LINE;
         let layer_stride = depth * height * row;
-        let data = dsgs_kernels::huge_vec(0.0f32, layers * layer_stride + 2 * LINE);
+        let data = dsgs_kernels::huge_vec(0.0f32, layers * layer_stride + 4 * LINE);
         let aligned = (LINE - data.as_ptr().addr() / size_of::<f32>() % LINE) % LINE;
         let origin = aligned + region.low[2].rem_euclid(LINE as isize) as usize;
         Self { region, strides: [height * row, row, 1], layers, layer_stride, origin, data }
@@ -66,11 +66,21 @@ impl Plane {
         &self.data[self.position(0, point)..]
     }
 
+    /// The same from the start of that point's cache line, and how many values earlier that is.
+    ///
+    /// Whole lines may be read around any row of the plane, though what lies outside it means nothing.
+    pub fn whole_lines_from(&self, point: [isize; 3]) -> (&[f32], usize) {
+        let skipped = point[2].rem_euclid(LINE as isize) as usize;
+        (&self.data[self.position(0, point) - skipped..], skipped)
+    }
+
+    #[inline]
     pub fn row(&self, layer: usize, span: Span) -> &[f32] {
         debug_assert_eq!(span.region().intersect(self.region), span.region());
         &self.data[self.position(layer, span.start)..][..span.len]
     }
 
+    #[inline]
     pub fn row_mut(&mut self, layer: usize, span: Span) -> &mut [f32] {
         debug_assert_eq!(span.region().intersect(self.region), span.region());
         let start = self.position(layer, span.start);

@@ -10,6 +10,9 @@ const MAX_GAUSSIAN_SIDE: [usize; 2] = [4095, 255];
 /// Smaller shares of the PSF cannot change an f32 sum, but would make it slow as denormal numbers.
 const NEGLIGIBLE: f64 = 1e-25;
 
+/// The share of a PSF that may be cut from each side. All sides together stay under half an f32's last digit.
+const FAINT_MARGIN: f64 = 1e-8;
+
 /// What lies beyond the observed frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Boundary {
@@ -122,12 +125,20 @@ impl Psf {
         self.weights.shape
     }
 
-    /// The smallest box that holds all non-zero weights.
+    /// The smallest box that holds the weights, but for margins too faint for an f32 sum to notice.
     fn support(&self) -> Region {
-        let points = self.weights.points().zip(&self.weights.values).filter(|&(_, &weight)| weight != 0.0);
-        points
-            .map(|(point, _)| Region::at(point.map(|index| index as isize), [1; 3]))
-            .fold(Region::EMPTY, Region::hull)
+        let mut masses = self.shape().map(|side| vec![0.0; side]);
+        for (point, &weight) in self.weights.points().zip(&self.weights.values) {
+            (0..3).for_each(|axis| masses[axis][point[axis]] += f64::from(weight).abs());
+        }
+        let faint = |slices: &mut dyn Iterator<Item = &f64>| {
+            let running = slices.scan(0.0, |sum, mass| Some(*sum + mass).inspect(|&total| *sum = total));
+            running.take_while(|&sum| sum < FAINT_MARGIN).count() as isize
+        };
+        Region {
+            low: from_fn(|axis| faint(&mut masses[axis].iter())),
+            high: from_fn(|axis| masses[axis].len() as isize - faint(&mut masses[axis].iter().rev())),
+        }
     }
 
     /// That box, and the weights in it reversed: the taps of a convolution.

@@ -20,10 +20,14 @@ impl Direct {
             taps: taps.map(|(at, &weight)| Tap { offset: input.distance(0, at), weight }).collect(),
         }
     }
+
+    pub fn apply_to(&self, data: &[f32], out: &mut [f32]) {
+        self.kernels.stencil(&self.taps, data, out);
+    }
 }
 
 impl Filter for Direct {
     fn apply(&mut self, input: &Plane, corner: [isize; 3], out: &mut [f32]) {
-        self.kernels.stencil(&self.taps, input.from(corner), out);
+        self.apply_to(input.from(corner), out);
     }
 }

@@ -5,7 +5,7 @@ use dsgs_kernels::Kernels;
 use super::convolution::{Filter, reversed};
 use super::direct::Direct;
 use crate::Grid;
-use crate::grid::{MAX_SPAN, Plane};
+use crate::grid::{LINE, MAX_SPAN, Plane};
 
 /// The share of a PSF's mass that factoring may move: a few roundings of a float32 file.
 const TOLERANCE: f64 = 1e-6;
@@ -54,7 +54,7 @@ pub(super) struct Separable {
 impl Separable {
     pub fn new(kernels: Kernels, factors: &Factors, input: &Plane) -> Self {
         let reach = factors.along.values.len() - 1;
-        let row = Plane::scratch(MAX_SPAN + reach, 1);
+        let row = Plane::scratch(MAX_SPAN + reach + 2 * LINE, 1);
         let (across, along) =
             (Direct::new(kernels, &factors.across, input), Direct::new(kernels, &factors.along, &row));
         Self { across, along, reach, row }
@@ -63,7 +63,10 @@ impl Separable {
 
 impl Filter for Separable {
     fn apply(&mut self, input: &Plane, corner: [isize; 3], out: &mut [f32]) {
-        self.across.apply(input, corner, self.row.line_mut(0, out.len() + self.reach));
-        self.along.apply(&self.row, [0; 3], out);
+        // On whole cache lines the first pass has no split loads and no scalar tail.
+        let (data, skipped) = input.whole_lines_from(corner);
+        let row = self.row.line_mut(0, (skipped + out.len() + self.reach).next_multiple_of(LINE));
+        self.across.apply_to(data, row);
+        self.along.apply_to(&row[skipped..], out);
     }
 }
