@@ -157,7 +157,7 @@ impl Bench {
                 self.python("scipy_baseline.py", &format!("{}.mtx", self.sparse_files(reach)))
             }
             Subject::Sparse(reach) => self
-                .dsgs(&format!("--model {}.toml --iterations 100 --workers 1", self.sparse_files(reach)), ""),
+                .dsgs(&format!("--model {}.toml --iterations 300 --workers 1", self.sparse_files(reach)), ""),
             Subject::Twice(case) => {
                 let other = Self::new();
                 self.files(case);

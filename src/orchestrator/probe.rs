@@ -15,6 +15,9 @@ use crate::net::emulation::Emulation;
 /// About how long each measurement lasts, in seconds, where one round is shorter.
 const PROBE_SECONDS: f64 = 0.08;
 
+/// A shared processor's speed wanders, so operations are timed for longer.
+const FLOP_SECONDS: f64 = 0.4;
+
 /// The sizes of the messages that measure bandwidth, in values. The next is tried while one is too quick.
 const ECHO_SIZES: [usize; 3] = [1 << 11, 1 << 15, 1 << 19];
 
@@ -37,11 +40,11 @@ fn flop_cost(plan: &Plan, accounts: &[Account]) -> f64 {
     accounts.iter().enumerate().map(cost).sum::<f64>() / accounts.len() as f64
 }
 
-/// A first round to warm up, then about [`PROBE_SECONDS`] more.
-fn time_rounds(session: &mut Session, round: u32) -> Result<Vec<Account>> {
+/// A first round to warm up, then about `seconds` more.
+fn time_rounds(session: &mut Session, round: u32, seconds: f64) -> Result<Vec<Account>> {
     session.advance(round, &mut ())?;
     let accounts = session.advance(2 * round, &mut ())?;
-    match (PROBE_SECONDS / Account::slowest(&accounts).seconds).min(500.0) as u32 {
+    match (seconds / Account::slowest(&accounts).seconds).min(500.0) as u32 {
         0 => Ok(accounts),
         more => session.advance((2 + more) * round, &mut ()),
     }
@@ -73,7 +76,8 @@ fn links(cluster: &Cluster, count: usize, emulation: Emulation) -> Result<Costs>
     let problem =
         Problem { frame: model.domain(), model, arrays: vec![(Field::X, Grid::filled(shape, 0.0))] };
     let mut session = Session::start(cluster, Job { emulation, ..Job::new(plan, TIMING_CHAIN) }, &problem)?;
-    let latency = Account::slowest(&time_rounds(&mut session, 1)?).seconds_per_iteration() / 2.0;
+    let latency =
+        Account::slowest(&time_rounds(&mut session, 1, PROBE_SECONDS)?).seconds_per_iteration() / 2.0;
 
     let empty = median_echo(&mut session, 1)?;
     let mut byte = 0.0;
@@ -100,7 +104,7 @@ pub(crate) fn measure_costs(
         plan.clone(),
         Chain { transition: if is_2019 { Transition::Sgs2019 } else { Transition::Psgla }, ..TIMING_CHAIN },
     );
-    let flop = flop_cost(plan, &time_rounds(&mut Session::start(cluster, job, problem)?, 2)?);
+    let flop = flop_cost(plan, &time_rounds(&mut Session::start(cluster, job, problem)?, 2, FLOP_SECONDS)?);
     let count = plan.placement().workers();
     if count == 1 {
         return Ok(Costs { flop, ..Costs::default() });

@@ -11,6 +11,9 @@ const BOUNDING_STEPS: usize = 6;
 const POWER_STEPS: usize = 60;
 const SHORTFALL: f64 = 0.3;
 
+/// Larger matrices keep the proven bound, since the power steps would take longer than planning all else.
+const MAX_REFINED: usize = 4_000_000;
+
 /// AᵀA v, with `weight` applied to each entry of A.
 fn gram(matrix: &Matrix, weight: impl Fn(f32) -> f32, v: &[f64]) -> Vec<f64> {
     let mut out = vec![0.0; v.len()];
@@ -32,7 +35,7 @@ pub(super) fn norm_squared_bound(matrix: &Matrix) -> f64 {
         bound = bound.min(next.iter().zip(&v).map(|(next, v)| next / v).fold(0.0, f64::max));
         v = next.into_iter().map(|next| (next / bound).max(1e-100)).collect();
     }
-    if matrix.entries.iter().all(|entry| entry.weight >= 0.0) {
+    if matrix.entries.len() > MAX_REFINED || matrix.entries.iter().all(|entry| entry.weight >= 0.0) {
         return bound;
     }
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);

@@ -5,7 +5,7 @@ use crate::operator::compress;
 use crate::{Invalid, MAX_WORKERS, Matrix, Model, require};
 
 /// METIS sees at most about this many links, spread evenly over the hyperedges, to keep it quick.
-const MAX_LINKS: usize = 3_000_000;
+const MAX_LINKS: usize = 2_000_000;
 
 /// The work on a vertex beside its non-zeros, in non-zeros.
 const VERTEX_WORK: i32 = 4;
@@ -113,7 +113,8 @@ fn metis_parts(matrices: &[&Matrix], count: usize, parts: usize) -> Option<Vec<u
     metis::Graph::new(1, parts as i32, &starts, &neighbours)
         .ok()?
         .set_vwgt(&weights)
-        .part_recursive(&mut owners)
+        .set_option(metis::option::NIter(3))
+        .part_kway(&mut owners)
         .ok()?;
     let mut used = vec![false; parts];
     owners.iter().for_each(|&part| used[part as usize] = true);
