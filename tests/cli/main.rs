@@ -3,6 +3,7 @@
 mod bad_input;
 mod experiments;
 mod faults;
+mod formats;
 mod models;
 mod real_images;
 mod results;
