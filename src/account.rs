@@ -19,6 +19,14 @@ impl Account {
         self.seconds - self.wait_seconds
     }
 
+    /// Counts a time in which the chain stood still as spread evenly over its iterations.
+    pub fn add_pause(&mut self, pause: std::time::Duration) {
+        let (pause, mean) = (pause.as_secs_f64(), self.seconds_per_iteration());
+        self.squared_seconds += pause * (2.0 * mean + pause / f64::from(self.iterations.max(1)));
+        self.seconds += pause;
+        self.wait_seconds += pause;
+    }
+
     pub fn seconds_per_iteration(&self) -> f64 {
         self.seconds / f64::from(self.iterations.max(1))
     }

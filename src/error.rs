@@ -15,6 +15,14 @@ pub(crate) enum Error {
     Report(#[from] dsgs_report::Error),
     #[error("worker {name}: {reason}")]
     Worker { name: String, reason: String },
+    /// A worker that died, hung or was cut off. Others might do its work.
+    #[error("worker {name}: {reason}")]
+    Lost { name: String, reason: String },
+    #[error("worker {name}: {reason}")]
+    Busy { name: String, reason: String },
+    /// A run that has stopped, and can be taken up again.
+    #[error("{cause}\nresume with: {command}")]
+    Stopped { cause: Box<Self>, command: String },
     #[error("interrupted")]
     Interrupted,
     /// A broken promise of dsgs itself.
@@ -36,7 +44,7 @@ impl Error {
 
     pub fn exit_status(&self) -> u8 {
         match self {
-            Self::Invalid(_) | Self::File(dsgs_io::Error::Read { .. }) => 2,
+            Self::Invalid(_) | Self::File(dsgs_io::Error::Read { .. } | dsgs_io::Error::Later { .. }) => 2,
             _ => 1,
         }
     }

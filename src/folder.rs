@@ -1,6 +1,6 @@
-//! A folder of results, which changes only when a whole new set is ready.
+//! A folder of results, which one run holds at a time and which changes only when a whole new set is ready.
 
-use std::fs;
+use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use dsgs_core::require;
@@ -8,17 +8,82 @@ use tempfile::TempDir;
 
 use crate::error::{Error, Result};
 
+const STAGE_PREFIX: &str = ".dsgs-stage-";
+const LOCK: &str = ".dsgs-lock";
+
+/// The right to write in a folder. The system takes it back however its holder ends.
+struct Lock {
+    folder: PathBuf,
+    /// Whether the folder is to go again if it stays empty.
+    is_new: bool,
+    _file: File,
+}
+
+impl Lock {
+    fn take(folder: &Path) -> Result<Self> {
+        let (is_new, path, shown) = (!folder.exists(), folder.join(LOCK), folder.display());
+        loop {
+            let file = fs::create_dir_all(folder)
+                .and_then(|()| File::options().create(true).append(true).open(&path));
+            let file = file.map_err(|error| unwritable(folder, error))?;
+            match file.try_lock() {
+                Err(TryLockError::WouldBlock) => {
+                    return Err(Error::invalid(format!(
+                        "another run is writing in {shown}; wait for it, or choose another folder"
+                    )));
+                }
+                Err(TryLockError::Error(error)) => {
+                    tracing::warn!("warning: {shown} cannot be locked ({error}); start no other run in it")
+                }
+                // The last holder removed this file after it was opened here.
+                #[cfg(unix)]
+                Ok(())
+                    if file
+                        .metadata()
+                        .is_ok_and(|file| std::os::unix::fs::MetadataExt::nlink(&file) == 0) =>
+                {
+                    continue;
+                }
+                Ok(()) => {}
+            }
+            return Ok(Self { folder: folder.into(), is_new, _file: file });
+        }
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(self.folder.join(LOCK));
+        let _ = self.is_new.then(|| fs::remove_dir(&self.folder));
+    }
+}
+
+fn unwritable(folder: &Path, error: std::io::Error) -> Error {
+    Error::invalid(format!("cannot write in {}: {error}; choose another folder with --out", folder.display()))
+}
+
+/// The names in a folder; none if it cannot be read.
+pub(crate) fn names_in(folder: &Path) -> impl Iterator<Item = String> + use<> {
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.file_name().to_string_lossy().into())
+}
+
 /// New results are staged in a hidden folder inside the user's, and moved up together.
 pub(crate) struct Folder {
     path: PathBuf,
     stage: TempDir,
     /// Every name that a result can have.
     names: Vec<String>,
+    _lock: Lock,
 }
 
 impl Folder {
-    /// Refuses a folder that has results of these `names`, unless they may be replaced.
-    pub fn check_free(path: &Path, names: &[String], overwrite: bool) -> Result<()> {
+    /// Makes sure, before any work, that results of these `names` can be written to `path`.
+    pub fn claim(path: &Path, names: Vec<String>, overwrite: bool) -> Result<Self> {
+        let _lock = Lock::take(path)?;
         if let Some(name) = names.iter().find(|name| path.join(name).exists()) {
             require!(
                 overwrite,
@@ -26,19 +91,19 @@ impl Folder {
                 path.display()
             );
         }
-        Ok(())
+        // What killed runs have left.
+        names_in(path)
+            .filter(|name| name.starts_with(STAGE_PREFIX))
+            .for_each(|name| drop(fs::remove_dir_all(path.join(name))));
+        let stage = tempfile::Builder::new()
+            .prefix(STAGE_PREFIX)
+            .tempdir_in(path)
+            .map_err(|error| unwritable(path, error))?;
+        Ok(Self { path: path.into(), stage, names, _lock })
     }
 
-    /// Makes sure, before any work, that results of these `names` can be written to `path`.
-    pub fn claim(path: &Path, names: Vec<String>, overwrite: bool) -> Result<Self> {
-        Self::check_free(path, &names, overwrite)?;
-        let shown = path.display();
-        let stage = fs::create_dir_all(path)
-            .and_then(|()| tempfile::Builder::new().prefix(".dsgs-partial-").tempdir_in(path));
-        let unwritable = |error| {
-            Error::invalid(format!("cannot write in {shown}: {error}; choose another folder with --out"))
-        };
-        Ok(Self { path: path.into(), stage: stage.map_err(unwritable)?, names })
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     /// Where to write the result called `name`.

@@ -52,6 +52,10 @@ pub(crate) fn watch() -> Result<()> {
     start().map(drop).map_err(Error::system("watch for Ctrl-C"))
 }
 
+pub(crate) fn is_requested() -> bool {
+    REQUESTED.load(Ordering::Relaxed)
+}
+
 pub(crate) fn check() -> Result<()> {
-    if REQUESTED.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    if is_requested() { Err(Error::Interrupted) } else { Ok(()) }
 }

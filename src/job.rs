@@ -22,14 +22,38 @@ pub(crate) const QUEUE: usize = 8;
 pub(crate) struct Job {
     pub plan: Plan,
     pub chain: Chain,
+    /// The iterations that the state to be loaded has behind it.
+    pub first_iteration: u32,
     pub keep_samples: bool,
     pub emulation: Emulation,
 }
 
 impl Job {
-    /// A job that keeps no samples, on the links as they are.
+    /// A job that starts afresh and keeps no samples, on the links as they are.
     pub fn new(plan: Plan, chain: Chain) -> Self {
-        Self { plan, chain, keep_samples: false, emulation: Emulation::default() }
+        Self { plan, chain, first_iteration: 0, keep_samples: false, emulation: Emulation::default() }
+    }
+
+    /// About how many bytes worker `rank` needs.
+    pub fn memory(&self, rank: usize) -> u64 {
+        let samples =
+            u32::from(self.keep_samples) * self.plan.placement().round_length().div_ceil(self.chain.thin);
+        let sample_bytes = self.plan.shard(rank).owns(Field::X).len() * size_of::<f32>();
+        self.plan.memory(rank).saturating_add(u64::from(samples) * sample_bytes as u64)
+    }
+}
+
+/// Where a worker is.
+#[derive(Clone, Debug)]
+pub(crate) struct Address {
+    pub socket: SocketAddr,
+    /// The host's name or IP address as the user wrote it, which its certificate must have.
+    pub name: String,
+}
+
+impl From<SocketAddr> for Address {
+    fn from(socket: SocketAddr) -> Self {
+        Self { socket, name: socket.ip().to_string() }
     }
 }
 
@@ -39,11 +63,13 @@ pub(crate) struct Assignment {
     pub job: Job,
     pub id: u64,
     pub rank: usize,
-    pub addresses: Vec<SocketAddr>,
+    pub addresses: Vec<Address>,
+    /// Empty, unless the halos travel by MPI.
+    pub mpi_ranks: Vec<u32>,
     pub peer_timeout: Duration,
 }
 
-/// Values from position `first` on, in C order, of a worker's part of an array.
+/// Values from point `first` on, in C order, of a worker's part of an array.
 #[derive(Clone, Debug)]
 pub(crate) struct Values {
     pub first: usize,
@@ -82,12 +108,23 @@ pub(crate) enum Event {
 #[derive(Debug)]
 pub(crate) struct Failure {
     pub message: String,
-    /// The rank whose link was lost, if that is the cause.
-    pub peer: Option<usize>,
+    pub cause: Cause,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cause {
+    /// The worker refused or could not go on, and would do so again.
+    Own,
+    /// It lost its link to this rank.
+    Link(usize),
+    /// The orchestrator lost its connection to it.
+    Gone,
+    /// It runs another job.
+    Busy,
 }
 
 impl Failure {
     pub fn new(message: impl ToString) -> Self {
-        Self { message: message.to_string(), peer: None }
+        Self { message: message.to_string(), cause: Cause::Own }
     }
 }

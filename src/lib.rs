@@ -21,10 +21,14 @@
 //! [`CustomOperator`] and [`CustomPotential`] add kinds of your own.
 
 mod account;
+mod checkpoint;
 mod cli;
 mod error;
 mod experiment;
 mod folder;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod input;
 mod interrupt;
 mod job;

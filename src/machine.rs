@@ -1,5 +1,7 @@
 //! What this process runs on.
 
+use std::path::Path;
+
 use dsgs_core::{Invalid, Kernels};
 
 /// A worker, as it describes itself.
@@ -14,11 +16,23 @@ pub(crate) struct Description {
     pub simd: String,
     /// Equal for workers whose FFTs round alike.
     pub fourier: String,
+    pub mpi: Option<Seat>,
+}
+
+/// A worker's place among those that one `mpirun` or `srun` started.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Seat {
+    /// Random, and equal for all of them.
+    pub world: u64,
+    pub rank: u32,
+}
+
+fn text(path: impl AsRef<Path>) -> String {
+    std::fs::read_to_string(path).unwrap_or_default()
 }
 
 impl Description {
     pub fn here(kernels: Kernels) -> Self {
-        let text = |path| std::fs::read_to_string(path).unwrap_or_default();
         let processors = text("/proc/cpuinfo");
         let model = processors
             .lines()
@@ -31,12 +45,37 @@ impl Description {
             cores: cores(),
             simd: kernels.name().into(),
             fourier: dsgs_core::fourier_family().into(),
+            mpi: None,
         }
     }
 }
 
 pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// The bytes of the machine's memory or of this process's cgroup, whichever is less, where Linux tells.
+pub(crate) fn memory() -> u64 {
+    let total = text("/proc/meminfo").split_whitespace().nth(1).and_then(|kib| kib.parse::<u64>().ok());
+    let limit = cgroup_limit(&text("/proc/self/cgroup"), Path::new("/sys/fs/cgroup"));
+    total.map(|kib| kib << 10).into_iter().chain(limit).min().unwrap_or(u64::MAX)
+}
+
+/// The least limit of the groups in `memberships` and of those above them, in either cgroup version.
+fn cgroup_limit(memberships: &str, mount: &Path) -> Option<u64> {
+    let of_line = |line: &str| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
+        let (root, file) = match controllers {
+            "" => (mount.to_owned(), "memory.max"),
+            "memory" => (mount.join("memory"), "memory.limit_in_bytes"),
+            _ => return None,
+        };
+        Path::new(group)
+            .ancestors()
+            .filter_map(|group| text(root.join(group).join(file)).trim().parse().ok())
+            .min()
+    };
+    memberships.lines().filter_map(of_line).min()
 }
 
 /// The kernels that `DSGS_SIMD` names, or else the fastest.
@@ -52,10 +91,41 @@ pub(crate) fn kernels() -> Result<Kernels, Invalid> {
     })
 }
 
-/// The command that started this process, quoted for a shell.
-pub(crate) fn command_line() -> String {
-    let arguments = std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());
-    let quoted =
-        arguments.map(|argument| shlex::try_quote(&argument).map_or_else(|_| argument.clone(), Into::into));
+/// A command of `dsgs-orchestrate` with these arguments, quoted for a shell.
+pub(crate) fn command_with(arguments: impl IntoIterator<Item = String>) -> String {
+    let quoted = arguments
+        .into_iter()
+        .map(|argument| shlex::try_quote(&argument).map_or_else(|_| argument.clone(), Into::into));
     std::iter::once("dsgs-orchestrate".into()).chain(quoted).collect::<Vec<String>>().join(" ")
+}
+
+pub(crate) fn arguments() -> impl Iterator<Item = String> {
+    std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned())
+}
+
+/// The command that started this process.
+pub(crate) fn command_line() -> String {
+    command_with(arguments())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_cgroup_above_a_process_sets_its_limit() {
+        let mount = tempfile::tempdir().unwrap();
+        for (file, limit) in [
+            ("job/memory.max", "500\n"),
+            ("job/step/memory.max", "max\n"),
+            ("memory/old/memory.limit_in_bytes", "70\n"),
+        ] {
+            let path = mount.path().join(file);
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, limit).unwrap();
+        }
+        let limits = ["0::/job/step", "2:cpu:/job\n4:memory:/old\n0::/", "0::/"]
+            .map(|groups| cgroup_limit(groups, mount.path()));
+        assert_eq!(limits, [Some(500), Some(70), None]);
+    }
 }

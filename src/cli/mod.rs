@@ -1,14 +1,17 @@
 //! The two command lines: flags, and turning them into work.
 
+mod access;
 mod chain;
 mod detector;
 mod experiment;
 mod inspect;
+mod manual;
 mod model;
 mod orchestrate;
 mod placement;
 mod plan;
 mod psf;
+mod resume;
 mod simulate;
 mod values;
 mod worker;
@@ -44,4 +47,15 @@ fn start_log(is_service: bool) {
 /// Prints a result. A reader that has gone, such as `head`, is no error.
 fn print(text: impl std::fmt::Display) {
     let _ = write!(std::io::stdout(), "{text}");
+}
+
+fn print_results(summary: impl std::fmt::Display, out: &std::path::Path) {
+    print(format_args!("{summary}results     {}, beside the arrays\n", out.join("report.html").display()));
+}
+
+#[cfg(fuzzing)]
+pub(crate) fn parse_as_every_value(text: &str) {
+    use values::{axes, cadence, grid, rate, size, timeout, triple};
+    let _ = (axes(text), cadence(text), grid(text), rate(text), size(text), timeout(text), triple(text));
+    let _ = (psf::PsfSource::parse(text), model::noise(text));
 }

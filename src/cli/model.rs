@@ -10,8 +10,7 @@ use super::detector::DetectorFlags;
 use super::psf::PsfSource;
 use super::values;
 use crate::error::Result;
-use crate::input::{Shelf, Stack, read_grid};
-use crate::restore::Task;
+use crate::input::{Shelf, Stack, Task, Truth, read_grid};
 
 const DEMO_SIDE: usize = 256;
 const DEMO_PEAK: f64 = 30.0;
@@ -26,7 +25,7 @@ fn kappa(text: &str) -> Result<Kappa, String> {
     values::positive(text).map(|kappa| Kappa(Some(kappa))).map_err(|usage| format!("{usage}, or auto"))
 }
 
-fn noise(text: &str) -> Result<Noise, String> {
+pub(super) fn noise(text: &str) -> Result<Noise, String> {
     match text.to_lowercase().split(':').collect::<Vec<_>>()[..] {
         ["poisson"] => Ok(Noise::Poisson),
         ["gaussian"] => Ok(Noise::Gaussian(None)),
@@ -141,7 +140,7 @@ impl ModelFlags {
             Some(path) => {
                 let stack = self.read(path)?;
                 let restoration = self.restoration(&stack.shelf)?;
-                (path.display().to_string(), stack, restoration, None)
+                (path.display().to_string(), stack, restoration, Truth::Unknown)
             }
             None => {
                 let mut restoration = self.restoration(&Shelf::plain(&[DEMO_SIDE; 2], Format::Tiff))?;
@@ -152,11 +151,13 @@ impl ModelFlags {
                     "the demo scene".into(),
                     Stack { shelf: Shelf::plain(&shape[1..], Format::Tiff), values },
                     restoration,
-                    Some(truth.values),
+                    Truth::Values(truth.values),
                 )
             }
         };
         self.mask()?.map(|mask| apply_mask(&mask, &mut stack)).transpose()?;
-        Ok(Task { truth, ..Task::of_stack(&name, stack, Restoration { splits_as_2019, ..restoration })? })
+        let mut task = Task::of_stack(name, stack, Restoration { splits_as_2019, ..restoration })?;
+        task.truth = truth;
+        Ok(task)
     }
 }

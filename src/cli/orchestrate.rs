@@ -8,9 +8,11 @@ use dsgs_io::Format;
 use super::chain::ChainFlags;
 use super::model::ModelFlags;
 use super::placement::PlacementFlags;
+use crate::checkpoint::{Cadence, Settings};
 use crate::error::Result;
+use crate::input::{Task, Truth};
 use crate::orchestrator::CHILD_COMMAND;
-use crate::restore::{Request, Task, restore};
+use crate::restore::{Destination, restore};
 
 /// Restores a blurred, noisy image with error bars, by sampling its Bayesian posterior
 #[derive(Debug, clap::Parser)]
@@ -29,6 +31,8 @@ pub(super) struct Orchestrate {
 
 #[derive(Debug, clap::Subcommand)]
 enum Subcommand {
+    /// Go on with a stopped run, or extend a finished one
+    Resume(Box<super::resume::Resume>),
     /// Blur a known image and add noise, to make test data
     Simulate(Box<super::simulate::Simulate>),
     /// Show how a file is read
@@ -38,6 +42,10 @@ enum Subcommand {
     Plan(Box<RunFlags>),
     /// Measure SPMD against client-server, and write a report
     Experiment(Box<super::experiment::Experiment>),
+    /// Print a shell's completions
+    Completions(super::manual::Completions),
+    /// Write the man pages of both programs
+    Man(super::manual::Man),
     #[command(name = CHILD_COMMAND, hide = true)]
     ChildWorker,
 }
@@ -80,6 +88,9 @@ struct OutputFlags {
     /// The true image: adds SNR, SSIM and the intervals' coverage to the summary
     #[arg(long, value_name = "FILE")]
     truth: Option<PathBuf>,
+    /// A duration, a number of iterations, or never; auto is 60s, or longer where that would slow the run
+    #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = super::values::cadence)]
+    checkpoint_every: Cadence,
 }
 
 fn format(text: &str) -> Result<Format, String> {
@@ -93,6 +104,12 @@ impl Orchestrate {
         }
         super::start_log(false);
         match self.command {
+            Some(Subcommand::Resume(resume)) => resume.run(),
+            Some(Subcommand::Completions(completions)) => {
+                completions.run();
+                Ok(())
+            }
+            Some(Subcommand::Man(man)) => man.run(),
             Some(Subcommand::Simulate(simulate)) => simulate.run(),
             Some(Subcommand::Inspect(inspect)) => inspect.run(),
             Some(Subcommand::Plan(flags)) => super::plan::show(&flags),
@@ -104,26 +121,26 @@ impl Orchestrate {
 
 impl RunFlags {
     pub fn task(&self, chain: &Chain) -> Result<Task> {
-        let task = match &self.model_file {
+        let mut task = match &self.model_file {
             Some(path) => Task::of_model_file(path)?,
             None => self.model.task(self.input.as_deref(), chain.transition == Transition::Sgs2019)?,
         };
-        match &self.output.truth {
-            Some(path) => task.with_truth(path),
-            None => Ok(task),
+        if let Some(path) = &self.output.truth {
+            task.truth = Truth::File(path.clone());
         }
+        Ok(task)
     }
 
     fn restore(self) -> Result<()> {
-        let (chain, layout) = (self.chain.chain()?, self.placement.layout()?);
+        let (chain, layout) = (self.chain.chain()?, &self.placement.layout()?);
         let task = self.task(&chain)?;
-        let OutputFlags { out, overwrite, format, save_samples, map, .. } = self.output;
-        let request = Request { chain, layout, out, overwrite, format, save_samples, find_mode: map };
-        let summary = restore(&task, &request)?;
-        super::print(format_args!(
-            "{summary}results     {}, beside the arrays\n",
-            request.out.join("report.html").display()
-        ));
+        let OutputFlags {
+            ref out, overwrite, format, save_samples, map: find_mode, checkpoint_every, ..
+        } = self.output;
+        let (run, command) = (format!("{:016x}", rand::random::<u64>()), crate::machine::command_line());
+        let settings = Settings { run, command, chain, format, save_samples, find_mode, checkpoint_every };
+        let destination = Destination { layout, out, resume_command: super::resume::command(out) };
+        super::print_results(restore(task, settings, overwrite, destination)?, out);
         Ok(())
     }
 }

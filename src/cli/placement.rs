@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use dsgs_core::{Halo, MAX_HALO, Shape, require};
 
+use super::access::AccessFlags;
 use super::values;
 use crate::error::Result;
 use crate::net::emulation::Emulation;
-use crate::orchestrator::{Hosts, Layout, Mode, Split};
+use crate::orchestrator::{Hosts, Layout, Mode, Split, Transport};
 
 #[derive(Clone, Copy, Debug)]
 struct HaloFlag(Option<Halo>);
@@ -58,6 +59,11 @@ pub(super) struct PlacementFlags {
     /// How long a worker may be silent before it counts as lost
     #[arg(long, value_name = "TIME", default_value = "15s", value_parser = values::timeout)]
     peer_timeout: Duration,
+    /// What carries the values between --hosts [default: mpi if they were started with it]
+    #[arg(long, requires = "hosts")]
+    transport: Option<Transport>,
+    #[command(flatten)]
+    access: AccessFlags,
 }
 
 impl PlacementFlags {
@@ -87,10 +93,21 @@ impl PlacementFlags {
             bandwidth: self.bandwidth,
         };
         emulation.validate()?;
+        let (hosts, access) =
+            (self.hosts.as_deref().map(Hosts::from_argument).transpose()?, self.access.access()?);
+        match &hosts {
+            Some(hosts) => access.warn_if_in_clear(hosts.sockets()),
+            None if access.tls.is_some() => {
+                tracing::info!("TLS is for --hosts; this run stays on one machine")
+            }
+            None => {}
+        }
         Ok(Layout {
             mode,
             workers: self.workers,
-            hosts: self.hosts.as_deref().map(Hosts::from_argument).transpose()?,
+            hosts,
+            access,
+            transport: self.transport,
             tiles: self.grid,
             split: self.split,
             owners: self.partition.as_deref().map(crate::input::read_owners).transpose()?,

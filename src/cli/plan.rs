@@ -1,6 +1,6 @@
 //! The `plan` command.
 
-use dsgs_core::imaging::describe;
+use dsgs_core::imaging::{Posed, describe};
 use dsgs_core::{Costs, Field, Operator, Plan, Problem};
 use dsgs_report::{bytes, seconds};
 
@@ -22,8 +22,11 @@ fn probe(layout: &Layout, problem: &Problem, plan: &Plan) -> Result<Costs> {
 
 pub(super) fn show(flags: &RunFlags) -> Result<()> {
     let (chain, layout) = (flags.chain.chain()?, flags.placement.layout()?);
-    let task = flags.task(&chain)?;
-    let problem = task.pose(&task.sources[0])?.problem;
+    let (mut task, mut arrays) = (flags.task(&chain)?, Vec::new());
+    let first = task.sources.swap_remove(0);
+    let Posed { model, frame, .. } =
+        task.pose(first, &mut |field, grid| arrays.push((field, grid.clone())))?;
+    let problem = Problem { model, frame, arrays };
     let model = &problem.model;
     let mut plan = layout.plan(model, layout.worker_count(model))?;
     let costs = probe(&layout, &problem, &plan);

@@ -4,6 +4,9 @@ use std::time::Duration;
 
 use dsgs_core::Shape;
 
+use crate::checkpoint::Cadence;
+use crate::net::liveness::PATIENCES;
+
 fn finite(text: &str) -> Option<f64> {
     text.trim().parse().ok().filter(|value: &f64| value.is_finite())
 }
@@ -66,14 +69,45 @@ pub(super) fn duration(text: &str) -> Result<Duration, String> {
 }
 
 pub(super) fn timeout(text: &str) -> Result<Duration, String> {
-    Some(duration(text)?).filter(|timeout| timeout.as_millis() >= 100).ok_or("give at least 100ms".into())
+    Some(duration(text)?).filter(|timeout| PATIENCES.contains(timeout)).ok_or("give at least 100ms".into())
+}
+
+pub(super) fn cadence(text: &str) -> Result<Cadence, String> {
+    match (text, whole(text), duration(text)) {
+        ("auto", ..) => Ok(Cadence::Auto),
+        ("never", ..) => Ok(Cadence::Never),
+        (_, Ok(iterations), _) => Ok(Cadence::Iterations(iterations)),
+        (_, _, Ok(interval)) if !interval.is_zero() => Ok(Cadence::Seconds(interval.as_secs_f64())),
+        _ => Err("give a duration such as 60s, a number of iterations from 1, auto or never".into()),
+    }
+}
+
+/// A number, and the unit after it.
+fn split_unit(text: &str) -> (&str, &str) {
+    let (number, unit) =
+        text.split_at(text.rfind(|c: char| c.is_ascii_digit() || c == '.').map_or(0, |last| last + 1));
+    (number, unit.trim())
+}
+
+/// Bytes. As in Docker and Slurm, a bare prefix is binary.
+pub(super) fn size(text: &str) -> Result<u64, String> {
+    let (number, unit) = split_unit(text);
+    let unit = unit.to_lowercase();
+    let factor = ["", "k", "m", "g", "t"].into_iter().zip(0..).find_map(|(prefix, power)| {
+        match unit.strip_prefix(prefix)? {
+            "b" => Some(1000f64.powi(power)),
+            "" | "i" | "ib" => Some(1024f64.powi(power)),
+            _ => None,
+        }
+    });
+    let size = positive(number).ok().zip(factor).map(|(number, factor)| (number * factor) as u64);
+    size.filter(|&size| size >= 100_000)
+        .ok_or("give a size of at least 100 kB, with its unit, such as 512M, 8GB or 8GiB".into())
 }
 
 /// Bits a second. Bytes must be spelt `B/s`, since `mbps` means bits to people and bytes to `tc`.
 pub(super) fn rate(text: &str) -> Result<f64, String> {
-    let text = text.trim();
-    let unit_at = text.rfind(|c: char| c.is_ascii_digit() || c == '.').map_or(0, |last| last + 1);
-    let unit = text[unit_at..].trim_start();
+    let (number, unit) = split_unit(text);
     let prefixes = [("k", 1e3), ("m", 1e6), ("g", 1e9), ("t", 1e12), ("", 1.0)];
     let bits = prefixes.into_iter().find_map(|(prefix, size)| {
         unit.get(..prefix.len()).filter(|start| start.eq_ignore_ascii_case(prefix))?;
@@ -85,7 +119,7 @@ pub(super) fn rate(text: &str) -> Result<f64, String> {
             }
         }
     });
-    let rate = positive(&text[..unit_at]).ok().zip(bits).map(|(number, bits)| number * bits);
+    let rate = positive(number).ok().zip(bits).map(|(number, bits)| number * bits);
     rate.ok_or("give a rate with its unit, such as 100Mbit, 2.5Gbit or 125MB/s".into())
 }
 
@@ -101,6 +135,11 @@ mod tests {
         for text in ["1000", "1G", "1GB", "0Mbit", "-1Gbit", "Gbit", "1µbit"] {
             assert!(rate(text).is_err(), "{text}");
         }
+        assert_eq!(
+            ["2M", "2 MiB", "2mb", "1.5G", "200000"].map(|text| size(text).unwrap()),
+            [2 << 20, 2 << 20, 2_000_000, 3 << 29, 200_000]
+        );
+        assert!(size("8").is_err() && size("8 bits").is_err() && cadence("0").is_err());
         for text in ["0.25ms", "250us", "250 µs"] {
             assert_eq!(duration(text), Ok(Duration::from_micros(250)), "{text}");
         }

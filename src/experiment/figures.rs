@@ -104,7 +104,7 @@ pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
 
 /// Compute against waiting, and the busiest worker's traffic, at one point.
 pub(super) fn breakdown(point: &[&Measurement]) -> Result<Vec<Figure>> {
-    let name = |row: &Row| format!("{}{}", row.series.label(), if row.oversubscribed { " *" } else { "" });
+    let name = |row: &Row| format!("{}{}", row.label(), if row.oversubscribed { " *" } else { "" });
     let bars = |parts: fn(&Row) -> Vec<f64>| {
         point.iter().map(|Measurement { row, .. }| (name(row), parts(row))).collect()
     };
@@ -161,5 +161,9 @@ pub(super) fn graphs(point: &[&Measurement]) -> Result<Vec<Figure>> {
         Ok(Graph { nodes: (0..*workers).map(place).collect(), links, colour: *series as usize }
             .figure(caption)?)
     };
-    point.iter().map(figure).collect()
+    point
+        .iter()
+        .filter(|measurement| measurement.row.transport == point[0].row.transport)
+        .map(figure)
+        .collect()
 }

@@ -4,6 +4,7 @@ use dsgs_report::{rate, seconds, significant};
 
 use super::Kind;
 use super::record::{Results, Row};
+use crate::orchestrator::Transport;
 
 /// What sets a row's point apart from the others.
 pub(super) fn place(kind: Kind, row: &Row) -> String {
@@ -18,10 +19,12 @@ pub(super) fn place(kind: Kind, row: &Row) -> String {
     }
 }
 
-/// The fastest SPMD row and the fastest client-server row of a point.
-fn rivals(results: &Results, point: usize) -> Option<(&Row, &Row)> {
+/// The fastest SPMD row and the fastest client-server row of a point, over one transport.
+fn rivals(results: &Results, point: usize, transport: Transport) -> Option<(&Row, &Row)> {
     let fastest = |spmd: bool| {
-        let rows = results.rows().filter(|row| row.point == point && row.series.is_spmd() == spmd);
+        let rows = results
+            .rows()
+            .filter(|row| row.point == point && row.transport == transport && row.series.is_spmd() == spmd);
         rows.min_by(|a, b| a.seconds_per_iteration.total_cmp(&b.seconds_per_iteration))
     };
     fastest(true).zip(fastest(false))
@@ -51,9 +54,11 @@ pub(super) fn sentence(results: &Results) -> String {
     if matches!(kind, Kind::Strong | Kind::Weak) {
         return scaling(results);
     }
-    let (Some(first), Some(last)) =
-        (rivals(results, 0), rivals(results, results.finished_points().saturating_sub(1)))
-    else {
+    let transport = results.rows().next().map_or(Transport::Grpc, |row| row.transport);
+    let (Some(first), Some(last)) = (
+        rivals(results, 0, transport),
+        rivals(results, results.finished_points().saturating_sub(1), transport),
+    ) else {
         return "No point has finished.".into();
     };
     if first.0.oversubscribed || kind == Kind::Architecture {
@@ -64,7 +69,17 @@ pub(super) fn sentence(results: &Results) -> String {
                 "On {} workers {traffic}; they shared cores, so no speed-up is claimed.",
                 first.0.workers
             ),
-            false => format!("On {} workers SPMD was {}, and {traffic}.", first.0.workers, comparison(first)),
+            false => {
+                let over_mpi = rivals(results, 0, Transport::Mpi).filter(|_| transport != Transport::Mpi);
+                let over_mpi = over_mpi
+                    .map(|rivals| format!(" Over MPI it was {}.", comparison(rivals)))
+                    .unwrap_or_default();
+                format!(
+                    "On {} workers SPMD was {}, and {traffic}.{over_mpi}",
+                    first.0.workers,
+                    comparison(first)
+                )
+            }
         };
     }
     let at = |rivals: (&Row, &Row)| format!("{} at {}", comparison(rivals), place(kind, rivals.0));

@@ -5,13 +5,13 @@ use std::hash::{DefaultHasher, Hasher};
 use dsgs_core::imaging::{Boundary, Psf, Restoration, demo_scene, simulate};
 use dsgs_core::{Costs, Estimate, Field, Halo, Placement, Plan, Problem};
 
-use super::Options;
 use super::design::{Series, Setting};
 use super::record::{Measurement, Row};
+use super::{Kind, Options};
 use crate::account::{Account, Throughput};
 use crate::error::{Error, Result};
 use crate::job::Job;
-use crate::orchestrator::{Cluster, Member, Session, TIMING_CHAIN, measure_costs};
+use crate::orchestrator::{Cluster, Member, Session, TIMING_CHAIN, Transport, measure_costs};
 
 /// Iterations before the timed ones. Every architecture must have the same bits after them.
 const WARM_UP: u32 = 8;
@@ -57,20 +57,29 @@ pub(super) fn measure(
     let problem = restoration.problem(simulate(&demo_scene(setting.size, 30.0), &restoration, 0)?)?;
     let plan =
         |series: Series, costs: &Costs| series.plan(&options.layout, &problem.model, setting.workers, costs);
-    let costs =
-        measure_costs(cluster, &problem, &plan(Series::SpmdPaper, &Costs::default())?, setting.emulation)?;
-    let bench = Bench { options, cluster, point, setting, problem: &problem };
-    let measurements = options
-        .series(setting.workers)
-        .into_iter()
-        .map(|series| bench.time(series, plan(series, &costs)?, costs));
-    let measurements = measurements.collect::<Result<Vec<_>>>()?;
+    let (bench, usual) =
+        (Bench { options, cluster, point, setting, problem: &problem }, cluster.transport.get());
+    let is_compared =
+        options.kind == Kind::Architecture && options.layout.transport.is_none() && usual == Transport::Mpi;
+    let mut measurements = Vec::new();
+    for transport in is_compared.then_some(Transport::Grpc).into_iter().chain([usual]) {
+        cluster.transport.set(transport);
+        let costs = measure_costs(
+            cluster,
+            &problem,
+            &plan(Series::SpmdPaper, &Costs::default())?,
+            setting.emulation,
+        )?;
+        for series in options.series(setting.workers) {
+            measurements.push(bench.time(series, plan(series, &costs)?, costs)?);
+        }
+    }
     match measurements.iter().find(|other| other.row.checksum != measurements[0].row.checksum) {
         None => Ok(measurements),
         Some(other) => Err(Error::Defect(format!(
             "{} and {} drew different samples from one seed; check that all workers run one release",
-            measurements[0].row.series.label(),
-            other.row.series.label()
+            measurements[0].row.label(),
+            other.row.label()
         ))),
     }
 }
@@ -78,7 +87,7 @@ pub(super) fn measure(
 impl Bench<'_> {
     fn time(&self, series: Series, plan: Plan, costs: Costs) -> Result<Measurement> {
         let Setting { size, psf_size, emulation, .. } = self.setting;
-        let job = Job { plan: plan.clone(), chain: TIMING_CHAIN, keep_samples: false, emulation };
+        let job = Job { emulation, ..Job::new(plan.clone(), TIMING_CHAIN) };
         let mut session = Session::start(self.cluster, job, self.problem)?;
         session.advance(WARM_UP, &mut ())?;
         let mut checksum = DefaultHasher::new();
@@ -129,6 +138,7 @@ impl Bench<'_> {
             oversubscribed: is_oversubscribed(&self.cluster.members()[..accounts.len()]),
             speedup: None,
             checksum: format!("x{:016x}", checksum.finish()),
+            transport: self.cluster.transport.get(),
         };
         Ok(Measurement { row, plan, costs, accounts })
     }

@@ -98,7 +98,7 @@ pub(crate) fn run_paper(options: &Options, images: [Option<PathBuf>; 2]) -> Resu
     let (mut rows, planned) = (Vec::new(), truths.len() * PUBLISHED.len());
     for (image, peak, psf_size, published) in PUBLISHED {
         let Some((_, truth)) = truths.iter().find(|(name, _)| *name == image) else { continue };
-        let truth = truth.scaled(f64::from(peak) / f64::from(truth.max()));
+        let truth = truth.clone().scaled(f64::from(peak) / f64::from(truth.max()));
         for ((sampler, transition), paper) in
             [("psgla", Transition::Psgla), ("sgs2019", Transition::Sgs2019)].into_iter().zip(published)
         {

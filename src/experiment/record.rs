@@ -7,7 +7,7 @@ use super::Kind;
 use super::design::Series;
 use crate::account::Account;
 use crate::error::{Error, Result};
-use crate::orchestrator::Member;
+use crate::orchestrator::{Member, Transport};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -44,6 +44,13 @@ pub(super) struct Row {
     pub speedup: Option<f64>,
     /// Of the last sample and the mean after the warm-up.
     pub checksum: String,
+    pub transport: Transport,
+}
+
+impl Row {
+    pub fn label(&self) -> String {
+        format!("{}{}", self.series.label(), if self.transport == Transport::Mpi { ", MPI" } else { "" })
+    }
 }
 
 /// A row, with what the report needs beside it.

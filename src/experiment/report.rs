@@ -127,7 +127,7 @@ fn measurements(results: &Results) -> Table {
                 finding::place(results.kind, row),
                 if row.oversubscribed { " (cores shared)" } else { "" }
             ),
-            row.series.label().into(),
+            row.label(),
             row.halo.clone(),
             seconds(row.seconds_per_iteration),
             format!(
@@ -151,7 +151,7 @@ fn accounts(point: &[&Measurement]) -> Table {
         accounts.iter().enumerate().map(|(rank, account)| {
             let (each, traffic) = (f64::from(account.iterations), account.traffic);
             vec![
-                row.series.label().into(),
+                row.label(),
                 rank.to_string(),
                 seconds(account.compute_seconds() / each),
                 seconds(account.wait_seconds / each),

@@ -49,7 +49,7 @@ pub(crate) fn run(options: &Options) -> Result<String> {
                 "{} of {}, {place}: {} takes {time} an iteration",
                 point + 1,
                 results.planned_points,
-                row.series.label()
+                row.label()
             );
             results.measurements.push(measurement);
         }

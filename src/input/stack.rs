@@ -9,7 +9,7 @@ use dsgs_io::{Coordinates, Format, Image, ORDER, Sample, ordered_shape, reorder}
 use crate::error::Result;
 
 /// How a file lays out its values.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Shelf {
     /// The length along T, C, Z, Y and X.
     pub sides: [usize; 5],
@@ -42,6 +42,15 @@ impl Shelf {
             format,
             coordinates: Coordinates::default(),
         }
+    }
+
+    /// Whether the axes name each side that has a length, once.
+    pub fn is_consistent(&self) -> bool {
+        let is_named = |(letter, side): (char, usize)| {
+            side > 0 && (usize::from(side > 1)..=1).contains(&self.axes.matches(letter).count())
+        };
+        self.axes.chars().all(|letter| letter == '1' || ORDER.contains(letter))
+            && ORDER.chars().zip(self.sides).all(is_named)
     }
 
     /// The lengths of the file's axes.

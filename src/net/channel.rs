@@ -1,45 +1,86 @@
 //! The transport settings, the same for every connection in every mode.
 
 use std::error::Error;
-use std::net::SocketAddr;
 use std::time::Duration;
 
+use dsgs_core::Invalid;
+use hyper_util::rt::TokioIo;
+use tokio::net::TcpStream;
 use tonic::transport::{Channel, Endpoint, Server};
+use tonic::{Request, Status};
+
+use super::access::Access;
+use super::liveness::{Patience, Watched};
+use crate::job::Address;
 
 /// A stream moves at most one window in a round trip: this fills 10 Gbit/s at 50 ms each way.
-const WINDOW: u32 = 128 << 20;
+pub(super) const PEER_WINDOW: u32 = 128 << 20;
+
+/// The orchestrator holds at most this much of what one worker sends.
+pub(super) const CONTROL_WINDOW: u32 = 4 << 20;
+
 const FRAME: u32 = 1 << 20;
+const MAX_CALLS: u32 = 16;
 
-/// A job, with its PSF or matrices, is one message. All else travels in pieces.
-pub(super) const MAX_MESSAGE: usize = 2000 << 20;
+/// How long a worker may take to accept a connection, and to say who it is.
+pub(super) const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-
-/// How long a worker bears a silent orchestrator.
-const ORCHESTRATOR_TIMEOUT: Duration = Duration::from_secs(15);
-
-/// Connects to a worker. The connection fails once the worker has been silent for `timeout`.
-pub(super) async fn connect(address: SocketAddr, timeout: Duration) -> Result<Channel, String> {
-    let endpoint = Endpoint::from_shared(format!("http://{address}"))
-        .map_err(|error| cause(&error))?
-        .tcp_nodelay(true)
-        .initial_stream_window_size(WINDOW)
-        .initial_connection_window_size(WINDOW)
-        .max_frame_size(FRAME)
-        .connect_timeout(CONNECT_TIMEOUT)
-        .http2_keep_alive_interval(timeout / 5)
-        .keep_alive_timeout(timeout * 4 / 5)
-        .keep_alive_while_idle(true);
-    endpoint.connect().await.map_err(|error| cause(&error))
+/// A connection to a worker, for one call.
+pub(super) struct Connection {
+    pub channel: Channel,
+    pub patience: Patience,
+    access: Access,
 }
 
-pub(super) fn server() -> Server {
-    Server::builder()
-        .initial_stream_window_size(WINDOW)
-        .initial_connection_window_size(WINDOW)
+impl Connection {
+    /// The connection fails once the worker has been silent for `patience`.
+    pub async fn open(
+        address: &Address,
+        access: &Access,
+        patience: Duration,
+        window: u32,
+    ) -> Result<Self, String> {
+        let (socket, scheme) = (address.socket, if access.tls.is_some() { "https" } else { "http" });
+        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{socket}"))
+            .map_err(|error| cause(&error))?
+            .initial_stream_window_size(window)
+            .initial_connection_window_size(window)
+            .max_frame_size(FRAME)
+            .connect_timeout(GREETING_TIMEOUT);
+        if let Some(tls) = &access.tls {
+            endpoint = endpoint.tls_config(tls.client(&address.name)).map_err(|error| cause(&error))?;
+        }
+        let patience = Patience::new(patience);
+        let watch = patience.clone();
+        let connector = tower::service_fn(move |_| {
+            let watch = watch.clone();
+            async move { Watched::new(TcpStream::connect(socket).await?, watch).map(TokioIo::new) }
+        });
+        let channel = endpoint.connect_with_connector(connector).await.map_err(|error| cause(&error))?;
+        Ok(Self { channel, patience, access: access.clone() })
+    }
+
+    pub fn request<T>(&self, body: T) -> Request<T> {
+        let mut request = Request::new(body);
+        self.access.sign(&mut request);
+        self.patience.announce(&mut request);
+        request
+    }
+}
+
+pub(super) fn server(access: &Access) -> Result<Server, Invalid> {
+    let server = Server::builder()
+        .initial_stream_window_size(PEER_WINDOW)
+        .initial_connection_window_size(PEER_WINDOW)
         .max_frame_size(FRAME)
-        .http2_keepalive_interval(Some(ORCHESTRATOR_TIMEOUT / 5))
-        .http2_keepalive_timeout(Some(ORCHESTRATOR_TIMEOUT * 4 / 5))
+        .max_concurrent_streams(MAX_CALLS);
+    let Some(tls) = &access.tls else { return Ok(server) };
+    server.tls_config(tls.server()?).map_err(|error| {
+        Invalid(format!(
+            "cannot serve TLS: {}; check that --tls-key is the key of --tls-cert, both in PEM",
+            cause(&error)
+        ))
+    })
 }
 
 /// The innermost cause, which says more than tonic's "transport error".
@@ -51,7 +92,7 @@ fn cause(mut error: &dyn Error) -> String {
 }
 
 /// Why a call failed, in a few words.
-pub(super) fn reason(status: &tonic::Status) -> String {
+pub(super) fn reason(status: &Status) -> String {
     match status.source() {
         Some(source) => format!("the connection broke ({})", cause(source)),
         None if status.message().is_empty() => status.code().description().into(),

@@ -1,77 +1,99 @@
-//! The orchestrator's connection to one worker.
+//! The orchestrator's calls to one worker.
 
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::transport::Channel;
+use tonic::{Code, Status};
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
-use super::proto::worker_client::WorkerClient;
-use super::{channel, proto};
-use crate::job::{Assignment, Command, Event, Failure};
+use super::access::Access;
+use super::channel::{CONTROL_WINDOW, Connection, GREETING_TIMEOUT, reason};
+use super::liveness::with_heartbeats;
+use super::proto::{self, worker_client::WorkerClient};
+use crate::job::{Address, Assignment, Cause, Command, Event, Failure};
 use crate::machine::Description;
 
-/// How long a worker may take to say who it is.
-const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(5);
-
-/// A worker that has answered.
-#[derive(Clone, Debug)]
-pub(crate) struct RemoteWorker {
-    pub address: SocketAddr,
-    pub description: Description,
-    client: WorkerClient<Channel>,
+/// Asks a worker who it is. The error says why the address has no usable one.
+pub(crate) async fn describe(
+    address: Address,
+    access: Access,
+    patience: Duration,
+) -> Result<Description, String> {
+    let advise = |reason: String| {
+        let tls = if access.tls.is_some() {
+            "a certificate for that name from --tls-ca"
+        } else {
+            "no TLS, or give --tls-ca"
+        };
+        format!("{reason}. Check that dsgs-worker listens on that address, with {tls}")
+    };
+    let patience = patience.min(GREETING_TIMEOUT);
+    let connection = Connection::open(&address, &access, patience, CONTROL_WINDOW).await.map_err(advise)?;
+    let mut client = WorkerClient::new(connection.channel.clone());
+    let answer =
+        tokio::time::timeout(GREETING_TIMEOUT, client.describe(connection.request(proto::Empty {}))).await;
+    let answer =
+        answer.map_err(|_| advise("it does not answer".into()))?.map_err(|status| match status.code() {
+            Code::Unauthenticated => reason(&status),
+            _ => advise(reason(&status)),
+        })?;
+    Description::try_from(answer.into_inner()).map_err(|invalid| invalid.0)
 }
 
-impl RemoteWorker {
-    /// The error says why the address has no usable worker.
-    pub async fn connect(address: SocketAddr, timeout: Duration) -> Result<Self, String> {
-        let mut client = WorkerClient::new(channel::connect(address, timeout).await?);
-        let answer = tokio::time::timeout(DESCRIBE_TIMEOUT, client.describe(proto::Empty {})).await;
-        let answer = answer.map_err(|_| "it does not answer")?.map_err(|status| channel::reason(&status))?;
-        Ok(Self {
-            address,
-            description: Description::try_from(answer.into_inner()).map_err(|invalid| invalid.0)?,
-            client,
-        })
-    }
+fn failure(status: &Status) -> Failure {
+    let cause = match status.code() {
+        Code::InvalidArgument | Code::FailedPrecondition | Code::OutOfRange | Code::Unauthenticated => {
+            Cause::Own
+        }
+        Code::ResourceExhausted => Cause::Busy,
+        _ => Cause::Gone,
+    };
+    Failure { message: reason(status), cause }
+}
 
-    /// Runs a job there until `commands` closes. The last event is always a failure: the stream's end.
-    pub async fn run(
-        mut self,
-        assignment: Assignment,
-        commands: mpsc::Receiver<Command>,
-        events: mpsc::Sender<(usize, Event)>,
-    ) {
-        let rank = assignment.rank;
-        let outgoing = tokio_stream::once(assignment.into())
-            .chain(ReceiverStream::new(commands).map(proto::Command::from));
-        let relay = async {
-            let mut incoming = self.client.run(outgoing).await?.into_inner();
-            while let Some(message) = incoming.message().await? {
+/// Runs a job on its worker until `commands` closes. The last event is always a failure: the stream's end.
+pub(crate) async fn run(
+    assignment: Assignment,
+    access: Access,
+    commands: mpsc::Receiver<Command>,
+    events: mpsc::Sender<(usize, Event)>,
+) {
+    let (rank, patience) = (assignment.rank, assignment.peer_timeout);
+    let relay = async {
+        let connection =
+            Connection::open(&assignment.addresses[rank], &access, patience, CONTROL_WINDOW).await;
+        let connection = connection.map_err(Status::unavailable)?;
+        let commands = ReceiverStream::new(commands).map(proto::Command::from);
+        let outgoing = tokio_stream::once(assignment.into()).chain(with_heartbeats(
+            commands,
+            proto::Command::default(),
+            patience,
+        ));
+        let mut client = WorkerClient::new(connection.channel.clone());
+        let mut incoming = client.run(connection.request(outgoing)).await?.into_inner();
+        while let Some(message) = incoming.message().await? {
+            if message.kind.is_some() {
                 let event =
                     Event::try_from(message).unwrap_or_else(|invalid| Event::Failed(Failure::new(invalid)));
-                let _ = events.send((rank, event)).await;
+                let _ = connection.patience.suspended(events.send((rank, event))).await;
             }
-            Ok(())
-        };
-        let reason =
-            relay.await.map_or_else(|status| channel::reason(&status), |()| "it ended the job early".into());
-        let _ = events.send((rank, Event::Failed(Failure::new(reason)))).await;
-    }
+        }
+        Ok(())
+    };
+    let status = relay.await.err().unwrap_or_else(|| Status::aborted("it ended the job early"));
+    let _ = events.send((rank, Event::Failed(failure(&status)))).await;
 }
 
 /// Asks the standard health service at `address`.
-pub(crate) async fn check_health(address: SocketAddr) -> Result<(), String> {
-    let mut client = HealthClient::new(channel::connect(address, DESCRIBE_TIMEOUT).await?);
-    let answer =
-        client.check(HealthCheckRequest::default()).await.map_err(|status| channel::reason(&status))?;
-    if answer.into_inner().status() == ServingStatus::Serving {
-        Ok(())
-    } else {
-        Err("it is not serving".into())
+pub(crate) async fn check_health(address: &Address, access: &Access) -> Result<(), String> {
+    let access = Access { tls: access.tls.as_ref().map(super::access::Tls::anonymous), ..Access::default() };
+    let connection = Connection::open(address, &access, GREETING_TIMEOUT, CONTROL_WINDOW).await?;
+    let answer = HealthClient::new(connection.channel).check(HealthCheckRequest::default()).await;
+    match answer.map_err(|status| reason(&status))?.into_inner().status() {
+        ServingStatus::Serving => Ok(()),
+        _ => Err("it is not serving".into()),
     }
 }

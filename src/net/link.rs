@@ -58,6 +58,12 @@ pub(crate) trait Outbox: Send {
     fn post(&mut self, chunk: Chunk) -> bool;
 }
 
+/// A transport that moves only while the sampler's thread calls it.
+pub(crate) trait Pump: Send {
+    /// Gives `deliver` the chunks that have come, each with its peer. Returns whether all posted ones have left.
+    fn pump(&mut self, deliver: &mut dyn FnMut(usize, Chunk)) -> bool;
+}
+
 struct Peer {
     outbox: Box<dyn Outbox>,
     unsent: BytesMut,
@@ -79,6 +85,7 @@ struct Peer {
 pub(crate) struct PeerLink {
     peers: BTreeMap<usize, Peer>,
     inbox: Receiver<Arrival>,
+    pub(super) pump: Option<Box<dyn Pump>>,
     egress: Egress,
     ingress: Ingress,
     traffic: Traffic,
@@ -97,6 +104,7 @@ impl PeerLink {
             Self {
                 peers: BTreeMap::new(),
                 inbox,
+                pump: None,
                 egress,
                 ingress,
                 traffic: Traffic::default(),
@@ -166,14 +174,32 @@ impl PeerLink {
         Ok(())
     }
 
+    /// Returns whether all posted chunks will leave with no more help from this thread.
+    fn take_arrivals(&mut self) -> Result<bool, LinkError> {
+        let mut pumped = Vec::new();
+        let mut deliver = |peer, chunk| pumped.push(Arrival::Chunk { peer, chunk, at: Instant::now() });
+        let has_left = self.pump.as_mut().is_none_or(|pump| pump.pump(&mut deliver));
+        pumped.into_iter().try_for_each(|arrival| self.accept(arrival))?;
+        while let Ok(arrival) = self.inbox.try_recv() {
+            self.accept(arrival)?;
+        }
+        Ok(has_left)
+    }
+
+    /// Comes before this thread waits for anything but its peers, who may be waiting for its chunks.
+    pub fn flush(&mut self) -> Result<(), LinkError> {
+        while !self.take_arrivals()? {
+            std::thread::yield_now();
+        }
+        Ok(())
+    }
+
     /// Waits for the next chunk from `rank`, and starts reading it.
     fn read_next(&mut self, rank: usize) -> Result<(), LinkError> {
         let start = Instant::now();
         loop {
             let now = Instant::now();
-            while let Ok(arrival) = self.inbox.try_recv() {
-                self.accept(arrival)?;
-            }
+            self.take_arrivals()?;
             while let Some((peer, due)) = self.ingress.land(now) {
                 self.peer(peer)?.due.push_back(due);
             }
@@ -197,7 +223,9 @@ impl PeerLink {
 
     /// Waits for an arrival, but for no longer than `limit`.
     fn wait(&mut self, limit: Option<Duration>) -> Result<(), LinkError> {
-        let Some(sleep) = limit.unwrap_or(Duration::MAX).checked_sub(SLEEP_SLACK) else {
+        let Some(sleep) =
+            limit.unwrap_or(Duration::MAX).checked_sub(SLEEP_SLACK).filter(|_| self.pump.is_none())
+        else {
             std::thread::yield_now();
             return Ok(());
         };
@@ -254,23 +282,5 @@ impl Link for PeerLink {
         let peer = self.peer(rank)?;
         let ended = std::mem::take(&mut peer.reading).is_empty() && std::mem::take(&mut peer.reading_last);
         if ended { Ok(()) } else { Err(lost(rank, "its message is longer than the plan says")) }
-    }
-}
-
-/// The way to a peer that is a thread of this process.
-pub(crate) struct ThreadOutbox {
-    pub from: usize,
-    pub to: Inbox,
-}
-
-impl Outbox for ThreadOutbox {
-    fn post(&mut self, chunk: Chunk) -> bool {
-        self.to.deliver(self.from, chunk)
-    }
-}
-
-impl Drop for ThreadOutbox {
-    fn drop(&mut self) {
-        self.to.close(self.from, "it stopped".into());
     }
 }

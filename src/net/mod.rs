@@ -1,12 +1,23 @@
-//! Everything between processes: the protocol, its transport, and the links between workers.
+//! Everything between processes: the protocol, its transports, and the links between workers.
 
-pub(crate) mod channel;
+pub(crate) mod access;
+mod channel;
 pub(crate) mod client;
 pub(crate) mod emulation;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 pub(crate) mod link;
-pub(crate) mod peers;
+pub(crate) mod liveness;
+#[cfg(feature = "mpi")]
+pub(crate) mod mpi;
+mod peers;
 pub(crate) mod service;
+#[cfg(test)]
+mod tests;
+pub(crate) mod threads;
 mod wire;
+
+pub(crate) use wire::{decode_model, encode_model};
 
 #[allow(clippy::large_enum_variant)]
 mod proto {
@@ -16,4 +27,4 @@ mod proto {
 }
 
 /// Raised whenever two releases could not run one job together and give the same bits.
-const PROTOCOL: u32 = 1;
+const PROTOCOL: u32 = 2;

@@ -1,21 +1,63 @@
 //! The gRPC streams between the workers of a job: one for each pair, dialled by the lower rank.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
+use bytes::Bytes;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Status, Streaming};
 
-use super::channel;
+use super::access::{Access, Tls};
+use super::channel::{Connection, PEER_WINDOW, reason};
 use super::link::{Chunk, Inbox, Outbox, PeerLink};
+use super::liveness::with_heartbeats;
 use super::proto::PeerMessage;
 use super::proto::peer_message::{Greeting, Kind};
 use super::proto::worker_client::WorkerClient;
-use crate::job::{Assignment, Failure};
+use crate::job::{Assignment, Cause, Failure};
 
+/// The bytes from one peer that may wait to be read, beside two rounds of the plan's.
+const SPARE_ROOM: usize = 8 << 20;
+
+/// What a chunk is taken to occupy beside its values.
+const CHUNK_OVERHEAD: usize = 256;
+
+/// Received values, which hold their room in the queue until they have been read.
+struct Queued {
+    payload: Bytes,
+    _room: OwnedSemaphorePermit,
+}
+
+impl AsRef<[u8]> for Queued {
+    fn as_ref(&self) -> &[u8] {
+        &self.payload
+    }
+}
+
+/// Passes a peer's chunks on, at most `room` bytes ahead of the sampler. Returns why they ended.
+async fn relay(
+    peer: usize,
+    mut incoming: Streaming<PeerMessage>,
+    inbox: &Inbox,
+    room: usize,
+) -> Result<String, String> {
+    let room = Arc::new(Semaphore::new(room));
+    while let Some(message) = incoming.message().await.map_err(|status| reason(&status))? {
+        if message.kind.is_some() {
+            let chunk = Chunk::try_from(message).map_err(|invalid| invalid.0)?;
+            let taken = room.clone().acquire_many_owned((chunk.payload.len() + CHUNK_OVERHEAD) as u32).await;
+            let queued = Queued { payload: chunk.payload, _room: taken.map_err(|error| error.to_string())? };
+            inbox.deliver(peer, Chunk { payload: Bytes::from_owner(queued), ..chunk });
+        }
+    }
+    Ok("it closed the connection".into())
+}
+
+/// This queue needs no bound of its own: a worker waits for its peers in every round.
 impl Outbox for UnboundedSender<Chunk> {
     fn post(&mut self, chunk: Chunk) -> bool {
         self.send(chunk).is_ok()
@@ -26,6 +68,8 @@ impl Outbox for UnboundedSender<Chunk> {
 pub(super) struct Peers {
     assignment: Assignment,
     inbox: Inbox,
+    /// The bytes from each peer that may wait to be read.
+    room: usize,
     /// What the link sends to each peer that is not connected yet.
     unconnected: Mutex<BTreeMap<usize, UnboundedReceiver<Chunk>>>,
     readers: Mutex<JoinSet<()>>,
@@ -34,57 +78,63 @@ pub(super) struct Peers {
 impl Peers {
     pub fn new(assignment: Assignment) -> (Self, PeerLink) {
         let (mut link, inbox) = PeerLink::new(assignment.job.emulation);
-        let mut unconnected = BTreeMap::new();
-        for peer in assignment.job.plan.peers(assignment.rank) {
+        let (plan, mut unconnected, mut room) = (&assignment.job.plan, BTreeMap::new(), SPARE_ROOM);
+        for (peer, bytes) in
+            plan.link_bytes(assignment.rank).into_iter().filter(|_| assignment.mpi_ranks.is_empty())
+        {
             let (sender, receiver) = unbounded_channel();
             link.add_peer(peer, sender);
             unconnected.insert(peer, receiver);
+            room = room.max(SPARE_ROOM + (2.1 * bytes * f64::from(plan.placement().round_length())) as usize);
         }
-        (Self { assignment, inbox, unconnected: Mutex::new(unconnected), readers: Mutex::default() }, link)
+        (
+            Self { assignment, inbox, room, unconnected: Mutex::new(unconnected), readers: Mutex::default() },
+            link,
+        )
     }
 
     fn take_outgoing(&self, peer: usize) -> Option<impl Stream<Item = PeerMessage> + use<>> {
         let chunks = self.unconnected.lock().unwrap_or_else(PoisonError::into_inner).remove(&peer)?;
-        Some(UnboundedReceiverStream::new(chunks).map(PeerMessage::from))
+        let messages = UnboundedReceiverStream::new(chunks).map(PeerMessage::from);
+        Some(with_heartbeats(messages, PeerMessage::default(), self.assignment.peer_timeout))
     }
 
-    fn read_in_background(&self, peer: usize, mut incoming: Streaming<PeerMessage>) {
-        let inbox = self.inbox.clone();
+    fn read_in_background(&self, peer: usize, incoming: Streaming<PeerMessage>) {
+        let (inbox, room) = (self.inbox.clone(), self.room);
         self.readers.lock().unwrap_or_else(PoisonError::into_inner).spawn(async move {
-            let reason = loop {
-                match incoming.message().await.map(|message| message.map(Chunk::try_from)) {
-                    Ok(Some(Ok(chunk))) => drop(inbox.deliver(peer, chunk)),
-                    Ok(Some(Err(invalid))) => break invalid.to_string(),
-                    Ok(None) => break "it closed the connection".into(),
-                    Err(status) => break channel::reason(&status),
-                }
-            };
+            let (Ok(reason) | Err(reason)) = relay(peer, incoming, &inbox, room).await;
             inbox.close(peer, reason);
         });
     }
 
     /// Connects to each peer of higher rank.
-    pub async fn dial(&self) -> Result<(), Failure> {
+    pub async fn dial(&self, access: &Access) -> Result<(), Failure> {
         let Assignment { id, rank, ref addresses, peer_timeout, .. } = self.assignment;
+        // A worker's certificate may be good for serving only.
+        let access = Access { tls: access.tls.as_ref().map(Tls::anonymous), ..access.clone() };
         let mut calls = JoinSet::new();
-        for (peer, &address) in addresses.iter().enumerate().skip(rank + 1) {
+        for (peer, address) in addresses.iter().cloned().enumerate().skip(rank + 1) {
             let Some(outgoing) = self.take_outgoing(peer) else { continue };
             let greeting =
                 PeerMessage { kind: Some(Kind::Greeting(Greeting { job: id, rank: rank as u32 })) };
-            calls.spawn(async move {
-                let call = async {
-                    let mut client = WorkerClient::new(channel::connect(address, peer_timeout).await?);
-                    let response = client.exchange(tokio_stream::once(greeting).chain(outgoing)).await;
-                    response.map_err(|status| channel::reason(&status))
-                };
-                (peer, call.await)
-            });
+            let access = access.clone();
+            let call = async move {
+                let connection = Connection::open(&address, &access, peer_timeout, PEER_WINDOW).await?;
+                let request = connection.request(tokio_stream::once(greeting).chain(outgoing));
+                WorkerClient::new(connection.channel)
+                    .exchange(request)
+                    .await
+                    .map_err(|status| reason(&status))
+            };
+            calls.spawn(async move { (peer, call.await) });
         }
         while let Some(joined) = calls.join_next().await {
             let (peer, response) = joined.map_err(Failure::new)?;
             let advice = "give --hosts addresses at which the workers reach each other too";
-            let response = response
-                .map_err(|reason| Failure { message: format!("{reason}; {advice}"), peer: Some(peer) })?;
+            let response = response.map_err(|reason| Failure {
+                message: format!("{reason}; {advice}"),
+                cause: Cause::Link(peer),
+            })?;
             self.read_in_background(peer, response.into_inner());
         }
         Ok(())

@@ -1,144 +1,199 @@
-//! The worker's gRPC service: one job at a time, each handed to a thread of its own.
+//! The worker's gRPC service: it admits one job at a time, and hands it to the thread that computes.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
+use dsgs_core::{Invalid, require};
+use dsgs_report::bytes;
 use tokio::net::TcpListener;
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_stream::{Stream, StreamExt};
+use tonic::service::interceptor::InterceptedService;
 use tonic::transport::server::TcpIncoming;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::access::Access;
 use super::link::PeerLink;
+use super::liveness::{DEFAULT_PATIENCE, Patience, Watched, with_heartbeats};
 use super::peers::Peers;
 use super::proto::worker_server::{Worker, WorkerServer};
 use super::{channel, proto};
-use crate::job::{Assignment, Command, Event, Failure, QUEUE};
+use crate::job::{Assignment, Command, Event, QUEUE};
 use crate::machine::Description;
 
 /// How long a new job waits for the last one to be cleared away.
 const HANDOVER: Duration = Duration::from_secs(3);
 
-/// How long a caller may take over its first message.
-const FIRST_MESSAGE: Duration = Duration::from_secs(60);
+/// A job, with its PSF or matrices, is one message. All else travels in pieces.
+const MESSAGE_LIMITS: [u64; 2] = [4 << 20, 2000 << 20];
 
 type Replies<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
-/// Runs a job to its end, on the calling thread.
-pub(crate) type JobRunner =
-    dyn Fn(Assignment, PeerLink, mpsc::Receiver<Command>, mpsc::Sender<Event>) + Send + Sync;
+/// An admitted job. The worker is busy until this is dropped.
+pub(crate) struct Work {
+    pub assignment: Assignment,
+    pub link: PeerLink,
+    pub commands: mpsc::Receiver<Command>,
+    pub events: mpsc::Sender<Event>,
+    _slot: OwnedSemaphorePermit,
+}
+
+/// What a worker is and allows.
+pub(crate) struct Policy {
+    pub description: Description,
+    pub access: Access,
+    pub max_memory: u64,
+}
 
 struct Service {
-    description: Description,
-    runner: Arc<JobRunner>,
-    /// One permit, held by the thread of the running job.
+    policy: Policy,
+    work: std::sync::mpsc::Sender<Work>,
     slot: Arc<Semaphore>,
     peers: Mutex<Weak<Peers>>,
 }
 
-/// Serves jobs, health checks and reflection on `listener`, until an error.
-pub(crate) async fn serve(
+/// Checks the TLS settings, and returns what serves jobs, health checks and reflection on `listener`.
+pub(crate) fn server(
     listener: TcpListener,
-    description: Description,
-    runner: Arc<JobRunner>,
-) -> std::io::Result<()> {
-    let service = Service { description, runner, slot: Arc::new(Semaphore::new(1)), peers: Mutex::default() };
-    let (reporter, health) = tonic_health::server::health_reporter();
-    reporter.set_serving::<WorkerServer<Service>>().await;
-    let reflection = || {
-        tonic_reflection::server::Builder::configure()
-            .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
-            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
-    };
-    channel::server()
-        .add_service(health)
-        .add_service(reflection().build_v1().map_err(std::io::Error::other)?)
-        .add_service(reflection().build_v1alpha().map_err(std::io::Error::other)?)
-        .add_service(WorkerServer::new(service).max_decoding_message_size(channel::MAX_MESSAGE))
-        .serve_with_incoming(TcpIncoming::from(listener).with_nodelay(Some(true)))
-        .await
-        .map_err(std::io::Error::other)
+    policy: Policy,
+    work: std::sync::mpsc::Sender<Work>,
+) -> Result<impl Future<Output = std::io::Result<()>>, Invalid> {
+    let (mut server, access) = (channel::server(&policy.access)?, policy.access.clone());
+    // A message is held three times while it is decoded.
+    let max_message = (policy.max_memory / 3).clamp(MESSAGE_LIMITS[0], MESSAGE_LIMITS[1]) as usize;
+    let service =
+        Arc::new(Service { policy, work, slot: Arc::new(Semaphore::new(1)), peers: Mutex::default() });
+    Ok(async move {
+        let (reporter, health) = tonic_health::server::health_reporter();
+        reporter.set_serving::<WorkerServer<Arc<Service>>>().await;
+        let reflection = || {
+            tonic_reflection::server::Builder::configure()
+                .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
+                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+        };
+        let watched = |socket: std::io::Result<_>| Watched::new(socket?, Patience::new(DEFAULT_PATIENCE));
+        server
+            .add_service(health.max_decoding_message_size(1 << 12))
+            .add_service(InterceptedService::new(
+                reflection().build_v1().map_err(std::io::Error::other)?,
+                access.clone(),
+            ))
+            .add_service(InterceptedService::new(
+                reflection().build_v1alpha().map_err(std::io::Error::other)?,
+                access.clone(),
+            ))
+            .add_service(InterceptedService::new(
+                WorkerServer::new(service).max_decoding_message_size(max_message),
+                access,
+            ))
+            .serve_with_incoming(TcpIncoming::from(listener).map(watched))
+            .await
+            .map_err(std::io::Error::other)
+    })
 }
 
 async fn first_message<T>(stream: &mut Streaming<T>) -> Result<T, Status> {
-    let message = timeout(FIRST_MESSAGE, stream.message()).await.ok().transpose()?.flatten();
-    message.ok_or_else(|| Status::invalid_argument("the call brought no first message"))
+    stream.message().await?.ok_or_else(|| Status::invalid_argument("the call brought no first message"))
 }
 
-/// Passes the orchestrator's commands to the job's thread, until either of them goes.
-async fn forward(
-    mut incoming: Streaming<proto::Command>,
-    peers: &Peers,
-    commands: mpsc::Sender<Command>,
-) -> Result<(), Failure> {
-    loop {
-        let message = tokio::select! {
-            message = incoming.message() => message,
-            () = commands.closed() => return Ok(()),
-        };
-        let Some(message) = message.map_err(|status| Failure::new(channel::reason(&status)))? else {
-            return Ok(());
-        };
-        match Command::try_from(message).map_err(Failure::new)? {
-            Command::Connect => peers.dial().await?,
-            command => drop(commands.send(command).await),
-        }
+impl Policy {
+    /// Checks a job before anything is allocated for it.
+    fn admit(&self, start: proto::Command) -> Result<Assignment, Invalid> {
+        let assignment = Assignment::try_from(start)?;
+        let needed = assignment.job.memory(assignment.rank);
+        let [needs, has] = [needed, self.max_memory].map(|size| bytes(size as f64));
+        require!(
+            needed <= self.max_memory,
+            "the job needs {needs} here and its --max-memory is {has}; use more workers, or raise that"
+        );
+        require!(
+            assignment.mpi_ranks.is_empty() || self.description.mpi.is_some(),
+            "it was not started with --mpi; use --transport grpc"
+        );
+        Ok(assignment)
     }
 }
 
-#[tonic::async_trait]
-impl Worker for Service {
-    type RunStream = Replies<proto::Event>;
-    type ExchangeStream = Replies<proto::PeerMessage>;
-
-    async fn describe(&self, _: Request<proto::Empty>) -> Result<Response<proto::Description>, Status> {
-        Ok(Response::new(self.description.clone().into()))
-    }
-
-    async fn run(
-        &self,
-        request: Request<Streaming<proto::Command>>,
-    ) -> Result<Response<Self::RunStream>, Status> {
-        let Ok(Ok(permit)) = timeout(HANDOVER, self.slot.clone().acquire_owned()).await else {
+impl Service {
+    /// Starts the job that `incoming` opens with, and passes on its commands until either end goes.
+    async fn conduct(
+        self: Arc<Self>,
+        mut incoming: Streaming<proto::Command>,
+        events: mpsc::Sender<Event>,
+    ) -> Result<(), Status> {
+        let Ok(Ok(_slot)) = timeout(HANDOVER, self.slot.clone().acquire_owned()).await else {
             return Err(Status::resource_exhausted(
                 "it is busy with another job; wait for that, or use other workers",
             ));
         };
-        let mut incoming = request.into_inner();
-        let start = first_message(&mut incoming).await?;
-        // Planning a large job takes long enough to hold up pings.
-        let planned = tokio::task::spawn_blocking(|| {
-            Assignment::try_from(start).map(|assignment| (assignment.clone(), Peers::new(assignment)))
+        let (start, service) = (first_message(&mut incoming).await?, self.clone());
+        // Planning a large job takes long enough to hold up heartbeats.
+        let planned = tokio::task::spawn_blocking(move || {
+            service.policy.admit(start).map(|assignment| (assignment.clone(), Peers::new(assignment)))
         });
         let planned = planned.await.map_err(|error| Status::internal(error.to_string()))?;
         let (assignment, (peers, link)) = planned.map_err(|invalid| Status::invalid_argument(invalid.0))?;
         let peers = Arc::new(peers);
         *self.peers.lock().unwrap_or_else(PoisonError::into_inner) = Arc::downgrade(&peers);
 
-        let (commands, command_queue) = mpsc::channel(QUEUE);
-        let (events, event_queue) = mpsc::channel(QUEUE);
-        let (runner, failures) = (self.runner.clone(), events.clone());
-        std::thread::Builder::new().name("compute".into()).spawn(move || {
-            runner(assignment, link, command_queue, events);
-            drop(permit);
-        })?;
+        let (queue, commands) = mpsc::channel(QUEUE);
+        let work = Work { assignment, link, commands, events: events.clone(), _slot };
+        self.work.send(work).map_err(|_| Status::unavailable("it is shutting down"))?;
+        loop {
+            let message = tokio::select! {
+                message = incoming.message() => message?,
+                () = queue.closed() => None,
+            };
+            let Some(message) = message else { return Ok(()) };
+            match message.kind.is_some().then(|| Command::try_from(message)) {
+                None => {}
+                Some(Err(invalid)) => return Err(Status::invalid_argument(invalid.0)),
+                Some(Ok(Command::Connect)) => {
+                    if let Err(failure) = peers.dial(&self.policy.access).await {
+                        return events.send(Event::Failed(failure)).await.or(Ok(()));
+                    }
+                }
+                Some(Ok(command)) => drop(queue.send(command).await),
+            }
+        }
+    }
+}
+
+#[tonic::async_trait]
+impl Worker for Arc<Service> {
+    type RunStream = Replies<proto::Event>;
+    type ExchangeStream = Replies<proto::PeerMessage>;
+
+    async fn describe(&self, _: Request<proto::Empty>) -> Result<Response<proto::Description>, Status> {
+        Ok(Response::new(self.policy.description.clone().into()))
+    }
+
+    /// Answers at once, so that heartbeats flow while a large job arrives.
+    async fn run(
+        &self,
+        request: Request<Streaming<proto::Command>>,
+    ) -> Result<Response<Self::RunStream>, Status> {
+        let (patience, service) = (Patience::adopt(&request), self.clone());
+        let ((events, event_queue), (refusal, refusal_queue)) = (mpsc::channel(QUEUE), mpsc::channel(1));
         tokio::spawn(async move {
-            let outcome = forward(incoming, &peers, commands).await;
-            drop(peers);
-            if let Err(failure) = outcome {
-                let _ = failures.send(Event::Failed(failure)).await;
+            if let Err(status) = service.conduct(request.into_inner(), events).await {
+                let _ = refusal.send(Err(status)).await;
             }
         });
-        Ok(Response::new(Box::pin(ReceiverStream::new(event_queue).map(|event| Ok(event.into())))))
+        let replies = ReceiverStream::new(event_queue)
+            .map(|event| Ok(event.into()))
+            .chain(ReceiverStream::new(refusal_queue));
+        Ok(Response::new(Box::pin(with_heartbeats(replies, Ok(proto::Event::default()), patience))))
     }
 
     async fn exchange(
         &self,
         request: Request<Streaming<proto::PeerMessage>>,
     ) -> Result<Response<Self::ExchangeStream>, Status> {
+        Patience::adopt(&request);
         let mut incoming = request.into_inner();
         let Some(proto::peer_message::Kind::Greeting(greeting)) = first_message(&mut incoming).await?.kind
         else {

@@ -1,22 +1,27 @@
 //! The workers of a run: threads, child processes or other hosts.
 
-use std::net::SocketAddr;
+use std::cell::Cell;
 use std::time::{Duration, Instant};
 
 use dsgs_core::{Kernels, require};
+use dsgs_report::bytes;
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc::{Sender, channel};
 
-use super::Hosts;
 use super::children::ChildWorker;
+use super::survey::{Survey, runtime};
+use super::{Hosts, Layout};
 use crate::error::{Error, Result};
-use crate::job::{Assignment, Command, Event, Job, QUEUE};
+use crate::job::{Address, Assignment, Command, Event, Job, QUEUE};
 use crate::machine::{self, Description};
-use crate::net::client::RemoteWorker;
-use crate::net::link::{PeerLink, ThreadOutbox};
+use crate::net::access::{Access, Token};
+use crate::net::{client, threads};
 use crate::worker::run_job;
 
 const RETRY: Duration = Duration::from_millis(250);
+
+/// The least time that a child is given to start.
+const START_UP: Duration = Duration::from_secs(10);
 
 /// One worker, as users see it.
 #[derive(Clone, Debug)]
@@ -25,10 +30,21 @@ pub(crate) struct Member {
     pub description: Description,
 }
 
+/// What carries the values between worker processes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Transport {
+    /// One stream for each pair of neighbours
+    Grpc,
+    /// Non-blocking messages, between workers that were started together with --mpi
+    Mpi,
+}
+
 enum Backend {
     Threads(Kernels),
     Processes {
-        workers: Vec<RemoteWorker>,
+        addresses: Vec<Address>,
+        access: Box<Access>,
         peer_timeout: Duration,
         runtime: Runtime,
         _children: Vec<ChildWorker>,
@@ -39,37 +55,8 @@ enum Backend {
 pub(crate) struct Cluster {
     members: Vec<Member>,
     backend: Backend,
-}
-
-fn runtime() -> Result<Runtime> {
-    tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(1)
-        .enable_all()
-        .build()
-        .map_err(Error::system("start"))
-}
-
-/// Tries all addresses side by side.
-fn connect_all(
-    runtime: &Runtime,
-    addresses: &[SocketAddr],
-    timeout: Duration,
-) -> Vec<Result<RemoteWorker, String>> {
-    let calls: Vec<_> =
-        addresses.iter().map(|&address| runtime.spawn(RemoteWorker::connect(address, timeout))).collect();
-    calls
-        .into_iter()
-        .map(|call| runtime.block_on(call).unwrap_or_else(|error| Err(error.to_string())))
-        .collect()
-}
-
-fn unreachable(name: String, reason: impl std::fmt::Display) -> Error {
-    Error::Worker {
-        name,
-        reason: format!(
-            "cannot be used: {reason}. Check that dsgs-worker runs there and listens on that address"
-        ),
-    }
+    /// That of the next job.
+    pub transport: Cell<Transport>,
 }
 
 impl Cluster {
@@ -77,75 +64,98 @@ impl Cluster {
         let kernels = machine::kernels()?;
         let description = Description::here(kernels);
         let member = |rank| Member { name: format!("thread {rank}"), description: description.clone() };
-        Ok(Self { members: (0..count).map(member).collect(), backend: Backend::Threads(kernels) })
+        Ok(Self {
+            members: (0..count).map(member).collect(),
+            backend: Backend::Threads(kernels),
+            transport: Transport::Grpc.into(),
+        })
     }
 
-    /// Starts `count` workers on loopback.
-    pub fn children(count: usize, peer_timeout: Duration) -> Result<Self> {
+    /// Starts `count` workers on loopback, with a token of their own.
+    pub fn children(count: usize, layout: &Layout) -> Result<Self> {
         machine::kernels()?;
-        let children: std::io::Result<Vec<_>> = (0..count).map(|_| ChildWorker::spawn()).collect();
+        let secret = format!("{:032x}{:032x}", rand::random::<u128>(), rand::random::<u128>());
+        let access = Access { token: Some(Token::parse(&secret, "a new token")?), ..Access::default() };
+        let children: std::io::Result<Vec<_>> = (0..count).map(|_| ChildWorker::spawn(&secret)).collect();
         let mut children = children.map_err(Error::system("start a worker"))?;
-        let addresses: std::io::Result<Vec<_>> = children.iter_mut().map(ChildWorker::address).collect();
-        let (addresses, runtime) = (addresses.map_err(Error::system("start a worker"))?, runtime()?);
-        let workers = connect_all(&runtime, &addresses, peer_timeout).into_iter().zip(addresses).map(
-            |(worker, address)| {
-                worker
-                    .map(|worker| (address.to_string(), worker))
-                    .map_err(|reason| unreachable(address.to_string(), reason))
-            },
-        );
-        Ok(Self::of_processes(workers.collect::<Result<_>>()?, peer_timeout, runtime, children))
+        let address = |child: &mut ChildWorker| match child.address(layout.peer_timeout.max(START_UP)) {
+            Ok(socket) => Ok((socket.to_string(), socket.into())),
+            Err(reason) => Err(Error::Lost { name: child.name(), reason: reason.into() }),
+        };
+        let named = children.iter_mut().map(address).collect::<Result<_>>()?;
+        let Survey { found, failure } = Survey::of_addresses(named, &access, layout.peer_timeout)?;
+        failure.map_or_else(|| Self::of_processes(found, &Layout { access, ..layout.clone() }, children), Err)
     }
 
-    /// Connects to all of `hosts`; or, given `wanted`, waits up to `peer_timeout` for that many of them.
-    pub fn connect(hosts: &Hosts, wanted: Option<usize>, peer_timeout: Duration) -> Result<Self> {
-        let (runtime, deadline) = (runtime()?, Instant::now() + peer_timeout);
-        let mut announced = false;
+    /// Connects to all of `hosts`; or, if the layout asks for a number, waits a while for that many.
+    pub fn connect(hosts: &Hosts, layout: &Layout) -> Result<Self> {
+        let (deadline, mut announced) = (Instant::now() + layout.peer_timeout, false);
         loop {
-            let (mut workers, failure) = survey(&runtime, hosts, peer_timeout)?;
-            let (found, wanted) = match wanted {
-                Some(wanted) => (workers.len(), wanted),
-                None => {
-                    return failure.map_or_else(
-                        || Ok(Self::of_processes(workers, peer_timeout, runtime, Vec::new())),
-                        Err,
-                    );
-                }
+            let Survey { mut found, failure } = Survey::of_hosts(hosts, &layout.access, layout.peer_timeout)?;
+            let Some(wanted) = layout.asked_workers() else {
+                return failure.map_or_else(|| Self::of_processes(found, layout, Vec::new()), Err);
             };
-            if found >= wanted {
-                workers.truncate(wanted);
-                return Ok(Self::of_processes(workers, peer_timeout, runtime, Vec::new()));
+            let count = found.len();
+            if count >= wanted {
+                found.truncate(wanted);
+                return Self::of_processes(found, layout, Vec::new());
             }
             if Instant::now() >= deadline {
                 let too_few = format!(
-                    "the run asks for {wanted} workers, but --hosts has {found}; start more workers or ask for fewer"
+                    "the run asks for {wanted} workers, but --hosts has {count}; start more workers or ask for fewer"
                 );
                 return Err(failure.unwrap_or(Error::invalid(too_few)));
             }
             if !std::mem::replace(&mut announced, true) {
                 tracing::info!(
-                    "{found} of {wanted} workers answer; waiting up to {peer_timeout:?} for the others"
+                    "{count} of {wanted} workers answer; waiting up to {:?} for the others",
+                    layout.peer_timeout
                 );
             }
+            crate::interrupt::check()?;
             std::thread::sleep(RETRY);
         }
     }
 
-    fn of_processes(
-        named: Vec<(String, RemoteWorker)>,
-        peer_timeout: Duration,
-        runtime: Runtime,
-        children: Vec<ChildWorker>,
-    ) -> Self {
-        let split = |(name, worker): (String, RemoteWorker)| {
-            (Member { name, description: worker.description.clone() }, worker)
-        };
-        let (members, workers) = named.into_iter().map(split).unzip();
-        Self { members, backend: Backend::Processes { workers, peer_timeout, runtime, _children: children } }
+    pub(super) fn of_processes(
+        found: Vec<(Member, Address)>,
+        layout: &Layout,
+        _children: Vec<ChildWorker>,
+    ) -> Result<Self> {
+        let (members, addresses): (Vec<Member>, _) = found.into_iter().unzip();
+        let world = |member: &Member| member.description.mpi.map(|seat| seat.world);
+        let has_mpi =
+            members.iter().all(|member| world(member).is_some() && world(member) == world(&members[0]));
+        require!(
+            has_mpi || layout.transport != Some(Transport::Mpi),
+            "--transport mpi needs workers that one mpirun or srun started with --mpi; start them so, or drop the flag"
+        );
+        let transport =
+            layout.transport.unwrap_or(if has_mpi { Transport::Mpi } else { Transport::Grpc }).into();
+        let (access, peer_timeout) = (layout.access.clone().into(), layout.peer_timeout);
+        Ok(Self {
+            members,
+            transport,
+            backend: Backend::Processes { addresses, access, peer_timeout, runtime: runtime()?, _children },
+        })
     }
 
     pub fn members(&self) -> &[Member] {
         &self.members
+    }
+
+    /// Each worker checks its own share. This finds a job that is too large for them all on this machine.
+    fn check_memory(&self, job: &Job) -> Result<()> {
+        let is_here = !matches!(&self.backend, Backend::Processes { _children, .. } if _children.is_empty());
+        let ranks = (0..job.plan.placement().workers()).filter(|_| is_here);
+        let (needed, available) =
+            (ranks.map(|rank| job.memory(rank)).fold(0, u64::saturating_add), machine::memory());
+        let [needs, has] = [needed, available].map(|size| bytes(size as f64));
+        require!(
+            needed <= available,
+            "the run needs {needs} of memory and may use {has} here; crop the image, or spread it with --hosts"
+        );
+        Ok(())
     }
 
     /// Starts `job`, and returns each worker's queue of commands. Closing a queue ends the job there.
@@ -156,18 +166,16 @@ impl Cluster {
             "the plan needs {count} workers and there are {}",
             self.members.len()
         );
+        self.check_memory(job)?;
         let (commands, queues): (Vec<_>, Vec<_>) = (0..count).map(|_| channel(QUEUE)).unzip();
         match &self.backend {
             &Backend::Threads(kernels) => {
-                let (links, inboxes): (Vec<_>, Vec<_>) =
-                    (0..count).map(|_| PeerLink::new(job.emulation)).unzip();
-                for (rank, (mut link, queue)) in links.into_iter().zip(queues).enumerate() {
-                    for peer in job.plan.peers(rank) {
-                        link.add_peer(peer, ThreadOutbox { from: rank, to: inboxes[peer].clone() });
-                    }
+                for (rank, (mut link, mut queue)) in
+                    threads::links(&job.plan, job.emulation).into_iter().zip(queues).enumerate()
+                {
                     let (job, events) = (job.clone(), events.clone());
                     let run = move || {
-                        run_job(job, rank, kernels, link, queue, &|event| {
+                        run_job(&job, rank, kernels, &mut link, &mut queue, &|event| {
                             events.blocking_send((rank, event)).is_ok()
                         })
                     };
@@ -177,62 +185,29 @@ impl Cluster {
                         .map_err(Error::system("start a thread"))?;
                 }
             }
-            Backend::Processes { workers, peer_timeout, runtime, .. } => {
-                let (id, addresses) = (
-                    rand::random(),
-                    workers[..count].iter().map(|worker| worker.address).collect::<Vec<_>>(),
-                );
-                for (rank, (worker, queue)) in workers.iter().zip(queues).enumerate() {
-                    let assignment = Assignment {
-                        job: job.clone(),
-                        id,
-                        rank,
-                        addresses: addresses.clone(),
-                        peer_timeout: *peer_timeout,
-                    };
-                    runtime.spawn(worker.clone().run(assignment, queue, events.clone()));
+            Backend::Processes { addresses, access, peer_timeout, runtime, .. } => {
+                let seats = self.members[..count].iter().filter_map(|member| member.description.mpi);
+                let mpi_ranks =
+                    seats.filter(|_| self.transport.get() == Transport::Mpi).map(|seat| seat.rank).collect();
+                let (addresses, peer_timeout) = (addresses[..count].into(), *peer_timeout);
+                let first = Assignment {
+                    job: job.clone(),
+                    id: rand::random(),
+                    rank: 0,
+                    addresses,
+                    mpi_ranks,
+                    peer_timeout,
+                };
+                for (rank, queue) in queues.into_iter().enumerate() {
+                    runtime.spawn(client::run(
+                        Assignment { rank, ..first.clone() },
+                        Access::clone(access),
+                        queue,
+                        events.clone(),
+                    ));
                 }
             }
         }
         Ok(commands)
     }
-}
-
-type Survey = (Vec<(String, RemoteWorker)>, Option<Error>);
-
-/// The workers that answer, by name, and why the first of the others does not.
-fn survey(runtime: &Runtime, hosts: &Hosts, timeout: Duration) -> Result<Survey> {
-    let (mut names, mut addresses, mut failure) = (Vec::new(), Vec::new(), None);
-    for host in &hosts.0 {
-        match host.resolve() {
-            Ok(resolved) => {
-                let several = resolved.len() > 1;
-                names.extend(
-                    resolved
-                        .iter()
-                        .map(|address| if several { address.to_string() } else { host.to_string() }),
-                );
-                addresses.extend(resolved);
-            }
-            Err(error) => drop(failure.get_or_insert(unreachable(host.to_string(), error))),
-        }
-    }
-    let mut workers: Vec<(String, RemoteWorker)> = Vec::new();
-    for (name, outcome) in names.into_iter().zip(connect_all(runtime, &addresses, timeout)) {
-        match outcome {
-            Ok(worker) => {
-                if let Some((twin, _)) = workers
-                    .iter()
-                    .find(|(_, other)| other.description.instance == worker.description.instance)
-                {
-                    return Err(Error::invalid(format!(
-                        "{twin} and {name} are the same worker; list each worker once"
-                    )));
-                }
-                workers.push((name, worker));
-            }
-            Err(reason) => drop(failure.get_or_insert(unreachable(name, reason))),
-        }
-    }
-    Ok((workers, failure))
 }

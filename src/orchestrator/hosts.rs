@@ -13,7 +13,7 @@ const DEFAULT_PORT: u16 = 7600;
 /// A name or an IP address, with a port.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Host {
-    name: String,
+    pub name: String,
     port: u16,
 }
 
@@ -71,7 +71,7 @@ impl Hosts {
         })
     }
 
-    fn parse(text: &str, source: &str) -> Result<Self, Invalid> {
+    pub(crate) fn parse(text: &str, source: &str) -> Result<Self, Invalid> {
         let mut hosts = Vec::new();
         for (index, line) in text.lines().enumerate() {
             let place =
@@ -96,6 +96,10 @@ impl Hosts {
         }
         require!(!hosts.is_empty(), "{source} names no worker; list them as in node1:7600,node2:7600");
         Ok(Self(hosts))
+    }
+
+    pub fn sockets(&self) -> impl Iterator<Item = SocketAddr> {
+        self.0.iter().flat_map(|host| host.resolve().unwrap_or_default())
     }
 
     /// How many workers the names stand for now, without contacting any.

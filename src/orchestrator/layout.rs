@@ -4,10 +4,12 @@ use std::time::Duration;
 
 use dsgs_core::{Halo, Model, Partition, Placement, Plan, Problem, Shape, least_traffic_tiles, require};
 
-use super::{Cluster, Hosts, measure_costs};
+use super::{Arrays, Cluster, Hosts, Transport, measure_costs};
 use crate::error::{Error, Result};
 use crate::machine;
+use crate::net::access::Access;
 use crate::net::emulation::Emulation;
+use crate::net::liveness::DEFAULT_PATIENCE;
 
 /// The most workers that are started on this machine.
 const MAX_LOCAL_WORKERS: usize = 512;
@@ -48,6 +50,9 @@ pub(crate) struct Layout {
     pub halo: Option<Halo>,
     pub emulation: Emulation,
     pub peer_timeout: Duration,
+    /// `None` is MPI where the workers have it.
+    pub transport: Option<Transport>,
+    pub access: Access,
 }
 
 impl Default for Layout {
@@ -62,7 +67,9 @@ impl Default for Layout {
             owners: None,
             halo: None,
             emulation: Emulation::default(),
-            peer_timeout: Duration::from_secs(15),
+            peer_timeout: DEFAULT_PATIENCE,
+            transport: None,
+            access: Access::default(),
         }
     }
 }
@@ -169,8 +176,20 @@ impl Layout {
         if cluster.members().len() != plan.placement().workers() {
             plan = self.plan(&problem.model, cluster.members().len())?;
         }
+        let plan = self.with_best_halo(&cluster, plan, problem, iterations)?;
+        Ok((cluster, plan))
+    }
+
+    /// `plan` with the halo that suits the cluster's links, if that is left to choose.
+    pub(super) fn with_best_halo(
+        &self,
+        cluster: &Cluster,
+        mut plan: Plan,
+        arrays: &dyn Arrays,
+        iterations: u32,
+    ) -> Result<Plan> {
         if self.chooses_halo(&plan) {
-            plan = measure_costs(&cluster, problem, &plan, self.emulation)?.best_halo(&plan, iterations);
+            plan = measure_costs(cluster, arrays, &plan, self.emulation)?.best_halo(&plan, iterations);
         } else if matches!(
             (self.halo, plan.placement()),
             (Some(Halo::Deep(_)), Placement::Mesh { halo: Halo::Paper, .. })
@@ -179,23 +198,19 @@ impl Layout {
                 "FFT convolutions and matrices have no deep halos, so this run keeps the paper's schedule"
             );
         }
-        Ok((cluster, plan))
+        Ok(plan)
     }
 
     /// Connects to the hosts, or else starts `count` workers here.
     pub fn cluster(&self, count: usize) -> Result<Cluster> {
         if let Some(hosts) = &self.hosts {
-            return Cluster::connect(hosts, self.asked_workers(), self.peer_timeout);
+            return Cluster::connect(hosts, self);
         }
         require!(
             count <= MAX_LOCAL_WORKERS,
             "at most {MAX_LOCAL_WORKERS} workers start on one machine; use --hosts for more"
         );
-        if self.mode == Mode::Local {
-            Cluster::threads(count)
-        } else {
-            Cluster::children(count, self.peer_timeout)
-        }
+        if self.mode == Mode::Local { Cluster::threads(count) } else { Cluster::children(count, self) }
     }
 }
 

@@ -6,7 +6,7 @@ use dsgs_core::{
 };
 use dsgs_report::{rate, seconds, significant};
 
-use super::{Cluster, Session};
+use super::{Arrays, Cluster, Session};
 use crate::account::Account;
 use crate::error::Result;
 use crate::job::Job;
@@ -71,7 +71,8 @@ fn links(cluster: &Cluster, count: usize, emulation: Emulation) -> Result<Costs>
         alpha2: 1.0,
         beta2: 0.0,
     };
-    let model = Model { shape, bounds: [0.0, 1.0], direct_noise: None, terms: vec![term] };
+    let model =
+        Model { shape, bounds: [0.0, 1.0], direct_noise: None, is_weighted: false, terms: vec![term] };
     let plan = Plan::new(model.clone(), Placement::Mesh { tiles: [1, 1, count], halo: Halo::Paper })?;
     let problem =
         Problem { frame: model.domain(), model, arrays: vec![(Field::X, Grid::filled(shape, 0.0))] };
@@ -91,10 +92,10 @@ fn links(cluster: &Cluster, count: usize, emulation: Emulation) -> Result<Costs>
     Ok(Costs { latency, byte, ..Costs::default() })
 }
 
-/// Measures the first workers of `cluster`, as many as `plan` has, on their tiles of `problem`.
+/// Measures the first workers of `cluster`, as many as `plan` has, on their tiles of `arrays`.
 pub(crate) fn measure_costs(
     cluster: &Cluster,
-    problem: &Problem,
+    arrays: &dyn Arrays,
     plan: &Plan,
     emulation: Emulation,
 ) -> Result<Costs> {
@@ -104,7 +105,7 @@ pub(crate) fn measure_costs(
         plan.clone(),
         Chain { transition: if is_2019 { Transition::Sgs2019 } else { Transition::Psgla }, ..TIMING_CHAIN },
     );
-    let flop = flop_cost(plan, &time_rounds(&mut Session::start(cluster, job, problem)?, 2, FLOP_SECONDS)?);
+    let flop = flop_cost(plan, &time_rounds(&mut Session::start(cluster, job, arrays)?, 2, FLOP_SECONDS)?);
     let count = plan.placement().workers();
     if count == 1 {
         return Ok(Costs { flop, ..Costs::default() });

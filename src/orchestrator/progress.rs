@@ -13,10 +13,17 @@ pub(crate) struct Progress {
 
 impl Progress {
     pub fn new(label: &str, iterations: u32) -> Self {
+        Self::resumed(label, 0, iterations)
+    }
+
+    /// For a chain that has made `first` iterations.
+    pub fn resumed(label: &str, first: u32, iterations: u32) -> Self {
         let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left");
         let bar = ProgressBar::new(iterations.into())
+            .with_position(first.into())
             .with_message(label.to_owned())
             .with_finish(ProgressFinish::AndClear);
+        bar.reset_eta();
         Self {
             bar: bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar())),
             last_line: Instant::now(),

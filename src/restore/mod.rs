@@ -6,10 +6,8 @@ mod mode;
 mod report;
 mod results;
 mod run;
-mod samples;
+mod sampling;
+mod start;
 mod summary;
-mod task;
 
-pub(crate) use run::{Request, restore};
-use task::Source;
-pub(crate) use task::Task;
+pub(crate) use start::{Destination, restore, resume};

@@ -6,9 +6,6 @@ use super::collect::{Pictures, Profile};
 use super::summary::{FrameSummary, Summary};
 use crate::error::Result;
 
-/// Pictures are kept for this many frames.
-pub(super) const MAX_PICTURED: usize = 6;
-
 pub(super) fn preview_png(pictures: &Pictures) -> Result<Vec<u8>> {
     Ok(preview(
         &pictures.observation.iter().chain([&pictures.mean, &pictures.width]).cloned().collect::<Vec<_>>(),
@@ -128,7 +125,14 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
         .filter(|(_, value)| !value.is_null())
         .map(|(name, value)| vec![name.clone(), value.to_string().replace('"', "")]);
     blocks.extend([Block::Heading("Settings".into()), Block::Table(Table::new(&["Setting", "Value"], rows))]);
-    blocks.extend([Block::Heading("Command".into()), Block::Code(crate::machine::command_line())]);
+    blocks.push(Block::Heading("Command".into()));
+    blocks.extend(std::iter::once(&summary.command).chain(&summary.resumed_by).cloned().map(Block::Code));
+    blocks.extend(
+        summary
+            .losses
+            .iter()
+            .map(|loss| Block::Text(format!("The run {loss}. That did not change the result."))),
+    );
     Ok(Page {
         title: format!("dsgs {}: {title}", env!("CARGO_PKG_VERSION")),
         finding: verdict(summary),

@@ -11,7 +11,7 @@ use super::collect::Quality;
 use super::diagnosis::{Diagnostics, Fit};
 use crate::account::{Account, Throughput};
 use crate::job::Job;
-use crate::orchestrator::{Member, Mode};
+use crate::orchestrator::{Member, Mode, Transport};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -19,6 +19,8 @@ const FORMAT_VERSION: u32 = 1;
 pub(crate) struct Parameters {
     sampler: &'static str,
     pub kappa: Option<f64>,
+    /// Whether κ rises from that value, and α and β fall, where the scene is dark.
+    local_weights: bool,
     /// Of Gaussian noise.
     sigma: Option<f64>,
     alpha2: Vec<f64>,
@@ -43,6 +45,7 @@ impl Parameters {
         Self {
             sampler: chain.transition.name(),
             kappa: model.terms.iter().find_map(|term| term.potential.weight()).map(|kappa| kappa / unit),
+            local_weights: model.is_weighted,
             sigma: model.direct_noise.or(model.terms.iter().find_map(sigma)).map(|sigma| sigma * unit),
             alpha2: model.terms.iter().map(|term| term.alpha2 * unit * unit).collect(),
             beta2: model.terms.iter().map(|term| term.beta2 * unit * unit).collect(),
@@ -73,10 +76,14 @@ pub(crate) struct FrameSummary {
 
 #[derive(Debug)]
 pub(crate) struct Summary {
-    pub(super) mode: Mode,
-    pub(super) members: Vec<Member>,
-    /// Each worker's, over all frames.
-    pub(super) accounts: Vec<Account>,
+    mode: Mode,
+    pub(super) command: String,
+    pub(super) resumed_by: Option<String>,
+    /// The last workers that sampled, what carried their halos, and their accounts since they began.
+    members: Vec<Member>,
+    transport: Option<Transport>,
+    accounts: Vec<Account>,
+    pub(super) losses: Vec<String>,
     pub(super) total_seconds: f64,
     /// At least one, once the run is done.
     pub(super) frames: Vec<FrameSummary>,
@@ -84,6 +91,40 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
+    pub(super) fn new(
+        mode: Mode,
+        command: String,
+        resumed_by: Option<String>,
+        warnings: Vec<String>,
+    ) -> Self {
+        let (members, accounts, losses, frames) = Default::default();
+        Self {
+            mode,
+            command,
+            resumed_by,
+            members,
+            transport: None,
+            accounts,
+            losses,
+            total_seconds: 0.0,
+            frames,
+            warnings,
+        }
+    }
+
+    /// Adds what a stretch cost. Other workers than the last start the count anew.
+    pub(super) fn spend(&mut self, members: &[Member], transport: Transport, accounts: Vec<Account>) {
+        if !members.iter().map(|member| &member.name).eq(self.members.iter().map(|member| &member.name)) {
+            (self.members, self.accounts) = (members.into(), vec![Account::default(); members.len()]);
+        }
+        self.transport = (self.mode != Mode::Local).then_some(transport);
+        self.accounts.iter_mut().zip(accounts).for_each(|(total, account)| *total += account);
+    }
+
+    pub(super) fn warn_once(&mut self, warning: Option<String>) {
+        self.warnings.extend(warning.filter(|warning| !self.warnings.contains(warning)));
+    }
+
     /// The first frame's keys stand at the top, so that a script for single images reads any run.
     pub(super) fn json(&self) -> Value {
         let workers = self.members.iter().zip(&self.accounts).map(|(member, account)| {
@@ -95,8 +136,11 @@ impl Summary {
         json!({
             "format_version": FORMAT_VERSION,
             "version": env!("CARGO_PKG_VERSION"),
-            "command": crate::machine::command_line(),
+            "command": self.command,
+            "resumed_by": self.resumed_by,
             "mode": self.mode,
+            "transport": self.transport,
+            "losses": self.losses,
             "workers": workers.collect::<Vec<_>>(),
             "timing": {
                 "seconds_per_iteration": slowest.seconds_per_iteration(),
@@ -142,9 +186,10 @@ impl fmt::Display for Summary {
         let (sigma, kappa) = (named("sigma", parameters.sigma), named("kappa", parameters.kappa));
         writeln!(
             f,
-            "parameters  {sigma}{kappa}alpha2 {}, beta2 {}",
+            "parameters  {sigma}{kappa}alpha2 {}, beta2 {}{}",
             list(&parameters.alpha2),
-            list(&parameters.beta2)
+            list(&parameters.beta2),
+            if parameters.local_weights { "; stiffer where the scene is dark" } else { "" }
         )?;
         let (flux, residual) =
             (named("flux ratio", fit.flux_ratio), named("mean squared residual", fit.chi_square));
@@ -161,6 +206,7 @@ impl fmt::Display for Summary {
                 100.0 * coverage
             )?;
         }
+        self.losses.iter().try_for_each(|loss| writeln!(f, "survived    {loss}"))?;
         self.warnings.iter().try_for_each(|warning| writeln!(f, "warning     {warning}"))
     }
 }

@@ -3,5 +3,7 @@
 mod process;
 mod run;
 
+#[cfg(test)]
+pub(crate) use process::compute;
 pub(crate) use process::{Settings, check_health, serve};
 pub(crate) use run::run_job;

@@ -1,50 +1,98 @@
-//! The worker process: its socket, its runtime and its end.
+//! The worker process: its socket, its two threads and its end.
 
-use std::net::SocketAddr;
-use std::sync::Arc;
+use std::net::{SocketAddr, TcpListener};
+use std::sync::mpsc::Receiver;
+
+use dsgs_core::Kernels;
 
 use super::run_job;
 use crate::error::{Error, Result};
 use crate::interrupt::Signals;
-use crate::job::Assignment;
-use crate::machine::{self, Description};
+use crate::job::Address;
+use crate::machine::{self, Description, Seat};
+use crate::net::access::Access;
+use crate::net::service::{Policy, Work};
 use crate::net::{client, service};
 
 pub(crate) struct Settings {
     pub listen: SocketAddr,
+    pub access: Access,
+    pub max_memory: u64,
+    pub mpi: bool,
 }
 
-/// One thread moves all bytes; the computing has its own.
 fn runtime() -> Result<tokio::runtime::Runtime> {
     tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Error::system("start"))
 }
 
-pub(crate) fn check_health(address: SocketAddr) -> Result<()> {
-    runtime()?
-        .block_on(client::check_health(address))
-        .map_err(|reason| Error::Worker { name: address.to_string(), reason })
+pub(crate) fn check_health(address: &Address, access: &Access) -> Result<()> {
+    let checked = runtime()?.block_on(client::check_health(address, access));
+    checked.map_err(|reason| Error::Worker { name: address.socket.to_string(), reason })
 }
 
-/// Serves job after job until Ctrl-C or SIGTERM. `announce` is told the address once it is served.
-pub(crate) fn serve(settings: Settings, announce: impl FnOnce(SocketAddr) -> Result<()>) -> Result<()> {
-    let kernels = machine::kernels()?;
-    let runner = Arc::new(
-        move |Assignment { job, rank, id, .. }, link, commands, events: tokio::sync::mpsc::Sender<_>| {
-            tracing::info!("job {id:016x}: started as rank {rank} of {}", job.plan.placement().workers());
-            run_job(job, rank, kernels, link, commands, &|event| events.blocking_send(event).is_ok());
-            tracing::info!("job {id:016x}: ended");
-        },
-    );
-    runtime()?.block_on(async {
-        let action = format!("listen on {} (choose another address with --listen)", settings.listen);
-        let listener = tokio::net::TcpListener::bind(settings.listen).await.map_err(Error::system(&action))?;
-        let address = listener.local_addr().map_err(Error::system(&action))?;
-        let mut signals = Signals::new().map_err(Error::system("watch for Ctrl-C"))?;
-        announce(address)?;
-        tracing::info!("serving on {address} with {} kernels", kernels.name());
-        tokio::select! {
-            served = service::serve(listener, Description::here(kernels), runner) => served.map_err(Error::system("serve")),
-            () = signals.next() => Ok(()),
-        }
-    })
+/// This worker's place under MPI, and the addresses that it is to announce.
+#[cfg(feature = "mpi")]
+fn join_mpi(address: SocketAddr) -> Result<(Option<Seat>, Option<Vec<String>>)> {
+    Ok(crate::net::mpi::join(address).map(|(seat, addresses)| (Some(seat), addresses))?)
+}
+
+#[cfg(not(feature = "mpi"))]
+fn join_mpi(_: SocketAddr) -> Result<(Option<Seat>, Option<Vec<String>>)> {
+    Err(Error::invalid("this dsgs-worker was built without MPI; install it with --features mpi"))
+}
+
+/// Serves job after job until Ctrl-C or SIGTERM. `announce` is told the address once it is served;
+/// under MPI the first worker's is told all of them.
+pub(crate) fn serve(settings: Settings, announce: impl FnOnce(&[String]) -> Result<()>) -> Result<()> {
+    let (Settings { listen, access, max_memory, mpi }, kernels) = (settings, machine::kernels()?);
+    access.check_listening(listen)?;
+    access.warn_if_in_clear(std::iter::once(listen));
+    let (runtime, action) =
+        (runtime()?, format!("listen on {listen} (choose another address with --listen)"));
+    let entered = runtime.enter();
+    let listener = TcpListener::bind(listen).and_then(|listener| {
+        listener.set_nonblocking(true)?;
+        Ok((listener.local_addr()?, tokio::net::TcpListener::from_std(listener)?))
+    });
+    let (address, listener) = listener.map_err(Error::system(action))?;
+    let (mpi, addresses) = if mpi { join_mpi(address)? } else { (None, Some(vec![address.to_string()])) };
+    let mut signals = Signals::new().map_err(Error::system("watch for Ctrl-C"))?;
+    drop(entered);
+
+    let (work, queue) = std::sync::mpsc::channel();
+    let policy =
+        Policy { description: Description { mpi, ..Description::here(kernels) }, access, max_memory };
+    let server = service::server(listener, policy, work)?;
+    // One thread moves all bytes, so that heartbeats and health checks go on during a long step.
+    let network = std::thread::Builder::new().name("network".into()).spawn(move || {
+        runtime.block_on(async {
+            tokio::select! {
+                served = server => served,
+                () = signals.next() => std::process::exit(0),
+            }
+        })
+    });
+    let network = network.map_err(Error::system("start a thread"))?;
+    addresses.as_deref().map(announce).transpose()?;
+    tracing::info!("serving on {address} with {} kernels", kernels.name());
+    compute(&queue, kernels);
+    network
+        .join()
+        .map_err(|_| Error::Defect("the network's thread failed".into()))?
+        .map_err(Error::system("serve"))
+}
+
+/// Runs each job that the service admits.
+pub(crate) fn compute(queue: &Receiver<Work>, kernels: Kernels) {
+    for mut work in queue {
+        let (id, rank, job) = (work.assignment.id, work.assignment.rank, &work.assignment.job);
+        tracing::info!("job {id:016x}: started as rank {rank} of {}", job.plan.placement().workers());
+        #[cfg(feature = "mpi")]
+        crate::net::mpi::connect(&mut work.link, &work.assignment);
+        run_job(job, rank, kernels, &mut work.link, &mut work.commands, &|event| {
+            work.events.blocking_send(event).is_ok()
+        });
+        drop(work);
+        tracing::info!("job {id:016x}: ended");
+    }
 }

@@ -1,5 +1,6 @@
 //! A job's life on its compute thread: obeying commands, and stepping the shard.
 
+use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
@@ -8,7 +9,7 @@ use tokio::sync::mpsc::Receiver;
 use tokio::sync::mpsc::error::TryRecvError;
 
 use crate::account::Account;
-use crate::job::{Command, Event, Failure, Job, PIECE, Values};
+use crate::job::{Cause, Command, Event, Failure, Job, PIECE, QUEUE, Values};
 use crate::net::link::PeerLink;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
@@ -31,7 +32,7 @@ impl From<SampleError> for Stop {
         match error {
             SampleError::Link(LinkError::Cancelled) => Self::Cancelled,
             SampleError::Link(LinkError::Lost { peer, reason }) => {
-                Self::Failed(Failure { message: reason, peer: Some(peer) })
+                Self::Failed(Failure { message: reason, cause: Cause::Link(peer) })
             }
             SampleError::NonFinite { .. } => Self::Failed(Failure::new(error)),
         }
@@ -40,16 +41,27 @@ impl From<SampleError> for Stop {
 
 /// Runs rank `rank` of `job` until `commands` closes. `emit` returns whether anyone still listens.
 pub(crate) fn run_job(
-    job: Job,
+    job: &Job,
     rank: usize,
     kernels: Kernels,
-    mut link: PeerLink,
-    commands: Receiver<Command>,
+    link: &mut PeerLink,
+    commands: &mut Receiver<Command>,
     emit: &dyn Fn(Event) -> bool,
 ) {
     let outcome = catch_unwind(AssertUnwindSafe(|| {
-        let shard = Shard::new(job.plan, rank, job.chain, job.keep_samples, kernels)?;
-        Runner { shard, rank, iterations: job.chain.iterations, link: &mut link, commands, emit }.obey()
+        let mut shard = Shard::new(job.plan.clone(), rank, job.chain, job.keep_samples, kernels)?;
+        shard.skip(job.first_iteration);
+        Runner {
+            shard,
+            rank,
+            iterations: job.chain.iterations,
+            link,
+            commands,
+            ahead: VecDeque::new(),
+            last_progress: Instant::now(),
+            emit,
+        }
+        .obey()
     }));
     // The link outlives this report, so that the cause comes before the peers' complaints.
     let failure = match outcome {
@@ -65,7 +77,10 @@ struct Runner<'a> {
     rank: usize,
     iterations: u32,
     link: &'a mut PeerLink,
-    commands: Receiver<Command>,
+    commands: &'a mut Receiver<Command>,
+    /// The advances that came during the running one.
+    ahead: VecDeque<Command>,
+    last_progress: Instant,
     emit: &'a dyn Fn(Event) -> bool,
 }
 
@@ -76,7 +91,7 @@ impl Runner<'_> {
 
     fn obey(mut self) -> Result<(), Stop> {
         self.emit(Event::Accepted)?;
-        while let Some(command) = self.commands.blocking_recv() {
+        while let Some(command) = self.ahead.pop_front().or_else(|| self.commands.blocking_recv()) {
             match command {
                 Command::Connect => {}
                 Command::Load(field, Values { first, values }) => self.shard.write(field, first, &values)?,
@@ -92,16 +107,16 @@ impl Runner<'_> {
     fn advance(&mut self, until: u32) -> Result<(), Stop> {
         require!(until <= self.iterations, "told to run past the end of the chain");
         let mut account = Account::default();
-        let (mut round_start, mut last_progress) = (Instant::now(), Instant::now());
+        let mut round_start = Instant::now();
         while self.shard.iteration() < until {
             let before = self.shard.iteration();
             account.wait_seconds += self.take_verdicts()?.as_secs_f64();
             self.shard.run_round(until, self.link)?;
             self.report_round()?;
             let now = Instant::now();
-            if self.rank == 0 && now - last_progress >= PROGRESS_INTERVAL {
+            if self.rank == 0 && now - self.last_progress >= PROGRESS_INTERVAL {
                 self.emit(Event::Progress { iteration: self.shard.iteration() })?;
-                last_progress = now;
+                self.last_progress = now;
             }
             let (length, seconds) = (self.shard.iteration() - before, (now - round_start).as_secs_f64());
             account.iterations += length;
@@ -109,6 +124,7 @@ impl Runner<'_> {
             account.squared_seconds += seconds * seconds / f64::from(length);
             round_start = now;
         }
+        self.link.flush().map_err(SampleError::from)?;
         let (traffic, waited) = self.link.take_costs();
         account.traffic = traffic;
         account.wait_seconds += waited.as_secs_f64();
@@ -123,6 +139,7 @@ impl Runner<'_> {
                 Ok(command) => command,
                 Err(TryRecvError::Empty) if self.shard.awaits_verdict() => {
                     let start = Instant::now();
+                    self.link.flush().map_err(SampleError::from)?;
                     let command = self.commands.blocking_recv().ok_or(Stop::Cancelled)?;
                     waited += start.elapsed();
                     command
@@ -132,7 +149,13 @@ impl Runner<'_> {
             };
             match command {
                 Command::Verdict { is_best } => self.shard.judge(is_best),
-                _ => return Err(Invalid("only verdicts may come during an advance".into()).into()),
+                Command::Advance { .. } if self.ahead.len() < QUEUE => self.ahead.push_back(command),
+                _ => {
+                    return Err(Invalid(
+                        "only verdicts and a few advances may come during an advance".into(),
+                    )
+                    .into());
+                }
             }
         }
     }
@@ -162,14 +185,15 @@ impl Runner<'_> {
             };
             trip.map_err(SampleError::from)?;
         }
+        self.link.flush().map_err(SampleError::from)?;
         let (seconds, (traffic, _)) = (start.elapsed().as_secs_f64(), self.link.take_costs());
         self.emit(Event::Advanced(Account { seconds, traffic, ..Account::default() }))
     }
 
     fn fetch(&mut self, field: Field) -> Result<(), Stop> {
-        let count = self.shard.part().owns(field).len();
-        for first in (0..count).step_by(PIECE) {
-            let mut values = vec![0.0; PIECE.min(count - first)];
+        let (count, piece) = (self.shard.part().owns(field).len(), PIECE / field.width());
+        for first in (0..count).step_by(piece) {
+            let mut values = vec![0.0; piece.min(count - first) * field.width()];
             self.shard.read(field, first, &mut values)?;
             self.emit(Event::Values(Values { first, values }))?;
         }

@@ -1,8 +1,16 @@
-//! Runs that cannot go on end soon, name the cause, and leave nothing behind.
+//! Runs outlive their workers, workers outlive their runs, and what cannot go on says why.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::time::Duration;
 
 use crate::support::{Scratch, eventually, hosts};
 
 const ENDLESS: &str = "image.npy --psf psf.npy --iterations 100000000 --thin 10000 --halo paper";
+const RUN: &str = "image.npy --psf psf.npy --iterations 600 --burn-in 100";
+
+/// Makes that run last a few seconds without using the processor.
+const SLOWLY: &str = "--halo paper --latency 4ms --checkpoint-every 40";
 
 #[test]
 fn an_unreachable_worker_is_named() {
@@ -14,22 +22,89 @@ fn an_unreachable_worker_is_named() {
 }
 
 #[test]
-fn a_killed_or_frozen_worker_is_named_and_the_others_serve_on() {
+fn a_killed_server_is_named_and_used_again_when_it_is_back() {
     let scratch = Scratch::new();
-    for (signal, mode, victim) in [("KILL", "spmd", 1), ("STOP", "spmd", 2), ("KILL", "client-server", 0)] {
-        let mut workers = scratch.workers(3);
-        let run = scratch.spawn(&format!(
-            "{ENDLESS} --mode {mode} --hosts {} --peer-timeout 3s --out {signal}{mode}",
-            hosts(&workers)
-        ));
-        workers.iter().for_each(|worker| worker.await_log("started", 1));
-        let victim = workers.remove(victim);
-        victim.process.signal(signal);
-        let (status, log) = run.finish();
-        assert!(status == Some(1) && log.contains(&format!("error: worker {}", victim.address)), "{log}");
-        assert_eq!(scratch.path(&format!("{signal}{mode}")).read_dir().unwrap().count(), 0);
-        scratch.sample(&format!("image.npy --iterations 10 --hosts {}", hosts(&workers)));
-    }
+    let (undisturbed, mut workers) = (scratch.sample(RUN), scratch.workers(3));
+    let run =
+        scratch.spawn(&format!("{RUN} {SLOWLY} --mode client-server --hosts {} --out hit", hosts(&workers)));
+    scratch.await_checkpoint("hit");
+    let address = workers.remove(0).address;
+    workers[0].await_log("rank 0 of 2", 1);
+    let _back = scratch.worker(&format!("--listen {address}"));
+    let (status, log) = run.finish();
+    assert!(status == Some(0) && log.contains(&format!("lost worker {address}")), "{log}");
+    assert_eq!(scratch.json("hit/summary.json")["workers"][0]["address"], address, "{log}");
+    assert!(scratch.estimates("hit") == undisturbed);
+}
+
+#[test]
+fn a_run_that_loses_every_worker_says_how_to_resume() {
+    let scratch = Scratch::new();
+    let workers = scratch.workers(2);
+    let run =
+        scratch.spawn(&format!("{RUN} {SLOWLY} --hosts {} --peer-timeout 1s --out hit", hosts(&workers)));
+    scratch.await_checkpoint("hit");
+    drop(workers);
+    let (status, log) = run.finish();
+    assert!(status == Some(1) && log.contains("resume with: dsgs-orchestrate resume hit"), "{log}");
+}
+
+#[test]
+fn a_worker_is_busy_while_its_orchestrator_lives_and_free_once_that_is_silent() {
+    let scratch = Scratch::new();
+    let worker = scratch.worker("");
+    let run = scratch.spawn(&format!("{ENDLESS} --hosts {} --peer-timeout 2s --out first", worker.address));
+    worker.await_log("started", 1);
+    let second = format!("image.npy --iterations 10 --hosts {}", worker.address);
+    scratch.refuse(&second, 1, &["busy"]);
+    run.signal("STOP");
+    worker.await_log("ended", 1);
+    scratch.sample(&second);
+}
+
+/// Relays connections to `address` at about 200 kB/s each way, and returns its own address.
+fn slow_relay(address: String) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let own = listener.local_addr().unwrap().to_string();
+    let trickle = |mut from: TcpStream, mut to: TcpStream| {
+        std::thread::spawn(move || {
+            let mut buffer = [0; 4096];
+            while let Ok(count @ 1..) = from.read(&mut buffer)
+                && to.write_all(&buffer[..count]).is_ok()
+            {
+                std::thread::sleep(Duration::from_micros(5 * count as u64));
+            }
+            to.shutdown(Shutdown::Both)
+        })
+    };
+    std::thread::spawn(move || {
+        for caller in listener.incoming().flatten() {
+            let callee = TcpStream::connect(&address).unwrap();
+            trickle(caller.try_clone().unwrap(), callee.try_clone().unwrap());
+            trickle(callee, caller);
+        }
+    });
+    own
+}
+
+#[test]
+fn neither_a_slow_link_nor_a_long_step_is_taken_for_a_death() {
+    let scratch = Scratch::new();
+    let workers = scratch.workers(2);
+    // The job's one message, with this PSF, takes over three times the timeout.
+    scratch.save("wide.npy", &[1, 220_001], |at| if at == 110_000 { 1e6 } else { 1.0 });
+    scratch.save("signal.npy", &[1, 220_010], |_| 9.0);
+    let slow = scratch.spawn(&format!(
+        "plan signal.npy --psf wide.npy --boundary full --peer-timeout 1s --hosts {}",
+        slow_relay(workers[0].address.clone())
+    ));
+    workers[0].await_log("ended", 1);
+    assert_eq!(slow.finish().0, Some(0));
+    scratch.sample(&format!(
+        "image.npy --iterations 1 --halo 1 --latency 4s --peer-timeout 1s --hosts {}",
+        hosts(&workers)
+    ));
+    assert_eq!(scratch.json("out/summary.json")["losses"], serde_json::json!([]));
 }
 
 #[cfg(target_os = "linux")]

@@ -1,13 +1,22 @@
 //! The two programs, run as users run them.
 
+mod access;
 mod bad_input;
+#[cfg(target_os = "linux")]
+mod campaign;
 mod experiments;
+#[cfg(unix)]
 mod faults;
 mod formats;
 mod models;
+#[cfg(feature = "mpi")]
+mod mpi;
 mod real_images;
 mod results;
+#[cfg(unix)]
+mod resume;
 mod same_bits;
+mod scale;
 mod service;
 mod shared_data;
 mod support;

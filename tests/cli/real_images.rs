@@ -88,6 +88,33 @@ fn borders_point_sources_holes_and_scaled_psfs_behave() {
 }
 
 #[test]
+fn a_dark_sky_keeps_its_flux_and_its_stars_in_every_mode() {
+    let scratch = Scratch::new();
+    let stars = [20 * 80 + 22, 50 * 80 + 61];
+    scratch.save("sky.npy", &[72, 80], |at| if stars.contains(&at) { 500.0 } else { 0.15 });
+    scratch.run("simulate sky.npy --psf gaussian:1 --out y.npy");
+    let flux_ratio = |flags: &str| {
+        scratch.sample(&format!("y.npy --psf gaussian:1 {flags}"));
+        scratch.json("out/summary.json")["fit"]["flux_ratio"].as_f64().unwrap()
+    };
+    assert!(flux_ratio("--kappa 0.1") > 1.5 && (flux_ratio("") - 1.0).abs() < 0.05);
+    let restored = scratch.load("out/mean.npy").values;
+    for star in stars {
+        let aperture: f32 = (0..25).map(|at| restored[star + at / 5 * 80 + at % 5 - 162]).sum();
+        assert!(
+            (aperture / 500.0 - 1.0).abs() < 0.2 && restored[star] > 90.0,
+            "{aperture}, {}",
+            restored[star]
+        );
+    }
+    let run = "y.npy --psf psf.npy --upsample 2 --iterations 60";
+    let serial = scratch.sample(run);
+    for placement in ["spmd --workers 4 --halo 3", "client-server --workers 3", "client-server --workers 5"] {
+        assert!(scratch.sample(&format!("{run} --mode {placement}")) == serial, "{placement}");
+    }
+}
+
+#[test]
 fn each_kind_of_trouble_gets_its_warning_and_a_sound_run_none() {
     let scratch = Scratch::new();
     scratch.run("simulate image.npy --peak 100 --background 20 --psf gaussian:1 --out y.npy");

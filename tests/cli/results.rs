@@ -124,3 +124,16 @@ fn earlier_results_go_only_when_asked() {
     let exists = |name: &str| scratch.path("dsgs-out").join(name).exists();
     assert!(exists("mean.fits") && exists("notes.txt") && !exists("mean.npy") && !exists("samples.npy"));
 }
+
+#[test]
+fn completions_and_man_pages_know_the_flags_of_both_programs() {
+    let scratch = Scratch::new();
+    assert!(scratch.run("completions bash").contains("--checkpoint-every"));
+    assert!(scratch.run("completions zsh dsgs-worker").contains("--max-memory"));
+    scratch.run("man pages");
+    for (page, flag) in
+        [("dsgs-orchestrate", "kappa"), ("dsgs-orchestrate-resume", "hosts"), ("dsgs-worker", "listen")]
+    {
+        assert!(scratch.text(&format!("pages/{page}.1")).contains(flag), "{page}");
+    }
+}

@@ -17,8 +17,16 @@ pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
             return found;
         }
         assert!(Instant::now() < deadline, "timed out waiting for {what}");
-        std::thread::sleep(Duration::from_millis(10));
+        std::thread::sleep(Duration::from_millis(1));
     }
+}
+
+pub fn signal(process: u32, name: &str) -> bool {
+    Command::new("sh")
+        .args(["-c", &format!("kill -{name} {process} 2>/dev/null")])
+        .status()
+        .unwrap()
+        .success()
 }
 
 /// A process that is killed with its handle.
@@ -26,13 +34,7 @@ pub struct Process(pub Child);
 
 impl Process {
     pub fn signal(&self, name: &str) {
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill -{name} {}", self.0.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
+        assert!(signal(self.0.id(), name));
     }
 
     /// Waits for the end, and returns the exit status and what is left of standard error.
@@ -59,11 +61,13 @@ pub struct Worker {
 }
 
 impl Worker {
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(&self.log).unwrap()
+    }
+
     /// Waits until the log has `text` this many times.
     pub fn await_log(&self, text: &str, times: usize) {
-        eventually(text, || {
-            (std::fs::read_to_string(&self.log).unwrap().matches(text).count() >= times).then_some(())
-        });
+        eventually(text, || (self.log().matches(text).count() >= times).then_some(()));
     }
 }
 
@@ -108,9 +112,23 @@ impl Scratch {
         serde_json::from_slice(&std::fs::read(self.path(name)).unwrap()).unwrap()
     }
 
-    fn program(&self, path: &str, arguments: &str) -> Command {
+    /// The names in a folder; none if it is not there.
+    pub fn names(&self, folder: &str) -> Vec<String> {
+        let entries = self.path(folder).read_dir().into_iter().flatten().flatten();
+        entries.map(|entry| entry.file_name().into_string().unwrap()).collect()
+    }
+
+    /// Waits until the run in `out` has saved a state.
+    pub fn await_checkpoint(&self, out: &str) {
+        eventually("a checkpoint", || {
+            self.names(&format!("{out}/checkpoint")).into_iter().find(|name| name.starts_with("state-"))
+        });
+    }
+
+    pub fn program(&self, path: &str, arguments: &str) -> Command {
         let mut command = Command::new(path);
         command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
+        command.env_remove("DSGS_TOKEN").env_remove("DSGS_TOKEN_FILE");
         command
     }
 

@@ -85,7 +85,10 @@ impl Builder {
     pub fn new(shape: Shape, bounds: [f32; 2]) -> Result<Self, Invalid> {
         check_shape(shape, "x")?;
         require!(bounds[0] < bounds[1], "the lower bound on x must be below the upper bound");
-        Ok(Self { model: Model { shape, bounds, direct_noise: None, terms: Vec::new() }, arrays: Vec::new() })
+        Ok(Self {
+            model: Model { shape, bounds, direct_noise: None, is_weighted: false, terms: Vec::new() },
+            arrays: Vec::new(),
+        })
     }
 
     fn operator(
@@ -230,12 +233,12 @@ fn start(problem: &Problem) -> Grid {
         .enumerate()
         .filter_map(|(index, term)| Some((&term.operator, problem.array(Field::Data(index, 0))?)));
     let mut start = match likelihoods.find(|(operator, _)| averages(operator)) {
-        Some((operator, data)) => crate::imaging::back_projection(
-            operator,
-            data,
-            operator.forward(&Grid::filled(model.shape, 1.0)).remove(0),
-            model.shape,
-        ),
+        Some((operator, data)) => {
+            let gains = operator.forward(&Grid::filled(model.shape, 1.0)).remove(0);
+            crate::imaging::back_projection(operator, model.shape, &|edge| data.values[edge], &|edge| {
+                gains.values[edge]
+            })
+        }
         None => Grid::filled(model.shape, 0.0),
     };
     start.values.iter_mut().for_each(|value| *value = value.clamp(model.bounds[0], model.bounds[1]));

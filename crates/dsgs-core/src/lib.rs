@@ -17,7 +17,7 @@ mod sampler;
 
 pub use dsgs_kernels::{Entry, Kernels};
 pub use error::{Invalid, LinkError, SampleError};
-pub use estimate::{Estimate, Score};
+pub use estimate::{Estimate, Score, Tally};
 pub use general::{Builder, OperatorSource, TermSource};
 pub use grid::{Grid, Region, Shape, Span};
 pub use model::{Field, Model, Problem, Term};

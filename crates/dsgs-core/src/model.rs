@@ -1,6 +1,6 @@
 //! A posterior as a list of terms, and the names of the arrays that go with it.
 
-use crate::{Estimate, Grid, Invalid, Operator, Potential, Region, Shape, require};
+use crate::{Estimate, Grid, Invalid, Operator, Potential, Region, Shape, Tally, require};
 
 /// The most entries in x or in one component of a term.
 pub(crate) const MAX_POINTS: u128 = 1 << 32;
@@ -40,6 +40,9 @@ pub struct Model {
     pub bounds: [f32; 2],
     /// The σ of the smooth term h = ‖x − y‖² / 2σ², if there is one. Its y is [`Field::Observed`].
     pub direct_noise: Option<f64>,
+    /// Whether weights and steps vary over the image: each term's rows are then multiplied by its
+    /// [`Field::Scale`], and the step of x by the square of [`Field::Pace`].
+    pub is_weighted: bool,
     /// The terms, in the order in which they are summed.
     pub terms: Vec<Term>,
 }
@@ -82,7 +85,37 @@ impl Model {
             self.terms.iter().all(is_matrix) || !self.terms.iter().any(is_matrix),
             "beside a matrix, all operators must be matrices"
         );
+        require!(
+            !self.is_weighted
+                || (self.is_divisible() && !self.is_hypergraph() && self.direct_noise.is_none()),
+            "only the split terms of an image can have local weights"
+        );
         Ok(())
+    }
+
+    /// All points of a field.
+    pub fn extent(&self, field: Field) -> Region {
+        field.term().map_or(self.domain(), |term| self.edges(term))
+    }
+
+    /// The arrays that a problem of this model has, beside its starting point.
+    pub fn data_fields(&self) -> Vec<Field> {
+        let mut fields = Vec::from_iter(self.direct_noise.map(|_| Field::Observed));
+        for (index, term) in self.terms.iter().enumerate() {
+            let arrays = 0..term.potential.arrays(term.operator.components());
+            fields.extend(arrays.map(|array| Field::Data(index, array)));
+            fields.extend(self.is_weighted.then_some(Field::Scale(index)));
+        }
+        fields.extend(self.is_weighted.then_some(Field::Pace));
+        fields
+    }
+
+    /// All that a chain and its estimators remember once they have kept `kept` samples.
+    pub fn state_fields(&self, kept: u32) -> Vec<Field> {
+        let carries = self.terms.iter().enumerate().flat_map(|(index, term)| {
+            (0..term.operator.components()).map(move |component| Field::Carry(index, component))
+        });
+        std::iter::once(Field::X).chain(carries).chain(Tally::in_use(kept).map(Field::Tally)).collect()
     }
 
     /// The distance between the blocks of the first operator that is computed by FFT, if any is.
@@ -125,6 +158,10 @@ pub enum Field {
     Observed,
     /// Data array `.1` of the potential of term `.0`.
     Data(usize, usize),
+    /// The factor on each hyperedge of term `.0`, in a weighted model.
+    Scale(usize),
+    /// The factor on the noise of each entry of x, and squared on its drift, in a weighted model.
+    Pace,
     /// Component `.1` of what term `.0` carries from one z step to the next.
     Carry(usize, usize),
     /// Component `.1` of d = (v − z + u) / α² of term `.0`.
@@ -133,6 +170,25 @@ pub enum Field {
     Drift(usize),
     /// A result for each entry of x.
     Estimate(Estimate),
+    /// What an estimator remembers of each entry of x.
+    Tally(Tally),
+}
+
+impl Field {
+    /// The term on whose hyperedges it lives, unless it lives on x.
+    pub(crate) fn term(self) -> Option<usize> {
+        match self {
+            Self::Data(term, _) | Self::Scale(term) | Self::Carry(term, _) | Self::Pull(term, _) => {
+                Some(term)
+            }
+            _ => None,
+        }
+    }
+
+    /// The 32-bit words that it has at each point.
+    pub fn width(self) -> usize {
+        if let Self::Tally(tally) = self { tally.width() } else { 1 }
+    }
 }
 
 /// A model with its arrays.

@@ -8,9 +8,21 @@ use tempfile::NamedTempFile;
 
 use crate::Error;
 
+/// How the name of an unfinished file begins.
+pub const PARTIAL_PREFIX: &str = ".dsgs-partial-";
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Makes the names in a folder outlast a loss of power, where the system can.
+pub fn sync_folder(folder: &Path) {
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+}
+
 /// A hidden file that takes its name on [`PendingFile::commit`], and vanishes if dropped before.
 #[derive(Debug)]
-pub struct PendingFile {
+pub(crate) struct PendingFile {
     path: PathBuf,
     file: NamedTempFile,
 }
@@ -18,10 +30,9 @@ pub struct PendingFile {
 impl PendingFile {
     /// Starts the file that will be `path`.
     pub fn create(path: &Path) -> Result<Self, Error> {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         // Opened like any new file, so that it has the user's usual permissions.
         let open = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
-        let file = tempfile::Builder::new().prefix(".dsgs-partial-").make_in(folder, open);
+        let file = tempfile::Builder::new().prefix(PARTIAL_PREFIX).make_in(folder_of(path), open);
         Ok(Self { path: path.into(), file: file.map_err(|error| Error::write(path, error))? })
     }
 
@@ -38,7 +49,9 @@ impl PendingFile {
     /// Syncs the file and gives it its name, in place of any file that had it.
     pub fn commit(self) -> Result<(), Error> {
         self.file.as_file().sync_all().map_err(|error| Error::write(&self.path, error))?;
-        self.file.persist(&self.path).map(drop).map_err(|error| Error::write(&self.path, error.error))
+        self.file.persist(&self.path).map_err(|error| Error::write(&self.path, error.error))?;
+        sync_folder(folder_of(&self.path));
+        Ok(())
     }
 }
 

@@ -3,12 +3,13 @@
 use fitsio_pure::header::Card;
 
 /// The size of a pixel and, from FITS, the header with its world coordinates.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Coordinates {
     /// The distance between pixels along z, y and x, where it is known.
     pub spacing: [Option<f64>; 3],
     /// The unit of those distances.
     pub unit: Option<String>,
+    #[serde(rename = "header", with = "crate::fits::header_text")]
     pub(crate) cards: Vec<Card>,
 }
 

@@ -14,6 +14,14 @@ pub enum Error {
         /// The cause and the cure.
         reason: String,
     },
+    /// The file is of a format version that this release does not know.
+    #[error("cannot read {path}: {reason}")]
+    Later {
+        /// The file.
+        path: PathBuf,
+        /// The cause and the cure.
+        reason: String,
+    },
     /// The file could not be made.
     #[error("cannot write {path}: {reason}")]
     Write {

@@ -7,7 +7,8 @@ use crate::error::{Decoded, Unreadable};
 const MAX_VALUES: u128 = 1 << 32;
 
 /// A kind of file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Format {
     /// NumPy's array file.
     Npy,

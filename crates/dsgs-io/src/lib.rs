@@ -2,6 +2,7 @@
 //!
 //! A file is recognised by its content, and its values are read as they are stored, never rescaled.
 
+mod archive;
 mod atomic;
 mod axes;
 mod coordinates;
@@ -12,12 +13,15 @@ mod matrix_market;
 mod npy;
 mod png;
 mod read;
+mod spool;
 mod table;
 mod text;
 mod tiff;
 mod write;
 
-pub use atomic::{PendingFile, write_whole};
+pub use archive::{Archive, ArchiveWriter};
+use atomic::PendingFile;
+pub use atomic::{PARTIAL_PREFIX, sync_folder, write_whole};
 pub use axes::{ORDER, ordered_shape, reorder};
 pub use coordinates::Coordinates;
 pub use error::Error;
@@ -25,5 +29,6 @@ pub use image::{Format, Image, Sample};
 pub use matrix_market::{Triplets, read_matrix};
 pub use npy::NpyStream;
 pub use read::read;
+pub use spool::Spool;
 pub use text::read_text;
 pub use write::{write, write_image, write_npy};

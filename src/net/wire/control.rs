@@ -2,114 +2,16 @@
 
 use std::time::Duration;
 
-use dsgs_core::{Invalid, Model, Plan, Score, Traffic, require};
+use dsgs_core::{CHUNK_BYTES, Invalid, Score, Traffic, require};
 
 use super::{from_bytes, malformed, present, to_bytes};
 use crate::account::Account;
-use crate::job::{Assignment, Command, Event, Failure, Job, MAX_ECHO, Values};
-use crate::machine::Description;
-use crate::net::emulation::Emulation;
+use crate::job::{Cause, Command, Event, Failure, MAX_ECHO, PIECE, Values};
 use crate::net::link::Chunk;
-use crate::net::{PROTOCOL, proto};
+use crate::net::proto;
 
-const VERSION: &str = env!("CARGO_PKG_VERSION");
-
-impl From<Description> for proto::Description {
-    fn from(Description { instance, machine, processor, cores, simd, fourier }: Description) -> Self {
-        Self {
-            protocol: PROTOCOL,
-            version: VERSION.into(),
-            instance,
-            machine,
-            processor,
-            cores: cores as u32,
-            simd,
-            fourier,
-        }
-    }
-}
-
-impl TryFrom<proto::Description> for Description {
-    type Error = Invalid;
-
-    fn try_from(description: proto::Description) -> Result<Self, Invalid> {
-        let proto::Description { protocol, version, instance, machine, processor, cores, simd, fourier } =
-            description;
-        require!(
-            protocol == PROTOCOL,
-            "it is dsgs {version} with protocol {protocol}, and this is dsgs {VERSION} with protocol {PROTOCOL}; \
-             install one release on all hosts"
-        );
-        Ok(Self { instance, machine, processor, cores: cores as usize, simd, fourier })
-    }
-}
-
-impl From<Assignment> for proto::Command {
-    fn from(Assignment { job, id, rank, addresses, peer_timeout }: Assignment) -> Self {
-        let job = proto::Job {
-            protocol: PROTOCOL,
-            id,
-            rank: rank as u32,
-            addresses: addresses.iter().map(ToString::to_string).collect(),
-            model: Some(job.plan.model_of(rank).into()),
-            piece: job.plan.piece(rank).map(Into::into),
-            placement: Some(job.plan.placement().into()),
-            chain: Some(job.chain.into()),
-            keep_samples: job.keep_samples,
-            peer_timeout_nanos: peer_timeout.as_nanos() as u64,
-            emulation: Some(proto::Emulation {
-                latency_nanos: job.emulation.latency.as_nanos() as u64,
-                jitter_nanos: job.emulation.jitter.as_nanos() as u64,
-                bits_per_second: job.emulation.bandwidth,
-            }),
-        };
-        Self { kind: Some(proto::command::Kind::Start(job)) }
-    }
-}
-
-impl TryFrom<proto::Command> for Assignment {
-    type Error = Invalid;
-
-    fn try_from(command: proto::Command) -> Result<Self, Invalid> {
-        let Some(proto::command::Kind::Start(job)) = command.kind else { return Err(malformed("the job")) };
-        require!(
-            job.protocol == PROTOCOL,
-            "the job is of protocol {}, and this worker is dsgs {VERSION} with protocol {PROTOCOL}; \
-             install one release on all hosts",
-            job.protocol
-        );
-        let model: Model = present(job.model, "the model")?.try_into()?;
-        let piece = job.piece.map(|wire| super::piece::piece(wire, model.clone())).transpose()?;
-        let plan = Plan::received(
-            model,
-            present(job.placement, "the placement")?.try_into()?,
-            job.rank as usize,
-            piece,
-        )?;
-        let addresses: Result<Vec<_>, _> = job.addresses.iter().map(|address| address.parse()).collect();
-        let addresses =
-            present(addresses.ok().filter(|all| all.len() == plan.placement().workers()), "an address")?;
-        require!((job.rank as usize) < addresses.len(), "{}", malformed("the rank"));
-        require!(job.peer_timeout_nanos >= 1_000_000, "{}", malformed("the peer timeout"));
-        let proto::Emulation { latency_nanos, jitter_nanos, bits_per_second } =
-            job.emulation.unwrap_or_default();
-        let [latency, jitter] = [latency_nanos, jitter_nanos].map(Duration::from_nanos);
-        let emulation = Emulation { latency, jitter, bandwidth: bits_per_second };
-        emulation.validate()?;
-        Ok(Self {
-            job: Job {
-                emulation,
-                plan,
-                chain: present(job.chain, "the chain")?.try_into()?,
-                keep_samples: job.keep_samples,
-            },
-            id: job.id,
-            rank: job.rank as usize,
-            addresses,
-            peer_timeout: Duration::from_nanos(job.peer_timeout_nanos),
-        })
-    }
-}
+/// No emulated interface holds a chunk back for longer.
+const MAX_HELD: Duration = Duration::from_secs(365 * 86_400);
 
 impl From<Values> for proto::Values {
     fn from(Values { first, values }: Values) -> Self {
@@ -121,6 +23,7 @@ impl TryFrom<proto::Values> for Values {
     type Error = Invalid;
 
     fn try_from(wire: proto::Values) -> Result<Self, Invalid> {
+        require!(wire.values.len() <= PIECE * size_of::<f32>(), "{}", malformed("an array's length"));
         Ok(Self {
             first: present(wire.first.try_into().ok(), "a position")?,
             values: from_bytes(&wire.values)?,
@@ -214,8 +117,9 @@ impl From<Event> for proto::Event {
             }
             Event::Advanced(account) => Kind::Advanced(account.into()),
             Event::Values(values) => Kind::Values(values.into()),
-            Event::Failed(Failure { message, peer }) => {
-                Kind::Failed(proto::Failure { message, peer: peer.map(|peer| peer as u32) })
+            Event::Failed(Failure { message, cause }) => {
+                let peer = if let Cause::Link(peer) = cause { Some(peer as u32) } else { None };
+                Kind::Failed(proto::Failure { message, peer })
             }
         };
         Self { kind: Some(kind) }
@@ -239,9 +143,10 @@ impl TryFrom<proto::Event> for Event {
             },
             Kind::Advanced(account) => Self::Advanced(account.into()),
             Kind::Values(values) => Self::Values(values.try_into()?),
-            Kind::Failed(proto::Failure { message, peer }) => {
-                Self::Failed(Failure { message, peer: peer.map(|peer| peer as usize) })
-            }
+            Kind::Failed(proto::Failure { message, peer }) => Self::Failed(Failure {
+                message,
+                cause: peer.map_or(Cause::Own, |peer| Cause::Link(peer as usize)),
+            }),
         })
     }
 }
@@ -265,11 +170,8 @@ impl TryFrom<proto::PeerMessage> for Chunk {
         let Some(proto::peer_message::Kind::Chunk(chunk)) = message.kind else {
             return Err(malformed("the chunk"));
         };
-        Ok(Self {
-            sequence: chunk.sequence,
-            last: chunk.last,
-            held: Duration::from_nanos(chunk.held_nanos),
-            payload: chunk.values,
-        })
+        let held = Duration::from_nanos(chunk.held_nanos);
+        require!(chunk.values.len() <= CHUNK_BYTES && held <= MAX_HELD, "{}", malformed("the chunk"));
+        Ok(Self { sequence: chunk.sequence, last: chunk.last, held, payload: chunk.values })
     }
 }

@@ -1,5 +1,6 @@
 //! Conversions between protobuf messages and this program's types. Whatever comes in is checked here.
 
+mod assignment;
 mod control;
 mod model;
 mod piece;
@@ -8,6 +9,8 @@ mod term;
 use bytemuck::Pod;
 use bytes::Bytes;
 use dsgs_core::{Invalid, require};
+
+pub(crate) use model::{decode_model, encode_model};
 
 fn malformed(what: &str) -> Invalid {
     Invalid(format!("malformed message: {what} is missing or out of range"))

@@ -1,6 +1,7 @@
 //! Models, chains and placements on the wire.
 
-use dsgs_core::{Chain, Estimate, Field, Halo, Invalid, Model, Placement, Shape, Transition};
+use dsgs_core::{Chain, Estimate, Field, Halo, Invalid, Model, Placement, Shape, Tally, Transition};
+use prost::Message;
 
 use super::term::term;
 use super::{malformed, present, triple};
@@ -18,6 +19,7 @@ impl From<&Model> for proto::Model {
             lower_bound,
             upper_bound,
             direct_noise: model.direct_noise,
+            is_weighted: model.is_weighted,
             terms: model.terms.iter().map(Into::into).collect(),
         }
     }
@@ -32,9 +34,20 @@ impl TryFrom<proto::Model> for Model {
             shape,
             bounds: [model.lower_bound, model.upper_bound],
             direct_noise: model.direct_noise,
+            is_weighted: model.is_weighted,
             terms: model.terms.into_iter().map(|wire| term(wire, shape)).collect::<Result<_, _>>()?,
         })
     }
+}
+
+/// A model as the bytes of its message, for a file.
+pub(crate) fn encode_model(model: &Model) -> Vec<u8> {
+    proto::Model::from(model).encode_to_vec()
+}
+
+pub(crate) fn decode_model(bytes: &[u8]) -> Result<Model, Invalid> {
+    let model: Model = present(proto::Model::decode(bytes).ok(), "the model")?.try_into()?;
+    model.validate().map(|()| model)
 }
 
 impl From<Chain> for proto::Chain {
@@ -96,6 +109,9 @@ impl From<Field> for proto::Field {
             Field::Data(term, array) => (Kind::Data, term, array),
             Field::Carry(term, component) => (Kind::Carry, term, component),
             Field::Estimate(estimate) => (Kind::Estimate, 0, estimate as usize),
+            Field::Scale(term) => (Kind::Scale, term, 0),
+            Field::Pace => (Kind::Pace, 0, 0),
+            Field::Tally(tally) => (Kind::Tally, 0, Tally::all().take_while(|&other| other != tally).count()),
             // These pass between peers only.
             Field::Pull(..) | Field::Drift(_) => (Kind::Unspecified, 0, 0),
         };
@@ -115,6 +131,9 @@ impl TryFrom<proto::Field> for Field {
             Kind::Data => Ok(Self::Data(term, index)),
             Kind::Carry => Ok(Self::Carry(term, index)),
             Kind::Estimate => present(Estimate::ALL.get(index).copied(), "the estimate").map(Self::Estimate),
+            Kind::Scale => Ok(Self::Scale(term)),
+            Kind::Pace => Ok(Self::Pace),
+            Kind::Tally => present(Tally::all().nth(index), "the tally").map(Self::Tally),
             Kind::Unspecified => Err(malformed("the field")),
         }
     }

@@ -3,7 +3,7 @@
 use dsgs_kernels::huge_vec;
 
 /// When this many batches are full, neighbours merge.
-const BATCHES: usize = 16;
+pub(super) const BATCHES: usize = 16;
 
 /// The R-hat of a chain whose halves have nothing in common.
 const MAX_RHAT: f32 = 10.0;
@@ -24,6 +24,10 @@ fn batch_length(blocks: u32) -> u32 {
 impl Batches {
     pub fn new(pixels: usize) -> Self {
         Self { pixels, means: huge_vec(0.0, BATCHES * pixels) }
+    }
+
+    pub fn memory(&mut self, batch: usize) -> Option<&mut [f32]> {
+        self.means.chunks_mut(self.pixels.max(1)).nth(batch)
     }
 
     /// Takes the means of block number `block`, of the pixels from `first` on.

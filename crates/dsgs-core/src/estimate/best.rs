@@ -9,8 +9,8 @@ const CANDIDATES: usize = 3;
 pub(super) const BYTES_PER_PIXEL: usize = (CANDIDATES + 1) * size_of::<f32>();
 
 pub(crate) struct Best {
-    best: Vec<f32>,
-    has_best: bool,
+    pub(super) best: Vec<f32>,
+    pub(super) has_best: bool,
     /// Oldest first, each with the iteration that scores it.
     pending: VecDeque<(u32, Vec<f32>)>,
     free: Vec<Vec<f32>>,

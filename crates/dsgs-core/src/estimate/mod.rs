@@ -7,6 +7,7 @@ mod best;
 mod moments;
 mod quantiles;
 mod score;
+mod tally;
 
 use std::ops::Range;
 
@@ -16,8 +17,9 @@ use best::Best;
 use moments::Moments;
 use quantiles::Histograms;
 pub use score::Score;
+pub use tally::Tally;
 
-use crate::{Chain, Region, Span};
+use crate::{Chain, Invalid, Region, Span, require};
 
 pub(crate) const BYTES_PER_PIXEL: usize =
     moments::BYTES_PER_PIXEL + batches::BYTES_PER_PIXEL + quantiles::BYTES_PER_PIXEL + best::BYTES_PER_PIXEL;
@@ -94,6 +96,30 @@ impl Estimates {
             samples: vec![vec![0.0; pixels]; kept_round.unwrap_or(0).div_ceil(chain.thin) as usize],
             sample_indices: 0..0,
         }
+    }
+
+    /// Prepares for the tallies of a chain that has made `iterations` iterations.
+    pub fn skip(&mut self, iterations: u32) {
+        self.best.has_best = iterations > self.chain.burn_in + 1;
+    }
+
+    /// The `len` words of `tally` from pixel `first` on.
+    pub fn memory(&mut self, tally: Tally, first: usize, len: usize) -> Result<&mut [f32], Invalid> {
+        let whole = match tally {
+            Tally::Best => Some(self.best.best.as_mut_slice()),
+            _ => self.moments.memory(tally).or(self.histograms.memory(tally)),
+        };
+        let words =
+            whole.and_then(|whole| whole.get_mut(first.checked_mul(tally.width())?..)?.get_mut(..len));
+        words.ok_or_else(|| Invalid(format!("{len} values of {tally:?} from {first} on are not held here")))
+    }
+
+    pub fn restore(&mut self, tally: Tally, first: usize, words: &[f32]) -> Result<(), Invalid> {
+        require!(
+            words.iter().all(|&word| quantiles::is_possible(tally, word)),
+            "{tally:?} has a value that no chain leaves"
+        );
+        self.memory(tally, first, words.len()).map(|memory| memory.copy_from_slice(words))
     }
 
     pub fn begin_round(&mut self, iterations: Range<u32>) {

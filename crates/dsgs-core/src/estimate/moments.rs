@@ -2,10 +2,11 @@
 
 use dsgs_kernels::{Kernels, huge_vec};
 
+use super::Tally;
 use super::batches::Batches;
 
 /// Samples in a block.
-const BLOCK: u32 = 32;
+pub(super) const BLOCK: u32 = 32;
 
 pub(super) const BYTES_PER_PIXEL: usize = 2 * size_of::<f32>() + 2 * size_of::<f64>();
 
@@ -38,6 +39,16 @@ impl Moments {
             block_squares: huge_vec(0.0, pixels),
             totals: huge_vec([0.0; 2], pixels),
             batches: Batches::new(pixels),
+        }
+    }
+
+    pub fn memory(&mut self, tally: Tally) -> Option<&mut [f32]> {
+        match tally {
+            Tally::BlockMean => Some(&mut self.block_means),
+            Tally::BlockSquares => Some(&mut self.block_squares),
+            Tally::Totals => Some(bytemuck::cast_slice_mut(&mut self.totals)),
+            Tally::Batch(batch) => self.batches.memory(batch),
+            _ => None,
         }
     }
 

@@ -5,6 +5,7 @@
 
 use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels, huge_vec, prefetch};
 
+use super::Tally;
 use crate::grid::MAX_SPAN;
 
 pub(super) const BYTES_PER_PIXEL: usize = size_of::<Counts>() + 2 * size_of::<f32>();
@@ -18,8 +19,8 @@ const AHEAD: usize = 32;
 /// The scale of a histogram whose samples are all zero.
 const FINEST_SCALE: f32 = (1u128 << 100) as f32;
 
-#[derive(Clone, Copy)]
-#[repr(align(64))]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
 struct Counts([u16; BINS]);
 
 pub(super) struct Histograms {
@@ -39,6 +40,15 @@ impl Histograms {
             scales: vec![FINEST_SCALE; pixels],
             firsts: vec![f32::NAN; pixels],
             bins: vec![0; MAX_SPAN],
+        }
+    }
+
+    pub fn memory(&mut self, tally: Tally) -> Option<&mut [f32]> {
+        match tally {
+            Tally::Counts => Some(bytemuck::cast_slice_mut(&mut self.counts)),
+            Tally::BinScale => Some(&mut self.scales),
+            Tally::FirstBin => Some(&mut self.firsts),
+            _ => None,
         }
     }
 
@@ -78,6 +88,15 @@ impl Histograms {
         let depth = below + (above - below) * (rank - f64::from(rank as u32));
         let position = if from_top { BINS as f64 - depth } else { depth };
         ((f64::from(self.firsts[pixel]) - 1.0 + position) / f64::from(self.scales[pixel])) as f32
+    }
+}
+
+/// Whether a histogram could have left this value in that array. Its arithmetic relies on that.
+pub(super) fn is_possible(tally: Tally, value: f32) -> bool {
+    match tally {
+        Tally::BinScale => (f32::MIN_POSITIVE..=FINEST_SCALE).contains(&value),
+        Tally::FirstBin => value.is_nan() || f64::from(value.abs()) <= 2.0 * MAX_BIN,
+        _ => true,
     }
 }
 

@@ -2,6 +2,12 @@
 
 use super::{Region, Shape, Span};
 
+/// The points of an array of this shape, in C order.
+pub(crate) fn points([depth, height, width]: Shape) -> impl Iterator<Item = [usize; 3]> {
+    (0..depth * height * width)
+        .map(move |index| [index / width / height, index / width % height, index % width])
+}
+
 /// An array in C order.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grid {
@@ -28,11 +34,14 @@ impl Grid {
         Self { shape, values }
     }
 
+    /// An array of the values that `value` gives at each position in C order.
+    pub(crate) fn from_positions(shape: Shape, value: impl FnMut(usize) -> f32) -> Self {
+        Self { shape, values: (0..shape.iter().product()).map(value).collect() }
+    }
+
     /// The points, in C order.
     pub fn points(&self) -> impl Iterator<Item = [usize; 3]> + use<> {
-        let [_, height, width] = self.shape;
-        (0..self.values.len())
-            .map(move |index| [index / width / height, index / width % height, index % width])
+        points(self.shape)
     }
 
     /// All points, as a box.
@@ -63,17 +72,20 @@ impl Grid {
         Self { shape: region.shape(), values }
     }
 
-    /// A copy with each value times `factor`.
-    pub fn scaled(&self, factor: f64) -> Self {
-        Self {
-            shape: self.shape,
-            values: self.values.iter().map(|&value| (f64::from(value) * factor) as f32).collect(),
-        }
+    /// Each value times `factor`.
+    pub fn scaled(mut self, factor: f64) -> Self {
+        self.values.iter_mut().for_each(|value| *value = (f64::from(*value) * factor) as f32);
+        self
     }
 
     /// The sum of the values that are not NaN, in one fixed order.
     pub fn sum(&self) -> f64 {
         self.values.iter().filter(|value| !value.is_nan()).map(|&value| f64::from(value)).sum()
+    }
+
+    /// The mean of the values that are not NaN.
+    pub(crate) fn mean(&self) -> f64 {
+        self.sum() / self.values.iter().filter(|value| !value.is_nan()).count() as f64
     }
 
     /// The largest value that is not NaN.

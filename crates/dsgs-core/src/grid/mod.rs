@@ -6,6 +6,7 @@ mod region;
 mod region_set;
 
 pub use dense::Grid;
+pub(crate) use dense::points;
 pub(crate) use plane::{LINE, Plane};
 pub(crate) use region::MAX_SPAN;
 pub use region::{Region, Shape, Span};

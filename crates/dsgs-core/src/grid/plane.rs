@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::{Grid, Region, Span};
+use super::{Region, Shape, Span};
 
 /// Values in a cache line.
 pub(crate) const LINE: usize = 16;
@@ -18,11 +18,24 @@ pub(crate) struct Plane {
     data: Vec<f32>,
 }
 
+/// An odd number of lines, so that the rows under a stencil fall in different cache sets.
+fn row_stride(width: usize) -> usize {
+    (width.div_ceil(LINE) | 1) * LINE
+}
+
 impl Plane {
+    /// The memory of such a plane.
+    pub fn bytes(region: Region, layers: usize) -> u128 {
+        let [depth, height, width] = region.shape();
+        [layers, depth, height, row_stride(width), size_of::<f32>()]
+            .map(|factor| factor as u128)
+            .iter()
+            .product()
+    }
+
     pub fn new(region: Region, layers: usize) -> Self {
         let [depth, height, width] = region.shape();
-        // An odd number of lines, so that the rows under a stencil fall in different cache sets.
-        let row = (width.div_ceil(LINE) | 1) * LINE;
+        let row = row_stride(width);
         let layer_stride = depth * height * row;
         let data = dsgs_kernels::huge_vec(0.0f32, layers * layer_stride + 4 * LINE);
         let aligned = (LINE - data.as_ptr().addr() / size_of::<f32>() % LINE) % LINE;
@@ -35,13 +48,12 @@ impl Plane {
         Self::new(Region::whole([1, 1, len]), layers)
     }
 
-    /// A window on `grid`, zero outside it.
-    pub fn window_on(grid: &Grid, region: Region) -> Self {
-        let mut plane = Self::new(region, 1);
-        for span in region.intersect(grid.region()).rows() {
-            plane.row_mut(0, span).copy_from_slice(grid.row(span));
+    /// Copies into a layer what lies here of an array of this shape, whose entries in C order `value` gives.
+    pub fn fill(&mut self, layer: usize, shape: Shape, value: impl Fn(usize) -> f32) {
+        let whole = Region::whole(shape);
+        for span in self.region.intersect(whole).rows() {
+            (whole.index(span.start)..).zip(self.row_mut(layer, span)).for_each(|(at, out)| *out = value(at));
         }
-        plane
     }
 
     pub fn region(&self) -> Region {

@@ -63,13 +63,31 @@ impl Default for Detector {
     }
 }
 
-/// Readings as the likelihood takes them.
-pub(super) struct Counts {
+/// Readings as the likelihood takes them: each has the mean exposure · (blurred x + floor).
+pub(super) struct Counts<'a> {
     pub counts: Grid,
-    /// The exposure over its mean, and the floor that goes with it, unless these are 1 and 0.
-    pub response: Option<[Grid; 2]>,
+    /// The detector and its mean exposure, unless all exposures are 1 and all floors 0.
+    pub response: Option<(&'a Detector, f64)>,
     /// The scene, in the readings' units for each unit of exposure, that makes one count.
     pub unit: f64,
+}
+
+impl Counts<'_> {
+    /// A pixel's exposure and floor.
+    pub fn response(&self, pixel: usize) -> [f32; 2] {
+        let Some((detector, mean)) = self.response.filter(|_| !self.counts.values[pixel].is_nan()) else {
+            return [1.0, 0.0];
+        };
+        let exposure = detector.exposure.at(pixel) / mean;
+        let unlit = detector.background.at(pixel) * detector.gain + detector.read_noise * detector.read_noise;
+        [exposure as f32, (unlit / exposure) as f32]
+    }
+
+    /// The blurred x that a pixel alone suggests.
+    pub fn scene(&self, pixel: usize) -> f32 {
+        let [exposure, floor] = self.response(pixel);
+        self.counts.values[pixel] / exposure - floor
+    }
 }
 
 impl Detector {
@@ -90,15 +108,16 @@ impl Detector {
     }
 
     /// The readings less offset and background, for each unit of exposure: the scene as it was seen.
-    pub fn calibrated(&self, readings: &Grid) -> Grid {
-        let scene = |(pixel, &reading): (usize, &f32)| {
-            ((f64::from(reading) - self.offset - self.background.at(pixel)) / self.exposure.at(pixel)) as f32
-        };
-        Grid { shape: readings.shape, values: readings.values.iter().enumerate().map(scene).collect() }
+    pub fn calibrated(&self, mut readings: Grid) -> Grid {
+        for (pixel, reading) in readings.values.iter_mut().enumerate() {
+            *reading = ((f64::from(*reading) - self.offset - self.background.at(pixel))
+                / self.exposure.at(pixel)) as f32;
+        }
+        readings
     }
 
     /// Read noise counts as so many more photons, in both the data and their mean.
-    pub(super) fn counts(&self, mut readings: Grid) -> Counts {
+    pub(super) fn counts(&self, mut readings: Grid) -> Counts<'_> {
         let extra = self.read_noise * self.read_noise;
         let (mut exposure, mut seen) = (0.0, 0.0);
         for (pixel, value) in readings.values.iter_mut().enumerate() {
@@ -113,23 +132,9 @@ impl Detector {
                 if is_seen { (exposure + self.exposure.at(pixel), seen + 1.0) } else { (exposure, seen) };
         }
         let mean_exposure = exposure / seen;
-        let each = |value: &dyn Fn(usize) -> f64| {
-            let values = readings
-                .values
-                .iter()
-                .enumerate()
-                .map(|(pixel, count)| if count.is_nan() { 1.0 } else { value(pixel) as f32 });
-            Grid { shape: readings.shape, values: values.collect() }
-        };
-        let relative = |pixel| self.exposure.at(pixel) / mean_exposure;
         let is_plain =
             extra == 0.0 && matches!((&self.background, &self.exposure), (Level::Flat(0.0), Level::Flat(_)));
-        let response = (!is_plain).then(|| {
-            [
-                each(&relative),
-                each(&|pixel| (self.background.at(pixel) * self.gain + extra) / relative(pixel)),
-            ]
-        });
+        let response = (!is_plain).then_some((self, mean_exposure));
         Counts { counts: readings, response, unit: 1.0 / (self.gain * mean_exposure) }
     }
 }

@@ -1,6 +1,6 @@
 //! How well an x explains the data of a problem's likelihood.
 
-use crate::{Field, Grid, Potential, Problem};
+use crate::{Field, Grid, Model, Potential};
 
 /// The data against their prediction.
 #[derive(Clone, Debug)]
@@ -13,41 +13,52 @@ pub struct Fit {
     pub residuals: Grid,
 }
 
-impl Problem {
+impl Model {
     /// The data of the likelihood, if the model begins with one, and their noise's σ if it is Gaussian.
-    pub fn data(&self) -> Option<(&Grid, Option<f64>)> {
-        if let Some(sigma) = self.model.direct_noise {
-            return Some((self.array(Field::Observed)?, Some(sigma)));
+    fn likelihood(&self) -> Option<(Field, Option<f64>)> {
+        let term = &self.terms[0];
+        match (self.direct_noise, &term.potential, term.operator.components()) {
+            (Some(sigma), ..) => Some((Field::Observed, Some(sigma))),
+            (_, &Potential::Gaussian { sigma }, 1) => Some((Field::Data(0, 0), Some(sigma))),
+            (_, Potential::Poisson | Potential::Detector, 1) => Some((Field::Data(0, 0), None)),
+            _ => None,
         }
-        let term = self.model.terms.first().filter(|term| term.operator.components() == 1)?;
-        Some((
-            self.array(Field::Data(0, 0))?,
-            if let Potential::Gaussian { sigma } = term.potential { Some(sigma) } else { None },
-        ))
     }
 
     /// The mean of those data, given an x on the whole domain.
-    pub fn predict(&self, x: &Grid) -> Grid {
-        if self.model.direct_noise.is_some() {
-            return x.clone();
+    fn predict<E>(&self, x: Grid, array: &dyn Fn(Field) -> Result<Grid, E>) -> Result<Grid, E> {
+        if self.direct_noise.is_some() {
+            return Ok(x);
         }
-        let mut means = self.model.terms[0].operator.forward(x).swap_remove(0);
-        if let (Potential::Detector, Some(exposures), Some(floors)) =
-            (&self.model.terms[0].potential, self.array(Field::Data(0, 1)), self.array(Field::Data(0, 2)))
-        {
-            means
-                .values
-                .iter_mut()
-                .zip(exposures.values.iter().zip(&floors.values))
-                .for_each(|(mean, (exposure, floor))| *mean = exposure * (*mean + floor));
+        let mut means = Grid::filled(self.edges(0).shape(), 0.0);
+        self.terms[0].operator.forward_of(
+            x.shape,
+            move |vertex| x.values[vertex],
+            |_, edge, mean| means.values[edge] = mean,
+        );
+        let mut apply = |field, operation: fn(f32, f32) -> f32| {
+            array(field).map(|grid| {
+                means
+                    .values
+                    .iter_mut()
+                    .zip(grid.values)
+                    .for_each(|(mean, other)| *mean = operation(*mean, other))
+            })
+        };
+        if self.is_weighted {
+            apply(Field::Scale(0), |mean, scale| mean * scale)?;
         }
-        means
+        if matches!(self.terms[0].potential, Potential::Detector) {
+            apply(Field::Data(0, 2), |mean, floor| mean + floor)?;
+            apply(Field::Data(0, 1), |mean, exposure| mean * exposure)?;
+        }
+        Ok(means)
     }
 
-    /// The fit of an x on the whole domain.
-    pub fn fit(&self, x: &Grid) -> Option<Fit> {
-        let (data, sigma) = self.data()?;
-        let mut residuals = self.predict(x);
+    /// The fit of an x on the whole domain. The problem's arrays are asked for one at a time.
+    pub fn fit<E>(&self, x: Grid, array: &dyn Fn(Field) -> Result<Grid, E>) -> Result<Option<Fit>, E> {
+        let Some((field, sigma)) = self.likelihood() else { return Ok(None) };
+        let (mut residuals, data) = (self.predict(x, array)?, array(field)?);
         let (mut flux, mut squares, mut count) = (0.0, 0.0, 0.0);
         for (value, &datum) in residuals.values.iter_mut().zip(&data.values) {
             let mean = f64::from(*value);
@@ -59,6 +70,6 @@ impl Problem {
             *value = residual as f32;
         }
         let flux_ratio = Some(flux / data.sum()).filter(|ratio| sigma.is_none() && ratio.is_finite());
-        Some(Fit { flux_ratio, chi_square: squares / count, residuals })
+        Ok(Some(Fit { flux_ratio, chi_square: squares / count, residuals }))
     }
 }

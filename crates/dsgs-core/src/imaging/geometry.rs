@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::{Boundary, Psf, describe};
+use super::{Boundary, Psf, back_projection, describe};
 use crate::model::check_shape;
 use crate::{Convolution, Grid, Invalid, Operator, Region, Shape, require};
 
@@ -88,17 +88,32 @@ impl Geometry {
         })
     }
 
-    /// The observation among the operator's outputs, with gaps between its pixels.
-    pub fn spread(&self, observed: Grid) -> Grid {
+    /// The observed pixel at one of the operator's outputs, unless that lies between two.
+    pub fn pixel(&self, edge: usize) -> Option<usize> {
         if self.stride == [1; 3] {
-            return observed;
+            return Some(edge);
         }
-        Grid::from_fn(self.operator.edges(self.shape), |at| {
-            match (0..3).all(|axis| at[axis].is_multiple_of(self.stride[axis])) {
-                true => observed.at(from_fn(|axis| at[axis] / self.stride[axis])),
-                false => f32::NAN,
-            }
+        let edges = self.operator.edges(self.shape);
+        let at = [edge / edges[2] / edges[1], edge / edges[2] % edges[1], edge % edges[2]];
+        (0..3).try_fold(0, |pixel, axis| {
+            let stride = self.stride[axis];
+            at[axis].is_multiple_of(stride).then(|| pixel * edges[axis].div_ceil(stride) + at[axis] / stride)
         })
+    }
+
+    /// A value of each observed pixel among the operator's outputs, with `gap` between them.
+    pub fn spread(&self, gap: f32, value: impl Fn(usize) -> f32) -> Grid {
+        Grid::from_positions(self.operator.edges(self.shape), |edge| self.pixel(edge).map_or(gap, &value))
+    }
+
+    /// The x that a value of each observed pixel suggests, before any deconvolution.
+    pub fn back_project(&self, value: impl Fn(usize) -> f32) -> Grid {
+        back_projection(
+            &self.operator,
+            self.shape,
+            &|edge| self.pixel(edge).map_or(f32::NAN, &value),
+            &|_| 1.0,
+        )
     }
 
     /// The observation of `scene`, without noise.

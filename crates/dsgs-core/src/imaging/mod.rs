@@ -4,12 +4,14 @@ mod detector;
 mod fill;
 mod fit;
 mod geometry;
+mod levels;
 mod parameters;
 mod psf;
 mod quality;
 mod restoration;
 mod scene;
 mod simulate;
+mod weights;
 
 pub use detector::{Detector, Level};
 pub(crate) use fill::back_projection;

@@ -1,10 +1,14 @@
 //! Default parameters, from the level of the data.
 
+use super::detector::Counts;
 use super::fill::block_means;
 use crate::{Grid, Invalid, Potential, require};
 
 /// The least default α² for counts. Below it a chain would hardly move.
-const LEAST_VARIANCE: f64 = 1e-5;
+const LEAST_VARIANCE: f64 = 1e-12;
+
+/// An image with fewer counts a pixel gets the defaults of this many.
+const LEAST_MEAN: f64 = 1e-4;
 
 /// Above this, f32 cannot resolve the Poisson noise of a pixel.
 const MAX_COUNT: f32 = 1e12;
@@ -14,8 +18,10 @@ const NORMAL_MEDIAN: f64 = 0.674_489_75;
 
 /// Checks the data of a likelihood, and returns its default α² and β²: a sixteenth of the noise's variance.
 pub(crate) fn check_data(potential: &Potential, data: &Grid) -> Result<f64, Invalid> {
-    let known = data.values.iter().filter(|value| !value.is_nan()).count();
-    require!(known > 0, "every pixel is NaN or masked; in a mask, non-zero means missing");
+    require!(
+        data.values.iter().any(|value| !value.is_nan()),
+        "every pixel is NaN or masked; in a mask, non-zero means missing"
+    );
     let is_poisson = matches!(potential, Potential::Poisson | Potential::Detector);
     let is_bad = |value: &f32| value.is_infinite() || (is_poisson && (*value < 0.0 || *value > MAX_COUNT));
     if let Some(at) = data.values.iter().position(is_bad) {
@@ -33,12 +39,14 @@ pub(crate) fn check_data(potential: &Potential, data: &Grid) -> Result<f64, Inva
     }
     Ok(match *potential {
         Potential::Gaussian { sigma } => sigma * sigma / 16.0,
-        // Under a count a pixel, the coupling's noise against z ≥ 0 would inflate the flux.
-        _ => {
-            let mean = data.sum() / known as f64;
-            (mean / 16.0 * mean.min(1.0) * mean.min(1.0) * mean.min(1.0)).max(LEAST_VARIANCE)
-        }
+        _ => count_variance(data.mean(), data.mean()),
     })
+}
+
+/// The α² of counts at `level`, in an image of this `mean`. At a few counts it is under a sixteenth of
+/// their variance, since its noise against z ≥ 0 would inflate the flux.
+pub(super) fn count_variance(level: f64, mean: f64) -> f64 {
+    (level * (0.01 * level.max(mean)).min(1.0 / 16.0)).max(LEAST_VARIANCE)
 }
 
 /// The median of `measure(difference, level)` over the finest differences, each as large as the noise.
@@ -93,16 +101,39 @@ pub(super) fn doubt_counts(counts: &Grid, gain: f64) -> Option<String> {
         .then(|| format!("the pixels scatter {scatter:.2} times as much as photon counts would; {remedy}, or use --noise gaussian"))
 }
 
-/// The weight of TV. For counts it is 0.5 · (30 / peak)^0.75, and up to six times that for peaks under 10.
-pub(super) fn kappa(potential: &Potential, data: &Grid) -> f64 {
+/// The mean levels of some counts.
+#[derive(Clone, Copy)]
+pub(super) struct Means {
+    /// Of what is not the scene's: background and read noise.
+    pub floor: f64,
+    /// Of the scene, with a tenth of the floor, in whose noise a fainter scene is lost.
+    pub scene: f64,
+}
+
+impl Means {
+    pub fn of(data: &Counts) -> Self {
+        let known = || (0..data.counts.values.len()).filter(|&pixel| !data.counts.values[pixel].is_nan());
+        let unlit = |[exposure, floor]: [f32; 2]| f64::from(exposure * floor);
+        let floor = known().map(|pixel| unlit(data.response(pixel))).sum::<f64>() / known().count() as f64;
+        Self { floor, scene: ((data.counts.mean() - floor).max(0.0) + 0.1 * floor).max(LEAST_MEAN) }
+    }
+}
+
+/// The weight of TV, by rules that docs/intervals.md measures.
+pub(super) fn kappa(potential: &Potential, data: &Counts) -> f64 {
     // The brightest single pixel is mostly noise at low counts.
-    let smooth = block_means(data, 4);
+    let smooth = block_means(data.counts.shape, &|pixel| data.scene(pixel), 4);
+    let peak = f64::from(smooth.max());
     if let Potential::Gaussian { sigma } = *potential {
-        // The same rule, where the noise is that of half the peak.
-        let range =
-            f64::from(smooth.max()) - f64::from(smooth.values.iter().copied().fold(f32::INFINITY, f32::min));
+        let range = peak - f64::from(smooth.values.iter().copied().fold(f32::INFINITY, f32::min));
         return 5.4 / (sigma * range.max(4.0 * sigma)).sqrt();
     }
-    let peak = f64::from(smooth.max()).max(0.5);
-    0.5 * libm::pow(30.0 / peak, 0.75) * (10.0 / peak).clamp(1.0, 6.0)
+    // Sources far above the mean need a weaker prior than a photograph with their peak.
+    let mean = Means::of(data).scene;
+    photograph_kappa((2.0 * mean).max(peak * peak / (5.0 * mean)))
+}
+
+/// The κ that suits a photograph with this peak.
+pub(super) fn photograph_kappa(peak: f64) -> f64 {
+    0.5 * libm::pow(30.0 / peak, 0.75)
 }

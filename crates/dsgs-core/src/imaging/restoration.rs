@@ -1,10 +1,13 @@
 //! Deconvolution, inpainting and super-resolution under total variation, as lists of terms.
 
 use super::detector::Counts;
-use super::fill::back_projection;
+
 use super::geometry::{Geometry, stride};
+use super::weights::Weights;
 use super::{Boundary, Detector, Psf, check_data, parameters};
-use crate::{Field, Gradient, Grid, Invalid, Model, Operator, Potential, Problem, Shape, Term, require};
+use crate::{
+    Field, Gradient, Grid, Invalid, Model, Operator, Potential, Problem, Region, Shape, Term, require,
+};
 
 const UNBOUNDED: [f32; 2] = [f32::NEG_INFINITY, f32::INFINITY];
 
@@ -45,11 +48,13 @@ pub struct Restoration {
     pub splits_as_2019: bool,
 }
 
-/// An observation's posterior, with the scale between the model and the user.
+/// A posterior without its arrays, with the scale between the model and the user.
 #[derive(Clone, Debug)]
 pub struct Posed {
-    /// The problem.
-    pub problem: Problem,
+    /// The structure.
+    pub model: Model,
+    /// The part of x that is reported.
+    pub frame: Region,
     /// The factor from x to the user's units.
     pub unit: f64,
     /// The factor from x to the units of κ, σ, α and β.
@@ -57,9 +62,9 @@ pub struct Posed {
 }
 
 /// A likelihood with its data, in the model's units.
-struct Likelihood {
+struct Likelihood<'a> {
     potential: Potential,
-    data: Counts,
+    data: Counts<'a>,
     parameter_unit: f64,
 }
 
@@ -75,6 +80,12 @@ impl Restoration {
 
     pub(super) fn geometry(&self, observed: Shape) -> Result<Geometry, Invalid> {
         Geometry::new(&self.psf(), self.boundary, observed, stride(observed, self.upsample.unwrap_or(1))?)
+    }
+
+    /// The shape of the scene that is reported for readings of this shape, if the settings suit them.
+    pub fn result_shape(&self, observed: Shape) -> Result<Shape, Invalid> {
+        self.detector.check(self.noise, observed)?;
+        Ok(self.geometry(observed)?.frame.shape())
     }
 
     /// The gradient in units of the finest step, so that a slope costs the same in every direction.
@@ -139,6 +150,7 @@ impl Restoration {
             shape: geometry.shape,
             bounds,
             direct_noise,
+            is_weighted: false,
             terms: terms.into_iter().enumerate().map(term).collect(),
         };
         model.validate().map(|()| model)
@@ -149,7 +161,7 @@ impl Restoration {
         self.model(&self.geometry(observed)?, Potential::Poisson, 1.0, 1.0, 1.0)
     }
 
-    fn likelihood(&self, readings: Grid) -> Result<Likelihood, Invalid> {
+    fn likelihood(&self, readings: Grid) -> Result<Likelihood<'_>, Invalid> {
         self.detector.check(self.noise, readings.shape)?;
         let Noise::Gaussian(sigma) = self.noise else {
             let data = self.detector.counts(readings);
@@ -159,7 +171,7 @@ impl Restoration {
                 parameter_unit: 1.0,
             });
         };
-        let readings = self.detector.calibrated(&readings);
+        let readings = self.detector.calibrated(readings);
         let sigma = sigma.map_or_else(|| parameters::noise_sd(&readings), Ok)?;
         // A power of two near σ brings data of any size into the range of f32, and rounds nothing.
         let unit = libm::exp2(libm::log2(sigma).round());
@@ -168,7 +180,9 @@ impl Restoration {
     }
 
     /// The posterior of the scene behind `readings`, in which NaN marks a missing pixel.
-    pub fn pose(&self, readings: Grid) -> Result<Posed, Invalid> {
+    ///
+    /// `emit` gets its arrays as they are made, so that few are in memory at once.
+    pub fn pose(&self, readings: Grid, emit: &mut dyn FnMut(Field, &Grid)) -> Result<Posed, Invalid> {
         let is_plain =
             self.noise == Noise::Poisson && self.upsample.unwrap_or(1) == 1 && readings.shape[0] == 1;
         require!(
@@ -179,47 +193,50 @@ impl Restoration {
             true => Geometry::circular(&self.psf(), self.boundary, readings.shape)?,
             false => self.geometry(readings.shape)?,
         };
-        let Likelihood { potential, data: Counts { counts, response, unit }, parameter_unit } =
-            self.likelihood(readings)?;
-        let data_variance = check_data(&potential, &counts)?;
-        let scene = response.as_ref().map(|[exposures, floors]| {
-            let levels = counts.values.iter().zip(&exposures.values).zip(&floors.values);
-            Grid {
-                shape: counts.shape,
-                values: levels.map(|((count, exposure), floor)| count / exposure - floor).collect(),
-            }
-        });
-        let kappa = self.kappa.map_or_else(
-            || parameters::kappa(&potential, scene.as_ref().unwrap_or(&counts)),
-            |kappa| kappa * parameter_unit,
-        );
+        let Likelihood { mut potential, data, parameter_unit } = self.likelihood(readings)?;
+        let (unit, data_variance) = (data.unit, check_data(&potential, &data.counts)?);
+        let kappa =
+            self.kappa.map_or_else(|| parameters::kappa(&potential, &data), |kappa| kappa * parameter_unit);
+        let is_ours_to_weigh = self.noise == Noise::Poisson
+            && self.kappa.is_none()
+            && self.alpha2.is_empty()
+            && self.beta2.is_empty()
+            && !self.splits_as_2019;
+        let weights = is_ours_to_weigh.then(|| Weights::if_needed(&data, kappa)).flatten();
+        if weights.is_some() {
+            potential = Potential::Detector;
+        }
+        let kappa = weights.as_ref().map_or(kappa, Weights::least_kappa);
         let mut model = self.model(&geometry, potential, data_variance, kappa, parameter_unit)?;
-
-        let (data, scene) = (geometry.spread(counts), scene.map(|scene| geometry.spread(scene)));
-        let has_gaps = data.values.iter().any(|value| value.is_nan());
+        let has_gaps = geometry.stride != [1; 3] || data.counts.values.iter().any(|value| value.is_nan());
         require!(
             !has_gaps || !self.splits_as_2019,
             "--sampler sgs2019 needs every pixel; use --sampler psgla with a mask or NaN"
         );
-        let mut start = back_projection(
-            &geometry.operator,
-            scene.as_ref().unwrap_or(&data),
-            Grid::filled(data.shape, 1.0),
-            model.shape,
-        );
-        start.values.iter_mut().for_each(|value| *value = value.max(model.bounds[0]));
         let field = if model.direct_noise.is_some() { Field::Observed } else { Field::Data(0, 0) };
-        model.terms[0].has_gaps = has_gaps && field != Field::Observed;
-        let response = (1..)
-            .zip(response.into_iter().flatten())
-            .map(|(array, grid)| (Field::Data(0, array), geometry.spread(grid)));
-        let arrays = [(Field::X, start), (field, data)].into_iter().chain(response).collect();
-        Ok(Posed { problem: Problem { model, frame: geometry.frame, arrays }, unit, parameter_unit })
+        (model.terms[0].has_gaps, model.is_weighted) =
+            (has_gaps && field != Field::Observed, weights.is_some());
+
+        emit(field, &geometry.spread(f32::NAN, |pixel| data.counts.values[pixel]));
+        if let Some(weights) = weights {
+            weights.pose(data, &geometry, &model, emit)?;
+        } else {
+            for array in (0..2).filter(|_| data.response.is_some()) {
+                emit(Field::Data(0, 1 + array), &geometry.spread(1.0, |pixel| data.response(pixel)[array]));
+            }
+            let mut start = geometry.back_project(|pixel| data.scene(pixel));
+            start.values.iter_mut().for_each(|value| *value = value.max(model.bounds[0]));
+            emit(Field::X, &start);
+        }
+        Ok(Posed { model, frame: geometry.frame, unit, parameter_unit })
     }
 
-    /// That posterior's problem alone.
+    /// That posterior with its arrays.
     pub fn problem(&self, readings: Grid) -> Result<Problem, Invalid> {
-        self.pose(readings).map(|posed| posed.problem)
+        let mut arrays = Vec::new();
+        let Posed { model, frame, .. } =
+            self.pose(readings, &mut |field, grid| arrays.push((field, grid.clone())))?;
+        Ok(Problem { model, frame, arrays })
     }
 
     /// A warning if readings that are taken for photon counts plainly are not.

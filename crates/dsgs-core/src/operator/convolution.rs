@@ -62,6 +62,13 @@ impl Convolution {
         Ok(Self { stride, ..self })
     }
 
+    /// The same with the magnitudes of the taps.
+    pub(crate) fn absolute(&self) -> Result<Self, Invalid> {
+        let taps =
+            Grid { shape: self.taps.shape, values: self.taps.values.iter().map(|tap| tap.abs()).collect() };
+        Self::new(taps, self.offset, self.domain, self.edges)
+    }
+
     /// The stride.
     pub fn stride(&self) -> Shape {
         self.stride

@@ -15,6 +15,7 @@ mod separable;
 #[cfg(test)]
 mod tests;
 mod transform;
+mod whole;
 
 use std::sync::Arc;
 
@@ -28,7 +29,7 @@ pub use matrix::{MAX_ENTRIES, Matrix};
 pub use transform::fourier_family;
 
 use crate::grid::Plane;
-use crate::{Grid, Invalid, Region, Shape, Span, require};
+use crate::{Invalid, Region, Shape, Span, require};
 
 /// A linear operator D. Its rows, in groups of `components`, are the hyperedges.
 #[derive(Clone, Debug)]
@@ -216,54 +217,5 @@ impl Operator {
                     + 12 * blocks.iter().map(|blocks| blocks.size.iter().product::<usize>()).sum::<usize>()
             }),
         }
-    }
-
-    /// Dx for a whole array, one array a component.
-    pub fn forward(&self, x: &Grid) -> Vec<Grid> {
-        let edges = Region::whole(self.edges(x.shape));
-        let input = Plane::window_on(x, self.reads(edges));
-        let (kernels, pull) = (Kernels::fastest(), &Plane::new(Region::EMPTY, 0));
-        let mut applier = self.applier(&Setup {
-            kernels,
-            domain: x.shape,
-            x: &input,
-            pull,
-            edges,
-            vertices: Region::EMPTY,
-            edge_labels: None,
-        });
-        applier.prepare_forward(&input, edges);
-        let component = |component| {
-            let mut out = Grid::filled(edges.shape(), 0.0);
-            edges.spans().for_each(|span| applier.forward(&input, component, span, out.row_mut(span)));
-            out
-        };
-        (0..self.components()).map(component).collect()
-    }
-
-    /// D*d for whole arrays, one a component.
-    pub fn adjoint(&self, pull: &[Grid], domain: Shape) -> Grid {
-        let mut out = Grid::filled(domain, 0.0);
-        let mut input = Plane::new(self.read_by(out.region()), pull.len());
-        let (kernels, x) = (Kernels::fastest(), &Plane::new(Region::EMPTY, 0));
-        let mut applier = self.applier(&Setup {
-            kernels,
-            domain,
-            x,
-            pull: &input,
-            edges: Region::EMPTY,
-            vertices: out.region(),
-            edge_labels: None,
-        });
-        for (component, grid) in pull.iter().enumerate() {
-            for span in grid.region().intersect(input.region()).rows() {
-                let row = input.row_mut(component, span);
-                row.copy_from_slice(grid.row(span));
-                applier.clear_empty_rows(component, span, row);
-            }
-        }
-        applier.prepare_adjoint(&input, out.region());
-        out.region().spans().for_each(|span| applier.adjoint(&input, span, out.row_mut(span)));
-        out
     }
 }

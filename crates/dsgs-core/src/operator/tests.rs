@@ -3,6 +3,7 @@
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use super::*;
+use crate::Grid;
 
 fn random(rng: &mut StdRng, shape: Shape) -> Grid {
     Grid::from_fn(shape, |_| rng.random_range(-1.0..1.0))

@@ -26,6 +26,7 @@ pub use step::Traffic;
 pub(crate) use sweep::Grain;
 pub use tiling::least_traffic_tiles;
 
+use crate::grid::Plane;
 use crate::{Invalid, Model, require};
 
 /// The most workers in a run.
@@ -222,18 +223,18 @@ impl Plan {
 
     /// About how many bytes worker `rank` needs.
     pub fn memory(&self, rank: usize) -> u64 {
-        let shard = self.shard(rank);
-        let model = self.model_of(rank);
-        let of_term = |(term, part): (&crate::Term, &TermPlan)| {
+        let (shard, model) = (self.shard(rank), self.model_of(rank));
+        let weights = usize::from(model.is_weighted);
+        let mut bytes = Plane::bytes(shard.window, 1)
+            + Plane::bytes(shard.drift, shard.addends.len())
+            + Plane::bytes(shard.stepped, weights + model.direct_noise.iter().len())
+            + (shard.owned.len() * crate::estimate::BYTES_PER_PIXEL) as u128;
+        for (term, part) in model.terms.iter().zip(&shard.terms) {
             let components = term.operator.components();
-            let values = part.computed.len() * (components + term.potential.arrays(components))
-                + part.pull.len() * components;
-            values * size_of::<f32>() + term.operator.memory(part.computed, shard.stepped.hull(shard.drift))
-        };
-        let values = shard.window.len()
-            + shard.drift.len() * shard.addends.len()
-            + shard.stepped.len() * model.direct_noise.iter().len();
-        let terms: usize = model.terms.iter().zip(&shard.terms).map(of_term).sum();
-        (terms + values * size_of::<f32>() + shard.owned.len() * crate::estimate::BYTES_PER_PIXEL) as u64
+            bytes += Plane::bytes(part.computed, components + term.potential.arrays(components) + weights)
+                + Plane::bytes(part.pull, components)
+                + term.operator.memory(part.computed, shard.stepped.hull(shard.drift)) as u128;
+        }
+        bytes.try_into().unwrap_or(u64::MAX)
     }
 }

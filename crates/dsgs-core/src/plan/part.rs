@@ -41,15 +41,15 @@ impl ShardPlan {
     /// The part of a field that this worker must be given.
     pub fn needs(&self, field: Field) -> Region {
         match field {
-            Field::Data(term, _) | Field::Carry(term, _) => {
+            Field::Data(term, _) | Field::Scale(term) | Field::Carry(term, _) => {
                 self.terms.get(term).map_or(Region::EMPTY, |term| term.computed)
             }
-            Field::Observed => self.stepped,
+            Field::Observed | Field::Pace => self.stepped,
             _ => self.owns(field),
         }
     }
 
-    /// Where in the whole field lie `count` values from position `first` of this worker's `region` of it.
+    /// Where in the whole field lie `count` points from position `first` of this worker's `region` of it.
     pub fn spans(
         &self,
         field: Field,
@@ -57,11 +57,9 @@ impl ShardPlan {
         first: usize,
         count: usize,
     ) -> Box<dyn Iterator<Item = Span> + '_> {
-        let labels = match field {
-            Field::Data(term, _) | Field::Carry(term, _) | Field::Pull(term, _) => {
-                self.terms.get(term).and_then(|term| term.labels.as_ref())
-            }
-            _ => self.labels.as_ref(),
+        let labels = match field.term() {
+            Some(term) => self.terms.get(term).and_then(|term| term.labels.as_ref()),
+            None => self.labels.as_ref(),
         };
         let Some(labels) = labels else { return Box::new(region.spans_in(first, count)) };
         let runs = labels[first..][..count].chunk_by(|a, b| a + 1 == *b);
@@ -70,12 +68,10 @@ impl ShardPlan {
 
     /// The part of a field for which this worker answers. Over all workers these tile the field.
     pub fn owns(&self, field: Field) -> Region {
-        match field {
-            Field::X | Field::Observed | Field::Estimate(_) => self.owned,
-            Field::Data(term, _) | Field::Carry(term, _) | Field::Pull(term, _) => {
-                self.terms.get(term).map_or(Region::EMPTY, |term| term.owned)
-            }
-            Field::Drift(_) => Region::EMPTY,
+        match field.term() {
+            Some(term) => self.terms.get(term).map_or(Region::EMPTY, |term| term.owned),
+            None if matches!(field, Field::Drift(_)) => Region::EMPTY,
+            None => self.owned,
         }
     }
 }

@@ -74,6 +74,12 @@ impl Shard {
         self.iteration
     }
 
+    /// Takes up a chain after `iterations` iterations. Its [state](crate::Model::state_fields) is to be written.
+    pub fn skip(&mut self, iterations: u32) {
+        self.iteration = iterations;
+        self.estimates.skip(iterations);
+    }
+
     /// What this worker holds.
     pub fn part(&self) -> &ShardPlan {
         &self.part
@@ -83,11 +89,13 @@ impl Shard {
         let (plane, layer) = match field {
             Field::X => (&mut self.x, 0),
             Field::Observed => (&mut self.vertex_step.observed, 0),
+            Field::Pace => (&mut self.vertex_step.paces, 0),
+            Field::Scale(term) => (&mut self.terms.get_mut(term)?.scales, 0),
             Field::Data(term, array) => (&mut self.terms.get_mut(term)?.data, array),
             Field::Carry(term, component) => (&mut self.terms.get_mut(term)?.carry, component),
             Field::Pull(term, component) => (&mut self.terms.get_mut(term)?.pull, component),
             Field::Drift(addend) => (&mut self.addends, addend),
-            Field::Estimate(_) => return None,
+            Field::Estimate(_) | Field::Tally(_) => return None,
         };
         (layer < plane.layers()).then_some((plane, layer))
     }
@@ -96,8 +104,11 @@ impl Shard {
         self.layer(field).ok_or_else(|| Invalid(format!("the model has no array {field:?}")))
     }
 
-    /// Stores `values` from position `first`, in C order, of the part of `field` that is needed here.
+    /// Stores `values` from point `first`, in C order, of the part of `field` that is needed here.
     pub fn write(&mut self, field: Field, first: usize, mut values: &[f32]) -> Result<(), Invalid> {
+        if let Field::Tally(tally) = field {
+            return self.estimates.restore(tally, first, values);
+        }
         let spans = spans_within(self.part.needs(field), first, values.len())?;
         let (plane, layer) = self.checked_layer(field)?;
         for span in spans {
@@ -107,8 +118,14 @@ impl Shard {
         Ok(())
     }
 
-    /// Fills `values` from position `first`, in C order, of the part of `field` that is owned here.
+    /// Fills `values` from point `first`, in C order, of the part of `field` that is owned here.
     pub fn read(&mut self, field: Field, first: usize, values: &mut [f32]) -> Result<(), Invalid> {
+        if let Field::Tally(tally) = field {
+            return self
+                .estimates
+                .memory(tally, first, values.len())
+                .map(|held| values.copy_from_slice(held));
+        }
         let mut done = 0;
         for span in spans_within(self.part.owns(field), first, values.len())? {
             let out = &mut values[done..][..span.len];

@@ -15,6 +15,8 @@ pub(super) struct TermState {
     pub carry: Plane,
     pub pull: Plane,
     pub data: Plane,
+    /// The factor on each row of D. It has no layer unless the model is weighted.
+    pub scales: Plane,
     owned: Region,
     components: usize,
     applier: Box<dyn Applier>,
@@ -72,6 +74,7 @@ impl TermState {
         Self {
             carry: Plane::new(plan.computed, components),
             data: Plane::new(plan.computed, term.potential.arrays(components)),
+            scales: Plane::new(plan.computed, usize::from(model.is_weighted)),
             applier: term.operator.applier(&setup),
             pull,
             owned: plan.owned,
@@ -108,7 +111,11 @@ impl TermState {
                 self.draw_noise(workspace, x, span, iteration);
             }
             for component in 0..self.components {
-                self.applier.forward(x, component, span, workspace.v.line_mut(component, span.len));
+                let v = workspace.v.line_mut(component, span.len);
+                self.applier.forward(x, component, span, v);
+                if self.scales.layers() > 0 {
+                    workspace.kernels.multiply(self.scales.row(0, span), v);
+                }
             }
             if let Some(score) = score.as_deref_mut() {
                 self.add_score(workspace, span, score);
@@ -202,7 +209,7 @@ impl TermState {
         }
     }
 
-    /// Adds MYULA's share of the prox to the carry, and silences the hyperedges that are not there.
+    /// Adds MYULA's share of the prox to the carry, weighs d, and silences the hyperedges that are not there.
     fn finish(&mut self, workspace: &mut Workspace, span: Span) {
         let Workspace { kernels, z, spare, .. } = workspace;
         if let Some(variation) = &mut self.variation {
@@ -215,6 +222,9 @@ impl TermState {
         }
         for (component, pull) in self.pull.rows_mut(span).enumerate() {
             self.applier.clear_empty_rows(component, span, pull);
+            if self.scales.layers() > 0 {
+                kernels.multiply(self.scales.row(0, span), pull);
+            }
             if self.has_gaps {
                 kernels.clear_gaps(self.data.row(component, span), self.carry.row_mut(component, span), pull);
             }

@@ -20,6 +20,8 @@ pub(super) struct VertexStep {
     /// The data and the precision of the smooth term h, if there is one.
     pub observed: Plane,
     precision: Option<f32>,
+    /// Each entry's factor on the noise. It has no layer unless the model is weighted.
+    pub paces: Plane,
     /// The 2019 sampler's draw, in place of a Langevin step.
     pub exact: Option<ExactDraw>,
     shape: Shape,
@@ -38,6 +40,7 @@ impl VertexStep {
             soft_bounds: is_myula.then_some((model.bounds, lipschitz as f32)),
             observed: Plane::new(part.needs(Field::Observed), model.direct_noise.iter().len()),
             precision: model.direct_noise.map(|sigma| (1.0 / (sigma * sigma)) as f32),
+            paces: Plane::new(part.needs(Field::Pace), usize::from(model.is_weighted)),
             exact: (transition == Transition::Sgs2019 && !part.owned.is_empty())
                 .then(|| ExactDraw::new(model)),
             shape: model.shape,
@@ -94,6 +97,12 @@ impl VertexStep {
         let (kernels, drift) = (workspace.kernels, workspace.v.line_mut(0, span.len));
         if let Some(precision) = self.precision {
             kernels.add_residuals(precision, self.observed.row(0, span), x, drift);
+        }
+        if self.paces.layers() > 0 {
+            let paces = self.paces.row(0, span);
+            kernels.multiply(paces, drift);
+            kernels.multiply(paces, drift);
+            workspace.noise.scale(span, 0, paces);
         }
         if let Some((bounds, stiffness)) = self.soft_bounds {
             kernels.add_excess(stiffness, bounds, x, drift);

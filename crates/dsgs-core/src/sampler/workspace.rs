@@ -62,6 +62,11 @@ impl Noise {
         self.kernels.normals(row, (x / NOISE_BLOCK) as u32, &mut self.scratch, upcoming, blocks);
     }
 
+    pub fn scale(&mut self, span: Span, slot: usize, factors: &[f32]) {
+        let skipped = span.start[2] as usize % NOISE_BLOCK;
+        self.kernels.multiply(factors, &mut self.rows.line_mut(slot, skipped + span.len)[skipped..]);
+    }
+
     pub fn row(&self, span: Span, slot: usize) -> &[f32] {
         let skipped = span.start[2] as usize % NOISE_BLOCK;
         &self.rows.line(slot, skipped + span.len)[skipped..]

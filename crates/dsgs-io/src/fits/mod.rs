@@ -1,6 +1,7 @@
 //! FITS images, in the primary unit or an extension, plain or tile-compressed.
 
 mod header;
+pub(crate) mod header_text;
 
 use std::io::{self, Write};
 

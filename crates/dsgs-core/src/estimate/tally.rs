@@ -1,0 +1,57 @@
+//! The estimators' memory as plain arrays, so that it can be saved and moved to other workers.
+
+use dsgs_kernels::HISTOGRAM_BINS;
+
+use super::batches::BATCHES;
+use super::moments::BLOCK;
+
+/// One array of an estimator's memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tally {
+    /// The mean of the unfinished block of samples.
+    BlockMean,
+    /// Its sum of squared deviations.
+    BlockSquares,
+    /// The same two of all whole blocks, as f64.
+    Totals,
+    /// The histogram, as 16-bit counts.
+    Counts,
+    /// Its bins in a unit.
+    BinScale,
+    /// The number of its first bin.
+    FirstBin,
+    /// The most probable sample so far.
+    Best,
+    /// The mean of one batch of blocks.
+    Batch(usize),
+}
+
+impl Tally {
+    /// Every array, in a fixed order.
+    pub fn all() -> impl Iterator<Item = Self> {
+        Self::in_use(u32::MAX)
+    }
+
+    /// Those that hold something after `kept` samples.
+    pub(crate) fn in_use(kept: u32) -> impl Iterator<Item = Self> {
+        let singles = [
+            Self::BlockMean,
+            Self::BlockSquares,
+            Self::Totals,
+            Self::Counts,
+            Self::BinScale,
+            Self::FirstBin,
+            Self::Best,
+        ];
+        let batches = (0..BATCHES.min((kept / BLOCK) as usize)).map(Self::Batch);
+        singles.into_iter().chain(batches).filter(move |_| kept > 0)
+    }
+
+    pub(crate) fn width(self) -> usize {
+        match self {
+            Self::Totals => 4,
+            Self::Counts => HISTOGRAM_BINS / 2,
+            _ => 1,
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! Local weights for scenes that are mostly dark.
+//!
+//! Since x ≥ 0, a prior that is weak enough for the sources lifts each dark pixel by up to a count.
+//! So κ rises and α falls where the scene is faint, and each pixel gets a step that suits its own.
+//! docs/method.md gives the rules.
+
+use super::detector::Counts;
+use super::geometry::Geometry;
+use super::levels::levels;
+use super::parameters::{Means, count_variance, photograph_kappa};
+use crate::{Field, Grid, Invalid, Model, Operator};
+
+/// Weights vary if one κ would add more than this share to the flux,
+const MOST_LIFT: f64 = 0.015;
+
+/// or if the sources need less than this share of the κ that the mean level does.
+const LEAST_KAPPA_SHARE: f64 = 0.5;
+
+/// No pixel is taken to be darker than this share of the mean.
+const DARKEST: f64 = 0.03;
+
+/// How κ and α² follow the level of the scene.
+#[derive(Clone, Copy)]
+struct Rules {
+    means: Means,
+    kappa_at_mean: f64,
+    least_kappa: f64,
+}
+
+impl Rules {
+    /// α² of a pixel that expects this many counts.
+    fn variance(self, counts: f32) -> f64 {
+        count_variance(f64::from(counts) + DARKEST * self.means.scene, self.means.scene)
+    }
+
+    /// κ at this level, over the least.
+    fn prior_scale(self, level: f32) -> f32 {
+        let share = f64::from(level) / self.means.scene + DARKEST;
+        let kappa = self.kappa_at_mean / if share < 1.0 { share.sqrt() } else { share * share };
+        (kappa / self.least_kappa).max(1.0) as f32
+    }
+}
+
+/// A scene whose weights are to vary.
+pub(super) struct Weights {
+    levels: Grid,
+    rules: Rules,
+}
+
+impl Weights {
+    /// The weights, unless one `kappa` everywhere would do.
+    pub fn if_needed(data: &Counts, kappa: f64) -> Option<Self> {
+        let means = Means::of(data);
+        let usual = photograph_kappa(2.0 * means.scene);
+        // A pixel strays by about 1 / κ, or less where its noise holds it. Against x ≥ 0 that lifts a dark
+        // pixel by as much, and a lit one by less.
+        let stray = 1.0 / (kappa + 1.0 / (1.0 + means.floor).sqrt());
+        let lift = |level: f32| stray * stray / (stray + f64::from(level)) / means.scene;
+        let is_peaked = kappa < LEAST_KAPPA_SHARE * usual;
+        let levels = (is_peaked || lift(0.0) > MOST_LIFT).then(|| levels(data))?;
+        let lift = levels.values.iter().copied().map(lift).sum::<f64>() / levels.values.len() as f64;
+        let kappa_at_mean = (5.5 / means.scene / means.scene.clamp(0.25, 1.0).sqrt()).max(0.8 * usual);
+        let rules = Rules { means, kappa_at_mean, least_kappa: kappa * (kappa / usual).sqrt() };
+        (is_peaked || lift > MOST_LIFT).then_some(Self { levels, rules })
+    }
+
+    /// The κ of the brightest parts.
+    pub fn least_kappa(&self) -> f64 {
+        self.rules.least_kappa
+    }
+
+    /// Emits the arrays of `model`, which has that κ, beside the counts.
+    pub fn pose(
+        self,
+        data: Counts,
+        geometry: &Geometry,
+        model: &Model,
+        emit: &mut dyn FnMut(Field, &Grid),
+    ) -> Result<(), Invalid> {
+        let Self { levels, rules } = self;
+        // Scaling a row of the blur changes its α alone, if the exposure and the floor make up for it.
+        let scale = |pixel: usize| {
+            let [exposure, floor] = data.response(pixel);
+            exposure
+                * (model.terms[0].alpha2 / rules.variance(exposure * (levels.values[pixel] + floor))).sqrt()
+                    as f32
+        };
+        emit(Field::Data(0, 1), &geometry.spread(1.0, |pixel| data.response(pixel)[0] / scale(pixel)));
+        emit(Field::Data(0, 2), &geometry.spread(0.0, |pixel| data.response(pixel)[1] * scale(pixel)));
+        let scales =
+            geometry.spread(0.0, |pixel| if data.counts.values[pixel].is_nan() { 0.0 } else { scale(pixel) });
+        emit(Field::Scale(0), &scales);
+        drop(data);
+
+        let mut start = geometry.back_project(move |pixel| levels.values[pixel]);
+        start.values.iter_mut().for_each(|level| *level = level.max(0.0));
+        emit(Field::X, &start);
+        emit(
+            Field::Scale(1),
+            &Grid::from_positions(start.shape, |vertex| rules.prior_scale(start.values[vertex])),
+        );
+        emit(Field::Pace, &paces(model, rules, &start, scales)?);
+        Ok(())
+    }
+}
+
+/// The largest stable step of each pixel, from a diagonal bound on Σ D*D / α² with the scaled operators.
+///
+/// For any t > 0, H*WH is at most the diagonal |H|*W|H|t / t. With t the local variance that is tight.
+fn paces(model: &Model, rules: Rules, start: &Grid, mut scales: Grid) -> Result<Grid, Invalid> {
+    let blur = match &model.terms[0].operator {
+        Operator::Convolution(convolution) => Operator::Convolution(convolution.absolute()?),
+        other => other.clone(),
+    };
+    let guide = |vertex: usize| rules.variance(start.values[vertex] + rules.means.floor as f32) as f32;
+    blur.forward_of(start.shape, guide, |_, edge, blurred| {
+        scales.values[edge] = scales.values[edge] * scales.values[edge] * blurred.max(0.0)
+    });
+
+    let Operator::Gradient(gradient) = &model.terms[1].operator else {
+        unreachable!("an image's prior is TV")
+    };
+    let ([_, height, width], lipschitz) = (start.shape, model.lipschitz());
+    let square = |vertex: usize| f64::from(rules.prior_scale(start.values[vertex])).powi(2);
+    let mut paces = Vec::new();
+    blur.adjoint_of(
+        start.shape,
+        move |_, edge| scales.values[edge],
+        |vertex, load| {
+            let of_axis = |(weight, stride): (f32, usize)| {
+                2.0 * f64::from(weight * weight) * (square(vertex) + square(vertex.saturating_sub(stride)))
+            };
+            let of_prior: f64 =
+                gradient.weights.into_iter().zip([height * width, width, 1]).map(of_axis).sum();
+            let of_data = f64::from(load.max(0.0) / guide(vertex));
+            // Only now, when `scales` has gone.
+            paces.resize(start.values.len(), 0.0);
+            paces[vertex] = (lipschitz / (of_data / model.terms[0].alpha2 + of_prior / model.terms[1].alpha2))
+                .sqrt() as f32;
+        },
+    );
+    Ok(Grid { shape: start.shape, values: paces })
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::imaging::{Psf, Restoration, simulate};
+    use crate::{Field, Grid};
+
+    #[test]
+    fn the_local_steps_come_near_the_stability_limit_and_stay_below_it() {
+        let truth =
+            Grid::from_fn([1, 40, 44], |[_, y, x]| if (y * 44 + x) % 601 == 300 { 3000.0 } else { 0.1 });
+        let wings =
+            Grid::from_fn([1, 7, 6], |[_, y, x]| 1.0 / (1 + y.abs_diff(3) + x.abs_diff(3)).pow(3) as f32);
+        let restoration = Restoration { psf: Psf::new(wings).ok(), ..Restoration::default() };
+        let problem = restoration.problem(simulate(&truth, &restoration, 0).unwrap()).unwrap();
+        let (model, times) = (&problem.model, |grid: &Grid, field| {
+            Grid::from_positions(grid.shape, |at| grid.values[at] * problem.array(field).unwrap().values[at])
+        });
+        // Power iteration on the step times the curvature.
+        let (mut x, mut norm) = (Grid::from_positions(model.shape, |at| (at * at % 7) as f32 - 3.0), 0.0);
+        for _ in 0..300 {
+            let (paced, mut sum) = (times(&x, Field::Pace), Grid::filled(model.shape, 0.0));
+            for (index, term) in model.terms.iter().enumerate() {
+                let weigh = |rows: &Grid| times(&times(rows, Field::Scale(index)), Field::Scale(index));
+                let pulls: Vec<Grid> = term.operator.forward(&paced).iter().map(weigh).collect();
+                let drift =
+                    term.operator.adjoint(&pulls, model.shape).scaled(1.0 / term.alpha2 / model.lipschitz());
+                sum.values.iter_mut().zip(drift.values).for_each(|(sum, drift)| *sum += drift);
+            }
+            x = times(&sum, Field::Pace);
+            norm = x.values.iter().map(|&value| f64::from(value).powi(2)).sum::<f64>().sqrt();
+            x = x.scaled(1.0 / norm);
+        }
+        assert!((0.8..=1.0001).contains(&norm), "{norm}");
+    }
+}

@@ -1,0 +1,99 @@
+//! Products with whole arrays, for setting a problem up and for checking its result.
+//!
+//! Inputs and outputs pass through closures, and each input is dropped once it is read, so that a large
+//! image needs few copies at a time.
+
+use dsgs_kernels::Kernels;
+
+use super::{Applier, Operator, Setup};
+use crate::grid::{MAX_SPAN, Plane};
+use crate::{Grid, Region, Shape};
+
+impl Operator {
+    fn whole_applier(&self, domain: Shape, x: &Plane, pull: &Plane) -> Box<dyn Applier> {
+        let wanted =
+            |input: &Plane, shape| if input.layers() > 0 { Region::whole(shape) } else { Region::EMPTY };
+        let (edges, vertices) = (wanted(x, self.edges(domain)), wanted(pull, domain));
+        self.applier(&Setup {
+            kernels: Kernels::fastest(),
+            domain,
+            x,
+            pull,
+            edges,
+            vertices,
+            edge_labels: None,
+        })
+    }
+
+    /// Dx for a whole array, one array a component.
+    pub fn forward(&self, x: &Grid) -> Vec<Grid> {
+        let mut out = vec![Grid::filled(self.edges(x.shape), 0.0); self.components()];
+        self.forward_of(
+            x.shape,
+            |vertex| x.values[vertex],
+            |component, edge, value| out[component].values[edge] = value,
+        );
+        out
+    }
+
+    /// Gives `take` each component and entry of Dx, for the x whose entries `x` gives.
+    pub(crate) fn forward_of(
+        &self,
+        domain: Shape,
+        x: impl Fn(usize) -> f32,
+        mut take: impl FnMut(usize, usize, f32),
+    ) {
+        let edges = Region::whole(self.edges(domain));
+        let mut input = Plane::new(self.reads(edges), 1);
+        input.fill(0, domain, x);
+        let mut applier = self.whole_applier(domain, &input, &Plane::new(Region::EMPTY, 0));
+        applier.prepare_forward(&input, edges);
+        let mut row = [0.0; MAX_SPAN];
+        for component in 0..self.components() {
+            for span in edges.spans() {
+                applier.forward(&input, component, span, &mut row[..span.len]);
+                (edges.index(span.start)..)
+                    .zip(&row[..span.len])
+                    .for_each(|(edge, &value)| take(component, edge, value));
+            }
+        }
+    }
+
+    /// D*d for whole arrays, one a component.
+    pub fn adjoint(&self, pull: &[Grid], domain: Shape) -> Grid {
+        let mut out = Grid::filled(domain, 0.0);
+        self.adjoint_of(
+            domain,
+            |component, edge| pull[component].values[edge],
+            |vertex, value| out.values[vertex] = value,
+        );
+        out
+    }
+
+    /// Gives `take` each entry of D*d, for the d whose components and entries `pull` gives.
+    pub(crate) fn adjoint_of(
+        &self,
+        domain: Shape,
+        pull: impl Fn(usize, usize) -> f32,
+        mut take: impl FnMut(usize, f32),
+    ) {
+        let (vertices, edges) = (Region::whole(domain), self.edges(domain));
+        let mut input = Plane::new(self.read_by(vertices), self.components());
+        let mut applier = self.whole_applier(domain, &Plane::new(Region::EMPTY, 0), &input);
+        for component in 0..self.components() {
+            input.fill(component, edges, |edge| pull(component, edge));
+            for span in Region::whole(edges).intersect(input.region()).rows() {
+                applier.clear_empty_rows(component, span, input.row_mut(component, span));
+            }
+        }
+        drop(pull);
+        applier.prepare_adjoint(&input, vertices);
+        let mut row = [0.0; MAX_SPAN];
+        for span in vertices.spans() {
+            applier.adjoint(&input, span, &mut row[..span.len]);
+            (vertices.index(span.start)..)
+                .zip(&row[..span.len])
+                .for_each(|(vertex, &value)| take(vertex, value));
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! One fuzzer for all parsers. `fuzz/run` names the target in `TARGET`, and runs it in a folder of its own.
+
+#![no_main]
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+static TARGET: LazyLock<String> = LazyLock::new(|| std::env::var("TARGET").expect("TARGET names a target"));
+
+fn start() {
+    // dsgs turns a panic of an image library into an error. One that gets out still ends the fuzzer.
+    let abort = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        let is_caught = *TARGET == "images" && panic.location().is_some_and(|at| at.file().contains("registry"));
+        if !is_caught {
+            abort(panic);
+        }
+    }));
+    for (index, seed) in dsgs::fuzzing::wire_seeds().iter().enumerate().filter(|_| *TARGET == "wire") {
+        std::fs::write(format!("corpus/seed-{index}"), seed).unwrap();
+    }
+}
+
+fn saved<'a>(name: &'a str, bytes: &[u8]) -> &'a Path {
+    std::fs::write(name, bytes).unwrap();
+    Path::new(name)
+}
+
+libfuzzer_sys::fuzz_target!(init: start(), |bytes: &[u8]| match TARGET.as_str() {
+    "wire" => drop(dsgs::fuzzing::wire(bytes)),
+    "typed" => drop(dsgs::fuzzing::typed(saved("input", bytes))),
+    "tables" => drop((dsgs_io::read::<f64>(saved("input", bytes)), dsgs_io::read_matrix(Path::new("input")))),
+    "images" => drop(dsgs_io::read::<f32>(saved("input", bytes)).map(|image| image.coordinates.regridded(2, [1.0; 3]))),
+    "checkpoint" => {
+        for name in ["checkpoint/settings", "checkpoint/task", "checkpoint/state-0-600"] {
+            let whole = std::fs::read(name).unwrap();
+            dsgs::fuzzing::checkpoint(saved(name, bytes).parent().unwrap());
+            saved(name, &whole);
+        }
+    }
+    other => panic!("there is no target {other}"),
+});

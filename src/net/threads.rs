@@ -1,0 +1,35 @@
+//! Links between the threads of one process.
+
+use dsgs_core::Plan;
+
+use super::emulation::Emulation;
+use super::link::{Chunk, Inbox, Outbox, PeerLink};
+
+struct ThreadOutbox {
+    from: usize,
+    to: Inbox,
+}
+
+impl Outbox for ThreadOutbox {
+    fn post(&mut self, chunk: Chunk) -> bool {
+        self.to.deliver(self.from, chunk)
+    }
+}
+
+impl Drop for ThreadOutbox {
+    fn drop(&mut self) {
+        self.to.close(self.from, "it stopped".into());
+    }
+}
+
+/// The link of each worker of `plan`, joined to those of its peers.
+pub(crate) fn links(plan: &Plan, emulation: Emulation) -> Vec<PeerLink> {
+    let (mut links, inboxes): (Vec<_>, Vec<_>) =
+        (0..plan.placement().workers()).map(|_| PeerLink::new(emulation)).unzip();
+    for (rank, link) in links.iter_mut().enumerate() {
+        plan.peers(rank)
+            .into_iter()
+            .for_each(|peer| link.add_peer(peer, ThreadOutbox { from: rank, to: inboxes[peer].clone() }));
+    }
+    links
+}

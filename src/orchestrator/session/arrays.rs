@@ -1,0 +1,139 @@
+//! Moving arrays to and from the workers, a piece at a time.
+
+use dsgs_core::{Field, Grid, Invalid, Problem, Region, Span};
+
+use super::Session;
+use crate::error::Result;
+use crate::job::{Command, Event, PIECE, Values};
+
+/// The arrays that a job starts with, wherever they are kept.
+pub(crate) trait Arrays {
+    fn fields(&self) -> Vec<Field>;
+
+    /// Fills `words` from word `first` of a whole field on.
+    fn read(&self, field: Field, first: usize, words: &mut [f32]) -> Result<()>;
+}
+
+impl Arrays for Problem {
+    fn fields(&self) -> Vec<Field> {
+        self.arrays.iter().map(|(field, _)| *field).collect()
+    }
+
+    fn read(&self, field: Field, first: usize, words: &mut [f32]) -> Result<()> {
+        let grid = self.array(field).ok_or_else(|| Invalid(format!("the problem has no array {field:?}")))?;
+        words.copy_from_slice(&grid.values[first..][..words.len()]);
+        Ok(())
+    }
+}
+
+impl Session<'_> {
+    /// The first word in the whole field, and the length, of each unbroken run of `spans`.
+    fn runs(&self, field: Field, spans: impl Iterator<Item = Span>) -> Vec<(usize, usize)> {
+        let (extent, mut runs) = (self.job.plan.model().extent(field), Vec::<(usize, usize)>::new());
+        for (first, len) in
+            spans.map(|span| (extent.index(span.start) * field.width(), span.len * field.width()))
+        {
+            match runs.last_mut() {
+                Some(run) if run.0 + run.1 == first => run.1 += len,
+                _ => runs.push((first, len)),
+            }
+        }
+        runs
+    }
+
+    /// Room for all of a field of a partitioned hypergraph, whose runs are too short to go to a file one by one.
+    fn room_if_scattered(&self, field: Field) -> Option<Vec<f32>> {
+        self.job.plan.piece(0).map(|_| vec![0.0; self.job.plan.model().extent(field).len() * field.width()])
+    }
+
+    pub(super) fn load(&mut self, field: Field, arrays: &dyn Arrays) -> Result<()> {
+        let (mut whole, piece) = (self.room_if_scattered(field), PIECE / field.width());
+        whole.as_mut().map(|whole| arrays.read(field, 0, whole)).transpose()?;
+        for rank in 0..self.parts.len() {
+            let region = self.parts[rank].needs(field);
+            for first in (0..region.len()).step_by(piece) {
+                crate::interrupt::check()?;
+                let count = piece.min(region.len() - first);
+                let (mut values, mut done) = (vec![0.0; count * field.width()], 0);
+                for (start, len) in self.runs(field, self.parts[rank].spans(field, region, first, count)) {
+                    match &whole {
+                        Some(whole) => values[done..][..len].copy_from_slice(&whole[start..][..len]),
+                        None => arrays.read(field, start, &mut values[done..][..len])?,
+                    }
+                    done += len;
+                }
+                self.send(rank, Command::Load(field, Values { first, values }))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Where in the whole field lie some values from worker `rank`.
+    pub(super) fn spans_of(
+        &self,
+        rank: usize,
+        field: Field,
+        values: &Values,
+    ) -> Result<impl Iterator<Item = Span>> {
+        let (region, count) = (self.parts[rank].owns(field), values.values.len() / field.width());
+        if values.first.saturating_add(count) > region.len() || count * field.width() != values.values.len() {
+            return Err(self.out_of_turn(rank));
+        }
+        Ok(self.parts[rank].spans(field, region, values.first, count))
+    }
+
+    /// Asks for a field, and gives `take` each piece with its worker.
+    fn receive(
+        &mut self,
+        field: Field,
+        mut take: impl FnMut(&Self, usize, Values) -> Result<()>,
+    ) -> Result<()> {
+        self.broadcast(&Command::Fetch(field))?;
+        let mut missing: usize = self.parts.iter().map(|part| part.owns(field).len() * field.width()).sum();
+        while missing > 0 {
+            match self.next_event()? {
+                (rank, Event::Values(values)) => {
+                    missing = missing.saturating_sub(values.values.len());
+                    take(self, rank, values)?;
+                }
+                (rank, _) => return Err(self.out_of_turn(rank)),
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives `put` all of a field, in runs of any order, each with the number of its first word.
+    pub fn stream(&mut self, field: Field, put: &mut dyn FnMut(usize, &[f32])) -> Result<()> {
+        let mut whole = self.room_if_scattered(field);
+        self.receive(field, |session, rank, values| {
+            let mut done = 0;
+            for (start, len) in session.runs(field, session.spans_of(rank, field, &values)?) {
+                match &mut whole {
+                    Some(whole) => whole[start..][..len].copy_from_slice(&values.values[done..][..len]),
+                    None => put(start, &values.values[done..][..len]),
+                }
+                done += len;
+            }
+            Ok(())
+        })?;
+        whole.iter().for_each(|whole| put(0, whole));
+        Ok(())
+    }
+
+    /// Collects the part inside `frame` of a field of one value a point.
+    pub fn fetch(&mut self, field: Field, frame: Region) -> Result<Grid> {
+        let mut grid = Grid::filled(frame.shape(), 0.0);
+        self.receive(field, |session, rank, values| {
+            let mut done = 0;
+            for span in session.spans_of(rank, field, &values)? {
+                if let Some((inside, skipped)) = span.clip(frame) {
+                    grid.values[frame.index(inside.start)..][..inside.len]
+                        .copy_from_slice(&values.values[done + skipped..][..inside.len]);
+                }
+                done += span.len;
+            }
+            crate::interrupt::check()
+        })?;
+        Ok(grid)
+    }
+}
