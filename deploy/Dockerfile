@@ -5,9 +5,11 @@ ARG RUNTIME_IMAGE=debian:bookworm-slim
 FROM ${BUILD_IMAGE} AS build
 WORKDIR /source
 COPY . .
-RUN cargo install --locked --path . --root /built
+RUN cargo install --locked --path . --root /built && mkdir /built/secret
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /built/bin/ /usr/local/bin/
+# Compose keeps the cluster's token in a volume here.
+COPY --from=build --chown=10001:10001 /built/secret /secret
 USER 10001:10001
 CMD ["dsgs-worker", "--listen", "0.0.0.0:7600"]

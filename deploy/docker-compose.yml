@@ -12,7 +12,20 @@ x-dsgs: &dsgs
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
+x-member: &member
+  <<: *dsgs
+  environment:
+    DSGS_TOKEN_FILE: /secret/token
+  volumes_from: ["token:ro"]
+
 services:
+  # The token lives in a volume of this container, so each `up` after a `down` has a new one.
+  token:
+    <<: *dsgs
+    network_mode: none
+    command: ["sh", "-c", "umask 077; test -s /secret/token || head -c 32 /dev/urandom | base64 >/secret/token"]
+    volumes: [/secret]
+
   # The results folder belongs to whoever owns the checkout, so only root can open it to the
   # containers' user. This one command has no network, and ends before the others start.
   prepare:
@@ -25,7 +38,10 @@ services:
       - ./results:/results
 
   worker:
-    <<: *dsgs
+    <<: *member
+    depends_on:
+      token:
+        condition: service_completed_successfully
     deploy:
       replicas: 4
     healthcheck:
@@ -35,7 +51,7 @@ services:
       retries: 10
 
   cluster:
-    <<: *dsgs
+    <<: *member
     command: dsgs-orchestrate experiment architecture --hosts worker --out /results --overwrite
     volumes:
       - ./results:/results

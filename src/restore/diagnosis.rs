@@ -75,9 +75,9 @@ pub(super) fn warnings(fit: &Fit, diagnostics: &Diagnostics, iterations: u32, bu
     }
     if let Some(ratio) = fit.flux_ratio.filter(|ratio| (ratio - 1.0).abs() > FLUX_TOLERANCE) {
         let remedy = if ratio > 1.0 {
-            "dark pixels are lifted, so bin the image, or raise --kappa towards 10 over the mean count"
+            "dark pixels are lifted, so leave --kappa, --alpha2 and --beta2 to their defaults, or bin the image"
         } else {
-            "lower --kappa, and check --boundary"
+            "faint sources are smoothed away, so bin the image or give a lower --kappa, and check --boundary"
         };
         warnings.push(format!(
             "the result does not fit the data: it predicts {} times the observed counts; {remedy}",

@@ -117,9 +117,9 @@ impl Run<'_> {
             progress,
             samples: samples.as_ref(),
         };
-        if !sampling
-            .run(&mut session, keeper, &mut |accounts| self.summary.spend(members, transport, accounts))?
-        {
+        if !sampling.run(&mut session, keeper, &mut |accounts, pause| {
+            self.summary.spend(members, transport, accounts, pause)
+        })? {
             return Ok(false);
         }
 

@@ -1,6 +1,6 @@
 //! Running one chain to its end, with checkpoints on the way.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use dsgs_core::Span;
 
@@ -29,12 +29,12 @@ impl Observer for Sampling<'_> {
 
 impl Sampling<'_> {
     /// Returns true at the end of the chain, and false at a checkpoint from which more workers can go on.
-    /// `spend` is told what each stretch has cost.
+    /// `spend` is told what each stretch has cost, and the pause for the checkpoint after it.
     pub fn run(
         mut self,
         session: &mut Session,
         keeper: &mut Keeper,
-        spend: &mut dyn FnMut(Vec<Account>),
+        spend: &mut dyn FnMut(Vec<Account>, Duration),
     ) -> Result<bool> {
         let (crew, cadence, end) = (self.crew, self.cadence, session.job().chain.iterations);
         let saves = cadence != Cadence::Never;
@@ -46,15 +46,14 @@ impl Sampling<'_> {
                     || interrupt::is_requested()
                     || cadence.is_due(started.elapsed(), keeper.pause(iteration)))
             };
-            let mut accounts = session.advance_while(
+            let accounts = session.advance_while(
                 end.min(cadence.next_stop(session.iteration())),
                 &mut self,
                 &mut goes_on,
             )?;
             let paused = Instant::now();
             let saved = if saves { keeper.save(session) } else { Ok(()) };
-            accounts.iter_mut().for_each(|account| account.add_pause(paused.elapsed()));
-            spend(accounts);
+            spend(accounts, paused.elapsed());
             saved?;
             if interrupt::is_requested() {
                 if saves {

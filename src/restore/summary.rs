@@ -1,6 +1,7 @@
 //! `summary.json`, and the few lines that close a run.
 
 use std::fmt;
+use std::time::Duration;
 
 use dsgs_core::{Halo, Placement, Potential};
 use dsgs_report::{bytes, significant};
@@ -84,6 +85,7 @@ pub(crate) struct Summary {
     transport: Option<Transport>,
     accounts: Vec<Account>,
     pub(super) losses: Vec<String>,
+    checkpoint_seconds: f64,
     pub(super) total_seconds: f64,
     /// At least one, once the run is done.
     pub(super) frames: Vec<FrameSummary>,
@@ -106,6 +108,7 @@ impl Summary {
             transport: None,
             accounts,
             losses,
+            checkpoint_seconds: 0.0,
             total_seconds: 0.0,
             frames,
             warnings,
@@ -113,7 +116,15 @@ impl Summary {
     }
 
     /// Adds what a stretch cost. Other workers than the last start the count anew.
-    pub(super) fn spend(&mut self, members: &[Member], transport: Transport, accounts: Vec<Account>) {
+    pub(super) fn spend(
+        &mut self,
+        members: &[Member],
+        transport: Transport,
+        mut accounts: Vec<Account>,
+        pause: Duration,
+    ) {
+        accounts.iter_mut().for_each(|account| account.add_pause(pause));
+        self.checkpoint_seconds += pause.as_secs_f64();
         if !members.iter().map(|member| &member.name).eq(self.members.iter().map(|member| &member.name)) {
             (self.members, self.accounts) = (members.into(), vec![Account::default(); members.len()]);
         }
@@ -145,6 +156,7 @@ impl Summary {
             "timing": {
                 "seconds_per_iteration": slowest.seconds_per_iteration(),
                 "seconds_per_iteration_sd": slowest.seconds_per_iteration_sd(),
+                "checkpoint_seconds": self.checkpoint_seconds,
                 "total_seconds": self.total_seconds,
             },
             "traffic": Throughput::of(&self.accounts),

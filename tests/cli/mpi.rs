@@ -69,9 +69,6 @@ fn the_architecture_experiment_puts_mpi_beside_grpc() {
     let transports: Vec<_> =
         results["rows"].as_array().unwrap().iter().map(|row| row["transport"].as_str().unwrap()).collect();
     assert_eq!(transports, [["grpc"; 4], ["mpi"; 4]].concat());
-    scratch.refuse(
-        &format!("image.npy --transport mpi --hosts {}", scratch.worker("").address),
-        2,
-        &["--mpi"],
-    );
+    let plain = scratch.worker("");
+    scratch.refuse(&format!("image.npy --transport mpi --hosts {}", plain.address), 2, &["--mpi"]);
 }

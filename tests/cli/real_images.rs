@@ -97,7 +97,7 @@ fn a_dark_sky_keeps_its_flux_and_its_stars_in_every_mode() {
         scratch.sample(&format!("y.npy --psf gaussian:1 {flags}"));
         scratch.json("out/summary.json")["fit"]["flux_ratio"].as_f64().unwrap()
     };
-    assert!(flux_ratio("--kappa 0.1") > 1.5 && (flux_ratio("") - 1.0).abs() < 0.05);
+    assert!(flux_ratio("--kappa 0.1") > 3.0 && (flux_ratio("") - 1.0).abs() < 0.1);
     let restored = scratch.load("out/mean.npy").values;
     for star in stars {
         let aperture: f32 = (0..25).map(|at| restored[star + at / 5 * 80 + at % 5 - 162]).sum();

@@ -32,7 +32,7 @@ fn a_finished_run_is_extended_anywhere_and_without_its_input() {
     let tomography = format!("--model {}/examples/tomography/model.toml", env!("CARGO_MANIFEST_DIR"));
     for (model, placements) in [
         (
-            "stack.npy --psf psf.npy --map --background 0.1",
+            "stack.npy --psf psf.npy --background 0.1",
             ["spmd --workers 3 --halo 4", "client-server --workers 4"],
         ),
         ("stack.npy --sampler sgs2019", ["client-server --workers 3", "local"]),
@@ -47,8 +47,9 @@ fn a_finished_run_is_extended_anywhere_and_without_its_input() {
             scratch.run(&format!("resume parts --iterations {iterations} --mode {placement}"));
         }
         assert!(scratch.estimates("parts") == whole, "{model}");
-        for name in ["samples.npy", "map.npy", "preview.png"] {
-            let [whole, parts] = ["out", "parts"].map(|out| std::fs::read(scratch.path(out).join(name)).ok());
+        for name in ["samples.npy", "preview.png"] {
+            let [whole, parts] =
+                ["out", "parts"].map(|out| std::fs::read(scratch.path(out).join(name)).unwrap());
             assert!(whole == parts, "{model}: {name}");
         }
         assert_eq!(

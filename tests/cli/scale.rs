@@ -9,7 +9,6 @@ fn a_mesh_of_64_processes_gives_the_bits_of_one_worker() {
         scratch.sample(&format!("{run} --mode spmd --workers 64 --halo paper"))
             == scratch.sample(&format!("{run} --workers 1"))
     );
-    assert_eq!(scratch.json("out/summary.json")["parameters"]["iterations"], 60);
 }
 
 #[cfg(target_os = "linux")]

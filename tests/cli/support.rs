@@ -9,6 +9,12 @@ use serde_json::Value;
 
 pub const ESTIMATES: [&str; 7] = ["mean", "sd", "lower", "upper", "best", "ess", "rhat"];
 
+/// One of the two programs: this build's, or the one in the folder `DSGS_PROGRAMS`.
+pub fn program(name: &str) -> PathBuf {
+    let built = Path::new(env!("CARGO_BIN_EXE_dsgs-worker")).with_file_name("");
+    std::env::var_os("DSGS_PROGRAMS").map_or(built, PathBuf::from).join(name)
+}
+
 /// Polls `probe` until it gives something, for at most a minute.
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let deadline = Instant::now() + Duration::from_secs(60);
@@ -125,7 +131,7 @@ impl Scratch {
         });
     }
 
-    pub fn program(&self, path: &str, arguments: &str) -> Command {
+    pub fn program(&self, path: impl AsRef<std::ffi::OsStr>, arguments: &str) -> Command {
         let mut command = Command::new(path);
         command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
         command.env_remove("DSGS_TOKEN").env_remove("DSGS_TOKEN_FILE");
@@ -133,7 +139,7 @@ impl Scratch {
     }
 
     pub fn command(&self, arguments: &str) -> Command {
-        self.program(env!("CARGO_BIN_EXE_dsgs-orchestrate"), arguments)
+        self.program(program("dsgs-orchestrate"), arguments)
     }
 
     pub fn spawn(&self, arguments: &str) -> Process {
@@ -180,10 +186,8 @@ impl Scratch {
         let name = format!("worker-{}", rand::random::<u64>());
         let log = self.path(&format!("{name}.log"));
         let listen = if arguments.contains("--listen") { "" } else { "--listen 127.0.0.1:0" };
-        let mut command = self.program(
-            env!("CARGO_BIN_EXE_dsgs-worker"),
-            &format!("{listen} --address-file {name} {arguments}"),
-        );
+        let mut command =
+            self.program(program("dsgs-worker"), &format!("{listen} --address-file {name} {arguments}"));
         let process = Process(command.stderr(std::fs::File::create(&log).unwrap()).spawn().unwrap());
         let address = eventually("a worker", || std::fs::read_to_string(self.path(&name)).ok());
         Worker { process, address: address.trim().into(), log }

@@ -37,7 +37,9 @@ impl Rules {
     fn prior_scale(self, level: f32) -> f32 {
         let share = f64::from(level) / self.means.scene + DARKEST;
         let kappa = self.kappa_at_mean / if share < 1.0 { share.sqrt() } else { share * share };
-        (kappa / self.least_kappa).max(1.0) as f32
+        // A bright, smooth body must not be left to its noise.
+        let against_noise = 0.2 / (f64::from(level) + self.means.floor + 1.0).sqrt();
+        (kappa.max(against_noise) / self.least_kappa).max(1.0) as f32
     }
 }
 

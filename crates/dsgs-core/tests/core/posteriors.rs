@@ -152,14 +152,30 @@ fn the_bias_on_poisson_tv_shrinks_with_the_coupling_and_the_step() {
 fn local_weights_change_the_posterior_and_local_steps_do_not() {
     let (shape, sigma, alpha2, beta2) = ([1, COPIES, 3], 0.8, 0.3, 0.2);
     let (scales, paces, data) = ([0.5, 1.0, 4.0], [1.0, 0.7, 0.2], [3.0, -1.0, 8.0]);
-    let term = Term { operator: Operator::Identity, potential: Potential::Gaussian { sigma }, has_gaps: false, alpha2, beta2 };
-    let model = Model { shape, bounds: [f32::NEG_INFINITY, f32::INFINITY], direct_noise: None, is_weighted: true, terms: vec![term] };
-    let arrays = [(Field::X, [0.0; 3]), (Field::Data(0, 0), data), (Field::Scale(0), scales), (Field::Pace, paces)];
+    let term = Term {
+        operator: Operator::Identity,
+        potential: Potential::Gaussian { sigma },
+        has_gaps: false,
+        alpha2,
+        beta2,
+    };
+    let model = Model {
+        shape,
+        bounds: [f32::NEG_INFINITY, f32::INFINITY],
+        direct_noise: None,
+        is_weighted: true,
+        terms: vec![term],
+    };
+    let arrays =
+        [(Field::X, [0.0; 3]), (Field::Data(0, 0), data), (Field::Scale(0), scales), (Field::Pace, paces)];
     let arrays = arrays.map(|(field, row)| (field, Grid { shape, values: row.repeat(COPIES) })).into();
     let chain = Chain { iterations: 30_000, step_scale: 0.05, ..Chain::default() };
-    let found = run(&Problem { frame: model.domain(), model, arrays }, Placement::SERIAL, chain, Kernels::fastest()).arrays;
+    let found =
+        run(&Problem { frame: model.domain(), model, arrays }, Placement::SERIAL, chain, Kernels::fastest())
+            .arrays;
     for entry in 0..3 {
-        let ((mean, error), (sd, _), scale) = (pooled(&found[1], entry), pooled(&found[2], entry), f64::from(scales[entry]));
+        let ((mean, error), (sd, _), scale) =
+            (pooled(&found[1], entry), pooled(&found[2], entry), f64::from(scales[entry]));
         assert!((mean - f64::from(data[entry]) / scale).abs() < 4.0 * error, "{entry}: {mean}");
         assert!((sd * scale / (sigma * sigma + alpha2 + beta2).sqrt() - 1.0).abs() < 0.03, "{entry}: {sd}");
     }

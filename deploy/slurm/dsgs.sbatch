@@ -1,0 +1,72 @@
+#!/usr/bin/env bash
+#SBATCH --job-name=dsgs
+#SBATCH --signal=B:USR1@300
+#SBATCH --requeue
+#SBATCH --no-kill
+#SBATCH --open-mode=append
+#
+# Runs dsgs with one worker a task. Five minutes before the time limit it saves the chain and requeues itself.
+#
+#   sbatch --ntasks 64 --time 2:00:00 dsgs.sbatch OUT image.fits --psf psf.fits
+#   sbatch --ntasks 32 --time 2:00:00 dsgs.sbatch OUT        # resumes
+#
+# OUT must be on a file system that all nodes share. DSGS_MPI=pmix (a value of `srun --mpi`) sends the halos
+# by MPI. DSGS_PLACEMENT holds placement flags, which a requeued job needs again.
+set -euo pipefail
+out=${1:?give the folder for the results, then the arguments of dsgs-orchestrate}
+shift
+read -ra placement <<<"${DSGS_PLACEMENT:-}"
+
+# srun hands the environment to the tasks, and no process list shows it.
+DSGS_TOKEN=$(head -c 32 /dev/urandom | base64)
+export DSGS_TOKEN
+unset DSGS_TOKEN_FILE
+
+is_late=false orchestrator='' workers=''
+trap 'is_late=true; kill $orchestrator 2>/dev/null || true' USR1
+mkdir -p "$out"
+addresses=$(mktemp -d "$out/.dsgs-workers-XXXXXX")
+trap 'kill $workers 2>/dev/null || true; rm -rf "$addresses"' EXIT
+
+# shellcheck disable=SC2016 # Each task expands these.
+srun --mpi="${DSGS_MPI:-none}" --export=ALL --no-kill --kill-on-bad-exit=0 --wait=0 sh -c \
+  'exec dsgs-worker --listen 0.0.0.0:0 --address-file "$0/$(hostname)@$SLURM_PROCID" ${DSGS_MPI:+--mpi}' "$addresses" &
+workers=$!
+
+hosts() {
+  for file in "$addresses"/*@*; do
+    local name=${file##*/}
+    if [[ -f $file ]]; then sed "s/^0\.0\.0\.0:/${name%@*}:/" "$file"; fi
+  done
+}
+until (($(hosts | wc -l) >= ${SLURM_NTASKS:-$SLURM_JOB_NUM_NODES})); do
+  if ! kill -0 "$workers" 2>/dev/null || ((SECONDS > 300)); then
+    echo "error: the workers did not start; check that dsgs-worker is in the PATH of every node" >&2
+    exit 1
+  fi
+  sleep 0.2
+done
+hosts >"$addresses/hosts"
+
+# The mark tells this job's checkpoint from one that an earlier run left in OUT.
+mark=$out/.dsgs-job-$SLURM_JOB_ID
+if (($# == 0)) || [[ -e $mark && $out/checkpoint/settings -nt $mark ]]; then
+  command=(resume "$out")
+else
+  command=("$@" --out "$out")
+  touch "$mark"
+fi
+
+status=1
+if ! $is_late; then
+  dsgs-orchestrate "${command[@]}" --hosts "@$addresses/hosts" "${placement[@]}" &
+  orchestrator=$!
+  # The signal ends the first wait early.
+  while wait "$orchestrator" && status=0 || status=$?; kill -0 "$orchestrator" 2>/dev/null; do :; done
+fi
+if ((status != 0)) && $is_late; then
+  scontrol requeue "$SLURM_JOB_ID"
+elif ((status != 1)); then
+  rm -f "$mark"
+fi
+exit "$status"
