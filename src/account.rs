@@ -1,16 +1,26 @@
 //! What iterations cost: time and traffic, for one worker and for all.
 
 use dsgs_core::Traffic;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Traffic")]
+struct StoredTraffic {
+    messages_sent: u64,
+    messages_received: u64,
+    bytes_sent: u64,
+    bytes_received: u64,
+}
 
 /// What some iterations cost one worker.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Account {
     pub iterations: u32,
     pub seconds: f64,
     /// The sum over iterations of their squared duration.
     pub squared_seconds: f64,
     pub wait_seconds: f64,
+    #[serde(with = "StoredTraffic")]
     pub traffic: Traffic,
 }
 

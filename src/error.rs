@@ -44,7 +44,7 @@ impl Error {
 
     pub fn exit_status(&self) -> u8 {
         match self {
-            Self::Invalid(_) | Self::File(dsgs_io::Error::Read { .. } | dsgs_io::Error::Later { .. }) => 2,
+            Self::Invalid(_) | Self::File(dsgs_io::Error::Read { .. } | dsgs_io::Error::Damaged { .. }) => 2,
             _ => 1,
         }
     }

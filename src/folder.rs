@@ -75,8 +75,8 @@ pub(crate) fn names_in(folder: &Path) -> impl Iterator<Item = String> + use<> {
 pub(crate) struct Folder {
     path: PathBuf,
     stage: TempDir,
-    /// Every name that a result can have.
-    names: Vec<String>,
+    /// The names that publishing replaces or removes.
+    pub names: Vec<String>,
     _lock: Lock,
 }
 
@@ -121,7 +121,7 @@ impl Folder {
     }
 
     /// Moves the staged results in, in the order of their names, and removes older ones.
-    pub fn publish(&self) -> Result<()> {
+    fn publish(&self) -> Result<()> {
         for name in &self.names {
             let (staged, target) = (self.staged(name), self.path.join(name));
             let moved = match (staged.exists(), target.exists()) {

@@ -45,6 +45,7 @@ pub(crate) fn watch() -> Result<()> {
         std::thread::Builder::new().spawn(move || {
             runtime.block_on(signals.next());
             REQUESTED.store(true, Ordering::Relaxed);
+            tracing::info!("stopping; a second signal quits at once");
             runtime.block_on(signals.next());
             std::process::exit(1);
         })

@@ -8,10 +8,11 @@
 # Runs dsgs with one worker a task. Five minutes before the time limit it saves the chain and requeues itself.
 #
 #   sbatch --ntasks 64 --time 2:00:00 dsgs.sbatch OUT image.fits --psf psf.fits
-#   sbatch --ntasks 32 --time 2:00:00 dsgs.sbatch OUT        # resumes
+#   sbatch --ntasks 32 --time 2:00:00 dsgs.sbatch OUT resume [--iterations N]
 #
 # OUT must be on a file system that all nodes share. DSGS_MPI=pmix (a value of `srun --mpi`) sends the halos
-# by MPI. DSGS_PLACEMENT holds placement flags, which a requeued job needs again.
+# by MPI. DSGS_PLACEMENT holds placement flags, which a requeued job needs again, and DSGS_WORKER_FLAGS
+# the workers' flags.
 set -euo pipefail
 out=${1:?give the folder for the results, then the arguments of dsgs-orchestrate}
 shift
@@ -24,13 +25,16 @@ unset DSGS_TOKEN_FILE
 
 is_late=false orchestrator='' workers=''
 trap 'is_late=true; kill $orchestrator 2>/dev/null || true' USR1
+trap 'kill $orchestrator 2>/dev/null || true' TERM
 mkdir -p "$out"
 addresses=$(mktemp -d "$out/.dsgs-workers-XXXXXX")
-trap 'kill $workers 2>/dev/null || true; rm -rf "$addresses"' EXIT
+# The signal goes to the tasks, and not to this script.
+trap 'rm -rf "$addresses"; scancel --signal=TERM "$SLURM_JOB_ID" && wait $workers || true' EXIT
 
 # shellcheck disable=SC2016 # Each task expands these.
 srun --mpi="${DSGS_MPI:-none}" --export=ALL --no-kill --kill-on-bad-exit=0 --wait=0 sh -c \
-  'exec dsgs-worker --listen 0.0.0.0:0 --address-file "$0/$(hostname)@$SLURM_PROCID" ${DSGS_MPI:+--mpi}' "$addresses" &
+  'exec dsgs-worker --listen 0.0.0.0:0 --address-file "$0/$(hostname)@$SLURM_PROCID" ${DSGS_MPI:+--mpi} $DSGS_WORKER_FLAGS' \
+  "$addresses" &
 workers=$!
 
 hosts() {
@@ -50,12 +54,15 @@ hosts >"$addresses/hosts"
 
 # The mark tells this job's checkpoint from one that an earlier run left in OUT.
 mark=$out/.dsgs-job-$SLURM_JOB_ID
-if (($# == 0)) || [[ -e $mark && $out/checkpoint/settings -nt $mark ]]; then
+if [[ ${1:-} == resume ]]; then
+  command=(resume "$out" "${@:2}")
+elif [[ -e $mark && -e $out/checkpoint/settings && ! $mark -nt $out/checkpoint/settings ]]; then
   command=(resume "$out")
 else
   command=("$@" --out "$out")
   touch "$mark"
 fi
+saved=$(echo "$out"/checkpoint/*)
 
 status=1
 if ! $is_late; then
@@ -64,7 +71,10 @@ if ! $is_late; then
   # The signal ends the first wait early.
   while wait "$orchestrator" && status=0 || status=$?; kill -0 "$orchestrator" 2>/dev/null; do :; done
 fi
-if ((status != 0)) && $is_late; then
+if ((status != 0)) && $is_late && [[ $(echo "$out"/checkpoint/*) == "$saved" ]]; then
+  echo "error: this job saved nothing new before its time limit; give it more --time" >&2
+elif ((status != 0)) && $is_late; then
+  echo "the time limit is near, so this job requeues itself and will resume" >&2
   scontrol requeue "$SLURM_JOB_ID"
 elif ((status != 1)); then
   rm -f "$mark"

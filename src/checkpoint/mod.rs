@@ -3,6 +3,7 @@
 //! docs/checkpoints.md describes the files.
 
 mod cadence;
+mod mode;
 mod samples;
 mod settings;
 mod state;
@@ -28,6 +29,7 @@ const FOLDER: &str = "checkpoint";
 const SETTINGS: &str = "settings";
 const TASK: &str = "task";
 const STATE_PREFIX: &str = "state-";
+const MODE_PREFIX: &str = "mode-";
 const SAMPLES_PREFIX: &str = "samples-";
 
 /// The name of a field's section in an archive.
@@ -71,7 +73,7 @@ impl Store {
         );
         for name in names_in(&folder) {
             let is_ours = [SETTINGS, TASK].contains(&name.as_str())
-                || [STATE_PREFIX, SAMPLES_PREFIX, PARTIAL_PREFIX, ".nfs", ".DS_Store"]
+                || [STATE_PREFIX, MODE_PREFIX, SAMPLES_PREFIX, PARTIAL_PREFIX, ".nfs", ".DS_Store"]
                     .iter()
                     .any(|prefix| name.starts_with(prefix));
             require!(
@@ -85,6 +87,11 @@ impl Store {
             );
         }
         Ok(())
+    }
+
+    /// Whether starting over in `out` would throw away a chain.
+    pub fn has_states(out: &Folder) -> bool {
+        names_in(&out.path().join(FOLDER)).any(|name| name.starts_with(STATE_PREFIX))
     }
 
     /// Poses every frame of `task` into the stage of `out`, where it replaces nothing yet.
@@ -133,7 +140,7 @@ impl Store {
             .filter(|name| name.starts_with(PARTIAL_PREFIX))
             .for_each(|name| drop(fs::remove_file(folder.join(name))));
         Self::read(folder).map_err(|error| match error {
-            Error::File(error @ dsgs_io::Error::Read { .. }) => {
+            Error::File(error @ dsgs_io::Error::Damaged { .. }) => {
                 Error::invalid(format!("{error}; put back a copy of it, or start the run again"))
             }
             other => other,

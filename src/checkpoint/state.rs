@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{SampleLog, Store, StoredFrame, section};
 use crate::error::{Error, Result};
-use crate::orchestrator::{Arrays, Ledger, Session};
+use crate::orchestrator::{Arrays, Ledger, Session, Spending};
 
 /// The bytes a second that a state is taken to stream at, until one has.
 const ASSUMED_RATE: f64 = 4e8;
@@ -23,6 +23,7 @@ struct About {
     frame: usize,
     iteration: u32,
     ledger: Ledger,
+    spending: Spending,
     /// Of the frame's samples up to this iteration, if they are kept.
     samples_crc32: u32,
 }
@@ -34,6 +35,7 @@ pub(crate) struct State<'a> {
     fields: Vec<Field>,
     pub iteration: u32,
     pub ledger: Ledger,
+    pub spending: Spending,
 }
 
 impl Arrays for State<'_> {
@@ -109,6 +111,7 @@ impl<'a> Keeper<'a> {
             fields: self.fields(iteration),
             iteration,
             ledger: about.ledger,
+            spending: about.spending,
         })
     }
 
@@ -119,8 +122,11 @@ impl<'a> Keeper<'a> {
         for iteration in self.store.saved_iterations(self.frame.index) {
             match self.open(iteration) {
                 Ok(state) => return Ok(Some(state)),
-                Err(error @ Error::File(dsgs_io::Error::Later { .. })) => return Err(error),
-                Err(error) => tracing::warn!("warning: {error}; going back further"),
+                Err(error @ (Error::Invalid(_) | Error::File(dsgs_io::Error::Damaged { .. }))) => {
+                    tracing::warn!("warning: {error}; going back to the state before, or else to the start");
+                }
+                // The disk may recover, and going on would remove this state.
+                Err(error) => return Err(error),
             }
         }
         Ok(None)
@@ -149,7 +155,7 @@ impl<'a> Keeper<'a> {
     }
 
     /// Streams the session's state to disk. Only trouble with a worker is an error: the disk's gets a warning.
-    pub fn save(&mut self, session: &mut Session) -> Result<()> {
+    pub fn save(&mut self, session: &mut Session, spending: &Spending) -> Result<()> {
         let (iteration, started) = (session.iteration(), Instant::now());
         if self.settle() == iteration {
             return Ok(());
@@ -179,6 +185,7 @@ impl<'a> Keeper<'a> {
             frame: self.frame.index,
             iteration,
             ledger: session.ledger.clone(),
+            spending: spending.clone(),
             samples_crc32: 0,
         };
         let commit = move || {

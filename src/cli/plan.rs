@@ -46,6 +46,12 @@ pub(super) fn show(flags: &RunFlags) -> Result<()> {
     }
     print(format_args!("placement   {}\n\n", describe_plan(&plan)));
     print_workers(&plan, chain.iterations);
+    let words = |field: Field| model.extent(field).len() * field.width();
+    let state: usize = model.state_fields(chain.kept(chain.iterations)).into_iter().map(words).sum();
+    print(format_args!(
+        "checkpoint  {} on disk for each frame, and up to twice that while it runs\n",
+        bytes(4.0 * state as f64)
+    ));
     match costs {
         Ok(costs) => {
             let each = costs.predict(&plan);

@@ -2,6 +2,7 @@
 
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use super::access::AccessFlags;
 use super::values;
@@ -10,6 +11,9 @@ use crate::job::Address;
 use crate::machine;
 use crate::net::access::{Access, Token};
 use crate::worker::{Settings, check_health, serve};
+
+/// Docker waits 10 s before it kills.
+const GRACE: Duration = Duration::from_secs(8);
 
 /// Serves sampling jobs from dsgs-orchestrate over gRPC, one after another
 #[derive(Debug, clap::Parser)]
@@ -53,12 +57,13 @@ impl Worker {
         }
         super::start_log(true);
         let max_memory = self.max_memory.unwrap_or_else(machine::memory);
-        serve(Settings { listen: self.listen.socket, access, max_memory, mpi: self.mpi }, |addresses| {
-            match &self.address_file {
+        serve(
+            Settings { listen: self.listen.socket, access, max_memory, mpi: self.mpi, grace: GRACE },
+            |addresses| match &self.address_file {
                 Some(path) => Ok(dsgs_io::write_whole(path, (addresses.join("\n") + "\n").as_bytes())?),
                 None => Ok(()),
-            }
-        })
+            },
+        )
     }
 }
 
@@ -79,6 +84,7 @@ pub(super) fn serve_as_child() -> Result<()> {
             access,
             max_memory: machine::memory(),
             mpi: false,
+            grace: Duration::MAX,
         },
         |addresses| {
             super::print(format_args!("{}\n", addresses[0]));

@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::folder::Folder;
 use crate::input::read_grid;
 use crate::job::Job;
-use crate::orchestrator::{Layout, Progress, Session};
+use crate::orchestrator::{Crew, Layout, Progress, Session};
 
 const FILES: [&str; 3] = ["report.html", "results.csv", "results.json"];
 
@@ -61,7 +61,7 @@ fn measure(layout: &Layout, chain: Chain, truth: &Grid, psf_size: usize) -> Resu
         ..paper_restoration(psf_size)?
     };
     let problem = restoration.problem(simulate(truth, &restoration, 0)?)?;
-    let (cluster, plan) = layout.within_limits_of(&problem.model).start(&problem, chain.iterations)?;
+    let (cluster, plan) = Crew::start(&layout.within_limits_of(&problem.model), &problem, chain.iterations)?;
     let mut session =
         Session::start(&cluster, Job { emulation: layout.emulation, ..Job::new(plan, chain) }, &problem)?;
     let accounts = session.advance(chain.iterations, &mut Progress::new("sampling", chain.iterations))?;

@@ -5,7 +5,7 @@ use ndarray::ArrayD;
 
 use super::{Error, Model, error};
 use crate::job::Job;
-use crate::orchestrator::{Layout, Session};
+use crate::orchestrator::{Crew, Layout, Session};
 
 /// The settings of a chain. The defaults are those of `dsgs-orchestrate`.
 #[derive(Clone, Debug, Default)]
@@ -67,7 +67,7 @@ impl Sampler {
         let layout =
             Layout { workers: self.threads.filter(|_| problem.model.is_divisible()), ..Layout::default() };
         let run = || -> crate::error::Result<_> {
-            let (cluster, plan) = layout.start(&problem, self.chain.iterations)?;
+            let (cluster, plan) = Crew::start(&layout, &problem, self.chain.iterations)?;
             let mut session = Session::start(&cluster, Job::new(plan, self.chain), &problem)?;
             session.advance(self.chain.iterations, &mut ())?;
             let mut fetch = |estimate| -> crate::error::Result<_> {

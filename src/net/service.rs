@@ -46,12 +46,13 @@ pub(crate) struct Policy {
     pub description: Description,
     pub access: Access,
     pub max_memory: u64,
+    /// One permit, which the running job holds.
+    pub slot: Arc<Semaphore>,
 }
 
 struct Service {
     policy: Policy,
     work: std::sync::mpsc::Sender<Work>,
-    slot: Arc<Semaphore>,
     peers: Mutex<Weak<Peers>>,
 }
 
@@ -64,8 +65,7 @@ pub(crate) fn server(
     let (mut server, access) = (channel::server(&policy.access)?, policy.access.clone());
     // A message is held three times while it is decoded.
     let max_message = (policy.max_memory / 3).clamp(MESSAGE_LIMITS[0], MESSAGE_LIMITS[1]) as usize;
-    let service =
-        Arc::new(Service { policy, work, slot: Arc::new(Semaphore::new(1)), peers: Mutex::default() });
+    let service = Arc::new(Service { policy, work, peers: Mutex::default() });
     Ok(async move {
         let (reporter, health) = tonic_health::server::health_reporter();
         reporter.set_serving::<WorkerServer<Arc<Service>>>().await;
@@ -124,7 +124,7 @@ impl Service {
         mut incoming: Streaming<proto::Command>,
         events: mpsc::Sender<Event>,
     ) -> Result<(), Status> {
-        let Ok(Ok(_slot)) = timeout(HANDOVER, self.slot.clone().acquire_owned()).await else {
+        let Ok(Ok(_slot)) = timeout(HANDOVER, self.policy.slot.clone().acquire_owned()).await else {
             return Err(Status::resource_exhausted(
                 "it is busy with another job; wait for that, or use other workers",
             ));

@@ -31,8 +31,12 @@ impl Served {
         let (listener, kernels) =
             (tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap(), Kernels::fastest());
         let (address, (work, queue)) = (listener.local_addr().unwrap(), std::sync::mpsc::channel());
-        let policy =
-            Policy { description: Description::here(kernels), access: access(TOKEN), max_memory: 10 << 20 };
+        let policy = Policy {
+            description: Description::here(kernels),
+            access: access(TOKEN),
+            max_memory: 10 << 20,
+            slot: tokio::sync::Semaphore::new(1).into(),
+        };
         tokio::spawn(server(listener, policy, work).unwrap());
         std::thread::spawn(move || crate::worker::compute(&queue, kernels));
         Self(address.into())

@@ -31,7 +31,7 @@ pub(crate) struct Member {
 }
 
 /// What carries the values between worker processes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Transport {
     /// One stream for each pair of neighbours

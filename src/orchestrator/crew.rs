@@ -3,19 +3,31 @@
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::time::{Duration, Instant};
 
-use dsgs_core::{Model, Plan};
+use dsgs_core::{Model, Plan, Problem};
 
 use super::survey::Survey;
-use super::{Arrays, Cluster, Hosts, Layout, Mode, describe_plan};
+use super::{Arrays, Cluster, Hosts, Layout, Member, Mode, describe_plan};
 use crate::error::{Error, Result};
 
 /// A run gives up after this many losses with no new checkpoint between them.
 const MAX_LOSSES: usize = 10;
 
-/// A worker that answers, and yet is blamed this often with no new checkpoint between, is left out.
+/// A worker that answers, and yet is blamed this often with no new checkpoint between, is left out
 const MAX_BLAME: usize = 2;
 
+/// for this many peer timeouts.
+const BAN_TIMEOUTS: u32 = 20;
+
 const LOOK_INTERVAL: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Default)]
+struct Bans(Vec<(u64, Instant)>);
+
+impl Bans {
+    fn allow(&self, member: &Member) -> bool {
+        self.0.iter().all(|&(instance, end)| instance != member.description.instance || Instant::now() >= end)
+    }
+}
 
 pub(crate) struct Crew {
     layout: Layout,
@@ -26,8 +38,8 @@ pub(crate) struct Crew {
     plan: Option<(Plan, bool)>,
     /// Where the run stood at the latest loss, and the instance of each worker that was lost there.
     losses: ((usize, u32), Vec<u64>),
-    /// The instances that are not to be used again.
-    banned: Vec<u64>,
+    /// The instances that are left out, and until when.
+    banned: Bans,
     /// While workers are missing: word of one that has come, and what keeps the lookout going.
     lookout: Option<(Receiver<String>, Sender<()>)>,
     /// Each loss so far, in words.
@@ -65,6 +77,14 @@ impl Crew {
             Err(error) if is_resumed || self.layout.hosts.is_none() => self.recover(error, (0, 0)),
             Err(error) => Err(error),
         }
+    }
+
+    /// The workers and the plan for one problem.
+    pub fn start(layout: &Layout, problem: &Problem, iterations: u32) -> Result<(Cluster, Plan)> {
+        let mut crew = Self::new(layout, &problem.model)?;
+        crew.gather(false)?;
+        let plan = crew.plan(&problem.model, problem, iterations)?;
+        Ok((crew.cluster, plan))
     }
 
     pub fn cluster(&self) -> &Cluster {
@@ -120,7 +140,7 @@ impl Crew {
                 return Err(error);
             }
             if self.losses.1.iter().filter(|&&other| other == instance).count() >= MAX_BLAME {
-                self.banned.push(instance);
+                self.banned.0.push((instance, Instant::now() + self.layout.peer_timeout * BAN_TIMEOUTS));
             }
             tracing::warn!("lost {error}");
             self.history.push(format!("lost {error}"));
@@ -142,8 +162,8 @@ impl Crew {
             let Survey { mut found, failure } =
                 Survey::of_hosts(&hosts, &self.layout.access, self.layout.peer_timeout)?;
             // Better a doubtful worker than none.
-            if found.iter().any(|(member, _)| !self.banned.contains(&member.description.instance)) {
-                found.retain(|(member, _)| !self.banned.contains(&member.description.instance));
+            if found.iter().any(|(member, _)| self.banned.allow(member)) {
+                found.retain(|(member, _)| self.banned.allow(member));
             }
             match failure.filter(|_| found.is_empty()) {
                 None => break found,
@@ -164,13 +184,14 @@ impl Crew {
     fn look_out(&mut self, hosts: Hosts) {
         let ((report, arrival), (going, stopped)) = (channel(), channel::<()>());
         let in_use = self.cluster.members().iter().map(|member| member.description.instance);
-        let known: Vec<u64> = in_use.chain(self.banned.iter().copied()).collect();
+        let (known, banned): (Vec<u64>, _) = (in_use.collect(), self.banned.clone());
         let (access, patience) = (self.layout.access.clone(), self.layout.peer_timeout);
         std::thread::spawn(move || {
             while stopped.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 let found = Survey::of_hosts(&hosts, &access, patience).unwrap_or_default().found;
-                if let Some((member, _)) =
-                    found.into_iter().find(|(member, _)| !known.contains(&member.description.instance))
+                if let Some((member, _)) = found
+                    .into_iter()
+                    .find(|(member, _)| !known.contains(&member.description.instance) && banned.allow(member))
                 {
                     return drop(report.send(member.name));
                 }

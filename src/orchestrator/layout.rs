@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dsgs_core::{Halo, Model, Partition, Placement, Plan, Problem, Shape, least_traffic_tiles, require};
+use dsgs_core::{Halo, Model, Partition, Placement, Plan, Shape, least_traffic_tiles, require};
 
 use super::{Arrays, Cluster, Hosts, Transport, measure_costs};
 use crate::error::{Error, Result};
@@ -17,10 +17,13 @@ const MAX_LOCAL_WORKERS: usize = 512;
 /// By default a worker is added only for each this many unknowns: with fewer it would mostly wait.
 const LEAST_SHARE: usize = 8192;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, serde::Serialize, serde::Deserialize,
+)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Mode {
     /// Threads of this process, with no sockets
+    #[default]
     Local,
     /// Worker processes that exchange halos with their neighbours over gRPC
     Spmd,
@@ -167,17 +170,6 @@ impl Layout {
         let has_delay =
             self.mode == Mode::Spmd || (self.mode == Mode::Local && self.emulation != Emulation::default());
         self.halo.is_none() && has_delay && plan.model().is_local() && plan.placement().workers() > 1
-    }
-
-    /// Plans, then finds or starts the workers, and chooses a halo that suits their links.
-    pub fn start(&self, problem: &Problem, iterations: u32) -> Result<(Cluster, Plan)> {
-        let mut plan = self.plan(&problem.model, self.worker_count(&problem.model))?;
-        let cluster = self.cluster(plan.placement().workers())?;
-        if cluster.members().len() != plan.placement().workers() {
-            plan = self.plan(&problem.model, cluster.members().len())?;
-        }
-        let plan = self.with_best_halo(&cluster, plan, problem, iterations)?;
-        Ok((cluster, plan))
     }
 
     /// `plan` with the halo that suits the cluster's links, if that is left to choose.

@@ -11,6 +11,7 @@ mod ledger;
 mod probe;
 mod progress;
 mod session;
+mod spending;
 mod survey;
 
 pub(crate) use children::CHILD_COMMAND;
@@ -22,3 +23,4 @@ pub(crate) use ledger::Ledger;
 pub(crate) use probe::{TIMING_CHAIN, describe_costs, measure_costs};
 pub(crate) use progress::Progress;
 pub(crate) use session::{Arrays, Observer, Session};
+pub(crate) use spending::{Spending, Team};

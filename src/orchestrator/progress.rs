@@ -23,6 +23,8 @@ impl Progress {
             .with_position(first.into())
             .with_message(label.to_owned())
             .with_finish(ProgressFinish::AndClear);
+        // The iterations of earlier commands say nothing of the pace.
+        bar.update(|_| {});
         bar.reset_eta();
         Self {
             bar: bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar())),

@@ -61,7 +61,7 @@ pub(super) fn warnings(fit: &Fit, diagnostics: &Diagnostics, iterations: u32, bu
     if is_short {
         let wanted = (f64::from(iterations) * 3.0 * LEAST_ESS / ess_median / 1000.0).ceil() * 1000.0;
         warnings.push(format!(
-            "the chain is too short: a typical pixel has {} effective samples, so the intervals are too narrow; try --iterations {wanted} or more",
+            "the chain is too short: a typical pixel has {} effective samples, so the intervals are too narrow; go on with `resume DIR --iterations {wanted}` or more",
             significant(ess_median)
         ));
     }
@@ -75,7 +75,7 @@ pub(super) fn warnings(fit: &Fit, diagnostics: &Diagnostics, iterations: u32, bu
     }
     if let Some(ratio) = fit.flux_ratio.filter(|ratio| (ratio - 1.0).abs() > FLUX_TOLERANCE) {
         let remedy = if ratio > 1.0 {
-            "dark pixels are lifted, so leave --kappa, --alpha2 and --beta2 to their defaults, or bin the image"
+            "dark pixels are lifted, so bin the image, and drop any --kappa, --alpha2 or --beta2"
         } else {
             "faint sources are smoothed away, so bin the image or give a lower --kappa, and check --boundary"
         };

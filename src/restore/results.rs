@@ -22,6 +22,18 @@ pub(super) fn names() -> Vec<String> {
     arrays.chain(["samples.npy", "preview.png", "report.html", "summary.json"].map(String::from)).collect()
 }
 
+/// The files that this run writes. A resumed run leaves all others alone.
+pub(super) fn names_of(Store { task, settings, .. }: &Store) -> Vec<String> {
+    let extension = settings.format.unwrap_or(task.shelf.format).extension();
+    let is_written = |name: &String| match name.split_once('.') {
+        Some(("samples", _)) => settings.save_samples,
+        Some(("preview" | "report" | "summary", _)) => true,
+        Some((stem, ending)) => ending == extension && (stem != MODE || settings.find_mode),
+        None => false,
+    };
+    names().into_iter().filter(is_written).collect()
+}
+
 pub(super) struct Results<'a> {
     folder: &'a Folder,
     shelf: Shelf,

@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::folder::Folder;
 use crate::input::MAX_PICTURED;
 use crate::job::Job;
-use crate::orchestrator::{Arrays, Crew, Layout, Member, Progress, Session};
+use crate::orchestrator::{Arrays, Crew, Layout, Member, Progress, Session, Team};
 
 struct Run<'a> {
     store: &'a Store,
@@ -24,28 +24,35 @@ struct Run<'a> {
     results: Results<'a>,
     summary: Summary,
     pictures: Vec<Pictures>,
+    /// Whether this command has made any iteration.
+    has_sampled: bool,
 }
 
 pub(super) fn run(
     store: &Store,
     folder: &Folder,
     layout: &Layout,
-    mut crew: Crew,
+    crew: Crew,
     is_resumed: bool,
     started: Instant,
 ) -> Result<Summary> {
     let (task, command) = (&store.task, store.settings.command.clone());
-    tracing::info!("restoring {}", task.title);
-    task.warnings.iter().for_each(|warning| tracing::info!("warning: {warning}"));
-    crew.gather(is_resumed)?;
-    let summary = Summary::new(
-        layout.mode,
+
+    let summary = Summary {
         command,
-        is_resumed.then(crate::machine::command_line),
-        task.warnings.clone(),
-    );
-    let mut run =
-        Run { store, layout, crew, results: Results::new(folder, store)?, summary, pictures: Vec::new() };
+        resumed_by: is_resumed.then(crate::machine::command_line),
+        warnings: task.warnings.clone(),
+        ..Summary::default()
+    };
+    let mut run = Run {
+        store,
+        layout,
+        crew,
+        results: Results::new(folder, store)?,
+        summary,
+        pictures: Vec::new(),
+        has_sampled: false,
+    };
     (0..task.frame_count()).try_for_each(|index| run.frame(&task.frame(index)?))?;
 
     let Run { crew, results, mut summary, pictures, .. } = run;
@@ -107,19 +114,26 @@ impl Run<'_> {
         if let Some(state) = state {
             tracing::info!("{}", frame.labelled(format!("going on from iteration {first_iteration}")));
             session.ledger = state.ledger;
+            // The account goes on from that of an earlier command.
+            if !self.has_sampled {
+                self.summary.spending = state.spending;
+            }
         }
-        let (samples, transport) = (SampleLog::open(self.store, frame)?, self.crew.cluster().transport.get());
+        self.has_sampled |= first_iteration < chain.iterations;
+        let (samples, team) = (
+            SampleLog::open(self.store, frame)?,
+            Team::new(self.layout.mode, self.crew.cluster().transport.get(), members),
+        );
         let progress =
             Progress::resumed(&frame.labelled("sampling".into()), first_iteration, chain.iterations);
         let sampling = Sampling {
             crew: &self.crew,
+            team,
             cadence: settings.checkpoint_every,
             progress,
             samples: samples.as_ref(),
         };
-        if !sampling.run(&mut session, keeper, &mut |accounts, pause| {
-            self.summary.spend(members, transport, accounts, pause)
-        })? {
+        if !sampling.run(&mut session, keeper, &mut self.summary.spending)? {
             return Ok(false);
         }
 
@@ -128,7 +142,11 @@ impl Run<'_> {
         drop(session);
         let mut warnings = diagnosis::warnings(&fit, &diagnostics, chain.iterations, chain.burn_in);
         if settings.find_mode {
-            let (mode, settled) = find_mode(self.crew.cluster(), &job, frame)?;
+            let search = || {
+                find_mode(self.crew.cluster(), &job, frame)
+                    .inspect(|found| self.store.save_mode(frame, found))
+            };
+            let (mode, settled) = self.store.saved_mode(frame).map_or_else(search, Ok)?;
             self.results.add(results::MODE, frame.index, &frame.for_user(mode))?;
             warnings.extend((!settled).then(|| {
                 "the search for the mode had not settled; larger alpha2 values usually speed it up".into()

@@ -1,17 +1,17 @@
 //! Running one chain to its end, with checkpoints on the way.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use dsgs_core::Span;
 
-use crate::account::Account;
 use crate::checkpoint::{Cadence, Keeper, SampleLog};
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::orchestrator::{Crew, Observer, Progress, Session};
+use crate::orchestrator::{Crew, Observer, Progress, Session, Spending, Team};
 
 pub(super) struct Sampling<'a> {
     pub crew: &'a Crew,
+    pub team: Team,
     pub cadence: Cadence,
     pub progress: Progress,
     pub samples: Option<&'a SampleLog>,
@@ -29,12 +29,12 @@ impl Observer for Sampling<'_> {
 
 impl Sampling<'_> {
     /// Returns true at the end of the chain, and false at a checkpoint from which more workers can go on.
-    /// `spend` is told what each stretch has cost, and the pause for the checkpoint after it.
+
     pub fn run(
         mut self,
         session: &mut Session,
         keeper: &mut Keeper,
-        spend: &mut dyn FnMut(Vec<Account>, Duration),
+        spending: &mut Spending,
     ) -> Result<bool> {
         let (crew, cadence, end) = (self.crew, self.cadence, session.job().chain.iterations);
         let saves = cadence != Cadence::Never;
@@ -51,10 +51,12 @@ impl Sampling<'_> {
                 &mut self,
                 &mut goes_on,
             )?;
-            let paused = Instant::now();
-            let saved = if saves { keeper.save(session) } else { Ok(()) };
-            spend(accounts, paused.elapsed());
-            saved?;
+            spending.add(&self.team, accounts);
+            if saves {
+                let paused = Instant::now();
+                keeper.save(session, spending)?;
+                spending.add_checkpoint(paused.elapsed());
+            }
             if interrupt::is_requested() {
                 if saves {
                     tracing::info!(
@@ -65,7 +67,7 @@ impl Sampling<'_> {
                 }
                 return Err(Error::Interrupted);
             }
-            if is_reinforced && session.iteration() < end && keeper.settle() == session.iteration() {
+            if is_reinforced && keeper.settle() == session.iteration() {
                 return Ok(false);
             }
         }

@@ -12,7 +12,8 @@ use crate::checkpoint::{Cadence, Settings, Store};
 use crate::error::{Error, Result};
 use crate::folder::Folder;
 use crate::input::Task;
-use crate::orchestrator::{Crew, Layout};
+use crate::job::Job;
+use crate::orchestrator::{Crew, Layout, Session};
 
 /// Where a run works and leaves its results.
 pub(crate) struct Destination<'a> {
@@ -26,7 +27,7 @@ impl Destination<'_> {
     /// Adds the way to go on to an error that another try may not meet.
     fn advise(self, error: Error) -> Error {
         match error {
-            Error::Invalid(_) | Error::File(dsgs_io::Error::Later { .. }) => error,
+            Error::Invalid(_) => error,
             cause => Error::Stopped { cause: cause.into(), command: self.resume_command },
         }
     }
@@ -49,14 +50,31 @@ pub(crate) fn restore(
     let mut store = Store::create(&folder, task, settings)?;
     let model = store.task.frame(0)?.posed.model;
     chain.check_suits(&model)?;
-    let crew = Crew::new(destination.layout, &model)?;
+    let mut crew = Crew::new(destination.layout, &model)?;
     drop(model);
-    if store.settings.checkpoint_every == Cadence::Never {
-        Store::discard(&folder)?;
-        return run(&store, &folder, destination.layout, crew, false, started);
+    announce(&store);
+    // An earlier chain is not given up for a mistyped host, or for a job that the workers refuse.
+    let is_tried = destination.layout.hosts.is_some() && Store::has_states(&folder);
+    if is_tried {
+        crew.gather(false)?;
+        let frame = store.task.frame(0)?;
+        let job = Job::new(crew.plan(&frame.posed.model, &frame, chain.iterations)?, chain);
+        Session::start(crew.cluster(), job, &frame)?;
     }
-    store.install(&folder)?;
-    run(&store, &folder, destination.layout, crew, false, started).map_err(|error| destination.advise(error))
+    let saves = store.settings.checkpoint_every != Cadence::Never;
+    if saves {
+        store.install(&folder)?
+    } else {
+        Store::discard(&folder)?
+    }
+    let gathered = if is_tried { Ok(()) } else { crew.gather(false) };
+    let outcome = gathered.and_then(|()| run(&store, &folder, destination.layout, crew, false, started));
+    outcome.map_err(|error| if saves { destination.advise(error) } else { error })
+}
+
+fn announce(store: &Store) {
+    tracing::info!("restoring {}", store.task.title);
+    store.task.warnings.iter().for_each(|warning| tracing::info!("warning: {warning}"));
 }
 
 /// Goes on with a stopped run, or with more `iterations` extends a finished one.
@@ -68,9 +86,10 @@ pub(crate) fn resume(
     let started = Instant::now();
     Store::check_present(destination.out)?;
     crate::interrupt::watch()?;
-    let folder = Folder::claim(destination.out, results::names(), true)?;
+    let mut folder = Folder::claim(destination.out, Vec::new(), true)?;
     let mut store = Store::open(&folder)?;
-    let crew = Crew::new(destination.layout, &store.task.frame(0)?.posed.model)?;
+    folder.names = results::names_of(&store);
+    let mut crew = Crew::new(destination.layout, &store.task.frame(0)?.posed.model)?;
     if let Some(iterations) = iterations {
         // Frames run in turn, so none has got further than the first.
         let (done, burn_in) =
@@ -87,5 +106,8 @@ pub(crate) fn resume(
     if iterations.is_some() || cadence.is_some() {
         store.save_settings()?;
     }
-    run(&store, &folder, destination.layout, crew, true, started).map_err(|error| destination.advise(error))
+    announce(&store);
+    crew.gather(true)
+        .and_then(|()| run(&store, &folder, destination.layout, crew, true, started))
+        .map_err(|error| destination.advise(error))
 }

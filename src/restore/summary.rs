@@ -1,7 +1,6 @@
 //! `summary.json`, and the few lines that close a run.
 
 use std::fmt;
-use std::time::Duration;
 
 use dsgs_core::{Halo, Placement, Potential};
 use dsgs_report::{bytes, significant};
@@ -12,7 +11,7 @@ use super::collect::Quality;
 use super::diagnosis::{Diagnostics, Fit};
 use crate::account::{Account, Throughput};
 use crate::job::Job;
-use crate::orchestrator::{Member, Mode, Transport};
+use crate::orchestrator::Spending;
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -75,17 +74,12 @@ pub(crate) struct FrameSummary {
     pub quality: Option<Quality>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Summary {
-    mode: Mode,
     pub(super) command: String,
     pub(super) resumed_by: Option<String>,
-    /// The last workers that sampled, what carried their halos, and their accounts since they began.
-    members: Vec<Member>,
-    transport: Option<Transport>,
-    accounts: Vec<Account>,
+    pub(super) spending: Spending,
     pub(super) losses: Vec<String>,
-    checkpoint_seconds: f64,
     pub(super) total_seconds: f64,
     /// At least one, once the run is done.
     pub(super) frames: Vec<FrameSummary>,
@@ -93,73 +87,35 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
-    pub(super) fn new(
-        mode: Mode,
-        command: String,
-        resumed_by: Option<String>,
-        warnings: Vec<String>,
-    ) -> Self {
-        let (members, accounts, losses, frames) = Default::default();
-        Self {
-            mode,
-            command,
-            resumed_by,
-            members,
-            transport: None,
-            accounts,
-            losses,
-            checkpoint_seconds: 0.0,
-            total_seconds: 0.0,
-            frames,
-            warnings,
-        }
-    }
-
-    /// Adds what a stretch cost. Other workers than the last start the count anew.
-    pub(super) fn spend(
-        &mut self,
-        members: &[Member],
-        transport: Transport,
-        mut accounts: Vec<Account>,
-        pause: Duration,
-    ) {
-        accounts.iter_mut().for_each(|account| account.add_pause(pause));
-        self.checkpoint_seconds += pause.as_secs_f64();
-        if !members.iter().map(|member| &member.name).eq(self.members.iter().map(|member| &member.name)) {
-            (self.members, self.accounts) = (members.into(), vec![Account::default(); members.len()]);
-        }
-        self.transport = (self.mode != Mode::Local).then_some(transport);
-        self.accounts.iter_mut().zip(accounts).for_each(|(total, account)| *total += account);
-    }
-
     pub(super) fn warn_once(&mut self, warning: Option<String>) {
         self.warnings.extend(warning.filter(|warning| !self.warnings.contains(warning)));
     }
 
     /// The first frame's keys stand at the top, so that a script for single images reads any run.
     pub(super) fn json(&self) -> Value {
-        let workers = self.members.iter().zip(&self.accounts).map(|(member, account)| {
+        let Spending { team, accounts, checkpoint_seconds } = &self.spending;
+        let workers = team.workers.iter().zip(accounts).map(|((name, simd), account)| {
             let mut worker = json!(account.record());
-            (worker["address"], worker["simd"]) = (json!(member.name), json!(member.description.simd));
+            (worker["address"], worker["simd"]) = (json!(name), json!(simd));
             worker
         });
-        let (slowest, first) = (Account::slowest(&self.accounts), &self.frames[0]);
+        let (slowest, first) = (Account::slowest(accounts), &self.frames[0]);
         json!({
             "format_version": FORMAT_VERSION,
             "version": env!("CARGO_PKG_VERSION"),
             "command": self.command,
             "resumed_by": self.resumed_by,
-            "mode": self.mode,
-            "transport": self.transport,
+            "mode": team.mode,
+            "transport": team.transport,
             "losses": self.losses,
             "workers": workers.collect::<Vec<_>>(),
             "timing": {
                 "seconds_per_iteration": slowest.seconds_per_iteration(),
                 "seconds_per_iteration_sd": slowest.seconds_per_iteration_sd(),
-                "checkpoint_seconds": self.checkpoint_seconds,
+                "checkpoint_seconds": checkpoint_seconds,
                 "total_seconds": self.total_seconds,
             },
-            "traffic": Throughput::of(&self.accounts),
+            "traffic": Throughput::of(accounts),
             "parameters": first.parameters,
             "fit": first.fit,
             "diagnostics": first.diagnostics,
@@ -173,12 +129,12 @@ impl Summary {
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let (slowest, FrameSummary { label, parameters, fit, diagnostics, quality }) =
-            (Account::slowest(&self.accounts), &self.frames[0]);
+            (Account::slowest(&self.spending.accounts), &self.frames[0]);
         let (total, each) =
             (significant(self.total_seconds), significant(1e3 * slowest.seconds_per_iteration()));
         writeln!(f, "time        {total} s in all; {} iterations of {each} ms", slowest.iterations)?;
-        if self.accounts.len() > 1 {
-            let traffic = Throughput::of(&self.accounts);
+        if self.spending.accounts.len() > 1 {
+            let traffic = Throughput::of(&self.spending.accounts);
             let [all, busiest] =
                 [traffic.bytes_per_iteration, traffic.busiest_worker_bytes_per_iteration].map(bytes);
             writeln!(f, "traffic     {all} an iteration, {busiest} through the busiest worker")?;

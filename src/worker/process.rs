@@ -1,7 +1,9 @@
 //! The worker process: its socket, its two threads and its end.
 
 use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
 use std::sync::mpsc::Receiver;
+use std::time::Duration;
 
 use dsgs_core::Kernels;
 
@@ -19,6 +21,8 @@ pub(crate) struct Settings {
     pub access: Access,
     pub max_memory: u64,
     pub mpi: bool,
+    /// How long after a signal a running job may go on, so that an orchestrator that got one too can save it.
+    pub grace: Duration,
 }
 
 fn runtime() -> Result<tokio::runtime::Runtime> {
@@ -44,7 +48,7 @@ fn join_mpi(_: SocketAddr) -> Result<(Option<Seat>, Option<Vec<String>>)> {
 /// Serves job after job until Ctrl-C or SIGTERM. `announce` is told the address once it is served;
 /// under MPI the first worker's is told all of them.
 pub(crate) fn serve(settings: Settings, announce: impl FnOnce(&[String]) -> Result<()>) -> Result<()> {
-    let (Settings { listen, access, max_memory, mpi }, kernels) = (settings, machine::kernels()?);
+    let (Settings { listen, access, max_memory, mpi, grace }, kernels) = (settings, machine::kernels()?);
     access.check_listening(listen)?;
     access.warn_if_in_clear(std::iter::once(listen));
     let (runtime, action) =
@@ -60,15 +64,27 @@ pub(crate) fn serve(settings: Settings, announce: impl FnOnce(&[String]) -> Resu
     drop(entered);
 
     let (work, queue) = std::sync::mpsc::channel();
-    let policy =
-        Policy { description: Description { mpi, ..Description::here(kernels) }, access, max_memory };
+    let slot = Arc::new(tokio::sync::Semaphore::new(1));
+    let policy = Policy {
+        description: Description { mpi, ..Description::here(kernels) },
+        access,
+        max_memory,
+        slot: slot.clone(),
+    };
     let server = service::server(listener, policy, work)?;
     // One thread moves all bytes, so that heartbeats and health checks go on during a long step.
     let network = std::thread::Builder::new().name("network".into()).spawn(move || {
         runtime.block_on(async {
+            let end = async {
+                signals.next().await;
+                tokio::select! {
+                    _ = tokio::time::timeout(grace, slot.acquire()) => {}
+                    () = signals.next() => {}
+                }
+            };
             tokio::select! {
                 served = server => served,
-                () = signals.next() => std::process::exit(0),
+                () = end => std::process::exit(0),
             }
         })
     });

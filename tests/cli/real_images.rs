@@ -115,6 +115,15 @@ fn a_dark_sky_keeps_its_flux_and_its_stars_in_every_mode() {
 }
 
 #[test]
+fn a_hot_pixel_lends_nothing_to_its_dark_neighbours() {
+    let scratch = Scratch::new();
+    scratch.save("hot.npy", &[40, 40], |at| if at == 820 { 60_000.0 } else { f32::from(at % 11 == 0) });
+    scratch.sample("hot.npy --iterations 900");
+    let mut mean = scratch.load("out/mean.npy").values;
+    assert!((mean.remove(820) / 60_000.0 - 1.0).abs() < 0.02 && mean.iter().all(|&value| value < 60.0));
+}
+
+#[test]
 fn each_kind_of_trouble_gets_its_warning_and_a_sound_run_none() {
     let scratch = Scratch::new();
     scratch.run("simulate image.npy --peak 100 --background 20 --psf gaussian:1 --out y.npy");

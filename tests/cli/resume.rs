@@ -1,6 +1,6 @@
 //! Stopping a run, taking it up again anywhere, and what a bad disk does to that.
 
-use crate::support::{Scratch, succeed};
+use crate::support::{Scratch, hosts, succeed};
 
 const RUN: &str = "image.npy --psf psf.npy --iterations 600 --burn-in 100";
 const SLOWLY: &str = "--workers 2 --halo paper --latency 2ms";
@@ -95,9 +95,9 @@ fn damage_leads_to_an_earlier_state_or_to_an_error_and_never_to_other_bits() {
         damage(name, false);
         scratch.refuse("resume hit", 2, &[name, "damaged"]);
     }
-    let mut later = bytes("out/checkpoint/state-0-600");
+    let mut later = bytes("out/checkpoint/settings");
     later[8] = 2;
-    scratch.write("out/checkpoint/state-0-600", later);
+    scratch.write("out/checkpoint/settings", later);
     scratch.refuse("resume out", 2, &["format version 2", "later release"]);
 }
 
@@ -132,6 +132,42 @@ fn files_of_others_in_a_checkpoint_folder_are_never_removed() {
     scratch.refuse("image.npy --out mine --overwrite", 2, &["weights.pt"]);
     scratch.sample("image.npy --iterations 10 --checkpoint-every never");
     assert!(!scratch.path("out/checkpoint").exists());
+}
+
+#[test]
+fn resuming_a_finished_run_repeats_no_work_and_loses_nothing() {
+    let scratch = Scratch::new();
+    scratch.sample("image.npy --iterations 60 --map --mode spmd --workers 2 --halo paper");
+    let (before, mode) = (scratch.json("out/summary.json"), scratch.load("out/map.npy").values);
+    let small = scratch.worker("--max-memory 100kB");
+    scratch.refuse(
+        &format!("psf.npy --upsample 16 --out out --overwrite --hosts {}", small.address),
+        1,
+        &["--max-memory"],
+    );
+    scratch.write("out/mean.fits", "mine");
+    let (status, log) = scratch.spawn("resume out").finish();
+    assert!(status == Some(0) && !log.contains("found the mode"), "{log}");
+    assert!(scratch.load("out/map.npy").values == mode && scratch.text("out/mean.fits") == "mine");
+    for key in ["mode", "traffic", "diagnostics"] {
+        assert_eq!(scratch.json("out/summary.json")[key], before[key]);
+    }
+}
+
+#[test]
+fn a_signal_to_every_process_of_a_job_still_saves_the_chain() {
+    let scratch = Scratch::new();
+    let workers = scratch.workers(2);
+    let run = scratch.spawn(&format!(
+        "{RUN} --halo paper --latency 20ms --checkpoint-every 1h --hosts {}",
+        hosts(&workers)
+    ));
+    workers.iter().for_each(|worker| worker.await_log("started", 1));
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    workers.iter().map(|worker| &worker.process).chain([&run]).for_each(|process| process.signal("TERM"));
+    let log = run.finish().1;
+    assert!(scratch.names("dsgs-out/checkpoint").iter().any(|name| name.starts_with("state-")), "{log}");
+    assert!(workers.into_iter().all(|worker| worker.process.finish().0 == Some(0)));
 }
 
 #[test]

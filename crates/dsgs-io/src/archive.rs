@@ -98,7 +98,7 @@ impl Archive {
     /// Checks every byte of the file, and returns it with what it says of itself.
     pub fn open<About: DeserializeOwned>(path: &Path) -> Result<(Self, About), Error> {
         let unreadable = |error| Error::read(path, explain(error).0);
-        let damaged = |detail: &str| Error::read(path, format!("it is damaged ({detail})"));
+        let damaged = |detail: &str| Error::damaged(path, format!("it is damaged ({detail})"));
         let spool = Spool { path: path.into(), file: File::open(path).map_err(unreadable)? };
         let (length, mut header) = (spool.file.metadata().map_err(unreadable)?.len(), Header::default());
         spool.get(0, bytemuck::bytes_of_mut(&mut header))?;
@@ -107,10 +107,10 @@ impl Archive {
         }
         if header.version != VERSION {
             let reason = format!(
-                "it has format version {}, and this dsgs reads {VERSION}; use a later release",
+                "it has format version {}, and this dsgs reads {VERSION}; it is damaged or needs a later release",
                 header.version
             );
-            return Err(Error::Later { path: path.into(), reason });
+            return Err(Error::damaged(path, reason));
         }
         if header.index_length > MAX_INDEX
             || header.index_offset.checked_add(header.index_length) != Some(length)

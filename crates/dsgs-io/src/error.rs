@@ -14,9 +14,9 @@ pub enum Error {
         /// The cause and the cure.
         reason: String,
     },
-    /// The file is of a format version that this release does not know.
+    /// A file of a checkpoint could be read, and is not what was written.
     #[error("cannot read {path}: {reason}")]
-    Later {
+    Damaged {
         /// The file.
         path: PathBuf,
         /// The cause and the cure.
@@ -35,6 +35,10 @@ pub enum Error {
 impl Error {
     pub(crate) fn read(path: &Path, reason: impl Display) -> Self {
         Self::Read { path: path.into(), reason: reason.to_string() }
+    }
+
+    pub(crate) fn damaged(path: &Path, reason: impl Display) -> Self {
+        Self::Damaged { path: path.into(), reason: reason.to_string() }
     }
 
     pub(crate) fn write(path: &Path, reason: impl Display) -> Self {

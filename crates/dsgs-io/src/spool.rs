@@ -36,7 +36,7 @@ impl Spool {
     /// Fills `bytes` from `position` on.
     pub fn get(&self, position: u64, bytes: &mut [u8]) -> Result<(), Error> {
         self.at(position).and_then(|mut file| file.read_exact(bytes)).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => Error::read(&self.path, "it is cut short"),
+            io::ErrorKind::UnexpectedEof => Error::damaged(&self.path, "it is damaged (cut short)"),
             _ => Error::read(&self.path, explain(error).0),
         })
     }

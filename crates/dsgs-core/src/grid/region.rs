@@ -48,7 +48,7 @@ pub struct Region {
 
 impl Region {
     /// The box with no points.
-    pub const EMPTY: Self = Self { low: [0; 3], high: [0; 3] };
+    pub(crate) const EMPTY: Self = Self { low: [0; 3], high: [0; 3] };
 
     /// All of an array of this shape.
     pub fn whole(shape: Shape) -> Self {
@@ -154,7 +154,7 @@ impl Region {
     }
 
     /// The row pieces that hold `count` points, from position `first` in C order on.
-    pub fn spans_in(self, first: usize, count: usize) -> impl Iterator<Item = Span> {
+    pub(crate) fn spans_in(self, first: usize, count: usize) -> impl Iterator<Item = Span> {
         let [_, height, width] = self.shape();
         let (mut next, end) = (first, first + count);
         std::iter::from_fn(move || {

@@ -195,6 +195,10 @@ impl Restoration {
         };
         let Likelihood { mut potential, data, parameter_unit } = self.likelihood(readings)?;
         let (unit, data_variance) = (data.unit, check_data(&potential, &data.counts)?);
+        require!(
+            unit.is_normal(),
+            "the results would be too large or small for a number; check --gain and --exposure"
+        );
         let kappa =
             self.kappa.map_or_else(|| parameters::kappa(&potential, &data), |kappa| kappa * parameter_unit);
         let is_ours_to_weigh = self.noise == Noise::Poisson

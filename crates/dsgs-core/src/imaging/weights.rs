@@ -33,8 +33,13 @@ impl Rules {
         count_variance(f64::from(counts) + DARKEST * self.means.scene, self.means.scene)
     }
 
-    /// κ at this level, over the least.
-    fn prior_scale(self, level: f32) -> f32 {
+    /// κ on a vertex's forward differences, over the least. It goes by their brightest end: a stiff prior on
+    /// the step up to a source would drag the dark pixel up with it.
+    fn prior_scale(self, levels: &Grid, vertex: usize) -> f32 {
+        let ([_, height, width], here) = (levels.shape, levels.values[vertex]);
+        let axes = [height * width, width, 1].into_iter().zip(levels.shape);
+        let ends = axes.filter(|&(stride, side)| vertex / stride % side + 1 < side);
+        let level = ends.map(|(stride, _)| levels.values[vertex + stride]).fold(here, f32::max);
         let share = f64::from(level) / self.means.scene + DARKEST;
         let kappa = self.kappa_at_mean / if share < 1.0 { share.sqrt() } else { share * share };
         // A bright, smooth body must not be left to its noise.
@@ -97,10 +102,7 @@ impl Weights {
         let mut start = geometry.back_project(move |pixel| levels.values[pixel]);
         start.values.iter_mut().for_each(|level| *level = level.max(0.0));
         emit(Field::X, &start);
-        emit(
-            Field::Scale(1),
-            &Grid::from_positions(start.shape, |vertex| rules.prior_scale(start.values[vertex])),
-        );
+        emit(Field::Scale(1), &Grid::from_positions(start.shape, |vertex| rules.prior_scale(&start, vertex)));
         emit(Field::Pace, &paces(model, rules, &start, scales)?);
         Ok(())
     }
@@ -123,7 +125,7 @@ fn paces(model: &Model, rules: Rules, start: &Grid, mut scales: Grid) -> Result<
         unreachable!("an image's prior is TV")
     };
     let ([_, height, width], lipschitz) = (start.shape, model.lipschitz());
-    let square = |vertex: usize| f64::from(rules.prior_scale(start.values[vertex])).powi(2);
+    let square = |vertex: usize| f64::from(rules.prior_scale(start, vertex)).powi(2);
     let mut paces = Vec::new();
     blur.adjoint_of(
         start.shape,

@@ -196,6 +196,7 @@ impl Plan {
     }
 
     /// The peer, field and box of each piece of a grid that worker `rank` sends in a round.
+    #[doc(hidden)]
     pub fn boxes_sent(&self, rank: usize) -> Vec<(usize, crate::Field, crate::Region)> {
         let steps = self.round(rank, self.placement.round_length(), Grain::Whole).into_iter();
         steps

@@ -25,7 +25,17 @@ pub(super) fn lasting(cards: &[Card]) -> Vec<Card> {
             !card.is_blank() && !STALE.contains(&stem(card)) && !STALE_COMPRESSED.contains(&stem(card))
         })
         .cloned()
+        .map(in_ascii)
         .collect()
+}
+
+/// FITS allows nothing but printable ASCII, and other bytes would grow with each rewriting.
+fn in_ascii(card: Card) -> Card {
+    let plain = |text: String| text.replace(|letter| !(' '..='~').contains(&letter), "?");
+    let value = card
+        .value
+        .map(|value| if let Value::String(text) = value { Value::String(plain(text)) } else { value });
+    Card { value, comment: card.comment.map(plain), ..card }
 }
 
 pub(super) fn number(cards: &[Card], key: &str) -> Option<f64> {

@@ -54,6 +54,36 @@ impl Page {
         axes
     }
 
+    /// Appends `count` pages that follow each other in `file`: past 4 GB, ImageJ lists only the first.
+    fn read_unlisted<T: Sample>(
+        self,
+        reader: &mut Reader,
+        file: &[u8],
+        count: usize,
+        out: &mut Vec<T>,
+    ) -> Decoded<()> {
+        let kind =
+            reader.find_tag_unsigned_vec::<u16>(Tag::SampleFormat)?.and_then(|kinds| kinds.first().copied());
+        let convert: fn(u32) -> f64 = match (kind.unwrap_or(1), self.bits, self.channels == self.samples) {
+            (1, 8 | 16 | 32, true) => f64::from,
+            (2, 16, true) => |bits| f64::from(bits as i16),
+            (3, 32, true) => |bits| f64::from(f32::from_bits(bits)),
+            _ => return Err(Unreadable::damaged(format!("it announces {count} images and lists one"))),
+        };
+        let (start, width) =
+            (reader.get_tag_u64_vec(Tag::StripOffsets)?.first().copied().unwrap_or(u64::MAX), self.bits / 8);
+        let data = file
+            .get(start as usize..)
+            .and_then(|rest| rest.get(..count * self.height * self.width * self.samples * width));
+        let join = |bits: u32, &byte: &u8| bits << 8 | u32::from(byte);
+        let value = |bytes: &[u8]| {
+            if file[0] == b'M' { bytes.iter().fold(0, join) } else { bytes.iter().rev().fold(0, join) }
+        };
+        let data = data.ok_or_else(|| Unreadable::damaged("its data do not fill its images"))?;
+        out.extend(data.chunks_exact(width).map(|bytes| T::from_f64(convert(value(bytes)))));
+        Ok(())
+    }
+
     /// Appends the page's values, without alpha.
     fn read<T: Sample>(self, reader: &mut Reader, out: &mut Vec<T>) -> Decoded<()> {
         let mut stored = DecodingResult::U8(Vec::new());
@@ -133,27 +163,29 @@ pub(crate) fn decode<T: Sample>(mut bytes: Vec<u8>) -> Decoded<Image<T>> {
     reader.seek_to_image(0)?;
     let description =
         Description::parse(&reader.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default());
-    if let Some(stated) = description.pages.filter(|&stated| stated > pages.len()) {
-        return Err(Unreadable(format!(
-            "it announces {stated} images and lists {}; it is cut short, or an ImageJ stack over 4 GB, which must be saved as OME-TIFF",
-            pages.len()
-        )));
+    let count = description.pages.unwrap_or(0).max(pages.len());
+    let is_compressed = reader.find_tag_unsigned::<u16>(Tag::Compression)?.is_some_and(|codec| codec != 1);
+    if count > pages.len() && (pages.len() > 1 || is_compressed) {
+        return Err(Unreadable::damaged(format!("it announces {count} images and lists {}", pages.len())));
     }
     let coordinates = coordinates(&mut reader, &description);
     let (axes, shape): (String, Vec<usize>) =
-        description.axes_of(pages.len(), first.channels > 1).into_iter().chain(first.axes()).unzip();
+        description.axes_of(count, first.channels > 1).into_iter().chain(first.axes()).unzip();
     if axes.matches('C').count() > 1 {
         return Err(Unreadable(
             "it has channels both within and across its pages; save them as one kind".into(),
         ));
     }
-    let is_compressed = reader.find_tag_unsigned::<u16>(Tag::Compression)?.is_some_and(|codec| codec != 1);
     let bits = shape.iter().fold(first.bits as u128, |bits, &side| bits.saturating_mul(side as u128));
     check_held(bits / 8, bytes.len(), if is_compressed { BEST_COMPRESSION } else { 1 })?;
     let mut values = room_for(&shape)?;
-    for (index, page) in pages {
-        reader.seek_to_image(index)?;
-        page.read(&mut reader, &mut values)?;
+    if count > pages.len() {
+        first.read_unlisted(&mut reader, &bytes, count, &mut values)?;
+    } else {
+        for (index, page) in pages {
+            reader.seek_to_image(index)?;
+            page.read(&mut reader, &mut values)?;
+        }
     }
     Ok(Image { axes, coordinates, ..Image::new(values, shape, Format::Tiff) })
 }
