@@ -139,7 +139,10 @@ impl Bench {
     fn dsgs(&self, flags: &str, simd: &str) -> f64 {
         let mut command = Command::new(env!("CARGO_BIN_EXE_dsgs-orchestrate"));
         self.output(
-            command.args(flags.split_whitespace()).arg("--overwrite").env("DSGS_SIMD", simd),
+            command
+                .args(flags.split_whitespace())
+                .args(["--overwrite", "--checkpoint-every=never"])
+                .env("DSGS_SIMD", simd),
             "dsgs failed",
         );
         let summary = std::fs::read(self.0.path().join("dsgs-out/summary.json")).unwrap();

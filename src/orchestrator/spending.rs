@@ -44,8 +44,9 @@ impl Spending {
         self.accounts.iter_mut().zip(accounts).for_each(|(total, account)| *total += account);
     }
 
-    pub fn add_checkpoint(&mut self, pause: Duration) {
-        self.accounts.iter_mut().for_each(|account| account.add_pause(pause));
+    /// A pause belongs to the time of the iterations only if more of them follow it.
+    pub fn add_checkpoint(&mut self, pause: Duration, is_last: bool) {
+        self.accounts.iter_mut().filter(|_| !is_last).for_each(|account| account.add_pause(pause));
         self.checkpoint_seconds += pause.as_secs_f64();
     }
 }

@@ -29,7 +29,6 @@ impl Observer for Sampling<'_> {
 
 impl Sampling<'_> {
     /// Returns true at the end of the chain, and false at a checkpoint from which more workers can go on.
-
     pub fn run(
         mut self,
         session: &mut Session,
@@ -55,7 +54,7 @@ impl Sampling<'_> {
             if saves {
                 let paused = Instant::now();
                 keeper.save(session, spending)?;
-                spending.add_checkpoint(paused.elapsed());
+                spending.add_checkpoint(paused.elapsed(), session.iteration() == end);
             }
             if interrupt::is_requested() {
                 if saves {

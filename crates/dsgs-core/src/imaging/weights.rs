@@ -66,7 +66,7 @@ impl Weights {
         let is_peaked = kappa < LEAST_KAPPA_SHARE * usual;
         let levels = (is_peaked || lift(0.0) > MOST_LIFT).then(|| levels(data))?;
         let lift = levels.values.iter().copied().map(lift).sum::<f64>() / levels.values.len() as f64;
-        let kappa_at_mean = (5.5 / means.scene / means.scene.clamp(0.25, 1.0).sqrt()).max(0.8 * usual);
+        let kappa_at_mean = (5.5 / means.scene / means.scene.clamp(0.15, 1.0).sqrt()).max(0.8 * usual);
         let rules = Rules { means, kappa_at_mean, least_kappa: kappa * (kappa / usual).sqrt() };
         (is_peaked || lift > MOST_LIFT).then_some(Self { levels, rules })
     }
