@@ -3,9 +3,10 @@ ARG BUILD_IMAGE=rust:1-bookworm
 ARG RUNTIME_IMAGE=debian:bookworm-slim
 
 FROM ${BUILD_IMAGE} AS build
+ARG PROFILE=release
 WORKDIR /source
 COPY . .
-RUN cargo install --locked --path . --root /built && mkdir /built/secret
+RUN cargo install --locked --path . --profile "$PROFILE" --root /built && mkdir /built/secret
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /built/bin/ /usr/local/bin/

@@ -8,6 +8,7 @@ x-dsgs: &dsgs
     args:
       BUILD_IMAGE: ${DSGS_BUILD_IMAGE:-rust:1-bookworm}
       RUNTIME_IMAGE: ${DSGS_RUNTIME_IMAGE:-debian:bookworm-slim}
+      PROFILE: ${DSGS_BUILD_PROFILE:-release}
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]

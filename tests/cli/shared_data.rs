@@ -24,7 +24,7 @@ fn the_papers_table_is_reproduced() {
         scratch.run(&format!(
             "simulate {truth} --peak {peak} {model} --out y.npy --truth-out x.npy --overwrite"
         ));
-        scratch.sample(&format!("y.npy {model} --kappa 1 --alpha2 1 --beta2 1 --truth x.npy"));
+        scratch.sample(&format!("y.npy {model} --kappa 1 --alpha2 1 --beta2 1 --truth x.npy --workers 1"));
         let quality = &scratch.json("out/summary.json")["quality"];
         let found =
             ["snr_mean", "ssim_mean", "snr_best", "ssim_best"].map(|name| quality[name].as_f64().unwrap());

@@ -9,12 +9,6 @@ use serde_json::Value;
 
 pub const ESTIMATES: [&str; 7] = ["mean", "sd", "lower", "upper", "best", "ess", "rhat"];
 
-/// One of the two programs: this build's, or the one in the folder `DSGS_PROGRAMS`.
-pub fn program(name: &str) -> PathBuf {
-    let built = Path::new(env!("CARGO_BIN_EXE_dsgs-worker")).with_file_name("");
-    std::env::var_os("DSGS_PROGRAMS").map_or(built, PathBuf::from).join(name)
-}
-
 /// Polls `probe` until it gives something, for at most a minute.
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let deadline = Instant::now() + Duration::from_secs(60);
@@ -131,7 +125,7 @@ impl Scratch {
         });
     }
 
-    pub fn program(&self, path: impl AsRef<std::ffi::OsStr>, arguments: &str) -> Command {
+    pub fn program(&self, path: &str, arguments: &str) -> Command {
         let mut command = Command::new(path);
         command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
         command.env_remove("DSGS_TOKEN").env_remove("DSGS_TOKEN_FILE");
@@ -139,7 +133,7 @@ impl Scratch {
     }
 
     pub fn command(&self, arguments: &str) -> Command {
-        self.program(program("dsgs-orchestrate"), arguments)
+        self.program(env!("CARGO_BIN_EXE_dsgs-orchestrate"), arguments)
     }
 
     pub fn spawn(&self, arguments: &str) -> Process {
@@ -186,8 +180,10 @@ impl Scratch {
         let name = format!("worker-{}", rand::random::<u64>());
         let log = self.path(&format!("{name}.log"));
         let listen = if arguments.contains("--listen") { "" } else { "--listen 127.0.0.1:0" };
-        let mut command =
-            self.program(program("dsgs-worker"), &format!("{listen} --address-file {name} {arguments}"));
+        let mut command = self.program(
+            env!("CARGO_BIN_EXE_dsgs-worker"),
+            &format!("{listen} --address-file {name} {arguments}"),
+        );
         let process = Process(command.stderr(std::fs::File::create(&log).unwrap()).spawn().unwrap());
         let address = eventually("a worker", || std::fs::read_to_string(self.path(&name)).ok());
         Worker { process, address: address.trim().into(), log }

@@ -78,6 +78,8 @@ for path in ("imagej.tif", "ome.tif"):
         check([result.imagej_metadata["spacing"], *result.pages[0].resolution], [0.3, 16, 16], 1e-6)
 # ImageJ writes a stack of over 4 GB like this, with only its first page listed.
 for kind, order in [("uint16", ">"), ("float32", "<"), ("uint8", "<")]:
-    tifffile.imwrite("long.tif", stack.astype(kind), imagej=True, truncate=True, byteorder=order, metadata=imagej)
+    tifffile.imwrite(
+        "long.tif", stack.astype(kind), imagej=True, truncate=True, byteorder=order, metadata=imagej
+    )
     check(read("long.tif"), stack.transpose(0, 2, 1, 3, 4))
 print(checks)
