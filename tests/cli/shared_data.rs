@@ -6,11 +6,10 @@ use crate::support::{Scratch, shared};
 #[ignore = "needs ../shared/data"]
 fn the_papers_table_is_reproduced() {
     // Peppers: the paper's figures. House: the NumPy reference's, since the paper had another copy.
+    // `experiment paper` runs the two other rows of peppers too.
     let rows = [
-        ("peppers", 20, 7, [20.52, 0.67, 16.07, 0.30]),
         ("peppers", 20, 15, [20.52, 0.66, 16.04, 0.30]),
         ("peppers", 30, 7, [20.71, 0.71, 17.96, 0.40]),
-        ("peppers", 30, 15, [20.74, 0.71, 17.98, 0.41]),
         ("house", 20, 3, [20.81, 0.627, 16.40, 0.267]),
         ("house", 20, 7, [20.61, 0.622, 16.26, 0.258]),
         ("house", 30, 3, [20.85, 0.681, 18.20, 0.360]),
