@@ -56,7 +56,8 @@ def best_richardson_lucy(counts: Image, truth: Image, sigma: int) -> float:
     def blur(image: Image) -> Image:
         return np.asarray(gaussian_filter(image, sigma, truncate=3))
 
-    estimate, errors = np.full_like(counts, counts.mean()), []
+    estimate = np.full_like(counts, counts.mean())
+    errors: list[float] = []
     while len(errors) < 3000 and (len(errors) < 20 or errors[-1] < errors[-20]):
         estimate *= blur(counts / np.maximum(blur(estimate), 1e-12))
         errors.append(np.sum((estimate - truth) ** 2))
