@@ -12,6 +12,7 @@ mod models;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod real_images;
+mod released;
 mod results;
 #[cfg(unix)]
 mod resume;

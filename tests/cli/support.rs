@@ -96,6 +96,14 @@ impl Scratch {
         dsgs_io::write(&self.path(name), Format::Npy, shape, &values).unwrap();
     }
 
+    /// Copies the files of `examples/tomography` here.
+    pub fn copy_tomography(&self) {
+        let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/tomography");
+        for name in ["model.toml", "rays.mtx", "counts.txt"] {
+            std::fs::copy(example.join(name), self.path(name)).unwrap();
+        }
+    }
+
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         std::fs::write(self.path(name), content).unwrap();
     }
