@@ -1,17 +1,19 @@
 //! NumPy array files of any real type, byte order and memory order.
 
+mod header;
+
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use ndarray::{ArrayViewD, IxDyn, ShapeBuilder};
-use ndarray_npy::npy::header::{Header, Layout};
 
+
+use self::header::Header;
 use crate::error::{Decoded, Unreadable};
 use crate::image::{check_held, room_for};
 use crate::{Error, Format, Image, PendingFile, Sample};
 
-/// No real header is longer, and its parser is slow on deep nesting.
-const MAX_HEADER: usize = 4096;
+
 
 /// The width of a value in bytes, and how its bits make a number.
 type Converter = (usize, fn(u64) -> f64);
@@ -34,18 +36,10 @@ fn converter(code: &str) -> Option<Converter> {
 }
 
 pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
-    let start = &bytes[..bytes.len().min(MAX_HEADER)];
-    let length_field = start.get(8..if start.get(6) == Some(&1) { 10 } else { 12 }).unwrap_or_default();
-    if length_field.iter().rev().fold(0, |length, &byte| length << 8 | usize::from(byte)) > MAX_HEADER {
-        return Err(Unreadable::damaged("its header is too long"));
-    }
-    let mut rest = start;
-    let Header { type_descriptor, layout, shape } = Header::from_reader(&mut rest)?;
-    let data = &bytes[start.len() - rest.len()..];
-    let descriptor = type_descriptor.as_string().map_or("", String::as_str);
+    let (Header { descriptor, is_fortran_order, shape }, data) = Header::split(&bytes)?;
     let Some((width, convert)) = converter(descriptor.trim_start_matches(['<', '>', '|', '='])) else {
         return Err(Unreadable(format!(
-            "its type {type_descriptor} is not a real number; save it with .astype(float)"
+            "its type {descriptor} is not a real number; save it with .astype(float)"
         )));
     };
     check_held(
@@ -63,22 +57,20 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
             bytes.iter().rev().fold(0, join)
         }))
     }));
-    if layout.is_fortran() {
+    if is_fortran_order {
         values = ArrayViewD::from_shape(IxDyn(&shape).f(), &values)?.iter().copied().collect();
     }
     Ok(Image::new(values, shape, Format::Npy))
 }
 
-fn header<T: Sample>(shape: &[usize]) -> io::Result<Vec<u8>> {
+fn header<T: Sample>(shape: &[usize]) -> Vec<u8> {
     let order = if cfg!(target_endian = "big") { '>' } else { '<' };
-    let type_descriptor = format!("'{order}{}'", T::DESCRIPTOR).parse().map_err(io::Error::other)?;
-    Header { type_descriptor, layout: Layout::Standard, shape: shape.to_vec() }
-        .to_bytes()
-        .map_err(io::Error::other)
+    let descriptor = format!("{order}{}", T::DESCRIPTOR);
+    Header { descriptor, is_fortran_order: false, shape: shape.to_vec() }.to_bytes()
 }
 
 pub(crate) fn encode<T: Sample>(out: &mut impl Write, shape: &[usize], values: &[T]) -> io::Result<()> {
-    out.write_all(&header::<T>(shape)?)?;
+    out.write_all(&header::<T>(shape))?;
     out.write_all(bytemuck::cast_slice(values))
 }
 
@@ -93,9 +85,9 @@ impl NpyStream {
     /// Starts the file of an array of this shape.
     pub fn create(path: &Path, shape: &[usize]) -> Result<Self, Error> {
         let mut file = PendingFile::create(path)?;
-        let written =
-            header::<f32>(shape).and_then(|header| file.as_file().write_all(&header).map(|()| header.len()));
-        Ok(Self { data_start: written.map_err(|error| Error::write(path, error))? as u64, file })
+        let header = header::<f32>(shape);
+        file.as_file().write_all(&header).map_err(|error| Error::write(path, error))?;
+        Ok(Self { data_start: header.len() as u64, file })
     }
 
     /// Writes `values` from position `first` in C order on.
