@@ -26,10 +26,11 @@ fn activity(pixel: usize) -> f64 {
 /// The length of a ray inside each pixel that it crosses.
 fn lengths(ray: usize) -> BTreeMap<usize, f64> {
     let (sine, cosine) = (std::f64::consts::PI * (ray / SIDE) as f64 / VIEWS as f64).sin_cos();
-    let (half, mut lengths) = (SIDE as f64 / 2.0, BTreeMap::new());
+    let half = SIDE as f64 / 2.0;
+    let mut lengths = BTreeMap::new();
     for point in 0..2 * SIDE * FINENESS {
-        let (across, along) =
-            ((ray % SIDE) as f64 + 0.5 - half, (point as f64 + 0.5) / FINENESS as f64 - SIDE as f64);
+        let across = (ray % SIDE) as f64 + 0.5 - half;
+        let along = (point as f64 + 0.5) / FINENESS as f64 - SIDE as f64;
         let place = [half + across * sine + along * cosine, half + across * cosine - along * sine];
         if place.iter().all(|coordinate| (0.0..SIDE as f64).contains(coordinate)) {
             *lengths.entry(place[0] as usize * SIDE + place[1] as usize).or_default() +=
@@ -41,7 +42,9 @@ fn lengths(ray: usize) -> BTreeMap<usize, f64> {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
-    let (mut entries, mut counts, mut truth) = (String::new(), String::new(), String::new());
+    let mut entries = String::new();
+    let mut counts = String::new();
+    let mut truth = String::new();
     for ray in 0..VIEWS * SIDE {
         let mut mean = 0.0;
         for (pixel, length) in lengths(ray) {

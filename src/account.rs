@@ -31,7 +31,8 @@ impl Account {
 
     /// Counts a time in which the chain stood still as spread evenly over its iterations.
     pub fn add_pause(&mut self, pause: std::time::Duration) {
-        let (pause, mean) = (pause.as_secs_f64(), self.seconds_per_iteration());
+        let pause = pause.as_secs_f64();
+        let mean = self.seconds_per_iteration();
         self.squared_seconds += pause * (2.0 * mean + pause / f64::from(self.iterations.max(1)));
         self.seconds += pause;
         self.wait_seconds += pause;
@@ -49,7 +50,8 @@ impl Account {
 
     pub fn record(&self) -> AccountRecord {
         let Traffic { messages_sent, messages_received, bytes_sent, bytes_received } = self.traffic;
-        let (compute_seconds, wait_seconds) = (self.compute_seconds(), self.wait_seconds);
+        let compute_seconds = self.compute_seconds();
+        let wait_seconds = self.wait_seconds;
         AccountRecord {
             compute_seconds,
             wait_seconds,

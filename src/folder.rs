@@ -21,7 +21,9 @@ struct Lock {
 
 impl Lock {
     fn take(folder: &Path) -> Result<Self> {
-        let (is_new, path, shown) = (!folder.exists(), folder.join(LOCK), folder.display());
+        let is_new = !folder.exists();
+        let path = folder.join(LOCK);
+        let shown = folder.display();
         loop {
             let file = fs::create_dir_all(folder)
                 .and_then(|()| File::options().create(true).append(true).open(&path));
@@ -123,7 +125,8 @@ impl Folder {
     /// Moves the staged results in, in the order of their names, and removes older ones.
     fn publish(&self) -> Result<()> {
         for name in &self.names {
-            let (staged, target) = (self.staged(name), self.path.join(name));
+            let staged = self.staged(name);
+            let target = self.path.join(name);
             let moved = match (staged.exists(), target.exists()) {
                 (true, _) => fs::rename(staged, &target),
                 (false, true) => fs::remove_file(&target),

@@ -90,7 +90,8 @@ impl Bench {
 
     /// The stem of the sparse model's files, made on first use.
     fn sparse_files(&self, reach: usize) -> String {
-        let (stem, mut rng) = (format!("sparse-{reach}"), StdRng::seed_from_u64(0));
+        let stem = format!("sparse-{reach}");
+        let mut rng = StdRng::seed_from_u64(0);
         if let Ok(file) = std::fs::File::create_new(self.0.path().join(format!("{stem}.mtx"))) {
             let mut file = std::io::BufWriter::new(file);
             writeln!(
@@ -174,8 +175,9 @@ impl Bench {
                 self.time(Subject::Dsgs(case)) * (side as f64 / case.side as f64).powi(2)
             }
             Subject::Noise(case) => {
-                let (kernels, mut scratch, mut out) =
-                    (Kernels::fastest(), NoiseScratch::default(), vec![0.0; case.side]);
+                let kernels = Kernels::fastest();
+                let mut scratch = NoiseScratch::default();
+                let mut out = vec![0.0; case.side];
                 let start = Instant::now();
                 for iteration in 0..case.iterations {
                     for row in 0..7 * case.side as u32 {

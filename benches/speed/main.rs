@@ -70,7 +70,8 @@ fn main() {
             (0..REPEATS).map(|_| [first, second].map(|subject| bench.time(subject))).collect();
         let [first, second] = [0, 1].map(|side| 1e3 * median(pairs.iter().map(|pair| pair[side]).collect()));
         let ratios = || pairs.iter().map(|[first, second]| first / second);
-        let (least, most) = (ratios().fold(f64::INFINITY, f64::min), ratios().fold(0.0, f64::max));
+        let least = ratios().fold(f64::INFINITY, f64::min);
+        let most = ratios().fold(0.0, f64::max);
         println!(
             "| {label} | {first:.2} | {second:.2} | {:.2} | {least:.2}–{most:.2} |",
             median(ratios().collect())

@@ -65,7 +65,8 @@ pub(crate) struct Store {
 impl Store {
     /// Refuses to start over in a folder that holds a chain under way, or someone else's files.
     pub fn check_free(out: &Folder, overwrite: bool) -> Result<()> {
-        let (folder, shown) = (out.path().join(FOLDER), out.path().display());
+        let folder = out.path().join(FOLDER);
+        let shown = out.path().display();
         require!(
             !folder.exists() || folder.is_dir(),
             "{} is in the way; move it, or choose another folder with --out",
@@ -105,7 +106,8 @@ impl Store {
 
     /// Removes an earlier run's checkpoint, all at once.
     pub fn discard(out: &Folder) -> Result<()> {
-        let (folder, discarded) = (out.path().join(FOLDER), out.staged("discarded"));
+        let folder = out.path().join(FOLDER);
+        let discarded = out.staged("discarded");
         if folder.exists() {
             fs::rename(&folder, &discarded)
                 .and_then(|()| fs::remove_dir_all(discarded))

@@ -87,7 +87,8 @@ impl<'a> Keeper<'a> {
     }
 
     fn open(&mut self, iteration: u32) -> Result<State<'a>> {
-        let (path, settings) = (self.store.state_path(self.frame.index, iteration), &self.store.settings);
+        let path = self.store.state_path(self.frame.index, iteration);
+        let settings = &self.store.settings;
         let (archive, about): (_, About) = Archive::open(&path)?;
         require!(
             about.run == settings.run
@@ -156,14 +157,16 @@ impl<'a> Keeper<'a> {
 
     /// Streams the session's state to disk. Only trouble with a worker is an error: the disk's gets a warning.
     pub fn save(&mut self, session: &mut Session, spending: &Spending) -> Result<()> {
-        let (iteration, started) = (session.iteration(), Instant::now());
+        let iteration = session.iteration();
+        let started = Instant::now();
         if self.settle() == iteration {
             return Ok(());
         }
         self.prune();
         let mut writer = ArchiveWriter::create(&self.store.state_path(self.frame.index, iteration));
         for field in self.fields(iteration) {
-            let (name, length) = (section(field), self.length(field));
+            let name = section(field);
+            let length = self.length(field);
             session.stream(field, &mut |first, words| {
                 if let Ok(Err(error)) = writer
                     .as_mut()
@@ -177,8 +180,9 @@ impl<'a> Keeper<'a> {
             self.bytes_per_second = self.bytes(iteration) as f64 / started.elapsed().as_secs_f64();
         }
 
-        let (settings, log, (before, earlier_crc32)) =
-            (&self.store.settings, SampleLog::open(self.store, self.frame)?, self.latest);
+        let settings = &self.store.settings;
+        let log = SampleLog::open(self.store, self.frame)?;
+        let (before, earlier_crc32) = self.latest;
         let samples = [before, iteration].map(|iteration| settings.chain.thinned(iteration));
         let mut about = About {
             run: settings.run.clone(),

@@ -40,9 +40,11 @@ struct About {
 }
 
 pub(super) fn write(path: &Path, mut task: Task, run: &str) -> Result<()> {
-    let (mut archive, mut frames) = (ArchiveWriter::create(path)?, Vec::new());
+    let mut archive = ArchiveWriter::create(path)?;
+    let mut frames = Vec::new();
     for (index, source) in std::mem::take(&mut task.sources).into_iter().enumerate() {
-        let (label, mut written) = (source.label().into(), Ok(()));
+        let label = source.label().into();
+        let mut written = Ok(());
         let mut add = |name: &str, bytes: &[u8]| {
             written = std::mem::replace(&mut written, Ok(()))
                 .and_then(|()| archive.add(&format!("{index}/{name}"), bytes));
@@ -55,7 +57,8 @@ pub(super) fn write(path: &Path, mut task: Task, run: &str) -> Result<()> {
             task.pose(source, &mut |field, grid| add(&section(field), cast_slice(&grid.values)))?;
         add("model", &encode_model(&model));
         written?;
-        let (origin, shape) = (frame.low.map(|at| at as u32), frame.shape().map(|side| side as u32));
+        let origin = frame.low.map(|at| at as u32);
+        let shape = frame.shape().map(|side| side as u32);
         frames.push(FrameEntry { label, origin, shape, unit, parameter_unit, observation_shape });
     }
     for (index, truth) in task.take_truth()?.chunks(task.frame_shape.iter().product()).enumerate() {
@@ -129,7 +132,8 @@ pub(crate) struct StoredFrame<'a> {
 impl StoredFrame<'_> {
     /// A section, if it is there with this shape.
     fn grid(&self, name: &str, shape: Shape) -> Result<Option<Grid>> {
-        let (archive, name) = (&self.task.archive, format!("{}/{name}", self.index));
+        let archive = &self.task.archive;
+        let name = format!("{}/{name}", self.index);
         if archive.length(&name).is_none_or(|length| length == 0 || length / 4 != points(shape) as u64) {
             return Ok(None);
         }

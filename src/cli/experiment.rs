@@ -50,10 +50,8 @@ impl Experiment {
         let Self { kind, out, overwrite, quick, size, psf_size, repeats, house, peppers, placement } = self;
         require!(size.is_none_or(|size| (16..=MAX_SIZE).contains(&size)), "--size is from 16 to {MAX_SIZE}");
         require!(repeats.is_none_or(|repeats| repeats <= 1000), "--repeats is at most 1000");
-        let (layout, repeats) = (
-            placement.layout_or(if kind == Kind::Paper { Mode::Local } else { Mode::Spmd })?,
-            repeats.unwrap_or(if quick { 3 } else { 5 }),
-        );
+        let layout = placement.layout_or(if kind == Kind::Paper { Mode::Local } else { Mode::Spmd })?;
+        let repeats = repeats.unwrap_or(if quick { 3 } else { 5 });
         require!(
             kind == Kind::Paper || (house.is_none() && peppers.is_none()),
             "--house and --peppers are for `experiment paper`"

@@ -46,8 +46,9 @@ impl Inspect {
             shelf.axes
         ));
         let known = || values.iter().copied().filter(|value| !value.is_nan());
-        let (least, most, sum) =
-            (known().fold(f64::NAN, f64::min), known().fold(f64::NAN, f64::max), known().sum::<f64>());
+        let least = known().fold(f64::NAN, f64::min);
+        let most = known().fold(f64::NAN, f64::max);
+        let sum = known().sum::<f64>();
         let kind =
             if known().all(|value| value.fract() == 0.0) { "whole numbers" } else { "not all whole numbers" };
         print(format_args!(

@@ -132,12 +132,14 @@ impl RunFlags {
     }
 
     fn restore(self) -> Result<()> {
-        let (chain, layout) = (self.chain.chain()?, &self.placement.layout()?);
+        let chain = self.chain.chain()?;
+        let layout = &self.placement.layout()?;
         let task = self.task(&chain)?;
         let OutputFlags {
             ref out, overwrite, format, save_samples, map: find_mode, checkpoint_every, ..
         } = self.output;
-        let (run, command) = (format!("{:016x}", rand::random::<u64>()), crate::machine::command_line());
+        let run = format!("{:016x}", rand::random::<u64>());
+        let command = crate::machine::command_line();
         let settings = Settings { run, command, chain, format, save_samples, find_mode, checkpoint_every };
         let destination = Destination { layout, out, resume_command: super::resume::command(out) };
         super::print_results(restore(task, settings, overwrite, destination)?, out);

@@ -93,8 +93,8 @@ impl PlacementFlags {
             bandwidth: self.bandwidth,
         };
         emulation.validate()?;
-        let (hosts, access) =
-            (self.hosts.as_deref().map(Hosts::from_argument).transpose()?, self.access.access()?);
+        let hosts = self.hosts.as_deref().map(Hosts::from_argument).transpose()?;
+        let access = self.access.access()?;
         match &hosts {
             Some(hosts) => access.warn_if_in_clear(hosts.sockets()),
             None if access.tls.is_some() => {

@@ -21,8 +21,10 @@ fn probe(layout: &Layout, problem: &Problem, plan: &Plan) -> Result<Costs> {
 }
 
 pub(super) fn show(flags: &RunFlags) -> Result<()> {
-    let (chain, layout) = (flags.chain.chain()?, flags.placement.layout()?);
-    let (mut task, mut arrays) = (flags.task(&chain)?, Vec::new());
+    let chain = flags.chain.chain()?;
+    let layout = flags.placement.layout()?;
+    let mut task = flags.task(&chain)?;
+    let mut arrays = Vec::new();
     let first = task.sources.swap_remove(0);
     let Posed { model, frame, .. } =
         task.pose(first, &mut |field, grid| arrays.push((field, grid.clone())))?;

@@ -27,7 +27,8 @@ pub(super) struct Resume {
 
 impl Resume {
     pub fn run(self) -> Result<()> {
-        let (layout, out) = (&self.placement.layout()?, &self.out);
+        let layout = &self.placement.layout()?;
+        let out = &self.out;
         let summary = resume(
             self.iterations,
             self.checkpoint_every,
@@ -42,8 +43,8 @@ impl Resume {
 pub(super) fn command(out: &Path) -> String {
     let flags = <PlacementFlags as clap::Args>::augment_args(clap::Command::new(""));
     let folder = if out.to_string_lossy().starts_with('-') { Path::new(".").join(out) } else { out.into() };
-    let (mut words, mut arguments) =
-        (vec!["resume".into(), folder.display().to_string()], machine::arguments());
+    let mut words = vec!["resume".into(), folder.display().to_string()];
+    let mut arguments = machine::arguments();
     while let Some(argument) = arguments.next() {
         let name = argument.strip_prefix("--").and_then(|rest| rest.split('=').next());
         if let Some(flag) = flags.get_arguments().find(|flag| name.is_some() && flag.get_long() == name) {

@@ -69,9 +69,12 @@ impl Simulate {
                 .iter_mut()
                 .for_each(|value| *value = (f64::from(*value) * (peak / brightest)) as f32);
         }
-        let (shelf, scaled, restoration) =
-            (truth.shelf.clone(), truth.values.clone(), self.model.restoration(&truth.shelf)?);
-        let (mask, mut values, mut shape) = (self.model.mask()?, Vec::new(), [1; 3]);
+        let shelf = truth.shelf.clone();
+        let scaled = truth.values.clone();
+        let restoration = self.model.restoration(&truth.shelf)?;
+        let mask = self.model.mask()?;
+        let mut values = Vec::new();
+        let mut shape = [1; 3];
         for (index, frame) in truth.into_frames(restoration.is_in_depth()).into_iter().enumerate() {
             let seed = self.seed.wrapping_add((index as u64) << 32);
             let mut observed = simulate(&frame.grid, &restoration, seed)?;

@@ -143,7 +143,8 @@ pub(super) fn graphs(point: &[&Measurement]) -> Result<Vec<Figure>> {
     let widest = |links: &[(usize, usize, f64)]| links.iter().map(|link| link.2).fold(0.0, f64::max);
     let scale = point.iter().map(|measurement| widest(&links(measurement))).fold(1.0, f64::max);
     let figure = |measurement: &&Measurement| {
-        let (links, Row { workers, series, .. }) = (links(measurement), &measurement.row);
+        let links = links(measurement);
+        let Row { workers, series, .. } = &measurement.row;
         let share =
             |index: usize, count: usize| if count > 1 { index as f64 / (count - 1) as f64 } else { 0.5 };
         let place = |rank: usize| match measurement.plan.placement() {

@@ -57,8 +57,8 @@ pub(super) fn measure(
     let problem = restoration.problem(simulate(&demo_scene(setting.size, 30.0), &restoration, 0)?)?;
     let plan =
         |series: Series, costs: &Costs| series.plan(&options.layout, &problem.model, setting.workers, costs);
-    let (bench, usual) =
-        (Bench { options, cluster, point, setting, problem: &problem }, cluster.transport.get());
+    let bench = Bench { options, cluster, point, setting, problem: &problem };
+    let usual = cluster.transport.get();
     let is_compared =
         options.kind == Kind::Architecture && options.layout.transport.is_none() && usual == Transport::Mpi;
     let mut measurements = Vec::new();
@@ -95,7 +95,8 @@ impl Bench<'_> {
             checksum.write(bytemuck::cast_slice(&session.fetch(field, self.problem.frame)?.values));
         }
 
-        let (predicted, round) = (costs.predict(&plan), plan.placement().round_length());
+        let predicted = costs.predict(&plan);
+        let round = plan.placement().round_length();
         let wanted = (REPEAT_SECONDS[usize::from(self.options.quick)] / predicted).clamp(3.0, 1000.0);
         let iterations = (wanted as u32).next_multiple_of(round);
         let repeats = (1..=self.options.repeats as u32)

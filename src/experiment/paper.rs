@@ -95,7 +95,8 @@ pub(crate) fn run_paper(options: &Options, images: [Option<PathBuf>; 2]) -> Resu
     crate::interrupt::watch()?;
     let folder = Folder::claim(&options.out, FILES.map(String::from).into(), options.overwrite)?;
     let (iterations, burn_in) = if options.quick { (100, 40) } else { (5000, 2000) };
-    let (mut rows, planned) = (Vec::new(), truths.len() * PUBLISHED.len());
+    let mut rows = Vec::new();
+    let planned = truths.len() * PUBLISHED.len();
     for (image, peak, psf_size, published) in PUBLISHED {
         let Some((_, truth)) = truths.iter().find(|(name, _)| *name == image) else { continue };
         let truth = truth.clone().scaled(f64::from(peak) / f64::from(truth.max()));

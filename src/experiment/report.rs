@@ -30,10 +30,8 @@ pub(super) fn render(results: &Results) -> Result<(String, String)> {
     if results.rows().any(|row| row.oversubscribed) {
         blocks.push(Block::Warning("Marked points ran more workers than their host has cores. Their bytes are exact, but their times say little about a real cluster.".into()));
     }
-    let (sweeps, breakdown) = (
-        if kind == Kind::Architecture { Vec::new() } else { figures::sweeps(results)? },
-        figures::breakdown(&point)?,
-    );
+    let sweeps = if kind == Kind::Architecture { Vec::new() } else { figures::sweeps(results)? };
+    let breakdown = figures::breakdown(&point)?;
     let headline = sweeps.first().unwrap_or(&breakdown[0]).markup().to_owned();
     if !sweeps.is_empty() {
         blocks.extend([Block::Heading("Time and traffic".into()), Block::Figures(sweeps)]);
@@ -149,7 +147,8 @@ fn measurements(results: &Results) -> Table {
 fn accounts(point: &[&Measurement]) -> Table {
     let rows = point.iter().flat_map(|Measurement { row, accounts, .. }| {
         accounts.iter().enumerate().map(|(rank, account)| {
-            let (each, traffic) = (f64::from(account.iterations), account.traffic);
+            let each = f64::from(account.iterations);
+            let traffic = account.traffic;
             vec![
                 row.label(),
                 rank.to_string(),
@@ -175,7 +174,8 @@ fn hardware(members: &[Member]) -> Table {
         let known = machines.iter().position(|&machine| machine == description.machine);
         let machine = known.unwrap_or(machines.len()) + 1;
         machines.extend(known.is_none().then_some(description.machine.as_str()));
-        let (cores, processor) = (description.cores.to_string(), description.processor.clone());
+        let cores = description.cores.to_string();
+        let processor = description.processor.clone();
         vec![rank.to_string(), name.clone(), machine.to_string(), processor, cores, description.simd.clone()]
     });
     Table::new(&["Worker", "Address", "Host", "Processor", "Cores", "Kernels"], rows.collect::<Vec<_>>())

@@ -44,7 +44,8 @@ pub(crate) fn run(options: &Options) -> Result<String> {
         for mut measurement in measured? {
             let row = &mut measurement.row;
             row.speedup = options.is_scaling().then(|| speedup(&results, row)).flatten();
-            let (place, time) = (finding::place(*kind, row), seconds(row.seconds_per_iteration));
+            let place = finding::place(*kind, row);
+            let time = seconds(row.seconds_per_iteration);
             tracing::info!(
                 "{} of {}, {place}: {} takes {time} an iteration",
                 point + 1,

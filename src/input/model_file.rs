@@ -168,10 +168,8 @@ impl Reader<'_> {
         let needs_group =
             potential == L21 && (term.group.is_some() || !matches!(operator, OperatorName::Gradient));
         let group = self.take(&term.group, "group", needs_group, by)?.map(|group| *group.get_ref());
-        let (alpha2, beta2) = (
-            self.number(term.alpha2.as_ref(), "alpha2", 1e-30)?,
-            self.number(term.beta2.as_ref(), "beta2", 0.0)?,
-        );
+        let alpha2 = self.number(term.alpha2.as_ref(), "alpha2", 1e-30)?;
+        let beta2 = self.number(term.beta2.as_ref(), "beta2", 0.0)?;
         let from_file = self.load(file, "file", |path| match operator {
             OperatorName::Matrix => Ok(dsgs_io::read_matrix(path)
                 .map(|matrix| OperatorSource::Matrix { shape: matrix.shape, triplets: matrix.entries })?),

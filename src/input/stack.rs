@@ -106,7 +106,8 @@ impl<T: Sample> Stack<T> {
     /// Reads a file, whose axes are `axes` if the user says so. Those of length 1 need no letter.
     pub fn read(path: &Path, axes: Option<&str>) -> Result<Self> {
         let image = dsgs_io::read::<T>(path)?;
-        let (name, shape) = (path.display(), &image.shape);
+        let name = path.display();
+        let shape = &image.shape;
         image.note.iter().for_each(|note| tracing::info!("{name}: {note}"));
         let long = shape.iter().filter(|&&side| side > 1).count();
         let axes: String = match axes {
@@ -138,7 +139,8 @@ impl<T: Sample> Stack<T> {
 
 impl Stack {
     pub fn into_frames(self, in_depth: bool) -> Vec<Frame> {
-        let (shape, [times, channels, depth, ..]) = (self.shelf.frame_shape(in_depth), self.shelf.sides);
+        let shape = self.shelf.frame_shape(in_depth);
+        let [times, channels, depth, ..] = self.shelf.sides;
         let slices = depth / shape[0];
         if times * channels * slices == 1 {
             return vec![Frame { label: String::new(), grid: Grid { shape, values: self.values } }];

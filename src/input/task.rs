@@ -53,12 +53,14 @@ fn sides(shelf: &Shelf) -> String {
 
 impl Task {
     pub fn of_stack(name: String, stack: Stack, restoration: Restoration) -> Result<Self> {
-        let (input, in_depth) = (stack.shelf.clone(), restoration.is_in_depth());
+        let input = stack.shelf.clone();
+        let in_depth = restoration.is_in_depth();
         require!(
             !in_depth || input.sides[2] > 1,
             "the PSF has depth, but {name} has one slice; give a 2-D PSF, or name the axes with --axes"
         );
-        let (observed, frames) = (input.frame_shape(in_depth), stack.into_frames(in_depth));
+        let observed = input.frame_shape(in_depth);
+        let frames = stack.into_frames(in_depth);
         let frame_shape = restoration
             .result_shape(observed)
             .map_err(|invalid| Error::invalid(format!("{name}: {invalid}")))?;

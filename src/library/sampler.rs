@@ -74,7 +74,8 @@ impl Sampler {
                 let values = session.fetch(Field::Estimate(estimate), problem.frame)?.values;
                 Ok(ArrayD::from_shape_vec(model.shape.as_slice(), values).expect("x has the model's shape"))
             };
-            let (mean, sd) = (fetch(Estimate::Mean)?, fetch(Estimate::Sd)?);
+            let mean = fetch(Estimate::Mean)?;
+            let sd = fetch(Estimate::Sd)?;
             Ok(Estimates {
                 mean,
                 sd,

@@ -40,7 +40,8 @@ impl Connection {
         patience: Duration,
         window: u32,
     ) -> Result<Self, String> {
-        let (socket, scheme) = (address.socket, if access.tls.is_some() { "https" } else { "http" });
+        let socket = address.socket;
+        let scheme = if access.tls.is_some() { "https" } else { "http" };
         let mut endpoint = Endpoint::from_shared(format!("{scheme}://{socket}"))
             .map_err(|error| cause(&error))?
             .initial_stream_window_size(window)

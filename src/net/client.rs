@@ -61,7 +61,8 @@ pub(crate) async fn run(
     commands: mpsc::Receiver<Command>,
     events: mpsc::Sender<(usize, Event)>,
 ) {
-    let (rank, patience) = (assignment.rank, assignment.peer_timeout);
+    let rank = assignment.rank;
+    let patience = assignment.peer_timeout;
     let relay = async {
         let connection =
             Connection::open(&assignment.addresses[rank], &access, patience, CONTROL_WINDOW).await;

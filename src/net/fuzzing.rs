@@ -44,7 +44,8 @@ fn matrix_model() -> Model {
     let mut builder = Builder::new([1, 1, 6], [0.0, 9.0]).unwrap();
     let operator =
         OperatorSource::Matrix { shape: [4, 6], triplets: (0..12).map(|at| (at / 3, at % 6, 1.0)).collect() };
-    let (potential, group) = (Potential::GroupNorm { weight: 1.0 }, Some(2));
+    let potential = Potential::GroupNorm { weight: 1.0 };
+    let group = Some(2);
     builder.add(TermSource { operator, potential, data: None, group, alpha2: None, beta2: None }).unwrap();
     builder.finish().unwrap().model
 }
@@ -54,7 +55,8 @@ pub(super) fn sample_jobs() -> Vec<Assignment> {
     let image =
         |restoration: Restoration, level| restoration.problem(Grid::filled([1, 6, 7], level)).unwrap().model;
     let blurred = Restoration { psf: Psf::gaussian(1.0, Some(3), 2).ok(), ..Restoration::default() };
-    let (tiles, terms) = ([1, 2, 1], Placement::StarOfTerms { clients: 2 });
+    let tiles = [1, 2, 1];
+    let terms = Placement::StarOfTerms { clients: 2 };
     let jobs = [
         (
             image(Restoration { noise: Noise::Gaussian(Some(1.0)), ..Restoration::default() }, 9.0),

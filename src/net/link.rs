@@ -99,7 +99,8 @@ fn lost(peer: usize, reason: &str) -> LinkError {
 impl PeerLink {
     pub fn new(emulation: Emulation) -> (Self, Inbox) {
         let (sender, inbox) = mpsc::channel();
-        let (egress, ingress) = (Egress::new(emulation), Ingress::new(emulation));
+        let egress = Egress::new(emulation);
+        let ingress = Ingress::new(emulation);
         (
             Self {
                 peers: BTreeMap::new(),
@@ -140,7 +141,8 @@ impl PeerLink {
     }
 
     fn post(&mut self, rank: usize, last: bool) -> Result<(), LinkError> {
-        let (now, payload) = (Instant::now(), self.peer(rank)?.unsent.split().freeze());
+        let now = Instant::now();
+        let payload = self.peer(rank)?.unsent.split().freeze();
         let departure = self.egress.depart(now, payload.len());
         let peer = self.peer(rank)?;
         let began = peer.message_began.unwrap_or(now);

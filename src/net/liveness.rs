@@ -52,7 +52,8 @@ impl Patience {
     pub fn adopt<T>(request: &Request<T>) -> Duration {
         let announced = request.metadata().get(HEADER).and_then(|millis| millis.to_str().ok()?.parse().ok());
         let limit = announced.map(Duration::from_millis).filter(|limit| PATIENCES.contains(limit));
-        let (limit, extensions) = (limit.unwrap_or(DEFAULT_PATIENCE), request.extensions());
+        let limit = limit.unwrap_or(DEFAULT_PATIENCE);
+        let extensions = request.extensions();
         if let Some(patience) =
             extensions.get::<Self>().or(extensions.get().map(TlsConnectInfo::<Self>::get_ref))
         {

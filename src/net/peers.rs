@@ -78,7 +78,9 @@ pub(super) struct Peers {
 impl Peers {
     pub fn new(assignment: Assignment) -> (Self, PeerLink) {
         let (mut link, inbox) = PeerLink::new(assignment.job.emulation);
-        let (plan, mut unconnected, mut room) = (&assignment.job.plan, BTreeMap::new(), SPARE_ROOM);
+        let plan = &assignment.job.plan;
+        let mut unconnected = BTreeMap::new();
+        let mut room = SPARE_ROOM;
         for (peer, bytes) in
             plan.link_bytes(assignment.rank).into_iter().filter(|_| assignment.mpi_ranks.is_empty())
         {
@@ -100,7 +102,8 @@ impl Peers {
     }
 
     fn read_in_background(&self, peer: usize, incoming: Streaming<PeerMessage>) {
-        let (inbox, room) = (self.inbox.clone(), self.room);
+        let inbox = self.inbox.clone();
+        let room = self.room;
         self.readers.lock().unwrap_or_else(PoisonError::into_inner).spawn(async move {
             let (Ok(reason) | Err(reason)) = relay(peer, incoming, &inbox, room).await;
             inbox.close(peer, reason);

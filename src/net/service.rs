@@ -62,7 +62,8 @@ pub(crate) fn server(
     policy: Policy,
     work: std::sync::mpsc::Sender<Work>,
 ) -> Result<impl Future<Output = std::io::Result<()>>, Invalid> {
-    let (mut server, access) = (channel::server(&policy.access)?, policy.access.clone());
+    let mut server = channel::server(&policy.access)?;
+    let access = policy.access.clone();
     // A message is held three times while it is decoded.
     let max_message = (policy.max_memory / 3).clamp(MESSAGE_LIMITS[0], MESSAGE_LIMITS[1]) as usize;
     let service = Arc::new(Service { policy, work, peers: Mutex::default() });
@@ -129,7 +130,8 @@ impl Service {
                 "it is busy with another job; wait for that, or use other workers",
             ));
         };
-        let (start, service) = (first_message(&mut incoming).await?, self.clone());
+        let start = first_message(&mut incoming).await?;
+        let service = self.clone();
         // Planning a large job takes long enough to hold up heartbeats.
         let planned = tokio::task::spawn_blocking(move || {
             service.policy.admit(start).map(|assignment| (assignment.clone(), Peers::new(assignment)))
@@ -176,8 +178,10 @@ impl Worker for Arc<Service> {
         &self,
         request: Request<Streaming<proto::Command>>,
     ) -> Result<Response<Self::RunStream>, Status> {
-        let (patience, service) = (Patience::adopt(&request), self.clone());
-        let ((events, event_queue), (refusal, refusal_queue)) = (mpsc::channel(QUEUE), mpsc::channel(1));
+        let patience = Patience::adopt(&request);
+        let service = self.clone();
+        let (events, event_queue) = mpsc::channel(QUEUE);
+        let (refusal, refusal_queue) = mpsc::channel(1);
         tokio::spawn(async move {
             if let Err(status) = service.conduct(request.into_inner(), events).await {
                 let _ = refusal.send(Err(status)).await;

@@ -28,9 +28,10 @@ struct Served(Address);
 
 impl Served {
     async fn start() -> Self {
-        let (listener, kernels) =
-            (tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap(), Kernels::fastest());
-        let (address, (work, queue)) = (listener.local_addr().unwrap(), std::sync::mpsc::channel());
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let kernels = Kernels::fastest();
+        let address = listener.local_addr().unwrap();
+        let (work, queue) = std::sync::mpsc::channel();
         let policy = Policy {
             description: Description::here(kernels),
             access: access(TOKEN),
@@ -52,7 +53,8 @@ impl Served {
         token: Option<&str>,
         commands: Vec<proto::Command>,
     ) -> Result<(mpsc::Sender<proto::Command>, Streaming<proto::Event>), Status> {
-        let (connection, (sender, queue)) = (self.connect(token).await, mpsc::channel(8));
+        let connection = self.connect(token).await;
+        let (sender, queue) = mpsc::channel(8);
         commands.into_iter().for_each(|command| sender.try_send(command).unwrap());
         let events = WorkerClient::new(connection.channel.clone())
             .run(connection.request(ReceiverStream::new(queue)))
@@ -73,8 +75,8 @@ impl Served {
     }
 
     async fn greet(&self, token: Option<&str>, job: u64) -> Code {
-        let (connection, greeting) =
-            (self.connect(token).await, Some(Kind::Greeting(Greeting { job, rank: 0 })));
+        let connection = self.connect(token).await;
+        let greeting = Some(Kind::Greeting(Greeting { job, rank: 0 }));
         let request = connection.request(tokio_stream::once(proto::PeerMessage { kind: greeting }));
         code(WorkerClient::new(connection.channel).exchange(request).await)
     }
@@ -91,7 +93,8 @@ fn job() -> Assignment {
 
 #[tokio::test]
 async fn without_the_token_no_call_gets_through_even_to_a_job_that_awaits_it() {
-    let (served, job) = (Served::start().await, job());
+    let served = Served::start().await;
+    let job = job();
     let (_open, mut events) = served.run(TOKEN, vec![job.clone().into()]).await.unwrap();
     events.message().await.unwrap();
     for token in [None, Some("wrong"), Some("righ"), Some("right2")] {

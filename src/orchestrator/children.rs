@@ -26,7 +26,8 @@ impl ChildWorker {
 
     /// Waits until the worker serves, but not for ever.
     pub fn address(&mut self, patience: Duration) -> Result<SocketAddr, &'static str> {
-        let (output, (sender, line)) = (self.0.stdout.take(), channel());
+        let output = self.0.stdout.take();
+        let (sender, line) = channel();
         std::thread::spawn(move || {
             sender.send(output.and_then(|output| BufReader::new(output).lines().next()?.ok()))
         });

@@ -89,7 +89,8 @@ impl Cluster {
 
     /// Connects to all of `hosts`; or, if the layout asks for a number, waits a while for that many.
     pub fn connect(hosts: &Hosts, layout: &Layout) -> Result<Self> {
-        let (deadline, mut announced) = (Instant::now() + layout.peer_timeout, false);
+        let deadline = Instant::now() + layout.peer_timeout;
+        let mut announced = false;
         loop {
             let Survey { mut found, failure } = Survey::of_hosts(hosts, &layout.access, layout.peer_timeout)?;
             let Some(wanted) = layout.asked_workers() else {
@@ -132,7 +133,8 @@ impl Cluster {
         );
         let transport =
             layout.transport.unwrap_or(if has_mpi { Transport::Mpi } else { Transport::Grpc }).into();
-        let (access, peer_timeout) = (layout.access.clone().into(), layout.peer_timeout);
+        let access = layout.access.clone().into();
+        let peer_timeout = layout.peer_timeout;
         Ok(Self {
             members,
             transport,
@@ -148,8 +150,8 @@ impl Cluster {
     fn check_memory(&self, job: &Job) -> Result<()> {
         let is_here = !matches!(&self.backend, Backend::Processes { _children, .. } if _children.is_empty());
         let ranks = (0..job.plan.placement().workers()).filter(|_| is_here);
-        let (needed, available) =
-            (ranks.map(|rank| job.memory(rank)).fold(0, u64::saturating_add), machine::memory());
+        let needed = ranks.map(|rank| job.memory(rank)).fold(0, u64::saturating_add);
+        let available = machine::memory();
         let [needs, has] = [needed, available].map(|size| bytes(size as f64));
         require!(
             needed <= available,
@@ -173,7 +175,8 @@ impl Cluster {
                 for (rank, (mut link, mut queue)) in
                     threads::links(&job.plan, job.emulation).into_iter().zip(queues).enumerate()
                 {
-                    let (job, events) = (job.clone(), events.clone());
+                    let job = job.clone();
+                    let events = events.clone();
                     let run = move || {
                         run_job(&job, rank, kernels, &mut link, &mut queue, &|event| {
                             events.blocking_send((rank, event)).is_ok()
@@ -189,7 +192,8 @@ impl Cluster {
                 let seats = self.members[..count].iter().filter_map(|member| member.description.mpi);
                 let mpi_ranks =
                     seats.filter(|_| self.transport.get() == Transport::Mpi).map(|seat| seat.rank).collect();
-                let (addresses, peer_timeout) = (addresses[..count].into(), *peer_timeout);
+                let addresses = addresses[..count].into();
+                let peer_timeout = *peer_timeout;
                 let first = Assignment {
                     job: job.clone(),
                     id: rand::random(),

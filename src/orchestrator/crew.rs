@@ -182,10 +182,12 @@ impl Crew {
 
     /// Watches in the background for a worker that is not in use.
     fn look_out(&mut self, hosts: Hosts) {
-        let ((report, arrival), (going, stopped)) = (channel(), channel::<()>());
+        let (report, arrival) = channel();
+        let (going, stopped) = channel::<()>();
         let in_use = self.cluster.members().iter().map(|member| member.description.instance);
         let (known, banned): (Vec<u64>, _) = (in_use.collect(), self.banned.clone());
-        let (access, patience) = (self.layout.access.clone(), self.layout.peer_timeout);
+        let access = self.layout.access.clone();
+        let patience = self.layout.peer_timeout;
         std::thread::spawn(move || {
             while stopped.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 let found = Survey::of_hosts(&hosts, &access, patience).unwrap_or_default().found;

@@ -209,7 +209,8 @@ impl Layout {
 /// A placement in a few words.
 pub(crate) fn describe_plan(plan: &Plan) -> String {
     let grid = |tiles| dsgs_core::imaging::describe(tiles);
-    let (is_partitioned, workers) = (plan.piece(0).is_some(), plan.placement().workers());
+    let is_partitioned = plan.piece(0).is_some();
+    let workers = plan.placement().workers();
     match plan.placement() {
         Placement::Mesh { tiles: [1, 1, 1], .. } => "one worker".into(),
         Placement::Mesh { .. } if is_partitioned => {

@@ -46,7 +46,8 @@ mod tests {
         let mut ledger = Ledger::default();
         for iteration in 0..20_000 {
             ledger.add(iteration, Score(0), false);
-            let (trace, last) = (ledger.trace(), ledger.trace().len() - 1);
+            let trace = ledger.trace();
+            let last = ledger.trace().len() - 1;
             assert!(trace.len() <= MAX_POINTS && trace[last].0 == last as u32 * trace[last.min(1)].0);
         }
         assert_eq!(ledger.trace().len(), 20_000 / 32);

@@ -37,7 +37,8 @@ impl super::Observer for Progress {
     fn progress(&mut self, iteration: u32) {
         self.bar.set_position(iteration.into());
         if self.bar.is_hidden() && self.last_line.elapsed() >= LOG_INTERVAL {
-            let (label, length) = (self.bar.message(), self.bar.length().unwrap_or(0));
+            let label = self.bar.message();
+            let length = self.bar.length().unwrap_or(0);
             tracing::info!(
                 "{label}: iteration {iteration} of {length}, {} left",
                 HumanDuration(self.bar.eta())

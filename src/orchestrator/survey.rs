@@ -33,7 +33,8 @@ impl Survey {
 
     /// Calls all addresses side by side.
     pub fn of_addresses(named: Vec<(String, Address)>, access: &Access, patience: Duration) -> Result<Self> {
-        let (runtime, mut survey) = (runtime()?, Self::default());
+        let runtime = runtime()?;
+        let mut survey = Self::default();
         let calls: Vec<_> = named
             .iter()
             .map(|(_, address)| runtime.spawn(describe(address.clone(), access.clone(), patience)))
@@ -58,7 +59,8 @@ impl Survey {
 
     /// Looks the names up afresh, since a worker may come back at another address.
     pub fn of_hosts(hosts: &Hosts, access: &Access, patience: Duration) -> Result<Self> {
-        let (mut named, mut unknown) = (Vec::new(), Vec::new());
+        let mut named = Vec::new();
+        let mut unknown = Vec::new();
         for host in &hosts.0 {
             match host.resolve() {
                 Ok(sockets) => named.extend(sockets.iter().map(|&socket| {

@@ -54,7 +54,8 @@ fn middle(grid: &Grid) -> ArrayView2<'_, f32> {
 
 /// Fetches the estimates one after another, so that few are in memory at once.
 pub(super) fn collect(frame: &StoredFrame, session: &mut Session, results: &mut Results) -> Result<Findings> {
-    let (model, level) = (&frame.posed.model, session.job().chain.level);
+    let model = &frame.posed.model;
+    let level = session.job().chain.level;
     let fit = model
         .fit(session.fetch(Field::Estimate(Estimate::Mean), model.domain())?, &|field| frame.array(field))?;
     let (fit, residuals) = fit.map_or_else(Default::default, |fit| {
@@ -83,13 +84,15 @@ pub(super) fn collect(frame: &StoredFrame, session: &mut Session, results: &mut 
     observation.iter_mut().for_each(|observed| observed.share_scale(&mut mean_panel));
     // The profile runs through the brightest pixel of the slice shown.
     let row = middle(&mean).indexed_iter().max_by(|a, b| a.1.total_cmp(b.1)).map_or(0, |((row, _), _)| row);
-    let (mean_row, (snr_mean, ssim_mean)) = (middle(&mean).row(row).to_vec(), scores(mean));
+    let mean_row = middle(&mean).row(row).to_vec();
+    let (snr_mean, ssim_mean) = scores(mean);
 
     collect(Estimate::Sd)?;
     let (snr_best, ssim_best) = scores(collect(Estimate::Best)?);
     let ess_median = median(&collect(Estimate::Ess)?.values);
     let rhat_median = median(&collect(Estimate::Rhat)?.values);
-    let (lower, mut upper) = (collect(Estimate::Lower)?, collect(Estimate::Upper)?);
+    let lower = collect(Estimate::Lower)?;
+    let mut upper = collect(Estimate::Upper)?;
     let quality = truth.map(|truth| Quality {
         snr_mean,
         snr_best,

@@ -46,8 +46,8 @@ impl Diagnostics {
         let kept: Vec<f64> =
             self.potential.iter().filter(|point| point.0 > burn_in).map(|point| point.1).collect();
         let third = Some(kept.len() / 3).filter(|&third| third >= 6)?;
-        let (mean, last) =
-            (|values: &[f64]| values.iter().sum::<f64>() / third as f64, &kept[kept.len() - third..]);
+        let mean = |values: &[f64]| values.iter().sum::<f64>() / third as f64;
+        let last = &kept[kept.len() - third..];
         let sd =
             (last.iter().map(|value| (value - mean(last)).powi(2)).sum::<f64>() / (third - 1) as f64).sqrt();
         Some((mean(&kept[..third]) - mean(last)).abs() / sd)

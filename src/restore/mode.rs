@@ -34,8 +34,8 @@ pub(super) fn find_mode(cluster: &Cluster, job: &Job, frame: &StoredFrame) -> Re
         let known = session.ledger.trace().len();
         session.advance(until, &mut progress)?;
         let values = || session.ledger.trace()[known..].iter().map(|&(_, value)| value);
-        let (least, most) =
-            (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max));
+        let least = values().fold(f64::INFINITY, f64::min);
+        let most = values().fold(f64::NEG_INFINITY, f64::max);
         if most - least <= TOLERANCE * least.abs().max(1e-2) {
             tracing::info!("found the mode in {until} iterations");
             return Ok((session.fetch(Field::X, frame.posed.frame)?, true));

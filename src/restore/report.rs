@@ -39,7 +39,8 @@ fn profile(Profile { row, points }: &Profile, level: f64) -> Result<Figure> {
 }
 
 fn trace(frame: &FrameSummary) -> Result<Figure> {
-    let (potential, burn_in) = (&frame.diagnostics.potential, frame.parameters.burn_in);
+    let potential = &frame.diagnostics.potential;
+    let burn_in = frame.parameters.burn_in;
     let last = potential.last().map_or(0.0, |point| point.1);
     let curve = |label: &str, colour, is_kept: bool| {
         let points = potential.iter().filter(|point| point.0 >= 50 && (point.0 > burn_in) == is_kept);

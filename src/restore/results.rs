@@ -58,7 +58,8 @@ impl<'a> Results<'a> {
             .save_samples
             .then(|| NpyStream::create(&folder.staged("samples.npy"), &shape))
             .transpose()?;
-        let (frame_len, samples) = (task.frame_shape.iter().product(), stream.map(|stream| (stream, count)));
+        let frame_len = task.frame_shape.iter().product();
+        let samples = stream.map(|stream| (stream, count));
         Ok(Self { folder, shelf, frame_len, spools: BTreeMap::new(), samples })
     }
 

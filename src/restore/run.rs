@@ -36,7 +36,8 @@ pub(super) fn run(
     is_resumed: bool,
     started: Instant,
 ) -> Result<Summary> {
-    let (task, command) = (&store.task, store.settings.command.clone());
+    let task = &store.task;
+    let command = store.settings.command.clone();
 
     let summary = Summary {
         command,
@@ -59,8 +60,8 @@ pub(super) fn run(
     summary.losses.clone_from(&crew.history);
     drop(crew);
     results.write()?;
-    let (preview, page) =
-        (report::preview_png(&pictures[0])?, report::html(&task.title, &summary, &pictures)?);
+    let preview = report::preview_png(&pictures[0])?;
+    let page = report::html(&task.title, &summary, &pictures)?;
     summary.total_seconds = started.elapsed().as_secs_f64();
     folder.publish_files(
         &["preview.png", "report.html", "summary.json"],
@@ -98,7 +99,8 @@ impl Run<'_> {
 
     /// Takes a frame from its latest checkpoint to its results, or returns false where more workers can join.
     fn attempt(&mut self, frame: &StoredFrame, keeper: &mut Keeper) -> Result<bool> {
-        let (settings, state) = (&self.store.settings, keeper.find()?);
+        let settings = &self.store.settings;
+        let state = keeper.find()?;
         // Each frame has noise of its own, so that their Monte Carlo errors are independent.
         let chain =
             Chain { seed: settings.chain.seed.wrapping_add((frame.index as u64) << 32), ..settings.chain };
@@ -107,7 +109,8 @@ impl Run<'_> {
         let members = &self.crew.cluster().members()[..plan.placement().workers()];
         self.summary.warn_once(unlike_processors(&plan, members));
 
-        let (keep_samples, emulation) = (settings.save_samples, self.layout.emulation);
+        let keep_samples = settings.save_samples;
+        let emulation = self.layout.emulation;
         let job = Job { plan, chain, first_iteration, keep_samples, emulation };
         let arrays = state.as_ref().map_or(frame as &dyn Arrays, |state| state);
         let mut session = Session::start(self.crew.cluster(), job.clone(), arrays)?;
@@ -120,10 +123,8 @@ impl Run<'_> {
             }
         }
         self.has_sampled |= first_iteration < chain.iterations;
-        let (samples, team) = (
-            SampleLog::open(self.store, frame)?,
-            Team::new(self.layout.mode, self.crew.cluster().transport.get(), members),
-        );
+        let samples = SampleLog::open(self.store, frame)?;
+        let team = Team::new(self.layout.mode, self.crew.cluster().transport.get(), members);
         let progress =
             Progress::resumed(&frame.labelled("sampling".into()), first_iteration, chain.iterations);
         let sampling = Sampling {

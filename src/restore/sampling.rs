@@ -35,10 +35,13 @@ impl Sampling<'_> {
         keeper: &mut Keeper,
         spending: &mut Spending,
     ) -> Result<bool> {
-        let (crew, cadence, end) = (self.crew, self.cadence, session.job().chain.iterations);
+        let crew = self.crew;
+        let cadence = self.cadence;
+        let end = session.job().chain.iterations;
         let saves = cadence != Cadence::Never;
         while session.iteration() < end {
-            let (started, mut is_reinforced) = (Instant::now(), false);
+            let started = Instant::now();
+            let mut is_reinforced = false;
             let mut goes_on = |iteration| {
                 is_reinforced = saves && crew.has_reinforcement();
                 !(is_reinforced

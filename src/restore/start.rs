@@ -39,7 +39,8 @@ pub(crate) fn restore(
     overwrite: bool,
     destination: Destination,
 ) -> Result<Summary> {
-    let (started, chain) = (Instant::now(), settings.chain);
+    let started = Instant::now();
+    let chain = settings.chain;
     require!(
         !settings.find_mode || chain.transition != Transition::Sgs2019,
         "--map needs --sampler psgla or myula"
@@ -92,8 +93,8 @@ pub(crate) fn resume(
     let mut crew = Crew::new(destination.layout, &store.task.frame(0)?.posed.model)?;
     if let Some(iterations) = iterations {
         // Frames run in turn, so none has got further than the first.
-        let (done, burn_in) =
-            (store.saved_iterations(0).first().copied().unwrap_or(0), store.settings.chain.burn_in);
+        let done = store.saved_iterations(0).first().copied().unwrap_or(0);
+        let burn_in = store.settings.chain.burn_in;
         require!(iterations >= done, "the run has made {done} iterations; give --iterations {done} or more");
         require!(
             iterations > burn_in,

@@ -38,7 +38,8 @@ pub(crate) struct Parameters {
 impl Parameters {
     /// Those of `job`, whose x is in multiples of `unit`.
     pub(super) fn new(job: &Job, unit: f64) -> Self {
-        let (model, chain) = (job.plan.model(), job.chain);
+        let model = job.plan.model();
+        let chain = job.chain;
         let sigma = |term: &dsgs_core::Term| {
             if let Potential::Gaussian { sigma } = term.potential { Some(sigma) } else { None }
         };
@@ -99,7 +100,8 @@ impl Summary {
             (worker["address"], worker["simd"]) = (json!(name), json!(simd));
             worker
         });
-        let (slowest, first) = (Account::slowest(accounts), &self.frames[0]);
+        let slowest = Account::slowest(accounts);
+        let first = &self.frames[0];
         json!({
             "format_version": FORMAT_VERSION,
             "version": env!("CARGO_PKG_VERSION"),
@@ -128,10 +130,10 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (slowest, FrameSummary { label, parameters, fit, diagnostics, quality }) =
-            (Account::slowest(&self.spending.accounts), &self.frames[0]);
-        let (total, each) =
-            (significant(self.total_seconds), significant(1e3 * slowest.seconds_per_iteration()));
+        let slowest = Account::slowest(&self.spending.accounts);
+        let FrameSummary { label, parameters, fit, diagnostics, quality } = &self.frames[0];
+        let total = significant(self.total_seconds);
+        let each = significant(1e3 * slowest.seconds_per_iteration());
         writeln!(f, "time        {total} s in all; {} iterations of {each} ms", slowest.iterations)?;
         if self.spending.accounts.len() > 1 {
             let traffic = Throughput::of(&self.spending.accounts);
@@ -151,7 +153,8 @@ impl fmt::Display for Summary {
         let named = |name: &str, value: Option<f64>| {
             value.map(|value| format!("{name} {}, ", significant(value))).unwrap_or_default()
         };
-        let (sigma, kappa) = (named("sigma", parameters.sigma), named("kappa", parameters.kappa));
+        let sigma = named("sigma", parameters.sigma);
+        let kappa = named("kappa", parameters.kappa);
         writeln!(
             f,
             "parameters  {sigma}{kappa}alpha2 {}, beta2 {}{}",
@@ -159,8 +162,8 @@ impl fmt::Display for Summary {
             list(&parameters.beta2),
             if parameters.local_weights { "; stiffer where the scene is dark" } else { "" }
         )?;
-        let (flux, residual) =
-            (named("flux ratio", fit.flux_ratio), named("mean squared residual", fit.chi_square));
+        let flux = named("flux ratio", fit.flux_ratio);
+        let residual = named("mean squared residual", fit.chi_square);
         writeln!(
             f,
             "checks      {flux}{residual}effective samples {}, R-hat {:.2}",

@@ -48,11 +48,12 @@ fn join_mpi(_: SocketAddr) -> Result<(Option<Seat>, Option<Vec<String>>)> {
 /// Serves job after job until Ctrl-C or SIGTERM. `announce` is told the address once it is served;
 /// under MPI the first worker's is told all of them.
 pub(crate) fn serve(settings: Settings, announce: impl FnOnce(&[String]) -> Result<()>) -> Result<()> {
-    let (Settings { listen, access, max_memory, mpi, grace }, kernels) = (settings, machine::kernels()?);
+    let Settings { listen, access, max_memory, mpi, grace } = settings;
+    let kernels = machine::kernels()?;
     access.check_listening(listen)?;
     access.warn_if_in_clear(std::iter::once(listen));
-    let (runtime, action) =
-        (runtime()?, format!("listen on {listen} (choose another address with --listen)"));
+    let runtime = runtime()?;
+    let action = format!("listen on {listen} (choose another address with --listen)");
     let entered = runtime.enter();
     let listener = TcpListener::bind(listen).and_then(|listener| {
         listener.set_nonblocking(true)?;
@@ -101,7 +102,9 @@ pub(crate) fn serve(settings: Settings, announce: impl FnOnce(&[String]) -> Resu
 /// Runs each job that the service admits.
 pub(crate) fn compute(queue: &Receiver<Work>, kernels: Kernels) {
     for mut work in queue {
-        let (id, rank, job) = (work.assignment.id, work.assignment.rank, &work.assignment.job);
+        let id = work.assignment.id;
+        let rank = work.assignment.rank;
+        let job = &work.assignment.job;
         tracing::info!("job {id:016x}: started as rank {rank} of {}", job.plan.placement().workers());
         #[cfg(feature = "mpi")]
         crate::net::mpi::connect(&mut work.link, &work.assignment);

@@ -118,7 +118,8 @@ impl Runner<'_> {
                 self.emit(Event::Progress { iteration: self.shard.iteration() })?;
                 self.last_progress = now;
             }
-            let (length, seconds) = (self.shard.iteration() - before, (now - round_start).as_secs_f64());
+            let length = self.shard.iteration() - before;
+            let seconds = (now - round_start).as_secs_f64();
             account.iterations += length;
             account.seconds += seconds;
             account.squared_seconds += seconds * seconds / f64::from(length);
@@ -176,7 +177,8 @@ impl Runner<'_> {
     }
 
     fn echo(&mut self, peer: usize, length: usize) -> Result<(), Stop> {
-        let (mut values, start) = (vec![1.0; length], Instant::now());
+        let mut values = vec![1.0; length];
+        let start = Instant::now();
         for sends in [self.rank < peer, self.rank > peer] {
             let link = &mut *self.link;
             let trip = match sends {
@@ -186,12 +188,14 @@ impl Runner<'_> {
             trip.map_err(SampleError::from)?;
         }
         self.link.flush().map_err(SampleError::from)?;
-        let (seconds, (traffic, _)) = (start.elapsed().as_secs_f64(), self.link.take_costs());
+        let seconds = start.elapsed().as_secs_f64();
+        let (traffic, _) = self.link.take_costs();
         self.emit(Event::Advanced(Account { seconds, traffic, ..Account::default() }))
     }
 
     fn fetch(&mut self, field: Field) -> Result<(), Stop> {
-        let (count, piece) = (self.shard.part().owns(field).len(), PIECE / field.width());
+        let count = self.shard.part().owns(field).len();
+        let piece = PIECE / field.width();
         for first in (0..count).step_by(piece) {
             let mut values = vec![0.0; piece.min(count - first) * field.width()];
             self.shard.read(field, first, &mut values)?;

@@ -22,7 +22,8 @@ fn only_the_right_token_runs_a_job_and_it_is_never_shown() {
     assert!(refusal(&scratch, "--token-file empty").contains("one line"));
     scratch.write("token", format!("\u{feff}{SECRET}\r\n"));
     scratch.write("wrong", &SECRET[1..]);
-    let (serial, workers) = (scratch.sample(RUN), [(); 2].map(|()| scratch.worker("--token-file token")));
+    let serial = scratch.sample(RUN);
+    let workers = [(); 2].map(|()| scratch.worker("--token-file token"));
     let run = format!("{RUN} --hosts {} --out guarded", hosts(&workers));
     scratch.refuse(&run, 1, &["needs a token"]);
     scratch.refuse(&format!("{run} --token-file wrong"), 1, &["refused the token"]);
@@ -43,10 +44,8 @@ fn only_the_right_token_runs_a_job_and_it_is_never_shown() {
 fn write_certificates(scratch: &Scratch, name: &str) {
     let mut parameters = CertificateParams::default();
     parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    let (authority, key) = (
-        CertifiedIssuer::self_signed(parameters, KeyPair::generate().unwrap()).unwrap(),
-        KeyPair::generate().unwrap(),
-    );
+    let authority = CertifiedIssuer::self_signed(parameters, KeyPair::generate().unwrap()).unwrap();
+    let key = KeyPair::generate().unwrap();
     let certificate =
         CertificateParams::new(["localhost".into()]).unwrap().signed_by(&key, &authority).unwrap();
     scratch.write(&format!("{name}-ca.pem"), authority.pem());
@@ -58,7 +57,8 @@ fn write_certificates(scratch: &Scratch, name: &str) {
 fn tls_covers_the_orchestrator_and_the_peers() {
     let scratch = Scratch::new();
     ["ours", "theirs"].into_iter().for_each(|name| write_certificates(&scratch, name));
-    let (serial, tls) = (scratch.sample(RUN), "--tls-ca ours-ca.pem --tls-cert ours.pem --tls-key ours.key");
+    let serial = scratch.sample(RUN);
+    let tls = "--tls-ca ours-ca.pem --tls-cert ours.pem --tls-key ours.key";
     let workers = [(); 2].map(|()| scratch.worker(tls));
     let run = format!("{RUN} --hosts {}", hosts(&workers).replace("127.0.0.1", "localhost"));
     for flags in ["--tls-ca ours-ca.pem", tls] {

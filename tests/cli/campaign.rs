@@ -63,7 +63,8 @@ fn results(scratch: &Scratch) -> Vec<Vec<u8>> {
 
 /// The living processes that work in the scratch folder.
 fn processes_in(scratch: &Scratch) -> Vec<u32> {
-    let (folder, ids) = (scratch.path("").canonicalize().unwrap(), scratch.names("/proc"));
+    let folder = scratch.path("").canonicalize().unwrap();
+    let ids = scratch.names("/proc");
     let is_inside =
         |id: &u32| std::fs::read_link(format!("/proc/{id}/cwd")).is_ok_and(|place| place == folder);
     ids.iter().filter_map(|id| id.parse().ok()).filter(is_inside).collect()
@@ -161,7 +162,9 @@ impl Trial {
 #[test]
 fn every_fault_ends_in_the_undisturbed_bytes() {
     let runs: u64 = std::env::var("DSGS_FAULT_RUNS").map_or(15, |runs| runs.parse().unwrap());
-    let (calm, next, harmed) = (scratch(), AtomicU64::new(0), AtomicU64::new(0));
+    let calm = scratch();
+    let next = AtomicU64::new(0);
+    let harmed = AtomicU64::new(0);
     calm.sample(RUN);
     let undisturbed = results(&calm);
     let work = || {

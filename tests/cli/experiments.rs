@@ -69,7 +69,8 @@ fn an_interrupted_sweep_keeps_its_finished_points() {
 
 /// Opens a page in Chromium, and returns its document once it has rendered with no message and no request.
 pub fn render_offline(scratch: &Scratch, page: &str) -> String {
-    let (profile, network) = (scratch.path("profile"), scratch.path("network.json"));
+    let profile = scratch.path("profile");
+    let network = scratch.path("network.json");
     let mut browser = Command::new("chromium");
     browser.args(["--headless", "--no-sandbox", "--disable-gpu", "--enable-logging=stderr", "--dump-dom"]);
     // Chromium's own services must not reach out either.

@@ -24,7 +24,8 @@ fn an_unreachable_worker_is_named() {
 #[test]
 fn a_killed_server_is_named_and_used_again_when_it_is_back() {
     let scratch = Scratch::new();
-    let (undisturbed, mut workers) = (scratch.sample(RUN), scratch.workers(3));
+    let undisturbed = scratch.sample(RUN);
+    let mut workers = scratch.workers(3);
     let run =
         scratch.spawn(&format!("{RUN} {SLOWLY} --mode client-server --hosts {} --out hit", hosts(&workers)));
     scratch.await_checkpoint("hit");

@@ -50,7 +50,8 @@ fn a_volume_with_a_detector_has_the_same_bits_in_every_mode() {
 fn gaussian_data_give_one_answer_in_any_unit() {
     let scratch = Scratch::new();
     scratch.run("simulate image.npy --noise gaussian:2 --psf psf.npy --out y.npy");
-    let (noisy, unit) = (scratch.load("y.npy").values, 2f32.powi(-50));
+    let noisy = scratch.load("y.npy").values;
+    let unit = 2f32.powi(-50);
     scratch.save("tiny.npy", &[37, 53], |at| noisy[at] * unit);
     let [usual, tiny] = ["y", "tiny"].map(|name| {
         scratch.sample(&format!("{name}.npy --noise gaussian --psf psf.npy --iterations 100"));

@@ -64,9 +64,10 @@ fn a_finished_run_is_extended_anywhere_and_without_its_input() {
 #[test]
 fn damage_leads_to_an_earlier_state_or_to_an_error_and_never_to_other_bits() {
     let scratch = Scratch::new();
-    let (run, bytes) =
-        (format!("{RUN} --save-samples"), |name: &str| std::fs::read(scratch.path(name)).unwrap());
-    let (undisturbed, samples) = (scratch.sample(&run), bytes("out/samples.npy"));
+    let run = format!("{RUN} --save-samples");
+    let bytes = |name: &str| std::fs::read(scratch.path(name)).unwrap();
+    let undisturbed = scratch.sample(&run);
+    let samples = bytes("out/samples.npy");
     let damage = |name: &str, cuts: bool| {
         let mut content = bytes(&format!("hit/checkpoint/{name}"));
         let middle = content.len() / 2;
@@ -138,7 +139,8 @@ fn files_of_others_in_a_checkpoint_folder_are_never_removed() {
 fn resuming_a_finished_run_repeats_no_work_and_loses_nothing() {
     let scratch = Scratch::new();
     scratch.sample("image.npy --iterations 60 --map --mode spmd --workers 2 --halo paper");
-    let (before, mode) = (scratch.json("out/summary.json"), scratch.load("out/map.npy").values);
+    let before = scratch.json("out/summary.json");
+    let mode = scratch.load("out/map.npy").values;
     let small = scratch.worker("--max-memory 100kB");
     scratch.refuse(
         &format!("psf.npy --upsample 16 --out out --overwrite --hosts {}", small.address),

@@ -43,7 +43,8 @@ fn at_every_simd_level() {
 #[test]
 fn on_running_workers_job_after_job() {
     let scratch = Scratch::new();
-    let (serial, workers) = (scratch.sample(RUN), scratch.workers(3));
+    let serial = scratch.sample(RUN);
+    let workers = scratch.workers(3);
     for mode in ["spmd", "client-server", "spmd --workers 2"] {
         assert!(
             scratch.sample(&format!("{RUN} --hosts {} --mode {mode}", hosts(&workers))) == serial,

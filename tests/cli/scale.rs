@@ -4,7 +4,8 @@ use crate::support::Scratch;
 
 #[test]
 fn a_mesh_of_64_processes_gives_the_bits_of_one_worker() {
-    let (scratch, run) = (Scratch::new(), "image.npy --psf psf.npy --iterations 60 --burn-in 5");
+    let scratch = Scratch::new();
+    let run = "image.npy --psf psf.npy --iterations 60 --burn-in 5";
     assert!(
         scratch.sample(&format!("{run} --mode spmd --workers 64 --halo paper"))
             == scratch.sample(&format!("{run} --workers 1"))

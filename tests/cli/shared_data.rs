@@ -54,7 +54,8 @@ fn inpainting_and_super_resolution_beat_interpolation() {
     let inpainted = snr_of(&scratch, "--noise gaussian:1.5 --kappa 0.2 --alpha2 9 --beta2 1");
     let model = "--upsample 2 --psf gaussian:1 --noise gaussian:4";
     simulate(model);
-    let (enlarged, bicubic) = (snr_of(&scratch, model), scratch.oracle("bicubic", ""));
+    let enlarged = snr_of(&scratch, model);
+    let bicubic = scratch.oracle("bicubic", "");
     println!("inpainting {inpainted:.2} dB; super-resolution {enlarged:.2} dB, bicubic {bicubic:.2} dB");
     assert!((inpainted - 30.9).abs() < 0.3 && enlarged > bicubic);
 }

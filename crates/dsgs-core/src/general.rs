@@ -58,7 +58,8 @@ pub struct Builder {
 fn convolution(psf: Grid, domain: Shape, data: Option<&Grid>) -> Result<Operator, Invalid> {
     let mut taps = crate::imaging::Psf::new(psf)?.into_weights();
     taps.values.reverse();
-    let (side, edges) = (taps.shape, data.map_or(domain, |data| data.shape));
+    let side = taps.shape;
+    let edges = data.map_or(domain, |data| data.shape);
     let grown =
         |by: isize| from_fn(|axis| domain[axis].saturating_add_signed(by * (side[axis] as isize - 1)));
     let first_tap = match edges {
@@ -97,7 +98,8 @@ impl Builder {
         data: Option<&Grid>,
         group: Option<usize>,
     ) -> Result<Operator, Invalid> {
-        let (shape, count) = (self.model.shape, self.model.domain().len());
+        let shape = self.model.shape;
+        let count = self.model.domain().len();
         let operator = match source {
             OperatorSource::Identity if group.is_some_and(|group| group > 1) => {
                 let triplets =
@@ -135,13 +137,14 @@ impl Builder {
         let TermSource { operator, potential, data, group, alpha2, beta2 } = source;
         potential.validate()?;
         let operator = self.operator(operator, data.as_ref(), group)?;
-        let (edges, components) = (operator.edges(self.model.shape), operator.components());
+        let edges = operator.edges(self.model.shape);
+        let components = operator.components();
         let mut has_gaps = false;
         let mut default_variance = potential.weight().map_or(1.0, |weight| 1.0 / (weight * weight));
         if potential.arrays(components) > 0 {
             let data = data.ok_or_else(|| Invalid("a likelihood needs data".into()))?;
-            let (points, is_flat) =
-                (Region::whole(edges).len(), edges[..2] == [1, 1] || data.shape[..2] == [1, 1]);
+            let points = Region::whole(edges).len();
+            let is_flat = edges[..2] == [1, 1] || data.shape[..2] == [1, 1];
             require!(
                 data.values.len() == points * components
                     && (is_flat || components > 1 || data.shape == edges),

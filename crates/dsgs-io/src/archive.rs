@@ -78,7 +78,8 @@ impl ArchiveWriter {
         }
         let index = serde_json::to_vec(&Index { about, sections: self.sections });
         let index = index.map_err(|error| Error::write(&self.spool.path, error))?;
-        let (index_crc32, index_length) = (crc32fast::hash(&index), index.len() as u64);
+        let index_crc32 = crc32fast::hash(&index);
+        let index_length = index.len() as u64;
         let header =
             Header { magic: MAGIC, version: VERSION, index_crc32, index_offset: self.end, index_length };
         self.spool.put(self.end, &index)?;
@@ -100,7 +101,8 @@ impl Archive {
         let unreadable = |error| Error::read(path, explain(error).0);
         let damaged = |detail: &str| Error::damaged(path, format!("it is damaged ({detail})"));
         let spool = Spool { path: path.into(), file: File::open(path).map_err(unreadable)? };
-        let (length, mut header) = (spool.file.metadata().map_err(unreadable)?.len(), Header::default());
+        let length = spool.file.metadata().map_err(unreadable)?.len();
+        let mut header = Header::default();
         spool.get(0, bytemuck::bytes_of_mut(&mut header))?;
         if header.magic != MAGIC {
             return Err(damaged("it does not begin as a checkpoint does"));

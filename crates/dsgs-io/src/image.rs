@@ -141,7 +141,8 @@ pub(crate) fn check_held(announced: u128, held: usize, best_compression: u128) -
 /// Appends the first `count` big-endian integers of `bits` bits each that are packed in `row`.
 pub(crate) fn unpack<T: Sample>(row: &[u8], bits: usize, count: usize, out: &mut Vec<T>) {
     out.extend((0..count).map(|index| {
-        let (first, end) = (index * bits, (index + 1) * bits);
+        let first = index * bits;
+        let end = (index + 1) * bits;
         let window =
             row[first / 8..end.div_ceil(8)].iter().fold(0u64, |window, &byte| window << 8 | u64::from(byte));
         T::from_f64((window >> (end.next_multiple_of(8) - end) & ((1 << bits) - 1)) as f64)

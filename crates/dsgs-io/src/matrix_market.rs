@@ -112,7 +112,9 @@ pub(crate) fn parse(text: &str) -> Decoded<Triplets> {
     let mut entries = Vec::with_capacity((count as usize).min(text.len() / 2));
     // A dense matrix is listed by columns, a symmetric one from the diagonal down.
     let top = |column: u64| mirror.map_or(0, |sign| column + u64::from(sign < 0.0));
-    let (mut next, mut found, mut is_lower) = ((top(0), 0), 0, None);
+    let mut next = (top(0), 0);
+    let mut found = 0;
+    let mut is_lower = None;
     for line in lines {
         let mut words = line.1.split('%').next().unwrap_or_default().split_whitespace();
         let mut index = |side: u64| {

@@ -17,8 +17,10 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
     if info.animation_control.is_some_and(|animation| animation.num_frames > 1) {
         return Err(Unreadable("it is an animated PNG; export its frames as a TIFF stack".into()));
     }
-    let (height, width) = (info.height as usize, info.width as usize);
-    let (bits, samples) = (info.bit_depth as usize, info.color_type.samples());
+    let height = info.height as usize;
+    let width = info.width as usize;
+    let bits = info.bit_depth as usize;
+    let samples = info.color_type.samples();
     let row_bytes = (width * samples * bits).div_ceil(8);
     check_held(height as u128 * row_bytes as u128, bytes.len(), BEST_COMPRESSION)?;
 

@@ -44,7 +44,8 @@ impl Spool {
     /// The CRC-32 of the bytes in `range`, after earlier ones whose CRC-32 is `earlier`.
     pub fn checksum(&self, earlier: u32, range: Range<u64>) -> Result<u32, Error> {
         // Small enough to stay in the cache between its two uses.
-        let (mut hasher, mut buffer) = (crc32fast::Hasher::new_with_initial(earlier), vec![0; 1 << 18]);
+        let mut hasher = crc32fast::Hasher::new_with_initial(earlier);
+        let mut buffer = vec![0; 1 << 18];
         for position in range.clone().step_by(buffer.len()) {
             let length = (range.end - position).min(buffer.len() as u64) as usize;
             self.get(position, &mut buffer[..length])?;

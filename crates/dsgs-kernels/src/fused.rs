@@ -79,7 +79,8 @@ kernels! {
     /// The whole step of the Euclidean norm of two components: TV of an image.
     pub fn step_pair_norm(coupling: &Coupling, threshold: f32, a: StepRows, b: StepRows) {
         let len = a.v.len();
-        let (a, b) = (a.cut(len), b.cut(len));
+        let a = a.cut(len);
+        let b = b.cut(len);
         let read = [[a.v, b.v], [a.z_noise, b.z_noise], [a.u_noise, b.u_noise]];
         pair_loop(*coupling, threshold, read, a.carry, b.carry, a.pull, b.pull);
     }

@@ -22,7 +22,8 @@ pub(crate) fn minus_two_ln<const N: usize>(x: [f32; N], shift: i32) -> [f32; N] 
     // Minimax fit of −2 ln(1 + f) / f for 1 + f in [√½, √2].
     const FIT: [f32; 8] =
         [-1.9999999, 1.0000069, -0.66671216, 0.4994312, -0.39768484, 0.34424892, -0.32676187, 0.20757167];
-    let (mut fractions, mut exponents) = ([0.0; N], [0.0; N]);
+    let mut fractions = [0.0; N];
+    let mut exponents = [0.0; N];
     for lane in 0..N {
         let bits = (x[lane].to_bits() as i32).wrapping_sub(ROOT_HALF + (shift << 23));
         fractions[lane] = f32::from_bits(((bits & 0x007f_ffff) + ROOT_HALF) as u32) - 1.0;

@@ -45,7 +45,8 @@ fn on_circle(squared_radius: f32, word: u32) -> [f32; 2] {
     const COSINE: [f32; 5] = [0.99999994, -1.2336982, 0.25365075, -0.020810628, 0.0008581906];
     let radius = squared_radius.sqrt();
     let t = (word << 1) as i32 as f32 * (1.0 / 2_147_483_648.0);
-    let ([sine], [cosine]) = (polynomial([t * t], SINE), polynomial([t * t], COSINE));
+    let [sine] = polynomial([t * t], SINE);
+    let [cosine] = polynomial([t * t], COSINE);
     [radius * f32::from_bits(cosine.to_bits() ^ (word & 0x8000_0000)), radius * (t * sine)]
 }
 

@@ -15,7 +15,8 @@ const GROUP: usize = 8;
 /// Adds `N` taps to `out`, or to zero for the `FIRST` group.
 #[inline(always)]
 fn group<const N: usize, const FIRST: bool>(taps: &[Tap], data: &[f32], out: &mut [f32]) {
-    let (mut weights, mut rows) = ([0.0; N], [data; N]);
+    let mut weights = [0.0; N];
+    let mut rows = [data; N];
     for index in 0..N {
         (weights[index], rows[index]) = (taps[index].weight, &data[taps[index].offset..][..out.len()]);
     }

@@ -13,7 +13,8 @@ pub(crate) fn threefry(counter: [u32; 4], key: [u32; 4]) -> [u32; 4] {
     words = inject(words, &schedule, 2);
     words = two_rounds(two_rounds(words, [10, 26, 11, 21]), [13, 27, 23, 5]);
     let [a, b, c, d] = inject(words, &schedule, 3);
-    let ((a, b), (c, d)) = (mix(a, b, 6), mix(c, d, 20));
+    let (a, b) = mix(a, b, 6);
+    let (c, d) = mix(c, d, 20);
     [a, b, c, d]
 }
 
@@ -25,8 +26,10 @@ fn mix(left: u32, right: u32, rotation: u32) -> (u32, u32) {
 
 #[inline(always)]
 fn two_rounds([a, b, c, d]: [u32; 4], rotations: [u32; 4]) -> [u32; 4] {
-    let ((a, b), (c, d)) = (mix(a, b, rotations[0]), mix(c, d, rotations[1]));
-    let ((a, d), (c, b)) = (mix(a, d, rotations[2]), mix(c, b, rotations[3]));
+    let (a, b) = mix(a, b, rotations[0]);
+    let (c, d) = mix(c, d, rotations[1]);
+    let (a, d) = mix(a, d, rotations[2]);
+    let (c, b) = mix(c, b, rotations[3]);
     [a, b, c, d]
 }
 

@@ -35,8 +35,8 @@ impl Canvas {
     }
 
     pub fn write(&mut self, text: &str, [x, baseline]: [usize; 2], alignment: Alignment) {
-        let (style, at) =
-            (MonoTextStyle::new(&FONT_9X18, Rgb888::BLACK), Point::new(x as i32, baseline as i32));
+        let style = MonoTextStyle::new(&FONT_9X18, Rgb888::BLACK);
+        let at = Point::new(x as i32, baseline as i32);
         let Ok(_) = Text::with_alignment(text, at, style, alignment).draw(self);
     }
 

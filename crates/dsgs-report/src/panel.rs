@@ -65,9 +65,11 @@ impl Panel {
         let mut sorted: Vec<f32> = values.iter().copied().filter(|value| value.is_finite()).collect();
         sorted.sort_by(f32::total_cmp);
         let ranked = |rank: usize| sorted.get(rank).copied().unwrap_or(0.0);
-        let (trimmed, last) = (sorted.len() / 1000, sorted.len().saturating_sub(1));
+        let trimmed = sorted.len() / 1000;
+        let last = sorted.len().saturating_sub(1);
         let trimmed = if ranked(trimmed) < ranked(last - trimmed) { trimmed } else { 0 };
-        let (low, high) = (ranked(trimmed), ranked(last - trimmed));
+        let low = ranked(trimmed);
+        let high = ranked(last - trimmed);
         let range =
             if palette == Palette::Diverging { [-high.max(-low), high.max(-low)] } else { [low, high] };
         Self { title: title.into(), range, values, palette }

@@ -26,7 +26,8 @@ pub fn preview(panels: &[Panel]) -> Result<Vec<u8>, Error> {
 
     let mut canvas = Canvas::white(MARGIN + panels.len() * (column + MARGIN), baseline + MARGIN);
     for (index, panel) in panels.iter().enumerate() {
-        let (left, zoom) = (MARGIN + index * (column + MARGIN), zoom(panel));
+        let left = MARGIN + index * (column + MARGIN);
+        let zoom = zoom(panel);
         canvas.write(&panel.title, [left, top - 8], Alignment::Left);
         canvas.paint([left, top], size(panel), |x, y| panel.colour(y / zoom, x / zoom));
         canvas.paint([left, bar_top], [column, BAR_HEIGHT], |x, _| {

@@ -15,7 +15,9 @@ const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 impl From<Description> for proto::Description {
     fn from(Description { instance, machine, processor, cores, simd, fourier, mpi }: Description) -> Self {
-        let (protocol, version, cores) = (PROTOCOL, VERSION.into(), cores as u32);
+        let protocol = PROTOCOL;
+        let version = VERSION.into();
+        let cores = cores as u32;
         let mpi = mpi.map(|Seat { world, rank }| proto::Seat { world, rank });
         Self { protocol, version, instance, machine, processor, cores, simd, fourier, mpi }
     }
@@ -93,8 +95,10 @@ impl TryFrom<proto::Command> for Assignment {
         emulation.validate()?;
         let chain: Chain = present(job.chain, "the chain")?.try_into()?;
         require!(job.first_iteration <= chain.iterations, "{}", malformed("the first iteration"));
-        let (id, mpi_ranks, first_iteration, keep_samples) =
-            (job.id, job.mpi_ranks, job.first_iteration, job.keep_samples);
+        let id = job.id;
+        let mpi_ranks = job.mpi_ranks;
+        let first_iteration = job.first_iteration;
+        let keep_samples = job.keep_samples;
         let job = Job { plan, chain, first_iteration, keep_samples, emulation };
         Ok(Self { job, id, rank, addresses, mpi_ranks, peer_timeout })
     }

@@ -124,7 +124,8 @@ impl TryFrom<proto::Field> for Field {
 
     fn try_from(field: proto::Field) -> Result<Self, Invalid> {
         use proto::field::Kind;
-        let (term, index) = (field.term as usize, field.index as usize);
+        let term = field.term as usize;
+        let index = field.index as usize;
         match field.kind() {
             Kind::X => Ok(Self::X),
             Kind::Observed => Ok(Self::Observed),

@@ -68,7 +68,8 @@ pub(super) fn term(term: proto::Term, domain: Shape) -> Result<Term, Invalid> {
             Operator::Gradient(Gradient { weights: triple(&gradient.weights, "a gradient")? })
         }
         WireOperator::Convolution(wire) => {
-            let ((taps, offset), edges) = (taps(&wire)?, triple(&wire.output_shape, "the blurred shape")?);
+            let (taps, offset) = taps(&wire)?;
+            let edges = triple(&wire.output_shape, "the blurred shape")?;
             Operator::Convolution(
                 Convolution::new(taps, offset, domain, edges)?
                     .with_stride(triple(&wire.stride, "the stride")?)?,
@@ -78,7 +79,8 @@ pub(super) fn term(term: proto::Term, domain: Shape) -> Result<Term, Invalid> {
             taps(&wire).and_then(|(taps, offset)| Convolution::circular(taps, offset, domain))?,
         ),
         WireOperator::Matrix(wire) => {
-            let (starts, entries) = (from_bytes(&wire.starts)?, from_bytes(&wire.entries)?);
+            let starts = from_bytes(&wire.starts)?;
+            let entries = from_bytes(&wire.entries)?;
             Operator::Matrix(
                 Matrix::from_parts(domain[2], wire.components as usize, starts, entries, wire.norm_squared)?
                     .into(),

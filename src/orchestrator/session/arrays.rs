@@ -29,7 +29,8 @@ impl Arrays for Problem {
 impl Session<'_> {
     /// The first word in the whole field, and the length, of each unbroken run of `spans`.
     fn runs(&self, field: Field, spans: impl Iterator<Item = Span>) -> Vec<(usize, usize)> {
-        let (extent, mut runs) = (self.job.plan.model().extent(field), Vec::<(usize, usize)>::new());
+        let extent = self.job.plan.model().extent(field);
+        let mut runs = Vec::<(usize, usize)>::new();
         for (first, len) in
             spans.map(|span| (extent.index(span.start) * field.width(), span.len * field.width()))
         {
@@ -47,14 +48,16 @@ impl Session<'_> {
     }
 
     pub(super) fn load(&mut self, field: Field, arrays: &dyn Arrays) -> Result<()> {
-        let (mut whole, piece) = (self.room_if_scattered(field), PIECE / field.width());
+        let mut whole = self.room_if_scattered(field);
+        let piece = PIECE / field.width();
         whole.as_mut().map(|whole| arrays.read(field, 0, whole)).transpose()?;
         for rank in 0..self.parts.len() {
             let region = self.parts[rank].needs(field);
             for first in (0..region.len()).step_by(piece) {
                 crate::interrupt::check()?;
                 let count = piece.min(region.len() - first);
-                let (mut values, mut done) = (vec![0.0; count * field.width()], 0);
+                let mut values = vec![0.0; count * field.width()];
+                let mut done = 0;
                 for (start, len) in self.runs(field, self.parts[rank].spans(field, region, first, count)) {
                     match &whole {
                         Some(whole) => values[done..][..len].copy_from_slice(&whole[start..][..len]),
@@ -75,7 +78,8 @@ impl Session<'_> {
         field: Field,
         values: &Values,
     ) -> Result<impl Iterator<Item = Span>> {
-        let (region, count) = (self.parts[rank].owns(field), values.values.len() / field.width());
+        let region = self.parts[rank].owns(field);
+        let count = values.values.len() / field.width();
         if values.first.saturating_add(count) > region.len() || count * field.width() != values.values.len() {
             return Err(self.out_of_turn(rank));
         }

@@ -35,7 +35,9 @@ impl Session<'_> {
 
     /// Follows a report of a lost link to the worker at its other end.
     fn root_cause(&mut self, mut rank: usize, mut failure: Failure) -> Error {
-        let (mut reports, mut heard, deadline) = (BTreeMap::new(), vec![rank], Instant::now() + GRACE);
+        let mut reports = BTreeMap::new();
+        let mut heard = vec![rank];
+        let deadline = Instant::now() + GRACE;
         while let Cause::Link(peer) = failure.cause
             && peer < self.parts.len()
         {

@@ -54,7 +54,8 @@ impl<'a> Session<'a> {
         let commands = cluster.launch(&job, &sender)?;
         drop(sender);
         let parts = (0..commands.len()).map(|rank| job.plan.shard(rank)).collect();
-        let (accounts, iteration) = (vec![VecDeque::new(); commands.len()], job.first_iteration);
+        let accounts = vec![VecDeque::new(); commands.len()];
+        let iteration = job.first_iteration;
         let (partial_scores, ledger) = Default::default();
         let mut session =
             Self { cluster, job, parts, commands, events, iteration, accounts, partial_scores, ledger };
@@ -94,10 +95,12 @@ impl<'a> Session<'a> {
         observer: &mut dyn Observer,
         goes_on: &mut dyn FnMut(u32) -> bool,
     ) -> Result<Vec<Account>> {
-        let (round, mut totals) =
-            (self.job.plan.placement().round_length(), vec![Account::default(); self.parts.len()]);
-        let (mut ordered, mut stretch, mut under_way, mut is_going) =
-            (self.iteration, round, VecDeque::new(), true);
+        let round = self.job.plan.placement().round_length();
+        let mut totals = vec![Account::default(); self.parts.len()];
+        let mut ordered = self.iteration;
+        let mut stretch = round;
+        let mut under_way = VecDeque::new();
+        let mut is_going = true;
         loop {
             while is_going && under_way.len() < 2 && ordered < until {
                 ordered = until.min(ordered + stretch);

@@ -32,7 +32,8 @@ impl Batches {
 
     /// Takes the means of block number `block`, of the pixels from `first` on.
     pub fn add(&mut self, block: u32, first: usize, block_means: &[f32]) {
-        let (length, pixels) = (batch_length(block + 1), self.pixels);
+        let length = batch_length(block + 1);
+        let pixels = self.pixels;
         if length > batch_length(block) {
             for batch in 0..BATCHES / 2 {
                 for pixel in first..first + block_means.len() {
@@ -42,10 +43,8 @@ impl Batches {
                 }
             }
         }
-        let (weight, means) = (
-            1.0 / (block % length + 1) as f32,
-            &mut self.means[(block / length) as usize * pixels + first..],
-        );
+        let weight = 1.0 / (block % length + 1) as f32;
+        let means = &mut self.means[(block / length) as usize * pixels + first..];
         means.iter_mut().zip(block_means).for_each(|(mean, &new)| {
             *mean = if weight == 1.0 { new } else { *mean + weight * (new - *mean) }
         });
@@ -56,7 +55,8 @@ impl Batches {
     /// With under two whole batches nothing shows that the chain moves, so both say that it does not.
     pub fn diagnose(&self, pixel: usize, samples: u32, block_length: u32, variance: f64) -> (f64, f64) {
         let blocks = samples / block_length;
-        let (length, mut means) = (batch_length(blocks), [0.0; BATCHES]);
+        let length = batch_length(blocks);
+        let mut means = [0.0; BATCHES];
         let means = &mut means[..(blocks / length) as usize];
         if means.len() < 2 || variance <= 0.0 {
             return (1.0, f64::from(MAX_RHAT));
@@ -65,8 +65,8 @@ impl Batches {
             .iter_mut()
             .enumerate()
             .for_each(|(batch, mean)| *mean = f64::from(self.means[batch * self.pixels + pixel]));
-        let (count, average) =
-            (means.len() as f64, |means: &[f64]| means.iter().sum::<f64>() / means.len() as f64);
+        let count = means.len() as f64;
+        let average = |means: &[f64]| means.iter().sum::<f64>() / means.len() as f64;
         let mean = average(means);
         let covariance = |lag: usize| {
             means.iter().zip(&means[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>() / count

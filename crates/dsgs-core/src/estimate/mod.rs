@@ -173,7 +173,8 @@ impl Estimates {
 
     /// Writes an estimate on an owned span, after `iterations` iterations that ended in `x`.
     pub fn read(&self, estimate: Estimate, iterations: u32, span: Span, x: &[f32], out: &mut [f32]) {
-        let (kept, thinned) = (self.chain.kept(iterations), self.chain.thinned(iterations));
+        let kept = self.chain.kept(iterations);
+        let thinned = self.chain.thinned(iterations);
         let tail = (1.0 - self.chain.level) / 2.0;
         let quantile = |pixel, probability| {
             self.histograms.quantile(pixel, probability, thinned).clamp(self.bounds[0], self.bounds[1])

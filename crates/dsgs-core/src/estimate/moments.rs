@@ -60,8 +60,8 @@ impl Moments {
     /// Takes sample number `index` of the pixels from `first` on.
     pub fn add(&mut self, index: u32, first: usize, x: &[f32]) {
         let pixels = first..first + x.len();
-        let (means, squares) =
-            (&mut self.block_means[pixels.clone()], &mut self.block_squares[pixels.clone()]);
+        let means = &mut self.block_means[pixels.clone()];
+        let squares = &mut self.block_squares[pixels.clone()];
         self.kernels.welford(index % BLOCK + 1, x, means, squares);
         if (index + 1).is_multiple_of(BLOCK) {
             let join = joiner(index + 1 - BLOCK, BLOCK);

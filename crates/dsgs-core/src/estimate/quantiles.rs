@@ -54,7 +54,8 @@ impl Histograms {
 
     /// Takes one finite sample of each pixel from `first` on.
     pub fn add(&mut self, first: usize, x: &[f32]) {
-        let (scales, firsts) = (&mut self.scales[first..][..x.len()], &mut self.firsts[first..][..x.len()]);
+        let scales = &mut self.scales[first..][..x.len()];
+        let firsts = &mut self.firsts[first..][..x.len()];
         let bins = &mut self.bins[..x.len()];
         self.kernels.histogram_bins(x, scales, firsts, bins);
         for (pixel, (Counts(counts), &bin)) in self.counts[first..].iter_mut().zip(&*bins).enumerate() {
@@ -84,7 +85,8 @@ impl Histograms {
             BINS as f64
         };
         let rank = probability.min(1.0 - probability) * f64::from(last);
-        let (below, above) = (ranked(rank as u32), ranked((rank as u32 + 1).min(last)));
+        let below = ranked(rank as u32);
+        let above = ranked((rank as u32 + 1).min(last));
         let depth = below + (above - below) * (rank - f64::from(rank as u32));
         let position = if from_top { BINS as f64 - depth } else { depth };
         ((f64::from(self.firsts[pixel]) - 1.0 + position) / f64::from(self.scales[pixel])) as f32
@@ -125,8 +127,10 @@ fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32
     let scaled = scaled * shrink(halvings);
     let mut bin = scaled as i64 + i64::from(scaled > scaled as i64 as f64);
 
-    let (old_first, used) = (*first as i64, used_bins(counts));
-    let (mut low, mut high) = (bin, bin);
+    let old_first = *first as i64;
+    let used = used_bins(counts);
+    let mut low = bin;
+    let mut high = bin;
     if !used.is_empty() {
         low = low.min(coarser(old_first + used.start as i64, halvings));
         high = high.max(coarser(old_first + used.end as i64 - 1, halvings));
@@ -183,8 +187,8 @@ mod tests {
             samples.sort_by(f32::total_cmp);
             let exact = |probability: f64| {
                 let rank = probability * f64::from(count - 1);
-                let (below, above) =
-                    (f64::from(samples[rank as usize]), f64::from(samples[rank as usize + 1]));
+                let below = f64::from(samples[rank as usize]);
+                let above = f64::from(samples[rank as usize + 1]);
                 below + (above - below) * rank.fract()
             };
             let miss = |probability| {

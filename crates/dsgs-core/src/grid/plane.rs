@@ -101,7 +101,8 @@ impl Plane {
 
     /// The span in each layer.
     pub fn rows_mut(&mut self, span: Span) -> impl Iterator<Item = &mut [f32]> {
-        let (start, stride) = (self.position(0, span.start), self.layer_stride);
+        let start = self.position(0, span.start);
+        let stride = self.layer_stride;
         let mut rest = &mut self.data[start..];
         (0..self.layers).map(move |_| {
             let end = stride.min(rest.len());

@@ -156,10 +156,12 @@ impl Region {
     /// The row pieces that hold `count` points, from position `first` in C order on.
     pub(crate) fn spans_in(self, first: usize, count: usize) -> impl Iterator<Item = Span> {
         let [_, height, width] = self.shape();
-        let (mut next, end) = (first, first + count);
+        let mut next = first;
+        let end = first + count;
         std::iter::from_fn(move || {
             (next < end).then(|| {
-                let (row, column) = (next / width, next % width);
+                let row = next / width;
+                let column = next % width;
                 let within = [row / height, row % height, column];
                 let len = (width - column).min(end - next);
                 next += len;
@@ -173,12 +175,14 @@ impl Region {
         let width = if self.is_empty() { 0 } else { self.shape()[2] };
         let stride =
             width.div_ceil(width.div_ceil(SPAN_TARGET).max(1)).next_multiple_of(NOISE_BLOCK) as isize;
-        let (left, right) = (self.low[2], self.low[2] + width as isize);
+        let left = self.low[2];
+        let right = self.low[2] + width as isize;
         let aligned_left = left - left.rem_euclid(NOISE_BLOCK as isize);
         let rows =
             (self.low[0]..self.high[0]).flat_map(move |z| (self.low[1]..self.high[1]).map(move |y| (z, y)));
         rows.flat_map(move |(z, y)| {
-            let (mut from, mut cut) = (left, aligned_left);
+            let mut from = left;
+            let mut cut = aligned_left;
             std::iter::from_fn(move || {
                 (from < right).then(|| {
                     cut += stride;

@@ -119,7 +119,8 @@ impl Detector {
     /// Read noise counts as so many more photons, in both the data and their mean.
     pub(super) fn counts(&self, mut readings: Grid) -> Counts<'_> {
         let extra = self.read_noise * self.read_noise;
-        let (mut exposure, mut seen) = (0.0, 0.0);
+        let mut exposure = 0.0;
+        let mut seen = 0.0;
         for (pixel, value) in readings.values.iter_mut().enumerate() {
             let count = (f64::from(*value) - self.offset) * self.gain + extra;
             let is_seen = self.exposure.at(pixel) > 0.0

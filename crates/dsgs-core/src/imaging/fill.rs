@@ -34,7 +34,8 @@ pub(crate) fn back_projection(
 pub(super) fn block_means(shape: Shape, value: &dyn Fn(usize) -> f32, side: usize) -> Grid {
     Grid::from_fn(shape.map(|length| length.div_ceil(side)), |block| {
         let range = |axis: usize| block[axis] * side..(block[axis] * side + side).min(shape[axis]);
-        let (mut sum, mut count) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut count = 0.0;
         for z in range(0) {
             for y in range(1) {
                 for value in

@@ -58,8 +58,11 @@ impl Model {
     /// The fit of an x on the whole domain. The problem's arrays are asked for one at a time.
     pub fn fit<E>(&self, x: Grid, array: &dyn Fn(Field) -> Result<Grid, E>) -> Result<Option<Fit>, E> {
         let Some((field, sigma)) = self.likelihood() else { return Ok(None) };
-        let (mut residuals, data) = (self.predict(x, array)?, array(field)?);
-        let (mut flux, mut squares, mut count) = (0.0, 0.0, 0.0);
+        let mut residuals = self.predict(x, array)?;
+        let data = array(field)?;
+        let mut flux = 0.0;
+        let mut squares = 0.0;
+        let mut count = 0.0;
         for (value, &datum) in residuals.values.iter_mut().zip(&data.values) {
             let mean = f64::from(*value);
             // A stray photon where almost none is expected must not outweigh the whole image.

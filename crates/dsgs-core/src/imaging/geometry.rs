@@ -39,7 +39,8 @@ impl Geometry {
     pub fn new(psf: &Psf, boundary: Boundary, observed: Shape, stride: Shape) -> Result<Self, Invalid> {
         check_shape(observed, "the image")?;
         let blurred: Shape = from_fn(|axis| observed[axis] * stride[axis]);
-        let (side, (support, taps)) = (psf.shape(), psf.trimmed_taps());
+        let side = psf.shape();
+        let (support, taps) = psf.trimmed_taps();
         let last = support.high.map(|high| high - 1);
         let (frame, shape, offset) = match boundary {
             Boundary::Open => {
@@ -61,8 +62,8 @@ impl Geometry {
                 (Region::whole(shape), shape, last.map(|last| -last))
             }
         };
-        let (taps, edges) =
-            (with_pixel_mean(&taps, stride), from_fn(|axis| blurred[axis] + 1 - stride[axis]));
+        let taps = with_pixel_mean(&taps, stride);
+        let edges = from_fn(|axis| blurred[axis] + 1 - stride[axis]);
         let is_identity = taps.values.len() == 1 && offset == [0; 3] && shape == edges;
         let operator = match is_identity {
             true => Operator::Identity,

@@ -25,7 +25,8 @@ pub(crate) fn check_data(potential: &Potential, data: &Grid) -> Result<f64, Inva
     let is_poisson = matches!(potential, Potential::Poisson | Potential::Detector);
     let is_bad = |value: &f32| value.is_infinite() || (is_poisson && (*value < 0.0 || *value > MAX_COUNT));
     if let Some(at) = data.values.iter().position(is_bad) {
-        let (value, [_, height, width]) = (data.values[at], data.shape);
+        let value = data.values[at];
+        let [_, height, width] = data.shape;
         let place = format!("the pixel at row {}, column {}", at / width % height, at % width);
         require!(value.is_finite(), "{place} is infinite; set it to NaN, or hide it with --mask");
         require!(
@@ -52,7 +53,8 @@ pub(super) fn count_variance(level: f64, mean: f64) -> f64 {
 /// The median of `measure(difference, level)` over the finest differences, each as large as the noise.
 fn median_over_differences(data: &Grid, measure: impl Fn(f32, f32) -> f32) -> Option<f64> {
     let [_, height, width] = data.shape;
-    let (down, across) = (usize::from(height > 1), usize::from(width > 1));
+    let down = usize::from(height > 1);
+    let across = usize::from(width > 1);
     let corners = data
         .points()
         .step_by((data.values.len() >> 20) | 1)

@@ -36,8 +36,8 @@ impl Psf {
             weights.values.iter().all(|weight| weight.is_finite()),
             "the PSF has NaN or infinite values; replace them with 0"
         );
-        let (sum, mass) =
-            (weights.sum(), weights.values.iter().map(|&weight| f64::from(weight).abs()).sum::<f64>());
+        let sum = weights.sum();
+        let mass = weights.values.iter().map(|&weight| f64::from(weight).abs()).sum::<f64>();
         require!(
             sum > 1e-4 * mass,
             "the PSF sums to {sum:.3}, so it cannot be normalised; give a PSF with a positive sum, such as gaussian:1.5"
@@ -81,7 +81,8 @@ impl Psf {
 
     /// A warning for each way in which this PSF is likely not what was meant, for an image of this shape.
     pub fn doubts(&self, observed: Shape) -> Vec<String> {
-        let (side, weights) = (self.shape(), || self.weights.points().zip(&self.weights.values));
+        let side = self.shape();
+        let weights = || self.weights.points().zip(&self.weights.values);
         let origin = side.map(|side| side / 2);
         // Of equal peaks, as in a flat PSF, the nearest to the origin.
         let distance = |at: Shape| (0..3).map(|axis| at[axis].abs_diff(origin[axis])).max().unwrap_or(0);

@@ -194,7 +194,8 @@ impl Restoration {
             false => self.geometry(readings.shape)?,
         };
         let Likelihood { mut potential, data, parameter_unit } = self.likelihood(readings)?;
-        let (unit, data_variance) = (data.unit, check_data(&potential, &data.counts)?);
+        let unit = data.unit;
+        let data_variance = check_data(&potential, &data.counts)?;
         require!(
             unit.is_normal(),
             "the results would be too large or small for a number; check --gain and --exposure"

@@ -23,7 +23,8 @@ pub fn simulate(truth: &Grid, restoration: &Restoration, seed: u64) -> Result<Gr
         restoration.noise != Noise::Poisson || truth.values.iter().all(|value| *value >= 0.0),
         "the truth has negative values, which no photon count has; clip it, or use --noise gaussian:SIGMA"
     );
-    let (side, stride) = (restoration.psf().shape(), stride(truth.shape, restoration.upsample.unwrap_or(1))?);
+    let side = restoration.psf().shape();
+    let stride = stride(truth.shape, restoration.upsample.unwrap_or(1))?;
     let blurred: Shape = match restoration.boundary {
         Boundary::Open => truth.shape,
         Boundary::Full => from_fn(|axis| truth.shape[axis] + side[axis] - 1),

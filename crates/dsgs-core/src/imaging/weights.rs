@@ -36,7 +36,8 @@ impl Rules {
     /// κ on a vertex's forward differences, over the least. It goes by their brightest end: a stiff prior on
     /// the step up to a source would drag the dark pixel up with it.
     fn prior_scale(self, levels: &Grid, vertex: usize) -> f32 {
-        let ([_, height, width], here) = (levels.shape, levels.values[vertex]);
+        let [_, height, width] = levels.shape;
+        let here = levels.values[vertex];
         let axes = [height * width, width, 1].into_iter().zip(levels.shape);
         let ends = axes.filter(|&(stride, side)| vertex / stride % side + 1 < side);
         let level = ends.map(|(stride, _)| levels.values[vertex + stride]).fold(here, f32::max);
@@ -124,7 +125,8 @@ fn paces(model: &Model, rules: Rules, start: &Grid, mut scales: Grid) -> Result<
     let Operator::Gradient(gradient) = &model.terms[1].operator else {
         unreachable!("an image's prior is TV")
     };
-    let ([_, height, width], lipschitz) = (start.shape, model.lipschitz());
+    let [_, height, width] = start.shape;
+    let lipschitz = model.lipschitz();
     let square = |vertex: usize| f64::from(rules.prior_scale(start, vertex)).powi(2);
     let mut paces = Vec::new();
     blur.adjoint_of(
@@ -159,13 +161,16 @@ mod tests {
             Grid::from_fn([1, 7, 6], |[_, y, x]| 1.0 / (1 + y.abs_diff(3) + x.abs_diff(3)).pow(3) as f32);
         let restoration = Restoration { psf: Psf::new(wings).ok(), ..Restoration::default() };
         let problem = restoration.problem(simulate(&truth, &restoration, 0).unwrap()).unwrap();
-        let (model, times) = (&problem.model, |grid: &Grid, field| {
+        let model = &problem.model;
+        let times = |grid: &Grid, field| {
             Grid::from_positions(grid.shape, |at| grid.values[at] * problem.array(field).unwrap().values[at])
-        });
+        };
         // Power iteration on the step times the curvature.
-        let (mut x, mut norm) = (Grid::from_positions(model.shape, |at| (at * at % 7) as f32 - 3.0), 0.0);
+        let mut x = Grid::from_positions(model.shape, |at| (at * at % 7) as f32 - 3.0);
+        let mut norm = 0.0;
         for _ in 0..300 {
-            let (paced, mut sum) = (times(&x, Field::Pace), Grid::filled(model.shape, 0.0));
+            let paced = times(&x, Field::Pace);
+            let mut sum = Grid::filled(model.shape, 0.0);
             for (index, term) in model.terms.iter().enumerate() {
                 let weigh = |rows: &Grid| times(&times(rows, Field::Scale(index)), Field::Scale(index));
                 let pulls: Vec<Grid> = term.operator.forward(&paced).iter().map(weigh).collect();

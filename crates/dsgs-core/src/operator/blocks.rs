@@ -40,7 +40,8 @@ impl Blocks {
         let taps = footprint.shape();
         let cached = CACHED_SIDE[usize::from(taps[0] > 1)];
         let axis = |axis: usize| {
-            let (reach, extent) = (taps[axis] - 1, inputs[axis].max(outputs[axis]));
+            let reach = taps[axis] - 1;
+            let extent = inputs[axis].max(outputs[axis]);
             if reach == 0 && axis < 2 {
                 return (1, 1);
             }

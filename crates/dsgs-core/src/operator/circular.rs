@@ -16,7 +16,8 @@ pub(super) struct Wrapped {
 
 impl Wrapped {
     pub fn new(convolution: &Convolution, setup: &Setup) -> Self {
-        let (domain, footprint) = (Region::whole(setup.domain), convolution.footprint());
+        let domain = Region::whole(setup.domain);
+        let footprint = convolution.footprint();
         let [x, pull] = [(setup.edges, footprint), (setup.vertices, footprint.mirrored())]
             .map(|(wanted, reads)| Plane::new(wanted.reading(reads), 1));
         Self { inner: convolution.applier(&Setup { x: &x, pull: &pull, ..*setup }), domain, x, pull }

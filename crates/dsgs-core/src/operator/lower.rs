@@ -35,7 +35,8 @@ impl Operator {
                 ]
             }
         };
-        let (edges, vertices) = (Region::whole(self.edges(domain)), Region::whole(domain));
+        let edges = Region::whole(self.edges(domain));
+        let vertices = Region::whole(domain);
         let count = edges.len().saturating_mul(components.iter().map(Vec::len).sum());
         require!(
             count <= MAX_ENTRIES,

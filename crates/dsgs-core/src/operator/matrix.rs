@@ -72,8 +72,8 @@ impl Matrix {
         });
         let mut kept = 0;
         for row in 0..rows {
-            let (mut next, end) =
-                (std::mem::replace(&mut starts[row], kept as u32) as usize, starts[row + 1] as usize);
+            let mut next = std::mem::replace(&mut starts[row], kept as u32) as usize;
+            let end = starts[row + 1] as usize;
             entries[next..end].sort_by_key(|entry| entry.index);
             while next < end {
                 let mut entry = Entry { weight: 0.0, ..entries[next] };

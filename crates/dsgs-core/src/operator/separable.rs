@@ -25,7 +25,8 @@ impl Factors {
         let pivot_row = &taps.values[pivot - pivot % width..][..width];
         let along = Grid::from_fn([1, 1, width], |[_, _, x]| pivot_row[x] / taps.values[pivot]);
         let across = Grid::from_fn([depth, height, 1], |[z, y, _]| taps.at([z, y, pivot % width]));
-        let (mut error, mut mass) = (0.0, 0.0);
+        let mut error = 0.0;
+        let mut mass = 0.0;
         for (index, &tap) in taps.values.iter().enumerate() {
             let product = f64::from(across.values[index / width]) * f64::from(along.values[index % width]);
             error += (product - f64::from(tap)).abs();
@@ -55,8 +56,8 @@ impl Separable {
     pub fn new(kernels: Kernels, factors: &Factors, input: &Plane) -> Self {
         let reach = factors.along.values.len() - 1;
         let row = Plane::scratch(MAX_SPAN + reach + 2 * LINE, 1);
-        let (across, along) =
-            (Direct::new(kernels, &factors.across, input), Direct::new(kernels, &factors.along, &row));
+        let across = Direct::new(kernels, &factors.across, input);
+        let along = Direct::new(kernels, &factors.along, &row);
         Self { across, along, reach, row }
     }
 }

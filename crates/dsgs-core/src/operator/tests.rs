@@ -55,7 +55,8 @@ fn convolutions_equal_the_plain_sum() {
     {
         let taps = random(&mut rng, psf);
         assert_convolves(&mut rng, taps, domain, "direct");
-        let (across, along) = (random(&mut rng, [psf[0], psf[1], 1]), random(&mut rng, [1, 1, psf[2]]));
+        let across = random(&mut rng, [psf[0], psf[1], 1]);
+        let along = random(&mut rng, [1, 1, psf[2]]);
         let product = Grid::from_fn(psf, |[z, y, x]| across.at([z, y, 0]) * along.at([0, 0, x]));
         assert_convolves(&mut rng, product, domain, "separable");
     }

@@ -38,7 +38,8 @@ pub(super) struct Transform {
 impl Transform {
     /// For blocks of this shape, whose rows have an even length above 2.
     pub fn new(kernels: Kernels, shape: Shape) -> Self {
-        let (mut planner, half) = (FftPlanner::new(), shape[2] / 2);
+        let mut planner = FftPlanner::new();
+        let half = shape[2] / 2;
         let lengths = [half, shape[1], shape[0]].into_iter().filter(|&length| length > 1);
         let passes: Vec<_> = lengths
             .map(|length| [planner.plan_fft_forward(length), planner.plan_fft_inverse(length)])
@@ -50,7 +51,9 @@ impl Transform {
         let twist = |part: fn(f64) -> f64| {
             (0..half).map(|at| part(std::f64::consts::PI * at as f64 / shape[2] as f64) as f32).collect()
         };
-        let (cosines, sines, points) = (twist(libm::cos), twist(libm::sin), shape[0] * shape[1] * half);
+        let cosines = twist(libm::cos);
+        let sines = twist(libm::sin);
+        let points = shape[0] * shape[1] * half;
         Self {
             kernels,
             shape,
@@ -90,7 +93,8 @@ impl Transform {
             );
         }
         for (index, values) in self.spectrum.chunks_exact(self.cosines.len()).enumerate() {
-            let (z, y) = (index / self.shape[1], index % self.shape[1]);
+            let z = index / self.shape[1];
+            let y = index % self.shape[1];
             if z < wanted[0] && y < wanted[1] {
                 self.kernels.unfold_row(
                     &self.cosines,

@@ -13,7 +13,8 @@ impl Operator {
     fn whole_applier(&self, domain: Shape, x: &Plane, pull: &Plane) -> Box<dyn Applier> {
         let wanted =
             |input: &Plane, shape| if input.layers() > 0 { Region::whole(shape) } else { Region::EMPTY };
-        let (edges, vertices) = (wanted(x, self.edges(domain)), wanted(pull, domain));
+        let edges = wanted(x, self.edges(domain));
+        let vertices = wanted(pull, domain);
         self.applier(&Setup {
             kernels: Kernels::fastest(),
             domain,
@@ -77,7 +78,8 @@ impl Operator {
         pull: impl Fn(usize, usize) -> f32,
         mut take: impl FnMut(usize, f32),
     ) {
-        let (vertices, edges) = (Region::whole(domain), self.edges(domain));
+        let vertices = Region::whole(domain);
+        let edges = self.edges(domain);
         let mut input = Plane::new(self.read_by(vertices), self.components());
         let mut applier = self.whole_applier(domain, &Plane::new(Region::EMPTY, 0), &input);
         for component in 0..self.components() {

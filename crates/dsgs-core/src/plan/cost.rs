@@ -66,7 +66,8 @@ impl Plan {
         let shard = self.shard(rank);
         let terms_here: Vec<usize> =
             (0..shard.terms.len()).filter(|&term| !shard.terms[term].pull.is_empty()).collect();
-        let (mut load, mut exposed) = (Load::default(), false);
+        let mut load = Load::default();
+        let mut exposed = false;
         for step in &self.round(rank, self.placement.round_length(), Grain::Whole) {
             if let Some(Transfer { field, outgoing, bytes, .. }) = step.transfer() {
                 exposed = !outgoing;

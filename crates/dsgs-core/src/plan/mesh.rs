@@ -78,7 +78,8 @@ impl Mesh<'_> {
             pull: term.operator.read_by(computed.vertices).hull(computed.edges[index]),
             labels: None,
         });
-        let (window, terms) = (self.window(&computed), terms.collect());
+        let window = self.window(&computed);
+        let terms = terms.collect();
         ShardPlan { owned: owned.vertices, stepped: computed.vertices, window, terms, ..ShardPlan::default() }
     }
 
@@ -100,10 +101,12 @@ impl Mesh<'_> {
             parts.retain(|(_, region)| !region.is_empty());
             parts
         };
-        let (needed, owned) = (needs(rank), self.owned(rank));
+        let needed = needs(rank);
+        let owned = self.owned(rank);
         let mut exchange = Exchange::default();
         for peer in (0..self.tiles.iter().product()).filter(|&peer| peer != rank) {
-            let (outgoing, incoming) = (common(&needs(peer), &owned), common(&needed, &self.owned(peer)));
+            let outgoing = common(&needs(peer), &owned);
+            let incoming = common(&needed, &self.owned(peer));
             exchange.sends.extend(outgoing.iter().map(|&(field, region)| Step::Send { peer, field, region }));
             exchange.sends.extend((!outgoing.is_empty()).then_some(Step::EndSend { peer }));
             exchange.receives.extend(incoming.iter().map(|&(field, region)| Step::Receive {

@@ -62,7 +62,8 @@ impl Plan {
     /// A hypergraph under this partition, which has a part for each tile of the placement.
     pub fn partitioned(model: Model, placement: Placement, partition: &Partition) -> Result<Self, Invalid> {
         let mut plan = Self::unpartitioned(model, placement)?;
-        let (given, wanted) = (partition.parts(), plan.parts().unwrap_or(1));
+        let given = partition.parts();
+        let wanted = plan.parts().unwrap_or(1);
         require!(
             given == wanted,
             "the partition has {given} parts and the workers need {wanted}; make them agree, or drop --workers"
@@ -97,7 +98,8 @@ impl Plan {
 
     /// The number of parts, if the model is a hypergraph that this placement cuts.
     fn parts(&self) -> Option<usize> {
-        let (workers, is_hypergraph) = (self.placement.workers(), self.model.is_hypergraph());
+        let workers = self.placement.workers();
+        let is_hypergraph = self.model.is_hypergraph();
         match self.placement {
             Placement::Mesh { .. } if is_hypergraph && workers > 1 => Some(workers),
             Placement::StarOfTiles { .. } if is_hypergraph => Some(workers - 1),
@@ -224,7 +226,8 @@ impl Plan {
 
     /// About how many bytes worker `rank` needs.
     pub fn memory(&self, rank: usize) -> u64 {
-        let (shard, model) = (self.shard(rank), self.model_of(rank));
+        let shard = self.shard(rank);
+        let model = self.model_of(rank);
         let weights = usize::from(model.is_weighted);
         let mut bytes = Plane::bytes(shard.window, 1)
             + Plane::bytes(shard.drift, shard.addends.len())

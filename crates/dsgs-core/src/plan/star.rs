@@ -106,7 +106,9 @@ impl<'a> Star<'a> {
     }
 
     fn client_round(&self, rank: usize, grain: Grain) -> Vec<Step> {
-        let (shard, peer, axis) = (self.shard(rank), SERVER, sweep_axis(self.model));
+        let shard = self.shard(rank);
+        let peer = SERVER;
+        let axis = sweep_axis(self.model);
         let receive = |region| Step::Receive { peer, field: Field::X, region };
         let mut awaited = RegionSet::new(shard.window.intersect(self.model.domain()));
         let mut sweep = Sweep::new(self.model, grain, 0, shard.terms.iter().map(|term| term.computed));

@@ -51,7 +51,8 @@ fn two_tiles_trade_six_rows_of_x_for_the_rows_of_d() {
     let plan =
         Plan::new(model(106, 106, Boundary::Full), Placement::Mesh { tiles: [1, 2, 1], halo: Halo::Paper })
             .unwrap();
-    let (of_x, of_pull) = (4 * 6 * 100, 4 * (6 * 106 + 2 * 100));
+    let of_x = 4 * 6 * 100;
+    let of_pull = 4 * (6 * 106 + 2 * 100);
     let expected =
         Traffic { messages_sent: 1, messages_received: 1, bytes_sent: of_pull, bytes_received: of_x };
     assert_eq!(plan.traffic(0, 1), expected);

@@ -28,7 +28,8 @@ pub(super) fn tile(model: &Model, tiles: Shape, index: usize) -> Region {
 /// All halos of x then come from one side and all halos of d from the other, which halves the
 /// number of messages against centred ownership.
 pub(super) fn owned_edges(model: &Model, term: usize, tile: Region) -> Region {
-    let (edges, operator) = (model.edges(term), &model.terms[term].operator);
+    let edges = model.edges(term);
+    let operator = &model.terms[term].operator;
     // FFT blocks of hyperedges go with the blocks of vertices of the same index instead.
     let first = if operator.block_step().is_some() { [0; 3] } else { operator.footprint().low };
     let border = |axis: usize, cut: isize| match cut {
@@ -36,8 +37,8 @@ pub(super) fn owned_edges(model: &Model, term: usize, tile: Region) -> Region {
         _ if cut == model.shape[axis] as isize => edges.high[axis],
         _ => cut - first[axis],
     };
-    let (low, high) =
-        (from_fn(|axis| border(axis, tile.low[axis])), from_fn(|axis| border(axis, tile.high[axis])));
+    let low = from_fn(|axis| border(axis, tile.low[axis]));
+    let high = from_fn(|axis| border(axis, tile.high[axis]));
     Region { low, high }.intersect(edges)
 }
 
@@ -59,7 +60,8 @@ pub(super) fn check(shape: Shape, tiles: Shape) -> Result<(), Invalid> {
 }
 
 fn best_tiles(model: &Model, count: usize) -> Option<Shape> {
-    let (shape, reach) = (model.shape, reach(model));
+    let shape = model.shape;
+    let reach = reach(model);
     let divisors = |of: usize| (1..=of).filter(move |divisor| of.is_multiple_of(*divisor));
     let halo_points = |tiles: &Shape| {
         (0..3).map(|axis| (shape[axis] + (tiles[axis] - 1) * reach[axis]) as u128).product::<u128>()

@@ -10,7 +10,8 @@ fn rows<'a>(site: Site<'a>) -> [&'a [f32]; 3] {
 
 /// In w = z + floor the potential is the plain one plus (exposure − 1) · w.
 pub(super) fn prox(site: Site, step: f32, z: &mut Plane) {
-    let ([counts, exposures, floors], z) = (rows(site), z.line_mut(0, site.span.len));
+    let [counts, exposures, floors] = rows(site);
+    let z = z.line_mut(0, site.span.len);
     for ((z, exposure), floor) in z.iter_mut().zip(exposures).zip(floors) {
         *z += floor - step * (exposure - 1.0);
     }

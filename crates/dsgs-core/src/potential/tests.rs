@@ -11,7 +11,9 @@ fn apply(potential: &Potential, step: f32, data: &[f32], point: &[f32]) -> (Vec<
         values.iter().enumerate().for_each(|(layer, &value)| plane.line_mut(layer, 1)[0] = value);
         plane
     };
-    let (data, mut z, mut value) = (rows(data), rows(point), [0.0]);
+    let data = rows(data);
+    let mut z = rows(point);
+    let mut value = [0.0];
     let span = Span { start: [0; 3], len: 1 };
     let site = Site {
         kernels: Kernels::fastest(),
@@ -28,7 +30,8 @@ fn apply(potential: &Potential, step: f32, data: &[f32], point: &[f32]) -> (Vec<
 
 /// The minimiser on [0, 10⁹] of a convex function, by bisection on its slope.
 fn minimiser(slope: impl Fn(f64) -> f64) -> f64 {
-    let (mut low, mut high) = (0.0, 1e9);
+    let mut low = 0.0;
+    let mut high = 1e9;
     for _ in 0..200 {
         let middle = 0.5 * (low + high);
         *(if slope(middle) < 0.0 { &mut low } else { &mut high }) = middle;
@@ -41,7 +44,9 @@ fn poisson_prox_minimises_its_objective_even_far_below_zero() {
     for step in [1e-4f32, 0.99, 300.0] {
         for count in [0.0f32, 1.0, 17.0, 6e4] {
             for point in [-1e5f32, -3.0, 0.0, 0.5, 20.0, 7e4] {
-                let (s, y, t) = (f64::from(step), f64::from(count), f64::from(point));
+                let s = f64::from(step);
+                let y = f64::from(count);
+                let t = f64::from(point);
                 let expected = minimiser(|z| s * (1.0 - y / z) + z - t);
                 let (found, value) = apply(&Potential::Poisson, step, &[count], &[point]);
                 assert!((found[0] - expected).abs() <= 1e-6 * expected, "{step} {count} {point}");

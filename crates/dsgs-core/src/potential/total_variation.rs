@@ -21,10 +21,8 @@ pub(crate) struct TotalVariation {
 
 impl TotalVariation {
     pub fn new(kernels: Kernels, weight: f64, region: Region) -> Self {
-        let (planes, residual) = (
-            Plane::new(region.moved([0, -1, -1], [0; 3]), 3),
-            Plane::new(region.moved([0; 3], [0, 0, 1]), 1),
-        );
+        let planes = Plane::new(region.moved([0, -1, -1], [0; 3]), 3);
+        let residual = Plane::new(region.moved([0; 3], [0, 0, 1]), 1);
         Self { kernels, weight: weight as f32, region, planes, residual }
     }
 
@@ -48,7 +46,8 @@ impl TotalVariation {
 
     /// Adds `share` times the prox of `step` · TV, at the image that was put, to `sum`.
     pub fn add_prox(&mut self, step: f32, share: f32, sum: &mut Plane) {
-        let (threshold, last) = (step * self.weight, self.region.high[1] - 1);
+        let threshold = step * self.weight;
+        let last = self.region.high[1] - 1;
         for row in self.region.rows() {
             self.planes.rows_mut(row).skip(1).for_each(|dual| dual.fill(0.0));
         }
@@ -77,12 +76,12 @@ impl TotalVariation {
 
     pub fn add_score(&self, x: &Plane, score: &mut Score) {
         for row in self.region.rows() {
-            let (here, below) = (
-                x.row(0, row),
-                x.row(0, Span { start: [0, (row.start[1] + 1).min(self.region.high[1] - 1), 0], ..row }),
-            );
+            let here = x.row(0, row);
+            let below =
+                x.row(0, Span { start: [0, (row.start[1] + 1).min(self.region.high[1] - 1), 0], ..row });
             for at in 0..row.len {
-                let (down, across) = (below[at] - here[at], here[(at + 1).min(row.len - 1)] - here[at]);
+                let down = below[at] - here[at];
+                let across = here[(at + 1).min(row.len - 1)] - here[at];
                 score.add(&[self.weight * (down * down + across * across).sqrt()]);
             }
         }
@@ -99,8 +98,8 @@ mod tests {
             let region = Region::whole(shape);
             let image =
                 crate::Grid::from_fn(shape, |[_, y, x]| 10.0 * if shape[1] == 2 { y } else { x } as f32);
-            let (mut variation, mut sum) =
-                (TotalVariation::new(Kernels::fastest(), 2.0, region), Plane::new(region, 1));
+            let mut variation = TotalVariation::new(Kernels::fastest(), 2.0, region);
+            let mut sum = Plane::new(region, 1);
             region.rows().for_each(|row| variation.put(row, image.row(row)));
             variation.add_prox(0.5, 1.0, &mut sum);
             for row in region.rows() {

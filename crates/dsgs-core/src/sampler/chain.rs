@@ -99,7 +99,8 @@ impl Chain {
 
     /// Checks that the transition can move this model.
     pub fn check_suits(&self, model: &Model) -> Result<(), Invalid> {
-        let (terms, is_2019) = (model.terms.iter(), self.transition == Transition::Sgs2019);
+        let terms = model.terms.iter();
+        let is_2019 = self.transition == Transition::Sgs2019;
         let is_diagonal = |term: &crate::Term| match term.potential {
             Potential::TotalVariation { .. } => matches!(term.operator, Operator::Identity),
             _ => matches!(term.operator, Operator::Identity | Operator::Circular(_)),

@@ -25,7 +25,8 @@ pub(super) struct ExactDraw {
 
 impl ExactDraw {
     pub fn new(model: &Model) -> Self {
-        let ([_, height, width], mut planner) = (model.shape, FftPlanner::new());
+        let [_, height, width] = model.shape;
+        let mut planner = FftPlanner::new();
         let plans = [width, height]
             .map(|length| [planner.plan_fft_forward(length), planner.plan_fft_inverse(length)]);
         let zeros = |len| vec![Complex32::ZERO; len];

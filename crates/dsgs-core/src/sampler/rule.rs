@@ -18,7 +18,8 @@ pub(super) enum Rule {
 }
 
 pub(super) fn rule(term: &Term, chain: &Chain) -> (Rule, Coupling) {
-    let (alpha2, scale) = (term.alpha2, chain.step_scale);
+    let alpha2 = term.alpha2;
+    let scale = chain.step_scale;
     // The weights of v and u in the next z, that of z, and the variance of its noise over α².
     let (rule, [pulled, kept, variance]) = match (chain.transition, &term.potential) {
         (Transition::Mode, _) => {

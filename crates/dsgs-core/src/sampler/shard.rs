@@ -43,7 +43,9 @@ impl Shard {
     ) -> Result<Self, Invalid> {
         chain.validate()?;
         require!(rank < plan.placement().workers(), "rank {rank} is not in the plan");
-        let (model, part, length) = (plan.model_of(rank), plan.shard(rank), plan.placement().round_length());
+        let model = plan.model_of(rank);
+        let part = plan.shard(rank);
+        let length = plan.placement().round_length();
         chain.check_suits(model)?;
         let vertex_step = VertexStep::new(model, &part, &chain);
         let tracked = if chain.transition == Transition::Mode { Region::EMPTY } else { part.owned };
@@ -213,7 +215,8 @@ impl Shard {
             }
             Step::Listed { peer, field, outgoing, ref indices } => {
                 let (plane, layer) = self.layer(field).expect(PLANNED);
-                let (values, mut buffer) = (plane.line_mut(layer, plane.region().len()), [0.0; 256]);
+                let values = plane.line_mut(layer, plane.region().len());
+                let mut buffer = [0.0; 256];
                 for indices in indices.chunks(buffer.len()) {
                     let buffer = &mut buffer[..indices.len()];
                     if outgoing {

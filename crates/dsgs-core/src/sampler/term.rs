@@ -56,9 +56,12 @@ impl TermState {
         kernels: Kernels,
         x: &Plane,
     ) -> Self {
-        let (term, plan) = (&model.terms[index], &part.terms[index]);
-        let (components, footprint) = (term.operator.components(), term.operator.footprint());
-        let (pull, (rule, coupling)) = (Plane::new(plan.pull, components), rule(term, chain));
+        let term = &model.terms[index];
+        let plan = &part.terms[index];
+        let components = term.operator.components();
+        let footprint = term.operator.footprint();
+        let pull = Plane::new(plan.pull, components);
+        let (rule, coupling) = rule(term, chain);
         let vertices = if plan.pull.is_empty() { Region::EMPTY } else { part.owned.hull(part.drift) };
         let setup = Setup {
             kernels,
@@ -136,7 +139,8 @@ impl TermState {
     /// The chain starts from z = v and u = 0.
     fn start(&mut self, workspace: &mut Workspace, span: Span) {
         for component in 0..self.components {
-            let (v, carry) = (workspace.v.line(component, span.len), self.carry.row_mut(component, span));
+            let v = workspace.v.line(component, span.len);
+            let carry = self.carry.row_mut(component, span);
             workspace.z.line_mut(component, span.len).copy_from_slice(v);
             carry.fill(0.0);
             workspace.kernels.add_scaled(self.coupling.carry_z, v, carry);

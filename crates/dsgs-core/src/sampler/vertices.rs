@@ -30,7 +30,8 @@ pub(super) struct VertexStep {
 
 impl VertexStep {
     pub fn new(model: &Model, part: &ShardPlan, chain: &Chain) -> Self {
-        let (lipschitz, transition) = (model.lipschitz(), chain.transition);
+        let lipschitz = model.lipschitz();
+        let transition = chain.transition;
         let is_myula = transition == Transition::Myula;
         let step_size = chain.step_scale / lipschitz / if is_myula { 4.0 } else { 1.0 };
         Self {
@@ -94,7 +95,8 @@ impl VertexStep {
             return exact.add_move(span, x);
         }
         self.draw_noise(workspace, iteration, span, upcoming);
-        let (kernels, drift) = (workspace.kernels, workspace.v.line_mut(0, span.len));
+        let kernels = workspace.kernels;
+        let drift = workspace.v.line_mut(0, span.len);
         if let Some(precision) = self.precision {
             kernels.add_residuals(precision, self.observed.row(0, span), x, drift);
         }

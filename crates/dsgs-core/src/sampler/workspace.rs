@@ -48,7 +48,8 @@ impl Noise {
     /// Fills `slot` with its variable, and meanwhile brings `upcoming` into the cache.
     pub fn fill(&mut self, draw: Draw, slot: usize, upcoming: [&[f32]; 2]) {
         let [z, y, x] = draw.span.start.map(|coordinate| coordinate as usize);
-        let (variable, row) = (draw.first_variable + slot as u32, (z * draw.shape[1] + y) as u32);
+        let variable = draw.first_variable + slot as u32;
+        let row = (z * draw.shape[1] + y) as u32;
         let row = NoiseRow { seed: self.seed, iteration: draw.iteration, variable, row };
         let blocks =
             self.rows.line_mut(slot, (x % NOISE_BLOCK + draw.span.len).next_multiple_of(NOISE_BLOCK));

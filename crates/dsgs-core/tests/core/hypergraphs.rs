@@ -32,9 +32,11 @@ fn routed(plan: &Plan, rank: usize, peer: usize, term: Option<usize>, outgoing: 
 /// A problem, and the vertices of each hyperedge of each term.
 fn random_problem(rng: &mut StdRng) -> (Problem, Vec<Vec<BTreeSet<u32>>>) {
     let count = rng.random_range(8..200);
-    let (mut builder, mut hyperedges) = (Builder::new([1, 1, count], [0.0, 50.0]).unwrap(), Vec::new());
+    let mut builder = Builder::new([1, 1, count], [0.0, 50.0]).unwrap();
+    let mut hyperedges = Vec::new();
     for _ in 0..rng.random_range(1..=3) {
-        let (kind, edges) = (rng.random_range(0..4), rng.random_range(1..150));
+        let kind = rng.random_range(0..4);
+        let edges = rng.random_range(1..150);
         let group = if kind == 3 { rng.random_range(1..=4) } else { 1 };
         let rows = (edges * group) as u32;
         let entry =
@@ -63,8 +65,10 @@ fn random_problem(rng: &mut StdRng) -> (Problem, Vec<Vec<BTreeSet<u32>>>) {
 fn random_partitions_have_the_papers_sets_and_the_same_bits() {
     let mut rng = StdRng::seed_from_u64(1);
     for case in 0..28 {
-        let ((problem, hyperedges), parts) = (random_problem(&mut rng), 1 + case % 7);
-        let (model, count) = (&problem.model, problem.model.shape[2]);
+        let (problem, hyperedges) = random_problem(&mut rng);
+        let parts = 1 + case % 7;
+        let model = &problem.model;
+        let count = problem.model.shape[2];
         let chain = Chain { transition: [Transition::Psgla, Transition::Myula][case % 2], ..CHAIN };
         let serial = run(&problem, Placement::SERIAL, chain, Kernels::fastest());
 
@@ -90,7 +94,8 @@ fn random_partitions_have_the_papers_sets_and_the_same_bits() {
             .flat_map(|rank| (0..parts).map(move |peer| (rank, peer)))
             .filter(|(rank, peer)| rank != peer)
         {
-            let (mut edge_owners, mut wanted) = (owners[count..].iter(), BTreeSet::new());
+            let mut edge_owners = owners[count..].iter();
+            let mut wanted = BTreeSet::new();
             for (term, sets) in hyperedges.iter().enumerate() {
                 let mut straddling = Vec::new();
                 for (edge, (set, _)) in (0..)

@@ -73,7 +73,8 @@ fn iterate(iteration: u32, x: &mut [f64], shape: Shape, splits: &mut [Split; 3],
     let [data, rows, columns] = splits;
     let mut potential = 0.0;
     for ((z, &y), &v) in data.z.iter_mut().zip(counts).zip(&v[0]) {
-        let (eta, y) = (SCALE * data.alpha2, f64::from(y));
+        let eta = SCALE * data.alpha2;
+        let y = f64::from(y);
         *z = (*z - eta + ((*z - eta).powi(2) + 4.0 * eta * y).sqrt()) / 2.0;
         potential += v - y + if y > 0.0 { y * (y / v).ln() } else { 0.0 };
     }

@@ -12,7 +12,8 @@ const COPIES: usize = 128;
 type Dense = Vec<Vec<f64>>;
 
 fn copies(matrix: &Dense) -> OperatorSource {
-    let (rows, columns) = (matrix.len(), matrix[0].len());
+    let rows = matrix.len();
+    let columns = matrix[0].len();
     let entry = |at: usize| {
         (
             (at / columns) as u32,
@@ -37,7 +38,8 @@ fn pooled(values: &[f32], entry: usize) -> (f64, f64) {
 fn solve(mut matrix: Dense, mut right: Vec<f64>) -> Vec<f64> {
     for pivot in 0..right.len() {
         for row in (0..right.len()).filter(|&row| row != pivot) {
-            let (factor, subtracted) = (matrix[row][pivot] / matrix[pivot][pivot], matrix[pivot].clone());
+            let factor = matrix[row][pivot] / matrix[pivot][pivot];
+            let subtracted = matrix[pivot].clone();
             matrix[row].iter_mut().zip(subtracted).for_each(|(entry, other)| *entry -= factor * other);
             right[row] -= factor * right[pivot];
         }
@@ -51,9 +53,11 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
     let mut rng = StdRng::seed_from_u64(1);
     for (terms, beta2) in [1, 2, 3].into_iter().flat_map(|terms| [(terms, 0.0), (terms, 0.2)]) {
         let mut builder = Builder::new([1, 1, 3 * COPIES], [f32::NEG_INFINITY, f32::INFINITY]).unwrap();
-        let (mut precision, mut weighted) = (vec![vec![0.0; 3]; 3], vec![0.0; 3]);
+        let mut precision = vec![vec![0.0; 3]; 3];
+        let mut weighted = vec![0.0; 3];
         for term in 0..terms {
-            let (sigma, alpha2) = (0.5 + 0.2 * term as f64, 0.3 + 0.1 * term as f64);
+            let sigma = 0.5 + 0.2 * term as f64;
+            let alpha2 = 0.3 + 0.1 * term as f64;
             let matrix: Dense = (0..4)
                 .map(|row| {
                     (0..3).map(|column| f64::from(row == column) + rng.random_range(-0.4..0.4)).collect()
@@ -69,7 +73,8 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
             let source = source(copies(&matrix), Potential::Gaussian { sigma }, Some(data.repeat(COPIES)));
             builder.add(TermSource { alpha2: Some(alpha2), beta2: Some(beta2), ..source }).unwrap();
         }
-        let (problem, mean) = (builder.finish().unwrap(), solve(precision.clone(), weighted));
+        let problem = builder.finish().unwrap();
+        let mean = solve(precision.clone(), weighted);
         for (transition, step_scale, iterations) in [
             (Transition::Psgla, 0.99, 2000),
             (Transition::Myula, 0.99, 5000),
@@ -87,8 +92,8 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
             for (entry, mean) in mean.iter().enumerate() {
                 let sd =
                     solve(precision.clone(), (0..3).map(|at| f64::from(at == entry)).collect())[entry].sqrt();
-                let ((found_mean, error), ratio) =
-                    (pooled(&found[1], entry), pooled(&found[2], entry).0 / sd);
+                let (found_mean, error) = pooled(&found[1], entry);
+                let ratio = pooled(&found[2], entry).0 / sd;
                 println!("{terms} terms, beta2 {beta2}, {transition:?} at {step_scale}: sd ratio {ratio:.3}");
                 assert!(
                     (found_mean - mean).abs() < 4.5 * error && error < 0.03 * sd,
@@ -102,12 +107,14 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
 
 #[test]
 fn the_bias_on_poisson_tv_shrinks_with_the_coupling_and_the_step() {
-    let (counts, kappa) = ([3.0f32, 12.0, 6.0], 0.5);
+    let counts = [3.0f32, 12.0, 6.0];
+    let kappa = 0.5;
     let levels: Vec<f64> = (0..120).map(|at| 0.125 + 0.25 * f64::from(at)).collect();
     let likelihood = |pixel: usize| {
         levels.iter().map(|x| (f64::from(counts[pixel]) * x.ln() - x).exp()).collect::<Vec<_>>()
     };
-    let (weights, mut sums) = ([0, 1, 2].map(likelihood), [[0.0; 3]; 3]);
+    let weights = [0, 1, 2].map(likelihood);
+    let mut sums = [[0.0; 3]; 3];
     for at in (0..120 * 120 * 120).map(|at| [at % 120, at / 120 % 120, at / 14_400]) {
         let x = at.map(|level| levels[level]);
         let density = (0..3).map(|pixel| weights[pixel][at[pixel]]).product::<f64>()
@@ -150,8 +157,13 @@ fn the_bias_on_poisson_tv_shrinks_with_the_coupling_and_the_step() {
 /// A row that is scaled by w sees w · x, whatever the pace of x.
 #[test]
 fn local_weights_change_the_posterior_and_local_steps_do_not() {
-    let (shape, sigma, alpha2, beta2) = ([1, COPIES, 3], 0.8, 0.3, 0.2);
-    let (scales, paces, data) = ([0.5, 1.0, 4.0], [1.0, 0.7, 0.2], [3.0, -1.0, 8.0]);
+    let shape = [1, COPIES, 3];
+    let sigma = 0.8;
+    let alpha2 = 0.3;
+    let beta2 = 0.2;
+    let scales = [0.5, 1.0, 4.0];
+    let paces = [1.0, 0.7, 0.2];
+    let data = [3.0, -1.0, 8.0];
     let term = Term {
         operator: Operator::Identity,
         potential: Potential::Gaussian { sigma },
@@ -174,8 +186,9 @@ fn local_weights_change_the_posterior_and_local_steps_do_not() {
         run(&Problem { frame: model.domain(), model, arrays }, Placement::SERIAL, chain, Kernels::fastest())
             .arrays;
     for entry in 0..3 {
-        let ((mean, error), (sd, _), scale) =
-            (pooled(&found[1], entry), pooled(&found[2], entry), f64::from(scales[entry]));
+        let (mean, error) = pooled(&found[1], entry);
+        let (sd, _) = pooled(&found[2], entry);
+        let scale = f64::from(scales[entry]);
         assert!((mean - f64::from(data[entry]) / scale).abs() < 4.0 * error, "{entry}: {mean}");
         assert!((sd * scale / (sigma * sigma + alpha2 + beta2).sqrt() - 1.0).abs() < 0.03, "{entry}: {sd}");
     }

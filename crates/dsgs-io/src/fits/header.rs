@@ -56,7 +56,8 @@ pub(crate) fn regridded(cards: &[Card], factor: f64, cropped: [f64; 3]) -> Vec<C
         (position - 0.5) * if axis < 2 { factor } else { 1.0 } + 0.5 - cropped[2 - axis]
     };
     let new_value = |card: &Card| {
-        let (key, old) = (card.keyword_str(), number(std::slice::from_ref(card), card.keyword_str())?);
+        let key = card.keyword_str();
+        let old = number(std::slice::from_ref(card), card.keyword_str())?;
         // A letter at the end names an alternative system, which moves in the same way.
         let key =
             if key.starts_with('C') { key.trim_end_matches(|c: char| c.is_ascii_uppercase()) } else { key };

@@ -55,7 +55,8 @@ impl Header {
         let (sides, _) = value_of(dictionary, "shape")?.strip_prefix('(')?.split_once(')')?;
         // Python 2 ended a long integer with L.
         let sides = sides.split(',').map(|side| side.trim().trim_end_matches('L'));
-        let shape = sides.filter(|side| !side.is_empty()).map(|side| side.parse().ok()).collect::<Option<_>>()?;
+        let shape =
+            sides.filter(|side| !side.is_empty()).map(|side| side.parse().ok()).collect::<Option<_>>()?;
         Some(Self { descriptor: descriptor.into(), is_fortran_order, shape })
     }
 

@@ -7,13 +7,10 @@ use std::path::Path;
 
 use ndarray::{ArrayViewD, IxDyn, ShapeBuilder};
 
-
 use self::header::Header;
 use crate::error::{Decoded, Unreadable};
 use crate::image::{check_held, room_for};
 use crate::{Error, Format, Image, PendingFile, Sample};
-
-
 
 /// The width of a value in bytes, and how its bits make a number.
 type Converter = (usize, fn(u64) -> f64);

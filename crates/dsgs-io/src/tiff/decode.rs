@@ -70,8 +70,8 @@ impl Page {
             (3, 32, true) => |bits| f64::from(f32::from_bits(bits)),
             _ => return Err(Unreadable::damaged(format!("it announces {count} images and lists one"))),
         };
-        let (start, width) =
-            (reader.get_tag_u64_vec(Tag::StripOffsets)?.first().copied().unwrap_or(u64::MAX), self.bits / 8);
+        let start = reader.get_tag_u64_vec(Tag::StripOffsets)?.first().copied().unwrap_or(u64::MAX);
+        let width = self.bits / 8;
         let data = file
             .get(start as usize..)
             .and_then(|rest| rest.get(..count * self.height * self.width * self.samples * width));

@@ -61,7 +61,8 @@ fn pages<K: TiffKind>(
     coordinates: &Coordinates,
 ) -> TiffResult<()> {
     let [.., height, width] = shape;
-    let (page_bytes, mut start) = (height * width * size_of::<f32>(), 0);
+    let page_bytes = height * width * size_of::<f32>();
+    let mut start = 0;
     for index in 0..values.len() / (height * width) {
         let mut page = encoder.image_directory()?;
         if index == 0 {

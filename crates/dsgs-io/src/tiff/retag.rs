@@ -80,7 +80,8 @@ pub(super) fn retag(bytes: &mut [u8]) -> Option<Vec<Option<Packed>>> {
     let is_big = tags.get(2, 2)? == 43;
     let (word, count_size) = if is_big { (8, 8) } else { (4, 2) };
     tags.word = word;
-    let (mut pages, mut seen) = (Vec::new(), HashSet::new());
+    let mut pages = Vec::new();
+    let mut seen = HashSet::new();
     let mut directory = tags.get(word, word)? as usize;
     while directory != 0 {
         let count = tags

@@ -46,7 +46,8 @@ impl BarChart {
             mesh.bold_line_style(BLACK.mix(0.1)).draw()?;
             let plot = chart.plotting_area();
             for (index, (name, parts)) in self.bars.iter().enumerate() {
-                let (middle, mut total) = ((count - index) as f64 - 0.5, 0.0);
+                let middle = (count - index) as f64 - 0.5;
+                let mut total = 0.0;
                 for (part, length) in parts.iter().enumerate() {
                     plot.draw(&Rectangle::new(
                         [(total, middle + 0.33), (total + length, middle - 0.33)],

@@ -57,7 +57,8 @@ fn figure(
 /// Draws a key of two columns, and returns the area below it.
 fn legend<'a>(area: &Area<'a>, left: i32, entries: &[(&str, RGBColor)]) -> Result<Area<'a>, Error> {
     for (index, &(label, colour)) in (0..).zip(entries) {
-        let (x, y) = (left + index % 2 * 240, 12 + index / 2 * LEGEND_ROW);
+        let x = left + index % 2 * 240;
+        let y = 12 + index / 2 * LEGEND_ROW;
         area.draw(&Rectangle::new([(x, y - 5), (x + 14, y + 5)], colour.filled()))?;
         area.draw_text(label, &font(HPos::Left), (x + 20, y))?;
     }

@@ -62,7 +62,8 @@ fn edge_holdings(matrix: &Matrix, partition: &Partition, term: usize) -> Vec<Hol
 
 /// The rows of `edges`, with columns renumbered by `local`. Rows that only the adjoint needs lose the rest.
 fn restrict(matrix: &Matrix, edges: &[u32], local: &[u32], columns: usize) -> Matrix {
-    let (mut starts, mut entries) = (vec![0], Vec::new());
+    let mut starts = vec![0];
+    let mut entries = Vec::new();
     for component in 0..matrix.components {
         for &edge in edges {
             let row = matrix

@@ -23,7 +23,8 @@ impl Partition {
     ///
     /// A hyperedge that has no part given goes with its first vertex, as on a grid.
     pub fn from_owners(model: &Model, owners: &[u32]) -> Result<Self, Invalid> {
-        let (matrices, count) = (matrices(model)?, model.domain().len());
+        let matrices = matrices(model)?;
+        let count = model.domain().len();
         let all = count + matrices.iter().map(|matrix| matrix.edges()).sum::<usize>();
         require!(
             [count, all].contains(&owners.len()),
@@ -55,7 +56,8 @@ impl Partition {
 
     /// Balanced parts with few cut hyperedges, by METIS. A hyperedge goes with most of its vertices.
     pub fn balanced(model: &Model, parts: usize) -> Result<Self, Invalid> {
-        let (matrices, count) = (matrices(model)?, model.domain().len());
+        let matrices = matrices(model)?;
+        let count = model.domain().len();
         require!(
             parts <= count,
             "the model is too small for {parts} parts; the largest count that fits is {count}"
@@ -94,7 +96,8 @@ fn metis_parts(matrices: &[&Matrix], count: usize, parts: usize) -> Option<Vec<u
     }
     // METIS cuts graphs, so each hyperedge becomes a star around one of its vertices.
     let stride = matrices.iter().map(|matrix| matrix.entries.len()).sum::<usize>().div_ceil(MAX_LINKS).max(1);
-    let (mut links, mut weights) = (Vec::new(), vec![VERTEX_WORK; count]);
+    let mut links = Vec::new();
+    let mut weights = vec![VERTEX_WORK; count];
     for matrix in matrices {
         for edge in 0..matrix.edges() {
             let vertices = matrix.vertices(edge);

@@ -154,7 +154,8 @@ impl Piece {
             .enumerate()
             .map(|(term, part)| Step::Edges { phase: 0, term, region: part.computed })
             .collect();
-        let (x, drift) = (Some(Field::X), Some(Field::Drift(0)));
+        let x = Some(Field::X);
+        let drift = Some(Field::Drift(0));
         let vertices = vec![Step::Vertices { phase: 0, region: shard.owned }];
         match role(placement, rank) {
             Role::Peer => [
@@ -168,7 +169,8 @@ impl Piece {
             .concat(),
             Role::Server => [self.transfers(true, x), self.transfers(false, drift), vertices].concat(),
             Role::Client => {
-                let (peer, region) = (0, shard.drift);
+                let peer = 0;
+                let region = shard.drift;
                 let receive = vec![
                     Step::Receive { peer, field: Field::X, region: shard.window },
                     Step::EndReceive { peer },
