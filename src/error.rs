@@ -1,4 +1,4 @@
-//! Why a command failed.
+//! Why a run failed.
 
 use dsgs_core::Invalid;
 
@@ -20,11 +20,11 @@ pub(crate) enum Error {
     Lost { name: String, reason: String },
     #[error("worker {name}: {reason}")]
     Busy { name: String, reason: String },
-    /// A run that has stopped, and can be taken up again.
-    #[error("{cause}\nresume with: {command}")]
-    Stopped { cause: Box<Self>, command: String },
+    /// Why a run has stopped that can be taken up again.
+    #[error(transparent)]
+    Resumable(Box<Self>),
     #[error("interrupted")]
-    Interrupted,
+    Cancelled,
     /// A broken promise of dsgs itself.
     #[error("{0}")]
     Defect(String),
@@ -40,12 +40,5 @@ impl Error {
     /// Wraps the error of an attempt to do `action`.
     pub fn system(action: impl Into<String>) -> impl FnOnce(std::io::Error) -> Self {
         |source| Self::System { action: action.into(), source }
-    }
-
-    pub fn exit_status(&self) -> u8 {
-        match self {
-            Self::Invalid(_) | Self::File(dsgs_io::Error::Read { .. } | dsgs_io::Error::Damaged { .. }) => 2,
-            _ => 1,
-        }
     }
 }

@@ -35,7 +35,7 @@ impl Lock {
                     )));
                 }
                 Err(TryLockError::Error(error)) => {
-                    tracing::warn!("warning: {shown} cannot be locked ({error}); start no other run in it")
+                    tracing::warn!("{shown} cannot be locked ({error}); start no other run in it")
                 }
                 // The last holder removed this file after it was opened here.
                 #[cfg(unix)]
@@ -56,12 +56,14 @@ impl Lock {
 impl Drop for Lock {
     fn drop(&mut self) {
         let _ = fs::remove_file(self.folder.join(LOCK));
-        let _ = self.is_new.then(|| fs::remove_dir(&self.folder));
+        if self.is_new {
+            let _ = fs::remove_dir(&self.folder);
+        }
     }
 }
 
 fn unwritable(folder: &Path, error: std::io::Error) -> Error {
-    Error::invalid(format!("cannot write in {}: {error}; choose another folder with --out", folder.display()))
+    Error::invalid(format!("cannot write in {}: {error}; choose another folder with ‹out›", folder.display()))
 }
 
 /// The names in a folder; none if it cannot be read.
@@ -89,14 +91,14 @@ impl Folder {
         if let Some(name) = names.iter().find(|name| path.join(name).exists()) {
             require!(
                 overwrite,
-                "{} already holds results ({name}); add --overwrite, or choose another folder with --out",
+                "{} already holds results ({name}); add ‹overwrite›, or choose another folder with ‹out›",
                 path.display()
             );
         }
         // What killed runs have left.
-        names_in(path)
-            .filter(|name| name.starts_with(STAGE_PREFIX))
-            .for_each(|name| drop(fs::remove_dir_all(path.join(name))));
+        for name in names_in(path).filter(|name| name.starts_with(STAGE_PREFIX)) {
+            let _ = fs::remove_dir_all(path.join(name));
+        }
         let stage = tempfile::Builder::new()
             .prefix(STAGE_PREFIX)
             .tempdir_in(path)
@@ -115,10 +117,9 @@ impl Folder {
 
     /// Stages these files and publishes them.
     pub fn publish_files<const N: usize>(&self, names: &[&str; N], contents: [Vec<u8>; N]) -> Result<()> {
-        names
-            .iter()
-            .zip(contents)
-            .try_for_each(|(name, content)| dsgs_io::write_whole(&self.staged(name), &content))?;
+        for (name, content) in names.iter().zip(contents) {
+            dsgs_io::write_whole(&self.staged(name), &content)?;
+        }
         self.publish()
     }
 
@@ -127,10 +128,12 @@ impl Folder {
         for name in &self.names {
             let staged = self.staged(name);
             let target = self.path.join(name);
-            let moved = match (staged.exists(), target.exists()) {
-                (true, _) => fs::rename(staged, &target),
-                (false, true) => fs::remove_file(&target),
-                (false, false) => Ok(()),
+            let moved = if staged.exists() {
+                fs::rename(staged, &target)
+            } else if target.exists() {
+                fs::remove_file(&target)
+            } else {
+                Ok(())
             };
             moved.map_err(Error::system(format!("replace {}", target.display())))?;
         }

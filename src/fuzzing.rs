@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::checkpoint::{Keeper, Store};
+use crate::checkpoint::Store;
 pub use crate::net::fuzzing::{wire, wire_seeds};
 use crate::orchestrator::{Arrays, Hosts};
 
@@ -10,14 +10,14 @@ use crate::orchestrator::{Arrays, Hosts};
 pub fn checkpoint(folder: &Path) -> Option<()> {
     let store = Store::read(folder.into()).ok()?;
     let frame = store.task.frame(0).ok()?;
-    let _ = (frame.observation(), frame.truth(), store.task.shelf.file_shape());
-    let state = Keeper::new(&store, &frame).find().ok()??;
+    let _ = (frame.observation(), frame.truth(), store.task.layout.file_shape());
+    let state = store.open_state(&frame, *store.saved_iterations(0).first()?).ok()?;
     state.fields().into_iter().try_for_each(|field| state.read(field, 0, &mut [0.0; 4]).ok())
 }
 
 /// Reads a text file as everything that users type: a model, a list of hosts, a token and each flag's value.
 pub fn typed(path: &Path) -> Option<()> {
-    let _ = crate::input::read_model(path);
+    let _ = crate::library::parse_for_fuzzing(path);
     let text = dsgs_io::read_text(path).ok()?;
     let _ = (Hosts::parse(&text, "file"), crate::net::access::Token::parse(&text, "file"));
     crate::cli::parse_as_every_value(&text);

@@ -1,7 +1,31 @@
 //! Image restoration with credible intervals, by a distributed split Gibbs sampler.
 //!
-//! Beside the programs `dsgs-orchestrate` and `dsgs-worker`, this package is a library that samples
-//! a posterior proportional to exp(−Σ g(Dx)) on threads:
+//! This is the library behind the programs `dsgs-orchestrate` and `dsgs-worker`.
+//!
+//! # Restoring an image
+//!
+//! [`restore`] takes an image, how it was made ([`Imaging`]) and how to run ([`Options`]). The [`Run`] that it
+//! returns tells its progress, can be cancelled, and gives the [`Outcome`].
+//!
+//! ```
+//! use dsgs::{Imaging, Options, Psf};
+//! use ndarray::Array2;
+//!
+//! let counts = Array2::from_shape_fn((32, 32), |(_, column)| if column < 16 { 10.0 } else { 40.0 });
+//! let mut imaging = Imaging::default();
+//! imaging.psf = Some(Psf::gaussian(1.0));
+//! let outcome = dsgs::restore(counts, imaging, Options::default()).wait()?;
+//! assert!(outcome.estimates.lower[[16, 24]] < 40.0 && 40.0 < outcome.estimates.upper[[16, 24]]);
+//! # Ok::<(), dsgs::Error>(())
+//! ```
+//!
+//! The library handles no signal, prints nothing and never ends the process. It logs through `tracing`.
+//!
+//! # Any other posterior
+//!
+//! A [`Model`] is a posterior proportional to exp(−Σ g(Dx)). [`sample`] runs it as [`restore`] runs an image.
+//! [`Sampler`] runs it on threads and in memory, where [`CustomOperator`] and [`CustomPotential`] can add
+//! kinds of your own.
 //!
 //! ```
 //! use dsgs::{Model, Operator, Potential, Sampler, Term};
@@ -17,30 +41,38 @@
 //! assert!(estimates.lower[[16, 24]] < 40.0 && 40.0 < estimates.upper[[16, 24]]);
 //! # Ok::<(), dsgs::Error>(())
 //! ```
-//!
-//! [`CustomOperator`] and [`CustomPotential`] add kinds of your own.
 
-mod account;
+mod caller;
 mod checkpoint;
 mod cli;
+mod control;
 mod error;
 mod experiment;
 mod folder;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
-mod input;
-mod interrupt;
 mod job;
 mod library;
 mod machine;
 mod net;
 mod orchestrator;
-mod restore;
+mod run;
+mod task;
 mod worker;
 
-pub use dsgs_core::{CustomOperator, CustomPotential};
-pub use library::{Error, Estimates, Model, Operator, Potential, Sampler, Term};
-
+pub use caller::Caller;
+pub use checkpoint::Cadence;
 #[doc(hidden)]
 pub use cli::{orchestrate_main, worker_main};
+pub use control::{Progress, Stage};
+pub use dsgs_core::operator::custom::CustomOperator;
+pub use dsgs_core::potential::custom::CustomPotential;
+pub use dsgs_imaging::{Boundary, Noise};
+pub use library::{
+    Credentials, Error, ErrorKind, Estimates, Format, Halo, Imaging, Level, Method, Model, Operator, Options,
+    Outcome, Potential, Psf, Resumption, Run, Sampler, Term, Workers, restore, resume, sample,
+};
+pub use orchestrator::{Mode, Split, Transport};
+pub use run::Summary;
+pub use task::Source;

@@ -16,12 +16,12 @@ pub(crate) struct Description {
     pub simd: String,
     /// Equal for workers whose FFTs round alike.
     pub fourier: String,
-    pub mpi: Option<Seat>,
+    pub mpi: Option<MpiRank>,
 }
 
 /// A worker's place among those that one `mpirun` or `srun` started.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Seat {
+pub(crate) struct MpiRank {
     /// Random, and equal for all of them.
     pub world: u64,
     pub rank: u32,
@@ -89,23 +89,6 @@ pub(crate) fn kernels() -> Result<Kernels, Invalid> {
         let names: Vec<_> = available.iter().map(|kernels| kernels.name()).collect();
         Invalid(format!("DSGS_SIMD is '{name}', but this processor runs only: {}", names.join(", ")))
     })
-}
-
-/// A command of `dsgs-orchestrate` with these arguments, quoted for a shell.
-pub(crate) fn command_with(arguments: impl IntoIterator<Item = String>) -> String {
-    let quoted = arguments
-        .into_iter()
-        .map(|argument| shlex::try_quote(&argument).map_or_else(|_| argument.clone(), Into::into));
-    std::iter::once("dsgs-orchestrate".into()).chain(quoted).collect::<Vec<String>>().join(" ")
-}
-
-pub(crate) fn arguments() -> impl Iterator<Item = String> {
-    std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned())
-}
-
-/// The command that started this process.
-pub(crate) fn command_line() -> String {
-    command_with(arguments())
 }
 
 #[cfg(test)]

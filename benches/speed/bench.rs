@@ -5,7 +5,7 @@ use std::process::Command;
 use std::time::Instant;
 
 use dsgs_core::Grid;
-use dsgs_core::imaging::{Boundary, Psf, Restoration, demo_scene, simulate};
+use dsgs_imaging::{Boundary, Instrument, Psf, demo_scene, simulate};
 use dsgs_io::Format;
 use dsgs_kernels::{Kernels, NoiseRow, NoiseScratch};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
@@ -74,12 +74,12 @@ impl Bench {
         let names = ["y", "psf"].map(|part| format!("{part}-{}-{:?}.npy", case.side, case.blur));
         if !self.0.path().join(&names[0]).exists() {
             let weights = case.blur.weights();
-            let restoration = Restoration {
+            let instrument = Instrument {
                 psf: Psf::new(weights.clone()).ok(),
                 boundary: Boundary::Full,
-                ..Restoration::default()
+                ..Instrument::default()
             };
-            let counts = simulate(&demo_scene(case.side, 30.0), &restoration, 0).unwrap();
+            let counts = simulate(&demo_scene(case.side, 30.0), &instrument, 0).unwrap();
             for (name, grid) in names.iter().zip([counts, weights]) {
                 dsgs_io::write(&self.0.path().join(name), Format::Npy, &grid.shape[1..], &grid.values)
                     .unwrap();

@@ -7,6 +7,8 @@ use std::sync::LazyLock;
 
 static TARGET: LazyLock<String> = LazyLock::new(|| std::env::var("TARGET").expect("TARGET names a target"));
 
+const LIMITS: dsgs_io::MatrixLimits = dsgs_io::MatrixLimits { side: 1 << 28, entries: 100_000_000 };
+
 fn start() {
     // dsgs turns a panic of an image library into an error. One that gets out still ends the fuzzer.
     let abort = std::panic::take_hook();
@@ -29,7 +31,7 @@ fn saved<'a>(name: &'a str, bytes: &[u8]) -> &'a Path {
 libfuzzer_sys::fuzz_target!(init: start(), |bytes: &[u8]| match TARGET.as_str() {
     "wire" => drop(dsgs::fuzzing::wire(bytes)),
     "typed" => drop(dsgs::fuzzing::typed(saved("input", bytes))),
-    "tables" => drop((dsgs_io::read::<f64>(saved("input", bytes)), dsgs_io::read_matrix(Path::new("input")))),
+    "tables" => drop((dsgs_io::read::<f64>(saved("input", bytes)), dsgs_io::read_matrix(Path::new("input"), LIMITS))),
     "images" => drop(dsgs_io::read::<f32>(saved("input", bytes)).map(|image| image.coordinates.regridded(2, [1.0; 3]))),
     "checkpoint" => {
         for name in ["checkpoint/settings", "checkpoint/task", "checkpoint/state-0-600"] {

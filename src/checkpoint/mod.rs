@@ -1,6 +1,6 @@
 //! A run's `checkpoint` folder: all that it needs to go on, whatever the workers and without its input.
 //!
-//! docs/checkpoints.md describes the files.
+//! This module knows the files, which docs/checkpoints.md describes. When to write one is the run's choice.
 
 mod cadence;
 mod mode;
@@ -12,18 +12,19 @@ mod task;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use dsgs_core::{Field, Tally, require};
+use dsgs_core::require;
 use dsgs_io::PARTIAL_PREFIX;
 
-pub(crate) use cadence::Cadence;
+pub use cadence::Cadence;
+pub(crate) use mode::FoundMode;
 pub(crate) use samples::SampleLog;
 pub(crate) use settings::Settings;
-pub(crate) use state::Keeper;
+pub(crate) use state::{ChainRecord, Mark, SavedState};
 pub(crate) use task::{StoredFrame, StoredTask};
 
 use crate::error::{Error, Result};
 use crate::folder::{Folder, names_in};
-use crate::input::Task;
+use crate::task::Task;
 
 const FOLDER: &str = "checkpoint";
 const SETTINGS: &str = "settings";
@@ -31,29 +32,6 @@ const TASK: &str = "task";
 const STATE_PREFIX: &str = "state-";
 const MODE_PREFIX: &str = "mode-";
 const SAMPLES_PREFIX: &str = "samples-";
-
-/// The name of a field's section in an archive.
-fn section(field: Field) -> String {
-    match field {
-        Field::X => "x".into(),
-        Field::Observed => "observed".into(),
-        Field::Data(term, array) => format!("data.{term}.{array}"),
-        Field::Scale(term) => format!("scale.{term}"),
-        Field::Pace => "pace".into(),
-        Field::Carry(term, component) => format!("carry.{term}.{component}"),
-        Field::Tally(Tally::BlockMean) => "block_mean".into(),
-        Field::Tally(Tally::BlockSquares) => "block_squares".into(),
-        Field::Tally(Tally::Totals) => "totals".into(),
-        Field::Tally(Tally::Counts) => "counts".into(),
-        Field::Tally(Tally::BinScale) => "bin_scale".into(),
-        Field::Tally(Tally::FirstBin) => "first_bin".into(),
-        Field::Tally(Tally::Best) => "best".into(),
-        Field::Tally(Tally::Batch(batch)) => format!("batch.{batch}"),
-        Field::Pull(..) | Field::Drift(_) | Field::Estimate(_) => {
-            unreachable!("{field:?} follows from the state")
-        }
-    }
-}
 
 /// A run as its folder holds it.
 pub(crate) struct Store {
@@ -69,7 +47,7 @@ impl Store {
         let shown = out.path().display();
         require!(
             !folder.exists() || folder.is_dir(),
-            "{} is in the way; move it, or choose another folder with --out",
+            "{} is in the way; move it, or choose another folder with ‹out›",
             folder.display()
         );
         for name in names_in(&folder) {
@@ -79,12 +57,12 @@ impl Store {
                     .any(|prefix| name.starts_with(prefix));
             require!(
                 is_ours,
-                "{} is not a file of dsgs; move it, or choose another folder with --out",
+                "{} is not a file of dsgs; move it, or choose another folder with ‹out›",
                 folder.join(name).display()
             );
             require!(
                 overwrite || !name.starts_with(STATE_PREFIX),
-                "{shown} holds an unfinished run; go on with `dsgs-orchestrate resume {shown}`, or add --overwrite to start over"
+                "{shown} holds an unfinished run; go on with `resume {shown}`, or add ‹overwrite› to start over"
             );
         }
         Ok(())
@@ -99,9 +77,9 @@ impl Store {
     pub fn create(out: &Folder, task: Task, settings: Settings) -> Result<Self> {
         let folder = out.staged(FOLDER);
         fs::create_dir(&folder).map_err(Error::system(format!("make {}", folder.display())))?;
-        task::write(&folder.join(TASK), task, &settings.run)?;
+        let task = StoredTask::create(&folder.join(TASK), task, &settings.run)?;
         settings.write(&folder.join(SETTINGS))?;
-        Self::read(folder)
+        Ok(Self { folder, settings, task })
     }
 
     /// Removes an earlier run's checkpoint, all at once.
@@ -130,7 +108,7 @@ impl Store {
     pub fn check_present(out: &Path) -> Result<()> {
         require!(
             out.join(FOLDER).is_dir(),
-            "{} has no checkpoint; name the --out folder of a run, or start the run again if it had not begun",
+            "{} has no checkpoint; name the ‹out› folder of a run, or start the run again if it had not begun",
             out.display()
         );
         Ok(())
@@ -138,9 +116,9 @@ impl Store {
 
     pub fn open(out: &Folder) -> Result<Self> {
         let folder = out.path().join(FOLDER);
-        names_in(&folder)
-            .filter(|name| name.starts_with(PARTIAL_PREFIX))
-            .for_each(|name| drop(fs::remove_file(folder.join(name))));
+        for name in names_in(&folder).filter(|name| name.starts_with(PARTIAL_PREFIX)) {
+            let _ = fs::remove_file(folder.join(name));
+        }
         Self::read(folder).map_err(|error| match error {
             Error::File(error @ dsgs_io::Error::Damaged { .. }) => {
                 Error::invalid(format!("{error}; put back a copy of it, or start the run again"))
@@ -156,19 +134,6 @@ impl Store {
 
     pub fn save_settings(&self) -> Result<()> {
         self.settings.write(&self.folder.join(SETTINGS))
-    }
-
-    /// The iterations at which a frame has a state on disk, latest first.
-    pub fn saved_iterations(&self, frame: usize) -> Vec<u32> {
-        let prefix = format!("{STATE_PREFIX}{frame}-");
-        let mut saved: Vec<u32> =
-            names_in(&self.folder).filter_map(|name| name.strip_prefix(&prefix)?.parse().ok()).collect();
-        saved.sort_by(|a, b| b.cmp(a));
-        saved
-    }
-
-    fn state_path(&self, frame: usize, iteration: u32) -> PathBuf {
-        self.folder.join(format!("{STATE_PREFIX}{frame}-{iteration}"))
     }
 
     fn samples_path(&self, frame: usize) -> PathBuf {

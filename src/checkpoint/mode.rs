@@ -7,6 +7,9 @@ use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
 
 use super::{MODE_PREFIX, Store, StoredFrame};
+use crate::error::Result;
+
+const SECTION: &str = "x";
 
 #[derive(Serialize, Deserialize)]
 struct About {
@@ -15,25 +18,37 @@ struct About {
     settled: bool,
 }
 
+/// The end of a search for the mode.
+pub(crate) struct FoundMode {
+    /// On the reported frame.
+    pub x: Grid,
+    pub is_settled: bool,
+}
+
 impl Store {
     fn mode_path(&self, frame: &StoredFrame) -> PathBuf {
         self.folder.join(format!("{MODE_PREFIX}{}", frame.index))
     }
 
-    /// A frame's mode and whether its search settled, if that is on disk and whole.
-    pub fn saved_mode(&self, frame: &StoredFrame) -> Option<(Grid, bool)> {
+    /// A frame's mode, if that is on disk and whole.
+    pub fn saved_mode(&self, frame: &StoredFrame) -> Option<FoundMode> {
         let (archive, about): (_, About) = Archive::open(&self.mode_path(frame)).ok()?;
-        let mut mode = Grid::filled(frame.posed.frame.shape(), 0.0);
-        archive.get("x", 0, bytemuck::cast_slice_mut(&mut mode.values)).ok()?;
-        (about.run == self.settings.run && about.frame == frame.index).then_some((mode, about.settled))
+        if about.run != self.settings.run || about.frame != frame.index {
+            return None;
+        }
+        let mut x = Grid::filled(frame.scaled.frame.shape(), 0.0);
+        archive.get(SECTION, 0, bytemuck::cast_slice_mut(&mut x.values)).ok()?;
+        Some(FoundMode { x, is_settled: about.settled })
     }
 
-    /// A mode that cannot be saved can be found again, so that is only a warning.
-    pub fn save_mode(&self, frame: &StoredFrame, (mode, settled): &(Grid, bool)) {
-        let saved = ArchiveWriter::create(&self.mode_path(frame)).and_then(|mut archive| {
-            archive.add("x", bytemuck::cast_slice(&mode.values))?;
-            archive.commit(&About { run: self.settings.run.clone(), frame: frame.index, settled: *settled })
-        });
-        saved.unwrap_or_else(|error| tracing::warn!("warning: the mode is not in the checkpoint: {error}"));
+    pub fn save_mode(&self, frame: &StoredFrame, mode: &FoundMode) -> Result<()> {
+        let mut archive = ArchiveWriter::create(&self.mode_path(frame))?;
+        archive.add(SECTION, bytemuck::cast_slice(&mode.x.values))?;
+        archive.commit(&About {
+            run: self.settings.run.clone(),
+            frame: frame.index,
+            settled: mode.is_settled,
+        })?;
+        Ok(())
     }
 }

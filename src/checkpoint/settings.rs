@@ -47,7 +47,8 @@ pub(crate) struct Settings {
 
 impl Settings {
     pub(super) fn write(&self, path: &Path) -> Result<()> {
-        Ok(ArchiveWriter::create(path)?.commit(self)?)
+        ArchiveWriter::create(path)?.commit(self)?;
+        Ok(())
     }
 
     pub(super) fn read(path: &Path) -> Result<Self> {

@@ -5,16 +5,15 @@
 use std::path::Path;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use dsgs_core::imaging::Posed;
 use dsgs_core::{Field, Grid, Region, Shape, require};
+use dsgs_imaging::ScaledModel;
 use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
 
-use super::section;
 use crate::error::Result;
-use crate::input::{Shelf, Task};
 use crate::net::{decode_model, encode_model};
 use crate::orchestrator::Arrays;
+use crate::task::{ArrayLayout, MAX_PICTURED, Subject, Task};
 
 #[derive(Serialize, Deserialize)]
 struct FrameEntry {
@@ -33,39 +32,33 @@ struct About {
     run: String,
     title: String,
     warnings: Vec<String>,
-    results: Shelf,
+    results: ArrayLayout,
     /// The shape of one frame's results.
     frame_shape: Shape,
     frames: Vec<FrameEntry>,
 }
 
-pub(super) fn write(path: &Path, mut task: Task, run: &str) -> Result<()> {
-    let mut archive = ArchiveWriter::create(path)?;
-    let mut frames = Vec::new();
-    for (index, source) in std::mem::take(&mut task.sources).into_iter().enumerate() {
-        let label = source.label().into();
-        let mut written = Ok(());
-        let mut add = |name: &str, bytes: &[u8]| {
-            written = std::mem::replace(&mut written, Ok(()))
-                .and_then(|()| archive.add(&format!("{index}/{name}"), bytes));
-        };
-        let observation_shape = task.observation(index, &source).map(|slice| {
-            add("observation", cast_slice(&slice.values));
-            [slice.shape[1] as u32, slice.shape[2] as u32]
-        });
-        let Posed { model, frame, unit, parameter_unit } =
-            task.pose(source, &mut |field, grid| add(&section(field), cast_slice(&grid.values)))?;
-        add("model", &encode_model(&model));
-        written?;
-        let origin = frame.low.map(|at| at as u32);
-        let shape = frame.shape().map(|side| side as u32);
-        frames.push(FrameEntry { label, origin, shape, unit, parameter_unit, observation_shape });
+/// Poses frame number `index` into the archive.
+fn write_frame(archive: &mut ArchiveWriter, index: usize, subject: Subject) -> Result<FrameEntry> {
+    let label = subject.label().into();
+    let mut observation_shape = None;
+    if index < MAX_PICTURED
+        && let Some(slice) = subject.observation()
+    {
+        archive.add(&format!("{index}/observation"), cast_slice(&slice.values))?;
+        observation_shape = Some([slice.shape[1] as u32, slice.shape[2] as u32]);
     }
-    for (index, truth) in task.take_truth()?.chunks(task.frame_shape.iter().product()).enumerate() {
-        archive.add(&format!("{index}/truth"), cast_slice(truth))?;
-    }
-    let Task { title, warnings, shelf: results, frame_shape, .. } = task;
-    Ok(archive.commit(&About { run: run.into(), title, warnings, results, frame_shape, frames })?)
+    let mut written = Ok(());
+    let ScaledModel { model, frame, unit, parameter_unit } = subject.pose(&mut |field, grid| {
+        if written.is_ok() {
+            written = archive.add(&format!("{index}/{field}"), cast_slice(&grid.values));
+        }
+    })?;
+    written?;
+    archive.add(&format!("{index}/model"), &encode_model(&model))?;
+    let origin = frame.low.map(|at| at as u32);
+    let shape = frame.shape().map(|side| side as u32);
+    Ok(FrameEntry { label, origin, shape, unit, parameter_unit, observation_shape })
 }
 
 pub(crate) struct StoredTask {
@@ -74,8 +67,9 @@ pub(crate) struct StoredTask {
     /// Its name and size, for people.
     pub title: String,
     pub warnings: Vec<String>,
-    /// The layout of the results, and the shape of one frame's.
-    pub shelf: Shelf,
+    /// The layout of the results.
+    pub layout: ArrayLayout,
+    /// The shape of one frame's.
     pub frame_shape: Shape,
 }
 
@@ -85,8 +79,27 @@ fn points(sides: impl IntoIterator<Item = usize>) -> usize {
 }
 
 impl StoredTask {
+    pub(super) fn create(path: &Path, mut task: Task, run: &str) -> Result<Self> {
+        let mut archive = ArchiveWriter::create(path)?;
+        let mut frames = Vec::new();
+        for (index, subject) in std::mem::take(&mut task.subjects).into_iter().enumerate() {
+            frames.push(write_frame(&mut archive, index, subject)?);
+        }
+        for (index, truth) in task.read_truth()?.chunks(task.frame_shape.iter().product()).enumerate() {
+            archive.add(&format!("{index}/truth"), cast_slice(truth))?;
+        }
+        let Task { title, warnings, layout, frame_shape, .. } = task;
+        let about = About { run: run.into(), title, warnings, results: layout, frame_shape, frames };
+        Ok(Self::new(archive.commit(&about)?, about))
+    }
+
+    fn new(archive: Archive, About { title, warnings, results, frame_shape, frames, .. }: About) -> Self {
+        Self { archive, frames, title, warnings, layout: results, frame_shape }
+    }
+
     pub(super) fn open(path: &Path, wanted: &str) -> Result<Self> {
-        let (archive, About { run, title, warnings, results, frame_shape, frames }) = Archive::open(path)?;
+        let (archive, about): (_, About) = Archive::open(path)?;
+        let About { ref run, ref results, frame_shape, ref frames, .. } = about;
         require!(
             run == wanted,
             "{} is of another run; put back this run's, or start the run again",
@@ -101,7 +114,7 @@ impl StoredTask {
             "the frames of {} do not fill its results; start the run again",
             path.display()
         );
-        Ok(Self { archive, frames, title, warnings, shelf: results, frame_shape })
+        Ok(Self::new(archive, about))
     }
 
     pub fn frame_count(&self) -> usize {
@@ -116,7 +129,12 @@ impl StoredTask {
             frame.intersect(model.domain()) == frame,
             "a stored frame lies outside its x; start the run again"
         );
-        Ok(StoredFrame { task: self, index, label, posed: Posed { model, frame, unit, parameter_unit } })
+        Ok(StoredFrame {
+            task: self,
+            index,
+            label,
+            scaled: ScaledModel { model, frame, unit, parameter_unit },
+        })
     }
 }
 
@@ -126,7 +144,7 @@ pub(crate) struct StoredFrame<'a> {
     pub index: usize,
     /// Such as "channel 2"; empty if it is the only one.
     pub label: &'a str,
-    pub posed: Posed,
+    pub scaled: ScaledModel,
 }
 
 impl StoredFrame<'_> {
@@ -143,16 +161,17 @@ impl StoredFrame<'_> {
     }
 
     pub fn array(&self, field: Field) -> Result<Grid> {
-        let mut grid = Grid::filled(self.posed.model.extent(field).shape(), 0.0);
-        self.read(field, 0, &mut grid.values).map(|()| grid)
+        let mut grid = Grid::filled(self.scaled.model.extent(field).shape(), 0.0);
+        self.read(field, 0, &mut grid.values)?;
+        Ok(grid)
     }
 
     /// The readings of the middle slice in the units of the results, for the frames that are pictured.
     pub fn observation(&self) -> Result<Option<Grid>> {
-        let shape = self.task.frames[self.index].observation_shape;
-        shape.map_or(Ok(None), |[height, width]| {
-            self.grid("observation", [1, height as usize, width as usize])
-        })
+        match self.task.frames[self.index].observation_shape {
+            Some([height, width]) => self.grid("observation", [1, height as usize, width as usize]),
+            None => Ok(None),
+        }
     }
 
     pub fn truth(&self) -> Result<Option<Grid>> {
@@ -165,21 +184,19 @@ impl StoredFrame<'_> {
     }
 
     /// An x on the reported frame, in the user's shape and units.
-    pub fn for_user(&self, x: Grid) -> Grid {
-        Grid { shape: self.task.frame_shape, ..x.scaled(self.posed.unit) }
+    pub fn for_user(&self, mut x: Grid) -> Grid {
+        x.values.iter_mut().for_each(|value| *value = self.scaled.for_user(*value));
+        Grid { shape: self.task.frame_shape, ..x }
     }
 }
 
 impl Arrays for StoredFrame<'_> {
     fn fields(&self) -> Vec<Field> {
-        [vec![Field::X], self.posed.model.data_fields()].concat()
+        [vec![Field::X], self.scaled.model.data_fields()].concat()
     }
 
     fn read(&self, field: Field, first: usize, words: &mut [f32]) -> Result<()> {
-        Ok(self.task.archive.get(
-            &format!("{}/{}", self.index, section(field)),
-            4 * first as u64,
-            cast_slice_mut(words),
-        )?)
+        let position = (first * size_of::<f32>()) as u64;
+        Ok(self.task.archive.get(&format!("{}/{field}", self.index), position, cast_slice_mut(words))?)
     }
 }

@@ -1,13 +1,7 @@
 //! The flags that turn a detector's readings into counts.
 
-use std::path::Path;
-
-use dsgs_core::imaging::{Detector, Level};
-use dsgs_core::require;
-
 use super::values;
-use crate::error::Result;
-use crate::input::read_grid;
+use crate::{Imaging, Level};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Detector")]
@@ -29,21 +23,24 @@ pub(super) struct DetectorFlags {
     exposure: Option<String>,
 }
 
-fn level(text: &str) -> Result<Level> {
-    values::number(text).map(Level::Flat).or_else(|_| Ok(Level::Map(read_grid(Path::new(text))?.into())))
+fn level(text: String) -> Level {
+    match values::number(&text) {
+        Ok(value) => Level::Flat(value),
+        Err(_) => Level::Map(text.as_str().into()),
+    }
 }
 
 impl DetectorFlags {
-    pub fn detector(&self) -> Result<Detector> {
-        let default = Detector::default();
-        let exposure = self.exposure.as_deref().map_or(Ok(default.exposure), level)?;
-        require!(!matches!(exposure, Level::Flat(..=0.0)), "--exposure must be above 0");
-        Ok(Detector {
+    /// The default imaging, with this detector.
+    pub fn imaging(self) -> Imaging {
+        let default = Imaging::default();
+        Imaging {
             gain: self.gain.unwrap_or(default.gain),
             offset: self.offset.unwrap_or(default.offset),
             read_noise: self.read_noise.unwrap_or(default.read_noise),
-            background: self.background.as_deref().map_or(Ok(default.background), level)?,
-            exposure,
-        })
+            background: self.background.map_or(default.background, level),
+            exposure: self.exposure.map_or(default.exposure, level),
+            ..default
+        }
     }
 }

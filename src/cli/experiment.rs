@@ -4,13 +4,18 @@ use std::path::PathBuf;
 
 use dsgs_core::require;
 
+use super::command_line::caller;
+use super::follow::follow;
 use super::placement::PlacementFlags;
+use super::signals::Interruption;
 use super::values;
+use crate::control::Background;
 use crate::error::Result;
 use crate::experiment::{Kind, Options, run, run_paper};
 use crate::orchestrator::Mode;
 
-const MAX_SIZE: usize = 16_384;
+const SIZES: std::ops::RangeInclusive<usize> = 16..=16_384;
+const MAX_REPEATS: usize = 1000;
 
 #[derive(Debug, clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -48,9 +53,15 @@ pub(super) struct Experiment {
 impl Experiment {
     pub fn run(self) -> Result<()> {
         let Self { kind, out, overwrite, quick, size, psf_size, repeats, house, peppers, placement } = self;
-        require!(size.is_none_or(|size| (16..=MAX_SIZE).contains(&size)), "--size is from 16 to {MAX_SIZE}");
-        require!(repeats.is_none_or(|repeats| repeats <= 1000), "--repeats is at most 1000");
-        let layout = placement.layout_or(if kind == Kind::Paper { Mode::Local } else { Mode::Spmd })?;
+        require!(
+            size.is_none_or(|size| SIZES.contains(&size)),
+            "--size is from {} to {}",
+            SIZES.start(),
+            SIZES.end()
+        );
+        require!(repeats.is_none_or(|repeats| repeats <= MAX_REPEATS), "--repeats is at most {MAX_REPEATS}");
+        let deployment =
+            placement.workers().deployment_or(if kind == Kind::Paper { Mode::Local } else { Mode::Spmd })?;
         let repeats = repeats.unwrap_or(if quick { 3 } else { 5 });
         require!(
             kind == Kind::Paper || (house.is_none() && peppers.is_none()),
@@ -60,9 +71,25 @@ impl Experiment {
             kind != Kind::Paper || size.or(psf_size).is_none(),
             "the paper's table has its own sizes; drop --size and --psf-size"
         );
-        let options = Options { kind, out: out.clone(), overwrite, quick, size, psf_size, repeats, layout };
-        let finding =
-            if kind == Kind::Paper { run_paper(&options, [house, peppers])? } else { run(&options)? };
+        let command = caller().command;
+        let options = Options {
+            kind,
+            out: out.clone(),
+            overwrite,
+            quick,
+            size,
+            psf_size,
+            repeats,
+            deployment,
+            command,
+        };
+        let interruption = Interruption::watch()?;
+        let work = Background::start(move |control| match kind {
+            Kind::Paper => run_paper(&options, [house, peppers], control),
+            _ => run(&options, control),
+        });
+        follow(&work, &interruption);
+        let finding = work.wait()?;
         super::print(format_args!("{finding}\nreport: {}\n", out.join("report.html").display()));
         Ok(())
     }

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 use dsgs_core::require;
 use dsgs_io::ORDER;
 
-use super::{print, values};
+use super::print;
 use crate::error::Result;
-use crate::input::Stack;
+use crate::task::Stack;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Inspect {
     /// Any input file; for one image of a FITS file, FILE[NAME] or FILE[NUMBER]
     file: PathBuf,
     /// Meaning of the file's axes, where it does not say
-    #[arg(long, value_name = "ZYX", value_parser = values::axes)]
+    #[arg(long, value_name = "ZYX")]
     axes: Option<String>,
     /// Also save the values as float64, with the axes in the order T, C, Z, Y, X
     #[arg(long, value_name = "FILE.npy")]
@@ -33,17 +33,17 @@ impl Inspect {
                 path.display()
             );
         }
-        let Stack { shelf, values } = Stack::<f64>::read(&self.file, self.axes.as_deref())?;
+        let Stack { layout, values } = Stack::<f64>::read(&self.file.into(), self.axes.as_deref())?;
         let kept = || {
-            ORDER.chars().zip(shelf.sides).filter(|&(letter, side)| {
-                side > 1 || letter == 'X' || (letter == 'Y' && shelf.axes.contains('Y'))
+            ORDER.chars().zip(layout.sides).filter(|&(letter, side)| {
+                side > 1 || letter == 'X' || (letter == 'Y' && layout.axes.contains('Y'))
             })
         };
         let (letters, shape): (String, Vec<usize>) = kept().unzip();
         print(format_args!(
             "stored      {:?} as {}\nread        {shape:?} as {letters}\n",
-            shelf.file_shape(),
-            shelf.axes
+            layout.file_shape(),
+            layout.axes
         ));
         let known = || values.iter().copied().filter(|value| !value.is_nan());
         let least = known().fold(f64::NAN, f64::min);
@@ -57,20 +57,22 @@ impl Inspect {
         ));
         for (letter, spacing) in "ZYX"
             .chars()
-            .zip(shelf.coordinates.spacing)
+            .zip(layout.coordinates.spacing)
             .filter_map(|(letter, spacing)| Some((letter, spacing?)))
         {
             print(format_args!(
                 "spacing {letter}   {spacing} {}\n",
-                shelf.coordinates.unit.as_deref().unwrap_or_default().escape_debug()
+                layout.coordinates.unit.as_deref().unwrap_or_default().escape_debug()
             ));
         }
         print(format_args!(
             "results as  {}{}\n",
-            shelf.format.extension(),
-            if shelf.coordinates.has_header() { ", with the header's coordinates" } else { "" }
+            layout.format.extension(),
+            if layout.coordinates.has_header() { ", with the header's coordinates" } else { "" }
         ));
-        self.save.map(|path| dsgs_io::write_npy(&path, &shape, &values)).transpose()?;
+        if let Some(path) = &self.save {
+            dsgs_io::write_npy(path, &shape, &values)?;
+        }
         Ok(())
     }
 }

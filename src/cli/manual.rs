@@ -2,15 +2,9 @@
 
 use std::path::PathBuf;
 
-use clap::CommandFactory;
-
-use super::orchestrate::Orchestrate;
-use super::worker::Worker;
 use crate::error::{Error, Result};
 
-fn programs() -> [clap::Command; 2] {
-    [Orchestrate::command(), Worker::command()]
-}
+type Programs = [clap::Command; 2];
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Completions {
@@ -22,9 +16,9 @@ pub(super) struct Completions {
 }
 
 impl Completions {
-    pub fn run(self) {
+    pub fn run(self, programs: Programs) {
         let mut script = Vec::new();
-        for mut program in programs().into_iter().filter(|program| program.get_name() == self.program) {
+        for mut program in programs.into_iter().filter(|program| program.get_name() == self.program) {
             clap_complete::generate(self.shell, &mut program, &self.program, &mut script);
         }
         super::print(String::from_utf8_lossy(&script));
@@ -39,10 +33,10 @@ pub(super) struct Man {
 }
 
 impl Man {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, programs: Programs) -> Result<()> {
         let write = |program| clap_mangen::generate_to(program, &self.folder);
         let written =
-            std::fs::create_dir_all(&self.folder).and_then(|()| programs().into_iter().try_for_each(write));
+            std::fs::create_dir_all(&self.folder).and_then(|()| programs.into_iter().try_for_each(write));
         written.map_err(Error::system(format!("write in {}", self.folder.display())))
     }
 }

@@ -1,17 +1,21 @@
-//! The two command lines: flags, and turning them into work.
+//! The two command lines. They call the library, and add what is theirs: flags, signals, a terminal and exit codes.
 
 mod access;
 mod chain;
+mod command_line;
 mod detector;
 mod experiment;
+mod follow;
 mod inspect;
+mod log;
 mod manual;
 mod model;
 mod orchestrate;
 mod placement;
 mod plan;
-mod psf;
 mod resume;
+mod run;
+mod signals;
 mod simulate;
 mod values;
 mod worker;
@@ -19,29 +23,51 @@ mod worker;
 use std::io::Write;
 use std::process::ExitCode;
 
-use crate::error::Result;
+use clap::Parser;
+
+use self::command_line::caller;
+use crate::{Error, ErrorKind};
+
+/// The exit status for bad usage or input, as clap has it too.
+const BAD_INPUT: u8 = 2;
+
+/// Why a command ends without its result.
+struct Failure {
+    error: Error,
+    /// The command that would take the run up again.
+    resume_with: Option<String>,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self { error, resume_with: None }
+    }
+}
+
+impl From<crate::error::Error> for Failure {
+    fn from(cause: crate::error::Error) -> Self {
+        Error::new(cause, &caller()).into()
+    }
+}
 
 /// The `main` of `dsgs-orchestrate`.
 pub fn orchestrate_main() -> ExitCode {
-    finish(<orchestrate::Orchestrate as clap::Parser>::parse().run())
+    finish(orchestrate::Orchestrate::parse().run())
 }
 
 /// The `main` of `dsgs-worker`.
 pub fn worker_main() -> ExitCode {
-    finish(<worker::Worker as clap::Parser>::parse().run())
+    finish(worker::Worker::parse().run().map_err(Failure::from))
 }
 
-fn finish(outcome: Result<()>) -> ExitCode {
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
+fn finish(outcome: Result<(), Failure>) -> ExitCode {
+    let Err(Failure { error, resume_with }) = outcome else { return ExitCode::SUCCESS };
     let _ = writeln!(std::io::stderr(), "error: {error}");
-    ExitCode::from(error.exit_status())
-}
-
-/// Sends the log to standard error. A service's lines carry the time.
-fn start_log(is_service: bool) {
-    let log =
-        tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
-    if is_service { log.init() } else { log.without_time().with_level(false).init() }
+    if let Some(command) = resume_with {
+        let _ = writeln!(std::io::stderr(), "resume with: {command}");
+        return ExitCode::FAILURE;
+    }
+    if error.kind() == ErrorKind::Input { ExitCode::from(BAD_INPUT) } else { ExitCode::FAILURE }
 }
 
 /// Prints a result. A reader that has gone, such as `head`, is no error.
@@ -49,13 +75,9 @@ fn print(text: impl std::fmt::Display) {
     let _ = write!(std::io::stdout(), "{text}");
 }
 
-fn print_results(summary: impl std::fmt::Display, out: &std::path::Path) {
-    print(format_args!("{summary}results     {}, beside the arrays\n", out.join("report.html").display()));
-}
-
 #[cfg(fuzzing)]
 pub(crate) fn parse_as_every_value(text: &str) {
-    use values::{axes, cadence, grid, rate, size, timeout, triple};
-    let _ = (axes(text), cadence(text), grid(text), rate(text), size(text), timeout(text), triple(text));
-    let _ = (psf::PsfSource::parse(text), model::noise(text));
+    use values::{cadence, grid, rate, size, timeout, triple};
+    let _ = (cadence(text), grid(text), rate(text), size(text), timeout(text), triple(text));
+    let _ = (text.parse::<crate::Psf>(), model::noise(text));
 }

@@ -1,19 +1,10 @@
 //! The flags that describe the instrument and the prior.
 
-use std::path::{Path, PathBuf};
-
-use dsgs_core::imaging::{Boundary, Noise, Restoration, demo_scene, describe, simulate};
-use dsgs_core::{Grid, require};
-use dsgs_io::Format;
+use std::path::PathBuf;
 
 use super::detector::DetectorFlags;
-use super::psf::PsfSource;
 use super::values;
-use crate::error::Result;
-use crate::input::{Shelf, Stack, Task, Truth, read_grid};
-
-const DEMO_SIDE: usize = 256;
-const DEMO_PEAK: f64 = 30.0;
+use crate::{Boundary, Imaging, Noise, Psf};
 
 #[derive(Clone, Copy, Debug)]
 struct Kappa(Option<f64>);
@@ -47,8 +38,8 @@ enum BoundaryFlag {
 #[command(next_help_heading = "Model")]
 pub(super) struct ModelFlags {
     /// Point spread function: a file, gaussian:SIGMA[:SIZE] in pixels, or gaussian:Z,Y,X [default: no blur]
-    #[arg(long, value_name = "PSF", value_parser = PsfSource::parse)]
-    psf: Option<PsfSource>,
+    #[arg(long, value_name = "PSF")]
+    psf: Option<Psf>,
     /// What lies beyond the image's edge
     #[arg(long, default_value = "open")]
     boundary: BoundaryFlag,
@@ -62,7 +53,7 @@ pub(super) struct ModelFlags {
     #[arg(long, value_name = "F", value_parser = values::count)]
     upsample: Option<usize>,
     /// Meaning of the input's axes (T, C, Z, Y, X), where the file does not say
-    #[arg(long, value_name = "ZYX", value_parser = values::axes)]
+    #[arg(long, value_name = "ZYX")]
     axes: Option<String>,
     /// Distance between a volume's voxels, where the file does not say
     #[arg(long, value_name = "Z,Y,X", value_parser = values::triple)]
@@ -88,76 +79,23 @@ pub(super) fn flag_ids() -> Vec<clap::Id> {
         .collect()
 }
 
-/// Sets the masked pixels of each volume, or of each slice, to NaN.
-pub(super) fn apply_mask(mask: &Grid, stack: &mut Stack) -> Result<()> {
-    let shapes = [true, false].map(|in_depth| stack.shelf.frame_shape(in_depth));
-    require!(
-        shapes.contains(&mask.shape),
-        "--mask is {} and the image is {}; give a mask of that shape",
-        describe(mask.shape),
-        describe(shapes[0])
-    );
-    stack
-        .values
-        .iter_mut()
-        .zip(mask.values.iter().cycle())
-        .filter(|(_, mask)| **mask != 0.0)
-        .for_each(|(value, _)| *value = f32::NAN);
-    Ok(())
-}
-
 impl ModelFlags {
-    pub fn read(&self, path: &Path) -> Result<Stack> {
-        Stack::read(path, self.axes.as_deref())
-    }
-
-    pub fn mask(&self) -> Result<Option<Grid>> {
-        self.mask.as_deref().map(read_grid).transpose()
-    }
-
-    /// How an input of this layout came about.
-    pub fn restoration(&self, shelf: &Shelf) -> Result<Restoration> {
-        Ok(Restoration {
-            psf: self.psf.as_ref().map(|psf| psf.load(shelf.axes.contains('Y'))).transpose()?,
+    pub fn imaging(self) -> Imaging {
+        Imaging {
+            psf: self.psf,
             boundary: match self.boundary {
                 BoundaryFlag::Open => Boundary::Open,
                 BoundaryFlag::Full => Boundary::Full,
             },
             noise: self.noise,
-            detector: self.detector.detector()?,
+            mask: self.mask.map(Into::into),
             upsample: self.upsample,
-            spacing: self.spacing.or(shelf.spacing()),
+            axes: self.axes,
+            spacing: self.spacing,
             kappa: self.kappa.0,
-            alpha2: self.alpha2.clone(),
-            beta2: self.beta2.clone(),
-            splits_as_2019: false,
-        })
-    }
-
-    /// The restoration of `input`, or else the demo.
-    pub fn task(&self, input: Option<&Path>, splits_as_2019: bool) -> Result<Task> {
-        let (name, mut stack, restoration, truth) = match input {
-            Some(path) => {
-                let stack = self.read(path)?;
-                let restoration = self.restoration(&stack.shelf)?;
-                (path.display().to_string(), stack, restoration, Truth::Unknown)
-            }
-            None => {
-                let mut restoration = self.restoration(&Shelf::plain(&[DEMO_SIDE; 2], Format::Tiff))?;
-                restoration.psf.get_or_insert(PsfSource::DEMO.load(true)?);
-                let truth = demo_scene(DEMO_SIDE, DEMO_PEAK);
-                let Grid { shape, values } = simulate(&truth, &restoration, 0)?;
-                (
-                    "the demo scene".into(),
-                    Stack { shelf: Shelf::plain(&shape[1..], Format::Tiff), values },
-                    restoration,
-                    Truth::Values(truth.values),
-                )
-            }
-        };
-        self.mask()?.map(|mask| apply_mask(&mask, &mut stack)).transpose()?;
-        let mut task = Task::of_stack(name, stack, Restoration { splits_as_2019, ..restoration })?;
-        task.truth = truth;
-        Ok(task)
+            alpha2: self.alpha2,
+            beta2: self.beta2,
+            ..self.detector.imaging()
+        }
     }
 }

@@ -3,24 +3,45 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use dsgs_core::{Halo, MAX_HALO, Shape, require};
+use dsgs_core::{MAX_HALO, Shape};
 
 use super::access::AccessFlags;
 use super::values;
-use crate::error::Result;
-use crate::net::emulation::Emulation;
-use crate::orchestrator::{Hosts, Layout, Mode, Split, Transport};
+use crate::{Halo, Mode, Split, Transport, Workers};
 
-#[derive(Clone, Copy, Debug)]
-struct HaloFlag(Option<Halo>);
-
-fn halo(text: &str) -> Result<HaloFlag, String> {
+fn halo(text: &str) -> Result<Halo, String> {
     match (text, text.parse()) {
-        ("auto", _) => Ok(HaloFlag(None)),
-        ("paper", _) => Ok(HaloFlag(Some(Halo::Paper))),
-        (_, Ok(depth @ 1..=MAX_HALO)) => Ok(HaloFlag(Some(Halo::Deep(depth)))),
+        ("auto", _) => Ok(Halo::Auto),
+        ("paper", _) => Ok(Halo::Paper),
+        (_, Ok(depth @ 1..=MAX_HALO)) => Ok(Halo::Depth(depth)),
         _ => Err(format!("give paper, auto or a depth from 1 to {MAX_HALO}, the deepest that fits")),
     }
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum ModeFlag {
+    /// Threads of this process, with no sockets
+    Local,
+    /// Worker processes that exchange halos with their neighbours over gRPC
+    Spmd,
+    /// A server that owns the image and clients that own the terms, over gRPC
+    ClientServer,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum SplitFlag {
+    /// Whole terms for each client, as in the paper
+    Terms,
+    /// A tile of every term for each client
+    Tiles,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum TransportFlag {
+    /// One stream for each pair of neighbours
+    Grpc,
+    /// Non-blocking messages, between workers that were started together with --mpi
+    Mpi,
 }
 
 #[derive(Debug, clap::Args)]
@@ -28,7 +49,7 @@ fn halo(text: &str) -> Result<HaloFlag, String> {
 pub(super) struct PlacementFlags {
     /// How the work is spread [default: local, or spmd with --hosts]
     #[arg(long)]
-    mode: Option<Mode>,
+    mode: Option<ModeFlag>,
     /// Number of workers, the server included [default: one a core, or all of --hosts]
     #[arg(long, value_name = "N", value_parser = values::count)]
     workers: Option<usize>,
@@ -43,10 +64,10 @@ pub(super) struct PlacementFlags {
     partition: Option<PathBuf>,
     /// What each client owns [default: terms, where there are enough]
     #[arg(long)]
-    split: Option<Split>,
+    split: Option<SplitFlag>,
     /// Exchange twice an iteration, once every N iterations, or as suits the measured link [default: auto]
     #[arg(long, value_name = "paper|N|auto", value_parser = halo)]
-    halo: Option<HaloFlag>,
+    halo: Option<Halo>,
     /// Emulated one-way delay between workers, such as 5ms
     #[arg(long, value_name = "TIME", value_parser = values::duration)]
     latency: Option<Duration>,
@@ -61,59 +82,39 @@ pub(super) struct PlacementFlags {
     peer_timeout: Duration,
     /// What carries the values between --hosts [default: mpi if they were started with it]
     #[arg(long, requires = "hosts")]
-    transport: Option<Transport>,
+    transport: Option<TransportFlag>,
     #[command(flatten)]
     access: AccessFlags,
 }
 
 impl PlacementFlags {
-    pub fn layout(&self) -> Result<Layout> {
-        let layout = self.layout_or(Mode::Local)?;
-        require!(
-            layout.mode == Mode::ClientServer || self.split.is_none(),
-            "--split needs --mode client-server"
-        );
-        Ok(layout)
-    }
-
-    /// The layout, in `default_mode` unless a flag says otherwise.
-    pub fn layout_or(&self, default_mode: Mode) -> Result<Layout> {
-        let mode = self.mode.unwrap_or(if self.hosts.is_some() { Mode::Spmd } else { default_mode });
-        require!(
-            mode != Mode::Local || self.hosts.is_none(),
-            "--mode local uses no other hosts; use --mode spmd, or drop --hosts"
-        );
-        require!(
-            self.split != Some(Split::Terms) || self.grid.is_none(),
-            "--split terms makes no tiles; drop --grid, or use --split tiles"
-        );
-        let emulation = Emulation {
+    /// Workers on this machine are processes of this program.
+    pub fn workers(self) -> Workers {
+        Workers {
+            mode: self.mode.map(|mode| match mode {
+                ModeFlag::Local => Mode::Local,
+                ModeFlag::Spmd => Mode::Spmd,
+                ModeFlag::ClientServer => Mode::ClientServer,
+            }),
+            count: self.workers,
+            hosts: self.hosts,
+            program: std::env::current_exe().ok(),
+            grid: self.grid,
+            partition: self.partition.map(Into::into),
+            split: self.split.map(|split| match split {
+                SplitFlag::Terms => Split::Terms,
+                SplitFlag::Tiles => Split::Tiles,
+            }),
+            halo: self.halo.unwrap_or_default(),
             latency: self.latency.unwrap_or_default(),
             jitter: self.jitter.unwrap_or_default(),
             bandwidth: self.bandwidth,
-        };
-        emulation.validate()?;
-        let hosts = self.hosts.as_deref().map(Hosts::from_argument).transpose()?;
-        let access = self.access.access()?;
-        match &hosts {
-            Some(hosts) => access.warn_if_in_clear(hosts.sockets()),
-            None if access.tls.is_some() => {
-                tracing::info!("TLS is for --hosts; this run stays on one machine")
-            }
-            None => {}
-        }
-        Ok(Layout {
-            mode,
-            workers: self.workers,
-            hosts,
-            access,
-            transport: self.transport,
-            tiles: self.grid,
-            split: self.split,
-            owners: self.partition.as_deref().map(crate::input::read_owners).transpose()?,
-            halo: self.halo.and_then(|flag| flag.0),
-            emulation,
             peer_timeout: self.peer_timeout,
-        })
+            transport: self.transport.map(|transport| match transport {
+                TransportFlag::Grpc => Transport::Grpc,
+                TransportFlag::Mpi => Transport::Mpi,
+            }),
+            credentials: self.access.credentials(),
+        }
     }
 }

@@ -1,58 +1,49 @@
 //! The `plan` command.
 
-use dsgs_core::imaging::{Posed, describe};
-use dsgs_core::{Costs, Field, Operator, Plan, Problem};
+use dsgs_core::{Costs, Field, Operator, Plan, Problem, describe};
 use dsgs_report::{bytes, seconds};
 
-use super::orchestrate::RunFlags;
 use super::print;
+use crate::control::Control;
 use crate::error::Result;
-use crate::machine;
-use crate::orchestrator::{Layout, describe_costs, describe_plan, measure_costs};
+use crate::library::Input;
+use crate::orchestrator::{Cluster, Deployment, describe_costs, describe_plan, measure_costs};
+use crate::{Options, machine};
 
 /// Measures the hosts, or else as many workers as have a core here.
-fn probe(layout: &Layout, problem: &Problem, plan: &Plan) -> Result<Costs> {
+fn probe(deployment: &Deployment, problem: &Problem, plan: &Plan) -> Result<Costs> {
     let workers = plan.placement().workers();
-    let cluster = layout.cluster(workers.min(machine::cores().max(2)))?;
-    let fewer = Layout { tiles: None, split: None, owners: None, ..layout.clone() };
+    let cluster = Cluster::new(deployment, workers.min(machine::cores().max(2)), &Control::default())?;
+    let fewer = Deployment { tiles: None, split: None, owners: None, ..deployment.clone() };
     let count = cluster.members().len();
     let probed = if count == workers { plan.clone() } else { fewer.plan(&problem.model, count)? };
-    measure_costs(&cluster, problem, &probed, layout.emulation)
+    measure_costs(&cluster, problem, &probed, deployment.emulation)
 }
 
-pub(super) fn show(flags: &RunFlags) -> Result<()> {
-    let chain = flags.chain.chain()?;
-    let layout = flags.placement.layout()?;
-    let mut task = flags.task(&chain)?;
-    let mut arrays = Vec::new();
-    let first = task.sources.swap_remove(0);
-    let Posed { model, frame, .. } =
-        task.pose(first, &mut |field, grid| arrays.push((field, grid.clone())))?;
-    let problem = Problem { model, frame, arrays };
+pub(super) fn show(input: Input, options: &Options) -> Result<()> {
+    let chain = options.chain()?;
+    let deployment = options.workers.deployment()?;
+    let mut task = input.task(options)?;
+    let problem = task.subjects.swap_remove(0).problem()?;
     let model = &problem.model;
-    let mut plan = layout.plan(model, layout.worker_count(model))?;
-    let costs = probe(&layout, &problem, &plan);
+    let mut plan = deployment.plan(model, deployment.worker_count(model))?;
+    let costs = probe(&deployment, &problem, &plan);
     if let Ok(costs) = &costs
-        && layout.chooses_halo(&plan)
+        && deployment.chooses_halo(&plan)
     {
         plan = costs.best_halo(&plan, chain.iterations);
     }
 
     print(format_args!("input       {}\nunknowns    {}\n", task.title, describe(model.shape)));
     if let Operator::Convolution(convolution) = &model.terms[0].operator {
-        print(format_args!(
-            "blur        {}, {}\n",
-            describe(convolution.parts().0.shape),
-            convolution.method()
-        ));
+        print(format_args!("blur        {}, {}\n", describe(convolution.taps().shape), convolution.method()));
     }
     print(format_args!("placement   {}\n\n", describe_plan(&plan)));
     print_workers(&plan, chain.iterations);
-    let words = |field: Field| model.extent(field).len() * field.width();
-    let state: usize = model.state_fields(chain.kept(chain.iterations)).into_iter().map(words).sum();
+
     print(format_args!(
         "checkpoint  {} on disk for each frame, and up to twice that while it runs\n",
-        bytes(4.0 * state as f64)
+        bytes(model.state_bytes(chain.kept(chain.iterations)) as f64)
     ));
     match costs {
         Ok(costs) => {
@@ -63,12 +54,14 @@ pub(super) fn show(flags: &RunFlags) -> Result<()> {
                 "prediction  {each} an iteration and {total} in all, if each worker has a core\n"
             ));
         }
-        Err(error) => print(format_args!("prediction  none, since the probes failed: {error}\n")),
+        Err(error) => {
+            let reason = options.caller.word(&error.to_string());
+            print(format_args!("prediction  none, since the probes failed: {reason}\n"));
+        }
     }
-    task.warnings
-        .iter()
-        .chain(&plan.inefficiencies())
-        .for_each(|warning| print(format_args!("warning     {warning}\n")));
+    for warning in task.warnings.iter().chain(&plan.inefficiencies()) {
+        print(format_args!("warning     {}\n", options.caller.word(warning)));
+    }
     Ok(())
 }
 

@@ -1,13 +1,13 @@
-//! The `resume` command, and the words that call it.
+//! The `resume` command, and the end of any run: its results, or the words that resume it.
 
 use std::path::{Path, PathBuf};
 
+use super::command_line::{arguments, caller, command_with};
+use super::follow::follow;
 use super::placement::PlacementFlags;
-use super::values;
-use crate::checkpoint::Cadence;
-use crate::error::Result;
-use crate::machine;
-use crate::restore::{Destination, resume};
+use super::signals::Interruption;
+use super::{Failure, print, values};
+use crate::{Cadence, Resumption, Run};
 
 #[derive(Debug, clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -26,32 +26,42 @@ pub(super) struct Resume {
 }
 
 impl Resume {
-    pub fn run(self) -> Result<()> {
-        let layout = &self.placement.layout()?;
-        let out = &self.out;
-        let summary = resume(
-            self.iterations,
-            self.checkpoint_every,
-            Destination { layout, out, resume_command: command(out) },
-        )?;
-        super::print_results(summary, out);
-        Ok(())
+    pub fn run(self) -> Result<(), Failure> {
+        let Self { out, iterations, checkpoint_every, placement } = self;
+        let resumption =
+            Resumption { iterations, checkpoint_every, workers: placement.workers(), caller: caller() };
+        let interruption = Interruption::watch()?;
+        see_through(crate::resume(&out, resumption), &interruption, &out)
     }
 }
 
+/// Follows a run into the folder `out`, and prints its summary.
+pub(super) fn see_through(run: Run, interruption: &Interruption, out: &Path) -> Result<(), Failure> {
+    follow(&run, interruption);
+    let summary = run.wait_for_summary().map_err(|error| {
+        let resume_with = if error.is_resumable() { Some(command(out)) } else { None };
+        Failure { error, resume_with }
+    })?;
+    print(format_args!("{summary}results     {}, beside the arrays\n", out.join("report.html").display()));
+    Ok(())
+}
+
 /// The command that resumes in `out`, with the placement flags of this process.
-pub(super) fn command(out: &Path) -> String {
+fn command(out: &Path) -> String {
     let flags = <PlacementFlags as clap::Args>::augment_args(clap::Command::new(""));
     let folder = if out.to_string_lossy().starts_with('-') { Path::new(".").join(out) } else { out.into() };
     let mut words = vec!["resume".into(), folder.display().to_string()];
-    let mut arguments = machine::arguments();
+    let mut arguments = arguments();
     while let Some(argument) = arguments.next() {
-        let name = argument.strip_prefix("--").and_then(|rest| rest.split('=').next());
-        if let Some(flag) = flags.get_arguments().find(|flag| name.is_some() && flag.get_long() == name) {
-            let value =
-                (flag.get_action().takes_values() && !argument.contains('=')).then(|| arguments.next());
-            words.extend([argument].into_iter().chain(value.flatten()));
+        let Some(name) = argument.strip_prefix("--").and_then(|rest| rest.split('=').next()) else {
+            continue;
+        };
+        let Some(flag) = flags.get_arguments().find(|flag| flag.get_long() == Some(name)) else { continue };
+        let has_value_next = flag.get_action().takes_values() && !argument.contains('=');
+        words.push(argument);
+        if has_value_next {
+            words.extend(arguments.next());
         }
     }
-    machine::command_with(words)
+    command_with(words)
 }

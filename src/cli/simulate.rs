@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use dsgs_core::imaging::{hide_at_random, simulate};
 use dsgs_core::require;
+use dsgs_imaging::{hide_at_random, simulate};
 use dsgs_io::{Coordinates, Format};
 
 use super::model::ModelFlags;
 use super::values;
 use crate::error::{Error, Result};
-use crate::input::{Shelf, Stack};
+use crate::task::{ArrayLayout, FrameKind, Stack};
 
 #[derive(Debug, clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -59,8 +59,12 @@ impl Simulate {
         );
         require!(self.missing < 1.0, "--missing is a share below 1, such as 0.4");
         let format = self.format_of(&self.out)?;
-        let truth_format = self.truth_out.as_deref().map(|path| self.format_of(path)).transpose()?;
-        let mut truth: Stack = self.model.read(&self.truth)?;
+        let truth_format = match &self.truth_out {
+            Some(path) => Some(self.format_of(path)?),
+            None => None,
+        };
+        let imaging = self.model.imaging();
+        let mut truth = imaging.read(&self.truth.as_path().into())?;
         if let Some(peak) = self.peak {
             let brightest = f64::from(truth.values.iter().copied().fold(0.0, f32::max));
             require!(brightest > 0.0, "{} has no positive value to scale; drop --peak", self.truth.display());
@@ -69,30 +73,36 @@ impl Simulate {
                 .iter_mut()
                 .for_each(|value| *value = (f64::from(*value) * (peak / brightest)) as f32);
         }
-        let shelf = truth.shelf.clone();
+        let layout = truth.layout.clone();
         let scaled = truth.values.clone();
-        let restoration = self.model.restoration(&truth.shelf)?;
-        let mask = self.model.mask()?;
+        let instrument = imaging.instrument(&truth.layout)?;
+        let kind = FrameKind::of(&instrument);
+        let mask = imaging.read_mask()?;
         let mut values = Vec::new();
         let mut shape = [1; 3];
-        for (index, frame) in truth.into_frames(restoration.is_in_depth()).into_iter().enumerate() {
+        for (index, frame) in truth.into_frames(kind).into_iter().enumerate() {
             let seed = self.seed.wrapping_add((index as u64) << 32);
-            let mut observed = simulate(&frame.grid, &restoration, seed)?;
+            let mut observed = simulate(&frame.grid, &instrument, seed)?;
             hide_at_random(&mut observed, self.missing, seed);
             shape = observed.shape;
             values.extend(observed.values);
         }
-        let observed = Shelf { format, ..shelf.with_frames(restoration.is_in_depth(), shape) };
+        let observed = ArrayLayout { format, ..layout.with_frames(kind, shape) };
         // The truth's coordinates hold only on the truth's grid.
-        let coordinates =
-            if observed.sides == shelf.sides { observed.coordinates.clone() } else { Coordinates::default() };
-        let mut observed = Stack { shelf: Shelf { coordinates, ..observed }, values };
-        mask.map(|mask| super::model::apply_mask(&mask, &mut observed)).transpose()?;
-        dsgs_io::write_image(&self.out, observed.shelf.image(observed.values))?;
-        if let Some((path, format)) = self.truth_out.zip(truth_format) {
-            dsgs_io::write_image(&path, Shelf { format, ..shelf }.image(scaled))?;
+        let coordinates = if observed.sides == layout.sides {
+            observed.coordinates.clone()
+        } else {
+            Coordinates::default()
+        };
+        let mut observed = Stack { layout: ArrayLayout { coordinates, ..observed }, values };
+        if let Some(mask) = &mask {
+            observed.hide(mask)?;
         }
-        super::print(format_args!("wrote {} {:?}\n", self.out.display(), observed.shelf.file_shape()));
+        dsgs_io::write_image(&self.out, observed.layout.image(observed.values))?;
+        if let Some((path, format)) = self.truth_out.zip(truth_format) {
+            dsgs_io::write_image(&path, ArrayLayout { format, ..layout }.image(scaled))?;
+        }
+        super::print(format_args!("wrote {} {:?}\n", self.out.display(), observed.layout.file_shape()));
         Ok(())
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use dsgs_core::Shape;
 
-use crate::checkpoint::Cadence;
+use crate::Cadence;
 use crate::net::liveness::PATIENCES;
 
 fn finite(text: &str) -> Option<f64> {
@@ -29,18 +29,6 @@ pub(super) fn count(text: &str) -> Result<usize, String> {
 
 pub(super) fn number(text: &str) -> Result<f64, String> {
     finite(text).ok_or("give a number, such as 100 or -2.5".into())
-}
-
-/// Distinct letters of T, C, Z, Y and X.
-pub(super) fn axes(text: &str) -> Result<String, String> {
-    let letters = text.to_uppercase();
-    let is_valid = letters.contains('X')
-        && letters
-            .chars()
-            .all(|letter| dsgs_io::ORDER.contains(letter) && letters.matches(letter).count() == 1);
-    is_valid
-        .then_some(letters)
-        .ok_or("give one letter of T, C, Z, Y and X for each axis, slowest first, such as ZYX or YXC".into())
 }
 
 /// Three positive numbers between commas.

@@ -1,16 +1,17 @@
 //! The command line of `dsgs-worker`.
 
-use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::Duration;
 
 use super::access::AccessFlags;
-use super::values;
+use super::signals::Signals;
+use super::{log, values};
 use crate::error::{Error, Result};
 use crate::job::Address;
 use crate::machine;
 use crate::net::access::{Access, Token};
-use crate::worker::{Settings, check_health, serve};
+use crate::worker::{Server, Settings, check_health};
 
 /// Docker waits 10 s before it kills.
 const GRACE: Duration = Duration::from_secs(8);
@@ -51,20 +52,38 @@ fn address(text: &str) -> Result<Address, String> {
 
 impl Worker {
     pub fn run(self) -> Result<()> {
-        let access = self.access.access()?;
+        let access = self.access.credentials().access()?;
         if self.check_health {
             return check_health(&self.listen, &access);
         }
-        super::start_log(true);
+        log::start(log::Reader::Journal);
         let max_memory = self.max_memory.unwrap_or_else(machine::memory);
-        serve(
-            Settings { listen: self.listen.socket, access, max_memory, mpi: self.mpi, grace: GRACE },
-            |addresses| match &self.address_file {
-                Some(path) => Ok(dsgs_io::write_whole(path, (addresses.join("\n") + "\n").as_bytes())?),
-                None => Ok(()),
-            },
-        )
+        let server =
+            Server::bind(Settings { listen: self.listen.socket, access, max_memory, mpi: self.mpi })?;
+        let end = exit_on_signal(&server, GRACE)?;
+        if let Some(path) = &self.address_file
+            && !server.announced.is_empty()
+        {
+            dsgs_io::write_whole(path, (server.announced.join("\n") + "\n").as_bytes())?;
+        }
+        server.serve(end)
     }
+}
+
+/// Ends the process after Ctrl-C or SIGTERM. A running job may go on for `grace`, so that an orchestrator
+/// that got the signal too can save it.
+fn exit_on_signal(server: &Server, grace: Duration) -> Result<impl Future<Output = ()> + use<>> {
+    let _entered = server.runtime.enter();
+    let mut signals = Signals::new().map_err(Error::system("watch for Ctrl-C"))?;
+    let slot = server.slot.clone();
+    Ok(async move {
+        signals.next().await;
+        tokio::select! {
+            _ = tokio::time::timeout(grace, slot.acquire()) => {}
+            () = signals.next() => {}
+        }
+        std::process::exit(0)
+    })
 }
 
 /// Serves on loopback for the orchestrator that started this process, and ends with it.
@@ -78,17 +97,8 @@ pub(super) fn serve_as_child() -> Result<()> {
         let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
         std::process::exit(0);
     });
-    serve(
-        Settings {
-            listen: (Ipv4Addr::LOCALHOST, 0).into(),
-            access,
-            max_memory: machine::memory(),
-            mpi: false,
-            grace: Duration::MAX,
-        },
-        |addresses| {
-            super::print(format_args!("{}\n", addresses[0]));
-            Ok(())
-        },
-    )
+    let server = Server::bind(Settings::on_loopback(access))?;
+    let end = exit_on_signal(&server, Duration::MAX)?;
+    super::print(format_args!("{}\n", server.address));
+    server.serve(end)
 }

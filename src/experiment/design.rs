@@ -7,8 +7,8 @@ use dsgs_core::{Costs, Halo, Model, Plan};
 use serde::Serialize;
 
 use crate::error::Result;
-use crate::net::emulation::Emulation;
-use crate::orchestrator::{Layout, Mode, Split};
+use crate::job::Emulation;
+use crate::orchestrator::{Deployment, Mode, Split};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -35,7 +35,9 @@ pub(crate) struct Options {
     pub size: Option<usize>,
     pub psf_size: Option<usize>,
     pub repeats: usize,
-    pub layout: Layout,
+    pub deployment: Deployment,
+    /// What asked for the experiment, for its report.
+    pub command: String,
 }
 
 /// One problem on one network.
@@ -74,14 +76,18 @@ impl Series {
         matches!(self, Self::SpmdPaper | Self::SpmdDeep)
     }
 
-    /// This architecture's plan on at most `workers` workers, with the user's grid or depth in `layout`.
-    pub fn plan(self, layout: &Layout, model: &Model, workers: usize, costs: &Costs) -> Result<Plan> {
-        let mesh = Layout { mode: Mode::Spmd, ..layout.clone() };
-        let star =
-            |split| Layout { mode: Mode::ClientServer, split: Some(split), tiles: None, ..layout.clone() };
+    /// This architecture's plan on at most `workers` workers, with the user's grid or depth in `deployment`.
+    pub fn plan(self, deployment: &Deployment, model: &Model, workers: usize, costs: &Costs) -> Result<Plan> {
+        let mesh = Deployment { mode: Mode::Spmd, ..deployment.clone() };
+        let star = |split| Deployment {
+            mode: Mode::ClientServer,
+            split: Some(split),
+            tiles: None,
+            ..deployment.clone()
+        };
         match self {
-            Self::SpmdPaper => Layout { halo: Some(Halo::Paper), ..mesh }.plan(model, workers),
-            Self::SpmdDeep if layout.halo.is_some() => mesh.plan(model, workers),
+            Self::SpmdPaper => Deployment { halo: Some(Halo::Paper), ..mesh }.plan(model, workers),
+            Self::SpmdDeep if deployment.halo.is_some() => mesh.plan(model, workers),
             Self::SpmdDeep => Ok(costs.best_halo(&mesh.plan(model, workers)?, u32::MAX)),
             Self::ClientServerTerms => star(Split::Terms).plan(model, workers.min(model.terms.len() + 1)),
             Self::ClientServerTiles => star(Split::Tiles).plan(model, workers),
@@ -107,14 +113,14 @@ impl Options {
     /// The architectures compared on `workers` workers.
     pub(super) fn series(&self, workers: usize) -> Vec<Series> {
         // With one client the two splits are the same; with more, tiles are the stronger opponent.
-        let splits = match self.layout.split {
+        let splits = match self.deployment.split {
             Some(split) => vec![split],
             None if self.kind == Kind::Architecture && workers > 2 => vec![Split::Terms, Split::Tiles],
             None => vec![Split::Tiles],
         };
         let wanted = |series: &Series| match series {
             Series::SpmdPaper => true,
-            Series::SpmdDeep => workers > 1 && self.layout.halo != Some(Halo::Paper),
+            Series::SpmdDeep => workers > 1 && self.deployment.halo != Some(Halo::Paper),
             Series::ClientServerTerms => workers > 1 && splits.contains(&Split::Terms),
             Series::ClientServerTiles => workers > 1 && splits.contains(&Split::Tiles),
         };
@@ -123,7 +129,7 @@ impl Options {
 
     /// The points, on a cluster of `available` workers.
     pub(super) fn settings(&self, available: usize) -> Vec<Setting> {
-        let emulation = self.layout.emulation;
+        let emulation = self.deployment.emulation;
         let setting = |size, psf_size, workers| Setting {
             size: self.size.unwrap_or(if self.quick { 256 } else { size }),
             psf_size: self.psf_size.unwrap_or(psf_size),

@@ -51,12 +51,9 @@ fn chart<'a>(
                 .filter_map(|row| point(abscissa(kind, row), row))
                 .collect();
             let label = if stroke == Stroke::Measured { series.label() } else { "" }.into();
-            curves.extend((!points.is_empty()).then_some(Curve {
-                label,
-                colour: series as usize,
-                stroke,
-                points,
-            }));
+            if !points.is_empty() {
+                curves.push(Curve { label, colour: series as usize, stroke, points });
+            }
         }
     }
     LineChart { x, y, curves }

@@ -2,34 +2,29 @@
 
 use std::hash::{DefaultHasher, Hasher};
 
-use dsgs_core::imaging::{Boundary, Psf, Restoration, demo_scene, simulate};
 use dsgs_core::{Costs, Estimate, Field, Halo, Placement, Plan, Problem};
+use dsgs_imaging::{Boundary, Instrument, Prior, Psf, Restoration, TotalVariation, demo_scene, simulate};
 
 use super::design::{Series, Setting};
 use super::record::{Measurement, Row};
 use super::{Kind, Options};
-use crate::account::{Account, Throughput};
 use crate::error::{Error, Result};
 use crate::job::Job;
+use crate::job::{Throughput, WorkerStats};
 use crate::orchestrator::{Cluster, Member, Session, TIMING_CHAIN, Transport, measure_costs};
 
 /// Iterations before the timed ones. Every architecture must have the same bits after them.
 const WARM_UP: u32 = 8;
 
-/// About how long a repeat lasts, in seconds, without and with `--quick`.
-const REPEAT_SECONDS: [f64; 2] = [0.4, 0.05];
+/// About how long a repeat lasts, in seconds.
+const REPEAT_SECONDS: f64 = 0.4;
+const QUICK_REPEAT_SECONDS: f64 = 0.05;
 
 /// The paper's setting: peak 30, a Gaussian PSF of σ = 1, boundary `full` and κ = α² = β² = 1.
 pub(super) fn paper_restoration(psf_size: usize) -> Result<Restoration> {
     let psf = Some(Psf::gaussian(1.0, Some(psf_size), 2)?);
-    Ok(Restoration {
-        psf,
-        boundary: Boundary::Full,
-        kappa: Some(1.0),
-        alpha2: vec![1.0],
-        beta2: vec![1.0],
-        ..Restoration::default()
-    })
+    let instrument = Instrument { psf, boundary: Boundary::Full, ..Instrument::default() };
+    Ok(Restoration { instrument, prior: Prior::TotalVariation(TotalVariation::of_paper()) })
 }
 
 fn is_oversubscribed(members: &[Member]) -> bool {
@@ -54,15 +49,19 @@ pub(super) fn measure(
     setting: Setting,
 ) -> Result<Vec<Measurement>> {
     let restoration = paper_restoration(setting.psf_size)?;
-    let problem = restoration.problem(simulate(&demo_scene(setting.size, 30.0), &restoration, 0)?)?;
-    let plan =
-        |series: Series, costs: &Costs| series.plan(&options.layout, &problem.model, setting.workers, costs);
+    let problem =
+        restoration.problem(simulate(&demo_scene(setting.size, 30.0), &restoration.instrument, 0)?)?;
+    let plan = |series: Series, costs: &Costs| {
+        series.plan(&options.deployment, &problem.model, setting.workers, costs)
+    };
     let bench = Bench { options, cluster, point, setting, problem: &problem };
     let usual = cluster.transport.get();
-    let is_compared =
-        options.kind == Kind::Architecture && options.layout.transport.is_none() && usual == Transport::Mpi;
+    let is_compared = options.kind == Kind::Architecture
+        && options.deployment.transport.is_none()
+        && usual == Transport::Mpi;
     let mut measurements = Vec::new();
-    for transport in is_compared.then_some(Transport::Grpc).into_iter().chain([usual]) {
+    let transports = if is_compared { vec![Transport::Grpc, usual] } else { vec![usual] };
+    for transport in transports {
         cluster.transport.set(transport);
         let costs = measure_costs(
             cluster,
@@ -97,24 +96,25 @@ impl Bench<'_> {
 
         let predicted = costs.predict(&plan);
         let round = plan.placement().round_length();
-        let wanted = (REPEAT_SECONDS[usize::from(self.options.quick)] / predicted).clamp(3.0, 1000.0);
+        let repeat_seconds = if self.options.quick { QUICK_REPEAT_SECONDS } else { REPEAT_SECONDS };
+        let wanted = (repeat_seconds / predicted).clamp(3.0, 1000.0);
         let iterations = (wanted as u32).next_multiple_of(round);
         let repeats = (1..=self.options.repeats as u32)
             .map(|repeat| session.advance(WARM_UP + repeat * iterations, &mut ()));
         let mut repeats = repeats.collect::<Result<Vec<_>>>()?;
-        let pace = |accounts: &[Account]| Account::slowest(accounts).seconds_per_iteration();
+        let pace = |stats: &[WorkerStats]| WorkerStats::slowest(stats).seconds_per_iteration();
         repeats.sort_by(|a, b| pace(a).total_cmp(&pace(b)));
 
-        let accounts = repeats[repeats.len() / 2].clone();
-        let mean = |of: fn(&Account) -> f64| {
-            accounts.iter().map(of).sum::<f64>() / accounts.len() as f64 / f64::from(iterations)
+        let stats = repeats[repeats.len() / 2].clone();
+        let mean = |of: fn(&WorkerStats) -> f64| {
+            stats.iter().map(of).sum::<f64>() / stats.len() as f64 / f64::from(iterations)
         };
         let Throughput { bytes_per_iteration, busiest_worker_bytes_per_iteration, messages_per_iteration } =
-            Throughput::of(&accounts);
+            Throughput::of(&stats);
         let row = Row {
             point: self.point,
             series,
-            workers: accounts.len(),
+            workers: stats.len(),
             halo: match plan.placement() {
                 Placement::Mesh { halo: Halo::Paper, .. } => "paper".into(),
                 Placement::Mesh { .. } => round.to_string(),
@@ -127,20 +127,20 @@ impl Bench<'_> {
             bandwidth_bits_per_second: emulation.bandwidth,
             repeats: repeats.len(),
             iterations_per_repeat: iterations,
-            seconds_per_iteration: pace(&accounts),
+            seconds_per_iteration: pace(&stats),
             seconds_per_iteration_min: pace(&repeats[0]),
             seconds_per_iteration_max: pace(&repeats[repeats.len() - 1]),
             predicted_seconds_per_iteration: predicted,
-            compute_seconds: mean(Account::compute_seconds),
-            wait_seconds: mean(|account| account.wait_seconds),
+            compute_seconds: mean(WorkerStats::compute_seconds),
+            wait_seconds: mean(|worker| worker.wait_seconds),
             bytes_per_iteration,
             busiest_worker_bytes_per_iteration,
             messages_per_iteration,
-            oversubscribed: is_oversubscribed(&self.cluster.members()[..accounts.len()]),
+            oversubscribed: is_oversubscribed(&self.cluster.members()[..stats.len()]),
             speedup: None,
             checksum: format!("x{:016x}", checksum.finish()),
             transport: self.cluster.transport.get(),
         };
-        Ok(Measurement { row, plan, costs, accounts })
+        Ok(Measurement { row, plan, costs, stats })
     }
 }

@@ -2,20 +2,21 @@
 
 use std::path::PathBuf;
 
-use dsgs_core::imaging::{Restoration, simulate, snr, ssim};
 use dsgs_core::{Chain, Estimate, Field, Grid, Transition, require};
+use dsgs_imaging::{Prior, TotalVariation, simulate, snr, ssim};
 use dsgs_report::{Block, Page, Table, seconds};
 use serde::Serialize;
 
 use super::Options;
 use super::measure::paper_restoration;
 use super::record::{csv, envelope};
-use crate::account::Account;
+use crate::control::{Control, Stage};
 use crate::error::Result;
 use crate::folder::Folder;
-use crate::input::read_grid;
 use crate::job::Job;
-use crate::orchestrator::{Crew, Layout, Progress, Session};
+use crate::job::WorkerStats;
+use crate::orchestrator::{Deployment, Session, prepare};
+use crate::task::Source;
 
 const FILES: [&str; 3] = ["report.html", "results.csv", "results.json"];
 
@@ -55,16 +56,25 @@ struct Row {
 }
 
 /// Our figures for one sampler on one truth, and the number of workers.
-fn measure(layout: &Layout, chain: Chain, truth: &Grid, psf_size: usize) -> Result<(Figures, usize)> {
-    let restoration = Restoration {
-        splits_as_2019: chain.transition == Transition::Sgs2019,
-        ..paper_restoration(psf_size)?
-    };
-    let problem = restoration.problem(simulate(truth, &restoration, 0)?)?;
-    let (cluster, plan) = Crew::start(&layout.within_limits_of(&problem.model), &problem, chain.iterations)?;
-    let mut session =
-        Session::start(&cluster, Job { emulation: layout.emulation, ..Job::new(plan, chain) }, &problem)?;
-    let accounts = session.advance(chain.iterations, &mut Progress::new("sampling", chain.iterations))?;
+fn measure(
+    deployment: &Deployment,
+    chain: Chain,
+    truth: &Grid,
+    psf_size: usize,
+    control: &Control,
+) -> Result<(Figures, usize)> {
+    let mut restoration = paper_restoration(psf_size)?;
+    if chain.transition == Transition::Sgs2019 {
+        restoration.prior = Prior::Sgs2019(TotalVariation::of_paper());
+    }
+    let problem = restoration.problem(simulate(truth, &restoration.instrument, 0)?)?;
+    let (pool, plan) =
+        prepare(&deployment.within_limits_of(&problem.model), &problem, chain.iterations, control)?;
+    let job = Job { emulation: deployment.emulation, ..Job::new(plan, chain) };
+    let mut session = Session::start(pool.cluster(), job, &problem)?;
+    control.begin(Stage::Sampling, "", 0..chain.iterations);
+    let stats = session.advance(chain.iterations, &mut &*control)?;
+    control.begin(Stage::Finishing, "", 0..0);
     let mean = session.fetch(Field::Estimate(Estimate::Mean), problem.frame)?;
     let best = session.fetch(Field::Estimate(Estimate::Best), problem.frame)?;
     Ok((
@@ -73,26 +83,30 @@ fn measure(layout: &Layout, chain: Chain, truth: &Grid, psf_size: usize) -> Resu
             snr(truth, &best),
             ssim(truth, &mean),
             ssim(truth, &best),
-            Account::slowest(&accounts).seconds_per_iteration(),
+            WorkerStats::slowest(&stats).seconds_per_iteration(),
         ],
-        accounts.len(),
+        stats.len(),
     ))
 }
 
 /// Runs the rows of the images that are given, house then peppers, and returns the finding.
-pub(crate) fn run_paper(options: &Options, images: [Option<PathBuf>; 2]) -> Result<String> {
+pub(crate) fn run_paper(
+    options: &Options,
+    images: [Option<PathBuf>; 2],
+    control: &Control,
+) -> Result<String> {
     let mut truths = Vec::new();
     for (name, path) in ["house", "peppers"].into_iter().zip(images) {
         let Some(path) = path else { continue };
-        let image = read_grid(&path)?;
+        let image = Source::from(path.as_path()).grey_image()?;
         require!(image.max() > 0.0, "{} is black; give the {name} image", path.display());
         truths.push((name, image));
     }
     require!(
         !truths.is_empty(),
-        "the paper's images are not part of dsgs; give --house FILE, --peppers FILE or both"
+        "the paper's images are not part of dsgs; give ‹house› FILE, ‹peppers› FILE or both"
     );
-    crate::interrupt::watch()?;
+
     let folder = Folder::claim(&options.out, FILES.map(String::from).into(), options.overwrite)?;
     let (iterations, burn_in) = if options.quick { (100, 40) } else { (5000, 2000) };
     let mut rows = Vec::new();
@@ -104,10 +118,11 @@ pub(crate) fn run_paper(options: &Options, images: [Option<PathBuf>; 2]) -> Resu
             [("psgla", Transition::Psgla), ("sgs2019", Transition::Sgs2019)].into_iter().zip(published)
         {
             let (ours, workers) = measure(
-                &options.layout,
+                &options.deployment,
                 Chain { transition, iterations, burn_in, ..Chain::default() },
                 &truth,
                 psf_size,
+                control,
             )?;
             tracing::info!(
                 "{image}, peak {peak}, L = {psf_size}, {sampler}: {:.2} dB, and {:.2} in the paper",
@@ -142,13 +157,14 @@ pub(crate) fn run_paper(options: &Options, images: [Option<PathBuf>; 2]) -> Resu
             });
             let json = envelope(
                 options.kind,
+                &options.command,
                 rows.len() == planned,
                 &finding(&rows),
                 serde_json::json!({ "rows": rows }),
             );
             folder.publish_files(
                 &FILES,
-                [page(&rows, planned, options.quick).html()?.into_bytes(), csv(&rows)?, json],
+                [page(&rows, planned, options).html()?.into_bytes(), csv(&rows)?, json],
             )?;
         }
     }
@@ -169,7 +185,7 @@ fn finding(rows: &[Row]) -> String {
     format!("The SNR of the posterior mean is that of the paper within {}.", gaps.join(" and "))
 }
 
-fn page(rows: &[Row], planned: usize, is_quick: bool) -> Page {
+fn page(rows: &[Row], planned: usize, options: &Options) -> Page {
     let pair = |ours: f64, paper: f64| format!("{ours:.2} ({paper:.2})");
     let cells = |row: &Row| {
         vec![
@@ -199,19 +215,18 @@ fn page(rows: &[Row], planned: usize, is_quick: bool) -> Page {
          the choice moves its SNR by up to 0.8 dB."
             .into(),
     )];
-    blocks.extend(is_quick.then(|| {
-        Block::Warning(
-            "With --quick the chains are far shorter than the paper's, so the figures do not compare.".into(),
-        )
-    }));
-    blocks.extend(
-        (rows.len() < planned)
-            .then(|| Block::Warning(format!("Unfinished: {} of {planned} rows were measured.", rows.len()))),
-    );
+    if options.quick {
+        let warning =
+            "In a quick run the chains are far shorter than the paper's, so the figures do not compare.";
+        blocks.push(Block::Warning(warning.into()));
+    }
+    if rows.len() < planned {
+        blocks.push(Block::Warning(format!("Unfinished: {} of {planned} rows were measured.", rows.len())));
+    }
     blocks.extend([
         Block::Table(Table::new(&header, rows.iter().map(cells))),
         Block::Heading("Command".into()),
-        Block::Code(crate::machine::command_line()),
+        Block::Code(options.command.clone()),
     ]);
     Page {
         title: format!("dsgs {}: the paper's table", env!("CARGO_PKG_VERSION")),

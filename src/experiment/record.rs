@@ -5,8 +5,8 @@ use serde::Serialize;
 
 use super::Kind;
 use super::design::Series;
-use crate::account::Account;
 use crate::error::{Error, Result};
+use crate::job::WorkerStats;
 use crate::orchestrator::{Member, Transport};
 
 const FORMAT_VERSION: u32 = 1;
@@ -59,11 +59,12 @@ pub(super) struct Measurement {
     pub plan: Plan,
     pub costs: Costs,
     /// Of the median repeat.
-    pub accounts: Vec<Account>,
+    pub stats: Vec<WorkerStats>,
 }
 
 pub(super) struct Results {
     pub kind: Kind,
+    pub command: String,
     pub members: Vec<Member>,
     pub planned_points: usize,
     pub measurements: Vec<Measurement>,
@@ -82,15 +83,15 @@ impl Results {
         let workers = self.members.iter().map(|Member { name, description }| {
             serde_json::json!({ "address": name, "processor": description.processor, "cores": description.cores, "simd": description.simd })
         });
-        let rows = self.measurements.iter().map(|Measurement { row, costs, accounts, .. }| {
+        let rows = self.measurements.iter().map(|Measurement { row, costs, stats, .. }| {
             let mut row = serde_json::json!(row);
             row["costs"] = serde_json::json!({ "tau_flop": costs.flop, "tau_latency": costs.latency, "tau_bandwidth": costs.byte });
-            row["accounts"] = accounts.iter().map(|account| serde_json::json!(account.record())).collect();
+            row["accounts"] = stats.iter().map(|worker| serde_json::json!(worker.record())).collect();
             row
         });
         let body =
             serde_json::json!({ "workers": workers.collect::<Vec<_>>(), "rows": rows.collect::<Vec<_>>() });
-        envelope(self.kind, self.finished_points() == self.planned_points, finding, body)
+        envelope(self.kind, &self.command, self.finished_points() == self.planned_points, finding, body)
     }
 }
 
@@ -103,10 +104,16 @@ pub(super) fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> Result<Vec<
 }
 
 /// `body` with the keys that every experiment's `results.json` has.
-pub(super) fn envelope(kind: Kind, complete: bool, finding: &str, mut body: serde_json::Value) -> Vec<u8> {
+pub(super) fn envelope(
+    kind: Kind,
+    command: &str,
+    complete: bool,
+    finding: &str,
+    mut body: serde_json::Value,
+) -> Vec<u8> {
     body["format_version"] = FORMAT_VERSION.into();
     body["version"] = env!("CARGO_PKG_VERSION").into();
-    body["command"] = crate::machine::command_line().into();
+    body["command"] = command.into();
     body["experiment"] = serde_json::json!(kind);
     body["complete"] = complete.into();
     body["finding"] = finding.into();

@@ -48,8 +48,8 @@ pub(super) fn render(results: &Results) -> Result<(String, String)> {
     // The probes of the least hampered point.
     let linked = || results.measurements.iter().filter(|measurement| measurement.row.workers > 1);
     let probed = if kind == Kind::Bandwidth { linked().next_back() } else { linked().next() };
-    if let Some(Measurement { row, costs, .. }) =
-        probed.filter(|_| results.finished_points() == results.planned_points)
+    if let Some(Measurement { row, costs, .. }) = probed
+        && results.finished_points() == results.planned_points
     {
         let caveat = if row.oversubscribed {
             " These workers shared cores, so the figures are pessimistic."
@@ -67,9 +67,9 @@ pub(super) fn render(results: &Results) -> Result<(String, String)> {
         ]);
     }
     blocks.extend([Block::Heading("All measurements".into()), Block::Table(measurements(results))]);
-    blocks.extend([Block::Heading(format!("Each worker at {place}")), Block::Table(accounts(&point))]);
+    blocks.extend([Block::Heading(format!("Each worker at {place}")), Block::Table(stats(&point))]);
     blocks.extend([Block::Heading("Hardware".into()), Block::Table(hardware(&results.members))]);
-    blocks.extend([Block::Heading("Command".into()), Block::Code(crate::machine::command_line())]);
+    blocks.extend([Block::Heading("Command".into()), Block::Code(results.command.clone())]);
     let title =
         format!("dsgs {}: {} experiment", env!("CARGO_PKG_VERSION"), format!("{kind:?}").to_lowercase());
     Ok((Page { title, finding: finding::sentence(results), blocks }.html()?, headline))
@@ -85,12 +85,15 @@ fn introduction(results: &Results, row: &Row) -> String {
         ),
     };
     let mut emulated = Vec::new();
-    emulated.extend(
-        (results.kind != Kind::Latency && row.latency_seconds > 0.0)
-            .then(|| format!("{} of latency", seconds(row.latency_seconds))),
-    );
-    emulated.extend((row.jitter_seconds > 0.0).then(|| format!("{} of jitter", seconds(row.jitter_seconds))));
-    emulated.extend(row.bandwidth_bits_per_second.filter(|_| results.kind != Kind::Bandwidth).map(rate));
+    if results.kind != Kind::Latency && row.latency_seconds > 0.0 {
+        emulated.push(format!("{} of latency", seconds(row.latency_seconds)));
+    }
+    if row.jitter_seconds > 0.0 {
+        emulated.push(format!("{} of jitter", seconds(row.jitter_seconds)));
+    }
+    if results.kind != Kind::Bandwidth {
+        emulated.extend(row.bandwidth_bits_per_second.map(rate));
+    }
     let links = if emulated.is_empty() {
         String::new()
     } else {
@@ -144,16 +147,16 @@ fn measurements(results: &Results) -> Table {
     Table::new(&header[..columns], results.rows().map(cells))
 }
 
-fn accounts(point: &[&Measurement]) -> Table {
-    let rows = point.iter().flat_map(|Measurement { row, accounts, .. }| {
-        accounts.iter().enumerate().map(|(rank, account)| {
-            let each = f64::from(account.iterations);
-            let traffic = account.traffic;
+fn stats(point: &[&Measurement]) -> Table {
+    let rows = point.iter().flat_map(|Measurement { row, stats, .. }| {
+        stats.iter().enumerate().map(|(rank, worker)| {
+            let each = f64::from(worker.iterations);
+            let traffic = worker.traffic;
             vec![
                 row.label(),
                 rank.to_string(),
-                seconds(account.compute_seconds() / each),
-                seconds(account.wait_seconds / each),
+                seconds(worker.compute_seconds() / each),
+                seconds(worker.wait_seconds / each),
                 bytes(traffic.bytes_sent as f64 / each),
                 bytes(traffic.bytes_received as f64 / each),
                 [traffic.messages_sent, traffic.messages_received]
@@ -173,7 +176,9 @@ fn hardware(members: &[Member]) -> Table {
     let rows = members.iter().enumerate().map(|(rank, Member { name, description })| {
         let known = machines.iter().position(|&machine| machine == description.machine);
         let machine = known.unwrap_or(machines.len()) + 1;
-        machines.extend(known.is_none().then_some(description.machine.as_str()));
+        if known.is_none() {
+            machines.push(&description.machine);
+        }
         let cores = description.cores.to_string();
         let processor = description.processor.clone();
         vec![rank.to_string(), name.clone(), machine.to_string(), processor, cores, description.simd.clone()]

@@ -6,35 +6,43 @@ use dsgs_report::seconds;
 use super::measure::measure;
 use super::record::{Results, Row, csv};
 use super::{Kind, Options, finding, report};
+use crate::control::Control;
 use crate::error::Result;
 use crate::folder::Folder;
+use crate::orchestrator::Cluster;
 
 const FILES: [&str; 4] = ["headline.svg", "report.html", "results.csv", "results.json"];
 
 /// Runs the experiment, and returns its finding.
-pub(crate) fn run(options: &Options) -> Result<String> {
-    let Options { kind, layout, .. } = options;
+pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
+    let Options { kind, deployment, .. } = options;
     require!(
-        *kind != Kind::Latency || layout.emulation.latency.is_zero(),
-        "this experiment varies the latency; drop --latency"
+        *kind != Kind::Latency || deployment.emulation.latency.is_zero(),
+        "this experiment varies the latency; drop ‹latency›"
     );
     require!(
-        *kind != Kind::Bandwidth || layout.emulation.bandwidth.is_none(),
-        "this experiment varies the bandwidth; drop --bandwidth"
+        *kind != Kind::Bandwidth || deployment.emulation.bandwidth.is_none(),
+        "this experiment varies the bandwidth; drop ‹bandwidth›"
     );
     require!(
-        !options.is_scaling() || layout.tiles.is_none(),
-        "this experiment varies the tiles; drop --grid"
+        !options.is_scaling() || deployment.tiles.is_none(),
+        "this experiment varies the tiles; drop ‹grid›"
     );
-    crate::interrupt::watch()?;
+
     let folder = Folder::claim(&options.out, FILES.map(String::from).into(), options.overwrite)?;
-    let cluster = layout.cluster(layout.asked_workers().unwrap_or(options.default_workers()))?;
+    let cluster =
+        Cluster::new(deployment, deployment.asked_workers().unwrap_or(options.default_workers()), control)?;
     let members = cluster.members().to_vec();
     require!(options.is_scaling() || members.len() > 1, "comparing architectures takes at least 2 workers");
 
     let settings = options.settings(members.len());
-    let mut results =
-        Results { kind: *kind, members, planned_points: settings.len(), measurements: Vec::new() };
+    let mut results = Results {
+        kind: *kind,
+        command: options.command.clone(),
+        members,
+        planned_points: settings.len(),
+        measurements: Vec::new(),
+    };
     for (point, setting) in settings.into_iter().enumerate() {
         let measured = measure(options, &cluster, point, setting).inspect_err(|_| {
             if point > 0 {
@@ -43,7 +51,9 @@ pub(crate) fn run(options: &Options) -> Result<String> {
         });
         for mut measurement in measured? {
             let row = &mut measurement.row;
-            row.speedup = options.is_scaling().then(|| speedup(&results, row)).flatten();
+            if options.is_scaling() && !row.oversubscribed {
+                row.speedup = speedup(&results, row);
+            }
             let place = finding::place(*kind, row);
             let time = seconds(row.seconds_per_iteration);
             tracing::info!(
@@ -69,5 +79,5 @@ pub(crate) fn run(options: &Options) -> Result<String> {
 fn speedup(results: &Results, row: &Row) -> Option<f64> {
     let pixels_a_second = |row: &Row| (row.size * row.size) as f64 / row.seconds_per_iteration;
     let alone = if row.workers == 1 { row } else { results.rows().rfind(|row| row.workers == 1)? };
-    (!row.oversubscribed).then(|| pixels_a_second(row) / pixels_a_second(alone))
+    Some(pixels_a_second(row) / pixels_a_second(alone))
 }

@@ -1,16 +1,27 @@
-//! The Rust interface: a model from ndarray arrays, a sampler on threads, and its estimates.
+//! The public interface. It turns the caller's arrays and options into a task and a deployment, and runs them.
+//!
+//! Everything here is a promise to users of the crate: add to it sparingly, and never take from it.
 
+mod error;
+mod estimates;
+mod imaging;
 mod model;
+mod model_file;
+mod options;
+mod psf;
+mod run;
 mod sampler;
+mod workers;
 
+pub use error::{Error, ErrorKind};
+pub use estimates::Estimates;
+pub use imaging::{Imaging, Level};
 pub use model::{Model, Operator, Potential, Term};
-pub use sampler::{Estimates, Sampler};
-
-/// Why a model could not be built or sampled. Its text names the cause and the cure.
-#[derive(Debug, thiserror::Error)]
-#[error(transparent)]
-pub struct Error(crate::error::Error);
-
-fn error(error: impl Into<crate::error::Error>) -> Error {
-    Error(error.into())
-}
+#[cfg(fuzzing)]
+pub(crate) use model_file::parse_for_fuzzing;
+pub use options::{Format, Method, Options, Resumption};
+pub use psf::Psf;
+pub(crate) use run::Input;
+pub use run::{Outcome, Run, restore, resume, sample};
+pub use sampler::Sampler;
+pub use workers::{Credentials, Halo, Workers};

@@ -2,37 +2,43 @@
 
 use std::sync::Arc;
 
+use dsgs_core::operator::{self, Fitting};
 use dsgs_core::{
-    Builder, CustomOperator, CustomPotential, Grid, Invalid, OperatorSource, Problem, TermSource,
+    Builder, Grid, Invalid, OperatorSource, Problem, Region, TermSource, UNBOUNDED, potential, require,
 };
-use ndarray::{ArrayD, ArrayRef, Dimension};
+use ndarray::{ArrayRef, Dimension};
 
-use crate::input::shape_of;
+use crate::task::{Task, shape_of};
+use crate::{CustomOperator, CustomPotential};
 
-fn grid(array: ArrayD<f32>) -> Result<Grid, Invalid> {
+/// An array with its shape checked. A fault is reported when the model is sampled.
+fn grid<D: Dimension>(array: &ArrayRef<f32, D>) -> Result<Grid, Invalid> {
     Ok(Grid { shape: shape_of(array.shape())?, values: array.iter().copied().collect() })
 }
 
 /// A linear operator D.
 #[derive(Clone, Debug)]
-pub struct Operator(Result<OperatorSource, Invalid>);
+pub struct Operator(OperatorSource);
 
 impl Operator {
     /// x itself.
     pub fn identity() -> Self {
-        Self(Ok(OperatorSource::Identity))
+        Self(OperatorSource::new(operator::identity::Identity::fitted))
     }
 
     /// Forward differences along every axis, zero on the last slice of each.
     pub fn gradient() -> Self {
-        Self(Ok(OperatorSource::Gradient))
+        Self(OperatorSource::new(|fitting| Ok(operator::gradient::Gradient::of(fitting.domain))))
     }
 
     /// Convolution with `psf`, scaled to sum 1, of an x that is zero outside its shape.
     ///
     /// The shape of the term's data chooses the same-size, full or valid convolution.
     pub fn convolution<D: Dimension>(psf: &ArrayRef<f32, D>) -> Self {
-        Self(grid(psf.to_owned().into_dyn()).map(OperatorSource::Convolution))
+        let psf = grid(psf);
+        Self(OperatorSource::new(move |fitting| {
+            operator::convolution::Convolution::fitted(psf.clone()?, fitting)
+        }))
     }
 
     /// A sparse matrix of `(row, column, value)` entries that acts on x flattened in C order.
@@ -42,14 +48,20 @@ impl Operator {
         entries: impl IntoIterator<Item = (usize, usize, f32)>,
     ) -> Self {
         let narrow = |index: usize| u32::try_from(index).unwrap_or(u32::MAX);
-        let triplets =
-            entries.into_iter().map(|(row, column, value)| (narrow(row), narrow(column), value)).collect();
-        Self(Ok(OperatorSource::Matrix { shape: [rows, columns], triplets }))
+        let triplets = entries.into_iter().map(|(row, column, value)| (narrow(row), narrow(column), value));
+        Self::of_triplets([rows, columns], triplets.collect())
+    }
+
+    pub(super) fn of_triplets(shape: [usize; 2], triplets: Vec<(u32, u32, f32)>) -> Self {
+        Self(OperatorSource::new(move |fitting| operator::matrix::Matrix::fitted(shape, &triplets, fitting)))
     }
 
     /// An operator of your own. A model that has one runs on one thread.
     pub fn custom(operator: impl CustomOperator + 'static) -> Self {
-        Self(Ok(OperatorSource::Custom(Arc::new(operator))))
+        let operator: Arc<dyn CustomOperator> = Arc::new(operator);
+        Self(OperatorSource::new(move |Fitting { domain, .. }| {
+            Ok(operator::custom::Custom { operator: operator.clone(), inputs: Region::whole(domain).len() })
+        }))
     }
 }
 
@@ -57,40 +69,44 @@ impl Operator {
 #[derive(Clone, Debug)]
 pub struct Potential {
     kind: dsgs_core::Potential,
-    data: Option<ArrayD<f32>>,
-    group: Option<usize>,
+    data: Option<Result<Grid, Invalid>>,
+    pub(super) group: Option<usize>,
 }
 
 impl Potential {
-    fn of(kind: dsgs_core::Potential) -> Self {
-        Self { kind, data: None, group: None }
+    fn of(kind: impl Into<dsgs_core::Potential>) -> Self {
+        Self { kind: kind.into(), data: None, group: None }
+    }
+
+    fn with_data<D: Dimension>(self, data: &ArrayRef<f32, D>) -> Self {
+        Self { data: Some(grid(data)), ..self }
     }
 
     /// Σ (z − y)² / 2σ². NaN in `data` marks a missing value.
     pub fn gaussian<D: Dimension>(data: &ArrayRef<f32, D>, sigma: f64) -> Self {
-        Self { data: Some(data.to_owned().into_dyn()), ..Self::of(dsgs_core::Potential::Gaussian { sigma }) }
+        Self::of(potential::gaussian::Gaussian { sigma }).with_data(data)
     }
 
     /// Σ z − y ln z. NaN in `counts` marks a missing value.
     pub fn poisson<D: Dimension>(counts: &ArrayRef<f32, D>) -> Self {
-        Self { data: Some(counts.to_owned().into_dyn()), ..Self::of(dsgs_core::Potential::Poisson) }
+        Self::of(potential::poisson::Poisson).with_data(counts)
     }
 
     /// `weight` · Σ |z|.
     pub fn l1(weight: f64) -> Self {
-        Self::of(dsgs_core::Potential::Magnitude { weight })
+        Self::of(potential::magnitude::Magnitude { weight })
     }
 
     /// `weight` times the sum of the Euclidean norms of each `group` consecutive rows.
     ///
     /// On a gradient, with `group` its number of axes, this is isotropic total variation.
     pub fn l21(weight: f64, group: usize) -> Self {
-        Self { group: Some(group), ..Self::of(dsgs_core::Potential::GroupNorm { weight }) }
+        Self { group: Some(group), ..Self::of(potential::group_norm::GroupNorm { weight }) }
     }
 
     /// A potential of your own.
     pub fn custom(potential: impl CustomPotential + 'static) -> Self {
-        Self::of(dsgs_core::Potential::Custom(Arc::new(potential)))
+        Self::of(potential::custom::Custom(Arc::new(potential)))
     }
 }
 
@@ -99,31 +115,27 @@ impl Potential {
 pub struct Term {
     operator: Operator,
     potential: Potential,
-    variances: Option<(f64, f64)>,
+    pub(super) alpha2: Option<f64>,
+    pub(super) beta2: Option<f64>,
+    /// Where in a model file it stands.
+    pub(super) origin: Option<String>,
 }
 
 impl Term {
     /// The term, with α² = β² at a sixteenth of the noise's variance, at 1 / weight², or else at 1.
     pub fn new(operator: Operator, potential: Potential) -> Self {
-        Self { operator, potential, variances: None }
+        Self { operator, potential, alpha2: None, beta2: None, origin: None }
     }
 
     /// Sets α² and β². Smaller ones are nearer the true posterior and mix more slowly; β² may be 0.
     pub fn variances(self, alpha2: f64, beta2: f64) -> Self {
-        Self { variances: Some((alpha2, beta2)), ..self }
+        Self { alpha2: Some(alpha2), beta2: Some(beta2), ..self }
     }
 
     fn source(&self) -> Result<TermSource, Invalid> {
         let Potential { kind, data, group } = self.potential.clone();
-        let (alpha2, beta2) = self.variances.unzip();
-        Ok(TermSource {
-            operator: self.operator.0.clone()?,
-            potential: kind,
-            data: data.map(grid).transpose()?,
-            group,
-            alpha2,
-            beta2,
-        })
+        let source = TermSource::new(self.operator.0.clone(), kind, data.transpose()?);
+        Ok(TermSource { group, alpha2: self.alpha2, beta2: self.beta2, ..source })
     }
 }
 
@@ -133,12 +145,14 @@ pub struct Model {
     pub(super) shape: Vec<usize>,
     bounds: [f32; 2],
     terms: Vec<Term>,
+    /// The file that it was read from.
+    pub(super) origin: Option<String>,
 }
 
 impl Model {
     /// For an unbounded x of one to three axes.
     pub fn new(shape: &[usize]) -> Self {
-        Self { shape: shape.into(), bounds: [f32::NEG_INFINITY, f32::INFINITY], terms: Vec::new() }
+        Self { shape: shape.into(), bounds: UNBOUNDED, terms: Vec::new(), origin: None }
     }
 
     /// Keeps each entry of x between these bounds, of which either may be infinite.
@@ -154,11 +168,28 @@ impl Model {
 
     pub(super) fn problem(&self) -> Result<Problem, Invalid> {
         let mut builder = Builder::new(shape_of(&self.shape)?, self.bounds)?;
-        for (index, term) in self.terms.iter().enumerate() {
-            term.source()
-                .and_then(|source| builder.add(source))
-                .map_err(|invalid| Invalid(format!("term {}: {invalid}", index + 1)))?;
+        for (number, term) in (1..).zip(&self.terms) {
+            term.source().and_then(|source| builder.add(source)).map_err(|invalid| match &term.origin {
+                Some(origin) => Invalid(format!("{origin}: {invalid}")),
+                None => Invalid(format!("term {number}: {invalid}")),
+            })?;
         }
-        builder.finish()
+        builder.finish().map_err(|invalid| match &self.origin {
+            Some(origin) => Invalid(format!("{origin}: {invalid}")),
+            None => invalid,
+        })
+    }
+
+    pub(super) fn task(self) -> Result<Task, Invalid> {
+        let problem = self.problem()?;
+        let is_custom = |term: &dsgs_core::Term| {
+            matches!(term.operator, dsgs_core::Operator::Custom(_))
+                || matches!(term.potential, dsgs_core::Potential::Custom(_))
+        };
+        require!(
+            !problem.model.terms.iter().any(is_custom),
+            "a custom operator or potential can be neither stored nor sent; sample this model with a `Sampler`"
+        );
+        Ok(Task::of_problem(self.origin.as_deref().unwrap_or("the model"), problem, &self.shape))
     }
 }

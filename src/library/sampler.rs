@@ -1,39 +1,26 @@
 //! Sampling a model on threads.
 
-use dsgs_core::{Chain, Estimate, Field};
+use dsgs_core::{Chain, Field};
 use ndarray::ArrayD;
 
-use super::{Error, Model, error};
+use super::{Error, Estimates, Model};
+use crate::caller::Caller;
+use crate::control::Control;
 use crate::job::Job;
-use crate::orchestrator::{Crew, Layout, Session};
+use crate::orchestrator::{Deployment, Session, prepare};
 
-/// The settings of a chain. The defaults are those of `dsgs-orchestrate`.
+/// A chain on threads and in memory, with no files and no checks on its result. The defaults are those of `dsgs-orchestrate`.
 #[derive(Clone, Debug, Default)]
 pub struct Sampler {
     chain: Chain,
     threads: Option<usize>,
 }
 
-/// What a chain found, each array in the shape of x.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Estimates {
-    /// The posterior mean.
-    pub mean: ArrayD<f32>,
-    /// The posterior standard deviation.
-    pub sd: ArrayD<f32>,
-    /// The lower end of the credible interval.
-    pub lower: ArrayD<f32>,
-    /// The upper end of the credible interval.
-    pub upper: ArrayD<f32>,
-    /// The most probable of every 50th sample.
-    pub best: ArrayD<f32>,
-}
-
 impl Sampler {
     /// Sets the length of the chain, and how many of those iterations are burn-in.
     pub fn iterations(mut self, iterations: u32, burn_in: u32) -> Self {
-        (self.chain.iterations, self.chain.burn_in) = (iterations, burn_in);
+        self.chain.iterations = iterations;
+        self.chain.burn_in = burn_in;
         self
     }
 
@@ -51,7 +38,8 @@ impl Sampler {
 
     /// Sets the probability inside the credible interval, which uses every `thin`-th sample.
     pub fn interval(mut self, level: f64, thin: u32) -> Self {
-        (self.chain.level, self.chain.thin) = (level, thin);
+        self.chain.level = level;
+        self.chain.thin = thin;
         self
     }
 
@@ -62,28 +50,20 @@ impl Sampler {
 
     /// Runs the chain. This blocks, so in async code call it through `spawn_blocking`.
     pub fn sample(&self, model: &Model) -> Result<Estimates, Error> {
-        self.chain.validate().map_err(error)?;
-        let problem = model.problem().map_err(error)?;
-        let layout =
-            Layout { workers: self.threads.filter(|_| problem.model.is_divisible()), ..Layout::default() };
-        let run = || -> crate::error::Result<_> {
-            let (cluster, plan) = Crew::start(&layout, &problem, self.chain.iterations)?;
-            let mut session = Session::start(&cluster, Job::new(plan, self.chain), &problem)?;
-            session.advance(self.chain.iterations, &mut ())?;
-            let mut fetch = |estimate| -> crate::error::Result<_> {
-                let values = session.fetch(Field::Estimate(estimate), problem.frame)?.values;
-                Ok(ArrayD::from_shape_vec(model.shape.as_slice(), values).expect("x has the model's shape"))
-            };
-            let mean = fetch(Estimate::Mean)?;
-            let sd = fetch(Estimate::Sd)?;
-            Ok(Estimates {
-                mean,
-                sd,
-                lower: fetch(Estimate::Lower)?,
-                upper: fetch(Estimate::Upper)?,
-                best: fetch(Estimate::Best)?,
-            })
-        };
-        run().map_err(error)
+        self.run(model).map_err(|cause| Error::new(cause, &Caller::default()))
+    }
+
+    fn run(&self, model: &Model) -> crate::error::Result<Estimates> {
+        self.chain.validate()?;
+        let problem = model.problem()?;
+        let workers = if problem.model.is_divisible() { self.threads } else { None };
+        let deployment = Deployment { workers, ..Deployment::default() };
+        let (pool, plan) = prepare(&deployment, &problem, self.chain.iterations, &Control::default())?;
+        let mut session = Session::start(pool.cluster(), Job::new(plan, self.chain), &problem)?;
+        session.advance(self.chain.iterations, &mut ())?;
+        Estimates::gather(|estimate| {
+            let values = session.fetch(Field::Estimate(estimate), problem.frame)?.values;
+            Ok(ArrayD::from_shape_vec(model.shape.as_slice(), values).expect("x has the model's shape"))
+        })
     }
 }

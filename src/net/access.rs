@@ -29,11 +29,16 @@ impl Token {
         let text = text.trim();
         let is_plain =
             (1..=MAX_TOKEN).contains(&text.len()) && text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
-        let mut header: AsciiMetadataValue = format!("Bearer {text}").parse().ok().filter(|_| is_plain).ok_or_else(|| {
+        let malformed = || {
             Invalid(format!(
-                "{source} must hold one line of 1 to {MAX_TOKEN} ASCII characters; make one with `head -c 32 /dev/urandom | base64`"
+                "{source} must hold one line of 1 to {MAX_TOKEN} ASCII characters; \
+                 make one with `head -c 32 /dev/urandom | base64`"
             ))
-        })?;
+        };
+        if !is_plain {
+            return Err(malformed());
+        }
+        let mut header: AsciiMetadataValue = format!("Bearer {text}").parse().map_err(|_| malformed())?;
         header.set_sensitive(true);
         Ok(Self(header))
     }
@@ -67,7 +72,7 @@ impl Tls {
     pub(super) fn server(&self) -> Result<ServerTlsConfig, Invalid> {
         let identity = self.identity.clone();
         let identity = identity
-            .ok_or_else(|| Invalid("to serve TLS, a worker needs --tls-cert and --tls-key too".into()))?;
+            .ok_or_else(|| Invalid("to serve TLS, a worker needs ‹tls_cert› and ‹tls_key› too".into()))?;
         Ok(ServerTlsConfig::new()
             .identity(identity)
             .client_ca_root(self.authority.clone())
@@ -92,8 +97,8 @@ impl Access {
     pub fn check_listening(&self, socket: SocketAddr) -> Result<(), Invalid> {
         require!(
             is_loopback(socket) || self.token.is_some() || self.insecure,
-            "other hosts can reach {socket}, so the worker needs a token; give --token-file or DSGS_TOKEN, \
-             or --insecure if you trust every host on the network"
+            "other hosts can reach {socket}, so the worker needs a token; give ‹token_file› or DSGS_TOKEN, \
+             or ‹insecure› if you trust every host on the network"
         );
         Ok(())
     }
@@ -101,7 +106,7 @@ impl Access {
     pub fn warn_if_in_clear(&self, mut sockets: impl Iterator<Item = SocketAddr>) {
         if self.token.is_some() && self.tls.is_none() && !self.insecure && !sockets.all(is_loopback) {
             tracing::warn!(
-                "warning: the token and the data cross the network in clear; use TLS (--tls-ca), or --insecure if nobody can listen in"
+                "the token and the data cross the network in clear; use TLS (‹tls_ca›), or ‹insecure› if nobody can listen in"
             );
         }
     }
@@ -118,7 +123,7 @@ impl Interceptor for Access {
     fn call(&mut self, request: Request<()>) -> Result<Request<()>, Status> {
         match (&self.token, request.metadata().get(HEADER)) {
             (Some(_), None) => {
-                Err(Status::unauthenticated("it needs a token; give --token-file or DSGS_TOKEN"))
+                Err(Status::unauthenticated("it needs a token; give ‹token_file› or DSGS_TOKEN"))
             }
             (Some(Token(wanted)), Some(given)) if bool::from(wanted.as_bytes().ct_ne(given.as_bytes())) => {
                 Err(Status::unauthenticated("it refused the token; give every program the same one"))

@@ -78,7 +78,7 @@ pub(super) fn server(access: &Access) -> Result<Server, Invalid> {
     let Some(tls) = &access.tls else { return Ok(server) };
     server.tls_config(tls.server()?).map_err(|error| {
         Invalid(format!(
-            "cannot serve TLS: {}; check that --tls-key is the key of --tls-cert, both in PEM",
+            "cannot serve TLS: {}; check that ‹tls_key› is the key of ‹tls_cert›, both in PEM",
             cause(&error)
         ))
     })

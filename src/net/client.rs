@@ -24,9 +24,9 @@ pub(crate) async fn describe(
 ) -> Result<Description, String> {
     let advise = |reason: String| {
         let tls = if access.tls.is_some() {
-            "a certificate for that name from --tls-ca"
+            "a certificate for that name from ‹tls_ca›"
         } else {
-            "no TLS, or give --tls-ca"
+            "no TLS, or give ‹tls_ca›"
         };
         format!("{reason}. Check that dsgs-worker listens on that address, with {tls}")
     };

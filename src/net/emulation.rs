@@ -7,40 +7,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::time::{Duration, Instant};
 
-use dsgs_core::{Invalid, require};
-
-/// The longest emulated delay.
-const MAX_LATENCY: Duration = Duration::from_secs(10);
-
-/// The links between workers, as they are to seem. The default leaves them as they are.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Emulation {
-    /// One way.
-    pub latency: Duration,
-    /// Each message's delay is uniform within this much of the latency, and never negative.
-    pub jitter: Duration,
-    /// Bits a second through each worker's interface, each way.
-    pub bandwidth: Option<f64>,
-}
-
-impl Emulation {
-    pub fn validate(&self) -> Result<(), Invalid> {
-        require!(
-            self.latency.max(self.jitter) <= MAX_LATENCY,
-            "--latency and --jitter are at most {MAX_LATENCY:?}"
-        );
-        require!(self.bandwidth.is_none_or(|rate| rate >= 1e3), "--bandwidth is at least 1kbit");
-        Ok(())
-    }
-
-    fn transmission(&self, bytes: usize) -> Duration {
-        self.bandwidth.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(8.0 * bytes as f64 / rate))
-    }
-
-    fn delay(&self) -> Duration {
-        (self.latency + self.jitter.mul_f64(2.0 * rand::random::<f64>())).saturating_sub(self.jitter)
-    }
-}
+use crate::job::Emulation;
 
 /// A worker's interface on the way out, shared by all its peers.
 pub(super) struct Egress {
@@ -71,27 +38,49 @@ pub(super) struct Journey {
     pub last: bool,
 }
 
+#[derive(Clone, Copy)]
+struct Message {
+    /// When it began to arrive.
+    began: Instant,
+    delay: Duration,
+}
+
+/// A chunk that is still on the wire. These are ordered by their arrival.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct InFlight {
+    first_bit: Instant,
+    number: u64,
+    peer: usize,
+    bytes: usize,
+}
+
 /// A worker's interface on the way in. It says when each chunk is due, in each peer's order.
 pub(super) struct Ingress {
     emulation: Emulation,
-    /// For each peer: when its unfinished message, if any, began to arrive, and that message's delay.
-    messages: BTreeMap<usize, (Instant, Duration)>,
+    /// Each peer's unfinished message, if it has one.
+    messages: BTreeMap<usize, Message>,
     /// When the first bit of each peer's latest chunk comes.
     latest: BTreeMap<usize, Instant>,
-    /// The first bit, running number, peer and size of each chunk that is still on the wire.
-    in_flight: BinaryHeap<Reverse<(Instant, u64, usize, usize)>>,
+    in_flight: BinaryHeap<Reverse<InFlight>>,
     count: u64,
     free_at: Instant,
 }
 
 impl Ingress {
     pub fn new(emulation: Emulation) -> Self {
-        let (messages, latest, in_flight) = Default::default();
-        Self { emulation, messages, latest, in_flight, count: 0, free_at: Instant::now() }
+        Self {
+            emulation,
+            messages: BTreeMap::new(),
+            latest: BTreeMap::new(),
+            in_flight: BinaryHeap::new(),
+            count: 0,
+            free_at: Instant::now(),
+        }
     }
 
     pub fn launch(&mut self, Journey { peer, arrived, held, bytes, last }: Journey) {
-        let (began, delay) = *self.messages.entry(peer).or_insert_with(|| (arrived, self.emulation.delay()));
+        let new = || Message { began: arrived, delay: self.emulation.delay() };
+        let Message { began, delay } = *self.messages.entry(peer).or_insert_with(new);
         if last {
             self.messages.remove(&peer);
         }
@@ -100,19 +89,21 @@ impl Ingress {
         let first_bit = (began + held).max(really_left) + delay;
         let latest = self.latest.entry(peer).or_insert(first_bit);
         *latest = first_bit.max(*latest);
-        self.in_flight.push(Reverse((*latest, self.count, peer, bytes)));
+        self.in_flight.push(Reverse(InFlight { first_bit: *latest, number: self.count, peer, bytes }));
         self.count += 1;
     }
 
     /// When the next chunk reaches the interface.
     pub fn next_landing(&self) -> Option<Instant> {
-        self.in_flight.peek().map(|&Reverse((first_bit, ..))| first_bit)
+        self.in_flight.peek().map(|Reverse(chunk)| chunk.first_bit)
     }
 
     /// The peer of a chunk that has reached the interface by `now`, and when it is through.
     pub fn land(&mut self, now: Instant) -> Option<(usize, Instant)> {
-        self.next_landing().filter(|&first_bit| first_bit <= now)?;
-        let Reverse((first_bit, _, peer, bytes)) = self.in_flight.pop()?;
+        if self.next_landing()? > now {
+            return None;
+        }
+        let Reverse(InFlight { first_bit, peer, bytes, .. }) = self.in_flight.pop()?;
         self.free_at = self.free_at.max(first_bit) + self.emulation.transmission(bytes);
         Some((peer, self.free_at))
     }

@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
-use dsgs_core::imaging::{Noise, Psf, Restoration};
+use dsgs_core::operator::matrix::Matrix;
+use dsgs_core::potential::group_norm::GroupNorm;
 use dsgs_core::{
     Builder, Chain, Estimate, Field, Grid, Halo, Kernels, Link, LinkError, Model, OperatorSource, Placement,
-    Plan, Potential, Shard, Tally, TermSource, Transition,
+    Plan, Shard, Tally, TermSource, Transition,
 };
+use dsgs_imaging::{Instrument, Noise, Prior, Psf, Restoration, TotalVariation};
 use prost::Message;
 
 use super::link::Chunk;
@@ -42,34 +44,37 @@ impl Link for Obliging {
 
 fn matrix_model() -> Model {
     let mut builder = Builder::new([1, 1, 6], [0.0, 9.0]).unwrap();
-    let operator =
-        OperatorSource::Matrix { shape: [4, 6], triplets: (0..12).map(|at| (at / 3, at % 6, 1.0)).collect() };
-    let potential = Potential::GroupNorm { weight: 1.0 };
-    let group = Some(2);
-    builder.add(TermSource { operator, potential, data: None, group, alpha2: None, beta2: None }).unwrap();
+    let triplets: Vec<_> = (0..12).map(|at| (at / 3, at % 6, 1.0)).collect();
+    let operator = OperatorSource::new(move |fitting| Matrix::fitted([4, 6], &triplets, fitting));
+    builder
+        .add(TermSource { group: Some(2), ..TermSource::new(operator, GroupNorm { weight: 1.0 }, None) })
+        .unwrap();
     builder.finish().unwrap().model
 }
 
 /// Small jobs of every kind, each as rank 1 gets it.
 pub(super) fn sample_jobs() -> Vec<Assignment> {
+    let under = |prior, instrument, level| {
+        Restoration { instrument, prior }.problem(Grid::filled([1, 6, 7], level)).unwrap().model
+    };
     let image =
-        |restoration: Restoration, level| restoration.problem(Grid::filled([1, 6, 7], level)).unwrap().model;
-    let blurred = Restoration { psf: Psf::gaussian(1.0, Some(3), 2).ok(), ..Restoration::default() };
+        |instrument, level| under(Prior::TotalVariation(TotalVariation::default()), instrument, level);
+    let blurred = Instrument { psf: Psf::gaussian(1.0, Some(3), 2).ok(), ..Instrument::default() };
     let tiles = [1, 2, 1];
     let terms = Placement::StarOfTerms { clients: 2 };
     let jobs = [
         (
-            image(Restoration { noise: Noise::Gaussian(Some(1.0)), ..Restoration::default() }, 9.0),
+            image(Instrument { noise: Noise::Gaussian(Some(1.0)), ..Instrument::default() }, 9.0),
             Placement::Mesh { tiles, halo: Halo::Paper },
             Transition::Psgla,
         ),
         (image(blurred.clone(), 0.2), Placement::Mesh { tiles, halo: Halo::Deep(2) }, Transition::Myula),
         (
-            image(Restoration { upsample: Some(2), ..blurred.clone() }, 90.0),
+            image(Instrument { upsample: Some(2), ..blurred.clone() }, 90.0),
             Placement::StarOfTiles { tiles },
             Transition::Mode,
         ),
-        (image(Restoration { splits_as_2019: true, ..blurred }, 9.0), terms, Transition::Sgs2019),
+        (under(Prior::Sgs2019(TotalVariation::default()), blurred, 9.0), terms, Transition::Sgs2019),
         (matrix_model(), Placement::Mesh { tiles: [1, 1, 2], halo: Halo::Paper }, Transition::Psgla),
         (matrix_model(), Placement::StarOfTiles { tiles: [1, 1, 2] }, Transition::Psgla),
     ];

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 use bytes::{Buf, Bytes, BytesMut};
 use dsgs_core::{CHUNK_BYTES, Link, LinkError, Traffic};
 
-use super::emulation::{Egress, Emulation, Ingress, Journey};
+use super::emulation::{Egress, Ingress, Journey};
+use crate::job::Emulation;
 
 const _: () = assert!(cfg!(target_endian = "little"), "values are sent as they lie in memory");
 
@@ -146,7 +147,7 @@ impl PeerLink {
         let departure = self.egress.depart(now, payload.len());
         let peer = self.peer(rank)?;
         let began = peer.message_began.unwrap_or(now);
-        peer.message_began = (!last).then_some(began);
+        peer.message_began = if last { None } else { Some(began) };
         let chunk = Chunk { sequence: peer.chunks_sent, last, held: departure - began, payload };
         peer.chunks_sent += 1;
         if peer.outbox.post(chunk) { Ok(()) } else { Err(lost(rank, "the connection is closed")) }
@@ -212,11 +213,14 @@ impl PeerLink {
                 && let Some(chunk) = peer.arrived.pop_front()
             {
                 peer.due.pop_front();
-                (peer.reading, peer.reading_last) = (chunk.payload, chunk.last);
+                peer.reading = chunk.payload;
+                peer.reading_last = chunk.last;
                 self.waited += now - start;
                 return Ok(());
             }
-            if let Some(reason) = peer.closed.as_ref().filter(|_| peer.arrived.is_empty()) {
+            if let Some(reason) = &peer.closed
+                && peer.arrived.is_empty()
+            {
                 return Err(lost(rank, reason));
             }
             self.wait(due.or(next_landing).map(|until| until.saturating_duration_since(now)))?;
@@ -225,12 +229,11 @@ impl PeerLink {
 
     /// Waits for an arrival, but for no longer than `limit`.
     fn wait(&mut self, limit: Option<Duration>) -> Result<(), LinkError> {
-        let Some(sleep) =
-            limit.unwrap_or(Duration::MAX).checked_sub(SLEEP_SLACK).filter(|_| self.pump.is_none())
-        else {
+        let sleep = limit.unwrap_or(Duration::MAX).saturating_sub(SLEEP_SLACK);
+        if sleep.is_zero() || self.pump.is_some() {
             std::thread::yield_now();
             return Ok(());
-        };
+        }
         match self.inbox.recv_timeout(sleep) {
             Ok(arrival) => self.accept(arrival),
             Err(RecvTimeoutError::Timeout) => Ok(()),

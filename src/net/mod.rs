@@ -3,7 +3,7 @@
 pub(crate) mod access;
 mod channel;
 pub(crate) mod client;
-pub(crate) mod emulation;
+mod emulation;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
 pub(crate) mod link;
@@ -19,7 +19,7 @@ mod wire;
 
 pub(crate) use wire::{decode_model, encode_model};
 
-#[allow(clippy::large_enum_variant)]
+#[allow(clippy::large_enum_variant, clippy::enum_variant_names)]
 mod proto {
     tonic::include_proto!("dsgs.v1");
 

@@ -14,7 +14,7 @@ use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalenc
 
 use super::link::{Chunk, Outbox, PeerLink, Pump};
 use crate::job::Assignment;
-use crate::machine::Seat;
+use crate::machine::MpiRank;
 
 /// After a chunk's values come its job, its number, its time held back, and whether it is the last.
 const TRAILER: usize = 3 * size_of::<u64>() + 1;
@@ -39,7 +39,10 @@ impl Transfer {
         let (request, buffer) = self.0.take()?;
         match request.test() {
             Ok(_) => Some(buffer),
-            Err(request) => self.0.replace((request, buffer)).and(None),
+            Err(request) => {
+                self.0 = Some((request, buffer));
+                None
+            }
         }
     }
 }
@@ -61,8 +64,8 @@ struct Transfers {
 
 thread_local!(static TRANSFERS: RefCell<Transfers> = RefCell::default());
 
-/// Joins the other workers, on the thread that will compute. The first also gets all their addresses.
-pub(crate) fn join(address: std::net::SocketAddr) -> Result<(Seat, Option<Vec<String>>), Invalid> {
+/// Joins the other workers, on the thread that will compute. Returns its place, and the addresses of all.
+pub(crate) fn join(address: std::net::SocketAddr) -> Result<(MpiRank, Vec<String>), Invalid> {
     let started = mpi::initialize_with_threading(mpi::Threading::Funneled);
     let (universe, threading) = started.ok_or_else(|| Invalid("MPI was started twice".into()))?;
     let world = universe.world();
@@ -70,7 +73,7 @@ pub(crate) fn join(address: std::net::SocketAddr) -> Result<(Seat, Option<Vec<St
     std::mem::forget(universe);
     require!(
         threading >= mpi::Threading::Funneled,
-        "this MPI library allows no threads; use another, or drop --mpi"
+        "this MPI library allows no threads; use another, or drop ‹mpi›"
     );
     let mut id: u64 = rand::random();
     world.process_at_rank(0).broadcast_into(&mut id);
@@ -81,13 +84,16 @@ pub(crate) fn join(address: std::net::SocketAddr) -> Result<(Seat, Option<Vec<St
     let mut all = vec![0u8; ADDRESS_BYTES * world.size() as usize];
     world.all_gather_into(&format!("{own:ADDRESS_BYTES$}").as_bytes()[..ADDRESS_BYTES], &mut all[..]);
     let addresses = all.chunks(ADDRESS_BYTES).map(|address| String::from_utf8_lossy(address).trim().into());
-    Ok((Seat { world: id, rank: world.rank() as u32 }, (world.rank() == 0).then(|| addresses.collect())))
+    Ok((MpiRank { world: id, rank: world.rank() as u32 }, addresses.collect()))
 }
 
 /// Makes `link` reach its peers by MPI, if the job says so.
 pub(crate) fn connect(link: &mut PeerLink, Assignment { job, id, rank, mpi_ranks, .. }: &Assignment) {
+    if mpi_ranks.is_empty() {
+        return;
+    }
     let mut peers = BTreeMap::new();
-    for peer in job.plan.peers(*rank).into_iter().filter(|_| !mpi_ranks.is_empty()) {
+    for peer in job.plan.peers(*rank) {
         link.add_peer(peer, MpiOutbox { job: *id, to: mpi_ranks[peer] as i32 });
         peers.insert(mpi_ranks[peer] as i32, peer);
     }
@@ -130,12 +136,10 @@ impl MpiPump {
     fn chunk(&self, mut payload: Bytes) -> Option<Chunk> {
         let mut trailer = payload.split_off(payload.len().checked_sub(TRAILER)?);
         let [job, sequence, held] = std::array::from_fn(|_| trailer.get_u64_le());
-        (job == self.job).then(|| Chunk {
-            sequence,
-            last: trailer.get_u8() != 0,
-            held: Duration::from_nanos(held),
-            payload,
-        })
+        if job != self.job {
+            return None;
+        }
+        Some(Chunk { sequence, last: trailer.get_u8() != 0, held: Duration::from_nanos(held), payload })
     }
 }
 

@@ -20,7 +20,10 @@ use super::proto::peer_message::{Greeting, Kind};
 use super::proto::worker_client::WorkerClient;
 use crate::job::{Assignment, Cause, Failure};
 
-/// The bytes from one peer that may wait to be read, beside two rounds of the plan's.
+/// So many rounds of one peer's messages may wait to be read, with their overhead,
+const ROUNDS_OF_ROOM: f64 = 2.1;
+
+/// and these bytes more.
 const SPARE_ROOM: usize = 8 << 20;
 
 /// What a chunk is taken to occupy beside its values.
@@ -81,13 +84,15 @@ impl Peers {
         let plan = &assignment.job.plan;
         let mut unconnected = BTreeMap::new();
         let mut room = SPARE_ROOM;
-        for (peer, bytes) in
-            plan.link_bytes(assignment.rank).into_iter().filter(|_| assignment.mpi_ranks.is_empty())
-        {
+        let is_by_grpc = assignment.mpi_ranks.is_empty();
+        let links = if is_by_grpc { plan.link_bytes(assignment.rank) } else { BTreeMap::new() };
+        for (peer, bytes) in links {
             let (sender, receiver) = unbounded_channel();
             link.add_peer(peer, sender);
             unconnected.insert(peer, receiver);
-            room = room.max(SPARE_ROOM + (2.1 * bytes * f64::from(plan.placement().round_length())) as usize);
+            room = room.max(
+                SPARE_ROOM + (ROUNDS_OF_ROOM * bytes * f64::from(plan.placement().round_length())) as usize,
+            );
         }
         (
             Self { assignment, inbox, room, unconnected: Mutex::new(unconnected), readers: Mutex::default() },
@@ -133,7 +138,7 @@ impl Peers {
         }
         while let Some(joined) = calls.join_next().await {
             let (peer, response) = joined.map_err(Failure::new)?;
-            let advice = "give --hosts addresses at which the workers reach each other too";
+            let advice = "give ‹hosts› addresses at which the workers reach each other too";
             let response = response.map_err(|reason| Failure {
                 message: format!("{reason}; {advice}"),
                 cause: Cause::Link(peer),
@@ -151,7 +156,7 @@ impl Peers {
     ) -> Result<impl Stream<Item = PeerMessage> + use<>, Status> {
         let peer = greeting.rank as usize;
         let expected = greeting.job == self.assignment.id && peer < self.assignment.rank;
-        let outgoing = expected.then(|| self.take_outgoing(peer)).flatten();
+        let outgoing = if expected { self.take_outgoing(peer) } else { None };
         let outgoing =
             outgoing.ok_or_else(|| Status::failed_precondition("the running job awaits no such peer"))?;
         self.read_in_background(peer, incoming);

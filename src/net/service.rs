@@ -28,7 +28,10 @@ use crate::machine::Description;
 const HANDOVER: Duration = Duration::from_secs(3);
 
 /// A job, with its PSF or matrices, is one message. All else travels in pieces.
-const MESSAGE_LIMITS: [u64; 2] = [4 << 20, 2000 << 20];
+const LEAST_MESSAGE_LIMIT: u64 = 4 << 20;
+const GREATEST_MESSAGE_LIMIT: u64 = 2000 << 20;
+
+const HEALTH_MESSAGE_LIMIT: usize = 1 << 12;
 
 type Replies<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
@@ -65,7 +68,7 @@ pub(crate) fn server(
     let mut server = channel::server(&policy.access)?;
     let access = policy.access.clone();
     // A message is held three times while it is decoded.
-    let max_message = (policy.max_memory / 3).clamp(MESSAGE_LIMITS[0], MESSAGE_LIMITS[1]) as usize;
+    let max_message = (policy.max_memory / 3).clamp(LEAST_MESSAGE_LIMIT, GREATEST_MESSAGE_LIMIT) as usize;
     let service = Arc::new(Service { policy, work, peers: Mutex::default() });
     Ok(async move {
         let (reporter, health) = tonic_health::server::health_reporter();
@@ -77,7 +80,7 @@ pub(crate) fn server(
         };
         let watched = |socket: std::io::Result<_>| Watched::new(socket?, Patience::new(DEFAULT_PATIENCE));
         server
-            .add_service(health.max_decoding_message_size(1 << 12))
+            .add_service(health.max_decoding_message_size(HEALTH_MESSAGE_LIMIT))
             .add_service(InterceptedService::new(
                 reflection().build_v1().map_err(std::io::Error::other)?,
                 access.clone(),
@@ -108,11 +111,11 @@ impl Policy {
         let [needs, has] = [needed, self.max_memory].map(|size| bytes(size as f64));
         require!(
             needed <= self.max_memory,
-            "the job needs {needs} here and its --max-memory is {has}; use more workers, or raise that"
+            "the job needs {needs} here and its ‹max_memory› is {has}; use more workers, or raise that"
         );
         require!(
             assignment.mpi_ranks.is_empty() || self.description.mpi.is_some(),
-            "it was not started with --mpi; use --transport grpc"
+            "it was not started with ‹mpi›; use ‹transport grpc›"
         );
         Ok(assignment)
     }
@@ -150,15 +153,16 @@ impl Service {
                 () = queue.closed() => None,
             };
             let Some(message) = message else { return Ok(()) };
-            match message.kind.is_some().then(|| Command::try_from(message)) {
-                None => {}
-                Some(Err(invalid)) => return Err(Status::invalid_argument(invalid.0)),
-                Some(Ok(Command::Connect)) => {
+            if message.kind.is_none() {
+                continue;
+            }
+            match Command::try_from(message).map_err(|invalid| Status::invalid_argument(invalid.0))? {
+                Command::Connect => {
                     if let Err(failure) = peers.dial(&self.policy.access).await {
                         return events.send(Event::Failed(failure)).await.or(Ok(()));
                     }
                 }
-                Some(Ok(command)) => drop(queue.send(command).await),
+                command => drop(queue.send(command).await),
             }
         }
     }

@@ -137,12 +137,12 @@ async fn malformed_and_oversized_messages_end_their_job_and_leave_the_worker_ser
         (changed(|job| job.rank = 9), "rank"),
         (changed(|job| job.first_iteration = u32::MAX), "first iteration"),
         (changed(|job| job.model.as_mut().unwrap().shape = vec![1 << 20; 3]), "limit"),
-        (changed(|job| job.model.as_mut().unwrap().shape = vec![1, 60_000, 60_000]), "--max-memory"),
+        (changed(|job| job.model.as_mut().unwrap().shape = vec![1, 60_000, 60_000]), "max_memory"),
         (changed(|job| job.names[0] = "x".repeat(5 << 20)), "too large"),
         (vec![Command::Connect.into()], "the job is missing"),
         (loading(Field::X, usize::MAX, 4), "held here"),
         (loading(Field::X, 0, 1 << 19), "length"),
-        (loading(Field::Carry(40, 0), 0, 0), "no array"),
+        (loading(dsgs_core::Kind::Carry.of_term(40).layer(0), 0, 0), "no array"),
         (loading(Field::Tally(dsgs_core::Tally::BinScale), 0, 1), "no chain leaves"),
     ] {
         let complaint = served.complaint(commands).await;

@@ -2,8 +2,8 @@
 
 use dsgs_core::Plan;
 
-use super::emulation::Emulation;
 use super::link::{Chunk, Inbox, Outbox, PeerLink};
+use crate::job::Emulation;
 
 struct ThreadOutbox {
     from: usize,
@@ -27,9 +27,9 @@ pub(crate) fn links(plan: &Plan, emulation: Emulation) -> Vec<PeerLink> {
     let (mut links, inboxes): (Vec<_>, Vec<_>) =
         (0..plan.placement().workers()).map(|_| PeerLink::new(emulation)).unzip();
     for (rank, link) in links.iter_mut().enumerate() {
-        plan.peers(rank)
-            .into_iter()
-            .for_each(|peer| link.add_peer(peer, ThreadOutbox { from: rank, to: inboxes[peer].clone() }));
+        for peer in plan.peers(rank) {
+            link.add_peer(peer, ThreadOutbox { from: rank, to: inboxes[peer].clone() });
+        }
     }
     links
 }

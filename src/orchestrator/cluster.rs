@@ -1,4 +1,4 @@
-//! The workers of a run: threads, child processes or other hosts.
+//! The workers of a run: threads, or gRPC servers here or on other hosts.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -6,11 +6,12 @@ use std::time::{Duration, Instant};
 use dsgs_core::{Kernels, require};
 use dsgs_report::bytes;
 use tokio::runtime::Runtime;
-use tokio::sync::mpsc::{Sender, channel};
+use tokio::sync::mpsc::{Receiver, Sender, channel};
 
-use super::children::ChildWorker;
-use super::survey::{Survey, runtime};
-use super::{Hosts, Layout};
+use super::discovery::{Discovery, Found, runtime};
+use super::local_worker::LocalWorker;
+use super::{Deployment, Hosts, Member, Mode, Transport};
+use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::job::{Address, Assignment, Command, Event, Job, QUEUE};
 use crate::machine::{self, Description};
@@ -18,37 +19,29 @@ use crate::net::access::{Access, Token};
 use crate::net::{client, threads};
 use crate::worker::run_job;
 
+/// The most workers that are started on this machine.
+const MAX_LOCAL_WORKERS: usize = 512;
+
 const RETRY: Duration = Duration::from_millis(250);
 
-/// The least time that a child is given to start.
+/// The least time that a worker is given to start.
 const START_UP: Duration = Duration::from_secs(10);
 
-/// One worker, as users see it.
-#[derive(Clone, Debug)]
-pub(crate) struct Member {
-    pub name: String,
-    pub description: Description,
-}
+/// The events of all workers of a job, each with its worker's rank.
+type Events = Sender<(usize, Event)>;
 
-/// What carries the values between worker processes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Transport {
-    /// One stream for each pair of neighbours
-    Grpc,
-    /// Non-blocking messages, between workers that were started together with --mpi
-    Mpi,
+struct Servers {
+    addresses: Vec<Address>,
+    access: Access,
+    peer_timeout: Duration,
+    runtime: Runtime,
+    /// Empty if they run on their own.
+    started_here: Vec<LocalWorker>,
 }
 
 enum Backend {
     Threads(Kernels),
-    Processes {
-        addresses: Vec<Address>,
-        access: Box<Access>,
-        peer_timeout: Duration,
-        runtime: Runtime,
-        _children: Vec<ChildWorker>,
-    },
+    Servers(Box<Servers>),
 }
 
 /// Workers that can run job after job. A job of n workers takes the first n.
@@ -57,88 +50,118 @@ pub(crate) struct Cluster {
     backend: Backend,
     /// That of the next job.
     pub transport: Cell<Transport>,
+    /// That of the run that these workers serve.
+    pub control: Control,
 }
 
 impl Cluster {
-    pub fn threads(count: usize) -> Result<Self> {
+    /// Connects to the deployment's hosts, or else starts `count` workers here.
+    pub fn new(deployment: &Deployment, count: usize, control: &Control) -> Result<Self> {
+        if let Some(hosts) = &deployment.hosts {
+            return Self::connect(hosts, deployment, control);
+        }
+        require!(
+            count <= MAX_LOCAL_WORKERS,
+            "at most {MAX_LOCAL_WORKERS} workers start on one machine; use ‹hosts› for more"
+        );
         let kernels = machine::kernels()?;
+        if deployment.mode != Mode::Local {
+            return Self::on_loopback(count, deployment, control);
+        }
         let description = Description::here(kernels);
         let member = |rank| Member { name: format!("thread {rank}"), description: description.clone() };
         Ok(Self {
             members: (0..count).map(member).collect(),
             backend: Backend::Threads(kernels),
             transport: Transport::Grpc.into(),
+            control: control.clone(),
         })
     }
 
-    /// Starts `count` workers on loopback, with a token of their own.
-    pub fn children(count: usize, layout: &Layout) -> Result<Self> {
-        machine::kernels()?;
+    /// Starts `count` servers, with a token of their own.
+    fn on_loopback(count: usize, deployment: &Deployment, control: &Control) -> Result<Self> {
         let secret = format!("{:032x}{:032x}", rand::random::<u128>(), rand::random::<u128>());
         let access = Access { token: Some(Token::parse(&secret, "a new token")?), ..Access::default() };
-        let children: std::io::Result<Vec<_>> = (0..count).map(|_| ChildWorker::spawn(&secret)).collect();
-        let mut children = children.map_err(Error::system("start a worker"))?;
-        let address = |child: &mut ChildWorker| match child.address(layout.peer_timeout.max(START_UP)) {
-            Ok(socket) => Ok((socket.to_string(), socket.into())),
-            Err(reason) => Err(Error::Lost { name: child.name(), reason: reason.into() }),
+        let start = |_| match &deployment.worker_program {
+            Some(program) => LocalWorker::process(program, &secret),
+            None => LocalWorker::threads(access.clone()),
         };
-        let named = children.iter_mut().map(address).collect::<Result<_>>()?;
-        let Survey { found, failure } = Survey::of_addresses(named, &access, layout.peer_timeout)?;
-        failure.map_or_else(|| Self::of_processes(found, &Layout { access, ..layout.clone() }, children), Err)
+        let mut workers = (0..count).map(start).collect::<Result<Vec<_>>>()?;
+        let mut named = Vec::new();
+        for worker in &mut workers {
+            let socket = worker.address(deployment.peer_timeout.max(START_UP))?;
+            named.push((socket.to_string(), socket.into()));
+        }
+        let found = Discovery::of_addresses(named, &access, deployment.peer_timeout)?.all()?;
+        Self::of_servers(found, &Deployment { access, ..deployment.clone() }, workers, control)
     }
 
-    /// Connects to all of `hosts`; or, if the layout asks for a number, waits a while for that many.
-    pub fn connect(hosts: &Hosts, layout: &Layout) -> Result<Self> {
-        let deadline = Instant::now() + layout.peer_timeout;
-        let mut announced = false;
+    /// Connects to all of `hosts`; or, if the deployment asks for a number, waits a while for that many.
+    fn connect(hosts: &Hosts, deployment: &Deployment, control: &Control) -> Result<Self> {
+        let look = || Discovery::of_hosts(hosts, &deployment.access, deployment.peer_timeout);
+        let Some(wanted) = deployment.asked_workers() else {
+            return Self::of_hosts(look()?.all()?, deployment, control);
+        };
+        let deadline = Instant::now() + deployment.peer_timeout;
+        let mut is_announced = false;
         loop {
-            let Survey { mut found, failure } = Survey::of_hosts(hosts, &layout.access, layout.peer_timeout)?;
-            let Some(wanted) = layout.asked_workers() else {
-                return failure.map_or_else(|| Self::of_processes(found, layout, Vec::new()), Err);
-            };
+            let Discovery { mut found, failure } = look()?;
             let count = found.len();
             if count >= wanted {
                 found.truncate(wanted);
-                return Self::of_processes(found, layout, Vec::new());
+                return Self::of_hosts(found, deployment, control);
             }
             if Instant::now() >= deadline {
                 let too_few = format!(
-                    "the run asks for {wanted} workers, but --hosts has {count}; start more workers or ask for fewer"
+                    "the run asks for {wanted} workers, but ‹hosts› has {count}; start more workers or ask for fewer"
                 );
                 return Err(failure.unwrap_or(Error::invalid(too_few)));
             }
-            if !std::mem::replace(&mut announced, true) {
+            if !is_announced {
+                let patience = deployment.peer_timeout;
                 tracing::info!(
-                    "{count} of {wanted} workers answer; waiting up to {:?} for the others",
-                    layout.peer_timeout
+                    "{count} of {wanted} workers answer; waiting up to {patience:?} for the others"
                 );
+                is_announced = true;
             }
-            crate::interrupt::check()?;
+            control.check()?;
             std::thread::sleep(RETRY);
         }
     }
 
-    pub(super) fn of_processes(
-        found: Vec<(Member, Address)>,
-        layout: &Layout,
-        _children: Vec<ChildWorker>,
+    pub(super) fn of_hosts(found: Vec<Found>, deployment: &Deployment, control: &Control) -> Result<Self> {
+        Self::of_servers(found, deployment, Vec::new(), control)
+    }
+
+    fn of_servers(
+        found: Vec<Found>,
+        deployment: &Deployment,
+        started_here: Vec<LocalWorker>,
+        control: &Control,
     ) -> Result<Self> {
-        let (members, addresses): (Vec<Member>, _) = found.into_iter().unzip();
-        let world = |member: &Member| member.description.mpi.map(|seat| seat.world);
+        let (members, addresses): (Vec<Member>, _) =
+            found.into_iter().map(|found| (found.member, found.address)).unzip();
+        let world = |member: &Member| member.description.mpi.map(|place| place.world);
         let has_mpi =
             members.iter().all(|member| world(member).is_some() && world(member) == world(&members[0]));
         require!(
-            has_mpi || layout.transport != Some(Transport::Mpi),
-            "--transport mpi needs workers that one mpirun or srun started with --mpi; start them so, or drop the flag"
+            has_mpi || deployment.transport != Some(Transport::Mpi),
+            "‹transport mpi› needs workers that one mpirun or srun started with ‹mpi›; start them so, or drop ‹transport›"
         );
         let transport =
-            layout.transport.unwrap_or(if has_mpi { Transport::Mpi } else { Transport::Grpc }).into();
-        let access = layout.access.clone().into();
-        let peer_timeout = layout.peer_timeout;
+            deployment.transport.unwrap_or(if has_mpi { Transport::Mpi } else { Transport::Grpc });
+        let servers = Servers {
+            addresses,
+            access: deployment.access.clone(),
+            peer_timeout: deployment.peer_timeout,
+            runtime: runtime()?,
+            started_here,
+        };
         Ok(Self {
             members,
-            transport,
-            backend: Backend::Processes { addresses, access, peer_timeout, runtime: runtime()?, _children },
+            backend: Backend::Servers(servers.into()),
+            transport: transport.into(),
+            control: control.clone(),
         })
     }
 
@@ -148,20 +171,22 @@ impl Cluster {
 
     /// Each worker checks its own share. This finds a job that is too large for them all on this machine.
     fn check_memory(&self, job: &Job) -> Result<()> {
-        let is_here = !matches!(&self.backend, Backend::Processes { _children, .. } if _children.is_empty());
-        let ranks = (0..job.plan.placement().workers()).filter(|_| is_here);
-        let needed = ranks.map(|rank| job.memory(rank)).fold(0, u64::saturating_add);
+        if matches!(&self.backend, Backend::Servers(servers) if servers.started_here.is_empty()) {
+            return Ok(());
+        }
+        let needed =
+            (0..job.plan.placement().workers()).map(|rank| job.memory(rank)).fold(0, u64::saturating_add);
         let available = machine::memory();
         let [needs, has] = [needed, available].map(|size| bytes(size as f64));
         require!(
             needed <= available,
-            "the run needs {needs} of memory and may use {has} here; crop the image, or spread it with --hosts"
+            "the run needs {needs} of memory and may use {has} here; crop the image, or spread it with ‹hosts›"
         );
         Ok(())
     }
 
     /// Starts `job`, and returns each worker's queue of commands. Closing a queue ends the job there.
-    pub(super) fn launch(&self, job: &Job, events: &Sender<(usize, Event)>) -> Result<Vec<Sender<Command>>> {
+    pub(super) fn launch(&self, job: &Job, events: &Events) -> Result<Vec<Sender<Command>>> {
         let count = job.plan.placement().workers();
         require!(
             count <= self.members.len(),
@@ -171,47 +196,49 @@ impl Cluster {
         self.check_memory(job)?;
         let (commands, queues): (Vec<_>, Vec<_>) = (0..count).map(|_| channel(QUEUE)).unzip();
         match &self.backend {
-            &Backend::Threads(kernels) => {
-                for (rank, (mut link, mut queue)) in
-                    threads::links(&job.plan, job.emulation).into_iter().zip(queues).enumerate()
-                {
-                    let job = job.clone();
-                    let events = events.clone();
-                    let run = move || {
-                        run_job(&job, rank, kernels, &mut link, &mut queue, &|event| {
-                            events.blocking_send((rank, event)).is_ok()
-                        })
-                    };
-                    std::thread::Builder::new()
-                        .name("compute".into())
-                        .spawn(run)
-                        .map_err(Error::system("start a thread"))?;
-                }
-            }
-            Backend::Processes { addresses, access, peer_timeout, runtime, .. } => {
-                let seats = self.members[..count].iter().filter_map(|member| member.description.mpi);
-                let mpi_ranks =
-                    seats.filter(|_| self.transport.get() == Transport::Mpi).map(|seat| seat.rank).collect();
-                let addresses = addresses[..count].into();
-                let peer_timeout = *peer_timeout;
-                let first = Assignment {
-                    job: job.clone(),
-                    id: rand::random(),
-                    rank: 0,
-                    addresses,
-                    mpi_ranks,
-                    peer_timeout,
-                };
-                for (rank, queue) in queues.into_iter().enumerate() {
-                    runtime.spawn(client::run(
-                        Assignment { rank, ..first.clone() },
-                        Access::clone(access),
-                        queue,
-                        events.clone(),
-                    ));
-                }
-            }
+            Backend::Threads(kernels) => launch_threads(job, *kernels, queues, events)?,
+            Backend::Servers(servers) => self.launch_servers(servers, job, queues, events),
         }
         Ok(commands)
     }
+
+    fn launch_servers(&self, servers: &Servers, job: &Job, queues: Vec<Receiver<Command>>, events: &Events) {
+        let count = queues.len();
+        let places = self.members[..count].iter().filter_map(|member| member.description.mpi);
+        let first = Assignment {
+            job: job.clone(),
+            id: rand::random(),
+            rank: 0,
+            addresses: servers.addresses[..count].into(),
+            mpi_ranks: match self.transport.get() {
+                Transport::Mpi => places.map(|place| place.rank).collect(),
+                Transport::Grpc => Vec::new(),
+            },
+            peer_timeout: servers.peer_timeout,
+        };
+        for (rank, queue) in queues.into_iter().enumerate() {
+            let assignment = Assignment { rank, ..first.clone() };
+            servers.runtime.spawn(client::run(assignment, servers.access.clone(), queue, events.clone()));
+        }
+    }
+}
+
+fn launch_threads(
+    job: &Job,
+    kernels: Kernels,
+    queues: Vec<Receiver<Command>>,
+    events: &Events,
+) -> Result<()> {
+    let links = threads::links(&job.plan, job.emulation);
+    for (rank, (mut link, mut queue)) in links.into_iter().zip(queues).enumerate() {
+        let job = job.clone();
+        let events = events.clone();
+        let emit = move |event| events.blocking_send((rank, event)).is_ok();
+        let run = move || run_job(&job, rank, kernels, &mut link, &mut queue, &emit);
+        std::thread::Builder::new()
+            .name("compute".into())
+            .spawn(run)
+            .map_err(Error::system("start a thread"))?;
+    }
+    Ok(())
 }

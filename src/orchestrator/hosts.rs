@@ -10,6 +10,9 @@ use crate::error::Result;
 
 const DEFAULT_PORT: u16 = 7600;
 
+/// What a list is called that is not in a file.
+const INLINE: &str = "‹hosts›";
+
 /// A name or an IP address, with a port.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Host {
@@ -38,11 +41,11 @@ impl Host {
         let port = port.map_or(Some(DEFAULT_PORT), |port| port.parse().ok().filter(|&port| port > 0))?;
         let is_name =
             !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
-        let name = name
-            .parse::<IpAddr>()
-            .map(|ip| ip.to_string())
-            .ok()
-            .or_else(|| is_name.then(|| name.to_lowercase()))?;
+        let name = match name.parse::<IpAddr>() {
+            Ok(ip) => ip.to_string(),
+            Err(_) if is_name => name.to_lowercase(),
+            Err(_) => return None,
+        };
         Some(Self { name, port })
     }
 
@@ -67,7 +70,7 @@ impl Hosts {
     pub fn from_argument(argument: &str) -> Result<Self> {
         Ok(match argument.strip_prefix('@') {
             Some(path) => Self::parse(&dsgs_io::read_text(Path::new(path))?, path)?,
-            None => Self::parse(argument, "--hosts")?,
+            None => Self::parse(argument, INLINE)?,
         })
     }
 
@@ -75,7 +78,7 @@ impl Hosts {
         let mut hosts = Vec::new();
         for (index, line) in text.lines().enumerate() {
             let place =
-                if source == "--hosts" { source.into() } else { format!("{source}, line {}", index + 1) };
+                if source == INLINE { source.into() } else { format!("{source}, line {}", index + 1) };
             let entries =
                 line.split('#').next().unwrap_or_default().split(|c: char| c == ',' || c.is_whitespace());
             for entry in entries.filter(|entry| !entry.is_empty()) {

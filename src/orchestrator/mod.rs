@@ -2,25 +2,30 @@
 //!
 //! The orchestrator is not on the data path: it sees arrays between iterations, never inside one.
 
-mod children;
 mod cluster;
-mod crew;
+mod deployment;
+mod discovery;
 mod hosts;
-mod layout;
-mod ledger;
+mod local_worker;
+mod lookout;
+mod losses;
+mod planner;
+mod pool;
 mod probe;
-mod progress;
 mod session;
-mod spending;
-mod survey;
+mod stats;
+mod trace;
 
-pub(crate) use children::CHILD_COMMAND;
-pub(crate) use cluster::{Cluster, Member, Transport};
-pub(crate) use crew::Crew;
+pub(crate) use cluster::Cluster;
+pub(crate) use deployment::{Deployment, describe_plan};
+pub use deployment::{Mode, Split, Transport};
+pub(crate) use discovery::Member;
 pub(crate) use hosts::Hosts;
-pub(crate) use layout::{Layout, Mode, Split, describe_plan};
-pub(crate) use ledger::Ledger;
+pub(crate) use local_worker::CHILD_COMMAND;
+pub(crate) use losses::Position;
+pub(crate) use planner::{Planner, prepare};
+pub(crate) use pool::{Start, WorkerPool};
 pub(crate) use probe::{TIMING_CHAIN, describe_costs, measure_costs};
-pub(crate) use progress::Progress;
 pub(crate) use session::{Arrays, Observer, Session};
-pub(crate) use spending::{Spending, Team};
+pub(crate) use stats::{RunStats, Team};
+pub(crate) use trace::PotentialTrace;

@@ -1,16 +1,18 @@
 //! Short jobs that measure what a cluster charges for operations, messages and bytes.
 
+use dsgs_core::operator::gradient::Gradient;
+use dsgs_core::potential::group_norm::GroupNorm;
 use dsgs_core::{
-    Chain, Costs, Field, Gradient, Grid, Halo, Model, Operator, Placement, Plan, Potential, Problem, Term,
-    Transition,
+    Chain, Costs, Field, Grid, Halo, Model, Placement, Plan, Problem, Term, Transition, Variances,
+    usual_transition,
 };
 use dsgs_report::{rate, seconds, significant};
 
 use super::{Arrays, Cluster, Session};
-use crate::account::Account;
 use crate::error::Result;
+use crate::job::Emulation;
 use crate::job::Job;
-use crate::net::emulation::Emulation;
+use crate::job::WorkerStats;
 
 /// About how long each measurement lasts, in seconds, where one round is shorter.
 const PROBE_SECONDS: f64 = 0.08;
@@ -20,6 +22,15 @@ const FLOP_SECONDS: f64 = 0.4;
 
 /// The sizes of the messages that measure bandwidth, in values. The next is tried while one is too quick.
 const ECHO_SIZES: [usize; 3] = [1 << 11, 1 << 15, 1 << 19];
+
+/// Over a near link all the time of a message is the two processors'. Over a far one, these seconds are:
+const MOST_HANDLING: f64 = 2e-4;
+
+/// and these for each byte.
+const MOST_BYTE_HANDLING: f64 = 1.5e-9;
+
+const MAX_ECHOES: usize = 7;
+const MAX_TIMED_ROUNDS: f64 = 500.0;
 
 /// A chain that runs as long as asked, with the running moments but no intervals.
 pub(crate) const TIMING_CHAIN: Chain = Chain {
@@ -33,27 +44,27 @@ pub(crate) const TIMING_CHAIN: Chain = Chain {
 };
 
 /// Seconds an operation, averaged over the workers.
-fn flop_cost(plan: &Plan, accounts: &[Account]) -> f64 {
-    let cost = |(rank, account): (usize, &Account)| {
-        account.compute_seconds() / f64::from(account.iterations.max(1)) / plan.flops(rank)
+fn flop_cost(plan: &Plan, stats: &[WorkerStats]) -> f64 {
+    let cost = |(rank, worker): (usize, &WorkerStats)| {
+        worker.compute_seconds() / f64::from(worker.iterations.max(1)) / plan.flops(rank)
     };
-    accounts.iter().enumerate().map(cost).sum::<f64>() / accounts.len() as f64
+    stats.iter().enumerate().map(cost).sum::<f64>() / stats.len() as f64
 }
 
 /// A first round to warm up, then about `seconds` more.
-fn time_rounds(session: &mut Session, round: u32, seconds: f64) -> Result<Vec<Account>> {
+fn time_rounds(session: &mut Session, round: u32, seconds: f64) -> Result<Vec<WorkerStats>> {
     session.advance(round, &mut ())?;
-    let accounts = session.advance(2 * round, &mut ())?;
-    match (seconds / Account::slowest(&accounts).seconds).min(500.0) as u32 {
-        0 => Ok(accounts),
+    let stats = session.advance(2 * round, &mut ())?;
+    match (seconds / WorkerStats::slowest(&stats).seconds).min(MAX_TIMED_ROUNDS) as u32 {
+        0 => Ok(stats),
         more => session.advance((2 + more) * round, &mut ()),
     }
 }
 
-/// The median of up to seven echoes: fewer where they are slow.
+/// The median of some echoes: fewer where they are slow.
 fn median_echo(session: &mut Session, values: usize) -> Result<f64> {
     let mut times = vec![session.echo(values)?];
-    while times.len() < 7 && times.iter().sum::<f64>() < PROBE_SECONDS {
+    while times.len() < MAX_ECHOES && times.iter().sum::<f64>() < PROBE_SECONDS {
         times.push(session.echo(values)?);
     }
     times.sort_by(f64::total_cmp);
@@ -64,21 +75,15 @@ fn median_echo(session: &mut Session, values: usize) -> Result<f64> {
 fn links(cluster: &Cluster, count: usize, emulation: Emulation) -> Result<Costs> {
     // A row of tiny tiles does nothing but wait for two trips over its slowest link.
     let shape = [1, 1, 4 * count];
-    let term = Term {
-        operator: Operator::Gradient(Gradient::of(shape)),
-        potential: Potential::GroupNorm { weight: 1.0 },
-        has_gaps: false,
-        alpha2: 1.0,
-        beta2: 0.0,
-    };
-    let model =
-        Model { shape, bounds: [0.0, 1.0], direct_noise: None, is_weighted: false, terms: vec![term] };
+    let term =
+        Term::split(Gradient::of(shape), GroupNorm { weight: 1.0 }, Variances { alpha2: 1.0, beta2: 0.0 });
+    let model = Model::new(shape, [0.0, 1.0], vec![term]);
     let plan = Plan::new(model.clone(), Placement::Mesh { tiles: [1, 1, count], halo: Halo::Paper })?;
     let problem =
         Problem { frame: model.domain(), model, arrays: vec![(Field::X, Grid::filled(shape, 0.0))] };
     let mut session = Session::start(cluster, Job { emulation, ..Job::new(plan, TIMING_CHAIN) }, &problem)?;
     let latency =
-        Account::slowest(&time_rounds(&mut session, 1, PROBE_SECONDS)?).seconds_per_iteration() / 2.0;
+        WorkerStats::slowest(&time_rounds(&mut session, 1, PROBE_SECONDS)?).seconds_per_iteration() / 2.0;
 
     let empty = median_echo(&mut session, 1)?;
     let mut byte = 0.0;
@@ -99,12 +104,7 @@ pub(crate) fn measure_costs(
     plan: &Plan,
     emulation: Emulation,
 ) -> Result<Costs> {
-    let is_2019 =
-        plan.model().terms.iter().any(|term| matches!(term.potential, Potential::TotalVariation { .. }));
-    let job = Job::new(
-        plan.clone(),
-        Chain { transition: if is_2019 { Transition::Sgs2019 } else { Transition::Psgla }, ..TIMING_CHAIN },
-    );
+    let job = Job::new(plan.clone(), Chain { transition: usual_transition(plan.model()), ..TIMING_CHAIN });
     let flop = flop_cost(plan, &time_rounds(&mut Session::start(cluster, job, arrays)?, 2, FLOP_SECONDS)?);
     let count = plan.placement().workers();
     if count == 1 {
@@ -112,11 +112,11 @@ pub(crate) fn measure_costs(
     }
     let real = links(cluster, count, Emulation::default())?;
     let seeming = if emulation == Emulation::default() { real } else { links(cluster, count, emulation)? };
-    // Over a near link all the time is the two processors'. Over a far one, these limits are.
+
     Ok(Costs {
         flop,
-        handling: real.latency.min(2e-4) / 2.0,
-        byte_handling: real.byte.min(1.5e-9),
+        handling: real.latency.min(MOST_HANDLING) / 2.0,
+        byte_handling: real.byte.min(MOST_BYTE_HANDLING),
         ..seeming
     })
 }

@@ -1,9 +1,9 @@
-//! A worker: a job's life on its compute thread, and the process that serves such jobs.
+//! A worker: a job's life on its compute thread, and the server that takes such jobs over gRPC.
 
-mod process;
 mod run;
+mod server;
 
-#[cfg(test)]
-pub(crate) use process::compute;
-pub(crate) use process::{Settings, check_health, serve};
 pub(crate) use run::run_job;
+#[cfg(test)]
+pub(crate) use server::compute;
+pub(crate) use server::{Server, Settings, check_health};

@@ -8,7 +8,7 @@ use dsgs_core::{Field, Invalid, Kernels, Link, LinkError, SampleError, Shard, re
 use tokio::sync::mpsc::Receiver;
 use tokio::sync::mpsc::error::TryRecvError;
 
-use crate::account::Account;
+use crate::job::WorkerStats;
 use crate::job::{Cause, Command, Event, Failure, Job, PIECE, QUEUE, Values};
 use crate::net::link::PeerLink;
 
@@ -106,11 +106,11 @@ impl Runner<'_> {
 
     fn advance(&mut self, until: u32) -> Result<(), Stop> {
         require!(until <= self.iterations, "told to run past the end of the chain");
-        let mut account = Account::default();
+        let mut stats = WorkerStats::default();
         let mut round_start = Instant::now();
         while self.shard.iteration() < until {
             let before = self.shard.iteration();
-            account.wait_seconds += self.take_verdicts()?.as_secs_f64();
+            stats.wait_seconds += self.take_verdicts()?.as_secs_f64();
             self.shard.run_round(until, self.link)?;
             self.report_round()?;
             let now = Instant::now();
@@ -120,16 +120,16 @@ impl Runner<'_> {
             }
             let length = self.shard.iteration() - before;
             let seconds = (now - round_start).as_secs_f64();
-            account.iterations += length;
-            account.seconds += seconds;
-            account.squared_seconds += seconds * seconds / f64::from(length);
+            stats.iterations += length;
+            stats.seconds += seconds;
+            stats.squared_seconds += seconds * seconds / f64::from(length);
             round_start = now;
         }
         self.link.flush().map_err(SampleError::from)?;
         let (traffic, waited) = self.link.take_costs();
-        account.traffic = traffic;
-        account.wait_seconds += waited.as_secs_f64();
-        self.emit(Event::Advanced(account))
+        stats.traffic = traffic;
+        stats.wait_seconds += waited.as_secs_f64();
+        self.emit(Event::Advanced(stats))
     }
 
     /// Takes the verdicts that have come, and returns how long it had to wait for overdue ones.
@@ -181,16 +181,17 @@ impl Runner<'_> {
         let start = Instant::now();
         for sends in [self.rank < peer, self.rank > peer] {
             let link = &mut *self.link;
-            let trip = match sends {
-                true => link.send(peer, &values).and_then(|()| link.end_send(peer)),
-                false => link.receive(peer, &mut values).and_then(|()| link.end_receive(peer)),
+            let trip = if sends {
+                link.send(peer, &values).and_then(|()| link.end_send(peer))
+            } else {
+                link.receive(peer, &mut values).and_then(|()| link.end_receive(peer))
             };
             trip.map_err(SampleError::from)?;
         }
         self.link.flush().map_err(SampleError::from)?;
         let seconds = start.elapsed().as_secs_f64();
         let (traffic, _) = self.link.take_costs();
-        self.emit(Event::Advanced(Account { seconds, traffic, ..Account::default() }))
+        self.emit(Event::Advanced(WorkerStats { seconds, traffic, ..WorkerStats::default() }))
     }
 
     fn fetch(&mut self, field: Field) -> Result<(), Stop> {

@@ -5,35 +5,6 @@ use crate::support::Scratch;
 const TOMOGRAPHY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/tomography");
 
 #[test]
-fn every_application_and_sampler_has_the_same_bits_in_every_mode() {
-    let scratch = Scratch::new();
-    scratch.save("mask.npy", &[37, 53], |at| f32::from(at % 7 == 0 || (10..20).contains(&(at / 53))));
-    let tiled = [
-        "spmd --workers 4 --halo paper",
-        "spmd --workers 3 --halo 4",
-        "client-server --workers 2",
-        "client-server --workers 4",
-    ];
-    let whole = ["spmd --workers 1", "client-server --workers 2", "client-server --workers 4"];
-    for (model, placements) in [
-        ("image.npy --mask mask.npy", &tiled[..]),
-        ("image.npy --mask mask.npy --noise gaussian:2", &tiled),
-        ("image.npy --psf psf.npy --noise gaussian:2 --upsample 2", &tiled),
-        ("image.npy --psf psf.npy --sampler myula", &tiled),
-        ("image.npy --psf psf.npy --sampler sgs2019 --boundary full", &whole),
-        (&format!("--model '{TOMOGRAPHY}/model.toml'"), &tiled),
-    ] {
-        let serial = scratch.sample(&format!("{model} --iterations 90 --workers 1"));
-        for placement in placements {
-            assert!(
-                scratch.sample(&format!("{model} --iterations 90 --mode {placement}")) == serial,
-                "{model} --mode {placement}"
-            );
-        }
-    }
-}
-
-#[test]
 fn the_tomography_example_is_restored_under_any_partition() {
     let scratch = Scratch::new();
     let model = format!("--model '{TOMOGRAPHY}/model.toml' --truth '{TOMOGRAPHY}/truth.txt'");

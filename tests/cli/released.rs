@@ -30,17 +30,6 @@ const PINNED_ON_AVX2: &[(&str, u32)] = &[
 /// The CRC-32 of the mode of the first run.
 const PINNED_MODE: u32 = 0x4685_4f3e;
 
-fn inputs() -> Scratch {
-    let scratch = Scratch::new();
-    scratch.save("mask.npy", &[37, 53], |at| f32::from(at % 7 == 0));
-    scratch.save("flat.npy", &[37, 53], |at| (8 + at % 5) as f32);
-    scratch.save("dark.npy", &[21, 26], |at| if at == 200 { 90.0 } else { f32::from(at * at % 11 == 3) });
-    scratch.save("volume.npy", &[6, 12, 14], |at| (20 + at * at % 13 + at / 300 * 9) as f32);
-    scratch.save("wide.npy", &[23, 24], |at| (1 + at * at % 5) as f32);
-    scratch.copy_tomography();
-    scratch
-}
-
 fn checksum(scratch: &Scratch, names: &[&str]) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     for name in names {
@@ -50,7 +39,7 @@ fn checksum(scratch: &Scratch, names: &[&str]) -> u32 {
 }
 
 fn assert_pinned(runs: &[(&str, u32)]) {
-    let scratch = inputs();
+    let scratch = Scratch::with_every_input();
     for &(flags, expected) in runs {
         scratch.sample(&format!("{flags} {CHAIN}"));
         assert_eq!(checksum(&scratch, &crate::support::ESTIMATES), expected, "{flags}");
@@ -71,7 +60,7 @@ fn runs_with_an_fft_keep_theirs_on_like_processors() {
 
 #[test]
 fn the_mode_keeps_its_bits() {
-    let scratch = inputs();
+    let scratch = Scratch::with_every_input();
     scratch.sample(&format!("{} {CHAIN} --map", PINNED[0].0));
     assert_eq!(checksum(&scratch, &["map"]), PINNED_MODE);
 }

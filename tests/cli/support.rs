@@ -87,6 +87,21 @@ impl Scratch {
         scratch
     }
 
+    /// The same with inputs for every kind of model, and the files of `examples/tomography`.
+    pub fn with_every_input() -> Self {
+        let scratch = Self::new();
+        scratch.save("mask.npy", &[37, 53], |at| f32::from(at % 7 == 0));
+        scratch.save("flat.npy", &[37, 53], |at| (8 + at % 5) as f32);
+        scratch.save("dark.npy", &[21, 26], |at| if at == 200 { 90.0 } else { f32::from(at * at % 11 == 3) });
+        scratch.save("volume.npy", &[6, 12, 14], |at| (20 + at * at % 13 + at / 300 * 9) as f32);
+        scratch.save("wide.npy", &[23, 24], |at| (1 + at * at % 5) as f32);
+        let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/tomography");
+        for name in ["model.toml", "rays.mtx", "counts.txt"] {
+            std::fs::copy(example.join(name), scratch.path(name)).unwrap();
+        }
+        scratch
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -94,14 +109,6 @@ impl Scratch {
     pub fn save(&self, name: &str, shape: &[usize], value: impl FnMut(usize) -> f32) {
         let values: Vec<f32> = (0..shape.iter().product()).map(value).collect();
         dsgs_io::write(&self.path(name), Format::Npy, shape, &values).unwrap();
-    }
-
-    /// Copies the files of `examples/tomography` here.
-    pub fn copy_tomography(&self) {
-        let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/tomography");
-        for name in ["model.toml", "rays.mtx", "counts.txt"] {
-            std::fs::copy(example.join(name), self.path(name)).unwrap();
-        }
     }
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {

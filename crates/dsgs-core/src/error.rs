@@ -1,6 +1,9 @@
 //! What can go wrong in building and running a chain.
 
 /// A model, plan or setting that cannot be run. The text names the cause and the cure.
+///
+/// It mentions a setting as `‹burn_in›`, or with a value as `‹halo paper›`. Whoever shows the text spells
+/// these as its users know them, as flags or as keywords.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Invalid(pub String);
@@ -41,7 +44,7 @@ pub enum SampleError {
     /// A value overflowed or became NaN.
     #[error(
         "the chain became non-finite at iteration {iteration}; \
-         bring alpha2, beta2 and the weights nearer to their defaults, or lower --step-scale"
+         bring alpha2, beta2 and the weights nearer to their defaults, or lower ‹step_scale›"
     )]
     NonFinite {
         /// The iteration, counted from 1.

@@ -2,29 +2,38 @@
 //!
 //! A [`Model`] is a list of terms. A [`Plan`] cuts it into one [`ShardPlan`] a worker, and a
 //! [`Shard`] runs that part of the chain, talking to the others through a [`Link`]. This crate knows
-//! no network, async runtime or file.
+//! no image, network, async runtime or file.
 
+#[macro_use]
+mod kinds;
+
+mod builder;
+mod chain;
 mod error;
 mod estimate;
-mod general;
+mod field;
 mod grid;
-pub mod imaging;
 mod model;
-mod operator;
+pub mod operator;
 mod plan;
-mod potential;
+pub mod potential;
+mod problem;
 mod sampler;
 
+pub use builder::{Builder, TermSource};
+pub use chain::{Chain, Transition};
 pub use dsgs_kernels::{Entry, Kernels};
 pub use error::{Invalid, LinkError, SampleError};
 pub use estimate::{Estimate, Score, Tally};
-pub use general::{Builder, OperatorSource, TermSource};
-pub use grid::{Grid, Region, Shape, Span};
-pub use model::{Field, Model, Problem, Term};
-pub use operator::{Convolution, CustomOperator, Gradient, MAX_ENTRIES, Matrix, Operator, fourier_family};
+pub use field::{Array, Field, Kind, Role};
+pub use grid::{Grid, Region, Shape, Span, block_means, check_shape, describe, interpolate, points};
+pub use model::{Model, Term, UNBOUNDED, Variances};
+pub use operator::convolution::fourier_family;
+pub use operator::{Operator, OperatorSource};
 pub use plan::{
     CHUNK_BYTES, Costs, Halo, MAX_HALO, MAX_WORKERS, Members, Partition, Piece, Placement, Plan, Route,
     ShardPlan, Traffic, least_traffic_tiles,
 };
-pub use potential::{CustomPotential, Potential};
-pub use sampler::{Chain, Link, NoLink, Shard, Transition};
+pub use potential::Potential;
+pub use problem::Problem;
+pub use sampler::{Link, NoLink, Shard, check_transition, usual_transition};

@@ -1,6 +1,7 @@
 //! Errors that name their file.
 
 use std::fmt::Display;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 /// A file that could not be read or written.
@@ -64,3 +65,14 @@ impl Unreadable {
 }
 
 pub(crate) type Decoded<T> = Result<T, Unreadable>;
+
+/// The cause and the cure of the system's refusal to read a file.
+pub(crate) fn explain(error: std::io::Error) -> Unreadable {
+    match error.kind() {
+        ErrorKind::NotFound => Unreadable("there is no such file; check the path".into()),
+        ErrorKind::PermissionDenied => Unreadable("permission denied; make it readable".into()),
+        ErrorKind::IsADirectory => Unreadable("it is a folder; name a file in it".into()),
+        ErrorKind::OutOfMemory => Unreadable("it does not fit in memory; crop it".into()),
+        _ => error.into(),
+    }
+}

@@ -5,6 +5,7 @@
 mod archive;
 mod atomic;
 mod axes;
+mod bytes;
 mod coordinates;
 mod error;
 mod fits;
@@ -26,7 +27,7 @@ pub use axes::{ORDER, ordered_shape, reorder};
 pub use coordinates::Coordinates;
 pub use error::Error;
 pub use image::{Format, Image, Sample};
-pub use matrix_market::{Triplets, read_matrix};
+pub use matrix_market::{MatrixLimits, Triplets, read_matrix};
 pub use npy::NpyStream;
 pub use read::read;
 pub use spool::Spool;

@@ -3,12 +3,18 @@
 use std::path::Path;
 
 use crate::Error;
+use crate::bytes::read_bytes;
 use crate::error::{Decoded, Unreadable};
-use crate::read::read_bytes;
 use crate::text::decode_text;
 
-const MAX_SIDE: u64 = 1 << 28;
-const MAX_ENTRIES: u64 = 100_000_000;
+/// The largest matrix that the caller can use. A larger one is refused at its size line.
+#[derive(Clone, Copy, Debug)]
+pub struct MatrixLimits {
+    /// The most rows, and the most columns.
+    pub side: u64,
+    /// The most entries.
+    pub entries: u64,
+}
 
 /// A matrix as a list of its non-zeros.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,8 +26,8 @@ pub struct Triplets {
 }
 
 /// Reads a Matrix Market file, gzipped or not.
-pub fn read_matrix(path: &Path) -> Result<Triplets, Error> {
-    let parsed = read_bytes(path, |_| Ok(())).and_then(|((), bytes)| parse(&decode_text(&bytes)?));
+pub fn read_matrix(path: &Path, limits: MatrixLimits) -> Result<Triplets, Error> {
+    let parsed = read_bytes(path, |_| Ok(())).and_then(|((), bytes)| parse(&decode_text(&bytes)?, limits));
     parsed.map_err(|Unreadable(reason)| Error::read(path, reason))
 }
 
@@ -70,7 +76,7 @@ fn number(word: &str) -> Option<f32> {
         .filter(|value| value.is_finite())
 }
 
-pub(crate) fn parse(text: &str) -> Decoded<Triplets> {
+fn parse(text: &str, limits: MatrixLimits) -> Decoded<Triplets> {
     let mut lines = (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty());
     let Banner { is_dense, is_pattern, mirror } = banner(lines.next().unwrap_or_default().1)?;
     let mut lines = lines.filter(|(_, line)| !line.starts_with('%'));
@@ -99,10 +105,11 @@ pub(crate) fn parse(text: &str) -> Decoded<Triplets> {
             ));
         }
     };
-    if !(1..=MAX_SIDE).contains(&rows.min(columns)) || rows.max(columns) > MAX_SIDE || count > MAX_ENTRIES {
+    let MatrixLimits { side, entries } = limits;
+    if rows.min(columns) == 0 || rows.max(columns) > side || count > entries {
         return Err(bad(
             size_line,
-            &format!("within the limits of 1 to {MAX_SIDE} rows and columns and {MAX_ENTRIES} entries"),
+            &format!("within the limits of 1 to {side} rows and columns and {entries} entries"),
         ));
     }
     if mirror.is_some() && rows != columns {
@@ -127,7 +134,7 @@ pub(crate) fn parse(text: &str) -> Decoded<Triplets> {
         };
         let place = if is_dense { Some(next) } else { index(rows).zip(index(columns)) };
         let value = if is_pattern { Some(1.0) } else { words.next().and_then(number) };
-        let Some(((row, column), value)) = place.zip(value).filter(|_| words.next().is_none()) else {
+        let (Some((row, column)), Some(value), None) = (place, value, words.next()) else {
             let place = format!("a row from 1 to {rows}, a column from 1 to {columns}");
             return Err(bad(
                 line,
@@ -153,9 +160,11 @@ pub(crate) fn parse(text: &str) -> Decoded<Triplets> {
         next = if row + 1 < rows { (row + 1, column) } else { (top(column + 1), column + 1) };
         if value != 0.0 {
             entries.push((row as u32, column as u32, value));
-            entries.extend(
-                mirror.filter(|_| row != column).map(|sign| (column as u32, row as u32, sign * value)),
-            );
+            if let Some(sign) = mirror
+                && row != column
+            {
+                entries.push((column as u32, row as u32, sign * value));
+            }
         }
     }
     if found < count {
@@ -171,9 +180,11 @@ mod tests {
     use super::*;
 
     fn dense(kind: &str, body: &str) -> Result<Vec<f32>, String> {
-        let Triplets { shape, entries } =
-            parse(&format!("%%MatrixMarket matrix {kind}\n% a comment\n\n{body}"))
-                .map_err(|error| error.0)?;
+        let Triplets { shape, entries } = parse(
+            &format!("%%MatrixMarket matrix {kind}\n% a comment\n\n{body}"),
+            MatrixLimits { side: 9, entries: 99 },
+        )
+        .map_err(|error| error.0)?;
         let mut values = vec![0.0; shape[0] * shape[1]];
         entries
             .iter()

@@ -24,7 +24,7 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
     let row_bytes = (width * samples * bits).div_ceil(8);
     check_held(height as u128 * row_bytes as u128, bytes.len(), BEST_COMPRESSION)?;
 
-    let palette = info.palette.as_deref().filter(|_| info.color_type == ColorType::Indexed);
+    let palette = if info.color_type == ColorType::Indexed { info.palette.as_deref() } else { None };
     let is_grey = match palette {
         Some(palette) => {
             palette.chunks_exact(3).all(|colour| colour[0] == colour[1] && colour[0] == colour[2])

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use crate::Error;
-use crate::read::explain;
+use crate::error::explain;
 
 /// Raw bytes on disk, for arrays that are too large to hold.
 #[derive(Debug)]

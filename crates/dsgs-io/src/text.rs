@@ -13,7 +13,7 @@ const MAX_BYTES: u64 = 16 << 20;
 pub fn read_text(path: &Path) -> Result<String, Error> {
     let mut bytes = Vec::new();
     let read = std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
-    let text = read.map_err(crate::read::explain).and_then(|length| match length as u64 {
+    let text = read.map_err(crate::error::explain).and_then(|length| match length as u64 {
         ..=MAX_BYTES => decode_text(&bytes),
         _ => {
             Err(Unreadable(format!("it is larger than the limit of {} MiB for such a file", MAX_BYTES >> 20)))

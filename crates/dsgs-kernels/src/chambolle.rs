@@ -7,7 +7,8 @@ kernels! {
             let a = step * (below - here);
             let b = step * (right - here);
             let shrink = 1.0 / (1.0 + a.mul_add(a, b * b).sqrt());
-            (*down, *across) = ((*down + a) * shrink, (*across + b) * shrink);
+            *down = (*down + a) * shrink;
+            *across = (*across + b) * shrink;
         }
     }
 }

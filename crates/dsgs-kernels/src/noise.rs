@@ -105,7 +105,8 @@ kernels! {
             prefetcher.step();
             for lane in 0..count {
                 let [a, b] = squared_radii([first[lane], third[lane]]);
-                (first[lane], third[lane]) = (a.to_bits(), b.to_bits());
+                first[lane] = a.to_bits();
+                third[lane] = b.to_bits();
             }
             prefetcher.step();
             for (index, block) in (0..BATCH).zip(batch) {

@@ -18,7 +18,8 @@ fn group<const N: usize, const FIRST: bool>(taps: &[Tap], data: &[f32], out: &mu
     let mut weights = [0.0; N];
     let mut rows = [data; N];
     for index in 0..N {
-        (weights[index], rows[index]) = (taps[index].weight, &data[taps[index].offset..][..out.len()]);
+        weights[index] = taps[index].weight;
+        rows[index] = &data[taps[index].offset..][..out.len()];
     }
     for column in 0..out.len() {
         let mut sum = if FIRST { 0.0 } else { out[column] };

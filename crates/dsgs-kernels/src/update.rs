@@ -67,7 +67,8 @@ kernels! {
         let StepRows { v, carry, pull, .. } = rows;
         for (((carry, pull), &z), &v) in carry.iter_mut().zip(pull).zip(z).zip(v) {
             let dual = 2f32.mul_add(v, *carry) - z;
-            (*carry, *pull) = (dual - v, dual * coupling.precision);
+            *carry = dual - v;
+            *pull = dual * coupling.precision;
         }
     }
 

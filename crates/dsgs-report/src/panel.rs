@@ -1,9 +1,6 @@
 //! An image made ready for display: shrunk if large, with a title and a colour scale.
 
-use base64::Engine;
 use ndarray::{Array2, ArrayView2, s};
-
-use crate::{Error, Figure};
 
 /// Larger images are averaged down to at most this many pixels a side.
 const MAX_SIDE: usize = 640;
@@ -73,17 +70,6 @@ impl Panel {
         let range =
             if palette == Palette::Diverging { [-high.max(-low), high.max(-low)] } else { [low, high] };
         Self { title: title.into(), range, values, palette }
-    }
-
-    /// The panel with its title and colour bar, for a page.
-    pub fn figure(&self) -> Result<Figure, Error> {
-        let data =
-            base64::engine::general_purpose::STANDARD.encode(crate::preview(std::slice::from_ref(self))?);
-        let Ok(title) = askama::filters::escape(&self.title, askama::filters::Html);
-        Ok(Figure {
-            markup: format!("<img alt=\"{title}\" src=\"data:image/png;base64,{data}\">"),
-            caption: String::new(),
-        })
     }
 
     /// Gives two panels one colour scale that holds both of theirs.

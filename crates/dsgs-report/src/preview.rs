@@ -1,9 +1,10 @@
 //! Panels side by side in one labelled PNG.
 
+use base64::Engine;
 use embedded_graphics::text::Alignment;
 
 use crate::canvas::Canvas;
-use crate::{Error, Panel, significant};
+use crate::{Error, Figure, Panel, significant};
 
 const MARGIN: usize = 12;
 const TEXT_HEIGHT: usize = 22;
@@ -37,4 +38,14 @@ pub fn preview(panels: &[Panel]) -> Result<Vec<u8>, Error> {
         canvas.write(&significant(panel.range[1].into()), [left + column, baseline], Alignment::Right);
     }
     canvas.to_png()
+}
+
+impl Panel {
+    /// The panel with its title and colour bar, for a page.
+    pub fn figure(&self) -> Result<Figure, Error> {
+        let data = base64::engine::general_purpose::STANDARD.encode(preview(std::slice::from_ref(self))?);
+        let Ok(title) = askama::filters::escape(&self.title, askama::filters::Html);
+        let markup = format!("<img alt=\"{title}\" src=\"data:image/png;base64,{data}\">");
+        Ok(Figure { markup, caption: String::new() })
+    }
 }

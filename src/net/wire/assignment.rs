@@ -5,9 +5,9 @@ use std::time::Duration;
 use dsgs_core::{Chain, Invalid, Model, Plan, require};
 
 use super::{malformed, present};
+use crate::job::Emulation;
 use crate::job::{Address, Assignment, Job};
-use crate::machine::{Description, Seat};
-use crate::net::emulation::Emulation;
+use crate::machine::{Description, MpiRank};
 use crate::net::liveness::PATIENCES;
 use crate::net::{PROTOCOL, proto};
 
@@ -18,7 +18,7 @@ impl From<Description> for proto::Description {
         let protocol = PROTOCOL;
         let version = VERSION.into();
         let cores = cores as u32;
-        let mpi = mpi.map(|Seat { world, rank }| proto::Seat { world, rank });
+        let mpi = mpi.map(|MpiRank { world, rank }| proto::Seat { world, rank });
         Self { protocol, version, instance, machine, processor, cores, simd, fourier, mpi }
     }
 }
@@ -34,7 +34,7 @@ impl TryFrom<proto::Description> for Description {
             "it is dsgs {version} with protocol {protocol}, and this is dsgs {VERSION} with protocol {PROTOCOL}; \
              install one release on all hosts"
         );
-        let mpi = mpi.map(|proto::Seat { world, rank }| Seat { world, rank });
+        let mpi = mpi.map(|proto::Seat { world, rank }| MpiRank { world, rank });
         Ok(Self { instance, machine, processor, cores: cores as usize, simd, fourier, mpi })
     }
 }
@@ -76,8 +76,12 @@ impl TryFrom<proto::Command> for Assignment {
              install one release on all hosts",
             job.protocol
         );
-        let (model, rank): (Model, _) = (present(job.model, "the model")?.try_into()?, job.rank as usize);
-        let piece = job.piece.map(|wire| super::piece::piece(wire, model.clone())).transpose()?;
+        let model: Model = present(job.model, "the model")?.try_into()?;
+        let rank = job.rank as usize;
+        let piece = match job.piece {
+            Some(wire) => Some(super::piece::piece(wire, model.clone())?),
+            None => None,
+        };
         let plan = Plan::received(model, present(job.placement, "the placement")?.try_into()?, rank, piece)?;
 
         let workers = plan.placement().workers();

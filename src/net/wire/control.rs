@@ -5,7 +5,7 @@ use std::time::Duration;
 use dsgs_core::{CHUNK_BYTES, Invalid, Score, Traffic, require};
 
 use super::{from_bytes, malformed, present, to_bytes};
-use crate::account::Account;
+use crate::job::WorkerStats;
 use crate::job::{Cause, Command, Event, Failure, MAX_ECHO, PIECE, Values};
 use crate::net::link::Chunk;
 use crate::net::proto;
@@ -78,8 +78,10 @@ impl TryFrom<proto::Command> for Command {
     }
 }
 
-impl From<Account> for proto::Account {
-    fn from(Account { iterations, seconds, squared_seconds, wait_seconds, traffic }: Account) -> Self {
+impl From<WorkerStats> for proto::Account {
+    fn from(
+        WorkerStats { iterations, seconds, squared_seconds, wait_seconds, traffic }: WorkerStats,
+    ) -> Self {
         let Traffic { messages_sent, messages_received, bytes_sent, bytes_received } = traffic;
         Self {
             iterations,
@@ -94,7 +96,7 @@ impl From<Account> for proto::Account {
     }
 }
 
-impl From<proto::Account> for Account {
+impl From<proto::Account> for WorkerStats {
     fn from(wire: proto::Account) -> Self {
         let proto::Account { iterations, seconds, squared_seconds, wait_seconds, .. } = wire;
         let proto::Account { messages_sent, messages_received, bytes_sent, bytes_received, .. } = wire;
@@ -115,7 +117,7 @@ impl From<Event> for proto::Event {
             Event::Sample { index, values } => {
                 Kind::Sample(proto::Sample { index, values: Some(values.into()) })
             }
-            Event::Advanced(account) => Kind::Advanced(account.into()),
+            Event::Advanced(stats) => Kind::Advanced(stats.into()),
             Event::Values(values) => Kind::Values(values.into()),
             Event::Failed(Failure { message, cause }) => {
                 let peer = if let Cause::Link(peer) = cause { Some(peer as u32) } else { None };
@@ -141,7 +143,7 @@ impl TryFrom<proto::Event> for Event {
                 index: sample.index,
                 values: present(sample.values, "the sample")?.try_into()?,
             },
-            Kind::Advanced(account) => Self::Advanced(account.into()),
+            Kind::Advanced(stats) => Self::Advanced(stats.into()),
             Kind::Values(values) => Self::Values(values.try_into()?),
             Kind::Failed(proto::Failure { message, peer }) => Self::Failed(Failure {
                 message,

@@ -8,7 +8,7 @@ mod term;
 
 use bytemuck::Pod;
 use bytes::Bytes;
-use dsgs_core::{Invalid, require};
+use dsgs_core::{Invalid, Shape, require};
 
 pub(crate) use model::{decode_model, encode_model};
 
@@ -28,6 +28,10 @@ fn to_bytes<T: Pod>(values: &[T]) -> Bytes {
 fn from_bytes<T: Pod>(bytes: &[u8]) -> Result<Vec<T>, Invalid> {
     require!(bytes.len().is_multiple_of(size_of::<T>()), "{}", malformed("an array's length"));
     Ok(bytemuck::pod_collect_to_vec(bytes))
+}
+
+fn lengths(shape: Shape) -> Vec<u64> {
+    shape.iter().map(|&side| side as u64).collect()
 }
 
 /// One entry for each axis.

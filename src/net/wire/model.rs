@@ -1,15 +1,11 @@
 //! Models, chains and placements on the wire.
 
-use dsgs_core::{Chain, Estimate, Field, Halo, Invalid, Model, Placement, Shape, Tally, Transition};
+use dsgs_core::{Chain, Estimate, Field, Halo, Invalid, Kind, Model, Placement, Tally, Transition};
 use prost::Message;
 
 use super::term::term;
-use super::{malformed, present, triple};
+use super::{lengths, present, triple};
 use crate::net::proto;
-
-pub(super) fn lengths(shape: Shape) -> Vec<u64> {
-    shape.iter().map(|&side| side as u64).collect()
-}
 
 impl From<&Model> for proto::Model {
     fn from(model: &Model) -> Self {
@@ -47,7 +43,8 @@ pub(crate) fn encode_model(model: &Model) -> Vec<u8> {
 
 pub(crate) fn decode_model(bytes: &[u8]) -> Result<Model, Invalid> {
     let model: Model = present(proto::Model::decode(bytes).ok(), "the model")?.try_into()?;
-    model.validate().map(|()| model)
+    model.validate()?;
+    Ok(model)
 }
 
 impl From<Chain> for proto::Chain {
@@ -63,7 +60,8 @@ impl TryFrom<proto::Chain> for Chain {
         let proto::Chain { transition, seed, iterations, burn_in, thin, step_scale, level } = wire;
         let transition = *present(Transition::ALL.get(transition as usize), "the transition")?;
         let chain = Self { transition, seed, iterations, burn_in, thin, step_scale, level };
-        chain.validate().map(|()| chain)
+        chain.validate()?;
+        Ok(chain)
     }
 }
 
@@ -102,40 +100,46 @@ impl TryFrom<proto::Placement> for Placement {
 
 impl From<Field> for proto::Field {
     fn from(field: Field) -> Self {
-        use proto::field::Kind;
-        let (kind, term, index) = match field {
-            Field::X => (Kind::X, 0, 0),
-            Field::Observed => (Kind::Observed, 0, 0),
-            Field::Data(term, array) => (Kind::Data, term, array),
-            Field::Carry(term, component) => (Kind::Carry, term, component),
-            Field::Estimate(estimate) => (Kind::Estimate, 0, estimate as usize),
-            Field::Scale(term) => (Kind::Scale, term, 0),
-            Field::Pace => (Kind::Pace, 0, 0),
-            Field::Tally(tally) => (Kind::Tally, 0, Tally::all().take_while(|&other| other != tally).count()),
-            // These pass between peers only.
-            Field::Pull(..) | Field::Drift(_) => (Kind::Unspecified, 0, 0),
+        let (kind, index) = match field {
+            Field::Chain(array, layer) => (array.kind.wire_number().unwrap_or_default(), layer),
+            Field::Estimate(estimate) => (proto::field::Kind::Estimate.into(), estimate as usize),
+            Field::Tally(tally) => {
+                (proto::field::Kind::Tally.into(), Tally::all().take_while(|&other| other != tally).count())
+            }
         };
-        Self { kind: kind.into(), term: term as u32, index: index as u32 }
+        Self { kind, term: field.term().unwrap_or(0) as u32, index: index as u32 }
     }
 }
 
 impl TryFrom<proto::Field> for Field {
     type Error = Invalid;
 
-    fn try_from(field: proto::Field) -> Result<Self, Invalid> {
-        use proto::field::Kind;
-        let term = field.term as usize;
-        let index = field.index as usize;
-        match field.kind() {
-            Kind::X => Ok(Self::X),
-            Kind::Observed => Ok(Self::Observed),
-            Kind::Data => Ok(Self::Data(term, index)),
-            Kind::Carry => Ok(Self::Carry(term, index)),
-            Kind::Estimate => present(Estimate::ALL.get(index).copied(), "the estimate").map(Self::Estimate),
-            Kind::Scale => Ok(Self::Scale(term)),
-            Kind::Pace => Ok(Self::Pace),
-            Kind::Tally => present(Tally::all().nth(index), "the tally").map(Self::Tally),
-            Kind::Unspecified => Err(malformed("the field")),
+    fn try_from(wire: proto::Field) -> Result<Self, Invalid> {
+        let index = wire.index as usize;
+        let field = match wire.kind() {
+            proto::field::Kind::Estimate => Estimate::ALL.get(index).copied().map(Self::Estimate),
+            proto::field::Kind::Tally => Tally::all().nth(index).map(Self::Tally),
+            _ => {
+                let kind = Kind::ALL.iter().find(|kind| kind.wire_number() == Some(wire.kind));
+                kind.map(|kind| kind.of_term(wire.term as usize).layer(index))
+            }
+        };
+        present(field, "the field")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_protocol_names_each_array_as_the_table_of_fields_does() {
+        for kind in Kind::ALL {
+            assert_eq!(kind.wire_number().is_some(), kind.role() != dsgs_core::Role::Scratch, "{kind:?}");
+            if let Some(number) = kind.wire_number() {
+                let name = proto::field::Kind::try_from(number).unwrap().as_str_name();
+                assert_eq!(name, format!("KIND_{}", kind.name().to_uppercase()));
+            }
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Moving arrays to and from the workers, a piece at a time.
 
+use std::ops::Range;
+
 use dsgs_core::{Field, Grid, Invalid, Problem, Region, Span};
 
 use super::Session;
@@ -20,23 +22,23 @@ impl Arrays for Problem {
     }
 
     fn read(&self, field: Field, first: usize, words: &mut [f32]) -> Result<()> {
-        let grid = self.array(field).ok_or_else(|| Invalid(format!("the problem has no array {field:?}")))?;
+        let grid = self.array(field).ok_or_else(|| Invalid(format!("the problem has no array {field}")))?;
         words.copy_from_slice(&grid.values[first..][..words.len()]);
         Ok(())
     }
 }
 
 impl Session<'_> {
-    /// The first word in the whole field, and the length, of each unbroken run of `spans`.
-    fn runs(&self, field: Field, spans: impl Iterator<Item = Span>) -> Vec<(usize, usize)> {
+    /// The words of the whole field that each unbroken run of `spans` holds.
+    fn runs(&self, field: Field, spans: impl Iterator<Item = Span>) -> Vec<Range<usize>> {
         let extent = self.job.plan.model().extent(field);
-        let mut runs = Vec::<(usize, usize)>::new();
-        for (first, len) in
-            spans.map(|span| (extent.index(span.start) * field.width(), span.len * field.width()))
-        {
+        let mut runs = Vec::<Range<usize>>::new();
+        for span in spans {
+            let start = extent.index(span.start) * field.width();
+            let end = start + span.len * field.width();
             match runs.last_mut() {
-                Some(run) if run.0 + run.1 == first => run.1 += len,
-                _ => runs.push((first, len)),
+                Some(run) if run.end == start => run.end = end,
+                _ => runs.push(start..end),
             }
         }
         runs
@@ -50,20 +52,23 @@ impl Session<'_> {
     pub(super) fn load(&mut self, field: Field, arrays: &dyn Arrays) -> Result<()> {
         let mut whole = self.room_if_scattered(field);
         let piece = PIECE / field.width();
-        whole.as_mut().map(|whole| arrays.read(field, 0, whole)).transpose()?;
+        if let Some(whole) = &mut whole {
+            arrays.read(field, 0, whole)?;
+        }
         for rank in 0..self.parts.len() {
             let region = self.parts[rank].needs(field);
             for first in (0..region.len()).step_by(piece) {
-                crate::interrupt::check()?;
+                self.cluster.control.check()?;
                 let count = piece.min(region.len() - first);
                 let mut values = vec![0.0; count * field.width()];
                 let mut done = 0;
-                for (start, len) in self.runs(field, self.parts[rank].spans(field, region, first, count)) {
+                for run in self.runs(field, self.parts[rank].spans(field, region, first, count)) {
+                    let words = &mut values[done..][..run.len()];
+                    done += run.len();
                     match &whole {
-                        Some(whole) => values[done..][..len].copy_from_slice(&whole[start..][..len]),
-                        None => arrays.read(field, start, &mut values[done..][..len])?,
+                        Some(whole) => words.copy_from_slice(&whole[run]),
+                        None => arrays.read(field, run.start, words)?,
                     }
-                    done += len;
                 }
                 self.send(rank, Command::Load(field, Values { first, values }))?;
             }
@@ -111,16 +116,19 @@ impl Session<'_> {
         let mut whole = self.room_if_scattered(field);
         self.receive(field, |session, rank, values| {
             let mut done = 0;
-            for (start, len) in session.runs(field, session.spans_of(rank, field, &values)?) {
+            for run in session.runs(field, session.spans_of(rank, field, &values)?) {
+                let words = &values.values[done..][..run.len()];
+                done += run.len();
                 match &mut whole {
-                    Some(whole) => whole[start..][..len].copy_from_slice(&values.values[done..][..len]),
-                    None => put(start, &values.values[done..][..len]),
+                    Some(whole) => whole[run].copy_from_slice(words),
+                    None => put(run.start, words),
                 }
-                done += len;
             }
             Ok(())
         })?;
-        whole.iter().for_each(|whole| put(0, whole));
+        if let Some(whole) = &whole {
+            put(0, whole);
+        }
         Ok(())
     }
 
@@ -136,7 +144,7 @@ impl Session<'_> {
                 }
                 done += span.len;
             }
-            crate::interrupt::check()
+            session.cluster.control.check()
         })?;
         Ok(grid)
     }

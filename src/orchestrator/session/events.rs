@@ -42,7 +42,8 @@ impl Session<'_> {
             && peer < self.parts.len()
         {
             if let Some(report) = reports.remove(&peer) {
-                (rank, failure) = (peer, report);
+                rank = peer;
+                failure = report;
             } else if Instant::now() >= deadline {
                 let message = format!(
                     "worker {} lost its link to it: {}",

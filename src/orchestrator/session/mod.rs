@@ -8,16 +8,21 @@ use std::collections::{BTreeMap, VecDeque};
 use dsgs_core::{Field, Score, ShardPlan, Span};
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
-pub(crate) use arrays::Arrays;
-
-use super::{Cluster, Ledger};
-use crate::account::Account;
+pub(crate) use self::arrays::Arrays;
+use super::{Cluster, PotentialTrace};
+use crate::control::Control;
 use crate::error::Result;
-use crate::interrupt;
-use crate::job::{Command, Event, Job, QUEUE};
+use crate::job::{Command, Event, Job, QUEUE, WorkerStats};
 
 /// About how long the workers are told to run at a time, where they may have to stop.
 const STRETCH_SECONDS: f64 = 0.4;
+
+/// A stretch has at most this many times the iterations of the last, and never more than the second.
+const STRETCH_GROWTH: u32 = 4;
+const MAX_STRETCH: u32 = 1 << 22;
+
+/// Workers have this many stretches in hand, so that they never wait for the next.
+const STRETCHES_AHEAD: usize = 2;
 
 /// Follows an advance.
 pub(crate) trait Observer {
@@ -31,6 +36,27 @@ pub(crate) trait Observer {
 
 impl Observer for () {}
 
+impl Observer for &Control {
+    fn progress(&mut self, iteration: u32) {
+        self.reach(iteration);
+    }
+}
+
+/// What a request to stop does to a wait for the workers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum OnCancel {
+    Abandon,
+    /// They are let finish, so that their state is whole.
+    Finish,
+}
+
+/// The shares of one sample's potential that have come.
+#[derive(Default)]
+struct PartialScore {
+    sum: Score,
+    workers: usize,
+}
+
 /// A running job. Dropping it ends the job on every worker.
 pub(crate) struct Session<'a> {
     cluster: &'a Cluster,
@@ -40,25 +66,30 @@ pub(crate) struct Session<'a> {
     events: Receiver<(usize, Event)>,
     /// The iterations done.
     iteration: u32,
-    /// Each worker's accounts that have come and are not taken yet.
-    accounts: Vec<VecDeque<Account>>,
-    /// For each scored iteration that is not complete: the sum so far, and how many workers are in it.
-    partial_scores: BTreeMap<u32, (Score, usize)>,
-    pub ledger: Ledger,
+    /// Each worker's answers to advances that have come and are not taken yet.
+    answers: Vec<VecDeque<WorkerStats>>,
+    /// By the iteration that scores it.
+    partial_scores: BTreeMap<u32, PartialScore>,
+    pub trace: PotentialTrace,
 }
 
 impl<'a> Session<'a> {
-    /// Hands out `job` and its arrays, and returns when every worker is ready.
-    pub fn start(cluster: &'a Cluster, job: Job, arrays: &dyn Arrays) -> Result<Self> {
+    /// Hands out `job`, and returns when every worker has accepted it.
+    pub fn offer(cluster: &'a Cluster, job: Job) -> Result<Self> {
         let (sender, events) = channel(QUEUE);
         let commands = cluster.launch(&job, &sender)?;
         drop(sender);
-        let parts = (0..commands.len()).map(|rank| job.plan.shard(rank)).collect();
-        let accounts = vec![VecDeque::new(); commands.len()];
-        let iteration = job.first_iteration;
-        let (partial_scores, ledger) = Default::default();
-        let mut session =
-            Self { cluster, job, parts, commands, events, iteration, accounts, partial_scores, ledger };
+        let mut session = Self {
+            cluster,
+            parts: (0..commands.len()).map(|rank| job.plan.shard(rank)).collect(),
+            answers: vec![VecDeque::new(); commands.len()],
+            iteration: job.first_iteration,
+            job,
+            commands,
+            events,
+            partial_scores: BTreeMap::new(),
+            trace: PotentialTrace::default(),
+        };
         for _ in 0..session.parts.len() {
             match session.next_event()? {
                 (_, Event::Accepted) => {}
@@ -66,8 +97,17 @@ impl<'a> Session<'a> {
             }
         }
         session.broadcast(&Command::Connect)?;
-        arrays.fields().into_iter().try_for_each(|field| session.load(field, arrays))?;
-        session.advance(iteration, &mut ())?;
+        session.advance(session.iteration, &mut ())?;
+        Ok(session)
+    }
+
+    /// Hands out `job` and its arrays, and returns when every worker is ready.
+    pub fn start(cluster: &'a Cluster, job: Job, arrays: &dyn Arrays) -> Result<Self> {
+        let mut session = Self::offer(cluster, job)?;
+        for field in arrays.fields() {
+            session.load(field, arrays)?;
+        }
+        session.advance(session.iteration, &mut ())?;
         Ok(session)
     }
 
@@ -80,39 +120,43 @@ impl<'a> Session<'a> {
     }
 
     /// Runs the chain until `until` iterations are done, and returns what that cost each worker.
-    /// Ctrl-C ends it at once.
-    pub fn advance(&mut self, until: u32, observer: &mut dyn Observer) -> Result<Vec<Account>> {
+    /// Cancelling the run ends it at once.
+    pub fn advance(&mut self, until: u32, observer: &mut dyn Observer) -> Result<Vec<WorkerStats>> {
         self.broadcast(&Command::Advance { until })?;
         self.iteration = until;
-        self.await_accounts(self.parts.len(), observer, &interrupt::check)
+        self.await_answers(self.parts.len(), observer, OnCancel::Abandon)
     }
 
     /// The same, but it stops soon after `goes_on` says no to an iteration, with all workers at one and
-    /// their state whole. They always have the next stretch in hand, so they never wait for it.
+    /// their state whole.
     pub fn advance_while(
         &mut self,
         until: u32,
         observer: &mut dyn Observer,
         goes_on: &mut dyn FnMut(u32) -> bool,
-    ) -> Result<Vec<Account>> {
+    ) -> Result<Vec<WorkerStats>> {
         let round = self.job.plan.placement().round_length();
-        let mut totals = vec![Account::default(); self.parts.len()];
+        let mut totals = vec![WorkerStats::default(); self.parts.len()];
         let mut ordered = self.iteration;
         let mut stretch = round;
         let mut under_way = VecDeque::new();
         let mut is_going = true;
         loop {
-            while is_going && under_way.len() < 2 && ordered < until {
+            while is_going && under_way.len() < STRETCHES_AHEAD && ordered < until {
                 ordered = until.min(ordered + stretch);
                 self.broadcast(&Command::Advance { until: ordered })?;
                 under_way.push_back(ordered);
             }
             let Some(reached) = under_way.pop_front() else { return Ok(totals) };
-            let accounts = self.await_accounts(self.parts.len(), observer, &|| Ok(()))?;
-            let fitting = STRETCH_SECONDS / Account::slowest(&accounts).seconds_per_iteration();
-            stretch = (fitting as u32).clamp(1, 4 * stretch.min(1 << 20)).next_multiple_of(round);
-            totals.iter_mut().zip(accounts).for_each(|(total, account)| *total += account);
-            (self.iteration, is_going) = (reached, is_going && goes_on(reached));
+            let answers = self.await_answers(self.parts.len(), observer, OnCancel::Finish)?;
+            let fitting = STRETCH_SECONDS / WorkerStats::slowest(&answers).seconds_per_iteration();
+            stretch =
+                (fitting as u32).clamp(1, MAX_STRETCH.min(STRETCH_GROWTH * stretch)).next_multiple_of(round);
+            for (total, answer) in totals.iter_mut().zip(answers) {
+                *total += answer;
+            }
+            self.iteration = reached;
+            is_going = is_going && goes_on(reached);
         }
     }
 
@@ -120,19 +164,21 @@ impl<'a> Session<'a> {
     pub fn echo(&mut self, values: usize) -> Result<f64> {
         self.send(1, Command::Echo { peer: 0, values })?;
         self.send(0, Command::Echo { peer: 1, values })?;
-        Ok(self.await_accounts(2, &mut (), &interrupt::check)?[0].seconds)
+        Ok(self.await_answers(2, &mut (), OnCancel::Abandon)?[0].seconds)
     }
 
-    /// Follows the first `count` workers until each has accounted for its oldest command, or `check` fails.
-    fn await_accounts(
+    /// Follows the first `count` workers until each has answered its oldest command.
+    fn await_answers(
         &mut self,
         count: usize,
         observer: &mut dyn Observer,
-        check: &dyn Fn() -> Result<()>,
-    ) -> Result<Vec<Account>> {
+        on_cancel: OnCancel,
+    ) -> Result<Vec<WorkerStats>> {
         let samples = self.job.chain.thinned(self.job.chain.iterations);
-        while self.accounts[..count].iter().any(VecDeque::is_empty) {
-            check()?;
+        while self.answers[..count].iter().any(VecDeque::is_empty) {
+            if on_cancel == OnCancel::Abandon {
+                self.cluster.control.check()?;
+            }
             match self.next_event()? {
                 (_, Event::Progress { iteration }) => observer.progress(iteration),
                 (_, Event::Score { iteration, score }) => self.add_score(iteration, score)?,
@@ -143,22 +189,23 @@ impl<'a> Session<'a> {
                         rest = &rest[span.len..];
                     }
                 }
-                (rank, Event::Advanced(account)) if rank < count => self.accounts[rank].push_back(account),
+                (rank, Event::Advanced(stats)) if rank < count => self.answers[rank].push_back(stats),
                 (rank, _) => return Err(self.out_of_turn(rank)),
             }
         }
-        Ok(self.accounts[..count].iter_mut().filter_map(VecDeque::pop_front).collect())
+        Ok(self.answers[..count].iter_mut().filter_map(VecDeque::pop_front).collect())
     }
 
     /// Once a candidate's score is whole, tells the workers whether to keep it.
     fn add_score(&mut self, iteration: u32, share: Score) -> Result<()> {
-        let (sum, count) = self.partial_scores.entry(iteration).or_default();
-        (sum.0, *count) = (sum.0.saturating_add(share.0), *count + 1);
-        if *count < self.parts.len() {
+        let partial = self.partial_scores.entry(iteration).or_default();
+        partial.sum = Score(partial.sum.0.saturating_add(share.0));
+        partial.workers += 1;
+        if partial.workers < self.parts.len() {
             return Ok(());
         }
         let competes = self.job.chain.competes(iteration);
-        let is_best = self.ledger.add(iteration, *sum, competes);
+        let is_best = self.trace.add(iteration, partial.sum, competes);
         self.partial_scores.remove(&iteration);
         if competes { self.broadcast(&Command::Verdict { is_best }) } else { Ok(()) }
     }

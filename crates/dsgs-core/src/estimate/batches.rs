@@ -10,6 +10,15 @@ const MAX_RHAT: f32 = 10.0;
 
 pub(super) const BYTES_PER_PIXEL: usize = BATCHES * size_of::<f32>();
 
+/// How well a chain has mixed.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Mixing {
+    /// The number of independent samples that would give as good a mean.
+    pub effective_size: f64,
+    /// Split R-hat.
+    pub rhat: f64,
+}
+
 /// The means of each pixel's batches, one array a batch.
 pub(super) struct Batches {
     pixels: usize,
@@ -45,26 +54,25 @@ impl Batches {
         }
         let weight = 1.0 / (block % length + 1) as f32;
         let means = &mut self.means[(block / length) as usize * pixels + first..];
-        means.iter_mut().zip(block_means).for_each(|(mean, &new)| {
-            *mean = if weight == 1.0 { new } else { *mean + weight * (new - *mean) }
-        });
+        for (mean, &new) in means.iter_mut().zip(block_means) {
+            *mean = if weight == 1.0 { new } else { *mean + weight * (new - *mean) };
+        }
     }
 
     /// The effective sample size and split R-hat of a pixel whose `samples` have this variance.
     ///
     /// With under two whole batches nothing shows that the chain moves, so both say that it does not.
-    pub fn diagnose(&self, pixel: usize, samples: u32, block_length: u32, variance: f64) -> (f64, f64) {
+    pub fn diagnose(&self, pixel: usize, samples: u32, block_length: u32, variance: f64) -> Mixing {
         let blocks = samples / block_length;
         let length = batch_length(blocks);
         let mut means = [0.0; BATCHES];
         let means = &mut means[..(blocks / length) as usize];
         if means.len() < 2 || variance <= 0.0 {
-            return (1.0, f64::from(MAX_RHAT));
+            return Mixing { effective_size: 1.0, rhat: f64::from(MAX_RHAT) };
         }
-        means
-            .iter_mut()
-            .enumerate()
-            .for_each(|(batch, mean)| *mean = f64::from(self.means[batch * self.pixels + pixel]));
+        for (batch, mean) in means.iter_mut().enumerate() {
+            *mean = f64::from(self.means[batch * self.pixels + pixel]);
+        }
         let count = means.len() as f64;
         let average = |means: &[f64]| means.iter().sum::<f64>() / means.len() as f64;
         let mean = average(means);
@@ -82,7 +90,10 @@ impl Batches {
         let half = means.len() / 2;
         let between = (average(&means[..half]) - average(&means[means.len() - half..])).powi(2) / 2.0;
         let within = (variance - between / 2.0).max(variance / f64::from(MAX_RHAT * MAX_RHAT));
-        (effective.clamp(1.0, f64::from(samples)), (1.0 + between / within).sqrt().min(f64::from(MAX_RHAT)))
+        Mixing {
+            effective_size: effective.clamp(1.0, f64::from(samples)),
+            rhat: (1.0 + between / within).sqrt().min(f64::from(MAX_RHAT)),
+        }
     }
 }
 
@@ -96,7 +107,8 @@ mod tests {
     fn medians(memory: f64, drift: f64) -> [f64; 2] {
         let mut rng = StdRng::seed_from_u64(1);
         let mut chain = |_| {
-            let (mut x, mut batches) = (rng.sample::<f64, _>(rand_distr::StandardNormal), Batches::new(1));
+            let mut x: f64 = rng.sample(rand_distr::StandardNormal);
+            let mut batches = Batches::new(1);
             let mut step = |at: i32| {
                 x = memory * x
                     + (1.0 - memory * memory).sqrt() * rng.sample::<f64, _>(rand_distr::StandardNormal);
@@ -107,9 +119,9 @@ mod tests {
                 batches.add(block, 0, &[(samples.iter().sum::<f64>() / 32.0) as f32])
             });
             let mean = samples.iter().sum::<f64>() / 3000.0;
-            batches
-                .diagnose(0, 3000, 32, samples.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / 2999.0)
-                .into()
+            let variance = samples.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / 2999.0;
+            let Mixing { effective_size, rhat } = batches.diagnose(0, 3000, 32, variance);
+            [effective_size, rhat]
         };
         let found: Vec<[f64; 2]> = (0..301).map(&mut chain).collect();
         [0, 1].map(|which| {

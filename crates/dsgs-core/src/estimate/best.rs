@@ -47,6 +47,6 @@ impl Best {
     }
 
     pub(super) fn value(&self, pixel: usize) -> Option<f32> {
-        self.has_best.then(|| self.best[pixel])
+        if self.has_best { Some(self.best[pixel]) } else { None }
     }
 }

@@ -77,14 +77,8 @@ pub(crate) struct Estimates {
 }
 
 impl Estimates {
-    /// With `kept_round`, the thinned samples of a round of that length are held until the next.
-    pub fn new(
-        region: Region,
-        bounds: [f32; 2],
-        chain: Chain,
-        kept_round: Option<u32>,
-        kernels: Kernels,
-    ) -> Self {
+    /// The thinned samples of a round of `kept_round` iterations are held until the next round.
+    pub fn new(region: Region, bounds: [f32; 2], chain: Chain, kept_round: u32, kernels: Kernels) -> Self {
         let pixels = region.len();
         Self {
             region,
@@ -93,7 +87,7 @@ impl Estimates {
             moments: Moments::new(pixels, kernels),
             histograms: Histograms::new(pixels, kernels),
             best: Best::new(pixels),
-            samples: vec![vec![0.0; pixels]; kept_round.unwrap_or(0).div_ceil(chain.thin) as usize],
+            samples: vec![vec![0.0; pixels]; kept_round.div_ceil(chain.thin) as usize],
             sample_indices: 0..0,
         }
     }
@@ -119,14 +113,17 @@ impl Estimates {
             words.iter().all(|&word| quantiles::is_possible(tally, word)),
             "{tally:?} has a value that no chain leaves"
         );
-        self.memory(tally, first, words.len()).map(|memory| memory.copy_from_slice(words))
+        self.memory(tally, first, words.len())?.copy_from_slice(words);
+        Ok(())
     }
 
     pub fn begin_round(&mut self, iterations: Range<u32>) {
         self.sample_indices = self.chain.thinned(iterations.start)..self.chain.thinned(iterations.end);
-        iterations
-            .filter(|&iteration| self.chain.competes(iteration))
-            .for_each(|iteration| self.best.open(iteration));
+        for iteration in iterations {
+            if self.chain.competes(iteration) {
+                self.best.open(iteration);
+            }
+        }
     }
 
     /// The owned part of a span of x, and the position of its first pixel.
@@ -146,11 +143,13 @@ impl Estimates {
 
     /// The memory that [`Estimates::after_step`] will touch in every iteration.
     pub fn upcoming(&self, iteration: u32, span: Span) -> [&[f32]; 2] {
-        let Some((inside, _)) = span.clip(self.region).filter(|_| iteration >= self.chain.burn_in) else {
-            return [&[]; 2];
-        };
-        let first = self.region.index(inside.start);
-        self.moments.upcoming(first..first + inside.len)
+        match span.clip(self.region) {
+            Some((inside, _)) if iteration >= self.chain.burn_in => {
+                let first = self.region.index(inside.start);
+                self.moments.upcoming(first..first + inside.len)
+            }
+            _ => [&[]; 2],
+        }
     }
 
     /// Sees the sample that `iteration` made.
@@ -181,13 +180,13 @@ impl Estimates {
         };
         for ((pixel, out), &last) in (self.region.index(span.start)..).zip(out).zip(x) {
             *out = match estimate {
-                Estimate::Mean => self.moments.mean_and_variance(pixel, kept).0 as f32,
-                Estimate::Sd => self.moments.mean_and_variance(pixel, kept).1.sqrt() as f32,
+                Estimate::Mean => self.moments.of(pixel, kept).mean as f32,
+                Estimate::Sd => self.moments.of(pixel, kept).variance.sqrt() as f32,
                 Estimate::Lower => quantile(pixel, tail),
                 Estimate::Upper => quantile(pixel, 1.0 - tail),
                 Estimate::Best => self.best.value(pixel).unwrap_or(last),
-                Estimate::Ess => self.moments.diagnose(pixel, kept).0 as f32,
-                Estimate::Rhat => self.moments.diagnose(pixel, kept).1 as f32,
+                Estimate::Ess => self.moments.diagnose(pixel, kept).effective_size as f32,
+                Estimate::Rhat => self.moments.diagnose(pixel, kept).rhat as f32,
             };
         }
     }

@@ -2,13 +2,16 @@
 
 use dsgs_kernels::{Kernels, huge_vec};
 
-use super::Tally;
-use super::batches::Batches;
-
-/// Samples in a block.
-pub(super) const BLOCK: u32 = 32;
+use super::batches::{Batches, Mixing};
+use super::tally::{BLOCK, Tally};
 
 pub(super) const BYTES_PER_PIXEL: usize = 2 * size_of::<f32>() + 2 * size_of::<f64>();
+
+#[derive(Debug)]
+pub(super) struct MeanAndVariance {
+    pub mean: f64,
+    pub variance: f64,
+}
 
 pub(super) struct Moments {
     kernels: Kernels,
@@ -74,16 +77,16 @@ impl Moments {
         }
     }
 
-    /// The effective size and the split R-hat of a pixel's `count` samples.
-    pub fn diagnose(&self, pixel: usize, count: u32) -> (f64, f64) {
-        self.batches.diagnose(pixel, count, BLOCK, self.mean_and_variance(pixel, count).1)
+    /// How well a pixel's `count` samples have mixed.
+    pub fn diagnose(&self, pixel: usize, count: u32) -> Mixing {
+        self.batches.diagnose(pixel, count, BLOCK, self.of(pixel, count).variance)
     }
 
     /// The mean and the unbiased variance of a pixel's `count` samples.
-    pub fn mean_and_variance(&self, pixel: usize, count: u32) -> (f64, f64) {
+    pub fn of(&self, pixel: usize, count: u32) -> MeanAndVariance {
         let join = joiner(count - count % BLOCK, count % BLOCK);
         let [mean, squares] = join(self.totals[pixel], self.block_means[pixel], self.block_squares[pixel]);
-        (mean, squares.max(0.0) / f64::from(count.max(2) - 1))
+        MeanAndVariance { mean, variance: squares.max(0.0) / f64::from(count.max(2) - 1) }
     }
 }
 
@@ -100,9 +103,9 @@ mod tests {
             let mean = samples.iter().map(|&x| f64::from(x)).sum::<f64>() / f64::from(count);
             let variance =
                 samples.iter().map(|&x| (f64::from(x) - mean).powi(2)).sum::<f64>() / f64::from(count - 1);
-            let found = moments.mean_and_variance(0, count);
+            let found = moments.of(0, count);
             assert!(
-                (found.0 - mean).abs() < 0.02 && (found.1 / variance - 1.0).abs() < 1e-3,
+                (found.mean - mean).abs() < 0.02 && (found.variance / variance - 1.0).abs() < 1e-3,
                 "{count}: {found:?}"
             );
         }

@@ -140,8 +140,10 @@ fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32
     while coarser(high, more) - coarser(low, more) >= BINS as i64 {
         more += 1;
     }
-    (low, high, bin, halvings) =
-        (coarser(low, more), coarser(high, more), coarser(bin, more), halvings + more);
+    low = coarser(low, more);
+    high = coarser(high, more);
+    bin = coarser(bin, more);
+    halvings += more;
 
     let new_first = low - (BINS as i64 - 1 - (high - low)) / 2;
     // The old bins with room on both sides, so that the usual moves are plain copies.

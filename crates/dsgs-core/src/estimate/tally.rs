@@ -3,7 +3,9 @@
 use dsgs_kernels::HISTOGRAM_BINS;
 
 use super::batches::BATCHES;
-use super::moments::BLOCK;
+
+/// Samples in a block.
+pub(super) const BLOCK: u32 = 32;
 
 /// One array of an estimator's memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,7 +46,8 @@ impl Tally {
             Self::Best,
         ];
         let batches = (0..BATCHES.min((kept / BLOCK) as usize)).map(Self::Batch);
-        singles.into_iter().chain(batches).filter(move |_| kept > 0)
+        let count = if kept == 0 { 0 } else { usize::MAX };
+        singles.into_iter().chain(batches).take(count)
     }
 
     pub(crate) fn width(self) -> usize {
@@ -53,5 +56,21 @@ impl Tally {
             Self::Counts => HISTOGRAM_BINS / 2,
             _ => 1,
         }
+    }
+}
+
+/// Its name in checkpoints.
+impl std::fmt::Display for Tally {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::BlockMean => "block_mean",
+            Self::BlockSquares => "block_squares",
+            Self::Totals => "totals",
+            Self::Counts => "counts",
+            Self::BinScale => "bin_scale",
+            Self::FirstBin => "first_bin",
+            Self::Best => "best",
+            Self::Batch(batch) => return write!(f, "batch.{batch}"),
+        })
     }
 }

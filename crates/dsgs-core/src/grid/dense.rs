@@ -1,12 +1,6 @@
 //! Whole arrays, as they enter and leave the sampler.
 
-use super::{Region, Shape, Span};
-
-/// The points of an array of this shape, in C order.
-pub(crate) fn points([depth, height, width]: Shape) -> impl Iterator<Item = [usize; 3]> {
-    (0..depth * height * width)
-        .map(move |index| [index / width / height, index / width % height, index % width])
-}
+use super::{Region, Shape, Span, points};
 
 /// An array in C order.
 #[derive(Clone, Debug, PartialEq)]
@@ -35,7 +29,7 @@ impl Grid {
     }
 
     /// An array of the values that `value` gives at each position in C order.
-    pub(crate) fn from_positions(shape: Shape, value: impl FnMut(usize) -> f32) -> Self {
+    pub fn from_positions(shape: Shape, value: impl FnMut(usize) -> f32) -> Self {
         Self { shape, values: (0..shape.iter().product()).map(value).collect() }
     }
 
@@ -72,6 +66,12 @@ impl Grid {
         Self { shape: region.shape(), values }
     }
 
+    /// The array reversed on every axis.
+    pub fn reversed(mut self) -> Self {
+        self.values.reverse();
+        self
+    }
+
     /// Each value times `factor`.
     pub fn scaled(mut self, factor: f64) -> Self {
         self.values.iter_mut().for_each(|value| *value = (f64::from(*value) * factor) as f32);
@@ -84,7 +84,7 @@ impl Grid {
     }
 
     /// The mean of the values that are not NaN.
-    pub(crate) fn mean(&self) -> f64 {
+    pub fn mean(&self) -> f64 {
         self.sum() / self.values.iter().filter(|value| !value.is_nan()).count() as f64
     }
 

@@ -9,7 +9,7 @@ pub(crate) const LINE: usize = 16;
 
 /// Layers of f32 on a box, zero at first. Columns that are multiples of 16 start a cache line.
 #[derive(Debug)]
-pub(crate) struct Plane {
+pub struct Plane {
     region: Region,
     strides: [usize; 3],
     layers: usize,
@@ -73,8 +73,20 @@ impl Plane {
         self.origin + self.distance(layer, from_fn(|axis| (point[axis] - self.region.low[axis]) as usize))
     }
 
+    /// Rows are padded, so a span outside the box would otherwise read or write wrong values in silence.
+    #[inline]
+    fn check_holds(&self, layer: usize, span: Span) {
+        debug_assert!(
+            layer < self.layers && self.region.contains(span.region()),
+            "layer {layer} of {span:?} is outside {} layers of {:?}",
+            self.layers,
+            self.region
+        );
+    }
+
     /// All memory from `point` of the first layer on, for a stencil.
     pub fn from(&self, point: [isize; 3]) -> &[f32] {
+        debug_assert!(self.region.is_empty() || self.region.contains(Region::at(point, [1; 3])));
         &self.data[self.position(0, point)..]
     }
 
@@ -88,19 +100,20 @@ impl Plane {
 
     #[inline]
     pub fn row(&self, layer: usize, span: Span) -> &[f32] {
-        debug_assert_eq!(span.region().intersect(self.region), span.region());
+        self.check_holds(layer, span);
         &self.data[self.position(layer, span.start)..][..span.len]
     }
 
     #[inline]
     pub fn row_mut(&mut self, layer: usize, span: Span) -> &mut [f32] {
-        debug_assert_eq!(span.region().intersect(self.region), span.region());
+        self.check_holds(layer, span);
         let start = self.position(layer, span.start);
         &mut self.data[start..][..span.len]
     }
 
     /// The span in each layer.
     pub fn rows_mut(&mut self, span: Span) -> impl Iterator<Item = &mut [f32]> {
+        self.check_holds(0, span);
         let start = self.position(0, span.start);
         let stride = self.layer_stride;
         let mut rest = &mut self.data[start..];
@@ -123,5 +136,17 @@ impl Plane {
 
     pub fn line_mut(&mut self, layer: usize, len: usize) -> &mut [f32] {
         &mut self.data[self.origin + layer * self.layer_stride..][..len]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// This fails in a profile that has turned the checks off.
+    #[test]
+    #[should_panic(expected = "is outside")]
+    fn a_span_that_passes_the_end_of_a_row_is_caught() {
+        Plane::new(Region::whole([1, 2, 5]), 1).row(0, Span { start: [0, 0, 3], len: 3 });
     }
 }

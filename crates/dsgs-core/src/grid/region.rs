@@ -4,8 +4,7 @@ use std::array::from_fn;
 
 use dsgs_kernels::NOISE_BLOCK;
 
-/// Lengths along z, y and x. An image has depth 1, and a signal height 1 too.
-pub type Shape = [usize; 3];
+use super::Shape;
 
 /// Rows are cut near this length, so that a step's scratch rows stay in the first-level cache.
 const SPAN_TARGET: usize = 640;
@@ -31,9 +30,11 @@ impl Span {
     /// The part inside `region`, if any, and how many points come before it.
     pub fn clip(self, region: Region) -> Option<(Span, usize)> {
         let inside = self.region().intersect(region);
-        (!inside.is_empty()).then(|| {
-            (Span { start: inside.low, len: inside.shape()[2] }, (inside.low[2] - self.start[2]) as usize)
-        })
+        if inside.is_empty() {
+            return None;
+        }
+        let skipped = (inside.low[2] - self.start[2]) as usize;
+        Some((Span { start: inside.low, len: inside.shape()[2] }, skipped))
     }
 }
 
@@ -73,6 +74,11 @@ impl Region {
     /// Whether there are no points.
     pub fn is_empty(self) -> bool {
         (0..3).any(|axis| self.high[axis] <= self.low[axis])
+    }
+
+    /// Whether all points of `other` are in this box.
+    pub fn contains(self, other: Self) -> bool {
+        (0..3).all(|axis| self.low[axis] <= other.low[axis] && other.high[axis] <= self.high[axis])
     }
 
     /// The points in both boxes.
@@ -159,14 +165,15 @@ impl Region {
         let mut next = first;
         let end = first + count;
         std::iter::from_fn(move || {
-            (next < end).then(|| {
-                let row = next / width;
-                let column = next % width;
-                let within = [row / height, row % height, column];
-                let len = (width - column).min(end - next);
-                next += len;
-                Span { start: from_fn(|axis| self.low[axis] + within[axis] as isize), len }
-            })
+            if next >= end {
+                return None;
+            }
+            let row = next / width;
+            let column = next % width;
+            let within = [row / height, row % height, column];
+            let len = (width - column).min(end - next);
+            next += len;
+            Some(Span { start: from_fn(|axis| self.low[axis] + within[axis] as isize), len })
         })
     }
 
@@ -184,13 +191,14 @@ impl Region {
             let mut from = left;
             let mut cut = aligned_left;
             std::iter::from_fn(move || {
-                (from < right).then(|| {
-                    cut += stride;
-                    let to = if cut + NOISE_BLOCK as isize >= right { right } else { cut };
-                    let span = Span { start: [z, y, from], len: (to - from) as usize };
-                    from = to;
-                    span
-                })
+                if from >= right {
+                    return None;
+                }
+                cut += stride;
+                let to = if cut + NOISE_BLOCK as isize >= right { right } else { cut };
+                let span = Span { start: [z, y, from], len: (to - from) as usize };
+                from = to;
+                Some(span)
             })
         })
     }

@@ -15,7 +15,10 @@ impl RegionSet {
     pub fn take(&mut self, region: Region) -> Vec<Region> {
         let mut taken = Vec::new();
         for part in std::mem::take(&mut self.0) {
-            taken.extend(Some(part.intersect(region)).filter(|inside| !inside.is_empty()));
+            let inside = part.intersect(region);
+            if !inside.is_empty() {
+                taken.push(inside);
+            }
             for outside in part.minus(region) {
                 self.insert(outside);
             }

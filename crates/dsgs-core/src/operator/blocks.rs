@@ -4,8 +4,9 @@ use std::array::from_fn;
 
 use crate::{Region, Shape};
 
-/// Larger transforms, of images and of volumes, leave the cache.
-const CACHED_SIDE: [usize; 2] = [384, 64];
+/// Larger transforms leave the cache, on two axes and on three.
+const CACHED_SIDE: usize = 384;
+const CACHED_VOLUME_SIDE: usize = 64;
 
 /// What one point of one butterfly stage costs, in multiply-adds of the direct method.
 const STAGE_COST: f64 = 12.0;
@@ -35,41 +36,50 @@ fn fast_length(least: usize) -> usize {
     (least.next_multiple_of(8)..).step_by(8).find(is_smooth).unwrap_or(least)
 }
 
+/// What a convolution reads beyond its input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Border {
+    Zeros,
+    Periodic,
+}
+
 impl Blocks {
-    pub fn new(footprint: Region, inputs: Shape, outputs: Shape, has_zero_border: bool) -> Self {
+    pub fn new(footprint: Region, inputs: Shape, outputs: Shape, border: Border) -> Self {
         let taps = footprint.shape();
-        let cached = CACHED_SIDE[usize::from(taps[0] > 1)];
-        let axis = |axis: usize| {
+        let cached = if taps[0] > 1 { CACHED_VOLUME_SIDE } else { CACHED_SIDE };
+        let mut blocks = Self { step: [1; 3], size: [1; 3], outputs: Region::whole(outputs), footprint };
+        for axis in 0..3 {
             let reach = taps[axis] - 1;
             let extent = inputs[axis].max(outputs[axis]);
             if reach == 0 && axis < 2 {
-                return (1, 1);
+                continue;
             }
             // Powers of two of blocks share out evenly, and each is at least twice its overlap.
             let mut step = extent;
             while step / 2 >= (2 * reach).max(16) && (step + reach > cached || step == extent) {
                 step = step.div_ceil(2);
             }
-            if step < extent || !has_zero_border {
-                return (step, fast_length(step + reach));
-            }
-            // A lone block may wrap around onto the zeros before its input.
-            let zeros = (-footprint.low[axis]).clamp(0, reach as isize) as usize;
-            let filled = (inputs[axis] as isize - footprint.low[axis])
-                .clamp(0, (outputs[axis] + reach) as isize) as usize;
-            (step, fast_length((outputs[axis] + reach - zeros).max(filled).max(taps[axis])))
-        };
-        let axes: [_; 3] = from_fn(axis);
-        Self {
-            step: axes.map(|axis| axis.0),
-            size: axes.map(|axis| axis.1),
-            outputs: Region::whole(outputs),
-            footprint,
+            blocks.step[axis] = step;
+            blocks.size[axis] = if step < extent || border == Border::Periodic {
+                fast_length(step + reach)
+            } else {
+                // A lone block may wrap around onto the zeros before its input.
+                let read = outputs[axis] + reach;
+                let zeros = (-footprint.low[axis]).clamp(0, reach as isize) as usize;
+                let filled = (inputs[axis] as isize - footprint.low[axis]).clamp(0, read as isize) as usize;
+                fast_length((read - zeros).max(filled).max(taps[axis]))
+            };
         }
+        blocks
+    }
+
+    /// The inputs of the blocks that hold any of the outputs `wanted`.
+    pub fn reads(&self, wanted: Region) -> Region {
+        self.covering(wanted).reading(self.footprint)
     }
 
     /// The outputs of the blocks that hold any of `wanted`.
-    pub fn covering(&self, wanted: Region) -> Region {
+    fn covering(&self, wanted: Region) -> Region {
         let wanted = wanted.intersect(self.outputs);
         let low = from_fn(|axis| wanted.low[axis] - wanted.low[axis] % self.step[axis] as isize);
         let high = from_fn(|axis| (wanted.high[axis] as usize).next_multiple_of(self.step[axis]) as isize);

@@ -2,26 +2,80 @@
 
 use std::array::from_fn;
 
-use super::{Applier, Convolution, Setup};
+use super::blocks::Border;
+use super::convolution::Convolution;
+use super::{Applier, Flops, Lowering, OperatorKind, Reach, Response, Setup};
 use crate::grid::Plane;
-use crate::{Region, Span};
+use crate::{Grid, Invalid, Region, Shape, Span};
+
+/// A convolution of an x that goes on periodically.
+#[derive(Clone, Debug)]
+pub struct Circular(Convolution);
+
+impl Circular {
+    /// On a torus of this shape. `taps` and `offset` are those of [`Convolution::new`].
+    pub fn new(taps: Grid, offset: [isize; 3], shape: Shape) -> Result<Self, Invalid> {
+        Convolution::with_border(taps, offset, shape, shape, Border::Periodic).map(Self)
+    }
+
+    /// The convolution that is wrapped around the torus.
+    pub fn convolution(&self) -> &Convolution {
+        &self.0
+    }
+}
+
+impl OperatorKind for Circular {
+    fn validate(&self, domain: Shape) -> Result<(), Invalid> {
+        self.0.validate(domain)
+    }
+
+    fn edges(&self, domain: Shape) -> Shape {
+        domain
+    }
+
+    fn components(&self) -> usize {
+        1
+    }
+
+    fn reach(&self) -> Reach<'_> {
+        Reach::Everything(self.0.outputs())
+    }
+
+    fn norm_squared(&self) -> f64 {
+        self.0.norm_squared()
+    }
+
+    fn response(&self) -> Response {
+        Response::Average
+    }
+
+    fn flops(&self) -> Flops {
+        self.0.flops()
+    }
+
+    fn lowering(&self) -> Lowering {
+        Lowering::Impossible
+    }
+
+    fn applier(&self, setup: &Setup) -> Box<dyn Applier> {
+        let footprint = self.0.footprint();
+        let x = Plane::new(setup.edges.reading(footprint), 1);
+        let pull = Plane::new(setup.vertices.reading(footprint.mirrored()), 1);
+        let inner = self.0.applier(&Setup { x: &x, pull: &pull, ..*setup });
+        Box::new(Wrapped { inner, domain: Region::whole(setup.domain), x, pull })
+    }
+
+    fn memory(&self, edges: Region, vertices: Region) -> usize {
+        size_of::<f32>() * (edges.len() + vertices.len())
+    }
+}
 
 /// An ordinary convolution, fed copies of its inputs that go on periodically.
-pub(super) struct Wrapped {
+struct Wrapped {
     inner: Box<dyn Applier>,
     domain: Region,
     x: Plane,
     pull: Plane,
-}
-
-impl Wrapped {
-    pub fn new(convolution: &Convolution, setup: &Setup) -> Self {
-        let domain = Region::whole(setup.domain);
-        let footprint = convolution.footprint();
-        let [x, pull] = [(setup.edges, footprint), (setup.vertices, footprint.mirrored())]
-            .map(|(wanted, reads)| Plane::new(wanted.reading(reads), 1));
-        Self { inner: convolution.applier(&Setup { x: &x, pull: &pull, ..*setup }), domain, x, pull }
-    }
 }
 
 fn wrap(source: &Plane, domain: Region, copy: &mut Plane) {

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Applier;
+use super::{Applier, Flops, Lowering, OperatorKind, Reach, Response, Setup, check_domain};
 use crate::grid::Plane;
-use crate::{Region, Span};
+use crate::{Invalid, Region, Shape, Span, check_shape, require};
 
 /// A linear operator D of your own, on x flattened in C order.
 pub trait CustomOperator: Send + Sync {
@@ -27,21 +27,67 @@ impl std::fmt::Debug for dyn CustomOperator {
     }
 }
 
+/// The user's own operator, on an x of one axis and on one thread.
+#[derive(Clone, Debug)]
+pub struct Custom {
+    /// The operator.
+    pub operator: Arc<dyn CustomOperator>,
+    /// The length of x.
+    pub inputs: usize,
+}
+
+impl OperatorKind for Custom {
+    fn validate(&self, domain: Shape) -> Result<(), Invalid> {
+        check_domain(domain, [1, 1, self.inputs])?;
+        require!(
+            (1e-30..=1e30).contains(&self.norm_squared()),
+            "the operator's squared norm must be from 1e-30 to 1e30"
+        );
+        check_shape(self.edges(domain), "the operator's output")
+    }
+
+    fn edges(&self, _domain: Shape) -> Shape {
+        [1, 1, self.operator.outputs()]
+    }
+
+    fn components(&self) -> usize {
+        1
+    }
+
+    fn reach(&self) -> Reach<'_> {
+        Reach::Everything([1, 1, self.inputs])
+    }
+
+    fn norm_squared(&self) -> f64 {
+        self.operator.norm_squared()
+    }
+
+    fn response(&self) -> Response {
+        Response::Other
+    }
+
+    fn flops(&self) -> Flops {
+        Flops::both(1.0)
+    }
+
+    fn lowering(&self) -> Lowering {
+        Lowering::Flat
+    }
+
+    fn applier(&self, _setup: &Setup) -> Box<dyn Applier> {
+        Box::new(Whole {
+            operator: self.operator.clone(),
+            forward: vec![0.0; self.operator.outputs()],
+            adjoint: vec![0.0; self.inputs],
+        })
+    }
+}
+
 /// Applies the operator to whole arrays, and serves spans of the result.
-pub(super) struct Whole {
+struct Whole {
     operator: Arc<dyn CustomOperator>,
     forward: Vec<f32>,
     adjoint: Vec<f32>,
-}
-
-impl Whole {
-    pub fn new(operator: &Arc<dyn CustomOperator>, inputs: usize) -> Self {
-        Self {
-            operator: operator.clone(),
-            forward: vec![0.0; operator.outputs()],
-            adjoint: vec![0.0; inputs],
-        }
-    }
 }
 
 impl Applier for Whole {

@@ -1,75 +1,158 @@
 //! Linear operators: what each row of one reads, and how it is applied to a span.
+//!
+//! A kind of operator is one file that implements [`OperatorKind`], and a line in the list below.
 
+mod back_projection;
 mod blocks;
-mod circular;
-mod convolution;
-mod custom;
-mod direct;
-mod fourier;
-mod gradient;
-mod identity;
-mod lower;
-mod matrix;
-mod norm_bound;
-mod separable;
+pub mod circular;
+pub mod convolution;
+pub mod custom;
+pub mod gradient;
+pub mod identity;
+pub mod matrix;
 #[cfg(test)]
 mod tests;
-mod transform;
 mod whole;
 
 use std::sync::Arc;
 
 use dsgs_kernels::Kernels;
 
-pub use convolution::Convolution;
-pub use custom::CustomOperator;
-pub use gradient::Gradient;
-pub(crate) use matrix::compress;
-pub use matrix::{MAX_ENTRIES, Matrix};
-pub use transform::fourier_family;
-
+use self::blocks::Blocks;
 use crate::grid::Plane;
 use crate::{Invalid, Region, Shape, Span, require};
 
-/// A linear operator D. Its rows, in groups of `components`, are the hyperedges.
-#[derive(Clone, Debug)]
-pub enum Operator {
-    /// x itself.
-    Identity,
-    /// Forward differences.
-    Gradient(Gradient),
-    /// A blur.
-    Convolution(Convolution),
-    /// A blur on a torus.
-    Circular(Convolution),
-    /// Any sparse matrix, on an x of one axis.
-    Matrix(Arc<Matrix>),
-    /// The user's own, on an x of one axis and on one thread.
-    Custom {
-        /// The operator.
-        operator: Arc<dyn CustomOperator>,
-        /// The length of x.
-        inputs: usize,
-    },
+kinds! {
+    /// A linear operator D. Its rows, in groups of `components`, are the hyperedges.
+    pub enum Operator: OperatorKind, named by OperatorName {
+        Identity(identity::Identity) = "identity",
+        Gradient(gradient::Gradient) = "gradient",
+        #[serde(skip)]
+        Convolution(convolution::Convolution) = "convolution",
+        #[serde(skip)]
+        Circular(circular::Circular) = "circular",
+        #[serde(skip)]
+        Matrix(Arc<matrix::Matrix>) = "matrix",
+        #[serde(skip)]
+        Custom(custom::Custom) = "custom",
+    }
+}
+
+/// What plans and the sampler ask of an operator.
+///
+/// Each entry of Dx and of D*d must be summed in one order, whatever span it is asked for in.
+pub trait OperatorKind {
+    /// Checks its parameters, for an x of shape `domain`.
+    fn validate(&self, domain: Shape) -> Result<(), Invalid>;
+
+    /// The shape of each component of Dx.
+    fn edges(&self, domain: Shape) -> Shape;
+
+    /// The number of rows in a hyperedge.
+    fn components(&self) -> usize;
+
+    /// Which vertices a hyperedge reads.
+    fn reach(&self) -> Reach<'_>;
+
+    /// An upper bound on ‖D‖².
+    fn norm_squared(&self) -> f64;
+
+    /// What it makes of an even x.
+    fn response(&self) -> Response;
+
+    /// What it costs.
+    fn flops(&self) -> Flops;
+
+    /// How it can stand beside a matrix.
+    fn lowering(&self) -> Lowering;
+
+    /// The operator made ready for one worker.
+    fn applier(&self, setup: &Setup) -> Box<dyn Applier>;
+
+    /// The bytes that its applier keeps, for these hyperedges and vertices.
+    fn memory(&self, _edges: Region, _vertices: Region) -> usize {
+        0
+    }
+}
+
+/// The vertices that an operator's hyperedges read.
+#[derive(Clone, Copy, Debug)]
+pub enum Reach<'a> {
+    /// Hyperedge m reads this box, shifted by m.
+    Stencil(Region),
+    /// The same, but it and its adjoint are computed in whole FFT blocks.
+    Blocks(&'a BlockPair),
+    /// Each hyperedge reads its own list of the entries of an x of this shape.
+    Listed(Shape),
+    /// Any hyperedge may read all of an x of this shape.
+    Everything(Shape),
+}
+
+/// The FFT blocks of an operator and of its adjoint.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BlockPair {
+    forward: Blocks,
+    adjoint: Blocks,
+}
+
+/// What an operator makes of an even x.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Response {
+    /// Each row is a weighted mean of x, up to a positive factor. So its data suggest a starting point.
+    Average,
+    /// Zero. So it leaves the level of x free.
+    Difference,
+    /// Anything else.
+    Other,
+}
+
+/// Floating-point operations, for the cost model.
+#[derive(Clone, Copy, Debug)]
+pub struct Flops {
+    /// For a hyperedge of Dx.
+    pub forward: f64,
+    /// For a vertex of D*d.
+    pub adjoint: f64,
+}
+
+impl Flops {
+    fn both(flops: f64) -> Self {
+        Self { forward: flops, adjoint: flops }
+    }
+}
+
+/// A shift from a hyperedge to a vertex, and its weight.
+pub type Shift = ([isize; 3], f32);
+
+/// How an operator is applied to x flattened in C order.
+pub enum Lowering {
+    /// It is such an operator already.
+    Flat,
+    /// As the matrix with these shifts in each component, with x zero outside its shape.
+    ZeroOutside(Vec<Vec<Shift>>),
+    /// The same, but a row that would read outside x is zero as a whole.
+    InsideOnly(Vec<Vec<Shift>>),
+    /// It cannot be.
+    Impossible,
 }
 
 /// Where an operator is to be applied.
 #[derive(Clone, Copy)]
-pub(crate) struct Setup<'a> {
-    pub kernels: Kernels,
-    pub domain: Shape,
-    pub x: &'a Plane,
-    pub pull: &'a Plane,
-    /// Where Dx may be asked for,
-    pub edges: Region,
-    /// and D*d.
-    pub vertices: Region,
+pub struct Setup<'a> {
+    pub(crate) kernels: Kernels,
+    pub(crate) domain: Shape,
+    pub(crate) x: &'a Plane,
+    pub(crate) pull: &'a Plane,
+    /// Where Dx may be asked for.
+    pub(crate) edges: Region,
+    /// Where D*d may be asked for.
+    pub(crate) vertices: Region,
     /// The numbers in the whole term of the hyperedges held here, if those differ.
-    pub edge_labels: Option<&'a [u32]>,
+    pub(crate) edge_labels: Option<&'a [u32]>,
 }
 
 /// An operator made ready for one worker's planes.
-pub(crate) trait Applier: Send {
+pub trait Applier: Send {
     /// Comes before the calls of `forward` for these hyperedges.
     fn prepare_forward(&mut self, _x: &Plane, _edges: Region) {}
 
@@ -86,136 +169,94 @@ pub(crate) trait Applier: Send {
     fn clear_empty_rows(&self, _component: usize, _span: Span, _values: &mut [f32]) {}
 }
 
+/// What an operator has to fit in a term.
+#[derive(Clone, Copy, Debug)]
+pub struct Fitting {
+    /// The shape of x.
+    pub domain: Shape,
+    /// The shape of the term's data, if it has any.
+    pub data: Option<Shape>,
+    /// The number of rows in a hyperedge, if the potential asks for one.
+    pub group: Option<usize>,
+}
+
+type Fit = dyn Fn(Fitting) -> Result<Operator, Invalid> + Send + Sync;
+
+/// An operator before the shapes of x and of its data are known.
+#[derive(Clone)]
+pub struct OperatorSource(Arc<Fit>);
+
+impl std::fmt::Debug for OperatorSource {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str("OperatorSource")
+    }
+}
+
+impl OperatorSource {
+    /// The source whose operator `fit` makes.
+    pub fn new<O: Into<Operator>>(
+        fit: impl Fn(Fitting) -> Result<O, Invalid> + Send + Sync + 'static,
+    ) -> Self {
+        Self(Arc::new(move |fitting| fit(fitting).map(Into::into)))
+    }
+
+    pub(crate) fn fit(&self, fitting: Fitting) -> Result<Operator, Invalid> {
+        let operator = self.0(fitting)?;
+        let natural = operator.components();
+        require!(
+            fitting.group.is_none_or(|group| group == natural),
+            "the rows of this operator come in groups of {natural}; give that group"
+        );
+        Ok(operator)
+    }
+}
+
 impl Operator {
-    /// The shape of each component of Dx.
-    pub fn edges(&self, domain: Shape) -> Shape {
-        match self {
-            Self::Identity | Self::Gradient(_) => domain,
-            Self::Convolution(convolution) | Self::Circular(convolution) => convolution.edges,
-            Self::Matrix(matrix) => [1, 1, matrix.edges()],
-            Self::Custom { operator, .. } => [1, 1, operator.outputs()],
-        }
-    }
-
-    /// The number of rows in a hyperedge.
-    pub fn components(&self) -> usize {
-        match self {
-            Self::Gradient(gradient) => gradient.axes().count(),
-            Self::Matrix(matrix) => matrix.components,
-            _ => 1,
-        }
-    }
-
-    /// The box of vertices that hyperedge 0 reads; hyperedge m reads it shifted by m.
+    /// The box of vertices that hyperedge 0 reads, if hyperedge m reads it shifted by m; else one point.
     pub(crate) fn footprint(&self) -> Region {
-        match self {
-            Self::Gradient(gradient) => gradient.footprint(),
-            Self::Convolution(convolution) => convolution.footprint(),
-            _ => Region::whole([1; 3]),
-        }
-    }
-
-    /// All of x, if any hyperedge may read any of it.
-    fn whole_domain(&self) -> Option<Shape> {
-        match self {
-            Self::Circular(convolution) => Some(convolution.edges),
-            Self::Matrix(matrix) => Some([1, 1, matrix.columns]),
-            Self::Custom { inputs, .. } => Some([1, 1, *inputs]),
-            _ => None,
+        match self.reach() {
+            Reach::Stencil(footprint) => footprint,
+            Reach::Blocks(blocks) => blocks.forward.footprint,
+            Reach::Listed(_) | Reach::Everything(_) => Region::whole([1; 3]),
         }
     }
 
     /// The vertices that these hyperedges need. Those outside x stand for zeros.
     pub(crate) fn reads(&self, edges: Region) -> Region {
-        if let Some(domain) = self.whole_domain().filter(|_| !edges.is_empty()) {
-            return Region::whole(domain);
+        match self.reach() {
+            _ if edges.is_empty() => Region::EMPTY,
+            Reach::Stencil(footprint) => edges.reading(footprint),
+            Reach::Blocks(blocks) => blocks.forward.reads(edges),
+            Reach::Listed(domain) | Reach::Everything(domain) => Region::whole(domain),
         }
-        self.blocks().map_or(edges, |blocks| blocks[0].covering(edges)).reading(self.footprint())
     }
 
     /// The hyperedges that the adjoint needs on these vertices. Those outside Dx stand for zeros.
     pub(crate) fn read_by(&self, vertices: Region) -> Region {
-        if let Some(domain) = self.whole_domain().filter(|_| !vertices.is_empty()) {
-            return Region::whole(self.edges(domain));
+        match self.reach() {
+            _ if vertices.is_empty() => Region::EMPTY,
+            Reach::Stencil(footprint) => vertices.reading(footprint.mirrored()),
+            Reach::Blocks(blocks) => blocks.adjoint.reads(vertices),
+            Reach::Listed(domain) | Reach::Everything(domain) => Region::whole(self.edges(domain)),
         }
-        self.blocks()
-            .map_or(vertices, |blocks| blocks[1].covering(vertices))
-            .reading(self.footprint().mirrored())
-    }
-
-    fn blocks(&self) -> Option<&[blocks::Blocks; 2]> {
-        if let Self::Convolution(convolution) = self { convolution.blocks() } else { None }
     }
 
     /// The distance between its blocks, if it is computed by FFT in whole blocks.
     pub fn block_step(&self) -> Option<Shape> {
-        self.blocks().map(|blocks| blocks[0].step)
-    }
-
-    /// The operations that a hyperedge costs, and those of a vertex in the adjoint.
-    pub(crate) fn flops(&self) -> [f64; 2] {
-        match self {
-            Self::Identity | Self::Custom { .. } => [1.0; 2],
-            // A scattered read costs about as much as 20 vector operations.
-            Self::Matrix(matrix) => [matrix.edges(), matrix.columns]
-                .map(|count| 20.0 * matrix.entries.len() as f64 / count.max(1) as f64),
-            Self::Gradient(gradient) => [4.0 * gradient.axes().count() as f64; 2],
-            Self::Convolution(convolution) | Self::Circular(convolution) => [convolution.flops(); 2],
+        match self.reach() {
+            Reach::Blocks(blocks) => Some(blocks.forward.step),
+            _ => None,
         }
     }
 
-    /// An upper bound on ‖D‖².
-    pub(crate) fn norm_squared(&self) -> f64 {
-        match self {
-            Self::Identity => 1.0,
-            Self::Gradient(gradient) => gradient.norm_squared(),
-            Self::Convolution(convolution) | Self::Circular(convolution) => convolution.norm_squared(),
-            Self::Matrix(matrix) => matrix.norm_squared,
-            Self::Custom { operator, .. } => operator.norm_squared(),
-        }
+    /// Whether it acts on x flattened in C order.
+    pub(crate) fn is_flat(&self) -> bool {
+        let is_on_grid = matches!(self.reach(), Reach::Stencil(_) | Reach::Blocks(_));
+        !is_on_grid && matches!(self.lowering(), Lowering::Flat)
     }
+}
 
-    pub(crate) fn validate(&self, domain: Shape) -> Result<(), Invalid> {
-        require!(
-            self.whole_domain().is_none_or(|whole| whole == domain),
-            "an operator is for another shape of x"
-        );
-        match self {
-            Self::Identity | Self::Matrix(_) => Ok(()),
-            Self::Custom { operator, .. } => {
-                require!(
-                    (1e-30..=1e30).contains(&operator.norm_squared()),
-                    "the operator's squared norm must be from 1e-30 to 1e30"
-                );
-                crate::model::check_shape(self.edges(domain), "the operator's output")
-            }
-            Self::Gradient(gradient) => gradient.validate(),
-            Self::Convolution(convolution) | Self::Circular(convolution) => convolution.validate(domain),
-        }
-    }
-
-    pub(crate) fn applier(&self, setup: &Setup) -> Box<dyn Applier> {
-        match self {
-            Self::Identity => Box::new(identity::Identity),
-            Self::Gradient(gradient) => gradient.applier(setup),
-            Self::Convolution(convolution) => convolution.applier(setup),
-            Self::Circular(convolution) => Box::new(circular::Wrapped::new(convolution, setup)),
-            Self::Matrix(matrix) => Box::new(matrix::Products::new(matrix, setup)),
-            Self::Custom { operator, inputs } => Box::new(custom::Whole::new(operator, *inputs)),
-        }
-    }
-
-    /// The bytes that it keeps on a worker that computes these hyperedges and vertices.
-    pub(crate) fn memory(&self, edges: Region, vertices: Region) -> usize {
-        match self {
-            Self::Matrix(matrix) => {
-                2 * size_of_val(matrix.entries.as_slice()) + 4 * (matrix.starts.len() + vertices.len())
-            }
-            Self::Circular(_) => 4 * (edges.len() + vertices.len()),
-            _ => self.blocks().map_or(0, |blocks| {
-                4 * (edges.len() + vertices.len())
-                    + 12 * blocks.iter().map(|blocks| blocks.size.iter().product::<usize>()).sum::<usize>()
-            }),
-        }
-    }
+fn check_domain(domain: Shape, own: Shape) -> Result<(), Invalid> {
+    require!(domain == own, "an operator is for another shape of x");
+    Ok(())
 }

@@ -2,6 +2,9 @@
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
+use super::convolution::Convolution;
+use super::gradient::Gradient;
+use super::identity::Identity;
 use super::*;
 use crate::Grid;
 
@@ -81,7 +84,7 @@ fn gradient_and_identity_have_their_adjoints() {
     let mut rng = StdRng::seed_from_u64(2);
     for domain in [[1, 1, 1], [1, 1, 9], [1, 9, 1], [1, 17, 19], [1, 3, 1500], [3, 4, 33]] {
         assert_adjoint_and_norm(&mut rng, &Operator::Gradient(Gradient::of(domain)), domain);
-        assert_adjoint_and_norm(&mut rng, &Operator::Identity, domain);
+        assert_adjoint_and_norm(&mut rng, &Identity.into(), domain);
     }
     assert_adjoint_and_norm(&mut rng, &Operator::Gradient(Gradient { weights: [0.4, 1.0, 2.0] }), [3, 4, 5]);
 }

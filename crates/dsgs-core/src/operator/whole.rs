@@ -38,7 +38,7 @@ impl Operator {
     }
 
     /// Gives `take` each component and entry of Dx, for the x whose entries `x` gives.
-    pub(crate) fn forward_of(
+    pub fn forward_of(
         &self,
         domain: Shape,
         x: impl Fn(usize) -> f32,
@@ -72,7 +72,7 @@ impl Operator {
     }
 
     /// Gives `take` each entry of D*d, for the d whose components and entries `pull` gives.
-    pub(crate) fn adjoint_of(
+    pub fn adjoint_of(
         &self,
         domain: Shape,
         pull: impl Fn(usize, usize) -> f32,

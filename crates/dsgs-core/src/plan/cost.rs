@@ -2,7 +2,7 @@
 
 use super::step::Transfer;
 use super::{Grain, Halo, Placement, Plan, Step};
-use crate::{Field, Model};
+use crate::{Field, Model, Role};
 
 /// Operations in one normal variate.
 const NORMAL: f64 = 45.0;
@@ -42,18 +42,38 @@ struct Load {
     /// Those between a receive and the next send, which no trip can hide.
     exposed_flops: f64,
     messages: f64,
-    /// Bytes sent and received: first of the state, then of d or the drift.
-    bytes: [[f64; 2]; 2],
+    /// Of x and the other state.
+    state: Bytes,
+    /// Of what answers it: d, or the drift.
+    reply: Bytes,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Bytes {
+    sent: f64,
+    received: f64,
+}
+
+impl Bytes {
+    /// An interface sends and receives at once.
+    fn larger(self) -> f64 {
+        self.sent.max(self.received)
+    }
+
+    fn total(self) -> f64 {
+        self.sent + self.received
+    }
 }
 
 fn flops(model: &Model, step: &Step, terms_here: &[usize]) -> f64 {
-    let adjoints = || terms_here.iter().map(|&term| model.terms[term].operator.flops()[1]).sum::<f64>();
+    let adjoints = || terms_here.iter().map(|&term| model.terms[term].operator.flops().adjoint).sum::<f64>();
     match *step {
         Step::Edges { term, region, .. } => {
             let term = &model.terms[term];
-            let normals = if term.beta2 > 0.0 { 2.0 } else { 1.0 };
+            let normals = if term.variances.beta2 > 0.0 { 2.0 } else { 1.0 };
             region.len() as f64
-                * (term.operator.flops()[0] + term.operator.components() as f64 * (EDGE + normals * NORMAL))
+                * (term.operator.flops().forward
+                    + term.operator.components() as f64 * (EDGE + normals * NORMAL))
         }
         Step::Vertices { region, .. } => region.len() as f64 * (adjoints() + VERTEX + NORMAL),
         Step::Drift { region } => region.len() as f64 * adjoints(),
@@ -71,8 +91,13 @@ impl Plan {
         for step in &self.round(rank, self.placement.round_length(), Grain::Whole) {
             if let Some(Transfer { field, outgoing, bytes, .. }) = step.transfer() {
                 exposed = !outgoing;
-                let is_reply = matches!(field, Field::Pull(..) | Field::Drift(_));
-                load.bytes[usize::from(is_reply)][usize::from(exposed)] += bytes as f64;
+                let is_reply = matches!(field, Field::Chain(array, _) if array.kind.role() == Role::Scratch);
+                let tally = if is_reply { &mut load.reply } else { &mut load.state };
+                if outgoing {
+                    tally.sent += bytes as f64;
+                } else {
+                    tally.received += bytes as f64;
+                }
             }
             let flops = flops(self.model_of(rank), step, &terms_here);
             load.flops += flops;
@@ -106,11 +131,11 @@ impl Costs {
         let loads: Vec<Load> = plan.examined_ranks().into_iter().map(|rank| plan.load(rank)).collect();
         let most = |of: &dyn Fn(&Load) -> f64| loads.iter().map(of).fold(0.0, f64::max);
         let busy = most(&|load| {
-            let bytes: f64 = load.bytes.as_flattened().iter().sum();
+            let bytes = load.state.total() + load.reply.total();
             load.flops * self.flop + load.messages * self.handling + bytes * self.byte_handling
         });
-        let [state, reply] =
-            [0, 1].map(|kind| self.byte * most(&|load| load.bytes[kind][0].max(load.bytes[kind][1])));
+        let state = self.byte * most(&|load| load.state.larger());
+        let reply = self.byte * most(&|load| load.reply.larger());
         let exposed = self.flop * most(&|load| load.exposed_flops);
         match plan.placement {
             _ if loads.len() == 1 => busy,
@@ -127,7 +152,7 @@ impl Costs {
             // the others add the time of their first chunk.
             _ => {
                 let slowest = busy.max(state).max(reply);
-                let chunks = (loads[1].bytes[0][1] / super::CHUNK_BYTES as f64).max(1.0);
+                let chunks = (loads[1].state.received / super::CHUNK_BYTES as f64).max(1.0);
                 2.0 * self.latency + slowest + (busy + state + reply - slowest) / chunks
             }
         }
@@ -135,24 +160,27 @@ impl Costs {
 
     /// The mesh of `plan` with the halo that is predicted to be fastest in a chain of `iterations`.
     pub fn best_halo(&self, plan: &Plan, iterations: u32) -> Plan {
-        let (Placement::Mesh { tiles, .. }, true) = (plan.placement, plan.model.is_local()) else {
-            return plan.clone();
+        let tiles = match plan.placement {
+            Placement::Mesh { tiles, .. } if plan.model.is_local() => tiles,
+            _ => return plan.clone(),
         };
         // Trips and iterations both vary, and a trip that is only just hidden would often show.
         let cautious = Self { latency: 1.5 * self.latency, byte: 1.5 * self.byte, ..*self };
-        let mut best = (f64::INFINITY, plan.clone());
+        let mut best = plan.clone();
+        let mut best_seconds = f64::INFINITY;
         let depths = DEPTHS.into_iter().filter(|&depth| depth <= iterations).map(Halo::Deep);
         for halo in std::iter::once(Halo::Paper).chain(depths) {
             let Ok(candidate) = Plan::new(plan.model.clone(), Placement::Mesh { tiles, halo }) else {
                 continue;
             };
             let seconds = cautious.predict(&candidate);
-            if seconds < best.0 * (1.0 - LEAST_GAIN) {
-                best = (seconds, candidate);
-            } else if seconds > 2.0 * best.0 {
+            if seconds < best_seconds * (1.0 - LEAST_GAIN) {
+                best = candidate;
+                best_seconds = seconds;
+            } else if seconds > 2.0 * best_seconds {
                 break;
             }
         }
-        best.1
+        best
     }
 }

@@ -5,7 +5,7 @@ use std::array::from_fn;
 use super::sweep::{Grain, Sweep, sweep_axis};
 use super::tiling::{owned_edges, reach, tile};
 use super::{Halo, ShardPlan, Step, TermPlan};
-use crate::{Field, Model, Region, Shape};
+use crate::{Field, Kind, Model, Region, Role, Shape};
 
 pub(super) struct Mesh<'a> {
     pub model: &'a Model,
@@ -18,6 +18,15 @@ pub(super) struct Mesh<'a> {
 struct Sets {
     vertices: Region,
     edges: Vec<Region>,
+}
+
+/// One iteration of a round of deep halos.
+struct Phase<'a> {
+    sweep: Sweep<'a>,
+    /// The vertices that need no word from a neighbour.
+    interior: Region,
+    /// All that it steps.
+    vertices: Region,
 }
 
 /// The halves of one exchange: one message to each worker that needs something of this one's.
@@ -70,8 +79,13 @@ impl Mesh<'_> {
     }
 
     pub fn shard(&self, rank: usize) -> ShardPlan {
+        self.shard_in_round(rank, self.halo.round_length())
+    }
+
+    /// What worker `rank` uses in a round of `length` iterations.
+    fn shard_in_round(&self, rank: usize, length: u32) -> ShardPlan {
         let owned = self.owned(rank);
-        let computed = self.computed(rank, if let Halo::Deep(depth) = self.halo { depth } else { 1 });
+        let computed = self.computed(rank, length);
         let terms = self.model.terms.iter().enumerate().map(|(index, term)| TermPlan {
             owned: owned.edges[index],
             computed: computed.edges[index],
@@ -83,38 +97,39 @@ impl Mesh<'_> {
         ShardPlan { owned: owned.vertices, stepped: computed.vertices, window, terms, ..ShardPlan::default() }
     }
 
-    /// The exchange that brings each worker what it `needs` of x and of a field of each term.
-    fn exchange(
-        &self,
-        rank: usize,
-        field: fn(usize, usize) -> Field,
-        needs: impl Fn(usize) -> Sets,
-    ) -> Exchange {
-        let common = |needed: &Sets, owned: &Sets| {
-            let mut parts = vec![(Field::X, needed.vertices.intersect(owned.vertices))];
-            for (term, edges) in needed.edges.iter().enumerate() {
-                let components = 0..self.model.terms[term].operator.components();
-                parts.extend(
-                    components.map(|component| (field(term, component), edges.intersect(owned.edges[term]))),
-                );
+    /// The exchange that brings each worker what it holds of `fields`, in a round of `length` iterations.
+    fn exchange(&self, rank: usize, length: u32, fields: &[Field]) -> Exchange {
+        let pieces = |holder: &ShardPlan, owner: &ShardPlan| {
+            let mut pieces = Vec::new();
+            for &field in fields {
+                let Field::Chain(array, _) = field else { continue };
+                let region = holder.held(array).intersect(owner.owns(field));
+                if !region.is_empty() {
+                    pieces.push((field, region));
+                }
             }
-            parts.retain(|(_, region)| !region.is_empty());
-            parts
+            pieces
         };
-        let needed = needs(rank);
-        let owned = self.owned(rank);
+        let own = self.shard_in_round(rank, length);
         let mut exchange = Exchange::default();
         for peer in (0..self.tiles.iter().product()).filter(|&peer| peer != rank) {
-            let outgoing = common(&needs(peer), &owned);
-            let incoming = common(&needed, &self.owned(peer));
-            exchange.sends.extend(outgoing.iter().map(|&(field, region)| Step::Send { peer, field, region }));
-            exchange.sends.extend((!outgoing.is_empty()).then_some(Step::EndSend { peer }));
-            exchange.receives.extend(incoming.iter().map(|&(field, region)| Step::Receive {
-                peer,
-                field,
-                region,
-            }));
-            exchange.receives.extend((!incoming.is_empty()).then_some(Step::EndReceive { peer }));
+            let theirs = self.shard_in_round(peer, length);
+            let outgoing = pieces(&theirs, &own);
+            if !outgoing.is_empty() {
+                exchange.sends.extend(outgoing.into_iter().map(|(field, region)| Step::Send {
+                    peer,
+                    field,
+                    region,
+                }));
+                exchange.sends.push(Step::EndSend { peer });
+            }
+            let incoming = pieces(&own, &theirs);
+            if !incoming.is_empty() {
+                let receives =
+                    incoming.into_iter().map(|(field, region)| Step::Receive { peer, field, region });
+                exchange.receives.extend(receives);
+                exchange.receives.push(Step::EndReceive { peer });
+            }
         }
         exchange
     }
@@ -141,14 +156,8 @@ impl Mesh<'_> {
     /// Half of the interior hides the trip of x, and the other half the trip of d.
     fn paper_round(&self, rank: usize, grain: Grain) -> Vec<Step> {
         let owned = self.owned(rank);
-        let of_x = self.exchange(rank, Field::Pull, |rank| Sets {
-            vertices: self.window(&self.owned(rank)),
-            edges: Vec::new(),
-        });
-        let of_pull = self.exchange(rank, Field::Pull, |rank| Sets {
-            vertices: Region::EMPTY,
-            ..self.with_readers(self.owned(rank))
-        });
+        let of_x = self.exchange(rank, 1, &[Field::X]);
+        let of_pull = self.exchange(rank, 1, &self.model.fields_where(|kind| kind == Kind::Pull));
         let interior = self.interior(owned.vertices, 1);
         let axis = sweep_axis(self.model);
         let middle = interior.low[axis].midpoint(interior.high[axis]);
@@ -162,7 +171,9 @@ impl Mesh<'_> {
             sweep.remaining_edges(&mut steps);
         }
         for step in &of_pull.sends {
-            if let Step::Send { field: Field::Pull(term, _), region, .. } = *step {
+            if let Step::Send { field, region, .. } = *step
+                && let Some(term) = field.term()
+            {
                 sweep.edges(term, region, &mut steps);
             }
         }
@@ -170,36 +181,34 @@ impl Mesh<'_> {
         sweep.vertices(interior.slice(axis, middle, isize::MAX), &mut steps);
         sweep.remaining_edges(&mut steps);
         steps.extend(of_pull.receives);
-        owned.vertices.minus(interior).into_iter().for_each(|border| sweep.vertices(border, &mut steps));
+        for border in owned.vertices.minus(interior) {
+            sweep.vertices(border, &mut steps);
+        }
         steps
     }
 
     /// The interior runs the whole round while the margins travel; then the border catches up.
     fn deep_round(&self, rank: usize, length: u32, grain: Grain) -> Vec<Step> {
         let tile = self.owned(rank).vertices;
-        let exchange = self.exchange(rank, Field::Carry, |rank| {
-            let computed = self.computed(rank, length);
-            Sets { vertices: self.window(&computed), ..computed }
-        });
-        let phases = (0..).zip(self.phases(rank, length));
-        let mut phases: Vec<_> = phases
-            .map(|(phase, sets)| {
-                (
-                    Sweep::new(self.model, grain, phase, sets.edges),
-                    self.interior(tile, phase + 1),
-                    sets.vertices,
-                )
-            })
-            .collect();
+        let exchange =
+            self.exchange(rank, length, &self.model.fields_where(|kind| kind.role() == Role::State));
+        let begin = |(phase, sets): (u32, Sets)| Phase {
+            sweep: Sweep::new(self.model, grain, phase, sets.edges),
+            interior: self.interior(tile, phase + 1),
+            vertices: sets.vertices,
+        };
+        let mut phases: Vec<Phase> = (0..).zip(self.phases(rank, length)).map(begin).collect();
 
         let mut steps = exchange.sends;
-        for (sweep, interior, _) in &mut phases {
-            sweep.vertices(*interior, &mut steps);
+        for phase in &mut phases {
+            phase.sweep.vertices(phase.interior, &mut steps);
         }
         steps.extend(exchange.receives);
-        for (sweep, interior, vertices) in &mut phases {
-            vertices.minus(*interior).into_iter().for_each(|border| sweep.vertices(border, &mut steps));
-            sweep.remaining_edges(&mut steps);
+        for phase in &mut phases {
+            for border in phase.vertices.minus(phase.interior) {
+                phase.sweep.vertices(border, &mut steps);
+            }
+            phase.sweep.remaining_edges(&mut steps);
         }
         steps
     }

@@ -66,7 +66,7 @@ impl Plan {
         let wanted = plan.parts().unwrap_or(1);
         require!(
             given == wanted,
-            "the partition has {given} parts and the workers need {wanted}; make them agree, or drop --workers"
+            "the partition has {given} parts and the workers need {wanted}; make them agree, or drop ‹workers›"
         );
         if plan.parts().is_some() {
             let pieces =
@@ -113,18 +113,18 @@ impl Plan {
             model.is_divisible()
                 || placement.workers() == 1
                 || matches!(placement, Placement::StarOfTerms { .. }),
-            "this sampler's steps span the whole image; use one worker, or --mode client-server with up to {} workers",
+            "this sampler's steps span all of x; use one worker, or ‹mode client-server› with up to {} workers",
             model.terms.len() + 1
         );
         require!((1..=MAX_WORKERS).contains(&placement.workers()), "a run has 1 to {MAX_WORKERS} workers");
         require!(
             (1..=MAX_HALO).contains(&placement.round_length()),
-            "--halo is paper, auto or 1 to {MAX_HALO}"
+            "‹halo› is paper, auto or 1 to {MAX_HALO}"
         );
         let is_deep = matches!(placement, Placement::Mesh { halo: Halo::Deep(_), .. });
         require!(
             !is_deep || model.is_local(),
-            "this model runs on the paper's schedule only; use --halo paper"
+            "this model runs on the paper's schedule only; use ‹halo paper›"
         );
         match placement {
             Placement::Mesh { tiles, .. } | Placement::StarOfTiles { tiles } => {
@@ -134,8 +134,8 @@ impl Plan {
                 let terms = model.terms.len();
                 require!(
                     (1..=terms).contains(&clients),
-                    "--split terms gives each client whole terms, and the model has {terms}: \
-                     use 2 to {} workers (the server counts), or --split tiles",
+                    "‹split terms› gives each client whole terms, and the model has {terms}: \
+                     use 2 to {} workers (the server counts), or ‹split tiles›",
                     terms + 1
                 );
             }
@@ -197,17 +197,6 @@ impl Plan {
         bytes
     }
 
-    /// The peer, field and box of each piece of a grid that worker `rank` sends in a round.
-    #[doc(hidden)]
-    pub fn boxes_sent(&self, rank: usize) -> Vec<(usize, crate::Field, crate::Region)> {
-        let steps = self.round(rank, self.placement.round_length(), Grain::Whole).into_iter();
-        steps
-            .filter_map(|step| {
-                if let Step::Send { peer, field, region } = step { Some((peer, field, region)) } else { None }
-            })
-            .collect()
-    }
-
     /// The workers that `rank` exchanges with, in order.
     pub fn peers(&self, rank: usize) -> Vec<usize> {
         self.link_bytes(rank).into_keys().collect()
@@ -228,16 +217,12 @@ impl Plan {
     pub fn memory(&self, rank: usize) -> u64 {
         let shard = self.shard(rank);
         let model = self.model_of(rank);
-        let weights = usize::from(model.is_weighted);
-        let mut bytes = Plane::bytes(shard.window, 1)
-            + Plane::bytes(shard.drift, shard.addends.len())
-            + Plane::bytes(shard.stepped, weights + model.direct_noise.iter().len())
-            + (shard.owned.len() * crate::estimate::BYTES_PER_PIXEL) as u128;
+        let mut bytes = (shard.owned.len() * crate::estimate::BYTES_PER_PIXEL) as u128;
+        for array in model.arrays() {
+            bytes += Plane::bytes(shard.held(array), shard.layers(model, array));
+        }
         for (term, part) in model.terms.iter().zip(&shard.terms) {
-            let components = term.operator.components();
-            bytes += Plane::bytes(part.computed, components + term.potential.arrays(components) + weights)
-                + Plane::bytes(part.pull, components)
-                + term.operator.memory(part.computed, shard.stepped.hull(shard.drift)) as u128;
+            bytes += term.operator.memory(part.computed, shard.stepped.hull(shard.drift)) as u128;
         }
         bytes.try_into().unwrap_or(u64::MAX)
     }

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::{Field, Region, Span};
+use crate::field::Held;
+use crate::{Array, Field, Model, Region, Span};
 
 /// The number in the whole array of each entry that a worker holds, where it has a numbering of its own.
 pub(crate) type Labels = Option<Arc<[u32]>>;
@@ -38,13 +39,39 @@ pub struct ShardPlan {
 }
 
 impl ShardPlan {
-    /// The part of a field that this worker must be given.
+    /// The part of an array that is in this worker's memory.
+    pub(crate) fn held(&self, array: Array) -> Region {
+        let Some(term) = array.term else {
+            return match array.kind.held() {
+                Held::Stepped => self.stepped,
+                Held::Read => self.window,
+                Held::Summed => self.drift,
+            };
+        };
+        match (self.terms.get(term), array.kind.held()) {
+            (Some(term), Held::Stepped) => term.computed,
+            (Some(term), Held::Read) => term.pull,
+            (None, _) | (_, Held::Summed) => Region::EMPTY,
+        }
+    }
+
+    /// The layers of an array that are in this worker's memory.
+    pub(crate) fn layers(&self, model: &Model, array: Array) -> usize {
+        if array.kind.held() == Held::Summed { self.addends.len() } else { model.layers(array) }
+    }
+
+    /// The numbers in the whole model of the vertices held here, or of a term's hyperedges, if those differ.
+    pub(crate) fn labels(&self, term: Option<usize>) -> Option<&Arc<[u32]>> {
+        match term {
+            Some(term) => self.terms.get(term)?.labels.as_ref(),
+            None => self.labels.as_ref(),
+        }
+    }
+
+    /// The part of a field that this worker must be given. What it reads beyond that comes from its peers.
     pub fn needs(&self, field: Field) -> Region {
         match field {
-            Field::Data(term, _) | Field::Scale(term) | Field::Carry(term, _) => {
-                self.terms.get(term).map_or(Region::EMPTY, |term| term.computed)
-            }
-            Field::Observed | Field::Pace => self.stepped,
+            Field::Chain(array, _) if array.kind.held() == Held::Stepped => self.held(array),
             _ => self.owns(field),
         }
     }
@@ -57,11 +84,7 @@ impl ShardPlan {
         first: usize,
         count: usize,
     ) -> Box<dyn Iterator<Item = Span> + '_> {
-        let labels = match field.term() {
-            Some(term) => self.terms.get(term).and_then(|term| term.labels.as_ref()),
-            None => self.labels.as_ref(),
-        };
-        let Some(labels) = labels else { return Box::new(region.spans_in(first, count)) };
+        let Some(labels) = self.labels(field.term()) else { return Box::new(region.spans_in(first, count)) };
         let runs = labels[first..][..count].chunk_by(|a, b| a + 1 == *b);
         Box::new(runs.map(|run| Span { start: [0, 0, run[0] as isize], len: run.len() }))
     }
@@ -70,7 +93,9 @@ impl ShardPlan {
     pub fn owns(&self, field: Field) -> Region {
         match field.term() {
             Some(term) => self.terms.get(term).map_or(Region::EMPTY, |term| term.owned),
-            None if matches!(field, Field::Drift(_)) => Region::EMPTY,
+            None if matches!(field, Field::Chain(array, _) if array.kind.held() == Held::Summed) => {
+                Region::EMPTY
+            }
             None => self.owned,
         }
     }

@@ -11,6 +11,16 @@ pub enum Halo {
     Deep(u32),
 }
 
+impl Halo {
+    /// The iterations between two exchanges of x.
+    pub fn round_length(self) -> u32 {
+        match self {
+            Self::Paper => 1,
+            Self::Deep(depth) => depth,
+        }
+    }
+}
+
 /// How a chain is spread over workers. It changes the cost of a run, never its result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Placement {
@@ -50,7 +60,7 @@ impl Placement {
     /// The iterations in a round: the stretch after which every worker's own state is complete.
     pub fn round_length(self) -> u32 {
         match self {
-            Self::Mesh { halo: Halo::Deep(depth), .. } => depth,
+            Self::Mesh { halo, .. } => halo.round_length(),
             _ => 1,
         }
     }

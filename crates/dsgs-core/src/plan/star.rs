@@ -9,7 +9,7 @@ use super::sweep::{Grain, Sweep, sweep_axis};
 use super::tiling::{owned_edges, tile};
 use super::{Placement, ShardPlan, Step, TermPlan};
 use crate::grid::RegionSet;
-use crate::{Field, Model, Region};
+use crate::{Field, Kind, Model, Region};
 
 const SERVER: usize = 0;
 
@@ -98,8 +98,10 @@ impl<'a> Star<'a> {
         // Clients work side by side, so their first bands come before anyone's second.
         replies.sort_by_key(|&(position, peer, layer, _)| (position, peer, layer));
         for (_, peer, layer, region) in replies {
-            steps.push(Step::Receive { peer, field: Field::Drift(layer), region });
-            steps.extend((layer + 1 == all_addends.len()).then_some(Step::Vertices { phase: 0, region }));
+            steps.push(Step::Receive { peer, field: Kind::Drift.array().layer(layer), region });
+            if layer + 1 == all_addends.len() {
+                steps.push(Step::Vertices { phase: 0, region });
+            }
         }
         steps.extend(self.clients().map(|peer| Step::EndReceive { peer }));
         steps
@@ -123,7 +125,7 @@ impl<'a> Star<'a> {
             steps.push(Step::Drift { region });
             steps.extend((0..shard.addends.len()).map(|layer| Step::Send {
                 peer,
-                field: Field::Drift(layer),
+                field: Kind::Drift.array().layer(layer),
                 region,
             }));
         }

@@ -66,11 +66,17 @@ impl Traffic {
     pub(super) fn add(&mut self, round: &[Step], repeats: u64) {
         for step in round {
             if let Some(Transfer { outgoing, bytes, .. }) = step.transfer() {
-                *(if outgoing { &mut self.bytes_sent } else { &mut self.bytes_received }) +=
-                    repeats * bytes as u64;
+                if outgoing {
+                    self.bytes_sent += repeats * bytes as u64;
+                } else {
+                    self.bytes_received += repeats * bytes as u64;
+                }
             }
-            self.messages_sent += repeats * u64::from(matches!(step, Step::EndSend { .. }));
-            self.messages_received += repeats * u64::from(matches!(step, Step::EndReceive { .. }));
+            match step {
+                Step::EndSend { .. } => self.messages_sent += repeats,
+                Step::EndReceive { .. } => self.messages_received += repeats,
+                _ => {}
+            }
         }
     }
 }

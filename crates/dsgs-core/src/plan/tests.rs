@@ -1,13 +1,28 @@
 //! Plans checked as data, without running them.
 
 use super::*;
-use crate::imaging::{Boundary, Psf, Restoration};
-use crate::{Field, Grid};
+use crate::operator::convolution::Convolution;
+use crate::operator::gradient::Gradient;
+use crate::potential::group_norm::GroupNorm;
+use crate::potential::poisson::Poisson;
+use crate::{Field, Grid, Kind, Region, Term, UNBOUNDED, Variances};
 
-fn model(height: usize, width: usize, boundary: Boundary) -> Model {
-    let psf = Psf::gaussian(1.0, Some(7), 2).unwrap();
-    let restoration = Restoration { psf: Some(psf), boundary, ..Restoration::default() };
-    restoration.problem(Grid::filled([1, height, width], 9.0)).unwrap().model
+#[derive(Clone, Copy)]
+enum Blur {
+    Valid,
+    Full,
+}
+
+/// A deconvolution with a 7 × 7 PSF, of data of this size.
+fn model(height: usize, width: usize, blur: Blur) -> Model {
+    let (shape, offset) = match blur {
+        Blur::Valid => ([1, height + 6, width + 6], [0; 3]),
+        Blur::Full => ([1, height - 6, width - 6], [0, -6, -6]),
+    };
+    let blur = Convolution::new(Grid::filled([1, 7, 7], 1.0), offset, shape, [1, height, width]).unwrap();
+    let variances = Variances::both(1.0);
+    let prior = Term::split(Gradient::of(shape), GroupNorm { weight: 1.0 }, variances);
+    Model::new(shape, UNBOUNDED, vec![Term::split(blur, Poisson, variances), prior])
 }
 
 fn placements() -> Vec<Placement> {
@@ -22,14 +37,14 @@ fn placements() -> Vec<Placement> {
 
 #[test]
 fn every_entry_has_one_owner_and_all_that_is_sent_is_received() {
-    for boundary in [Boundary::Open, Boundary::Full] {
+    for blur in [Blur::Valid, Blur::Full] {
         for placement in placements() {
-            let plan = Plan::new(model(31, 45, boundary), placement).unwrap();
+            let plan = Plan::new(model(31, 45, blur), placement).unwrap();
             let ranks = 0..placement.workers();
             let fields = [
                 (Field::X, plan.model.domain()),
-                (Field::Carry(0, 0), plan.model.edges(0)),
-                (Field::Carry(1, 1), plan.model.edges(1)),
+                (Kind::Carry.of_term(0).layer(0), plan.model.edges(0)),
+                (Kind::Carry.of_term(1).layer(1), plan.model.edges(1)),
             ];
             for (field, whole) in fields {
                 let mut owners = Grid::filled(whole.shape(), 0.0);
@@ -49,7 +64,7 @@ fn every_entry_has_one_owner_and_all_that_is_sent_is_received() {
 #[test]
 fn two_tiles_trade_six_rows_of_x_for_the_rows_of_d() {
     let plan =
-        Plan::new(model(106, 106, Boundary::Full), Placement::Mesh { tiles: [1, 2, 1], halo: Halo::Paper })
+        Plan::new(model(106, 106, Blur::Full), Placement::Mesh { tiles: [1, 2, 1], halo: Halo::Paper })
             .unwrap();
     let of_x = 4 * 6 * 100;
     let of_pull = 4 * (6 * 106 + 2 * 100);
@@ -60,9 +75,47 @@ fn two_tiles_trade_six_rows_of_x_for_the_rows_of_d() {
 
 #[test]
 fn the_default_tiles_cut_the_long_side_or_say_what_fits() {
-    assert_eq!(least_traffic_tiles(&model(100, 100, Boundary::Open), 4).unwrap(), [1, 2, 2]);
-    assert_eq!(least_traffic_tiles(&model(100, 100, Boundary::Open), 2).unwrap(), [1, 2, 1]);
-    assert_eq!(least_traffic_tiles(&model(50, 900, Boundary::Open), 4).unwrap(), [1, 1, 4]);
-    let refusal = least_traffic_tiles(&model(8, 9, Boundary::Full), 7).unwrap_err();
+    assert_eq!(least_traffic_tiles(&model(100, 100, Blur::Valid), 4).unwrap(), [1, 2, 2]);
+    assert_eq!(least_traffic_tiles(&model(100, 100, Blur::Valid), 2).unwrap(), [1, 2, 1]);
+    assert_eq!(least_traffic_tiles(&model(50, 900, Blur::Valid), 4).unwrap(), [1, 1, 4]);
+    let refusal = least_traffic_tiles(&model(8, 9, Blur::Full), 7).unwrap_err();
     assert!(refusal.0.ends_with("fits is 6"), "{refusal}");
+}
+
+/// The numbers in `whole` of the points of `part`.
+fn numbers(whole: Region, part: Region) -> Vec<u32> {
+    part.rows().flat_map(|row| (whole.index(row.start) as u32..).take(row.len)).collect()
+}
+
+#[test]
+fn a_convolution_as_a_matrix_has_the_grid_plans_sets() {
+    for blur in [Blur::Valid, Blur::Full] {
+        let mut model = model(23, 31, blur);
+        model.terms.truncate(1);
+        let grid = Plan::new(model.clone(), Placement::Mesh { tiles: [1, 2, 3], halo: Halo::Paper }).unwrap();
+        let mut owners = vec![0; model.domain().len()];
+        for rank in 0..6 {
+            for vertex in numbers(model.domain(), grid.shard(rank).owned) {
+                owners[vertex as usize] = rank as u32;
+            }
+        }
+        let mut flat = Model { shape: [1, 1, owners.len()], ..model.clone() };
+        flat.terms[0].operator = model.terms[0].operator.clone().flattened(model.shape).unwrap();
+        let partition = Partition::from_owners(&flat, &owners).unwrap();
+        let row = Placement::Mesh { tiles: [1, 1, 6], halo: Halo::Paper };
+        let graph = Plan::partitioned(flat, row, &partition).unwrap();
+        for rank in 0..6 {
+            assert_eq!(graph.traffic(rank, 1), grid.traffic(rank, 1));
+            let piece = graph.piece(rank).unwrap();
+            for step in grid.round(rank, 1, Grain::Whole) {
+                let Step::Send { peer, field, region } = step else { continue };
+                let is_its =
+                    |route: &&Route| route.outgoing && route.peer == peer && route.term == field.term();
+                let route = piece.routes.iter().find(is_its).unwrap();
+                let labels = &field.term().map_or(&piece.vertices, |term| &piece.edges[term]).labels;
+                let routed: Vec<u32> = route.indices.iter().map(|&index| labels[index as usize]).collect();
+                assert_eq!(routed, numbers(model.extent(field), region));
+            }
+        }
+    }
 }

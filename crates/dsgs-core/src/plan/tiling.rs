@@ -54,7 +54,7 @@ pub(super) fn check(shape: Shape, tiles: Shape) -> Result<(), Invalid> {
     let largest = if depth > 1 { format!("{depth}x{height}x{width}") } else { format!("{height}x{width}") };
     require!(
         (0..3).all(|axis| (1..=shape[axis]).contains(&tiles[axis])),
-        "--grid asks for more tiles than there are pixels along an axis; the most that fits is {largest}"
+        "‹grid› asks for more tiles than there are points along an axis; the most that fits is {largest}"
     );
     Ok(())
 }

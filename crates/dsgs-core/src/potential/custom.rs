@@ -1,8 +1,10 @@
 //! Potentials that a user of the library writes.
 
-use super::Site;
-use crate::Region;
+use std::sync::Arc;
+
+use super::{PotentialKind, Site};
 use crate::grid::Plane;
+use crate::{Invalid, Region};
 
 /// A convex potential of your own, g(z) = Σ gᵢ(zᵢ), over the entries i of Dx.
 ///
@@ -21,6 +23,10 @@ impl std::fmt::Debug for dyn CustomPotential {
     }
 }
 
+/// The user's own potential, which runs on threads only.
+#[derive(Clone, Debug)]
+pub struct Custom(pub Arc<dyn CustomPotential>);
+
 fn entries(site: Site, component: usize) -> impl Iterator<Item = usize> {
     let edges = Region::whole(site.shape).index(site.span.start)..;
     edges.take(site.span.len).map(move |edge| {
@@ -28,18 +34,24 @@ fn entries(site: Site, component: usize) -> impl Iterator<Item = usize> {
     })
 }
 
-pub(super) fn prox(potential: &dyn CustomPotential, site: Site, step: f32, z: &mut Plane) {
-    for layer in 0..site.components {
-        entries(site, layer)
-            .zip(z.line_mut(layer, site.span.len))
-            .for_each(|(entry, z)| *z = potential.prox(entry, step, *z));
+impl PotentialKind for Custom {
+    fn validate(&self, _components: usize) -> Result<(), Invalid> {
+        Ok(())
     }
-}
 
-pub(super) fn evaluate(potential: &dyn CustomPotential, site: Site, v: &Plane, out: &mut [f32]) {
-    for layer in 0..site.components {
-        for ((entry, &v), out) in entries(site, layer).zip(v.line(layer, site.span.len)).zip(&mut *out) {
-            *out += potential.value(entry, v);
+    fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
+        for layer in 0..site.components {
+            for (entry, z) in entries(site, layer).zip(z.line_mut(layer, site.span.len)) {
+                *z = self.0.prox(entry, step, *z);
+            }
+        }
+    }
+
+    fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
+        for layer in 0..site.components {
+            for ((entry, &v), out) in entries(site, layer).zip(v.line(layer, site.span.len)).zip(&mut *out) {
+                *out += self.0.value(entry, v);
+            }
         }
     }
 }

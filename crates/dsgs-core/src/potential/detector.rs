@@ -1,31 +1,62 @@
 //! The Poisson likelihood of counts whose mean is exposure · (z + floor).
 
-use super::Site;
-use crate::grid::Plane;
+use serde::{Deserialize, Serialize};
 
-/// The counts, the exposure and the floor on the span.
-fn rows<'a>(site: Site<'a>) -> [&'a [f32]; 3] {
-    [0, 1, 2].map(|layer| site.data.row(layer, site.span))
+use super::poisson::Poisson;
+use super::{PotentialKind, Scatter, Site};
+use crate::grid::{MAX_SPAN, Plane};
+use crate::{Grid, Invalid, require};
+
+/// The Poisson potential in the mean e · (z + f), on one component.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Detector;
+
+impl Detector {
+    /// The data array of the counts y.
+    pub const COUNTS: usize = 0;
+    /// That of the exposure e.
+    pub const EXPOSURE: usize = 1;
+    /// That of the floor f.
+    pub const FLOOR: usize = 2;
 }
 
-/// In w = z + floor the potential is the plain one plus (exposure − 1) · w.
-pub(super) fn prox(site: Site, step: f32, z: &mut Plane) {
-    let [counts, exposures, floors] = rows(site);
-    let z = z.line_mut(0, site.span.len);
-    for ((z, exposure), floor) in z.iter_mut().zip(exposures).zip(floors) {
-        *z += floor - step * (exposure - 1.0);
+impl PotentialKind for Detector {
+    fn validate(&self, components: usize) -> Result<(), Invalid> {
+        require!(components == 1, "a detector has one component");
+        Ok(())
     }
-    site.kernels.prox_poisson(step, counts, z);
-    site.kernels.add_scaled(-1.0, floors, z);
-}
 
-pub(super) fn evaluate(site: Site, v: &Plane, out: &mut [f32]) {
-    let [counts, exposures, floors] = rows(site);
-    let mut means = [0.0; crate::grid::MAX_SPAN];
-    for (((mean, v), exposure), floor) in
-        means.iter_mut().zip(v.line(0, site.span.len)).zip(exposures).zip(floors)
-    {
-        *mean = exposure * (v + floor);
+    /// In w = z + floor the potential is the plain one plus (exposure − 1) · w.
+    fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
+        let floors = site.data(Self::FLOOR);
+        let z = z.line_mut(0, site.span.len);
+        for ((z, exposure), floor) in z.iter_mut().zip(site.data(Self::EXPOSURE)).zip(floors) {
+            *z += floor - step * (exposure - 1.0);
+        }
+        site.kernels.prox_poisson(step, site.data(Self::COUNTS), z);
+        site.kernels.add_scaled(-1.0, floors, z);
     }
-    site.kernels.add_poisson_potential(counts, &means, out);
+
+    fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
+        let v = v.line(0, site.span.len);
+        let exposures = site.data(Self::EXPOSURE);
+        let floors = site.data(Self::FLOOR);
+        let mut means = [0.0; MAX_SPAN];
+        for at in 0..v.len() {
+            means[at] = exposures[at] * (v[at] + floors[at]);
+        }
+        site.kernels.add_poisson_potential(site.data(Self::COUNTS), &means, out);
+    }
+
+    fn data_arrays(&self, _components: usize) -> usize {
+        3
+    }
+
+    fn scatter(&self) -> Option<Scatter> {
+        Some(Scatter::Poisson)
+    }
+
+    fn default_variance(&self, counts: Option<&Grid>) -> f64 {
+        Poisson.default_variance(counts)
+    }
 }

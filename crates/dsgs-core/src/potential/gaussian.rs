@@ -1,24 +1,54 @@
 //! The Gaussian likelihood.
 
-use super::Site;
-use crate::grid::Plane;
+use serde::{Deserialize, Serialize};
 
-/// Moves z towards the data by this share of the way.
-pub(super) fn prox(site: Site, share: f32, z: &mut Plane) {
-    for layer in 0..site.components {
-        for (z, &y) in z.line_mut(layer, site.span.len).iter_mut().zip(site.data.row(layer, site.span)) {
-            *z += share * (y - *z);
-        }
-    }
+use super::{PotentialKind, Scatter, Site};
+use crate::grid::Plane;
+use crate::{Grid, Invalid, require};
+
+/// (z − y)² / 2σ². Its data arrays hold y.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Gaussian {
+    /// σ.
+    pub sigma: f64,
 }
 
-pub(super) fn evaluate(site: Site, sigma: f64, v: &Plane, out: &mut [f32]) {
-    for layer in 0..site.components {
-        for ((out, &v), &y) in
-            out.iter_mut().zip(v.line(layer, site.span.len)).zip(site.data.row(layer, site.span))
-        {
-            let residual = (v - y) / sigma as f32;
-            *out += 0.5 * residual * residual;
+impl PotentialKind for Gaussian {
+    fn validate(&self, _components: usize) -> Result<(), Invalid> {
+        let sigma = self.sigma;
+        require!((1e-15..=1e15).contains(&sigma), "sigma is {sigma:e}; give a value from 1e-15 to 1e15");
+        Ok(())
+    }
+
+    /// Moves z a share of the way to the data.
+    fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
+        let share = (f64::from(step) / (f64::from(step) + self.sigma * self.sigma)) as f32;
+        for layer in 0..site.components {
+            for (z, &y) in z.line_mut(layer, site.span.len).iter_mut().zip(site.data(layer)) {
+                *z += share * (y - *z);
+            }
         }
+    }
+
+    fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
+        for layer in 0..site.components {
+            for ((out, &v), &y) in out.iter_mut().zip(v.line(layer, site.span.len)).zip(site.data(layer)) {
+                let residual = (v - y) / self.sigma as f32;
+                *out += 0.5 * residual * residual;
+            }
+        }
+    }
+
+    fn data_arrays(&self, components: usize) -> usize {
+        components
+    }
+
+    fn scatter(&self) -> Option<Scatter> {
+        Some(Scatter::Gaussian { sigma: self.sigma })
+    }
+
+    /// A sixteenth of the noise's variance.
+    fn default_variance(&self, _data: Option<&Grid>) -> f64 {
+        self.sigma * self.sigma / 16.0
     }
 }

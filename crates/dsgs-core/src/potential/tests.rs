@@ -2,10 +2,15 @@
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
+use super::detector::Detector;
+use super::gaussian::Gaussian;
+use super::group_norm::GroupNorm;
+use super::magnitude::Magnitude;
+use super::poisson::Poisson;
 use super::*;
 
 /// The prox and the potential at one hyperedge.
-fn apply(potential: &Potential, step: f32, data: &[f32], point: &[f32]) -> (Vec<f64>, f64) {
+fn apply(potential: &dyn PotentialKind, step: f32, data: &[f32], point: &[f32]) -> (Vec<f64>, f64) {
     let rows = |values: &[f32]| {
         let mut plane = Plane::scratch(1, values.len());
         values.iter().enumerate().for_each(|(layer, &value)| plane.line_mut(layer, 1)[0] = value);
@@ -48,7 +53,7 @@ fn poisson_prox_minimises_its_objective_even_far_below_zero() {
                 let y = f64::from(count);
                 let t = f64::from(point);
                 let expected = minimiser(|z| s * (1.0 - y / z) + z - t);
-                let (found, value) = apply(&Potential::Poisson, step, &[count], &[point]);
+                let (found, value) = apply(&Poisson, step, &[count], &[point]);
                 assert!((found[0] - expected).abs() <= 1e-6 * expected, "{step} {count} {point}");
                 if t > 0.0 {
                     let deviance = t - y + if y > 0.0 { y * (y / t).ln() } else { 0.0 };
@@ -62,7 +67,7 @@ fn poisson_prox_minimises_its_objective_even_far_below_zero() {
 #[test]
 fn norm_prox_minimises_its_objective() {
     let mut rng = StdRng::seed_from_u64(3);
-    let potential = Potential::GroupNorm { weight: 1.5 };
+    let potential = GroupNorm { weight: 1.5 };
     for case in 0..300 {
         let point: Vec<f32> = (0..1 + case % 3).map(|_| rng.random_range(-3.0..3.0)).collect();
         let norm = |z: &[f64]| z.iter().map(|z| z * z).sum::<f64>().sqrt();
@@ -87,12 +92,12 @@ fn gaussian_and_magnitude_proxes_minimise_their_objectives() {
         let around = |slope: &dyn Fn(f64) -> f64| {
             minimiser(|shifted| 0.8 * slope(shifted - 100.0) + shifted - 100.0 - t) - 100.0
         };
-        let (found, value) = apply(&Potential::Gaussian { sigma: 0.5 }, 0.8, &[2.0], &[point]);
+        let (found, value) = apply(&Gaussian { sigma: 0.5 }, 0.8, &[2.0], &[point]);
         assert!(
             (found[0] - around(&|z| (z - 2.0) / 0.25)).abs() < 1e-6
                 && (value - 2.0 * (t - 2.0).powi(2)).abs() < 1e-5
         );
-        let (found, value) = apply(&Potential::Magnitude { weight: 1.5 }, 0.8, &[], &[9.0, point]);
+        let (found, value) = apply(&Magnitude { weight: 1.5 }, 0.8, &[], &[9.0, point]);
         assert!(
             (found[1] - around(&|z| 1.5 * z.signum())).abs() < 1e-6
                 && (value - 1.5 * (9.0 + t.abs())).abs() < 1e-5
@@ -107,7 +112,7 @@ fn detector_prox_minimises_its_objective() {
     {
         let slope = |w: f64| 0.8 * (exposure - count / w) + w - floor - point;
         let (found, _) =
-            apply(&Potential::Detector, 0.8, &[count as f32, exposure as f32, floor as f32], &[point as f32]);
+            apply(&Detector, 0.8, &[count as f32, exposure as f32, floor as f32], &[point as f32]);
         assert!((found[0] - (minimiser(slope) - floor)).abs() < 1e-4);
     }
 }

@@ -1,14 +1,19 @@
-//! The split Gibbs sampler, one shard at a time.
+//! The sampler, one shard at a time.
+//!
+//! A worker's [`Shard`] follows its plan. It steps hyperedges by a rule of `edges`, and vertices by one of
+//! `vertices`. `transition` says which rules those are.
 
-mod chain;
-mod exact;
+mod edges;
 mod link;
-mod rule;
+mod local_weights;
+mod noise;
+mod sgs2019;
 mod shard;
-mod term;
+mod storage;
+mod transition;
 mod vertices;
 mod workspace;
 
-pub use chain::{Chain, Transition};
 pub use link::{Link, NoLink};
 pub use shard::Shard;
+pub use transition::{check_transition, usual_transition};

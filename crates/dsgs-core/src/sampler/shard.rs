@@ -2,34 +2,56 @@
 
 use dsgs_kernels::Kernels;
 
-use super::term::TermState;
-use super::vertices::VertexStep;
+use super::edges::{EdgeRule, Edges, TermPart, TermSetup};
+use super::link::Link;
+use super::storage::Storage;
+use super::transition::{check_transition, edge_rule, vertex_rule};
+use super::vertices::{NonFinite, VertexRule, Vertices};
 use super::workspace::Workspace;
 use crate::estimate::Estimates;
 use crate::grid::Plane;
 use crate::plan::{Grain, Step};
 use crate::{
-    Chain, Field, Invalid, Link, Plan, Region, SampleError, Score, ShardPlan, Span, Transition, require,
+    Chain, Field, Invalid, Kind, LinkError, Plan, Region, SampleError, Score, ShardPlan, Span, Transition,
+    require,
 };
+
+/// Listed values pass through a buffer of this length.
+const LIST_BUFFER: usize = 256;
+
+/// The steps of a round of `length` iterations.
+#[derive(Default)]
+struct Round {
+    length: u32,
+    steps: Vec<Step>,
+}
+
+/// This worker's share of the potential, at each iteration of a round that evaluates it.
+struct Scores(Vec<(u32, Score)>);
+
+impl Scores {
+    fn at(&mut self, iteration: u32) -> Option<&mut Score> {
+        self.0.iter_mut().find(|(at, _)| *at == iteration).map(|(_, score)| score)
+    }
+}
 
 /// One worker's part of the chain. A serial run is a single shard.
 ///
-/// Between rounds the chain's state is x and each term's carry, and each entry has one owner.
+/// Between rounds each entry of the chain's [state](crate::Role::State) has one owner. No round allocates.
 pub struct Shard {
     plan: Plan,
     rank: usize,
     part: ShardPlan,
     chain: Chain,
     iteration: u32,
-    x: Plane,
-    terms: Vec<TermState>,
-    vertex_step: VertexStep,
-    addends: Plane,
+    storage: Storage,
+    terms: Vec<TermPart>,
+    edge_rules: Vec<Box<dyn EdgeRule>>,
+    vertex_rule: Box<dyn VertexRule>,
     workspace: Workspace,
     estimates: Estimates,
-    /// The steps of a round, with its length.
-    round: (u32, Vec<Step>),
-    scores: Vec<(u32, Score)>,
+    round: Round,
+    scores: Scores,
 }
 
 impl Shard {
@@ -44,26 +66,25 @@ impl Shard {
         chain.validate()?;
         require!(rank < plan.placement().workers(), "rank {rank} is not in the plan");
         let model = plan.model_of(rank);
+        check_transition(chain.transition, model)?;
         let part = plan.shard(rank);
         let length = plan.placement().round_length();
-        chain.check_suits(model)?;
-        let vertex_step = VertexStep::new(model, &part, &chain);
-        let tracked = if chain.transition == Transition::Mode { Region::EMPTY } else { part.owned };
-        let estimates =
-            Estimates::new(tracked, vertex_step.bounds, chain, keep_samples.then_some(length), kernels);
-        let x = Plane::new(part.window, 1);
-        let term = |index| TermState::new(model, index, &part, &chain, kernels, &x);
+        let storage = Storage::new(model, &part);
+        let setups = (0..model.terms.len()).map(|index| TermSetup { model, part: &part, index });
+        let vertex_rule = vertex_rule(model, &part, &chain);
+        let estimated = if chain.transition == Transition::Mode { Region::EMPTY } else { part.owned };
+        let kept_round = if keep_samples { length } else { 0 };
         let components = model.terms.iter().map(|term| term.operator.components()).max().unwrap_or(1);
         Ok(Self {
-            terms: (0..model.terms.len()).map(term).collect(),
-            x,
-            vertex_step,
-            addends: Plane::new(part.drift, part.addends.len()),
+            terms: setups.clone().map(|setup| TermPart::new(setup, &storage, kernels)).collect(),
+            edge_rules: setups.map(|setup| edge_rule(setup, &chain, kernels)).collect(),
             workspace: Workspace::new(kernels, chain.seed, components),
-            estimates,
-            round: (length, plan.round(rank, length, Grain::Bands)),
-            scores: Vec::with_capacity(length as usize),
+            estimates: Estimates::new(estimated, vertex_rule.bounds(), chain, kept_round, kernels),
+            round: Round { length, steps: plan.round(rank, length, Grain::Bands) },
+            scores: Scores(Vec::with_capacity(length as usize)),
             iteration: 0,
+            vertex_rule,
+            storage,
             plan,
             rank,
             part,
@@ -87,23 +108,8 @@ impl Shard {
         &self.part
     }
 
-    fn layer(&mut self, field: Field) -> Option<(&mut Plane, usize)> {
-        let (plane, layer) = match field {
-            Field::X => (&mut self.x, 0),
-            Field::Observed => (&mut self.vertex_step.observed, 0),
-            Field::Pace => (&mut self.vertex_step.paces, 0),
-            Field::Scale(term) => (&mut self.terms.get_mut(term)?.scales, 0),
-            Field::Data(term, array) => (&mut self.terms.get_mut(term)?.data, array),
-            Field::Carry(term, component) => (&mut self.terms.get_mut(term)?.carry, component),
-            Field::Pull(term, component) => (&mut self.terms.get_mut(term)?.pull, component),
-            Field::Drift(addend) => (&mut self.addends, addend),
-            Field::Estimate(_) | Field::Tally(_) => return None,
-        };
-        (layer < plane.layers()).then_some((plane, layer))
-    }
-
     fn checked_layer(&mut self, field: Field) -> Result<(&mut Plane, usize), Invalid> {
-        self.layer(field).ok_or_else(|| Invalid(format!("the model has no array {field:?}")))
+        self.storage.layer(field).ok_or_else(|| Invalid(format!("the model has no array {field}")))
     }
 
     /// Stores `values` from point `first`, in C order, of the part of `field` that is needed here.
@@ -123,10 +129,8 @@ impl Shard {
     /// Fills `values` from point `first`, in C order, of the part of `field` that is owned here.
     pub fn read(&mut self, field: Field, first: usize, values: &mut [f32]) -> Result<(), Invalid> {
         if let Field::Tally(tally) = field {
-            return self
-                .estimates
-                .memory(tally, first, values.len())
-                .map(|held| values.copy_from_slice(held));
+            values.copy_from_slice(self.estimates.memory(tally, first, values.len())?);
+            return Ok(());
         }
         let mut done = 0;
         for span in spans_within(self.part.owns(field), first, values.len())? {
@@ -134,7 +138,8 @@ impl Shard {
             if let Field::Estimate(estimate) = field
                 && self.chain.transition != Transition::Mode
             {
-                self.estimates.read(estimate, self.iteration, span, self.x.row(0, span), out);
+                let x = self.storage.vertices[Kind::X].row(0, span);
+                self.estimates.read(estimate, self.iteration, span, x, out);
             } else {
                 let (plane, layer) = self.checked_layer(field)?;
                 out.copy_from_slice(plane.row(layer, span));
@@ -157,7 +162,7 @@ impl Shard {
 
     /// This worker's share of the potential at each iteration of the last round that evaluated it.
     pub fn scores(&self) -> &[(u32, Score)] {
-        &self.scores
+        &self.scores.0
     }
 
     /// The owned part of the thinned samples of the last round, with their indices, if kept.
@@ -171,67 +176,49 @@ impl Shard {
         if length == 0 {
             return Ok(());
         }
-        if length != self.round.0 {
-            self.round = (length, self.plan.round(self.rank, length, Grain::Bands));
+        if length != self.round.length {
+            self.round = Round { length, steps: self.plan.round(self.rank, length, Grain::Bands) };
         }
         let iterations = self.iteration..self.iteration + length;
-        self.scores.clear();
-        self.scores
-            .extend(iterations.clone().filter(|&at| self.chain.scores(at)).map(|at| (at, Score::default())));
+        let scored = iterations.clone().filter(|&at| self.chain.scores(at));
+        self.scores.0.clear();
+        self.scores.0.extend(scored.map(|at| (at, Score::default())));
         self.estimates.begin_round(iterations);
-        let steps = std::mem::take(&mut self.round.1);
-        let outcome = steps.iter().try_for_each(|step| self.run_step(step, link));
-        self.round.1 = steps;
+        let round = std::mem::take(&mut self.round);
+        let outcome = round.steps.iter().try_for_each(|step| self.run_step(step, link));
+        self.round = round;
         self.iteration += length;
         outcome
     }
 
+    fn planned_layer(&mut self, field: Field) -> (&mut Plane, usize) {
+        self.storage.layer(field).expect("a plan names only arrays of its model")
+    }
+
     fn run_step(&mut self, step: &Step, link: &mut dyn Link) -> Result<(), SampleError> {
-        const PLANNED: &str = "a plan names only arrays of its model";
         match *step {
-            Step::Edges { phase, term, region } => {
+            Step::Edges { phase, term, region } => self.step_edges(term, region, self.iteration + phase),
+            Step::Vertices { phase, region } => {
                 let iteration = self.iteration + phase;
-                let score = self.scores.iter_mut().find(|(at, _)| *at == iteration).map(|(_, score)| score);
-                self.terms[term].step(&mut self.workspace, &self.x, region, iteration, score);
+                self.step_vertices(region, iteration)
+                    .map_err(|NonFinite| SampleError::NonFinite { iteration: iteration + 1 })?;
             }
-            Step::Vertices { phase, region } => self.step_vertices(region, self.iteration + phase)?,
-            Step::Drift { region } => {
-                self.terms.iter_mut().for_each(|term| term.prepare_adjoint(region));
-                for span in region.spans() {
-                    for (layer, terms) in self.part.addends.iter().enumerate() {
-                        let out = self.addends.row_mut(layer, span);
-                        let Workspace { kernels, spare, .. } = &mut self.workspace;
-                        sum_adjoints(*kernels, &mut self.terms[terms.clone()], span, spare, out);
-                    }
-                }
-            }
+            Step::Drift { region } => self.compute_addends(region),
             Step::Send { peer, field, region } => {
-                let (plane, layer) = self.layer(field).expect(PLANNED);
+                let (plane, layer) = self.planned_layer(field);
                 region.rows().try_for_each(|span| link.send(peer, plane.row(layer, span)))?;
             }
             Step::Receive { peer, field, region } => {
-                let (plane, layer) = self.layer(field).expect(PLANNED);
+                let (plane, layer) = self.planned_layer(field);
                 region.rows().try_for_each(|span| link.receive(peer, plane.row_mut(layer, span)))?;
             }
             Step::Listed { peer, field, outgoing, ref indices } => {
-                let (plane, layer) = self.layer(field).expect(PLANNED);
+                let (plane, layer) = self.planned_layer(field);
                 let values = plane.line_mut(layer, plane.region().len());
-                let mut buffer = [0.0; 256];
-                for indices in indices.chunks(buffer.len()) {
-                    let buffer = &mut buffer[..indices.len()];
-                    if outgoing {
-                        indices
-                            .iter()
-                            .zip(&mut *buffer)
-                            .for_each(|(&index, value)| *value = values[index as usize]);
-                        link.send(peer, buffer)?;
-                    } else {
-                        link.receive(peer, buffer)?;
-                        indices
-                            .iter()
-                            .zip(&*buffer)
-                            .for_each(|(&index, &value)| values[index as usize] = value);
-                    }
+                if outgoing {
+                    send_listed(link, peer, indices, values)?;
+                } else {
+                    receive_listed(link, peer, indices, values)?;
                 }
             }
             Step::EndSend { peer } => link.end_send(peer)?,
@@ -240,56 +227,80 @@ impl Shard {
         Ok(())
     }
 
-    /// Leaves Σ D*d on a span in the workspace's first row of v.
-    fn compute_drift(&mut self, span: Span) {
-        let Workspace { kernels, v, spare, .. } = &mut self.workspace;
-        let drift = v.line_mut(0, span.len);
-        if self.part.addends.is_empty() {
-            return sum_adjoints(*kernels, &mut self.terms, span, spare, drift);
-        }
-        drift.copy_from_slice(self.addends.row(0, span));
-        (1..self.part.addends.len())
-            .for_each(|layer| kernels.add_scaled(1.0, self.addends.row(layer, span), drift));
+    fn step_edges(&mut self, term: usize, region: Region, iteration: u32) {
+        let mut edges = Edges {
+            iteration,
+            x: &self.storage.vertices[Kind::X],
+            term: &mut self.terms[term],
+            planes: &mut self.storage.terms[term],
+            workspace: &mut self.workspace,
+            score: self.scores.at(iteration),
+        };
+        self.edge_rules[term].step(&mut edges, region);
     }
 
-    fn step_vertices(&mut self, region: Region, iteration: u32) -> Result<(), SampleError> {
-        self.terms.iter_mut().for_each(|term| term.prepare_adjoint(region));
-        let is_exact = self.vertex_step.exact.is_some();
-        for span in region.spans().filter(|_| is_exact) {
-            self.compute_drift(span);
-            self.vertex_step.collect(&mut self.workspace, iteration, span);
-        }
-        self.vertex_step.exact.iter_mut().for_each(|exact| exact.draw());
+    fn step_vertices(&mut self, region: Region, iteration: u32) -> Result<(), NonFinite> {
+        let mut vertices = Vertices {
+            iteration,
+            owned: self.part.owned,
+            terms: &mut self.terms,
+            storage: &mut self.storage,
+            workspace: &mut self.workspace,
+            score: self.scores.at(iteration),
+        };
+        vertices.prepare_drift(region);
+        self.vertex_rule.prepare(&mut vertices, region);
         for span in region.spans() {
-            if !is_exact {
-                self.compute_drift(span);
-            }
-            if let Some((_, score)) = self.scores.iter_mut().find(|(at, _)| *at == iteration)
-                && let Some((owned, _)) = span.clip(self.part.owned)
-            {
-                self.vertex_step.add_score(owned, self.x.row(0, owned), score);
-            }
-            let x = self.x.row_mut(0, span);
-            self.estimates.before_step(iteration, span, x);
-            let upcoming = self.estimates.upcoming(iteration, span);
-            if !self.vertex_step.apply(&mut self.workspace, iteration, span, upcoming, x) {
-                return Err(SampleError::NonFinite { iteration: iteration + 1 });
-            }
-            self.estimates.after_step(iteration, span, x);
+            self.estimates.before_step(iteration, span, vertices.storage.vertices[Kind::X].row(0, span));
+            self.vertex_rule.step(&mut vertices, span, self.estimates.upcoming(iteration, span))?;
+            self.estimates.after_step(iteration, span, vertices.storage.vertices[Kind::X].row(0, span));
         }
         Ok(())
     }
+
+    fn compute_addends(&mut self, region: Region) {
+        let mut vertices = Vertices {
+            iteration: self.iteration,
+            owned: self.part.owned,
+            terms: &mut self.terms,
+            storage: &mut self.storage,
+            workspace: &mut self.workspace,
+            score: None,
+        };
+        vertices.prepare_drift(region);
+        for span in region.spans() {
+            for (layer, terms) in self.part.addends.iter().enumerate() {
+                vertices.compute_addend(layer, terms.clone(), span);
+            }
+        }
+    }
 }
 
-/// Σ D*d over `terms`, added in their order.
-fn sum_adjoints(kernels: Kernels, terms: &mut [TermState], span: Span, spare: &mut Plane, out: &mut [f32]) {
-    let Some((first, others)) = terms.split_first_mut() else { return };
-    first.adjoint(span, out);
-    for term in others {
-        let addend = spare.line_mut(0, span.len);
-        term.adjoint(span, addend);
-        kernels.add_scaled(1.0, addend, out);
+fn send_listed(link: &mut dyn Link, peer: usize, indices: &[u32], values: &[f32]) -> Result<(), LinkError> {
+    let mut buffer = [0.0; LIST_BUFFER];
+    for indices in indices.chunks(LIST_BUFFER) {
+        for (value, &index) in buffer.iter_mut().zip(indices) {
+            *value = values[index as usize];
+        }
+        link.send(peer, &buffer[..indices.len()])?;
     }
+    Ok(())
+}
+
+fn receive_listed(
+    link: &mut dyn Link,
+    peer: usize,
+    indices: &[u32],
+    values: &mut [f32],
+) -> Result<(), LinkError> {
+    let mut buffer = [0.0; LIST_BUFFER];
+    for indices in indices.chunks(LIST_BUFFER) {
+        link.receive(peer, &mut buffer[..indices.len()])?;
+        for (&value, &index) in buffer.iter().zip(indices) {
+            values[index as usize] = value;
+        }
+    }
+    Ok(())
 }
 
 fn spans_within(region: Region, first: usize, count: usize) -> Result<impl Iterator<Item = Span>, Invalid> {

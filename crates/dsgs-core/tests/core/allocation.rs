@@ -1,10 +1,9 @@
 //! An iteration allocates nothing.
 
-use dsgs_core::imaging::Boundary;
 use dsgs_core::*;
 use rand::{SeedableRng, rngs::StdRng};
 
-use crate::harness::{deconvolution, loaded_shard, random_counts};
+use crate::harness::{Blur, deconvolution, loaded_shard, random_counts};
 
 #[test]
 fn sampling_and_statistics_allocate_nothing() {
@@ -14,7 +13,7 @@ fn sampling_and_statistics_allocate_nothing() {
 
 fn assert_no_allocation(psf: Grid) {
     let counts = random_counts(&mut StdRng::seed_from_u64(1), [1, 40, 50]);
-    let problem = deconvolution(counts, psf, Boundary::Open);
+    let problem = deconvolution(counts, psf, Blur::Valid);
     let plan = Plan::new(problem.model.clone(), Placement::SERIAL).unwrap();
     let chain = Chain { iterations: 300, burn_in: 10, ..Chain::default() };
     let mut shard = loaded_shard(&problem, &plan, 0, chain, Kernels::fastest());

@@ -4,7 +4,10 @@ use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
-use dsgs_core::imaging::{Boundary, Psf, Restoration};
+use dsgs_core::operator::convolution::Convolution;
+use dsgs_core::operator::gradient::Gradient;
+use dsgs_core::potential::group_norm::GroupNorm;
+use dsgs_core::potential::poisson::Poisson;
 use dsgs_core::*;
 use rand::{RngExt, rngs::StdRng};
 
@@ -140,12 +143,27 @@ pub fn random_counts(rng: &mut StdRng, shape: Shape) -> Grid {
     Grid::from_fn(shape, |_| rng.random_range(-5..30).max(0) as f32)
 }
 
-pub fn deconvolution(counts: Grid, psf: Grid, boundary: Boundary) -> Problem {
-    let restoration = Restoration {
-        psf: Some(Psf::new(psf).unwrap()),
-        boundary,
-        kappa: Some(0.7),
-        ..Restoration::default()
-    };
-    restoration.problem(counts).unwrap()
+pub const KAPPA: f64 = 0.7;
+
+/// Which outputs of a convolution are observed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Blur {
+    /// Those that read x alone, so x is larger than the data.
+    Valid,
+    /// All that read any of x, so x is smaller.
+    Full,
+}
+
+/// Poisson counts of a blurred x ≥ 0, under total variation.
+pub fn deconvolution(counts: Grid, psf: Grid, blur: Blur) -> Problem {
+    let shape = std::array::from_fn(|axis| match blur {
+        Blur::Valid => counts.shape[axis] + psf.shape[axis] - 1,
+        Blur::Full => counts.shape[axis] + 1 - psf.shape[axis],
+    });
+    let blur = OperatorSource::new(move |fitting| Convolution::fitted(psf.clone(), fitting));
+    let gradient = OperatorSource::new(|fitting| Ok(Gradient::of(fitting.domain)));
+    let mut builder = Builder::new(shape, [0.0, f32::INFINITY]).unwrap();
+    builder.add(TermSource::new(blur, Poisson, Some(counts))).unwrap();
+    builder.add(TermSource::new(gradient, GroupNorm { weight: KAPPA }, None)).unwrap();
+    builder.finish().unwrap()
 }

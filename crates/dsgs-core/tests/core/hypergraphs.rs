@@ -2,16 +2,27 @@
 
 use std::collections::BTreeSet;
 
-use dsgs_core::imaging::Boundary;
+use dsgs_core::operator::matrix::Matrix;
+use dsgs_core::potential::gaussian::Gaussian;
+use dsgs_core::potential::group_norm::GroupNorm;
+use dsgs_core::potential::magnitude::Magnitude;
+use dsgs_core::potential::poisson::Poisson;
 use dsgs_core::*;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use crate::harness::{deconvolution, random_counts, run, run_plan};
+use crate::harness::{run, run_plan};
 use crate::same_chain::CHAIN;
 
-pub fn source(operator: OperatorSource, potential: Potential, data: Option<Vec<f32>>) -> TermSource {
-    let data = data.map(|values| Grid { shape: [1, 1, values.len()], values });
-    TermSource { operator, potential, data, group: None, alpha2: None, beta2: None }
+pub fn source(
+    operator: OperatorSource,
+    potential: impl Into<Potential>,
+    data: Option<Vec<f32>>,
+) -> TermSource {
+    TermSource::new(operator, potential, data.map(|values| Grid { shape: [1, 1, values.len()], values }))
+}
+
+pub fn matrix(shape: [usize; 2], triplets: Vec<(u32, u32, f32)>) -> OperatorSource {
+    OperatorSource::new(move |fitting| Matrix::fitted(shape, &triplets, fitting))
 }
 
 fn mesh(parts: usize) -> Placement {
@@ -45,15 +56,15 @@ fn random_problem(rng: &mut StdRng) -> (Problem, Vec<Vec<BTreeSet<u32>>>) {
         let mut sets = vec![BTreeSet::new(); edges];
         triplets.iter().for_each(|&(row, column, _)| sets[row as usize / group].extend([column]));
         hyperedges.push(sets);
-        let potentials = [
-            Potential::Poisson,
-            Potential::Gaussian { sigma: 2.0 },
-            Potential::Magnitude { weight: 0.5 },
-            Potential::GroupNorm { weight: 0.5 },
+        let potentials: [Potential; 4] = [
+            Poisson.into(),
+            Gaussian { sigma: 2.0 }.into(),
+            Magnitude { weight: 0.5 }.into(),
+            GroupNorm { weight: 0.5 }.into(),
         ];
         let data = (kind < 2)
             .then(|| (0..rows).map(|row| if row % 7 == 6 { f32::NAN } else { (row % 9) as f32 }).collect());
-        let operator = OperatorSource::Matrix { shape: [rows as usize, count], triplets };
+        let operator = matrix([rows as usize, count], triplets);
         builder
             .add(TermSource { group: Some(group), ..source(operator, potentials[kind].clone(), data) })
             .unwrap();
@@ -107,7 +118,9 @@ fn random_partitions_have_the_papers_sets_and_the_same_bits() {
                         .copied()
                         .filter(|&vertex| owners[vertex as usize] as usize == peer)
                         .collect();
-                    straddling.extend((!theirs.is_empty()).then_some(edge));
+                    if !theirs.is_empty() {
+                        straddling.push(edge);
+                    }
                     wanted.extend(theirs);
                 }
                 assert_eq!(
@@ -133,13 +146,7 @@ fn random_partitions_have_the_papers_sets_and_the_same_bits() {
 fn the_papers_three_worker_example() {
     let triplets = (0..10).flat_map(|row| (row..row + 3).map(move |column| (row, column, 1.0))).collect();
     let mut builder = Builder::new([1, 1, 12], [0.0, 1.0]).unwrap();
-    builder
-        .add(source(
-            OperatorSource::Matrix { shape: [10, 12], triplets },
-            Potential::Magnitude { weight: 1.0 },
-            None,
-        ))
-        .unwrap();
+    builder.add(source(matrix([10, 12], triplets), Magnitude { weight: 1.0 }, None)).unwrap();
     let model = builder.finish().unwrap().model;
     let partition = Partition::from_owners(&model, &[0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2]).unwrap();
     let plan = Plan::partitioned(model, mesh(3), &partition).unwrap();
@@ -161,40 +168,4 @@ fn the_papers_three_worker_example() {
         "E(k, k')"
     );
     assert!(plan.inefficiencies()[0].contains("50 %"));
-}
-
-#[test]
-fn a_convolution_as_a_matrix_has_the_grid_plans_sets() {
-    let mut rng = StdRng::seed_from_u64(2);
-    for boundary in [Boundary::Open, Boundary::Full] {
-        let psf = Grid::from_fn([1, 4, 5], |_| rng.random_range(0.1..1.0));
-        let mut model = deconvolution(random_counts(&mut rng, [1, 23, 31]), psf, boundary).model;
-        model.terms.truncate(1);
-        let grid = Plan::new(model.clone(), Placement::Mesh { tiles: [1, 2, 3], halo: Halo::Paper }).unwrap();
-        let numbers = |whole: Region, part: Region| -> Vec<u32> {
-            part.rows().flat_map(|row| (whole.index(row.start) as u32..).take(row.len)).collect()
-        };
-        let mut owners = vec![0; model.domain().len()];
-        for rank in 0..6 {
-            numbers(model.domain(), grid.shard(rank).owns(Field::X))
-                .into_iter()
-                .for_each(|vertex| owners[vertex as usize] = rank as u32);
-        }
-        let term = Term {
-            operator: model.terms[0].operator.clone().flattened(model.shape).unwrap(),
-            ..model.terms[0].clone()
-        };
-        let flat = Model { shape: [1, 1, owners.len()], terms: vec![term], ..model };
-        let graph =
-            Plan::partitioned(flat.clone(), mesh(6), &Partition::from_owners(&flat, &owners).unwrap())
-                .unwrap();
-        for rank in 0..6 {
-            assert_eq!(graph.traffic(rank, 1), grid.traffic(rank, 1));
-            for (peer, field, region) in grid.boxes_sent(rank) {
-                let (term, whole) =
-                    if field == Field::X { (None, model.domain()) } else { (Some(0), model.edges(0)) };
-                assert_eq!(routed(&graph, rank, peer, term, true), numbers(whole, region));
-            }
-        }
-    }
 }

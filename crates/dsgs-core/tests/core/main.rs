@@ -1,6 +1,7 @@
 //! Whole chains: against an oracle, across placements, and without allocating.
 
 mod allocation;
+mod fourier_draw;
 mod harness;
 mod hypergraphs;
 mod oracle;

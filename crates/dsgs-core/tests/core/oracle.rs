@@ -1,19 +1,17 @@
 //! The sampler against the iteration of docs/method.md, written plainly in f64 with dense matrices.
 
-use dsgs_core::imaging::{Boundary, Psf, Restoration};
 use dsgs_core::*;
 use dsgs_kernels::{NoiseRow, NoiseScratch};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use crate::harness::{random_counts, run};
+use crate::harness::{Blur, KAPPA, deconvolution, random_counts, run};
 
 type Matrix = Vec<Vec<f64>>;
 
-const SEED: u64 = 5;
+pub const SEED: u64 = 5;
 const SCALE: f64 = 0.9;
-const KAPPA: f64 = 0.7;
 
-fn normals(iteration: u32, variable: u32, [_, height, width]: Shape) -> Vec<f64> {
+pub fn normals(iteration: u32, variable: u32, [_, height, width]: Shape) -> Vec<f64> {
     let row = |row| {
         let mut out = vec![0.0; 64];
         Kernels::fastest().normals(
@@ -96,23 +94,15 @@ fn iterate(iteration: u32, x: &mut [f64], shape: Shape, splits: &mut [Split; 3],
 fn iterations_equal_the_f64_oracle() {
     let mut rng = StdRng::seed_from_u64(1);
     let psf = Grid::from_fn([1, 4, 3], |_| rng.random_range(0.1..1.0));
-    for (boundary, beta2) in
-        [(Boundary::Full, [0.6, 1.7]), (Boundary::Open, [0.6, 1.7]), (Boundary::Open, [0.0, 0.0])]
-    {
+    for (extent, beta2) in [(Blur::Full, [0.6, 1.7]), (Blur::Valid, [0.6, 1.7]), (Blur::Valid, [0.0, 0.0])] {
         let counts = random_counts(&mut rng, [1, 11, 13]);
         let alpha2 = [1.3, 0.8];
-        let restoration = Restoration {
-            psf: Some(Psf::new(psf.clone()).unwrap()),
-            boundary,
-            kappa: Some(KAPPA),
-            alpha2: alpha2.into(),
-            beta2: beta2.into(),
-            ..Restoration::default()
-        };
-        let problem = restoration.problem(counts.clone()).unwrap();
-        // Open: y is the valid part of the convolution of a wider x. Full: y is all of it.
-        let (shape, shift) =
-            if boundary == Boundary::Open { ([1, 14, 15], [3, 2]) } else { ([1, 8, 11], [0, 0]) };
+        let mut problem = deconvolution(counts.clone(), psf.clone(), extent);
+        for (index, term) in problem.model.terms.iter_mut().enumerate() {
+            term.variances = Variances { alpha2: alpha2[index], beta2: beta2[index] };
+        }
+        // y is the valid part of the convolution of a wider x, or all of it.
+        let (shape, shift) = if extent == Blur::Valid { ([1, 14, 15], [3, 2]) } else { ([1, 8, 11], [0, 0]) };
         assert_eq!(problem.model.shape, shape);
         let blur =
             matrix(counts.shape, shape, |m, n| match [m[0] + shift[0] - n[0], m[1] + shift[1] - n[1]] {
@@ -137,7 +127,7 @@ fn iterations_equal_the_f64_oracle() {
             blur.iter().enumerate().map(|(m, row)| row[n] * of(m)).sum::<f64>()
         };
         let mut x: Vec<f64> = (0..blur[0].len())
-            .map(|n| back(n, &|m| f64::from(counts.values[m])) / back(n, &|_| 1.0))
+            .map(|n| back(n, &|m| f64::from(counts.values[m])) / back(n, &|m| blur[m].iter().sum()))
             .collect();
         let split = |matrix: Matrix, shape, term: usize| {
             let z = times(&matrix, &x);
@@ -161,7 +151,7 @@ fn iterations_equal_the_f64_oracle() {
             for (array, expected) in [(0, x[pixel]), (1, mean), (2, sd), (5, history[2].1[pixel])] {
                 assert!(
                     (f64::from(found.arrays[array][pixel]) - expected).abs() < 1e-4,
-                    "{boundary:?}, array {array}"
+                    "{extent:?}, array {array}"
                 );
             }
         }

@@ -1,10 +1,14 @@
 //! Long chains against closed forms and numerical integration.
 
+use dsgs_core::operator::identity::Identity;
+use dsgs_core::potential::gaussian::Gaussian;
+use dsgs_core::potential::magnitude::Magnitude;
+use dsgs_core::potential::poisson::Poisson;
 use dsgs_core::*;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::harness::run;
-use crate::hypergraphs::source;
+use crate::hypergraphs::{self, source};
 
 /// Independent copies of a small model run side by side. Their spread gives the Monte Carlo error.
 const COPIES: usize = 128;
@@ -21,10 +25,7 @@ fn copies(matrix: &Dense) -> OperatorSource {
             matrix[at / columns % rows][at % columns] as f32,
         )
     };
-    OperatorSource::Matrix {
-        shape: [rows * COPIES, columns * COPIES],
-        triplets: (0..COPIES * rows * columns).map(entry).collect(),
-    }
+    hypergraphs::matrix([rows * COPIES, columns * COPIES], (0..COPIES * rows * columns).map(entry).collect())
 }
 
 /// The mean over the copies of one entry, and its standard error.
@@ -35,7 +36,7 @@ fn pooled(values: &[f32], entry: usize) -> (f64, f64) {
 }
 
 /// Solves a positive definite system by elimination.
-fn solve(mut matrix: Dense, mut right: Vec<f64>) -> Vec<f64> {
+pub fn solve(mut matrix: Dense, mut right: Vec<f64>) -> Vec<f64> {
     for pivot in 0..right.len() {
         for row in (0..right.len()).filter(|&row| row != pivot) {
             let factor = matrix[row][pivot] / matrix[pivot][pivot];
@@ -70,7 +71,7 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
                     precision[column].iter_mut().zip(row).for_each(|(entry, b)| *entry += a * b);
                 }
             }
-            let source = source(copies(&matrix), Potential::Gaussian { sigma }, Some(data.repeat(COPIES)));
+            let source = source(copies(&matrix), Gaussian { sigma }, Some(data.repeat(COPIES)));
             builder.add(TermSource { alpha2: Some(alpha2), beta2: Some(beta2), ..source }).unwrap();
         }
         let problem = builder.finish().unwrap();
@@ -99,7 +100,7 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
                     (found_mean - mean).abs() < 4.5 * error && error < 0.03 * sd,
                     "{found_mean} for {mean} ± {error}"
                 );
-                assert!(step_scale > 0.1 || (ratio - 1.0).abs() < 0.1, "sd ratio {ratio}");
+                assert!(step_scale > 0.1 || (ratio - 1.0).abs() < 0.03, "sd ratio {ratio}");
             }
         }
     }
@@ -130,8 +131,8 @@ fn the_bias_on_poisson_tv_shrinks_with_the_coupling_and_the_step() {
         let mut builder = Builder::new([1, 1, 3 * COPIES], [0.0, f32::INFINITY]).unwrap();
         let differences = copies(&vec![vec![-1.0, 1.0, 0.0], vec![0.0, -1.0, 1.0]]);
         let terms = [
-            (source(OperatorSource::Identity, Potential::Poisson, Some(counts.repeat(COPIES))), 7.0 / 16.0),
-            (source(differences, Potential::Magnitude { weight: kappa }, None), 1.0 / (kappa * kappa)),
+            (source(OperatorSource::new(Identity::fitted), Poisson, Some(counts.repeat(COPIES))), 7.0 / 16.0),
+            (source(differences, Magnitude { weight: kappa }, None), 1.0 / (kappa * kappa)),
         ];
         terms.into_iter().for_each(|(term, default)| {
             builder.add(TermSource { alpha2: Some(shrink * default), ..term }).unwrap()
@@ -154,7 +155,7 @@ fn the_bias_on_poisson_tv_shrinks_with_the_coupling_and_the_step() {
     assert!(errors[1] < 0.7 * errors[0] && errors[2] < 0.7 * errors[1] && errors[2] < 0.1, "{errors:?}");
 }
 
-/// A row that is scaled by w sees w · x, whatever the pace of x.
+/// A row that is scaled by w sees w · x, whatever the step of x.
 #[test]
 fn local_weights_change_the_posterior_and_local_steps_do_not() {
     let shape = [1, COPIES, 3];
@@ -162,24 +163,16 @@ fn local_weights_change_the_posterior_and_local_steps_do_not() {
     let alpha2 = 0.3;
     let beta2 = 0.2;
     let scales = [0.5, 1.0, 4.0];
-    let paces = [1.0, 0.7, 0.2];
+    let step_factors = [1.0, 0.7, 0.2];
     let data = [3.0, -1.0, 8.0];
-    let term = Term {
-        operator: Operator::Identity,
-        potential: Potential::Gaussian { sigma },
-        has_gaps: false,
-        alpha2,
-        beta2,
-    };
-    let model = Model {
-        shape,
-        bounds: [f32::NEG_INFINITY, f32::INFINITY],
-        direct_noise: None,
-        is_weighted: true,
-        terms: vec![term],
-    };
-    let arrays =
-        [(Field::X, [0.0; 3]), (Field::Data(0, 0), data), (Field::Scale(0), scales), (Field::Pace, paces)];
+    let term = Term::split(Identity, Gaussian { sigma }, Variances { alpha2, beta2 });
+    let model = Model { is_weighted: true, ..Model::new(shape, UNBOUNDED, vec![term]) };
+    let arrays = [
+        (Field::X, [0.0; 3]),
+        (Field::data(0, 0), data),
+        (Kind::Scale.of_term(0).layer(0), scales),
+        (Kind::StepFactor.field(), step_factors),
+    ];
     let arrays = arrays.map(|(field, row)| (field, Grid { shape, values: row.repeat(COPIES) })).into();
     let chain = Chain { iterations: 30_000, step_scale: 0.05, ..Chain::default() };
     let found =

@@ -1,10 +1,10 @@
 //! One seed gives the same bits under every placement and instruction set.
 
-use dsgs_core::imaging::Boundary;
+use dsgs_core::operator::convolution::Convolution;
 use dsgs_core::*;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use crate::harness::{deconvolution, random_counts, run};
+use crate::harness::{Blur, deconvolution, random_counts, run};
 
 pub const CHAIN: Chain = Chain {
     transition: Transition::Psgla,
@@ -33,13 +33,17 @@ fn random_problems_under_random_placements() {
         let largest = [[1, 40, 90], [1, 150, 40], [6, 9, 20], [1, 1, 5000], [1, 4, 4]][case % 5];
         let side = largest.map(|side: usize| rng.random_range(1..=side.min(6)));
         let shape = std::array::from_fn(|axis| rng.random_range(side[axis]..=largest[axis]));
-        // Mostly zeros in some, so that the PSF's support is off its origin.
-        let sparse = case % 3 == 0;
-        let mut psf = Grid::from_fn(side, |_| if sparse { 0.0 } else { rng.random_range(0.0..1.0) });
-        let peak = rng.random_range(0..psf.values.len());
-        psf.values[peak] = 1.0;
-        let boundary = if rng.random() { Boundary::Open } else { Boundary::Full };
-        let problem = deconvolution(random_counts(&mut rng, shape), psf, boundary);
+        let psf = Grid::from_fn(side, |_| rng.random_range(0.1..1.0));
+        let blur = if rng.random() { Blur::Valid } else { Blur::Full };
+        let mut problem = deconvolution(random_counts(&mut rng, shape), psf, blur);
+        // In some only one tap is left, so that a hyperedge reads none of the vertices under it.
+        if case % 3 == 0 {
+            let corner = |side: usize| if blur == Blur::Full { 1 - side as isize } else { 0 };
+            let offset = side.map(|side| corner(side) + rng.random_range(0..side) as isize);
+            let shifted =
+                Convolution::new(Grid::filled([1; 3], 1.0), offset, problem.model.shape, shape).unwrap();
+            problem.model.terms[0].operator = shifted.into();
+        }
         let serial = run(&problem, Placement::SERIAL, CHAIN, Kernels::fastest());
         for _ in 0..4 {
             let placement = random_placement(&mut rng, &problem.model);
@@ -55,7 +59,7 @@ fn random_problems_under_random_placements() {
 fn every_instruction_set() {
     let mut rng = StdRng::seed_from_u64(2);
     let psf = Grid::from_fn([1, 4, 5], |_| rng.random_range(0.0..1.0));
-    let problem = deconvolution(random_counts(&mut rng, [1, 21, 203]), psf, Boundary::Open);
+    let problem = deconvolution(random_counts(&mut rng, [1, 21, 203]), psf, Blur::Valid);
     let chain = Chain { iterations: 70, ..CHAIN };
     let fastest = run(&problem, Placement::SERIAL, chain, Kernels::fastest());
     for kernels in Kernels::available() {
@@ -70,10 +74,10 @@ fn on_the_fft_path() {
     for (side, shape) in
         [([1, 23, 24], [1, 131, 117]), ([1, 31, 31], [1, 50, 61]), ([13, 13, 14], [24, 40, 25])]
     {
-        for boundary in [Boundary::Open, Boundary::Full] {
+        for blur in [Blur::Valid, Blur::Full] {
             let psf = Grid::from_fn(side, |_| rng.random_range(0.0..1.0));
-            let problem = deconvolution(random_counts(&mut rng, shape), psf, boundary);
-            assert!(problem.model.block_step().is_some(), "{side:?} {boundary:?}");
+            let problem = deconvolution(random_counts(&mut rng, shape), psf, blur);
+            assert!(problem.model.block_step().is_some(), "{side:?} {blur:?}");
             let serial = run(&problem, Placement::SERIAL, CHAIN, Kernels::fastest());
             for _ in 0..5 {
                 let placement = random_placement(&mut rng, &problem.model);

@@ -29,9 +29,9 @@ impl Header {
     /// The header of a file, and the bytes after it.
     pub fn split(bytes: &[u8]) -> Decoded<(Self, &[u8])> {
         let malformed = || Unreadable::damaged("its header is malformed");
-        let (length, rest) = match bytes.strip_prefix(MAGIC).ok_or_else(malformed)? {
-            &[1, _, a, b, ref rest @ ..] => (u32::from_le_bytes([a, b, 0, 0]), rest),
-            &[2 | 3, _, a, b, c, d, ref rest @ ..] => (u32::from_le_bytes([a, b, c, d]), rest),
+        let (length, rest) = match *bytes.strip_prefix(MAGIC).ok_or_else(malformed)? {
+            [1, _, a, b, ref rest @ ..] => (u32::from_le_bytes([a, b, 0, 0]), rest),
+            [2 | 3, _, a, b, c, d, ref rest @ ..] => (u32::from_le_bytes([a, b, c, d]), rest),
             _ => return Err(malformed()),
         };
         if length as usize > MAX_LENGTH {

@@ -142,7 +142,8 @@ fn coordinates(reader: &mut Reader, description: &Description) -> Coordinates {
 pub(crate) fn decode<T: Sample>(mut bytes: Vec<u8>) -> Decoded<Image<T>> {
     let packings = retag(&mut bytes).ok_or_else(|| Unreadable::damaged("its list of pages is broken"))?;
     let mut limits = Limits::default();
-    (limits.decoding_buffer_size, limits.intermediate_buffer_size) = (1 << 35, bytes.len());
+    limits.decoding_buffer_size = 1 << 35;
+    limits.intermediate_buffer_size = bytes.len();
     let mut reader = Decoder::new(Cursor::new(bytes.as_slice()))?.with_limits(limits);
 
     let mut pages = Vec::new();

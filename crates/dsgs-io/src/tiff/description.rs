@@ -81,6 +81,10 @@ impl Description {
         };
         let fits = axes.iter().fold(1usize, |product, axis| product.saturating_mul(axis.1)) == pages
             && axes.iter().enumerate().all(is_known);
-        if fits { axes } else { (pages > 1).then_some(('Z', pages)).into_iter().collect() }
+        match pages {
+            _ if fits => axes,
+            1 => Vec::new(),
+            _ => vec![('Z', pages)],
+        }
     }
 }

@@ -3,7 +3,8 @@
 use dsgs_kernels::Entry;
 
 use super::{Members, Partition, Piece, Route, matrices};
-use crate::{Invalid, Matrix, Model, Operator, Term};
+use crate::operator::matrix::Matrix;
+use crate::{Invalid, Model, Operator, Term};
 
 /// Marks a vertex that a piece does not hold.
 const ABSENT: u32 = u32::MAX;
@@ -53,7 +54,9 @@ fn edge_holdings(matrix: &Matrix, partition: &Partition, term: usize) -> Vec<Hol
             .filter(|&part| part != owner)
         {
             let foreign = &mut holdings[part as usize].foreign;
-            foreign.extend((foreign.last() != Some(&(owner, edge))).then_some((owner, edge)));
+            if foreign.last() != Some(&(owner, edge)) {
+                foreign.push((owner, edge));
+            }
         }
     }
     holdings.iter_mut().for_each(Holding::settle);
@@ -128,7 +131,8 @@ pub(in crate::plan) fn pieces(
     for (part, holding) in vertices.iter_mut().enumerate() {
         for (matrix, edges) in matrices.iter().zip(&edges) {
             // Clients never talk, so each recomputes the foreign hyperedges that read its vertices.
-            let recomputed = edges[part].foreign.iter().filter(|_| is_star).map(|(_, edge)| edge);
+            let recomputed = if is_star { &edges[part].foreign[..] } else { &[] };
+            let recomputed = recomputed.iter().map(|(_, edge)| edge);
             let read =
                 edges[part].owned.iter().chain(recomputed).flat_map(|&edge| matrix.vertices(edge as usize));
             holding.foreign.extend(

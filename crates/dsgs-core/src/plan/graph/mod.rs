@@ -8,7 +8,8 @@ pub(super) use derive::pieces;
 pub use partition::Partition;
 pub use piece::{Members, Piece, Route};
 
-use crate::{Invalid, Matrix, Model, Operator};
+use crate::operator::matrix::Matrix;
+use crate::{Invalid, Model, Operator};
 
 fn matrices(model: &Model) -> Result<Vec<&Matrix>, Invalid> {
     let matrices = model
@@ -17,5 +18,5 @@ fn matrices(model: &Model) -> Result<Vec<&Matrix>, Invalid> {
         .map(|term| if let Operator::Matrix(matrix) = &term.operator { Some(&**matrix) } else { None });
     matrices
         .collect::<Option<_>>()
-        .ok_or_else(|| Invalid("a partition needs a model with a matrix; use --grid to cut an image".into()))
+        .ok_or_else(|| Invalid("a partition needs a model with a matrix; use ‹grid› to cut any other".into()))
 }

@@ -1,8 +1,9 @@
 //! Who owns each vertex and each hyperedge.
 
 use super::matrices;
-use crate::operator::compress;
-use crate::{Invalid, MAX_WORKERS, Matrix, Model, require};
+use crate::operator::matrix::{Compressed, Matrix};
+use crate::plan::MAX_WORKERS;
+use crate::{Invalid, Model, require};
 
 /// METIS sees at most about this many links, spread evenly over the hyperedges, to keep it quick.
 const MAX_LINKS: usize = 2_000_000;
@@ -25,7 +26,7 @@ impl Partition {
     pub fn from_owners(model: &Model, owners: &[u32]) -> Result<Self, Invalid> {
         let matrices = matrices(model)?;
         let count = model.domain().len();
-        let all = count + matrices.iter().map(|matrix| matrix.edges()).sum::<usize>();
+        let all = count + matrices.iter().map(|matrix| matrix.edge_count()).sum::<usize>();
         require!(
             [count, all].contains(&owners.len()),
             "the partition has {} entries; give {count}, one for each unknown, or {all}, with one for each hyperedge after them",
@@ -45,9 +46,9 @@ impl Partition {
                 "the partition gives worker {idle} no unknown; number the workers from 0 without gaps"
             )));
         }
-        let of_term = |matrix: &&Matrix| match rest.split_off(..matrix.edges()) {
+        let of_term = |matrix: &&Matrix| match rest.split_off(..matrix.edge_count()) {
             Some(given) => given.to_vec(),
-            None => (0..matrix.edges())
+            None => (0..matrix.edge_count())
                 .map(|edge| matrix.vertices(edge).min().map_or(0, |first| vertices[first]))
                 .collect(),
         };
@@ -78,7 +79,7 @@ impl Partition {
         };
         let edges = matrices
             .iter()
-            .map(|matrix| (0..matrix.edges()).map(|edge| owner(matrix, edge)).collect())
+            .map(|matrix| (0..matrix.edge_count()).map(|edge| owner(matrix, edge)).collect())
             .collect();
         Ok(Self { parts, vertices, edges })
     }
@@ -99,7 +100,7 @@ fn metis_parts(matrices: &[&Matrix], count: usize, parts: usize) -> Option<Vec<u
     let mut links = Vec::new();
     let mut weights = vec![VERTEX_WORK; count];
     for matrix in matrices {
-        for edge in 0..matrix.edges() {
+        for edge in 0..matrix.edge_count() {
             let vertices = matrix.vertices(edge);
             vertices.clone().for_each(|vertex| weights[vertex] += 1);
             let Some(hub) = vertices.clone().nth(vertices.clone().count() / 2) else { continue };
@@ -109,8 +110,8 @@ fn metis_parts(matrices: &[&Matrix], count: usize, parts: usize) -> Option<Vec<u
     }
     links.sort_unstable();
     links.dedup();
-    let (starts, neighbours) =
-        compress(count, || links.iter().flat_map(|&(a, b)| [(a as usize, b), (b as usize, a)]));
+    let Compressed { starts, items: neighbours } =
+        Compressed::new(count, || links.iter().flat_map(|&(a, b)| [(a as usize, b), (b as usize, a)]));
     let starts: Vec<i32> = starts.into_iter().map(|start| start as i32).collect();
     let mut owners = vec![0; count];
     metis::Graph::new(1, parts as i32, &starts, &neighbours)
@@ -121,5 +122,8 @@ fn metis_parts(matrices: &[&Matrix], count: usize, parts: usize) -> Option<Vec<u
         .ok()?;
     let mut used = vec![false; parts];
     owners.iter().for_each(|&part| used[part as usize] = true);
-    used.iter().all(|&used| used).then(|| owners.into_iter().map(|part| part as u32).collect())
+    if used.contains(&false) {
+        return None;
+    }
+    Some(owners.into_iter().map(|part| part as u32).collect())
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::matrices;
 use crate::plan::{Step, TermPlan};
-use crate::{Field, Invalid, Model, Placement, Region, ShardPlan, require};
+use crate::{Field, Invalid, Kind, Model, Placement, Region, ShardPlan, require};
 
 /// The vertices, or the hyperedges of a term, that a piece holds.
 #[derive(Clone, Debug)]
@@ -73,7 +73,7 @@ impl Piece {
         let fits = |members: &Members, count: usize| members.labels.len() == count && members.owned <= count;
         let matrices = matrices(&self.model)?;
         let is_whole = self.edges.len() == matrices.len()
-            && self.edges.iter().zip(matrices).all(|(edges, matrix)| fits(edges, matrix.edges()));
+            && self.edges.iter().zip(matrices).all(|(edges, matrix)| fits(edges, matrix.edge_count()));
         require!(
             is_whole && fits(&self.vertices, self.model.domain().len()),
             "the piece's labels do not fit its matrices"
@@ -84,9 +84,11 @@ impl Piece {
             "the server's piece must own all of x"
         );
         for route in &self.routes {
-            let members = route
-                .term
-                .map_or(Some(&self.vertices), |term| self.edges.get(term).filter(|_| role == Role::Peer));
+            let members = match route.term {
+                None => Some(&self.vertices),
+                Some(term) if role == Role::Peer => self.edges.get(term),
+                Some(_) => None,
+            };
             let is_inside = members.is_some_and(|members| {
                 route.indices.iter().all(|&index| (index as usize) < members.labels.len())
             });
@@ -107,6 +109,7 @@ impl Piece {
             labels: Some(edges.labels.clone()),
         };
         let is_star = role != Role::Peer;
+        let all_terms = 0..self.edges.len();
         ShardPlan {
             owned: if role == Role::Client { Region::EMPTY } else { self.vertices.own() },
             window: self.vertices.all(),
@@ -114,7 +117,7 @@ impl Piece {
             labels: Some(self.vertices.labels.clone()),
             terms: self.edges.iter().map(term).collect(),
             drift: if is_star { self.vertices.own() } else { Region::EMPTY },
-            addends: is_star.then_some(0..self.edges.len()).into_iter().collect(),
+            addends: if is_star { vec![all_terms] } else { Vec::new() },
         }
     }
 
@@ -132,7 +135,7 @@ impl Piece {
             for Route { term, indices, .. } in message {
                 let pulls = term.iter().flat_map(|&term| {
                     (0..self.model.terms[term].operator.components())
-                        .map(move |component| Field::Pull(term, component))
+                        .map(move |component| Kind::Pull.of_term(term).layer(component))
                 });
                 steps.extend(pulls.chain(of_vertices).map(|field| Step::Listed {
                     peer,
@@ -155,7 +158,7 @@ impl Piece {
             .map(|(term, part)| Step::Edges { phase: 0, term, region: part.computed })
             .collect();
         let x = Some(Field::X);
-        let drift = Some(Field::Drift(0));
+        let drift = Some(Kind::Drift.field());
         let vertices = vec![Step::Vertices { phase: 0, region: shard.owned }];
         match role(placement, rank) {
             Role::Peer => [
@@ -180,7 +183,7 @@ impl Piece {
                     edges,
                     vec![
                         Step::Drift { region },
-                        Step::Send { peer, field: Field::Drift(0), region },
+                        Step::Send { peer, field: Kind::Drift.field(), region },
                         Step::EndSend { peer },
                     ],
                 ]

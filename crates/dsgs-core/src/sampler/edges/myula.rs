@@ -1,0 +1,54 @@
+//! MYULA, a Langevin step on the Moreau envelope of g (Durmus, Moulines and Pereyra, 2018).
+//! With λ = α² and δ = s · α² / 4:
+//!
+//! ```text
+//! z ← z − δ (z − u − v) / α² − δ (z − prox_{λ g}(z)) / λ + √(2δ) ξ
+//! ```
+//!
+//! The prox is of the last z, so its share goes into the carry as soon as that z is drawn.
+
+use super::split::{LinearStep, Split};
+use super::{EdgeRule, Edges, TermSetup};
+use crate::sampler::workspace::Workspace;
+use crate::{Kind, Region, Span};
+
+pub(in crate::sampler) struct Myula {
+    split: Split,
+    /// λ.
+    pub smoothing: f32,
+    /// δ / λ.
+    pub prox_share: f32,
+}
+
+impl Myula {
+    pub fn new(setup: TermSetup, scale: f64) -> Self {
+        let quarter = scale / 4.0;
+        let step = LinearStep { kept: 1.0 - 2.0 * quarter, pulled: quarter, variance: 2.0 * quarter };
+        Self {
+            split: Split::new(setup, step),
+            smoothing: setup.term().variances.alpha2 as f32,
+            prox_share: quarter as f32,
+        }
+    }
+
+    /// Draws z and u. z stays in the workspace, and its prox is yet to be added to the carry.
+    pub fn draw(&self, edges: &mut Edges, span: Span) {
+        self.split.advance(edges, span, |edges| {
+            self.split.propose(edges, span);
+            self.split.settle(edges, span);
+        });
+    }
+}
+
+impl EdgeRule for Myula {
+    fn step(&mut self, edges: &mut Edges, region: Region) {
+        edges.sweep(region, |edges, span| {
+            self.draw(edges, span);
+            edges.prox(span, self.smoothing);
+            let Workspace { kernels, z, .. } = edges.workspace;
+            for (component, carry) in edges.planes[Kind::Carry].rows_mut(span).enumerate() {
+                kernels.add_scaled(self.prox_share, z.line(component, span.len), carry);
+            }
+        });
+    }
+}

@@ -1,0 +1,97 @@
+//! The rules that step x, given the drift Σ D*d.
+//!
+//! A shard calls a rule once an iteration for each vertex that it steps, after all hyperedges that read it.
+
+pub(super) mod langevin;
+
+use std::ops::Range;
+
+use dsgs_kernels::Kernels;
+
+use super::edges::TermPart;
+use super::noise::Upcoming;
+use super::storage::{Planes, Storage};
+use super::workspace::Workspace;
+use crate::{Kind, Region, Score, Span};
+
+/// A value of x has overflowed or become NaN.
+pub(super) struct NonFinite;
+
+pub(super) trait VertexRule: Send {
+    /// The least and the greatest value that it leaves in x.
+    fn bounds(&self) -> [f32; 2];
+
+    /// Comes before the calls of `step` for the spans of `region`.
+    fn prepare(&mut self, _vertices: &mut Vertices, _region: Region) {}
+
+    /// Steps a span, and meanwhile may fetch `upcoming` into the cache.
+    fn step(&mut self, vertices: &mut Vertices, span: Span, upcoming: Upcoming) -> Result<(), NonFinite>;
+}
+
+/// All that a rule works with.
+pub(super) struct Vertices<'a> {
+    pub iteration: u32,
+    pub owned: Region,
+    pub terms: &'a mut [TermPart],
+    pub storage: &'a mut Storage,
+    pub workspace: &'a mut Workspace,
+    /// Where the potential of x goes, in an iteration that evaluates it.
+    pub score: Option<&'a mut Score>,
+}
+
+impl Vertices<'_> {
+    /// Comes before any drift in `region` is asked for.
+    pub fn prepare_drift(&mut self, region: Region) {
+        for (term, planes) in self.terms.iter_mut().zip(&self.storage.terms) {
+            term.prepare_adjoint(&planes[Kind::Pull], region);
+        }
+    }
+
+    /// Leaves the drift on a span in the workspace's first row of v. A server adds up what its clients sent.
+    pub fn compute_drift(&mut self, span: Span) {
+        let Workspace { kernels, v, spare, .. } = self.workspace;
+        let drift = v.line_mut(0, span.len);
+        if !self.storage.vertices.has(Kind::Drift) {
+            return sum_adjoints(
+                *kernels,
+                self.terms,
+                &self.storage.terms,
+                span,
+                spare.line_mut(0, span.len),
+                drift,
+            );
+        }
+        let addends = &self.storage.vertices[Kind::Drift];
+        drift.copy_from_slice(addends.row(0, span));
+        for layer in 1..addends.layers() {
+            kernels.add_scaled(1.0, addends.row(layer, span), drift);
+        }
+    }
+
+    /// Stores a client's addend of the drift: the sum over these terms.
+    pub fn compute_addend(&mut self, layer: usize, terms: Range<usize>, span: Span) {
+        let Workspace { kernels, spare, .. } = self.workspace;
+        let out = self.storage.vertices[Kind::Drift].row_mut(layer, span);
+        let spare = spare.line_mut(0, span.len);
+        sum_adjoints(*kernels, &mut self.terms[terms.clone()], &self.storage.terms[terms], span, spare, out);
+    }
+}
+
+/// Σ D*d over `terms`, added in their order.
+fn sum_adjoints(
+    kernels: Kernels,
+    terms: &mut [TermPart],
+    planes: &[Planes],
+    span: Span,
+    spare: &mut [f32],
+    out: &mut [f32],
+) {
+    for (index, (term, planes)) in terms.iter_mut().zip(planes).enumerate() {
+        if index == 0 {
+            term.adjoint(&planes[Kind::Pull], span, out);
+        } else {
+            term.adjoint(&planes[Kind::Pull], span, spare);
+            kernels.add_scaled(1.0, spare, out);
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! From a detector's readings to the units of the model, and back.
+
+use std::sync::Arc;
+
+use dsgs_core::{Grid, Invalid, Shape, describe, require};
+
+use crate::Noise;
+
+/// One value, or one for each pixel.
+#[derive(Clone, Debug)]
+pub enum Level {
+    /// The same everywhere.
+    Flat(f64),
+    /// An array of the image's shape, or of one slice's.
+    Map(Arc<Grid>),
+}
+
+impl Level {
+    pub(crate) fn at(&self, pixel: usize) -> f64 {
+        match self {
+            Self::Flat(value) => *value,
+            Self::Map(map) => f64::from(map.values[pixel % map.values.len()]),
+        }
+    }
+
+    fn check(&self, setting: &str, observed: Shape) -> Result<(), Invalid> {
+        let Self::Map(map) = self else { return Ok(()) };
+        let fits = map.shape == observed || map.shape == [1, observed[1], observed[2]];
+        require!(
+            fits,
+            "{setting} is {} and the image is {}; give an array of that shape",
+            describe(map.shape),
+            describe(observed)
+        );
+        Ok(())
+    }
+}
+
+/// A pixel reads offset + background + exposure · (blurred scene), with noise in (reading − offset) · gain electrons.
+#[derive(Clone, Debug)]
+pub struct Detector {
+    /// Electrons for each unit of the readings.
+    pub gain: f64,
+    /// The reading in the dark.
+    pub offset: f64,
+    /// The standard deviation of the read noise, in electrons.
+    pub read_noise: f64,
+    /// Light that is not the scene's, in units of the readings.
+    pub background: Level,
+    /// The sensitivity, on any scale. A pixel with none is missing.
+    pub exposure: Level,
+}
+
+impl Default for Detector {
+    /// A photon counter.
+    fn default() -> Self {
+        Self {
+            gain: 1.0,
+            offset: 0.0,
+            read_noise: 0.0,
+            background: Level::Flat(0.0),
+            exposure: Level::Flat(1.0),
+        }
+    }
+}
+
+/// What a pixel makes of the blurred x: its counts have the mean exposure · (blurred x + floor).
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Response {
+    pub exposure: f32,
+    pub floor: f32,
+}
+
+impl Response {
+    /// The counts that it expects without a scene.
+    pub fn unlit(self) -> f32 {
+        self.exposure * self.floor
+    }
+}
+
+/// A detector whose pixels differ, or see more than the scene.
+#[derive(Clone, Copy)]
+pub(crate) struct Responses<'a> {
+    detector: &'a Detector,
+    mean_exposure: f64,
+}
+
+/// Readings as the likelihood takes them.
+pub(crate) struct Counts<'a> {
+    pub counts: Grid,
+    /// `None` if all exposures are 1 and all floors 0.
+    pub response: Option<Responses<'a>>,
+    /// The scene, in the readings' units for each unit of exposure, that makes one count.
+    pub unit: f64,
+}
+
+impl Counts<'_> {
+    /// The pixels that are not missing.
+    pub fn seen(&self) -> impl Iterator<Item = usize> {
+        (0..self.counts.values.len()).filter(|&pixel| !self.counts.values[pixel].is_nan())
+    }
+
+    pub fn response(&self, pixel: usize) -> Response {
+        match self.response {
+            Some(Responses { detector, mean_exposure }) if !self.counts.values[pixel].is_nan() => {
+                let exposure = detector.exposure.at(pixel) / mean_exposure;
+                let unlit =
+                    detector.background.at(pixel) * detector.gain + detector.read_noise * detector.read_noise;
+                Response { exposure: exposure as f32, floor: (unlit / exposure) as f32 }
+            }
+            _ => Response { exposure: 1.0, floor: 0.0 },
+        }
+    }
+
+    /// The blurred x that a pixel alone suggests.
+    pub fn scene(&self, pixel: usize) -> f32 {
+        let Response { exposure, floor } = self.response(pixel);
+        self.counts.values[pixel] / exposure - floor
+    }
+}
+
+impl Detector {
+    pub(crate) fn check(&self, noise: Noise, observed: Shape) -> Result<(), Invalid> {
+        require!(self.gain > 0.0 && self.gain.is_finite(), "‹gain› must be a number above 0");
+        require!(self.offset.is_finite(), "‹offset› must be a finite number");
+        require!(
+            self.read_noise >= 0.0 && self.read_noise.is_finite(),
+            "‹read_noise› must be a number of 0 or more"
+        );
+        require!(!matches!(self.exposure, Level::Flat(..=0.0)), "‹exposure› must be above 0");
+        self.background.check("‹background›", observed)?;
+        self.exposure.check("‹exposure›", observed)?;
+        if let Noise::Gaussian(sigma) = noise {
+            require!(
+                sigma.is_none_or(|sigma| sigma > 0.0 && sigma.is_finite()),
+                "the sigma of ‹noise› must be a number above 0"
+            );
+            require!(
+                self.gain == 1.0 && self.read_noise == 0.0 && matches!(self.exposure, Level::Flat(_)),
+                "‹gain›, ‹read_noise› and ‹exposure› describe photon counts; drop them, or ‹noise gaussian›"
+            );
+            return Ok(());
+        }
+        let is_negative = |pixel| self.background.at(pixel) < 0.0;
+        require!(
+            !(0..observed.iter().product()).any(is_negative),
+            "‹background› has negative values; put a bias in ‹offset›"
+        );
+        Ok(())
+    }
+
+    /// The readings less offset and background, for each unit of exposure: the scene as it was seen.
+    pub fn calibrated(&self, mut readings: Grid) -> Grid {
+        for (pixel, reading) in readings.values.iter_mut().enumerate() {
+            *reading = ((f64::from(*reading) - self.offset - self.background.at(pixel))
+                / self.exposure.at(pixel)) as f32;
+        }
+        readings
+    }
+
+    /// Read noise counts as so many more photons, in both the data and their mean.
+    pub(crate) fn counts(&self, mut readings: Grid) -> Counts<'_> {
+        let extra = self.read_noise * self.read_noise;
+        let mut exposure = 0.0;
+        let mut seen = 0.0;
+        for (pixel, value) in readings.values.iter_mut().enumerate() {
+            let count = (f64::from(*value) - self.offset) * self.gain + extra;
+            let is_seen = self.exposure.at(pixel) > 0.0
+                && self.exposure.at(pixel).is_finite()
+                && self.background.at(pixel).is_finite()
+                && !count.is_nan();
+            if !is_seen {
+                *value = f32::NAN;
+                continue;
+            }
+            // Read noise takes a few pixels below zero even so.
+            *value = if extra > 0.0 { count.max(0.0) } else { count } as f32;
+            exposure += self.exposure.at(pixel);
+            seen += 1.0;
+        }
+        let mean_exposure = exposure / seen;
+        let is_plain =
+            extra == 0.0 && matches!((&self.background, &self.exposure), (Level::Flat(0.0), Level::Flat(_)));
+        let response = if is_plain { None } else { Some(Responses { detector: self, mean_exposure }) };
+        Counts { counts: readings, response, unit: 1.0 / (self.gain * mean_exposure) }
+    }
+}

@@ -1,0 +1,111 @@
+//! Readings as the data of a likelihood, in the model's units.
+
+use dsgs_core::potential::detector::Detector;
+use dsgs_core::potential::gaussian::Gaussian;
+use dsgs_core::potential::poisson::Poisson;
+use dsgs_core::potential::{DataFault, MAX_COUNT};
+use dsgs_core::{Field, Grid, Invalid, Model, Potential, require};
+
+use crate::detector::Counts;
+use crate::geometry::Geometry;
+use crate::noise::noise_sd;
+use crate::{Emit, Instrument, Noise, ScaledModel};
+
+pub(crate) struct Likelihood<'a> {
+    pub potential: Potential,
+    pub data: Counts<'a>,
+    /// The factor from x to the units of the prior's parameters.
+    pub parameter_unit: f64,
+}
+
+impl<'a> Likelihood<'a> {
+    /// NaN in `readings` marks a missing pixel.
+    pub fn new(instrument: &'a Instrument, readings: Grid) -> Result<Self, Invalid> {
+        let detector = &instrument.detector;
+        detector.check(instrument.noise, readings.shape)?;
+        let likelihood = match instrument.noise {
+            Noise::Poisson => {
+                let data = detector.counts(readings);
+                let potential = if data.response.is_some() { Detector.into() } else { Poisson.into() };
+                Self { potential, data, parameter_unit: 1.0 }
+            }
+            Noise::Gaussian(sigma) => {
+                let readings = detector.calibrated(readings);
+                let sigma = match sigma {
+                    Some(sigma) => sigma,
+                    None => noise_sd(&readings)?,
+                };
+                // A power of two near σ brings data of any size into the range of f32, and rounds nothing.
+                let unit = libm::exp2(libm::log2(sigma).round());
+                let data = Counts { counts: readings.scaled(1.0 / unit), response: None, unit };
+                Self { potential: Gaussian { sigma: sigma / unit }.into(), data, parameter_unit: unit }
+            }
+        };
+        likelihood.check_values()?;
+        require!(
+            likelihood.data.unit.is_normal(),
+            "the results would be too large or small for a number; check ‹gain› and ‹exposure›"
+        );
+        Ok(likelihood)
+    }
+
+    fn check_values(&self) -> Result<(), Invalid> {
+        let counts = &self.data.counts;
+        let Some(fault) = DataFault::find(counts, self.potential.scatter()) else { return Ok(()) };
+        let [_, height, width] = counts.shape;
+        let pixel = |at: usize| format!("the pixel at row {}, column {}", at / width % height, at % width);
+        Err(Invalid(match fault {
+            DataFault::AllMissing => "every pixel is NaN or masked; in a mask, non-zero means missing".into(),
+            DataFault::Infinite(at) => {
+                format!("{} is infinite; set it to NaN, or hide it with ‹mask›", pixel(at))
+            }
+            DataFault::Negative(at) => format!(
+                "{} is negative ({}), and photon counts cannot be; if a bias or sky was subtracted, say so \
+                 with ‹offset›, ‹background› and ‹read_noise›, or use ‹noise gaussian›",
+                pixel(at),
+                counts.values[at]
+            ),
+            DataFault::TooLarge(at) => format!(
+                "{} is {:e}, above the limit of {MAX_COUNT:e} counts; set ‹gain› to its electrons for each unit",
+                pixel(at),
+                counts.values[at]
+            ),
+        }))
+    }
+
+    /// Whether some of the operator's outputs have no datum.
+    pub fn has_gaps(&self, geometry: &Geometry) -> bool {
+        geometry.stride != [1; 3] || self.data.counts.values.iter().any(|value| value.is_nan())
+    }
+
+    /// Emits the data as `field`, on the operator's outputs.
+    pub fn emit_counts(&self, field: Field, geometry: &Geometry, emit: Emit) {
+        emit(field, &geometry.spread(f32::NAN, |pixel| self.data.counts.values[pixel]));
+    }
+
+    /// Emits the first term's exposure and floor, if it has them.
+    pub fn emit_response(&self, geometry: &Geometry, emit: Emit) {
+        if self.data.response.is_some() {
+            let response = |pixel| self.data.response(pixel);
+            emit(Field::data(0, Detector::EXPOSURE), &geometry.spread(1.0, |pixel| response(pixel).exposure));
+            emit(Field::data(0, Detector::FLOOR), &geometry.spread(1.0, |pixel| response(pixel).floor));
+        }
+    }
+
+    /// Emits the back-projection of the data as the starting point, at no less than `least`.
+    pub fn emit_start(&self, geometry: &Geometry, least: f32, emit: Emit) {
+        let mut start = geometry.back_project(|pixel| self.data.scene(pixel));
+        start.values.iter_mut().for_each(|value| *value = value.max(least));
+        emit(Field::X, &start);
+    }
+
+    /// `model`, which is in this likelihood's units.
+    pub fn scaled(&self, model: Model, geometry: &Geometry) -> ScaledModel {
+        ScaledModel {
+            model,
+            frame: geometry.frame,
+            unit: self.data.unit,
+            parameter_unit: self.parameter_unit,
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! Point spread functions, and the rules for the boundary.
+
+use std::array::from_fn;
+
+use dsgs_core::operator::convolution::normalised;
+use dsgs_core::{Grid, Invalid, Region, Shape, require};
+
+/// The widest built-in Gaussian, for an image and for a volume.
+const MAX_GAUSSIAN_SIDE: usize = 4095;
+const MAX_GAUSSIAN_VOLUME_SIDE: usize = 255;
+
+/// Negative values that weigh more than this share of a PSF's sum get a warning.
+const MOST_NEGATIVE: f64 = 0.05;
+
+/// The share of a PSF that may be cut from each side. All sides together stay under half an f32's last digit.
+const FAINT_MARGIN: f64 = 1e-8;
+
+/// What lies beyond the observed frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Boundary {
+    /// More of the scene, as in a camera. It is estimated as far as the PSF reaches.
+    #[default]
+    Open,
+    /// Darkness. The observation holds all the blurred light, and is larger than the scene.
+    Full,
+}
+
+/// A PSF of sum 1, with its origin at index ⌊L/2⌋ of each axis.
+#[derive(Clone, Debug)]
+pub struct Psf {
+    weights: Grid,
+}
+
+impl Psf {
+    /// Normalises `weights`.
+    pub fn new(weights: Grid) -> Result<Self, Invalid> {
+        Ok(Self { weights: normalised(weights)? })
+    }
+
+    /// A Gaussian of one `sigma` on the last `axes` axes, cut to `side` points or else at three `sigma`.
+    pub fn gaussian(sigma: f64, side: Option<usize>, axes: usize) -> Result<Self, Invalid> {
+        Self::elliptic(from_fn(|axis| (axis + axes >= 3).then_some(sigma)), side)
+    }
+
+    /// The same with a σ of its own along z, y and x, or no blur along some.
+    pub fn elliptic(sigmas: [Option<f64>; 3], side: Option<usize>) -> Result<Self, Invalid> {
+        let limit = if sigmas[0].is_some() { MAX_GAUSSIAN_VOLUME_SIDE } else { MAX_GAUSSIAN_SIDE };
+        let profile = |sigma: Option<f64>| -> Result<Vec<f64>, Invalid> {
+            let Some(sigma) = sigma else { return Ok(vec![1.0]) };
+            require!(
+                sigma.is_finite() && sigma > 0.0,
+                "a Gaussian PSF needs a positive sigma, as in gaussian:1.5"
+            );
+            let side = side.unwrap_or((2.0 * (3.0 * sigma).ceil() + 1.0) as usize);
+            require!(
+                (1..=limit).contains(&side),
+                "a Gaussian PSF is 1 to {limit} pixels wide, as in gaussian:1.5:11"
+            );
+            let square = |index: usize| (index as f64 - (side - 1) as f64 / 2.0).powi(2);
+            Ok((0..side)
+                .map(|index| libm::exp((square(side / 2) - square(index)) / (2.0 * sigma) / sigma))
+                .collect())
+        };
+        let [deep, down, across] = [profile(sigmas[0])?, profile(sigmas[1])?, profile(sigmas[2])?];
+        Self::new(Grid::from_fn([deep.len(), down.len(), across.len()], |[z, y, x]| {
+            (deep[z] * down[y] * across[x]) as f32
+        }))
+    }
+
+    /// A warning for each way in which this PSF is likely not what was meant, for an image of this shape.
+    pub fn doubts(&self, observed: Shape) -> Vec<String> {
+        let side = self.shape();
+        let weights = || self.weights.points().zip(&self.weights.values);
+        let origin = side.map(|side| side / 2);
+        let distance = |at: Shape| (0..3).map(|axis| at[axis].abs_diff(origin[axis])).max().unwrap_or(0);
+        // Of equal peaks, as in a flat PSF, the nearest to the origin.
+        let highest = self.weights.max();
+        let peaks = weights().filter(|&(_, &weight)| weight == highest).map(|(at, _)| at);
+        let peak = peaks.min_by_key(|&at| distance(at)).unwrap_or(origin);
+        let centroid: [f64; 3] =
+            from_fn(|axis| weights().map(|(at, &weight)| at[axis] as f64 * f64::from(weight)).sum());
+        let is_shifted =
+            distance(peak) > 1 && (0..3).any(|axis| (centroid[axis] - origin[axis] as f64).abs() > 1.0);
+        let negative: f64 = weights().map(|(_, &weight)| f64::from(-weight).max(0.0)).sum();
+        let place = |at: Shape| format!("{:?}", &at[usize::from(side[0] == 1)..]);
+        let mut doubts = Vec::new();
+        if peak == [0; 3] && distance(peak) > 1 {
+            doubts.push("the PSF peaks in its corner, as FFT code stores it; centre it first, as numpy.fft.fftshift does".into());
+        } else if is_shifted {
+            doubts.push(format!("the PSF peaks at {} and not at its centre {}, which shifts the result; crop it around its peak unless that is meant", place(peak), place(origin)));
+        }
+        if negative > MOST_NEGATIVE {
+            doubts.push(format!("the PSF's negative values weigh {:.0} % of its sum; subtract less background from it, or crop its wings", 100.0 * negative));
+        }
+        if (0..3).any(|axis| observed[axis] > 1 && self.support().shape()[axis] > observed[axis]) {
+            doubts.push("the PSF is larger than the image, so most unknowns lie outside the frame and the run is slow; crop the PSF if its wings are faint".into());
+        }
+        doubts
+    }
+
+    /// No blur.
+    pub(crate) fn point() -> Self {
+        Self { weights: Grid::filled([1; 3], 1.0) }
+    }
+
+    /// The lengths of the axes, zero margins included.
+    pub fn shape(&self) -> Shape {
+        self.weights.shape
+    }
+
+    /// The smallest box that holds the weights, but for margins too faint for an f32 sum to notice.
+    pub(crate) fn support(&self) -> Region {
+        let mut masses = self.shape().map(|side| vec![0.0; side]);
+        for (point, &weight) in self.weights.points().zip(&self.weights.values) {
+            (0..3).for_each(|axis| masses[axis][point[axis]] += f64::from(weight).abs());
+        }
+        let faint = |slices: &mut dyn Iterator<Item = &f64>| {
+            let mut sum = 0.0;
+            let is_faint = |mass: &&f64| {
+                sum += **mass;
+                sum < FAINT_MARGIN
+            };
+            slices.take_while(is_faint).count() as isize
+        };
+        Region {
+            low: from_fn(|axis| faint(&mut masses[axis].iter())),
+            high: from_fn(|axis| masses[axis].len() as isize - faint(&mut masses[axis].iter().rev())),
+        }
+    }
+
+    /// The weights in that box, reversed: the taps of a convolution.
+    pub(crate) fn taps(&self, support: Region) -> Grid {
+        self.weights.crop(support).reversed()
+    }
+}

@@ -1,0 +1,26 @@
+//! A model in units of its own.
+
+use dsgs_core::{Field, Grid, Model, Region};
+
+/// Takes the arrays of a model as they are made, so that few are in memory at once.
+pub type Emit<'a> = &'a mut dyn FnMut(Field, &Grid);
+
+/// A posterior without its arrays, with the scale between the model and the user.
+#[derive(Clone, Debug)]
+pub struct ScaledModel {
+    /// The structure.
+    pub model: Model,
+    /// The part of x that is reported.
+    pub frame: Region,
+    /// The factor from x to the user's units.
+    pub unit: f64,
+    /// The factor from x to the units of κ, σ, α and β.
+    pub parameter_unit: f64,
+}
+
+impl ScaledModel {
+    /// A value of x in the user's units.
+    pub fn for_user(&self, x: f32) -> f32 {
+        (f64::from(x) * self.unit) as f32
+    }
+}

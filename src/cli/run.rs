@@ -1,0 +1,128 @@
+//! The main job: restoring an image, the demo or a model file.
+
+use std::path::PathBuf;
+
+use dsgs_imaging::{demo_scene, simulate};
+use ndarray::Array2;
+
+use super::chain::ChainFlags;
+use super::command_line::caller;
+use super::model::{ModelFlags, flag_ids};
+use super::placement::PlacementFlags;
+use super::signals::Interruption;
+use super::{Failure, resume, values};
+use crate::library::Input;
+use crate::task::ArrayLayout;
+use crate::{Cadence, Format, Imaging, Model, Options, Psf, Source};
+
+const DEMO_SIDE: usize = 256;
+const DEMO_PEAK: f64 = 30.0;
+const DEMO_SIGMA: f64 = 1.5;
+
+#[derive(Debug, clap::Args)]
+pub(super) struct RunFlags {
+    /// Image, stack or volume: PNG, TIFF, FITS, NPY or text [default: a built-in demo]
+    input: Option<PathBuf>,
+    /// Any posterior as a TOML file, in place of an image and the model flags
+    #[arg(long = "model", value_name = "FILE", conflicts_with = "input", conflicts_with_all = flag_ids())]
+    model_file: Option<PathBuf>,
+    #[command(flatten)]
+    model: ModelFlags,
+    #[command(flatten)]
+    chain: ChainFlags,
+    #[command(flatten)]
+    placement: PlacementFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Output")]
+struct OutputFlags {
+    /// Folder for the results
+    #[arg(long, value_name = "DIR", default_value = "dsgs-out")]
+    out: PathBuf,
+    /// Replace earlier results in that folder
+    #[arg(long)]
+    overwrite: bool,
+    /// Format of the arrays [default: the input's, TIFF for PNG, NPY for text]
+    #[arg(long, value_name = "npy|tiff|fits", value_parser = format)]
+    format: Option<Format>,
+    /// Also write the thinned samples, as samples.npy
+    #[arg(long)]
+    save_samples: bool,
+    /// Also find the posterior's mode, as `map`
+    #[arg(long)]
+    map: bool,
+    /// The true image: adds SNR, SSIM and the intervals' coverage to the summary
+    #[arg(long, value_name = "FILE")]
+    truth: Option<PathBuf>,
+    /// A duration, a number of iterations, or never; auto is 60s, or longer where that would slow the run
+    #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = values::cadence)]
+    checkpoint_every: Cadence,
+}
+
+fn format(text: &str) -> Result<Format, String> {
+    match dsgs_io::Format::from_extension(text) {
+        Some(dsgs_io::Format::Npy) => Ok(Format::Npy),
+        Some(dsgs_io::Format::Tiff) => Ok(Format::Tiff),
+        Some(dsgs_io::Format::Fits) => Ok(Format::Fits),
+        _ => Err("give npy, tiff or fits".into()),
+    }
+}
+
+fn flat_array(grid: dsgs_core::Grid) -> crate::error::Result<Source> {
+    let [_, height, width] = grid.shape;
+    let array = Array2::from_shape_vec((height, width), grid.values);
+    let has_depth =
+        |_| crate::error::Error::invalid("the PSF has depth, but the demo has one slice; give a 2-D PSF");
+    Ok(array.map_err(has_depth)?.into())
+}
+
+/// A generated scene as `imaging` would see it. It is the truth in `options`, unless they have one.
+fn demo(mut imaging: Imaging, options: &mut Options) -> crate::error::Result<Input> {
+    imaging.psf.get_or_insert(Psf::gaussian(DEMO_SIGMA));
+    imaging.axes = None;
+    let instrument = imaging.instrument(&ArrayLayout::plain(&[DEMO_SIDE; 2], dsgs_io::Format::Tiff))?;
+    let truth = demo_scene(DEMO_SIDE, DEMO_PEAK);
+    let image = flat_array(simulate(&truth, &instrument, 0)?)?.named("the demo scene");
+    options.truth.get_or_insert(flat_array(truth)?);
+    options.format.get_or_insert(Format::Tiff);
+    Ok(Input::Image(image, imaging.into()))
+}
+
+impl RunFlags {
+    /// What to sample, and how.
+    pub fn request(self) -> Result<(Input, Options), Failure> {
+        let OutputFlags { out, overwrite, format, save_samples, map, truth, checkpoint_every } = self.output;
+        let mut options = Options {
+            out: Some(out),
+            overwrite,
+            format,
+            save_samples,
+            map,
+            truth: truth.map(Into::into),
+            checkpoint_every,
+            workers: self.placement.workers(),
+            caller: caller(),
+            ..self.chain.options()
+        };
+        let input = match (self.model_file, self.input) {
+            (Some(path), _) => Input::Model(Model::read(path)?),
+            (None, Some(path)) => Input::Image(path.into(), self.model.imaging().into()),
+            (None, None) => demo(self.model.imaging(), &mut options)?,
+        };
+        Ok((input, options))
+    }
+
+    pub fn run(self) -> Result<(), Failure> {
+        let out = self.output.out.clone();
+        let (input, options) = self.request()?;
+        let interruption = Interruption::watch()?;
+        let run = match input {
+            Input::Image(image, imaging) => crate::restore(image, *imaging, options),
+            Input::Model(model) => crate::sample(model, options),
+        };
+        resume::see_through(run, &interruption, &out)
+    }
+}

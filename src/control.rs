@@ -1,0 +1,145 @@
+//! What a run shares with whoever follows it: its progress one way, and a request to stop the other.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use crate::error::{Error, Result};
+
+/// What a run is doing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// Reading its input, and finding its workers.
+    #[default]
+    Preparing,
+    /// Running a chain.
+    Sampling,
+    /// Searching for the posterior's mode.
+    FindingMode,
+    /// Collecting results.
+    Finishing,
+}
+
+/// How far a run has come.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What it is doing.
+    pub stage: Stage,
+    /// The frame that it is working on, such as "channel 2"; empty if there is only one.
+    pub frame: String,
+    /// The iterations that this stage has made. After the loss of a worker this goes back.
+    pub iteration: u32,
+    /// The most that it will make; 0 in a stage without iterations.
+    pub iterations: u32,
+}
+
+#[derive(Debug, Default)]
+struct Status {
+    progress: Progress,
+    has_ended: bool,
+}
+
+#[derive(Debug, Default)]
+struct Shared {
+    is_cancelled: AtomicBool,
+    status: Mutex<Status>,
+    ending: Condvar,
+}
+
+/// The run's end of that. Each run has its own.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Control(Arc<Shared>);
+
+impl Control {
+    fn status(&self) -> MutexGuard<'_, Status> {
+        self.0.status.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.0.is_cancelled.load(Ordering::Relaxed)
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// Announces a stage, which is to make these iterations.
+    pub fn begin(&self, stage: Stage, frame: &str, iterations: std::ops::Range<u32>) {
+        self.status().progress =
+            Progress { stage, frame: frame.into(), iteration: iterations.start, iterations: iterations.end };
+    }
+
+    pub fn reach(&self, iteration: u32) {
+        self.status().progress.iteration = iteration;
+    }
+}
+
+/// Marks the end of the work, even if that is a panic.
+struct Ending(Control);
+
+impl Drop for Ending {
+    fn drop(&mut self) {
+        self.0.status().has_ended = true;
+        self.0.0.ending.notify_all();
+    }
+}
+
+/// Work on a thread of its own. Dropping this cancels it and waits, so that nothing of it is left running.
+#[derive(Debug)]
+pub(crate) struct Background<T> {
+    control: Control,
+    /// Taken by `wait`.
+    thread: Option<std::io::Result<JoinHandle<Result<T>>>>,
+}
+
+impl<T: Send + 'static> Background<T> {
+    pub fn start(work: impl FnOnce(&Control) -> Result<T> + Send + 'static) -> Self {
+        let control = Control::default();
+        let ending = Ending(control.clone());
+        let thread = std::thread::Builder::new().name("dsgs".into()).spawn(move || {
+            let ending = ending;
+            work(&ending.0)
+        });
+        Self { control, thread: Some(thread) }
+    }
+}
+
+impl<T> Background<T> {
+    pub fn progress(&self) -> Progress {
+        self.control.status().progress.clone()
+    }
+
+    pub fn cancel(&self) {
+        self.control.0.is_cancelled.store(true, Ordering::Relaxed);
+    }
+
+    /// Returns whether the work has ended.
+    pub fn wait_timeout(&self, timeout: Duration) -> bool {
+        let waited = self
+            .control
+            .0
+            .ending
+            .wait_timeout_while(self.control.status(), timeout, |status| !status.has_ended);
+        waited.unwrap_or_else(PoisonError::into_inner).0.has_ended
+    }
+
+    pub fn wait(mut self) -> Result<T> {
+        let thread = self.thread.take().expect("only `wait` takes the thread");
+        let joined = thread.map_err(Error::system("start a thread"))?.join();
+        joined.unwrap_or_else(|_| {
+            Err(Error::Defect("dsgs hit an internal error; its log has the details".into()))
+        })
+    }
+}
+
+impl<T> Drop for Background<T> {
+    fn drop(&mut self) {
+        self.cancel();
+        if let Some(Ok(thread)) = self.thread.take() {
+            let _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! How the links between a job's workers are to seem.
+
+use std::time::Duration;
+
+use dsgs_core::{Invalid, require};
+
+/// The longest emulated delay.
+const MAX_LATENCY: Duration = Duration::from_secs(10);
+
+/// The lowest emulated rate, in bits a second.
+const LEAST_BANDWIDTH: f64 = 1e3;
+
+/// The default leaves the links as they are.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Emulation {
+    /// One way.
+    pub latency: Duration,
+    /// Each message's delay is uniform within this much of the latency, and never negative.
+    pub jitter: Duration,
+    /// Bits a second through each worker's interface, each way.
+    pub bandwidth: Option<f64>,
+}
+
+impl Emulation {
+    pub fn validate(&self) -> Result<(), Invalid> {
+        require!(
+            self.latency.max(self.jitter) <= MAX_LATENCY,
+            "‹latency› and ‹jitter› are at most {MAX_LATENCY:?}"
+        );
+        require!(self.bandwidth.is_none_or(|rate| rate >= LEAST_BANDWIDTH), "‹bandwidth› is at least 1kbit");
+        Ok(())
+    }
+
+    /// How long these bytes take to pass an interface.
+    pub fn transmission(&self, bytes: usize) -> Duration {
+        self.bandwidth.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(8.0 * bytes as f64 / rate))
+    }
+
+    /// The delay of one message.
+    pub fn delay(&self) -> Duration {
+        (self.latency + self.jitter.mul_f64(2.0 * rand::random::<f64>())).saturating_sub(self.jitter)
+    }
+}

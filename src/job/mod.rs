@@ -1,0 +1,133 @@
+//! What an orchestrator and a worker say to each other, on threads or over gRPC.
+
+mod emulation;
+mod stats;
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use dsgs_core::{Chain, Field, Plan, Score};
+
+pub(crate) use self::emulation::Emulation;
+pub(crate) use self::stats::{Throughput, WorkerStats};
+
+/// The most values in an echo.
+pub(crate) const MAX_ECHO: usize = 1 << 20;
+
+/// Arrays travel in pieces of at most this many values, 1 MiB.
+pub(crate) const PIECE: usize = 1 << 18;
+
+/// The length of each queue of commands or events.
+pub(crate) const QUEUE: usize = 8;
+
+/// All that the workers of a run have in common.
+#[derive(Clone, Debug)]
+pub(crate) struct Job {
+    pub plan: Plan,
+    pub chain: Chain,
+    /// The iterations that the state to be loaded has behind it.
+    pub first_iteration: u32,
+    pub keep_samples: bool,
+    pub emulation: Emulation,
+}
+
+impl Job {
+    /// A job that starts afresh and keeps no samples, on the links as they are.
+    pub fn new(plan: Plan, chain: Chain) -> Self {
+        Self { plan, chain, first_iteration: 0, keep_samples: false, emulation: Emulation::default() }
+    }
+
+    /// About how many bytes worker `rank` needs.
+    pub fn memory(&self, rank: usize) -> u64 {
+        let samples =
+            u32::from(self.keep_samples) * self.plan.placement().round_length().div_ceil(self.chain.thin);
+        let sample_bytes = self.plan.shard(rank).owns(Field::X).len() * size_of::<f32>();
+        self.plan.memory(rank).saturating_add(u64::from(samples) * sample_bytes as u64)
+    }
+}
+
+/// Where a worker is.
+#[derive(Clone, Debug)]
+pub(crate) struct Address {
+    pub socket: SocketAddr,
+    /// The host's name or IP address as the user wrote it, which its certificate must have.
+    pub name: String,
+}
+
+impl From<SocketAddr> for Address {
+    fn from(socket: SocketAddr) -> Self {
+        Self { socket, name: socket.ip().to_string() }
+    }
+}
+
+/// One worker's place in a job.
+#[derive(Clone, Debug)]
+pub(crate) struct Assignment {
+    pub job: Job,
+    pub id: u64,
+    pub rank: usize,
+    pub addresses: Vec<Address>,
+    /// Empty, unless the halos travel by MPI.
+    pub mpi_ranks: Vec<u32>,
+    pub peer_timeout: Duration,
+}
+
+/// Values from point `first` on, in C order, of a worker's part of an array.
+#[derive(Clone, Debug)]
+pub(crate) struct Values {
+    pub first: usize,
+    pub values: Vec<f32>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Command {
+    Connect,
+    Load(Field, Values),
+    Advance {
+        until: u32,
+    },
+    Verdict {
+        is_best: bool,
+    },
+    Fetch(Field),
+    /// Trade one message of this many values with a peer, the lower rank first.
+    Echo {
+        peer: usize,
+        values: usize,
+    },
+}
+
+#[derive(Debug)]
+pub(crate) enum Event {
+    Accepted,
+    Progress { iteration: u32 },
+    Score { iteration: u32, score: Score },
+    Sample { index: u32, values: Values },
+    Advanced(WorkerStats),
+    Values(Values),
+    Failed(Failure),
+}
+
+#[derive(Debug)]
+pub(crate) struct Failure {
+    pub message: String,
+    pub cause: Cause,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cause {
+    /// The worker refused or could not go on, and would do so again.
+    Own,
+    /// It lost its link to this rank.
+    Link(usize),
+    /// The orchestrator lost its connection to it.
+    Gone,
+    /// It runs another job.
+    Busy,
+}
+
+impl Failure {
+    pub fn new(message: impl ToString) -> Self {
+        Self { message: message.to_string(), cause: Cause::Own }
+    }
+}

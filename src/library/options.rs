@@ -1,0 +1,151 @@
+//! How long a chain is, and what is kept of it.
+
+use std::path::PathBuf;
+
+use dsgs_core::{Chain, Invalid, Transition, require};
+
+use super::Workers;
+use crate::caller::Caller;
+use crate::checkpoint::{Cadence, Settings};
+use crate::task::Source;
+
+/// How a chain on split terms moves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Proximal Langevin steps, as in the paper.
+    #[default]
+    Psgla,
+    /// Langevin steps on Moreau envelopes.
+    Myula,
+    /// The sampler of Vono, Dobigeon and Chainais (2019), which the paper compares with.
+    Sgs2019,
+}
+
+/// The format of the arrays in a folder of results.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// NumPy's array file.
+    Npy,
+    /// An ImageJ hyperstack.
+    Tiff,
+    /// FITS, with the input's header.
+    Fits,
+}
+
+/// How to run. Start from the default, which is that of `dsgs-orchestrate` but for `out`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// How the chain moves.
+    pub sampler: Method,
+    /// The length of the chain, burn-in included.
+    pub iterations: u32,
+    /// The first iterations, which no estimate uses. By default two fifths of all.
+    pub burn_in: Option<u32>,
+    /// One seed gives the same bits in every mode and on any number of workers.
+    pub seed: u64,
+    /// The steps, as a share of their stability limit. Smaller is less biased and slower.
+    pub step_scale: f64,
+    /// The probability inside the credible interval.
+    pub level: f64,
+    /// The intervals use every `thin`-th sample after the burn-in.
+    pub thin: u32,
+    /// Whether to find the posterior's mode too.
+    pub map: bool,
+    /// The true x, which adds figures of quality to the summary.
+    pub truth: Option<Source>,
+    /// The folder for the results and the checkpoint. Without one, the run works in a temporary folder.
+    pub out: Option<PathBuf>,
+    /// Whether to replace earlier results there.
+    pub overwrite: bool,
+    /// The format of the arrays there. By default it follows the input.
+    pub format: Option<Format>,
+    /// Whether to write the thinned samples there, as `samples.npy`.
+    pub save_samples: bool,
+    /// When to save the chain's state.
+    pub checkpoint_every: Cadence,
+    /// Where the chain runs.
+    pub workers: Workers,
+    /// Who asks for the run.
+    pub caller: Caller,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        let Chain { iterations, seed, step_scale, level, thin, .. } = Chain::default();
+        Self {
+            sampler: Method::default(),
+            iterations,
+            burn_in: None,
+            seed,
+            step_scale,
+            level,
+            thin,
+            map: false,
+            truth: None,
+            out: None,
+            overwrite: false,
+            format: None,
+            save_samples: false,
+            checkpoint_every: Cadence::default(),
+            workers: Workers::default(),
+            caller: Caller::default(),
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn chain(&self) -> Result<Chain, Invalid> {
+        let Self { iterations, seed, step_scale, level, thin, .. } = *self;
+        let transition = match self.sampler {
+            Method::Psgla => Transition::Psgla,
+            Method::Myula => Transition::Myula,
+            Method::Sgs2019 => Transition::Sgs2019,
+        };
+        let burn_in = self.burn_in.unwrap_or((u64::from(iterations) * 2 / 5) as u32);
+        let chain = Chain { transition, seed, iterations, burn_in, thin, step_scale, level };
+        chain.validate()?;
+        Ok(chain)
+    }
+
+    pub(super) fn settings(&self) -> Result<Settings, Invalid> {
+        check_cadence(self.checkpoint_every)?;
+        require!(self.out.is_some() || !self.save_samples, "‹save_samples› writes a file; give ‹out› too");
+        Ok(Settings {
+            run: format!("{:016x}", rand::random::<u64>()),
+            command: self.caller.command.clone(),
+            chain: self.chain()?,
+            format: self.format.map(|format| match format {
+                Format::Npy => dsgs_io::Format::Npy,
+                Format::Tiff => dsgs_io::Format::Tiff,
+                Format::Fits => dsgs_io::Format::Fits,
+            }),
+            save_samples: self.save_samples,
+            find_mode: self.map,
+            checkpoint_every: self.checkpoint_every,
+        })
+    }
+}
+
+pub(super) fn check_cadence(cadence: Cadence) -> Result<(), Invalid> {
+    if let Cadence::Seconds(seconds) = cadence {
+        require!(seconds > 0.0 && seconds.is_finite(), "‹checkpoint_every› must be a time above 0");
+    }
+    Ok(())
+}
+
+/// How to go on with a run. The default goes on as before, on threads.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Resumption {
+    /// A new length for the chain, burn-in included. The burn-in stays as it was.
+    pub iterations: Option<u32>,
+    /// When to save the chain's state from now on.
+    pub checkpoint_every: Option<Cadence>,
+    /// Where the chain runs. It need not be where it ran before.
+    pub workers: Workers,
+    /// Who asks for it.
+    pub caller: Caller,
+}

@@ -1,0 +1,152 @@
+//! Starting a run, and the handle on it.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use ndarray::ArrayD;
+use tempfile::TempDir;
+
+use super::options::check_cadence;
+use super::{Error, Estimates, Imaging, Model, Options, Resumption};
+use crate::caller::Caller;
+use crate::control::{Background, Control, Progress};
+use crate::error::{self, Result};
+use crate::run::{self, Changes, Context, Destination, Finished, Summary};
+use crate::task::{Source, Task};
+
+/// What a new run samples.
+pub(crate) enum Input {
+    Image(Source, Box<Imaging>),
+    Model(Model),
+}
+
+impl Input {
+    pub fn task(self, options: &Options) -> Result<Task> {
+        let task = match self {
+            Self::Image(image, imaging) => imaging.task(&image, options.sampler)?,
+            Self::Model(model) => model.task()?,
+        };
+        Ok(Task { truth: options.truth.as_ref().map(|truth| truth.or_named("‹truth›")), ..task })
+    }
+}
+
+/// Starts to restore an image, a stack of images or a volume.
+pub fn restore(image: impl Into<Source>, imaging: Imaging, options: Options) -> Run {
+    Run::start(Input::Image(image.into(), imaging.into()), options)
+}
+
+/// Starts to sample a model. One with a custom operator or potential needs a [`Sampler`](crate::Sampler) instead.
+pub fn sample(model: Model, options: Options) -> Run {
+    Run::start(Input::Model(model), options)
+}
+
+/// Goes on with the run in the folder `out`, to the bits that it would have had undisturbed.
+pub fn resume(out: impl Into<PathBuf>, resumption: Resumption) -> Run {
+    let out = out.into();
+    let caller = resumption.caller.clone();
+    let work = move |control: &Control| {
+        let Resumption { iterations, checkpoint_every: cadence, workers, caller } = &resumption;
+        let started = Instant::now();
+        check_cadence(cadence.unwrap_or_default())?;
+        let context = Context { deployment: &workers.deployment()?, caller, control, started };
+        let finished = run::resume(&out, Changes { iterations: *iterations, cadence: *cadence }, context)?;
+        Ok(Done { finished, _temporary: None })
+    };
+    Run { work: Background::start(work), caller }
+}
+
+fn begin(input: Input, options: &Options, control: &Control) -> Result<Done> {
+    let settings = options.settings()?;
+    let deployment = &options.workers.deployment()?;
+    let task = input.task(options)?;
+    let context = Context { deployment, caller: &options.caller, control, started: Instant::now() };
+    if let Some(path) = &options.out {
+        let finished =
+            run::begin(task, settings, Destination { path, overwrite: options.overwrite }, context)?;
+        return Ok(Done { finished, _temporary: None });
+    }
+    let temporary = TempDir::with_prefix("dsgs-").map_err(error::Error::system("make a temporary folder"))?;
+    match run::begin(task, settings, Destination { path: temporary.path(), overwrite: false }, context) {
+        Ok(finished) => Ok(Done { finished, _temporary: Some(temporary) }),
+        // Its checkpoint goes with the folder.
+        Err(error::Error::Resumable(cause)) => Err(*cause),
+        Err(error) => Err(error),
+    }
+}
+
+struct Done {
+    finished: Finished,
+    _temporary: Option<TempDir>,
+}
+
+/// What a finished run gives.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The arrays. Those of an image have its axes.
+    pub estimates: Estimates,
+    /// The settings, the checks with their warnings, and the cost.
+    pub summary: Summary,
+}
+
+/// A run, on threads of its own. Dropping it cancels the run and waits for its end.
+#[must_use = "a run is cancelled when it is dropped"]
+pub struct Run {
+    work: Background<Done>,
+    caller: Caller,
+}
+
+impl std::fmt::Debug for Run {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_tuple("Run").field(&self.progress()).finish()
+    }
+}
+
+impl Run {
+    fn start(input: Input, options: Options) -> Self {
+        let caller = options.caller.clone();
+        Self { work: Background::start(move |control| begin(input, &options, control)), caller }
+    }
+
+    /// How far it has come.
+    pub fn progress(&self) -> Progress {
+        self.work.progress()
+    }
+
+    /// Asks it to save its chain and stop. It then ends with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled),
+    /// unless it was all but done.
+    pub fn cancel(&self) {
+        self.work.cancel();
+    }
+
+    /// Waits for its end, but for no longer than `timeout`. Returns whether it has ended.
+    pub fn wait_timeout(&self, timeout: Duration) -> bool {
+        self.work.wait_timeout(timeout)
+    }
+
+    /// Waits for its end. This blocks, so in async code call it through `spawn_blocking`.
+    pub fn wait(self) -> Result<Outcome, Error> {
+        self.work.wait().and_then(outcome).map_err(|cause| Error::new(cause, &self.caller))
+    }
+
+    /// The same, for a caller that reads the arrays from the folder and so need not hold them.
+    pub fn wait_for_summary(self) -> Result<Summary, Error> {
+        match self.work.wait() {
+            Ok(done) => Ok(done.finished.summary),
+            Err(cause) => Err(Error::new(cause, &self.caller)),
+        }
+    }
+}
+
+fn outcome(done: Done) -> Result<Outcome> {
+    let read = |stem: &str| -> Result<Option<ArrayD<f32>>> {
+        let Some(image) = done.finished.arrays.read(stem)? else { return Ok(None) };
+        Ok(ArrayD::from_shape_vec(image.shape, image.values).ok())
+    };
+    let mut estimates = Estimates::gather(|estimate| {
+        read(estimate.name())?
+            .ok_or_else(|| error::Error::Defect(format!("the run made no {}", estimate.name())))
+    })?;
+    estimates.map = read(run::MODE)?;
+    Ok(Outcome { estimates, summary: done.finished.summary })
+}

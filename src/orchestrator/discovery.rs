@@ -1,0 +1,100 @@
+//! Finding out which of some hosts have a worker that answers.
+
+use std::time::Duration;
+
+use dsgs_core::require;
+use tokio::runtime::Runtime;
+
+use super::Hosts;
+use crate::error::{Error, Result};
+use crate::job::Address;
+use crate::machine::Description;
+use crate::net::access::Access;
+use crate::net::client::describe;
+
+/// One worker, as users see it.
+#[derive(Clone, Debug)]
+pub(crate) struct Member {
+    pub name: String,
+    pub description: Description,
+}
+
+pub(super) struct Found {
+    pub member: Member,
+    pub address: Address,
+}
+
+/// The workers that answer, and why the first of the others does not.
+#[derive(Default)]
+pub(super) struct Discovery {
+    pub found: Vec<Found>,
+    pub failure: Option<Error>,
+}
+
+pub(super) fn runtime() -> Result<Runtime> {
+    tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(1)
+        .enable_all()
+        .build()
+        .map_err(Error::system("start"))
+}
+
+impl Discovery {
+    /// The workers, if every one has answered.
+    pub fn all(self) -> Result<Vec<Found>> {
+        match self.failure {
+            Some(failure) => Err(failure),
+            None => Ok(self.found),
+        }
+    }
+
+    fn note_failure(&mut self, name: String, reason: String) {
+        self.failure.get_or_insert(Error::Lost { name, reason: format!("cannot be used: {reason}") });
+    }
+
+    /// Calls all addresses side by side.
+    pub fn of_addresses(named: Vec<(String, Address)>, access: &Access, patience: Duration) -> Result<Self> {
+        let runtime = runtime()?;
+        let mut discovery = Self::default();
+        let calls: Vec<_> = named
+            .iter()
+            .map(|(_, address)| runtime.spawn(describe(address.clone(), access.clone(), patience)))
+            .collect();
+        for ((name, address), call) in named.into_iter().zip(calls) {
+            match runtime.block_on(call).unwrap_or_else(|error| Err(error.to_string())) {
+                Ok(description) => {
+                    for Found { member: twin, .. } in &discovery.found {
+                        require!(
+                            twin.description.instance != description.instance,
+                            "{} and {name} are the same worker; list each worker once",
+                            twin.name
+                        );
+                    }
+                    discovery.found.push(Found { member: Member { name, description }, address });
+                }
+                Err(reason) => discovery.note_failure(name, reason),
+            }
+        }
+        Ok(discovery)
+    }
+
+    /// Looks the names up afresh, since a worker may come back at another address.
+    pub fn of_hosts(hosts: &Hosts, access: &Access, patience: Duration) -> Result<Self> {
+        let mut named = Vec::new();
+        let mut unknown = Vec::new();
+        for host in &hosts.0 {
+            match host.resolve() {
+                Ok(sockets) => named.extend(sockets.iter().map(|&socket| {
+                    let name = if sockets.len() > 1 { socket.to_string() } else { host.to_string() };
+                    (name, Address { socket, name: host.name.clone() })
+                })),
+                Err(error) => unknown.push((host.to_string(), format!("{error}. Check the name"))),
+            }
+        }
+        let mut discovery = Self::of_addresses(named, access, patience)?;
+        for (name, reason) in unknown {
+            discovery.note_failure(name, reason);
+        }
+        Ok(discovery)
+    }
+}

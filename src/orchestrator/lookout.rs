@@ -1,0 +1,43 @@
+//! Watching in the background for a missing worker to come back.
+
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::time::Duration;
+
+use super::discovery::Discovery;
+use super::{Deployment, Hosts, Member};
+
+pub(super) const LOOK_INTERVAL: Duration = Duration::from_secs(1);
+
+/// It watches until it has found one, or is dropped.
+pub(super) struct Lookout {
+    arrival: Receiver<String>,
+    _watching: Sender<()>,
+}
+
+impl Lookout {
+    pub fn start(
+        hosts: Hosts,
+        deployment: &Deployment,
+        is_welcome: impl Fn(&Member) -> bool + Send + 'static,
+    ) -> Self {
+        let (report, arrival) = channel();
+        let (_watching, stopped) = channel();
+        let access = deployment.access.clone();
+        let patience = deployment.peer_timeout;
+        std::thread::spawn(move || {
+            while stopped.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                let found = Discovery::of_hosts(&hosts, &access, patience).unwrap_or_default().found;
+                if let Some(found) = found.into_iter().find(|found| is_welcome(&found.member)) {
+                    let _ = report.send(found.member.name);
+                    return;
+                }
+            }
+        });
+        Self { arrival, _watching }
+    }
+
+    /// The name of a worker that has come. It is given once.
+    pub fn arrival(&self) -> Option<String> {
+        self.arrival.try_recv().ok()
+    }
+}

@@ -1,0 +1,178 @@
+//! The workers of a long run, as they are lost and come back.
+
+use std::time::Instant;
+
+use super::discovery::{Discovery, Found};
+use super::lookout::{LOOK_INTERVAL, Lookout};
+use super::losses::{Losses, Position};
+use super::{Cluster, Deployment, Hosts, Member, Mode};
+use crate::control::Control;
+use crate::error::{Error, Result};
+
+/// How a run comes to need its workers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Start {
+    /// It needs all hosts, since one that does not answer may be mistyped.
+    New,
+    /// It makes do with those that answer.
+    Resumed,
+}
+
+/// How workers are found again after a loss.
+struct Recovery {
+    deployment: Deployment,
+    control: Control,
+    start: Start,
+    /// The number of workers when none is missing.
+    wanted: usize,
+    losses: Losses,
+}
+
+pub(crate) struct WorkerPool {
+    recovery: Recovery,
+    cluster: Cluster,
+    /// How often the cluster has been replaced.
+    generation: u32,
+    /// There while workers are missing.
+    lookout: Option<Lookout>,
+}
+
+impl WorkerPool {
+    /// Finds the deployment's hosts, or starts `count` workers.
+    pub fn gather(deployment: &Deployment, count: usize, start: Start, control: &Control) -> Result<Self> {
+        let mut recovery = Recovery {
+            deployment: deployment.clone(),
+            control: control.clone(),
+            start,
+            wanted: count,
+            losses: Losses::default(),
+        };
+        let cluster = match Cluster::new(deployment, count, control) {
+            Ok(cluster) => {
+                recovery.wanted = cluster.members().len();
+                cluster
+            }
+            Err(error) if start == Start::New && deployment.hosts.is_some() => return Err(error),
+            Err(error) => recovery.after(error, &[], Position::default())?,
+        };
+        Ok(Self::new(recovery, cluster, 0))
+    }
+
+    fn new(recovery: Recovery, cluster: Cluster, generation: u32) -> Self {
+        let mut pool = Self { recovery, cluster, generation, lookout: None };
+        if let Some(hosts) = pool.recovery.deployment.hosts.clone()
+            && pool.is_short()
+        {
+            let in_use: Vec<u64> =
+                pool.cluster.members().iter().map(|member| member.description.instance).collect();
+            let losses = pool.recovery.losses.clone();
+            let is_welcome =
+                move |member: &Member| !in_use.contains(&member.description.instance) && losses.allow(member);
+            pool.lookout = Some(Lookout::start(hosts, &pool.recovery.deployment, is_welcome));
+        }
+        pool
+    }
+
+    pub fn cluster(&self) -> &Cluster {
+        &self.cluster
+    }
+
+    pub fn start(&self) -> Start {
+        self.recovery.start
+    }
+
+    pub fn generation(&self) -> u32 {
+        self.generation
+    }
+
+    pub fn is_short(&self) -> bool {
+        self.cluster.members().len() < self.recovery.wanted
+    }
+
+    /// Each loss so far, in words.
+    pub fn history(&self) -> &[String] {
+        &self.recovery.losses.history
+    }
+
+    /// The workers to go on with after `error`, if that is the loss of one. Any other error is returned.
+    pub fn recover(self, error: Error, position: Position) -> Result<Self> {
+        let Self { mut recovery, cluster, generation, .. } = self;
+        let members = cluster.members().to_vec();
+        drop(cluster);
+        let cluster = recovery.after(error, &members, position)?;
+        Ok(Self::new(recovery, cluster, generation + 1))
+    }
+
+    /// Ends the running job everywhere, and takes the hosts that answer now.
+    pub fn regroup(self) -> Result<Self> {
+        let Self { recovery, cluster, generation, .. } = self;
+        drop(cluster);
+        let cluster = recovery.cluster()?;
+        Ok(Self::new(recovery, cluster, generation + 1))
+    }
+
+    /// Whether a missing worker has come back. It says so once.
+    pub fn has_worker_returned(&self) -> bool {
+        let Some(name) = self.lookout.as_ref().and_then(Lookout::arrival) else { return false };
+        tracing::info!("worker {name} is back");
+        true
+    }
+}
+
+impl Recovery {
+    /// A new cluster after `error` among `members`.
+    fn after(&mut self, mut error: Error, members: &[Member], position: Position) -> Result<Cluster> {
+        loop {
+            self.control.check()?;
+            // A busy worker may not have noticed yet that this run's last job has ended.
+            let had_job = self.start == Start::Resumed || !self.losses.history.is_empty();
+            let name = match &error {
+                Error::Lost { name, .. } if self.deployment.mode != Mode::Local => name,
+                Error::Busy { name, .. } if had_job => name,
+                _ => return Err(error),
+            };
+            let instance =
+                members.iter().find(|member| member.name == *name).map(|member| member.description.instance);
+            if !self.losses.count(instance, position, self.deployment.peer_timeout) {
+                return Err(error);
+            }
+            tracing::warn!("lost {error}");
+            self.losses.history.push(format!("lost {error}"));
+            match self.cluster() {
+                Err(next) if self.deployment.hosts.is_none() => error = next,
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// The hosts that answer now, or new workers on this machine.
+    fn cluster(&self) -> Result<Cluster> {
+        let Some(hosts) = &self.deployment.hosts else {
+            return Cluster::new(&self.deployment, self.wanted, &self.control);
+        };
+        let mut found = self.await_any(hosts)?;
+        // Better a doubtful worker than none.
+        if found.iter().any(|found| self.losses.allow(&found.member)) {
+            found.retain(|found| self.losses.allow(&found.member));
+        }
+        found.truncate(self.wanted);
+        tracing::info!("going on with {} of {} workers", found.len(), self.wanted);
+        Cluster::of_hosts(found, &self.deployment, &self.control)
+    }
+
+    fn await_any(&self, hosts: &Hosts) -> Result<Vec<Found>> {
+        let Deployment { access, peer_timeout, .. } = &self.deployment;
+        let deadline = Instant::now() + *peer_timeout;
+        loop {
+            let discovery = Discovery::of_hosts(hosts, access, *peer_timeout)?;
+            if !discovery.found.is_empty() {
+                return Ok(discovery.found);
+            }
+            if Instant::now() >= deadline {
+                return discovery.all();
+            }
+            self.control.check()?;
+            std::thread::sleep(LOOK_INTERVAL);
+        }
+    }
+}

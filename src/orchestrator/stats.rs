@@ -1,0 +1,72 @@
+//! What a run's sampling has cost on its latest set of workers.
+
+use std::time::Duration;
+
+use dsgs_core::{Placement, Plan};
+use serde::{Deserialize, Serialize};
+
+use super::{Cluster, Mode, Transport};
+use crate::job::WorkerStats;
+
+/// The workers of a job, and how they work together.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Team {
+    pub mode: Mode,
+    /// None for threads.
+    pub transport: Option<Transport>,
+    /// The name and the instruction set of each worker.
+    pub workers: Vec<(String, String)>,
+}
+
+impl Team {
+    /// That of `plan`, in a run that was asked for in `mode`.
+    pub fn new(mode: Mode, cluster: &Cluster, plan: &Plan) -> Self {
+        let members = &cluster.members()[..plan.placement().workers()];
+        Self {
+            // A server that has lost all its clients goes on as a mesh of one.
+            mode: match (mode, plan.placement()) {
+                (Mode::ClientServer, Placement::Mesh { .. }) => Mode::Spmd,
+                _ => mode,
+            },
+            transport: if mode == Mode::Local { None } else { Some(cluster.transport.get()) },
+            workers: members
+                .iter()
+                .map(|member| (member.name.clone(), member.description.simd.clone()))
+                .collect(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct RunStats {
+    pub team: Team,
+    #[serde(rename = "accounts")]
+    pub workers: Vec<WorkerStats>,
+    pub checkpoint_seconds: f64,
+}
+
+impl RunStats {
+    /// Adds what a stretch cost. Another team starts the count anew.
+    pub fn add(&mut self, team: &Team, stretch: Vec<WorkerStats>) {
+        if *team != self.team {
+            *self = Self {
+                team: team.clone(),
+                workers: vec![WorkerStats::default(); stretch.len()],
+                checkpoint_seconds: 0.0,
+            };
+        }
+        for (total, worker) in self.workers.iter_mut().zip(stretch) {
+            *total += worker;
+        }
+    }
+
+    /// Counts a checkpoint that held the chain up, as part of the time of its iterations.
+    pub fn add_pause(&mut self, pause: Duration) {
+        self.workers.iter_mut().for_each(|worker| worker.add_pause(pause));
+        self.add_closing_checkpoint(pause);
+    }
+
+    pub fn add_closing_checkpoint(&mut self, pause: Duration) {
+        self.checkpoint_seconds += pause.as_secs_f64();
+    }
+}

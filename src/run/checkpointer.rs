@@ -1,0 +1,109 @@
+//! Saving one frame's chain while it runs, and finding where to take it up.
+
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use crate::checkpoint::{ChainRecord, Mark, SavedState, Store, StoredFrame};
+use crate::error::{Error, Result};
+use crate::orchestrator::{RunStats, Session};
+
+/// The bytes a second that a state is taken to stream at, until one has.
+const ASSUMED_RATE: f64 = 4e8;
+
+/// Smaller states say more about the latency than about the rate.
+const TELLING_BYTES: u64 = 1 << 25;
+
+pub(super) struct Checkpointer<'a> {
+    store: &'a Store,
+    frame: &'a StoredFrame<'a>,
+    latest: Mark,
+    /// The state that is being checksummed and synced while the chain goes on.
+    pending: Option<JoinHandle<Result<Mark>>>,
+    bytes_per_second: f64,
+}
+
+impl<'a> Checkpointer<'a> {
+    pub fn new(store: &'a Store, frame: &'a StoredFrame) -> Self {
+        Self { store, frame, latest: Mark::default(), pending: None, bytes_per_second: ASSUMED_RATE }
+    }
+
+    fn bytes(&self, iteration: u32) -> u64 {
+        self.frame.scaled.model.state_bytes(self.store.settings.chain.kept(iteration))
+    }
+
+    /// About how long saving at this iteration would hold up the chain.
+    pub fn pause(&self, iteration: u32) -> Duration {
+        Duration::from_secs_f64(self.bytes(iteration) as f64 / self.bytes_per_second)
+    }
+
+    /// The latest state that is whole, if any is.
+    pub fn find(&mut self) -> Result<Option<SavedState<'a>>> {
+        self.settle();
+        self.latest = Mark::default();
+        for iteration in self.store.saved_iterations(self.frame.index) {
+            match self.store.open_state(self.frame, iteration) {
+                Ok(state) => {
+                    self.latest = state.mark;
+                    return Ok(Some(state));
+                }
+                Err(error @ (Error::Invalid(_) | Error::File(dsgs_io::Error::Damaged { .. }))) => {
+                    tracing::warn!("{error}; going back to the state before, or else to the start");
+                }
+                // The disk may recover, and going on would remove this state.
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Waits for the state that is being written, and returns the iteration of the latest whole one.
+    pub fn settle(&mut self) -> u32 {
+        match self.pending.take().and_then(|pending| pending.join().ok()) {
+            Some(Ok(mark)) => self.latest = mark,
+            Some(Err(error)) => {
+                tracing::warn!("no new checkpoint: {error}; the run goes on, but make room on that disk")
+            }
+            None => {}
+        }
+        self.latest.iteration
+    }
+
+    /// Removes every state but the latest whole one.
+    pub fn prune(&mut self) {
+        let latest = self.settle();
+        for iteration in self.store.saved_iterations(self.frame.index) {
+            if iteration != latest {
+                self.store.remove_state(self.frame.index, iteration);
+            }
+        }
+    }
+
+    /// Streams the session's state to disk. Only trouble with a worker is an error: the disk's gets a warning.
+    pub fn save(&mut self, session: &mut Session, stats: &RunStats) -> Result<()> {
+        let iteration = session.iteration();
+        let started = Instant::now();
+        if self.settle() == iteration {
+            return Ok(());
+        }
+        self.prune();
+        let record = ChainRecord { trace: session.trace.clone(), stats: stats.clone() };
+        let mut writer = self.store.begin_state(self.frame, self.latest, iteration, record)?;
+        let model = &self.frame.scaled.model;
+        for field in model.state_fields(self.store.settings.chain.kept(iteration)) {
+            session.stream(field, &mut |first, words| writer.put(model, field, first, words))?;
+        }
+        let bytes = self.bytes(iteration);
+        if bytes >= TELLING_BYTES {
+            self.bytes_per_second = bytes as f64 / started.elapsed().as_secs_f64();
+        }
+        let commit = std::thread::Builder::new().spawn(move || writer.commit());
+        self.pending = Some(commit.map_err(Error::system("start a thread"))?);
+        Ok(())
+    }
+}
+
+impl Drop for Checkpointer<'_> {
+    fn drop(&mut self) {
+        self.settle();
+    }
+}

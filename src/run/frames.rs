@@ -1,0 +1,211 @@
+//! Taking a stored task through its frames, one chain each, to its results.
+
+use std::time::Instant;
+
+use dsgs_core::{Chain, Plan};
+
+use super::checkpointer::Checkpointer;
+use super::collect::{Findings, Pictures, collect};
+use super::mode::find_mode;
+use super::results::{self, ResultArrays, Results};
+use super::sampling::{Ending, Sampling};
+use super::summary::{FrameSummary, Parameters, Summary};
+use super::{diagnosis, report};
+use crate::caller::Caller;
+use crate::checkpoint::{SampleLog, Store, StoredFrame};
+use crate::control::{Control, Stage};
+use crate::error::Result;
+use crate::folder::Folder;
+use crate::job::Job;
+use crate::orchestrator::{Deployment, Member, Planner, Position, Session, Start, Team, WorkerPool};
+use crate::task::MAX_PICTURED;
+
+/// Who runs it and where.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub deployment: &'a Deployment,
+    pub caller: &'a Caller,
+    pub control: &'a Control,
+    pub started: Instant,
+}
+
+/// A run whose results are in its folder.
+pub(crate) struct Finished {
+    pub summary: Summary,
+    pub arrays: ResultArrays,
+    /// Its stage holds the arrays, so it is let go after them.
+    _folder: Folder,
+}
+
+struct Frames<'a> {
+    store: &'a Store,
+    context: Context<'a>,
+    planner: Planner,
+    results: Results<'a>,
+    summary: Summary,
+    pictures: Vec<Pictures>,
+    /// Whether this call has made any iteration.
+    has_sampled: bool,
+}
+
+pub(super) fn run(
+    store: &Store,
+    folder: Folder,
+    planner: Planner,
+    mut pool: WorkerPool,
+    context: Context,
+) -> Result<Finished> {
+    let task = &store.task;
+    let summary = Summary {
+        command: store.settings.command.clone(),
+        resumed_by: if pool.start() == Start::Resumed { Some(context.caller.command.clone()) } else { None },
+        warnings: task.warnings.clone(),
+        ..Summary::default()
+    };
+    let results = Results::new(&folder, store)?;
+    let mut frames =
+        Frames { store, context, planner, results, summary, pictures: Vec::new(), has_sampled: false };
+    for index in 0..task.frame_count() {
+        pool = frames.frame(&task.frame(index)?, pool)?;
+    }
+
+    let Frames { results, mut summary, pictures, .. } = frames;
+    summary.losses = pool.history().into();
+    drop(pool);
+    for text in summary.warnings.iter_mut().chain(&mut summary.losses) {
+        *text = context.caller.word(text);
+    }
+    let arrays = results.write()?;
+    let preview = report::preview_png(&pictures[0])?;
+    let page = report::html(&task.title, &summary, &pictures)?;
+    summary.total_seconds = context.started.elapsed().as_secs_f64();
+    let contents = [preview, page.into(), summary.json().into()];
+    folder.publish_files(&["preview.png", "report.html", "summary.json"], contents)?;
+    Ok(Finished { summary, arrays, _folder: folder })
+}
+
+/// The one case in which the placement can change the last bits.
+fn unlike_processors(plan: &Plan, members: &[Member]) -> Option<String> {
+    if plan.model().block_step().is_none() && plan.model().is_divisible() {
+        return None;
+    }
+    let members = &members[..plan.placement().workers()];
+    let unlike = members.iter().find(|member| member.description.fourier != dsgs_core::fourier_family())?;
+    Some(format!(
+        "worker {} rounds FFTs differently from this host, so the last bits may differ from those of a local run; \
+         use hosts with like processors if that matters",
+        unlike.name
+    ))
+}
+
+impl Frames<'_> {
+    /// Tries a frame until it is done, and returns the workers that are left.
+    fn frame(&mut self, frame: &StoredFrame, mut pool: WorkerPool) -> Result<WorkerPool> {
+        let mut checkpointer = Checkpointer::new(self.store, frame);
+        loop {
+            pool = match self.attempt(frame, &pool, &mut checkpointer) {
+                Ok(Ending::Finished) => break,
+                Ok(Ending::WorkerReturned) => pool.regroup()?,
+                Err(error) => {
+                    pool.recover(error, Position { frame: frame.index, iteration: checkpointer.settle() })?
+                }
+            };
+        }
+        checkpointer.prune();
+        Ok(pool)
+    }
+
+    /// Takes a frame from its latest checkpoint to its results, on the workers at hand.
+    fn attempt(
+        &mut self,
+        frame: &StoredFrame,
+        pool: &WorkerPool,
+        checkpointer: &mut Checkpointer,
+    ) -> Result<Ending> {
+        let mut session = self.take_up(frame, pool, checkpointer)?;
+        let Context { deployment, control, .. } = self.context;
+        control.begin(Stage::Sampling, frame.label, session.iteration()..session.job().chain.iterations);
+        let sampling = Sampling {
+            pool,
+            control,
+            team: Team::new(deployment.mode, pool.cluster(), &session.job().plan),
+            cadence: self.store.settings.checkpoint_every,
+            samples: SampleLog::open(self.store, frame)?,
+        };
+        let ending = sampling.run(&mut session, checkpointer, &mut self.summary.stats)?;
+        if ending == Ending::Finished {
+            self.conclude(frame, pool, session)?;
+        }
+        Ok(ending)
+    }
+
+    /// Gives the workers a frame's latest state, or else its starting point.
+    fn take_up<'p>(
+        &mut self,
+        frame: &StoredFrame,
+        pool: &'p WorkerPool,
+        checkpointer: &mut Checkpointer,
+    ) -> Result<Session<'p>> {
+        let settings = &self.store.settings;
+        let state = checkpointer.find()?;
+        // Each frame has noise of its own, so that their Monte Carlo errors are independent.
+        let chain =
+            Chain { seed: settings.chain.seed.wrapping_add((frame.index as u64) << 32), ..settings.chain };
+        let plan = self.planner.plan(pool, &frame.scaled.model, frame, chain.iterations)?;
+        if let Some(warning) = unlike_processors(&plan, pool.cluster().members()) {
+            self.summary.warn_once(warning);
+        }
+        let emulation = self.context.deployment.emulation;
+        let job = Job { keep_samples: settings.save_samples, emulation, ..Job::new(plan, chain) };
+        let Some(state) = state else {
+            self.has_sampled = true;
+            return Session::start(pool.cluster(), job, frame);
+        };
+        let first_iteration = state.mark.iteration;
+        let mut session = Session::start(pool.cluster(), Job { first_iteration, ..job }, &state)?;
+        tracing::info!("{}", frame.labelled(format!("going on from iteration {first_iteration}")));
+        session.trace = state.record.trace;
+        // The figures go on from those of an earlier call.
+        if !self.has_sampled {
+            self.summary.stats = state.record.stats;
+        }
+        self.has_sampled |= first_iteration < chain.iterations;
+        Ok(session)
+    }
+
+    /// Collects and checks the results of a finished chain. A second try writes over those of the first.
+    fn conclude(&mut self, frame: &StoredFrame, pool: &WorkerPool, mut session: Session) -> Result<()> {
+        self.context.control.begin(Stage::Finishing, frame.label, 0..0);
+        let job = session.job().clone();
+        let Findings { fit, diagnostics, quality, pictures } =
+            collect(frame, &mut session, &mut self.results)?;
+        drop(session);
+        let mut warnings = diagnosis::warnings(&fit, &diagnostics, &job.chain);
+        if self.store.settings.find_mode {
+            let mode = find_mode(self.store, frame, pool.cluster(), &job)?;
+            if !mode.is_settled {
+                warnings.push(
+                    "the search for the mode had not settled; larger alpha2 values usually speed it up"
+                        .into(),
+                );
+            }
+            self.results.add(results::MODE, frame.index, &frame.for_user(mode.x))?;
+        }
+        if let Some(log) = SampleLog::open(self.store, frame)? {
+            self.results.add_samples(frame.index, &log)?;
+        }
+        self.summary.warnings.extend(warnings.into_iter().map(|warning| frame.labelled(warning)));
+        let parameters = Parameters::new(&job, frame.scaled.parameter_unit);
+        self.summary.frames.push(FrameSummary {
+            label: frame.label.into(),
+            parameters,
+            fit,
+            diagnostics,
+            quality,
+        });
+        if frame.index < MAX_PICTURED {
+            self.pictures.push(pictures);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,17 @@
+//! A run: from a task or a checkpoint to a folder of results, whatever becomes of the workers.
+
+mod checkpointer;
+mod collect;
+mod diagnosis;
+mod frames;
+mod mode;
+mod report;
+mod results;
+mod sampling;
+mod start;
+mod summary;
+
+pub(crate) use frames::{Context, Finished};
+pub(crate) use results::MODE;
+pub(crate) use start::{Changes, Destination, begin, resume};
+pub use summary::Summary;

@@ -1,0 +1,118 @@
+//! The arrays of a run: gathered on disk frame by frame, and written when whole.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
+use dsgs_core::{Estimate, Grid};
+use dsgs_io::{Format, Image, NpyStream, ORDER, Spool};
+
+use crate::checkpoint::{SampleLog, Store};
+use crate::error::Result;
+use crate::folder::Folder;
+use crate::task::ArrayLayout;
+
+/// The name of the mode's file.
+pub(crate) const MODE: &str = "map";
+
+/// Every file that a run can write. The summary comes last, so that it vouches for the rest.
+pub(super) fn names() -> Vec<String> {
+    let stems = Estimate::ALL.map(Estimate::name).into_iter().chain([MODE]);
+    let arrays = stems.flat_map(|stem| {
+        [Format::Npy, Format::Tiff, Format::Fits].map(|format| format!("{stem}.{}", format.extension()))
+    });
+    arrays.chain(["samples.npy", "preview.png", "report.html", "summary.json"].map(String::from)).collect()
+}
+
+/// The files that this run writes. A resumed run leaves all others alone.
+pub(super) fn names_of(Store { task, settings, .. }: &Store) -> Vec<String> {
+    let extension = settings.format.unwrap_or(task.layout.format).extension();
+    let is_written = |name: &String| match name.split_once('.') {
+        Some(("samples", _)) => settings.save_samples,
+        Some(("preview" | "report" | "summary", _)) => true,
+        Some((stem, ending)) => ending == extension && (stem != MODE || settings.find_mode),
+        None => false,
+    };
+    names().into_iter().filter(is_written).collect()
+}
+
+/// Each array of all frames, as bare values in a file of the folder's stage.
+pub(crate) struct ResultArrays {
+    layout: ArrayLayout,
+    spools: BTreeMap<&'static str, Spool>,
+}
+
+impl ResultArrays {
+    /// The array called `stem` with the input's axes, if the run has made it.
+    pub fn read(&self, stem: &str) -> Result<Option<Image>> {
+        let Some(spool) = self.spools.get(stem) else { return Ok(None) };
+        let mut values = vec![0.0; self.layout.sides.iter().product()];
+        spool.get(0, bytemuck::cast_slice_mut(&mut values))?;
+        Ok(Some(self.layout.image(values)))
+    }
+}
+
+struct SampleFile {
+    stream: NpyStream,
+    count: u32,
+}
+
+pub(super) struct Results<'a> {
+    folder: &'a Folder,
+    arrays: ResultArrays,
+    /// The values in one frame's results.
+    frame_len: usize,
+    samples: Option<SampleFile>,
+}
+
+impl<'a> Results<'a> {
+    pub fn new(folder: &'a Folder, Store { task, settings, .. }: &Store) -> Result<Self> {
+        let layout =
+            ArrayLayout { format: settings.format.unwrap_or(task.layout.format), ..task.layout.clone() };
+        let mut samples = None;
+        if settings.save_samples {
+            let count = settings.chain.thinned(settings.chain.iterations);
+            let named = ORDER.chars().zip(layout.sides).filter(|&(letter, _)| layout.axes.contains(letter));
+            let shape: Vec<usize> =
+                std::iter::once(count as usize).chain(named.map(|(_, side)| side)).collect();
+            samples =
+                Some(SampleFile { stream: NpyStream::create(&folder.staged("samples.npy"), &shape)?, count });
+        }
+        let arrays = ResultArrays { layout, spools: BTreeMap::new() };
+        Ok(Self { folder, arrays, frame_len: task.frame_shape.iter().product(), samples })
+    }
+
+    /// Takes frame number `index` of the array called `stem`.
+    pub fn add(&mut self, stem: &'static str, index: usize, frame: &Grid) -> Result<()> {
+        let spool = match self.arrays.spools.entry(stem) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => entry.insert(Spool::open(&self.folder.staged(stem))?),
+        };
+        let position = (index * self.frame_len * size_of::<f32>()) as u64;
+        Ok(spool.put(position, bytemuck::cast_slice(&frame.values))?)
+    }
+
+    /// Takes all samples of frame number `index`.
+    pub fn add_samples(&mut self, index: usize, log: &SampleLog) -> Result<()> {
+        let Some(SampleFile { stream, count }) = &mut self.samples else { return Ok(()) };
+        let sample_len: usize = self.arrays.layout.sides.iter().product();
+        for sample in 0..*count {
+            let start = sample as usize * sample_len + index * self.frame_len;
+            log.read(sample, |first, values| Ok(stream.put((start + first) as u64, values)?))?;
+        }
+        Ok(())
+    }
+
+    /// Stages each array in the user's format, one at a time.
+    pub fn write(self) -> Result<ResultArrays> {
+        let extension = self.arrays.layout.format.extension();
+        for stem in self.arrays.spools.keys() {
+            if let Some(image) = self.arrays.read(stem)? {
+                dsgs_io::write_image(&self.folder.staged(&format!("{stem}.{extension}")), image)?;
+            }
+        }
+        if let Some(samples) = self.samples {
+            samples.stream.commit()?;
+        }
+        Ok(self.arrays)
+    }
+}

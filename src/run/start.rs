@@ -1,0 +1,119 @@
+//! The two ways into a run: from its task, or from its checkpoint.
+
+use std::path::Path;
+
+use dsgs_core::{Transition, check_transition, require};
+
+use super::frames::{Context, Finished, run};
+use super::results;
+use crate::checkpoint::{Cadence, Settings, Store};
+use crate::error::{Error, Result};
+use crate::folder::Folder;
+use crate::job::Job;
+use crate::orchestrator::{Planner, Session, Start, WorkerPool};
+use crate::task::Task;
+
+/// Where a new run leaves its results.
+pub(crate) struct Destination<'a> {
+    pub path: &'a Path,
+    /// Whether they may replace earlier ones.
+    pub overwrite: bool,
+}
+
+/// What is to be different when a run goes on.
+pub(crate) struct Changes {
+    pub iterations: Option<u32>,
+    pub cadence: Option<Cadence>,
+}
+
+/// Marks an error that another try, from the checkpoint, may not meet.
+fn resumable(error: Error) -> Error {
+    match error {
+        Error::Invalid(_) => error,
+        cause => Error::Resumable(cause.into()),
+    }
+}
+
+fn announce(store: &Store) {
+    tracing::info!("restoring {}", store.task.title);
+    for warning in &store.task.warnings {
+        tracing::warn!("{warning}");
+    }
+}
+
+pub(crate) fn begin(
+    task: Task,
+    settings: Settings,
+    destination: Destination,
+    context: Context,
+) -> Result<Finished> {
+    let chain = settings.chain;
+    require!(
+        !settings.find_mode || chain.transition != Transition::Sgs2019,
+        "‹map› needs ‹sampler psgla› or myula"
+    );
+    let folder = Folder::claim(destination.path, results::names(), destination.overwrite)?;
+    Store::check_free(&folder, destination.overwrite)?;
+    let mut store = Store::create(&folder, task, settings)?;
+    let first = store.task.frame(0)?;
+    check_transition(chain.transition, &first.scaled.model)?;
+    let mut planner = Planner::new(context.deployment, &first.scaled.model)?;
+    announce(&store);
+
+    // An earlier chain is not given up for a mistyped host, or for a job that the workers refuse.
+    let count = planner.workers;
+    let gather = || WorkerPool::gather(context.deployment, count, Start::New, context.control);
+    let mut tried = None;
+    if context.deployment.hosts.is_some() && Store::has_states(&folder) {
+        let pool = gather()?;
+        let plan = planner.plan(&pool, &first.scaled.model, &first, chain.iterations)?;
+        Session::offer(pool.cluster(), Job::new(plan, chain))?;
+        tried = Some(pool);
+    }
+    drop(first);
+
+    let saves = store.settings.checkpoint_every != Cadence::Never;
+    if saves {
+        store.install(&folder)?;
+    } else {
+        Store::discard(&folder)?;
+    }
+    let outcome = tried.map_or_else(gather, Ok).and_then(|pool| run(&store, folder, planner, pool, context));
+    if saves { outcome.map_err(resumable) } else { outcome }
+}
+
+/// Goes on with a stopped run, or with more iterations extends a finished one.
+pub(crate) fn resume(path: &Path, changes: Changes, context: Context) -> Result<Finished> {
+    Store::check_present(path)?;
+    let mut folder = Folder::claim(path, Vec::new(), true)?;
+    let mut store = Store::open(&folder)?;
+    folder.names = results::names_of(&store);
+    let planner = Planner::new(context.deployment, &store.task.frame(0)?.scaled.model)?;
+    apply(changes, &mut store)?;
+    announce(&store);
+    WorkerPool::gather(context.deployment, planner.workers, Start::Resumed, context.control)
+        .and_then(|pool| run(&store, folder, planner, pool, context))
+        .map_err(resumable)
+}
+
+fn apply(Changes { iterations, cadence }: Changes, store: &mut Store) -> Result<()> {
+    if let Some(iterations) = iterations {
+        // Frames run in turn, so none has got further than the first.
+        let done = store.saved_iterations(0).first().copied().unwrap_or(0);
+        let burn_in = store.settings.chain.burn_in;
+        require!(iterations >= done, "the run has made {done} iterations; give ‹iterations {done}› or more");
+        require!(
+            iterations > burn_in,
+            "the run has a burn-in of {burn_in}; give more ‹iterations› than that"
+        );
+        store.settings.chain.iterations = iterations;
+        store.settings.chain.validate()?;
+    }
+    if let Some(cadence) = cadence {
+        store.settings.checkpoint_every = cadence;
+    }
+    if iterations.is_some() || cadence.is_some() {
+        store.save_settings()?;
+    }
+    Ok(())
+}

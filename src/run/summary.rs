@@ -1,0 +1,199 @@
+//! `summary.json`, and the few lines that close a run.
+
+use std::fmt;
+
+use dsgs_core::potential::Scatter;
+use dsgs_core::{Halo, Placement, Term};
+use dsgs_report::{bytes, significant};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::collect::Quality;
+use super::diagnosis::{Diagnostics, Fit};
+use crate::job::Job;
+use crate::job::{Throughput, WorkerStats};
+use crate::orchestrator::RunStats;
+
+const FORMAT_VERSION: u32 = 1;
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Parameters {
+    sampler: &'static str,
+    pub kappa: Option<f64>,
+    /// Whether κ rises from that value, and α and β fall, where the scene is dark.
+    local_weights: bool,
+    /// Of Gaussian noise.
+    sigma: Option<f64>,
+    alpha2: Vec<f64>,
+    beta2: Vec<f64>,
+    seed: u64,
+    iterations: u32,
+    pub burn_in: u32,
+    thin: u32,
+    pub level: f64,
+    step_scale: f64,
+    /// `"paper"` or a depth; null for client-server.
+    halo: Value,
+}
+
+impl Parameters {
+    /// Those of `job`, whose x is in multiples of `unit`.
+    pub(super) fn new(job: &Job, unit: f64) -> Self {
+        let model = job.plan.model();
+        let chain = job.chain;
+        let sigma = |term: &Term| match term.potential.scatter() {
+            Some(Scatter::Gaussian { sigma }) => Some(sigma),
+            _ => None,
+        };
+        Self {
+            sampler: chain.transition.name(),
+            kappa: model.terms.iter().find_map(|term| term.potential.weight()).map(|kappa| kappa / unit),
+            local_weights: model.is_weighted,
+            sigma: model.direct_noise.or(model.terms.iter().find_map(sigma)).map(|sigma| sigma * unit),
+            alpha2: model.terms.iter().map(|term| term.variances.alpha2 * unit * unit).collect(),
+            beta2: model.terms.iter().map(|term| term.variances.beta2 * unit * unit).collect(),
+            seed: chain.seed,
+            iterations: chain.iterations,
+            burn_in: chain.burn_in,
+            thin: chain.thin,
+            level: chain.level,
+            step_scale: chain.step_scale,
+            halo: match job.plan.placement() {
+                Placement::Mesh { halo: Halo::Paper, .. } => "paper".into(),
+                Placement::Mesh { halo: Halo::Deep(depth), .. } => depth.into(),
+                _ => Value::Null,
+            },
+        }
+    }
+}
+
+/// What one chain found.
+#[derive(Debug, Serialize)]
+pub(crate) struct FrameSummary {
+    pub label: String,
+    pub parameters: Parameters,
+    pub fit: Fit,
+    pub diagnostics: Diagnostics,
+    pub quality: Option<Quality>,
+}
+
+/// A run's settings, checks and cost. It displays as the few lines that close a run on the command line.
+#[derive(Debug, Default)]
+pub struct Summary {
+    pub(super) command: String,
+    pub(super) resumed_by: Option<String>,
+    pub(super) stats: RunStats,
+    pub(super) losses: Vec<String>,
+    pub(super) total_seconds: f64,
+    /// At least one, once the run is done.
+    pub(super) frames: Vec<FrameSummary>,
+    pub(super) warnings: Vec<String>,
+}
+
+impl Summary {
+    /// Each reason to use the result with care, with what to do about it.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The text of `summary.json`, whose keys every later release keeps.
+    pub fn json(&self) -> String {
+        format!("{:#}\n", self.keys())
+    }
+
+    pub(super) fn warn_once(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    /// The first frame's keys stand at the top, so that a script for single images reads any run.
+    fn keys(&self) -> Value {
+        let RunStats { team, workers: stats, checkpoint_seconds } = &self.stats;
+        let workers = team.workers.iter().zip(stats).map(|((name, simd), worker)| {
+            let mut record = json!(worker.record());
+            record["address"] = json!(name);
+            record["simd"] = json!(simd);
+            record
+        });
+        let slowest = WorkerStats::slowest(stats);
+        let first = &self.frames[0];
+        json!({
+            "format_version": FORMAT_VERSION,
+            "version": env!("CARGO_PKG_VERSION"),
+            "command": self.command,
+            "resumed_by": self.resumed_by,
+            "mode": team.mode,
+            "transport": team.transport,
+            "losses": self.losses,
+            "workers": workers.collect::<Vec<_>>(),
+            "timing": {
+                "seconds_per_iteration": slowest.seconds_per_iteration(),
+                "seconds_per_iteration_sd": slowest.seconds_per_iteration_sd(),
+                "checkpoint_seconds": checkpoint_seconds,
+                "total_seconds": self.total_seconds,
+            },
+            "traffic": Throughput::of(stats),
+            "parameters": first.parameters,
+            "fit": first.fit,
+            "diagnostics": first.diagnostics,
+            "quality": first.quality,
+            "frames": if self.frames.len() > 1 { Some(&self.frames) } else { None },
+            "warnings": self.warnings,
+        })
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let slowest = WorkerStats::slowest(&self.stats.workers);
+        let FrameSummary { label, parameters, fit, diagnostics, quality } = &self.frames[0];
+        let total = significant(self.total_seconds);
+        let each = significant(1e3 * slowest.seconds_per_iteration());
+        writeln!(f, "time        {total} s in all; {} iterations of {each} ms", slowest.iterations)?;
+        if self.stats.workers.len() > 1 {
+            let traffic = Throughput::of(&self.stats.workers);
+            let [all, busiest] =
+                [traffic.bytes_per_iteration, traffic.busiest_worker_bytes_per_iteration].map(bytes);
+            writeln!(f, "traffic     {all} an iteration, {busiest} through the busiest worker")?;
+        }
+        if !label.is_empty() {
+            writeln!(
+                f,
+                "frames      {}; the next lines are of {label}, and report.html has them all",
+                self.frames.len()
+            )?;
+        }
+        let list =
+            |values: &[f64]| values.iter().map(|&value| significant(value)).collect::<Vec<_>>().join(",");
+        let named = |name: &str, value: Option<f64>| {
+            value.map(|value| format!("{name} {}, ", significant(value))).unwrap_or_default()
+        };
+        let sigma = named("sigma", parameters.sigma);
+        let kappa = named("kappa", parameters.kappa);
+        writeln!(
+            f,
+            "parameters  {sigma}{kappa}alpha2 {}, beta2 {}{}",
+            list(&parameters.alpha2),
+            list(&parameters.beta2),
+            if parameters.local_weights { "; stiffer where the scene is dark" } else { "" }
+        )?;
+        let flux = named("flux ratio", fit.flux_ratio);
+        let residual = named("mean squared residual", fit.chi_square);
+        writeln!(
+            f,
+            "checks      {flux}{residual}effective samples {}, R-hat {:.2}",
+            significant(diagnostics.ess_median),
+            diagnostics.rhat_median
+        )?;
+        if let Some(Quality { snr_mean, ssim_mean, coverage, .. }) = quality {
+            writeln!(
+                f,
+                "quality     mean: SNR {snr_mean:.2} dB, SSIM {ssim_mean:.3}; intervals cover {:.1} % of the truth",
+                100.0 * coverage
+            )?;
+        }
+        self.losses.iter().try_for_each(|loss| writeln!(f, "survived    {loss}"))?;
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "warning     {warning}"))
+    }
+}

@@ -1,0 +1,98 @@
+//! How a user's array lays out its values, and how the results follow it.
+
+use dsgs_core::Shape;
+use dsgs_imaging::{Boundary, Instrument};
+use dsgs_io::{Coordinates, Format, Image, ORDER, ordered_shape, reorder};
+
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub(crate) struct ArrayLayout {
+    /// The length along T, C, Z, Y and X.
+    pub sides: [usize; 5],
+    /// The letter of each axis in the file, slowest first; `1` for a nameless one of that length.
+    pub axes: String,
+    pub format: Format,
+    pub coordinates: Coordinates,
+}
+
+/// What is restored at a time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FrameKind {
+    Slice,
+    Volume,
+}
+
+impl FrameKind {
+    pub fn of(instrument: &Instrument) -> Self {
+        if instrument.is_in_depth() { Self::Volume } else { Self::Slice }
+    }
+}
+
+impl ArrayLayout {
+    /// For a bare array of one to three axes.
+    pub fn plain(shape: &[usize], format: Format) -> Self {
+        let axes = &ORDER[ORDER.len() - shape.len()..];
+        Self {
+            sides: ordered_shape(shape, axes),
+            axes: axes.into(),
+            format,
+            coordinates: Coordinates::default(),
+        }
+    }
+
+    /// Whether the axes name each side that has a length, once.
+    pub fn is_consistent(&self) -> bool {
+        let is_named = |(letter, side): (char, usize)| {
+            side > 0 && (usize::from(side > 1)..=1).contains(&self.axes.matches(letter).count())
+        };
+        self.axes.chars().all(|letter| letter == '1' || ORDER.contains(letter))
+            && ORDER.chars().zip(self.sides).all(is_named)
+    }
+
+    /// The lengths of the file's axes.
+    pub fn file_shape(&self) -> Vec<usize> {
+        self.axes.chars().map(|letter| ORDER.find(letter).map_or(1, |axis| self.sides[axis])).collect()
+    }
+
+    /// Those lengths as people write them.
+    pub fn describe(&self) -> String {
+        self.file_shape().iter().map(usize::to_string).collect::<Vec<_>>().join(" x ")
+    }
+
+    /// Values in the order T, C, Z, Y, X as an image with the file's axes.
+    pub fn image(&self, values: Vec<f32>) -> Image {
+        let image =
+            Image::new(reorder(values, &self.sides, ORDER, &self.axes), self.file_shape(), self.format);
+        Image { axes: self.axes.clone(), coordinates: self.coordinates.clone(), ..image }
+    }
+
+    pub fn frame_shape(&self, kind: FrameKind) -> Shape {
+        let [_, _, depth, height, width] = self.sides;
+        [if kind == FrameKind::Volume { depth } else { 1 }, height, width]
+    }
+
+    /// The same layout for frames of another shape.
+    pub fn with_frames(&self, kind: FrameKind, [depth, height, width]: Shape) -> Self {
+        let [times, channels, slices, ..] = self.sides;
+        let sides = [times, channels, if kind == FrameKind::Volume { depth } else { slices }, height, width];
+        // A signal that a PSF with rows has grown into an image gains an axis.
+        let gains_rows = height > 1 && !self.axes.contains('Y');
+        let axes = if gains_rows { self.axes.replace('X', "YX") } else { self.axes.clone() };
+        Self { sides, axes, ..self.clone() }
+    }
+
+    /// The layout of the restored scene, whose frames have this shape.
+    pub fn restored(&self, instrument: &Instrument, shape: Shape) -> Self {
+        let cropped = match &instrument.psf {
+            Some(psf) if instrument.boundary == Boundary::Full => psf.shape().map(|side| (side / 2) as f64),
+            _ => [0.0; 3],
+        };
+        let coordinates = self.coordinates.regridded(instrument.upsample.unwrap_or(1), cropped);
+        Self { coordinates, ..self.with_frames(FrameKind::of(instrument), shape) }
+    }
+
+    /// The distance between voxels, if the file gives all three.
+    pub fn spacing(&self) -> Option<[f64; 3]> {
+        let [z, y, x] = self.coordinates.spacing;
+        Some([z?, y?, x?])
+    }
+}

@@ -1,0 +1,88 @@
+//! Arrays that come from a file or from memory.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use dsgs_io::{Format, Image, Sample};
+use ndarray::{Array, ArrayD, ArrayView, Dimension};
+
+use crate::error::Result;
+
+#[derive(Clone, Debug)]
+enum Place {
+    File(PathBuf),
+    Memory(Arc<ArrayD<f32>>),
+}
+
+/// An array, or the file that holds one. It converts from paths and from `ndarray`'s arrays and views.
+///
+/// An array's axes mean what those of an NPY file do.
+#[derive(Clone, Debug)]
+pub struct Source {
+    place: Place,
+    name: Option<String>,
+}
+
+impl Source {
+    /// The same, under this name in messages and reports.
+    pub fn named(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
+    /// The same, called `name` unless it has a name or a path.
+    pub(crate) fn or_named(&self, name: &str) -> Self {
+        match self {
+            Self { place: Place::Memory(_), name: None } => self.clone().named(name),
+            _ => self.clone(),
+        }
+    }
+
+    pub(crate) fn name(&self) -> String {
+        match (&self.name, &self.place) {
+            (Some(name), _) => name.clone(),
+            (None, Place::File(path)) => path.display().to_string(),
+            (None, Place::Memory(_)) => "the array".into(),
+        }
+    }
+
+    pub(crate) fn read<T: Sample>(&self) -> Result<Image<T>> {
+        match &self.place {
+            Place::File(path) => Ok(dsgs_io::read(path)?),
+            Place::Memory(array) => {
+                dsgs_core::require!(!array.is_empty(), "{} holds no values; give at least one", self.name());
+                let values = array.iter().map(|&value| T::from_f64(value.into())).collect();
+                Ok(Image::new(values, array.shape().into(), Format::Npy))
+            }
+        }
+    }
+}
+
+impl From<PathBuf> for Source {
+    fn from(path: PathBuf) -> Self {
+        Self { place: Place::File(path), name: None }
+    }
+}
+
+impl From<&Path> for Source {
+    fn from(path: &Path) -> Self {
+        path.to_owned().into()
+    }
+}
+
+impl From<&str> for Source {
+    fn from(path: &str) -> Self {
+        Path::new(path).into()
+    }
+}
+
+impl<D: Dimension> From<Array<f32, D>> for Source {
+    fn from(array: Array<f32, D>) -> Self {
+        Self { place: Place::Memory(array.into_dyn().into()), name: None }
+    }
+}
+
+impl<D: Dimension> From<ArrayView<'_, f32, D>> for Source {
+    fn from(view: ArrayView<f32, D>) -> Self {
+        view.to_owned().into()
+    }
+}
