@@ -4,10 +4,12 @@ mod access;
 mod bad_input;
 #[cfg(target_os = "linux")]
 mod campaign;
+mod every_model;
 mod experiments;
 #[cfg(unix)]
 mod faults;
 mod formats;
+mod library;
 mod models;
 #[cfg(feature = "mpi")]
 mod mpi;
@@ -20,4 +22,5 @@ mod same_bits;
 mod scale;
 mod service;
 mod shared_data;
+mod structure;
 mod support;

@@ -1,0 +1,59 @@
+//! Every kind of model has the same bits in a serial run, on both halo schedules, in both stars and across a
+//! resume. A new kind needs one line in the list.
+
+use crate::support::Scratch;
+
+/// Whether x can be cut into parts.
+#[derive(Clone, Copy)]
+enum Spread {
+    Divisible,
+    Whole,
+}
+
+macro_rules! models {
+    ($($name:ident: $spread:ident, $flags:literal;)*) => {$(
+        #[test]
+        fn $name() {
+            assert_same_bits_everywhere(Spread::$spread, $flags);
+        }
+    )*};
+}
+
+models! {
+    deconvolution: Divisible, "image.npy --psf psf.npy --kappa auto";
+    full_boundary: Divisible, "image.npy --psf gaussian:1:7 --boundary full --kappa 1 --beta2 0";
+    poisson_inpainting: Divisible, "image.npy --mask mask.npy --kappa auto";
+    gaussian_inpainting: Divisible, "image.npy --mask mask.npy --noise gaussian:2 --kappa auto";
+    super_resolution: Divisible, "image.npy --psf psf.npy --noise gaussian:2 --upsample 2 --kappa auto";
+    detector: Divisible, "image.npy --psf psf.npy --read-noise 1.5 --exposure flat.npy --kappa auto";
+    local_weights: Divisible, "dark.npy --psf psf.npy --background 0.1 --kappa auto";
+    volume: Divisible, "volume.npy --psf gaussian:0.7,1,1 --kappa auto";
+    stack: Divisible, "volume.npy --psf psf.npy --kappa auto";
+    fft: Divisible, "image.npy --psf wide.npy --kappa auto";
+    myula: Divisible, "image.npy --psf psf.npy --sampler myula";
+    sgs2019: Whole, "image.npy --psf psf.npy --sampler sgs2019 --boundary full";
+    matrix: Divisible, "--model model.toml";
+}
+
+fn assert_same_bits_everywhere(spread: Spread, model: &str) {
+    let scratch = Scratch::with_every_input();
+    let chain = format!("{model} --burn-in 50 --thin 3");
+    let serial = scratch.sample(&format!("{chain} --iterations 130 --workers 1"));
+    let placements: &[&str] = match spread {
+        Spread::Divisible => &[
+            "--mode spmd --workers 4 --halo paper",
+            "--mode spmd --workers 3 --halo 4",
+            "--mode client-server --split terms --workers 2",
+            "--mode client-server --split tiles --workers 4",
+        ],
+        Spread::Whole => &["--mode spmd --workers 1", "--mode client-server --split terms --workers 4"],
+    };
+    for placement in placements {
+        assert!(scratch.sample(&format!("{chain} --iterations 130 {placement}")) == serial, "{placement}");
+    }
+    // Each leg saves its state under one placement, for the next to take up under another.
+    scratch.sample(&format!("{chain} --iterations 53 {}", placements[1]));
+    scratch.run(&format!("resume out --iterations 90 {}", placements[placements.len() - 1]));
+    scratch.run(&format!("resume out --iterations 130 {}", placements[0]));
+    assert!(scratch.estimates("out") == serial, "resumed");
+}
