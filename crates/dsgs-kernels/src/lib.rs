@@ -6,9 +6,12 @@
 
 #[macro_use]
 mod dispatch;
+mod adaptive;
 mod chambolle;
 mod complex;
 mod fused;
+mod kinetic;
+mod lanes;
 mod logarithm;
 mod memory;
 mod noise;
@@ -19,11 +22,14 @@ mod stencil;
 mod threefry;
 mod update;
 
+pub use adaptive::{CURVATURE, FieldRows, RowLayout, pair_count, pair_layer};
 pub use dispatch::Kernels;
 pub use fused::StepRows;
+pub use kinetic::{Baoab, Softplus};
+pub use lanes::LANES;
 pub use memory::{huge_vec, prefetch};
 pub use noise::{NOISE_BLOCK, NoiseRow, NoiseScratch};
 pub use sparse::Entry;
-pub use statistics::HISTOGRAM_BINS;
+pub use statistics::{FIXED_BITS, HISTOGRAM_BINS};
 pub use stencil::Tap;
 pub use update::Coupling;

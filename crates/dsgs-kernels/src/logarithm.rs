@@ -1,4 +1,4 @@
-//! A logarithm that vectorises and does not depend on the platform's libm.
+//! A logarithm and an exponential that vectorise and do not depend on the platform's libm.
 
 /// Horner's rule, lowest power first, on `N` values in step, so that their latencies overlap.
 #[inline(always)]
@@ -36,9 +36,41 @@ pub(crate) fn minus_two_ln<const N: usize>(x: [f32; N], shift: i32) -> [f32; N] 
     logs
 }
 
+/// ln(1 + x) for x > −1.
+#[inline(always)]
+pub(crate) fn ln_1p(x: f32) -> f32 {
+    let sum = 1.0 + x;
+    let lost = x - (sum - 1.0);
+    minus_two_ln([sum], 0)[0].mul_add(-0.5, lost / sum)
+}
+
+/// eˣ − 1 for |x| ≤ 80.
+#[inline(always)]
+pub(crate) fn exp_m1(x: f32) -> f32 {
+    // Adding this rounds to a whole number, which it leaves in the low bits.
+    const ROUNDER: f32 = 12_582_912.0;
+    const LN_2_REST: f32 = -1.904_654_3e-9;
+    const TAYLOR: [f32; 6] = [1.0 / 2.0, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0, 1.0 / 5040.0];
+    let rounded = x.mul_add(std::f32::consts::LOG2_E, ROUNDER);
+    let exponent = rounded - ROUNDER;
+    let rest = exponent.mul_add(-LN_2_REST, exponent.mul_add(-std::f32::consts::LN_2, x));
+    let power = f32::from_bits((rounded.to_bits() << 23).wrapping_add(1f32.to_bits()));
+    let small = (rest * rest).mul_add(polynomial([rest], TAYLOR)[0], rest);
+    power.mul_add(small, power - 1.0)
+}
+
 #[cfg(test)]
 mod tests {
-    use super::minus_two_ln;
+    use super::*;
+
+    #[test]
+    fn both_keep_their_precision_near_zero() {
+        let sizes = (1e-20f32.to_bits()..80f32.to_bits()).step_by(4099).map(f32::from_bits);
+        for x in sizes.flat_map(|size| [size, -size]) {
+            assert!((f64::from(exp_m1(x)) / f64::from(x).exp_m1() - 1.0).abs() < 3e-7, "{x}");
+            assert!(x <= -1.0 || (f64::from(ln_1p(x)) / f64::from(x).ln_1p() - 1.0).abs() < 6e-7, "{x}");
+        }
+    }
 
     #[test]
     fn agrees_with_f64_over_all_normal_numbers() {

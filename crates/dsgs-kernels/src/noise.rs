@@ -1,10 +1,9 @@
 //! Standard normals as a pure function of seed, iteration, variable and position.
 
+use crate::lanes::LANES;
 use crate::logarithm::{minus_two_ln, polynomial};
 use crate::memory::Prefetcher;
 use crate::threefry::threefry;
-
-const LANES: usize = 16;
 
 /// Normals come in aligned blocks of this many columns: 16 counters of four words each.
 pub const NOISE_BLOCK: usize = 4 * LANES;

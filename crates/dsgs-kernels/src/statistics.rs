@@ -3,7 +3,25 @@
 /// Bins in a pixel's histogram: as 16-bit counts they fill one cache line.
 pub const HISTOGRAM_BINS: usize = 32;
 
+/// The bits after the point in [`Kernels::fixed_sum`](crate::Kernels::fixed_sum).
+pub const FIXED_BITS: u32 = 12;
+
+/// Adding 2²³ leaves a small whole number in the low bits; `as` would saturate, slowly.
+const ROUNDER: f32 = 8_388_608.0;
+
 kernels! {
+    /// The sum of `weight · values` in fixed point, which no order can change. Each is held between 0 and 1000.
+    pub fn fixed_sum(weight: f32, values: &[f32]) -> u64 {
+        const MOST: f32 = 1000.0;
+        let mut sum = 0;
+        for &value in values {
+            let value = weight * value;
+            let value = if value > 0.0 { value } else { 0.0 };
+            let value = if value < MOST { value } else { MOST };
+            sum += u64::from(value.mul_add((1 << FIXED_BITS) as f32, ROUNDER).to_bits() - ROUNDER.to_bits());
+        }
+        sum
+    }
     /// Welford's update of means and sums of squared deviations with their `count`-th sample.
     pub fn welford(count: u32, samples: &[f32], means: &mut [f32], squares: &mut [f32]) {
         let weight = 1.0 / count as f32;
@@ -17,8 +35,6 @@ kernels! {
     /// The bin `⌈sample · scale⌉ − first` of each sample, or [`HISTOGRAM_BINS`] where there is none.
     pub fn histogram_bins(samples: &[f32], scales: &[f32], firsts: &[f32], bins: &mut [u32]) {
         const BINS: f32 = HISTOGRAM_BINS as f32;
-        // Adding 2²³ leaves a small whole number in the low bits; `as` would saturate, slowly.
-        const ROUNDER: f32 = 8_388_608.0;
         for (((bin, &sample), &scale), &first) in bins.iter_mut().zip(samples).zip(scales).zip(firsts) {
             let position = (sample * scale).ceil() - first;
             let clipped = if (0.0..BINS).contains(&position) { position } else { BINS };
