@@ -70,8 +70,9 @@ pub use dsgs_core::operator::custom::CustomOperator;
 pub use dsgs_core::potential::custom::CustomPotential;
 pub use dsgs_imaging::{Boundary, Noise};
 pub use library::{
-    Credentials, Error, ErrorKind, Estimates, Format, Halo, Imaging, Level, Method, Model, Operator, Options,
-    Outcome, Potential, Psf, Resumption, Run, Sampler, Term, Workers, restore, resume, sample,
+    Choice, Credentials, Error, ErrorKind, Estimates, Format, Halo, Imaging, Level, Method, Model, Operator,
+    Options, Outcome, Potential, Prior, Psf, Resumption, Run, Sampler, Term, Workers, restore, resume,
+    sample,
 };
 pub use orchestrator::{Mode, Split, Transport};
 pub use run::Summary;

@@ -4,6 +4,9 @@ use std::path::Path;
 
 use dsgs_core::{Invalid, Kernels};
 
+/// The additions to the protocol that this release knows. docs/protocol.md lists them.
+pub(crate) const REVISION: u32 = 1;
+
 /// A worker, as it describes itself.
 #[derive(Clone, Debug)]
 pub(crate) struct Description {
@@ -17,6 +20,7 @@ pub(crate) struct Description {
     /// Equal for workers whose FFTs round alike.
     pub fourier: String,
     pub mpi: Option<MpiRank>,
+    pub revision: u32,
 }
 
 /// A worker's place among those that one `mpirun` or `srun` started.
@@ -46,6 +50,7 @@ impl Description {
             simd: kernels.name().into(),
             fourier: dsgs_core::fourier_family().into(),
             mpi: None,
+            revision: REVISION,
         }
     }
 }

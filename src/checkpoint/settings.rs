@@ -16,6 +16,7 @@ enum StoredTransition {
     Myula,
     Sgs2019,
     Mode,
+    Kinetic,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 use super::{STATE_PREFIX, SampleLog, Store, StoredFrame};
 use crate::error::Result;
 use crate::folder::names_in;
-use crate::orchestrator::{Arrays, PotentialTrace, RunStats};
+use crate::orchestrator::{Arrays, ChainTrace, RunStats};
 
 /// What the orchestrator remembers of a chain, beside the workers' arrays.
 pub(crate) struct ChainRecord {
-    pub trace: PotentialTrace,
+    pub trace: ChainTrace,
     pub stats: RunStats,
 }
 
@@ -24,7 +24,7 @@ struct About {
     frame: usize,
     iteration: u32,
     #[serde(rename = "ledger")]
-    trace: PotentialTrace,
+    trace: ChainTrace,
     #[serde(rename = "spending")]
     stats: RunStats,
     samples_crc32: u32,

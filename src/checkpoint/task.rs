@@ -22,6 +22,8 @@ struct FrameEntry {
     origin: [u32; 3],
     shape: [u32; 3],
     unit: f64,
+    #[serde(default)]
+    pedestal: f64,
     parameter_unit: f64,
     /// Of the section `observation`, if it is there.
     observation_shape: Option<[u32; 2]>,
@@ -49,7 +51,7 @@ fn write_frame(archive: &mut ArchiveWriter, index: usize, subject: Subject) -> R
         observation_shape = Some([slice.shape[1] as u32, slice.shape[2] as u32]);
     }
     let mut written = Ok(());
-    let ScaledModel { model, frame, unit, parameter_unit } = subject.pose(&mut |field, grid| {
+    let ScaledModel { model, frame, unit, pedestal, parameter_unit } = subject.pose(&mut |field, grid| {
         if written.is_ok() {
             written = archive.add(&format!("{index}/{field}"), cast_slice(&grid.values));
         }
@@ -58,7 +60,7 @@ fn write_frame(archive: &mut ArchiveWriter, index: usize, subject: Subject) -> R
     archive.add(&format!("{index}/model"), &encode_model(&model))?;
     let origin = frame.low.map(|at| at as u32);
     let shape = frame.shape().map(|side| side as u32);
-    Ok(FrameEntry { label, origin, shape, unit, parameter_unit, observation_shape })
+    Ok(FrameEntry { label, origin, shape, unit, pedestal, parameter_unit, observation_shape })
 }
 
 pub(crate) struct StoredTask {
@@ -122,7 +124,7 @@ impl StoredTask {
     }
 
     pub fn frame(&self, index: usize) -> Result<StoredFrame<'_>> {
-        let FrameEntry { ref label, origin, shape, unit, parameter_unit, .. } = self.frames[index];
+        let FrameEntry { ref label, origin, shape, unit, pedestal, parameter_unit, .. } = self.frames[index];
         let model = decode_model(&self.archive.bytes(&format!("{index}/model"))?)?;
         let frame = Region::at(origin.map(|at| at as isize), shape.map(|side| side as usize));
         require!(
@@ -133,7 +135,7 @@ impl StoredTask {
             task: self,
             index,
             label,
-            scaled: ScaledModel { model, frame, unit, parameter_unit },
+            scaled: ScaledModel { model, frame, unit, pedestal, parameter_unit },
         })
     }
 }
@@ -181,6 +183,12 @@ impl StoredFrame<'_> {
     /// `text` after this frame's label, if it has one.
     pub fn labelled(&self, text: String) -> String {
         if self.label.is_empty() { text } else { format!("{}: {text}", self.label) }
+    }
+
+    /// A spread of x on the reported frame, in the user's shape and units.
+    pub fn spread_for_user(&self, mut spread: Grid) -> Grid {
+        spread.values.iter_mut().for_each(|value| *value = self.scaled.spread_for_user(*value));
+        Grid { shape: self.task.frame_shape, ..spread }
     }
 
     /// An x on the reported frame, in the user's shape and units.

@@ -15,9 +15,9 @@ fn sampler(text: &str) -> Result<Method, String> {
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Chain")]
 pub(super) struct ChainFlags {
-    /// The transition: the paper's, MYULA in its place, or the 2019 sampler that the paper compares with
-    #[arg(long, value_name = "psgla|myula|sgs2019", default_value = "psgla", value_parser = sampler)]
-    sampler: Method,
+    /// For tv: the paper's transition, MYULA in its place, or the 2019 sampler that it compares with [default: psgla]
+    #[arg(long, value_name = "psgla|myula|sgs2019", value_parser = sampler)]
+    sampler: Option<Method>,
     /// Length of the chain, burn-in included
     #[arg(long, value_name = "N", default_value_t = Options::default().iterations, value_parser = values::whole::<u32>)]
     iterations: u32,

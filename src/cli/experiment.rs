@@ -37,6 +37,9 @@ pub(super) struct Experiment {
     /// Side of the Gaussian PSF in pixels [default: 7, or the paper's]
     #[arg(long, value_name = "L", value_parser = values::count)]
     psf_size: Option<usize>,
+    /// The paper's total variation, or the adaptive prior with its kinetic chain
+    #[arg(long, value_name = "adaptive|tv", default_value = "tv", value_parser = values::prior)]
+    prior: crate::Prior,
     /// Timed repeats of each point [default: 5, or 3 with --quick]
     #[arg(long, value_name = "N", value_parser = values::count)]
     repeats: Option<usize>,
@@ -52,7 +55,8 @@ pub(super) struct Experiment {
 
 impl Experiment {
     pub fn run(self) -> Result<()> {
-        let Self { kind, out, overwrite, quick, size, psf_size, repeats, house, peppers, placement } = self;
+        let Self { kind, out, overwrite, quick, size, psf_size, prior, repeats, house, peppers, placement } =
+            self;
         require!(
             size.is_none_or(|size| SIZES.contains(&size)),
             "--size is from {} to {}",
@@ -79,6 +83,7 @@ impl Experiment {
             quick,
             size,
             psf_size,
+            prior,
             repeats,
             deployment,
             command,

@@ -4,17 +4,7 @@ use std::path::PathBuf;
 
 use super::detector::DetectorFlags;
 use super::values;
-use crate::{Boundary, Imaging, Noise, Psf};
-
-#[derive(Clone, Copy, Debug)]
-struct Kappa(Option<f64>);
-
-fn kappa(text: &str) -> Result<Kappa, String> {
-    if text == "auto" {
-        return Ok(Kappa(None));
-    }
-    values::positive(text).map(|kappa| Kappa(Some(kappa))).map_err(|usage| format!("{usage}, or auto"))
-}
+use crate::{Boundary, Choice, Imaging, Noise, Prior, Psf};
 
 pub(super) fn noise(text: &str) -> Result<Noise, String> {
     match text.to_lowercase().split(':').collect::<Vec<_>>()[..] {
@@ -58,13 +48,19 @@ pub(super) struct ModelFlags {
     /// Distance between a volume's voxels, where the file does not say
     #[arg(long, value_name = "Z,Y,X", value_parser = values::triple)]
     spacing: Option<[f64; 3]>,
-    /// Weight of total variation; larger is smoother
-    #[arg(long, value_name = "auto|VALUE", default_value = "auto", value_parser = kappa)]
-    kappa: Kappa,
-    /// Coupling variance: one value for all terms, or one each, data first [default: from the data]
+    /// The adaptive prior, or the paper's total variation [default: adaptive; tv for the demo, or with a flag of tv]
+    #[arg(long, value_name = "adaptive|tv", value_parser = values::prior)]
+    prior: Option<Prior>,
+    /// For adaptive: how much neighbouring pixels differ where the scene is flat; smaller is smoother [default: auto]
+    #[arg(long, value_name = "auto|VALUE", value_parser = values::positive_or_auto)]
+    roughness: Option<Choice>,
+    /// For tv: its weight; larger is smoother [default: auto]
+    #[arg(long, value_name = "auto|VALUE", value_parser = values::positive_or_auto)]
+    kappa: Option<Choice>,
+    /// For tv: the coupling variance, one value for all terms, or one each, data first [default: from the data]
     #[arg(long, value_name = "V[,V]", value_delimiter = ',', value_parser = values::positive)]
     alpha2: Vec<f64>,
-    /// Augmentation variance, likewise; 0 for none [default: from the data]
+    /// For tv: the augmentation variance, likewise; 0 for none [default: from the data]
     #[arg(long, value_name = "V[,V]", value_delimiter = ',', value_parser = values::non_negative)]
     beta2: Vec<f64>,
     #[command(flatten)]
@@ -92,7 +88,9 @@ impl ModelFlags {
             upsample: self.upsample,
             axes: self.axes,
             spacing: self.spacing,
-            kappa: self.kappa.0,
+            prior: self.prior,
+            roughness: self.roughness,
+            kappa: self.kappa,
             alpha2: self.alpha2,
             beta2: self.beta2,
             ..self.detector.imaging()

@@ -13,7 +13,7 @@ use super::signals::Interruption;
 use super::{Failure, resume, values};
 use crate::library::Input;
 use crate::task::ArrayLayout;
-use crate::{Cadence, Format, Imaging, Model, Options, Psf, Source};
+use crate::{Cadence, Format, Imaging, Model, Options, Prior, Psf, Source};
 
 const DEMO_SIDE: usize = 256;
 const DEMO_PEAK: f64 = 30.0;
@@ -51,7 +51,7 @@ struct OutputFlags {
     /// Also write the thinned samples, as samples.npy
     #[arg(long)]
     save_samples: bool,
-    /// Also find the posterior's mode, as `map`
+    /// For tv: also find the posterior's mode, as `map`
     #[arg(long)]
     map: bool,
     /// The true image: adds SNR, SSIM and the intervals' coverage to the summary
@@ -83,6 +83,9 @@ fn flat_array(grid: dsgs_core::Grid) -> crate::error::Result<Source> {
 fn demo(mut imaging: Imaging, options: &mut Options) -> crate::error::Result<Input> {
     imaging.psf.get_or_insert(Psf::gaussian(DEMO_SIGMA));
     imaging.axes = None;
+    if imaging.selected_prior(options)?.is_none() {
+        imaging.prior = Some(Prior::TotalVariation);
+    }
     let instrument = imaging.instrument(&ArrayLayout::plain(&[DEMO_SIDE; 2], dsgs_io::Format::Tiff))?;
     let truth = demo_scene(DEMO_SIDE, DEMO_PEAK);
     let image = flat_array(simulate(&truth, &instrument, 0)?)?.named("the demo scene");

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use dsgs_core::Shape;
 
-use crate::Cadence;
 use crate::net::liveness::PATIENCES;
+use crate::{Cadence, Choice, Prior};
 
 fn finite(text: &str) -> Option<f64> {
     text.trim().parse().ok().filter(|value: &f64| value.is_finite())
@@ -13,6 +13,21 @@ fn finite(text: &str) -> Option<f64> {
 
 pub(super) fn positive(text: &str) -> Result<f64, String> {
     finite(text).filter(|&value| value > 0.0).ok_or("give a number above 0, such as 0.5 or 1e-3".into())
+}
+
+pub(super) fn positive_or_auto(text: &str) -> Result<Choice, String> {
+    if text == "auto" {
+        return Ok(Choice::Auto);
+    }
+    positive(text).map(Choice::Value).map_err(|usage| format!("{usage}, or auto"))
+}
+
+pub(super) fn prior(text: &str) -> Result<Prior, String> {
+    match text.to_lowercase().as_str() {
+        "adaptive" => Ok(Prior::Adaptive),
+        "tv" => Ok(Prior::TotalVariation),
+        _ => Err("give adaptive or tv".into()),
+    }
 }
 
 pub(super) fn non_negative(text: &str) -> Result<f64, String> {

@@ -34,6 +34,7 @@ pub(crate) struct Options {
     pub quick: bool,
     pub size: Option<usize>,
     pub psf_size: Option<usize>,
+    pub prior: crate::library::Prior,
     pub repeats: usize,
     pub deployment: Deployment,
     /// What asked for the experiment, for its report.

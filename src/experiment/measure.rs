@@ -11,7 +11,7 @@ use super::{Kind, Options};
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::job::{Throughput, WorkerStats};
-use crate::orchestrator::{Cluster, Member, Session, TIMING_CHAIN, Transport, measure_costs};
+use crate::orchestrator::{Cluster, Member, Session, Transport, measure_costs, timing_chain};
 
 /// Iterations before the timed ones. Every architecture must have the same bits after them.
 const WARM_UP: u32 = 8;
@@ -48,7 +48,10 @@ pub(super) fn measure(
     point: usize,
     setting: Setting,
 ) -> Result<Vec<Measurement>> {
-    let restoration = paper_restoration(setting.psf_size)?;
+    let mut restoration = paper_restoration(setting.psf_size)?;
+    if options.prior == crate::library::Prior::Adaptive {
+        restoration.prior = Prior::Adaptive { roughness: None };
+    }
     let problem =
         restoration.problem(simulate(&demo_scene(setting.size, 30.0), &restoration.instrument, 0)?)?;
     let plan = |series: Series, costs: &Costs| {
@@ -86,7 +89,7 @@ pub(super) fn measure(
 impl Bench<'_> {
     fn time(&self, series: Series, plan: Plan, costs: Costs) -> Result<Measurement> {
         let Setting { size, psf_size, emulation, .. } = self.setting;
-        let job = Job { emulation, ..Job::new(plan.clone(), TIMING_CHAIN) };
+        let job = Job { emulation, ..Job::new(plan.clone(), timing_chain(plan.model())) };
         let mut session = Session::start(self.cluster, job, self.problem)?;
         session.advance(WARM_UP, &mut ())?;
         let mut checksum = DefaultHasher::new();

@@ -64,8 +64,10 @@ fn measure(
     control: &Control,
 ) -> Result<(Figures, usize)> {
     let mut restoration = paper_restoration(psf_size)?;
-    if chain.transition == Transition::Sgs2019 {
-        restoration.prior = Prior::Sgs2019(TotalVariation::of_paper());
+    match chain.transition {
+        Transition::Sgs2019 => restoration.prior = Prior::Sgs2019(TotalVariation::of_paper()),
+        Transition::Kinetic => restoration.prior = Prior::Adaptive { roughness: None },
+        _ => {}
     }
     let problem = restoration.problem(simulate(truth, &restoration.instrument, 0)?)?;
     let (pool, plan) =
@@ -110,13 +112,18 @@ pub(crate) fn run_paper(
     let folder = Folder::claim(&options.out, FILES.map(String::from).into(), options.overwrite)?;
     let (iterations, burn_in) = if options.quick { (100, 40) } else { (5000, 2000) };
     let mut rows = Vec::new();
-    let planned = truths.len() * PUBLISHED.len();
+    // The adaptive prior is set beside the figures of the paper's own sampler.
+    let transitions: &[Transition] = match options.prior {
+        crate::library::Prior::Adaptive => &[Transition::Kinetic],
+        crate::library::Prior::TotalVariation => &[Transition::Psgla, Transition::Sgs2019],
+    };
+    let settings = PUBLISHED.iter().filter(|(image, ..)| truths.iter().any(|(name, _)| name == image));
+    let planned = settings.count() * transitions.len();
     for (image, peak, psf_size, published) in PUBLISHED {
         let Some((_, truth)) = truths.iter().find(|(name, _)| *name == image) else { continue };
         let truth = truth.clone().scaled(f64::from(peak) / f64::from(truth.max()));
-        for ((sampler, transition), paper) in
-            [("psgla", Transition::Psgla), ("sgs2019", Transition::Sgs2019)].into_iter().zip(published)
-        {
+        for (&transition, paper) in transitions.iter().zip(published) {
+            let sampler = transition.name();
             let (ours, workers) = measure(
                 &options.deployment,
                 Chain { transition, iterations, burn_in, ..Chain::default() },
@@ -172,6 +179,12 @@ pub(crate) fn run_paper(
 }
 
 fn finding(rows: &[Row]) -> String {
+    if rows.iter().all(|row| row.sampler == Transition::Kinetic.name()) {
+        let lead = rows.iter().map(|row| row.snr_mean - row.paper_snr_mean).sum::<f64>() / rows.len() as f64;
+        return format!(
+            "Under the adaptive prior the SNR of the posterior mean is on average {lead:+.2} dB from the paper's."
+        );
+    }
     let worst = |image: &str| {
         rows.iter()
             .filter(|row| row.image == image)

@@ -6,7 +6,7 @@ mod stats;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use dsgs_core::{Chain, Field, Plan, Score};
+use dsgs_core::{Chain, Field, Plan, Region, Score, Scored};
 
 pub(crate) use self::emulation::Emulation;
 pub(crate) use self::stats::{Throughput, WorkerStats};
@@ -28,13 +28,27 @@ pub(crate) struct Job {
     /// The iterations that the state to be loaded has behind it.
     pub first_iteration: u32,
     pub keep_samples: bool,
+    /// The part of x over whose blocks the scored samples are summed, if any.
+    pub watched: Option<Region>,
     pub emulation: Emulation,
 }
 
 impl Job {
     /// A job that starts afresh and keeps no samples, on the links as they are.
     pub fn new(plan: Plan, chain: Chain) -> Self {
-        Self { plan, chain, first_iteration: 0, keep_samples: false, emulation: Emulation::default() }
+        Self {
+            plan,
+            chain,
+            first_iteration: 0,
+            keep_samples: false,
+            watched: None,
+            emulation: Emulation::default(),
+        }
+    }
+
+    /// The least revision of the protocol that its workers must know.
+    pub fn revision(&self) -> u32 {
+        u32::from(self.plan.model().adaptive().is_some())
     }
 
     /// About how many bytes worker `rank` needs.
@@ -89,6 +103,8 @@ pub(crate) enum Command {
     Verdict {
         is_best: bool,
     },
+    /// The adaptive prior's roughness from now on.
+    Roughness(f64),
     Fetch(Field),
     /// Trade one message of this many values with a peer, the lower rank first.
     Echo {
@@ -100,9 +116,16 @@ pub(crate) enum Command {
 #[derive(Debug)]
 pub(crate) enum Event {
     Accepted,
-    Progress { iteration: u32 },
-    Score { iteration: u32, score: Score },
-    Sample { index: u32, values: Values },
+    Progress {
+        iteration: u32,
+    },
+    Score(Scored),
+    /// A share of the sum that tunes the roughness.
+    Surplus(Score),
+    Sample {
+        index: u32,
+        values: Values,
+    },
     Advanced(WorkerStats),
     Values(Values),
     Failed(Failure),

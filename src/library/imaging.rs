@@ -1,9 +1,9 @@
 //! How an image was made, and the prior on its scene.
 
 use dsgs_core::{Grid, require};
-use dsgs_imaging::{Boundary, Detector, Instrument, Noise, Prior, Restoration, TotalVariation};
+use dsgs_imaging::{Boundary, Detector, Instrument, Noise, Restoration};
 
-use super::{Method, Psf};
+use super::{Choice, Options, Prior, Psf};
 use crate::error::Result;
 use crate::task::{ArrayLayout, Source, Stack, Task};
 
@@ -59,8 +59,12 @@ pub struct Imaging {
     pub background: Level,
     /// The sensitivity, on any scale. Results are for each unit of it.
     pub exposure: Level,
+    /// By default the adaptive prior, unless a setting of total variation is given.
+    pub prior: Option<Prior>,
+    /// The roughness ε of the adaptive prior; smaller is smoother. By default the burn-in chooses it.
+    pub roughness: Option<Choice>,
     /// The weight of total variation; larger is smoother. By default it comes from the data.
-    pub kappa: Option<f64>,
+    pub kappa: Option<Choice>,
     /// The coupling variance α²: one value for all terms, or one each, data first. Empty leaves it to the data.
     pub alpha2: Vec<f64>,
     /// The augmentation variance β², likewise; 0 for none.
@@ -82,6 +86,8 @@ impl Default for Imaging {
             read_noise: 0.0,
             background: Level::Flat(0.0),
             exposure: Level::Flat(1.0),
+            prior: None,
+            roughness: None,
             kappa: None,
             alpha2: Vec::new(),
             beta2: Vec::new(),
@@ -125,22 +131,14 @@ impl Imaging {
         })
     }
 
-    fn prior(&self, sampler: Method) -> Prior {
-        let variation =
-            TotalVariation { kappa: self.kappa, alpha2: self.alpha2.clone(), beta2: self.beta2.clone() };
-        match sampler {
-            Method::Psgla | Method::Myula => Prior::TotalVariation(variation),
-            Method::Sgs2019 => Prior::Sgs2019(variation),
-        }
-    }
-
-    pub(super) fn task(&self, image: &Source, sampler: Method) -> Result<Task> {
+    pub(super) fn task(&self, image: &Source, options: &Options) -> Result<Task> {
+        let prior = self.full_prior(options)?;
         let mut stack = self.read(image)?;
         let instrument = self.instrument(&stack.layout)?;
         if let Some(mask) = self.read_mask()? {
             stack.hide(&mask)?;
         }
-        let restoration = Restoration { instrument, prior: self.prior(sampler) };
+        let restoration = Restoration { instrument, prior };
         Task::of_stack(&image.or_named("the image").name(), stack, restoration)
     }
 }

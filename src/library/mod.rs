@@ -8,6 +8,7 @@ mod imaging;
 mod model;
 mod model_file;
 mod options;
+mod prior;
 mod psf;
 mod run;
 mod sampler;
@@ -20,6 +21,7 @@ pub use model::{Model, Operator, Potential, Term};
 #[cfg(fuzzing)]
 pub(crate) use model_file::parse_for_fuzzing;
 pub use options::{Format, Method, Options, Resumption};
+pub use prior::{Choice, Prior};
 pub use psf::Psf;
 pub(crate) use run::Input;
 pub use run::{Outcome, Run, restore, resume, sample};

@@ -65,7 +65,7 @@ impl Operator {
     }
 }
 
-/// A convex function g of z = Dx.
+/// A function g of z = Dx.
 #[derive(Clone, Debug)]
 pub struct Potential {
     kind: dsgs_core::Potential,
@@ -102,6 +102,13 @@ impl Potential {
     /// On a gradient, with `group` its number of axes, this is isotropic total variation.
     pub fn l21(weight: f64, group: usize) -> Self {
         Self { group: Some(group), ..Self::of(potential::group_norm::GroupNorm { weight }) }
+    }
+
+    /// The adaptive prior, with this roughness or one that the burn-in chooses.
+    ///
+    /// It goes with [`Operator::identity`], beside Gaussian terms or Poisson terms, and sets the bounds itself.
+    pub fn adaptive(roughness: Option<f64>) -> Self {
+        Self::of(potential::adaptive::Adaptive::new([1; 3], roughness))
     }
 
     /// A potential of your own.

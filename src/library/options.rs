@@ -7,7 +7,7 @@ use dsgs_core::{Chain, Invalid, Transition, require};
 use super::Workers;
 use crate::caller::Caller;
 use crate::checkpoint::{Cadence, Settings};
-use crate::task::Source;
+use crate::task::{Source, Task};
 
 /// How a chain on split terms moves.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,8 +38,8 @@ pub enum Format {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// How the chain moves.
-    pub sampler: Method,
+    /// How a chain on split terms moves; by default as in the paper. Giving one selects total variation.
+    pub sampler: Option<Method>,
     /// The length of the chain, burn-in included.
     pub iterations: u32,
     /// The first iterations, which no estimate uses. By default two fifths of all.
@@ -52,7 +52,7 @@ pub struct Options {
     pub level: f64,
     /// The intervals use every `thin`-th sample after the burn-in.
     pub thin: u32,
-    /// Whether to find the posterior's mode too.
+    /// Whether to find the posterior's mode too. That selects total variation.
     pub map: bool,
     /// The true x, which adds figures of quality to the summary.
     pub truth: Option<Source>,
@@ -76,7 +76,7 @@ impl Default for Options {
     fn default() -> Self {
         let Chain { iterations, seed, step_scale, level, thin, .. } = Chain::default();
         Self {
-            sampler: Method::default(),
+            sampler: None,
             iterations,
             burn_in: None,
             seed,
@@ -97,9 +97,18 @@ impl Default for Options {
 }
 
 impl Options {
+    /// The first of its settings that has no meaning under the adaptive prior.
+    pub(super) fn split_setting(&self) -> Option<&'static str> {
+        if self.sampler.is_some() {
+            return Some("‹sampler›");
+        }
+        if self.map { Some("‹map›") } else { None }
+    }
+
+    /// The chain on split terms.
     pub(crate) fn chain(&self) -> Result<Chain, Invalid> {
         let Self { iterations, seed, step_scale, level, thin, .. } = *self;
-        let transition = match self.sampler {
+        let transition = match self.sampler.unwrap_or_default() {
             Method::Psgla => Transition::Psgla,
             Method::Myula => Transition::Myula,
             Method::Sgs2019 => Transition::Sgs2019,
@@ -110,13 +119,25 @@ impl Options {
         Ok(chain)
     }
 
-    pub(super) fn settings(&self) -> Result<Settings, Invalid> {
+    /// Checks what can be checked before any input is read.
+    pub(super) fn check(&self) -> Result<(), Invalid> {
         check_cadence(self.checkpoint_every)?;
         require!(self.out.is_some() || !self.save_samples, "‹save_samples› writes a file; give ‹out› too");
+        self.chain().map(drop)
+    }
+
+    pub(super) fn settings(&self, task: &Task) -> Result<Settings, Invalid> {
+        let mut chain = self.chain()?;
+        if task.is_adaptive() {
+            if let Some(setting) = self.split_setting() {
+                return Err(Invalid(format!("{setting} does not go with the adaptive prior; drop it")));
+            }
+            chain.transition = Transition::Kinetic;
+        }
         Ok(Settings {
             run: format!("{:016x}", rand::random::<u64>()),
             command: self.caller.command.clone(),
-            chain: self.chain()?,
+            chain,
             format: self.format.map(|format| match format {
                 Format::Npy => dsgs_io::Format::Npy,
                 Format::Tiff => dsgs_io::Format::Tiff,

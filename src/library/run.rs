@@ -23,7 +23,7 @@ pub(crate) enum Input {
 impl Input {
     pub fn task(self, options: &Options) -> Result<Task> {
         let task = match self {
-            Self::Image(image, imaging) => imaging.task(&image, options.sampler)?,
+            Self::Image(image, imaging) => imaging.task(&image, options)?,
             Self::Model(model) => model.task()?,
         };
         Ok(Task { truth: options.truth.as_ref().map(|truth| truth.or_named("‹truth›")), ..task })
@@ -56,9 +56,10 @@ pub fn resume(out: impl Into<PathBuf>, resumption: Resumption) -> Run {
 }
 
 fn begin(input: Input, options: &Options, control: &Control) -> Result<Done> {
-    let settings = options.settings()?;
+    options.check()?;
     let deployment = &options.workers.deployment()?;
     let task = input.task(options)?;
+    let settings = options.settings(&task)?;
     let context = Context { deployment, caller: &options.caller, control, started: Instant::now() };
     if let Some(path) = &options.out {
         let finished =

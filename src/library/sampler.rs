@@ -1,6 +1,6 @@
 //! Sampling a model on threads.
 
-use dsgs_core::{Chain, Field};
+use dsgs_core::{Chain, Field, usual_transition};
 use ndarray::ArrayD;
 
 use super::{Error, Estimates, Model};
@@ -56,10 +56,11 @@ impl Sampler {
     fn run(&self, model: &Model) -> crate::error::Result<Estimates> {
         self.chain.validate()?;
         let problem = model.problem()?;
+        let chain = Chain { transition: usual_transition(&problem.model), ..self.chain };
         let workers = if problem.model.is_divisible() { self.threads } else { None };
         let deployment = Deployment { workers, ..Deployment::default() };
         let (pool, plan) = prepare(&deployment, &problem, self.chain.iterations, &Control::default())?;
-        let mut session = Session::start(pool.cluster(), Job::new(plan, self.chain), &problem)?;
+        let mut session = Session::start(pool.cluster(), Job::new(plan, chain), &problem)?;
         session.advance(self.chain.iterations, &mut ())?;
         Estimates::gather(|estimate| {
             let values = session.fetch(Field::Estimate(estimate), problem.frame)?.values;

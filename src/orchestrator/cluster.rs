@@ -193,6 +193,13 @@ impl Cluster {
             "the plan needs {count} workers and there are {}",
             self.members.len()
         );
+        for Member { name, description } in &self.members[..count] {
+            require!(
+                description.revision >= job.revision(),
+                "worker {name} is of an earlier release, which cannot run this model; install this release there, \
+                 or use ‹prior tv›"
+            );
+        }
         self.check_memory(job)?;
         let (commands, queues): (Vec<_>, Vec<_>) = (0..count).map(|_| channel(QUEUE)).unzip();
         match &self.backend {

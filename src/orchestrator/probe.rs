@@ -3,8 +3,7 @@
 use dsgs_core::operator::gradient::Gradient;
 use dsgs_core::potential::group_norm::GroupNorm;
 use dsgs_core::{
-    Chain, Costs, Field, Grid, Halo, Model, Placement, Plan, Problem, Term, Transition, Variances,
-    usual_transition,
+    Chain, Costs, Field, Grid, Halo, Model, Placement, Plan, Problem, Term, Variances, usual_transition,
 };
 use dsgs_report::{rate, seconds, significant};
 
@@ -33,15 +32,16 @@ const MAX_ECHOES: usize = 7;
 const MAX_TIMED_ROUNDS: f64 = 500.0;
 
 /// A chain that runs as long as asked, with the running moments but no intervals.
-pub(crate) const TIMING_CHAIN: Chain = Chain {
-    transition: Transition::Psgla,
-    seed: 0,
-    iterations: 1_000_000_000,
-    burn_in: 0,
-    thin: 1_000_000_000,
-    step_scale: 0.99,
-    level: 0.95,
-};
+pub(crate) fn timing_chain(model: &Model) -> Chain {
+    const LONGEST: u32 = 1_000_000_000;
+    Chain {
+        transition: usual_transition(model),
+        iterations: LONGEST,
+        burn_in: 0,
+        thin: LONGEST,
+        ..Chain::default()
+    }
+}
 
 /// Seconds an operation, averaged over the workers.
 fn flop_cost(plan: &Plan, stats: &[WorkerStats]) -> f64 {
@@ -81,7 +81,8 @@ fn links(cluster: &Cluster, count: usize, emulation: Emulation) -> Result<Costs>
     let plan = Plan::new(model.clone(), Placement::Mesh { tiles: [1, 1, count], halo: Halo::Paper })?;
     let problem =
         Problem { frame: model.domain(), model, arrays: vec![(Field::X, Grid::filled(shape, 0.0))] };
-    let mut session = Session::start(cluster, Job { emulation, ..Job::new(plan, TIMING_CHAIN) }, &problem)?;
+    let job = Job { emulation, ..Job::new(plan, timing_chain(&problem.model)) };
+    let mut session = Session::start(cluster, job, &problem)?;
     let latency =
         WorkerStats::slowest(&time_rounds(&mut session, 1, PROBE_SECONDS)?).seconds_per_iteration() / 2.0;
 
@@ -104,7 +105,7 @@ pub(crate) fn measure_costs(
     plan: &Plan,
     emulation: Emulation,
 ) -> Result<Costs> {
-    let job = Job::new(plan.clone(), Chain { transition: usual_transition(plan.model()), ..TIMING_CHAIN });
+    let job = Job::new(plan.clone(), timing_chain(plan.model()));
     let flop = flop_cost(plan, &time_rounds(&mut Session::start(cluster, job, arrays)?, 2, FLOP_SECONDS)?);
     let count = plan.placement().workers();
     if count == 1 {

@@ -1,13 +1,16 @@
-//! What the orchestrator remembers of a chain: the potential of its scored samples.
+//! What the orchestrator remembers of a chain: the sums of its scored samples, and how far its tuning has come.
 
-use dsgs_core::Score;
+use dsgs_core::{Scored, Tuning};
 use serde::{Deserialize, Serialize};
 
-/// When the trace has this many points, every other one is dropped.
+/// When there are this many potentials, every other one is dropped.
 const MAX_POINTS: usize = 1024;
 
+/// The same for the sums over blocks.
+const MAX_BLOCK_POINTS: usize = 256;
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct PotentialTrace {
+pub(crate) struct ChainTrace {
     /// The number of scores so far.
     scores: u64,
     /// The least of those that competed, in fixed point.
@@ -15,28 +18,52 @@ pub(crate) struct PotentialTrace {
     /// The iteration and the potential, up to a constant, of evenly spaced ones.
     #[serde(rename = "trace")]
     points: Vec<(u32, f64)>,
+    /// The number of samples that were summed over blocks.
+    #[serde(default)]
+    block_samples: u64,
+    /// The sums of evenly spaced ones.
+    #[serde(default)]
+    block_sums: Vec<Vec<f64>>,
+    #[serde(default)]
+    pub tuning: Tuning,
 }
 
-impl PotentialTrace {
-    /// Takes the next score, and returns whether it is the best so far of those that `compete`.
-    pub(super) fn add(&mut self, iteration: u32, score: Score, competes: bool) -> bool {
-        let spacing = (self.scores / MAX_POINTS as u64 + 1).next_power_of_two();
-        if self.scores.is_multiple_of(spacing) {
-            if self.points.len() == MAX_POINTS {
-                self.points = self.points.iter().copied().step_by(2).collect();
-            }
-            self.points.push((iteration, score.value()));
+/// Takes point number `index` of a series, of which `kept` holds at most `most`, evenly spaced.
+fn keep_evenly<T: Clone>(kept: &mut Vec<T>, most: usize, index: u64, point: T) {
+    let spacing = (index / most as u64 + 1).next_power_of_two();
+    if index.is_multiple_of(spacing) {
+        if kept.len() == most {
+            *kept = kept.iter().step_by(2).cloned().collect();
         }
+        kept.push(point);
+    }
+}
+
+impl ChainTrace {
+    /// Takes the next sample's sums, and returns whether it is the best so far of those that `compete`.
+    pub(super) fn add(&mut self, Scored { iteration, potential, blocks }: Scored, competes: bool) -> bool {
+        keep_evenly(&mut self.points, MAX_POINTS, self.scores, (iteration, potential.value()));
         self.scores += 1;
-        let is_best = competes && self.best.is_none_or(|best| score.0 < best);
+        if !blocks.is_empty() {
+            let sums = blocks.iter().map(|sum| sum.value()).collect();
+            keep_evenly(&mut self.block_sums, MAX_BLOCK_POINTS, self.block_samples, sums);
+            self.block_samples += 1;
+        }
+        let is_best = competes && self.best.is_none_or(|best| potential.0 < best);
         if is_best {
-            self.best = Some(score.0);
+            self.best = Some(potential.0);
         }
         is_best
     }
 
     pub fn points(&self) -> &[(u32, f64)] {
         &self.points
+    }
+
+    /// For each block, its sums in turn.
+    pub fn block_series(&self) -> Vec<Vec<f64>> {
+        let blocks = self.block_sums.iter().map(Vec::len).min().unwrap_or(0);
+        (0..blocks).map(|block| self.block_sums.iter().map(|sums| sums[block]).collect()).collect()
     }
 }
 
@@ -46,9 +73,9 @@ mod tests {
 
     #[test]
     fn the_trace_stays_short_and_evenly_spaced() {
-        let mut trace = PotentialTrace::default();
+        let mut trace = ChainTrace::default();
         for iteration in 0..20_000 {
-            trace.add(iteration, Score(0), false);
+            trace.add(Scored { iteration, ..Scored::default() }, false);
             let points = trace.points();
             let last = points.len() - 1;
             assert!(points.len() <= MAX_POINTS && points[last].0 == last as u32 * points[last.min(1)].0);

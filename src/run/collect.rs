@@ -1,12 +1,12 @@
 //! Fetching a finished chain's estimates, scoring them, and keeping small pictures of them.
 
-use dsgs_core::{Estimate, Field, Grid};
+use dsgs_core::{Estimate, Field, Grid, Rounds};
 use dsgs_imaging::{coverage, snr, ssim};
 use dsgs_report::{Palette, Panel, significant};
 use ndarray::ArrayView2;
 use serde::Serialize;
 
-use super::diagnosis::{Diagnostics, Fit, median};
+use super::diagnosis::{Diagnostics, Fit, block_ess, median};
 use super::results::Results;
 use crate::checkpoint::StoredFrame;
 use crate::error::Result;
@@ -70,11 +70,20 @@ fn check_fit(frame: &StoredFrame, session: &mut Session) -> Result<(Fit, Option<
     Ok((Fit { flux_ratio: fit.flux_ratio, chi_square: Some(fit.chi_square) }, Some(panel)))
 }
 
+/// Each roughness that the chain had, in the user's units, after the iteration from which it held.
+fn roughness_path(frame: &StoredFrame, session: &Session) -> Option<Vec<(u32, f64)>> {
+    let model = &frame.scaled.model;
+    let first = model.adaptive()?.roughness * frame.scaled.parameter_unit;
+    Some(session.trace.tuning.path(first, Rounds::of(model, &session.job().chain)))
+}
+
 /// Fetches the estimates one after another, so that few are in memory at once.
 pub(super) fn collect(frame: &StoredFrame, session: &mut Session, results: &mut Results) -> Result<Findings> {
     let level = session.job().chain.level;
     let points = session.trace.points();
     let potential = points.iter().copied().step_by(points.len().div_ceil(MAX_POINTS).max(1)).collect();
+    let block_ess = block_ess(&session.trace.block_series());
+    let roughness = roughness_path(frame, session);
     let (fit, residuals) = check_fit(frame, session)?;
     let mut observation =
         frame.observation()?.map(|observed| Panel::new("observation", middle(&observed), Palette::Grey));
@@ -84,6 +93,7 @@ pub(super) fn collect(frame: &StoredFrame, session: &mut Session, results: &mut 
         let fetched = session.fetch(Field::Estimate(estimate), frame.scaled.frame)?;
         let grid = match estimate {
             Estimate::Ess | Estimate::Rhat => fetched,
+            Estimate::Sd => frame.spread_for_user(fetched),
             _ => frame.for_user(fetched),
         };
         results.add(estimate.name(), frame.index, &grid)?;
@@ -132,5 +142,6 @@ pub(super) fn collect(frame: &StoredFrame, session: &mut Session, results: &mut 
 
     let pictures =
         Pictures { observation, mean: mean_panel, width, residuals, profile: Profile { row, points } };
-    Ok(Findings { fit, diagnostics: Diagnostics { ess_median, rhat_median, potential }, quality, pictures })
+    let diagnostics = Diagnostics { ess_median, rhat_median, block_ess, potential, roughness };
+    Ok(Findings { fit, diagnostics, quality, pictures })
 }

@@ -1,26 +1,12 @@
-//! Whether a chain's result can be trusted, in figures and in plain warnings.
+//! The figures that say whether a chain's result can be trusted.
 
-use dsgs_core::Chain;
-use dsgs_report::significant;
 use serde::Serialize;
-
-/// With fewer effective samples the ends of an interval are mostly noise.
-const LEAST_ESS: f64 = 10.0;
-
-/// A settled chain of that few effective samples has about this median R-hat.
-const MOST_RHAT: f64 = 1.1;
-
-const FLUX_TOLERANCE: f64 = 0.05;
-
-/// Residuals outside this range of mean squares do not come from the stated noise.
-const LEAST_CHI_SQUARE: f64 = 0.25;
-const MOST_CHI_SQUARE: f64 = 2.0;
 
 /// A drift is looked for only among three times this many kept potentials.
 const LEAST_THIRD: usize = 6;
 
-/// The potential drifts if its level moves by this many of its own standard deviations.
-const MOST_DRIFT: f64 = 4.0;
+/// Fewer sums of a block say too little of how it mixes.
+const LEAST_BLOCK_SUMS: usize = 20;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Fit {
@@ -34,8 +20,12 @@ pub(crate) struct Diagnostics {
     /// Medians over the pixels.
     pub ess_median: f64,
     pub rhat_median: f64,
+    /// The effective sample size of the sums over large blocks: the lower quartile over the blocks.
+    pub block_ess: Option<f64>,
     /// The iteration and the potential, up to a constant, of every 50th sample; thinned if there are many.
     pub potential: Vec<(u32, f64)>,
+    /// Under the adaptive prior: each roughness, after the iteration from which it held.
+    pub roughness: Option<Vec<(u32, f64)>>,
 }
 
 /// The median of up to a million evenly spread values.
@@ -45,16 +35,39 @@ pub(super) fn median(values: &[f32]) -> f64 {
     f64::from(*picked.select_nth_unstable_by(middle, f32::total_cmp).1)
 }
 
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// The effective size of a series, taken as a first-order process. `None` if it is too short or constant.
+fn effective_size(series: &[f64]) -> Option<f64> {
+    let count = series.len() as f64;
+    let centre = mean(series);
+    let squares: f64 = series.iter().map(|value| (value - centre).powi(2)).sum();
+    if series.len() < LEAST_BLOCK_SUMS || squares == 0.0 {
+        return None;
+    }
+    // Successive differences give 1 − correlation, and show a steady drift more plainly than products do.
+    let change = series.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum::<f64>() / (2.0 * squares);
+    Some((count * change / (2.0 - change)).clamp(1.0, count))
+}
+
+/// The lower quartile of the blocks' effective sizes.
+pub(super) fn block_ess(blocks: &[Vec<f64>]) -> Option<f64> {
+    let mut sizes: Vec<f64> = blocks.iter().filter_map(|series| effective_size(series)).collect();
+    sizes.sort_by(f64::total_cmp);
+    sizes.get(sizes.len() / 4).copied()
+}
+
 impl Diagnostics {
     /// How far the potential moved from the first third of the kept samples to the last, in sd of the last.
-    fn drift(&self, burn_in: u32) -> Option<f64> {
+    pub(super) fn drift(&self, burn_in: u32) -> Option<f64> {
         let kept: Vec<f64> =
             self.potential.iter().filter(|point| point.0 > burn_in).map(|point| point.1).collect();
         let third = kept.len() / 3;
         if third < LEAST_THIRD {
             return None;
         }
-        let mean = |values: &[f64]| values.iter().sum::<f64>() / third as f64;
         let last = &kept[kept.len() - third..];
         let sd =
             (last.iter().map(|value| (value - mean(last)).powi(2)).sum::<f64>() / (third - 1) as f64).sqrt();
@@ -62,47 +75,28 @@ impl Diagnostics {
     }
 }
 
-pub(super) fn warnings(fit: &Fit, diagnostics: &Diagnostics, chain: &Chain) -> Vec<String> {
-    let Chain { iterations, burn_in, .. } = *chain;
-    let mut warnings = Vec::new();
-    let Diagnostics { ess_median, rhat_median, .. } = *diagnostics;
-    let is_short = ess_median < LEAST_ESS;
-    if is_short {
-        let wanted = (f64::from(iterations) * 3.0 * LEAST_ESS / ess_median / 1000.0).ceil() * 1000.0;
-        warnings.push(format!(
-            "the chain is too short: a typical pixel has {} effective samples, so the intervals are too narrow; resume the run with ‹iterations {wanted}› or more",
-            significant(ess_median)
-        ));
-    }
-    if (!is_short && rhat_median > MOST_RHAT)
-        || diagnostics.drift(burn_in).is_some_and(|drift| drift > MOST_DRIFT)
-    {
-        warnings.push(format!(
-            "the chain had not settled by the end of the burn-in; try ‹iterations {}› and ‹burn_in {iterations}›",
-            2 * u64::from(iterations)
-        ));
-    }
-    if let Some(ratio) = fit.flux_ratio.filter(|ratio| (ratio - 1.0).abs() > FLUX_TOLERANCE) {
-        let remedy = if ratio > 1.0 {
-            "dark pixels are lifted, so bin the image, and drop any ‹kappa›, ‹alpha2› or ‹beta2›"
-        } else {
-            "faint sources are smoothed away, so bin the image or give a lower ‹kappa›, and check ‹boundary›"
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::*;
+
+    #[test]
+    fn blocks_that_wander_or_creep_have_few_effective_samples() {
+        let mut rng = StdRng::seed_from_u64(1);
+        let mut found = |memory: f64| {
+            let mut series = |_| {
+                let mut sum = 0.0;
+                let step = |_| {
+                    sum = memory * sum + rng.random_range(-1.0..1.0);
+                    sum
+                };
+                (0..200).map(step).collect()
+            };
+            block_ess(&(0..16).map(&mut series).collect::<Vec<_>>()).unwrap()
         };
-        warnings.push(format!(
-            "the result does not fit the data: it predicts {} times the observed counts; {remedy}",
-            significant(ratio)
-        ));
+        assert!(found(0.0) > 160.0 && (17.0..26.0).contains(&found(0.8)) && found(1.0) < 3.0);
+        assert_eq!(block_ess(&[(0..60).map(f64::from).collect()]), Some(1.0));
+        assert_eq!(block_ess(&[vec![2.0; 60], vec![1.0, 2.0]]), None);
     }
-    match fit.chi_square {
-        Some(mean_square) if mean_square > MOST_CHI_SQUARE => warnings.push(format!(
-            "the result does not fit the data: residuals are {} times the noise; check the PSF and the noise (‹gain› or ‹noise›), or lower ‹kappa›",
-significant(mean_square.sqrt())
-        )),
-        Some(mean_square) if mean_square < LEAST_CHI_SQUARE => warnings.push(format!(
-            "residuals are only {:.2} of the stated noise, so the intervals are too wide; check ‹gain›, ‹offset› or ‹noise›",
-            mean_square.sqrt()
-        )),
-        _ => {}
-    }
-    warnings
 }

@@ -2,15 +2,16 @@
 
 use std::time::Instant;
 
-use dsgs_core::{Chain, Plan};
+use dsgs_core::{Chain, Plan, Transition, usual_transition};
 
 use super::checkpointer::Checkpointer;
 use super::collect::{Findings, Pictures, collect};
 use super::mode::find_mode;
+use super::report;
 use super::results::{self, ResultArrays, Results};
 use super::sampling::{Ending, Sampling};
 use super::summary::{FrameSummary, Parameters, Summary};
-use super::{diagnosis, report};
+use super::warnings::Checked;
 use crate::caller::Caller;
 use crate::checkpoint::{SampleLog, Store, StoredFrame};
 use crate::control::{Control, Stage};
@@ -86,7 +87,7 @@ pub(super) fn run(
 
 /// The one case in which the placement can change the last bits.
 fn unlike_processors(plan: &Plan, members: &[Member]) -> Option<String> {
-    if plan.model().block_step().is_none() && plan.model().is_divisible() {
+    if plan.model().block_step().is_none() && usual_transition(plan.model()) != Transition::Sgs2019 {
         return None;
     }
     let members = &members[..plan.placement().workers()];
@@ -156,7 +157,10 @@ impl Frames<'_> {
             self.summary.warn_once(warning);
         }
         let emulation = self.context.deployment.emulation;
-        let job = Job { keep_samples: settings.save_samples, emulation, ..Job::new(plan, chain) };
+        // The entries of a flattened x are in no order that blocks could follow.
+        let is_on_grid = !frame.scaled.model.is_hypergraph();
+        let watched = if is_on_grid { Some(frame.scaled.frame) } else { None };
+        let job = Job { keep_samples: settings.save_samples, watched, emulation, ..Job::new(plan, chain) };
         let Some(state) = state else {
             self.has_sampled = true;
             return Session::start(pool.cluster(), job, frame);
@@ -164,7 +168,7 @@ impl Frames<'_> {
         let first_iteration = state.mark.iteration;
         let mut session = Session::start(pool.cluster(), Job { first_iteration, ..job }, &state)?;
         tracing::info!("{}", frame.labelled(format!("going on from iteration {first_iteration}")));
-        session.trace = state.record.trace;
+        session.recall(state.record.trace)?;
         // The figures go on from those of an earlier call.
         if !self.has_sampled {
             self.summary.stats = state.record.stats;
@@ -179,8 +183,17 @@ impl Frames<'_> {
         let job = session.job().clone();
         let Findings { fit, diagnostics, quality, pictures } =
             collect(frame, &mut session, &mut self.results)?;
+        let tuning = session.trace.tuning.clone();
         drop(session);
-        let mut warnings = diagnosis::warnings(&fit, &diagnostics, &job.chain);
+        let parameters = Parameters::new(&job, &tuning, frame.scaled.parameter_unit);
+        let checked = Checked {
+            model: &frame.scaled.model,
+            chain: &job.chain,
+            fit: &fit,
+            diagnostics: &diagnostics,
+            tuning: &tuning,
+        };
+        let mut warnings = checked.warnings();
         if self.store.settings.find_mode {
             let mode = find_mode(self.store, frame, pool.cluster(), &job)?;
             if !mode.is_settled {
@@ -195,7 +208,7 @@ impl Frames<'_> {
             self.results.add_samples(frame.index, &log)?;
         }
         self.summary.warnings.extend(warnings.into_iter().map(|warning| frame.labelled(warning)));
-        let parameters = Parameters::new(&job, frame.scaled.parameter_unit);
+
         self.summary.frames.push(FrameSummary {
             label: frame.label.into(),
             parameters,

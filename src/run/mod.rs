@@ -10,6 +10,7 @@ mod results;
 mod sampling;
 mod start;
 mod summary;
+mod warnings;
 
 pub(crate) use frames::{Context, Finished};
 pub(crate) use results::MODE;

@@ -62,13 +62,34 @@ fn trace(frame: &FrameSummary) -> Result<Figure> {
     )?)
 }
 
+/// The path of the roughness, if it was tuned.
+fn tuning(frame: &FrameSummary) -> Result<Option<Figure>> {
+    let Some(path) = frame.diagnostics.roughness.as_ref().filter(|path| path.len() > 1) else {
+        return Ok(None);
+    };
+    let ends = path.iter().skip(1).map(|&(iteration, _)| iteration).chain([frame.parameters.burn_in]);
+    let level = |(&(start, roughness), end): (&(u32, f64), u32)| {
+        [start, end].map(|at| Point::new(at.into(), roughness))
+    };
+    let points = path.iter().zip(ends).flat_map(level).collect();
+    let chart = LineChart {
+        x: Axis::linear("iteration", significant),
+        y: Axis::linear("roughness", significant),
+        curves: vec![Curve { label: String::new(), colour: 0, stroke: Stroke::Banded, points }],
+    };
+    Ok(Some(
+        chart.figure("The roughness is tuned in the burn-in. Its steps should shrink around one value.")?,
+    ))
+}
+
 fn checks(summary: &Summary) -> Table {
     let optional = |value: Option<f64>| value.map_or("–".into(), |value| format!("{value:.3}"));
     let row = |FrameSummary { label, parameters, fit, diagnostics, quality }: &FrameSummary| {
         vec![
             if label.is_empty() { "all".into() } else { label.clone() },
-            parameters.kappa.map_or("–".into(), significant),
+            parameters.roughness.or(parameters.kappa).map_or("–".into(), significant),
             significant(diagnostics.ess_median),
+            diagnostics.block_ess.map_or("–".into(), significant),
             format!("{:.3}", diagnostics.rhat_median),
             optional(fit.flux_ratio),
             optional(fit.chi_square),
@@ -77,8 +98,9 @@ fn checks(summary: &Summary) -> Table {
     };
     let header = [
         "Frame",
-        "κ",
+        if summary.frames[0].parameters.roughness.is_some() { "Roughness" } else { "κ" },
         "Effective samples",
+        "The same of wide areas",
         "Split R-hat",
         "Predicted over observed counts",
         "Mean squared residual",
@@ -93,11 +115,15 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
         .iter()
         .map(|warning| Block::Warning(warning[..1].to_uppercase() + &warning[1..] + "."))
         .collect();
-    blocks.push(Block::Text(
-        "Each interval says where one pixel lies if the PSF, the noise and the prior are right. No check can tell whether the prior is: \
-         total variation underrates fine detail and point sources."
-            .into(),
-    ));
+    let weakness = if summary.frames[0].parameters.roughness.is_some() {
+        "the adaptive prior underrates texture that is far below the noise, and may sharpen a source that is narrower than the PSF"
+    } else {
+        "total variation underrates fine detail and point sources"
+    };
+    blocks.push(Block::Text(format!(
+        "Each interval says where one pixel lies if the PSF, the noise and the prior are right. \
+         No check can tell whether the prior is: {weakness}."
+    )));
     for (frame, pictures) in summary.frames.iter().zip(pictures) {
         let Pictures { observation, mean, width, residuals, .. } = pictures;
         let panels = observation.iter().chain([mean, width]).chain(residuals);
@@ -108,7 +134,9 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
         }));
         blocks.push(Block::Figures(panels.map(|panel| panel.figure()).collect::<Result<_, _>>()?));
         blocks.push(Block::Text("The first row is on top, and a volume shows its middle slice. Residuals should look like plain noise.".into()));
-        blocks.push(Block::Figures(vec![profile(&pictures.profile, frame.parameters.level)?, trace(frame)?]));
+        let mut plots = vec![profile(&pictures.profile, frame.parameters.level)?, trace(frame)?];
+        plots.extend(tuning(frame)?);
+        blocks.push(Block::Figures(plots));
     }
     blocks.extend([
         Block::Heading("Checks".into()),

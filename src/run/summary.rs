@@ -3,7 +3,7 @@
 use std::fmt;
 
 use dsgs_core::potential::Scatter;
-use dsgs_core::{Halo, Placement, Term};
+use dsgs_core::{Halo, Placement, Potential, Term, Tuning, Variances};
 use dsgs_report::{bytes, significant};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -18,14 +18,17 @@ const FORMAT_VERSION: u32 = 1;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Parameters {
+    /// `"adaptive"` or `"tv"`; null for a model with neither.
+    prior: Option<&'static str>,
+    pub roughness: Option<f64>,
     sampler: &'static str,
     pub kappa: Option<f64>,
     /// Whether κ rises from that value, and α and β fall, where the scene is dark.
     local_weights: bool,
     /// Of Gaussian noise.
     sigma: Option<f64>,
-    alpha2: Vec<f64>,
-    beta2: Vec<f64>,
+    alpha2: Option<Vec<f64>>,
+    beta2: Option<Vec<f64>>,
     seed: u64,
     iterations: u32,
     pub burn_in: u32,
@@ -38,20 +41,30 @@ pub(crate) struct Parameters {
 
 impl Parameters {
     /// Those of `job`, whose x is in multiples of `unit`.
-    pub(super) fn new(job: &Job, unit: f64) -> Self {
+    pub(super) fn new(job: &Job, tuning: &Tuning, unit: f64) -> Self {
         let model = job.plan.model();
         let chain = job.chain;
         let sigma = |term: &Term| match term.potential.scatter() {
             Some(Scatter::Gaussian { sigma }) => Some(sigma),
             _ => None,
         };
+        let variances = |of: fn(Variances) -> f64| {
+            model.terms.iter().map(|term| Some(of(term.splitting?) * unit * unit)).collect()
+        };
+        let prior = |term: &Term| match term.potential {
+            Potential::Adaptive(_) => Some("adaptive"),
+            Potential::GroupNorm(_) | Potential::TotalVariation(_) => Some("tv"),
+            _ => None,
+        };
         Self {
+            prior: model.terms.iter().find_map(prior),
+            roughness: model.adaptive().map(|prior| tuning.roughness(prior.roughness * unit)),
             sampler: chain.transition.name(),
             kappa: model.terms.iter().find_map(|term| term.potential.weight()).map(|kappa| kappa / unit),
             local_weights: model.is_weighted,
             sigma: model.direct_noise.or(model.terms.iter().find_map(sigma)).map(|sigma| sigma * unit),
-            alpha2: model.terms.iter().map(|term| term.variances.alpha2 * unit * unit).collect(),
-            beta2: model.terms.iter().map(|term| term.variances.beta2 * unit * unit).collect(),
+            alpha2: variances(|variances| variances.alpha2),
+            beta2: variances(|variances| variances.beta2),
             seed: chain.seed,
             iterations: chain.iterations,
             burn_in: chain.burn_in,
@@ -64,6 +77,26 @@ impl Parameters {
                 _ => Value::Null,
             },
         }
+    }
+}
+
+/// Those of the prior and the noise.
+impl fmt::Display for Parameters {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let named = [
+            ("sigma", self.sigma.as_slice()),
+            ("roughness", self.roughness.as_slice()),
+            ("kappa", self.kappa.as_slice()),
+            ("alpha2", self.alpha2.as_deref().unwrap_or_default()),
+            ("beta2", self.beta2.as_deref().unwrap_or_default()),
+        ];
+        let mut parts = Vec::new();
+        for (name, values) in named.into_iter().filter(|(_, values)| !values.is_empty()) {
+            let values: Vec<String> = values.iter().map(|&value| significant(value)).collect();
+            parts.push(format!("{name} {}", values.join(",")));
+        }
+        let note = if self.local_weights { "; stiffer where the scene is dark" } else { "" };
+        write!(f, "{}{note}", parts.join(", "))
     }
 }
 
@@ -164,20 +197,10 @@ impl fmt::Display for Summary {
                 self.frames.len()
             )?;
         }
-        let list =
-            |values: &[f64]| values.iter().map(|&value| significant(value)).collect::<Vec<_>>().join(",");
         let named = |name: &str, value: Option<f64>| {
             value.map(|value| format!("{name} {}, ", significant(value))).unwrap_or_default()
         };
-        let sigma = named("sigma", parameters.sigma);
-        let kappa = named("kappa", parameters.kappa);
-        writeln!(
-            f,
-            "parameters  {sigma}{kappa}alpha2 {}, beta2 {}{}",
-            list(&parameters.alpha2),
-            list(&parameters.beta2),
-            if parameters.local_weights { "; stiffer where the scene is dark" } else { "" }
-        )?;
+        writeln!(f, "parameters  {parameters}")?;
         let flux = named("flux ratio", fit.flux_ratio);
         let residual = named("mean squared residual", fit.chi_square);
         writeln!(

@@ -6,7 +6,7 @@ mod source;
 mod stack;
 
 use dsgs_core::{Grid, Problem, Region, Shape, require};
-use dsgs_imaging::{Emit, Restoration, ScaledModel};
+use dsgs_imaging::{Emit, Prior, Restoration, ScaledModel};
 use dsgs_io::Format;
 
 pub(crate) use self::arrays::shape_of;
@@ -56,7 +56,7 @@ impl Subject {
             }
             Self::Model(Problem { model, frame, arrays }) => {
                 arrays.iter().for_each(|(field, grid)| emit(*field, grid));
-                Ok(ScaledModel { model, frame, unit: 1.0, parameter_unit: 1.0 })
+                Ok(ScaledModel { model, frame, unit: 1.0, pedestal: 0.0, parameter_unit: 1.0 })
             }
         }
     }
@@ -131,6 +131,14 @@ impl Task {
             layout,
             truth: None,
             warnings: Vec::new(),
+        }
+    }
+
+    /// Whether its prior is the adaptive one.
+    pub fn is_adaptive(&self) -> bool {
+        match &self.subjects[0] {
+            Subject::Image { restoration, .. } => matches!(restoration.prior, Prior::Adaptive { .. }),
+            Subject::Model(problem) => problem.model.adaptive().is_some(),
         }
     }
 

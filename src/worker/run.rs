@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use dsgs_core::{Field, Invalid, Kernels, Link, LinkError, SampleError, Shard, require};
+use dsgs_core::{Field, Invalid, Kernels, Link, LinkError, SampleError, Score, Shard, require};
 use tokio::sync::mpsc::Receiver;
 use tokio::sync::mpsc::error::TryRecvError;
 
@@ -51,6 +51,9 @@ pub(crate) fn run_job(
     let outcome = catch_unwind(AssertUnwindSafe(|| {
         let mut shard = Shard::new(job.plan.clone(), rank, job.chain, job.keep_samples, kernels)?;
         shard.skip(job.first_iteration);
+        if let Some(region) = job.watched {
+            shard.watch(region);
+        }
         Runner {
             shard,
             rank,
@@ -97,6 +100,7 @@ impl Runner<'_> {
                 Command::Load(field, Values { first, values }) => self.shard.write(field, first, &values)?,
                 Command::Advance { until } => self.advance(until)?,
                 Command::Verdict { is_best } => self.shard.judge(is_best),
+                Command::Roughness(roughness) => self.shard.set_roughness(roughness),
                 Command::Fetch(field) => self.fetch(field)?,
                 Command::Echo { peer, values } => self.echo(peer, values)?,
             }
@@ -129,6 +133,10 @@ impl Runner<'_> {
         let (traffic, waited) = self.link.take_costs();
         stats.traffic = traffic;
         stats.wait_seconds += waited.as_secs_f64();
+        let surplus = self.shard.take_surplus();
+        if surplus != Score::default() {
+            self.emit(Event::Surplus(surplus))?;
+        }
         self.emit(Event::Advanced(stats))
     }
 
@@ -162,8 +170,8 @@ impl Runner<'_> {
     }
 
     fn report_round(&self) -> Result<(), Stop> {
-        for &(iteration, score) in self.shard.scores() {
-            self.emit(Event::Score { iteration, score })?;
+        for scored in self.shard.scores() {
+            self.emit(Event::Score(scored.clone()))?;
         }
         for (index, sample) in self.shard.samples() {
             for (piece, values) in sample.chunks(PIECE).enumerate() {

@@ -9,6 +9,7 @@ use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use crate::support::{Scratch, eventually, hosts, signal};
 
 const RUN: &str = "scene.npy --psf psf.npy --iterations 320 --burn-in 130 --save-samples";
+const PRIORS: [&str; 2] = ["adaptive", "tv"];
 const TIMEOUT: Duration = Duration::from_millis(700);
 const SIDE_BY_SIDE: usize = 3;
 
@@ -39,6 +40,8 @@ enum Fault {
 
 #[derive(Debug)]
 struct Trial {
+    /// An index into `PRIORS`.
+    prior: usize,
     placement: &'static str,
     /// Whether the orchestrator starts its own workers.
     has_children: bool,
@@ -87,6 +90,7 @@ impl Trial {
             fault: *[Fault::Kill, Fault::Kill, Fault::Freeze, Fault::FreezeAndThaw].choose(&mut rng).unwrap(),
             moment,
             delay: Duration::from_micros(rng.random_range(0..longest_delay)),
+            prior: rng.random_range(0..PRIORS.len()),
         }
     }
 
@@ -116,8 +120,10 @@ impl Trial {
         let crew =
             if self.has_children { "--workers 3".into() } else { format!("--hosts {}", hosts(&workers)) };
         let placement = format!("--mode {} {crew} --peer-timeout {TIMEOUT:?}", self.placement);
-        let mut run =
-            scratch.spawn(&format!("{RUN} {placement} --latency 1ms --checkpoint-every 45 --out out"));
+        let prior = PRIORS[self.prior];
+        let mut run = scratch.spawn(&format!(
+            "{RUN} --prior {prior} {placement} --latency 1ms --checkpoint-every 45 --out out"
+        ));
         let orchestrator = run.0.id();
         let victim = eventually("the moment", || {
             let victim = match (self.victim, self.is_due(&scratch)) {
@@ -165,8 +171,10 @@ fn every_fault_ends_in_the_undisturbed_bytes() {
     let calm = scratch();
     let next = AtomicU64::new(0);
     let harmed = AtomicU64::new(0);
-    calm.sample(RUN);
-    let undisturbed = results(&calm);
+    let undisturbed = PRIORS.map(|prior| {
+        calm.sample(&format!("{RUN} --prior {prior}"));
+        results(&calm)
+    });
     let work = || {
         for seed in
             std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|&seed| seed < runs)
@@ -174,7 +182,7 @@ fn every_fault_ends_in_the_undisturbed_bytes() {
             let trial = Trial::new(seed);
             let (found, way) = trial.run();
             println!("{seed}: {way}: {trial:?}");
-            assert!(found == undisturbed, "seed {seed}: {trial:?}");
+            assert!(found == undisturbed[trial.prior], "seed {seed}: {trial:?}");
             harmed.fetch_add(u64::from(way != "unharmed"), Ordering::Relaxed);
         }
     };

@@ -33,12 +33,19 @@ models! {
     myula: Divisible, "image.npy --psf psf.npy --sampler myula";
     sgs2019: Whole, "image.npy --psf psf.npy --sampler sgs2019 --boundary full";
     matrix: Divisible, "--model model.toml";
+    adaptive: Divisible, "image.npy --psf psf.npy";
+    adaptive_detector: Divisible, "image.npy --psf psf.npy --boundary full --read-noise 1.5 --exposure flat.npy";
+    adaptive_gaussian: Divisible, "image.npy --mask mask.npy --noise gaussian:2 --upsample 2";
+    adaptive_volume: Divisible, "volume.npy --psf gaussian:0.7,1,1";
+    adaptive_fft: Divisible, "image.npy --psf wide.npy";
+    adaptive_matrix: Whole, "--model adaptive.toml";
 }
 
 fn assert_same_bits_everywhere(spread: Spread, model: &str) {
     let scratch = Scratch::with_every_input();
-    let chain = format!("{model} --burn-in 50 --thin 3");
-    let serial = scratch.sample(&format!("{chain} --iterations 130 --workers 1"));
+    // The burn-in is just long enough to tune a roughness.
+    let chain = format!("{model} --burn-in 128 --thin 3");
+    let serial = scratch.sample(&format!("{chain} --iterations 200 --workers 1"));
     let placements: &[&str] = match spread {
         Spread::Divisible => &[
             "--mode spmd --workers 4 --halo paper",
@@ -46,14 +53,14 @@ fn assert_same_bits_everywhere(spread: Spread, model: &str) {
             "--mode client-server --split terms --workers 2",
             "--mode client-server --split tiles --workers 4",
         ],
-        Spread::Whole => &["--mode spmd --workers 1", "--mode client-server --split terms --workers 4"],
+        Spread::Whole => &["--mode spmd --workers 1", "--mode client-server --split terms --workers 3"],
     };
     for placement in placements {
-        assert!(scratch.sample(&format!("{chain} --iterations 130 {placement}")) == serial, "{placement}");
+        assert!(scratch.sample(&format!("{chain} --iterations 200 {placement}")) == serial, "{placement}");
     }
     // Each leg saves its state under one placement, for the next to take up under another.
-    scratch.sample(&format!("{chain} --iterations 53 {}", placements[1]));
-    scratch.run(&format!("resume out --iterations 90 {}", placements[placements.len() - 1]));
-    scratch.run(&format!("resume out --iterations 130 {}", placements[0]));
+    scratch.sample(&format!("{chain} --iterations 131 {}", placements[1]));
+    scratch.run(&format!("resume out --iterations 168 {}", placements[placements.len() - 1]));
+    scratch.run(&format!("resume out --iterations 200 {}", placements[0]));
     assert!(scratch.estimates("out") == serial, "resumed");
 }

@@ -16,7 +16,7 @@ fn emulated_links_are_never_faster_than_asked() {
         // The server's one interface sends the 37 x 53 floats to both clients.
         ("--mode client-server --workers 3 --bandwidth 4Mbit", 2.0 * 37.0 * 53.0 * 32.0 / 4e6),
     ] {
-        scratch.sample(&format!("image.npy --iterations 12 {flags}"));
+        scratch.sample(&format!("image.npy --prior tv --iterations 12 {flags}"));
         assert!(
             scratch.json("out/summary.json")["timing"]["seconds_per_iteration"].as_f64().unwrap() > least,
             "{flags}"

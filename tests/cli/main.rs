@@ -1,6 +1,7 @@
 //! The two programs, run as users run them.
 
 mod access;
+mod adaptive;
 mod bad_input;
 #[cfg(target_os = "linux")]
 mod campaign;

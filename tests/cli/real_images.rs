@@ -98,7 +98,7 @@ fn a_dark_sky_keeps_its_flux_and_its_stars_in_every_mode() {
         scratch.sample(&format!("y.npy --psf gaussian:1 {flags}"));
         scratch.json("out/summary.json")["fit"]["flux_ratio"].as_f64().unwrap()
     };
-    assert!(flux_ratio("--kappa 0.1") > 3.0 && (flux_ratio("") - 1.0).abs() < 0.1);
+    assert!(flux_ratio("--kappa 0.1") > 3.0 && (flux_ratio("--prior tv") - 1.0).abs() < 0.1);
     let restored = scratch.load("out/mean.npy").values;
     for star in stars {
         let aperture: f32 = (0..25).map(|at| restored[star + at / 5 * 80 + at % 5 - 162]).sum();
@@ -108,7 +108,7 @@ fn a_dark_sky_keeps_its_flux_and_its_stars_in_every_mode() {
             restored[star]
         );
     }
-    let run = "y.npy --psf psf.npy --upsample 2 --iterations 60";
+    let run = "y.npy --prior tv --psf psf.npy --upsample 2 --iterations 60";
     let serial = scratch.sample(run);
     for placement in ["spmd --workers 4 --halo 3", "client-server --workers 3", "client-server --workers 5"] {
         assert!(scratch.sample(&format!("{run} --mode {placement}")) == serial, "{placement}");
@@ -119,9 +119,11 @@ fn a_dark_sky_keeps_its_flux_and_its_stars_in_every_mode() {
 fn a_hot_pixel_lends_nothing_to_its_dark_neighbours() {
     let scratch = Scratch::new();
     scratch.save("hot.npy", &[40, 40], |at| if at == 820 { 60_000.0 } else { f32::from(at % 11 == 0) });
-    scratch.sample("hot.npy --iterations 900");
-    let mut mean = scratch.load("out/mean.npy").values;
-    assert!((mean.remove(820) / 60_000.0 - 1.0).abs() < 0.02 && mean.iter().all(|&value| value < 60.0));
+    for prior in ["adaptive", "tv"] {
+        scratch.sample(&format!("hot.npy --prior {prior} --iterations 900"));
+        let mut mean = scratch.load("out/mean.npy").values;
+        assert!((mean.remove(820) / 60_000.0 - 1.0).abs() < 0.02 && mean.iter().all(|&value| value < 60.0));
+    }
 }
 
 #[test]
@@ -165,11 +167,15 @@ fn an_absurd_header_is_refused_and_markup_in_a_name_stays_text() {
 #[ignore = "needs Python with ArviZ"]
 fn the_effective_sample_size_agrees_with_arviz() {
     let scratch = Scratch::new();
-    for (peak, iterations) in [(30, 5000), (30, 20_000), (3000, 5000)] {
+    for (prior, peak, iterations) in
+        [("tv", 30, 5000), ("tv", 30, 20_000), ("tv", 3000, 5000), ("adaptive", 3, 5000)]
+    {
         scratch.run(&format!("simulate image.npy --peak {peak} --psf gaussian:1 --out y.npy --overwrite"));
-        scratch.sample(&format!("y.npy --psf gaussian:1 --iterations {iterations} --save-samples"));
+        scratch.sample(&format!(
+            "y.npy --psf gaussian:1 --prior {prior} --iterations {iterations} --save-samples"
+        ));
         let ratio = scratch.oracle("ess", "");
-        println!("peak {peak}, {iterations} iterations: {ratio:.3}");
+        println!("{prior}, peak {peak}, {iterations} iterations: {ratio:.3}");
         assert!((ratio - 1.0).abs() < 0.25);
     }
 }
@@ -180,5 +186,5 @@ fn a_runs_report_renders_in_a_browser_with_no_error_and_no_request() {
     let scratch = Scratch::new();
     scratch.sample("image.npy --psf psf.npy --iterations 400");
     let document = render_offline(&scratch, "out/report.html");
-    assert_eq!((document.matches("<img").count(), document.matches("<svg").count()), (4, 2));
+    assert_eq!((document.matches("<img").count(), document.matches("<svg").count()), (4, 3));
 }

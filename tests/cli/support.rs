@@ -96,7 +96,7 @@ impl Scratch {
         scratch.save("volume.npy", &[6, 12, 14], |at| (20 + at * at % 13 + at / 300 * 9) as f32);
         scratch.save("wide.npy", &[23, 24], |at| (1 + at * at % 5) as f32);
         let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/tomography");
-        for name in ["model.toml", "rays.mtx", "counts.txt"] {
+        for name in ["model.toml", "adaptive.toml", "rays.mtx", "counts.txt"] {
             std::fs::copy(example.join(name), scratch.path(name)).unwrap();
         }
         scratch

@@ -4,7 +4,7 @@ use crate::operator::{Fitting, Response};
 use crate::potential::{DataFault, MAX_COUNT, Scatter};
 use crate::{
     Field, Grid, Invalid, Model, Operator, OperatorSource, Potential, Problem, Region, Shape, Term,
-    Variances, check_shape, describe, require,
+    Variances, check_shape, describe, fit_adaptive, require,
 };
 
 /// One term as the user gives it.
@@ -36,6 +36,8 @@ impl TermSource {
 pub struct Builder {
     model: Model,
     arrays: Vec<(Field, Grid)>,
+    /// Whether any term was given its α² or β².
+    has_given_variances: bool,
 }
 
 impl Builder {
@@ -43,15 +45,27 @@ impl Builder {
     pub fn new(shape: Shape, bounds: [f32; 2]) -> Result<Self, Invalid> {
         check_shape(shape, "x")?;
         require!(bounds[0] < bounds[1], "the lower bound on x must be below the upper bound");
-        Ok(Self { model: Model::new(shape, bounds, Vec::new()), arrays: Vec::new() })
+        Ok(Self {
+            model: Model::new(shape, bounds, Vec::new()),
+            arrays: Vec::new(),
+            has_given_variances: false,
+        })
     }
 
     /// Appends a term.
     pub fn add(&mut self, source: TermSource) -> Result<(), Invalid> {
-        let TermSource { operator, potential, data, group, alpha2, beta2 } = source;
+        let TermSource { operator, mut potential, data, group, alpha2, beta2 } = source;
         let domain = self.model.shape;
         let operator = operator.fit(Fitting { domain, data: data.as_ref().map(|data| data.shape), group })?;
+        if let Potential::Adaptive(prior) = &mut potential {
+            require!(
+                matches!(operator, Operator::Identity(_)),
+                "the adaptive prior goes with the identity operator"
+            );
+            prior.shape = domain;
+        }
         potential.validate(operator.components())?;
+        self.has_given_variances |= alpha2.or(beta2).is_some();
         let mut has_gaps = false;
         if potential.data_arrays(operator.components()) > 0 {
             let data = data.as_ref().ok_or_else(|| Invalid("a likelihood needs data".into()))?;
@@ -61,7 +75,7 @@ impl Builder {
         }
         let alpha2 = alpha2.unwrap_or_else(|| potential.default_variance(data.as_ref()));
         let variances = Variances { alpha2, beta2: beta2.unwrap_or(alpha2) };
-        let term = Term { operator, potential, has_gaps, variances };
+        let term = Term { operator, potential, has_gaps, splitting: Some(variances) };
         term.validate_numbers()?;
         self.model.terms.push(term);
         Ok(())
@@ -89,8 +103,19 @@ impl Builder {
 
     /// The problem. With a matrix or a custom operator in it, x and all arrays are flattened.
     pub fn finish(self) -> Result<Problem, Invalid> {
-        let Self { mut model, mut arrays } = self;
-        let sets_level = |term: &Term| term.operator.response() != Response::Difference;
+        let Self { mut model, mut arrays, has_given_variances } = self;
+        let is_adaptive = model.adaptive().is_some();
+        if is_adaptive && !has_given_variances {
+            model.terms.iter_mut().for_each(|term| term.splitting = None);
+        }
+        let sets_level = |term: &Term| {
+            term.operator.response() != Response::Difference
+                && !matches!(term.potential, Potential::Adaptive(_))
+        };
+        require!(
+            !is_adaptive || model.terms.iter().any(sets_level),
+            "the posterior is improper: the adaptive prior leaves the level of x free; add a gaussian or a poisson term"
+        );
         require!(
             is_boxed(&model) || model.terms.is_empty() || model.terms.iter().any(sets_level),
             "the posterior is improper: gradients leave the level of x free; add a data term, or a constraint [low, high]"
@@ -112,7 +137,11 @@ impl Builder {
         );
         check_all_read(&model)?;
         let mut problem = Problem { frame: model.domain(), model, arrays };
-        problem.arrays.push((Field::X, start(&problem)));
+        if is_adaptive {
+            fit_adaptive(&mut problem)?;
+        } else {
+            problem.arrays.push((Field::X, start(&problem)));
+        }
         Ok(problem)
     }
 }

@@ -3,7 +3,7 @@
 use crate::{Invalid, require};
 
 /// Iterations between two evaluations of the potential.
-const SCORE_INTERVAL: u32 = 50;
+pub(crate) const SCORE_INTERVAL: u32 = 50;
 
 const MAX_ITERATIONS: u32 = 1_000_000_000;
 
@@ -22,11 +22,13 @@ pub enum Transition {
     Sgs2019,
     /// No sampling: primal-dual steps towards the mode of the unsplit posterior.
     Mode,
+    /// Kinetic Langevin on terms that are not split, for the adaptive prior.
+    Kinetic,
 }
 
 impl Transition {
     /// Every transition.
-    pub const ALL: [Self; 4] = [Self::Psgla, Self::Myula, Self::Sgs2019, Self::Mode];
+    pub const ALL: [Self; 5] = [Self::Psgla, Self::Myula, Self::Sgs2019, Self::Mode, Self::Kinetic];
 
     /// Its name in settings and files.
     pub fn name(self) -> &'static str {
@@ -35,6 +37,7 @@ impl Transition {
             Self::Myula => "myula",
             Self::Sgs2019 => "sgs2019",
             Self::Mode => "mode",
+            Self::Kinetic => "kinetic",
         }
     }
 }

@@ -99,11 +99,21 @@ table! {
     /// Under local weights, the factor on the rows of D.
     Scale:    "scale",    6,   Hyperedges, Stepped, Data,    0,    Layers::OneIf(is_weighted);
     /// The part of the next z that does not depend on the next x. Its noises are those of z and u.
-    Carry:    "carry",    3,   Hyperedges, Stepped, State,   2,    Layers::Count(components);
-    /// What the adjoint of D is applied to: d = (v − z + u) / α².
+    Carry:    "carry",    3,   Hyperedges, Stepped, State,   2,    Layers::Count(split_components);
+    /// What the adjoint of D is applied to: d = (v − z + u) / α², or the gradient of a term that is not split.
     Pull:     "pull",     0,   Hyperedges, Read,    Scratch, 0,    Layers::Count(components);
     /// Addends of the drift Σ D*d, on their way from a client to the server. The plan says how many it uses.
     Drift:    "drift",    0,   Vertices,   Summed,  Scratch, 0,    Layers::Count(terms);
+    /// In a kinetic chain, how fast x moves in its coordinate. Its noise is that of x.
+    Velocity: "velocity", 9,   Vertices,   Stepped, State,   0,    Layers::OneIf(is_kinetic);
+}
+
+fn is_kinetic(model: &Model) -> bool {
+    model.adaptive().is_some()
+}
+
+fn split_components(model: &Model, term: usize) -> usize {
+    if model.terms[term].splitting.is_some() { components(model, term) } else { 0 }
 }
 
 fn has_direct_noise(model: &Model) -> bool {

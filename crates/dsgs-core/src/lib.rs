@@ -7,6 +7,7 @@
 #[macro_use]
 mod kinds;
 
+mod adaptive_start;
 mod builder;
 mod chain;
 mod error;
@@ -19,7 +20,9 @@ mod plan;
 pub mod potential;
 mod problem;
 mod sampler;
+mod tuning;
 
+pub use adaptive_start::fit_adaptive;
 pub use builder::{Builder, TermSource};
 pub use chain::{Chain, Transition};
 pub use dsgs_kernels::{Entry, Kernels};
@@ -36,4 +39,5 @@ pub use plan::{
 };
 pub use potential::Potential;
 pub use problem::Problem;
-pub use sampler::{Link, NoLink, Shard, check_transition, usual_transition};
+pub use sampler::{Link, NoLink, Scored, Shard, check_transition, usual_transition};
+pub use tuning::{Rounds, Tuning};

@@ -2,8 +2,9 @@
 
 use crate::grid::check_shape;
 use crate::operator::Reach;
-use crate::potential::PotentialKind;
+use crate::potential::adaptive::Adaptive;
 use crate::potential::gaussian::Gaussian;
+use crate::potential::{Neighbourhood, PotentialKind};
 use crate::{Invalid, Operator, Potential, Region, Shape, require};
 
 const MAX_TERMS: usize = 64;
@@ -43,8 +44,8 @@ pub struct Term {
     pub potential: Potential,
     /// Whether the potential's data hold NaN, which removes those hyperedges.
     pub has_gaps: bool,
-    /// How it is split.
-    pub variances: Variances,
+    /// How it is split. `None` is a smooth term, which pulls by its gradient and has no state.
+    pub splitting: Option<Variances>,
 }
 
 impl Term {
@@ -54,7 +55,58 @@ impl Term {
         potential: impl Into<Potential>,
         variances: Variances,
     ) -> Self {
-        Self { operator: operator.into(), potential: potential.into(), has_gaps: false, variances }
+        Self {
+            operator: operator.into(),
+            potential: potential.into(),
+            has_gaps: false,
+            splitting: Some(variances),
+        }
+    }
+
+    /// A smooth term without gaps.
+    pub fn smooth(operator: impl Into<Operator>, potential: impl Into<Potential>) -> Self {
+        Self { operator: operator.into(), potential: potential.into(), has_gaps: false, splitting: None }
+    }
+
+    /// Those of a term that is known to be split.
+    pub fn variances(&self) -> Variances {
+        self.splitting.expect("only a kinetic chain has smooth terms")
+    }
+
+    /// The hyperedges whose Dx the pulls of these depend on. Those outside Dx stand for nothing.
+    fn around(&self, edges: Region) -> Region {
+        match self.potential.neighbourhood() {
+            Neighbourhood::Box(footprint) if !self.operator.is_flat() => edges.reading(footprint),
+            _ => edges,
+        }
+    }
+
+    /// The vertices that the step of these hyperedges reads.
+    pub(crate) fn reads(&self, edges: Region) -> Region {
+        self.operator.reads(self.around(edges))
+    }
+
+    /// The hyperedges whose pull these vertices feel.
+    pub(crate) fn pulling(&self, vertices: Region) -> Region {
+        self.operator.read_by(vertices)
+    }
+
+    /// The hyperedges whose step reads these vertices, and so must come before theirs.
+    pub(crate) fn readers(&self, vertices: Region) -> Region {
+        self.around(self.pulling(vertices))
+    }
+
+    /// The sides of the box of vertices that one hyperedge reads, less 1.
+    pub(crate) fn reach(&self) -> Shape {
+        self.around(self.operator.footprint()).shape().map(|side| side - 1)
+    }
+
+    fn is_divisible(&self) -> bool {
+        match (self.potential.neighbourhood(), self.operator.reach()) {
+            (Neighbourhood::Everything, _) | (_, Reach::Everything(_)) => false,
+            (Neighbourhood::Box(_), _) => !self.operator.is_flat(),
+            (Neighbourhood::Own, _) => true,
+        }
     }
 
     /// The number of data arrays on its hyperedges.
@@ -64,7 +116,7 @@ impl Term {
 
     pub(crate) fn validate_numbers(&self) -> Result<(), Invalid> {
         self.potential.validate(self.operator.components())?;
-        self.variances.validate()
+        self.splitting.map_or(Ok(()), Variances::validate)
     }
 }
 
@@ -119,7 +171,46 @@ impl Model {
         );
         let can_be_weighted = self.is_divisible() && !self.is_hypergraph() && self.direct_noise.is_none();
         require!(can_be_weighted || !self.is_weighted, "only split terms on a grid can have local weights");
+        self.validate_smooth_terms()
+    }
+
+    /// Beside the adaptive prior all terms are smooth, and elsewhere none is.
+    fn validate_smooth_terms(&self) -> Result<(), Invalid> {
+        let Some(prior) = self.adaptive() else {
+            let is_split = |term: &Term| term.splitting.is_some();
+            require!(self.terms.iter().all(is_split), "a term that is not split needs the adaptive prior");
+            return Ok(());
+        };
+        let (own, others): (Vec<&Term>, Vec<&Term>) =
+            self.terms.iter().partition(|term| matches!(term.potential, Potential::Adaptive(_)));
+        require!(own.len() == 1, "a model can have one adaptive term; drop the others");
+        require!(
+            others.iter().all(|term| term.potential.differentiable().is_some()),
+            "the adaptive prior goes with gaussian and poisson terms only; drop the others"
+        );
+        require!(
+            self.terms.iter().all(|term| term.splitting.is_none()),
+            "beside the adaptive prior no term is split; drop alpha2 and beta2"
+        );
+        let operator = &own[0].operator;
+        let flat = [1, 1, Region::whole(prior.shape).len()];
+        let is_on_x = match operator {
+            Operator::Identity(_) => self.shape == prior.shape,
+            _ => operator.is_flat() && self.shape == flat && operator.edges(flat) == flat,
+        };
+        require!(
+            is_on_x && !self.is_weighted && self.direct_noise.is_none(),
+            "the adaptive prior goes with the identity operator"
+        );
         Ok(())
+    }
+
+    /// Its adaptive prior, if it has one.
+    pub fn adaptive(&self) -> Option<&Adaptive> {
+        self.terms.iter().find_map(|term| match &term.potential {
+            Potential::Adaptive(prior) => Some(prior),
+            _ => None,
+        })
     }
 
     /// The distance between the blocks of the first operator that is computed by FFT, if any is.
@@ -139,16 +230,17 @@ impl Model {
 
     /// Whether x can be spread over workers at all.
     pub fn is_divisible(&self) -> bool {
-        let is_divisible = |term: &Term| {
-            term.potential.is_separable() && !matches!(term.operator.reach(), Reach::Everything(_))
-        };
-        self.terms.iter().all(is_divisible)
+        self.terms.iter().all(Term::is_divisible)
     }
 
     /// The Lipschitz constant of the drift of x: 1 / σ² + Σ ‖D‖² / α².
     pub fn lipschitz(&self) -> f64 {
         let smooth = self.direct_noise.map_or(0.0, |sigma| 1.0 / (sigma * sigma));
         smooth
-            + self.terms.iter().map(|term| term.operator.norm_squared() / term.variances.alpha2).sum::<f64>()
+            + self
+                .terms
+                .iter()
+                .map(|term| term.operator.norm_squared() / term.variances().alpha2)
+                .sum::<f64>()
     }
 }

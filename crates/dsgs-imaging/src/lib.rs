@@ -3,6 +3,7 @@
 //! An [`Instrument`] says how a scene became readings. With a [`Prior`] it makes a [`Restoration`], which
 //! poses those readings as a model of `dsgs-core`. [`Fit`] and the figures of quality check a result.
 
+mod adaptive;
 mod detector;
 mod fit;
 mod geometry;

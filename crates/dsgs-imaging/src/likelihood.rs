@@ -105,6 +105,7 @@ impl<'a> Likelihood<'a> {
             model,
             frame: geometry.frame,
             unit: self.data.unit,
+            pedestal: 0.0,
             parameter_unit: self.parameter_unit,
         }
     }

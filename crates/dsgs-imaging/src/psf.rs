@@ -99,6 +99,31 @@ impl Psf {
         doubts
     }
 
+    /// The nearest PSF that has no negative value: all are lowered by one amount, and cut off at 0.
+    ///
+    /// Only cutting them off would turn the noise in measured wings into a pedestal.
+    pub(crate) fn non_negative(mut self) -> Self {
+        if self.weights.values.iter().all(|&weight| weight >= 0.0) {
+            return self;
+        }
+        let mut sorted = self.weights.values.clone();
+        sorted.sort_by(|a, b| b.total_cmp(a));
+        let mut sum = 0.0;
+        let mut lowering = 0.0;
+        for (count, weight) in (1..).zip(sorted.into_iter().map(f64::from)) {
+            sum += weight;
+            let needed = (sum - 1.0) / f64::from(count);
+            if weight > needed {
+                lowering = needed.max(0.0);
+            }
+        }
+        self.weights
+            .values
+            .iter_mut()
+            .for_each(|weight| *weight = (f64::from(*weight) - lowering).max(0.0) as f32);
+        self
+    }
+
     /// No blur.
     pub(crate) fn point() -> Self {
         Self { weights: Grid::filled([1; 3], 1.0) }

@@ -3,11 +3,16 @@
 use dsgs_core::{Grid, Invalid, Model, Problem, Shape};
 
 use crate::total_variation::sgs2019;
-use crate::{Emit, Instrument, ScaledModel, TotalVariation};
+use crate::{Emit, Instrument, ScaledModel, TotalVariation, adaptive};
 
 /// What is believed of a scene before it is seen.
 #[derive(Clone, Debug)]
 pub enum Prior {
+    /// The adaptive prior.
+    Adaptive {
+        /// ε, unless the burn-in is to choose it.
+        roughness: Option<f64>,
+    },
     /// Total variation, split as in the paper.
     TotalVariation(TotalVariation),
     /// The same, split as the 2019 sampler has it.
@@ -27,6 +32,7 @@ impl Restoration {
     /// The posterior of the scene behind `readings`, in which NaN marks a missing pixel.
     pub fn pose(&self, readings: Grid, emit: Emit) -> Result<ScaledModel, Invalid> {
         match &self.prior {
+            Prior::Adaptive { roughness } => adaptive::pose(*roughness, &self.instrument, readings, emit),
             Prior::TotalVariation(prior) => prior.pose(&self.instrument, readings, emit),
             Prior::Sgs2019(prior) => sgs2019::pose(prior, &self.instrument, readings, emit),
         }
@@ -42,7 +48,9 @@ impl Restoration {
 
     /// A model of the right structure for counts of this shape, to plan with and not to sample.
     pub fn outline(&self, observed: Shape) -> Result<Model, Invalid> {
-        let (Prior::TotalVariation(prior) | Prior::Sgs2019(prior)) = &self.prior;
-        prior.outline(&self.instrument, observed)
+        match &self.prior {
+            Prior::Adaptive { .. } => adaptive::outline(&self.instrument, observed),
+            Prior::TotalVariation(prior) | Prior::Sgs2019(prior) => prior.outline(&self.instrument, observed),
+        }
     }
 }

@@ -14,13 +14,20 @@ pub struct ScaledModel {
     pub frame: Region,
     /// The factor from x to the user's units.
     pub unit: f64,
-    /// The factor from x to the units of κ, σ, α and β.
+    /// The even light that x holds beside the scene.
+    pub pedestal: f64,
+    /// The factor from x to the units of κ, σ, α, β and ε.
     pub parameter_unit: f64,
 }
 
 impl ScaledModel {
     /// A value of x in the user's units.
     pub fn for_user(&self, x: f32) -> f32 {
-        (f64::from(x) * self.unit) as f32
+        ((f64::from(x) - self.pedestal) * self.unit) as f32
+    }
+
+    /// A spread of x in the user's units.
+    pub fn spread_for_user(&self, spread: f32) -> f32 {
+        (f64::from(spread) * self.unit) as f32
     }
 }

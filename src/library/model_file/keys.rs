@@ -105,6 +105,14 @@ impl<'a> Keys<'a> {
         if self.has(key) { self.number(key, least).map(Some) } else { Ok(None) }
     }
 
+    /// The same, where `"auto"` is as good as no key.
+    pub fn number_or_auto(&mut self, key: &str, least: f64) -> Result<Option<f64>> {
+        if self.left.get(key).is_some_and(|value| value.get_ref().as_str() == Some("auto")) {
+            self.take(key)?;
+        }
+        self.optional_number(key, least)
+    }
+
     pub fn count(&mut self, key: &str) -> Result<usize> {
         let value = self.take(key)?;
         let count = value.get_ref().as_integer().and_then(|count| count.try_into().ok());

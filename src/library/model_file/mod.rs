@@ -50,6 +50,7 @@ fn potential_reader(name: PotentialName) -> Option<Reader<Potential>> {
         PotentialName::Poisson => |keys| Ok(Potential::poisson(&keys.array("data")?)),
         PotentialName::Magnitude => |keys| Ok(Potential::l1(keys.number("weight", LEAST)?)),
         PotentialName::GroupNorm => |keys| Ok(Potential::l21(keys.number("weight", LEAST)?, 1)),
+        PotentialName::Adaptive => |keys| Ok(Potential::adaptive(keys.number_or_auto("roughness", LEAST)?)),
         PotentialName::Detector
         | PotentialName::NonNegative
         | PotentialName::TotalVariation

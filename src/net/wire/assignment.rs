@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use dsgs_core::{Chain, Invalid, Model, Plan, require};
+use dsgs_core::{Chain, Invalid, Model, Plan, Region, require};
 
-use super::{malformed, present};
+use super::{lengths, malformed, present, triple};
 use crate::job::Emulation;
 use crate::job::{Address, Assignment, Job};
 use crate::machine::{Description, MpiRank};
@@ -14,12 +14,13 @@ use crate::net::{PROTOCOL, proto};
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 impl From<Description> for proto::Description {
-    fn from(Description { instance, machine, processor, cores, simd, fourier, mpi }: Description) -> Self {
+    fn from(description: Description) -> Self {
+        let Description { instance, machine, processor, cores, simd, fourier, mpi, revision } = description;
         let protocol = PROTOCOL;
         let version = VERSION.into();
         let cores = cores as u32;
         let mpi = mpi.map(|MpiRank { world, rank }| proto::Seat { world, rank });
-        Self { protocol, version, instance, machine, processor, cores, simd, fourier, mpi }
+        Self { protocol, version, instance, machine, processor, cores, simd, fourier, mpi, revision }
     }
 }
 
@@ -27,16 +28,34 @@ impl TryFrom<proto::Description> for Description {
     type Error = Invalid;
 
     fn try_from(wire: proto::Description) -> Result<Self, Invalid> {
-        let proto::Description { protocol, version, instance, machine, processor, cores, simd, fourier, mpi } =
-            wire;
+        let proto::Description {
+            protocol,
+            version,
+            instance,
+            machine,
+            processor,
+            cores,
+            simd,
+            fourier,
+            mpi,
+            revision,
+        } = wire;
         require!(
             protocol == PROTOCOL,
             "it is dsgs {version} with protocol {protocol}, and this is dsgs {VERSION} with protocol {PROTOCOL}; \
              install one release on all hosts"
         );
         let mpi = mpi.map(|proto::Seat { world, rank }| MpiRank { world, rank });
-        Ok(Self { instance, machine, processor, cores: cores as usize, simd, fourier, mpi })
+        Ok(Self { instance, machine, processor, cores: cores as usize, simd, fourier, mpi, revision })
     }
+}
+
+fn watched(wire: &proto::Box, model: &Model) -> Result<Region, Invalid> {
+    let origin: [u32; 3] = triple(&wire.origin, "the watched box")?;
+    let shape: [u32; 3] = triple(&wire.shape, "the watched box")?;
+    let region = Region::at(origin.map(|at| at as isize), shape.map(|side| side as usize));
+    require!(model.domain().contains(region), "{}", malformed("the watched box"));
+    Ok(region)
 }
 
 impl From<Assignment> for proto::Command {
@@ -54,6 +73,10 @@ impl From<Assignment> for proto::Command {
             chain: Some(job.chain.into()),
             first_iteration: job.first_iteration,
             keep_samples: job.keep_samples,
+            watched: job.watched.map(|region| proto::Box {
+                origin: lengths(region.low.map(|at| at as usize)),
+                shape: lengths(region.shape()),
+            }),
             peer_timeout_nanos: peer_timeout.as_nanos() as u64,
             emulation: Some(proto::Emulation {
                 latency_nanos: job.emulation.latency.as_nanos() as u64,
@@ -78,6 +101,7 @@ impl TryFrom<proto::Command> for Assignment {
         );
         let model: Model = present(job.model, "the model")?.try_into()?;
         let rank = job.rank as usize;
+        let watched = job.watched.map(|wire| watched(&wire, &model)).transpose()?;
         let piece = match job.piece {
             Some(wire) => Some(super::piece::piece(wire, model.clone())?),
             None => None,
@@ -103,7 +127,7 @@ impl TryFrom<proto::Command> for Assignment {
         let mpi_ranks = job.mpi_ranks;
         let first_iteration = job.first_iteration;
         let keep_samples = job.keep_samples;
-        let job = Job { plan, chain, first_iteration, keep_samples, emulation };
+        let job = Job { plan, chain, first_iteration, keep_samples, watched, emulation };
         Ok(Self { job, id, rank, addresses, mpi_ranks, peer_timeout })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dsgs_core::{CHUNK_BYTES, Invalid, Score, Traffic, require};
+use dsgs_core::{CHUNK_BYTES, Invalid, Score, Scored, Traffic, require};
 
 use super::{from_bytes, malformed, present, to_bytes};
 use crate::job::WorkerStats;
@@ -31,6 +31,18 @@ impl TryFrom<proto::Values> for Values {
     }
 }
 
+impl From<Score> for proto::Sum {
+    fn from(Score(sum): Score) -> Self {
+        Self { high: (sum >> 64) as i64, low: sum as u64 }
+    }
+}
+
+impl From<proto::Sum> for Score {
+    fn from(proto::Sum { high, low }: proto::Sum) -> Self {
+        Self(i128::from(high) << 64 | i128::from(low))
+    }
+}
+
 impl From<Command> for proto::Command {
     fn from(command: Command) -> Self {
         use proto::command::Kind;
@@ -41,6 +53,7 @@ impl From<Command> for proto::Command {
             }
             Command::Advance { until } => Kind::Advance(until),
             Command::Verdict { is_best } => Kind::Verdict(is_best),
+            Command::Roughness(roughness) => Kind::Roughness(roughness),
             Command::Fetch(field) => Kind::Fetch(field.into()),
             Command::Echo { peer, values } => {
                 Kind::Echo(proto::Echo { peer: peer as u32, values: values as u32 })
@@ -66,6 +79,10 @@ impl TryFrom<proto::Command> for Command {
             ),
             Kind::Advance(until) => Self::Advance { until },
             Kind::Verdict(is_best) => Self::Verdict { is_best },
+            Kind::Roughness(roughness) => {
+                require!(roughness > 0.0 && roughness.is_finite(), "{}", malformed("the roughness"));
+                Self::Roughness(roughness)
+            }
             Kind::Fetch(field) => Self::Fetch(field.try_into()?),
             Kind::Echo(echo) => Self::Echo {
                 peer: echo.peer as usize,
@@ -111,9 +128,16 @@ impl From<Event> for proto::Event {
         let kind = match event {
             Event::Accepted => Kind::Accepted(proto::Empty {}),
             Event::Progress { iteration } => Kind::Progress(iteration),
-            Event::Score { iteration, score: Score(sum) } => {
-                Kind::Score(proto::Score { iteration, high: (sum >> 64) as i64, low: sum as u64 })
+            Event::Score(Scored { iteration, potential, blocks }) => {
+                let proto::Sum { high, low } = potential.into();
+                Kind::Score(proto::Score {
+                    iteration,
+                    high,
+                    low,
+                    blocks: blocks.into_iter().map(Into::into).collect(),
+                })
             }
+            Event::Surplus(share) => Kind::Surplus(share.into()),
             Event::Sample { index, values } => {
                 Kind::Sample(proto::Sample { index, values: Some(values.into()) })
             }
@@ -136,9 +160,12 @@ impl TryFrom<proto::Event> for Event {
         Ok(match present(event.kind, "the event")? {
             Kind::Accepted(_) => Self::Accepted,
             Kind::Progress(iteration) => Self::Progress { iteration },
-            Kind::Score(proto::Score { iteration, high, low }) => {
-                Self::Score { iteration, score: Score(i128::from(high) << 64 | i128::from(low)) }
-            }
+            Kind::Score(proto::Score { iteration, high, low, blocks }) => Self::Score(Scored {
+                iteration,
+                potential: proto::Sum { high, low }.into(),
+                blocks: blocks.into_iter().map(Into::into).collect(),
+            }),
+            Kind::Surplus(share) => Self::Surplus(share.into()),
             Kind::Sample(sample) => Self::Sample {
                 index: sample.index,
                 values: present(sample.values, "the sample")?.try_into()?,

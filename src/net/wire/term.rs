@@ -70,9 +70,11 @@ fn wire_potential(potential: &Potential) -> Option<WirePotential> {
 
 impl From<&Term> for proto::Term {
     fn from(term: &Term) -> Self {
+        let Variances { alpha2, beta2 } = term.splitting.unwrap_or(Variances::both(0.0));
         Self {
-            alpha2: term.variances.alpha2,
-            beta2: term.variances.beta2,
+            alpha2,
+            beta2,
+            is_smooth: term.splitting.is_none(),
             has_gaps: term.has_gaps,
             operator: wire_operator(&term.operator),
             potential: wire_potential(&term.potential),
@@ -135,7 +137,11 @@ pub(super) fn term(wire: proto::Term, domain: Shape) -> Result<Term, Invalid> {
         operator: operator(present(wire.operator, "an operator")?, domain)?,
         potential: potential(present(wire.potential, "a potential")?)?,
         has_gaps: wire.has_gaps,
-        variances: Variances { alpha2: wire.alpha2, beta2: wire.beta2 },
+        splitting: if wire.is_smooth {
+            None
+        } else {
+            Some(Variances { alpha2: wire.alpha2, beta2: wire.beta2 })
+        },
     })
 }
 

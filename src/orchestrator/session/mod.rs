@@ -2,14 +2,16 @@
 
 mod arrays;
 mod events;
+mod sums;
 
 use std::collections::{BTreeMap, VecDeque};
 
-use dsgs_core::{Field, Score, ShardPlan, Span};
+use dsgs_core::{Field, ShardPlan, Span};
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
 pub(crate) use self::arrays::Arrays;
-use super::{Cluster, PotentialTrace};
+use self::sums::PartialSums;
+use super::{ChainTrace, Cluster};
 use crate::control::Control;
 use crate::error::Result;
 use crate::job::{Command, Event, Job, QUEUE, WorkerStats};
@@ -50,13 +52,6 @@ enum OnCancel {
     Finish,
 }
 
-/// The shares of one sample's potential that have come.
-#[derive(Default)]
-struct PartialScore {
-    sum: Score,
-    workers: usize,
-}
-
 /// A running job. Dropping it ends the job on every worker.
 pub(crate) struct Session<'a> {
     cluster: &'a Cluster,
@@ -69,8 +64,8 @@ pub(crate) struct Session<'a> {
     /// Each worker's answers to advances that have come and are not taken yet.
     answers: Vec<VecDeque<WorkerStats>>,
     /// By the iteration that scores it.
-    partial_scores: BTreeMap<u32, PartialScore>,
-    pub trace: PotentialTrace,
+    partial_sums: BTreeMap<u32, PartialSums>,
+    pub trace: ChainTrace,
 }
 
 impl<'a> Session<'a> {
@@ -87,8 +82,8 @@ impl<'a> Session<'a> {
             job,
             commands,
             events,
-            partial_scores: BTreeMap::new(),
-            trace: PotentialTrace::default(),
+            partial_sums: BTreeMap::new(),
+            trace: ChainTrace::default(),
         };
         for _ in 0..session.parts.len() {
             match session.next_event()? {
@@ -122,9 +117,16 @@ impl<'a> Session<'a> {
     /// Runs the chain until `until` iterations are done, and returns what that cost each worker.
     /// Cancelling the run ends it at once.
     pub fn advance(&mut self, until: u32, observer: &mut dyn Observer) -> Result<Vec<WorkerStats>> {
-        self.broadcast(&Command::Advance { until })?;
-        self.iteration = until;
-        self.await_answers(self.parts.len(), observer, OnCancel::Abandon)
+        let mut totals = vec![WorkerStats::default(); self.parts.len()];
+        loop {
+            let stop = self.next_stop(until);
+            self.broadcast(&Command::Advance { until: stop })?;
+            add_each(&mut totals, self.await_answers(self.parts.len(), observer, OnCancel::Abandon)?);
+            self.reach(stop)?;
+            if stop == until {
+                return Ok(totals);
+            }
+        }
     }
 
     /// The same, but it stops soon after `goes_on` says no to an iteration, with all workers at one and
@@ -142,8 +144,9 @@ impl<'a> Session<'a> {
         let mut under_way = VecDeque::new();
         let mut is_going = true;
         loop {
-            while is_going && under_way.len() < STRETCHES_AHEAD && ordered < until {
-                ordered = until.min(ordered + stretch);
+            let stop = self.next_stop(until);
+            while is_going && under_way.len() < STRETCHES_AHEAD && ordered < stop {
+                ordered = stop.min(ordered + stretch);
                 self.broadcast(&Command::Advance { until: ordered })?;
                 under_way.push_back(ordered);
             }
@@ -152,10 +155,8 @@ impl<'a> Session<'a> {
             let fitting = STRETCH_SECONDS / WorkerStats::slowest(&answers).seconds_per_iteration();
             stretch =
                 (fitting as u32).clamp(1, MAX_STRETCH.min(STRETCH_GROWTH * stretch)).next_multiple_of(round);
-            for (total, answer) in totals.iter_mut().zip(answers) {
-                *total += answer;
-            }
-            self.iteration = reached;
+            add_each(&mut totals, answers);
+            self.reach(reached)?;
             is_going = is_going && goes_on(reached);
         }
     }
@@ -181,7 +182,8 @@ impl<'a> Session<'a> {
             }
             match self.next_event()? {
                 (_, Event::Progress { iteration }) => observer.progress(iteration),
-                (_, Event::Score { iteration, score }) => self.add_score(iteration, score)?,
+                (_, Event::Score(share)) => self.add_score(share)?,
+                (_, Event::Surplus(share)) => self.trace.tuning.add(share),
                 (rank, Event::Sample { index, values }) if index < samples => {
                     let mut rest = values.values.as_slice();
                     for span in self.spans_of(rank, Field::X, &values)? {
@@ -195,18 +197,10 @@ impl<'a> Session<'a> {
         }
         Ok(self.answers[..count].iter_mut().filter_map(VecDeque::pop_front).collect())
     }
+}
 
-    /// Once a candidate's score is whole, tells the workers whether to keep it.
-    fn add_score(&mut self, iteration: u32, share: Score) -> Result<()> {
-        let partial = self.partial_scores.entry(iteration).or_default();
-        partial.sum = Score(partial.sum.0.saturating_add(share.0));
-        partial.workers += 1;
-        if partial.workers < self.parts.len() {
-            return Ok(());
-        }
-        let competes = self.job.chain.competes(iteration);
-        let is_best = self.trace.add(iteration, partial.sum, competes);
-        self.partial_scores.remove(&iteration);
-        if competes { self.broadcast(&Command::Verdict { is_best }) } else { Ok(()) }
+fn add_each(totals: &mut [WorkerStats], answers: Vec<WorkerStats>) {
+    for (total, answer) in totals.iter_mut().zip(answers) {
+        *total += answer;
     }
 }

@@ -4,6 +4,7 @@
 
 mod batches;
 mod best;
+mod blocks;
 mod moments;
 mod quantiles;
 mod score;
@@ -14,6 +15,7 @@ use std::ops::Range;
 use dsgs_kernels::Kernels;
 
 use best::Best;
+pub(crate) use blocks::Blocks;
 use moments::Moments;
 use quantiles::Histograms;
 pub use score::Score;

@@ -2,7 +2,7 @@
 
 use super::step::Transfer;
 use super::{Grain, Halo, Placement, Plan, Step};
-use crate::{Field, Model, Role};
+use crate::{Field, Model, Potential, Role, Term};
 
 /// Operations in one normal variate.
 const NORMAL: f64 = 45.0;
@@ -10,6 +10,10 @@ const NORMAL: f64 = 45.0;
 /// Operations beside noise and operators, for a component of a hyperedge and for a vertex with its statistics.
 const EDGE: f64 = 35.0;
 const VERTEX: f64 = 30.0;
+
+/// Those for a component of a smooth term, and what a kinetic step adds to a vertex.
+const SMOOTH_EDGE: f64 = 10.0;
+const KINETIC_VERTEX: f64 = 70.0;
 
 /// In a larger run the workers in the corners and the middle stand for all.
 const MAX_EXAMINED: usize = 64;
@@ -65,17 +69,23 @@ impl Bytes {
     }
 }
 
+/// The operations in the step of one hyperedge.
+fn edge_flops(term: &Term) -> f64 {
+    let component = match (&term.potential, term.splitting) {
+        (Potential::Adaptive(prior), _) => prior.flops(),
+        (_, None) => SMOOTH_EDGE,
+        (_, Some(variances)) if variances.beta2 > 0.0 => EDGE + 2.0 * NORMAL,
+        (_, Some(_)) => EDGE + NORMAL,
+    };
+    term.operator.flops().forward + term.operator.components() as f64 * component
+}
+
 fn flops(model: &Model, step: &Step, terms_here: &[usize]) -> f64 {
     let adjoints = || terms_here.iter().map(|&term| model.terms[term].operator.flops().adjoint).sum::<f64>();
+    let vertex = VERTEX + NORMAL + if model.adaptive().is_some() { KINETIC_VERTEX } else { 0.0 };
     match *step {
-        Step::Edges { term, region, .. } => {
-            let term = &model.terms[term];
-            let normals = if term.variances.beta2 > 0.0 { 2.0 } else { 1.0 };
-            region.len() as f64
-                * (term.operator.flops().forward
-                    + term.operator.components() as f64 * (EDGE + normals * NORMAL))
-        }
-        Step::Vertices { region, .. } => region.len() as f64 * (adjoints() + VERTEX + NORMAL),
+        Step::Edges { term, region, .. } => region.len() as f64 * edge_flops(&model.terms[term]),
+        Step::Vertices { region, .. } => region.len() as f64 * (adjoints() + vertex),
         Step::Drift { region } => region.len() as f64 * adjoints(),
         _ => 0.0,
     }

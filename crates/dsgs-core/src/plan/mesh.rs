@@ -43,17 +43,17 @@ impl Mesh<'_> {
         Sets { vertices, edges }
     }
 
-    /// `sets` with the hyperedges that read its vertices.
-    fn with_readers(&self, mut sets: Sets) -> Sets {
+    /// `sets` with the hyperedges whose pull its vertices feel.
+    fn with_pulling(&self, mut sets: Sets) -> Sets {
         for (index, (term, edges)) in self.model.terms.iter().zip(&mut sets.edges).enumerate() {
-            *edges = edges.hull(term.operator.read_by(sets.vertices).intersect(self.model.edges(index)));
+            *edges = edges.hull(term.pulling(sets.vertices).intersect(self.model.edges(index)));
         }
         sets
     }
 
     /// The vertices of `sets` with those that its hyperedges read, inside x or not.
     fn window(&self, sets: &Sets) -> Region {
-        let reads = self.model.terms.iter().zip(&sets.edges).map(|(term, &edges)| term.operator.reads(edges));
+        let reads = self.model.terms.iter().zip(&sets.edges).map(|(term, &edges)| term.reads(edges));
         reads.fold(sets.vertices, Region::hull)
     }
 
@@ -61,9 +61,9 @@ impl Mesh<'_> {
     fn phases(&self, rank: usize, length: u32) -> Vec<Sets> {
         let earlier = |later: &Sets| {
             let vertices = self.window(later).intersect(self.model.domain());
-            Some(self.with_readers(Sets { vertices, edges: later.edges.clone() }))
+            Some(self.with_pulling(Sets { vertices, edges: later.edges.clone() }))
         };
-        let last = self.with_readers(self.owned(rank));
+        let last = self.with_pulling(self.owned(rank));
         let mut phases: Vec<Sets> =
             std::iter::successors(Some(last), earlier).take(length as usize).collect();
         phases.reverse();
@@ -89,7 +89,7 @@ impl Mesh<'_> {
         let terms = self.model.terms.iter().enumerate().map(|(index, term)| TermPlan {
             owned: owned.edges[index],
             computed: computed.edges[index],
-            pull: term.operator.read_by(computed.vertices).hull(computed.edges[index]),
+            pull: term.pulling(computed.vertices).hull(computed.edges[index]),
             labels: None,
         });
         let window = self.window(&computed);

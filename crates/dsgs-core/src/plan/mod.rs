@@ -27,7 +27,7 @@ pub(crate) use sweep::Grain;
 pub use tiling::least_traffic_tiles;
 
 use crate::grid::Plane;
-use crate::{Invalid, Model, require};
+use crate::{Invalid, Model, Potential, require};
 
 /// The most workers in a run.
 pub const MAX_WORKERS: usize = 4096;
@@ -223,6 +223,9 @@ impl Plan {
         }
         for (term, part) in model.terms.iter().zip(&shard.terms) {
             bytes += term.operator.memory(part.computed, shard.stepped.hull(shard.drift)) as u128;
+            if let Potential::Adaptive(prior) = &term.potential {
+                bytes += prior.memory(prior.on_grid(model.shape, part.computed)) as u128;
+            }
         }
         bytes.try_into().unwrap_or(u64::MAX)
     }

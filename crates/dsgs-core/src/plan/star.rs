@@ -63,11 +63,11 @@ impl<'a> Star<'a> {
         let mut window = Region::EMPTY;
         for index in held.clone() {
             // Clients never talk, so each recomputes the hyperedges that straddle its border.
-            let operator = &self.model.terms[index].operator;
+            let term = &self.model.terms[index];
             let owned = owned_edges(self.model, index, tile);
-            let pull = operator.read_by(tile).hull(owned);
+            let pull = term.pulling(tile).hull(owned);
             let computed = pull.intersect(self.model.edges(index));
-            window = window.hull(operator.reads(computed));
+            window = window.hull(term.reads(computed));
             terms[index] = TermPlan { owned, computed, pull, labels: None };
         }
         ShardPlan { window, terms, drift: tile, addends: Self::addends(held), ..ShardPlan::default() }
@@ -116,12 +116,11 @@ impl<'a> Star<'a> {
         let mut sweep = Sweep::new(self.model, grain, 0, shard.terms.iter().map(|term| term.computed));
         let mut steps = Vec::new();
         for region in grain.cut(self.model, shard.drift) {
-            let operators = self.model.terms.iter().map(|term| &term.operator);
-            let needed =
-                operators.map(|operator| operator.reads(operator.read_by(region))).fold(region, Region::hull);
+            let reads = self.model.terms.iter().map(|term| term.reads(term.pulling(region)));
+            let needed = reads.fold(region, Region::hull);
             let arrived = shard.window.slice(axis, isize::MIN, needed.high[axis]);
             steps.extend(awaited.take(arrived).into_iter().map(receive));
-            sweep.edges_reading(region, &mut steps);
+            sweep.edges_pulling(region, &mut steps);
             steps.push(Step::Drift { region });
             steps.extend((0..shard.addends.len()).map(|layer| Step::Send {
                 peer,

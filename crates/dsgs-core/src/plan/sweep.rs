@@ -58,9 +58,16 @@ impl<'a> Sweep<'a> {
     }
 
     /// Steps the pending hyperedges that read `vertices`.
-    pub fn edges_reading(&mut self, vertices: Region, steps: &mut Vec<Step>) {
+    fn edges_reading(&mut self, vertices: Region, steps: &mut Vec<Step>) {
         for (index, term) in self.model.terms.iter().enumerate() {
-            self.edges(index, term.operator.read_by(vertices), steps);
+            self.edges(index, term.readers(vertices), steps);
+        }
+    }
+
+    /// Steps the pending hyperedges whose pull `vertices` feel.
+    pub fn edges_pulling(&mut self, vertices: Region, steps: &mut Vec<Step>) {
+        for (index, term) in self.model.terms.iter().enumerate() {
+            self.edges(index, term.pulling(vertices), steps);
         }
     }
 

@@ -42,11 +42,9 @@ pub(super) fn owned_edges(model: &Model, term: usize, tile: Region) -> Region {
     Region { low, high }.intersect(edges)
 }
 
-/// How far a change in x spreads along each axis in one iteration.
+/// How far apart, along each axis, two vertices can be that one hyperedge reads.
 pub(super) fn reach(model: &Model) -> Shape {
-    from_fn(|axis| {
-        model.terms.iter().map(|term| term.operator.footprint().shape()[axis] - 1).max().unwrap_or(0)
-    })
+    from_fn(|axis| model.terms.iter().map(|term| term.reach()[axis]).max().unwrap_or(0))
 }
 
 pub(super) fn check(shape: Shape, tiles: Shape) -> Result<(), Invalid> {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::poisson::Poisson;
-use super::{PotentialKind, Scatter, Site};
+use super::{Differentiable, PotentialKind, Scatter, Site};
 use crate::grid::{MAX_SPAN, Plane};
 use crate::{Grid, Invalid, require};
 
@@ -18,6 +18,14 @@ impl Detector {
     pub const EXPOSURE: usize = 1;
     /// That of the floor f.
     pub const FLOOR: usize = 2;
+}
+
+impl Differentiable for Detector {
+    fn gradient(&self, site: Site, _component: usize, z: &[f32], out: &mut [f32]) {
+        let [counts, exposures, floors] =
+            [Self::COUNTS, Self::EXPOSURE, Self::FLOOR].map(|layer| site.data(layer));
+        site.kernels.detector_gradient(counts, exposures, floors, z, out);
+    }
 }
 
 impl PotentialKind for Detector {
@@ -50,6 +58,10 @@ impl PotentialKind for Detector {
 
     fn data_arrays(&self, _components: usize) -> usize {
         3
+    }
+
+    fn differentiable(&self) -> Option<&dyn Differentiable> {
+        Some(self)
     }
 
     fn scatter(&self) -> Option<Scatter> {

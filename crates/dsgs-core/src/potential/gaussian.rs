@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{PotentialKind, Scatter, Site};
+use super::{Differentiable, PotentialKind, Scatter, Site};
 use crate::grid::Plane;
 use crate::{Grid, Invalid, require};
 
@@ -11,6 +11,13 @@ use crate::{Grid, Invalid, require};
 pub struct Gaussian {
     /// σ.
     pub sigma: f64,
+}
+
+impl Differentiable for Gaussian {
+    fn gradient(&self, site: Site, component: usize, z: &[f32], out: &mut [f32]) {
+        out.fill(0.0);
+        site.kernels.add_residuals((1.0 / (self.sigma * self.sigma)) as f32, site.data(component), z, out);
+    }
 }
 
 impl PotentialKind for Gaussian {
@@ -41,6 +48,10 @@ impl PotentialKind for Gaussian {
 
     fn data_arrays(&self, components: usize) -> usize {
         components
+    }
+
+    fn differentiable(&self) -> Option<&dyn Differentiable> {
+        Some(self)
     }
 
     fn scatter(&self) -> Option<Scatter> {

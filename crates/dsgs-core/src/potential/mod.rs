@@ -2,6 +2,7 @@
 //!
 //! A kind of potential is one file that implements [`PotentialKind`], and a line in the list below.
 
+pub mod adaptive;
 pub mod custom;
 mod data;
 pub mod detector;
@@ -18,7 +19,7 @@ use dsgs_kernels::{Coupling, Kernels, StepRows};
 pub use data::{DataFault, MAX_COUNT};
 
 use crate::grid::Plane;
-use crate::{Grid, Invalid, Shape, Span, require};
+use crate::{Grid, Invalid, Region, Shape, Span, require};
 
 kinds! {
     /// A function of one hyperedge.
@@ -28,6 +29,7 @@ kinds! {
         Detector(detector::Detector) = "detector",
         Magnitude(magnitude::Magnitude) = "l1",
         GroupNorm(group_norm::GroupNorm) = "l21",
+        Adaptive(adaptive::Adaptive) = "adaptive",
         NonNegative(sgs2019::NonNegative) = "non_negative",
         TotalVariation(sgs2019::TotalVariation) = "total_variation",
         #[serde(skip)]
@@ -45,6 +47,23 @@ pub enum Scatter {
         /// The standard deviation.
         sigma: f64,
     },
+}
+
+/// The hyperedges on which the step of one depends. A potential that looks beyond its own has a rule of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Neighbourhood {
+    /// The potential is a sum over hyperedges.
+    Own,
+    /// Those in this symmetric box around it.
+    Box(Region),
+    /// All, so the term needs one worker.
+    Everything,
+}
+
+/// A potential that can pull by its gradient, without being split.
+pub trait Differentiable {
+    /// Writes the derivative of g in one component, at that component's `z`; 0 where data are missing.
+    fn gradient(&self, site: Site, component: usize, z: &[f32], out: &mut [f32]);
 }
 
 /// What the sampler asks of a potential.
@@ -80,9 +99,14 @@ pub trait PotentialKind {
         self.weight().map_or(1.0, |weight| 1.0 / (weight * weight))
     }
 
-    /// Whether it is a sum over hyperedges. If not, it has a step rule of its own and one worker.
-    fn is_separable(&self) -> bool {
-        true
+    /// What the step of a hyperedge depends on.
+    fn neighbourhood(&self) -> Neighbourhood {
+        Neighbourhood::Own
+    }
+
+    /// Its gradient, if it has one.
+    fn differentiable(&self) -> Option<&dyn Differentiable> {
+        None
     }
 
     /// Makes PSGLA's whole step of z and u in one pass, if it has a kernel for that, and says whether it did.

@@ -3,7 +3,7 @@
 use dsgs_kernels::{Coupling, StepRows};
 use serde::{Deserialize, Serialize};
 
-use super::{PotentialKind, Scatter, Site};
+use super::{Differentiable, PotentialKind, Scatter, Site};
 use crate::grid::Plane;
 use crate::{Grid, Invalid};
 
@@ -18,6 +18,12 @@ pub struct Poisson;
 /// their variance, since its noise against z ≥ 0 would inflate the flux.
 pub fn count_variance(level: f64, mean: f64) -> f64 {
     (level * (0.01 * level.max(mean)).min(1.0 / 16.0)).max(LEAST_VARIANCE)
+}
+
+impl Differentiable for Poisson {
+    fn gradient(&self, site: Site, component: usize, z: &[f32], out: &mut [f32]) {
+        site.kernels.poisson_gradient(site.data(component), z, out);
+    }
 }
 
 impl PotentialKind for Poisson {
@@ -39,6 +45,10 @@ impl PotentialKind for Poisson {
 
     fn data_arrays(&self, components: usize) -> usize {
         components
+    }
+
+    fn differentiable(&self) -> Option<&dyn Differentiable> {
+        Some(self)
     }
 
     fn scatter(&self) -> Option<Scatter> {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{PotentialKind, Site, check_weight};
+use super::{Neighbourhood, PotentialKind, Site, check_weight};
 use crate::Invalid;
 use crate::grid::Plane;
 
@@ -44,7 +44,7 @@ impl PotentialKind for TotalVariation {
         Some(self.weight)
     }
 
-    fn is_separable(&self) -> bool {
-        false
+    fn neighbourhood(&self) -> Neighbourhood {
+        Neighbourhood::Everything
     }
 }

@@ -10,10 +10,12 @@ mod noise;
 mod sgs2019;
 mod shard;
 mod storage;
+mod sums;
 mod transition;
 mod vertices;
 mod workspace;
 
 pub use link::{Link, NoLink};
 pub use shard::Shard;
+pub use sums::Scored;
 pub use transition::{check_transition, usual_transition};

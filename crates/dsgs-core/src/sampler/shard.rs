@@ -5,6 +5,7 @@ use dsgs_kernels::Kernels;
 use super::edges::{EdgeRule, Edges, TermPart, TermSetup};
 use super::link::Link;
 use super::storage::Storage;
+use super::sums::{Scored, Sums};
 use super::transition::{check_transition, edge_rule, vertex_rule};
 use super::vertices::{NonFinite, VertexRule, Vertices};
 use super::workspace::Workspace;
@@ -26,15 +27,6 @@ struct Round {
     steps: Vec<Step>,
 }
 
-/// This worker's share of the potential, at each iteration of a round that evaluates it.
-struct Scores(Vec<(u32, Score)>);
-
-impl Scores {
-    fn at(&mut self, iteration: u32) -> Option<&mut Score> {
-        self.0.iter_mut().find(|(at, _)| *at == iteration).map(|(_, score)| score)
-    }
-}
-
 /// One worker's part of the chain. A serial run is a single shard.
 ///
 /// Between rounds each entry of the chain's [state](crate::Role::State) has one owner. No round allocates.
@@ -51,7 +43,7 @@ pub struct Shard {
     workspace: Workspace,
     estimates: Estimates,
     round: Round,
-    scores: Scores,
+    sums: Sums,
 }
 
 impl Shard {
@@ -81,7 +73,7 @@ impl Shard {
             workspace: Workspace::new(kernels, chain.seed, components),
             estimates: Estimates::new(estimated, vertex_rule.bounds(), chain, kept_round, kernels),
             round: Round { length, steps: plan.round(rank, length, Grain::Bands) },
-            scores: Scores(Vec::with_capacity(length as usize)),
+            sums: Sums::new(model, chain),
             iteration: 0,
             vertex_rule,
             storage,
@@ -101,6 +93,22 @@ impl Shard {
     pub fn skip(&mut self, iterations: u32) {
         self.iteration = iterations;
         self.estimates.skip(iterations);
+    }
+
+    /// From now on, each scored sample after the burn-in is also summed over a few blocks of `region`.
+    pub fn watch(&mut self, region: Region) {
+        self.sums.watch(region);
+    }
+
+    /// Gives the adaptive prior a new roughness. Every worker must be given it at the same iteration.
+    pub fn set_roughness(&mut self, roughness: f64) {
+        self.edge_rules.iter_mut().for_each(|rule| rule.set_roughness(roughness));
+        self.vertex_rule.set_roughness(roughness);
+    }
+
+    /// This worker's share of the [tuning](crate::Tuning)'s surplus since the last call.
+    pub fn take_surplus(&mut self) -> Score {
+        self.sums.take_surplus()
     }
 
     /// What this worker holds.
@@ -161,8 +169,8 @@ impl Shard {
     }
 
     /// This worker's share of the potential at each iteration of the last round that evaluated it.
-    pub fn scores(&self) -> &[(u32, Score)] {
-        &self.scores.0
+    pub fn scores(&self) -> &[Scored] {
+        self.sums.scored()
     }
 
     /// The owned part of the thinned samples of the last round, with their indices, if kept.
@@ -180,9 +188,7 @@ impl Shard {
             self.round = Round { length, steps: self.plan.round(self.rank, length, Grain::Bands) };
         }
         let iterations = self.iteration..self.iteration + length;
-        let scored = iterations.clone().filter(|&at| self.chain.scores(at));
-        self.scores.0.clear();
-        self.scores.0.extend(scored.map(|at| (at, Score::default())));
+        self.sums.begin_round(iterations.clone());
         self.estimates.begin_round(iterations);
         let round = std::mem::take(&mut self.round);
         let outcome = round.steps.iter().try_for_each(|step| self.run_step(step, link));
@@ -228,25 +234,30 @@ impl Shard {
     }
 
     fn step_edges(&mut self, term: usize, region: Region, iteration: u32) {
+        let shares = self.sums.at(iteration);
         let mut edges = Edges {
             iteration,
             x: &self.storage.vertices[Kind::X],
             term: &mut self.terms[term],
             planes: &mut self.storage.terms[term],
             workspace: &mut self.workspace,
-            score: self.scores.at(iteration),
+            score: shares.potential,
+            surplus: shares.surplus,
         };
         self.edge_rules[term].step(&mut edges, region);
     }
 
     fn step_vertices(&mut self, region: Region, iteration: u32) -> Result<(), NonFinite> {
+        self.sums.add_blocks(iteration, region.intersect(self.part.owned), &self.storage.vertices[Kind::X]);
+        let shares = self.sums.at(iteration);
         let mut vertices = Vertices {
             iteration,
             owned: self.part.owned,
             terms: &mut self.terms,
             storage: &mut self.storage,
             workspace: &mut self.workspace,
-            score: self.scores.at(iteration),
+            score: shares.potential,
+            surplus: shares.surplus,
         };
         vertices.prepare_drift(region);
         self.vertex_rule.prepare(&mut vertices, region);
@@ -266,6 +277,7 @@ impl Shard {
             storage: &mut self.storage,
             workspace: &mut self.workspace,
             score: None,
+            surplus: None,
         };
         vertices.prepare_drift(region);
         for span in region.spans() {

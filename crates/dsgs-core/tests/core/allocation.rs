@@ -1,5 +1,6 @@
 //! An iteration allocates nothing.
 
+use dsgs_core::potential::poisson::Poisson;
 use dsgs_core::*;
 use rand::{SeedableRng, rngs::StdRng};
 
@@ -8,15 +9,23 @@ use crate::harness::{Blur, deconvolution, loaded_shard, random_counts};
 #[test]
 fn sampling_and_statistics_allocate_nothing() {
     let rough = Grid::from_fn([1, 25, 25], |[_, y, x]| (1 + x * y % 3) as f32);
-    [Grid::filled([1, 5, 5], 1.0), rough].into_iter().for_each(assert_no_allocation);
+    let counts = random_counts(&mut StdRng::seed_from_u64(1), [1, 40, 50]);
+    for psf in [Grid::filled([1, 5, 5], 1.0), rough] {
+        assert_no_allocation(&deconvolution(counts.clone(), psf.clone(), Blur::Valid));
+        assert_no_allocation(&crate::adaptive::deconvolution(counts.clone(), psf, Poisson.into(), None));
+    }
 }
 
-fn assert_no_allocation(psf: Grid) {
-    let counts = random_counts(&mut StdRng::seed_from_u64(1), [1, 40, 50]);
-    let problem = deconvolution(counts, psf, Blur::Valid);
+fn assert_no_allocation(problem: &Problem) {
     let plan = Plan::new(problem.model.clone(), Placement::SERIAL).unwrap();
-    let chain = Chain { iterations: 300, burn_in: 10, ..Chain::default() };
-    let mut shard = loaded_shard(&problem, &plan, 0, chain, Kernels::fastest());
+    let chain = Chain {
+        iterations: 300,
+        burn_in: 130,
+        transition: usual_transition(&problem.model),
+        ..Chain::default()
+    };
+    let mut shard = loaded_shard(problem, &plan, 0, chain, Kernels::fastest());
+    shard.watch(problem.frame);
     let allocations = allocation_counter::measure(|| {
         for _ in 0..chain.iterations {
             shard.run_round(chain.iterations, &mut NoLink).unwrap();

@@ -86,6 +86,7 @@ pub fn loaded_shard(problem: &Problem, plan: &Plan, rank: usize, chain: Chain, k
 pub struct Outcome {
     /// The last sample, then each estimate.
     pub arrays: Vec<Vec<f32>>,
+    /// The potential and block sums of each scored sample, then the surplus of the tuning.
     pub scores: Vec<i128>,
 }
 
@@ -98,16 +99,21 @@ pub fn run_plan(problem: &Problem, plan: &Plan, chain: Chain, kernels: Kernels) 
     let placement = plan.placement();
     let work = |rank: usize, mut link: ChannelLink| {
         let mut shard = loaded_shard(problem, plan, rank, chain, kernels);
+        if !problem.model.is_hypergraph() {
+            shard.watch(problem.frame);
+        }
         let mut scores = Vec::new();
         while shard.iteration() < chain.iterations {
             shard.run_round(chain.iterations, &mut link).unwrap();
-            for (iteration, score) in shard.scores().to_vec() {
-                scores.push(score.0);
+            for Scored { iteration, potential, blocks } in shard.scores().to_vec() {
+                scores.push(potential.0);
+                scores.extend(blocks.iter().map(|sum| sum.0));
                 if chain.competes(iteration) {
                     shard.judge(true);
                 }
             }
         }
+        scores.push(shard.take_surplus().0);
         assert_eq!(link.traffic, plan.traffic(rank, chain.iterations));
         (shard, scores)
     };

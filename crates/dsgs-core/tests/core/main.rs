@@ -1,5 +1,6 @@
 //! Whole chains: against an oracle, across placements, and without allocating.
 
+mod adaptive;
 mod allocation;
 mod fourier_draw;
 mod harness;

@@ -99,7 +99,7 @@ fn iterations_equal_the_f64_oracle() {
         let alpha2 = [1.3, 0.8];
         let mut problem = deconvolution(counts.clone(), psf.clone(), extent);
         for (index, term) in problem.model.terms.iter_mut().enumerate() {
-            term.variances = Variances { alpha2: alpha2[index], beta2: beta2[index] };
+            term.splitting = Some(Variances { alpha2: alpha2[index], beta2: beta2[index] });
         }
         // y is the valid part of the convolution of a wider x, or all of it.
         let (shape, shift) = if extent == Blur::Valid { ([1, 14, 15], [3, 2]) } else { ([1, 8, 11], [0, 0]) };

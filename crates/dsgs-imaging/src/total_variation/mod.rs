@@ -55,7 +55,9 @@ impl TotalVariation {
                 "{setting} has {given} values; give one, or one for each of this model's {count} terms"
             );
         }
-        for (index, Term { variances, .. }) in model.terms.iter_mut().enumerate() {
+        for (index, variances) in
+            model.terms.iter_mut().filter_map(|term| term.splitting.as_mut()).enumerate()
+        {
             let pick =
                 |given: &[f64]| given.get(index).or(given.first()).map(|variance| variance / (unit * unit));
             variances.alpha2 = pick(&self.alpha2).unwrap_or(variances.alpha2);
@@ -84,7 +86,9 @@ impl TotalVariation {
             operator: geometry.operator.clone(),
             potential: likelihood.potential.clone(),
             has_gaps: likelihood.has_gaps(&geometry),
-            variances: Variances::both(likelihood.potential.default_variance(Some(&likelihood.data.counts))),
+            splitting: Some(Variances::both(
+                likelihood.potential.default_variance(Some(&likelihood.data.counts)),
+            )),
         };
         let is_left_to_us = self.kappa.is_none() && self.alpha2.is_empty() && self.beta2.is_empty();
         let mut weights = None;

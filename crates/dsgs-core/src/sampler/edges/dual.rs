@@ -20,7 +20,7 @@ pub(in crate::sampler) struct Dual {
 
 impl Dual {
     pub fn new(setup: TermSetup) -> Self {
-        let alpha2 = setup.term().variances.alpha2;
+        let alpha2 = setup.term().variances().alpha2;
         let coupling = Coupling {
             v_weight: 2.0,
             precision: (1.0 / alpha2) as f32,

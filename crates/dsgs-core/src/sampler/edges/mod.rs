@@ -3,10 +3,12 @@
 //! A shard calls a rule once an iteration for each hyperedge that it computes, in boxes of any size and
 //! order. The rule writes the pull and its own state there, and nothing else.
 
+pub(super) mod adaptive;
 pub(super) mod dual;
 pub(super) mod exact_gaussian;
 pub(super) mod myula;
 pub(super) mod psgla;
+pub(super) mod smooth;
 pub(super) mod split;
 
 use dsgs_kernels::Kernels;
@@ -23,6 +25,9 @@ use crate::{Kind, Model, Potential, Region, Score, Shape, ShardPlan, Span, Term}
 pub(super) trait EdgeRule: Send {
     /// Steps the hyperedges in `region`.
     fn step(&mut self, edges: &mut Edges, region: Region);
+
+    /// Takes the adaptive prior's new roughness, between two rounds.
+    fn set_roughness(&mut self, _roughness: f64) {}
 }
 
 /// The term that a rule is made for, and this worker's part of the model.
@@ -113,6 +118,8 @@ pub(super) struct Edges<'a> {
     pub workspace: &'a mut Workspace,
     /// Where the potential of x goes, in an iteration that evaluates it.
     pub score: Option<&'a mut Score>,
+    /// Where s·∇E is added, in an iteration that tunes the roughness.
+    pub surplus: Option<&'a mut Score>,
 }
 
 impl Edges<'_> {
@@ -158,7 +165,7 @@ impl Edges<'_> {
         for (component, pull) in pulls.rows_mut(span).enumerate() {
             self.term.applier.clear_empty_rows(component, span, pull);
             scale_rows(kernels, scales, span, pull);
-            if self.term.has_gaps {
+            if self.term.has_gaps && carry.layers() > 0 {
                 kernels.clear_gaps(data.row(component, span), carry.row_mut(component, span), pull);
             }
         }

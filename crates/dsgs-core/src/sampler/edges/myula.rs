@@ -26,7 +26,7 @@ impl Myula {
         let step = LinearStep { kept: 1.0 - 2.0 * quarter, pulled: quarter, variance: 2.0 * quarter };
         Self {
             split: Split::new(setup, step),
-            smoothing: setup.term().variances.alpha2 as f32,
+            smoothing: setup.term().variances().alpha2 as f32,
             prox_share: quarter as f32,
         }
     }

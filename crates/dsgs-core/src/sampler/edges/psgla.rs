@@ -19,7 +19,7 @@ impl Psgla {
     pub fn new(setup: TermSetup, scale: f64) -> Self {
         Self {
             split: Split::new(setup, LinearStep { kept: 1.0 - scale, pulled: scale, variance: 2.0 * scale }),
-            step: (scale * setup.term().variances.alpha2) as f32,
+            step: (scale * setup.term().variances().alpha2) as f32,
         }
     }
 

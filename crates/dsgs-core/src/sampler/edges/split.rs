@@ -31,7 +31,7 @@ pub(in crate::sampler) struct Split {
 
 impl Split {
     pub fn new(setup: TermSetup, LinearStep { kept, pulled, variance }: LinearStep) -> Self {
-        let Variances { alpha2, beta2 } = setup.term().variances;
+        let Variances { alpha2, beta2 } = setup.term().variances();
         let u_weight = beta2 / (alpha2 + beta2);
         let coupling = Coupling {
             v_weight: pulled as f32,

@@ -80,7 +80,7 @@ impl FourierDraw {
             }
             self.transform();
             for (sum, gain) in precisions.iter_mut().zip(&self.spectrum) {
-                *sum += f64::from(gain.norm_sqr()) / term.variances.alpha2;
+                *sum += f64::from(gain.norm_sqr()) / term.variances().alpha2;
             }
         }
         precisions

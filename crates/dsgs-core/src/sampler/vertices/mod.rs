@@ -2,6 +2,7 @@
 //!
 //! A shard calls a rule once an iteration for each vertex that it steps, after all hyperedges that read it.
 
+pub(super) mod kinetic;
 pub(super) mod langevin;
 
 use std::ops::Range;
@@ -26,6 +27,9 @@ pub(super) trait VertexRule: Send {
 
     /// Steps a span, and meanwhile may fetch `upcoming` into the cache.
     fn step(&mut self, vertices: &mut Vertices, span: Span, upcoming: Upcoming) -> Result<(), NonFinite>;
+
+    /// Takes the adaptive prior's new roughness, between two rounds.
+    fn set_roughness(&mut self, _roughness: f64) {}
 }
 
 /// All that a rule works with.
@@ -37,6 +41,8 @@ pub(super) struct Vertices<'a> {
     pub workspace: &'a mut Workspace,
     /// Where the potential of x goes, in an iteration that evaluates it.
     pub score: Option<&'a mut Score>,
+    /// Where Σv² is taken away, in an iteration that tunes the roughness.
+    pub surplus: Option<&'a mut Score>,
 }
 
 impl Vertices<'_> {

@@ -93,7 +93,7 @@ impl Weights {
         let scale = |pixel: usize| {
             let Response { exposure, floor } = data.response(pixel);
             let local_variance = rules.variance(exposure * (levels.values[pixel] + floor));
-            exposure * (model.terms[0].variances.alpha2 / local_variance).sqrt() as f32
+            exposure * (model.terms[0].variances().alpha2 / local_variance).sqrt() as f32
         };
         let exposure = |pixel| data.response(pixel).exposure / scale(pixel);
         let floor = |pixel| data.response(pixel).floor * scale(pixel);
@@ -148,7 +148,7 @@ fn step_factors(model: &Model, rules: Rules, start: &Grid, mut scales: Grid) -> 
             // Only now, when `scales` has gone.
             factors.resize(start.values.len(), 0.0);
             let curvature =
-                of_data / model.terms[0].variances.alpha2 + of_prior / model.terms[1].variances.alpha2;
+                of_data / model.terms[0].variances().alpha2 + of_prior / model.terms[1].variances().alpha2;
             factors[vertex] = (lipschitz / curvature).sqrt() as f32;
         },
     );
@@ -188,7 +188,7 @@ mod tests {
                 let drift = term
                     .operator
                     .adjoint(&pulls, model.shape)
-                    .scaled(1.0 / term.variances.alpha2 / model.lipschitz());
+                    .scaled(1.0 / term.variances().alpha2 / model.lipschitz());
                 sum.values.iter_mut().zip(drift.values).for_each(|(sum, drift)| *sum += drift);
             }
             x = times(&sum, Kind::StepFactor.field());

@@ -1,0 +1,20 @@
+//! The rule of a term that is not split: its pull is the gradient of its potential, d = g′(Dx).
+
+use super::{EdgeRule, Edges};
+use crate::{Kind, Region};
+
+pub(in crate::sampler) struct Smooth;
+
+impl EdgeRule for Smooth {
+    fn step(&mut self, edges: &mut Edges, region: Region) {
+        edges.sweep(region, |edges, span| {
+            edges.apply_operator(span);
+            let [pulls, data] = edges.planes.each([Kind::Pull, Kind::Data]);
+            let site = edges.term.site(edges.workspace.kernels, span, data);
+            let potential = edges.term.potential.differentiable().expect("a model checks its smooth terms");
+            for (component, pull) in pulls.rows_mut(span).enumerate() {
+                potential.gradient(site, component, edges.workspace.v.line(component, span.len), pull);
+            }
+        });
+    }
+}

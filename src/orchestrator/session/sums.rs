@@ -1,0 +1,78 @@
+//! Adding up the workers' shares of a chain's sums, and telling them what follows.
+
+use dsgs_core::{Rounds, Score, Scored};
+
+use super::Session;
+use crate::error::Result;
+use crate::job::Command;
+use crate::orchestrator::ChainTrace;
+
+/// The shares of one sample's sums that have come.
+pub(super) struct PartialSums {
+    sums: Scored,
+    workers: usize,
+}
+
+impl PartialSums {
+    fn add(&mut self, share: &Scored) {
+        let add = |sum: &mut Score, share: &Score| sum.0 = sum.0.saturating_add(share.0);
+        add(&mut self.sums.potential, &share.potential);
+        // A worker of an earlier release sends no sums over blocks, and those of the others are then of no use.
+        self.sums.blocks.truncate(share.blocks.len());
+        self.sums.blocks.iter_mut().zip(&share.blocks).for_each(|(sum, share)| add(sum, share));
+        self.workers += 1;
+    }
+}
+
+impl Session<'_> {
+    /// Once a candidate's score is whole, tells the workers whether to keep it.
+    pub(super) fn add_score(&mut self, share: Scored) -> Result<()> {
+        let iteration = share.iteration;
+        let partial = match self.partial_sums.remove(&iteration) {
+            Some(mut partial) => {
+                partial.add(&share);
+                partial
+            }
+            None => PartialSums { sums: share, workers: 1 },
+        };
+        if partial.workers < self.parts.len() {
+            self.partial_sums.insert(iteration, partial);
+            return Ok(());
+        }
+        let competes = self.job.chain.competes(iteration);
+        let is_best = self.trace.add(partial.sums, competes);
+        if competes { self.broadcast(&Command::Verdict { is_best }) } else { Ok(()) }
+    }
+
+    /// The iteration at which the workers must next wait for a new roughness, if there is one.
+    fn next_move(&self) -> Option<u32> {
+        Rounds::of(self.job.plan.model(), &self.job.chain).next_move(self.iteration)
+    }
+
+    /// How far the workers can be told to run, on their way to `until`.
+    pub(super) fn next_stop(&self, until: u32) -> u32 {
+        self.next_move().map_or(until, |next| next.min(until))
+    }
+
+    /// Notes that all workers have made this many iterations, and moves the roughness if that is due.
+    pub(super) fn reach(&mut self, iteration: u32) -> Result<()> {
+        let is_due = self.next_move() == Some(iteration);
+        self.iteration = iteration;
+        if is_due {
+            self.trace.tuning.end_round();
+            self.send_roughness()?;
+        }
+        Ok(())
+    }
+
+    fn send_roughness(&mut self) -> Result<()> {
+        let Some(prior) = self.job.plan.model().adaptive() else { return Ok(()) };
+        self.broadcast(&Command::Roughness(self.trace.tuning.roughness(prior.roughness)))
+    }
+
+    /// Takes up what was remembered of the chain whose state the workers have been given.
+    pub fn recall(&mut self, trace: ChainTrace) -> Result<()> {
+        self.trace = trace;
+        self.send_roughness()
+    }
+}
