@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use dsgs_core::{Halo, Model, Partition, Placement, Plan, Shape, least_traffic_tiles, require};
+use dsgs_core::{Halo, Model, Partition, Placement, Plan, Shape, client_tiles, least_traffic_tiles, require};
 
 use super::Hosts;
 use crate::error::{Error, Result};
@@ -40,11 +40,12 @@ pub enum Split {
 }
 
 /// What carries the values between workers on other hosts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Transport {
     /// One gRPC stream for each pair of neighbours.
+    #[default]
     Grpc,
     /// Non-blocking MPI messages, between workers that one `mpirun` or `srun` started.
     Mpi,
@@ -162,7 +163,10 @@ impl Deployment {
     }
 
     fn tiles_for(&self, model: &Model, parts: usize) -> Result<Shape> {
-        let Some(tiles) = self.tiles else { return Ok(least_traffic_tiles(model, parts)?) };
+        let Some(tiles) = self.tiles else {
+            let usual = if self.mode == Mode::ClientServer { client_tiles } else { least_traffic_tiles };
+            return Ok(usual(model, parts)?);
+        };
         let beside = if self.servers() > 0 { " beside the server" } else { "" };
         let given = Placement::Mesh { tiles, halo: Halo::Paper }.workers();
         require!(

@@ -26,6 +26,12 @@ impl RegionSet {
         taken
     }
 
+    /// The least coordinate along `axis` of its points inside `region`.
+    pub fn first_along(&self, axis: usize, region: Region) -> Option<isize> {
+        let inside = self.0.iter().map(|part| part.intersect(region)).filter(|inside| !inside.is_empty());
+        inside.map(|inside| inside.low[axis]).min()
+    }
+
     pub fn take_all(&mut self) -> Vec<Region> {
         std::mem::take(&mut self.0)
     }

@@ -1,6 +1,7 @@
 //! The paper's cost model: time from operations, messages and bytes, with their overlap.
 
 use super::step::Transfer;
+use super::sweep::sweep_axis;
 use super::{Grain, Halo, Placement, Plan, Step};
 use crate::{Field, Model, Potential, Role, Term};
 
@@ -135,22 +136,46 @@ impl Plan {
     }
 }
 
+/// The shares of a client's and of the server's iteration that pass before a band of x can go round again.
+struct Lag {
+    client: f64,
+    server: f64,
+}
+
+impl Lag {
+    fn of(plan: &Plan, client: &Load) -> Self {
+        // A band waits for its own chunk to fill, and for the next, which holds its halo.
+        let share = |pieces: f64| (2.0 / pieces).min(1.0);
+        match plan.placement {
+            Placement::StarOfTiles { tiles } if tiles[sweep_axis(&plan.model)] > 1 => {
+                Self { client: 1.0, server: share(tiles[sweep_axis(&plan.model)] as f64) }
+            }
+            _ => {
+                let share = share(client.state.received / super::CHUNK_BYTES as f64);
+                Self { client: share, server: share }
+            }
+        }
+    }
+}
+
 impl Costs {
     /// The predicted seconds of an iteration, if each worker has a core to itself.
     pub fn predict(&self, plan: &Plan) -> f64 {
         let loads: Vec<Load> = plan.examined_ranks().into_iter().map(|rank| plan.load(rank)).collect();
         let most = |of: &dyn Fn(&Load) -> f64| loads.iter().map(of).fold(0.0, f64::max);
-        let busy = most(&|load| {
+        let work = |load: &Load| {
             let bytes = load.state.total() + load.reply.total();
             load.flops * self.flop + load.messages * self.handling + bytes * self.byte_handling
-        });
+        };
+        let busy = most(&work);
         let state = self.byte * most(&|load| load.state.larger());
         let reply = self.byte * most(&|load| load.reply.larger());
         let exposed = self.flop * most(&|load| load.exposed_flops);
         match plan.placement {
             _ if loads.len() == 1 => busy,
             Placement::Mesh { halo: Halo::Paper, .. } => {
-                busy.max(2.0 * self.latency + state + reply + exposed)
+                let trips = if most(&|load| load.reply.total()) > 0.0 { 2.0 } else { 1.0 };
+                busy.max(trips * self.latency + state + reply + exposed)
             }
             Placement::Mesh { halo: Halo::Deep(depth), .. } => {
                 busy.max(self.latency + state + exposed) / f64::from(depth)
@@ -158,12 +183,14 @@ impl Costs {
             _ if !plan.model.is_local() => {
                 2.0 * self.latency + state + reply + busy + self.flop * loads[0].flops
             }
-            // The way out, the work and the way back are streamed, so the slowest sets the pace, and
-            // the others add the time of their first chunk.
+            // All stages are streamed, so the slowest sets the pace, unless a band's way round takes longer.
             _ => {
-                let slowest = busy.max(state).max(reply);
-                let chunks = (loads[1].state.received / super::CHUNK_BYTES as f64).max(1.0);
-                2.0 * self.latency + slowest + (busy + state + reply - slowest) / chunks
+                let lag = Lag::of(plan, &loads[1]);
+                let of_client = loads[1..].iter().map(work).fold(0.0, f64::max);
+                let way_round = 2.0 * self.latency
+                    + lag.client * of_client
+                    + lag.server * (work(&loads[0]) + state + reply);
+                busy.max(state).max(reply).max(way_round)
             }
         }
     }

@@ -24,7 +24,7 @@ pub use placement::{Halo, Placement};
 pub(crate) use step::Step;
 pub use step::Traffic;
 pub(crate) use sweep::Grain;
-pub use tiling::least_traffic_tiles;
+pub use tiling::{client_tiles, least_traffic_tiles};
 
 use crate::grid::Plane;
 use crate::{Invalid, Model, Potential, require};
@@ -184,6 +184,17 @@ impl Plan {
                 mesh::Mesh { model: &self.model, tiles, halo }.round(rank, length, grain)
             }
             _ => star::Star::new(&self.model, self.placement).round(rank, grain),
+        }
+    }
+
+    /// The sends with which a server opens a stretch of rounds. Those in its rounds are then for the round after,
+    /// so the last leaves them out. Other workers have none.
+    pub(crate) fn opening(&self, rank: usize) -> Vec<Step> {
+        match self.placement {
+            Placement::StarOfTerms { .. } | Placement::StarOfTiles { .. } if self.piece(rank).is_none() => {
+                star::Star::new(&self.model, self.placement).opening(rank)
+            }
+            _ => Vec::new(),
         }
     }
 

@@ -1,17 +1,51 @@
 //! The client-server plan: x goes out from the server, and addends of the drift come back.
 //!
 //! Messages are streamed: a client starts on the first rows of x and returns each band of the drift
-//! as it is done, and the server steps each band as it arrives.
+//! as it is done. The server steps each band as it arrives, and sends those rows of the next x at once. So
+//! the trips of one iteration overlap the work of the next.
 
 use std::ops::Range;
 
 use super::sweep::{Grain, Sweep, sweep_axis};
 use super::tiling::{owned_edges, tile};
-use super::{Placement, ShardPlan, Step, TermPlan};
+use super::{CHUNK_BYTES, Placement, ShardPlan, Step, TermPlan};
 use crate::grid::RegionSet;
 use crate::{Field, Kind, Model, Region};
 
 const SERVER: usize = 0;
+
+/// A band of one addend of the drift, which a client returns. These are ordered as the server takes them.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Reply {
+    /// Where along the sweep the chunk that carries it begins, roughly.
+    chunk_start: isize,
+    tile: usize,
+    position: usize,
+    layer: usize,
+    peer: usize,
+}
+
+/// The part of the next x that a client has not been sent yet.
+struct Unsent {
+    peer: usize,
+    rest: Region,
+}
+
+impl Unsent {
+    /// Sends as many of its first slices along `axis` as have no `unstepped` vertex.
+    fn send_ready(&mut self, axis: usize, unstepped: &RegionSet, steps: &mut Vec<Step>) {
+        let end = unstepped.first_along(axis, self.rest).unwrap_or(isize::MAX);
+        let region = self.rest.slice(axis, isize::MIN, end);
+        if region.is_empty() {
+            return;
+        }
+        steps.push(Step::Send { peer: self.peer, field: Field::X, region });
+        self.rest = self.rest.slice(axis, region.high[axis], isize::MAX);
+        if self.rest.is_empty() {
+            steps.push(Step::EndSend { peer: self.peer });
+        }
+    }
+}
 
 pub(super) struct Star<'a> {
     model: &'a Model,
@@ -77,30 +111,57 @@ impl<'a> Star<'a> {
         if rank == SERVER { self.server_round(grain) } else { self.client_round(rank, grain) }
     }
 
-    fn server_round(&self, grain: Grain) -> Vec<Step> {
+    /// What each client reads of x.
+    fn windows(&self) -> impl Iterator<Item = Unsent> {
+        self.clients()
+            .map(|peer| Unsent { peer, rest: self.shard(peer).window.intersect(self.model.domain()) })
+    }
+
+    /// What worker `rank` does before a round for which nothing was sent ahead.
+    pub fn opening(&self, rank: usize) -> Vec<Step> {
+        let whole = |Unsent { peer, rest }| {
+            [Step::Send { peer, field: Field::X, region: rest }, Step::EndSend { peer }]
+        };
+        if rank == SERVER { self.windows().flat_map(whole).collect() } else { Vec::new() }
+    }
+
+    /// The replies of all clients, each with its band. Clients work side by side, so their chunks take turns.
+    fn replies(&self, grain: Grain) -> Vec<(Reply, Region)> {
         let all_addends = self.shard(SERVER).addends;
-        let mut steps = Vec::new();
+        let axis = sweep_axis(self.model);
         let mut replies = Vec::new();
         for peer in self.clients() {
             let client = self.shard(peer);
-            steps.push(Step::Send {
-                peer,
-                field: Field::X,
-                region: client.window.intersect(self.model.domain()),
-            });
-            steps.push(Step::EndSend { peer });
-            for (position, region) in grain.cut(self.model, client.drift).into_iter().enumerate() {
+            let drift = client.drift;
+            let tile = if matches!(self.placement, Placement::StarOfTiles { .. }) { peer } else { 0 };
+            let slices = (CHUNK_BYTES / size_of::<f32>() * drift.shape()[axis] / drift.len()).max(1) as isize;
+            for (position, region) in grain.cut(self.model, drift).into_iter().enumerate() {
+                let chunk_start = region.low[axis] - (region.low[axis] - drift.low[axis]) % slices;
                 let layers =
                     (0..all_addends.len()).filter(|&layer| client.addends.contains(&all_addends[layer]));
-                replies.extend(layers.map(|layer| (position, peer, layer, region)));
+                replies
+                    .extend(layers.map(|layer| (Reply { chunk_start, tile, position, layer, peer }, region)));
             }
         }
-        // Clients work side by side, so their first bands come before anyone's second.
-        replies.sort_by_key(|&(position, peer, layer, _)| (position, peer, layer));
-        for (_, peer, layer, region) in replies {
+        replies.sort_by(|a, b| a.0.cmp(&b.0));
+        replies
+    }
+
+    /// Its sends are of the x that it makes, for the round after it.
+    fn server_round(&self, grain: Grain) -> Vec<Step> {
+        let last_layer = self.shard(SERVER).addends.len() - 1;
+        let axis = sweep_axis(self.model);
+        let mut windows: Vec<Unsent> = self.windows().collect();
+        let mut unstepped = RegionSet::new(self.model.domain());
+        let mut steps = Vec::new();
+        for (Reply { peer, layer, .. }, region) in self.replies(grain) {
             steps.push(Step::Receive { peer, field: Kind::Drift.array().layer(layer), region });
-            if layer + 1 == all_addends.len() {
+            if layer == last_layer {
                 steps.push(Step::Vertices { phase: 0, region });
+                unstepped.take(region);
+                for window in windows.iter_mut().filter(|window| !window.rest.intersect(region).is_empty()) {
+                    window.send_ready(axis, &unstepped, &mut steps);
+                }
             }
         }
         steps.extend(self.clients().map(|peer| Step::EndReceive { peer }));

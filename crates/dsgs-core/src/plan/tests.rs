@@ -119,3 +119,18 @@ fn a_convolution_as_a_matrix_has_the_grid_plans_sets() {
         }
     }
 }
+
+#[test]
+fn a_server_sends_the_first_rows_of_x_long_before_it_steps_the_last() {
+    let model = model(1024, 1024, Blur::Valid);
+    for clients in [1, 3] {
+        let tiles = client_tiles(&model, clients).unwrap();
+        let steps =
+            Plan::new(model.clone(), Placement::StarOfTiles { tiles }).unwrap().round(0, 1, Grain::Bands);
+        for client in 1..=clients {
+            let first_send =
+                steps.iter().position(|step| matches!(step, Step::Send { peer, .. } if *peer == client));
+            assert!(first_send.unwrap() < steps.len() / 8, "client {client} of {clients}");
+        }
+    }
+}

@@ -2,6 +2,7 @@
 
 use std::array::from_fn;
 
+use super::sweep::sweep_axis;
 use crate::{Invalid, Model, Region, Shape, require};
 
 /// Tile `index`, in C order, of x cut into `tiles` near-equal parts along each axis.
@@ -69,6 +70,19 @@ fn best_tiles(model: &Model, count: usize) -> Option<Shape> {
         .filter(|tiles| (0..3).all(|axis| tiles[axis] <= shape[axis]))
         // Ties go to the longest rows, which the kernels prefer.
         .min_by_key(|tiles| (halo_points(tiles), tiles[2], tiles[1]))
+}
+
+/// The tiles for `count` clients: strips along the sweep, where those are wide enough.
+///
+/// A tile below another cannot begin an iteration until that one has ended the last, so its trips would show.
+pub fn client_tiles(model: &Model, count: usize) -> Result<Shape, Invalid> {
+    const LEAST_STRIP: usize = 128;
+    let least_traffic = least_traffic_tiles(model, count)?;
+    let across = sweep_axis(model) + 1;
+    if across == 3 || !model.is_local() || model.shape[across] < count * LEAST_STRIP {
+        return Ok(least_traffic);
+    }
+    Ok(from_fn(|axis| if axis == across { count } else { 1 }))
 }
 
 /// The way to cut x into `count` tiles with the smallest halos.

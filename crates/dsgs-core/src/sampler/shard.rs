@@ -43,6 +43,10 @@ pub struct Shard {
     workspace: Workspace,
     estimates: Estimates,
     round: Round,
+    /// A server's first sends in a stretch of rounds,
+    opening: Vec<Step>,
+    /// and whether the last round has already sent what they would.
+    has_sent_ahead: bool,
     sums: Sums,
 }
 
@@ -74,6 +78,8 @@ impl Shard {
             estimates: Estimates::new(estimated, vertex_rule.bounds(), chain, kept_round, kernels),
             round: Round { length, steps: plan.round(rank, length, Grain::Bands) },
             sums: Sums::new(model, chain),
+            opening: plan.opening(rank),
+            has_sent_ahead: false,
             iteration: 0,
             vertex_rule,
             storage,
@@ -191,7 +197,17 @@ impl Shard {
         self.sums.begin_round(iterations.clone());
         self.estimates.begin_round(iterations);
         let round = std::mem::take(&mut self.round);
-        let outcome = round.steps.iter().try_for_each(|step| self.run_step(step, link));
+        let opening = std::mem::take(&mut self.opening);
+        let first = if self.has_sent_ahead { &[] } else { opening.as_slice() };
+        // At `until` all workers may stop, so nothing is left under way.
+        self.has_sent_ahead = self.iteration + length < until;
+        let may_send = opening.is_empty() || self.has_sent_ahead;
+        let steps = round
+            .steps
+            .iter()
+            .filter(|step| may_send || !matches!(step, Step::Send { .. } | Step::EndSend { .. }));
+        let outcome = first.iter().chain(steps).try_for_each(|step| self.run_step(step, link));
+        self.opening = opening;
         self.round = round;
         self.iteration += length;
         outcome

@@ -12,7 +12,7 @@ use num_complex::Complex32;
 use rustfft::{Fft, FftDirection, FftPlanner};
 
 use crate::sampler::noise::{NOTHING_UPCOMING, Streams, Upcoming};
-use crate::sampler::vertices::{NonFinite, VertexRule, Vertices};
+use crate::sampler::vertices::{NonFinite, VertexRule, Vertices, drift_row};
 use crate::{Kind, Model, Operator, Region, ShardPlan, Span};
 
 /// The transforms of one direction.
@@ -114,7 +114,7 @@ impl VertexRule for FourierDraw {
             vertices.compute_drift(span);
             let workspace = &mut *vertices.workspace;
             workspace.noise.fill(&self.streams, 0, vertices.iteration, span, NOTHING_UPCOMING);
-            let drift = workspace.v.line(0, span.len);
+            let drift = &*drift_row(&mut vertices.storage.vertices[Kind::Drift], &mut workspace.v, span);
             let noise = workspace.noise.row(0, span);
             for ((value, &drift), &noise) in self.values_on(span).iter_mut().zip(drift).zip(noise) {
                 *value = Complex32::new(drift, noise);

@@ -9,7 +9,7 @@
 
 use dsgs_kernels::{Baoab, Softplus};
 
-use super::{NonFinite, VertexRule, Vertices};
+use super::{NonFinite, VertexRule, Vertices, drift_row};
 use crate::potential::adaptive::{Adaptive, Contrast};
 use crate::sampler::noise::{Streams, Upcoming};
 use crate::sampler::workspace::Workspace;
@@ -105,7 +105,7 @@ impl VertexRule for Kinetic {
     fn step(&mut self, vertices: &mut Vertices, span: Span, upcoming: Upcoming) -> Result<(), NonFinite> {
         vertices.compute_drift(span);
         let Workspace { kernels, noise, v, spare, .. } = vertices.workspace;
-        let [x, velocity] = vertices.storage.vertices.each([Kind::X, Kind::Velocity]);
+        let [x, velocity, addends] = vertices.storage.vertices.each([Kind::X, Kind::Velocity, Kind::Drift]);
         if let Some(surplus) = &mut vertices.surplus
             && let Some((owned, _)) = span.clip(vertices.owned)
         {
@@ -115,7 +115,7 @@ impl VertexRule for Kinetic {
         }
         noise.fill(&self.streams, 0, vertices.iteration, span, upcoming);
         let noise = noise.row(0, span);
-        let drift = v.line(0, span.len);
+        let drift = drift_row(addends, v, span);
         let velocity = velocity.row_mut(0, span);
         let x = x.row_mut(0, span);
         let is_finite = match self.coordinate {

@@ -4,7 +4,7 @@
 //! x ← project(x − γ ∇h(x) − γ Σ D*d + √(2γ) w)
 //! ```
 
-use super::{NonFinite, VertexRule, Vertices};
+use super::{NonFinite, VertexRule, Vertices, drift_row};
 use crate::sampler::local_weights::scale_step;
 use crate::sampler::noise::{Streams, Upcoming};
 use crate::sampler::workspace::Workspace;
@@ -83,9 +83,9 @@ impl VertexRule for Langevin {
             noise.fill(&self.streams, 0, vertices.iteration, span, upcoming);
         }
         let noise = noise.row_mut(0, span);
-        let drift = v.line_mut(0, span.len);
-        let [x, observed, factors] =
-            vertices.storage.vertices.each([Kind::X, Kind::Observed, Kind::StepFactor]);
+        let [x, observed, factors, addends] =
+            vertices.storage.vertices.each([Kind::X, Kind::Observed, Kind::StepFactor, Kind::Drift]);
+        let drift = drift_row(addends, v, span);
         let x = x.row_mut(0, span);
         if let Some(precision) = self.precision {
             kernels.add_residuals(precision, observed.row(0, span), x, drift);

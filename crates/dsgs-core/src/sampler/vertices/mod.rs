@@ -13,6 +13,7 @@ use super::edges::TermPart;
 use super::noise::Upcoming;
 use super::storage::{Planes, Storage};
 use super::workspace::Workspace;
+use crate::grid::Plane;
 use crate::{Kind, Region, Score, Span};
 
 /// A value of x has overflowed or become NaN.
@@ -53,24 +54,23 @@ impl Vertices<'_> {
         }
     }
 
-    /// Leaves the drift on a span in the workspace's first row of v. A server adds up what its clients sent.
+    /// Leaves the drift on a span where [`drift_row`] finds it. A server adds up what its clients sent.
     pub fn compute_drift(&mut self, span: Span) {
         let Workspace { kernels, v, spare, .. } = self.workspace;
-        let drift = v.line_mut(0, span.len);
         if !self.storage.vertices.has(Kind::Drift) {
+            let spare = spare.line_mut(0, span.len);
             return sum_adjoints(
                 *kernels,
                 self.terms,
                 &self.storage.terms,
                 span,
-                spare.line_mut(0, span.len),
-                drift,
+                spare,
+                v.line_mut(0, span.len),
             );
         }
-        let addends = &self.storage.vertices[Kind::Drift];
-        drift.copy_from_slice(addends.row(0, span));
-        for layer in 1..addends.layers() {
-            kernels.add_scaled(1.0, addends.row(layer, span), drift);
+        let mut addends = self.storage.vertices[Kind::Drift].rows_mut(span);
+        if let Some(sum) = addends.next() {
+            addends.for_each(|addend| kernels.add_scaled(1.0, addend, sum));
         }
     }
 
@@ -81,6 +81,11 @@ impl Vertices<'_> {
         let spare = spare.line_mut(0, span.len);
         sum_adjoints(*kernels, &mut self.terms[terms.clone()], &self.storage.terms[terms], span, spare, out);
     }
+}
+
+/// The drift on a span: in a server's first addend, and elsewhere in the workspace's first row of `v`.
+pub(super) fn drift_row<'a>(addends: &'a mut Plane, v: &'a mut Plane, span: Span) -> &'a mut [f32] {
+    if addends.layers() > 0 { addends.row_mut(0, span) } else { v.line_mut(0, span.len) }
 }
 
 /// Σ D*d over `terms`, added in their order.
