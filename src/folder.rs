@@ -25,8 +25,9 @@ impl Lock {
         let path = folder.join(LOCK);
         let shown = folder.display();
         loop {
+            // Windows cannot lock a file that is open for appending only.
             let file = fs::create_dir_all(folder)
-                .and_then(|()| File::options().create(true).append(true).open(&path));
+                .and_then(|()| File::options().create(true).write(true).truncate(false).open(&path));
             let file = file.map_err(|error| unwritable(folder, error))?;
             match file.try_lock() {
                 Err(TryLockError::WouldBlock) => {

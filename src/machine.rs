@@ -1,8 +1,10 @@
 //! What this process runs on.
 
 use std::path::Path;
+use std::time::Duration;
 
 use dsgs_core::{Invalid, Kernels};
+use sysinfo::{CpuRefreshKind, MemoryRefreshKind, System};
 
 /// The additions to the protocol that this release knows. docs/protocol.md lists them.
 pub(crate) const REVISION: u32 = 1;
@@ -15,7 +17,12 @@ pub(crate) struct Description {
     /// Equal for workers that share a kernel, and so its processors.
     pub machine: String,
     pub processor: String,
+    /// How many it can use at once.
     pub cores: usize,
+    /// The numbers of the processors that it may run on; none if it cannot tell.
+    pub affinity: Vec<u32>,
+    /// The most bytes that a job may take; 0 if it does not say.
+    pub memory: u64,
     pub simd: String,
     /// Equal for workers whose FFTs round alike.
     pub fourier: String,
@@ -37,16 +44,18 @@ fn text(path: impl AsRef<Path>) -> String {
 
 impl Description {
     pub fn here(kernels: Kernels) -> Self {
-        let processors = text("/proc/cpuinfo");
-        let model = processors
-            .lines()
-            .find(|line| line.starts_with("model name"))
-            .and_then(|line| line.split_once(':'));
+        let mut system = System::new();
+        system.refresh_cpu_list(CpuRefreshKind::nothing());
+        let brand = system.cpus().first().map(|cpu| cpu.brand().trim()).filter(|brand| !brand.is_empty());
+        // Containers on one kernel have names of their own, and one boot id.
+        let boot_id = text("/proc/sys/kernel/random/boot_id").trim().to_owned();
         Self {
             instance: rand::random(),
-            machine: text("/proc/sys/kernel/random/boot_id").trim().into(),
-            processor: model.map_or(std::env::consts::ARCH, |(_, name)| name.trim()).into(),
+            machine: if boot_id.is_empty() { System::host_name().unwrap_or_default() } else { boot_id },
+            processor: brand.unwrap_or(std::env::consts::ARCH).into(),
             cores: cores(),
+            affinity: affinity(),
+            memory: memory(),
             simd: kernels.name().into(),
             fourier: dsgs_core::fourier_family().into(),
             mpi: None,
@@ -59,11 +68,64 @@ pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 
-/// The bytes of the machine's memory or of this process's cgroup, whichever is less, where Linux tells.
+#[cfg(target_os = "linux")]
+fn affinity() -> Vec<u32> {
+    use rustix::thread::{CpuSet, sched_getaffinity};
+    let Ok(set) = sched_getaffinity(None) else { return Vec::new() };
+    (0..CpuSet::MAX_CPU)
+        .filter(|&processor| set.is_set(processor))
+        .map(|processor| processor as u32)
+        .collect()
+}
+
+#[cfg(not(target_os = "linux"))]
+fn affinity() -> Vec<u32> {
+    Vec::new()
+}
+
+/// Whether some of these workers must share a core.
+pub(crate) fn is_oversubscribed(workers: &[&Description]) -> bool {
+    workers.iter().any(|worker| {
+        // Only those that can run nowhere else need this one's processors.
+        let is_confined = |other: &Description| {
+            worker.affinity.is_empty()
+                || other.affinity.iter().all(|processor| worker.affinity.contains(processor))
+        };
+        workers.iter().filter(|other| other.machine == worker.machine && is_confined(other)).count()
+            > worker.cores
+    })
+}
+
+/// The processor time that the calling thread has used, where the system tells.
+pub(crate) fn thread_time() -> Option<Duration> {
+    #[cfg(unix)]
+    return rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into().ok();
+    #[cfg(not(unix))]
+    None
+}
+
+/// Lets this process open as many files as it may. Each worker or peer takes a few.
+pub(crate) fn raise_file_limit() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+        // macOS reports no hard limit, and refuses more than this.
+        const SAFE_LIMIT: u64 = 10_240;
+        let limit = getrlimit(Resource::Nofile);
+        let wanted = limit.maximum.unwrap_or(SAFE_LIMIT);
+        if limit.current.is_some_and(|current| current < wanted) {
+            let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit });
+        }
+    }
+}
+
+/// The bytes of the machine's memory or of this process's cgroup, whichever is less.
 pub(crate) fn memory() -> u64 {
-    let total = text("/proc/meminfo").split_whitespace().nth(1).and_then(|kib| kib.parse::<u64>().ok());
+    let mut system = System::new();
+    system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
+    let total = Some(system.total_memory()).filter(|&bytes| bytes > 0);
     let limit = cgroup_limit(&text("/proc/self/cgroup"), Path::new("/sys/fs/cgroup"));
-    total.map(|kib| kib << 10).into_iter().chain(limit).min().unwrap_or(u64::MAX)
+    total.into_iter().chain(limit).min().unwrap_or(u64::MAX)
 }
 
 /// The least limit of the groups in `memberships` and of those above them, in either cgroup version.
@@ -99,6 +161,22 @@ pub(crate) fn kernels() -> Result<Kernels, Invalid> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn workers_that_are_bound_to_a_core_each_share_none() {
+        let here = Description::here(Kernels::fastest());
+        assert!(!here.machine.is_empty() && here.memory < u64::MAX);
+        let shares = |masks: &[&[u32]]| {
+            let bound =
+                |mask: &&[u32]| Description { cores: mask.len(), affinity: mask.to_vec(), ..here.clone() };
+            let workers: Vec<Description> = masks.iter().map(bound).collect();
+            is_oversubscribed(&workers.iter().collect::<Vec<_>>())
+        };
+        assert!(
+            !shares(&[&[0], &[1], &[2]]) && !shares(&[&[0, 1], &[0, 1], &[2]]) && !shares(&[&[0], &[0, 1]])
+        );
+        assert!(shares(&[&[0], &[0], &[2]]) && shares(&[&[0], &[1], &[0, 1]]));
+    }
 
     #[test]
     fn the_tightest_cgroup_above_a_process_sets_its_limit() {

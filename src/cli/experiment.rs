@@ -12,10 +12,19 @@ use super::values;
 use crate::control::Background;
 use crate::error::Result;
 use crate::experiment::{Kind, Options, run, run_paper};
+use crate::job::Clock;
 use crate::orchestrator::Mode;
 
 const SIZES: std::ops::RangeInclusive<usize> = 16..=16_384;
 const MAX_REPEATS: usize = 1000;
+
+fn clock(text: &str) -> Result<Clock, String> {
+    match text {
+        "wall" => Ok(Clock::Wall),
+        "virtual" => Ok(Clock::Virtual),
+        _ => Err("give wall or virtual".into()),
+    }
+}
 
 #[derive(Debug, clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -40,7 +49,10 @@ pub(super) struct Experiment {
     /// The paper's total variation, or the adaptive prior with its kinetic chain
     #[arg(long, value_name = "adaptive|tv", default_value = "tv", value_parser = values::prior)]
     prior: crate::Prior,
-    /// Timed repeats of each point [default: 5, or 3 with --quick]
+    /// Real time, or each worker's own as if it had a core [default: virtual for a map and where cores are too few]
+    #[arg(long, value_name = "wall|virtual", value_parser = clock)]
+    clock: Option<Clock>,
+    /// Timed repeats of each point [default: 5, or 3 for a map and with --quick]
     #[arg(long, value_name = "N", value_parser = values::count)]
     repeats: Option<usize>,
     /// For the paper's table: its house image
@@ -55,8 +67,20 @@ pub(super) struct Experiment {
 
 impl Experiment {
     pub fn run(self) -> Result<()> {
-        let Self { kind, out, overwrite, quick, size, psf_size, prior, repeats, house, peppers, placement } =
-            self;
+        let Self {
+            kind,
+            out,
+            overwrite,
+            quick,
+            size,
+            psf_size,
+            prior,
+            clock,
+            repeats,
+            house,
+            peppers,
+            placement,
+        } = self;
         require!(
             size.is_none_or(|size| SIZES.contains(&size)),
             "--size is from {} to {}",
@@ -66,7 +90,7 @@ impl Experiment {
         require!(repeats.is_none_or(|repeats| repeats <= MAX_REPEATS), "--repeats is at most {MAX_REPEATS}");
         let deployment =
             placement.workers().deployment_or(if kind == Kind::Paper { Mode::Local } else { Mode::Spmd })?;
-        let repeats = repeats.unwrap_or(if quick { 3 } else { 5 });
+        let repeats = repeats.unwrap_or(if quick || kind == Kind::Map { 3 } else { 5 });
         require!(
             kind == Kind::Paper || (house.is_none() && peppers.is_none()),
             "--house and --peppers are for `experiment paper`"
@@ -74,6 +98,10 @@ impl Experiment {
         require!(
             kind != Kind::Paper || size.or(psf_size).is_none(),
             "the paper's table has its own sizes; drop --size and --psf-size"
+        );
+        require!(
+            kind != Kind::Paper || clock != Some(Clock::Virtual),
+            "the paper's table is measured on the wall clock; drop --clock"
         );
         let command = caller().command;
         let options = Options {
@@ -84,6 +112,7 @@ impl Experiment {
             size,
             psf_size,
             prior,
+            clock,
             repeats,
             deployment,
             command,

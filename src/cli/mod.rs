@@ -52,17 +52,25 @@ impl From<crate::error::Error> for Failure {
 
 /// The `main` of `dsgs-orchestrate`.
 pub fn orchestrate_main() -> ExitCode {
+    crate::machine::raise_file_limit();
     finish(orchestrate::Orchestrate::parse().run())
 }
 
 /// The `main` of `dsgs-worker`.
 pub fn worker_main() -> ExitCode {
+    crate::machine::raise_file_limit();
     finish(worker::Worker::parse().run().map_err(Failure::from))
 }
 
 fn finish(outcome: Result<(), Failure>) -> ExitCode {
     let Err(Failure { error, resume_with }) = outcome else { return ExitCode::SUCCESS };
     let _ = writeln!(std::io::stderr(), "error: {error}");
+    if error.to_string().contains("Too many open files") {
+        let _ = writeln!(
+            std::io::stderr(),
+            "the cause is the hard limit on open files; raise `ulimit -Hn`, or use fewer workers"
+        );
+    }
     if let Some(command) = resume_with {
         let _ = writeln!(std::io::stderr(), "resume with: {command}");
         return ExitCode::FAILURE;

@@ -13,9 +13,6 @@ use crate::machine;
 use crate::net::access::{Access, Token};
 use crate::worker::{Server, Settings, check_health};
 
-/// Docker waits 10 s before it kills.
-const GRACE: Duration = Duration::from_secs(8);
-
 /// Serves sampling jobs from dsgs-orchestrate over gRPC, one after another
 #[derive(Debug, clap::Parser)]
 #[command(name = "dsgs-worker", version)]
@@ -29,6 +26,9 @@ pub(super) struct Worker {
     /// Refuse a job that needs more, such as 8G [default: the machine's memory, or the cgroup's limit]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     max_memory: Option<u64>,
+    /// How long a running job may go on after Ctrl-C or SIGTERM, to be saved; Docker kills after 10s
+    #[arg(long, value_name = "TIME", default_value = "8s", value_parser = values::duration)]
+    grace: Duration,
     /// Exchange halos by MPI with the workers that the same mpirun or srun started
     #[arg(long, hide = !cfg!(feature = "mpi"))]
     mpi: bool,
@@ -57,10 +57,17 @@ impl Worker {
             return check_health(&self.listen, &access);
         }
         log::start(log::Reader::Journal);
+        let Address { socket, name } = &self.listen;
+        if socket.ip().is_loopback() && name != "localhost" && name.parse::<std::net::IpAddr>().is_err() {
+            tracing::warn!(
+                "{name} stands for {} here, which no other host reaches; listen on 0.0.0.0",
+                socket.ip()
+            );
+        }
         let max_memory = self.max_memory.unwrap_or_else(machine::memory);
         let server =
             Server::bind(Settings { listen: self.listen.socket, access, max_memory, mpi: self.mpi })?;
-        let end = exit_on_signal(&server, GRACE)?;
+        let end = exit_on_signal(&server, self.grace)?;
         if let Some(path) = &self.address_file
             && !server.announced.is_empty()
         {

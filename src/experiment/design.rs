@@ -7,7 +7,7 @@ use dsgs_core::{Costs, Halo, Model, Plan};
 use serde::Serialize;
 
 use crate::error::Result;
-use crate::job::Emulation;
+use crate::job::{Clock, Emulation};
 use crate::orchestrator::{Deployment, Mode, Split};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize)]
@@ -23,6 +23,8 @@ pub(crate) enum Kind {
     Strong,
     /// More workers on an image that grows with them
     Weak,
+    /// Who wins and by how much, over workers and latency, and over workers and bandwidth
+    Map,
     /// The paper's table of both samplers, on your copies of its two images
     Paper,
 }
@@ -35,6 +37,8 @@ pub(crate) struct Options {
     pub size: Option<usize>,
     pub psf_size: Option<usize>,
     pub prior: crate::library::Prior,
+    /// By default a point is simulated where its workers would share cores, and so is all of a map.
+    pub clock: Option<Clock>,
     pub repeats: usize,
     pub deployment: Deployment,
     /// What asked for the experiment, for its report.
@@ -51,9 +55,10 @@ pub(super) struct Setting {
 }
 
 /// One way to spread the chain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Series {
+    #[default]
     SpmdPaper,
     SpmdDeep,
     ClientServerTerms,
@@ -96,6 +101,24 @@ impl Series {
     }
 }
 
+/// The paper's speed-up on this many workers: at 512 × 512 for strong scaling, and at its own sizes for weak.
+pub(super) fn published_speedup(kind: Kind, workers: usize, psf_size: usize) -> Option<f64> {
+    let table: &[(usize, f64)] = match (kind, psf_size) {
+        (Kind::Strong, 7) => &[(1, 1.0), (2, 1.93), (4, 2.36), (8, 4.08), (16, 8.32), (32, 17.04)],
+        (Kind::Strong, 15) => &[(1, 1.0), (2, 1.87), (4, 7.22), (8, 12.17), (16, 17.73), (32, 33.35)],
+        (Kind::Weak, _) => &[(1, 1.0), (4, 3.81), (16, 9.13)],
+        _ => &[],
+    };
+    table.iter().find(|&&(count, _)| count == workers).map(|&(_, speedup)| speedup)
+}
+
+/// The powers of two from `least` that are below `most`, then `most`.
+fn doublings(least: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
+    std::iter::successors(Some(least), |count| Some(2 * count))
+        .take_while(move |&count| count < most)
+        .chain([most])
+}
+
 impl Options {
     pub fn is_scaling(&self) -> bool {
         matches!(self.kind, Kind::Strong | Kind::Weak)
@@ -105,6 +128,8 @@ impl Options {
     pub fn default_workers(&self) -> usize {
         match (self.kind, self.quick) {
             (Kind::Strong | Kind::Weak, true) => 4,
+            (Kind::Map, true) => 8,
+            (Kind::Map, false) => 64,
             (Kind::Strong, false) => 32,
             (Kind::Weak, false) => 16,
             _ => crate::machine::cores().max(2),
@@ -139,23 +164,27 @@ impl Options {
         };
         let base = setting(1024, 7, available);
         let pick = |quick: &'static [f64], full: &'static [f64]| if self.quick { quick } else { full }.iter();
+        let delayed = |ms: &f64| Emulation { latency: Duration::from_secs_f64(ms / 1e3), ..emulation };
+        let limited = |gbit: &f64| Emulation { bandwidth: Some(gbit * 1e9), ..emulation };
+        let on_link = |emulation| Setting { emulation, ..base };
         match self.kind {
             Kind::Architecture | Kind::Paper => vec![base],
             Kind::Latency => pick(&[0.0, 2.0, 10.0, 50.0], &[0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0])
-                .map(|ms| Setting {
-                    emulation: Emulation { latency: Duration::from_secs_f64(ms / 1e3), ..emulation },
-                    ..base
-                })
+                .map(delayed)
+                .map(on_link)
                 .collect(),
-            Kind::Bandwidth => pick(&[0.1, 1.0, 10.0], &[0.1, 0.3, 1.0, 3.0, 10.0])
-                .map(|gbit| Setting {
-                    emulation: Emulation { bandwidth: Some(gbit * 1e9), ..emulation },
-                    ..base
-                })
-                .collect(),
+            Kind::Bandwidth => {
+                pick(&[0.1, 1.0, 10.0], &[0.1, 0.3, 1.0, 3.0, 10.0]).map(limited).map(on_link).collect()
+            }
+            Kind::Map => {
+                let latencies = pick(&[0.0, 1.0, 10.0], &[0.0, 0.2, 1.0, 10.0, 50.0]).map(delayed);
+                let links = latencies.chain(pick(&[10.0, 0.1], &[10.0, 1.0, 0.1]).map(limited));
+                let points =
+                    |workers| links.clone().map(move |emulation| Setting { workers, emulation, ..base });
+                doublings(2, available).flat_map(points).collect()
+            }
             Kind::Strong => {
-                let counts =
-                    (0..12).map(|power| 1 << power).filter(|&count| count < available).chain([available]);
+                let counts = doublings(1, available);
                 let psf_sizes = if self.quick || self.psf_size.is_some() { &[7][..] } else { &[7, 15] };
                 psf_sizes
                     .iter()

@@ -8,7 +8,7 @@ use dsgs_report::{
 };
 
 use super::Kind;
-use super::design::Series;
+use super::design::{Series, published_speedup};
 use super::record::{Measurement, Results, Row};
 use crate::error::Result;
 
@@ -59,32 +59,60 @@ fn chart<'a>(
     LineChart { x, y, curves }
 }
 
-/// Time against the varied quantity, one figure for each PSF size of strong scaling.
+/// The title of an axis of these rows' times or speed-ups, which says what hollow markers mean.
+fn title<'a>(quantity: &str, mut rows: impl Iterator<Item = &'a Row>) -> String {
+    match rows.find_map(Row::qualifier) {
+        Some(qualifier) => format!("{quantity} (hollow: {qualifier})"),
+        None => quantity.into(),
+    }
+}
+
+fn speedups<'a>(kind: Kind, rows: impl Iterator<Item = &'a Row> + Clone, opening: &str) -> Result<Figure> {
+    let ours = |x, row: &Row| Some(Point { hollow: row.is_simulated(), ..Point::new(x, row.speedup?) });
+    let axis = Axis::logarithmic(&title("speed-up", rows.clone()), significant);
+    let mut chart = chart(kind, rows.clone(), axis, &[(Stroke::Measured, ours)]);
+    let published =
+        |row: &Row| Some(Point::new(row.workers as f64, published_speedup(kind, row.workers, row.psf_size)?));
+    let points: Vec<Point> =
+        rows.filter(|row| row.series == Series::SpmdPaper).filter_map(published).collect();
+    let mut caption = format!("{opening}Pixels sampled a second, against one worker.");
+    if !points.is_empty() {
+        chart.curves.push(Curve {
+            label: "as published".into(),
+            colour: 5,
+            stroke: Stroke::Measured,
+            points,
+        });
+        let sizes = if kind == Kind::Strong { "512 × 512 pixels" } else { "256 × 256 pixels a worker" };
+        caption += &format!(" The published figures are the paper's, for {sizes}, in Python over MPI.");
+    }
+    Ok(chart.figure(caption)?)
+}
+
+/// Speed-up and time against the varied quantity, for each PSF size of strong scaling; then the traffic.
 pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
     let kind = results.kind;
     let measured = |x, row: &Row| {
         let spread = [row.seconds_per_iteration_min, row.seconds_per_iteration_max];
-        Some(Point { x, y: row.seconds_per_iteration, spread, hollow: row.oversubscribed })
+        Some(Point { x, y: row.seconds_per_iteration, spread, hollow: row.qualifier().is_some() })
     };
-    let predicted =
-        |x, row: &Row| (!row.oversubscribed).then(|| Point::new(x, row.predicted_seconds_per_iteration));
+    let predicted = |x, row: &Row| row.is_fair().then(|| Point::new(x, row.predicted_seconds_per_iteration));
     let mut groups: Vec<_> =
         results.rows().map(|row| (kind == Kind::Strong).then_some(row.psf_size)).collect();
     groups.dedup();
     let mut figures = Vec::new();
     for &group in &groups {
         let rows = results.rows().filter(|row| group.is_none_or(|size| row.psf_size == size));
+        let opening = group.map(|size| format!("L = {size}. ")).unwrap_or_default();
+        if matches!(kind, Kind::Strong | Kind::Weak) {
+            figures.push(speedups(kind, rows.clone(), &opening)?);
+        }
         let caption = format!(
-            "{}Markers are medians, with bars from the fastest repeat to the slowest{}. Dashed lines are the cost model's predictions.",
-            group.map(|size| format!("L = {size}. ")).unwrap_or_default(),
-            if rows.clone().any(|row| row.oversubscribed) {
-                "; hollow ones had more workers than cores"
-            } else {
-                ""
-            }
+            "{opening}Markers are medians, with bars from the fastest repeat to the slowest. Dashed lines are the cost model's predictions."
         );
         let strokes: [Marks; 2] = [(Stroke::Measured, measured), (Stroke::Predicted, predicted)];
-        figures.push(chart(kind, rows, Axis::logarithmic(TIME, seconds), &strokes).figure(caption)?);
+        let axis = Axis::logarithmic(&title(TIME, rows.clone()), seconds);
+        figures.push(chart(kind, rows, axis, &strokes).figure(caption)?);
     }
     let rows = results.rows().filter(|row| groups[0].is_none_or(|size| row.psf_size == size));
     let traffic =
@@ -101,12 +129,12 @@ pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
 
 /// Compute against waiting, and the busiest worker's traffic, at one point.
 pub(super) fn breakdown(point: &[&Measurement]) -> Result<Vec<Figure>> {
-    let name = |row: &Row| format!("{}{}", row.label(), if row.oversubscribed { " *" } else { "" });
+    let qualifier = point[0].row.qualifier().map(|word| format!(" ({word})")).unwrap_or_default();
     let bars = |parts: fn(&Row) -> Vec<f64>| {
-        point.iter().map(|Measurement { row, .. }| (name(row), parts(row))).collect()
+        point.iter().map(|Measurement { row, .. }| (row.label(), parts(row))).collect()
     };
     let time = BarChart {
-        axis: Axis::linear(TIME, seconds),
+        axis: Axis::linear(&format!("{TIME}{qualifier}"), seconds),
         parts: vec!["computing".into(), "waiting".into()],
         bars: bars(|row| vec![row.compute_seconds, row.wait_seconds]),
     };
@@ -115,13 +143,8 @@ pub(super) fn breakdown(point: &[&Measurement]) -> Result<Vec<Figure>> {
         parts: Vec::new(),
         bars: bars(|row| vec![row.busiest_worker_bytes_per_iteration]),
     };
-    let shared = if point.iter().any(|measurement| measurement.row.oversubscribed) {
-        " A star marks more workers than cores."
-    } else {
-        ""
-    };
     Ok(vec![
-        time.figure(format!("Where the average worker's time went.{shared}"))?,
+        time.figure("Where the average worker's time went.")?,
         traffic.figure("Bytes that the busiest worker sent and received.")?,
     ])
 }

@@ -1,6 +1,7 @@
 //! Timing every architecture at one setting.
 
 use std::hash::{DefaultHasher, Hasher};
+use std::time::Instant;
 
 use dsgs_core::{Costs, Estimate, Field, Halo, Placement, Plan, Problem};
 use dsgs_imaging::{Boundary, Instrument, Prior, Psf, Restoration, TotalVariation, demo_scene, simulate};
@@ -9,7 +10,7 @@ use super::design::{Series, Setting};
 use super::record::{Measurement, Row};
 use super::{Kind, Options};
 use crate::error::{Error, Result};
-use crate::job::Job;
+use crate::job::{Clock, Job};
 use crate::job::{Throughput, WorkerStats};
 use crate::orchestrator::{Cluster, Member, Session, Transport, measure_costs, timing_chain};
 
@@ -20,6 +21,10 @@ const WARM_UP: u32 = 8;
 const REPEAT_SECONDS: f64 = 0.4;
 const QUICK_REPEAT_SECONDS: f64 = 0.05;
 
+/// A repeat starts with nothing under way, which fewer iterations would not make up for.
+const LEAST_ITERATIONS: f64 = 8.0;
+const QUICK_LEAST_ITERATIONS: f64 = 3.0;
+
 /// The paper's setting: peak 30, a Gaussian PSF of σ = 1, boundary `full` and κ = α² = β² = 1.
 pub(super) fn paper_restoration(psf_size: usize) -> Result<Restoration> {
     let psf = Some(Psf::gaussian(1.0, Some(psf_size), 2)?);
@@ -27,11 +32,19 @@ pub(super) fn paper_restoration(psf_size: usize) -> Result<Restoration> {
     Ok(Restoration { instrument, prior: Prior::TotalVariation(TotalVariation::of_paper()) })
 }
 
-fn is_oversubscribed(members: &[Member]) -> bool {
-    members.iter().any(|Member { description, .. }| {
-        members.iter().filter(|other| other.description.machine == description.machine).count()
-            > description.cores
+/// The same under either prior.
+pub(super) fn restoration(prior: crate::library::Prior, psf_size: usize) -> Result<Restoration> {
+    let paper = paper_restoration(psf_size)?;
+    Ok(match prior {
+        crate::library::Prior::Adaptive => {
+            Restoration { prior: Prior::Adaptive { roughness: None }, ..paper }
+        }
+        crate::library::Prior::TotalVariation => paper,
     })
+}
+
+fn is_oversubscribed(members: &[Member]) -> bool {
+    crate::machine::is_oversubscribed(&members.iter().map(|member| &member.description).collect::<Vec<_>>())
 }
 
 struct Bench<'a> {
@@ -46,12 +59,13 @@ pub(super) fn measure(
     options: &Options,
     cluster: &Cluster,
     point: usize,
-    setting: Setting,
+    mut setting: Setting,
 ) -> Result<Vec<Measurement>> {
-    let mut restoration = paper_restoration(setting.psf_size)?;
-    if options.prior == crate::library::Prior::Adaptive {
-        restoration.prior = Prior::Adaptive { roughness: None };
-    }
+    let is_simulated = options.kind == Kind::Map || is_oversubscribed(&cluster.members()[..setting.workers]);
+    setting.emulation.clock =
+        options.clock.unwrap_or(if is_simulated { Clock::Virtual } else { Clock::Wall });
+    setting.emulation.validate()?;
+    let restoration = restoration(options.prior, setting.psf_size)?;
     let problem =
         restoration.problem(simulate(&demo_scene(setting.size, 30.0), &restoration.instrument, 0)?)?;
     let plan = |series: Series, costs: &Costs| {
@@ -91,7 +105,9 @@ impl Bench<'_> {
         let Setting { size, psf_size, emulation, .. } = self.setting;
         let job = Job { emulation, ..Job::new(plan.clone(), timing_chain(plan.model())) };
         let mut session = Session::start(self.cluster, job, self.problem)?;
+        let started = Instant::now();
         session.advance(WARM_UP, &mut ())?;
+        let real_pace = started.elapsed().as_secs_f64() / f64::from(WARM_UP);
         let mut checksum = DefaultHasher::new();
         for field in [Field::X, Field::Estimate(Estimate::Mean)] {
             checksum.write(bytemuck::cast_slice(&session.fetch(field, self.problem.frame)?.values));
@@ -100,7 +116,9 @@ impl Bench<'_> {
         let predicted = costs.predict(&plan);
         let round = plan.placement().round_length();
         let repeat_seconds = if self.options.quick { QUICK_REPEAT_SECONDS } else { REPEAT_SECONDS };
-        let wanted = (repeat_seconds / predicted).clamp(3.0, 1000.0);
+        let least = if self.options.quick { QUICK_LEAST_ITERATIONS } else { LEAST_ITERATIONS };
+        let pace = if emulation.clock == Clock::Virtual { real_pace } else { predicted };
+        let wanted = (repeat_seconds / pace).clamp(least, 1000.0);
         let iterations = (wanted as u32).next_multiple_of(round);
         let repeats = (1..=self.options.repeats as u32)
             .map(|repeat| session.advance(WARM_UP + repeat * iterations, &mut ()));
@@ -143,6 +161,7 @@ impl Bench<'_> {
             speedup: None,
             checksum: format!("x{:016x}", checksum.finish()),
             transport: self.cluster.transport.get(),
+            clock: emulation.clock,
         };
         Ok(Measurement { row, plan, costs, stats })
     }

@@ -1,8 +1,10 @@
 //! Experiments: the same chain under each architecture, timed, checked, predicted and reported.
 
 mod design;
+mod duel;
 mod figures;
 mod finding;
+mod map;
 mod measure;
 mod paper;
 mod projection;

@@ -13,8 +13,8 @@ use super::record::{csv, envelope};
 use crate::control::{Control, Stage};
 use crate::error::Result;
 use crate::folder::Folder;
-use crate::job::Job;
 use crate::job::WorkerStats;
+use crate::job::{Clock, Job};
 use crate::orchestrator::{Deployment, Session, prepare};
 use crate::task::Source;
 
@@ -53,6 +53,7 @@ struct Row {
     paper_ssim_mean: f64,
     paper_ssim_best: f64,
     paper_seconds_per_iteration: f64,
+    clock: Clock,
 }
 
 /// Our figures for one sampler on one truth, and the number of workers.
@@ -161,6 +162,7 @@ pub(crate) fn run_paper(
                 paper_ssim_mean,
                 paper_ssim_best,
                 paper_seconds_per_iteration,
+                clock: Clock::Wall,
             });
             let json = envelope(
                 options.kind,

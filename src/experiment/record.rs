@@ -6,13 +6,13 @@ use serde::Serialize;
 use super::Kind;
 use super::design::Series;
 use crate::error::{Error, Result};
-use crate::job::WorkerStats;
+use crate::job::{Clock, WorkerStats};
 use crate::orchestrator::{Member, Transport};
 
 const FORMAT_VERSION: u32 = 1;
 
 /// One architecture at one setting. Times, bytes and messages are for one iteration.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub(super) struct Row {
     /// Rows with one number ran the same problem on the same network.
     pub point: usize,
@@ -40,14 +40,32 @@ pub(super) struct Row {
     pub messages_per_iteration: f64,
     /// Whether a host ran more workers than it has cores.
     pub oversubscribed: bool,
-    /// Against one worker, scaled by the pixel count; only where every worker had a core.
+    /// Against one worker, scaled by the pixel count; only where every worker had a core, real or simulated.
     pub speedup: Option<f64>,
     /// Of the last sample and the mean after the warm-up.
     pub checksum: String,
     pub transport: Transport,
+    pub clock: Clock,
 }
 
 impl Row {
+    pub fn is_simulated(&self) -> bool {
+        self.clock == Clock::Virtual
+    }
+
+    /// Whether its time is that of a core for each worker.
+    pub fn is_fair(&self) -> bool {
+        self.is_simulated() || !self.oversubscribed
+    }
+
+    /// A word on its time, unless that is a plain measurement.
+    pub fn qualifier(&self) -> Option<&'static str> {
+        match (self.clock, self.oversubscribed) {
+            (Clock::Virtual, _) => Some("simulated"),
+            (Clock::Wall, true) => Some("cores shared"),
+            (Clock::Wall, false) => None,
+        }
+    }
     pub fn label(&self) -> String {
         format!("{}{}", self.series.label(), if self.transport == Transport::Mpi { ", MPI" } else { "" })
     }
@@ -64,6 +82,7 @@ pub(super) struct Measurement {
 
 pub(super) struct Results {
     pub kind: Kind,
+    pub prior: crate::library::Prior,
     pub command: String,
     pub members: Vec<Member>,
     pub planned_points: usize,

@@ -2,13 +2,16 @@
 
 use dsgs_report::{Block, Page, Table, bytes, rate, seconds, significant};
 
+use super::design::{Series, published_speedup};
+use super::projection::Projection;
 use super::record::{Measurement, Results, Row};
-use super::{Kind, figures, finding, projection};
+use super::{Kind, figures, finding, map};
 use crate::error::{Error, Result};
+use crate::library::Prior;
 use crate::orchestrator::{Member, describe_costs};
 
 /// The page, and its first plot as an SVG file.
-pub(super) fn render(results: &Results) -> Result<(String, String)> {
+pub(super) fn render(results: &Results, finding: &str) -> Result<(String, String)> {
     let kind = results.kind;
     // The point at which the network matters most.
     let focus = if kind == Kind::Bandwidth { 0 } else { results.finished_points().saturating_sub(1) };
@@ -27,14 +30,26 @@ pub(super) fn render(results: &Results) -> Result<(String, String)> {
             results.planned_points
         )));
     }
-    if results.rows().any(|row| row.oversubscribed) {
+    if results.rows().any(Row::is_simulated) {
+        blocks.push(Block::Warning(
+            "Marked times are simulated, not measured. The real workers ran the real chain and sent the real bytes, but each \
+             kept a virtual clock: its own processor time, and the waits that it would have had with a core to itself. That \
+             leaves out the time to wake a thread, congestion, and the noise of a real cluster."
+                .into(),
+        ));
+    }
+    if !results.rows().all(Row::is_fair) {
         blocks.push(Block::Warning("Marked points ran more workers than their host has cores. Their bytes are exact, but their times say little about a real cluster.".into()));
     }
-    let sweeps = if kind == Kind::Architecture { Vec::new() } else { figures::sweeps(results)? };
+    let (heading, sweeps) = match kind {
+        Kind::Architecture => ("", Vec::new()),
+        Kind::Map => ("Who wins where", vec![map::figure(results)?]),
+        _ => ("Time and traffic", figures::sweeps(results)?),
+    };
     let breakdown = figures::breakdown(&point)?;
     let headline = sweeps.first().unwrap_or(&breakdown[0]).markup().to_owned();
     if !sweeps.is_empty() {
-        blocks.extend([Block::Heading("Time and traffic".into()), Block::Figures(sweeps)]);
+        blocks.extend([Block::Heading(heading.into()), Block::Figures(sweeps)]);
     }
     blocks.extend([
         Block::Heading(format!("Computing, waiting and traffic at {place}")),
@@ -45,53 +60,78 @@ pub(super) fn render(results: &Results) -> Result<(String, String)> {
         Block::Figures(figures::graphs(&point)?),
     ]);
 
-    // The probes of the least hampered point.
-    let linked = || results.measurements.iter().filter(|measurement| measurement.row.workers > 1);
-    let probed = if kind == Kind::Bandwidth { linked().next_back() } else { linked().next() };
-    if let Some(Measurement { row, costs, .. }) = probed
-        && results.finished_points() == results.planned_points
-    {
-        let caveat = if row.oversubscribed {
-            " These workers shared cores, so the figures are pessimistic."
-        } else {
-            ""
-        };
-        blocks.extend([
-            Block::Heading("Projection from the cost model (not measured)".into()),
-            Block::Text(format!(
-                "Probes at {} gave {}. The plots assume such a core and such a link for every worker, and a network that is never congested.{caveat}",
-                finding::place(kind, row),
-                describe_costs(costs)
-            )),
-            Block::Figures(projection::figures(costs, row.size, row.psf_size)?),
-        ]);
+    if results.finished_points() == results.planned_points {
+        blocks.extend(projection(results)?);
     }
-    blocks.extend([Block::Heading("All measurements".into()), Block::Table(measurements(results))]);
+    blocks.extend([Block::Heading("All times".into()), Block::Table(measurements(results))]);
     blocks.extend([Block::Heading(format!("Each worker at {place}")), Block::Table(stats(&point))]);
     blocks.extend([Block::Heading("Hardware".into()), Block::Table(hardware(&results.members))]);
     blocks.extend([Block::Heading("Command".into()), Block::Code(results.command.clone())]);
     let title =
         format!("dsgs {}: {} experiment", env!("CARGO_PKG_VERSION"), format!("{kind:?}").to_lowercase());
-    Ok((Page { title, finding: finding::sentence(results), blocks }.html()?, headline))
+    Ok((Page { title, finding: finding.into(), blocks }.html()?, headline))
+}
+
+/// The link of a row, in words.
+fn link(members: &[Member], row: &Row) -> String {
+    let is_one_host =
+        members.iter().all(|member| member.description.machine == members[0].description.machine);
+    let mut link =
+        String::from(if is_one_host { "the links within one host" } else { "this cluster's network" });
+    if row.latency_seconds > 0.0 {
+        link += &format!(" with {} of added latency", seconds(row.latency_seconds));
+    }
+    if let Some(bandwidth) = row.bandwidth_bits_per_second {
+        link += &format!(", held to {}", rate(bandwidth));
+    }
+    link
+}
+
+/// The cost model with the probes of the least hampered point.
+fn projection(results: &Results) -> Result<Vec<Block>> {
+    let mut linked = results.measurements.iter().filter(|measurement| measurement.row.workers > 1);
+    let probed = if results.kind == Kind::Bandwidth { linked.next_back() } else { linked.next() };
+    let Some(Measurement { row, costs, .. }) = probed else { return Ok(Vec::new()) };
+    let memories = results.members.iter().map(|member| member.description.memory).filter(|&bytes| bytes > 0);
+    let projection = Projection {
+        costs,
+        link: link(&results.members, row),
+        memory: memories.min().unwrap_or_else(crate::machine::memory),
+        prior: results.prior,
+        psf_size: row.psf_size,
+    };
+    let caveat =
+        if row.is_fair() { "" } else { " These workers shared cores, so the figures are pessimistic." };
+    Ok(vec![
+        Block::Heading("Projection from the cost model (not measured)".into()),
+        Block::Text(format!(
+            "Probes over {} gave {}. The plots assume such a core and such a link for every worker, and a network that \
+             is never congested. The SPMD curves coincide where deep halos gain nothing.{caveat}",
+            projection.link,
+            describe_costs(costs)
+        )),
+        Block::Figures(projection.figures(row.size)?),
+    ])
 }
 
 fn introduction(results: &Results, row: &Row) -> String {
     let problem = match results.kind {
         Kind::Weak => "an image that grows with the workers".into(),
         Kind::Strong => format!("a {0} × {0} image with an L × L PSF", row.size),
+        Kind::Map => format!("a {0} × {0} image with a {1} × {1} PSF", row.size, row.psf_size),
         _ => format!(
             "a {0} × {0} image with a {1} × {1} PSF on {2} workers",
             row.size, row.psf_size, row.workers
         ),
     };
     let mut emulated = Vec::new();
-    if results.kind != Kind::Latency && row.latency_seconds > 0.0 {
+    if !matches!(results.kind, Kind::Latency | Kind::Map) && row.latency_seconds > 0.0 {
         emulated.push(format!("{} of latency", seconds(row.latency_seconds)));
     }
     if row.jitter_seconds > 0.0 {
         emulated.push(format!("{} of jitter", seconds(row.jitter_seconds)));
     }
-    if results.kind != Kind::Bandwidth {
+    if !matches!(results.kind, Kind::Bandwidth | Kind::Map) {
         emulated.extend(row.bandwidth_bits_per_second.map(rate));
     }
     let links = if emulated.is_empty() {
@@ -99,10 +139,11 @@ fn introduction(results: &Results, row: &Row) -> String {
     } else {
         format!(" All links had an emulated {}.", emulated.join(" and "))
     };
+    let prior = if results.prior == Prior::Adaptive { "the adaptive prior" } else { "total variation" };
     format!(
-        "Poisson deconvolution of {problem}. In SPMD each worker owns a tile and trades its borders with its neighbours: twice an \
+        "Poisson deconvolution of {problem}, under {prior}. In SPMD each worker owns a tile and trades its borders with its neighbours: twice an \
          iteration on the paper's schedule, or once every few iterations with deep halos (the paper's schedule again, where the cost model sees no gain). In client-server, worker 0 owns the image \
-         and sends it to its clients in every iteration. At each point all architectures drew the same samples, bit for bit, so only \
+         and sends it to its clients in every iteration, each band as soon as it is ready. At each point all architectures drew the same samples, bit for bit, so only \
          the cost differs.{links}"
     )
 }
@@ -119,14 +160,15 @@ fn measurements(results: &Results) -> Table {
         "Busiest worker",
         "Messages",
         "Speed-up",
+        "The paper's",
     ];
-    let columns = header.len() - usize::from(!scaling);
+    let columns = header.len() - if scaling { 0 } else { 2 };
     let cells = |row: &Row| {
         let mut cells = vec![
             format!(
                 "{}{}",
                 finding::place(results.kind, row),
-                if row.oversubscribed { " (cores shared)" } else { "" }
+                row.qualifier().map(|word| format!(" ({word})")).unwrap_or_default()
             ),
             row.label(),
             row.halo.clone(),
@@ -140,6 +182,9 @@ fn measurements(results: &Results) -> Table {
             bytes(row.busiest_worker_bytes_per_iteration),
             significant(row.messages_per_iteration),
             row.speedup.map_or("not claimed".into(), |speedup| format!("{speedup:.2}")),
+            published_speedup(results.kind, row.workers, row.psf_size)
+                .filter(|_| row.series == Series::SpmdPaper)
+                .map_or(String::new(), |speedup| format!("{speedup:.2}")),
         ];
         cells.truncate(columns);
         cells

@@ -17,15 +17,15 @@ const FILES: [&str; 4] = ["headline.svg", "report.html", "results.csv", "results
 pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
     let Options { kind, deployment, .. } = options;
     require!(
-        *kind != Kind::Latency || deployment.emulation.latency.is_zero(),
+        !matches!(kind, Kind::Latency | Kind::Map) || deployment.emulation.latency.is_zero(),
         "this experiment varies the latency; drop ‹latency›"
     );
     require!(
-        *kind != Kind::Bandwidth || deployment.emulation.bandwidth.is_none(),
+        !matches!(kind, Kind::Bandwidth | Kind::Map) || deployment.emulation.bandwidth.is_none(),
         "this experiment varies the bandwidth; drop ‹bandwidth›"
     );
     require!(
-        !options.is_scaling() || deployment.tiles.is_none(),
+        !matches!(kind, Kind::Strong | Kind::Weak | Kind::Map) || deployment.tiles.is_none(),
         "this experiment varies the tiles; drop ‹grid›"
     );
 
@@ -38,11 +38,13 @@ pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
     let settings = options.settings(members.len());
     let mut results = Results {
         kind: *kind,
+        prior: options.prior,
         command: options.command.clone(),
         members,
         planned_points: settings.len(),
         measurements: Vec::new(),
     };
+    let mut found = String::new();
     for (point, setting) in settings.into_iter().enumerate() {
         let measured = measure(options, &cluster, point, setting).inspect_err(|_| {
             if point > 0 {
@@ -51,29 +53,26 @@ pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
         });
         for mut measurement in measured? {
             let row = &mut measurement.row;
-            if options.is_scaling() && !row.oversubscribed {
+            if options.is_scaling() && row.is_fair() {
                 row.speedup = speedup(&results, row);
             }
             let place = finding::place(*kind, row);
             let time = seconds(row.seconds_per_iteration);
+            let qualifier = row.qualifier().map(|word| format!(" ({word})")).unwrap_or_default();
             tracing::info!(
-                "{} of {}, {place}: {} takes {time} an iteration",
+                "{} of {}, {place}: {} takes {time} an iteration{qualifier}",
                 point + 1,
                 results.planned_points,
                 row.label()
             );
             results.measurements.push(measurement);
         }
-        let (html, headline) = report::render(&results)?;
-        let contents = [
-            headline.into_bytes(),
-            html.into_bytes(),
-            csv(results.rows())?,
-            results.json(&finding::sentence(&results)),
-        ];
+        found = finding::sentences(*kind, &results.rows().collect::<Vec<_>>());
+        let (html, headline) = report::render(&results, &found)?;
+        let contents = [headline.into_bytes(), html.into_bytes(), csv(results.rows())?, results.json(&found)];
         folder.publish_files(&FILES, contents)?;
     }
-    Ok(finding::sentence(&results))
+    Ok(found)
 }
 
 fn speedup(results: &Results, row: &Row) -> Option<f64> {

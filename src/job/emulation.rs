@@ -10,6 +10,17 @@ const MAX_LATENCY: Duration = Duration::from_secs(10);
 /// The lowest emulated rate, in bits a second.
 const LEAST_BANDWIDTH: f64 = 1e3;
 
+/// What the workers' times are read from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Clock {
+    /// Real time.
+    #[default]
+    Wall,
+    /// Each worker's own processor time, and the waits that it would have had with a core to itself.
+    Virtual,
+}
+
 /// The default leaves the links as they are.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Emulation {
@@ -19,6 +30,7 @@ pub(crate) struct Emulation {
     pub jitter: Duration,
     /// Bits a second through each worker's interface, each way.
     pub bandwidth: Option<f64>,
+    pub clock: Clock,
 }
 
 impl Emulation {
@@ -28,7 +40,16 @@ impl Emulation {
             "‹latency› and ‹jitter› are at most {MAX_LATENCY:?}"
         );
         require!(self.bandwidth.is_none_or(|rate| rate >= LEAST_BANDWIDTH), "‹bandwidth› is at least 1kbit");
+        require!(
+            self.clock == Clock::Wall || crate::machine::thread_time().is_some(),
+            "this system does not tell a thread's processor time; use ‹clock wall›"
+        );
         Ok(())
+    }
+
+    /// The links as they are, on the same clock.
+    pub fn unshaped(self) -> Self {
+        Self { clock: self.clock, ..Self::default() }
     }
 
     /// How long these bytes take to pass an interface.

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use dsgs_core::{Chain, Field, Plan, Region, Score, Scored};
 
-pub(crate) use self::emulation::Emulation;
+pub(crate) use self::emulation::{Clock, Emulation};
 pub(crate) use self::stats::{Throughput, WorkerStats};
 
 /// The most values in an echo.
@@ -48,7 +48,7 @@ impl Job {
 
     /// The least revision of the protocol that its workers must know.
     pub fn revision(&self) -> u32 {
-        u32::from(self.plan.model().adaptive().is_some())
+        u32::from(self.plan.model().adaptive().is_some() || self.emulation.clock == Clock::Virtual)
     }
 
     /// About how many bytes worker `rank` needs.

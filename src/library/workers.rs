@@ -184,7 +184,12 @@ impl Workers {
     pub(crate) fn deployment_or(&self, default_mode: Mode) -> Result<Deployment> {
         let mode = self.mode.unwrap_or(if self.hosts.is_some() { Mode::Spmd } else { default_mode });
         self.check(mode)?;
-        let emulation = Emulation { latency: self.latency, jitter: self.jitter, bandwidth: self.bandwidth };
+        let emulation = Emulation {
+            latency: self.latency,
+            jitter: self.jitter,
+            bandwidth: self.bandwidth,
+            ..Emulation::default()
+        };
         emulation.validate()?;
         let mut deployment = Deployment {
             mode,

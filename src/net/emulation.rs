@@ -150,7 +150,7 @@ mod tests {
 
     #[test]
     fn jitter_spreads_the_delay_and_keeps_the_order() {
-        let emulation = Emulation { latency: MS * 10, jitter: MS * 5, bandwidth: None };
+        let emulation = Emulation { latency: MS * 10, jitter: MS * 5, ..Emulation::default() };
         let far_apart: Vec<_> = (0..500).map(|index| (1, 100 * index, 0)).collect();
         let delays: Vec<_> = deliveries(emulation, &far_apart).iter().map(|(_, due)| due % 100).collect();
         assert_eq!((delays.iter().min(), delays.iter().max()), (Some(&5), Some(&14)));

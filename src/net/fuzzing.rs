@@ -118,7 +118,7 @@ pub fn wire(mut bytes: &[u8]) -> Option<u32> {
     let assignment = Assignment::try_from(next()?)
         .ok()
         .filter(|assignment| assignment.job.memory(assignment.rank) <= MAX_MEMORY)?;
-    drop(Peers::new(assignment.clone()));
+    drop(Peers::new(assignment.clone(), Default::default()));
     let Assignment { job, rank, .. } = assignment;
     let mut shard = Shard::new(job.plan, rank, job.chain, job.keep_samples, Kernels::fastest()).ok()?;
     shard.skip(job.first_iteration);

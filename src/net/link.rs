@@ -8,7 +8,8 @@ use bytes::{Buf, Bytes, BytesMut};
 use dsgs_core::{CHUNK_BYTES, Link, LinkError, Traffic};
 
 use super::emulation::{Egress, Ingress, Journey};
-use crate::job::Emulation;
+use super::virtual_clock::{TransportTime, VirtualClock};
+use crate::job::{Clock, Emulation};
 
 const _: () = assert!(cfg!(target_endian = "little"), "values are sent as they lie in memory");
 
@@ -21,6 +22,7 @@ pub(crate) struct Chunk {
     pub sequence: u64,
     pub last: bool,
     /// Under emulation: the time from the posting of its message's first chunk to its own departure.
+    /// On a virtual clock: the time of that departure.
     pub held: Duration,
     pub payload: Bytes,
 }
@@ -89,6 +91,9 @@ pub(crate) struct PeerLink {
     pub(super) pump: Option<Box<dyn Pump>>,
     egress: Egress,
     ingress: Ingress,
+    /// With one, the emulation acts on it, and nothing is really held back.
+    virtual_clock: Option<VirtualClock>,
+    created: Instant,
     traffic: Traffic,
     waited: Duration,
 }
@@ -98,10 +103,14 @@ fn lost(peer: usize, reason: &str) -> LinkError {
 }
 
 impl PeerLink {
-    pub fn new(emulation: Emulation) -> (Self, Inbox) {
+    pub fn new(emulation: Emulation, transport: TransportTime) -> (Self, Inbox) {
         let (sender, inbox) = mpsc::channel();
-        let egress = Egress::new(emulation);
-        let ingress = Ingress::new(emulation);
+        let (real, virtual_clock) = match emulation.clock {
+            Clock::Wall => (emulation, None),
+            Clock::Virtual => (Emulation::default(), Some(VirtualClock::new(emulation, transport))),
+        };
+        let egress = Egress::new(real);
+        let ingress = Ingress::new(real);
         (
             Self {
                 peers: BTreeMap::new(),
@@ -109,6 +118,8 @@ impl PeerLink {
                 pump: None,
                 egress,
                 ingress,
+                virtual_clock,
+                created: Instant::now(),
                 traffic: Traffic::default(),
                 waited: Duration::ZERO,
             },
@@ -132,6 +143,22 @@ impl PeerLink {
         self.peers.insert(rank, peer);
     }
 
+    /// The time on the job's clock.
+    pub fn now(&mut self) -> Duration {
+        match &mut self.virtual_clock {
+            Some(clock) => clock.now(),
+            None => self.created.elapsed(),
+        }
+    }
+
+    /// The same, at the start of something to be timed. A virtual clock has stood still since the last such thing.
+    pub fn resume_clock(&mut self) -> Duration {
+        if let Some(clock) = &mut self.virtual_clock {
+            clock.resume();
+        }
+        self.now()
+    }
+
     /// The traffic and the time spent waiting since the last call.
     pub fn take_costs(&mut self) -> (Traffic, Duration) {
         (std::mem::take(&mut self.traffic), std::mem::take(&mut self.waited))
@@ -145,10 +172,12 @@ impl PeerLink {
         let now = Instant::now();
         let payload = self.peer(rank)?.unsent.split().freeze();
         let departure = self.egress.depart(now, payload.len());
+        let stamp = self.virtual_clock.as_mut().map(|clock| clock.depart(payload.len()));
         let peer = self.peer(rank)?;
         let began = peer.message_began.unwrap_or(now);
         peer.message_began = if last { None } else { Some(began) };
-        let chunk = Chunk { sequence: peer.chunks_sent, last, held: departure - began, payload };
+        let chunk =
+            Chunk { sequence: peer.chunks_sent, last, held: stamp.unwrap_or(departure - began), payload };
         peer.chunks_sent += 1;
         if peer.outbox.post(chunk) { Ok(()) } else { Err(lost(rank, "the connection is closed")) }
     }
@@ -164,11 +193,11 @@ impl PeerLink {
                 let journey = Journey {
                     peer: rank,
                     arrived: at,
-                    held: chunk.held,
+                    held: if self.virtual_clock.is_some() { Duration::ZERO } else { chunk.held },
                     bytes: chunk.payload.len(),
                     last: chunk.last,
                 };
-                peer.arrived.push_back(chunk);
+                self.peer(rank)?.arrived.push_back(chunk);
                 self.ingress.launch(journey);
             }
             Arrival::Closed { peer, reason } => self.peer(peer)?.closed = Some(reason),
@@ -200,6 +229,9 @@ impl PeerLink {
     /// Waits for the next chunk from `rank`, and starts reading it.
     fn read_next(&mut self, rank: usize) -> Result<(), LinkError> {
         let start = Instant::now();
+        if let Some(clock) = &mut self.virtual_clock {
+            clock.count_own_time();
+        }
         loop {
             let now = Instant::now();
             self.take_arrivals()?;
@@ -213,9 +245,13 @@ impl PeerLink {
                 && let Some(chunk) = peer.arrived.pop_front()
             {
                 peer.due.pop_front();
+                let bytes = chunk.payload.len();
                 peer.reading = chunk.payload;
                 peer.reading_last = chunk.last;
-                self.waited += now - start;
+                self.waited += match &mut self.virtual_clock {
+                    Some(clock) => clock.arrive(rank, chunk.held, bytes, chunk.last),
+                    None => now - start,
+                };
                 return Ok(());
             }
             if let Some(reason) = &peer.closed
@@ -224,6 +260,9 @@ impl PeerLink {
                 return Err(lost(rank, reason));
             }
             self.wait(due.or(next_landing).map(|until| until.saturating_duration_since(now)))?;
+            if let Some(clock) = &mut self.virtual_clock {
+                clock.skip_own_time();
+            }
         }
     }
 

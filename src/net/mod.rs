@@ -15,6 +15,7 @@ pub(crate) mod service;
 #[cfg(test)]
 mod tests;
 pub(crate) mod threads;
+pub(crate) mod virtual_clock;
 mod wire;
 
 pub(crate) use wire::{decode_model, encode_model};

@@ -18,6 +18,7 @@ use super::liveness::with_heartbeats;
 use super::proto::PeerMessage;
 use super::proto::peer_message::{Greeting, Kind};
 use super::proto::worker_client::WorkerClient;
+use super::virtual_clock::TransportTime;
 use crate::job::{Assignment, Cause, Failure};
 
 /// So many rounds of one peer's messages may wait to be read, with their overhead,
@@ -63,7 +64,10 @@ async fn relay(
 /// This queue needs no bound of its own: a worker waits for its peers in every round.
 impl Outbox for UnboundedSender<Chunk> {
     fn post(&mut self, chunk: Chunk) -> bool {
-        self.send(chunk).is_ok()
+        let is_open = self.send(chunk).is_ok();
+        // The network's thread may share this core, and would else wait for the end of a long step.
+        std::thread::yield_now();
+        is_open
     }
 }
 
@@ -79,8 +83,8 @@ pub(super) struct Peers {
 }
 
 impl Peers {
-    pub fn new(assignment: Assignment) -> (Self, PeerLink) {
-        let (mut link, inbox) = PeerLink::new(assignment.job.emulation);
+    pub fn new(assignment: Assignment, transport: TransportTime) -> (Self, PeerLink) {
+        let (mut link, inbox) = PeerLink::new(assignment.job.emulation, transport);
         let plan = &assignment.job.plan;
         let mut unconnected = BTreeMap::new();
         let mut room = SPARE_ROOM;

@@ -20,6 +20,7 @@ use super::link::PeerLink;
 use super::liveness::{DEFAULT_PATIENCE, Patience, Watched, with_heartbeats};
 use super::peers::Peers;
 use super::proto::worker_server::{Worker, WorkerServer};
+use super::virtual_clock::TransportTime;
 use super::{channel, proto};
 use crate::job::{Assignment, Command, Event, QUEUE};
 use crate::machine::Description;
@@ -49,6 +50,7 @@ pub(crate) struct Policy {
     pub description: Description,
     pub access: Access,
     pub max_memory: u64,
+    pub transport_time: TransportTime,
     /// One permit, which the running job holds.
     pub slot: Arc<Semaphore>,
 }
@@ -137,7 +139,11 @@ impl Service {
         let service = self.clone();
         // Planning a large job takes long enough to hold up heartbeats.
         let planned = tokio::task::spawn_blocking(move || {
-            service.policy.admit(start).map(|assignment| (assignment.clone(), Peers::new(assignment)))
+            let transport = service.policy.transport_time.clone();
+            service
+                .policy
+                .admit(start)
+                .map(|assignment| (assignment.clone(), Peers::new(assignment, transport)))
         });
         let planned = planned.await.map_err(|error| Status::internal(error.to_string()))?;
         let (assignment, (peers, link)) = planned.map_err(|invalid| Status::invalid_argument(invalid.0))?;

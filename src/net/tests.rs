@@ -33,6 +33,7 @@ impl Served {
         let address = listener.local_addr().unwrap();
         let (work, queue) = std::sync::mpsc::channel();
         let policy = Policy {
+            transport_time: Default::default(),
             description: Description::here(kernels),
             access: access(TOKEN),
             max_memory: 10 << 20,

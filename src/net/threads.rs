@@ -3,6 +3,7 @@
 use dsgs_core::Plan;
 
 use super::link::{Chunk, Inbox, Outbox, PeerLink};
+use super::virtual_clock::TransportTime;
 use crate::job::Emulation;
 
 struct ThreadOutbox {
@@ -25,7 +26,7 @@ impl Drop for ThreadOutbox {
 /// The link of each worker of `plan`, joined to those of its peers.
 pub(crate) fn links(plan: &Plan, emulation: Emulation) -> Vec<PeerLink> {
     let (mut links, inboxes): (Vec<_>, Vec<_>) =
-        (0..plan.placement().workers()).map(|_| PeerLink::new(emulation)).unzip();
+        (0..plan.placement().workers()).map(|_| PeerLink::new(emulation, TransportTime::default())).unzip();
     for (rank, link) in links.iter_mut().enumerate() {
         for peer in plan.peers(rank) {
             link.add_peer(peer, ThreadOutbox { from: rank, to: inboxes[peer].clone() });

@@ -1,6 +1,7 @@
 //! The workers of a run: threads, or gRPC servers here or on other hosts.
 
 use std::cell::Cell;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
 use dsgs_core::{Kernels, require};
@@ -196,8 +197,8 @@ impl Cluster {
         for Member { name, description } in &self.members[..count] {
             require!(
                 description.revision >= job.revision(),
-                "worker {name} is of an earlier release, which cannot run this model; install this release there, \
-                 or use ‹prior tv›"
+                "worker {name} is of an earlier release, which has no adaptive prior and no virtual clock; \
+                 install this release there, or use ‹prior tv› and the wall clock"
             );
         }
         self.check_memory(job)?;
@@ -224,10 +225,37 @@ impl Cluster {
             peer_timeout: servers.peer_timeout,
         };
         for (rank, queue) in queues.into_iter().enumerate() {
-            let assignment = Assignment { rank, ..first.clone() };
+            let assignment =
+                Assignment { rank, addresses: as_seen_by(rank, &first.addresses), ..first.clone() };
             servers.runtime.spawn(client::run(assignment, servers.access.clone(), queue, events.clone()));
         }
     }
+}
+
+/// The address of this host from which it reaches `remote`. No packet is sent.
+fn own_address_towards(remote: SocketAddr) -> Option<IpAddr> {
+    let any =
+        if remote.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { IpAddr::from(Ipv6Addr::UNSPECIFIED) };
+    let socket = UdpSocket::bind((any, 0)).ok()?;
+    socket.connect(remote).ok()?;
+    Some(socket.local_addr().ok()?.ip())
+}
+
+/// The addresses for worker `rank`. On another host, a loopback address would lead it to itself.
+fn as_seen_by(rank: usize, addresses: &[Address]) -> Vec<Address> {
+    let mut addresses = addresses.to_vec();
+    let is_local = |address: &Address| address.socket.ip().is_loopback();
+    let remote = addresses[rank].socket;
+    if !is_local(&addresses[rank])
+        && addresses.iter().any(is_local)
+        && let Some(own) = own_address_towards(remote).filter(|&own| own != remote.ip())
+    {
+        addresses
+            .iter_mut()
+            .filter(|address| is_local(address))
+            .for_each(|address| address.socket.set_ip(own));
+    }
+    addresses
 }
 
 fn launch_threads(

@@ -52,6 +52,10 @@ impl Host {
     /// Every address of the name. A host with both kinds of address is one host, so IPv4 hides IPv6.
     pub fn resolve(&self) -> std::io::Result<Vec<SocketAddr>> {
         let mut addresses: Vec<SocketAddr> = (self.name.as_str(), self.port).to_socket_addrs()?.collect();
+        // A host's own name may stand for a loopback address beside its real one.
+        if addresses.iter().any(|address| !address.ip().is_loopback()) {
+            addresses.retain(|address| !address.ip().is_loopback());
+        }
         if addresses.iter().any(SocketAddr::is_ipv4) {
             addresses.retain(SocketAddr::is_ipv4);
         }

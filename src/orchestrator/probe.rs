@@ -1,5 +1,7 @@
 //! Short jobs that measure what a cluster charges for operations, messages and bytes.
 
+use std::time::Instant;
+
 use dsgs_core::operator::gradient::Gradient;
 use dsgs_core::potential::group_norm::GroupNorm;
 use dsgs_core::{
@@ -54,8 +56,9 @@ fn flop_cost(plan: &Plan, stats: &[WorkerStats]) -> f64 {
 /// A first round to warm up, then about `seconds` more.
 fn time_rounds(session: &mut Session, round: u32, seconds: f64) -> Result<Vec<WorkerStats>> {
     session.advance(round, &mut ())?;
+    let started = Instant::now();
     let stats = session.advance(2 * round, &mut ())?;
-    match (seconds / WorkerStats::slowest(&stats).seconds).min(MAX_TIMED_ROUNDS) as u32 {
+    match (seconds / started.elapsed().as_secs_f64()).min(MAX_TIMED_ROUNDS) as u32 {
         0 => Ok(stats),
         more => session.advance((2 + more) * round, &mut ()),
     }
@@ -105,14 +108,14 @@ pub(crate) fn measure_costs(
     plan: &Plan,
     emulation: Emulation,
 ) -> Result<Costs> {
-    let job = Job::new(plan.clone(), timing_chain(plan.model()));
+    let job = Job { emulation: emulation.unshaped(), ..Job::new(plan.clone(), timing_chain(plan.model())) };
     let flop = flop_cost(plan, &time_rounds(&mut Session::start(cluster, job, arrays)?, 2, FLOP_SECONDS)?);
     let count = plan.placement().workers();
     if count == 1 {
         return Ok(Costs { flop, ..Costs::default() });
     }
-    let real = links(cluster, count, Emulation::default())?;
-    let seeming = if emulation == Emulation::default() { real } else { links(cluster, count, emulation)? };
+    let real = links(cluster, count, emulation.unshaped())?;
+    let seeming = if emulation == emulation.unshaped() { real } else { links(cluster, count, emulation)? };
 
     Ok(Costs {
         flop,

@@ -111,17 +111,17 @@ impl Runner<'_> {
     fn advance(&mut self, until: u32) -> Result<(), Stop> {
         require!(until <= self.iterations, "told to run past the end of the chain");
         let mut stats = WorkerStats::default();
-        let mut round_start = Instant::now();
+        let mut round_start = self.link.resume_clock();
         while self.shard.iteration() < until {
             let before = self.shard.iteration();
             stats.wait_seconds += self.take_verdicts()?.as_secs_f64();
             self.shard.run_round(until, self.link)?;
             self.report_round()?;
-            let now = Instant::now();
-            if self.rank == 0 && now - self.last_progress >= PROGRESS_INTERVAL {
+            if self.rank == 0 && self.last_progress.elapsed() >= PROGRESS_INTERVAL {
                 self.emit(Event::Progress { iteration: self.shard.iteration() })?;
-                self.last_progress = now;
+                self.last_progress = Instant::now();
             }
+            let now = self.link.now();
             let length = self.shard.iteration() - before;
             let seconds = (now - round_start).as_secs_f64();
             stats.iterations += length;
@@ -147,10 +147,10 @@ impl Runner<'_> {
             let command = match self.commands.try_recv() {
                 Ok(command) => command,
                 Err(TryRecvError::Empty) if self.shard.awaits_verdict() => {
-                    let start = Instant::now();
+                    let start = self.link.now();
                     self.link.flush().map_err(SampleError::from)?;
                     let command = self.commands.blocking_recv().ok_or(Stop::Cancelled)?;
-                    waited += start.elapsed();
+                    waited += self.link.now() - start;
                     command
                 }
                 Err(TryRecvError::Empty) => return Ok(waited),
@@ -186,7 +186,7 @@ impl Runner<'_> {
 
     fn echo(&mut self, peer: usize, length: usize) -> Result<(), Stop> {
         let mut values = vec![1.0; length];
-        let start = Instant::now();
+        let start = self.link.resume_clock();
         for sends in [self.rank < peer, self.rank > peer] {
             let link = &mut *self.link;
             let trip = if sends {
@@ -197,7 +197,7 @@ impl Runner<'_> {
             trip.map_err(SampleError::from)?;
         }
         self.link.flush().map_err(SampleError::from)?;
-        let seconds = start.elapsed().as_secs_f64();
+        let seconds = (self.link.now() - start).as_secs_f64();
         let (traffic, _) = self.link.take_costs();
         self.emit(Event::Advanced(WorkerStats { seconds, traffic, ..WorkerStats::default() }))
     }

@@ -15,6 +15,7 @@ use crate::job::Address;
 use crate::machine::{self, Description, MpiRank};
 use crate::net::access::Access;
 use crate::net::service::{Policy, Work};
+use crate::net::virtual_clock::TransportTime;
 use crate::net::{client, service};
 
 pub(crate) struct Settings {
@@ -36,12 +37,13 @@ impl Settings {
     }
 }
 
-fn runtime() -> Result<Runtime> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Error::system("start"))
+fn runtime(time: TransportTime) -> Result<Runtime> {
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    builder.enable_all().on_thread_park(move || time.note()).build().map_err(Error::system("start"))
 }
 
 pub(crate) fn check_health(address: &Address, access: &Access) -> Result<()> {
-    let checked = runtime()?.block_on(client::check_health(address, access));
+    let checked = runtime(TransportTime::default())?.block_on(client::check_health(address, access));
     checked.map_err(|reason| Error::Worker { name: address.socket.to_string(), reason })
 }
 
@@ -75,7 +77,8 @@ impl Server {
         let kernels = machine::kernels()?;
         access.check_listening(listen)?;
         access.warn_if_in_clear(std::iter::once(listen));
-        let runtime = runtime()?;
+        let transport_time = TransportTime::default();
+        let runtime = runtime(transport_time.clone())?;
         let bound = TcpListener::bind(listen).and_then(|listener| {
             let _entered = runtime.enter();
             listener.set_nonblocking(true)?;
@@ -83,7 +86,7 @@ impl Server {
         });
         let (address, listener) = bound
             .map_err(Error::system(format!("listen on {listen} (choose another address with ‹listen›)")))?;
-        let mut description = Description::here(kernels);
+        let mut description = Description { memory: max_memory, ..Description::here(kernels) };
         let mut announced = vec![address.to_string()];
         if mpi {
             let (place, addresses) = join_mpi(address)?;
@@ -92,7 +95,7 @@ impl Server {
         }
         let (work, queue) = std::sync::mpsc::channel();
         let slot = Arc::new(Semaphore::new(1));
-        let policy = Policy { description, access, max_memory, slot: slot.clone() };
+        let policy = Policy { description, access, max_memory, transport_time, slot: slot.clone() };
         let service = Box::pin(service::server(listener, policy, work)?);
         Ok(Self { address, announced, service, runtime, slot, queue, kernels })
     }

@@ -32,12 +32,12 @@ fn a_slow_link_makes_auto_choose_a_deep_halo() {
 }
 
 #[test]
-fn each_experiment_writes_its_rows_and_claims_no_speedup_on_shared_cores() {
+fn each_experiment_writes_its_rows_and_simulates_where_cores_are_shared() {
     let scratch = Scratch::new();
     let workers = scratch.workers(4);
     let list = format!("\u{feff}# my cluster\r\n\r\n{}\r\n", hosts(&workers).replace(',', "\r\n"));
     scratch.write("hosts.txt", list);
-    for (kind, rows) in [("architecture", 4), ("bandwidth", 9), ("strong", 7), ("weak", 4)] {
+    for (kind, rows) in [("architecture", 4), ("bandwidth", 9), ("strong", 7), ("weak", 4), ("map", 30)] {
         scratch.run(&format!("experiment {kind} {SMALL} --hosts @hosts.txt --out {kind}"));
         let results = scratch.json(&format!("{kind}/results.json"));
         assert_eq!(
@@ -49,9 +49,44 @@ fn each_experiment_writes_its_rows_and_claims_no_speedup_on_shared_cores() {
         assert!(scratch.text(&format!("{kind}/report.html")).contains("PREDICTION, NOT MEASURED"));
         for row in results["rows"].as_array().unwrap() {
             let shared = row["workers"].as_u64() > results["workers"][0]["cores"].as_u64();
-            assert!(row["oversubscribed"] == shared && (!shared || row["speedup"].is_null()), "{row}");
+            let clock = if shared || kind == "map" { "virtual" } else { "wall" };
+            assert!(row["oversubscribed"] == shared && row["clock"] == clock, "{row}");
+            assert!(clock == "wall" || results["finding"].as_str().unwrap().contains("simulated"), "{kind}");
         }
     }
+}
+
+/// Twenty seconds of latency an iteration would outlast this test's patience on a real clock.
+#[test]
+fn a_virtual_clock_counts_trips_and_interfaces_without_waiting_for_them() {
+    let scratch = Scratch::new();
+    let times = |link: &str| {
+        let run = scratch.spawn(&format!(
+            "experiment architecture {SMALL} --workers 4 --halo paper --split tiles --clock virtual {link} --out out --overwrite"
+        ));
+        assert_eq!(run.finish().0, Some(0));
+        scratch.json("out/results.json")["rows"].as_array().unwrap().clone()
+    };
+    for row in times("--latency 10s") {
+        assert!((row["seconds_per_iteration"].as_f64().unwrap() / 20.0 - 1.0).abs() < 0.02, "{row}");
+    }
+    // The server's interface carries all of x out, and while it does, some of the drift back.
+    let star = &times("--bandwidth 1kbit")[1];
+    let both_ways = star["busiest_worker_bytes_per_iteration"].as_f64().unwrap() * 8.0 / 1e3;
+    assert!((0.5..1.0).contains(&(star["seconds_per_iteration"].as_f64().unwrap() / both_ways)), "{star}");
+}
+
+#[test]
+fn a_low_limit_on_open_files_is_raised_or_named() {
+    let scratch = Scratch::new();
+    let run = |limit: &str| {
+        let script = format!(
+            "ulimit {limit} 24; exec \"$0\" image.npy --iterations 5 --mode spmd --workers 12 --halo 1 --peer-timeout 2s --overwrite"
+        );
+        scratch.program("sh", "-c").arg(script).arg(env!("CARGO_BIN_EXE_dsgs-orchestrate")).output().unwrap()
+    };
+    assert!(run("-Sn").status.success());
+    assert!(String::from_utf8_lossy(&run("-n").stderr).contains("ulimit -Hn"));
 }
 
 #[test]
@@ -92,5 +127,5 @@ fn the_report_renders_in_a_browser_with_no_error_and_no_request() {
     let scratch = Scratch::new();
     scratch.run(&format!("experiment latency {SMALL} --workers 2 --out sweep"));
     let document = render_offline(&scratch, "sweep/report.html");
-    assert!(document.matches("<svg").count() >= 9 && document.contains("class=\"finding\">SPMD was"));
+    assert!(document.matches("<svg").count() >= 9 && document.contains("class=\"finding\">On the paper"));
 }

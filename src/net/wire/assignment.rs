@@ -5,8 +5,8 @@ use std::time::Duration;
 use dsgs_core::{Chain, Invalid, Model, Plan, Region, require};
 
 use super::{lengths, malformed, present, triple};
-use crate::job::Emulation;
 use crate::job::{Address, Assignment, Job};
+use crate::job::{Clock, Emulation};
 use crate::machine::{Description, MpiRank};
 use crate::net::liveness::PATIENCES;
 use crate::net::{PROTOCOL, proto};
@@ -15,12 +15,36 @@ const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 impl From<Description> for proto::Description {
     fn from(description: Description) -> Self {
-        let Description { instance, machine, processor, cores, simd, fourier, mpi, revision } = description;
+        let Description {
+            instance,
+            machine,
+            processor,
+            cores,
+            simd,
+            fourier,
+            mpi,
+            revision,
+            affinity,
+            memory,
+        } = description;
         let protocol = PROTOCOL;
         let version = VERSION.into();
         let cores = cores as u32;
         let mpi = mpi.map(|MpiRank { world, rank }| proto::Seat { world, rank });
-        Self { protocol, version, instance, machine, processor, cores, simd, fourier, mpi, revision }
+        Self {
+            protocol,
+            version,
+            instance,
+            machine,
+            processor,
+            cores,
+            simd,
+            fourier,
+            mpi,
+            revision,
+            affinity,
+            memory,
+        }
     }
 }
 
@@ -39,6 +63,8 @@ impl TryFrom<proto::Description> for Description {
             fourier,
             mpi,
             revision,
+            affinity,
+            memory,
         } = wire;
         require!(
             protocol == PROTOCOL,
@@ -46,7 +72,18 @@ impl TryFrom<proto::Description> for Description {
              install one release on all hosts"
         );
         let mpi = mpi.map(|proto::Seat { world, rank }| MpiRank { world, rank });
-        Ok(Self { instance, machine, processor, cores: cores as usize, simd, fourier, mpi, revision })
+        Ok(Self {
+            instance,
+            machine,
+            processor,
+            cores: cores as usize,
+            simd,
+            fourier,
+            mpi,
+            revision,
+            affinity,
+            memory,
+        })
     }
 }
 
@@ -82,6 +119,7 @@ impl From<Assignment> for proto::Command {
                 latency_nanos: job.emulation.latency.as_nanos() as u64,
                 jitter_nanos: job.emulation.jitter.as_nanos() as u64,
                 bits_per_second: job.emulation.bandwidth,
+                is_virtual: job.emulation.clock == Clock::Virtual,
             }),
         };
         Self { kind: Some(proto::command::Kind::Start(job)) }
@@ -116,10 +154,11 @@ impl TryFrom<proto::Command> for Assignment {
         let peer_timeout = Duration::from_nanos(job.peer_timeout_nanos);
         require!(PATIENCES.contains(&peer_timeout), "{}", malformed("the peer timeout"));
 
-        let proto::Emulation { latency_nanos, jitter_nanos, bits_per_second } =
+        let proto::Emulation { latency_nanos, jitter_nanos, bits_per_second, is_virtual } =
             job.emulation.unwrap_or_default();
         let [latency, jitter] = [latency_nanos, jitter_nanos].map(Duration::from_nanos);
-        let emulation = Emulation { latency, jitter, bandwidth: bits_per_second };
+        let clock = if is_virtual { Clock::Virtual } else { Clock::Wall };
+        let emulation = Emulation { latency, jitter, bandwidth: bits_per_second, clock };
         emulation.validate()?;
         let chain: Chain = present(job.chain, "the chain")?.try_into()?;
         require!(job.first_iteration <= chain.iterations, "{}", malformed("the first iteration"));

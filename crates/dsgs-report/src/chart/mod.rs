@@ -4,6 +4,7 @@ mod axis;
 mod bars;
 mod graph;
 mod lines;
+mod ratios;
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
@@ -13,6 +14,7 @@ pub use axis::Axis;
 pub use bars::BarChart;
 pub use graph::Graph;
 pub use lines::{Curve, LineChart, Point, Stroke};
+pub use ratios::{RatioMap, RatioTable};
 
 use crate::{Error, Figure};
 
