@@ -1,5 +1,5 @@
-# `docker-compose up cluster` runs the architecture experiment on four workers, into ./results.
-# `--scale worker=N` changes their number. See docs/cluster.md.
+# `docker compose run --rm cluster` runs the architecture experiment on four workers, into ./results.
+# DSGS_WORKERS changes their number. See docs/cluster.md.
 
 x-dsgs: &dsgs
   build:
@@ -17,34 +17,42 @@ x-member: &member
   <<: *dsgs
   environment:
     DSGS_TOKEN_FILE: /secret/token
-  volumes_from: ["token:ro"]
 
 services:
-  # The token lives in a volume of this container, so each `up` after a `down` has a new one.
+  # Each new container of this service makes a new token, so no cluster has that of an earlier one.
   token:
     <<: *dsgs
     network_mode: none
-    command: ["sh", "-c", "umask 077; test -s /secret/token || head -c 32 /dev/urandom | base64 >/secret/token"]
-    volumes: [/secret]
+    command:
+      - sh
+      - -c
+      - >-
+        umask 077; maker=$$(cat /etc/hostname); test "$$(cat /secret/maker 2>/dev/null)" = "$$maker" ||
+        { head -c 32 /dev/urandom | base64 >/secret/token && echo "$$maker" >/secret/maker; }
+    volumes:
+      - secret:/secret
 
   # The results folder belongs to whoever owns the checkout, so only root can open it to the
-  # containers' user. This one command has no network, and ends before the others start.
+  # containers' user. What that user makes there gets the folder's group, so its owner can change it.
+  # This one command has no network, and ends before the others start.
   prepare:
     <<: *dsgs
     user: "0"
-    cap_add: [FOWNER]
+    cap_add: [FOWNER, FSETID]
     network_mode: none
-    command: ["chmod", "a+rwx", "/results"]
+    command: ["chmod", "a+rwx,g+s", "/results"]
     volumes:
-      - ./results:/results
+      - ./results:/results:z
 
   worker:
     <<: *member
     depends_on:
       token:
         condition: service_completed_successfully
+    volumes:
+      - secret:/secret:ro
     deploy:
-      replicas: 4
+      replicas: ${DSGS_WORKERS:-4}
     healthcheck:
       test: ["CMD", "dsgs-worker", "--check-health"]
       interval: 3s
@@ -53,14 +61,19 @@ services:
 
   cluster:
     <<: *member
+    entrypoint: ["sh", "-c", 'umask 002; exec "$$@"', "sh"]
     command: dsgs-orchestrate experiment architecture --hosts worker --out /results --overwrite
     volumes:
-      - ./results:/results
+      - secret:/secret:ro
+      - ./results:/results:z
     depends_on:
       prepare:
         condition: service_completed_successfully
       worker:
         condition: service_healthy
+
+volumes:
+  secret:
 
 networks:
   default:

@@ -5,7 +5,8 @@
 #SBATCH --no-kill
 #SBATCH --open-mode=append
 #
-# Runs dsgs with one worker a task. Five minutes before the time limit it saves the chain and requeues itself.
+# Runs dsgs with one worker a task. Five minutes before the time limit, or when it is preempted with a grace time,
+# it saves the chain and requeues itself.
 #
 #   sbatch --ntasks 64 --time 2:00:00 dsgs.sbatch OUT image.fits --psf psf.fits
 #   sbatch --ntasks 32 --time 2:00:00 dsgs.sbatch OUT resume [--iterations N]
@@ -23,18 +24,20 @@ DSGS_TOKEN=$(head -c 32 /dev/urandom | base64)
 export DSGS_TOKEN
 unset DSGS_TOKEN_FILE
 
-is_late=false orchestrator='' workers=''
+is_late=false is_cancelled=false orchestrator='' workers=''
 trap 'is_late=true; kill $orchestrator 2>/dev/null || true' USR1
-trap 'kill $orchestrator 2>/dev/null || true' TERM
+trap 'is_cancelled=true; $is_late || kill $orchestrator 2>/dev/null || true' TERM
 mkdir -p "$out"
 addresses=$(mktemp -d "$out/.dsgs-workers-XXXXXX")
 # The signal goes to the tasks, and not to this script.
 trap 'rm -rf "$addresses"; scancel --signal=TERM "$SLURM_JOB_ID" && wait $workers || true' EXIT
 
+# Under preemption only the tasks get SIGTERM. Beside each worker a shell waits to leave word of that.
 # shellcheck disable=SC2016 # Each task expands these.
-srun --mpi="${DSGS_MPI:-none}" --export=ALL --no-kill --kill-on-bad-exit=0 --wait=0 sh -c \
-  'exec dsgs-worker --listen 0.0.0.0:0 --address-file "$0/$(hostname)@$SLURM_PROCID" ${DSGS_MPI:+--mpi} $DSGS_WORKER_FLAGS' \
-  "$addresses" &
+srun --mpi="${DSGS_MPI:-none}" --export=ALL --no-kill --kill-on-bad-exit=0 --wait=0 sh -c '
+  (trap ": >\"\$0/signalled\"; exit" TERM; while kill -0 $$; do sleep 1; done) >/dev/null 2>&1 &
+  exec dsgs-worker --listen 0.0.0.0:0 --address-file "$0/$(hostname)@$SLURM_PROCID" --grace 1h \
+    ${DSGS_MPI:+--mpi} $DSGS_WORKER_FLAGS' "$addresses" &
 workers=$!
 
 hosts() {
@@ -66,15 +69,24 @@ saved=$(echo "$out"/checkpoint/*)
 
 status=1
 if ! $is_late; then
-  dsgs-orchestrate "${command[@]}" --hosts "@$addresses/hosts" "${placement[@]}" &
+  # The command that it offers would name this job's workers, which end with it.
+  dsgs-orchestrate "${command[@]}" --hosts "@$addresses/hosts" "${placement[@]}" \
+    2> >(trap '' TERM; sed -u 's/^resume with: .*/to resume, submit this script with its first argument and the word resume/' >&2) &
   orchestrator=$!
-  # The signal ends the first wait early.
-  while wait "$orchestrator" && status=0 || status=$?; kill -0 "$orchestrator" 2>/dev/null; do :; done
+  while kill -0 "$orchestrator" 2>/dev/null; do
+    sleep 0.5 || true
+    if ! $is_late && ! $is_cancelled && [[ -e $addresses/signalled ]]; then
+      is_late=true
+      kill "$orchestrator" 2>/dev/null || true
+    fi
+  done
+  wait "$orchestrator" && status=0 || status=$?
 fi
+if $is_cancelled; then is_late=false; fi
 if ((status != 0)) && $is_late && [[ $(echo "$out"/checkpoint/*) == "$saved" ]]; then
-  echo "error: this job saved nothing new before its time limit; give it more --time" >&2
+  echo "error: this job saved nothing new before it had to end; give it more --time" >&2
 elif ((status != 0)) && $is_late; then
-  echo "the time limit is near, so this job requeues itself and will resume" >&2
+  echo "this job has to end, so it requeues itself and will resume" >&2
   scontrol requeue "$SLURM_JOB_ID"
 elif ((status != 1)); then
   rm -f "$mark"
