@@ -56,7 +56,7 @@ pub(super) struct PlacementFlags {
     /// Running workers, as A:P,B:P or @FILE; a name with several addresses stands for all
     #[arg(long, value_name = "LIST")]
     hosts: Option<String>,
-    /// Rows and columns of tiles [default: the least traffic]
+    /// Rows and columns of tiles [default: small halos and long rows]
     #[arg(long, value_name = "RxC", value_parser = values::grid)]
     grid: Option<Shape>,
     /// For a model with a matrix: the worker of each unknown, from 0, one a line [default: by METIS]

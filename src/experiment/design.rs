@@ -94,7 +94,7 @@ impl Series {
         match self {
             Self::SpmdPaper => Deployment { halo: Some(Halo::Paper), ..mesh }.plan(model, workers),
             Self::SpmdDeep if deployment.halo.is_some() => mesh.plan(model, workers),
-            Self::SpmdDeep => Ok(costs.best_halo(&mesh.plan(model, workers)?, u32::MAX)),
+            Self::SpmdDeep => Ok(mesh.fastest_mesh(costs, &mesh.plan(model, workers)?, u32::MAX)),
             Self::ClientServerTerms => star(Split::Terms).plan(model, workers.min(model.terms.len() + 1)),
             Self::ClientServerTiles => star(Split::Tiles).plan(model, workers),
         }

@@ -1,6 +1,6 @@
 //! The cost model carried far beyond what was run.
 
-use dsgs_core::{Costs, Halo, Placement, Plan, client_tiles, least_traffic_tiles};
+use dsgs_core::{Costs, Halo, Placement, Plan, client_tiles, usual_tiles};
 use dsgs_report::{Axis, Curve, Figure, LineChart, Point, Stroke, bytes, seconds};
 
 use super::design::Series;
@@ -37,14 +37,14 @@ impl Projection<'_> {
         let mut server_memory = 0;
         for workers in WORKERS {
             let (Ok(tiles), Ok(of_clients)) =
-                (least_traffic_tiles(&model, workers), client_tiles(&model, workers - 1))
+                (usual_tiles(&model, workers), client_tiles(&model, workers - 1))
             else {
                 break;
             };
             let mesh = Plan::new(model.clone(), Placement::Mesh { tiles, halo: Halo::Paper })?;
             let star = Plan::new(model.clone(), Placement::StarOfTiles { tiles: of_clients })?;
             server_memory = star.memory(0);
-            for (curve, plan) in curves.iter_mut().zip([&mesh, &self.costs.best_halo(&mesh, u32::MAX), &star])
+            for (curve, plan) in curves.iter_mut().zip([&mesh, &self.costs.best_mesh(&mesh, u32::MAX), &star])
             {
                 if plan.memory(0) <= self.memory {
                     curve.points.push(Point::new(workers as f64, self.costs.predict(plan)));

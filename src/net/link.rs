@@ -59,6 +59,9 @@ impl Inbox {
 pub(crate) trait Outbox: Send {
     /// Queues a chunk without waiting. Returns whether the peer may still get it.
     fn post(&mut self, chunk: Chunk) -> bool;
+
+    /// Helps what was posted to leave soon.
+    fn hurry(&mut self) {}
 }
 
 /// A transport that moves only while the sampler's thread calls it.
@@ -179,7 +182,13 @@ impl PeerLink {
         let chunk =
             Chunk { sequence: peer.chunks_sent, last, held: stamp.unwrap_or(departure - began), payload };
         peer.chunks_sent += 1;
-        if peer.outbox.post(chunk) { Ok(()) } else { Err(lost(rank, "the connection is closed")) }
+        if !peer.outbox.post(chunk) {
+            return Err(lost(rank, "the connection is closed"));
+        }
+        if stamp.is_none() {
+            peer.outbox.hurry();
+        }
+        Ok(())
     }
 
     fn accept(&mut self, arrival: Arrival) -> Result<(), LinkError> {

@@ -64,10 +64,12 @@ async fn relay(
 /// This queue needs no bound of its own: a worker waits for its peers in every round.
 impl Outbox for UnboundedSender<Chunk> {
     fn post(&mut self, chunk: Chunk) -> bool {
-        let is_open = self.send(chunk).is_ok();
-        // The network's thread may share this core, and would else wait for the end of a long step.
+        self.send(chunk).is_ok()
+    }
+
+    /// The network's thread may share this core, and would else wait for the end of a long step.
+    fn hurry(&mut self) {
         std::thread::yield_now();
-        is_open
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use dsgs_core::{Halo, Model, Partition, Placement, Plan, Shape, client_tiles, least_traffic_tiles, require};
+use dsgs_core::{Costs, Halo, Model, Partition, Placement, Plan, Shape, client_tiles, require, usual_tiles};
 
 use super::Hosts;
 use crate::error::{Error, Result};
@@ -128,7 +128,7 @@ impl Deployment {
 
     /// The number of workers, as far as it can be told without contacting any.
     pub fn worker_count(&self, model: &Model) -> usize {
-        let fits = |&count: &usize| least_traffic_tiles(model, count - self.servers()).is_ok();
+        let fits = |&count: &usize| usual_tiles(model, count - self.servers()).is_ok();
         let least = 1 + self.servers();
         let worthwhile = self.servers() + model.domain().len() / LEAST_SHARE;
         let most = machine::cores().min(worthwhile).min(self.most_workers(model));
@@ -164,7 +164,7 @@ impl Deployment {
 
     fn tiles_for(&self, model: &Model, parts: usize) -> Result<Shape> {
         let Some(tiles) = self.tiles else {
-            let usual = if self.mode == Mode::ClientServer { client_tiles } else { least_traffic_tiles };
+            let usual = if self.mode == Mode::ClientServer { client_tiles } else { usual_tiles };
             return Ok(usual(model, parts)?);
         };
         let beside = if self.servers() > 0 { " beside the server" } else { "" };
@@ -174,6 +174,15 @@ impl Deployment {
             "‹grid› has {given} tiles for {parts} workers{beside}; make them agree, or drop one"
         );
         Ok(tiles)
+    }
+
+    /// The mesh of `plan` with the halo, and unless a grid was given the tiles, that suit these costs.
+    pub fn fastest_mesh(&self, costs: &Costs, plan: &Plan, iterations: u32) -> Plan {
+        if self.tiles.is_some() {
+            costs.best_halo(plan, iterations)
+        } else {
+            costs.best_mesh(plan, iterations)
+        }
     }
 
     /// Whether the halo of `plan` is left to the cost model. Plain threads have no delay to hide.

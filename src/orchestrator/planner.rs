@@ -83,8 +83,8 @@ impl Planner {
         iterations: u32,
     ) -> Result<Plan> {
         if self.deployment.chooses_halo(&plan) {
-            return Ok(measure_costs(cluster, arrays, &plan, self.deployment.emulation)?
-                .best_halo(&plan, iterations));
+            let costs = measure_costs(cluster, arrays, &plan, self.deployment.emulation)?;
+            return Ok(self.deployment.fastest_mesh(&costs, &plan, iterations));
         }
         if let Some(Halo::Deep(_)) = self.deployment.halo
             && let Placement::Mesh { halo: Halo::Paper, .. } = plan.placement()

@@ -35,7 +35,7 @@ pub use operator::convolution::fourier_family;
 pub use operator::{Operator, OperatorSource};
 pub use plan::{
     CHUNK_BYTES, Costs, Halo, MAX_HALO, MAX_WORKERS, Members, Partition, Piece, Placement, Plan, Route,
-    ShardPlan, Traffic, client_tiles, least_traffic_tiles,
+    ShardPlan, Traffic, client_tiles, usual_tiles,
 };
 pub use potential::Potential;
 pub use problem::Problem;

@@ -2,8 +2,9 @@
 
 use super::step::Transfer;
 use super::sweep::sweep_axis;
+use super::tiling::least_traffic_tiles;
 use super::{Grain, Halo, Placement, Plan, Step};
-use crate::{Field, Model, Potential, Role, Term};
+use crate::{Field, Model, Potential, Region, Role, Term};
 
 /// Operations in one normal variate.
 const NORMAL: f64 = 45.0;
@@ -15,6 +16,9 @@ const VERTEX: f64 = 30.0;
 /// Those for a component of a smooth term, and what a kinetic step adds to a vertex.
 const SMOOTH_EDGE: f64 = 10.0;
 const KINETIC_VERTEX: f64 = 70.0;
+
+/// Starting on a row, and its last block of noise, take as long as this many more points.
+const ROW_POINTS: usize = 64;
 
 /// In a larger run the workers in the corners and the middle stand for all.
 const MAX_EXAMINED: usize = 64;
@@ -84,10 +88,12 @@ fn edge_flops(term: &Term) -> f64 {
 fn flops(model: &Model, step: &Step, terms_here: &[usize]) -> f64 {
     let adjoints = || terms_here.iter().map(|&term| model.terms[term].operator.flops().adjoint).sum::<f64>();
     let vertex = VERTEX + NORMAL + if model.adaptive().is_some() { KINETIC_VERTEX } else { 0.0 };
+    let points =
+        |region: Region| (region.len() + region.len() / region.shape()[2].max(1) * ROW_POINTS) as f64;
     match *step {
-        Step::Edges { term, region, .. } => region.len() as f64 * edge_flops(&model.terms[term]),
-        Step::Vertices { region, .. } => region.len() as f64 * (adjoints() + vertex),
-        Step::Drift { region } => region.len() as f64 * adjoints(),
+        Step::Edges { term, region, .. } => points(region) * edge_flops(&model.terms[term]),
+        Step::Vertices { region, .. } => points(region) * (adjoints() + vertex),
+        Step::Drift { region } => points(region) * adjoints(),
         _ => 0.0,
     }
 }
@@ -192,6 +198,23 @@ impl Costs {
                     + lag.server * (work(&loads[0]) + state + reply);
                 busy.max(state).max(reply).max(way_round)
             }
+        }
+    }
+
+    /// As [`Costs::best_halo`], but with the tiles of least traffic where those are predicted to be faster.
+    pub fn best_mesh(&self, plan: &Plan, iterations: u32) -> Plan {
+        let own = self.best_halo(plan, iterations);
+        let tiles =
+            least_traffic_tiles(&plan.model, plan.placement.workers()).filter(|_| plan.model.is_local());
+        let other = tiles.and_then(|tiles| {
+            Plan::new(plan.model.clone(), Placement::Mesh { tiles, halo: Halo::Paper }).ok()
+        });
+        match other
+            .filter(|other| other.placement != plan.placement)
+            .map(|other| self.best_halo(&other, iterations))
+        {
+            Some(other) if self.predict(&other) < self.predict(&own) * (1.0 - LEAST_GAIN) => other,
+            _ => own,
         }
     }
 

@@ -24,7 +24,7 @@ pub use placement::{Halo, Placement};
 pub(crate) use step::Step;
 pub use step::Traffic;
 pub(crate) use sweep::Grain;
-pub use tiling::{client_tiles, least_traffic_tiles};
+pub use tiling::{client_tiles, usual_tiles};
 
 use crate::grid::Plane;
 use crate::{Invalid, Model, Potential, require};

@@ -74,11 +74,12 @@ fn two_tiles_trade_six_rows_of_x_for_the_rows_of_d() {
 }
 
 #[test]
-fn the_default_tiles_cut_the_long_side_or_say_what_fits() {
-    assert_eq!(least_traffic_tiles(&model(100, 100, Blur::Valid), 4).unwrap(), [1, 2, 2]);
-    assert_eq!(least_traffic_tiles(&model(100, 100, Blur::Valid), 2).unwrap(), [1, 2, 1]);
-    assert_eq!(least_traffic_tiles(&model(50, 900, Blur::Valid), 4).unwrap(), [1, 1, 4]);
-    let refusal = least_traffic_tiles(&model(8, 9, Blur::Full), 7).unwrap_err();
+fn the_default_tiles_keep_rows_long_or_say_what_fits() {
+    assert_eq!(usual_tiles(&model(100, 100, Blur::Valid), 4).unwrap(), [1, 4, 1]);
+    assert_eq!(tiling::least_traffic_tiles(&model(100, 100, Blur::Valid), 4), Some([1, 2, 2]));
+    assert_eq!(usual_tiles(&model(100, 100, Blur::Valid), 2).unwrap(), [1, 2, 1]);
+    assert_eq!(usual_tiles(&model(50, 9000, Blur::Valid), 4).unwrap(), [1, 1, 4]);
+    let refusal = usual_tiles(&model(8, 9, Blur::Full), 7).unwrap_err();
     assert!(refusal.0.ends_with("fits is 6"), "{refusal}");
 }
 

@@ -58,9 +58,14 @@ pub(super) fn check(shape: Shape, tiles: Shape) -> Result<(), Invalid> {
     Ok(())
 }
 
-fn best_tiles(model: &Model, count: usize) -> Option<Shape> {
+/// A cut between columns leaves narrow strips, which take as long as this many more points in each row.
+const COLUMN_CUT: usize = 240;
+
+/// The tiles with the fewest points, if each cut between columns counts as `column_cut` more in a row.
+fn best_tiles(model: &Model, count: usize, column_cut: usize) -> Option<Shape> {
     let shape = model.shape;
-    let reach = reach(model);
+    let mut reach = reach(model);
+    reach[2] += column_cut;
     let divisors = |of: usize| (1..=of).filter(move |divisor| of.is_multiple_of(*divisor));
     let halo_points = |tiles: &Shape| {
         (0..3).map(|axis| (shape[axis] + (tiles[axis] - 1) * reach[axis]) as u128).product::<u128>()
@@ -77,19 +82,25 @@ fn best_tiles(model: &Model, count: usize) -> Option<Shape> {
 /// A tile below another cannot begin an iteration until that one has ended the last, so its trips would show.
 pub fn client_tiles(model: &Model, count: usize) -> Result<Shape, Invalid> {
     const LEAST_STRIP: usize = 128;
-    let least_traffic = least_traffic_tiles(model, count)?;
+    let usual = usual_tiles(model, count)?;
     let across = sweep_axis(model) + 1;
     if across == 3 || !model.is_local() || model.shape[across] < count * LEAST_STRIP {
-        return Ok(least_traffic);
+        return Ok(usual);
     }
     Ok(from_fn(|axis| if axis == across { count } else { 1 }))
 }
 
-/// The way to cut x into `count` tiles with the smallest halos.
-pub fn least_traffic_tiles(model: &Model, count: usize) -> Result<Shape, Invalid> {
+/// The way to cut x into `count` tiles with the smallest halos, which deep ones may need.
+pub(super) fn least_traffic_tiles(model: &Model, count: usize) -> Option<Shape> {
+    best_tiles(model, count, 0)
+}
+
+/// The way to cut x into `count` tiles that is fastest on a near link: small halos, but long rows.
+pub fn usual_tiles(model: &Model, count: usize) -> Result<Shape, Invalid> {
     require!((1..=super::MAX_WORKERS).contains(&count), "a run has 1 to {} workers", super::MAX_WORKERS);
-    best_tiles(model, count).ok_or_else(|| {
-        let fits = (1..count).rev().find(|&fewer| best_tiles(model, fewer).is_some()).unwrap_or(1);
+    let column_cut = if model.is_local() { COLUMN_CUT } else { 0 };
+    best_tiles(model, count, column_cut).ok_or_else(|| {
+        let fits = (1..count).rev().find(|&fewer| least_traffic_tiles(model, fewer).is_some()).unwrap_or(1);
         Invalid(format!(
             "x is too small to cut into {count} parts; the largest count below that fits is {fits}"
         ))
