@@ -28,11 +28,17 @@ fn saved<'a>(name: &'a str, bytes: &[u8]) -> &'a Path {
     Path::new(name)
 }
 
+fn regridded(image: dsgs_io::Image) -> dsgs_io::Coordinates {
+    let dsgs_io::Image { axes, shape, .. } = &image;
+    let factors = [1.0, 2.0, 2.0];
+    image.coordinates.regridded(dsgs_io::Regridding { axes, shape, factors, cropped: [1.0; 3], skipped_channels: 0 })
+}
+
 libfuzzer_sys::fuzz_target!(init: start(), |bytes: &[u8]| match TARGET.as_str() {
     "wire" => drop(dsgs::fuzzing::wire(bytes)),
     "typed" => drop(dsgs::fuzzing::typed(saved("input", bytes))),
     "tables" => drop((dsgs_io::read::<f64>(saved("input", bytes)), dsgs_io::read_matrix(Path::new("input"), LIMITS))),
-    "images" => drop(dsgs_io::read::<f32>(saved("input", bytes)).map(|image| image.coordinates.regridded(2, [1.0; 3]))),
+    "images" => drop(dsgs_io::read::<f32>(saved("input", bytes)).map(regridded)),
     "checkpoint" => {
         for name in ["checkpoint/settings", "checkpoint/task", "checkpoint/state-0-600"] {
             let whole = std::fs::read(name).unwrap();

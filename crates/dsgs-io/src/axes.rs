@@ -17,6 +17,34 @@ pub(crate) fn guess(shape: &[usize]) -> String {
         .collect()
 }
 
+/// The values, shape and letters of [`ORDER`] of an array whose axes have any letters.
+///
+/// Samples (S) and wavelengths (E) are channels. Axes of one letter become one. Those of other letters take what
+/// is left of Z, C and T, from the fastest on.
+pub(crate) fn settle<T: Copy>(values: Vec<T>, mut axes: Vec<(char, usize)>) -> (Vec<T>, Vec<usize>, String) {
+    axes.retain(|&(letter, length)| length > 1 || "YX".contains(letter));
+    axes.iter_mut().filter(|axis| "SE".contains(axis.0)).for_each(|axis| axis.0 = 'C');
+    let named: String = axes.iter().map(|axis| axis.0).collect();
+    let mut free = "ZCT".chars().filter(|&letter| !named.contains(letter));
+    for axis in axes.iter_mut().rev().filter(|axis| !ORDER.contains(axis.0)) {
+        axis.0 = free.next().unwrap_or('?');
+    }
+    let shape: Vec<usize> = axes.iter().map(|axis| axis.1).collect();
+    let mut order: Vec<usize> = (0..axes.len()).collect();
+    order.sort_by_key(|&axis| axes.iter().position(|other| other.0 == axes[axis].0));
+    let merged = order.chunk_by(|&a, &b| axes[a].0 == axes[b].0);
+    let (letters, sides) =
+        merged.map(|same| (axes[same[0]].0, same.iter().map(|&axis| shape[axis]).product::<usize>())).unzip();
+    (permuted(values, &shape, order), sides, letters)
+}
+
+fn permuted<T: Copy>(values: Vec<T>, shape: &[usize], order: Vec<usize>) -> Vec<T> {
+    match ArrayViewD::from_shape(shape, &values).map(|array| array.permuted_axes(order)) {
+        Ok(array) if !array.is_standard_layout() => array.iter().copied().collect(),
+        _ => values,
+    }
+}
+
 /// The length of each axis of [`ORDER`]: 1 for those that `axes` lacks.
 pub fn ordered_shape(shape: &[usize], axes: &str) -> [usize; 5] {
     std::array::from_fn(|at| axes.find(&ORDER[at..=at]).map_or(1, |axis| shape[axis]))
@@ -28,10 +56,7 @@ pub fn ordered_shape(shape: &[usize], axes: &str) -> [usize; 5] {
 pub fn reorder<T: Copy>(values: Vec<T>, shape: &[usize], from: &str, to: &str) -> Vec<T> {
     let mut order: Vec<usize> = (0..shape.len()).collect();
     order.sort_by_key(|&axis| to.find(&from[axis..=axis]));
-    match ArrayViewD::from_shape(shape, &values).map(|array| array.permuted_axes(order)) {
-        Ok(array) if !array.is_standard_layout() => array.iter().copied().collect(),
-        _ => values,
-    }
+    permuted(values, shape, order)
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ const MAX_BYTES: u64 = 1 << 35;
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
 /// This many bytes tell a file's kind before the rest is read.
-const HEAD: u64 = 16;
+const HEAD: u64 = 256;
 
 fn head(source: &mut impl Read) -> Decoded<Vec<u8>> {
     let mut head = Vec::new();

@@ -60,7 +60,7 @@ impl<E: std::error::Error> From<E> for Unreadable {
 
 impl Unreadable {
     pub fn damaged(detail: impl Display) -> Self {
-        Self(format!("it is damaged, cut short or of a rare variant ({detail}); copy or export it again"))
+        Self(format!("it is damaged or cut short ({detail}); copy or export it again"))
     }
 }
 

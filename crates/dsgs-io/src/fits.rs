@@ -3,97 +3,171 @@
 use std::io::{self, Write};
 
 use fitsio_pure::hdu::{Hdu, HduInfo, parse_fits};
-use fitsio_pure::header::serialize_header;
+use fitsio_pure::header::{Card, serialize_header};
 use fitsio_pure::image::{read_image_physical, read_image_physical_f32};
 use fitsio_pure::primary::build_primary_header;
 use fitsio_pure::value::Value;
 
-use crate::coordinates::header;
-
+use crate::coordinates::wcs::DistortionTable;
+use crate::coordinates::{header, wcs};
 use crate::error::{Decoded, Unreadable};
-use crate::image::{check_held, room_for};
+use crate::image::{check_held, product, room_for};
 use crate::{Coordinates, Format, Image, Sample};
 
 const BLOCK: usize = 2880;
+const CARD: usize = 80;
 
 /// No tile codec packs more pixels into a byte of a real image.
 const BEST_COMPRESSION: u128 = 10_000;
 
-/// The lengths of a unit's axes, slowest first, if it holds an image.
-fn image_shape(hdu: &Hdu) -> Option<Vec<usize>> {
-    match &hdu.info {
-        HduInfo::Primary { naxes, .. }
+/// A unit that holds an image.
+struct Unit<'a> {
+    index: usize,
+    hdu: &'a Hdu,
+    /// The lengths of its axes, slowest first.
+    shape: Vec<usize>,
+    name: String,
+    version: i64,
+}
+
+impl<'a> Unit<'a> {
+    fn of(index: usize, hdu: &'a Hdu) -> Option<Self> {
+        let (HduInfo::Primary { naxes, .. }
         | HduInfo::Image { naxes, .. }
-        | HduInfo::CompressedImage { znaxes: naxes, .. }
-            if !naxes.is_empty() && !naxes.contains(&0) =>
-        {
-            Some(naxes.iter().rev().copied().collect())
+        | HduInfo::CompressedImage { znaxes: naxes, .. }) = &hdu.info
+        else {
+            return None;
+        };
+        if naxes.is_empty() || naxes.contains(&0) {
+            return None;
         }
-        _ => None,
+        let name = header::text(&hdu.cards, "EXTNAME").unwrap_or_default().to_uppercase();
+        let version = header::number(&hdu.cards, "EXTVER").unwrap_or(1.0) as i64;
+        Some(Self { index, hdu, shape: naxes.iter().rev().copied().collect(), name, version })
+    }
+
+    /// Whether `key` is its number, its name, or its name and version as in `SCI,2`.
+    fn is_called(&self, key: &str) -> bool {
+        let key = key.replace(' ', "").to_uppercase();
+        let name = self.name.replace(' ', "");
+        key == self.index.to_string() || key == name || key == format!("{name},{}", self.version)
+    }
+
+    fn values<T: Sample>(&self, bytes: &[u8]) -> Decoded<Vec<T>> {
+        check_held(product(&self.shape), bytes.len(), BEST_COMPRESSION)?;
+        drop(room_for::<T>(&self.shape)?);
+        let values = if size_of::<T>() == size_of::<f32>() {
+            bytemuck::cast_vec(read_image_physical_f32(bytes, self.hdu)?)
+        } else {
+            bytemuck::cast_vec(read_image_physical(bytes, self.hdu)?)
+        };
+        if values.len() as u128 != product(&self.shape) {
+            return Err(Unreadable::damaged("its data do not fill its axes"));
+        }
+        Ok(values)
+    }
+
+    fn table(&self, bytes: &[u8]) -> Decoded<DistortionTable> {
+        let mut shifts = self.values::<f32>(bytes)?;
+        shifts.iter_mut().filter(|shift| !shift.is_finite()).for_each(|shift| *shift = 0.0);
+        let cards = header::lasting(&self.hdu.cards);
+        Ok(DistortionTable {
+            name: self.name.clone(),
+            version: self.version,
+            cards,
+            shape: self.shape.clone(),
+            shifts,
+        })
     }
 }
 
-/// `SCI,2`: the unit's name and version.
-fn label(hdu: &Hdu) -> String {
-    let name =
-        hdu.cards.iter().find(|card| card.keyword_str() == "EXTNAME").and_then(|card| card.value.as_ref());
-    let name = if let Some(Value::String(name)) = name { name.trim().to_uppercase() } else { String::new() };
-    format!("{name},{}", header::number(&hdu.cards, "EXTVER").unwrap_or(1.0))
+fn list(units: &[Unit]) -> String {
+    let entry = |Unit { index, name, version, .. }: &Unit| {
+        let version = if *version == 1 { String::new() } else { format!(",{version}") };
+        format!("[{index}] {name}{version}").trim_end().to_owned()
+    };
+    units.iter().map(entry).collect::<Vec<_>>().join(", ")
 }
 
-/// The first image, or the one that `wanted` names by number, by name, or by name and version.
-pub(crate) fn decode<T: Sample>(bytes: Vec<u8>, wanted: Option<&str>) -> Decoded<Image<T>> {
-    let units = parse_fits(&bytes)?;
-    let images: Vec<_> =
-        units.iter().enumerate().filter_map(|(index, hdu)| Some((index, hdu, image_shape(hdu)?))).collect();
-    let listed = || {
-        images
-            .iter()
-            .map(|(index, hdu, _)| {
-                format!("[{index}] {}", label(hdu).trim_end_matches(",1")).trim_end().to_owned()
-            })
-            .collect::<Vec<_>>()
-            .join(", ")
-    };
-    let key = wanted.map(|wanted| wanted.replace(' ', "").to_uppercase());
-    let is_wanted = |index: usize, hdu: &Hdu| {
-        key.as_ref().is_none_or(|key| {
-            *key == index.to_string() || *key == label(hdu) || label(hdu).starts_with(&format!("{key},"))
-        })
-    };
-    let Some((index, hdu, shape)) = images.iter().find(|(index, hdu, _)| is_wanted(*index, hdu)).cloned()
-    else {
-        return Err(Unreadable(match wanted {
-            Some(wanted) if !images.is_empty() => {
-                format!("it has no image [{wanted}]; choose one of {}", listed())
+/// Puts `?` for what is not ASCII in the headers, since the parser would end the file there.
+fn clean_headers(bytes: &mut [u8]) {
+    let mut is_header = false;
+    for block in bytes.chunks_mut(BLOCK) {
+        is_header |= block.starts_with(b"SIMPLE  =") || block.starts_with(b"XTENSION=");
+        for card in block.chunks_mut(CARD) {
+            if !is_header {
+                break;
             }
-            _ => "it holds no image; if it is an event table, bin it into an image first".into(),
+            is_header = !card.starts_with(b"END     ");
+            for byte in card.iter_mut().filter(|byte| !(b' '..=b'~').contains(byte)) {
+                *byte = if byte.is_ascii() { b' ' } else { b'?' };
+            }
+        }
+    }
+}
+
+/// The first image, or the one that `key` names, or image number `series`.
+pub(crate) fn decode<T: Sample>(
+    mut bytes: Vec<u8>,
+    key: Option<&str>,
+    series: Option<usize>,
+) -> Decoded<Image<T>> {
+    clean_headers(&mut bytes);
+    let file = parse_fits(&bytes)?;
+    let units = file.iter().enumerate().filter_map(|(index, hdu)| Unit::of(index, hdu));
+    let (tables, images): (Vec<Unit>, Vec<Unit>) =
+        units.partition(|unit| DistortionTable::NAMES.contains(&unit.name.as_str()));
+    let mut wanted = images.iter().filter(|unit| key.is_none_or(|key| unit.is_called(key)));
+    let Some(unit) = wanted.nth(series.unwrap_or(0)) else {
+        return Err(Unreadable(match key {
+            _ if images.is_empty() => {
+                "it holds no image; if it is an event table, bin it into an image first".into()
+            }
+            Some(key) => format!("it has no image [{key}]; choose one of {}", list(&images)),
+            None => format!("it has no such series; ‹series› counts its images from 0: {}", list(&images)),
         }));
     };
-    check_held(
-        shape.iter().fold(1u128, |count, &side| count.saturating_mul(side as u128)),
-        bytes.len(),
-        BEST_COMPRESSION,
-    )?;
-    drop(room_for::<T>(&shape)?);
-    let values = if size_of::<T>() == size_of::<f32>() {
-        bytemuck::cast_vec(read_image_physical_f32(&bytes, hdu)?)
-    } else {
-        bytemuck::cast_vec(read_image_physical(&bytes, hdu)?)
-    };
-    if values.len() != shape.iter().product::<usize>() {
-        return Err(Unreadable::damaged("its data do not fill its axes"));
-    }
-    let mut note = None;
-    if wanted.is_none() && images.len() > 1 {
-        note = Some(format!(
-            "reading image [{index}] of {}; name another as in FILE[{}]",
-            listed(),
-            images[1].0
+    let mut image = Image::new(unit.values(&bytes)?, unit.shape.clone(), Format::Fits);
+    if key.is_none() && series.is_none() && images.len() > 1 {
+        image.notes.push(format!(
+            "reading image [{}] of {}; name another as in FILE[{}]",
+            unit.index,
+            list(&images),
+            images[1].index
         ));
     }
-    let coordinates = Coordinates { cards: header::lasting(&hdu.cards), ..Coordinates::default() };
-    Ok(Image { coordinates, note, ..Image::new(values, shape, Format::Fits) })
+
+    let cards = header::lasting(&header::with_inherited(&unit.hdu.cards, &file.primary().cards));
+    if let Some(axes) = wcs::axes(&cards, &unit.shape) {
+        image.axes = axes;
+    }
+    if (1..=unit.shape.len())
+        .any(|axis| header::text(&cards, &format!("CTYPE{axis}")).is_some_and(|kind| kind.ends_with("-TAB")))
+    {
+        image.notes.push("the table of its -TAB coordinates is not copied to the results".into());
+    }
+    let is_distorted =
+        cards.iter().any(|card| ["CPDIS", "D2IM"].iter().any(|stem| card.keyword_str().starts_with(stem)));
+    let tables =
+        tables.iter().filter(|_| is_distorted).map(|unit| unit.table(&bytes)).collect::<Decoded<_>>()?;
+    image.coordinates = Coordinates { tables, ..wcs::pixel_size(&cards, &image.axes) };
+    image.coordinates.cards = cards;
+    Ok(image)
+}
+
+fn card(key: &str, value: Value) -> io::Result<Card> {
+    Card::new(key, value).map_err(io::Error::other)
+}
+
+fn structure(shape: &[usize]) -> io::Result<Vec<Card>> {
+    build_primary_header(-32, &shape.iter().rev().copied().collect::<Vec<_>>()).map_err(io::Error::other)
+}
+
+fn write_unit(out: &mut impl Write, cards: &[Card], values: &[f32]) -> io::Result<()> {
+    out.write_all(&serialize_header(cards).map_err(io::Error::other)?)?;
+    values.iter().try_for_each(|value| out.write_all(&value.to_be_bytes()))?;
+    let length = size_of_val(values);
+    out.write_all(&vec![0; length.next_multiple_of(BLOCK) - length])
 }
 
 pub(crate) fn encode(
@@ -102,11 +176,26 @@ pub(crate) fn encode(
     values: &[f32],
     coordinates: &Coordinates,
 ) -> io::Result<()> {
-    let axes: Vec<usize> = shape.iter().rev().copied().collect();
-    let mut cards = build_primary_header(-32, &axes).map_err(io::Error::other)?;
+    let is_structure =
+        |card: &Card| ["BITPIX", "NAXIS"].iter().any(|stem| card.keyword_str().starts_with(stem));
+    let mut cards = structure(shape)?;
+    if !coordinates.tables.is_empty() {
+        cards.retain(|card| card.keyword_str() != "EXTEND");
+        cards.push(card("EXTEND", Value::Logical(true))?);
+    }
     cards.extend(coordinates.cards.iter().cloned());
-    out.write_all(&serialize_header(&cards).map_err(io::Error::other)?)?;
-    values.iter().try_for_each(|value| out.write_all(&value.to_be_bytes()))?;
-    let length = size_of_val(values);
-    out.write_all(&vec![0; length.next_multiple_of(BLOCK) - length])
+    write_unit(out, &cards, values)?;
+    for table in &coordinates.tables {
+        let mut cards = vec![card("XTENSION", Value::String("IMAGE".into()))?];
+        cards.extend(structure(&table.shape)?.into_iter().filter(is_structure));
+        cards.extend([
+            card("PCOUNT", Value::Integer(0))?,
+            card("GCOUNT", Value::Integer(1))?,
+            card("EXTNAME", Value::String(table.name.clone()))?,
+            card("EXTVER", Value::Integer(table.version))?,
+        ]);
+        cards.extend(table.cards.iter().cloned());
+        write_unit(out, &cards, &table.shifts)?;
+    }
+    Ok(())
 }

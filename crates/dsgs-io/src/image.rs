@@ -61,6 +61,9 @@ pub trait Sample: Copy + bytemuck::Pod {
 
     /// The nearest value.
     fn from_f64(value: f64) -> Self;
+
+    /// The same value.
+    fn to_f64(self) -> f64;
 }
 
 impl Sample for f32 {
@@ -69,6 +72,10 @@ impl Sample for f32 {
     fn from_f64(value: f64) -> Self {
         value as f32
     }
+
+    fn to_f64(self) -> f64 {
+        self.into()
+    }
 }
 
 impl Sample for f64 {
@@ -76,6 +83,10 @@ impl Sample for f64 {
 
     fn from_f64(value: f64) -> Self {
         value
+    }
+
+    fn to_f64(self) -> f64 {
+        self
     }
 }
 
@@ -92,8 +103,12 @@ pub struct Image<T = f32> {
     pub axes: String,
     /// Where its pixels lie.
     pub coordinates: Coordinates,
-    /// What the reader should know of a choice that was made in reading it.
-    pub note: Option<String>,
+    /// Each choice that was made in reading it, and all that was left out.
+    pub notes: Vec<String>,
+    /// Each reason to distrust a result made from it.
+    pub doubts: Vec<String>,
+    /// The other files that it was read from.
+    pub companions: Vec<std::path::PathBuf>,
 }
 
 impl<T> Image<T> {
@@ -105,14 +120,21 @@ impl<T> Image<T> {
             shape,
             format,
             coordinates: Coordinates::default(),
-            note: None,
+            notes: Vec::new(),
+            doubts: Vec::new(),
+            companions: Vec::new(),
         }
     }
 }
 
+/// The product of some lengths that may be absurd.
+pub(crate) fn product(sides: &[usize]) -> u128 {
+    sides.iter().fold(1, |product, &side| product.saturating_mul(side as u128))
+}
+
 /// Room for the values that a header announces, if that is within the limit and the memory.
 pub(crate) fn room_for<T>(shape: &[usize]) -> Decoded<Vec<T>> {
-    let count = shape.iter().fold(1u128, |product, &side| product.saturating_mul(side as u128));
+    let count = product(shape);
     if count == 0 {
         return Err(Unreadable("it holds no values; give an image with at least one pixel".into()));
     }

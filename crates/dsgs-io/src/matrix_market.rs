@@ -172,7 +172,27 @@ fn parse(text: &str, limits: MatrixLimits) -> Decoded<Triplets> {
             "it is cut short, with {found} of its {count} entries; copy or export it again"
         )));
     }
+    if !is_pattern && ends_inside_a_number(text, count) {
+        return Err(Unreadable(
+            "it seems cut short inside its last number, which has fewer digits than all before it; copy or export it \
+             again, or if it is whole, end its last line"
+                .into(),
+        ));
+    }
     Ok(Triplets { shape: [rows as usize, columns as usize], entries })
+}
+
+/// That can be told where the last line is not ended, and the numbers before it all have one format.
+fn ends_inside_a_number(text: &str, count: u64) -> bool {
+    const COMPARED: usize = 20;
+    const LEAST_COMPARED: usize = 3;
+    let after_point = |line: &str| Some(line.split_whitespace().next_back()?.split_once('.')?.1.len());
+    let mut lengths = text.lines().rev().take((count as usize).min(COMPARED + 1)).map(after_point);
+    let last = lengths.next().flatten();
+    let earlier: Vec<Option<usize>> = lengths.collect();
+    !text.ends_with(char::is_whitespace)
+        && earlier.len() >= LEAST_COMPARED
+        && earlier.iter().all(|&length| length == earlier[0] && last < length)
 }
 
 #[cfg(test)]
@@ -219,6 +239,7 @@ mod tests {
             ("99999999999 2 1\n1 1 1\n", "limits"),
             ("2 2 99999999999\n", "limits"),
             ("2 2 1\n0 1 1\n", "line 5"),
+            ("2 2 4\n1 1 1.50e-01\n1 2 2.50e-01\n2 1 3.50e-01\n2 2 4.5", "last number"),
             ("2 2 1\n1 1 1,5\n", "line 5"),
             ("2 2 1\n1 1 1\n2 2 2\n", "line 6"),
         ] {

@@ -11,7 +11,10 @@ pub(crate) fn looks_like_text(head: &[u8]) -> bool {
         [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [9..=126, 0, 9..=126, 0, ..] | [0, 9..=126, 0, 9..=126, ..]
     );
     is_utf16
-        || head.iter().all(|&byte| (b' '..0xf8).contains(&byte) || byte.is_ascii_whitespace() || byte == 0x1a)
+        || head
+            .iter()
+            .take(16)
+            .all(|&byte| (b' '..0xf8).contains(&byte) || byte.is_ascii_whitespace() || byte == 0x1a)
 }
 
 /// How the cells of a line are told apart, and so what a comma means.
@@ -67,15 +70,104 @@ impl Separator {
 fn number(cell: &str) -> Option<f64> {
     match cell {
         "" | "NA" | "#N/A" => Some(f64::NAN),
-        _ => cell.parse().or_else(|_| cell.replace(',', ".").replace('−', "-").parse()).ok(),
+        _ => cell
+            .parse()
+            .ok()
+            .or_else(|| without_groups(cell)?.replace(',', ".").replace('−', "-").parse().ok()),
     }
+}
+
+/// A number without the marks between its thousands, as in 1,200.5, 1.200,5 or 1 200. `None` if they are misplaced.
+fn without_groups(cell: &str) -> Option<String> {
+    let is_group_mark = |mark: char| match mark {
+        ',' | '.' => cell.matches(mark).count() > 1 || cell.find(mark) < cell.rfind([',', '.']),
+        _ => " '’\u{a0}\u{202f}".contains(mark),
+    };
+    let mut groups = cell.split(is_group_mark);
+    let mut joined = String::from(groups.next()?);
+    for group in groups {
+        if group.bytes().take_while(u8::is_ascii_digit).count() != 3 {
+            return None;
+        }
+        joined += group;
+    }
+    Some(joined)
+}
+
+/// Whether a cell is meant as a number, even if it cannot be read as one.
+fn is_numeric(cell: &str) -> bool {
+    !cell.is_empty()
+        && (number(cell).is_some()
+            || (cell.contains(|c: char| c.is_ascii_digit()) && !cell.contains(char::is_alphabetic)))
+}
+
+/// A line's number and its cells.
+type Row<'a> = (usize, Vec<&'a str>);
+
+/// The number of cells up to the last that is not empty.
+fn filled(cells: &[&str]) -> usize {
+    cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+}
+
+/// Whether these cells count 0, 1, 2, … or 1, 2, 3, …
+fn count_up<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> bool {
+    [0, 1]
+        .into_iter()
+        .any(|first| cells.clone().zip(first..).all(|(cell, index): (_, usize)| cell == index.to_string()))
+}
+
+/// Takes titles and column names from the top of `rows`, and returns the last of them.
+fn take_header<'a>(rows: &mut Vec<Row<'a>>, separator: Separator) -> Option<Vec<&'a str>> {
+    let is_header = |cells: &[&str]| {
+        let words = cells.iter().filter(|cell| !is_numeric(cell)).count();
+        words == cells.len() || (matches!(separator, Separator::Blanks) && 2 * words > cells.len())
+    };
+    let mut count = rows.iter().position(|(_, cells)| !is_header(cells)).unwrap_or(rows.len());
+    // pandas numbers its columns, and leaves the corner above its row numbers empty.
+    if let [(_, cells), below @ ..] = &rows[count..]
+        && cells.len() > 2
+        && cells[0].is_empty()
+        && count_up(cells[1..].iter().copied())
+        && count_up(below.iter().map(|(_, cells)| cells.first().copied().unwrap_or_default()))
+    {
+        count += 1;
+    }
+    // Rows of bare separators with no word above them are missing pixels.
+    let last = rows[..count].iter().rposition(|(_, cells)| filled(cells) > 0)?;
+    rows.drain(..count).nth(last).map(|(_, cells)| cells)
+}
+
+/// Whether the first column names the rows.
+fn has_row_labels(rows: &[Row], header: Option<&[&str]>, width: usize) -> Decoded<bool> {
+    let firsts = || rows.iter().map(|(_, cells)| cells.first().copied().unwrap_or_default());
+    if width < 2 {
+        return Ok(false);
+    }
+    if rows.len() > 1 && firsts().all(|cell| number(cell).is_none() && !is_numeric(cell)) {
+        return Ok(true);
+    }
+    let Some(names) = header.filter(|names| filled(names) + 1 >= width) else { return Ok(false) };
+    let is_counted = count_up(firsts());
+    let is_index = ["index", "row", "id", "y", "#", "n", "no"].contains(&names[0].to_lowercase().as_str());
+    if names[0].is_empty() || (is_counted && (is_index || (filled(names) + 1 == width && rows.len() > 2))) {
+        return Ok(true);
+    }
+    if is_counted && rows.len() > 3 {
+        return Err(Unreadable(format!(
+            "its first column, '{:.40}', counts up and may be row numbers; remove it, or write its first number with a point if it is data",
+            names[0]
+        )));
+    }
+    Ok(false)
 }
 
 /// A comma before exactly three digits in every case could mark decimals or thousands.
 fn ambiguous_comma<'a>(rows: &[(usize, Vec<&'a str>)]) -> Option<(usize, &'a str)> {
     let mut with_commas = rows
         .iter()
-        .flat_map(|(line, cells)| cells.iter().filter(|cell| cell.contains(',')).map(|&cell| (*line, cell)))
+        .flat_map(|(line, cells)| {
+            cells.iter().filter(|cell| cell.matches([',', '.']).eq([","])).map(|&cell| (*line, cell))
+        })
         .peekable();
     let first = *with_commas.peek()?;
     let could_group = |cell: &str| {
@@ -97,33 +189,42 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
             first == "#N/A" || (first.ends_with(['!', '?']) && !first.contains(char::is_lowercase));
         first.starts_with(['#', '%']) && !is_error
     };
-    let mut lines: Vec<(usize, &str)> = (1..)
+    let lines: Vec<(usize, &str)> = (1..)
         .zip(text.lines())
         .filter(|&(_, line)| !is_comment(line) && (!line.trim().is_empty() || line.contains('\t')))
         .collect();
-    // Spreadsheets pad with rows of bare separators. Inside the array such a row is one of missing pixels.
-    lines.truncate(lines.iter().rposition(|&(_, line)| is_content(line)).map_or(0, |last| last + 1));
-    let separator = Separator::of(&lines);
-    let mut rows: Vec<(usize, Vec<&str>)> =
-        lines.iter().map(|&(index, line)| (index, separator.cells(line))).collect();
-
-    // Titles and column names hold no number at all.
-    let is_header = |cells: &[&str]| cells.iter().all(|cell| cell.is_empty() || number(cell).is_none());
-    let is_title = |cells: &[&str]| {
-        matches!(separator, Separator::Blanks)
-            && 2 * cells.iter().filter(|cell| number(cell).is_none()).count() > cells.len()
-    };
-    rows.drain(
-        ..rows.iter().position(|(_, cells)| !is_header(cells) && !is_title(cells)).unwrap_or(rows.len()),
-    );
-    let Some((first_line, first)) = rows.first() else {
+    let content_end = lines.iter().rposition(|&(_, line)| is_content(line)).map_or(0, |last| last + 1);
+    let separator = Separator::of(&lines[..content_end]);
+    let mut rows: Vec<Row> = lines.iter().map(|&(index, line)| (index, separator.cells(line))).collect();
+    let header = take_header(&mut rows, separator);
+    if !rows.iter().any(|(_, cells)| cells.iter().any(|cell| is_numeric(cell))) {
         return Err(Unreadable("it is not a PNG, TIFF, FITS or NPY file, nor a table of numbers; export the image as one of those".into()));
-    };
-    let filled = |cells: &[&str]| cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-    let width = rows.iter().map(|(_, cells)| filled(cells)).max().unwrap_or(0);
+    }
+
+    // Spreadsheets pad on the right and below, but never above. An empty first row shows that empty edges are pixels.
+    let mut notes = Vec::new();
+    let stored = [rows.len(), rows.iter().map(|(_, cells)| cells.len()).max().unwrap_or(0)];
+    let mut width = stored[1];
+    if filled(&rows[0].1) > 0 {
+        rows.truncate(rows.iter().rposition(|(_, cells)| filled(cells) > 0).map_or(0, |last| last + 1));
+        width = rows.iter().map(|(_, cells)| filled(cells)).max().unwrap_or(0);
+        width = width.max(header.as_deref().map_or(0, filled).min(stored[1]));
+    }
+    if stored != [rows.len(), width] {
+        notes
+            .push("its empty last rows or columns are left out; write nan in them if they are pixels".into());
+    }
+    if has_row_labels(&rows, header.as_deref(), width)? {
+        rows.iter_mut().for_each(|(_, cells)| drop(cells.drain(..cells.len().min(1))));
+        width -= 1;
+        notes.push("its first column names the rows, and is left out".into());
+    }
+    let (first_line, first) = &rows[0];
     let counts_up = |cells: &[&str]| cells.iter().zip(0..).all(|(cell, index)| *cell == index.to_string());
     if rows.len() > 1
+        && header.is_none()
         && width > 2
+        && filled(first) > 0
         && (counts_up(&first[..filled(first)]) || (first[0].is_empty() && counts_up(&first[1..])))
         && filled(first) == width
     {
@@ -138,7 +239,7 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
     }
     let mut values = Vec::new();
     for (line, cells) in &rows {
-        if cells.len() < width && !cells.is_empty() {
+        if cells.len() < width {
             return Err(Unreadable(format!(
                 "line {line} has {} values where others have {width}; make the rows equally long",
                 cells.len()
@@ -154,7 +255,7 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
         }
     }
     let shape = if rows.len() == 1 || width == 1 { vec![values.len()] } else { vec![rows.len(), width] };
-    Ok(Image::new(values, shape, Format::Text))
+    Ok(Image { notes, ..Image::new(values, shape, Format::Text) })
 }
 
 #[cfg(test)]
@@ -173,8 +274,13 @@ mod tests {
             "\u{feff}X0,X1\n\"1.5\",2,\n-3, 4,\n,,\n",
             "sep=;\n1,5;2\n-3;4",
             "My PSF, take 2\n\n1.5 2\n-3 4\n",
+            ",0,1\n0,1.5,2\n1,-3,4\n",
+            "top,1.5,2\nbottom,-3,4\n",
         ] {
             assert_eq!(read(text), Ok((vec![2, 2], vec![1.5, 2.0, -3.0, 4.0])), "{text}");
+        }
+        for text in ["\"1,200.5\",\"2,000,000\"", "1.200,5;2.000.000", "1 200,5;2'000'000"] {
+            assert_eq!(read(text), Ok((vec![2], vec![1200.5, 2e6])), "{text}");
         }
         assert!(read("1,,3\n4,nan,6").unwrap().1.iter().skip(1).step_by(3).all(|value| value.is_nan()));
     }
@@ -186,7 +292,8 @@ mod tests {
             ("1,2\n3,x", "'x'"),
             ("1,2\n#DIV/0!,4", "#DIV"),
             ("x 2 3\n4 5 6", "'x'"),
-            ("\"1,180.5\",2\n3,4", "1,180.5"),
+            ("\"1,18.5\",\"2,0.1\"\n3,4", "1,18.5"),
+            ("t,a\n1,5\n2,5\n3,5\n4,5", "row numbers"),
             ("1,234;5\n6;7", "thousands"),
             ("0,1,2\n5,5,5", "column names"),
         ] {

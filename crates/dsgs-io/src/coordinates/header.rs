@@ -38,56 +38,52 @@ fn in_ascii(card: Card) -> Card {
     Card { value, comment: card.comment.map(plain), ..card }
 }
 
+/// An extension's cards, and if it says INHERIT those of the primary header that it lacks.
+pub(crate) fn with_inherited(own: &[Card], primary: &[Card]) -> Vec<Card> {
+    let inherits = matches!(value(own, "INHERIT"), Some(Value::Logical(true)));
+    let is_new =
+        |card: &&Card| inherits && (card.is_commentary() || value(own, card.keyword_str()).is_none());
+    own.iter().chain(primary.iter().filter(is_new)).cloned().collect()
+}
+
+fn value<'a>(cards: &'a [Card], key: &str) -> Option<&'a Value> {
+    cards.iter().find(|card| card.keyword_str() == key)?.value.as_ref()
+}
+
 pub(crate) fn number(cards: &[Card], key: &str) -> Option<f64> {
-    match cards.iter().find(|card| card.keyword_str() == key)?.value {
-        Some(Value::Float(value)) => Some(value),
-        Some(Value::Integer(value)) => Some(value as f64),
+    match *value(cards, key)? {
+        Value::Float(value) => Some(value),
+        Value::Integer(value) => Some(value as f64),
         _ => None,
     }
 }
 
-/// The cards for a grid `factor` times as fine on the first two axes, `cropped` pixels in along z, y and x.
-pub(crate) fn regridded(cards: &[Card], factor: f64, cropped: [f64; 3]) -> Vec<Card> {
-    if factor == 1.0 && cropped == [0.0; 3] {
-        return cards.into();
+pub(crate) fn text<'a>(cards: &'a [Card], key: &str) -> Option<&'a str> {
+    if let Value::String(text) = value(cards, key)? { Some(text.trim()) } else { None }
+}
+
+fn set_value(cards: &mut Vec<Card>, key: &str, value: Value) {
+    match cards.iter_mut().find(|card| card.keyword_str() == key) {
+        Some(card) => card.value = Some(value),
+        None => cards.extend(Card::new(key, value)),
     }
-    // A pixel's centre is at a whole number, so its lower edge, which stays put, is at 0.5.
-    let moved = |axis: usize, position: f64| {
-        (position - 0.5) * if axis < 2 { factor } else { 1.0 } + 0.5 - cropped[2 - axis]
-    };
-    let new_value = |card: &Card| {
-        let key = card.keyword_str();
-        let old = number(std::slice::from_ref(card), card.keyword_str())?;
-        // A letter at the end names an alternative system, which moves in the same way.
-        let key =
-            if key.starts_with('C') { key.trim_end_matches(|c: char| c.is_ascii_uppercase()) } else { key };
-        let powers = |rest: &str| {
-            rest.split_once('_').and_then(|(p, q)| Some(p.parse::<i32>().ok()? + q.parse::<i32>().ok()?))
-        };
-        match key {
-            "CRPIX1" | "LTV1" => Some(moved(0, old)),
-            "CRPIX2" | "LTV2" => Some(moved(1, old)),
-            "CRPIX3" => Some(moved(2, old)),
-            "CDELT1" | "CDELT2" | "CD1_1" | "CD1_2" | "CD2_1" | "CD2_2" | "XPIXELSZ" | "YPIXELSZ" => {
-                Some(old / factor)
-            }
-            "LTM1_1" | "LTM2_2" => Some(old * factor),
-            // The corner of a plate scan of the Digitized Sky Survey.
-            "CNPIX1" | "CNPIX2" => Some(old * factor + cropped[if key == "CNPIX1" { 2 } else { 1 }]),
-            // Polynomial distortion (SIP), in pixels.
-            _ => ["A_", "B_", "AP_", "BP_"]
-                .iter()
-                .find_map(|prefix| powers(key.strip_prefix(prefix)?))
-                .map(|power| old * factor.powi(1 - power)),
-        }
-    };
-    cards
-        .iter()
-        .map(|card| {
-            new_value(card).map_or_else(
-                || card.clone(),
-                |value| Card { value: Some(Value::Float(value)), ..card.clone() },
-            )
-        })
-        .collect()
+}
+
+pub(super) fn set(cards: &mut Vec<Card>, key: &str, number: f64) {
+    set_value(cards, key, Value::Float(number));
+}
+
+pub(super) fn set_text(cards: &mut Vec<Card>, key: &str, text: String) {
+    set_value(cards, key, Value::String(text));
+}
+
+/// Changes a number, if the header has it.
+pub(super) fn change(cards: &mut Vec<Card>, key: &str, new: impl Fn(f64) -> f64) {
+    if let Some(old) = number(cards, key).filter(|&old| new(old) != old) {
+        set(cards, key, new(old));
+    }
+}
+
+pub(super) fn history(line: &str) -> Card {
+    Card { keyword: *b"HISTORY ", value: None, comment: Some(line.into()) }
 }

@@ -1,35 +1,92 @@
-//! Where an image's pixels lie, as its file says.
+//! Where an image's pixels lie, and what its values measure, as its file says.
 
 pub(crate) mod header;
 mod header_text;
+mod photometry;
+pub(crate) mod units;
+pub(crate) mod wcs;
 
 use fitsio_pure::header::Card;
+
+use self::wcs::DistortionTable;
 
 /// The size of a pixel and, from FITS, the header with its world coordinates.
 #[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Coordinates {
     /// The distance between pixels along z, y and x, where it is known.
     pub spacing: [Option<f64>; 3],
-    /// The unit of those distances.
+    /// The unit of those distances: `um` for any length, and `arcsec` for any angle.
     pub unit: Option<String>,
+    /// The seconds between time frames.
+    #[serde(default)]
+    pub interval: Option<f64>,
     #[serde(rename = "header", with = "header_text")]
     pub(crate) cards: Vec<Card>,
+    #[serde(default)]
+    pub(crate) tables: Vec<DistortionTable>,
+}
+
+/// How the grid of a result lies on that of its input.
+#[derive(Clone, Copy, Debug)]
+pub struct Regridding<'a> {
+    /// The letter of each of the input's axes, slowest first.
+    pub axes: &'a str,
+    /// The result's length along each of them.
+    pub shape: &'a [usize],
+    /// How many times as fine it is along z, y and x.
+    pub factors: [f64; 3],
+    /// How many of its own pixels in it starts.
+    pub cropped: [f64; 3],
+    /// How many channels it leaves out before its first.
+    pub skipped_channels: usize,
 }
 
 impl Coordinates {
+    /// Leaves out the steps that are not positive numbers.
+    pub(crate) fn of_spacing(spacing: [Option<f64>; 3], unit: &str) -> Self {
+        // Changes of unit leave such traces as 0.30000000000000004.
+        let tidy = |step: f64| format!("{step:.11e}").parse().unwrap_or(step);
+        let spacing = spacing.map(|step| step.filter(|step| step.is_normal() && *step > 0.0).map(tidy));
+        Self { spacing, unit: if spacing == [None; 3] { None } else { Some(unit.into()) }, ..Self::default() }
+    }
+
+    /// Pixels of this size along z, y and x.
+    pub fn in_micrometres(spacing: [Option<f64>; 3]) -> Self {
+        Self::of_spacing(spacing, "um")
+    }
+
     /// Whether a FITS header came along.
     pub fn has_header(&self) -> bool {
         !self.cards.is_empty()
     }
 
-    /// For a grid `factor` times as fine in y and x that starts `cropped` fine pixels in, along z, y and x.
-    pub fn regridded(&self, factor: usize, cropped: [f64; 3]) -> Self {
-        let [z, y, x] = self.spacing;
-        let finer = |spacing: Option<f64>| spacing.map(|spacing| spacing / factor as f64);
-        Self {
-            spacing: [z, finer(y), finer(x)],
-            unit: self.unit.clone(),
-            cards: header::regridded(&self.cards, factor as f64, cropped),
+    /// For another grid, whose values are still those of a whole pixel of this one.
+    pub fn regridded(&self, regridding: Regridding) -> Self {
+        let mut result = self.clone();
+        if regridding.factors != [1.0; 3] || regridding.cropped != [0.0; 3] || regridding.skipped_channels > 0
+        {
+            result.spacing = std::array::from_fn(|axis| Some(self.spacing[axis]? / regridding.factors[axis]));
+            wcs::regrid(&mut result.cards, &mut result.tables, regridding);
+            photometry::subdivide(&mut result.cards, regridding.factors.iter().product());
         }
+        result
+    }
+
+    /// For values that have been divided by an exposure: this one, or one that differs between pixels.
+    pub fn divide_by_exposure(&mut self, exposure: Option<f64>) {
+        match exposure {
+            Some(exposure) => photometry::rescale(&mut self.cards, exposure),
+            None => self.forget_units(),
+        }
+    }
+
+    /// For values that are pure numbers.
+    pub fn forget_units(&mut self) {
+        photometry::forget(&mut self.cards);
+    }
+
+    /// Adds a line to the header's history.
+    pub fn record(&mut self, history: &str) {
+        self.cards.push(header::history(history));
     }
 }

@@ -1,192 +1,228 @@
-//! Reading all pages of a TIFF file as one array.
+//! Reading one series of a TIFF file as an array.
 
-use std::io::Cursor;
+use std::path::{Component, Path};
+use std::rc::Rc;
 
-use tiff::ColorType;
-use tiff::decoder::{Decoder, DecodingResult, Limits};
-use tiff::tags::Tag;
-
-use super::description::Description;
-use super::retag::{Packed, retag};
+use super::codec::Codec;
+use super::dialect::{Run, Series, describe};
+use super::directory::Tiff;
+use super::page::{Layout, Page};
+use crate::bytes::read_bytes;
 use crate::error::{Decoded, Unreadable};
-use crate::image::{check_held, room_for, unpack};
-use crate::{Coordinates, Format, Image, Sample};
+use crate::image::{check_held, room_for};
+use crate::{Coordinates, Format, Image, Sample, axes};
 
-type Reader<'a> = Decoder<Cursor<&'a [u8]>>;
+/// A series may state this many times the planes that it has, as after an acquisition that was stopped.
+const MOST_STATED: usize = 1000;
 
-/// LZW shrinks nothing further, and the other codecs less.
-const BEST_COMPRESSION: u128 = 2800;
+/// A list names at most this many series.
+const MAX_LISTED: usize = 6;
 
-#[derive(Clone, Copy, PartialEq)]
-struct Page {
-    height: usize,
-    width: usize,
-    samples: usize,
-    /// The samples that are not alpha.
-    channels: usize,
-    bits: usize,
-    planar: bool,
+fn sibling(path: &Path, name: &str) -> Decoded<Vec<u8>> {
+    if !Path::new(name).components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
+        return Err(Unreadable("it lies outside this file's folder".into()));
+    }
+    let path = path.with_file_name(name);
+    if path.exists() && !path.is_file() {
+        return Err(Unreadable("it is not a plain file".into()));
+    }
+    Ok(read_bytes(&path, |_| Ok(()))?.1)
 }
 
-impl Page {
-    fn of(reader: &mut Reader, packed: Option<Packed>) -> Decoded<Self> {
-        let (width, height) = reader.dimensions()?;
-        let colour = reader.colortype()?;
-        let has_alpha =
-            matches!(reader.find_tag_unsigned_vec::<u16>(Tag::ExtraSamples)?.as_deref(), Some([1 | 2]));
-        let samples = usize::from(colour.num_samples());
-        let channels = match colour {
-            ColorType::Gray(_) | ColorType::RGB(_) => samples,
-            ColorType::RGBA(_) | ColorType::Multiband { .. } => samples - usize::from(has_alpha),
-            _ => return Err(Unreadable(format!("its colours are {colour:?}; export it as grey or RGB"))),
-        };
-        let planar = samples > 1 && reader.find_tag_unsigned::<u16>(Tag::PlanarConfiguration)? == Some(2);
-        let Packed { bits, width } =
-            packed.unwrap_or(Packed { bits: colour.bit_depth().into(), width: width as usize });
-        Ok(Self { height: height as usize, width, samples, channels, bits, planar })
-    }
+fn list(all: &[Series]) -> String {
+    let entry = |(number, series): (usize, &Series)| {
+        format!("{number} {:.30}", series.name.escape_debug().to_string())
+    };
+    let entries: Vec<String> = all.iter().enumerate().take(MAX_LISTED).map(entry).collect();
+    let rest = if all.len() > MAX_LISTED { ", …" } else { "" };
+    entries.iter().map(|entry| entry.trim_end()).collect::<Vec<_>>().join(", ") + rest
+}
 
-    fn axes(self) -> Vec<(char, usize)> {
-        let mut axes = vec![('Y', self.height), ('X', self.width)];
-        if self.channels > 1 {
-            axes.insert(if self.planar { 0 } else { 2 }, ('C', self.channels));
+/// The full pages of the file that no series has.
+fn unplaced_pages(tiff: &Tiff, all: &[Series]) -> usize {
+    let own = all.iter().flat_map(|series| &series.runs).filter(|run| run.file.is_none());
+    let placed = own.map(|run| if run.is_unlisted { 1 } else { run.count }).fold(0, usize::saturating_add);
+    tiff.full_pages().len().saturating_sub(placed)
+}
+
+/// The planes of a series, as they are read from its files.
+struct Planes<T> {
+    count: usize,
+    layout: Option<Layout>,
+    /// NaN where no plane has come.
+    values: Vec<T>,
+    read: usize,
+    is_lossy: bool,
+    /// From the resolution tags of the first page, in µm.
+    tagged_steps: [Option<f64>; 2],
+}
+
+impl<T: Sample> Planes<T> {
+    /// Makes room, once a first page shows what a plane is. The series lies in this many files.
+    fn begin(&mut self, tiff: &Tiff, page: &Page, runs: &[&Run], files: usize) -> Decoded<()> {
+        let present = |run: &&Run| if run.is_unlisted { run.count } else { run.count.min(tiff.page_count()) };
+        let here = runs.iter().map(present).fold(0, usize::saturating_add).min(self.count);
+        check_held(
+            page.layout.bytes().saturating_mul(here as u128),
+            tiff.bytes.len(),
+            page.codec.best_compression(),
+        )?;
+        if self.count > here.saturating_mul(files).saturating_mul(MOST_STATED) {
+            return Err(Unreadable::damaged(format!("it announces {} planes and holds {here}", self.count)));
         }
-        axes
-    }
-
-    /// Appends `count` pages that follow each other in `file`: past 4 GB, ImageJ lists only the first.
-    fn read_unlisted<T: Sample>(
-        self,
-        reader: &mut Reader,
-        file: &[u8],
-        count: usize,
-        out: &mut Vec<T>,
-    ) -> Decoded<()> {
-        let kind =
-            reader.find_tag_unsigned_vec::<u16>(Tag::SampleFormat)?.and_then(|kinds| kinds.first().copied());
-        let convert: fn(u32) -> f64 = match (kind.unwrap_or(1), self.bits, self.channels == self.samples) {
-            (1, 8 | 16 | 32, true) => f64::from,
-            (2, 16, true) => |bits| f64::from(bits as i16),
-            (3, 32, true) => |bits| f64::from(f32::from_bits(bits)),
-            _ => return Err(Unreadable::damaged(format!("it announces {count} images and lists one"))),
-        };
-        let start = reader.get_tag_u64_vec(Tag::StripOffsets)?.first().copied().unwrap_or(u64::MAX);
-        let width = self.bits / 8;
-        let data = file
-            .get(start as usize..)
-            .and_then(|rest| rest.get(..count * self.height * self.width * self.samples * width));
-        let join = |bits: u32, &byte: &u8| bits << 8 | u32::from(byte);
-        let value = |bytes: &[u8]| {
-            if file[0] == b'M' { bytes.iter().fold(0, join) } else { bytes.iter().rev().fold(0, join) }
-        };
-        let data = data.ok_or_else(|| Unreadable::damaged("its data do not fill its images"))?;
-        out.extend(data.chunks_exact(width).map(|bytes| T::from_f64(convert(value(bytes)))));
+        self.values = room_for(&[self.count, page.layout.len()])?;
+        self.values.resize(self.count * page.layout.len(), T::from_f64(f64::NAN));
+        self.layout = Some(page.layout);
         Ok(())
     }
 
-    /// Appends the page's values, without alpha.
-    fn read<T: Sample>(self, reader: &mut Reader, out: &mut Vec<T>) -> Decoded<()> {
-        let mut stored = DecodingResult::U8(Vec::new());
-        reader.read_image_to_buffer(&mut stored)?;
-        let start = out.len();
-        macro_rules! append {
-            ($($variant:ident),*) => {
-                match stored {
-                    DecodingResult::U8(bytes) if self.bits != 8 => {
-                        let count = self.width * if self.planar { 1 } else { self.samples };
-                        let rows = bytes.chunks_exact((count * self.bits).div_ceil(8));
-                        rows.for_each(|row| unpack(row, self.bits, count, out));
-                    }
-                    DecodingResult::F16(values) => out.extend(values.iter().map(|value| T::from_f64(value.to_f64()))),
-                    DecodingResult::F64(values) => out.extend(values.into_iter().map(T::from_f64)),
-                    $(DecodingResult::$variant(values) => out.extend(values.iter().map(|&value| T::from_f64(value as f64))),)*
+    fn take(&mut self, tiff: &Tiff, runs: &[&Run], files: usize) -> Decoded<()> {
+        for run in runs {
+            for index in 0..run.count {
+                let (number, skipped) =
+                    if run.is_unlisted { (run.page, index) } else { (run.page.saturating_add(index), 0) };
+                if number >= tiff.page_count() || self.read == self.count {
+                    break;
                 }
-            };
-        }
-        append!(U8, U16, U32, U64, I8, I16, I32, I64, F32);
-        let pixels = self.height * self.width;
-        if out.len() - start != pixels * self.samples {
-            return Err(Unreadable::damaged("a page's data do not fill it"));
-        }
-        if !self.planar && self.channels < self.samples {
-            for pixel in 0..pixels {
-                let from = start + pixel * self.samples;
-                out.copy_within(from..from + self.channels, start + pixel * self.channels);
+                let page = Page::of(tiff.directory(number))?;
+                if self.layout.is_none() {
+                    self.begin(tiff, &page, runs, files)?;
+                    self.tagged_steps = tiff.directory(number).micrometres();
+                }
+                if self.layout != Some(page.layout) {
+                    return Err(Unreadable(
+                        "the pages of one stack differ in size or type; save each kind as a file of its own"
+                            .into(),
+                    ));
+                }
+                let length = page.layout.len();
+                page.read(skipped, &mut self.values[(run.place + index) * length..][..length])?;
+                self.read += 1;
+                self.is_lossy |= page.codec == Codec::Jpeg;
             }
         }
-        out.truncate(start + pixels * self.channels);
         Ok(())
     }
 }
 
-/// The pixel size: the description's, or else that of the resolution tags if their unit is known.
-fn coordinates(reader: &mut Reader, description: &Description) -> Coordinates {
-    let in_centimetres =
-        reader.find_tag_unsigned::<u16>(Tag::ResolutionUnit).is_ok_and(|unit| unit == Some(3));
-    let unit = description.unit.clone().or(in_centimetres.then(|| "cm".into()));
-    let mut tagged = |tag| match reader.find_tag(tag) {
-        Ok(Some(tiff::decoder::ifd::Value::Rational(pixels, length))) if unit.is_some() => {
-            Some(f64::from(length) / f64::from(pixels))
-        }
-        _ => None,
+/// Reads the planes of a series, from one file after another. Returns them with the other files' names.
+fn read_planes<T: Sample>(
+    tiff: &Tiff,
+    path: &Path,
+    series: &mut Series,
+) -> Decoded<(Planes<T>, Vec<Rc<str>>)> {
+    let mut planes = Planes {
+        count: series.planes(),
+        layout: None,
+        values: Vec::new(),
+        read: 0,
+        is_lossy: false,
+        tagged_steps: [None; 2],
     };
-    let [z, y, x] = description.spacing;
-    let spacing = [z, y.or(tagged(Tag::YResolution)), x.or(tagged(Tag::XResolution))];
-    Coordinates {
-        spacing: spacing.map(|step| step.filter(|step| step.is_normal() && *step > 0.0)),
-        unit,
-        ..Coordinates::default()
+    let mut runs: Vec<&Run> = series.runs.iter().collect();
+    runs.sort_by_key(|run| &run.file);
+    let by_file: Vec<&[&Run]> = runs.chunk_by(|a, b| a.file == b.file).collect();
+    let mut names = Vec::new();
+    let mut absent = None;
+    for runs in &by_file {
+        let Some(name) = &runs[0].file else {
+            planes.take(tiff, runs, by_file.len())?;
+            continue;
+        };
+        match sibling(path, name).and_then(Tiff::parse) {
+            Ok(other) => planes.take(&other, runs, by_file.len())?,
+            Err(Unreadable(reason)) => absent = Some(format!(" ({name:.80}: {reason})")),
+        }
+        names.push(name.clone());
     }
+    if planes.read < planes.count {
+        let lack = format!(
+            "{} of its {} planes are missing{}",
+            planes.count - planes.read,
+            planes.count,
+            absent.unwrap_or_default()
+        );
+        if planes.read == 0 {
+            return Err(Unreadable(lack));
+        }
+        series.doubts.push(lack);
+    }
+    Ok((planes, names))
 }
 
-pub(crate) fn decode<T: Sample>(mut bytes: Vec<u8>) -> Decoded<Image<T>> {
-    let packings = retag(&mut bytes).ok_or_else(|| Unreadable::damaged("its list of pages is broken"))?;
-    let mut limits = Limits::default();
-    limits.decoding_buffer_size = 1 << 35;
-    limits.intermediate_buffer_size = bytes.len();
-    let mut reader = Decoder::new(Cursor::new(bytes.as_slice()))?.with_limits(limits);
+/// Removes the last sample of each pixel if that is transparency, and says whether it did.
+fn drop_alpha<T: Sample>(layout: Layout, series: &Series, values: &mut Vec<T>) -> bool {
+    let together = if layout.is_planar { layout.len() / layout.samples } else { 1 };
+    let is_last = |at: usize| at / together % layout.samples == layout.samples - 1;
+    let first = values[together * (layout.samples - 1)];
+    let is_even =
+        || values.iter().enumerate().all(|(at, value)| !is_last(at) || value.to_f64() == first.to_f64());
+    // Some writers mark any fourth sample as transparency.
+    if !layout.has_alpha || (series.counts_alpha && (layout.is_planar || !is_even())) {
+        return false;
+    }
+    let mut positions = 0..;
+    values.retain(|_| !positions.next().is_some_and(is_last));
+    true
+}
 
-    let mut pages = Vec::new();
-    for (index, &packed) in packings.iter().enumerate() {
-        reader.seek_to_image(index)?;
-        let is_thumbnail =
-            reader.find_tag_unsigned::<u32>(Tag::NewSubfileType)?.is_some_and(|kind| kind & 1 == 1);
-        if !is_thumbnail || packings.len() == 1 {
-            pages.push((index, Page::of(&mut reader, packed)?));
-        }
-    }
-    let Some(&(_, first)) = pages.first() else { return Err(Unreadable::damaged("it has no page")) };
-    if pages.iter().any(|&(_, page)| page != first) {
-        return Err(Unreadable(
-            "its pages differ in size or type; save each series as a file of its own".into(),
+/// `wanted` counts the series from 0.
+pub(crate) fn decode<T: Sample>(bytes: Vec<u8>, path: &Path, wanted: Option<usize>) -> Decoded<Image<T>> {
+    let tiff = Tiff::parse(bytes)?;
+    let all = describe(&tiff, &|name| sibling(path, name))?;
+    let Some(mut series) = all.get(wanted.unwrap_or(0)).cloned() else {
+        return Err(Unreadable(format!("it has no such series; give ‹series› one of {}", list(&all))));
+    };
+    if all.len() > 1 && wanted.is_none() {
+        series.notes.push(format!(
+            "it has {} series ({}); reading the first, and ‹series› chooses another",
+            all.len(),
+            list(&all)
         ));
     }
-    reader.seek_to_image(0)?;
-    let description =
-        Description::parse(&reader.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default());
-    let count = description.pages.unwrap_or(0).max(pages.len());
-    let is_compressed = reader.find_tag_unsigned::<u16>(Tag::Compression)?.is_some_and(|codec| codec != 1);
-    if count > pages.len() && (pages.len() > 1 || is_compressed) {
-        return Err(Unreadable::damaged(format!("it announces {count} images and lists {}", pages.len())));
+    match unplaced_pages(&tiff, &all) {
+        0 => {}
+        count => series
+            .notes
+            .push(format!("{count} of its pages are left out, since its description gives them no place")),
     }
-    let coordinates = coordinates(&mut reader, &description);
-    let (axes, shape): (String, Vec<usize>) =
-        description.axes_of(count, first.channels > 1).into_iter().chain(first.axes()).unzip();
-    if axes.matches('C').count() > 1 {
-        return Err(Unreadable(
-            "it has channels both within and across its pages; save them as one kind".into(),
-        ));
+    if tiff.full_pages().len() < tiff.page_count() {
+        series.notes.push("its thumbnails and reduced copies are left out".into());
     }
-    let bits = shape.iter().fold(first.bits as u128, |bits, &side| bits.saturating_mul(side as u128));
-    check_held(bits / 8, bytes.len(), if is_compressed { BEST_COMPRESSION } else { 1 })?;
-    let mut values = room_for(&shape)?;
-    if count > pages.len() {
-        first.read_unlisted(&mut reader, &bytes, count, &mut values)?;
-    } else {
-        for (index, page) in pages {
-            reader.seek_to_image(index)?;
-            page.read(&mut reader, &mut values)?;
-        }
+
+    let (Planes { mut values, layout, is_lossy, tagged_steps: [y, x], .. }, others) =
+        read_planes::<T>(&tiff, path, &mut series)?;
+    drop(tiff);
+    let layout = layout.ok_or_else(|| Unreadable::damaged("it has no page"))?;
+    let stack = series.stack.iter().copied().filter(|&(_, length)| length > 1);
+    let mut named = series.whole.clone().unwrap_or_else(|| stack.chain(layout.axes()).collect());
+    let samples = named.iter().rposition(|&(letter, length)| letter == 'S' && length == layout.samples);
+    if let Some(axis) = samples
+        && drop_alpha(layout, &series, &mut values)
+    {
+        named[axis].1 -= 1;
+        series.notes.push("its last sample is marked as transparency, and is left out".into());
     }
-    Ok(Image { axes, coordinates, ..Image::new(values, shape, Format::Tiff) })
+    if let Some([offset, factor]) = series.calibration {
+        values.iter_mut().for_each(|value| *value = T::from_f64(offset + factor * value.to_f64()));
+    }
+    if is_lossy {
+        series.doubts.push("it is compressed as JPEG, which is lossy, so its pixels are not counts; use the raw data, or ‹noise gaussian›".into());
+    }
+    let mut coordinates = series.coordinates;
+    if coordinates.spacing[2].is_none() && x.is_some() {
+        coordinates = Coordinates {
+            interval: coordinates.interval,
+            ..Coordinates::in_micrometres([coordinates.spacing[0], y, x])
+        };
+    }
+    let (values, shape, axes) = axes::settle(values, named);
+    Ok(Image {
+        axes,
+        coordinates,
+        notes: series.notes,
+        doubts: series.doubts,
+        companions: others.iter().map(|name| path.with_file_name(&**name)).collect(),
+        ..Image::new(values, shape, Format::Tiff)
+    })
 }

@@ -42,8 +42,12 @@ fn description([frames, slices, channels, ..]: [usize; 5], coordinates: &Coordin
             unit.replace(['µ', 'μ'], "u").replace(|c: char| !c.is_ascii_graphic(), "")
         );
     }
-    if let Some(spacing) = coordinates.spacing[0] {
-        let _ = writeln!(text, "spacing={spacing}");
+    // Without this line a reader would take the step for 1.
+    if coordinates.unit.is_some() && (slices > 1 || coordinates.spacing[0].is_some()) {
+        let _ = writeln!(text, "spacing={}", coordinates.spacing[0].unwrap_or(0.0));
+    }
+    if let Some(interval) = coordinates.interval.filter(|&interval| interval > 0.0) {
+        let _ = writeln!(text, "finterval={interval}");
     }
     text
 }
