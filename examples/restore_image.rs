@@ -20,7 +20,7 @@ fn main() -> Result<(), dsgs::Error> {
     });
 
     let mut imaging = Imaging::default();
-    imaging.psf = Some(Psf::gaussian(1.5));
+    imaging.psf = vec![Psf::gaussian(1.5)];
     let mut options = Options::default();
     options.workers.mode = Some(Mode::Spmd);
     options.workers.count = Some(2);

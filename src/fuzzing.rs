@@ -9,7 +9,7 @@ use crate::orchestrator::{Arrays, Hosts};
 /// Reads a `checkpoint` folder as `resume` does.
 pub fn checkpoint(folder: &Path) -> Option<()> {
     let store = Store::read(folder.into()).ok()?;
-    let frame = store.task.frame(0).ok()?;
+    let frame = store.task.first_frame().ok()?;
     let _ = (frame.observation(), frame.truth(), store.task.layout.file_shape());
     let state = store.open_state(&frame, *store.saved_iterations(0).first()?).ok()?;
     state.fields().into_iter().try_for_each(|field| state.read(field, 0, &mut [0.0; 4]).ok())

@@ -13,7 +13,7 @@
 //!
 //! let counts = Array2::from_shape_fn((32, 32), |(_, column)| if column < 16 { 10.0 } else { 40.0 });
 //! let mut imaging = Imaging::default();
-//! imaging.psf = Some(Psf::gaussian(1.0));
+//! imaging.psf = vec![Psf::gaussian(1.0)];
 //! let outcome = dsgs::restore(counts, imaging, Options::default()).wait()?;
 //! assert!(outcome.estimates.lower[[16, 24]] < 40.0 && 40.0 < outcome.estimates.upper[[16, 24]]);
 //! # Ok::<(), dsgs::Error>(())
@@ -71,8 +71,8 @@ pub use dsgs_core::potential::custom::CustomPotential;
 pub use dsgs_imaging::{Boundary, Noise};
 pub use library::{
     Choice, Credentials, Error, ErrorKind, Estimates, Format, Halo, Imaging, Level, Method, Model, Operator,
-    Options, Outcome, Potential, Prior, Psf, Resumption, Run, Sampler, Term, Workers, restore, resume,
-    sample,
+    Options, Outcome, PixelSize, Potential, Prior, Psf, Resumption, Run, Sampler, Saturation, Term, Workers,
+    restore, resume, sample,
 };
 pub use orchestrator::{Mode, Split, Transport};
 pub use run::Summary;

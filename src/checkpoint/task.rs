@@ -10,10 +10,10 @@ use dsgs_imaging::ScaledModel;
 use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::net::{decode_model, encode_model};
 use crate::orchestrator::Arrays;
-use crate::task::{ArrayLayout, MAX_PICTURED, Subject, Task};
+use crate::task::{ArrayLayout, MAX_PICTURED, Remarks, Subject, Task};
 
 #[derive(Serialize, Deserialize)]
 struct FrameEntry {
@@ -34,19 +34,25 @@ struct About {
     run: String,
     title: String,
     warnings: Vec<String>,
+    #[serde(default)]
+    notes: Vec<String>,
     results: ArrayLayout,
     /// The shape of one frame's results.
     frame_shape: Shape,
-    frames: Vec<FrameEntry>,
+    /// `None` for one that is empty.
+    frames: Vec<Option<FrameEntry>>,
 }
 
 /// Poses frame number `index` into the archive.
-fn write_frame(archive: &mut ArchiveWriter, index: usize, subject: Subject) -> Result<FrameEntry> {
+fn write_frame(
+    archive: &mut ArchiveWriter,
+    index: usize,
+    subject: Subject,
+    is_pictured: bool,
+) -> Result<FrameEntry> {
     let label = subject.label().into();
     let mut observation_shape = None;
-    if index < MAX_PICTURED
-        && let Some(slice) = subject.observation()
-    {
+    if is_pictured && let Some(slice) = subject.observation() {
         archive.add(&format!("{index}/observation"), cast_slice(&slice.values))?;
         observation_shape = Some([slice.shape[1] as u32, slice.shape[2] as u32]);
     }
@@ -65,10 +71,10 @@ fn write_frame(archive: &mut ArchiveWriter, index: usize, subject: Subject) -> R
 
 pub(crate) struct StoredTask {
     archive: Archive,
-    frames: Vec<FrameEntry>,
+    frames: Vec<Option<FrameEntry>>,
     /// Its name and size, for people.
     pub title: String,
-    pub warnings: Vec<String>,
+    pub remarks: Remarks,
     /// The layout of the results.
     pub layout: ArrayLayout,
     /// The shape of one frame's.
@@ -85,18 +91,24 @@ impl StoredTask {
         let mut archive = ArchiveWriter::create(path)?;
         let mut frames = Vec::new();
         for (index, subject) in std::mem::take(&mut task.subjects).into_iter().enumerate() {
-            frames.push(write_frame(&mut archive, index, subject)?);
+            let is_pictured = frames.iter().flatten().nth(MAX_PICTURED - 1).is_none();
+            frames.push(
+                subject.map(|subject| write_frame(&mut archive, index, subject, is_pictured)).transpose()?,
+            );
         }
         for (index, truth) in task.read_truth()?.chunks(task.frame_shape.iter().product()).enumerate() {
             archive.add(&format!("{index}/truth"), cast_slice(truth))?;
         }
-        let Task { title, warnings, layout, frame_shape, .. } = task;
-        let about = About { run: run.into(), title, warnings, results: layout, frame_shape, frames };
+        let Task { title, remarks: Remarks { notes, warnings }, layout, frame_shape, .. } = task;
+        let about = About { run: run.into(), title, warnings, notes, results: layout, frame_shape, frames };
         Ok(Self::new(archive.commit(&about)?, about))
     }
 
-    fn new(archive: Archive, About { title, warnings, results, frame_shape, frames, .. }: About) -> Self {
-        Self { archive, frames, title, warnings, layout: results, frame_shape }
+    fn new(
+        archive: Archive,
+        About { title, warnings, notes, results, frame_shape, frames, .. }: About,
+    ) -> Self {
+        Self { archive, frames, title, remarks: Remarks { notes, warnings }, layout: results, frame_shape }
     }
 
     pub(super) fn open(path: &Path, wanted: &str) -> Result<Self> {
@@ -111,7 +123,8 @@ impl StoredTask {
             |frame: &FrameEntry| points(frame.shape.map(|side| side as usize)) == points(frame_shape);
         require!(
             results.is_consistent()
-                && frames.iter().all(is_whole)
+                && frames.iter().any(Option::is_some)
+                && frames.iter().flatten().all(is_whole)
                 && points(results.sides) == points(frame_shape).saturating_mul(frames.len()),
             "the frames of {} do not fill its results; start the run again",
             path.display()
@@ -123,8 +136,20 @@ impl StoredTask {
         self.frames.len()
     }
 
-    pub fn frame(&self, index: usize) -> Result<StoredFrame<'_>> {
-        let FrameEntry { ref label, origin, shape, unit, pedestal, parameter_unit, .. } = self.frames[index];
+    /// Frame number `index`, unless it is empty.
+    pub fn frame(&self, index: usize) -> Result<Option<StoredFrame<'_>>> {
+        self.frames[index].as_ref().map(|entry| self.open_frame(index, entry)).transpose()
+    }
+
+    /// The first that is not empty.
+    pub fn first_frame(&self) -> Result<StoredFrame<'_>> {
+        let first = (0..self.frames.len()).find_map(|index| self.frame(index).transpose());
+        first.unwrap_or_else(|| Err(Error::Defect("a task has no frame".into())))
+    }
+
+    fn open_frame<'a>(&'a self, index: usize, entry: &'a FrameEntry) -> Result<StoredFrame<'a>> {
+        let FrameEntry { ref label, origin, shape, unit, pedestal, parameter_unit, observation_shape } =
+            *entry;
         let model = decode_model(&self.archive.bytes(&format!("{index}/model"))?)?;
         let frame = Region::at(origin.map(|at| at as isize), shape.map(|side| side as usize));
         require!(
@@ -135,6 +160,7 @@ impl StoredTask {
             task: self,
             index,
             label,
+            observation_shape,
             scaled: ScaledModel { model, frame, unit, pedestal, parameter_unit },
         })
     }
@@ -146,6 +172,7 @@ pub(crate) struct StoredFrame<'a> {
     pub index: usize,
     /// Such as "channel 2"; empty if it is the only one.
     pub label: &'a str,
+    observation_shape: Option<[u32; 2]>,
     pub scaled: ScaledModel,
 }
 
@@ -170,7 +197,7 @@ impl StoredFrame<'_> {
 
     /// The readings of the middle slice in the units of the results, for the frames that are pictured.
     pub fn observation(&self) -> Result<Option<Grid>> {
-        match self.task.frames[self.index].observation_shape {
+        match self.observation_shape {
             Some([height, width]) => self.grid("observation", [1, height as usize, width as usize]),
             None => Ok(None),
         }

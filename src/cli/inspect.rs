@@ -5,17 +5,18 @@ use std::path::PathBuf;
 use dsgs_core::require;
 use dsgs_io::ORDER;
 
+use super::model::SelectionFlags;
 use super::print;
 use crate::error::Result;
-use crate::task::Stack;
+use crate::task::{Remarks, Selection, Stack};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Inspect {
-    /// Any input file; for one image of a FITS file, FILE[NAME] or FILE[NUMBER]
-    file: PathBuf,
-    /// Meaning of the file's axes, where it does not say
-    #[arg(long, value_name = "ZYX")]
-    axes: Option<String>,
+    /// Any input file, several, or a folder; for one image of a FITS file, FILE[NAME] or FILE[NUMBER]
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    selection: SelectionFlags,
     /// Also save the values as float64, with the axes in the order T, C, Z, Y, X
     #[arg(long, value_name = "FILE.npy")]
     save: Option<PathBuf>,
@@ -33,7 +34,18 @@ impl Inspect {
                 path.display()
             );
         }
-        let Stack { layout, values } = Stack::<f64>::read(&self.file.into(), self.axes.as_deref())?;
+        let SelectionFlags { axes, series, channel } = self.selection;
+        let mut remarks = Remarks::default();
+        let mut stack = Stack::<f64>::read(
+            &self.files.into(),
+            Selection { axes: axes.as_deref(), series },
+            &mut remarks,
+        )?;
+        remarks.log_warnings();
+        if let Some(channel) = channel {
+            stack.keep_channel(channel)?;
+        }
+        let Stack { layout, values } = stack;
         let kept = || {
             ORDER.chars().zip(layout.sides).filter(|&(letter, side)| {
                 side > 1 || letter == 'X' || (letter == 'Y' && layout.axes.contains('Y'))
@@ -64,6 +76,9 @@ impl Inspect {
                 "spacing {letter}   {spacing} {}\n",
                 layout.coordinates.unit.as_deref().unwrap_or_default().escape_debug()
             ));
+        }
+        if let Some(interval) = layout.coordinates.interval.filter(|&interval| interval > 0.0) {
+            print(format_args!("interval    {interval} s\n"));
         }
         print(format_args!(
             "results as  {}{}\n",

@@ -13,10 +13,12 @@ mod model;
 mod orchestrate;
 mod placement;
 mod plan;
+mod psf;
 mod resume;
 mod run;
 mod signals;
 mod simulate;
+mod target;
 mod values;
 mod worker;
 
@@ -87,5 +89,5 @@ fn print(text: impl std::fmt::Display) {
 pub(crate) fn parse_as_every_value(text: &str) {
     use values::{cadence, grid, rate, size, timeout, triple};
     let _ = (cadence(text), grid(text), rate(text), size(text), timeout(text), triple(text));
-    let _ = (text.parse::<crate::Psf>(), model::noise(text));
+    let _ = (text.parse::<crate::Psf>(), text.parse::<crate::PixelSize>(), model::noise(text));
 }

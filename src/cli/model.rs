@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::detector::DetectorFlags;
 use super::values;
-use crate::{Boundary, Choice, Imaging, Noise, Prior, Psf};
+use crate::{Boundary, Choice, Imaging, Noise, PixelSize, Prior, Psf};
 
 pub(super) fn noise(text: &str) -> Result<Noise, String> {
     match text.to_lowercase().split(':').collect::<Vec<_>>()[..] {
@@ -25,11 +25,26 @@ enum BoundaryFlag {
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
+pub(super) struct SelectionFlags {
+    /// Meaning of the input's axes (T, C, Z, Y, X), where the file does not say; lengths split its pages, as in Z5C2YX
+    #[arg(long, value_name = "ZYX")]
+    pub axes: Option<String>,
+    /// Which of the file's series to read, from 0 [default: the first]
+    #[arg(long, value_name = "N", value_parser = values::whole::<usize>)]
+    pub series: Option<usize>,
+    /// Take only this channel, from 0
+    #[arg(long, value_name = "N", value_parser = values::whole::<usize>)]
+    pub channel: Option<usize>,
+}
+
+#[derive(Debug, clap::Args)]
+#[group(skip)]
 #[command(next_help_heading = "Model")]
 pub(super) struct ModelFlags {
-    /// Point spread function: a file, gaussian:SIGMA[:SIZE] in pixels, or gaussian:Z,Y,X [default: no blur]
+    /// Point spread function: a file, gaussian:SIGMA[:SIZE] or gaussian:Z,Y,X in pixels, or as in
+    /// widefield:na=1.4,wavelength=520nm (or confocal:). Repeat it for each channel [default: no blur]
     #[arg(long, value_name = "PSF")]
-    psf: Option<Psf>,
+    psf: Vec<Psf>,
     /// What lies beyond the image's edge
     #[arg(long, default_value = "open")]
     boundary: BoundaryFlag,
@@ -42,9 +57,11 @@ pub(super) struct ModelFlags {
     /// Super-resolution: each input pixel is the mean of F x F blurred ones. The PSF is on the fine grid
     #[arg(long, value_name = "F", value_parser = values::count)]
     upsample: Option<usize>,
-    /// Meaning of the input's axes (T, C, Z, Y, X), where the file does not say
-    #[arg(long, value_name = "ZYX")]
-    axes: Option<String>,
+    #[command(flatten)]
+    selection: SelectionFlags,
+    /// Size of a pixel in the sample, where the file does not say: 65nm, or 300nm,65nm,65nm for z, y and x
+    #[arg(long, value_name = "SIZE")]
+    pixel_size: Option<PixelSize>,
     /// Distance between a volume's voxels, where the file does not say
     #[arg(long, value_name = "Z,Y,X", value_parser = values::triple)]
     spacing: Option<[f64; 3]>,
@@ -86,7 +103,10 @@ impl ModelFlags {
             noise: self.noise,
             mask: self.mask.map(Into::into),
             upsample: self.upsample,
-            axes: self.axes,
+            axes: self.selection.axes,
+            series: self.selection.series,
+            channel: self.selection.channel,
+            pixel_size: self.pixel_size,
             spacing: self.spacing,
             prior: self.prior,
             roughness: self.roughness,

@@ -30,6 +30,8 @@ enum Subcommand {
     Simulate(Box<super::simulate::Simulate>),
     /// Show how a file is read
     Inspect(super::inspect::Inspect),
+    /// Write a PSF, such as one from a microscope's optics
+    Psf(super::psf::WritePsf),
     /// Show a run's partition, traffic and memory, without sampling
     #[command(allow_negative_numbers = true)]
     Plan(Box<RunFlags>),
@@ -56,6 +58,7 @@ impl Orchestrate {
             Subcommand::Man(man) => man.run(programs())?,
             Subcommand::Simulate(simulate) => simulate.run()?,
             Subcommand::Inspect(inspect) => inspect.run()?,
+            Subcommand::Psf(psf) => psf.run()?,
             Subcommand::Plan(flags) => {
                 let (input, options) = flags.request()?;
                 super::plan::show(input, &options)?;

@@ -24,14 +24,14 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
     let chain = options.chain()?;
     let deployment = options.workers.deployment()?;
     let mut task = input.task(options)?;
-    let problem = task.subjects.swap_remove(0).problem()?;
+    let problem = task.take_problem()?;
     let model = &problem.model;
     let mut plan = deployment.plan(model, deployment.worker_count(model))?;
     let costs = probe(&deployment, &problem, &plan);
     if let Ok(costs) = &costs
         && deployment.chooses_halo(&plan)
     {
-        plan = costs.best_halo(&plan, chain.iterations);
+        plan = deployment.fastest_mesh(costs, &plan, chain.iterations);
     }
 
     print(format_args!("input       {}\nunknowns    {}\n", task.title, describe(model.shape)));
@@ -59,7 +59,7 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
             print(format_args!("prediction  none, since the probes failed: {reason}\n"));
         }
     }
-    for warning in task.warnings.iter().chain(&plan.inefficiencies()) {
+    for warning in task.remarks.warnings.iter().chain(&plan.inefficiencies()) {
         print(format_args!("warning     {}\n", options.caller.word(warning)));
     }
     Ok(())

@@ -12,7 +12,7 @@ use super::placement::PlacementFlags;
 use super::signals::Interruption;
 use super::{Failure, resume, values};
 use crate::library::Input;
-use crate::task::ArrayLayout;
+use crate::task::{ArrayLayout, Remarks};
 use crate::{Cadence, Format, Imaging, Model, Options, Prior, Psf, Source};
 
 const DEMO_SIDE: usize = 256;
@@ -21,8 +21,8 @@ const DEMO_SIGMA: f64 = 1.5;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct RunFlags {
-    /// Image, stack or volume: PNG, TIFF, FITS, NPY or text [default: a built-in demo]
-    input: Option<PathBuf>,
+    /// Image, stack or volume: PNG, TIFF, FITS, NPY or text; several files or a folder are one stack [default: a built-in demo]
+    input: Vec<PathBuf>,
     /// Any posterior as a TOML file, in place of an image and the model flags
     #[arg(long = "model", value_name = "FILE", conflicts_with = "input", conflicts_with_all = flag_ids())]
     model_file: Option<PathBuf>,
@@ -81,12 +81,16 @@ fn flat_array(grid: dsgs_core::Grid) -> crate::error::Result<Source> {
 
 /// A generated scene as `imaging` would see it. It is the truth in `options`, unless they have one.
 fn demo(mut imaging: Imaging, options: &mut Options) -> crate::error::Result<Input> {
-    imaging.psf.get_or_insert(Psf::gaussian(DEMO_SIGMA));
+    if imaging.psf.is_empty() {
+        imaging.psf.push(Psf::gaussian(DEMO_SIGMA));
+    }
     imaging.axes = None;
     if imaging.selected_prior(options)?.is_none() {
         imaging.prior = Some(Prior::TotalVariation);
     }
-    let instrument = imaging.instrument(&ArrayLayout::plain(&[DEMO_SIDE; 2], dsgs_io::Format::Tiff))?;
+    let mut layout = ArrayLayout::plain(&[DEMO_SIDE; 2], dsgs_io::Format::Tiff);
+    imaging.state_pixel_size(&mut layout);
+    let instrument = imaging.instruments(&layout, &mut Remarks::default())?.swap_remove(0);
     let truth = demo_scene(DEMO_SIDE, DEMO_PEAK);
     let image = flat_array(simulate(&truth, &instrument, 0)?)?.named("the demo scene");
     options.truth.get_or_insert(flat_array(truth)?);
@@ -110,10 +114,10 @@ impl RunFlags {
             caller: caller(),
             ..self.chain.options()
         };
-        let input = match (self.model_file, self.input) {
-            (Some(path), _) => Input::Model(Model::read(path)?),
-            (None, Some(path)) => Input::Image(path.into(), self.model.imaging().into()),
-            (None, None) => demo(self.model.imaging(), &mut options)?,
+        let input = match self.model_file {
+            Some(path) => Input::Model(Model::read(path)?),
+            None if self.input.is_empty() => demo(self.model.imaging(), &mut options)?,
+            None => Input::Image(self.input.into(), self.model.imaging().into()),
         };
         Ok((input, options))
     }

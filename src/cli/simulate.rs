@@ -1,15 +1,17 @@
 //! The `simulate` command.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use dsgs_core::require;
 use dsgs_imaging::{hide_at_random, simulate};
-use dsgs_io::{Coordinates, Format};
+use dsgs_io::Coordinates;
 
 use super::model::ModelFlags;
+use super::target::format_of;
 use super::values;
-use crate::error::{Error, Result};
-use crate::task::{ArrayLayout, FrameKind, Stack};
+use crate::Choice;
+use crate::error::Result;
+use crate::task::{ArrayLayout, FrameKind, Remarks, Stack};
 
 #[derive(Debug, clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -39,32 +41,27 @@ pub(super) struct Simulate {
 }
 
 impl Simulate {
-    fn format_of(&self, path: &Path) -> Result<Format> {
-        let shown = path.display();
-        require!(self.overwrite || !path.exists(), "{shown} exists; add --overwrite, or choose another name");
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        require!(folder.is_none_or(Path::is_dir), "the folder of {shown} does not exist; make it first");
-        let format = path.extension().and_then(|extension| Format::from_extension(extension.to_str()?));
-        format.ok_or_else(|| {
-            Error::invalid(format!(
-                "cannot tell a format from the name {shown}; end it in .npy, .tiff or .fits"
-            ))
-        })
-    }
-
     pub fn run(self) -> Result<()> {
         require!(
             self.truth_out.as_ref() != Some(&self.out),
             "--out and --truth-out name one file; give two names"
         );
         require!(self.missing < 1.0, "--missing is a share below 1, such as 0.4");
-        let format = self.format_of(&self.out)?;
+        let format = format_of(&self.out, self.overwrite)?;
         let truth_format = match &self.truth_out {
-            Some(path) => Some(self.format_of(path)?),
+            Some(path) => Some(format_of(path, self.overwrite)?),
             None => None,
         };
         let imaging = self.model.imaging();
-        let mut truth = imaging.read(&self.truth.as_path().into())?;
+        require!(imaging.gain != Choice::Auto, "to simulate, give --gain as a number");
+        let mut remarks = Remarks::default();
+        let mut truth = imaging.read(&self.truth.as_path().into(), &mut remarks)?;
+        let mut instruments = imaging.instruments(&truth.layout, &mut remarks)?;
+        remarks.log_warnings();
+        if let Some(channel) = imaging.channel {
+            truth.keep_channel(channel)?;
+            instruments = vec![instruments.swap_remove(channel)];
+        }
         if let Some(peak) = self.peak {
             let brightest = f64::from(truth.values.iter().copied().fold(0.0, f32::max));
             require!(brightest > 0.0, "{} has no positive value to scale; drop --peak", self.truth.display());
@@ -75,14 +72,13 @@ impl Simulate {
         }
         let layout = truth.layout.clone();
         let scaled = truth.values.clone();
-        let instrument = imaging.instrument(&truth.layout)?;
-        let kind = FrameKind::of(&instrument);
+        let kind = FrameKind::of(&instruments[0]);
         let mask = imaging.read_mask()?;
         let mut values = Vec::new();
         let mut shape = [1; 3];
         for (index, frame) in truth.into_frames(kind).into_iter().enumerate() {
             let seed = self.seed.wrapping_add((index as u64) << 32);
-            let mut observed = simulate(&frame.grid, &instrument, seed)?;
+            let mut observed = simulate(&frame.grid, &instruments[frame.channel], seed)?;
             hide_at_random(&mut observed, self.missing, seed);
             shape = observed.shape;
             values.extend(observed.values);

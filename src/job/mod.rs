@@ -48,7 +48,9 @@ impl Job {
 
     /// The least revision of the protocol that its workers must know.
     pub fn revision(&self) -> u32 {
-        u32::from(self.plan.model().adaptive().is_some() || self.emulation.clock == Clock::Virtual)
+        let model = self.plan.model();
+        let has_clipping = model.terms.iter().any(|term| term.has_clipping);
+        u32::from(model.adaptive().is_some() || has_clipping || self.emulation.clock == Clock::Virtual)
     }
 
     /// About how many bytes worker `rank` needs.

@@ -1,11 +1,34 @@
 //! How an image was made, and the prior on its scene.
 
 use dsgs_core::{Grid, require};
-use dsgs_imaging::{Boundary, Detector, Instrument, Noise, Restoration};
+use dsgs_imaging::{Boundary, Noise, Restoration};
+use dsgs_io::Coordinates;
 
-use super::{Choice, Options, Prior, Psf};
+use super::{Choice, Options, PixelSize, Psf};
 use crate::error::Result;
-use crate::task::{ArrayLayout, Source, Stack, Task};
+use crate::task::{ArrayLayout, Remarks, Selection, Source, Stack, Task};
+
+/// What is believed of a scene before it is seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Prior {
+    /// Smooth where the scene is, and free across edges, filaments and points. The data choose its roughness.
+    Adaptive,
+    /// Total variation, as in the paper.
+    TotalVariation,
+}
+
+/// The reading from which on a pixel tells only that it saw at least so much.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Saturation {
+    /// The image's greatest value, if pixels pile up there and it is that of a converter, such as 255 or 4095.
+    #[default]
+    Auto,
+    /// This one.
+    At(f64),
+    /// No pixel is saturated.
+    None,
+}
 
 /// One value for all pixels, or one for each.
 #[derive(Clone, Debug)]
@@ -18,7 +41,7 @@ pub enum Level {
 }
 
 impl Level {
-    fn load(&self, name: &str) -> Result<dsgs_imaging::Level> {
+    pub(super) fn load(&self, name: &str) -> Result<dsgs_imaging::Level> {
         match self {
             Self::Flat(value) => {
                 require!(value.is_finite(), "{name} must be a finite number");
@@ -35,8 +58,8 @@ impl Level {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Imaging {
-    /// The blur. One with depth makes a stack of slices a volume.
-    pub psf: Option<Psf>,
+    /// The blur: none, one for all channels, or one for each. One with depth makes a stack of slices a volume.
+    pub psf: Vec<Psf>,
     /// What lies beyond the image's edge.
     pub boundary: Boundary,
     /// How a pixel scatters around its mean.
@@ -45,14 +68,22 @@ pub struct Imaging {
     pub mask: Option<Source>,
     /// Each pixel is the mean of this many blurred ones along each side. The PSF is on the fine grid.
     pub upsample: Option<usize>,
-    /// The meaning of the image's axes, slowest first, such as `"ZYX"` or `"YXC"`.
+    /// The meaning of the image's axes, slowest first, such as `"ZYX"`. Lengths split an axis, as in `"Z5C2YX"`.
     pub axes: Option<String>,
+    /// Which of a file's series to read, from 0.
+    pub series: Option<usize>,
+    /// The one channel to restore, from 0.
+    pub channel: Option<usize>,
+    /// The size of a pixel, where the file does not say.
+    pub pixel_size: Option<PixelSize>,
     /// The distance between a volume's voxels along z, y and x, where the file does not say.
     pub spacing: Option<[f64; 3]>,
     /// Electrons for each unit of the image.
-    pub gain: f64,
-    /// The reading in the dark.
-    pub offset: f64,
+    pub gain: Choice,
+    /// The reading in the dark. By default it is 0, or fitted with the gain.
+    pub offset: Option<f64>,
+    /// Where the detector is full.
+    pub saturation: Saturation,
     /// The standard deviation of the read noise, in electrons.
     pub read_noise: f64,
     /// Light that is not the scene's, in the image's units above the offset.
@@ -74,15 +105,19 @@ pub struct Imaging {
 impl Default for Imaging {
     fn default() -> Self {
         Self {
-            psf: None,
+            psf: Vec::new(),
             boundary: Boundary::Open,
             noise: Noise::Poisson,
             mask: None,
             upsample: None,
             axes: None,
             spacing: None,
-            gain: 1.0,
-            offset: 0.0,
+            series: None,
+            channel: None,
+            pixel_size: None,
+            gain: Choice::Value(1.0),
+            offset: None,
+            saturation: Saturation::Auto,
             read_noise: 0.0,
             background: Level::Flat(0.0),
             exposure: Level::Flat(1.0),
@@ -96,49 +131,43 @@ impl Default for Imaging {
 }
 
 impl Imaging {
-    pub(crate) fn read(&self, image: &Source) -> Result<Stack> {
-        Stack::read(&image.or_named("the image"), self.axes.as_deref())
+    /// All channels of the image.
+    pub(crate) fn read(&self, image: &Source, remarks: &mut Remarks) -> Result<Stack> {
+        let selection = Selection { axes: self.axes.as_deref(), series: self.series };
+        let mut stack = Stack::read(&image.or_named("the image"), selection, remarks)?;
+        self.state_pixel_size(&mut stack.layout);
+        Ok(stack)
+    }
+
+    /// Puts the pixel size that was given in place of a file's.
+    pub(crate) fn state_pixel_size(&self, layout: &mut ArrayLayout) {
+        let Some(PixelSize([z, y, x])) = self.pixel_size else { return };
+        let own = &mut layout.coordinates;
+        let stated_z = own.spacing[0].filter(|_| own.unit.as_deref() == Some("um"));
+        let Coordinates { spacing, unit, .. } = Coordinates::in_micrometres([z.or(stated_z), y, x]);
+        own.spacing = spacing;
+        own.unit = unit;
     }
 
     pub(crate) fn read_mask(&self) -> Result<Option<Grid>> {
         self.mask.as_ref().map(|mask| mask.or_named("‹mask›").grey_image()).transpose()
     }
 
-    /// What made an image of this layout.
-    pub(crate) fn instrument(&self, layout: &ArrayLayout) -> Result<Instrument> {
-        require!(
-            self.spacing.iter().flatten().all(|step| *step > 0.0 && step.is_finite()),
-            "‹spacing› must be three numbers above 0"
-        );
-        let psf = match &self.psf {
-            Some(psf) => Some(psf.load(&layout.axes)?),
-            None => None,
-        };
-        let detector = Detector {
-            gain: self.gain,
-            offset: self.offset,
-            read_noise: self.read_noise,
-            background: self.background.load("‹background›")?,
-            exposure: self.exposure.load("‹exposure›")?,
-        };
-        Ok(Instrument {
-            psf,
-            boundary: self.boundary,
-            noise: self.noise,
-            detector,
-            upsample: self.upsample,
-            spacing: self.spacing.or(layout.spacing()),
-        })
-    }
-
     pub(super) fn task(&self, image: &Source, options: &Options) -> Result<Task> {
         let prior = self.full_prior(options)?;
-        let mut stack = self.read(image)?;
-        let instrument = self.instrument(&stack.layout)?;
+        let mut remarks = Remarks::default();
+        let mut stack = self.read(image, &mut remarks)?;
+        let mut instruments = self.instruments(&stack.layout, &mut remarks)?;
+        if let Some(channel) = self.channel {
+            stack.keep_channel(channel)?;
+            instruments = vec![instruments.swap_remove(channel)];
+        }
         if let Some(mask) = self.read_mask()? {
             stack.hide(&mask)?;
         }
-        let restoration = Restoration { instrument, prior };
-        Task::of_stack(&image.or_named("the image").name(), stack, restoration)
+        self.calibrate(&mut instruments, &stack, &mut remarks)?;
+        let restorations =
+            instruments.into_iter().map(|instrument| Restoration { instrument, prior: prior.clone() });
+        Task::of_stack(&image.or_named("the image").name(), stack, restorations.collect(), remarks)
     }
 }

@@ -2,9 +2,11 @@
 //!
 //! Everything here is a promise to users of the crate: add to it sparingly, and never take from it.
 
+mod choice;
 mod error;
 mod estimates;
 mod imaging;
+mod instrument;
 mod model;
 mod model_file;
 mod options;
@@ -14,15 +16,16 @@ mod run;
 mod sampler;
 mod workers;
 
+pub use choice::Choice;
 pub use error::{Error, ErrorKind};
 pub use estimates::Estimates;
-pub use imaging::{Imaging, Level};
+pub use imaging::{Imaging, Level, Prior, Saturation};
 pub use model::{Model, Operator, Potential, Term};
 #[cfg(fuzzing)]
 pub(crate) use model_file::parse_for_fuzzing;
 pub use options::{Format, Method, Options, Resumption};
-pub use prior::{Choice, Prior};
-pub use psf::Psf;
+pub(crate) use psf::Pixels;
+pub use psf::{PixelSize, Psf};
 pub(crate) use run::Input;
 pub use run::{Outcome, Run, restore, resume, sample};
 pub use sampler::Sampler;

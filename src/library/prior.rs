@@ -3,35 +3,7 @@
 use dsgs_core::{Invalid, require};
 use dsgs_imaging::TotalVariation;
 
-use super::{Imaging, Method, Options};
-
-/// What is believed of a scene before it is seen.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Prior {
-    /// Smooth where the scene is, and free across edges, filaments and points. The data choose its roughness.
-    Adaptive,
-    /// Total variation, as in the paper.
-    TotalVariation,
-}
-
-/// A number that is given, or left to the data.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Choice {
-    /// From the data.
-    Auto,
-    /// This one.
-    Value(f64),
-}
-
-impl Choice {
-    fn value(self) -> Option<f64> {
-        match self {
-            Self::Auto => None,
-            Self::Value(value) => Some(value),
-        }
-    }
-}
+use super::{Choice, Imaging, Method, Options, Prior};
 
 impl Imaging {
     /// The first setting that only total variation has.

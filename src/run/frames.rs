@@ -60,20 +60,24 @@ pub(super) fn run(
     let summary = Summary {
         command: store.settings.command.clone(),
         resumed_by: if pool.start() == Start::Resumed { Some(context.caller.command.clone()) } else { None },
-        warnings: task.warnings.clone(),
+        notes: task.remarks.notes.clone(),
+        warnings: task.remarks.warnings.clone(),
         ..Summary::default()
     };
     let results = Results::new(&folder, store)?;
     let mut frames =
         Frames { store, context, planner, results, summary, pictures: Vec::new(), has_sampled: false };
     for index in 0..task.frame_count() {
-        pool = frames.frame(&task.frame(index)?, pool)?;
+        match task.frame(index)? {
+            Some(frame) => pool = frames.frame(&frame, pool)?,
+            None => frames.results.skip(index, store.settings.find_mode)?,
+        }
     }
 
     let Frames { results, mut summary, pictures, .. } = frames;
     summary.losses = pool.history().into();
     drop(pool);
-    for text in summary.warnings.iter_mut().chain(&mut summary.losses) {
+    for text in summary.warnings.iter_mut().chain(&mut summary.notes).chain(&mut summary.losses) {
         *text = context.caller.word(text);
     }
     let arrays = results.write()?;
@@ -192,6 +196,7 @@ impl Frames<'_> {
             fit: &fit,
             diagnostics: &diagnostics,
             tuning: &tuning,
+            has_defects: self.store.task.remarks.warnings.iter().any(|warning| warning.contains("‹mask›")),
         };
         let mut warnings = checked.warnings();
         if self.store.settings.find_mode {
@@ -216,7 +221,7 @@ impl Frames<'_> {
             diagnostics,
             quality,
         });
-        if frame.index < MAX_PICTURED {
+        if self.pictures.len() < MAX_PICTURED {
             self.pictures.push(pictures);
         }
         Ok(())

@@ -12,6 +12,16 @@ pub(super) fn preview_png(pictures: &Pictures) -> Result<Vec<u8>> {
     )?)
 }
 
+/// A warning as a sentence. One that begins with the name of a file keeps that as it is.
+fn sentence(warning: &str) -> String {
+    match warning.split_once(' ') {
+        Some((word, _)) if word.bytes().all(|byte| byte.is_ascii_lowercase()) && !word.is_empty() => {
+            format!("{}{}.", warning[..1].to_uppercase(), &warning[1..])
+        }
+        _ => format!("{warning}."),
+    }
+}
+
 fn verdict(summary: &Summary) -> String {
     let ess = significant(
         summary.frames.iter().map(|frame| frame.diagnostics.ess_median).fold(f64::INFINITY, f64::min),
@@ -110,11 +120,9 @@ fn checks(summary: &Summary) -> Table {
 }
 
 pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Result<String> {
-    let mut blocks: Vec<Block> = summary
-        .warnings
-        .iter()
-        .map(|warning| Block::Warning(warning[..1].to_uppercase() + &warning[1..] + "."))
-        .collect();
+    let mut blocks: Vec<Block> =
+        summary.warnings.iter().map(|warning| Block::Warning(sentence(warning))).collect();
+    blocks.extend(summary.notes.iter().map(|note| Block::Text(format!("Note: {note}."))));
     let weakness = if summary.frames[0].parameters.roughness.is_some() {
         "the adaptive prior underrates texture that is far below the noise, and may sharpen a source that is narrower than the PSF"
     } else {

@@ -91,6 +91,21 @@ impl<'a> Results<'a> {
         Ok(spool.put(position, bytemuck::cast_slice(&frame.values))?)
     }
 
+    /// Fills frame number `index` of every array with NaN.
+    pub fn skip(&mut self, index: usize, has_mode: bool) -> Result<()> {
+        let missing = Grid::filled([1, 1, self.frame_len], f32::NAN);
+        let mode = if has_mode { Some(MODE) } else { None };
+        for stem in Estimate::ALL.map(Estimate::name).into_iter().chain(mode) {
+            self.add(stem, index, &missing)?;
+        }
+        let Some(SampleFile { stream, count }) = &mut self.samples else { return Ok(()) };
+        let sample_len: usize = self.arrays.layout.sides.iter().product();
+        for sample in 0..*count as usize {
+            stream.put((sample * sample_len + index * self.frame_len) as u64, &missing.values)?;
+        }
+        Ok(())
+    }
+
     /// Takes all samples of frame number `index`.
     pub fn add_samples(&mut self, index: usize, log: &SampleLog) -> Result<()> {
         let Some(SampleFile { stream, count }) = &mut self.samples else { return Ok(()) };
@@ -106,7 +121,13 @@ impl<'a> Results<'a> {
     pub fn write(self) -> Result<ResultArrays> {
         let extension = self.arrays.layout.format.extension();
         for stem in self.arrays.spools.keys() {
-            if let Some(image) = self.arrays.read(stem)? {
+            if let Some(mut image) = self.arrays.read(stem)? {
+                if [Estimate::Ess.name(), Estimate::Rhat.name()].contains(stem) {
+                    image.coordinates.forget_units();
+                }
+                image
+                    .coordinates
+                    .record(&format!("dsgs {}: `{stem}` of the restored image", env!("CARGO_PKG_VERSION")));
                 dsgs_io::write_image(&self.folder.staged(&format!("{stem}.{extension}")), image)?;
             }
         }

@@ -36,9 +36,7 @@ fn resumable(error: Error) -> Error {
 
 fn announce(store: &Store) {
     tracing::info!("restoring {}", store.task.title);
-    for warning in &store.task.warnings {
-        tracing::warn!("{warning}");
-    }
+    store.task.remarks.log_warnings();
 }
 
 pub(crate) fn begin(
@@ -55,7 +53,7 @@ pub(crate) fn begin(
     let folder = Folder::claim(destination.path, results::names(), destination.overwrite)?;
     Store::check_free(&folder, destination.overwrite)?;
     let mut store = Store::create(&folder, task, settings)?;
-    let first = store.task.frame(0)?;
+    let first = store.task.first_frame()?;
     check_transition(chain.transition, &first.scaled.model)?;
     let mut planner = Planner::new(context.deployment, &first.scaled.model)?;
     announce(&store);
@@ -88,7 +86,7 @@ pub(crate) fn resume(path: &Path, changes: Changes, context: Context) -> Result<
     let mut folder = Folder::claim(path, Vec::new(), true)?;
     let mut store = Store::open(&folder)?;
     folder.names = results::names_of(&store);
-    let planner = Planner::new(context.deployment, &store.task.frame(0)?.scaled.model)?;
+    let planner = Planner::new(context.deployment, &store.task.first_frame()?.scaled.model)?;
     apply(changes, &mut store)?;
     announce(&store);
     WorkerPool::gather(context.deployment, planner.workers, Start::Resumed, context.control)
@@ -99,7 +97,7 @@ pub(crate) fn resume(path: &Path, changes: Changes, context: Context) -> Result<
 fn apply(Changes { iterations, cadence }: Changes, store: &mut Store) -> Result<()> {
     if let Some(iterations) = iterations {
         // Frames run in turn, so none has got further than the first.
-        let done = store.saved_iterations(0).first().copied().unwrap_or(0);
+        let done = store.saved_iterations(store.task.first_frame()?.index).first().copied().unwrap_or(0);
         let burn_in = store.settings.chain.burn_in;
         require!(iterations >= done, "the run has made {done} iterations; give ‹iterations {done}› or more");
         require!(

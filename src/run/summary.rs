@@ -120,6 +120,7 @@ pub struct Summary {
     pub(super) total_seconds: f64,
     /// At least one, once the run is done.
     pub(super) frames: Vec<FrameSummary>,
+    pub(super) notes: Vec<String>,
     pub(super) warnings: Vec<String>,
 }
 
@@ -127,6 +128,11 @@ impl Summary {
     /// Each reason to use the result with care, with what to do about it.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// Each choice that was made for the caller, and all of the input that was left out.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// The text of `summary.json`, whose keys every later release keeps.
@@ -172,6 +178,7 @@ impl Summary {
             "diagnostics": first.diagnostics,
             "quality": first.quality,
             "frames": if self.frames.len() > 1 { Some(&self.frames) } else { None },
+            "notes": self.notes,
             "warnings": self.warnings,
         })
     }
@@ -217,6 +224,7 @@ impl fmt::Display for Summary {
             )?;
         }
         self.losses.iter().try_for_each(|loss| writeln!(f, "survived    {loss}"))?;
+        self.notes.iter().try_for_each(|note| writeln!(f, "note        {note}"))?;
         self.warnings.iter().try_for_each(|warning| writeln!(f, "warning     {warning}"))
     }
 }

@@ -30,6 +30,8 @@ pub(super) struct Checked<'a> {
     pub fit: &'a Fit,
     pub diagnostics: &'a Diagnostics,
     pub tuning: &'a Tuning,
+    /// Whether another warning has named pixels that should be hidden.
+    pub has_defects: bool,
 }
 
 impl Checked<'_> {
@@ -119,16 +121,19 @@ impl Checked<'_> {
     fn residuals(&self) -> Option<String> {
         let mean_square = self.fit.chi_square?;
         if mean_square > MOST_CHI_SQUARE {
+            let misfit = format!(
+                "the result does not fit the data: residuals are {} times the noise",
+                significant(mean_square.sqrt())
+            );
+            if self.has_defects {
+                return Some(format!("{misfit}; first hide the pixels named above with ‹mask›"));
+            }
             let looser = match self.model.adaptive() {
                 Some(prior) if prior.is_tuned => "",
                 Some(_) => ", or raise ‹roughness›",
                 None => ", or lower ‹kappa›",
             };
-            return Some(format!(
-                "the result does not fit the data: residuals are {} times the noise; check the PSF and the noise \
-                 (‹gain› or ‹noise›){looser}",
-                significant(mean_square.sqrt())
-            ));
+            return Some(format!("{misfit}; check the PSF and the noise (‹gain› or ‹noise›){looser}"));
         }
         if mean_square < LEAST_CHI_SQUARE {
             return Some(format!(

@@ -2,7 +2,7 @@
 
 use dsgs_core::{Grid, Invalid, Shape, require};
 
-use super::{Source, Stack};
+use super::{Remarks, Selection, Source, Stack};
 use crate::error::Result;
 
 /// The sampler's three axes for one to three of the user's.
@@ -21,6 +21,11 @@ impl Source {
     /// An array of one to three axes, not counting those of length 1, in the order in which it is stored.
     pub(crate) fn plain_array(&self) -> Result<Grid> {
         let image = self.read()?;
+        image
+            .notes
+            .iter()
+            .filter(|note| !note.contains("‹axes›"))
+            .for_each(|note| tracing::info!("{}: {note}", self.name()));
         let mut sides = image.shape.clone();
         if sides.len() > 2 {
             sides.retain(|&side| side > 1);
@@ -37,11 +42,19 @@ impl Source {
         Ok(Grid { shape: shape_of(&sides)?, values: image.values })
     }
 
+    /// An array beside the input, whose remarks go to the log alone.
+    pub(super) fn stack(&self, axes: Option<&str>) -> Result<Stack> {
+        let mut remarks = Remarks::default();
+        let stack = Stack::read(self, Selection { axes, series: None }, &mut remarks)?;
+        remarks.log_warnings();
+        Ok(stack)
+    }
+
     /// One grey image or volume.
     pub(crate) fn grey_image(&self) -> Result<Grid> {
-        let stack = Stack::read(self, None)?;
+        let stack = self.stack(None)?;
         let [times, channels, depth, height, width] = stack.layout.sides;
-        // A PSF or a mask that was saved as RGB is grey all the same.
+        // A mask that was saved as RGB is grey all the same.
         let (first, others) = stack.values.split_at(depth * height * width);
         require!(
             others.chunks(first.len()).all(|other| other == first),

@@ -1,8 +1,8 @@
 //! How a user's array lays out its values, and how the results follow it.
 
 use dsgs_core::Shape;
-use dsgs_imaging::{Boundary, Instrument};
-use dsgs_io::{Coordinates, Format, Image, ORDER, ordered_shape, reorder};
+use dsgs_imaging::{Boundary, Instrument, Level};
+use dsgs_io::{Coordinates, Format, Image, ORDER, Regridding, ordered_shape, reorder};
 
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct ArrayLayout {
@@ -86,8 +86,38 @@ impl ArrayLayout {
             Some(psf) if instrument.boundary == Boundary::Full => psf.shape().map(|side| (side / 2) as f64),
             _ => [0.0; 3],
         };
-        let coordinates = self.coordinates.regridded(instrument.upsample.unwrap_or(1), cropped);
-        Self { coordinates, ..self.with_frames(FrameKind::of(instrument), shape) }
+        let factors = self.upsampling(instrument.upsample.unwrap_or(1)).map(|factor| factor as f64);
+        let mut restored = self.with_frames(FrameKind::of(instrument), shape);
+        restored.regrid(factors, cropped, 0);
+        restored.coordinates.divide_by_exposure(match instrument.detector.exposure {
+            Level::Flat(exposure) => Some(exposure),
+            Level::Map(_) => None,
+        });
+        restored
+    }
+
+    /// How many times as fine each of z, y and x becomes.
+    pub fn upsampling(&self, factor: usize) -> Shape {
+        [1, if self.sides[3] > 1 { factor } else { 1 }, factor]
+    }
+
+    /// Makes the coordinates those of this layout's own grid.
+    fn regrid(&mut self, factors: [f64; 3], cropped: [f64; 3], skipped_channels: usize) {
+        let regridding =
+            Regridding { axes: &self.axes, shape: &self.file_shape(), factors, cropped, skipped_channels };
+        self.coordinates = self.coordinates.regridded(regridding);
+    }
+
+    /// The layout of one channel. A FITS header numbers its axes, so there that one stays.
+    pub fn of_channel(&self, channel: usize) -> Self {
+        let mut layout = self.clone();
+        layout.sides[1] = 1;
+        if layout.coordinates.has_header() {
+            layout.regrid([1.0; 3], [0.0; 3], channel);
+        } else {
+            layout.axes.retain(|letter| letter != 'C');
+        }
+        layout
     }
 
     /// The distance between voxels, if the file gives all three.

@@ -1,9 +1,13 @@
 //! What is to be sampled: the posteriors behind the frames of an input, or that of a model.
 
 mod arrays;
+mod axes;
 mod layout;
+mod remarks;
 mod source;
 mod stack;
+
+use std::sync::Arc;
 
 use dsgs_core::{Grid, Problem, Region, Shape, require};
 use dsgs_imaging::{Emit, Prior, Restoration, ScaledModel};
@@ -11,8 +15,9 @@ use dsgs_io::Format;
 
 pub(crate) use self::arrays::shape_of;
 pub(crate) use self::layout::{ArrayLayout, FrameKind};
+pub(crate) use self::remarks::Remarks;
 pub use self::source::Source;
-pub(crate) use self::stack::{Frame, Stack};
+pub(crate) use self::stack::{Frame, Selection, Stack};
 use crate::error::{Error, Result};
 
 /// Pictures are kept of this many frames.
@@ -24,7 +29,7 @@ pub(crate) enum Subject {
         /// What to call it in an error.
         name: String,
         frame: Frame,
-        restoration: std::sync::Arc<Restoration>,
+        restoration: Arc<Restoration>,
     },
     Model(Problem),
 }
@@ -74,23 +79,46 @@ fn named(name: &str) -> impl FnOnce(dsgs_core::Invalid) -> Error {
     move |invalid| Error::invalid(format!("{name}: {invalid}"))
 }
 
+/// The warning for these empty frames, if there are any.
+fn skipping(labels: &[&str]) -> Option<String> {
+    const MAX_NAMED: usize = 4;
+    if labels.is_empty() {
+        return None;
+    }
+    let others = match labels.len().saturating_sub(MAX_NAMED) {
+        0 => String::new(),
+        count => format!(" and {count} more"),
+    };
+    let named = labels[..labels.len().min(MAX_NAMED)].join("; ");
+    Some(format!(
+        "{named}{others}: empty, and so skipped, with NaN in the results; check that no data were lost"
+    ))
+}
+
 pub(crate) struct Task {
     /// Its name and size, for people.
     pub title: String,
-    pub subjects: Vec<Subject>,
+    /// One for each frame, or none where it is empty. Not all are.
+    pub subjects: Vec<Option<Subject>>,
     /// The layout of the results.
     pub layout: ArrayLayout,
     /// The shape of one subject's.
     pub frame_shape: Shape,
     /// Read once the input has left memory.
     pub truth: Option<Source>,
-    pub warnings: Vec<String>,
+    pub remarks: Remarks,
 }
 
 impl Task {
-    pub fn of_stack(name: &str, stack: Stack, restoration: Restoration) -> Result<Self> {
-        let restoration = std::sync::Arc::new(restoration);
-        let instrument = &restoration.instrument;
+    /// `restorations` has one for each channel. They differ in their numbers only.
+    pub fn of_stack(
+        name: &str,
+        stack: Stack,
+        restorations: Vec<Restoration>,
+        mut remarks: Remarks,
+    ) -> Result<Self> {
+        let restorations: Vec<Arc<Restoration>> = restorations.into_iter().map(Arc::new).collect();
+        let instrument = &restorations[0].instrument;
         let input = stack.layout.clone();
         let kind = FrameKind::of(instrument);
         require!(
@@ -100,24 +128,47 @@ impl Task {
         let observed = input.frame_shape(kind);
         let frames = stack.into_frames(kind);
         let frame_shape = instrument.result_shape(observed).map_err(named(name))?;
-        let mut warnings = instrument.psf.as_ref().map(|psf| psf.doubts(observed)).unwrap_or_default();
-        warnings.extend(frames.iter().find_map(|frame| instrument.doubt_counts(&frame.grid)));
+        let instrument_of = |frame: &Frame| &restorations[frame.channel].instrument;
+        let psfs = restorations.iter().filter_map(|restoration| restoration.instrument.psf.as_ref());
+        psfs.flat_map(|psf| psf.doubts(observed)).for_each(|doubt| remarks.warn(doubt));
+        remarks
+            .warnings
+            .extend(frames.iter().find_map(|frame| instrument_of(frame).doubt_counts(&frame.grid)));
+        let defects = frames.iter().map(|frame| (frame, instrument_of(frame).doubt_pixels(&frame.grid)));
+        if let Some((frame, doubts)) = defects.into_iter().find(|(_, doubts)| !doubts.is_empty()) {
+            let label = if frame.label.is_empty() { String::new() } else { format!("{}: ", frame.label) };
+            doubts.into_iter().for_each(|doubt| remarks.warn(format!("{label}{doubt}")));
+        }
+        let mut is_skipped: Vec<bool> =
+            frames.iter().map(|frame| instrument_of(frame).finds_empty(&frame.grid)).collect();
+        if is_skipped.iter().all(|&is_skipped| is_skipped) {
+            // The first then says what is wrong with it.
+            is_skipped.fill(false);
+        }
+        let skipped = frames.iter().zip(&is_skipped).filter(|(_, is_skipped)| **is_skipped);
+        remarks
+            .warnings
+            .extend(skipping(&skipped.map(|(frame, _)| frame.label.as_str()).collect::<Vec<_>>()));
         let in_frames = match frames.len() {
             1 => String::new(),
             count => format!(", {} in {count} frames", input.axes),
         };
         let subject = |frame: Frame| Subject::Image {
             name: if frame.label.is_empty() { name.into() } else { format!("{name}, {}", frame.label) },
+            restoration: restorations[frame.channel].clone(),
             frame,
-            restoration: restoration.clone(),
         };
         Ok(Self {
             title: format!("{name} ({}{in_frames})", input.describe()),
-            subjects: frames.into_iter().map(subject).collect(),
+            subjects: frames
+                .into_iter()
+                .zip(is_skipped)
+                .map(|(frame, is_skipped)| if is_skipped { None } else { Some(subject(frame)) })
+                .collect(),
             layout: input.restored(instrument, frame_shape),
             frame_shape,
             truth: None,
-            warnings,
+            remarks,
         })
     }
 
@@ -126,33 +177,39 @@ impl Task {
         let layout = ArrayLayout::plain(shape, Format::Npy);
         Self {
             title: format!("{name} ({} unknowns)", problem.frame.len()),
-            subjects: vec![Subject::Model(problem)],
+            subjects: vec![Some(Subject::Model(problem))],
             frame_shape: layout.frame_shape(FrameKind::Volume),
             layout,
             truth: None,
-            warnings: Vec::new(),
+            remarks: Remarks::default(),
         }
     }
 
     /// Whether its prior is the adaptive one.
     pub fn is_adaptive(&self) -> bool {
-        match &self.subjects[0] {
+        self.subjects.iter().flatten().any(|subject| match subject {
             Subject::Image { restoration, .. } => matches!(restoration.prior, Prior::Adaptive { .. }),
             Subject::Model(problem) => problem.model.adaptive().is_some(),
-        }
+        })
+    }
+
+    /// Takes out its first posterior, all in memory.
+    pub fn take_problem(&mut self) -> Result<Problem> {
+        let first = self.subjects.iter_mut().find_map(Option::take);
+        first.ok_or_else(|| Error::Defect("a task has no frame".into()))?.problem()
     }
 
     /// The true values of all subjects; none if they are not known.
     pub fn read_truth(&self) -> Result<Vec<f32>> {
         let Some(source) = &self.truth else { return Ok(Vec::new()) };
-        let mut truth: Stack = Stack::read(source, None)?;
+        let mut truth = source.stack(None)?;
         // A file that cannot name its axes is taken to have those of the results.
         if truth.layout.file_shape() == self.layout.file_shape()
             && truth.layout.format != Format::Tiff
             && !self.layout.axes.contains('1')
         {
             drop(truth);
-            truth = Stack::read(source, Some(&self.layout.axes))?;
+            truth = source.stack(Some(&self.layout.axes))?;
         }
         require!(
             truth.layout.sides == self.layout.sides,

@@ -10,13 +10,14 @@ use crate::error::Result;
 
 #[derive(Clone, Debug)]
 enum Place {
-    File(PathBuf),
+    /// A file or a folder, or several.
+    Files(Vec<PathBuf>),
     Memory(Arc<ArrayD<f32>>),
 }
 
-/// An array, or the file that holds one. It converts from paths and from `ndarray`'s arrays and views.
+/// An array, or the file that holds one. It converts from paths, from lists of paths, and from `ndarray`'s arrays and views.
 ///
-/// An array's axes mean what those of an NPY file do.
+/// An array's axes mean what those of an NPY file do. Several files, or a folder of them, are one stack.
 #[derive(Clone, Debug)]
 pub struct Source {
     place: Place,
@@ -40,15 +41,30 @@ impl Source {
     pub(crate) fn name(&self) -> String {
         match (&self.name, &self.place) {
             (Some(name), _) => name.clone(),
-            (None, Place::File(path)) => path.display().to_string(),
+            (None, Place::Files(paths)) => match paths.as_slice() {
+                [path] => path.display().to_string(),
+                [first, ..] => format!("{} and others", first.display()),
+                [] => "the list of files".into(),
+            },
             (None, Place::Memory(_)) => "the array".into(),
         }
     }
 
     pub(crate) fn read<T: Sample>(&self) -> Result<Image<T>> {
+        self.read_series(None)
+    }
+
+    pub(crate) fn read_series<T: Sample>(&self, series: Option<usize>) -> Result<Image<T>> {
         match &self.place {
-            Place::File(path) => Ok(dsgs_io::read(path)?),
+            Place::Files(paths) => {
+                let mut files = Vec::new();
+                for path in paths {
+                    files.extend(if path.is_dir() { dsgs_io::images_in(path)? } else { vec![path.clone()] });
+                }
+                Ok(dsgs_io::read_stack(&files, series)?)
+            }
             Place::Memory(array) => {
+                dsgs_core::require!(series.unwrap_or(0) == 0, "an array has one series; drop ‹series›");
                 dsgs_core::require!(!array.is_empty(), "{} holds no values; give at least one", self.name());
                 let values = array.iter().map(|&value| T::from_f64(value.into())).collect();
                 Ok(Image::new(values, array.shape().into(), Format::Npy))
@@ -59,7 +75,13 @@ impl Source {
 
 impl From<PathBuf> for Source {
     fn from(path: PathBuf) -> Self {
-        Self { place: Place::File(path), name: None }
+        vec![path].into()
+    }
+}
+
+impl From<Vec<PathBuf>> for Source {
+    fn from(paths: Vec<PathBuf>) -> Self {
+        Self { place: Place::Files(paths), name: None }
     }
 }
 

@@ -1,15 +1,17 @@
 //! An input of any axes as a row of frames, each an image or a volume.
 
-use dsgs_core::{Grid, Invalid, describe, require};
+use dsgs_core::{Grid, describe, require};
 use dsgs_io::{ORDER, Sample, ordered_shape, reorder};
 
-use super::{ArrayLayout, FrameKind, Source};
+use super::axes::name_axes;
+use super::{ArrayLayout, FrameKind, Remarks, Source};
 use crate::error::Result;
 
 /// One part of a stack that is restored on its own.
 pub(crate) struct Frame {
     /// Such as "channel 2"; empty if it is the only one.
     pub label: String,
+    pub channel: usize,
     pub grid: Grid,
 }
 
@@ -19,39 +21,26 @@ pub(crate) struct Stack<T = f32> {
     pub values: Vec<T>,
 }
 
-/// A letter for each axis of `shape`, from those that the user gives. Axes of length 1 need none.
-fn name_axes(given: &str, name: &str, shape: &[usize]) -> Result<String, Invalid> {
-    let given = given.to_uppercase();
-    let is_usable = |letter| ORDER.contains(letter) && given.matches(letter).count() == 1;
-    require!(
-        given.contains('X') && given.chars().all(is_usable),
-        "in ‹axes› give one letter of T, C, Z, Y and X for each axis, slowest first, such as ZYX or YXC"
-    );
-    if given.len() == shape.len() {
-        return Ok(given);
-    }
-    require!(
-        given.len() == shape.iter().filter(|&&side| side > 1).count(),
-        "‹axes› names {} axes, but {name} has the shape {shape:?}; give one letter for each",
-        given.len()
-    );
-    let mut letters = given.chars();
-    Ok(shape.iter().map(|&side| if side > 1 { letters.next().unwrap_or('1') } else { '1' }).collect())
+/// What the user says of a file.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Selection<'a> {
+    pub axes: Option<&'a str>,
+    pub series: Option<usize>,
 }
 
 impl<T: Sample> Stack<T> {
-    /// Reads an array, whose axes are `axes` if the user says so.
-    pub fn read(source: &Source, axes: Option<&str>) -> Result<Self> {
-        let image = source.read::<T>()?;
+    pub fn read(source: &Source, selection: Selection, remarks: &mut Remarks) -> Result<Self> {
+        let image = source.read_series::<T>(selection.series)?;
         let name = source.name();
-        let shape = &image.shape;
-        if let Some(note) = &image.note {
-            tracing::info!("{name}: {note}");
-        }
-        let axes = match axes {
-            Some(given) => name_axes(given, &name, shape)?,
-            None => image.axes,
+        // Those who name the axes need no advice on them.
+        let is_of_use = |remark: &&String| selection.axes.is_none() || !remark.contains("‹axes›");
+        image.notes.iter().filter(is_of_use).for_each(|note| remarks.note(format!("{name}: {note}")));
+        image.doubts.iter().filter(is_of_use).for_each(|doubt| remarks.warn(format!("{name}: {doubt}")));
+        let (axes, shape) = match selection.axes {
+            Some(given) => name_axes(given, &name, &image.shape)?,
+            None => (image.axes, image.shape),
         };
+        let shape = &shape;
         require!(
             !axes.contains('?'),
             "{name} has the shape {shape:?}, with more axes than time, channel and three of space; split it"
@@ -63,6 +52,32 @@ impl<T: Sample> Stack<T> {
             axes,
         };
         Ok(Self { values: reorder(image.values, shape, &layout.axes, ORDER), layout })
+    }
+
+    /// The values of one channel at all times.
+    pub fn channel(&self, channel: usize) -> std::borrow::Cow<'_, [T]> {
+        let [_, channels, depth, height, width] = self.layout.sides;
+        if channels == 1 {
+            return self.values.as_slice().into();
+        }
+        self.values
+            .chunks(depth * height * width)
+            .skip(channel)
+            .step_by(channels)
+            .flatten()
+            .copied()
+            .collect()
+    }
+
+    pub fn keep_channel(&mut self, channel: usize) -> Result<()> {
+        let channels = self.layout.sides[1];
+        require!(
+            channel < channels,
+            "there is no ‹channel {channel}›; the image has {channels}, counted from 0"
+        );
+        self.values = self.channel(channel).into_owned();
+        self.layout = self.layout.of_channel(channel);
+        Ok(())
     }
 }
 
@@ -89,7 +104,11 @@ impl Stack {
         let [times, channels, depth, ..] = self.layout.sides;
         let slices = depth / shape[0];
         if times * channels * slices == 1 {
-            return vec![Frame { label: String::new(), grid: Grid { shape, values: self.values } }];
+            return vec![Frame {
+                label: String::new(),
+                channel: 0,
+                grid: Grid { shape, values: self.values },
+            }];
         }
         let frame = |(index, values): (usize, &[f32])| {
             let mut words = Vec::new();
@@ -102,7 +121,11 @@ impl Stack {
                     words.push(format!("{word} {}", at + 1));
                 }
             }
-            Frame { label: words.join(", "), grid: Grid { shape, values: values.into() } }
+            Frame {
+                label: words.join(", "),
+                channel: index / slices % channels,
+                grid: Grid { shape, values: values.into() },
+            }
         };
         self.values.chunks(shape.iter().product()).enumerate().map(frame).collect()
     }

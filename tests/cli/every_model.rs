@@ -37,6 +37,8 @@ models! {
     adaptive_detector: Divisible, "image.npy --psf psf.npy --boundary full --read-noise 1.5 --exposure flat.npy";
     adaptive_gaussian: Divisible, "image.npy --mask mask.npy --noise gaussian:2 --upsample 2";
     adaptive_volume: Divisible, "volume.npy --psf gaussian:0.7,1,1";
+    adaptive_saturated: Divisible, "image.npy --psf psf.npy --saturation 27";
+    saturated: Divisible, "image.npy --psf psf.npy --saturation 27 --kappa auto";
     adaptive_fft: Divisible, "image.npy --psf wide.npy";
     adaptive_matrix: Whole, "--model adaptive.toml";
 }

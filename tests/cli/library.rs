@@ -21,7 +21,7 @@ fn options(iterations: u32) -> Options {
 
 fn restore(scratch: &Scratch, options: Options) -> Run {
     let mut imaging = Imaging::default();
-    imaging.psf = Some(Psf::new(array(scratch, "psf.npy")));
+    imaging.psf = vec![Psf::new(array(scratch, "psf.npy"))];
     dsgs::restore(array(scratch, "image.npy"), imaging, options)
 }
 
@@ -102,7 +102,7 @@ fn errors_have_a_kind_and_name_settings_as_a_program_does() {
     };
     for (error, words) in [
         (refusal(|_, options| options.burn_in = Some(100)), "`burn_in=100`"),
-        (refusal(|imaging, _| imaging.gain = f64::NAN), "`gain`"),
+        (refusal(|imaging, _| imaging.gain = dsgs::Choice::Value(f64::NAN)), "`gain`"),
         (refusal(|imaging, _| imaging.read_noise = -1.0), "`read_noise`"),
         (refusal(|imaging, _| imaging.axes = Some("XX".into())), "`axes`"),
         (refusal(|imaging, _| imaging.mask = Some(Array3::zeros((1, 0, 2)).into())), "`mask`"),

@@ -10,6 +10,7 @@ mod experiments;
 #[cfg(unix)]
 mod faults;
 mod formats;
+mod instruments;
 mod library;
 mod models;
 #[cfg(feature = "mpi")]

@@ -75,7 +75,7 @@ impl Builder {
         }
         let alpha2 = alpha2.unwrap_or_else(|| potential.default_variance(data.as_ref()));
         let variances = Variances { alpha2, beta2: beta2.unwrap_or(alpha2) };
-        let term = Term { operator, potential, has_gaps, splitting: Some(variances) };
+        let term = Term { has_gaps, ..Term::split(operator, potential, variances) };
         term.validate_numbers()?;
         self.model.terms.push(term);
         Ok(())

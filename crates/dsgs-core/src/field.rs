@@ -106,6 +106,12 @@ table! {
     Drift:    "drift",    0,   Vertices,   Summed,  Scratch, 0,    Layers::Count(terms);
     /// In a kinetic chain, how fast x moves in its coordinate. Its noise is that of x.
     Velocity: "velocity", 9,   Vertices,   Stepped, State,   0,    Layers::OneIf(is_kinetic);
+    /// 1 where a datum is only a lower bound, and else 0.
+    Clipped:  "clipped",  10,  Hyperedges, Stepped, Data,    0,    Layers::Count(clipping);
+}
+
+fn clipping(model: &Model, term: usize) -> usize {
+    model.terms[term].has_clipping.into()
 }
 
 fn is_kinetic(model: &Model) -> bool {

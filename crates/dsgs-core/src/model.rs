@@ -44,6 +44,8 @@ pub struct Term {
     pub potential: Potential,
     /// Whether the potential's data hold NaN, which removes those hyperedges.
     pub has_gaps: bool,
+    /// Whether some of those data are only lower bounds.
+    pub has_clipping: bool,
     /// How it is split. `None` is a smooth term, which pulls by its gradient and has no state.
     pub splitting: Option<Variances>,
 }
@@ -55,17 +57,18 @@ impl Term {
         potential: impl Into<Potential>,
         variances: Variances,
     ) -> Self {
-        Self {
-            operator: operator.into(),
-            potential: potential.into(),
-            has_gaps: false,
-            splitting: Some(variances),
-        }
+        Self { splitting: Some(variances), ..Self::smooth(operator, potential) }
     }
 
     /// A smooth term without gaps.
     pub fn smooth(operator: impl Into<Operator>, potential: impl Into<Potential>) -> Self {
-        Self { operator: operator.into(), potential: potential.into(), has_gaps: false, splitting: None }
+        Self {
+            operator: operator.into(),
+            potential: potential.into(),
+            has_gaps: false,
+            has_clipping: false,
+            splitting: None,
+        }
     }
 
     /// Those of a term that is known to be split.
@@ -163,6 +166,11 @@ impl Model {
             term.validate_numbers()?;
             term.operator.validate(self.shape)?;
             require!(!term.has_gaps || term.data_arrays() > 0, "only a likelihood can have gaps");
+            let can_be_clipped = term.potential.differentiable().is_some() && term.operator.components() == 1;
+            require!(
+                !term.has_clipping || can_be_clipped,
+                "only a likelihood of single values can be clipped"
+            );
         }
         let flat_terms = self.terms.iter().filter(|term| term.operator.is_flat()).count();
         require!(

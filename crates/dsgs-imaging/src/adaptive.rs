@@ -87,10 +87,8 @@ pub(crate) fn pose(
         Noise::Poisson => on_counts(&likelihood, &geometry, &light),
         Noise::Gaussian(_) => on_readings(&likelihood, &geometry, &light),
     };
-    let data = Term {
-        has_gaps: likelihood.has_gaps(&geometry),
-        ..Term::smooth(geometry.operator.clone(), potential)
-    };
+    let data = Term { potential, ..likelihood.term(&geometry) };
+    likelihood.emit_clipping(&geometry, emit);
     let roughness = roughness.map(|roughness| roughness / likelihood.parameter_unit);
     let scaled = likelihood.scaled(model(data, geometry.shape, roughness), &geometry);
     drop((likelihood, light));

@@ -49,6 +49,8 @@ pub struct Detector {
     pub background: Level,
     /// The sensitivity, on any scale. A pixel with none is missing.
     pub exposure: Level,
+    /// The reading from which on a pixel tells only that it saw at least so much.
+    pub saturation: Option<f64>,
 }
 
 impl Default for Detector {
@@ -60,6 +62,7 @@ impl Default for Detector {
             read_noise: 0.0,
             background: Level::Flat(0.0),
             exposure: Level::Flat(1.0),
+            saturation: None,
         }
     }
 }
@@ -145,6 +148,30 @@ impl Detector {
         require!(
             !(0..observed.iter().product()).any(is_negative),
             "‹background› has negative values; put a bias in ‹offset›"
+        );
+        Ok(())
+    }
+
+    /// Whether each reading is saturated, if any is.
+    pub(crate) fn saturated(&self, readings: &Grid) -> Option<Vec<bool>> {
+        let is_saturated = |&reading: &f32| self.saturation.is_some_and(|level| reading >= level as f32);
+        if readings.values.iter().any(is_saturated) {
+            Some(readings.values.iter().map(is_saturated).collect())
+        } else {
+            None
+        }
+    }
+
+    /// Read noise cannot take most readings far below the offset.
+    pub(crate) fn check_offset(&self, readings: &Grid) -> Result<(), Invalid> {
+        let least = self.offset - 3.0 * self.read_noise / self.gain;
+        let seen = readings.values.iter().filter(|reading| !reading.is_nan());
+        let below = seen.clone().filter(|&&reading| f64::from(reading) < least).count();
+        require!(
+            self.read_noise == 0.0 || 2 * below <= seen.count(),
+            "most pixels lie far below ‹offset {}›, and their mean is {:.0}; give the reading in the dark, in the image's units",
+            self.offset,
+            readings.mean()
         );
         Ok(())
     }

@@ -67,6 +67,12 @@ impl Fit {
         let Some((field, scatter)) = likelihood(model) else { return Ok(None) };
         let mut residuals = predict(model, x, load)?;
         let data = load(field)?;
+        if model.terms[0].has_clipping {
+            let clipped = load(Kind::Clipped.of_term(0).layer(0))?;
+            for ((mean, datum), flag) in residuals.values.iter_mut().zip(&data.values).zip(clipped.values) {
+                *mean = if flag != 0.0 { mean.min(*datum) } else { *mean };
+            }
+        }
         let mut flux = 0.0;
         let mut squares = 0.0;
         let mut count = 0.0;

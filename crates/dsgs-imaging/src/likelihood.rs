@@ -4,7 +4,7 @@ use dsgs_core::potential::detector::Detector;
 use dsgs_core::potential::gaussian::Gaussian;
 use dsgs_core::potential::poisson::Poisson;
 use dsgs_core::potential::{DataFault, MAX_COUNT};
-use dsgs_core::{Field, Grid, Invalid, Model, Potential, require};
+use dsgs_core::{Field, Grid, Invalid, Kind, Model, Potential, Term, require};
 
 use crate::detector::Counts;
 use crate::geometry::Geometry;
@@ -16,6 +16,8 @@ pub(crate) struct Likelihood<'a> {
     pub data: Counts<'a>,
     /// The factor from x to the units of the prior's parameters.
     pub parameter_unit: f64,
+    /// Whether each pixel is saturated, if any is.
+    saturated: Option<Vec<bool>>,
 }
 
 impl<'a> Likelihood<'a> {
@@ -23,11 +25,13 @@ impl<'a> Likelihood<'a> {
     pub fn new(instrument: &'a Instrument, readings: Grid) -> Result<Self, Invalid> {
         let detector = &instrument.detector;
         detector.check(instrument.noise, readings.shape)?;
+        let saturated = detector.saturated(&readings);
         let likelihood = match instrument.noise {
             Noise::Poisson => {
+                detector.check_offset(&readings)?;
                 let data = detector.counts(readings);
                 let potential = if data.response.is_some() { Detector.into() } else { Poisson.into() };
-                Self { potential, data, parameter_unit: 1.0 }
+                Self { potential, data, parameter_unit: 1.0, saturated }
             }
             Noise::Gaussian(sigma) => {
                 let readings = detector.calibrated(readings);
@@ -38,7 +42,12 @@ impl<'a> Likelihood<'a> {
                 // A power of two near σ brings data of any size into the range of f32, and rounds nothing.
                 let unit = libm::exp2(libm::log2(sigma).round());
                 let data = Counts { counts: readings.scaled(1.0 / unit), response: None, unit };
-                Self { potential: Gaussian { sigma: sigma / unit }.into(), data, parameter_unit: unit }
+                Self {
+                    potential: Gaussian { sigma: sigma / unit }.into(),
+                    data,
+                    parameter_unit: unit,
+                    saturated,
+                }
             }
         };
         likelihood.check_values()?;
@@ -73,14 +82,26 @@ impl<'a> Likelihood<'a> {
         }))
     }
 
-    /// Whether some of the operator's outputs have no datum.
-    pub fn has_gaps(&self, geometry: &Geometry) -> bool {
-        geometry.stride != [1; 3] || self.data.counts.values.iter().any(|value| value.is_nan())
+    /// Its term, not yet split.
+    pub fn term(&self, geometry: &Geometry) -> Term {
+        Term {
+            has_gaps: geometry.stride != [1; 3] || self.data.counts.values.iter().any(|value| value.is_nan()),
+            has_clipping: self.saturated.is_some(),
+            ..Term::smooth(geometry.operator.clone(), self.potential.clone())
+        }
+    }
+
+    /// Emits which of the first term's data are only lower bounds, if any are.
+    pub fn emit_clipping(&self, geometry: &Geometry, emit: Emit) {
+        if let Some(saturated) = &self.saturated {
+            emit(Kind::Clipped.of_term(0).layer(0), &geometry.spread(0.0, |pixel| saturated[pixel].into()));
+        }
     }
 
     /// Emits the data as `field`, on the operator's outputs.
     pub fn emit_counts(&self, field: Field, geometry: &Geometry, emit: Emit) {
         emit(field, &geometry.spread(f32::NAN, |pixel| self.data.counts.values[pixel]));
+        self.emit_clipping(geometry, emit);
     }
 
     /// Emits the first term's exposure and floor, if it has them.

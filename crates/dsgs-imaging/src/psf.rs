@@ -12,6 +12,9 @@ const MAX_GAUSSIAN_VOLUME_SIDE: usize = 255;
 /// Negative values that weigh more than this share of a PSF's sum get a warning.
 const MOST_NEGATIVE: f64 = 0.05;
 
+/// So does an even level under the whole PSF that holds more than this share.
+const MOST_PEDESTAL: f64 = 0.15;
+
 /// The share of a PSF that may be cut from each side. All sides together stay under half an f32's last digit.
 const FAINT_MARGIN: f64 = 1e-8;
 
@@ -78,17 +81,24 @@ impl Psf {
         let highest = self.weights.max();
         let peaks = weights().filter(|&(_, &weight)| weight == highest).map(|(at, _)| at);
         let peak = peaks.min_by_key(|&at| distance(at)).unwrap_or(origin);
-        let centroid: [f64; 3] =
-            from_fn(|axis| weights().map(|(at, &weight)| at[axis] as f64 * f64::from(weight)).sum());
+        let centroid = self.centroid();
         let is_shifted =
             distance(peak) > 1 && (0..3).any(|axis| (centroid[axis] - origin[axis] as f64).abs() > 1.0);
         let negative: f64 = weights().map(|(_, &weight)| f64::from(-weight).max(0.0)).sum();
         let place = |at: Shape| format!("{:?}", &at[usize::from(side[0] == 1)..]);
         let mut doubts = Vec::new();
-        if peak == [0; 3] && distance(peak) > 1 {
+        // An even PSF that was centred between pixels has its peak in all corners.
+        let is_in_corner = (0..3).all(|axis| peak[axis] == 0 || peak[axis] == side[axis] - 1);
+        if is_in_corner && self.weights.values[0] >= 0.9 * highest && distance(peak) > 1 {
             doubts.push("the PSF peaks in its corner, as FFT code stores it; centre it first, as numpy.fft.fftshift does".into());
         } else if is_shifted {
             doubts.push(format!("the PSF peaks at {} and not at its centre {}, which shifts the result; crop it around its peak unless that is meant", place(peak), place(origin)));
+        }
+        if let Some(share) = self.pedestal() {
+            doubts.push(format!(
+                "the PSF's edge is far above zero, and that level holds {:.0} % of its light; if it is the camera's offset or a background, subtract it",
+                100.0 * share
+            ));
         }
         if negative > MOST_NEGATIVE {
             doubts.push(format!("the PSF's negative values weigh {:.0} % of its sum; subtract less background from it, or crop its wings", 100.0 * negative));
@@ -97,6 +107,45 @@ impl Psf {
             doubts.push("the PSF is larger than the image, so most unknowns lie outside the frame and the run is slow; crop the PSF if its wings are faint".into());
         }
         doubts
+    }
+
+    /// The share of its light in an even level that its edge shows, if that is large and a peak stands on it.
+    fn pedestal(&self) -> Option<f64> {
+        let [_, height, width] = self.shape();
+        let is_edge =
+            |&[_, y, x]: &Shape| x == 0 || x == width - 1 || (height > 1 && (y == 0 || y == height - 1));
+        let mut edge: Vec<f32> =
+            self.weights.points().filter(is_edge).map(|point| self.weights.at(point)).collect();
+        edge.sort_by(f32::total_cmp);
+        let [low, level, high] = [1, 2, 3].map(|quarter| edge[edge.len() * quarter / 4]);
+        let share = f64::from(level) * self.weights.values.len() as f64;
+        let is_even = high - low < 0.3 * level;
+        if width >= 7 && is_even && share > MOST_PEDESTAL && self.weights.max() > 3.0 * level {
+            Some(share)
+        } else {
+            None
+        }
+    }
+
+    pub(crate) fn centroid(&self) -> [f64; 3] {
+        let weights = || self.weights.points().zip(&self.weights.values);
+        from_fn(|axis| weights().map(|(at, &weight)| at[axis] as f64 * f64::from(weight)).sum())
+    }
+
+    /// The weights.
+    pub fn weights(&self) -> &Grid {
+        &self.weights
+    }
+
+    /// The same in a box of this shape, which is no smaller, with its origin at that box's.
+    pub fn padded(&self, shape: Shape) -> Self {
+        let own = self.shape();
+        let place = Region::at(from_fn(|axis| (shape[axis] / 2 - own[axis] / 2) as isize), own);
+        let mut weights = Grid::filled(shape, 0.0);
+        for (span, row) in place.rows().zip(self.weights.values.chunks(own[2])) {
+            weights.row_mut(span).copy_from_slice(row);
+        }
+        Self { weights }
     }
 
     /// The nearest PSF that has no negative value: all are lowered by one amount, and cut off at 0.

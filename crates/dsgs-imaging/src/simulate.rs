@@ -65,7 +65,10 @@ pub fn simulate(truth: &Grid, instrument: &Instrument, seed: u64) -> Result<Grid
                 (photons + read) / detector.gain
             }
         };
-        *value = (reading + detector.offset) as f32;
+        *value = match detector.saturation {
+            Some(level) if reading + detector.offset > level => level as f32,
+            _ => (reading + detector.offset) as f32,
+        };
     }
     Ok(observed)
 }

@@ -76,6 +76,7 @@ impl From<&Term> for proto::Term {
             beta2,
             is_smooth: term.splitting.is_none(),
             has_gaps: term.has_gaps,
+            has_clipping: term.has_clipping,
             operator: wire_operator(&term.operator),
             potential: wire_potential(&term.potential),
         }
@@ -137,6 +138,7 @@ pub(super) fn term(wire: proto::Term, domain: Shape) -> Result<Term, Invalid> {
         operator: operator(present(wire.operator, "an operator")?, domain)?,
         potential: potential(present(wire.potential, "a potential")?)?,
         has_gaps: wire.has_gaps,
+        has_clipping: wire.has_clipping,
         splitting: if wire.is_smooth {
             None
         } else {

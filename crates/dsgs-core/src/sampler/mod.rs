@@ -3,6 +3,7 @@
 //! A worker's [`Shard`] follows its plan. It steps hyperedges by a rule of `edges`, and vertices by one of
 //! `vertices`. `transition` says which rules those are.
 
+mod clipping;
 mod edges;
 mod link;
 mod local_weights;

@@ -47,7 +47,9 @@ pub(super) fn edge_rule(setup: TermSetup, chain: &Chain, kernels: Kernels) -> Bo
     match (chain.transition, setup.term().potential.scatter()) {
         (Transition::Kinetic, _) => Box::new(Smooth),
         (Transition::Mode, _) => Box::new(Dual::new(setup)),
-        (_, Some(Scatter::Gaussian { sigma })) => Box::new(ExactGaussian::new(setup, sigma)),
+        (_, Some(Scatter::Gaussian { sigma })) if !setup.term().has_clipping => {
+            Box::new(ExactGaussian::new(setup, sigma))
+        }
         (Transition::Psgla, _) => Box::new(Psgla::new(setup, scale)),
         (Transition::Myula, _) => Box::new(Myula::new(setup, scale)),
         (Transition::Sgs2019, _) => sgs2019::edge_rule(setup, scale, kernels),

@@ -82,14 +82,8 @@ impl TotalVariation {
         let geometry = instrument.geometry(readings.shape)?;
         let likelihood = Likelihood::new(instrument, readings)?;
         let mut kappa = self.kappa(&likelihood);
-        let mut data = Term {
-            operator: geometry.operator.clone(),
-            potential: likelihood.potential.clone(),
-            has_gaps: likelihood.has_gaps(&geometry),
-            splitting: Some(Variances::both(
-                likelihood.potential.default_variance(Some(&likelihood.data.counts)),
-            )),
-        };
+        let variance = likelihood.potential.default_variance(Some(&likelihood.data.counts));
+        let mut data = Term { splitting: Some(Variances::both(variance)), ..likelihood.term(&geometry) };
         let is_left_to_us = self.kappa.is_none() && self.alpha2.is_empty() && self.beta2.is_empty();
         let mut weights = None;
         if is_left_to_us && instrument.noise == Noise::Poisson {
@@ -135,7 +129,7 @@ fn prior_term(instrument: &Instrument, geometry: &Geometry, kappa: f64) -> Term 
 fn model(data: Term, prior: Term, shape: Shape) -> Model {
     match (&data.operator, &data.potential) {
         // Without blur a Gaussian likelihood is smooth in x itself, and needs no split.
-        (Operator::Identity(_), Potential::Gaussian(noise)) => {
+        (Operator::Identity(_), Potential::Gaussian(noise)) if !data.has_clipping => {
             Model { direct_noise: Some(noise.sigma), ..Model::new(shape, UNBOUNDED, vec![prior]) }
         }
         (_, Potential::Gaussian(_)) => Model::new(shape, UNBOUNDED, vec![data, prior]),

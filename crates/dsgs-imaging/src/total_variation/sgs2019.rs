@@ -43,14 +43,14 @@ pub(crate) fn pose(
     let likelihood = Likelihood::new(instrument, readings)?;
     let variances = Variances::both(1.0);
     let terms = vec![
-        Term::split(geometry.operator.clone(), likelihood.potential.clone(), variances),
+        Term { splitting: Some(variances), ..likelihood.term(&geometry) },
         Term::split(Identity, sgs2019::TotalVariation { weight: prior.kappa(&likelihood) }, variances),
         Term::split(Identity, sgs2019::NonNegative, variances),
     ];
     let model = prior
         .with_given_variances(Model::new(geometry.shape, UNBOUNDED, terms), likelihood.parameter_unit)?;
     require!(
-        !likelihood.has_gaps(&geometry),
+        !model.terms[0].has_gaps,
         "‹sampler sgs2019› needs every pixel; use ‹sampler psgla› with a mask or NaN"
     );
     likelihood.emit_counts(Field::data(0, 0), &geometry, emit);

@@ -13,6 +13,7 @@ pub(super) mod split;
 
 use dsgs_kernels::Kernels;
 
+use super::clipping::{limit_prox, limit_values};
 use super::local_weights::scale_rows;
 use super::storage::{Planes, Storage};
 use super::workspace::Workspace;
@@ -145,7 +146,15 @@ impl Edges<'_> {
         {
             let values = spare.line_mut(0, span.len);
             values.fill(0.0);
-            self.term.potential.evaluate(self.term.site(*kernels, span, &self.planes[Kind::Data]), v, values);
+            let site = self.term.site(*kernels, span, &self.planes[Kind::Data]);
+            self.term.potential.evaluate(site, v, values);
+            limit_values(
+                &self.planes[Kind::Clipped],
+                &*self.term.potential,
+                site,
+                v.line(0, span.len),
+                values,
+            );
             score.add(&values[skipped..][..owned.len]);
         }
     }
@@ -154,7 +163,8 @@ impl Edges<'_> {
     pub fn prox(&mut self, span: Span, step: f32) {
         let Workspace { kernels, z, spare, .. } = self.workspace;
         let site = self.term.site(*kernels, span, &self.planes[Kind::Data]);
-        self.term.potential.prox(site, step, z, spare.line_mut(0, span.len));
+        let prox = |z: &mut Plane| self.term.potential.prox(site, step, z, spare.line_mut(0, span.len));
+        limit_prox(&self.planes[Kind::Clipped], span, z, prox);
     }
 
     /// Weighs d, and silences the hyperedges that are not there.

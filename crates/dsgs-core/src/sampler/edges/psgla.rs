@@ -37,7 +37,7 @@ impl EdgeRule for Psgla {
     fn step(&mut self, edges: &mut Edges, region: Region) {
         edges.sweep(region, |edges, span| {
             self.split.advance(edges, span, |edges| {
-                if !self.try_fused(edges, span) {
+                if edges.planes.has(Kind::Clipped) || !self.try_fused(edges, span) {
                     self.split.propose(edges, span);
                     edges.prox(span, self.step);
                     self.split.settle(edges, span);

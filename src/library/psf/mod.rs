@@ -1,0 +1,155 @@
+//! Where a point spread function comes from, and fitting it to an image's pixels.
+
+mod spec;
+
+use dsgs_core::{Grid, Shape, require};
+use dsgs_imaging::Optics;
+use dsgs_io::Coordinates;
+use dsgs_report::significant;
+
+pub use self::spec::PixelSize;
+use crate::error::{Error, Result};
+use crate::task::{Remarks, Selection, Source, Stack};
+
+/// Pixel sizes within this share of each other are the same, but for rounding.
+const SAME_SIZE: f64 = 0.02;
+
+/// Sizes that differ by more than this factor are a fault in one of the files.
+const MOST_RATIO: f64 = 32.0;
+
+#[derive(Clone, Debug)]
+enum Kind {
+    Measured(Source),
+    Gaussian {
+        /// σ along z, if the PSF has depth.
+        depth: Option<f64>,
+        rows: f64,
+        columns: f64,
+        side: Option<usize>,
+    },
+    Optical {
+        optics: Optics,
+        is_immersion_given: bool,
+    },
+}
+
+/// A point spread function (PSF): the image of a point of light.
+///
+/// It also parses from text: `gaussian:SIGMA[:SIZE]`, `gaussian:Z,Y,X`, `widefield:na=1.4,wavelength=520nm`,
+/// `confocal:` with the same keys, or else the name of a file.
+#[derive(Clone, Debug)]
+pub struct Psf(Kind);
+
+/// The grid that a PSF is wanted on.
+pub(crate) struct Pixels {
+    pub coordinates: Coordinates,
+    /// A signal has no rows to blur along.
+    pub has_rows: bool,
+    pub has_slices: bool,
+    /// That of the image on this grid, if there is one.
+    pub shape: Option<Shape>,
+}
+
+impl Psf {
+    /// From an array or a file. It is scaled to sum 1, and its origin is at index ⌊L/2⌋ of each axis.
+    pub fn new(weights: impl Into<Source>) -> Self {
+        Self(Kind::Measured(weights.into().or_named("the PSF")))
+    }
+
+    /// A round Gaussian of `sigma` pixels, cut at three `sigma`.
+    pub fn gaussian(sigma: f64) -> Self {
+        Self(Kind::Gaussian { depth: None, rows: sigma, columns: sigma, side: None })
+    }
+
+    /// The PSF on these pixels: one, or one for each channel of its file.
+    pub(crate) fn load(&self, pixels: &Pixels, remarks: &mut Remarks) -> Result<Vec<dsgs_imaging::Psf>> {
+        match self.0 {
+            Kind::Gaussian { depth, rows, columns, side } => {
+                if let Some(side) = side.filter(|side| side % 2 == 0) {
+                    remarks.warn(format!(
+                        "a Gaussian PSF of the even size {side} shifts the result by half a pixel; give an odd size unless that is meant"
+                    ));
+                }
+                let rows = if pixels.has_rows { Some(rows) } else { None };
+                Ok(vec![dsgs_imaging::Psf::elliptic([depth, rows, Some(columns)], side)?])
+            }
+            Kind::Optical { optics, is_immersion_given } => {
+                if !is_immersion_given && optics.aperture < 1.0 && pixels.has_slices {
+                    remarks.warn("the PSF is that of an oil objective; for a dry one add immersion=1, or for water immersion=1.33".into());
+                }
+                Ok(vec![optical(optics, pixels)?])
+            }
+            Kind::Measured(ref source) => measured(source, pixels, remarks),
+        }
+    }
+}
+
+fn optical(optics: Optics, pixels: &Pixels) -> Result<dsgs_imaging::Psf> {
+    let Coordinates { spacing: [z, y, x], ref unit, .. } = pixels.coordinates;
+    let (Some(y), Some(x), Some("um")) = (y, x, unit.as_deref()) else {
+        return Err(Error::invalid(
+            "a PSF from the optics needs the size of a pixel, and no file states it; give it as in ‹pixel_size 65nm›",
+        ));
+    };
+    require!(
+        z.is_some() || !pixels.has_slices,
+        "a PSF from the optics needs the step between slices; give it as in ‹pixel_size 300nm,65nm,65nm›, or if they are not depth, name them with ‹axes›"
+    );
+    Ok(optics.psf(z.filter(|_| pixels.has_slices), [y, x], pixels.shape)?)
+}
+
+fn measured(source: &Source, pixels: &Pixels, remarks: &mut Remarks) -> Result<Vec<dsgs_imaging::Psf>> {
+    let name = source.name();
+    let Stack { layout, values } = Stack::read(source, Selection::default(), remarks)?;
+    let [times, _, depth, height, width] = layout.sides;
+    let shape = [depth, height, width];
+    let mut channels: Vec<&[f32]> = values.chunks(depth * height * width).collect();
+    // One that was saved as RGB is grey all the same.
+    if channels.iter().all(|channel| *channel == channels[0]) {
+        channels.truncate(1);
+    }
+    require!(
+        times == 1 || channels.len() == 1,
+        "{name} has {times} time frames; give one PSF, or one for each channel"
+    );
+    let ratios = size_ratios(&name, &layout.coordinates, shape, &pixels.coordinates, remarks);
+    let fitted = |values: &[f32]| {
+        let psf = dsgs_imaging::Psf::new(Grid { shape, values: values.into() })?;
+        if ratios == [1.0; 3] { Ok(psf) } else { psf.resampled(ratios) }
+    };
+    channels
+        .into_iter()
+        .map(|values| fitted(values).map_err(|invalid| Error::invalid(format!("{name}: {invalid}"))))
+        .collect()
+}
+
+/// The image's pixel size over the PSF's, along each axis on which both are stated and differ.
+fn size_ratios(
+    name: &str,
+    own: &Coordinates,
+    shape: Shape,
+    wanted: &Coordinates,
+    remarks: &mut Remarks,
+) -> [f64; 3] {
+    let mut ratios = [1.0; 3];
+    let mut changes = Vec::new();
+    for (axis, letter) in "zyx".chars().enumerate() {
+        let (Some(from), Some(to)) = (own.spacing[axis], wanted.spacing[axis]) else { continue };
+        if own.unit == wanted.unit && shape[axis] > 1 && (to / from - 1.0).abs() > SAME_SIZE {
+            ratios[axis] = to / from;
+            let unit = own.unit.as_deref().unwrap_or_default().escape_debug();
+            changes.push(format!("along {letter} from {} to {} {unit}", significant(from), significant(to)));
+        }
+    }
+    let changes = changes.join(", ");
+    if ratios.iter().any(|&ratio| ratio.max(1.0 / ratio) > MOST_RATIO) {
+        remarks.warn(format!(
+            "{name} is used as it is, since the pixel sizes that it and the image state are too far apart ({changes}); correct the wrong one"
+        ));
+        return [1.0; 3];
+    }
+    if !changes.is_empty() {
+        remarks.note(format!("{name} is resampled to the pixels of the result: {changes}"));
+    }
+    ratios
+}
