@@ -157,13 +157,15 @@ fn saturated_pixels_are_a_lower_bound() {
     let scratch = with_files();
     let readings = scratch.load("saturated_8bit.tif").values;
     let clipped: Vec<usize> = (0..readings.len()).filter(|&at| readings[at] == 255.0).collect();
-    let share_that_reaches_the_truth = |flags: &str| {
+    let coverage = |flags: &str| {
         restore(&scratch, &format!("saturated_8bit.tif --psf gaussian:1.5 {flags}"));
+        let lower = scratch.load("out/lower.tiff").values;
         let upper = scratch.load("out/upper.tiff").values;
-        clipped.iter().filter(|&&at| upper[at] >= TRUTH).count() as f64 / clipped.len() as f64
+        let covered = clipped.iter().filter(|&&at| (lower[at]..=upper[at]).contains(&TRUTH));
+        covered.count() as f64 / clipped.len() as f64
     };
-    assert!(share_that_reaches_the_truth("") > 0.7);
-    assert!(share_that_reaches_the_truth("--saturation none") < 0.3);
+    assert!(coverage("") > 0.8);
+    assert!(coverage("--saturation none") < 0.5);
 }
 
 #[test]

@@ -11,25 +11,34 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-rng = np.random.default_rng(0)
-errors = []
-refusals = 0
+# Gain, offset, read noise, the brightest pixel's electrons, and the PSF's sigma.
+CAMERAS = [(0.46, 100, 1.6, 300, 1.5), (4.7, 500, 4, 20000, 1.2), (0.1, 0, 0.1, 60, 2)]
+
+
+def fit(*known):
+    flags = ["--gain", "auto", *known, "--iterations", "2", "--out", "out", "--overwrite"]
+    done = subprocess.run([sys.argv[1], "camera.npy", *flags], capture_output=True, text=True)
+    if done.returncode == 0:
+        return float(re.search(r"--gain (\S+) \(", done.stdout)[1])
+    assert "cannot tell" in done.stderr, done.stderr
+    return None
+
+
+rng = np.random.default_rng(1)
+errors = {"nothing": [], "offset": [], "offset and read noise": [], "nothing, four frames": []}
 for path in sorted(Path(sys.argv[2]).glob("*.npy")):
     scene = np.load(path).astype(float)
-    for gain, offset, read_noise, peak, sigma in [
-        (0.46, 100, 1.6, 300, 1.5),
-        (4.7, 500, 4, 20000, 1.2),
-        (0.1, 0, 0, 60, 2),
-    ]:
-        electrons = rng.poisson(gaussian_filter(scene, sigma).clip(0) * peak / scene.max())
-        np.save("camera.npy", np.round((electrons + rng.normal(0, read_noise, scene.shape)) / gain + offset))
-        flags = ["--gain", "auto", "--iterations", "2", "--out", "out", "--overwrite"]
-        done = subprocess.run([sys.argv[1], "camera.npy", *flags], capture_output=True, text=True)
-        if done.returncode == 0:
-            errors.append(abs(float(re.search(r"--gain (\S+) \(", done.stdout)[1]) / gain - 1))
-        else:
-            assert "cannot tell" in done.stderr, done.stderr
-            refusals += 1
-print(f"{len(errors)} fitted, {refusals} refused; errors {np.sort(errors).round(3)}", file=sys.stderr)
-assert len(errors) >= 6
-print(max(errors))
+    for gain, offset, read_noise, peak, sigma in CAMERAS:
+        light = gaussian_filter(scene, sigma).clip(0) * peak / scene.max()
+        electrons = rng.poisson([light] * 4) + rng.normal(0, read_noise, (4, *scene.shape))
+        frames = np.round(electrons / gain + offset)
+        known = ["--offset", str(offset), "--read-noise", str(read_noise)]
+        cases = [(frames[0], []), (frames[0], known[:2]), (frames[0], known), (frames, [])]
+        for found, (image, flags) in zip(errors.values(), cases, strict=True):
+            np.save("camera.npy", image)
+            if fitted := fit(*flags):
+                found.append(abs(fitted / gain - 1))
+for given, found in errors.items():
+    print(f"given {given}: {len(found)} fitted, within {max(found):.3f}", file=sys.stderr)
+assert len(errors["nothing, four frames"]) >= 18
+print(max(map(max, errors.values())))

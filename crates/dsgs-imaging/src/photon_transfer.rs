@@ -6,12 +6,14 @@
 //!
 //! The optics leave nothing at the finest scale, so a difference of high order shows the noise alone.
 
+use std::array::from_fn;
+
 use dsgs_core::Invalid;
 
 use crate::Detector;
 
-/// A fit is refused if its standard error is above this share of the gain.
-const MOST_ERROR: f64 = 0.04;
+/// A fit is refused unless three of its standard errors are within a tenth of the gain.
+const MOST_ERROR: f64 = 0.1 / 3.0;
 
 /// About this many differences are used, at most.
 const MAX_POINTS: usize = 1 << 20;
@@ -22,27 +24,24 @@ const OUTLIER: f64 = 30.0;
 
 const PASSES: usize = 8;
 
-/// Reach of the ring of pixels that gives each point a level with noise of its own.
-const REACH: usize = 3;
+/// The side of the patch of pixels that gives one point.
+const SIDE: usize = 7;
 
-/// A difference along both axes.
+/// A weight for each pixel of a patch.
+type Weights = [[f64; SIDE]; SIDE];
+
+/// Weights that give zero on a smooth scene. Their squares sum to 1.
 struct Filter {
-    taps: &'static [f64],
+    weights: Weights,
     /// The sum of its squared autocorrelations: so many neighbouring values count as one.
     overlap: f64,
 }
-
-/// The first uses more of the noise, and the second lets through less of the scene.
-const FILTERS: [Filter; 2] = [
-    Filter { taps: &[1.0, -2.0, 1.0], overlap: 3.78 },
-    Filter { taps: &[1.0, -4.0, 6.0, -4.0, 1.0], overlap: 6.9 },
-];
 
 struct Point {
     square: f64,
     /// The mean of the pixels, each weighed as its variance is in `square`.
     level: f64,
-    /// The mean of the ring around them.
+    /// The mean of the pixels around those, whose noise is its own.
     ring: f64,
 }
 
@@ -55,25 +54,59 @@ struct Line {
     error: f64,
 }
 
+/// The binomial mean of this order along one axis, at place `at` of a patch.
+fn binomial(order: usize, at: usize) -> f64 {
+    const ROWS: [[f64; SIDE]; 4] = [
+        [0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 1.0, 2.0, 1.0, 0.0, 0.0],
+        [0.0, 1.0, 4.0, 6.0, 4.0, 1.0, 0.0],
+        [1.0, 6.0, 15.0, 20.0, 15.0, 6.0, 1.0],
+    ];
+    ROWS[order][at] / f64::from(1 << (2 * order))
+}
+
+fn blur(order: usize, y: usize, x: usize) -> f64 {
+    binomial(order, y) * binomial(order, x)
+}
+
+fn patch() -> impl Iterator<Item = (usize, usize)> {
+    (0..SIDE).flat_map(|y| (0..SIDE).map(move |x| (y, x)))
+}
+
 impl Filter {
+    fn new(weight: impl Fn(usize, usize) -> f64) -> Self {
+        let norm = patch().map(|(y, x)| weight(y, x) * weight(y, x)).sum::<f64>().sqrt();
+        let weights: Weights = from_fn(|y| from_fn(|x| weight(y, x) / norm));
+        let mut correlations = [[0.0; 2 * SIDE]; 2 * SIDE];
+        for (y, x) in patch() {
+            for (v, u) in patch() {
+                correlations[SIDE + y - v][SIDE + x - u] += weights[y][x] * weights[v][u];
+            }
+        }
+        Self { weights, overlap: correlations.as_flattened().iter().map(|value| value * value).sum() }
+    }
+
+    /// Each uses more of the noise than the one before, and lets through more of the scene.
+    fn all() -> [Self; 3] {
+        let chequered = |order| move |y, x| blur(order, y, x) * if (y + x) % 2 == 0 { 1.0 } else { -1.0 };
+        // What the least blur takes away, three times over.
+        let high_pass = |y, x| blur(0, y, x) - 3.0 * blur(1, y, x) + 3.0 * blur(2, y, x) - blur(3, y, x);
+        [Self::new(chequered(2)), Self::new(chequered(1)), Self::new(high_pass)]
+    }
     /// `None` where a pixel is missing or saturated, or all are alike.
     fn at(&self, pixel: impl Fn(usize, usize) -> f64, ceiling: f64) -> Option<Point> {
-        let half = self.taps.len() / 2;
-        let norm: f64 = self.taps.iter().map(|tap| tap * tap).sum();
         let mut difference = 0.0;
         let mut level = 0.0;
         let mut ring = 0.0;
         let mut is_even = true;
-        for (y, x) in (0..=2 * REACH).flat_map(|y| (0..=2 * REACH).map(move |x| (y, x))) {
+        for (y, x) in patch() {
             let value = Some(pixel(y, x)).filter(|&value| value.is_finite() && value < ceiling)?;
-            let distance = y.abs_diff(REACH).max(x.abs_diff(REACH));
+            let weight = self.weights[y][x];
             is_even &= value == pixel(0, 0);
-            if distance <= half {
-                let weight = self.taps[y + half - REACH] * self.taps[x + half - REACH] / norm;
-                difference += weight * value;
-                level += weight * weight * value;
-            } else if distance == half + 1 {
-                ring += value / (8 * distance) as f64;
+            difference += weight * value;
+            level += weight * weight * value;
+            if y.abs_diff(SIDE / 2).max(x.abs_diff(SIDE / 2)) == 2 {
+                ring += value / 16.0;
             }
         }
         if is_even { None } else { Some(Point { square: difference * difference, level, ring }) }
@@ -81,8 +114,7 @@ impl Filter {
 
     fn points(&self, readings: &[f32], [height, width]: [usize; 2], ceiling: f64) -> Vec<Point> {
         let corners = (0..readings.len()).step_by((readings.len() / MAX_POINTS) | 1);
-        let inside =
-            corners.filter(|at| at / width % height + 2 * REACH < height && at % width + 2 * REACH < width);
+        let inside = corners.filter(|at| at / width % height + SIDE <= height && at % width + SIDE <= width);
         inside.filter_map(|at| self.at(|y, x| readings[at + y * width + x].into(), ceiling)).collect()
     }
 
@@ -127,12 +159,18 @@ impl Filter {
 }
 
 fn best_line(readings: &[f32], sides: [usize; 2], ceiling: f64, anchor: Option<[f64; 2]>) -> Option<Line> {
-    let [coarse, fine] = FILTERS.map(|filter| {
+    let [finest, others @ ..] = Filter::all().map(|filter| {
         let points = filter.points(readings, sides, ceiling);
         if points.len() < LEAST_POINTS { None } else { filter.fit(&points, anchor) }
     });
-    let fine = fine?;
-    let line = coarse.filter(|coarse| coarse.slope < fine.slope + fine.error).unwrap_or(fine);
+    let mut line = finest?;
+    // What a filter lets through of the scene tilts its line.
+    for coarser in others.into_iter().flatten() {
+        if (coarser.slope - line.slope).abs() > line.error {
+            break;
+        }
+        line = coarser;
+    }
     if line.error <= MOST_ERROR * line.slope { Some(line) } else { None }
 }
 
@@ -152,17 +190,18 @@ impl Detector {
         let ceiling = self.saturation.unwrap_or(f64::INFINITY);
         let free = best_line(readings, sides, ceiling, None);
         let anchored = || {
-            let offset = known_offset?;
+            // On a dark scene, read noise that was not given would pass for that of photons.
+            let offset = known_offset.filter(|_| self.read_noise > 0.0)?;
             let shifted = |line: Line| {
                 best_line(readings, sides, ceiling, Some([offset, (self.read_noise * line.slope).powi(2)]))
             };
             best_line(readings, sides, ceiling, Some([offset, 0.0])).and_then(shifted).and_then(shifted)
         };
 
-        let cure = if known_offset.is_some() {
+        let cure = if known_offset.is_some() && self.read_noise > 0.0 {
             "give ‹gain›"
         } else {
-            "give ‹gain›, or at least ‹offset›"
+            "give ‹gain›, or at least ‹offset› and ‹read_noise›,"
         };
         let Some(Line { slope, intercept, error }) = free.or_else(anchored) else {
             return Err(Invalid(format!(
