@@ -167,16 +167,39 @@ fn an_absurd_header_is_refused_and_markup_in_a_name_stays_text() {
 #[ignore = "needs Python with ArviZ"]
 fn the_effective_sample_size_agrees_with_arviz() {
     let scratch = Scratch::new();
-    for (prior, peak, iterations) in
-        [("tv", 30, 5000), ("tv", 30, 20_000), ("tv", 3000, 5000), ("adaptive", 3, 5000)]
-    {
+    for (peak, iterations) in [(30, 5000), (30, 20_000), (3000, 5000)] {
         scratch.run(&format!("simulate image.npy --peak {peak} --psf gaussian:1 --out y.npy --overwrite"));
-        scratch.sample(&format!(
-            "y.npy --psf gaussian:1 --prior {prior} --iterations {iterations} --save-samples"
-        ));
+        scratch
+            .sample(&format!("y.npy --psf gaussian:1 --prior tv --iterations {iterations} --save-samples"));
         let ratio = scratch.oracle("ess", "");
-        println!("{prior}, peak {peak}, {iterations} iterations: {ratio:.3}");
+        println!("peak {peak}, {iterations} iterations: {ratio:.3}");
         assert!((ratio - 1.0).abs() < 0.25);
+    }
+}
+
+/// ArviZ cannot judge the kinetic chain: it stops at the first negative correlation, and this chain swings.
+#[test]
+fn the_adaptive_chains_effective_size_gives_the_scatter_of_its_means() {
+    const SEEDS: usize = 8;
+    let scratch = Scratch::new();
+    for peak in [3, 300] {
+        scratch.run(&format!("simulate image.npy --peak {peak} --psf gaussian:1 --out y.npy --overwrite"));
+        let run = |seed: usize| {
+            scratch.sample(&format!("y.npy --psf gaussian:1 --roughness 0.2 --seed {seed}"));
+            ["mean", "sd", "ess"].map(|name| scratch.load(&format!("out/{name}.npy")).values)
+        };
+        let runs: Vec<_> = (0..SEEDS).map(run).collect();
+        let pixels = runs[0][0].len();
+        let average = |of: &dyn Fn(&[Vec<f32>; 3]) -> f32| runs.iter().map(of).sum::<f32>() / SEEDS as f32;
+        let scatter_over_claim = |at: usize| {
+            let centre = average(&|[mean, ..]| mean[at]);
+            let scatter =
+                average(&|[mean, ..]| (mean[at] - centre).powi(2)) * SEEDS as f32 / (SEEDS - 1) as f32;
+            scatter / average(&|[_, sd, ess]| sd[at] * sd[at] / ess[at])
+        };
+        let ratio = (0..pixels).map(scatter_over_claim).sum::<f32>() / pixels as f32;
+        println!("peak {peak}: {ratio:.3}");
+        assert!((ratio - 1.0).abs() < 0.25, "peak {peak}: {ratio}");
     }
 }
 
