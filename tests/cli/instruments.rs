@@ -168,6 +168,35 @@ fn saturated_pixels_are_a_lower_bound() {
     assert!(coverage("--saturation none") < 0.5);
 }
 
+/// The value of a card in a file's first header.
+fn card(scratch: &Scratch, name: &str, key: &str) -> Option<String> {
+    let file = std::fs::read(scratch.path(name)).unwrap();
+    let mut cards = file.chunks(80).map(String::from_utf8_lossy).take_while(|card| !card.starts_with("END "));
+    let found = cards.find(|card| card[..8].trim_end() == key)?;
+    Some(found[8..].trim_matches(['=', ' ', '\'']).into())
+}
+
+#[test]
+fn a_fits_header_is_true_of_its_array() {
+    let scratch = with_files();
+    let of_mean = |key: &str| card(&scratch, "out/mean.fits", key).unwrap();
+    let magnitude = |name: &str| {
+        let zero_point: f64 = card(&scratch, name, "MAGZERO").unwrap().parse().unwrap();
+        zero_point - 2.5 * sum(&scratch.load(name)).log10()
+    };
+    for (flags, unit) in [("--exposure 50", "50 count"), ("--upsample 2", "0.25 count")] {
+        restore(&scratch, &format!("units.fits {flags}"));
+        assert!((magnitude("out/mean.fits") - magnitude("units.fits")).abs() < 0.01, "{flags}");
+        assert_eq!(of_mean("BUNIT"), unit);
+        assert_eq!(card(&scratch, "out/ess.fits", "BUNIT"), None);
+    }
+    assert_eq!(["PIXSCALE", "PIXAR_A2", "DATASEC"].map(of_mean), ["0.05", "0.0025", "[1:80,1:64]"]);
+    assert!(of_mean("HISTORY").contains("dsgs"));
+
+    restore(&scratch, "inherit.fits");
+    assert_eq!(of_mean("FILTER"), "r");
+}
+
 #[test]
 fn files_and_pages_are_stacked_as_told() {
     let scratch = Scratch::new();

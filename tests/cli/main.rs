@@ -26,3 +26,4 @@ mod service;
 mod shared_data;
 mod structure;
 mod support;
+mod tiff_tags;

@@ -192,6 +192,7 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>, path: &Path, wanted: Option<usiz
 
     let (Planes { mut values, layout, is_lossy, tagged_steps: [y, x], .. }, others) =
         read_planes::<T>(&tiff, path, &mut series)?;
+    let lost_tag = tiff.directory(0).lost_tag();
     drop(tiff);
     let layout = layout.ok_or_else(|| Unreadable::damaged("it has no page"))?;
     let stack = series.stack.iter().copied().filter(|&(_, length)| length > 1);
@@ -208,6 +209,11 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>, path: &Path, wanted: Option<usiz
     }
     if is_lossy {
         series.doubts.push("it is compressed as JPEG, which is lossy, so its pixels are not counts; use the raw data, or ‹noise gaussian›".into());
+    }
+    if let Some(tag) = lost_tag {
+        series.doubts.push(format!(
+            "its tag {tag} lies beyond its end, so planes, axes or sizes may be lost; copy or export it again"
+        ));
     }
     let mut coordinates = series.coordinates;
     if coordinates.spacing[2].is_none() && x.is_some() {

@@ -112,26 +112,36 @@ pub(super) struct Directory<'a> {
 }
 
 impl<'a> Directory<'a> {
+    fn tag_at(self, index: usize) -> Option<u64> {
+        self.tiff.unsigned(self.start + index * self.tiff.entry_size(), 2)
+    }
+
+    /// `None` if its values lie beyond the end of the file.
+    fn entry_at(self, index: usize) -> Option<Entry> {
+        let tiff = self.tiff;
+        let at = self.start + index * tiff.entry_size();
+        let size = match tiff.unsigned(at + 2, 2)? {
+            3 | 8 => 2,
+            4 | 9 | 11 | 13 => 4,
+            5 | 10 | 12 | 16..=18 => 8,
+            _ => 1,
+        };
+        let count = tiff.unsigned(at + 4, tiff.word)? as usize;
+        let field = at + 4 + tiff.word;
+        let length = count.checked_mul(size)?;
+        let start = if length <= tiff.word { field } else { tiff.unsigned(field, tiff.word)? as usize };
+        tiff.slice(start, length).map(|_| Entry { start, count, size })
+    }
+
     /// A tag may stand more than once.
     fn entries(self, tag: u16) -> impl Iterator<Item = Entry> + 'a {
-        let tiff = self.tiff;
-        (0..self.count).filter_map(move |index| {
-            let at = self.start + index * tiff.entry_size();
-            if tiff.unsigned(at, 2)? != u64::from(tag) {
-                return None;
-            }
-            let size = match tiff.unsigned(at + 2, 2)? {
-                3 | 8 => 2,
-                4 | 9 | 11 | 13 => 4,
-                5 | 10 | 12 | 16..=18 => 8,
-                _ => 1,
-            };
-            let count = tiff.unsigned(at + 4, tiff.word)? as usize;
-            let field = at + 4 + tiff.word;
-            let length = count.checked_mul(size)?;
-            let start = if length <= tiff.word { field } else { tiff.unsigned(field, tiff.word)? as usize };
-            tiff.slice(start, length).map(|_| Entry { start, count, size })
-        })
+        let is_wanted = move |&index: &usize| self.tag_at(index) == Some(tag.into());
+        (0..self.count).filter(is_wanted).filter_map(move |index| self.entry_at(index))
+    }
+
+    /// The first tag whose values lie beyond the end of the file.
+    pub fn lost_tag(self) -> Option<u64> {
+        self.tag_at((0..self.count).find(|&index| self.entry_at(index).is_none())?)
     }
 
     pub fn entry(self, tag: u16) -> Option<Entry> {
