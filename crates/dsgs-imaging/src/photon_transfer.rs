@@ -93,6 +93,7 @@ impl Filter {
         let high_pass = |y, x| blur(0, y, x) - 3.0 * blur(1, y, x) + 3.0 * blur(2, y, x) - blur(3, y, x);
         [Self::new(chequered(2)), Self::new(chequered(1)), Self::new(high_pass)]
     }
+
     /// `None` where a pixel is missing or saturated, or all are alike.
     fn at(&self, pixel: impl Fn(usize, usize) -> f64, ceiling: f64) -> Option<Point> {
         let mut difference = 0.0;
@@ -100,7 +101,10 @@ impl Filter {
         let mut ring = 0.0;
         let mut is_even = true;
         for (y, x) in patch() {
-            let value = Some(pixel(y, x)).filter(|&value| value.is_finite() && value < ceiling)?;
+            let value = pixel(y, x);
+            if !value.is_finite() || value >= ceiling {
+                return None;
+            }
             let weight = self.weights[y][x];
             is_even &= value == pixel(0, 0);
             difference += weight * value;
@@ -158,11 +162,10 @@ impl Filter {
     }
 }
 
-fn best_line(readings: &[f32], sides: [usize; 2], ceiling: f64, anchor: Option<[f64; 2]>) -> Option<Line> {
-    let [finest, others @ ..] = Filter::all().map(|filter| {
-        let points = filter.points(readings, sides, ceiling);
-        if points.len() < LEAST_POINTS { None } else { filter.fit(&points, anchor) }
-    });
+fn best_line(filtered: &[(Filter, Vec<Point>); 3], anchor: Option<[f64; 2]>) -> Option<Line> {
+    let [finest, others @ ..] = filtered
+        .each_ref()
+        .map(|(filter, points)| if points.len() < LEAST_POINTS { None } else { filter.fit(points, anchor) });
     let mut line = finest?;
     // What a filter lets through of the scene tilts its line.
     for coarser in others.into_iter().flatten() {
@@ -188,17 +191,21 @@ impl Detector {
         // Any read noise lets the few readings below a fitted offset count as 0.
         const LEAST_READ_NOISE: f64 = 0.01;
         let ceiling = self.saturation.unwrap_or(f64::INFINITY);
-        let free = best_line(readings, sides, ceiling, None);
+        let filtered = Filter::all().map(|filter| {
+            let points = filter.points(readings, sides, ceiling);
+            (filter, points)
+        });
+        let free = best_line(&filtered, None);
+        // On a dark scene, read noise that was not given would pass for that of photons.
+        let anchor_offset = if self.read_noise > 0.0 { known_offset } else { None };
         let anchored = || {
-            // On a dark scene, read noise that was not given would pass for that of photons.
-            let offset = known_offset.filter(|_| self.read_noise > 0.0)?;
-            let shifted = |line: Line| {
-                best_line(readings, sides, ceiling, Some([offset, (self.read_noise * line.slope).powi(2)]))
-            };
-            best_line(readings, sides, ceiling, Some([offset, 0.0])).and_then(shifted).and_then(shifted)
+            let offset = anchor_offset?;
+            let shifted =
+                |line: Line| best_line(&filtered, Some([offset, (self.read_noise * line.slope).powi(2)]));
+            best_line(&filtered, Some([offset, 0.0])).and_then(shifted).and_then(shifted)
         };
 
-        let cure = if known_offset.is_some() && self.read_noise > 0.0 {
+        let cure = if anchor_offset.is_some() {
             "give ‹gain›"
         } else {
             "give ‹gain›, or at least ‹offset› and ‹read_noise›,"
