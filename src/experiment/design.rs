@@ -193,7 +193,7 @@ impl Options {
             }
             Kind::Weak => {
                 let paper = [(1, 256, 3), (2, 512, 7), (4, 1022, 11), (8, 2048, 11), (16, 4096, 11)];
-                let tile = self.size.or(self.quick.then_some(128));
+                let tile = if self.quick { self.size.or(Some(128)) } else { self.size };
                 let points = paper.into_iter().filter(|&(across, ..)| across * across <= available);
                 points
                     .map(|(across, size, psf)| Setting {

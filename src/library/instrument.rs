@@ -104,7 +104,8 @@ impl Imaging {
             let error = detector
                 .fit_gain(&stack.channel(channel), [height, width], self.offset)
                 .map_err(|invalid| dsgs_core::Invalid(format!("{label}{invalid}")))?;
-            let [gain, read_noise] = [detector.gain, detector.read_noise].map(significant);
+            let gain = significant(detector.gain);
+            let read_noise = significant(detector.read_noise);
             remarks.note(format!(
                 "{label}the image's noise gives ‹gain {gain}› (± {:.0} %), with ‹offset {:.1}› and ‹read_noise {read_noise}›",
                 (100.0 * error).ceil(),

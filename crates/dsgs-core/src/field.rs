@@ -172,7 +172,8 @@ impl Kind {
 
     /// The array of this kind that `term` has. A kind on vertices has one array, whatever the term.
     pub fn of_term(self, term: usize) -> Array {
-        Array { kind: self, term: (self.home() == Home::Hyperedges).then_some(term) }
+        let term = if self.home() == Home::Hyperedges { Some(term) } else { None };
+        Array { kind: self, term }
     }
 
     /// The array of a kind that lives on vertices.

@@ -43,7 +43,7 @@ impl Psf {
 
     /// A Gaussian of one `sigma` on the last `axes` axes, cut to `side` points or else at three `sigma`.
     pub fn gaussian(sigma: f64, side: Option<usize>, axes: usize) -> Result<Self, Invalid> {
-        Self::elliptic(from_fn(|axis| (axis + axes >= 3).then_some(sigma)), side)
+        Self::elliptic(from_fn(|axis| if axis + axes >= 3 { Some(sigma) } else { None }), side)
     }
 
     /// The same with a σ of its own along z, y and x, or no blur along some.
@@ -65,7 +65,9 @@ impl Psf {
                 .map(|index| libm::exp((square(side / 2) - square(index)) / (2.0 * sigma) / sigma))
                 .collect())
         };
-        let [deep, down, across] = [profile(sigmas[0])?, profile(sigmas[1])?, profile(sigmas[2])?];
+        let deep = profile(sigmas[0])?;
+        let down = profile(sigmas[1])?;
+        let across = profile(sigmas[2])?;
         Self::new(Grid::from_fn([deep.len(), down.len(), across.len()], |[z, y, x]| {
             (deep[z] * down[y] * across[x]) as f32
         }))

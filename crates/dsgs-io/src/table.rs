@@ -175,7 +175,7 @@ fn ambiguous_comma<'a>(rows: &[(usize, Vec<&'a str>)]) -> Option<(usize, &'a str
             .split_once(',')
             .is_some_and(|(whole, rest)| rest.len() == 3 && whole.len() <= 3 && !whole.starts_with('0'))
     };
-    with_commas.all(|(_, cell)| could_group(cell)).then_some(first)
+    if with_commas.all(|(_, cell)| could_group(cell)) { Some(first) } else { None }
 }
 
 pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {

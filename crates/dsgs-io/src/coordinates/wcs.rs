@@ -216,7 +216,8 @@ fn regrid_detector(cards: &mut Vec<Card>, changes: &[Change]) {
         .any(|card| card.keyword_str().starts_with("LTV") || card.keyword_str().starts_with("LTM"));
     for (axis, own) in (1..=2).zip(changes) {
         if has_iraf {
-            let [shift, scale] = [format!("LTV{axis}"), format!("LTM{axis}_{axis}")];
+            let shift = format!("LTV{axis}");
+            let scale = format!("LTM{axis}_{axis}");
             set(cards, &shift, own.moved(number(cards, &shift).unwrap_or(0.0)));
             set(cards, &scale, number(cards, &scale).unwrap_or(1.0) * own.factor);
         }
@@ -251,7 +252,8 @@ pub(super) fn regrid(cards: &mut Vec<Card>, tables: &mut [DistortionTable], regr
     for DistortionTable { cards, shifts, .. } in tables {
         shifts.iter_mut().for_each(|shift| *shift *= factor as f32);
         for (axis, own) in (1..=2).zip(&changes) {
-            let [position, step] = [format!("CRVAL{axis}"), format!("CDELT{axis}")];
+            let position = format!("CRVAL{axis}");
+            let step = format!("CDELT{axis}");
             set(cards, &position, own.moved(number(cards, &position).unwrap_or(0.0)));
             set(cards, &step, number(cards, &step).unwrap_or(1.0) * own.factor);
         }

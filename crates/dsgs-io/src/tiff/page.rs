@@ -278,7 +278,8 @@ impl<'a> Page<'a> {
             unpacked.resize(rows * row_bytes, 0);
             self.codec.unpack(&packed, jpeg, &mut unpacked)?;
             for (number, row) in unpacked.chunks_exact_mut(row_bytes).enumerate() {
-                let [z, y] = [z + number / chunk[1], y + number % chunk[1]];
+                let z = z + number / chunk[1];
+                let y = y + number % chunk[1];
                 if z < depth && y < height {
                     values.clear();
                     self.decode_row(row, &mut values);

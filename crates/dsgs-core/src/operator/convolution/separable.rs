@@ -32,7 +32,7 @@ impl Factors {
             error += (product - f64::from(tap)).abs();
             mass += f64::from(tap).abs();
         }
-        (error <= TOLERANCE * mass).then_some(Self { across, along })
+        if error <= TOLERANCE * mass { Some(Self { across, along }) } else { None }
     }
 
     /// Multiply-adds a pixel.
