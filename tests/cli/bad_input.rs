@@ -43,3 +43,25 @@ fn is_refused_with_its_cause() {
     }
     assert!(!scratch.path("dsgs-out").exists());
 }
+
+#[test]
+fn formats_that_are_not_read_are_named() {
+    let scratch = Scratch::new();
+    let marks: [(usize, &[u8], &str); 6] = [
+        (0, b"ZISRAWFILE", "CZI"),
+        (0, &[0xda, 0xce, 0xbe, 0x0a], "ND2"),
+        (0, &[0x70, 0, 0, 0, 0x10, 0x27, 0, 0, 0x2a], "LIF"),
+        (0, b"\t\nics_version\t2.0\n", "ICS"),
+        (208, b"MAP ", "MRC"),
+        (0, b"\x89HDF\r\n\x1a\n", "HDF5"),
+    ];
+    for (start, mark, name) in marks {
+        let mut bytes = vec![0; 1024];
+        bytes[start..][..mark.len()].copy_from_slice(mark);
+        scratch.write("foreign", bytes);
+        scratch.refuse("foreign", 2, &[name, "does not read", "save"]);
+    }
+    std::fs::create_dir(scratch.path("stack")).unwrap();
+    scratch.write("stack/zarr.json", "{}");
+    scratch.refuse("stack", 2, &["Zarr", "save"]);
+}

@@ -3,7 +3,9 @@
 /// The micrometres in a unit of length.
 pub fn micrometres(unit: &str) -> Option<f64> {
     let unit = unit.trim().to_lowercase().replace("\\u00b5", "u").replace(['µ', 'μ'], "u");
-    Some(match unit.trim_end_matches('s').replace("metre", "meter").as_str() {
+    // The plural's s goes, but that of a kymograph's milliseconds stays.
+    let singular = if unit == "ms" { &unit } else { unit.trim_end_matches('s') };
+    Some(match singular.replace("metre", "meter").as_str() {
         "pm" => 1e-6,
         "å" | "\\u00c5" | "angstrom" => 1e-4,
         "nm" | "nanometer" => 1e-3,
@@ -39,4 +41,14 @@ pub(crate) fn arcseconds(unit: &str) -> Option<f64> {
         "rad" => 3600.0 * 1f64.to_degrees(),
         _ => return None,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_is_no_length() {
+        assert_eq!(["microns", "m", "ms", "s"].map(micrometres), [Some(1.0), Some(1e6), None, None]);
+    }
 }
