@@ -21,5 +21,6 @@ pub fn typed(path: &Path) -> Option<()> {
     let text = dsgs_io::read_text(path).ok()?;
     let _ = (Hosts::parse(&text, "file"), crate::net::access::Token::parse(&text, "file"));
     crate::cli::parse_as_every_value(&text);
+    let _ = crate::task::name_axes(&text, "image", &[1, 12, 8, 9]);
     Some(())
 }

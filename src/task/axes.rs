@@ -38,7 +38,7 @@ fn split(axes: &[Axis], shape: &[usize]) -> Option<Vec<usize>> {
 }
 
 /// The letters and the lengths of the axes of an array of this shape. Axes of length 1 need no letter.
-pub(super) fn name_axes(given: &str, name: &str, shape: &[usize]) -> Result<(String, Vec<usize>), Invalid> {
+pub(crate) fn name_axes(given: &str, name: &str, shape: &[usize]) -> Result<(String, Vec<usize>), Invalid> {
     let usage =
         "in ‹axes› give one letter of T, C, Z, Y and X for each axis, slowest first, such as ZYX or YXC";
     let axes = parse(given).ok_or_else(|| Invalid(usage.into()))?;

@@ -14,6 +14,8 @@ use dsgs_imaging::{Emit, Prior, Restoration, ScaledModel};
 use dsgs_io::Format;
 
 pub(crate) use self::arrays::shape_of;
+#[cfg(fuzzing)]
+pub(crate) use self::axes::name_axes;
 pub(crate) use self::layout::{ArrayLayout, FrameKind};
 pub(crate) use self::remarks::Remarks;
 pub use self::source::Source;
