@@ -58,6 +58,7 @@ mod machine;
 mod net;
 mod orchestrator;
 mod run;
+mod table;
 mod task;
 mod worker;
 
@@ -75,5 +76,5 @@ pub use library::{
     restore, resume, sample,
 };
 pub use orchestrator::{Mode, Split, Transport};
-pub use run::Summary;
+pub use run::{RegionSum, Summary};
 pub use task::Source;

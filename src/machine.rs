@@ -6,8 +6,14 @@ use std::time::Duration;
 use dsgs_core::{Invalid, Kernels};
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, System};
 
-/// The additions to the protocol that this release knows. docs/protocol.md lists them.
-pub(crate) const REVISION: u32 = 1;
+/// What each revision of the protocol has added, with how to do without. docs/protocol.md lists them.
+pub(crate) const ADDITIONS: [&str; 2] = [
+    "the adaptive prior, saturation and the virtual clock (‹prior tv› with ‹saturation none› needs none of them)",
+    "‹regions›",
+];
+
+/// The revision that this release knows.
+const REVISION: u32 = ADDITIONS.len() as u32;
 
 /// A worker, as it describes itself.
 #[derive(Clone, Debug)]

@@ -3,6 +3,7 @@
 //! This module knows the files, which docs/checkpoints.md describes. When to write one is the run's choice.
 
 mod cadence;
+mod labels;
 mod mode;
 mod samples;
 mod settings;

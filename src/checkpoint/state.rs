@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use dsgs_core::{Field, Model, require};
+use dsgs_core::{Field, Model, SumSeries, require};
 use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
 
@@ -45,11 +45,13 @@ pub(crate) struct SavedState<'a> {
     fields: Vec<Field>,
     pub mark: Mark,
     pub record: ChainRecord,
+    /// There if the frame has regions, and the chain has summed any sample.
+    pub region_sums: Option<SumSeries>,
 }
 
 impl Arrays for SavedState<'_> {
     fn fields(&self) -> Vec<Field> {
-        [self.frame.scaled.model.data_fields(), self.fields.clone()].concat()
+        [self.frame.fixed_fields(), self.fields.clone()].concat()
     }
 
     fn read(&self, field: Field, first: usize, words: &mut [f32]) -> Result<()> {
@@ -59,6 +61,10 @@ impl Arrays for SavedState<'_> {
         let position = (first * size_of::<f32>()) as u64;
         Ok(self.archive.get(&field.to_string(), position, bytemuck::cast_slice_mut(words))?)
     }
+}
+
+fn region_section(name: &str) -> String {
+    format!("regions.{name}")
 }
 
 /// A state that is being written. It keeps the disk's first error for `commit`, so that its arrays can be
@@ -75,9 +81,19 @@ impl StateWriter {
     /// Writes from word `first` on of a field of `model`.
     pub fn put(&mut self, model: &Model, field: Field, first: usize, words: &[f32]) {
         let position = (first * size_of::<f32>()) as u64;
+        self.put_bytes(&field.to_string(), model.bytes(field), position, bytemuck::cast_slice(words));
+    }
+
+    /// Writes what is remembered of the sums over regions.
+    pub fn put_region_sums(&mut self, series: &mut SumSeries) {
+        if series.count() > 0 {
+            series.save(|name, bytes| self.put_bytes(&region_section(name), bytes.len() as u64, 0, bytes));
+        }
+    }
+
+    fn put_bytes(&mut self, section: &str, length: u64, position: u64, bytes: &[u8]) {
         if let Ok(archive) = &mut self.archive
-            && let Err(error) =
-                archive.put(&field.to_string(), model.bytes(field), position, bytemuck::cast_slice(words))
+            && let Err(error) = archive.put(section, length, position, bytes)
         {
             self.archive = Err(error);
         }
@@ -134,8 +150,16 @@ impl Store {
                 path.display()
             );
         }
+        let mut region_sums = None;
+        if let Some(summing) = frame.summing().filter(|_| chain.kept(iteration) > 0) {
+            let read = |name: &str, bytes: &mut [u8]| -> Result<()> {
+                Ok(archive.get(&region_section(name), 0, bytes)?)
+            };
+            region_sums = Some(SumSeries::restore(summing.regions, chain.thinned(iteration), read)?);
+        }
         Ok(SavedState {
             frame,
+            region_sums,
             archive,
             fields: frame.scaled.model.state_fields(chain.kept(iteration)),
             mark: Mark { iteration, samples_crc32: about.samples_crc32 },

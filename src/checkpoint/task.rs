@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use dsgs_core::{Field, Grid, Region, Shape, require};
+use dsgs_core::{Field, Grid, Region, Shape, Summing, require};
 use dsgs_imaging::ScaledModel;
 use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Result};
 use crate::net::{decode_model, encode_model};
 use crate::orchestrator::Arrays;
-use crate::task::{ArrayLayout, MAX_PICTURED, Remarks, Subject, Task};
+use crate::task::{ArrayLayout, Labelled, MAX_PICTURED, Remarks, Subject, Task};
 
 #[derive(Serialize, Deserialize)]
 struct FrameEntry {
@@ -25,6 +25,9 @@ struct FrameEntry {
     #[serde(default)]
     pedestal: f64,
     parameter_unit: f64,
+    /// Of the fixed point in which x is summed over regions.
+    #[serde(default)]
+    sum_scale: f64,
     /// Of the section `observation`, if it is there.
     observation_shape: Option<[u32; 2]>,
 }
@@ -41,6 +44,9 @@ struct About {
     frame_shape: Shape,
     /// `None` for one that is empty.
     frames: Vec<Option<FrameEntry>>,
+    /// The number of each frame's labels, if the run has regions.
+    #[serde(default)]
+    label_maps: Vec<usize>,
 }
 
 /// Poses frame number `index` into the archive.
@@ -57,7 +63,11 @@ fn write_frame(
         observation_shape = Some([slice.shape[1] as u32, slice.shape[2] as u32]);
     }
     let mut written = Ok(());
+    let mut largest = 0.0;
     let ScaledModel { model, frame, unit, pedestal, parameter_unit } = subject.pose(&mut |field, grid| {
+        if field == Field::X {
+            largest = grid.values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+        }
         if written.is_ok() {
             written = archive.add(&format!("{index}/{field}"), cast_slice(&grid.values));
         }
@@ -66,12 +76,14 @@ fn write_frame(
     archive.add(&format!("{index}/model"), &encode_model(&model))?;
     let origin = frame.low.map(|at| at as u32);
     let shape = frame.shape().map(|side| side as u32);
-    Ok(FrameEntry { label, origin, shape, unit, pedestal, parameter_unit, observation_shape })
+    let sum_scale = Summing::scale_for(&model, largest);
+    Ok(FrameEntry { label, origin, shape, unit, pedestal, parameter_unit, sum_scale, observation_shape })
 }
 
 pub(crate) struct StoredTask {
-    archive: Archive,
+    pub(super) archive: Archive,
     frames: Vec<Option<FrameEntry>>,
+    pub(super) label_maps: Vec<usize>,
     /// Its name and size, for people.
     pub title: String,
     pub remarks: Remarks,
@@ -89,6 +101,7 @@ fn points(sides: impl IntoIterator<Item = usize>) -> usize {
 impl StoredTask {
     pub(super) fn create(path: &Path, mut task: Task, run: &str) -> Result<Self> {
         let mut archive = ArchiveWriter::create(path)?;
+        let label_maps = super::labels::write(&mut archive, std::mem::take(&mut task.regions))?;
         let mut frames = Vec::new();
         for (index, subject) in std::mem::take(&mut task.subjects).into_iter().enumerate() {
             let is_pictured = frames.iter().flatten().nth(MAX_PICTURED - 1).is_none();
@@ -100,15 +113,32 @@ impl StoredTask {
             archive.add(&format!("{index}/truth"), cast_slice(truth))?;
         }
         let Task { title, remarks: Remarks { notes, warnings }, layout, frame_shape, .. } = task;
-        let about = About { run: run.into(), title, warnings, notes, results: layout, frame_shape, frames };
+        let about = About {
+            run: run.into(),
+            title,
+            warnings,
+            notes,
+            results: layout,
+            frame_shape,
+            frames,
+            label_maps,
+        };
         Ok(Self::new(archive.commit(&about)?, about))
     }
 
     fn new(
         archive: Archive,
-        About { title, warnings, notes, results, frame_shape, frames, .. }: About,
+        About { title, warnings, notes, results, frame_shape, frames, label_maps, .. }: About,
     ) -> Self {
-        Self { archive, frames, title, remarks: Remarks { notes, warnings }, layout: results, frame_shape }
+        Self {
+            archive,
+            frames,
+            label_maps,
+            title,
+            remarks: Remarks { notes, warnings },
+            layout: results,
+            frame_shape,
+        }
     }
 
     pub(super) fn open(path: &Path, wanted: &str) -> Result<Self> {
@@ -148,31 +178,47 @@ impl StoredTask {
     }
 
     fn open_frame<'a>(&'a self, index: usize, entry: &'a FrameEntry) -> Result<StoredFrame<'a>> {
-        let FrameEntry { ref label, origin, shape, unit, pedestal, parameter_unit, observation_shape } =
-            *entry;
+        let FrameEntry {
+            ref label,
+            origin,
+            shape,
+            unit,
+            pedestal,
+            parameter_unit,
+            sum_scale,
+            observation_shape,
+        } = *entry;
         let model = decode_model(&self.archive.bytes(&format!("{index}/model"))?)?;
         let frame = Region::at(origin.map(|at| at as isize), shape.map(|side| side as usize));
         require!(
             frame.intersect(model.domain()) == frame,
             "a stored frame lies outside its x; start the run again"
         );
-        Ok(StoredFrame {
+        let stored = StoredFrame {
             task: self,
             index,
             label,
             observation_shape,
+            regions: self.regions(index)?,
+            sum_scale,
             scaled: ScaledModel { model, frame, unit, pedestal, parameter_unit },
-        })
+        };
+        if let Some(summing) = stored.summing() {
+            summing.validate()?;
+        }
+        Ok(stored)
     }
 }
 
 /// What one chain samples.
 pub(crate) struct StoredFrame<'a> {
-    task: &'a StoredTask,
+    pub(super) task: &'a StoredTask,
     pub index: usize,
     /// Such as "channel 2"; empty if it is the only one.
     pub label: &'a str,
     observation_shape: Option<[u32; 2]>,
+    pub regions: Vec<Labelled>,
+    pub(super) sum_scale: f64,
     pub scaled: ScaledModel,
 }
 
@@ -207,6 +253,11 @@ impl StoredFrame<'_> {
         self.grid("truth", self.task.frame_shape)
     }
 
+    /// The arrays that no iteration changes.
+    pub(super) fn fixed_fields(&self) -> Vec<Field> {
+        [self.scaled.model.data_fields(), self.label_fields()].concat()
+    }
+
     /// `text` after this frame's label, if it has one.
     pub fn labelled(&self, text: String) -> String {
         if self.label.is_empty() { text } else { format!("{}: {text}", self.label) }
@@ -227,10 +278,13 @@ impl StoredFrame<'_> {
 
 impl Arrays for StoredFrame<'_> {
     fn fields(&self) -> Vec<Field> {
-        [vec![Field::X], self.scaled.model.data_fields()].concat()
+        [vec![Field::X], self.fixed_fields()].concat()
     }
 
     fn read(&self, field: Field, first: usize, words: &mut [f32]) -> Result<()> {
+        if let Field::Labels(_) = field {
+            return self.read_labels(first, words);
+        }
         let position = (first * size_of::<f32>()) as u64;
         Ok(self.task.archive.get(&format!("{}/{field}", self.index), position, cast_slice_mut(words))?)
     }

@@ -48,6 +48,9 @@ struct OutputFlags {
     /// Format of the arrays [default: the input's, TIFF for PNG, NPY for text]
     #[arg(long, value_name = "npy|tiff|fits", value_parser = format)]
     format: Option<Format>,
+    /// A label image on the result's grid, 0 for no region: the sum over each label, with its error, goes to regions.csv
+    #[arg(long, value_name = "FILE")]
+    regions: Option<PathBuf>,
     /// Also write the thinned samples, as samples.npy
     #[arg(long)]
     save_samples: bool,
@@ -101,7 +104,8 @@ fn demo(mut imaging: Imaging, options: &mut Options) -> crate::error::Result<Inp
 impl RunFlags {
     /// What to sample, and how.
     pub fn request(self) -> Result<(Input, Options), Failure> {
-        let OutputFlags { out, overwrite, format, save_samples, map, truth, checkpoint_every } = self.output;
+        let OutputFlags { out, overwrite, format, regions, save_samples, map, truth, checkpoint_every } =
+            self.output;
         let mut options = Options {
             out: Some(out),
             overwrite,
@@ -109,6 +113,7 @@ impl RunFlags {
             save_samples,
             map,
             truth: truth.map(Into::into),
+            regions: regions.map(Into::into),
             checkpoint_every,
             workers: self.placement.workers(),
             caller: caller(),

@@ -9,13 +9,14 @@ use serde::Serialize;
 
 use super::Options;
 use super::measure::paper_restoration;
-use super::record::{csv, envelope};
+use super::record::envelope;
 use crate::control::{Control, Stage};
 use crate::error::Result;
 use crate::folder::Folder;
 use crate::job::WorkerStats;
 use crate::job::{Clock, Job};
 use crate::orchestrator::{Deployment, Session, prepare};
+use crate::table::csv;
 use crate::task::Source;
 
 const FILES: [&str; 3] = ["report.html", "results.csv", "results.json"];

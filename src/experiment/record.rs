@@ -5,7 +5,6 @@ use serde::Serialize;
 
 use super::Kind;
 use super::design::Series;
-use crate::error::{Error, Result};
 use crate::job::{Clock, WorkerStats};
 use crate::orchestrator::{Member, Transport};
 
@@ -112,14 +111,6 @@ impl Results {
             serde_json::json!({ "workers": workers.collect::<Vec<_>>(), "rows": rows.collect::<Vec<_>>() });
         envelope(self.kind, &self.command, self.finished_points() == self.planned_points, finding, body)
     }
-}
-
-pub(super) fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> Result<Vec<u8>> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    let written = rows.into_iter().try_for_each(|row| writer.serialize(row)).map_err(std::io::Error::from);
-    written
-        .and_then(|()| writer.into_inner().map_err(|error| error.into_error()))
-        .map_err(Error::system("write the table"))
 }
 
 /// `body` with the keys that every experiment's `results.json` has.

@@ -4,12 +4,13 @@ use dsgs_core::require;
 use dsgs_report::seconds;
 
 use super::measure::measure;
-use super::record::{Results, Row, csv};
+use super::record::{Results, Row};
 use super::{Kind, Options, finding, report};
 use crate::control::Control;
 use crate::error::Result;
 use crate::folder::Folder;
 use crate::orchestrator::Cluster;
+use crate::table::csv;
 
 const FILES: [&str; 4] = ["headline.svg", "report.html", "results.csv", "results.json"];
 

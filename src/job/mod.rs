@@ -6,7 +6,7 @@ mod stats;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use dsgs_core::{Chain, Field, Plan, Region, Score, Scored};
+use dsgs_core::{Chain, Field, Plan, Region, Score, Scored, Summing};
 
 pub(crate) use self::emulation::{Clock, Emulation};
 pub(crate) use self::stats::{Throughput, WorkerStats};
@@ -16,6 +16,9 @@ pub(crate) const MAX_ECHO: usize = 1 << 20;
 
 /// Arrays travel in pieces of at most this many values, 1 MiB.
 pub(crate) const PIECE: usize = 1 << 18;
+
+/// Shares of regions' sums travel in pieces of at most this many.
+pub(crate) const SHARES_PIECE: usize = 1 << 15;
 
 /// The length of each queue of commands or events.
 pub(crate) const QUEUE: usize = 8;
@@ -30,6 +33,7 @@ pub(crate) struct Job {
     pub keep_samples: bool,
     /// The part of x over whose blocks the scored samples are summed, if any.
     pub watched: Option<Region>,
+    pub summing: Option<Summing>,
     pub emulation: Emulation,
 }
 
@@ -42,12 +46,16 @@ impl Job {
             first_iteration: 0,
             keep_samples: false,
             watched: None,
+            summing: None,
             emulation: Emulation::default(),
         }
     }
 
     /// The least revision of the protocol that its workers must know.
     pub fn revision(&self) -> u32 {
+        if self.summing.is_some() {
+            return 2;
+        }
         let model = self.plan.model();
         let has_clipping = model.terms.iter().any(|term| term.has_clipping);
         u32::from(model.adaptive().is_some() || has_clipping || self.emulation.clock == Clock::Virtual)
@@ -55,10 +63,12 @@ impl Job {
 
     /// About how many bytes worker `rank` needs.
     pub fn memory(&self, rank: usize) -> u64 {
-        let samples =
-            u32::from(self.keep_samples) * self.plan.placement().round_length().div_ceil(self.chain.thin);
-        let sample_bytes = self.plan.shard(rank).owns(Field::X).len() * size_of::<f32>();
-        self.plan.memory(rank).saturating_add(u64::from(samples) * sample_bytes as u64)
+        let samples = self.plan.placement().round_length().div_ceil(self.chain.thin);
+        let pixels = self.plan.shard(rank).owns(Field::X).len();
+        let of_samples =
+            if self.keep_samples { u64::from(samples) * (pixels * size_of::<f32>()) as u64 } else { 0 };
+        let of_regions = self.summing.map_or(0, |summing| summing.memory(pixels, samples));
+        self.plan.memory(rank).saturating_add(of_samples + of_regions)
     }
 }
 
@@ -95,6 +105,17 @@ pub(crate) struct Values {
     pub values: Vec<f32>,
 }
 
+/// Some of a worker's shares of the regions' sums in one thinned sample.
+#[derive(Debug)]
+pub(crate) struct RegionShares {
+    pub index: u32,
+    /// Counted from 0.
+    pub regions: Vec<u32>,
+    pub sums: Vec<i128>,
+    /// Whether these are its last of that sample.
+    pub is_last: bool,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum Command {
     Connect,
@@ -128,6 +149,7 @@ pub(crate) enum Event {
         index: u32,
         values: Values,
     },
+    RegionShares(RegionShares),
     Advanced(WorkerStats),
     Values(Values),
     Failed(Failure),

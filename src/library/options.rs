@@ -56,6 +56,8 @@ pub struct Options {
     pub map: bool,
     /// The true x, which adds figures of quality to the summary.
     pub truth: Option<Source>,
+    /// Whole numbers on the result's grid. The [sum](crate::RegionSum) over the pixels of each but 0 is estimated.
+    pub regions: Option<Source>,
     /// The folder for the results and the checkpoint. Without one, the run works in a temporary folder.
     pub out: Option<PathBuf>,
     /// Whether to replace earlier results there.
@@ -85,6 +87,7 @@ impl Default for Options {
             thin,
             map: false,
             truth: None,
+            regions: None,
             out: None,
             overwrite: false,
             format: None,

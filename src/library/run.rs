@@ -12,7 +12,7 @@ use crate::caller::Caller;
 use crate::control::{Background, Control, Progress};
 use crate::error::{self, Result};
 use crate::run::{self, Changes, Context, Destination, Finished, Summary};
-use crate::task::{Source, Task};
+use crate::task::{Regions, Source, Task};
 
 /// What a new run samples.
 pub(crate) enum Input {
@@ -22,11 +22,16 @@ pub(crate) enum Input {
 
 impl Input {
     pub fn task(self, options: &Options) -> Result<Task> {
-        let task = match self {
+        let mut task = match self {
             Self::Image(image, imaging) => imaging.task(&image, options)?,
             Self::Model(model) => model.task()?,
         };
-        Ok(Task { truth: options.truth.as_ref().map(|truth| truth.or_named("‹truth›")), ..task })
+        task.truth = options.truth.as_ref().map(|truth| truth.or_named("‹truth›"));
+        if let Some(labels) = &options.regions {
+            let labels = labels.or_named("‹regions›");
+            task.regions = Regions::read(&labels, &task.layout, task.frame_shape, &mut task.remarks)?;
+        }
+        Ok(task)
     }
 }
 
@@ -86,7 +91,7 @@ struct Done {
 pub struct Outcome {
     /// The arrays. Those of an image have its axes.
     pub estimates: Estimates,
-    /// The settings, the checks with their warnings, and the cost.
+    /// The settings, the checks with their warnings, the sums over regions, and the cost.
     pub summary: Summary,
 }
 

@@ -197,8 +197,8 @@ impl Cluster {
         for Member { name, description } in &self.members[..count] {
             require!(
                 description.revision >= job.revision(),
-                "worker {name} is of an earlier release, without the adaptive prior, saturation and the virtual \
-                 clock; install this release there, or use ‹prior tv›, ‹saturation none› and the wall clock"
+                "worker {name} is of an earlier release, without {}; install this release there",
+                machine::ADDITIONS[description.revision as usize]
             );
         }
         self.check_memory(job)?;

@@ -92,6 +92,9 @@ impl<'a> Checkpointer<'a> {
         for field in model.state_fields(self.store.settings.chain.kept(iteration)) {
             session.stream(field, &mut |first, words| writer.put(model, field, first, words))?;
         }
+        if let Some(totals) = &mut session.regions {
+            writer.put_region_sums(&mut totals.series);
+        }
         let bytes = self.bytes(iteration);
         if bytes >= TELLING_BYTES {
             self.bytes_per_second = bytes as f64 / started.elapsed().as_secs_f64();

@@ -7,6 +7,7 @@ use dsgs_core::{Chain, Plan, Transition, usual_transition};
 use super::checkpointer::Checkpointer;
 use super::collect::{Findings, Pictures, collect};
 use super::mode::find_mode;
+use super::regions::{self, RegionSum};
 use super::report;
 use super::results::{self, ResultArrays, Results};
 use super::sampling::{Ending, Sampling};
@@ -70,7 +71,7 @@ pub(super) fn run(
     for index in 0..task.frame_count() {
         match task.frame(index)? {
             Some(frame) => pool = frames.frame(&frame, pool)?,
-            None => frames.results.skip(index, store.settings.find_mode)?,
+            None => frames.skip(index)?,
         }
     }
 
@@ -81,6 +82,9 @@ pub(super) fn run(
         *text = context.caller.word(text);
     }
     let arrays = results.write()?;
+    if task.has_regions() {
+        dsgs_io::write_whole(&folder.staged(regions::FILE), &crate::table::csv(&summary.regions)?)?;
+    }
     let preview = report::preview_png(&pictures[0])?;
     let page = report::html(&task.title, &summary, &pictures)?;
     summary.total_seconds = context.started.elapsed().as_secs_f64();
@@ -104,6 +108,13 @@ fn unlike_processors(plan: &Plan, members: &[Member]) -> Option<String> {
 }
 
 impl Frames<'_> {
+    /// Gives an empty frame NaN for its results.
+    fn skip(&mut self, index: usize) -> Result<()> {
+        let regions = self.store.task.regions(index)?;
+        self.summary.regions.extend(regions.into_iter().map(|region| RegionSum::skipped(index, region)));
+        self.results.skip(index, self.store.settings.find_mode)
+    }
+
     /// Tries a frame until it is done, and returns the workers that are left.
     fn frame(&mut self, frame: &StoredFrame, mut pool: WorkerPool) -> Result<WorkerPool> {
         let mut checkpointer = Checkpointer::new(self.store, frame);
@@ -164,7 +175,13 @@ impl Frames<'_> {
         // The entries of a flattened x are in no order that blocks could follow.
         let is_on_grid = !frame.scaled.model.is_hypergraph();
         let watched = if is_on_grid { Some(frame.scaled.frame) } else { None };
-        let job = Job { keep_samples: settings.save_samples, watched, emulation, ..Job::new(plan, chain) };
+        let job = Job {
+            keep_samples: settings.save_samples,
+            watched,
+            summing: frame.summing(),
+            emulation,
+            ..Job::new(plan, chain)
+        };
         let Some(state) = state else {
             self.has_sampled = true;
             return Session::start(pool.cluster(), job, frame);
@@ -173,6 +190,9 @@ impl Frames<'_> {
         let mut session = Session::start(pool.cluster(), Job { first_iteration, ..job }, &state)?;
         tracing::info!("{}", frame.labelled(format!("going on from iteration {first_iteration}")));
         session.recall(state.record.trace)?;
+        if let Some((totals, series)) = session.regions.as_mut().zip(state.region_sums) {
+            totals.series = series;
+        }
         // The figures go on from those of an earlier call.
         if !self.has_sampled {
             self.summary.stats = state.record.stats;
@@ -188,6 +208,10 @@ impl Frames<'_> {
         let Findings { fit, diagnostics, quality, pictures } =
             collect(frame, &mut session, &mut self.results)?;
         let tuning = session.trace.tuning.clone();
+        let regions = match &session.regions {
+            Some(totals) => regions::of_frame(frame, &totals.series, job.chain.level),
+            None => Vec::new(),
+        };
         drop(session);
         let parameters = Parameters::new(&job, &tuning, frame.scaled.parameter_unit);
         let checked = Checked {
@@ -196,6 +220,7 @@ impl Frames<'_> {
             fit: &fit,
             diagnostics: &diagnostics,
             tuning: &tuning,
+            regions: &regions,
             has_defects: self.store.task.remarks.warnings.iter().any(|warning| warning.contains("‹mask›")),
         };
         let mut warnings = checked.warnings();
@@ -214,6 +239,7 @@ impl Frames<'_> {
         }
         self.summary.warnings.extend(warnings.into_iter().map(|warning| frame.labelled(warning)));
 
+        self.summary.regions.extend(regions);
         self.summary.frames.push(FrameSummary {
             label: frame.label.into(),
             parameters,

@@ -5,6 +5,7 @@ mod collect;
 mod diagnosis;
 mod frames;
 mod mode;
+mod regions;
 mod report;
 mod results;
 mod sampling;
@@ -13,6 +14,7 @@ mod summary;
 mod warnings;
 
 pub(crate) use frames::{Context, Finished};
+pub use regions::RegionSum;
 pub(crate) use results::MODE;
 pub(crate) use start::{Changes, Destination, begin, resume};
 pub use summary::Summary;

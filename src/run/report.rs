@@ -132,6 +132,7 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
         "Each interval says where one pixel lies if the PSF, the noise and the prior are right. \
          No check can tell whether the prior is: {weakness}."
     )));
+    blocks.extend(super::regions::section(&summary.regions, summary.frames[0].parameters.level)?);
     for (frame, pictures) in summary.frames.iter().zip(pictures) {
         let Pictures { observation, mean, width, residuals, .. } = pictures;
         let panels = observation.iter().chain([mean, width]).chain(residuals);

@@ -20,7 +20,12 @@ pub(super) fn names() -> Vec<String> {
     let arrays = stems.flat_map(|stem| {
         [Format::Npy, Format::Tiff, Format::Fits].map(|format| format!("{stem}.{}", format.extension()))
     });
-    arrays.chain(["samples.npy", "preview.png", "report.html", "summary.json"].map(String::from)).collect()
+    arrays
+        .chain(
+            ["samples.npy", super::regions::FILE, "preview.png", "report.html", "summary.json"]
+                .map(String::from),
+        )
+        .collect()
 }
 
 /// The files that this run writes. A resumed run leaves all others alone.
@@ -28,6 +33,7 @@ pub(super) fn names_of(Store { task, settings, .. }: &Store) -> Vec<String> {
     let extension = settings.format.unwrap_or(task.layout.format).extension();
     let is_written = |name: &String| match name.split_once('.') {
         Some(("samples", _)) => settings.save_samples,
+        Some(("regions", _)) => task.has_regions(),
         Some(("preview" | "report" | "summary", _)) => true,
         Some((stem, ending)) => ending == extension && (stem != MODE || settings.find_mode),
         None => false,

@@ -10,11 +10,14 @@ use serde_json::{Value, json};
 
 use super::collect::Quality;
 use super::diagnosis::{Diagnostics, Fit};
-use crate::job::Job;
-use crate::job::{Throughput, WorkerStats};
+use super::regions::{self, RegionSum};
+use crate::job::{Job, Throughput, WorkerStats};
 use crate::orchestrator::RunStats;
 
 const FORMAT_VERSION: u32 = 1;
+
+/// The closing lines show at most this many regions.
+const MAX_SHOWN_REGIONS: usize = 8;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Parameters {
@@ -120,6 +123,7 @@ pub struct Summary {
     pub(super) total_seconds: f64,
     /// At least one, once the run is done.
     pub(super) frames: Vec<FrameSummary>,
+    pub(super) regions: Vec<RegionSum>,
     pub(super) notes: Vec<String>,
     pub(super) warnings: Vec<String>,
 }
@@ -133,6 +137,11 @@ impl Summary {
     /// Each choice that was made for the caller, and all of the input that was left out.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    /// The sum over each of [`Options::regions`](crate::Options::regions), by frame and then by label.
+    pub fn regions(&self) -> &[RegionSum] {
+        &self.regions
     }
 
     /// The text of `summary.json`, whose keys every later release keeps.
@@ -221,6 +230,18 @@ impl fmt::Display for Summary {
                 f,
                 "quality     mean: SNR {snr_mean:.2} dB, SSIM {ssim_mean:.3}; intervals cover {:.1} % of the truth",
                 100.0 * coverage
+            )?;
+        }
+        for sum in self.regions.iter().take(MAX_SHOWN_REGIONS) {
+            let frame = if label.is_empty() { String::new() } else { format!("frame {}, ", sum.frame) };
+            writeln!(f, "region      {frame}label {}: {sum}", sum.label)?;
+        }
+        if self.regions.len() > MAX_SHOWN_REGIONS {
+            writeln!(
+                f,
+                "regions     {} more are in {}",
+                self.regions.len() - MAX_SHOWN_REGIONS,
+                regions::FILE
             )?;
         }
         self.losses.iter().try_for_each(|loss| writeln!(f, "survived    {loss}"))?;

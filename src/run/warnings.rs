@@ -4,12 +4,16 @@ use dsgs_core::{Chain, Model, Rounds, Tuning};
 use dsgs_report::significant;
 
 use super::diagnosis::{Diagnostics, Fit};
+use super::regions::RegionSum;
 
 /// With fewer effective samples the ends of an interval are mostly noise.
 const LEAST_ESS: f64 = 10.0;
 
 /// The sum over a block that has fewer has not crossed its range even twice.
 const LEAST_BLOCK_ESS: f64 = 3.0;
+
+/// One region's effective size is rough, so among many this share may fall short by chance.
+const MOST_SHORT_REGIONS: f64 = 0.05;
 
 /// A settled chain of that few effective samples has about this median R-hat.
 const MOST_RHAT: f64 = 1.1;
@@ -30,16 +34,23 @@ pub(super) struct Checked<'a> {
     pub fit: &'a Fit,
     pub diagnostics: &'a Diagnostics,
     pub tuning: &'a Tuning,
+    pub regions: &'a [RegionSum],
     /// Whether another warning has named pixels that should be hidden.
     pub has_defects: bool,
 }
 
 impl Checked<'_> {
     pub fn warnings(&self) -> Vec<String> {
-        [self.length(), self.settling(), self.roughness(), self.flux(), self.residuals()]
-            .into_iter()
-            .flatten()
-            .collect()
+        [
+            self.length().or_else(|| self.region_length()),
+            self.settling(),
+            self.roughness(),
+            self.flux(),
+            self.residuals(),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 
     /// The iterations that would bring `found` effective samples to three times the least.
@@ -63,6 +74,22 @@ impl Checked<'_> {
              sums over such areas are less sure than they seem; resume the run with ‹iterations {}› or more",
             significant(block_ess),
             self.enough_iterations(block_ess, LEAST_BLOCK_ESS)
+        ))
+    }
+
+    fn region_length(&self) -> Option<String> {
+        let short = self.regions.iter().filter(|sum| sum.ess < LEAST_ESS).count();
+        let worst = self.regions.iter().min_by(|a, b| a.ess.total_cmp(&b.ess))?;
+        if short as f64 <= MOST_SHORT_REGIONS * self.regions.len() as f64 {
+            return None;
+        }
+        Some(format!(
+            "the chain is too short for {short} of the {} regions: the sum over label {} has only {} effective samples, \
+             so its interval is too narrow; resume the run with ‹iterations {}› or more",
+            self.regions.len(),
+            worst.label,
+            significant(worst.ess),
+            self.enough_iterations(worst.ess, LEAST_ESS)
         ))
     }
 

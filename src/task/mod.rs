@@ -3,6 +3,7 @@
 mod arrays;
 mod axes;
 mod layout;
+mod regions;
 mod remarks;
 mod source;
 mod stack;
@@ -17,6 +18,7 @@ pub(crate) use self::arrays::shape_of;
 #[cfg(fuzzing)]
 pub(crate) use self::axes::name_axes;
 pub(crate) use self::layout::{ArrayLayout, FrameKind};
+pub(crate) use self::regions::{Labelled, Regions};
 pub(crate) use self::remarks::Remarks;
 pub use self::source::Source;
 pub(crate) use self::stack::{Frame, Selection, Stack};
@@ -108,6 +110,7 @@ pub(crate) struct Task {
     pub frame_shape: Shape,
     /// Read once the input has left memory.
     pub truth: Option<Source>,
+    pub regions: Regions,
     pub remarks: Remarks,
 }
 
@@ -170,6 +173,7 @@ impl Task {
             layout: input.restored(instrument, frame_shape),
             frame_shape,
             truth: None,
+            regions: Regions::default(),
             remarks,
         })
     }
@@ -183,6 +187,7 @@ impl Task {
             frame_shape: layout.frame_shape(FrameKind::Volume),
             layout,
             truth: None,
+            regions: Regions::default(),
             remarks: Remarks::default(),
         }
     }

@@ -13,6 +13,7 @@ enum Place {
     /// A file or a folder, or several.
     Files(Vec<PathBuf>),
     Memory(Arc<ArrayD<f32>>),
+    Doubles(Arc<ArrayD<f64>>),
 }
 
 /// An array, or the file that holds one. It converts from paths, from lists of paths, and from `ndarray`'s arrays and views.
@@ -25,6 +26,11 @@ pub struct Source {
 }
 
 impl Source {
+    /// An array in double precision. Labels need that from 2²⁴ on; all else is rounded to `f32`.
+    pub fn from_f64<D: Dimension>(array: Array<f64, D>) -> Self {
+        Self { place: Place::Doubles(array.into_dyn().into()), name: None }
+    }
+
     /// The same, under this name in messages and reports.
     pub fn named(self, name: impl Into<String>) -> Self {
         Self { name: Some(name.into()), ..self }
@@ -33,7 +39,7 @@ impl Source {
     /// The same, called `name` unless it has a name or a path.
     pub(crate) fn or_named(&self, name: &str) -> Self {
         match self {
-            Self { place: Place::Memory(_), name: None } => self.clone().named(name),
+            Self { place: Place::Memory(_) | Place::Doubles(_), name: None } => self.clone().named(name),
             _ => self.clone(),
         }
     }
@@ -46,7 +52,7 @@ impl Source {
                 [first, ..] => format!("{} and others", first.display()),
                 [] => "the list of files".into(),
             },
-            (None, Place::Memory(_)) => "the array".into(),
+            (None, Place::Memory(_) | Place::Doubles(_)) => "the array".into(),
         }
     }
 
@@ -63,13 +69,16 @@ impl Source {
                 }
                 Ok(dsgs_io::read_stack(&files, series)?)
             }
-            Place::Memory(array) => {
-                dsgs_core::require!(series.unwrap_or(0) == 0, "an array has one series; drop ‹series›");
-                dsgs_core::require!(!array.is_empty(), "{} holds no values; give at least one", self.name());
-                let values = array.iter().map(|&value| T::from_f64(value.into())).collect();
-                Ok(Image::new(values, array.shape().into(), Format::Npy))
-            }
+            Place::Memory(array) => self.read_array(array, series),
+            Place::Doubles(array) => self.read_array(array, series),
         }
+    }
+
+    fn read_array<T: Sample>(&self, array: &ArrayD<impl Sample>, series: Option<usize>) -> Result<Image<T>> {
+        dsgs_core::require!(series.unwrap_or(0) == 0, "an array has one series; drop ‹series›");
+        dsgs_core::require!(!array.is_empty(), "{} holds no values; give at least one", self.name());
+        let values = array.iter().map(|&value| T::from_f64(value.to_f64())).collect();
+        Ok(Image::new(values, array.shape().into(), Format::Npy))
     }
 }
 

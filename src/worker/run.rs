@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use dsgs_core::{Field, Invalid, Kernels, Link, LinkError, SampleError, Score, Shard, require};
+use dsgs_core::{Field, Invalid, Kernels, Link, LinkError, RegionSums, SampleError, Score, Shard, require};
 use tokio::sync::mpsc::Receiver;
 use tokio::sync::mpsc::error::TryRecvError;
 
 use crate::job::WorkerStats;
-use crate::job::{Cause, Command, Event, Failure, Job, PIECE, QUEUE, Values};
+use crate::job::{Cause, Command, Event, Failure, Job, PIECE, QUEUE, RegionShares, SHARES_PIECE, Values};
 use crate::net::link::PeerLink;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
@@ -53,6 +53,9 @@ pub(crate) fn run_job(
         shard.skip(job.first_iteration);
         if let Some(region) = job.watched {
             shard.watch(region);
+        }
+        if let Some(summing) = job.summing {
+            shard.sum_regions(summing);
         }
         Runner {
             shard,
@@ -180,6 +183,20 @@ impl Runner<'_> {
                     values: Values { first: piece * PIECE, values: values.into() },
                 })?;
             }
+        }
+        self.shard.region_sums().try_for_each(|sums| self.report_regions(sums))
+    }
+
+    /// Sends at least one piece, so that the orchestrator knows when a sample is whole.
+    fn report_regions(&self, RegionSums { index, regions, sums }: RegionSums) -> Result<(), Stop> {
+        for first in (0..regions.len().max(1)).step_by(SHARES_PIECE) {
+            let end = regions.len().min(first + SHARES_PIECE);
+            self.emit(Event::RegionShares(RegionShares {
+                index,
+                regions: regions[first..end].into(),
+                sums: sums[first..end].into(),
+                is_last: end == regions.len(),
+            }))?;
         }
         Ok(())
     }

@@ -41,6 +41,8 @@ models! {
     saturated: Divisible, "image.npy --psf psf.npy --saturation 27 --kappa auto";
     adaptive_fft: Divisible, "image.npy --psf wide.npy";
     adaptive_matrix: Whole, "--model adaptive.toml";
+    regions: Divisible, "image.npy --psf psf.npy --regions flat.npy";
+    matrix_regions: Divisible, "--model model.toml --regions quarters.npy";
 }
 
 fn assert_same_bits_everywhere(spread: Spread, model: &str) {

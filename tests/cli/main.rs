@@ -16,6 +16,7 @@ mod models;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod real_images;
+mod regions;
 mod released;
 mod results;
 #[cfg(unix)]

@@ -212,6 +212,8 @@ pub enum Field {
     Estimate(Estimate),
     /// What an estimator remembers of each entry of x.
     Tally(Tally),
+    /// A layer of labels: the number of the region that each entry of x is summed into, or 0.
+    Labels(usize),
 }
 
 impl Field {
@@ -227,7 +229,7 @@ impl Field {
     pub fn term(self) -> Option<usize> {
         match self {
             Self::Chain(array, _) => array.term,
-            Self::Estimate(_) | Self::Tally(_) => None,
+            Self::Estimate(_) | Self::Tally(_) | Self::Labels(_) => None,
         }
     }
 
@@ -235,7 +237,7 @@ impl Field {
     pub fn width(self) -> usize {
         match self {
             Self::Tally(tally) => tally.width(),
-            Self::Chain(..) | Self::Estimate(_) => 1,
+            Self::Chain(..) | Self::Estimate(_) | Self::Labels(_) => 1,
         }
     }
 }
@@ -256,6 +258,7 @@ impl std::fmt::Display for Field {
             }
             Self::Estimate(estimate) => f.write_str(estimate.name()),
             Self::Tally(tally) => tally.fmt(f),
+            Self::Labels(layer) => write!(f, "labels.{layer}"),
         }
     }
 }

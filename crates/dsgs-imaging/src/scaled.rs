@@ -26,6 +26,11 @@ impl ScaledModel {
         ((f64::from(x) - self.pedestal) * self.unit) as f32
     }
 
+    /// A sum of this many values of x in the user's units.
+    pub fn sum_for_user(&self, sum: f64, values: u64) -> f64 {
+        (sum - values as f64 * self.pedestal) * self.unit
+    }
+
     /// A spread of x in the user's units.
     pub fn spread_for_user(&self, spread: f32) -> f32 {
         (f64::from(spread) * self.unit) as f32

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dsgs_core::{Chain, Invalid, Model, Plan, Region, require};
+use dsgs_core::{Chain, Invalid, Model, Plan, Region, Summing, require};
 
 use super::{lengths, malformed, present, triple};
 use crate::job::{Address, Assignment, Job};
@@ -114,6 +114,7 @@ impl From<Assignment> for proto::Command {
                 origin: lengths(region.low.map(|at| at as usize)),
                 shape: lengths(region.shape()),
             }),
+            summing: job.summing.map(|Summing { regions, scale }| proto::Summing { regions, scale }),
             peer_timeout_nanos: peer_timeout.as_nanos() as u64,
             emulation: Some(proto::Emulation {
                 latency_nanos: job.emulation.latency.as_nanos() as u64,
@@ -166,7 +167,11 @@ impl TryFrom<proto::Command> for Assignment {
         let mpi_ranks = job.mpi_ranks;
         let first_iteration = job.first_iteration;
         let keep_samples = job.keep_samples;
-        let job = Job { plan, chain, first_iteration, keep_samples, watched, emulation };
+        let summing = job.summing.map(|proto::Summing { regions, scale }| Summing { regions, scale });
+        if let Some(summing) = summing {
+            summing.validate()?;
+        }
+        let job = Job { plan, chain, first_iteration, keep_samples, watched, summing, emulation };
         Ok(Self { job, id, rank, addresses, mpi_ranks, peer_timeout })
     }
 }

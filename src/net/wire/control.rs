@@ -6,7 +6,7 @@ use dsgs_core::{CHUNK_BYTES, Invalid, Score, Scored, Traffic, require};
 
 use super::{from_bytes, malformed, present, to_bytes};
 use crate::job::WorkerStats;
-use crate::job::{Cause, Command, Event, Failure, MAX_ECHO, PIECE, Values};
+use crate::job::{Cause, Command, Event, Failure, MAX_ECHO, PIECE, RegionShares, Values};
 use crate::net::link::Chunk;
 use crate::net::proto;
 
@@ -28,6 +28,23 @@ impl TryFrom<proto::Values> for Values {
             first: present(wire.first.try_into().ok(), "a position")?,
             values: from_bytes(&wire.values)?,
         })
+    }
+}
+
+impl From<RegionShares> for proto::RegionShares {
+    fn from(RegionShares { index, regions, sums, is_last }: RegionShares) -> Self {
+        Self { index, regions: to_bytes(&regions), sums: to_bytes(&sums), is_last }
+    }
+}
+
+impl TryFrom<proto::RegionShares> for RegionShares {
+    type Error = Invalid;
+
+    fn try_from(wire: proto::RegionShares) -> Result<Self, Invalid> {
+        let regions = from_bytes(&wire.regions)?;
+        let sums = from_bytes(&wire.sums)?;
+        require!(regions.len() == sums.len(), "{}", malformed("a region's sum"));
+        Ok(Self { index: wire.index, regions, sums, is_last: wire.is_last })
     }
 }
 
@@ -141,6 +158,7 @@ impl From<Event> for proto::Event {
             Event::Sample { index, values } => {
                 Kind::Sample(proto::Sample { index, values: Some(values.into()) })
             }
+            Event::RegionShares(shares) => Kind::RegionShares(shares.into()),
             Event::Advanced(stats) => Kind::Advanced(stats.into()),
             Event::Values(values) => Kind::Values(values.into()),
             Event::Failed(Failure { message, cause }) => {
@@ -170,6 +188,7 @@ impl TryFrom<proto::Event> for Event {
                 index: sample.index,
                 values: present(sample.values, "the sample")?.try_into()?,
             },
+            Kind::RegionShares(shares) => Self::RegionShares(shares.try_into()?),
             Kind::Advanced(stats) => Self::Advanced(stats.into()),
             Kind::Values(values) => Self::Values(values.try_into()?),
             Kind::Failed(proto::Failure { message, peer }) => Self::Failed(Failure {

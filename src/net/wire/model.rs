@@ -103,6 +103,7 @@ impl From<Field> for proto::Field {
         let (kind, index) = match field {
             Field::Chain(array, layer) => (array.kind.wire_number().unwrap_or_default(), layer),
             Field::Estimate(estimate) => (proto::field::Kind::Estimate.into(), estimate as usize),
+            Field::Labels(layer) => (proto::field::Kind::Labels.into(), layer),
             Field::Tally(tally) => {
                 (proto::field::Kind::Tally.into(), Tally::all().take_while(|&other| other != tally).count())
             }
@@ -118,6 +119,7 @@ impl TryFrom<proto::Field> for Field {
         let index = wire.index as usize;
         let field = match wire.kind() {
             proto::field::Kind::Estimate => Estimate::ALL.get(index).copied().map(Self::Estimate),
+            proto::field::Kind::Labels => Some(Self::Labels(index)),
             proto::field::Kind::Tally => Tally::all().nth(index).map(Self::Tally),
             _ => {
                 let kind = Kind::ALL.iter().find(|kind| kind.wire_number() == Some(wire.kind));

@@ -2,6 +2,7 @@
 
 mod arrays;
 mod events;
+mod regions;
 mod sums;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -10,6 +11,7 @@ use dsgs_core::{Field, ShardPlan, Span};
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
 pub(crate) use self::arrays::Arrays;
+use self::regions::RegionTotals;
 use self::sums::PartialSums;
 use super::{ChainTrace, Cluster};
 use crate::control::Control;
@@ -66,6 +68,8 @@ pub(crate) struct Session<'a> {
     /// By the iteration that scores it.
     partial_sums: BTreeMap<u32, PartialSums>,
     pub trace: ChainTrace,
+    /// There if the job sums over regions.
+    pub regions: Option<RegionTotals>,
 }
 
 impl<'a> Session<'a> {
@@ -74,9 +78,12 @@ impl<'a> Session<'a> {
         let (sender, events) = channel(QUEUE);
         let commands = cluster.launch(&job, &sender)?;
         drop(sender);
+        let parts: Vec<ShardPlan> = (0..commands.len()).map(|rank| job.plan.shard(rank)).collect();
+        let owners = parts.iter().filter(|part| !part.owns(Field::X).is_empty()).count();
         let mut session = Self {
             cluster,
-            parts: (0..commands.len()).map(|rank| job.plan.shard(rank)).collect(),
+            parts,
+            regions: job.summing.map(|summing| RegionTotals::new(summing, owners)),
             answers: vec![VecDeque::new(); commands.len()],
             iteration: job.first_iteration,
             job,
@@ -100,7 +107,10 @@ impl<'a> Session<'a> {
     pub fn start(cluster: &'a Cluster, job: Job, arrays: &dyn Arrays) -> Result<Self> {
         let mut session = Self::offer(cluster, job)?;
         for field in arrays.fields() {
-            session.load(field, arrays)?;
+            // A probe or a search for the mode starts from a run's arrays, and has no use for its labels.
+            if session.regions.is_some() || !matches!(field, Field::Labels(_)) {
+                session.load(field, arrays)?;
+            }
         }
         session.advance(session.iteration, &mut ())?;
         Ok(session)
@@ -190,6 +200,10 @@ impl<'a> Session<'a> {
                         observer.sample(index, span, &rest[..span.len])?;
                         rest = &rest[span.len..];
                     }
+                }
+                (rank, Event::RegionShares(shares)) if shares.index < samples => {
+                    let added = self.regions.as_mut().and_then(|totals| totals.add(shares));
+                    added.ok_or_else(|| self.out_of_turn(rank))?;
                 }
                 (rank, Event::Advanced(stats)) if rank < count => self.answers[rank].push_back(stats),
                 (rank, _) => return Err(self.out_of_turn(rank)),

@@ -2,7 +2,7 @@
 
 use dsgs_kernels::huge_vec;
 
-/// When this many batches are full, neighbours merge.
+/// The batches of a pixel.
 pub(super) const BATCHES: usize = 16;
 
 /// The R-hat of a chain whose halves have nothing in common.
@@ -19,32 +19,58 @@ pub(super) struct Mixing {
     pub rhat: f64,
 }
 
-/// The means of each pixel's batches, one array a batch.
-pub(super) struct Batches {
+/// The means of each pixel's batches, one array a batch. When `N` batches are full, neighbours merge.
+pub(super) struct Batches<const N: usize = BATCHES> {
     pixels: usize,
     means: Vec<f32>,
 }
 
-/// The blocks in a batch, once `blocks` blocks have come.
-fn batch_length(blocks: u32) -> u32 {
-    blocks.div_ceil(BATCHES as u32).next_power_of_two()
+fn average(means: &[f64]) -> f64 {
+    means.iter().sum::<f64>() / means.len() as f64
 }
 
-impl Batches {
+/// Split R-hat, from the batch means of samples that have this variance.
+pub(super) fn split_rhat(means: &[f64], variance: f64) -> f64 {
+    if means.len() < 2 || variance <= 0.0 {
+        return MAX_RHAT.into();
+    }
+    let half = means.len() / 2;
+    let between = (average(&means[..half]) - average(&means[means.len() - half..])).powi(2) / 2.0;
+    let within = (variance - between / 2.0).max(variance / f64::from(MAX_RHAT * MAX_RHAT));
+    (1.0 + between / within).sqrt().min(f64::from(MAX_RHAT))
+}
+
+impl<const N: usize> Batches<N> {
+    /// The blocks in a batch, once `blocks` blocks have come.
+    fn batch_length(blocks: u32) -> u32 {
+        blocks.div_ceil(N as u32).next_power_of_two()
+    }
     pub fn new(pixels: usize) -> Self {
-        Self { pixels, means: huge_vec(0.0, BATCHES * pixels) }
+        Self { pixels, means: huge_vec(0.0, N * pixels) }
     }
 
     pub fn memory(&mut self, batch: usize) -> Option<&mut [f32]> {
         self.means.chunks_mut(self.pixels.max(1)).nth(batch)
     }
 
+    /// All batches that `blocks` blocks have reached.
+    pub fn in_use(&mut self, blocks: u32) -> &mut [f32] {
+        &mut self.means[..blocks.div_ceil(Self::batch_length(blocks)) as usize * self.pixels]
+    }
+
+    /// The means of a pixel's whole batches after `blocks` blocks, and the blocks in each.
+    pub fn whole(&self, pixel: usize, blocks: u32) -> (impl Iterator<Item = f64>, u32) {
+        let length = Self::batch_length(blocks);
+        let means = self.means[pixel..].iter().step_by(self.pixels).take((blocks / length) as usize);
+        (means.map(|&mean| mean.into()), length)
+    }
+
     /// Takes the means of block number `block`, of the pixels from `first` on.
     pub fn add(&mut self, block: u32, first: usize, block_means: &[f32]) {
-        let length = batch_length(block + 1);
+        let length = Self::batch_length(block + 1);
         let pixels = self.pixels;
-        if length > batch_length(block) {
-            for batch in 0..BATCHES / 2 {
+        if length > Self::batch_length(block) {
+            for batch in 0..N / 2 {
                 for pixel in first..first + block_means.len() {
                     self.means[batch * pixels + pixel] = 0.5
                         * (self.means[2 * batch * pixels + pixel]
@@ -64,17 +90,14 @@ impl Batches {
     /// With under two whole batches nothing shows that the chain moves, so both say that it does not.
     pub fn diagnose(&self, pixel: usize, samples: u32, block_length: u32, variance: f64) -> Mixing {
         let blocks = samples / block_length;
-        let length = batch_length(blocks);
-        let mut means = [0.0; BATCHES];
+        let (whole, length) = self.whole(pixel, blocks);
+        let mut means = [0.0; N];
         let means = &mut means[..(blocks / length) as usize];
         if means.len() < 2 || variance <= 0.0 {
             return Mixing { effective_size: 1.0, rhat: f64::from(MAX_RHAT) };
         }
-        for (batch, mean) in means.iter_mut().enumerate() {
-            *mean = f64::from(self.means[batch * self.pixels + pixel]);
-        }
+        means.iter_mut().zip(whole).for_each(|(mean, value)| *mean = value);
         let count = means.len() as f64;
-        let average = |means: &[f64]| means.iter().sum::<f64>() / means.len() as f64;
         let mean = average(means);
         let covariance = |lag: usize| {
             means.iter().zip(&means[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>() / count
@@ -86,14 +109,7 @@ impl Batches {
         let variance_of_mean = covariance(0) / (count - 1.0) * (1.0 + correlation) / (1.0 - correlation);
         let effective =
             variance / variance_of_mean * f64::from(samples) / (count * f64::from(length * block_length));
-
-        let half = means.len() / 2;
-        let between = (average(&means[..half]) - average(&means[means.len() - half..])).powi(2) / 2.0;
-        let within = (variance - between / 2.0).max(variance / f64::from(MAX_RHAT * MAX_RHAT));
-        Mixing {
-            effective_size: effective.clamp(1.0, f64::from(samples)),
-            rhat: (1.0 + between / within).sqrt().min(f64::from(MAX_RHAT)),
-        }
+        Mixing { effective_size: effective.clamp(1.0, f64::from(samples)), rhat: split_rhat(means, variance) }
     }
 }
 
@@ -108,7 +124,7 @@ mod tests {
         let mut rng = StdRng::seed_from_u64(1);
         let mut chain = |_| {
             let mut x: f64 = rng.sample(rand_distr::StandardNormal);
-            let mut batches = Batches::new(1);
+            let mut batches = Batches::<BATCHES>::new(1);
             let mut step = |at: i32| {
                 x = memory * x
                     + (1.0 - memory * memory).sqrt() * rng.sample::<f64, _>(rand_distr::StandardNormal);

@@ -7,6 +7,7 @@ mod best;
 mod blocks;
 mod moments;
 mod quantiles;
+mod regions;
 mod score;
 mod tally;
 
@@ -18,6 +19,8 @@ use best::Best;
 pub(crate) use blocks::Blocks;
 use moments::Moments;
 use quantiles::Histograms;
+use regions::RegionShares;
+pub use regions::{MAX_REGIONS, SumEstimate, SumSeries, Summing};
 pub use score::Score;
 pub use tally::Tally;
 
@@ -64,6 +67,17 @@ impl Estimate {
     }
 }
 
+/// One worker's shares of the regions' sums in one thinned sample.
+#[derive(Clone, Copy, Debug)]
+pub struct RegionSums<'a> {
+    /// The sample's number.
+    pub index: u32,
+    /// The regions that the worker touches, from 0.
+    pub regions: &'a [u32],
+    /// Its share of each, in [fixed point](Summing::scale).
+    pub sums: &'a [i128],
+}
+
 /// The estimators of one worker's owned pixels, which they hold in C order.
 pub(crate) struct Estimates {
     region: Region,
@@ -72,6 +86,7 @@ pub(crate) struct Estimates {
     moments: Moments,
     histograms: Histograms,
     pub best: Best,
+    regions: Option<RegionShares>,
     /// Room for the thinned samples of one round, if they are kept,
     samples: Vec<Vec<f32>>,
     /// and the indices of those in the current round.
@@ -89,6 +104,7 @@ impl Estimates {
             moments: Moments::new(pixels, kernels),
             histograms: Histograms::new(pixels, kernels),
             best: Best::new(pixels),
+            regions: None,
             samples: vec![vec![0.0; pixels]; kept_round.div_ceil(chain.thin) as usize],
             sample_indices: 0..0,
         }
@@ -97,6 +113,17 @@ impl Estimates {
     /// Prepares for the tallies of a chain that has made `iterations` iterations.
     pub fn skip(&mut self, iterations: u32) {
         self.best.has_best = iterations > self.chain.burn_in + 1;
+    }
+
+    /// Makes room to sum each thinned sample of a round of this length over regions.
+    pub fn sum_regions(&mut self, summing: Summing, round: u32) {
+        self.regions = Some(RegionShares::new(summing, round.div_ceil(self.chain.thin)));
+    }
+
+    /// Takes one layer's labels of the owned pixels from `first` on.
+    pub fn load_labels(&mut self, layer: usize, first: usize, labels: &[f32]) -> Result<(), Invalid> {
+        let regions = self.regions.as_mut().ok_or_else(|| Invalid("the job has no regions".into()))?;
+        regions.load(layer, first, labels)
     }
 
     /// The `len` words of `tally` from pixel `first` on.
@@ -121,6 +148,9 @@ impl Estimates {
 
     pub fn begin_round(&mut self, iterations: Range<u32>) {
         self.sample_indices = self.chain.thinned(iterations.start)..self.chain.thinned(iterations.end);
+        if let Some(regions) = &mut self.regions {
+            regions.begin_round(self.sample_indices.len());
+        }
         for iteration in iterations {
             if self.chain.competes(iteration) {
                 self.best.open(iteration);
@@ -165,11 +195,21 @@ impl Estimates {
             if let Some(sample) = self.samples.get_mut(slot as usize) {
                 sample[first..][..x.len()].copy_from_slice(x);
             }
+            if let Some(regions) = &mut self.regions {
+                regions.add(slot as usize, first, x);
+            }
         }
     }
 
     pub fn samples(&self) -> impl Iterator<Item = (u32, &[f32])> {
         self.sample_indices.clone().zip(self.samples.iter().map(Vec::as_slice))
+    }
+
+    pub fn region_sums(&self) -> impl Iterator<Item = RegionSums<'_>> {
+        let shares = self.regions.as_ref().filter(|_| !self.region.is_empty());
+        self.sample_indices.clone().enumerate().filter_map(move |(slot, index)| {
+            Some(RegionSums { index, regions: shares?.regions(), sums: shares?.sums(slot) })
+        })
     }
 
     /// Writes an estimate on an owned span, after `iterations` iterations that ended in `x`.

@@ -52,6 +52,12 @@ impl Histograms {
         }
     }
 
+    /// Whether samples could have left all that it holds.
+    pub fn is_possible(&self) -> bool {
+        self.scales.iter().all(|&scale| is_possible(Tally::BinScale, scale))
+            && self.firsts.iter().all(|&first| is_possible(Tally::FirstBin, first))
+    }
+
     /// Takes one finite sample of each pixel from `first` on.
     pub fn add(&mut self, first: usize, x: &[f32]) {
         let scales = &mut self.scales[first..][..x.len()];

@@ -160,7 +160,7 @@ impl Region {
     }
 
     /// The row pieces that hold `count` points, from position `first` in C order on.
-    pub(crate) fn spans_in(self, first: usize, count: usize) -> impl Iterator<Item = Span> {
+    pub fn spans_in(self, first: usize, count: usize) -> impl Iterator<Item = Span> {
         let [_, height, width] = self.shape();
         let mut next = first;
         let end = first + count;

@@ -13,8 +13,8 @@ use crate::estimate::Estimates;
 use crate::grid::Plane;
 use crate::plan::{Grain, Step};
 use crate::{
-    Chain, Field, Invalid, Kind, LinkError, Plan, Region, SampleError, Score, ShardPlan, Span, Transition,
-    require,
+    Chain, Field, Invalid, Kind, LinkError, Plan, Region, RegionSums, SampleError, Score, ShardPlan, Span,
+    Summing, Transition, require,
 };
 
 /// Listed values pass through a buffer of this length.
@@ -106,6 +106,11 @@ impl Shard {
         self.sums.watch(region);
     }
 
+    /// From now on, each thinned sample is also summed over the regions whose [labels](Field::Labels) are to be written.
+    pub fn sum_regions(&mut self, summing: Summing) {
+        self.estimates.sum_regions(summing, self.plan.placement().round_length());
+    }
+
     /// Gives the adaptive prior a new roughness. Every worker must be given it at the same iteration.
     pub fn set_roughness(&mut self, roughness: f64) {
         self.edge_rules.iter_mut().for_each(|rule| rule.set_roughness(roughness));
@@ -132,6 +137,9 @@ impl Shard {
             return self.estimates.restore(tally, first, values);
         }
         let spans = spans_within(self.part.needs(field), first, values.len())?;
+        if let Field::Labels(layer) = field {
+            return self.estimates.load_labels(layer, first, values);
+        }
         let (plane, layer) = self.checked_layer(field)?;
         for span in spans {
             plane.row_mut(layer, span).copy_from_slice(&values[..span.len]);
@@ -182,6 +190,11 @@ impl Shard {
     /// The owned part of the thinned samples of the last round, with their indices, if kept.
     pub fn samples(&self) -> impl Iterator<Item = (u32, &[f32])> {
         self.estimates.samples()
+    }
+
+    /// Its shares of the regions' sums in each thinned sample of the last round, if it has regions and owns any of x.
+    pub fn region_sums(&self) -> impl Iterator<Item = RegionSums<'_>> {
+        self.estimates.region_sums()
     }
 
     /// Runs one round, cut short if it would pass `until`. Every worker must be given the same `until`.

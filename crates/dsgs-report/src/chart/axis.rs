@@ -11,13 +11,23 @@ pub struct Axis {
     format: fn(f64) -> String,
     /// Positions go by ln(value + shift), if there is a shift.
     log_shift: Option<f64>,
+    /// Whether its values are whole numbers, and so its ticks.
+    is_counting: bool,
     ticks: Vec<f64>,
 }
 
 impl Axis {
     /// An even scale.
     pub fn linear(title: &str, format: fn(f64) -> String) -> Self {
-        Self { title: title.into(), format, log_shift: None, ticks: Vec::new() }
+        Self { title: title.into(), format, log_shift: None, is_counting: false, ticks: Vec::new() }
+    }
+
+    /// An even scale of whole numbers, with room before the first and after the last.
+    pub fn counting(title: &str) -> Self {
+        Self {
+            is_counting: true,
+            ..Self::linear(title, |value| if value < 0.0 { String::new() } else { format!("{value:.0}") })
+        }
     }
 
     /// A logarithmic scale, for positive values.
@@ -44,6 +54,7 @@ impl Axis {
                 })
             })
             .unwrap_or((1.0, 1.0));
+        let (low, high) = if self.is_counting { (low - 1.0, high + 1.0) } else { (low, high) };
         let ticks = match self.log_shift {
             _ if !self.ticks.is_empty() => self.ticks.clone(),
             Some(_) => {
@@ -63,6 +74,7 @@ impl Axis {
                     .into_iter()
                     .find(|step| span / step <= 6.0)
                     .unwrap_or(10.0 * unit);
+                let step = if self.is_counting { step.max(1.0) } else { step };
                 let first = (low / step).floor() as i64;
                 (first..=((high / step).ceil() as i64).max(first + 1))
                     .map(|index| index as f64 * step)

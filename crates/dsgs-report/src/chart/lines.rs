@@ -34,6 +34,8 @@ impl Point {
 pub enum Stroke {
     /// A solid line through markers, each with its spread as a bar.
     Measured,
+    /// Small markers, each with its spread as a bar, and no line.
+    Separate,
     /// A solid line with no markers, over its spread as a band.
     Banded,
     /// A dashed line with no markers.
@@ -115,6 +117,14 @@ impl LineChart {
                         colour.mix(0.25),
                     )])?;
                     chart.draw_series(LineSeries::new(line, colour))?;
+                    continue;
+                }
+                if curve.stroke == Stroke::Separate {
+                    for &Point { x, y, spread, .. } in &curve.points {
+                        let plot = chart.plotting_area();
+                        plot.draw(&PathElement::new(spread.map(|end| (x, end)), colour.stroke_width(2)))?;
+                        plot.draw(&Circle::new((x, y), 3, colour.filled()))?;
+                    }
                     continue;
                 }
                 chart.draw_series(LineSeries::new(line, colour.stroke_width(2)))?;

@@ -1,0 +1,49 @@
+//! Adding up the workers' shares of the regions' sums.
+
+use std::collections::BTreeMap;
+
+use dsgs_core::{SumSeries, Summing};
+
+use crate::job::RegionShares;
+
+/// The shares of one sample that have come.
+struct Partial {
+    sums: Vec<i128>,
+    /// The workers that have sent all of theirs.
+    workers: usize,
+}
+
+pub(crate) struct RegionTotals {
+    summing: Summing,
+    /// The workers that own any of x.
+    workers: usize,
+    /// By the sample's number.
+    partial: BTreeMap<u32, Partial>,
+    /// Of the samples that are whole.
+    pub series: SumSeries,
+}
+
+impl RegionTotals {
+    pub(super) fn new(summing: Summing, workers: usize) -> Self {
+        Self { summing, workers, partial: BTreeMap::new(), series: SumSeries::new(summing.regions) }
+    }
+
+    /// `None` if no worker of this job could have sent these.
+    pub(super) fn add(&mut self, shares: RegionShares) -> Option<()> {
+        let Summing { regions, scale } = self.summing;
+        let empty = || Partial { sums: vec![0; regions as usize], workers: 0 };
+        let partial = self.partial.entry(shares.index).or_insert_with(empty);
+        for (region, share) in shares.regions.into_iter().zip(shares.sums) {
+            let sum = partial.sums.get_mut(region as usize)?;
+            *sum = sum.checked_add(share)?;
+        }
+        partial.workers += usize::from(shares.is_last);
+        if partial.workers < self.workers {
+            return Some(());
+        }
+        // Each worker sends its samples in order, so they become whole in order.
+        let whole = self.partial.remove(&self.series.count())?;
+        self.series.add(whole.sums.into_iter().map(|sum| sum as f64 / scale));
+        Some(())
+    }
+}

@@ -1,0 +1,158 @@
+//! The sums over the user's regions: their figures, `regions.csv`, and their part of the report.
+
+use std::collections::BTreeSet;
+use std::fmt;
+
+use dsgs_core::{SumEstimate, SumSeries};
+use dsgs_report::{Axis, Block, Curve, Figure, LineChart, Point, Stroke, Table, significant};
+use serde::Serialize;
+
+use crate::checkpoint::StoredFrame;
+use crate::error::Result;
+use crate::task::Labelled;
+
+pub(super) const FILE: &str = "regions.csv";
+
+/// The report has at most this many rows, and points in its plot.
+const MAX_ROWS: usize = 200;
+const MAX_POINTS: usize = 100;
+
+/// Up to this many regions are plotted from frame to frame.
+const MAX_CURVES: usize = 6;
+
+/// The posterior of the sum over one region of one frame: a row of `regions.csv`.
+///
+/// Its figures are those of the thinned samples. In a frame that was skipped as empty they are NaN.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct RegionSum {
+    /// Counted from 0, with slices changing fastest, then channels, then times.
+    pub frame: usize,
+    /// The region's value in the label image.
+    pub label: u64,
+    /// How many pixels have it.
+    pub pixels: u64,
+    /// The posterior mean.
+    pub mean: f64,
+    /// The posterior standard deviation.
+    pub sd: f64,
+    /// The lower end of the credible interval.
+    pub lower: f64,
+    /// The upper end of the credible interval.
+    pub upper: f64,
+    /// The effective sample size.
+    pub ess: f64,
+}
+
+impl RegionSum {
+    pub(super) fn skipped(frame: usize, Labelled { label, pixels }: Labelled) -> Self {
+        let [mean, sd, lower, upper, ess] = [f64::NAN; 5];
+        Self { frame, label, pixels, mean, sd, lower, upper, ess }
+    }
+
+    /// `value` with the digits that two of the standard deviation call for.
+    fn rounded(&self, value: f64) -> String {
+        let place = self.sd.log10().floor() - 1.0;
+        if !place.is_finite() {
+            return if value.is_nan() { "–".into() } else { value.to_string() };
+        }
+        if (-6.0..6.0).contains(&place) {
+            return format!("{value:.*}", (-place).max(0.0) as usize);
+        }
+        format!("{value:.*e}", (value.abs().log10().floor() - place).clamp(0.0, 16.0) as usize)
+    }
+}
+
+/// As in `1520 ± 48, from 1431 to 1617`.
+impl fmt::Display for RegionSum {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let [mean, sd, lower, upper] =
+            [self.mean, self.sd, self.lower, self.upper].map(|value| self.rounded(value));
+        write!(f, "{mean} ± {sd}, from {lower} to {upper}")
+    }
+}
+
+/// The figures of a frame's regions, in the user's units.
+pub(super) fn of_frame(frame: &StoredFrame, series: &SumSeries, level: f64) -> Vec<RegionSum> {
+    let scaled = &frame.scaled;
+    let row = |(index, &Labelled { label, pixels }): (usize, &Labelled)| {
+        let SumEstimate { mean, sd, interval: [lower, upper], ess, .. } = series.estimate(index, level);
+        let [mean, lower, upper] = [mean, lower, upper].map(|sum| scaled.sum_for_user(sum, pixels));
+        RegionSum { frame: frame.index, label, pixels, mean, sd: sd * scaled.unit, lower, upper, ess }
+    };
+    frame.regions.iter().enumerate().map(row).collect()
+}
+
+fn plot(rows: &[RegionSum], level: f64) -> Result<Figure> {
+    let known = || rows.iter().filter(|row| !row.mean.is_nan());
+    let point = |x: f64, row: &RegionSum| Point { spread: [row.lower, row.upper], ..Point::new(x, row.mean) };
+    let labels: BTreeSet<u64> = known().map(|row| row.label).collect();
+    let bars = format!("with its {} % interval", significant(100.0 * level));
+    let y = Axis::linear("sum", significant);
+    if labels.len() <= MAX_CURVES && known().count() > labels.len() {
+        let curve = |(colour, label): (usize, u64)| {
+            let own = known().filter(|row| row.label == label);
+            let points: Vec<Point> = own.map(|row| point(row.frame as f64, row)).collect();
+            let stroke = if points.len() > MAX_POINTS { Stroke::Banded } else { Stroke::Measured };
+            Curve { label: format!("label {label}"), colour, stroke, points }
+        };
+        let curves = labels.into_iter().enumerate().map(curve).collect();
+        let chart = LineChart { x: Axis::counting("frame"), y, curves };
+        return Ok(chart.figure(format!("Each region's sum from frame to frame, {bars}."))?);
+    }
+    let frame = known().next().map_or(0, |row| row.frame);
+    let shown = known().filter(|row| row.frame == frame).take(MAX_POINTS);
+    let points: Vec<Point> = shown.map(|row| point(row.label as f64, row)).collect();
+    let caption = if points.len() < rows.len() {
+        format!("The sums of the first {} regions of frame {frame}, each {bars}.", points.len())
+    } else {
+        format!("Each region's sum, {bars}.")
+    };
+    let curves = vec![Curve { label: String::new(), colour: 0, stroke: Stroke::Separate, points }];
+    Ok(LineChart { x: Axis::counting("label"), y, curves }.figure(caption)?)
+}
+
+/// The report's section, if there are regions.
+pub(super) fn section(rows: &[RegionSum], level: f64) -> Result<Vec<Block>> {
+    if rows.is_empty() {
+        return Ok(Vec::new());
+    }
+    let cells = |row: &RegionSum| {
+        let mut cells = vec![row.frame.to_string(), row.label.to_string(), row.pixels.to_string()];
+        cells.extend([row.mean, row.sd, row.lower, row.upper].map(|value| row.rounded(value)));
+        cells.push(if row.ess.is_nan() { "–".into() } else { significant(row.ess) });
+        cells
+    };
+    let header =
+        ["Frame", "Label", "Pixels", "Sum", "Standard deviation", "Lower", "Upper", "Effective samples"];
+    let extent = if rows.len() > MAX_ROWS {
+        format!("These are the first {MAX_ROWS} of the {} rows of {FILE}.", rows.len())
+    } else {
+        format!("{FILE} has the same with all digits.")
+    };
+    Ok(vec![
+        Block::Heading("Regions".into()),
+        Block::Figures(vec![plot(rows, level)?]),
+        Block::Text(format!(
+            "Each sum is of the restored scene over a label's pixels. Frames count from 0. {extent}"
+        )),
+        Block::Table(Table::new(&header, rows.iter().take(MAX_ROWS).map(cells))),
+    ])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sum_is_shown_to_two_digits_of_its_error() {
+        let shown = |mean: f64, sd: f64| {
+            let row = RegionSum::skipped(0, Labelled::default());
+            RegionSum { mean, sd, lower: mean - 2.0 * sd, upper: mean + 2.0 * sd, ..row }.to_string()
+        };
+        assert_eq!(shown(1520.4, 48.2), "1520 ± 48, from 1424 to 1617");
+        assert_eq!(shown(1.00012, 0.0031), "1.0001 ± 0.0031, from 0.9939 to 1.0063");
+        assert_eq!(shown(3.2149e-12, 1.5e-14), "3.215e-12 ± 1.5e-14, from 3.185e-12 to 3.245e-12");
+        assert_eq!(shown(2.5, 0.0), "2.5 ± 0, from 2.5 to 2.5");
+    }
+}

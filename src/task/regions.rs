@@ -1,0 +1,156 @@
+//! A user's label image, as the regions of each frame.
+
+use std::collections::BTreeMap;
+
+use dsgs_core::{Shape, require};
+use dsgs_io::{Format, Image, ORDER, ordered_shape, reorder};
+
+use super::{ArrayLayout, Remarks, Source};
+use crate::error::Result;
+
+/// The most regions in a frame, and in all frames together.
+const MAX_IN_FRAME: usize = 1 << 20;
+const MAX_IN_ALL: usize = 1 << 24;
+
+/// Up to here a file's whole numbers are told apart.
+const MAX_LABEL: f64 = (1u64 << 53) as f64;
+
+/// One region of a frame.
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Labelled {
+    pub label: u64,
+    pub pixels: u64,
+}
+
+/// The regions of one frame, or of several alike.
+pub(crate) struct LabelMap {
+    /// In the order of their labels.
+    pub regions: Vec<Labelled>,
+    /// For each pixel, the place of its region in that list, from 1; or 0.
+    pub numbers: Vec<f32>,
+}
+
+#[derive(Default)]
+pub(crate) struct Regions {
+    pub maps: Vec<LabelMap>,
+    /// Which of those each frame has. It is empty in a run without regions.
+    pub of_frames: Vec<usize>,
+}
+
+impl LabelMap {
+    /// `labels` are repeated until they fill `pixels`.
+    fn new(labels: &[f64], pixels: usize, name: &str) -> Result<Self> {
+        let repeats = pixels / labels.len();
+        let runs = || labels.chunk_by(|a, b| a == b);
+        let mut sizes = BTreeMap::<u64, u64>::new();
+        for run in runs().filter(|run| run[0] > 0.0) {
+            *sizes.entry(run[0] as u64).or_default() += (run.len() * repeats) as u64;
+            require!(
+                sizes.len() <= MAX_IN_FRAME,
+                "{name} has more than the limit of {MAX_IN_FRAME} labels; merge some"
+            );
+        }
+        let regions: Vec<Labelled> =
+            sizes.into_iter().map(|(label, pixels)| Labelled { label, pixels }).collect();
+        let mut numbers = Vec::with_capacity(pixels);
+        for run in runs() {
+            let number = regions.partition_point(|region| region.label <= run[0] as u64);
+            numbers.resize(numbers.len() + run.len(), number as f32);
+        }
+        (1..repeats).for_each(|_| numbers.extend_from_within(..labels.len()));
+        Ok(Self { regions, numbers })
+    }
+}
+
+fn check_labels(Image { values, shape, .. }: &Image<f64>, name: &str) -> Result<()> {
+    let is_label = |value: &f64| (0.0..MAX_LABEL).contains(value) && value.fract() == 0.0;
+    if let Some(mut at) = values.iter().position(|value| !is_label(value)) {
+        let value = values[at];
+        let mut place = shape.clone();
+        for index in place.iter_mut().rev() {
+            (at, *index) = (at / *index, at % *index);
+        }
+        return Err(crate::error::Error::invalid(format!(
+            "{name} has {value} at {place:?}; give each region a whole number from 1 up, and all other pixels 0. \
+             Resize labels by the nearest pixel, since interpolation makes fractions"
+        )));
+    }
+    require!(
+        values.iter().any(|&value| value > 0.0),
+        "{name} is 0 everywhere, which means no region; number the regions from 1"
+    );
+    Ok(())
+}
+
+/// Whether labels with these sides are on the results' grid. One time, channel or slice serves for all.
+fn fits(sides: [usize; 5], results: &ArrayLayout) -> bool {
+    (0..5).all(|axis| sides[axis] == results.sides[axis] || (axis < 3 && sides[axis] == 1))
+}
+
+/// The labels' own axes, unless they have the results' shape and cannot name any that fit.
+fn axes_of(labels: &Image<f64>, results: &ArrayLayout) -> String {
+    let long = |shape: &[usize]| shape.iter().copied().filter(|&side| side > 1).collect::<Vec<_>>();
+    let shape = results.file_shape();
+    let names_its_own =
+        labels.format == Format::Tiff && fits(ordered_shape(&labels.shape, &labels.axes), results);
+    if names_its_own || long(&labels.shape) != long(&shape) {
+        return labels.axes.clone();
+    }
+    let mut letters = results.axes.chars().zip(shape).filter(|&(_, side)| side > 1).map(|(letter, _)| letter);
+    labels.shape.iter().map(|&side| if side > 1 { letters.next().unwrap_or('?') } else { '1' }).collect()
+}
+
+impl Regions {
+    /// Reads the labels for results of this layout, whose frames have this shape.
+    pub fn read(source: &Source, results: &ArrayLayout, frame: Shape, remarks: &mut Remarks) -> Result<Self> {
+        let name = &source.name();
+        let labels = source.read::<f64>()?;
+        labels.doubts.iter().for_each(|doubt| remarks.warn(format!("{name}: {doubt}")));
+        check_labels(&labels, name)?;
+
+        let axes = axes_of(&labels, results);
+        let shape = labels.shape;
+        let mut sides = ordered_shape(&shape, &axes);
+        let mut values = reorder(labels.values, &shape, &axes, ORDER);
+        // Labels that were saved as RGB are grey all the same.
+        let volume: usize = sides[2..].iter().product();
+        if values.chunks(volume).all(|other| other == &values[..volume]) && !fits(sides, results) {
+            values.truncate(volume);
+            sides[1] = 1;
+        }
+        let cure = if sides[1] > 1 && results.sides[1] == 1 { ", with numbers and not colours" } else { "" };
+        require!(
+            fits(sides, results) && values.len() == sides.iter().product::<usize>(),
+            "{name} has the shape {shape:?}, and the result will have {:?}; give ‹regions› that shape, or that of one \
+             image or volume of it{cure}",
+            results.file_shape()
+        );
+        if sides[2] < frame[0] {
+            remarks.note(format!(
+                "{name} has one slice, so each region goes through all {} of the volume",
+                frame[0]
+            ));
+        }
+
+        let [times, channels, depth, ..] = results.sides;
+        let slices = depth / frame[0];
+        let own_slices = sides[2].min(slices);
+        let map_of = |frame: usize| {
+            let time = frame / slices / channels % sides[0];
+            let channel = frame / slices % channels % sides[1];
+            (time * sides[1] + channel) * own_slices + frame % slices % own_slices
+        };
+        let of_frames: Vec<usize> = (0..times * channels * slices).map(map_of).collect();
+        let parts = values.chunks(values.len() / (sides[0] * sides[1] * own_slices));
+        let maps = parts
+            .map(|labels| LabelMap::new(labels, frame.iter().product(), name))
+            .collect::<Result<Vec<_>>>()?;
+        let rows: usize = of_frames.iter().map(|&map| maps[map].regions.len()).sum();
+        require!(
+            rows <= MAX_IN_ALL,
+            "{name} makes {rows} regions in all frames, and the limit is {MAX_IN_ALL}; restore fewer frames at a time"
+        );
+        Ok(Self { maps, of_frames })
+    }
+}
