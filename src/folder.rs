@@ -67,6 +67,11 @@ fn unwritable(folder: &Path, error: std::io::Error) -> Error {
     Error::invalid(format!("cannot write in {}: {error}; choose another folder with ‹out›", folder.display()))
 }
 
+pub(crate) fn copy(from: &Path, to: &Path) -> Result<()> {
+    let copied = fs::copy(from, to).and_then(|_| File::options().write(true).open(to)?.sync_all());
+    copied.map_err(Error::system(format!("copy {} to {}", from.display(), to.display())))
+}
+
 /// The names in a folder; none if it cannot be read.
 pub(crate) fn names_in(folder: &Path) -> impl Iterator<Item = String> + use<> {
     fs::read_dir(folder)
@@ -124,8 +129,14 @@ impl Folder {
         self.publish()
     }
 
+    /// Stages a copy of each result that the folder `from` has.
+    pub fn stage_copies(&self, from: &Path) -> Result<()> {
+        let mut present = self.names.iter().filter(|name| from.join(name).exists());
+        present.try_for_each(|name| copy(&from.join(name), &self.staged(name)))
+    }
+
     /// Moves the staged results in, in the order of their names, and removes older ones.
-    fn publish(&self) -> Result<()> {
+    pub fn publish(&self) -> Result<()> {
         for name in &self.names {
             let staged = self.staged(name);
             let target = self.path.join(name);

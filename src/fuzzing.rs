@@ -5,6 +5,7 @@ use std::path::Path;
 use crate::checkpoint::Store;
 pub use crate::net::fuzzing::{wire, wire_seeds};
 use crate::orchestrator::{Arrays, Hosts};
+use crate::text::{cadence, grid, noise, rate, size, timeout, triple};
 
 /// Reads a `checkpoint` folder as `resume` does.
 pub fn checkpoint(folder: &Path) -> Option<()> {
@@ -20,7 +21,8 @@ pub fn typed(path: &Path) -> Option<()> {
     let _ = crate::library::parse_for_fuzzing(path);
     let text = dsgs_io::read_text(path).ok()?;
     let _ = (Hosts::parse(&text, "file"), crate::net::access::Token::parse(&text, "file"));
-    crate::cli::parse_as_every_value(&text);
+    let _ = (cadence(&text), grid(&text), rate(&text), size(&text), timeout(&text), triple(&text));
+    let _ = (text.parse::<crate::Psf>(), text.parse::<crate::PixelSize>(), noise(&text));
     let _ = crate::task::name_axes(&text, "image", &[1, 12, 8, 9]);
     Some(())
 }

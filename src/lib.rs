@@ -42,6 +42,8 @@
 //! # Ok::<(), dsgs::Error>(())
 //! ```
 
+#[doc(hidden)]
+pub mod bindings;
 mod caller;
 mod checkpoint;
 mod cli;
@@ -60,6 +62,8 @@ mod orchestrator;
 mod run;
 mod table;
 mod task;
+mod text;
+mod work;
 mod worker;
 
 pub use caller::Caller;

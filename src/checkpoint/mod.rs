@@ -24,7 +24,7 @@ pub(crate) use state::{ChainRecord, Mark, SavedState};
 pub(crate) use task::{StoredFrame, StoredTask};
 
 use crate::error::{Error, Result};
-use crate::folder::{Folder, names_in};
+use crate::folder::{Folder, copy, names_in};
 use crate::task::Task;
 
 const FOLDER: &str = "checkpoint";
@@ -97,12 +97,30 @@ impl Store {
 
     /// Makes this the checkpoint of `out`, in place of an earlier run's.
     pub fn install(&mut self, out: &Folder) -> Result<()> {
+        self.folder = Self::install_staged(out)?;
+        Ok(())
+    }
+
+    /// Returns where it then is.
+    fn install_staged(out: &Folder) -> Result<PathBuf> {
         Self::discard(out)?;
         let target = out.path().join(FOLDER);
-        fs::rename(&self.folder, &target).map_err(Error::system(format!("make {}", target.display())))?;
+        fs::rename(out.staged(FOLDER), &target)
+            .map_err(Error::system(format!("make {}", target.display())))?;
         dsgs_io::sync_folder(out.path());
-        self.folder = target;
-        Ok(())
+        Ok(target)
+    }
+
+    /// Gives `out` a copy of the checkpoint of the run in `from`, or none if that has none.
+    pub fn copy(from: &Path, out: &Folder) -> Result<()> {
+        let source = from.join(FOLDER);
+        if !source.is_dir() {
+            return Self::discard(out);
+        }
+        let staged = out.staged(FOLDER);
+        fs::create_dir(&staged).map_err(Error::system(format!("make {}", staged.display())))?;
+        names_in(&source).try_for_each(|name| copy(&source.join(&name), &staged.join(&name)))?;
+        Self::install_staged(out).map(drop)
     }
 
     /// Refuses a folder that has no run to resume.

@@ -1,40 +1,31 @@
 //! The flags that set the chain.
 
-use super::values;
+use crate::text;
 use crate::{Method, Options};
-
-fn sampler(text: &str) -> Result<Method, String> {
-    match text {
-        "psgla" => Ok(Method::Psgla),
-        "myula" => Ok(Method::Myula),
-        "sgs2019" => Ok(Method::Sgs2019),
-        _ => Err("give psgla, myula or sgs2019".into()),
-    }
-}
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Chain")]
 pub(super) struct ChainFlags {
     /// For tv: the paper's transition, MYULA in its place, or the 2019 sampler that it compares with [default: psgla]
-    #[arg(long, value_name = "psgla|myula|sgs2019", value_parser = sampler)]
+    #[arg(long, value_name = "psgla|myula|sgs2019", value_parser = text::sampler)]
     sampler: Option<Method>,
     /// Length of the chain, burn-in included
-    #[arg(long, value_name = "N", default_value_t = Options::default().iterations, value_parser = values::whole::<u32>)]
+    #[arg(long, value_name = "N", default_value_t = Options::default().iterations, value_parser = text::whole::<u32>)]
     iterations: u32,
     /// First iterations to leave out of the estimates [default: two fifths of the iterations]
-    #[arg(long, value_name = "N", value_parser = values::whole::<u32>)]
+    #[arg(long, value_name = "N", value_parser = text::whole::<u32>)]
     burn_in: Option<u32>,
     /// One seed gives the same bits in every mode and on any number of workers
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = values::whole::<u64>)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = text::whole::<u64>)]
     seed: u64,
     /// Langevin steps as a share of their stability limit; smaller is less biased and slower
-    #[arg(long, value_name = "S", default_value_t = Options::default().step_scale, value_parser = values::positive)]
+    #[arg(long, value_name = "S", default_value_t = Options::default().step_scale, value_parser = text::positive)]
     step_scale: f64,
     /// Probability inside the credible interval
-    #[arg(long, value_name = "P", default_value_t = Options::default().level, value_parser = values::positive)]
+    #[arg(long, value_name = "P", default_value_t = Options::default().level, value_parser = text::positive)]
     level: f64,
     /// The intervals use every N-th sample after the burn-in
-    #[arg(long, value_name = "N", default_value_t = Options::default().thin, value_parser = values::whole::<u32>)]
+    #[arg(long, value_name = "N", default_value_t = Options::default().thin, value_parser = text::whole::<u32>)]
     thin: u32,
 }
 

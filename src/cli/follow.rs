@@ -5,46 +5,11 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::signals::Interruption;
-use crate::control::Background;
-use crate::{Progress, Run, Stage};
+use crate::work::Work;
+use crate::{Progress, Stage};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
-
-/// Work that can be followed.
-pub(super) trait Work {
-    fn wait_timeout(&self, timeout: Duration) -> bool;
-    fn progress(&self) -> Progress;
-    fn cancel(&self);
-}
-
-impl Work for Run {
-    fn wait_timeout(&self, timeout: Duration) -> bool {
-        self.wait_timeout(timeout)
-    }
-
-    fn progress(&self) -> Progress {
-        self.progress()
-    }
-
-    fn cancel(&self) {
-        self.cancel();
-    }
-}
-
-impl<T> Work for Background<T> {
-    fn wait_timeout(&self, timeout: Duration) -> bool {
-        self.wait_timeout(timeout)
-    }
-
-    fn progress(&self) -> Progress {
-        self.progress()
-    }
-
-    fn cancel(&self) {
-        self.cancel();
-    }
-}
 
 /// Returns when the work has ended.
 pub(super) fn follow(work: &impl Work, interruption: &Interruption) {

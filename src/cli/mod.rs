@@ -4,6 +4,7 @@ mod access;
 mod chain;
 mod command_line;
 mod detector;
+mod example;
 mod experiment;
 mod follow;
 mod inspect;
@@ -19,16 +20,19 @@ mod run;
 mod signals;
 mod simulate;
 mod target;
-mod values;
 mod worker;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
 
-use self::command_line::caller;
+use self::command_line::{SCRIPT, caller, words};
 use crate::{Error, ErrorKind};
+
+const DONE: u8 = 0;
+const FAILED: u8 = 1;
 
 /// The exit status for bad usage or input, as clap has it too.
 const BAD_INPUT: u8 = 2;
@@ -52,20 +56,43 @@ impl From<crate::error::Error> for Failure {
     }
 }
 
+/// One of the two programs.
+#[derive(Clone, Copy, Debug)]
+pub enum Program {
+    /// `dsgs-orchestrate`.
+    Orchestrate,
+    /// `dsgs-worker`.
+    Worker,
+}
+
+impl Program {
+    fn run(self) -> u8 {
+        crate::machine::raise_file_limit();
+        finish(match self {
+            Self::Orchestrate => orchestrate::Orchestrate::parse_from(words()).run(),
+            Self::Worker => worker::Worker::parse_from(words()).run().map_err(Failure::from),
+        })
+    }
+
+    /// Runs it for a script whose path and arguments are `words`, and returns the exit status. It takes the process over.
+    pub fn run_as_script(self, words: Vec<OsString>) -> u8 {
+        SCRIPT.get_or_init(|| words);
+        self.run()
+    }
+}
+
 /// The `main` of `dsgs-orchestrate`.
 pub fn orchestrate_main() -> ExitCode {
-    crate::machine::raise_file_limit();
-    finish(orchestrate::Orchestrate::parse().run())
+    Program::Orchestrate.run().into()
 }
 
 /// The `main` of `dsgs-worker`.
 pub fn worker_main() -> ExitCode {
-    crate::machine::raise_file_limit();
-    finish(worker::Worker::parse().run().map_err(Failure::from))
+    Program::Worker.run().into()
 }
 
-fn finish(outcome: Result<(), Failure>) -> ExitCode {
-    let Err(Failure { error, resume_with }) = outcome else { return ExitCode::SUCCESS };
+fn finish(outcome: Result<(), Failure>) -> u8 {
+    let Err(Failure { error, resume_with }) = outcome else { return DONE };
     let _ = writeln!(std::io::stderr(), "error: {error}");
     if error.to_string().contains("Too many open files") {
         let _ = writeln!(
@@ -75,19 +102,12 @@ fn finish(outcome: Result<(), Failure>) -> ExitCode {
     }
     if let Some(command) = resume_with {
         let _ = writeln!(std::io::stderr(), "resume with: {command}");
-        return ExitCode::FAILURE;
+        return FAILED;
     }
-    if error.kind() == ErrorKind::Input { ExitCode::from(BAD_INPUT) } else { ExitCode::FAILURE }
+    if error.kind() == ErrorKind::Input { BAD_INPUT } else { FAILED }
 }
 
 /// Prints a result. A reader that has gone, such as `head`, is no error.
 fn print(text: impl std::fmt::Display) {
     let _ = write!(std::io::stdout(), "{text}");
-}
-
-#[cfg(fuzzing)]
-pub(crate) fn parse_as_every_value(text: &str) {
-    use values::{cadence, grid, rate, size, timeout, triple};
-    let _ = (cadence(text), grid(text), rate(text), size(text), timeout(text), triple(text));
-    let _ = (text.parse::<crate::Psf>(), text.parse::<crate::PixelSize>(), model::noise(text));
 }

@@ -3,17 +3,8 @@
 use std::path::PathBuf;
 
 use super::detector::DetectorFlags;
-use super::values;
+use crate::text;
 use crate::{Boundary, Choice, Imaging, Noise, PixelSize, Prior, Psf};
-
-pub(super) fn noise(text: &str) -> Result<Noise, String> {
-    match text.to_lowercase().split(':').collect::<Vec<_>>()[..] {
-        ["poisson"] => Ok(Noise::Poisson),
-        ["gaussian"] => Ok(Noise::Gaussian(None)),
-        ["gaussian", sigma] => Ok(Noise::Gaussian(Some(values::positive(sigma)?))),
-        _ => Err("give poisson, gaussian, or gaussian:SIGMA such as gaussian:2.5".into()),
-    }
-}
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum BoundaryFlag {
@@ -30,10 +21,10 @@ pub(super) struct SelectionFlags {
     #[arg(long, value_name = "ZYX")]
     pub axes: Option<String>,
     /// Which of the file's series to read, from 0 [default: the first]
-    #[arg(long, value_name = "N", value_parser = values::whole::<usize>)]
+    #[arg(long, value_name = "N", value_parser = text::whole::<usize>)]
     pub series: Option<usize>,
     /// Take only this channel, from 0
-    #[arg(long, value_name = "N", value_parser = values::whole::<usize>)]
+    #[arg(long, value_name = "N", value_parser = text::whole::<usize>)]
     pub channel: Option<usize>,
 }
 
@@ -49,13 +40,13 @@ pub(super) struct ModelFlags {
     #[arg(long, default_value = "open")]
     boundary: BoundaryFlag,
     /// Photon counts, or white noise whose SIGMA is estimated if left out
-    #[arg(long, value_name = "poisson|gaussian[:SIGMA]", default_value = "poisson", value_parser = noise)]
+    #[arg(long, value_name = "poisson|gaussian[:SIGMA]", default_value = "poisson", value_parser = text::noise)]
     noise: Noise,
     /// An image whose non-zero pixels mark missing ones; NaN in the input does too
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
     /// Super-resolution: each input pixel is the mean of F x F blurred ones. The PSF is on the fine grid
-    #[arg(long, value_name = "F", value_parser = values::count)]
+    #[arg(long, value_name = "F", value_parser = text::count)]
     upsample: Option<usize>,
     #[command(flatten)]
     selection: SelectionFlags,
@@ -63,22 +54,22 @@ pub(super) struct ModelFlags {
     #[arg(long, value_name = "SIZE")]
     pixel_size: Option<PixelSize>,
     /// Distance between a volume's voxels, where the file does not say
-    #[arg(long, value_name = "Z,Y,X", value_parser = values::triple)]
+    #[arg(long, value_name = "Z,Y,X", value_parser = text::triple)]
     spacing: Option<[f64; 3]>,
     /// The adaptive prior, or the paper's total variation [default: adaptive; tv for the demo, or with a flag of tv]
-    #[arg(long, value_name = "adaptive|tv", value_parser = values::prior)]
+    #[arg(long, value_name = "adaptive|tv", value_parser = text::prior)]
     prior: Option<Prior>,
     /// For adaptive: how much neighbouring pixels differ where the scene is flat; smaller is smoother [default: auto]
-    #[arg(long, value_name = "auto|VALUE", value_parser = values::positive_or_auto)]
+    #[arg(long, value_name = "auto|VALUE", value_parser = text::positive_or_auto)]
     roughness: Option<Choice>,
     /// For tv: its weight; larger is smoother [default: auto]
-    #[arg(long, value_name = "auto|VALUE", value_parser = values::positive_or_auto)]
+    #[arg(long, value_name = "auto|VALUE", value_parser = text::positive_or_auto)]
     kappa: Option<Choice>,
     /// For tv: the coupling variance, one value for all terms, or one each, data first [default: from the data]
-    #[arg(long, value_name = "V[,V]", value_delimiter = ',', value_parser = values::positive)]
+    #[arg(long, value_name = "V[,V]", value_delimiter = ',', value_parser = text::positive)]
     alpha2: Vec<f64>,
     /// For tv: the augmentation variance, likewise; 0 for none [default: from the data]
-    #[arg(long, value_name = "V[,V]", value_delimiter = ',', value_parser = values::non_negative)]
+    #[arg(long, value_name = "V[,V]", value_delimiter = ',', value_parser = text::non_negative)]
     beta2: Vec<f64>,
     #[command(flatten)]
     detector: DetectorFlags,

@@ -28,6 +28,8 @@ enum Subcommand {
     Resume(Box<super::resume::Resume>),
     /// Blur a known image and add noise, to make test data
     Simulate(Box<super::simulate::Simulate>),
+    /// Write the tutorial's image, PSF and labels
+    Example(super::example::Example),
     /// Show how a file is read
     Inspect(super::inspect::Inspect),
     /// Write a PSF, such as one from a microscope's optics
@@ -57,6 +59,7 @@ impl Orchestrate {
             Subcommand::Completions(completions) => completions.run(programs()),
             Subcommand::Man(man) => man.run(programs())?,
             Subcommand::Simulate(simulate) => simulate.run()?,
+            Subcommand::Example(example) => example.run()?,
             Subcommand::Inspect(inspect) => inspect.run()?,
             Subcommand::Psf(psf) => psf.run()?,
             Subcommand::Plan(flags) => {

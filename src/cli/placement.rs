@@ -3,20 +3,11 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use dsgs_core::{MAX_HALO, Shape};
+use dsgs_core::Shape;
 
 use super::access::AccessFlags;
-use super::values;
+use crate::text;
 use crate::{Halo, Mode, Split, Transport, Workers};
-
-fn halo(text: &str) -> Result<Halo, String> {
-    match (text, text.parse()) {
-        ("auto", _) => Ok(Halo::Auto),
-        ("paper", _) => Ok(Halo::Paper),
-        (_, Ok(depth @ 1..=MAX_HALO)) => Ok(Halo::Depth(depth)),
-        _ => Err(format!("give paper, auto or a depth from 1 to {MAX_HALO}, the deepest that fits")),
-    }
-}
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum ModeFlag {
@@ -51,13 +42,13 @@ pub(super) struct PlacementFlags {
     #[arg(long)]
     mode: Option<ModeFlag>,
     /// Number of workers, the server included [default: one a core, or all of --hosts]
-    #[arg(long, value_name = "N", value_parser = values::count)]
+    #[arg(long, value_name = "N", value_parser = text::count)]
     workers: Option<usize>,
     /// Running workers, as A:P,B:P or @FILE; a name with several addresses stands for all
     #[arg(long, value_name = "LIST")]
     hosts: Option<String>,
     /// Rows and columns of tiles [default: small halos and long rows]
-    #[arg(long, value_name = "RxC", value_parser = values::grid)]
+    #[arg(long, value_name = "RxC", value_parser = text::grid)]
     grid: Option<Shape>,
     /// For a model with a matrix: the worker of each unknown, from 0, one a line [default: by METIS]
     #[arg(long, value_name = "FILE", conflicts_with = "grid")]
@@ -66,19 +57,19 @@ pub(super) struct PlacementFlags {
     #[arg(long)]
     split: Option<SplitFlag>,
     /// Exchange twice an iteration, once every N iterations, or as suits the measured link [default: auto]
-    #[arg(long, value_name = "paper|N|auto", value_parser = halo)]
+    #[arg(long, value_name = "paper|N|auto", value_parser = text::halo)]
     halo: Option<Halo>,
     /// Emulated one-way delay between workers, such as 5ms
-    #[arg(long, value_name = "TIME", value_parser = values::duration)]
+    #[arg(long, value_name = "TIME", value_parser = text::duration)]
     latency: Option<Duration>,
     /// Emulated spread of that delay, to either side
-    #[arg(long, value_name = "TIME", value_parser = values::duration)]
+    #[arg(long, value_name = "TIME", value_parser = text::duration)]
     jitter: Option<Duration>,
     /// Emulated rate of each worker's interface, each way, such as 1Gbit
-    #[arg(long, value_name = "RATE", value_parser = values::rate)]
+    #[arg(long, value_name = "RATE", value_parser = text::rate)]
     bandwidth: Option<f64>,
     /// How long a worker may be silent before it counts as lost
-    #[arg(long, value_name = "TIME", default_value = "15s", value_parser = values::timeout)]
+    #[arg(long, value_name = "TIME", default_value = "15s", value_parser = text::timeout)]
     peer_timeout: Duration,
     /// What carries the values between --hosts [default: mpi if they were started with it]
     #[arg(long, requires = "hosts")]
@@ -98,7 +89,7 @@ impl PlacementFlags {
             }),
             count: self.workers,
             hosts: self.hosts,
-            program: std::env::current_exe().ok(),
+            program: super::command_line::program(),
             grid: self.grid,
             partition: self.partition.map(Into::into),
             split: self.split.map(|split| match split {

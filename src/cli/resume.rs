@@ -6,7 +6,8 @@ use super::command_line::{arguments, caller, command_with};
 use super::follow::follow;
 use super::placement::PlacementFlags;
 use super::signals::Interruption;
-use super::{Failure, print, values};
+use super::{Failure, print};
+use crate::text;
 use crate::{Cadence, Resumption, Run};
 
 #[derive(Debug, clap::Args)]
@@ -16,10 +17,10 @@ pub(super) struct Resume {
     #[arg(value_name = "DIR")]
     out: PathBuf,
     /// A new length for the chain, burn-in included; the burn-in stays as it was
-    #[arg(long, value_name = "N", value_parser = values::whole::<u32>)]
+    #[arg(long, value_name = "N", value_parser = text::whole::<u32>)]
     iterations: Option<u32>,
     /// A duration, a number of iterations, auto or never [default: as before]
-    #[arg(long, value_name = "WHEN", value_parser = values::cadence)]
+    #[arg(long, value_name = "WHEN", value_parser = text::cadence)]
     checkpoint_every: Option<Cadence>,
     #[command(flatten)]
     placement: PlacementFlags,

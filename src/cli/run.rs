@@ -10,9 +10,10 @@ use super::command_line::caller;
 use super::model::{ModelFlags, flag_ids};
 use super::placement::PlacementFlags;
 use super::signals::Interruption;
-use super::{Failure, resume, values};
+use super::{Failure, resume};
 use crate::library::Input;
 use crate::task::{ArrayLayout, Remarks};
+use crate::text;
 use crate::{Cadence, Format, Imaging, Model, Options, Prior, Psf, Source};
 
 const DEMO_SIDE: usize = 256;
@@ -46,7 +47,7 @@ struct OutputFlags {
     #[arg(long)]
     overwrite: bool,
     /// Format of the arrays [default: the input's, TIFF for PNG, NPY for text]
-    #[arg(long, value_name = "npy|tiff|fits", value_parser = format)]
+    #[arg(long, value_name = "npy|tiff|fits", value_parser = text::format)]
     format: Option<Format>,
     /// A label image on the result's grid, 0 for no region: the sum over each label, with its error, goes to regions.csv
     #[arg(long, value_name = "FILE")]
@@ -61,17 +62,8 @@ struct OutputFlags {
     #[arg(long, value_name = "FILE")]
     truth: Option<PathBuf>,
     /// A duration, a number of iterations, or never; auto is 60s, or longer where that would slow the run
-    #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = values::cadence)]
+    #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = text::cadence)]
     checkpoint_every: Cadence,
-}
-
-fn format(text: &str) -> Result<Format, String> {
-    match dsgs_io::Format::from_extension(text) {
-        Some(dsgs_io::Format::Npy) => Ok(Format::Npy),
-        Some(dsgs_io::Format::Tiff) => Ok(Format::Tiff),
-        Some(dsgs_io::Format::Fits) => Ok(Format::Fits),
-        _ => Err("give npy, tiff or fits".into()),
-    }
 }
 
 fn flat_array(grid: dsgs_core::Grid) -> crate::error::Result<Source> {

@@ -8,10 +8,10 @@ use dsgs_io::Coordinates;
 
 use super::model::ModelFlags;
 use super::target::format_of;
-use super::values;
 use crate::Choice;
 use crate::error::Result;
 use crate::task::{ArrayLayout, FrameKind, Remarks, Stack};
+use crate::text;
 
 #[derive(Debug, clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -22,16 +22,16 @@ pub(super) struct Simulate {
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
     /// Scale the truth so that its brightest pixel has this value
-    #[arg(long, value_name = "P", value_parser = values::positive)]
+    #[arg(long, value_name = "P", value_parser = text::positive)]
     peak: Option<f64>,
     /// File for the scaled truth, to pass to --truth
     #[arg(long, value_name = "FILE")]
     truth_out: Option<PathBuf>,
     /// Share of the pixels to set to NaN at random
-    #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = values::non_negative)]
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = text::non_negative)]
     missing: f64,
     /// Seed of the noise
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = values::whole::<u64>)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = text::whole::<u64>)]
     seed: u64,
     /// Replace files that exist
     #[arg(long)]

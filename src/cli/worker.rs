@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::access::AccessFlags;
+use super::log;
 use super::signals::Signals;
-use super::{log, values};
 use crate::error::{Error, Result};
 use crate::job::Address;
 use crate::machine;
 use crate::net::access::{Access, Token};
+use crate::text;
 use crate::worker::{Server, Settings, check_health};
 
 /// Serves sampling jobs from dsgs-orchestrate over gRPC, one after another
@@ -24,10 +25,10 @@ pub(super) struct Worker {
     #[arg(long, value_name = "FILE")]
     address_file: Option<PathBuf>,
     /// Refuse a job that needs more, such as 8G [default: the machine's memory, or the cgroup's limit]
-    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    #[arg(long, value_name = "SIZE", value_parser = text::size)]
     max_memory: Option<u64>,
     /// How long a running job may go on after Ctrl-C or SIGTERM, to be saved; Docker kills after 10s
-    #[arg(long, value_name = "TIME", default_value = "8s", value_parser = values::duration)]
+    #[arg(long, value_name = "TIME", default_value = "8s", value_parser = text::duration)]
     grace: Duration,
     /// Exchange halos by MPI with the workers that the same mpirun or srun started
     #[arg(long, hide = !cfg!(feature = "mpi"))]

@@ -10,9 +10,10 @@ use crate::error::Result;
 use crate::job::{Clock, Emulation};
 use crate::orchestrator::{Deployment, Mode, Split};
 
+/// What an experiment varies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Kind {
+pub enum Kind {
     /// Every architecture on one problem and one network
     Architecture,
     /// One-way delay, from 0 to 50 ms

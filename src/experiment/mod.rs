@@ -10,8 +10,9 @@ mod paper;
 mod projection;
 mod record;
 mod report;
+mod request;
 mod sweep;
 
-pub(crate) use design::{Kind, Options};
-pub(crate) use paper::run_paper;
-pub(crate) use sweep::run;
+pub use design::Kind;
+use design::Options;
+pub use request::{Experiment, ExperimentRun};

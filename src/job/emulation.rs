@@ -13,7 +13,7 @@ const LEAST_BANDWIDTH: f64 = 1e3;
 /// What the workers' times are read from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Clock {
+pub enum Clock {
     /// Real time.
     #[default]
     Wall,

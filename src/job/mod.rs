@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use dsgs_core::{Chain, Field, Plan, Region, Score, Scored, Summing};
 
-pub(crate) use self::emulation::{Clock, Emulation};
+pub use self::emulation::Clock;
+pub(crate) use self::emulation::Emulation;
 pub(crate) use self::stats::{Throughput, WorkerStats};
 
 /// The most values in an echo.

@@ -16,5 +16,5 @@ mod warnings;
 pub(crate) use frames::{Context, Finished};
 pub use regions::RegionSum;
 pub(crate) use results::MODE;
-pub(crate) use start::{Changes, Destination, begin, resume};
+pub(crate) use start::{Changes, Destination, begin, claim, resume};
 pub use summary::Summary;

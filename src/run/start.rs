@@ -39,6 +39,13 @@ fn announce(store: &Store) {
     store.task.remarks.log_warnings();
 }
 
+/// Takes a folder for a new run's results and checkpoint.
+pub(crate) fn claim(path: &Path, overwrite: bool) -> Result<Folder> {
+    let folder = Folder::claim(path, results::names(), overwrite)?;
+    Store::check_free(&folder, overwrite)?;
+    Ok(folder)
+}
+
 pub(crate) fn begin(
     task: Task,
     settings: Settings,
@@ -50,8 +57,7 @@ pub(crate) fn begin(
         !settings.find_mode || chain.transition != Transition::Sgs2019,
         "‹map› needs ‹sampler psgla› or myula"
     );
-    let folder = Folder::claim(destination.path, results::names(), destination.overwrite)?;
-    Store::check_free(&folder, destination.overwrite)?;
+    let folder = claim(destination.path, destination.overwrite)?;
     let mut store = Store::create(&folder, task, settings)?;
     let first = store.task.first_frame()?;
     check_transition(chain.transition, &first.scaled.model)?;

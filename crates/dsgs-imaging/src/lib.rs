@@ -32,6 +32,6 @@ pub use psf::{Boundary, Psf};
 pub use quality::{coverage, snr, ssim};
 pub use restoration::{Prior, Restoration};
 pub use scaled::{Emit, ScaledModel};
-pub use scene::demo_scene;
+pub use scene::{Spots, demo_scene};
 pub use simulate::{hide_at_random, simulate};
 pub use total_variation::TotalVariation;

@@ -1,4 +1,4 @@
-//! The generated scene of the demo and the experiments.
+//! The generated scenes of the demo, the experiments and the tutorial.
 
 use dsgs_core::Grid;
 
@@ -30,4 +30,57 @@ pub fn demo_scene(side: usize, peak: f64) -> Grid {
         }
         (value * peak) as f32
     })
+}
+
+/// Row, column, σ and flux of each spot. The last two are a pair that the blur runs together.
+const SPOTS: [[f64; 4]; 8] = [
+    [24.3, 25.6, 1.0, 30_000.0],
+    [22.8, 63.1, 1.0, 10_000.0],
+    [27.5, 101.4, 1.0, 3000.0],
+    [62.2, 30.7, 1.0, 1000.0],
+    [66.6, 96.2, 1.0, 300.0],
+    [99.1, 32.4, 2.2, 8000.0],
+    [98.0, 81.0, 1.0, 12_000.0],
+    [98.0, 88.0, 1.0, 6000.0],
+];
+
+/// A spot's region reaches this many of its σ, plus this many pixels.
+const APERTURE: [f64; 2] = [2.5, 3.0];
+
+/// Spots of known flux on an empty ground, with a region around each.
+#[derive(Clone, Debug)]
+pub struct Spots {
+    /// The light in each pixel.
+    pub scene: Grid,
+    /// The number of the nearest spot, from 1, near one; and 0 elsewhere.
+    pub labels: Grid,
+}
+
+impl Spots {
+    /// The scene of the tutorial.
+    pub fn example() -> Self {
+        const SHAPE: [usize; 3] = [1, 128, 128];
+        let squared_distance = |[_, y, x]: [usize; 3], [row, column, ..]: [f64; 4]| {
+            (y as f64 - row) * (y as f64 - row) + (x as f64 - column) * (x as f64 - column)
+        };
+        let light = |point, spot @ [.., sigma, flux]: [f64; 4]| {
+            let spread = 2.0 * sigma * sigma;
+            flux * libm::exp(-squared_distance(point, spot) / spread) / (std::f64::consts::PI * spread)
+        };
+        let label = |point| {
+            let reaches = |&(_, spot): &(u8, [f64; 4])| {
+                squared_distance(point, spot).sqrt() <= APERTURE[0] * spot[2] + APERTURE[1]
+            };
+            let near = (1..).zip(SPOTS).filter(reaches);
+            let nearest =
+                near.min_by(|a, b| squared_distance(point, a.1).total_cmp(&squared_distance(point, b.1)));
+            nearest.map_or(0.0, |(number, _)| number.into())
+        };
+        Self {
+            scene: Grid::from_fn(SHAPE, |point| {
+                SPOTS.iter().map(|&spot| light(point, spot)).sum::<f64>() as f32
+            }),
+            labels: Grid::from_fn(SHAPE, label),
+        }
+    }
 }

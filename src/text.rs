@@ -1,28 +1,32 @@
-//! Parsers of flag values, whose errors show what is expected.
+//! Settings as people type them. Each error shows what is expected.
 
 use std::time::Duration;
 
-use dsgs_core::Shape;
+use dsgs_core::{MAX_HALO, Shape};
 
+use crate::job::Clock;
 use crate::net::liveness::PATIENCES;
-use crate::{Cadence, Choice, Prior};
+use crate::{Cadence, Choice, Format, Halo, Level, Method, Noise, Prior, Saturation};
 
 fn finite(text: &str) -> Option<f64> {
     text.trim().parse().ok().filter(|value: &f64| value.is_finite())
 }
 
-pub(super) fn positive(text: &str) -> Result<f64, String> {
+/// A number above 0.
+pub fn positive(text: &str) -> Result<f64, String> {
     finite(text).filter(|&value| value > 0.0).ok_or("give a number above 0, such as 0.5 or 1e-3".into())
 }
 
-pub(super) fn positive_or_auto(text: &str) -> Result<Choice, String> {
+/// The same, or `auto`.
+pub fn positive_or_auto(text: &str) -> Result<Choice, String> {
     if text == "auto" {
         return Ok(Choice::Auto);
     }
     positive(text).map(Choice::Value).map_err(|usage| format!("{usage}, or auto"))
 }
 
-pub(super) fn prior(text: &str) -> Result<Prior, String> {
+/// `adaptive` or `tv`.
+pub fn prior(text: &str) -> Result<Prior, String> {
     match text.to_lowercase().as_str() {
         "adaptive" => Ok(Prior::Adaptive),
         "tv" => Ok(Prior::TotalVariation),
@@ -30,24 +34,94 @@ pub(super) fn prior(text: &str) -> Result<Prior, String> {
     }
 }
 
-pub(super) fn non_negative(text: &str) -> Result<f64, String> {
+/// `psgla`, `myula` or `sgs2019`.
+pub fn sampler(text: &str) -> Result<Method, String> {
+    match text {
+        "psgla" => Ok(Method::Psgla),
+        "myula" => Ok(Method::Myula),
+        "sgs2019" => Ok(Method::Sgs2019),
+        _ => Err("give psgla, myula or sgs2019".into()),
+    }
+}
+
+/// `poisson` or `gaussian[:SIGMA]`.
+pub fn noise(text: &str) -> Result<Noise, String> {
+    match text.to_lowercase().split(':').collect::<Vec<_>>()[..] {
+        ["poisson"] => Ok(Noise::Poisson),
+        ["gaussian"] => Ok(Noise::Gaussian(None)),
+        ["gaussian", sigma] => Ok(Noise::Gaussian(Some(positive(sigma)?))),
+        _ => Err("give poisson, gaussian, or gaussian:SIGMA such as gaussian:2.5".into()),
+    }
+}
+
+/// `auto`, `none` or a reading.
+pub fn saturation(text: &str) -> Result<Saturation, String> {
+    match text {
+        "auto" => Ok(Saturation::Auto),
+        "none" => Ok(Saturation::None),
+        _ => number(text).map(Saturation::At).or(Err("give auto, none, or a value such as 4095".into())),
+    }
+}
+
+/// A number, or else the name of a file.
+pub fn level(text: &str) -> Level {
+    match number(text) {
+        Ok(value) => Level::Flat(value),
+        Err(_) => Level::Map(text.into()),
+    }
+}
+
+/// `auto`, `paper` or a depth.
+pub fn halo(text: &str) -> Result<Halo, String> {
+    match (text, text.parse()) {
+        ("auto", _) => Ok(Halo::Auto),
+        ("paper", _) => Ok(Halo::Paper),
+        (_, Ok(depth @ 1..=MAX_HALO)) => Ok(Halo::Depth(depth)),
+        _ => Err(format!("give paper, auto or a depth from 1 to {MAX_HALO}, the deepest that fits")),
+    }
+}
+
+/// The usual ending of a file of results.
+pub fn format(text: &str) -> Result<Format, String> {
+    match dsgs_io::Format::from_extension(text) {
+        Some(dsgs_io::Format::Npy) => Ok(Format::Npy),
+        Some(dsgs_io::Format::Tiff) => Ok(Format::Tiff),
+        Some(dsgs_io::Format::Fits) => Ok(Format::Fits),
+        _ => Err("give npy, tiff or fits".into()),
+    }
+}
+
+/// `wall` or `virtual`.
+pub fn clock(text: &str) -> Result<Clock, String> {
+    match text {
+        "wall" => Ok(Clock::Wall),
+        "virtual" => Ok(Clock::Virtual),
+        _ => Err("give wall or virtual".into()),
+    }
+}
+
+/// A number of 0 or more.
+pub fn non_negative(text: &str) -> Result<f64, String> {
     finite(text).filter(|&value| value >= 0.0).ok_or("give a number of 0 or more, such as 0.5 or 1e-3".into())
 }
 
-pub(super) fn whole<T: std::str::FromStr>(text: &str) -> Result<T, String> {
+/// A whole number of 0 or more.
+pub fn whole<T: std::str::FromStr>(text: &str) -> Result<T, String> {
     text.trim().parse().map_err(|_| "give a whole number of 0 or more in plain digits, such as 5000".into())
 }
 
-pub(super) fn count(text: &str) -> Result<usize, String> {
+/// A whole number of 1 or more.
+pub fn count(text: &str) -> Result<usize, String> {
     whole(text).ok().filter(|&count| count > 0).ok_or("give a whole number of 1 or more".into())
 }
 
-pub(super) fn number(text: &str) -> Result<f64, String> {
+/// Any finite number.
+pub fn number(text: &str) -> Result<f64, String> {
     finite(text).ok_or("give a number, such as 100 or -2.5".into())
 }
 
 /// Three positive numbers between commas.
-pub(super) fn triple(text: &str) -> Result<[f64; 3], String> {
+pub fn triple(text: &str) -> Result<[f64; 3], String> {
     let numbers: Result<Vec<f64>, String> = text.split(',').map(positive).collect();
     numbers
         .ok()
@@ -56,7 +130,7 @@ pub(super) fn triple(text: &str) -> Result<[f64; 3], String> {
 }
 
 /// `RxC`, or `DxRxC` for a volume.
-pub(super) fn grid(text: &str) -> Result<Shape, String> {
+pub fn grid(text: &str) -> Result<Shape, String> {
     let sides: Result<Vec<usize>, String> = text.split(['x', 'X', '×']).map(count).collect();
     match sides.as_deref() {
         Ok(&[rows, columns]) => Ok([1, rows, columns]),
@@ -65,17 +139,20 @@ pub(super) fn grid(text: &str) -> Result<Shape, String> {
     }
 }
 
-pub(super) fn duration(text: &str) -> Result<Duration, String> {
+/// A time of under a year, with its unit.
+pub fn duration(text: &str) -> Result<Duration, String> {
     let parsed = humantime::parse_duration(&text.trim().replace(['µ', 'μ'], "u")).ok();
     let usable = parsed.filter(|duration| duration.as_secs() < 365 * 86_400);
     usable.ok_or("give a duration with its unit, such as 250us, 0.5ms, 10ms, 15s or 2min".into())
 }
 
-pub(super) fn timeout(text: &str) -> Result<Duration, String> {
+/// How long a worker may be silent.
+pub fn timeout(text: &str) -> Result<Duration, String> {
     Some(duration(text)?).filter(|timeout| PATIENCES.contains(timeout)).ok_or("give at least 100ms".into())
 }
 
-pub(super) fn cadence(text: &str) -> Result<Cadence, String> {
+/// `auto`, `never`, a time or a number of iterations.
+pub fn cadence(text: &str) -> Result<Cadence, String> {
     match (text, whole(text), duration(text)) {
         ("auto", ..) => Ok(Cadence::Auto),
         ("never", ..) => Ok(Cadence::Never),
@@ -93,7 +170,7 @@ fn split_unit(text: &str) -> (&str, &str) {
 }
 
 /// Bytes. As in Docker and Slurm, a bare prefix is binary.
-pub(super) fn size(text: &str) -> Result<u64, String> {
+pub fn size(text: &str) -> Result<u64, String> {
     let (number, unit) = split_unit(text);
     let unit = unit.to_lowercase();
     let factor = ["", "k", "m", "g", "t"].into_iter().zip(0..).find_map(|(prefix, power)| {
@@ -109,7 +186,7 @@ pub(super) fn size(text: &str) -> Result<u64, String> {
 }
 
 /// Bits a second. Bytes must be spelt `B/s`, since `mbps` means bits to people and bytes to `tc`.
-pub(super) fn rate(text: &str) -> Result<f64, String> {
+pub fn rate(text: &str) -> Result<f64, String> {
     let (number, unit) = split_unit(text);
     let prefixes = [("k", 1e3), ("m", 1e6), ("g", 1e9), ("t", 1e12), ("", 1.0)];
     let bits = prefixes.into_iter().find_map(|(prefix, size)| {
@@ -117,9 +194,8 @@ pub(super) fn rate(text: &str) -> Result<f64, String> {
         match &unit[prefix.len()..] {
             "B/s" => Some(8.0 * size),
             "b/s" | "bps" => Some(size),
-            rest => {
-                ["bit", "bit/s", "bits", "bits/s"].contains(&rest.to_lowercase().as_str()).then_some(size)
-            }
+            rest if ["bit", "bit/s", "bits", "bits/s"].contains(&rest.to_lowercase().as_str()) => Some(size),
+            _ => None,
         }
     });
     let rate = positive(number).ok().zip(bits).map(|(number, bits)| number * bits);

@@ -1,0 +1,42 @@
+//! What the Python package needs beside the public library. It is built from this workspace, so any release may change this.
+
+use std::path::Path;
+
+use crate::checkpoint::Store;
+pub use crate::cli::Program;
+pub use crate::experiment::{Experiment, ExperimentRun, Kind as ExperimentKind};
+pub use crate::job::Clock;
+pub use crate::work::Work;
+use crate::{Caller, Error};
+
+/// Settings as people type them.
+pub mod text {
+    pub use crate::text::*;
+
+    /// The name of an experiment.
+    pub fn experiment(text: &str) -> Result<super::ExperimentKind, String> {
+        use clap::ValueEnum;
+        super::ExperimentKind::from_str(text, true).map_err(|_| {
+            let values =
+                super::ExperimentKind::value_variants().iter().filter_map(ValueEnum::to_possible_value);
+            let names: Vec<String> = values.map(|value| value.get_name().into()).collect();
+            format!("give one of {}", names.join(", "))
+        })
+    }
+}
+
+/// A line of the log, with its settings spelled as this caller's users know them.
+pub fn word(caller: &Caller, line: &str) -> String {
+    caller.word(line)
+}
+
+/// Copies a finished run's folder to `to`, as if the run had written there.
+pub fn copy_run(from: &Path, to: &Path, overwrite: bool, caller: &Caller) -> Result<(), Error> {
+    let copy = || {
+        let folder = crate::run::claim(to, overwrite)?;
+        folder.stage_copies(from)?;
+        Store::copy(from, &folder)?;
+        folder.publish()
+    };
+    copy().map_err(|cause| Error::new(cause, caller))
+}
