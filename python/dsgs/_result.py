@@ -1,0 +1,103 @@
+"""What a finished run gives."""
+
+import base64
+import html
+import json
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native, _values
+from ._folder import Folder
+from ._types import PathLike
+
+Array = NDArray[np.float32]
+
+
+def _records(columns: dict[str, NDArray[Any]]) -> NDArray[np.void] | None:
+    count = len(columns["label"])
+    if count == 0:
+        return None
+    records = np.empty(count, [(name, column.dtype) for name, column in columns.items()])
+    for name, column in columns.items():
+        records[name] = column
+    return records
+
+
+class Result:
+    """A posterior's estimates. The arrays are float32 and have the image's axes.
+
+    Printing it gives the lines that close a run on the command line. A notebook shows its preview too.
+
+    Attributes:
+        mean: The posterior mean: the restored image.
+        sd: Each pixel's standard deviation.
+        lower: The lower end of each pixel's credible interval.
+        upper: Its upper end.
+        best: The most probable of every 50th sample.
+        ess: Each pixel's effective sample size.
+        rhat: Each pixel's split R-hat.
+        map: With `map=True`, the posterior's mode.
+        samples: With `save_samples=True`, the thinned samples along a new first axis, mapped from disk.
+        regions: With `regions`, a structured array of the sums over them. It has a row for each frame and
+            label, with the fields frame, label, pixels, mean, sd, lower, upper and ess.
+        warnings: Each reason to use the result with care.
+        summary: The content of summary.json: settings, checks and cost.
+        preview: A PNG picture of the observation, the mean and its uncertainty.
+    """
+
+    def __init__(self, outcome: dict[str, Any], folder: Folder) -> None:
+        arrays = outcome["arrays"]
+        self.mean: Array = arrays["mean"]
+        self.sd: Array = arrays["sd"]
+        self.lower: Array = arrays.get("lower")
+        self.upper: Array = arrays.get("upper")
+        self.best: Array = arrays.get("best")
+        self.ess: Array = arrays.get("ess")
+        self.rhat: Array = arrays.get("rhat")
+        self.map: Array | None = arrays.get("map")
+        samples = folder.path / "samples.npy"
+        self.samples: Array | None = np.load(samples, mmap_mode="r") if samples.exists() else None
+        self.regions = _records(outcome["regions"])
+        self.summary: dict[str, Any] = json.loads(outcome["summary"])
+        self.warnings: list[str] = list(self.summary["warnings"])
+        self.preview = (folder.path / "preview.png").read_bytes()
+        self._text: str = outcome["text"].rstrip()
+        self._summary_file: bytes = outcome["summary"].encode()
+        self._folder: Folder | None = folder
+
+    def _own_folder(self) -> Folder:
+        """The run's folder, if that still holds this run."""
+        if self._folder is None:
+            raise ValueError("a result that was pickled or copied has no files; run with `out` to keep them")
+        summary = self._folder.path / "summary.json"
+        if not summary.exists() or summary.read_bytes() != self._summary_file:
+            raise ValueError(f"{self._folder.path} no longer holds this result; run it again")
+        return self._folder
+
+    def save(self, out: PathLike, *, overwrite: bool = False) -> None:
+        """Writes the folder that the command line writes: the arrays, the report and the checkpoint.
+
+        Args:
+            out: The folder.
+            overwrite: Whether to replace earlier results there.
+        """
+        source = self._own_folder().path
+        target = _values.path("out", out)
+        if not (target.exists() and target.samefile(source)):
+            _native.copy_run(source, target, bool(overwrite))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_folder": None}
+
+    def __repr__(self) -> str:
+        return f"dsgs.Result of shape {self.mean.shape}\n{self._text}"
+
+    def _repr_png_(self) -> bytes:
+        return self.preview
+
+    def _repr_html_(self) -> str:
+        picture = base64.b64encode(self.preview).decode()
+        image = f'<img src="data:image/png;base64,{picture}" alt="Preview" style="max-width: 100%">'
+        return f'{image}<pre style="white-space: pre-wrap">{html.escape(self._text)}</pre>'

@@ -1,0 +1,123 @@
+//! The handle on a run or an experiment. It waits without the GIL.
+
+use std::time::Duration;
+
+use dsgs::bindings::{ExperimentRun, Work};
+use dsgs::{Estimates, Outcome, RegionSum, Run, Stage};
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::caller::raise;
+
+enum Handle {
+    Run(Run),
+    Experiment(ExperimentRun),
+}
+
+/// It holds nothing once it has been finished or abandoned.
+#[pyclass(module = "dsgs._native")]
+pub struct Running(Option<Handle>);
+
+impl From<Run> for Running {
+    fn from(run: Run) -> Self {
+        Self(Some(Handle::Run(run)))
+    }
+}
+
+impl From<ExperimentRun> for Running {
+    fn from(run: ExperimentRun) -> Self {
+        Self(Some(Handle::Experiment(run)))
+    }
+}
+
+fn ended() -> PyErr {
+    PyRuntimeError::new_err("this run has ended")
+}
+
+/// The columns of `regions.csv`.
+fn region_columns<'py>(py: Python<'py>, sums: &[RegionSum]) -> PyResult<Bound<'py, PyDict>> {
+    let whole = |of: fn(&RegionSum) -> u64| PyArray1::from_iter(py, sums.iter().map(|sum| of(sum) as i64));
+    let real = |of: fn(&RegionSum) -> f64| PyArray1::from_iter(py, sums.iter().map(of));
+    let columns = PyDict::new(py);
+    columns.set_item("frame", whole(|sum| sum.frame as u64))?;
+    columns.set_item("label", whole(|sum| sum.label))?;
+    columns.set_item("pixels", whole(|sum| sum.pixels))?;
+    columns.set_item("mean", real(|sum| sum.mean))?;
+    columns.set_item("sd", real(|sum| sum.sd))?;
+    columns.set_item("lower", real(|sum| sum.lower))?;
+    columns.set_item("upper", real(|sum| sum.upper))?;
+    columns.set_item("ess", real(|sum| sum.ess))?;
+    Ok(columns)
+}
+
+fn describe(py: Python, Outcome { estimates, summary, .. }: Outcome) -> PyResult<Bound<PyDict>> {
+    let Estimates { mean, sd, lower, upper, best, ess, rhat, map, .. } = estimates;
+    let arrays = PyDict::new(py);
+    let named = [
+        ("mean", mean),
+        ("sd", sd),
+        ("lower", lower),
+        ("upper", upper),
+        ("best", best),
+        ("ess", ess),
+        ("rhat", rhat),
+    ];
+    for (name, array) in named.into_iter().chain(map.map(|map| ("map", map))) {
+        if !array.is_empty() {
+            arrays.set_item(name, array.into_pyarray(py))?;
+        }
+    }
+    let outcome = PyDict::new(py);
+    outcome.set_item("arrays", arrays)?;
+    outcome.set_item("regions", region_columns(py, summary.regions())?)?;
+    outcome.set_item("summary", summary.json())?;
+    outcome.set_item("text", summary.to_string())?;
+    Ok(outcome)
+}
+
+impl Running {
+    fn work(&self) -> PyResult<&(dyn Work + Sync)> {
+        match self.0.as_ref().ok_or_else(ended)? {
+            Handle::Run(run) => Ok(run),
+            Handle::Experiment(run) => Ok(run),
+        }
+    }
+}
+
+#[pymethods]
+impl Running {
+    fn wait(&self, py: Python, milliseconds: u64) -> PyResult<bool> {
+        let work = self.work()?;
+        Ok(py.detach(|| work.wait_timeout(Duration::from_millis(milliseconds))))
+    }
+
+    fn progress<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let progress = self.work()?.progress();
+        let stage = match progress.stage {
+            Stage::Sampling => "sampling",
+            Stage::FindingMode => "finding the mode",
+            Stage::Finishing => "finishing",
+            _ => "preparing",
+        };
+        let fields = PyDict::new(py);
+        fields.set_item("stage", stage)?;
+        fields.set_item("frame", progress.frame)?;
+        fields.set_item("iteration", progress.iteration)?;
+        fields.set_item("iterations", progress.iterations)?;
+        Ok(fields)
+    }
+
+    fn abandon(&mut self, py: Python) {
+        let handle = self.0.take();
+        py.detach(|| drop(handle));
+    }
+
+    fn finish<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        match self.0.take().ok_or_else(ended)? {
+            Handle::Run(run) => describe(py, py.detach(|| run.wait()).map_err(raise)?),
+            Handle::Experiment(run) => py.detach(|| run.wait()).map(|_| PyDict::new(py)).map_err(raise),
+        }
+    }
+}
