@@ -9,7 +9,7 @@ use sysinfo::{CpuRefreshKind, MemoryRefreshKind, System};
 /// What each revision of the protocol has added, with how to do without. docs/protocol.md lists them.
 pub(crate) const ADDITIONS: [&str; 2] = [
     "the adaptive prior, saturation and the virtual clock (‹prior tv› with ‹saturation none› needs none of them)",
-    "‹regions›",
+    "‹regions›, ‹estimates moments› and the savings on a wide PSF's margin",
 ];
 
 /// The revision that this release knows.

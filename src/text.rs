@@ -6,7 +6,7 @@ use dsgs_core::{MAX_HALO, Shape};
 
 use crate::job::Clock;
 use crate::net::liveness::PATIENCES;
-use crate::{Cadence, Choice, Format, Halo, Level, Method, Noise, Prior, Saturation};
+use crate::{Cadence, Choice, EstimateSet, Format, Halo, Level, Method, Noise, Prior, Saturation};
 
 fn finite(text: &str) -> Option<f64> {
     text.trim().parse().ok().filter(|value: &f64| value.is_finite())
@@ -41,6 +41,15 @@ pub fn sampler(text: &str) -> Result<Method, String> {
         "myula" => Ok(Method::Myula),
         "sgs2019" => Ok(Method::Sgs2019),
         _ => Err("give psgla, myula or sgs2019".into()),
+    }
+}
+
+/// `all` or `moments`.
+pub fn estimates(text: &str) -> Result<EstimateSet, String> {
+    match text {
+        "all" => Ok(EstimateSet::All),
+        "moments" => Ok(EstimateSet::Moments),
+        _ => Err("give all or moments".into()),
     }
 }
 

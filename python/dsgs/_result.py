@@ -29,6 +29,7 @@ class Result:
     """A posterior's estimates. The arrays are float32 and have the image's axes.
 
     Printing it gives the lines that close a run on the command line. A notebook shows its preview too.
+    With `estimates="moments"`, those from `lower` to `rhat` are None.
 
     Attributes:
         mean: The posterior mean: the restored image.

@@ -50,6 +50,7 @@ class SampleKeywords(ResumeKeywords, total=False):
     step_scale: float | None
     level: float | None
     thin: int | None
+    estimates: Literal["all", "moments"] | None
     regions: Source | None
     map: bool
     truth: Source | None

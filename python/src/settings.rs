@@ -87,6 +87,7 @@ pub fn options(keywords: &Keywords, command: String) -> PyResult<Options> {
     set(&mut options.step_scale, keywords.parsed("step_scale", text::positive)?);
     set(&mut options.level, keywords.parsed("level", text::positive)?);
     set(&mut options.thin, keywords.parsed("thin", text::whole)?);
+    set(&mut options.estimates, keywords.parsed("estimates", text::estimates)?);
     options.map = keywords.switch("map")?;
     options.truth = keywords.source("truth")?;
     options.regions = keywords.source("regions")?;

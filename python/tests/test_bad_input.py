@@ -29,6 +29,7 @@ def assert_refused(call, words):
         ({"image": np.ones((2,) * 6)}, "more axes"),
         ({"image": np.ones((1,) * 31)}, "limit"),
         ({"image": np.broadcast_to(1, (2**20, 2**20))}, "limit"),
+        ({"image": np.ones((4000, 4000), "u1"), "upsample": 16}, "of memory"),
         ({"image": FLAT * 1e300}, "`mask`"),
         ({"image": -FLAT}, '`noise="gaussian"`'),
         ({"image": "absent.tif"}, "no such file"),

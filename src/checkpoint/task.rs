@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use dsgs_core::{Field, Grid, Region, Shape, Summing, require};
+use dsgs_core::{EstimateSet, Field, Grid, Region, Shape, Summing, require};
 use dsgs_imaging::ScaledModel;
 use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
@@ -54,6 +54,7 @@ fn write_frame(
     archive: &mut ArchiveWriter,
     index: usize,
     subject: Subject,
+    estimates: EstimateSet,
     is_pictured: bool,
 ) -> Result<FrameEntry> {
     let label = subject.label().into();
@@ -63,20 +64,21 @@ fn write_frame(
         observation_shape = Some([slice.shape[1] as u32, slice.shape[2] as u32]);
     }
     let mut written = Ok(());
-    let mut largest = 0.0;
-    let ScaledModel { model, frame, unit, pedestal, parameter_unit } = subject.pose(&mut |field, grid| {
-        if field == Field::X {
-            largest = grid.values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-        }
-        if written.is_ok() {
-            written = archive.add(&format!("{index}/{field}"), cast_slice(&grid.values));
-        }
-    })?;
+    let mut largest = 0f32;
+    let ScaledModel { model, frame, unit, pedestal, parameter_unit } =
+        subject.pose(estimates, &mut |field, grid| {
+            if field == Field::X {
+                largest = grid.values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+            }
+            if written.is_ok() {
+                written = archive.add(&format!("{index}/{field}"), cast_slice(&grid.values));
+            }
+        })?;
     written?;
     archive.add(&format!("{index}/model"), &encode_model(&model))?;
     let origin = frame.low.map(|at| at as u32);
     let shape = frame.shape().map(|side| side as u32);
-    let sum_scale = Summing::scale_for(&model, largest);
+    let sum_scale = Summing::scale_for(model.usual_move().max(largest.into()));
     Ok(FrameEntry { label, origin, shape, unit, pedestal, parameter_unit, sum_scale, observation_shape })
 }
 
@@ -106,7 +108,9 @@ impl StoredTask {
         for (index, subject) in std::mem::take(&mut task.subjects).into_iter().enumerate() {
             let is_pictured = frames.iter().flatten().nth(MAX_PICTURED - 1).is_none();
             frames.push(
-                subject.map(|subject| write_frame(&mut archive, index, subject, is_pictured)).transpose()?,
+                subject
+                    .map(|subject| write_frame(&mut archive, index, subject, task.estimates, is_pictured))
+                    .transpose()?,
             );
         }
         for (index, truth) in task.read_truth()?.chunks(task.frame_shape.iter().product()).enumerate() {
@@ -191,7 +195,7 @@ impl StoredTask {
         let model = decode_model(&self.archive.bytes(&format!("{index}/model"))?)?;
         let frame = Region::at(origin.map(|at| at as isize), shape.map(|side| side as usize));
         require!(
-            frame.intersect(model.domain()) == frame,
+            frame.intersect(model.estimation.within(model.domain())) == frame,
             "a stored frame lies outside its x; start the run again"
         );
         let stored = StoredFrame {
@@ -283,7 +287,7 @@ impl Arrays for StoredFrame<'_> {
 
     fn read(&self, field: Field, first: usize, words: &mut [f32]) -> Result<()> {
         if let Field::Labels(_) = field {
-            return self.read_labels(first, words);
+            return self.read_labels(field, first, words);
         }
         let position = (first * size_of::<f32>()) as u64;
         Ok(self.task.archive.get(&format!("{}/{field}", self.index), position, cast_slice_mut(words))?)

@@ -8,6 +8,7 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::library::Input;
 use crate::orchestrator::{Cluster, Deployment, describe_costs, describe_plan, measure_costs};
+use crate::run::check_size;
 use crate::{Options, machine};
 
 /// Measures the hosts, or else as many workers as have a core here.
@@ -24,10 +25,17 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
     let chain = options.chain()?;
     let deployment = options.workers.deployment()?;
     let mut task = input.task(options)?;
-    let problem = task.take_problem()?;
-    let model = &problem.model;
+    let outline = task.outline()?;
+    let problem = match check_size(&outline, &deployment) {
+        Ok(()) => Ok(task.take_problem()?),
+        Err(too_large) => Err(too_large),
+    };
+    let model = problem.as_ref().map_or(&outline, |problem| &problem.model);
     let mut plan = deployment.plan(model, deployment.worker_count(model))?;
-    let costs = probe(&deployment, &problem, &plan);
+    let costs = match &problem {
+        Ok(problem) => probe(&deployment, problem, &plan),
+        Err(too_large) => Err(too_large.clone().into()),
+    };
     if let Ok(costs) = &costs
         && deployment.chooses_halo(&plan)
     {
@@ -56,7 +64,7 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
         }
         Err(error) => {
             let reason = options.caller.word(&error.to_string());
-            print(format_args!("prediction  none, since the probes failed: {reason}\n"));
+            print(format_args!("prediction  none: {reason}\n"));
         }
     }
     for warning in task.remarks.warnings.iter().chain(&plan.inefficiencies()) {

@@ -14,7 +14,7 @@ use super::{Failure, resume};
 use crate::library::Input;
 use crate::task::{ArrayLayout, Remarks};
 use crate::text;
-use crate::{Cadence, Format, Imaging, Model, Options, Prior, Psf, Source};
+use crate::{Cadence, EstimateSet, Format, Imaging, Model, Options, Prior, Psf, Source};
 
 const DEMO_SIDE: usize = 256;
 const DEMO_PEAK: f64 = 30.0;
@@ -49,6 +49,9 @@ struct OutputFlags {
     /// Format of the arrays [default: the input's, TIFF for PNG, NPY for text]
     #[arg(long, value_name = "npy|tiff|fits", value_parser = text::format)]
     format: Option<Format>,
+    /// With moments, each pixel gets only its mean and sd, in about a quarter of the memory
+    #[arg(long, value_name = "all|moments", default_value = "all", value_parser = text::estimates)]
+    estimates: EstimateSet,
     /// A label image on the result's grid, 0 for no region: the sum over each label, with its error, goes to regions.csv
     #[arg(long, value_name = "FILE")]
     regions: Option<PathBuf>,
@@ -96,12 +99,22 @@ fn demo(mut imaging: Imaging, options: &mut Options) -> crate::error::Result<Inp
 impl RunFlags {
     /// What to sample, and how.
     pub fn request(self) -> Result<(Input, Options), Failure> {
-        let OutputFlags { out, overwrite, format, regions, save_samples, map, truth, checkpoint_every } =
-            self.output;
+        let OutputFlags {
+            out,
+            overwrite,
+            format,
+            estimates,
+            regions,
+            save_samples,
+            map,
+            truth,
+            checkpoint_every,
+        } = self.output;
         let mut options = Options {
             out: Some(out),
             overwrite,
             format,
+            estimates,
             save_samples,
             map,
             truth: truth.map(Into::into),

@@ -1,12 +1,13 @@
 //! What an orchestrator and a worker say to each other, on threads or over gRPC.
 
 mod emulation;
+pub(crate) mod memory;
 mod stats;
 
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use dsgs_core::{Chain, Field, Plan, Region, Score, Scored, Summing};
+use dsgs_core::{Chain, Estimation, Field, Plan, Region, Score, Scored, Summing};
 
 pub use self::emulation::Clock;
 pub(crate) use self::emulation::Emulation;
@@ -54,22 +55,27 @@ impl Job {
 
     /// The least revision of the protocol that its workers must know.
     pub fn revision(&self) -> u32 {
-        if self.summing.is_some() {
+        let model = self.plan.model();
+        if self.summing.is_some() || model.estimation != Estimation::default() {
             return 2;
         }
-        let model = self.plan.model();
         let has_clipping = model.terms.iter().any(|term| term.has_clipping);
         u32::from(model.adaptive().is_some() || has_clipping || self.emulation.clock == Clock::Virtual)
     }
 
     /// About how many bytes worker `rank` needs.
     pub fn memory(&self, rank: usize) -> u64 {
+        self.plan.memory(rank).saturating_add(self.round_memory(rank))
+    }
+
+    /// The part of those that holds a round's samples and sums.
+    pub fn round_memory(&self, rank: usize) -> u64 {
         let samples = self.plan.placement().round_length().div_ceil(self.chain.thin);
         let pixels = self.plan.shard(rank).owns(Field::X).len();
         let of_samples =
             if self.keep_samples { u64::from(samples) * (pixels * size_of::<f32>()) as u64 } else { 0 };
         let of_regions = self.summing.map_or(0, |summing| summing.memory(pixels, samples));
-        self.plan.memory(rank).saturating_add(of_samples + of_regions)
+        of_samples + of_regions
     }
 }
 

@@ -175,6 +175,7 @@ impl Model {
 
     pub(super) fn problem(&self) -> Result<Problem, Invalid> {
         let mut builder = Builder::new(shape_of(&self.shape)?, self.bounds)?;
+        crate::job::memory::check_posing(self.shape.iter().product())?;
         for (number, term) in (1..).zip(&self.terms) {
             term.source().and_then(|source| builder.add(source)).map_err(|invalid| match &term.origin {
                 Some(origin) => Invalid(format!("{origin}: {invalid}")),

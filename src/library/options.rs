@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use dsgs_core::{Chain, Invalid, Transition, require};
+use dsgs_core::{Chain, EstimateSet, Invalid, Transition, require};
 
 use super::Workers;
 use crate::caller::Caller;
@@ -52,6 +52,8 @@ pub struct Options {
     pub level: f64,
     /// The intervals use every `thin`-th sample after the burn-in.
     pub thin: u32,
+    /// Which estimates each pixel gets.
+    pub estimates: EstimateSet,
     /// Whether to find the posterior's mode too. That selects total variation.
     pub map: bool,
     /// The true x, which adds figures of quality to the summary.
@@ -85,6 +87,7 @@ impl Default for Options {
             step_scale,
             level,
             thin,
+            estimates: EstimateSet::All,
             map: false,
             truth: None,
             regions: None,

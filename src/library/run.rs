@@ -26,6 +26,7 @@ impl Input {
             Self::Image(image, imaging) => imaging.task(&image, options)?,
             Self::Model(model) => model.task()?,
         };
+        task.estimates = options.estimates;
         task.truth = options.truth.as_ref().map(|truth| truth.or_named("‹truth›"));
         if let Some(labels) = &options.regions {
             let labels = labels.or_named("‹regions›");
@@ -149,10 +150,8 @@ fn outcome(done: Done) -> Result<Outcome> {
         let Some(image) = done.finished.arrays.read(stem)? else { return Ok(None) };
         Ok(ArrayD::from_shape_vec(image.shape, image.values).ok())
     };
-    let mut estimates = Estimates::gather(|estimate| {
-        read(estimate.name())?
-            .ok_or_else(|| error::Error::Defect(format!("the run made no {}", estimate.name())))
-    })?;
+    let mut estimates =
+        Estimates::gather(|estimate| Ok(read(estimate.name())?.unwrap_or_else(|| ArrayD::zeros(vec![0]))))?;
     estimates.map = read(run::MODE)?;
     Ok(Outcome { estimates, summary: done.finished.summary })
 }

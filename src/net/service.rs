@@ -22,7 +22,7 @@ use super::peers::Peers;
 use super::proto::worker_server::{Worker, WorkerServer};
 use super::virtual_clock::TransportTime;
 use super::{channel, proto};
-use crate::job::{Assignment, Command, Event, QUEUE};
+use crate::job::{Assignment, Command, Event, QUEUE, memory};
 use crate::machine::Description;
 
 /// How long a new job waits for the last one to be cleared away.
@@ -109,11 +109,14 @@ impl Policy {
     /// Checks a job before anything is allocated for it.
     fn admit(&self, start: proto::Command) -> Result<Assignment, Invalid> {
         let assignment = Assignment::try_from(start)?;
-        let needed = assignment.job.memory(assignment.rank);
+        let Assignment { job, rank, .. } = &assignment;
+        let needed = job.memory(*rank);
         let [needs, has] = [needed, self.max_memory].map(|size| bytes(size as f64));
         require!(
             needed <= self.max_memory,
-            "the job needs {needs} here and its ‹max_memory› is {has}; use more workers, or raise that"
+            "the job needs {needs} here and its ‹max_memory› is {has}; raise that, or use more workers: {}",
+            memory::remedies(&job.plan, self.max_memory, &|plan| plan.memory(*rank)
+                + job.round_memory(*rank))
         );
         require!(
             assignment.mpi_ranks.is_empty() || self.description.mpi.is_some(),

@@ -5,7 +5,6 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
 use dsgs_core::{Kernels, require};
-use dsgs_report::bytes;
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
@@ -14,7 +13,7 @@ use super::local_worker::LocalWorker;
 use super::{Deployment, Hosts, Member, Mode, Transport};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::job::{Address, Assignment, Command, Event, Job, QUEUE};
+use crate::job::{Address, Assignment, Command, Event, Job, QUEUE, memory};
 use crate::machine::{self, Description};
 use crate::net::access::{Access, Token};
 use crate::net::{client, threads};
@@ -175,15 +174,8 @@ impl Cluster {
         if matches!(&self.backend, Backend::Servers(servers) if servers.started_here.is_empty()) {
             return Ok(());
         }
-        let needed =
-            (0..job.plan.placement().workers()).map(|rank| job.memory(rank)).fold(0, u64::saturating_add);
-        let available = machine::memory();
-        let [needs, has] = [needed, available].map(|size| bytes(size as f64));
-        require!(
-            needed <= available,
-            "the run needs {needs} of memory and may use {has} here; crop the image, or spread it with ‹hosts›"
-        );
-        Ok(())
+        let of_rounds = (0..job.plan.placement().workers()).map(|rank| job.round_memory(rank)).sum();
+        Ok(memory::check_here(&job.plan, of_rounds)?)
     }
 
     /// Starts `job`, and returns each worker's queue of commands. Closing a queue ends the job there.

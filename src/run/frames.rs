@@ -5,8 +5,9 @@ use std::time::Instant;
 use dsgs_core::{Chain, Plan, Transition, usual_transition};
 
 use super::checkpointer::Checkpointer;
-use super::collect::{Findings, Pictures, collect};
+use super::collect::{Findings, collect};
 use super::mode::find_mode;
+use super::pictures::Pictures;
 use super::regions::{self, RegionSum};
 use super::report;
 use super::results::{self, ResultArrays, Results};
@@ -112,7 +113,7 @@ impl Frames<'_> {
     fn skip(&mut self, index: usize) -> Result<()> {
         let regions = self.store.task.regions(index)?;
         self.summary.regions.extend(regions.into_iter().map(|region| RegionSum::skipped(index, region)));
-        self.results.skip(index, self.store.settings.find_mode)
+        self.results.skip(index, self.store)
     }
 
     /// Tries a frame until it is done, and returns the workers that are left.
@@ -202,17 +203,15 @@ impl Frames<'_> {
     }
 
     /// Collects and checks the results of a finished chain. A second try writes over those of the first.
-    fn conclude(&mut self, frame: &StoredFrame, pool: &WorkerPool, mut session: Session) -> Result<()> {
+    fn conclude(&mut self, frame: &StoredFrame, pool: &WorkerPool, session: Session) -> Result<()> {
         self.context.control.begin(Stage::Finishing, frame.label, 0..0);
         let job = session.job().clone();
-        let Findings { fit, diagnostics, quality, pictures } =
-            collect(frame, &mut session, &mut self.results)?;
         let tuning = session.trace.tuning.clone();
         let regions = match &session.regions {
             Some(totals) => regions::of_frame(frame, &totals.series, job.chain.level),
             None => Vec::new(),
         };
-        drop(session);
+        let Findings { fit, diagnostics, quality, pictures } = collect(frame, session, &mut self.results)?;
         let parameters = Parameters::new(&job, &tuning, frame.scaled.parameter_unit);
         let checked = Checked {
             model: &frame.scaled.model,

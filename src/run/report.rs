@@ -2,13 +2,13 @@
 
 use dsgs_report::{Axis, Block, Curve, Figure, LineChart, Page, Point, Stroke, Table, preview, significant};
 
-use super::collect::{Pictures, Profile, ProfilePoint};
+use super::pictures::{Pictures, Profile, ProfilePoint};
 use super::summary::{FrameSummary, Summary};
 use crate::error::Result;
 
 pub(super) fn preview_png(pictures: &Pictures) -> Result<Vec<u8>> {
     Ok(preview(
-        &pictures.observation.iter().chain([&pictures.mean, &pictures.width]).cloned().collect::<Vec<_>>(),
+        &pictures.observation.iter().chain([&pictures.mean, &pictures.spread]).cloned().collect::<Vec<_>>(),
     )?)
 }
 
@@ -35,12 +35,12 @@ fn verdict(summary: &Summary) -> String {
     }
 }
 
-fn profile(Profile { row, points }: &Profile, level: f64) -> Result<Figure> {
+fn profile(Profile { row, band, points }: &Profile) -> Result<Figure> {
     let point = |&ProfilePoint { column, lower, mean, upper }: &ProfilePoint| Point {
         spread: [lower.into(), upper.into()],
         ..Point::new(column as f64, mean.into())
     };
-    let label = format!("mean, with its {} % band", significant(100.0 * level));
+    let label = format!("mean, with {band}");
     let curves =
         vec![Curve { label, colour: 0, stroke: Stroke::Banded, points: points.iter().map(point).collect() }];
     let chart =
@@ -103,7 +103,7 @@ fn checks(summary: &Summary) -> Table {
             format!("{:.3}", diagnostics.rhat_median),
             optional(fit.flux_ratio),
             optional(fit.chi_square),
-            optional(quality.as_ref().map(|quality| quality.coverage)),
+            optional(quality.as_ref().and_then(|quality| quality.coverage)),
         ]
     };
     let header = [
@@ -134,8 +134,8 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
     )));
     blocks.extend(super::regions::section(&summary.regions, summary.frames[0].parameters.level)?);
     for (frame, pictures) in summary.frames.iter().zip(pictures) {
-        let Pictures { observation, mean, width, residuals, .. } = pictures;
-        let panels = observation.iter().chain([mean, width]).chain(residuals);
+        let Pictures { observation, mean, spread, residuals, .. } = pictures;
+        let panels = observation.iter().chain([mean, spread]).chain(residuals);
         blocks.push(Block::Heading(if frame.label.is_empty() {
             "Result".into()
         } else {
@@ -143,7 +143,7 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
         }));
         blocks.push(Block::Figures(panels.map(|panel| panel.figure()).collect::<Result<_, _>>()?));
         blocks.push(Block::Text("The first row is on top, and a volume shows its middle slice. Residuals should look like plain noise.".into()));
-        let mut plots = vec![profile(&pictures.profile, frame.parameters.level)?, trace(frame)?];
+        let mut plots = vec![profile(&pictures.profile)?, trace(frame)?];
         plots.extend(tuning(frame)?);
         blocks.push(Block::Figures(plots));
     }

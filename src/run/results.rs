@@ -28,17 +28,29 @@ pub(super) fn names() -> Vec<String> {
         .collect()
 }
 
+/// The arrays that this run makes.
+fn stems(Store { task, settings, .. }: &Store) -> Result<Vec<&'static str>> {
+    let estimates = task.first_frame()?.scaled.model.estimation.set.members();
+    let mut stems: Vec<&str> = estimates.iter().map(|estimate| estimate.name()).collect();
+    if settings.find_mode {
+        stems.push(MODE);
+    }
+    Ok(stems)
+}
+
 /// The files that this run writes. A resumed run leaves all others alone.
-pub(super) fn names_of(Store { task, settings, .. }: &Store) -> Vec<String> {
+pub(super) fn names_of(store: &Store) -> Result<Vec<String>> {
+    let Store { task, settings, .. } = store;
     let extension = settings.format.unwrap_or(task.layout.format).extension();
+    let stems = stems(store)?;
     let is_written = |name: &String| match name.split_once('.') {
         Some(("samples", _)) => settings.save_samples,
         Some(("regions", _)) => task.has_regions(),
         Some(("preview" | "report" | "summary", _)) => true,
-        Some((stem, ending)) => ending == extension && (stem != MODE || settings.find_mode),
+        Some((stem, ending)) => ending == extension && stems.contains(&stem),
         None => false,
     };
-    names().into_iter().filter(is_written).collect()
+    Ok(names().into_iter().filter(is_written).collect())
 }
 
 /// Each array of all frames, as bare values in a file of the folder's stage.
@@ -98,10 +110,9 @@ impl<'a> Results<'a> {
     }
 
     /// Fills frame number `index` of every array with NaN.
-    pub fn skip(&mut self, index: usize, has_mode: bool) -> Result<()> {
+    pub fn skip(&mut self, index: usize, store: &Store) -> Result<()> {
         let missing = Grid::filled([1, 1, self.frame_len], f32::NAN);
-        let mode = if has_mode { Some(MODE) } else { None };
-        for stem in Estimate::ALL.map(Estimate::name).into_iter().chain(mode) {
+        for stem in stems(store)? {
             self.add(stem, index, &missing)?;
         }
         let Some(SampleFile { stream, count }) = &mut self.samples else { return Ok(()) };

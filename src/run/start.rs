@@ -2,15 +2,15 @@
 
 use std::path::Path;
 
-use dsgs_core::{Transition, check_transition, require};
+use dsgs_core::{Invalid, Model, Placement, Plan, Transition, check_transition, require};
 
 use super::frames::{Context, Finished, run};
 use super::results;
 use crate::checkpoint::{Cadence, Settings, Store};
 use crate::error::{Error, Result};
 use crate::folder::Folder;
-use crate::job::Job;
-use crate::orchestrator::{Planner, Session, Start, WorkerPool};
+use crate::job::{Job, memory};
+use crate::orchestrator::{Deployment, Planner, Session, Start, WorkerPool};
 use crate::task::Task;
 
 /// Where a new run leaves its results.
@@ -39,6 +39,15 @@ fn announce(store: &Store) {
     store.task.remarks.log_warnings();
 }
 
+/// Refuses a task of this outline that cannot fit, before any time or memory is spent on it.
+pub(crate) fn check_size(outline: &Model, deployment: &Deployment) -> Result<(), Invalid> {
+    memory::check_posing(outline.domain().len())?;
+    if deployment.hosts.is_some() {
+        return Ok(());
+    }
+    memory::check_here(&Plan::new(outline.clone(), Placement::SERIAL)?, 0)
+}
+
 /// Takes a folder for a new run's results and checkpoint.
 pub(crate) fn claim(path: &Path, overwrite: bool) -> Result<Folder> {
     let folder = Folder::claim(path, results::names(), overwrite)?;
@@ -57,6 +66,7 @@ pub(crate) fn begin(
         !settings.find_mode || chain.transition != Transition::Sgs2019,
         "‹map› needs ‹sampler psgla› or myula"
     );
+    check_size(&task.outline()?, context.deployment)?;
     let folder = claim(destination.path, destination.overwrite)?;
     let mut store = Store::create(&folder, task, settings)?;
     let first = store.task.first_frame()?;
@@ -91,7 +101,7 @@ pub(crate) fn resume(path: &Path, changes: Changes, context: Context) -> Result<
     Store::check_present(path)?;
     let mut folder = Folder::claim(path, Vec::new(), true)?;
     let mut store = Store::open(&folder)?;
-    folder.names = results::names_of(&store);
+    folder.names = results::names_of(&store)?;
     let planner = Planner::new(context.deployment, &store.task.first_frame()?.scaled.model)?;
     apply(changes, &mut store)?;
     announce(&store);

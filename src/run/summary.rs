@@ -3,7 +3,7 @@
 use std::fmt;
 
 use dsgs_core::potential::Scatter;
-use dsgs_core::{Halo, Placement, Potential, Term, Tuning, Variances};
+use dsgs_core::{EstimateSet, Halo, Placement, Potential, Term, Tuning, Variances};
 use dsgs_report::{bytes, significant};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -38,6 +38,8 @@ pub(crate) struct Parameters {
     thin: u32,
     pub level: f64,
     step_scale: f64,
+    /// `"all"` or `"moments"`.
+    estimates: &'static str,
     /// `"paper"` or a depth; null for client-server.
     halo: Value,
 }
@@ -74,6 +76,7 @@ impl Parameters {
             thin: chain.thin,
             level: chain.level,
             step_scale: chain.step_scale,
+            estimates: if model.estimation.set == EstimateSet::Moments { "moments" } else { "all" },
             halo: match job.plan.placement() {
                 Placement::Mesh { halo: Halo::Paper, .. } => "paper".into(),
                 Placement::Mesh { halo: Halo::Deep(depth), .. } => depth.into(),
@@ -226,10 +229,12 @@ impl fmt::Display for Summary {
             diagnostics.rhat_median
         )?;
         if let Some(Quality { snr_mean, ssim_mean, coverage, .. }) = quality {
+            let covered =
+                coverage.map(|share| format!("; intervals cover {:.1} % of the truth", 100.0 * share));
             writeln!(
                 f,
-                "quality     mean: SNR {snr_mean:.2} dB, SSIM {ssim_mean:.3}; intervals cover {:.1} % of the truth",
-                100.0 * coverage
+                "quality     mean: SNR {snr_mean:.2} dB, SSIM {ssim_mean:.3}{}",
+                covered.unwrap_or_default()
             )?;
         }
         for sum in self.regions.iter().take(MAX_SHOWN_REGIONS) {

@@ -10,7 +10,7 @@ mod stack;
 
 use std::sync::Arc;
 
-use dsgs_core::{Grid, Problem, Region, Shape, require};
+use dsgs_core::{EstimateSet, Estimation, Grid, Model, Problem, Region, Shape, require};
 use dsgs_imaging::{Emit, Prior, Restoration, ScaledModel};
 use dsgs_io::Format;
 
@@ -58,15 +58,27 @@ impl Subject {
     }
 
     /// Its posterior, whose arrays go to `emit`.
-    pub fn pose(self, emit: Emit) -> Result<ScaledModel> {
-        match self {
+    pub fn pose(self, set: EstimateSet, emit: Emit) -> Result<ScaledModel> {
+        let scaled = match self {
             Self::Image { name, frame, restoration } => {
-                restoration.pose(frame.grid, emit).map_err(named(&name))
+                restoration.pose(frame.grid, emit).map_err(named(&name))?
             }
             Self::Model(Problem { model, frame, arrays }) => {
                 arrays.iter().for_each(|(field, grid)| emit(*field, grid));
-                Ok(ScaledModel { model, frame, unit: 1.0, pedestal: 0.0, parameter_unit: 1.0 })
+                ScaledModel { model, frame, unit: 1.0, pedestal: 0.0, parameter_unit: 1.0 }
             }
+        };
+        Ok(ScaledModel { model: estimating(scaled.model, set, scaled.frame), ..scaled })
+    }
+
+    /// A model of its posterior's structure, to plan with. It needs no more memory than the posterior.
+    fn outline(&self, set: EstimateSet) -> Result<Model> {
+        match self {
+            Self::Image { name, frame, restoration } => {
+                let model = restoration.outline(frame.grid.shape).map_err(named(name))?;
+                Ok(estimating(model, set, restoration.frame(frame.grid.shape)?))
+            }
+            Self::Model(problem) => Ok(estimating(problem.model.clone(), set, problem.frame)),
         }
     }
 
@@ -77,6 +89,15 @@ impl Subject {
             Self::Model(problem) => Ok(problem),
         }
     }
+}
+
+/// `model` with these estimates of its reported `frame`.
+fn estimating(model: Model, set: EstimateSet, frame: Region) -> Model {
+    Model { estimation: Estimation::new(set, frame, model.domain()), ..model }
+}
+
+fn no_frame() -> Error {
+    Error::Defect("a task has no frame".into())
 }
 
 fn named(name: &str) -> impl FnOnce(dsgs_core::Invalid) -> Error {
@@ -111,6 +132,7 @@ pub(crate) struct Task {
     /// Read once the input has left memory.
     pub truth: Option<Source>,
     pub regions: Regions,
+    pub estimates: EstimateSet,
     pub remarks: Remarks,
 }
 
@@ -174,6 +196,7 @@ impl Task {
             frame_shape,
             truth: None,
             regions: Regions::default(),
+            estimates: EstimateSet::All,
             remarks,
         })
     }
@@ -188,6 +211,7 @@ impl Task {
             layout,
             truth: None,
             regions: Regions::default(),
+            estimates: EstimateSet::All,
             remarks: Remarks::default(),
         }
     }
@@ -203,7 +227,13 @@ impl Task {
     /// Takes out its first posterior, all in memory.
     pub fn take_problem(&mut self) -> Result<Problem> {
         let first = self.subjects.iter_mut().find_map(Option::take);
-        first.ok_or_else(|| Error::Defect("a task has no frame".into()))?.problem()
+        let problem = first.ok_or_else(no_frame)?.problem()?;
+        Ok(Problem { model: estimating(problem.model, self.estimates, problem.frame), ..problem })
+    }
+
+    /// A model of its posteriors' structure, made without any of their arrays.
+    pub fn outline(&self) -> Result<Model> {
+        self.subjects.iter().flatten().next().ok_or_else(no_frame)?.outline(self.estimates)
     }
 
     /// The true values of all subjects; none if they are not known.

@@ -42,6 +42,9 @@ models! {
     adaptive_fft: Divisible, "image.npy --psf wide.npy";
     adaptive_matrix: Whole, "--model adaptive.toml";
     regions: Divisible, "image.npy --psf psf.npy --regions flat.npy";
+    moments: Divisible, "image.npy --psf psf.npy --estimates moments --regions flat.npy";
+    matrix_moments: Divisible, "--model model.toml --estimates moments";
+    wide_volume: Divisible, "volume.npy --psf deep.npy";
     matrix_regions: Divisible, "--model model.toml --regions quarters.npy";
 }
 

@@ -12,6 +12,7 @@ mod faults;
 mod formats;
 mod instruments;
 mod library;
+mod memory;
 mod models;
 #[cfg(feature = "mpi")]
 mod mpi;

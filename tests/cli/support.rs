@@ -95,6 +95,7 @@ impl Scratch {
         scratch.save("dark.npy", &[21, 26], |at| if at == 200 { 90.0 } else { f32::from(at * at % 11 == 3) });
         scratch.save("volume.npy", &[6, 12, 14], |at| (20 + at * at % 13 + at / 300 * 9) as f32);
         scratch.save("wide.npy", &[23, 24], |at| (1 + at * at % 5) as f32);
+        scratch.save("deep.npy", &[7, 9, 10], |at| (1 + at * at % 5) as f32);
         scratch.save("quarters.npy", &[16, 16], |at| (at / 128 * 2 + at % 16 / 8) as f32);
         let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/tomography");
         for name in ["model.toml", "adaptive.toml", "rays.mtx", "counts.txt"] {
@@ -175,8 +176,10 @@ impl Scratch {
     /// The bytes of the estimates in `folder`, with those of its regions.
     pub fn estimates(&self, folder: &str) -> Vec<Vec<u8>> {
         let read = |name: &str| std::fs::read(self.path(folder).join(name));
-        let arrays = ESTIMATES.map(|name| read(&format!("{name}.npy")).unwrap());
-        arrays.into_iter().chain(read("regions.csv")).collect()
+        let names = ESTIMATES.map(|name| format!("{name}.npy")).into_iter().chain(["regions.csv".into()]);
+        let found: Vec<Vec<u8>> = names.flat_map(|name| read(&name)).collect();
+        assert!(found.len() >= 2, "{folder} holds no results");
+        found
     }
 
     /// Runs into the folder `out`, and returns the bytes of the estimates.

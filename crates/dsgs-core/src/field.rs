@@ -233,6 +233,11 @@ impl Field {
         }
     }
 
+    /// Whether it lives on the [estimated frame](crate::Estimation::frame) alone.
+    pub(crate) fn is_on_frame(self) -> bool {
+        matches!(self, Self::Estimate(_) | Self::Tally(_)) && self != Self::Tally(Tally::ThinnedMean)
+    }
+
     /// The 32-bit words that it has at each point.
     pub fn width(self) -> usize {
         match self {
@@ -296,7 +301,7 @@ impl Model {
     /// All that a chain and its estimators remember once they have kept `kept` samples.
     pub fn state_fields(&self, kept: u32) -> Vec<Field> {
         let mut fields = self.fields_where(|kind| kind.role() == Role::State);
-        fields.extend(Tally::in_use(kept).map(Field::Tally));
+        fields.extend(self.estimation.tallies(kept).map(Field::Tally));
         fields
     }
 
@@ -304,12 +309,16 @@ impl Model {
     pub fn state_bytes(&self, kept: u32) -> u64 {
         let states = self.arrays().filter(|array| array.kind.role() == Role::State);
         let of_chain: u64 = states.map(|array| self.layers(array) as u64 * self.bytes(array.layer(0))).sum();
-        of_chain + Tally::in_use(kept).map(|tally| self.bytes(Field::Tally(tally))).sum::<u64>()
+        of_chain + self.estimation.tallies(kept).map(|tally| self.bytes(Field::Tally(tally))).sum::<u64>()
     }
 
     /// All points of a field.
     pub fn extent(&self, field: Field) -> Region {
-        field.term().map_or(self.domain(), |term| self.edges(term))
+        match field.term() {
+            Some(term) => self.edges(term),
+            None if field.is_on_frame() => self.estimation.within(self.domain()),
+            None => self.domain(),
+        }
     }
 
     /// The bytes of a whole field.

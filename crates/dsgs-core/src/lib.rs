@@ -27,7 +27,9 @@ pub use builder::{Builder, TermSource};
 pub use chain::{Chain, Transition};
 pub use dsgs_kernels::{Entry, Kernels};
 pub use error::{Invalid, LinkError, SampleError};
-pub use estimate::{Estimate, MAX_REGIONS, RegionSums, Score, SumEstimate, SumSeries, Summing, Tally};
+pub use estimate::{
+    Estimate, EstimateSet, Estimation, MAX_REGIONS, RegionSums, Score, SumEstimate, SumSeries, Summing, Tally,
+};
 pub use field::{Array, Field, Kind, Role};
 pub use grid::{Grid, Region, Shape, Span, block_means, check_shape, describe, interpolate, points};
 pub use model::{Model, Term, UNBOUNDED, Variances};

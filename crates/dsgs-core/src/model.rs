@@ -2,10 +2,10 @@
 
 use crate::grid::check_shape;
 use crate::operator::Reach;
-use crate::potential::adaptive::Adaptive;
+use crate::potential::adaptive::{Adaptive, Contrast};
 use crate::potential::gaussian::Gaussian;
 use crate::potential::{Neighbourhood, PotentialKind};
-use crate::{Invalid, Operator, Potential, Region, Shape, require};
+use crate::{Estimation, Invalid, Operator, Potential, Region, Shape, require};
 
 const MAX_TERMS: usize = 64;
 
@@ -136,12 +136,21 @@ pub struct Model {
     pub is_weighted: bool,
     /// The terms, in the order in which they are summed.
     pub terms: Vec<Term>,
+    /// What is kept of its samples.
+    pub estimation: Estimation,
 }
 
 impl Model {
     /// A model of these terms alone.
     pub fn new(shape: Shape, bounds: [f32; 2], terms: Vec<Term>) -> Self {
-        Self { shape, bounds, direct_noise: None, is_weighted: false, terms }
+        Self {
+            shape,
+            bounds,
+            direct_noise: None,
+            is_weighted: false,
+            terms,
+            estimation: Estimation::default(),
+        }
     }
 
     /// All of x.
@@ -179,6 +188,10 @@ impl Model {
         );
         let can_be_weighted = self.is_divisible() && !self.is_hypergraph() && self.direct_noise.is_none();
         require!(can_be_weighted || !self.is_weighted, "only split terms on a grid can have local weights");
+        require!(
+            self.estimation.frame.is_none_or(|frame| self.domain().contains(frame) && !self.is_hypergraph()),
+            "the estimated frame must be a box of a grid"
+        );
         self.validate_smooth_terms()
     }
 
@@ -239,6 +252,15 @@ impl Model {
     /// Whether x can be spread over workers at all.
     pub fn is_divisible(&self) -> bool {
         self.terms.iter().all(Term::is_divisible)
+    }
+
+    /// About how far an entry of x moves in an iteration, where x is small.
+    pub fn usual_move(&self) -> f64 {
+        match self.adaptive().map(|prior| prior.contrast) {
+            Some(Contrast::Absolute { precision }) => 1.0 / precision.sqrt(),
+            Some(Contrast::Relative { sensitivity, .. }) => 1.0 / sensitivity,
+            None => 1.0 / self.lipschitz().sqrt(),
+        }
     }
 
     /// The Lipschitz constant of the drift of x: 1 / σ² + Σ ‖D‖² / α².

@@ -1,6 +1,6 @@
 //! An instrument and a prior, which make a posterior of any readings.
 
-use dsgs_core::{Grid, Invalid, Model, Problem, Shape};
+use dsgs_core::{Grid, Invalid, Model, Problem, Region, Shape};
 
 use crate::total_variation::sgs2019;
 use crate::{Emit, Instrument, ScaledModel, TotalVariation, adaptive};
@@ -44,6 +44,11 @@ impl Restoration {
         let ScaledModel { model, frame, .. } =
             self.pose(readings, &mut |field, grid| arrays.push((field, grid.clone())))?;
         Ok(Problem { model, frame, arrays })
+    }
+
+    /// The part of x that is reported, for counts of this shape.
+    pub fn frame(&self, observed: Shape) -> Result<Region, Invalid> {
+        Ok(self.instrument.geometry(observed)?.frame)
     }
 
     /// A model of the right structure for counts of this shape, to plan with and not to sample.

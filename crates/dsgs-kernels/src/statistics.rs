@@ -32,6 +32,14 @@ kernels! {
         }
     }
 
+    /// The same update of the means alone.
+    pub fn running_mean(count: u32, samples: &[f32], means: &mut [f32]) {
+        let weight = 1.0 / count as f32;
+        for (mean, &sample) in means.iter_mut().zip(samples) {
+            *mean = weight.mul_add(sample - *mean, *mean);
+        }
+    }
+
     /// The bin `⌈sample · scale⌉ − first` of each sample, or [`HISTOGRAM_BINS`] where there is none.
     pub fn histogram_bins(samples: &[f32], scales: &[f32], firsts: &[f32], bins: &mut [u32]) {
         const BINS: f32 = HISTOGRAM_BINS as f32;

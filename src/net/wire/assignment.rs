@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use dsgs_core::{Chain, Invalid, Model, Plan, Region, Summing, require};
+use dsgs_core::{Chain, Invalid, Model, Plan, Summing, require};
 
-use super::{lengths, malformed, present, triple};
+use super::model::region;
+use super::{malformed, present};
 use crate::job::{Address, Assignment, Job};
 use crate::job::{Clock, Emulation};
 use crate::machine::{Description, MpiRank};
@@ -87,14 +88,6 @@ impl TryFrom<proto::Description> for Description {
     }
 }
 
-fn watched(wire: &proto::Box, model: &Model) -> Result<Region, Invalid> {
-    let origin: [u32; 3] = triple(&wire.origin, "the watched box")?;
-    let shape: [u32; 3] = triple(&wire.shape, "the watched box")?;
-    let region = Region::at(origin.map(|at| at as isize), shape.map(|side| side as usize));
-    require!(model.domain().contains(region), "{}", malformed("the watched box"));
-    Ok(region)
-}
-
 impl From<Assignment> for proto::Command {
     fn from(Assignment { job, id, rank, addresses, mpi_ranks, peer_timeout }: Assignment) -> Self {
         let job = proto::Job {
@@ -110,10 +103,7 @@ impl From<Assignment> for proto::Command {
             chain: Some(job.chain.into()),
             first_iteration: job.first_iteration,
             keep_samples: job.keep_samples,
-            watched: job.watched.map(|region| proto::Box {
-                origin: lengths(region.low.map(|at| at as usize)),
-                shape: lengths(region.shape()),
-            }),
+            watched: job.watched.map(Into::into),
             summing: job.summing.map(|Summing { regions, scale }| proto::Summing { regions, scale }),
             peer_timeout_nanos: peer_timeout.as_nanos() as u64,
             emulation: Some(proto::Emulation {
@@ -140,7 +130,7 @@ impl TryFrom<proto::Command> for Assignment {
         );
         let model: Model = present(job.model, "the model")?.try_into()?;
         let rank = job.rank as usize;
-        let watched = job.watched.map(|wire| watched(&wire, &model)).transpose()?;
+        let watched = job.watched.map(|wire| region(&wire, model.shape, "the watched box")).transpose()?;
         let piece = match job.piece {
             Some(wire) => Some(super::piece::piece(wire, model.clone())?),
             None => None,

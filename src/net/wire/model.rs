@@ -1,11 +1,29 @@
 //! Models, chains and placements on the wire.
 
-use dsgs_core::{Chain, Estimate, Field, Halo, Invalid, Kind, Model, Placement, Tally, Transition};
+use dsgs_core::{
+    Chain, Estimate, EstimateSet, Estimation, Field, Halo, Invalid, Kind, Model, Placement, Region, Shape,
+    Tally, Transition, require,
+};
 use prost::Message;
 
 use super::term::term;
-use super::{lengths, present, triple};
+use super::{lengths, malformed, present, triple};
 use crate::net::proto;
+
+impl From<Region> for proto::Box {
+    fn from(region: Region) -> Self {
+        Self { origin: lengths(region.low.map(|at| at as usize)), shape: lengths(region.shape()) }
+    }
+}
+
+/// A box, called `what`, that must lie in an x of shape `domain`.
+pub(super) fn region(wire: &proto::Box, domain: Shape, what: &str) -> Result<Region, Invalid> {
+    let origin: [u32; 3] = triple(&wire.origin, what)?;
+    let shape: [u32; 3] = triple(&wire.shape, what)?;
+    let region = Region::at(origin.map(|at| at as isize), shape.map(|side| side as usize));
+    require!(Region::whole(domain).contains(region), "{}", malformed(what));
+    Ok(region)
+}
 
 impl From<&Model> for proto::Model {
     fn from(model: &Model) -> Self {
@@ -17,6 +35,8 @@ impl From<&Model> for proto::Model {
             direct_noise: model.direct_noise,
             is_weighted: model.is_weighted,
             terms: model.terms.iter().map(Into::into).collect(),
+            has_moments_only: model.estimation.set == EstimateSet::Moments,
+            estimated: model.estimation.frame.map(Into::into),
         }
     }
 }
@@ -26,8 +46,13 @@ impl TryFrom<proto::Model> for Model {
 
     fn try_from(model: proto::Model) -> Result<Self, Invalid> {
         let shape = triple(&model.shape, "the shape")?;
+        let estimation = Estimation {
+            set: if model.has_moments_only { EstimateSet::Moments } else { EstimateSet::All },
+            frame: model.estimated.map(|wire| region(&wire, shape, "the estimated box")).transpose()?,
+        };
         Ok(Self {
             shape,
+            estimation,
             bounds: [model.lower_bound, model.upper_bound],
             direct_noise: model.direct_noise,
             is_weighted: model.is_weighted,

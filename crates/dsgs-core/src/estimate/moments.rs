@@ -2,7 +2,6 @@
 
 use dsgs_kernels::{Kernels, huge_vec};
 
-use super::batches::{Batches, Mixing};
 use super::tally::{BLOCK, Tally};
 
 pub(super) const BYTES_PER_PIXEL: usize = 2 * size_of::<f32>() + 2 * size_of::<f64>();
@@ -19,7 +18,6 @@ pub(super) struct Moments {
     block_squares: Vec<f32>,
     /// The mean and the sum of squared deviations of all whole blocks.
     totals: Vec<[f64; 2]>,
-    batches: Batches,
 }
 
 /// Chan's rule for joining a block of `added` samples to `count` earlier ones.
@@ -41,7 +39,6 @@ impl Moments {
             block_means: huge_vec(0.0, pixels),
             block_squares: huge_vec(0.0, pixels),
             totals: huge_vec([0.0; 2], pixels),
-            batches: Batches::new(pixels),
         }
     }
 
@@ -50,7 +47,6 @@ impl Moments {
             Tally::BlockMean => Some(&mut self.block_means),
             Tally::BlockSquares => Some(&mut self.block_squares),
             Tally::Totals => Some(bytemuck::cast_slice_mut(&mut self.totals)),
-            Tally::Batch(batch) => self.batches.memory(batch),
             _ => None,
         }
     }
@@ -60,8 +56,8 @@ impl Moments {
         [&self.block_means[pixels.clone()], &self.block_squares[pixels]]
     }
 
-    /// Takes sample number `index` of the pixels from `first` on.
-    pub fn add(&mut self, index: u32, first: usize, x: &[f32]) {
+    /// Takes sample number `index` of the pixels from `first` on. If that ends a block, `take_block` gets its means.
+    pub fn add(&mut self, index: u32, first: usize, x: &[f32], take_block: impl FnOnce(&[f32])) {
         let pixels = first..first + x.len();
         let means = &mut self.block_means[pixels.clone()];
         let squares = &mut self.block_squares[pixels.clone()];
@@ -71,15 +67,10 @@ impl Moments {
             for ((total, &mean), &square) in self.totals[pixels].iter_mut().zip(&*means).zip(&*squares) {
                 *total = join(*total, mean, square);
             }
-            self.batches.add(index / BLOCK, first, means);
+            take_block(means);
             means.fill(0.0);
             squares.fill(0.0);
         }
-    }
-
-    /// How well a pixel's `count` samples have mixed.
-    pub fn diagnose(&self, pixel: usize, count: u32) -> Mixing {
-        self.batches.diagnose(pixel, count, BLOCK, self.of(pixel, count).variance)
     }
 
     /// The mean and the unbiased variance of a pixel's `count` samples.
@@ -99,7 +90,7 @@ mod tests {
         for count in [2, 31, 32, 33, 100_003] {
             let samples: Vec<f32> = (0..count).map(|index| 60_000.0 + 20.0 * (index as f32).sin()).collect();
             let mut moments = Moments::new(1, Kernels::fastest());
-            (0..).zip(&samples).for_each(|(index, &sample)| moments.add(index, 0, &[sample]));
+            (0..).zip(&samples).for_each(|(index, &sample)| moments.add(index, 0, &[sample], |_| {}));
             let mean = samples.iter().map(|&x| f64::from(x)).sum::<f64>() / f64::from(count);
             let variance =
                 samples.iter().map(|&x| (f64::from(x) - mean).powi(2)).sum::<f64>() / f64::from(count - 1);

@@ -26,6 +26,8 @@ pub enum Tally {
     Best,
     /// The mean of one batch of blocks.
     Batch(usize),
+    /// The mean of the thinned samples on all of x, where a margin of it has no other estimate.
+    ThinnedMean,
 }
 
 impl Tally {
@@ -47,7 +49,7 @@ impl Tally {
         ];
         let batches = (0..BATCHES.min((kept / BLOCK) as usize)).map(Self::Batch);
         let count = if kept == 0 { 0 } else { usize::MAX };
-        singles.into_iter().chain(batches).take(count)
+        singles.into_iter().chain(batches).chain([Self::ThinnedMean]).take(count)
     }
 
     pub(crate) fn width(self) -> usize {
@@ -70,6 +72,7 @@ impl std::fmt::Display for Tally {
             Self::BinScale => "bin_scale",
             Self::FirstBin => "first_bin",
             Self::Best => "best",
+            Self::ThinnedMean => "thinned_mean",
             Self::Batch(batch) => return write!(f, "batch.{batch}"),
         })
     }

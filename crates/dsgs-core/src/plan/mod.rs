@@ -27,7 +27,7 @@ pub(crate) use sweep::Grain;
 pub use tiling::{client_tiles, usual_tiles};
 
 use crate::grid::Plane;
-use crate::{Invalid, Model, Potential, require};
+use crate::{EstimateSet, Invalid, Model, Potential, require};
 
 /// The most workers in a run.
 pub const MAX_WORKERS: usize = 4096;
@@ -148,6 +148,13 @@ impl Plan {
         &self.model
     }
 
+    /// The same plan for other estimates.
+    pub fn estimating(&self, set: EstimateSet) -> Self {
+        let mut plan = self.clone();
+        plan.model.estimation.set = set;
+        plan
+    }
+
     /// The piece of worker `rank`, if the model is a partitioned hypergraph.
     pub fn piece(&self, rank: usize) -> Option<&Piece> {
         self.pieces.get(&rank).map(Arc::as_ref)
@@ -165,13 +172,14 @@ impl Plan {
 
     /// What worker `rank` holds.
     pub fn shard(&self, rank: usize) -> ShardPlan {
-        if let Some(piece) = self.piece(rank) {
-            return piece.shard(self.placement, rank);
-        }
-        match self.placement {
-            Placement::Mesh { tiles, halo } => mesh::Mesh { model: &self.model, tiles, halo }.shard(rank),
-            _ => star::Star::new(&self.model, self.placement).shard(rank),
-        }
+        let shard = match (self.piece(rank), self.placement) {
+            (Some(piece), _) => piece.shard(self.placement, rank),
+            (None, Placement::Mesh { tiles, halo }) => {
+                mesh::Mesh { model: &self.model, tiles, halo }.shard(rank)
+            }
+            (None, _) => star::Star::new(&self.model, self.placement).shard(rank),
+        };
+        ShardPlan { estimation: self.model.estimation, ..shard }
     }
 
     /// What worker `rank` does in a round of `length` iterations, at most the placement's.
@@ -228,7 +236,7 @@ impl Plan {
     pub fn memory(&self, rank: usize) -> u64 {
         let shard = self.shard(rank);
         let model = self.model_of(rank);
-        let mut bytes = (shard.owned.len() * crate::estimate::BYTES_PER_PIXEL) as u128;
+        let mut bytes = u128::from(shard.estimation.memory(shard.owned));
         for array in model.arrays() {
             bytes += Plane::bytes(shard.held(array), shard.layers(model, array));
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::field::Held;
-use crate::{Array, Field, Model, Region, Span};
+use crate::{Array, Estimation, Field, Model, Region, Span};
 
 /// The number in the whole array of each entry that a worker holds, where it has a numbering of its own.
 pub(crate) type Labels = Option<Arc<[u32]>>;
@@ -36,6 +36,7 @@ pub struct ShardPlan {
     pub(crate) drift: Region,
     /// and which terms each of them sums.
     pub(crate) addends: Vec<Range<usize>>,
+    pub(crate) estimation: Estimation,
 }
 
 impl ShardPlan {
@@ -96,6 +97,7 @@ impl ShardPlan {
             None if matches!(field, Field::Chain(array, _) if array.kind.held() == Held::Summed) => {
                 Region::EMPTY
             }
+            None if field.is_on_frame() => self.estimation.within(self.owned),
             None => self.owned,
         }
     }

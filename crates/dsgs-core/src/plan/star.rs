@@ -86,11 +86,11 @@ impl<'a> Star<'a> {
             return ShardPlan {
                 owned: domain,
                 stepped: domain,
-                labels: None,
                 window: domain,
                 terms,
                 drift: domain,
                 addends,
+                ..ShardPlan::default()
             };
         }
         let (held, tile) = self.share(rank);

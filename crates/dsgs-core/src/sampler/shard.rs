@@ -9,7 +9,7 @@ use super::sums::{Scored, Sums};
 use super::transition::{check_transition, edge_rule, vertex_rule};
 use super::vertices::{NonFinite, VertexRule, Vertices};
 use super::workspace::Workspace;
-use crate::estimate::Estimates;
+use crate::estimate::{Estimates, Subject};
 use crate::grid::Plane;
 use crate::plan::{Grain, Step};
 use crate::{
@@ -68,14 +68,18 @@ impl Shard {
         let storage = Storage::new(model, &part);
         let setups = (0..model.terms.len()).map(|index| TermSetup { model, part: &part, index });
         let vertex_rule = vertex_rule(model, &part, &chain);
-        let estimated = if chain.transition == Transition::Mode { Region::EMPTY } else { part.owned };
-        let kept_round = if keep_samples { length } else { 0 };
+        let subject = Subject {
+            owned: if chain.transition == Transition::Mode { Region::EMPTY } else { part.owned },
+            estimation: part.estimation,
+            bounds: vertex_rule.bounds(),
+            kept_round: if keep_samples { length } else { 0 },
+        };
         let components = model.terms.iter().map(|term| term.operator.components()).max().unwrap_or(1);
         Ok(Self {
             terms: setups.clone().map(|setup| TermPart::new(setup, &storage, kernels)).collect(),
             edge_rules: setups.map(|setup| edge_rule(setup, &chain, kernels)).collect(),
             workspace: Workspace::new(kernels, chain.seed, components),
-            estimates: Estimates::new(estimated, vertex_rule.bounds(), chain, kept_round, kernels),
+            estimates: Estimates::new(subject, chain, kernels),
             round: Round { length, steps: plan.round(rank, length, Grain::Bands) },
             sums: Sums::new(model, chain),
             opening: plan.opening(rank),
@@ -161,7 +165,7 @@ impl Shard {
                 && self.chain.transition != Transition::Mode
             {
                 let x = self.storage.vertices[Kind::X].row(0, span);
-                self.estimates.read(estimate, self.iteration, span, x, out);
+                self.estimates.read(estimate, self.iteration, span, x, out)?;
             } else {
                 let (plane, layer) = self.checked_layer(field)?;
                 out.copy_from_slice(plane.row(layer, span));
@@ -174,12 +178,13 @@ impl Shard {
     /// Whether the next round must wait for [`Shard::judge`], for want of room for candidates.
     pub fn awaits_verdict(&self) -> bool {
         let round = self.iteration..self.iteration + self.plan.placement().round_length();
-        round.filter(|&iteration| self.chain.competes(iteration)).count() > self.estimates.best.room()
+        round.filter(|&iteration| self.chain.competes(iteration)).count()
+            > self.estimates.room_for_candidates()
     }
 
     /// Says whether the oldest candidate that has no verdict is the best sample so far.
     pub fn judge(&mut self, is_best: bool) {
-        self.estimates.best.judge(is_best);
+        self.estimates.judge(is_best);
     }
 
     /// This worker's share of the potential at each iteration of the last round that evaluated it.

@@ -9,8 +9,8 @@ mod tails;
 
 pub use self::series::{SumEstimate, SumSeries};
 pub(crate) use self::shares::RegionShares;
-use crate::potential::adaptive::Contrast;
-use crate::{Invalid, Model, require};
+pub use self::shares::RegionSums;
+use crate::{Invalid, require};
 
 /// The most regions in a chain.
 pub const MAX_REGIONS: u32 = 1 << 21;
@@ -31,14 +31,9 @@ pub struct Summing {
 }
 
 impl Summing {
-    /// The scale for a model whose starting point has magnitudes up to `largest`.
-    pub fn scale_for(model: &Model, largest: f32) -> f64 {
-        let step = match model.adaptive().map(|prior| prior.contrast) {
-            Some(Contrast::Absolute { precision }) => 1.0 / precision.sqrt(),
-            Some(Contrast::Relative { sensitivity, .. }) => 1.0 / sensitivity,
-            None => 1.0 / model.lipschitz().sqrt(),
-        };
-        libm::exp2(FRACTION_BITS - libm::log2(step.max(largest.into())).ceil())
+    /// The scale for a chain whose starting point and steps have magnitudes up to `size`.
+    pub fn scale_for(size: f64) -> f64 {
+        libm::exp2(FRACTION_BITS - libm::log2(size).ceil())
     }
 
     /// Checks both numbers.

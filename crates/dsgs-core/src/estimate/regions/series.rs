@@ -56,14 +56,17 @@ fn variance_of_mean(series: &[f64]) -> f64 {
     };
     let mut sum = -covariance(0);
     let mut pair = f64::INFINITY;
+    let mut terms = 1.0;
     for lag in (0..series.len() - 1).step_by(2) {
         pair = pair.min(covariance(lag) + covariance(lag + 1));
         if pair <= 0.0 {
             break;
         }
         sum += 2.0 * pair;
+        terms = (2 * lag + 3) as f64;
     }
-    sum.max(covariance(0) / 2.0) / (count - 1.0)
+    // Taking off the series' own mean has lowered each term by the variance of that mean.
+    sum.max(covariance(0) / 2.0) / (count - terms).max(count / 4.0)
 }
 
 impl SumSeries {

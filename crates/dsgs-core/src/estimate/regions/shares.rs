@@ -5,6 +5,17 @@ use std::collections::HashMap;
 use super::{LABEL_LAYERS, Summing};
 use crate::{Invalid, require};
 
+/// One worker's shares of the regions' sums in one thinned sample.
+#[derive(Clone, Copy, Debug)]
+pub struct RegionSums<'a> {
+    /// The sample's number.
+    pub index: u32,
+    /// The regions that the worker touches, from 0.
+    pub regions: &'a [u32],
+    /// Its share of each, in [fixed point](Summing::scale).
+    pub sums: &'a [i128],
+}
+
 /// Consecutive owned pixels with one label.
 #[derive(Clone, Copy)]
 struct Run {
@@ -95,13 +106,8 @@ impl RegionShares {
         }
     }
 
-    /// The regions that this worker touches, from 0.
-    pub fn regions(&self) -> &[u32] {
-        &self.regions
-    }
-
-    /// Its shares of those in a thinned sample of the last round.
-    pub fn sums(&self, sample: usize) -> &[i128] {
-        &self.sums[sample]
+    /// Its shares in the last round's thinned sample number `sample`, which is the chain's number `index`.
+    pub fn of_sample(&self, sample: usize, index: u32) -> RegionSums<'_> {
+        RegionSums { index, regions: &self.regions, sums: &self.sums[sample] }
     }
 }

@@ -118,6 +118,7 @@ impl Piece {
             terms: self.edges.iter().map(term).collect(),
             drift: if is_star { self.vertices.own() } else { Region::EMPTY },
             addends: if is_star { vec![all_terms] } else { Vec::new() },
+            ..ShardPlan::default()
         }
     }
 

@@ -1,0 +1,103 @@
+//! Whether a job fits in memory, and if not, what would.
+
+use std::array::from_fn;
+
+use dsgs_core::{
+    EstimateSet, Halo, Invalid, MAX_WORKERS, Model, Placement, Plan, describe, require, usual_tiles,
+};
+use dsgs_report::bytes;
+
+use crate::machine;
+
+/// The bytes an unknown that an orchestrator needs to pose a problem and to check its result,
+const POSING_BYTES: u64 = 16;
+/// and those that it needs while its workers still hold theirs.
+const GATHERING_BYTES: u64 = 4;
+
+/// The shares of a PSF's extent that are tried for a crop.
+const CROPS: [f64; 5] = [0.75, 0.5, 0.35, 0.25, 0.125];
+
+/// Refuses more unknowns than this machine could prepare, whatever its workers.
+pub(crate) fn check_posing(unknowns: usize) -> Result<(), Invalid> {
+    let needed = POSING_BYTES * unknowns as u64;
+    let room = machine::memory();
+    require!(
+        needed <= room,
+        "preparing {unknowns} unknowns takes {} of memory, and {} may be used here; crop the input, or start the run \
+         from a larger machine",
+        bytes(needed as f64),
+        bytes(room as f64)
+    );
+    Ok(())
+}
+
+/// Refuses a plan whose workers, with `extra` bytes more, do not fit on this machine beside their orchestrator.
+pub(crate) fn check_here(plan: &Plan, extra: u64) -> Result<(), Invalid> {
+    let needs = |plan: &Plan| {
+        let beside = extra + GATHERING_BYTES * plan.model().domain().len() as u64;
+        (0..plan.placement().workers()).map(|rank| plan.memory(rank)).fold(beside, u64::saturating_add)
+    };
+    let room = machine::memory();
+    require!(
+        needs(plan) <= room,
+        "the run needs {} of memory and may use {} here; {}",
+        bytes(needs(plan) as f64),
+        bytes(room as f64),
+        remedies(plan, room, &needs)
+    );
+    Ok(())
+}
+
+/// What would bring a plan within `room`, of which `needs` gives any plan's use.
+pub(crate) fn remedies(plan: &Plan, room: u64, needs: &dyn Fn(&Plan) -> u64) -> String {
+    let lean = plan.estimating(EstimateSet::Moments);
+    let can_be_leaner = plan.model().estimation.set == EstimateSet::All;
+    let lean_fits = can_be_leaner && needs(&lean) <= room;
+    let mut ways = Vec::new();
+    if lean_fits {
+        ways.push(format!("with ‹estimates moments›, which needs {}", bytes(needs(&lean) as f64)));
+    }
+    let mut try_both = |way: &dyn Fn(&Plan) -> Option<String>| {
+        let own = way(plan);
+        let leaner = way(&lean).filter(|leaner| can_be_leaner && !lean_fits && Some(leaner) != own.as_ref());
+        ways.extend(own);
+        ways.extend(leaner.map(|leaner| format!("{leaner} and with ‹estimates moments›")));
+    };
+    try_both(&|plan| cropped_psf(plan.model(), needs(plan), room));
+    try_both(&|plan| Some(format!("on {} ‹hosts› of that size", least_hosts(plan.model(), room)?)));
+    match ways.split_last() {
+        None => "crop the input, or use more ‹hosts›".into(),
+        Some((only, [])) => format!("it would fit {only}"),
+        Some((last, others)) => format!("it would fit {}; or {last}", others.join("; ")),
+    }
+}
+
+/// All memory but that of the estimates goes as x, which is the frame and a margin as wide as the PSF.
+fn cropped_psf(model: &Model, needed: u64, room: u64) -> Option<String> {
+    let frame = model.estimation.frame?.shape();
+    let of_estimates = (model.estimation.memory(model.domain()) as f64).min(needed as f64);
+    let each = (needed as f64 - of_estimates) / model.domain().len() as f64;
+    let reach = |share: f64| -> [usize; 3] {
+        from_fn(|axis| ((model.shape[axis] - frame[axis]) as f64 * share / 2.0) as usize * 2)
+    };
+    let fits = |reach: &[usize; 3]| {
+        let unknowns: f64 = (0..3).map(|axis| (frame[axis] + reach[axis]) as f64).product();
+        of_estimates + each * unknowns <= room as f64
+    };
+    let reach = CROPS.into_iter().map(reach).find(fits)?;
+    Some(format!("with the PSF cropped to about {}", describe(reach.map(|reach| reach + 1))))
+}
+
+/// The workers of the smallest mesh in which none needs more than `room`.
+fn least_hosts(model: &Model, room: u64) -> Option<usize> {
+    if model.is_hypergraph() {
+        return None;
+    }
+    let fits = |&count: &usize| {
+        let mesh = usual_tiles(model, count)
+            .and_then(|tiles| Plan::new(model.clone(), Placement::Mesh { tiles, halo: Halo::Paper }));
+        mesh.is_ok_and(|mesh| (0..count).all(|rank| mesh.memory(rank) <= room))
+    };
+    let counts = std::iter::successors(Some(2), |&count: &usize| Some(count + 1 + count / 16));
+    counts.take_while(|&count| count <= MAX_WORKERS).find(fits)
+}
