@@ -50,8 +50,31 @@ impl RowLayout {
     }
 
     #[inline(always)]
-    fn block_starts(self) -> impl Iterator<Item = usize> {
-        (1..self.blocks + 1).map(|block| block * LANES)
+    fn columns<const N: usize>(self) -> impl Iterator<Item = Columns> {
+        // A compiler that sees neighbouring loads overlap shuffles them together, which is slower than loading.
+        let [before, after] = std::hint::black_box([LANES - 1, LANES + 1]);
+        (0..self.blocks * (LANES / N))
+            .map(move |vector| [before + vector * N, LANES + vector * N, after + vector * N])
+    }
+
+    /// Each layer that `rows` has, up to those of a matrix on three axes.
+    #[inline(always)]
+    fn layers<const D: usize>(self, rows: &[f32]) -> [&[f32]; 6] {
+        let mut layers = [rows; 6];
+        for (layer, row) in layers[..pair_count(D)].iter_mut().enumerate() {
+            *row = &rows[layer * self.stride()..][..self.stride() + LANES];
+        }
+        layers
+    }
+
+    /// The first `count` layers of `rows`, each with its padding.
+    #[inline(always)]
+    fn layers_mut(self, mut rows: &mut [f32], count: usize) -> [&mut [f32]; 9] {
+        let mut layers: [&mut [f32]; 9] = Default::default();
+        for layer in &mut layers[..count] {
+            (*layer, rows) = rows.split_at_mut(self.stride());
+        }
+        layers
     }
 }
 
@@ -65,40 +88,55 @@ pub struct FieldRows<'a> {
 }
 
 /// On two axes, the third entries go unused.
-type Vector = [Lanes; 3];
-type Matrix = [Vector; 3];
+type Vector<const N: usize> = [Lanes<N>; 3];
+type Matrix<const N: usize> = [Vector<N>; 3];
 
-struct Derivatives {
-    slopes: Vector,
-    hessian: Matrix,
+struct Derivatives<const N: usize> {
+    slopes: Vector<N>,
+    hessian: Matrix<N>,
 }
 
-impl FieldRows<'_> {
-    /// The block at `column`, moved by one step of −1, 0 or 1 along each of two axes.
+/// A column, with the one before it and the one after.
+type Columns = [usize; 3];
+
+/// Those rows, cut to one length, so that one check of bounds serves all.
+struct Neighbours<'a>([[&'a [f32]; 3]; 3]);
+
+impl<'a> Neighbours<'a> {
     #[inline(always)]
-    fn moved<const D: usize>(&self, column: usize, steps: [(usize, isize); 2]) -> Lanes {
+    fn new(layout: RowLayout, FieldRows { data, starts }: FieldRows<'a>) -> Self {
+        let mut rows = [[data; 3]; 3];
+        for (row, &start) in rows.as_flattened_mut().iter_mut().zip(starts.as_flattened()) {
+            *row = &data[start..][..layout.stride() + LANES];
+        }
+        Self(rows)
+    }
+
+    /// The values at a column, moved by one step of −1, 0 or 1 along each of two axes.
+    #[inline(always)]
+    fn moved<const D: usize, const N: usize>(&self, column: Columns, steps: [(usize, isize); 2]) -> Lanes<N> {
         let mut at = [1usize; 3];
         for (axis, step) in steps {
             at[axis + 3 - D] = at[axis + 3 - D].wrapping_add_signed(step);
         }
-        Lanes::load(self.data, self.starts[at[0]][at[1]] + column + at[2] - 1)
+        Lanes::load(self.0[at[0]][at[1]], column[at[2]])
     }
 
     #[inline(always)]
-    fn derivatives<const D: usize>(&self, column: usize) -> Derivatives {
-        let centre = self.moved::<D>(column, [(0, 0); 2]);
+    fn derivatives<const D: usize, const N: usize>(&self, column: Columns) -> Derivatives<N> {
+        let centre = self.moved::<D, N>(column, [(0, 0); 2]);
         let mut slopes = [centre; 3];
         let mut hessian = [[centre; 3]; 3];
         each!(a in D, {
-            let before = self.moved::<D>(column, [(a, -1), (a, 0)]);
-            let after = self.moved::<D>(column, [(a, 1), (a, 0)]);
-            slopes[a] = (after - before) * Lanes::splat(0.5);
+            let before = self.moved::<D, N>(column, [(a, -1), (a, 0)]);
+            let after = self.moved::<D, N>(column, [(a, 1), (a, 0)]);
+            slopes[a] = (after - before) * 0.5;
             hessian[a][a] = (after - centre) + (before - centre);
         });
         each_pair!(a, b in D, if a < b {
-            let after = self.moved::<D>(column, [(a, 1), (b, 1)]) - self.moved::<D>(column, [(a, -1), (b, 1)]);
-            let before = self.moved::<D>(column, [(a, 1), (b, -1)]) - self.moved::<D>(column, [(a, -1), (b, -1)]);
-            hessian[a][b] = (after - before) * Lanes::splat(0.25);
+            let after = self.moved::<D, N>(column, [(a, 1), (b, 1)]) - self.moved::<D, N>(column, [(a, -1), (b, 1)]);
+            let before = self.moved::<D, N>(column, [(a, 1), (b, -1)]) - self.moved::<D, N>(column, [(a, -1), (b, -1)]);
+            hessian[a][b] = (after - before) * 0.25;
             hessian[b][a] = hessian[a][b];
         });
         Derivatives { slopes, hessian }
@@ -118,7 +156,7 @@ pub const fn pair_count(axes: usize) -> usize {
 }
 
 #[inline(always)]
-fn dot<const D: usize>(left: &Vector, right: &Vector) -> Lanes {
+fn dot<const D: usize, const N: usize>(left: &Vector<N>, right: &Vector<N>) -> Lanes<N> {
     let mut sum = left[0] * right[0];
     each!(index in D, if index > 0 {
         sum = left[index].mul_add(right[index], sum);
@@ -128,27 +166,29 @@ fn dot<const D: usize>(left: &Vector, right: &Vector) -> Lanes {
 
 /// A matrix summed along the row with weights 1, 2, 1.
 #[inline(always)]
-fn pooled<const D: usize>(rows: &[f32], stride: usize, column: usize) -> Matrix {
+fn pooled<const D: usize, const N: usize>(layers: &[&[f32]; 6], [before, at, after]: Columns) -> Matrix<N> {
     let mut matrix = [[Lanes::splat(0.0); 3]; 3];
     each_pair!(a, b in D, {
-        let at = pair_layer(D, a, b) * stride + column;
-        let sides = Lanes::load(rows, at - 1) + Lanes::load(rows, at + 1);
-        matrix[a][b] = Lanes::load(rows, at).mul_add(Lanes::splat(2.0), sides);
+        let row = layers[pair_layer(D, a, b)];
+        let sides = Lanes::<N>::load(row, before) + Lanes::load(row, after);
+        matrix[a][b] = Lanes::load(row, at).mul_add(2.0, sides);
         matrix[b][a] = matrix[a][b];
     });
     matrix
 }
 
 #[inline(always)]
-fn tensors<const D: usize>(layout: RowLayout, field: FieldRows, out: &mut [f32]) {
-    for column in layout.block_starts() {
-        let Derivatives { slopes, hessian } = field.derivatives::<D>(column);
+fn tensors<const D: usize, const N: usize>(layout: RowLayout, field: FieldRows, out: &mut [f32]) {
+    let field = Neighbours::new(layout, field);
+    let out = layout.layers_mut(out, pair_count(D));
+    for column in layout.columns::<N>() {
+        let Derivatives { slopes, hessian } = field.derivatives::<D, N>(column);
         each_pair!(a, b in D, {
-            let mut entry = dot::<D>(&hessian[a], &hessian[b]).mul_add(Lanes::splat(CURVATURE), slopes[a] * slopes[b]);
+            let mut entry = dot::<D, N>(&hessian[a], &hessian[b]).mul_add(CURVATURE, slopes[a] * slopes[b]);
             if a == b {
-                entry = (hessian[a][a] * Lanes::splat(0.25)).mul_add(hessian[a][a], entry);
+                entry = (hessian[a][a] * 0.25).mul_add(hessian[a][a], entry);
             }
-            entry.store(out, pair_layer(D, a, b) * layout.stride() + column);
+            entry.store(out[pair_layer(D, a, b)], column[1]);
         });
     }
 }
@@ -157,11 +197,11 @@ fn tensors<const D: usize>(layout: RowLayout, field: FieldRows, out: &mut [f32])
 ///
 /// At a bright star the pivots cancel in f32. Each is truly 1 or more, and is held there.
 #[inline(always)]
-fn sweep<const D: usize>(matrix: &mut Matrix) -> Lanes {
+fn sweep<const D: usize, const N: usize>(matrix: &mut Matrix<N>) -> Lanes<N> {
     let mut determinant = Lanes::splat(1.0);
     each!(k in D, {
         let pivot = matrix[k][k].at_least(1.0);
-        let reciprocal = Lanes::splat(1.0) / pivot;
+        let reciprocal = 1.0 / pivot;
         let row = matrix[k];
         determinant = determinant * pivot;
         each_pair!(a, b in D, {
@@ -178,40 +218,48 @@ fn sweep<const D: usize>(matrix: &mut Matrix) -> Lanes {
 }
 
 #[inline(always)]
-fn inverses<const D: usize>(layout: RowLayout, tensors: &[f32], out: &mut [f32]) {
-    let stride = layout.stride();
-    for column in layout.block_starts() {
-        let mut matrix = pooled::<D>(tensors, stride, column);
+fn inverses<const D: usize, const N: usize>(layout: RowLayout, tensors: &[f32], out: &mut [f32]) {
+    let tensors = layout.layers::<D>(tensors);
+    let out = layout.layers_mut(out, pair_count(D) + 2);
+    for column in layout.columns::<N>() {
+        let mut matrix = pooled::<D, N>(&tensors, column);
         each!(a in D, {
-            matrix[a][a] = matrix[a][a] + Lanes::splat(1.0);
+            matrix[a][a] = matrix[a][a] + 1.0;
         });
-        sweep::<D>(&mut matrix).store(out, pair_count(D) * stride + column);
+        sweep::<D, N>(&mut matrix).store(out[pair_count(D)], column[1]);
         let mut virial = Lanes::splat(D as f32);
         each_pair!(a, b in D, {
-            (-matrix[a][b]).store(out, pair_layer(D, a, b) * stride + column);
+            (-matrix[a][b]).store(out[pair_layer(D, a, b)], column[1]);
             if a == b {
                 virial = virial + matrix[a][a];
             }
         });
-        virial.store(out, (pair_count(D) + 1) * stride + column);
+        virial.store(out[pair_count(D) + 1], column[1]);
     }
 }
 
 #[inline(always)]
-fn fluxes<const D: usize>(layout: RowLayout, field: FieldRows, inverses: &[f32], out: &mut [f32]) {
-    let stride = layout.stride();
-    for column in layout.block_starts() {
-        let Derivatives { slopes, hessian } = field.derivatives::<D>(column);
-        let weights = pooled::<D>(inverses, stride, column);
+fn fluxes<const D: usize, const N: usize>(
+    layout: RowLayout,
+    field: FieldRows,
+    inverses: &[f32],
+    out: &mut [f32],
+) {
+    let field = Neighbours::new(layout, field);
+    let inverses = layout.layers::<D>(inverses);
+    let out = layout.layers_mut(out, pair_count(D) + D);
+    for column in layout.columns::<N>() {
+        let Derivatives { slopes, hessian } = field.derivatives::<D, N>(column);
+        let weights = pooled::<D, N>(&inverses, column);
         each!(a in D, {
-            dot::<D>(&weights[a], &slopes).store(out, (pair_count(D) + a) * stride + column);
+            dot::<D, N>(&weights[a], &slopes).store(out[pair_count(D) + a], column[1]);
         });
         each_pair!(a, b in D, {
-            let mut bend = (dot::<D>(&weights[a], &hessian[b]) + dot::<D>(&weights[b], &hessian[a])) * Lanes::splat(CURVATURE);
+            let mut bend = (dot::<D, N>(&weights[a], &hessian[b]) + dot::<D, N>(&weights[b], &hessian[a])) * CURVATURE;
             if a == b {
-                bend = (weights[a][a] * Lanes::splat(0.5)).mul_add(hessian[a][a], bend);
+                bend = (weights[a][a] * 0.5).mul_add(hessian[a][a], bend);
             }
-            bend.store(out, pair_layer(D, a, b) * stride + column);
+            bend.store(out[pair_layer(D, a, b)], column[1]);
         });
     }
 }
@@ -220,7 +268,7 @@ kernels! {
     /// `out = scale · ln(slope · values + shift)`.
     pub fn scaled_log(scale: f32, slope: f32, shift: f32, values: &[f32], out: &mut [f32]) {
         for (out, &value) in out.iter_mut().zip(values) {
-            *out = -0.5 * scale * minus_two_ln([value.mul_add(slope, shift)], 0)[0];
+            *out = -0.5 * scale * minus_two_ln(value.mul_add(slope, shift));
         }
     }
 
@@ -233,20 +281,20 @@ kernels! {
 
     /// Writes T.
     pub fn adaptive_tensors(layout: RowLayout, field: FieldRows, out: &mut [f32]) {
-        if layout.axes == 2 { tensors::<2>(layout, field, out) } else { tensors::<3>(layout, field, out) }
+        if layout.axes == 2 { tensors::<2, WIDTH>(layout, field, out) } else { tensors::<3, WIDTH>(layout, field, out) }
     }
 
     /// From a quarter of T pooled across rows, writes W, then det W⁻¹, then `axes` − tr W.
     pub fn adaptive_inverses(layout: RowLayout, tensors: &[f32], out: &mut [f32]) {
-        if layout.axes == 2 { inverses::<2>(layout, tensors, out) } else { inverses::<3>(layout, tensors, out) }
+        if layout.axes == 2 { inverses::<2, WIDTH>(layout, tensors, out) } else { inverses::<3, WIDTH>(layout, tensors, out) }
     }
 
     /// From a quarter of W pooled across rows, writes the bends 4 (V H + H V) + ½ diag(V) diag(H), then V g.
     pub fn adaptive_fluxes(layout: RowLayout, field: FieldRows, inverses: &[f32], out: &mut [f32]) {
         if layout.axes == 2 {
-            fluxes::<2>(layout, field, inverses, out)
+            fluxes::<2, WIDTH>(layout, field, inverses, out)
         } else {
-            fluxes::<3>(layout, field, inverses, out)
+            fluxes::<3, WIDTH>(layout, field, inverses, out)
         }
     }
 }

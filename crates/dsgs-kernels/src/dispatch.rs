@@ -50,7 +50,7 @@ impl Kernels {
 }
 
 /// Turns each function into a method of [`Kernels`] that is compiled for every instruction set.
-/// Whatever a body calls must be `#[inline(always)]`, or it is compiled for the baseline alone.
+/// In a body, `WIDTH` is the values in a vector. Whatever a body calls must be `#[inline(always)]`, or it is compiled for the baseline alone.
 macro_rules! kernels {
     ($($(#[$doc:meta])* pub fn $name:ident($($arg:ident: $type:ty),* $(,)?) $(-> $out:ty)? $body:block)*) => {
         impl $crate::Kernels {$(
@@ -58,15 +58,27 @@ macro_rules! kernels {
             #[allow(unsafe_code)]
             pub fn $name(self, $($arg: $type),*) $(-> $out)? {
                 #[inline(never)]
-                fn baseline($($arg: $type),*) $(-> $out)? $body
+                fn baseline($($arg: $type),*) $(-> $out)? {
+                    #[allow(dead_code)]
+                    const WIDTH: usize = 4;
+                    $body
+                }
 
                 #[cfg(target_arch = "x86_64")]
                 #[target_feature(enable = "avx2,fma")]
-                fn avx2($($arg: $type),*) $(-> $out)? $body
+                fn avx2($($arg: $type),*) $(-> $out)? {
+                    #[allow(dead_code)]
+                    const WIDTH: usize = 8;
+                    $body
+                }
 
                 #[cfg(target_arch = "x86_64")]
                 #[target_feature(enable = "avx2,fma,avx512dq,avx512vl")]
-                fn avx512($($arg: $type),*) $(-> $out)? $body
+                fn avx512($($arg: $type),*) $(-> $out)? {
+                    #[allow(dead_code)]
+                    const WIDTH: usize = 16;
+                    $body
+                }
 
                 // SAFETY: only `Kernels::available` makes these levels, where it detects their features.
                 match self.0 {

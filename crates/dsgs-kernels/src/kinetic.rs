@@ -51,6 +51,52 @@ fn at_most(value: f32, most: f32) -> f32 {
     if value < most { value } else { most }
 }
 
+/// The columns that a softplus step takes through its stages at a time.
+const CHUNK: usize = 64;
+
+type Chunk = [f32; CHUNK];
+
+impl Softplus {
+    /// Returns the bits of the largest force.
+    ///
+    /// Each stage is a short loop of its own, since the processor cannot overlap one long chain of dependencies.
+    #[inline(always)]
+    fn step(self, baoab: Baoab, drift: &Chunk, noise: &Chunk, velocity: &mut Chunk, x: &mut Chunk) -> u32 {
+        let Self { scale, rate, knee, least } = self;
+        let fastest = LONGEST_MOVE / (rate * baoab.step);
+        let softplus: Chunk = in_lanes!(at < CHUNK => (at_least(x[at], least) * (1.0 / scale)).sqrt());
+        let sigmoid: Chunk = in_lanes!(at < CHUNK => -exp_m1(-at_most(softplus[at], 80.0)));
+        let mut du = [0.0; CHUNK];
+        let mut largest_bits = 0;
+        for at in 0..CHUNK {
+            let dx_dq = 2.0 * scale * rate * softplus[at] * sigmoid[at];
+            // The force is ∂U/∂x · dx/dq − d ln(ds/dq) / dq.
+            let stretch = rate * (1.0 - sigmoid[at] + sigmoid[at] / softplus[at]);
+            let force = dx_dq.mul_add(drift[at] + 1.0 / (x[at] + knee), -stretch);
+            largest_bits = largest_bits.max(force.abs().to_bits());
+            let kicked = at_most(at_least((-baoab.step).mul_add(force, velocity[at]), -fastest), fastest);
+            let dq = baoab.advance(kicked, noise[at], &mut velocity[at]);
+            du[at] = at_most(at_least(rate * dq, -LONGEST_MOVE), LONGEST_MOVE);
+        }
+        let growth: Chunk = in_lanes!(at < CHUNK => sigmoid[at] * exp_m1(du[at]));
+        for at in 0..CHUNK {
+            let moved = softplus[at] + ln_1p(growth[at]);
+            let moved = scale * moved * moved;
+            velocity[at] = if moved > least { velocity[at] } else { 0.0 };
+            x[at] = at_least(moved, least);
+        }
+        largest_bits
+    }
+}
+
+/// A row that is shorter than a chunk, with zeros after it.
+#[inline(always)]
+fn padded(row: &[f32]) -> Chunk {
+    let mut chunk = [0.0; CHUNK];
+    chunk[..row.len()].copy_from_slice(row);
+    chunk
+}
+
 /// 1 − count / mean, or 0 where the count is missing.
 #[inline(always)]
 fn poisson_slope(count: f32, mean: f32) -> f32 {
@@ -86,23 +132,22 @@ kernels! {
 
     /// The same on the softplus coordinate. q itself is never formed, so a change of coordinate costs nothing.
     pub fn kinetic_softplus(baoab: Baoab, coordinate: Softplus, drift: &[f32], noise: &[f32], velocity: &mut [f32], x: &mut [f32]) -> bool {
-        let Softplus { scale, rate, knee, least } = coordinate;
-        let fastest = LONGEST_MOVE / (rate * baoab.step);
+        let (drifts, last_drift) = drift[..x.len()].as_chunks();
+        let (noises, last_noise) = noise[..x.len()].as_chunks();
+        let (velocities, last_velocity) = velocity[..x.len()].as_chunks_mut();
+        let (xs, last_x) = x.as_chunks_mut();
         let mut largest_bits = 0;
-        for (((x, velocity), &drift), &noise) in x.iter_mut().zip(velocity).zip(drift).zip(noise) {
-            let softplus = (at_least(*x, least) * (1.0 / scale)).sqrt();
-            let sigmoid = -exp_m1(-at_most(softplus, 80.0));
-            let dx_dq = 2.0 * scale * rate * softplus * sigmoid;
-            // The force is ∂U/∂x · dx/dq − d ln(ds/dq) / dq.
-            let stretch = rate * (1.0 - sigmoid + sigmoid / softplus);
-            let force = dx_dq.mul_add(drift + 1.0 / (*x + knee), -stretch);
-            largest_bits = largest_bits.max(force.abs().to_bits());
-            let kicked = at_most(at_least((-baoab.step).mul_add(force, *velocity), -fastest), fastest);
-            let du = at_most(at_least(rate * baoab.advance(kicked, noise, velocity), -LONGEST_MOVE), LONGEST_MOVE);
-            let moved = softplus + ln_1p(sigmoid * exp_m1(du));
-            let moved = scale * moved * moved;
-            *velocity = if moved > least { *velocity } else { 0.0 };
-            *x = at_least(moved, least);
+        for (((x, velocity), drift), noise) in xs.iter_mut().zip(velocities).zip(drifts).zip(noises) {
+            largest_bits = largest_bits.max(coordinate.step(baoab, drift, noise, velocity, x));
+        }
+        let len = last_x.len();
+        if len > 0 {
+            let mut velocity = padded(last_velocity);
+            let mut x = padded(last_x);
+            let bits = coordinate.step(baoab, &padded(last_drift), &padded(last_noise), &mut velocity, &mut x);
+            largest_bits = largest_bits.max(bits);
+            last_velocity.copy_from_slice(&velocity[..len]);
+            last_x.copy_from_slice(&x[..len]);
         }
         largest_bits <= f32::INFINITY.to_bits()
     }

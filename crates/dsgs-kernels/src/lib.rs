@@ -6,12 +6,13 @@
 
 #[macro_use]
 mod dispatch;
+#[macro_use]
+mod lanes;
 mod adaptive;
 mod chambolle;
 mod complex;
 mod fused;
 mod kinetic;
-mod lanes;
 mod logarithm;
 mod memory;
 mod noise;
@@ -23,13 +24,14 @@ mod threefry;
 mod update;
 
 pub use adaptive::{CURVATURE, FieldRows, RowLayout, pair_count, pair_layer};
+pub use complex::Strided;
 pub use dispatch::Kernels;
 pub use fused::StepRows;
 pub use kinetic::{Baoab, Softplus};
 pub use lanes::LANES;
-pub use memory::{huge_vec, prefetch};
+pub use memory::{huge_vec, prefetch, prefetch_row};
 pub use noise::{NOISE_BLOCK, NoiseRow, NoiseScratch};
 pub use sparse::Entry;
-pub use statistics::{FIXED_BITS, HISTOGRAM_BINS};
+pub use statistics::{FIXED_BITS, HISTOGRAM_BINS, NOTE_BITS};
 pub use stencil::Tap;
 pub use update::Coupling;

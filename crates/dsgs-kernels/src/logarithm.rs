@@ -1,39 +1,38 @@
 //! A logarithm and an exponential that vectorise and do not depend on the platform's libm.
 
-/// Horner's rule, lowest power first, on `N` values in step, so that their latencies overlap.
+use crate::lanes::Lanes;
+
+/// Horner's rule, lowest power first.
 #[inline(always)]
 pub(crate) fn polynomial<const N: usize, const TERMS: usize>(
-    x: [f32; N],
+    x: Lanes<N>,
     coefficients: [f32; TERMS],
-) -> [f32; N] {
-    let mut sums = [coefficients[TERMS - 1]; N];
+) -> Lanes<N> {
+    let mut sum = Lanes::splat(coefficients[TERMS - 1]);
     for power in (0..TERMS - 1).rev() {
-        for lane in 0..N {
-            sums[lane] = sums[lane].mul_add(x[lane], coefficients[power]);
-        }
+        sum = sum.mul_add(x, coefficients[power]);
     }
-    sums
+    sum
 }
 
 /// −2 ln(x / 2^`shift`) for each positive normal `x`, with a relative error under 4·10⁻⁷.
 #[inline(always)]
-pub(crate) fn minus_two_ln<const N: usize>(x: [f32; N], shift: i32) -> [f32; N] {
+pub(crate) fn minus_two_lns<const N: usize>(Lanes(x): Lanes<N>, shift: i32) -> Lanes<N> {
     const ROOT_HALF: i32 = 0x3f35_04f3;
     // Minimax fit of −2 ln(1 + f) / f for 1 + f in [√½, √2].
     const FIT: [f32; 8] =
         [-1.9999999, 1.0000069, -0.66671216, 0.4994312, -0.39768484, 0.34424892, -0.32676187, 0.20757167];
-    let mut fractions = [0.0; N];
-    let mut exponents = [0.0; N];
-    for lane in 0..N {
-        let bits = (x[lane].to_bits() as i32).wrapping_sub(ROOT_HALF + (shift << 23));
-        fractions[lane] = f32::from_bits(((bits & 0x007f_ffff) + ROOT_HALF) as u32) - 1.0;
-        exponents[lane] = (bits >> 23) as f32 * (-2.0 * std::f32::consts::LN_2);
-    }
-    let mut logs = polynomial(fractions, FIT);
-    for lane in 0..N {
-        logs[lane] = fractions[lane].mul_add(logs[lane], exponents[lane]);
-    }
-    logs
+    let bits = in_lanes!(lane < N => (x[lane].to_bits() as i32).wrapping_sub(ROOT_HALF + (shift << 23)));
+    let fraction =
+        Lanes(in_lanes!(lane < N => f32::from_bits(((bits[lane] & 0x007f_ffff) + ROOT_HALF) as u32))) - 1.0;
+    let exponent = Lanes(in_lanes!(lane < N => (bits[lane] >> 23) as f32));
+    fraction.mul_add(polynomial(fraction, FIT), exponent * (-2.0 * std::f32::consts::LN_2))
+}
+
+/// −2 ln x.
+#[inline(always)]
+pub(crate) fn minus_two_ln(x: f32) -> f32 {
+    minus_two_lns(Lanes([x]), 0).0[0]
 }
 
 /// ln(1 + x) for x > −1.
@@ -41,7 +40,7 @@ pub(crate) fn minus_two_ln<const N: usize>(x: [f32; N], shift: i32) -> [f32; N] 
 pub(crate) fn ln_1p(x: f32) -> f32 {
     let sum = 1.0 + x;
     let lost = x - (sum - 1.0);
-    minus_two_ln([sum], 0)[0].mul_add(-0.5, lost / sum)
+    minus_two_ln(sum).mul_add(-0.5, lost / sum)
 }
 
 /// eˣ − 1 for |x| ≤ 80.
@@ -55,7 +54,7 @@ pub(crate) fn exp_m1(x: f32) -> f32 {
     let exponent = rounded - ROUNDER;
     let rest = exponent.mul_add(-LN_2_REST, exponent.mul_add(-std::f32::consts::LN_2, x));
     let power = f32::from_bits((rounded.to_bits() << 23).wrapping_add(1f32.to_bits()));
-    let small = (rest * rest).mul_add(polynomial([rest], TAYLOR)[0], rest);
+    let small = (rest * rest).mul_add(polynomial(Lanes([rest]), TAYLOR).0[0], rest);
     power.mul_add(small, power - 1.0)
 }
 
@@ -77,7 +76,7 @@ mod tests {
         for bits in (f32::MIN_POSITIVE.to_bits()..f32::MAX.to_bits()).step_by(4099) {
             let x = f32::from_bits(bits);
             let exact = -2.0 * f64::from(x).ln();
-            assert!((f64::from(minus_two_ln([x], 0)[0]) - exact).abs() <= 4e-7 * exact.abs(), "{x}");
+            assert!((f64::from(minus_two_ln(x)) - exact).abs() <= 4e-7 * exact.abs(), "{x}");
         }
     }
 }

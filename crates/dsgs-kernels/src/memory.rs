@@ -3,29 +3,18 @@
 /// Values in a cache line.
 const LINE: usize = 16;
 
-/// The calls of [`Prefetcher::step`] that cover the rows.
-const STEPS: usize = 3;
-
-/// Brings some rows into the second-level cache, a few lines at a time.
-pub(crate) struct Prefetcher<'a> {
-    rows: [&'a [f32]; 2],
-    stride: usize,
+/// Starts to bring `COUNT` lines from any address on into the cache.
+#[inline(always)]
+pub(crate) fn prefetch_lines<const COUNT: usize>(first: *const f32) {
+    for line in 0..COUNT {
+        prefetch(first.wrapping_add(line * LINE));
+    }
 }
 
-impl<'a> Prefetcher<'a> {
-    #[inline(always)]
-    pub fn new(rows: [&'a [f32]; 2]) -> Self {
-        Self { rows, stride: (rows[0].len().max(rows[1].len()) / (STEPS * LINE) + 1) * LINE }
-    }
-
-    #[inline(always)]
-    pub fn step(&mut self) {
-        for row in &mut self.rows {
-            let (now, later) = row.split_at(self.stride.min(row.len()));
-            now.iter().step_by(LINE).for_each(|value| prefetch(value));
-            *row = later;
-        }
-    }
+/// Starts to bring a row into the cache.
+#[inline]
+pub fn prefetch_row(row: &[f32]) {
+    row.iter().step_by(LINE).for_each(|value| prefetch(value));
 }
 
 /// Starts to bring the memory at any address into the cache.

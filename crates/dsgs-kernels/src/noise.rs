@@ -1,9 +1,9 @@
 //! Standard normals as a pure function of seed, iteration, variable and position.
 
-use crate::lanes::LANES;
-use crate::logarithm::{minus_two_ln, polynomial};
-use crate::memory::Prefetcher;
-use crate::threefry::threefry;
+use crate::lanes::{LANES, Lanes, keep_loop};
+use crate::logarithm::{minus_two_lns, polynomial};
+use crate::memory::prefetch_lines;
+use crate::threefry::{Words, threefry};
 
 /// Normals come in aligned blocks of this many columns: 16 counters of four words each.
 pub const NOISE_BLOCK: usize = 4 * LANES;
@@ -23,65 +23,48 @@ pub struct NoiseRow {
 
 impl NoiseRow {
     #[inline(always)]
-    fn words(self, counter: u32) -> [u32; 4] {
+    fn words<const N: usize>(self, counters: [u32; N]) -> Words<N> {
         let key = [self.seed as u32, (self.seed >> 32) as u32, 0, 0];
-        threefry([counter, self.row, self.iteration, self.variable], key)
+        threefry([counters, [self.row; N], [self.iteration; N], [self.variable; N]], key)
     }
 }
 
 /// The squared radii of the Box–Muller transform. They reach 6.5 standard deviations.
 #[inline(always)]
-fn squared_radii([a, b]: [u32; 2]) -> [f32; 2] {
-    minus_two_ln([((a >> 1) | 1) as i32 as f32, ((b >> 1) | 1) as i32 as f32], 31)
+fn squared_radii<const N: usize>(words: [u32; N]) -> Lanes<N> {
+    minus_two_lns(Lanes(in_lanes!(lane < N => ((words[lane] >> 1) | 1) as i32 as f32)), 31)
 }
 
 /// Two normals on a circle: a word's low 31 bits give an angle on its right half, the top bit mirrors it.
 #[inline(always)]
-fn on_circle(squared_radius: f32, word: u32) -> [f32; 2] {
+fn on_circle<const N: usize>(radius: Lanes<N>, words: [u32; N]) -> [Lanes<N>; 2] {
     // Minimax fits, in t², of sin(πt/2) / t and cos(πt/2) for |t| ≤ 1.
     const SINE: [f32; 5] =
         [std::f32::consts::FRAC_PI_2, -0.6459638, 0.07968993, -0.0046741576, 0.00015167853];
     const COSINE: [f32; 5] = [0.99999994, -1.2336982, 0.25365075, -0.020810628, 0.0008581906];
-    let radius = squared_radius.sqrt();
-    let t = (word << 1) as i32 as f32 * (1.0 / 2_147_483_648.0);
-    let [sine] = polynomial([t * t], SINE);
-    let [cosine] = polynomial([t * t], COSINE);
-    [radius * f32::from_bits(cosine.to_bits() ^ (word & 0x8000_0000)), radius * (t * sine)]
-}
-
-#[inline(always)]
-fn on_circles(
-    squared_radii: &[u32; LANES],
-    words: &[u32; LANES],
-    first: &mut [f32; LANES],
-    second: &mut [f32; LANES],
-) {
-    for lane in 0..LANES {
-        [first[lane], second[lane]] = on_circle(f32::from_bits(squared_radii[lane]), words[lane]);
-    }
+    let t = Lanes(in_lanes!(lane < N => (words[lane] << 1) as i32 as f32)) * (1.0 / 2_147_483_648.0);
+    let sine = t * polynomial(t * t, SINE);
+    let Lanes(cosine) = polynomial(t * t, COSINE);
+    let mirrored =
+        in_lanes!(lane < N => f32::from_bits(cosine[lane].to_bits() ^ (words[lane] & 0x8000_0000)));
+    [radius * Lanes(mirrored), radius * sine]
 }
 
 /// Blocks that are made at a time.
 const BATCH: usize = 12;
 
-/// Working memory of [`Kernels::normals`](crate::Kernels::normals).
-#[derive(Clone, Debug)]
+/// Working memory of [`Kernels::normals`](crate::Kernels::normals): the words of each block.
+#[derive(Clone, Debug, Default)]
 #[repr(align(64))]
-pub struct NoiseScratch([[u32; BATCH * LANES]; 4]);
-
-impl Default for NoiseScratch {
-    fn default() -> Self {
-        Self([[0; BATCH * LANES]; 4])
-    }
-}
+pub struct NoiseScratch([Words<LANES>; BATCH]);
 
 kernels! {
     /// Fills `out` with the row's normals at any `columns`. That takes four times the words of `normals`.
     pub fn normals_at(row: NoiseRow, columns: &[u32], out: &mut [f32]) {
         for (out, &column) in out.iter_mut().zip(columns) {
-            let [a, b, c, d] = row.words(column / NOISE_BLOCK as u32 * LANES as u32 + column % LANES as u32);
+            let [a, b, c, d] = row.words([column / NOISE_BLOCK as u32 * LANES as u32 + column % LANES as u32]);
             let (radius, angle) = if column & (2 * LANES as u32) == 0 { (a, b) } else { (c, d) };
-            let [first, second] = on_circle(squared_radii([radius; 2])[0], angle);
+            let [Lanes([first]), Lanes([second])] = on_circle(squared_radii(radius).sqrt(), angle);
             *out = if column & LANES as u32 == 0 { first } else { second };
         }
     }
@@ -90,29 +73,31 @@ kernels! {
     ///
     /// This needs no memory traffic of its own, so meanwhile it brings `upcoming` into the cache.
     pub fn normals(row: NoiseRow, first_block: u32, scratch: &mut NoiseScratch, upcoming: [&[f32]; 2], out: &mut [f32]) {
-        // Short flat loops vectorise reliably, and overlap better than one long dependency chain.
-        let mut counter = first_block.wrapping_mul(LANES as u32);
-        let mut prefetcher = Prefetcher::new(upcoming);
+        let mut counters = in_lanes!(lane < LANES => first_block.wrapping_mul(LANES as u32).wrapping_add(lane as u32));
+        let mut ahead = upcoming.map(<[f32]>::as_ptr);
+        // Three short loops overlap better than one long chain of dependencies.
         for batch in out.as_chunks_mut::<NOISE_BLOCK>().0.chunks_mut(BATCH) {
-            let count = batch.len().min(BATCH) * LANES;
-            let [first, second, third, fourth] = &mut scratch.0;
-            prefetcher.step();
-            for lane in 0..count {
-                [first[lane], second[lane], third[lane], fourth[lane]] = row.words(counter);
-                counter = counter.wrapping_add(1);
+            let words = &mut scratch.0[..batch.len()];
+            for words in &mut *words {
+                *words = row.words(counters);
+                counters = in_lanes!(lane < LANES => counters[lane].wrapping_add(LANES as u32));
+                for (address, row) in ahead.iter_mut().zip(upcoming) {
+                    if !row.is_empty() {
+                        prefetch_lines::<{ NOISE_BLOCK / LANES }>(*address);
+                        *address = address.wrapping_add(NOISE_BLOCK);
+                    }
+                }
             }
-            prefetcher.step();
-            for lane in 0..count {
-                let [a, b] = squared_radii([first[lane], third[lane]]);
-                first[lane] = a.to_bits();
-                third[lane] = b.to_bits();
+            let pairs = words.as_flattened().as_chunks::<2>().0.iter();
+            for (&[radii, _], out) in pairs.clone().zip(batch.as_flattened_mut().chunks_exact_mut(2 * LANES)) {
+                squared_radii(radii).store(out, 0);
+                keep_loop();
             }
-            prefetcher.step();
-            for (index, block) in (0..BATCH).zip(batch) {
-                let words = |words: &[u32; BATCH * LANES]| words.as_chunks::<LANES>().0[index];
-                let ([a, b, c, d], _) = block.as_chunks_mut::<LANES>() else { continue };
-                on_circles(&words(first), &words(second), a, b);
-                on_circles(&words(third), &words(fourth), c, d);
+            for (&[_, angles], out) in pairs.zip(batch.as_flattened_mut().chunks_exact_mut(2 * LANES)) {
+                let [first, second] = on_circle(Lanes::load(out, 0).sqrt(), angles);
+                first.store(out, 0);
+                second.store(out, LANES);
+                keep_loop();
             }
         }
     }
@@ -132,7 +117,7 @@ mod tests {
             let radius = (-2.0 * uniform.ln()).sqrt();
             let angle = f64::from((b << 1) as i32) / 2f64.powi(31) * std::f64::consts::FRAC_PI_2;
             let mirror = if b >> 31 == 1 { -1.0 } else { 1.0 };
-            let [first, second] = on_circle(squared_radii([a, a])[0], b);
+            let [Lanes([first]), Lanes([second])] = on_circle(squared_radii([a]).sqrt(), [b]);
             assert!((f64::from(first) - mirror * radius * angle.cos()).abs() < 3e-6);
             assert!((f64::from(second) - radius * angle.sin()).abs() < 3e-6);
         }

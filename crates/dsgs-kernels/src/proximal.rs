@@ -33,7 +33,7 @@ kernels! {
         const TINY: f32 = 1e-12;
         for ((out, &count), &mean) in out.iter_mut().zip(counts).zip(means) {
             let ratio = (if mean > TINY { mean } else { TINY }) / (if count > TINY { count } else { TINY });
-            *out += (0.5 * count).mul_add(minus_two_ln([ratio], 0)[0], mean - count);
+            *out += (0.5 * count).mul_add(minus_two_ln(ratio), mean - count);
         }
     }
 

@@ -3,6 +3,9 @@
 /// Bins in a pixel's histogram: as 16-bit counts they fill one cache line.
 pub const HISTOGRAM_BINS: usize = 32;
 
+/// The bits of a sample's note: the number of its bin from 1, or 0 for none.
+pub const NOTE_BITS: u32 = 6;
+
 /// The bits after the point in [`Kernels::fixed_sum`](crate::Kernels::fixed_sum).
 pub const FIXED_BITS: u32 = 12;
 
@@ -40,13 +43,18 @@ kernels! {
         }
     }
 
-    /// The bin `⌈sample · scale⌉ − first` of each sample, or [`HISTOGRAM_BINS`] where there is none.
-    pub fn histogram_bins(samples: &[f32], scales: &[f32], firsts: &[f32], bins: &mut [u32]) {
-        const BINS: f32 = HISTOGRAM_BINS as f32;
-        for (((bin, &sample), &scale), &first) in bins.iter_mut().zip(samples).zip(scales).zip(firsts) {
+    /// Shifts a note of each sample's bin, `⌈sample · scale⌉ − first`, into the low bits of its `notes`.
+    ///
+    /// Returns whether every sample has a bin.
+    pub fn note_bins(samples: &[f32], scales: &[f32], firsts: &[f32], notes: &mut [u32]) -> bool {
+        let mut least = u32::MAX;
+        for (((notes, &sample), &scale), &first) in notes.iter_mut().zip(samples).zip(scales).zip(firsts) {
             let position = (sample * scale).ceil() - first;
-            let clipped = if (0.0..BINS).contains(&position) { position } else { BINS };
-            *bin = (clipped + ROUNDER).to_bits() & 0xff;
+            let number = if (0.0..HISTOGRAM_BINS as f32).contains(&position) { position + 1.0 } else { 0.0 };
+            let note = (number + ROUNDER).to_bits() & 0xff;
+            least = least.min(note);
+            *notes = *notes << NOTE_BITS | note;
         }
+        least > 0
     }
 }

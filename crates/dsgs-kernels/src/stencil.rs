@@ -1,5 +1,7 @@
 //! Weighted sums of shifted rows, from which convolutions and gradients are made.
 
+use crate::lanes::Lanes;
+
 /// One term of a stencil: `weight` times the data `offset` entries on.
 #[derive(Clone, Copy, Debug)]
 pub struct Tap {
@@ -9,49 +11,45 @@ pub struct Tap {
     pub weight: f32,
 }
 
-/// Taps whose weights and addresses fit in registers together.
-const GROUP: usize = 8;
-
-/// Adds `N` taps to `out`, or to zero for the `FIRST` group.
+/// Writes `COUNT` vectors of outputs from `column` on. Their sums stay in registers over all taps.
 #[inline(always)]
-fn group<const N: usize, const FIRST: bool>(taps: &[Tap], data: &[f32], out: &mut [f32]) {
-    let mut weights = [0.0; N];
-    let mut rows = [data; N];
-    for index in 0..N {
-        weights[index] = taps[index].weight;
-        rows[index] = &data[taps[index].offset..][..out.len()];
-    }
-    for column in 0..out.len() {
-        let mut sum = if FIRST { 0.0 } else { out[column] };
-        for index in 0..N {
-            sum = weights[index].mul_add(rows[index][column], sum);
+fn block<const WIDTH: usize, const COUNT: usize>(taps: &[Tap], data: &[f32], column: usize, out: &mut [f32]) {
+    let mut sums = [Lanes::<WIDTH>::splat(0.0); COUNT];
+    let data = &data[column..];
+    for tap in taps {
+        let row = &data[tap.offset..][..WIDTH * COUNT];
+        for (index, sum) in sums.iter_mut().enumerate() {
+            *sum = Lanes::load(row, index * WIDTH).mul_add(tap.weight, *sum);
         }
-        out[column] = sum;
+    }
+    let out = &mut out[column..][..WIDTH * COUNT];
+    for (index, sum) in sums.into_iter().enumerate() {
+        sum.store(out, index * WIDTH);
     }
 }
 
+/// Writes all outputs from `first` on. The last block ends with the row, and so may overlap the one before.
 #[inline(always)]
-fn any_group<const FIRST: bool>(taps: &[Tap], data: &[f32], out: &mut [f32]) {
-    match taps.len() {
-        0 => group::<0, FIRST>(taps, data, out),
-        1 => group::<1, FIRST>(taps, data, out),
-        2 => group::<2, FIRST>(taps, data, out),
-        3 => group::<3, FIRST>(taps, data, out),
-        4 => group::<4, FIRST>(taps, data, out),
-        5 => group::<5, FIRST>(taps, data, out),
-        6 => group::<6, FIRST>(taps, data, out),
-        7 => group::<7, FIRST>(taps, data, out),
-        _ => group::<GROUP, FIRST>(taps, data, out),
+fn blocks<const WIDTH: usize, const COUNT: usize>(taps: &[Tap], data: &[f32], first: usize, out: &mut [f32]) {
+    for column in (first..out.len()).step_by(WIDTH * COUNT) {
+        block::<WIDTH, COUNT>(taps, data, column.min(out.len() - WIDTH * COUNT), out);
     }
 }
 
 kernels! {
     /// `out[j] = Σ weight · data[j + offset]`, summed in the order of `taps`.
     pub fn stencil(taps: &[Tap], data: &[f32], out: &mut [f32]) {
-        let (first, others) = taps.split_at(taps.len().min(GROUP));
-        any_group::<true>(first, data, out);
-        for taps in others.chunks(GROUP) {
-            any_group::<false>(taps, data, out);
+        // Eight sums keep both multiply-add units busy.
+        const WIDE: usize = 8 * WIDTH;
+        let mut done = 0;
+        while out.len() >= WIDE && done + WIDE / 2 < out.len() {
+            block::<WIDTH, 8>(taps, data, done.min(out.len() - WIDE), out);
+            done += WIDE;
+        }
+        if out.len() >= 2 * WIDTH {
+            blocks::<WIDTH, 2>(taps, data, done, out);
+        } else {
+            blocks::<1, 1>(taps, data, done, out);
         }
     }
 

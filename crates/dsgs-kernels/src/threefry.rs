@@ -1,10 +1,13 @@
-//! The Threefry4x32-13 counter-based generator (Salmon, Moraes, Dror and Shaw, 2011).
+//! The Threefry4x32-13 counter-based generator (Salmon, Moraes, Dror and Shaw, 2011), on `N` counters in step.
+
+/// Four words in each lane.
+pub(crate) type Words<const N: usize> = [[u32; N]; 4];
 
 /// Four random words that are a pure function of `counter` and `key`.
 ///
 /// Twelve rounds pass BigCrush; thirteen is the least with published known answers.
 #[inline(always)]
-pub(crate) fn threefry(counter: [u32; 4], key: [u32; 4]) -> [u32; 4] {
+pub(crate) fn threefry<const N: usize>(counter: Words<N>, key: [u32; 4]) -> Words<N> {
     let schedule = [key[0], key[1], key[2], key[3], 0x1BD1_1BDA ^ key[0] ^ key[1] ^ key[2] ^ key[3]];
     let mut words = inject(counter, &schedule, 0);
     words = two_rounds(two_rounds(words, [10, 26, 11, 21]), [13, 27, 23, 5]);
@@ -13,39 +16,41 @@ pub(crate) fn threefry(counter: [u32; 4], key: [u32; 4]) -> [u32; 4] {
     words = inject(words, &schedule, 2);
     words = two_rounds(two_rounds(words, [10, 26, 11, 21]), [13, 27, 23, 5]);
     let [a, b, c, d] = inject(words, &schedule, 3);
-    let (a, b) = mix(a, b, 6);
-    let (c, d) = mix(c, d, 20);
+    let [a, b] = mix(a, b, 6);
+    let [c, d] = mix(c, d, 20);
     [a, b, c, d]
 }
 
 #[inline(always)]
-fn mix(left: u32, right: u32, rotation: u32) -> (u32, u32) {
-    let sum = left.wrapping_add(right);
-    (sum, right.rotate_left(rotation) ^ sum)
+fn mix<const N: usize>(left: [u32; N], right: [u32; N], rotation: u32) -> [[u32; N]; 2] {
+    let sum = in_lanes!(lane < N => left[lane].wrapping_add(right[lane]));
+    [sum, in_lanes!(lane < N => right[lane].rotate_left(rotation) ^ sum[lane])]
 }
 
 #[inline(always)]
-fn two_rounds([a, b, c, d]: [u32; 4], rotations: [u32; 4]) -> [u32; 4] {
-    let (a, b) = mix(a, b, rotations[0]);
-    let (c, d) = mix(c, d, rotations[1]);
-    let (a, d) = mix(a, d, rotations[2]);
-    let (c, b) = mix(c, b, rotations[3]);
+fn two_rounds<const N: usize>([a, b, c, d]: Words<N>, rotations: [u32; 4]) -> Words<N> {
+    let [a, b] = mix(a, b, rotations[0]);
+    let [c, d] = mix(c, d, rotations[1]);
+    let [a, d] = mix(a, d, rotations[2]);
+    let [c, b] = mix(c, b, rotations[3]);
     [a, b, c, d]
 }
 
 #[inline(always)]
-fn inject([a, b, c, d]: [u32; 4], schedule: &[u32; 5], step: usize) -> [u32; 4] {
+fn inject<const N: usize>([a, b, c, d]: Words<N>, schedule: &[u32; 5], step: usize) -> Words<N> {
     [
-        a.wrapping_add(schedule[step % 5]),
-        b.wrapping_add(schedule[(step + 1) % 5]),
-        c.wrapping_add(schedule[(step + 2) % 5]),
-        d.wrapping_add(schedule[(step + 3) % 5].wrapping_add(step as u32)),
+        in_lanes!(lane < N => a[lane].wrapping_add(schedule[step % 5])),
+        in_lanes!(lane < N => b[lane].wrapping_add(schedule[(step + 1) % 5])),
+        in_lanes!(lane < N => c[lane].wrapping_add(schedule[(step + 2) % 5])),
+        in_lanes!(lane < N => d[lane].wrapping_add(schedule[(step + 3) % 5].wrapping_add(step as u32))),
     ]
 }
 
 #[cfg(test)]
 mod tests {
-    use super::threefry;
+    fn threefry(counter: [u32; 4], key: [u32; 4]) -> [u32; 4] {
+        super::threefry(counter.map(|word| [word]), key).map(|[word]| word)
+    }
 
     #[test]
     fn gives_the_known_answers_of_random123() {

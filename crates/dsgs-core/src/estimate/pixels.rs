@@ -78,7 +78,7 @@ impl PixelEstimates {
         match tally {
             Tally::Best => Some(&mut self.best.best),
             Tally::Batch(batch) => self.batches.memory(batch),
-            _ => self.moments.memory(tally).or(self.histograms.memory(tally)),
+            _ => self.moments.memory(tally).or_else(|| self.histograms.memory(tally)),
         }
     }
 
@@ -89,7 +89,7 @@ impl PixelEstimates {
         }
         self.moments.add(index, first, x, |means| self.batches.add(index / BLOCK, first, means));
         if index.is_multiple_of(self.chain.thin) {
-            self.histograms.add(first, x);
+            self.histograms.add(index / self.chain.thin, first, x);
         }
     }
 

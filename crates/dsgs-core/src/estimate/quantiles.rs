@@ -2,13 +2,21 @@
 //!
 //! Bin k holds the samples in (k − 1, k] / scale, and the scale is a power of two. So coarsening
 //! merges whole bins and loses no count, and exact zeros have a bin to themselves.
+//!
+//! A histogram is a cache line, which is slow to fetch. So the bins of a few samples are first noted in one word.
 
-use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels, huge_vec, prefetch};
+use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels, NOTE_BITS, huge_vec, prefetch};
 
 use super::Tally;
-use crate::grid::MAX_SPAN;
 
-pub(super) const BYTES_PER_PIXEL: usize = size_of::<Counts>() + 2 * size_of::<f32>();
+pub(super) const BYTES_PER_PIXEL: usize = size_of::<Counts>() + 2 * size_of::<f32>() + size_of::<u32>();
+
+/// The notes in a word, and the bits of the latest.
+const NOTES: u32 = u32::BITS / NOTE_BITS;
+const LATEST_NOTE: u32 = (1 << NOTE_BITS) - 1;
+
+/// Samples without a bin are looked for among this many pixels at a time.
+const GROUP: usize = 64;
 
 /// Bin numbers stay below this, so that f32 holds them exactly.
 const MAX_BIN: f64 = (1u32 << 22) as f64;
@@ -29,7 +37,22 @@ pub(super) struct Histograms {
     scales: Vec<f32>,
     /// The number of each histogram's first bin; NaN before the first sample, so that no bin fits.
     firsts: Vec<f32>,
-    bins: Vec<u32>,
+    /// The bins of the samples that are yet to be counted.
+    notes: Vec<u32>,
+    /// Whether there may be any.
+    has_notes: bool,
+}
+
+/// Counts the samples that `notes` holds, and clears it.
+#[inline]
+fn count_noted(counts: &mut [u16; BINS], notes: &mut u32) {
+    for place in 0..NOTES {
+        let note = *notes >> (place * NOTE_BITS) & LATEST_NOTE;
+        if let Some(count) = counts.get_mut((note as usize).wrapping_sub(1)) {
+            *count = count.saturating_add(1);
+        }
+    }
+    *notes = 0;
 }
 
 impl Histograms {
@@ -39,13 +62,26 @@ impl Histograms {
             counts: huge_vec(Counts([0; BINS]), pixels),
             scales: vec![FINEST_SCALE; pixels],
             firsts: vec![f32::NAN; pixels],
-            bins: vec![0; MAX_SPAN],
+            notes: huge_vec(0, pixels),
+            has_notes: false,
+        }
+    }
+
+    fn settle(&mut self, pixels: std::ops::Range<usize>) {
+        for (Counts(counts), notes) in self.counts[pixels.clone()].iter_mut().zip(&mut self.notes[pixels]) {
+            prefetch(std::ptr::from_ref(counts).wrapping_add(AHEAD));
+            count_noted(counts, notes);
         }
     }
 
     pub fn memory(&mut self, tally: Tally) -> Option<&mut [f32]> {
         match tally {
-            Tally::Counts => Some(bytemuck::cast_slice_mut(&mut self.counts)),
+            Tally::Counts => {
+                if std::mem::take(&mut self.has_notes) {
+                    self.settle(0..self.counts.len());
+                }
+                Some(bytemuck::cast_slice_mut(&mut self.counts))
+            }
             Tally::BinScale => Some(&mut self.scales),
             Tally::FirstBin => Some(&mut self.firsts),
             _ => None,
@@ -58,25 +94,33 @@ impl Histograms {
             && self.firsts.iter().all(|&first| is_possible(Tally::FirstBin, first))
     }
 
-    /// Takes one finite sample of each pixel from `first` on.
-    pub fn add(&mut self, first: usize, x: &[f32]) {
-        let scales = &mut self.scales[first..][..x.len()];
-        let firsts = &mut self.firsts[first..][..x.len()];
-        let bins = &mut self.bins[..x.len()];
-        self.kernels.histogram_bins(x, scales, firsts, bins);
-        for (pixel, (Counts(counts), &bin)) in self.counts[first..].iter_mut().zip(&*bins).enumerate() {
-            prefetch(std::ptr::from_ref(counts).wrapping_add(AHEAD));
-            match counts.get_mut(bin as usize) {
-                Some(count) => *count = count.saturating_add(1),
-                None => widen(counts, &mut scales[pixel], &mut firsts[pixel], x[pixel]),
+    /// Takes sample number `index` of each pixel from `first` on. It must be finite.
+    pub fn add(&mut self, index: u32, first: usize, x: &[f32]) {
+        self.has_notes = true;
+        for (start, x) in (first..).step_by(GROUP).zip(x.chunks(GROUP)) {
+            let notes = &mut self.notes[start..][..x.len()];
+            if self.kernels.note_bins(x, &self.scales[start..], &self.firsts[start..], notes) {
+                continue;
             }
+            for ((pixel, notes), &sample) in (start..).zip(notes).zip(x) {
+                if *notes & LATEST_NOTE == 0 {
+                    let Counts(counts) = &mut self.counts[pixel];
+                    count_noted(counts, notes);
+                    widen(counts, &mut self.scales[pixel], &mut self.firsts[pixel], sample);
+                }
+            }
+        }
+        if (index + 1).is_multiple_of(NOTES) {
+            self.settle(first..first + x.len());
         }
     }
 
     /// The quantile of a pixel's `count` samples, interpolated between ranks as NumPy does.
     pub fn quantile(&self, pixel: usize, probability: f64, count: u32) -> f32 {
         let Some(last) = count.checked_sub(1) else { return 0.0 };
-        let Counts(counts) = &self.counts[pixel];
+        let Counts(mut counts) = self.counts[pixel];
+        let mut notes = self.notes[pixel];
+        count_noted(&mut counts, &mut notes);
         // Counting from the nearer end keeps clear of central bins that may have saturated.
         let from_top = probability > 0.5;
         let ranked = |rank: u32| {
@@ -190,7 +234,8 @@ mod tests {
             let mut samples: Vec<f32> =
                 (0..count).map(|_| shape(rng.sample(StandardNormal), spread)).collect();
             let mut histograms = Histograms::new(1, Kernels::fastest());
-            samples.iter().for_each(|&sample| histograms.add(0, &[sample]));
+            (0..).zip(&samples).for_each(|(index, &sample)| histograms.add(index, 0, &[sample]));
+            histograms.settle(0..1);
             assert_eq!(histograms.counts[0].0.iter().map(|&count| u32::from(count)).sum::<u32>(), count);
             samples.sort_by(f32::total_cmp);
             let exact = |probability: f64| {
@@ -221,7 +266,7 @@ mod tests {
     #[test]
     fn a_pile_of_zeros_gives_a_bound_of_at_most_zero() {
         let mut histograms = Histograms::new(1, Kernels::fastest());
-        (0..100).for_each(|index| histograms.add(0, &[(index as f32 - 10.0).max(0.0)]));
+        (0..100).for_each(|index| histograms.add(index, 0, &[(index as f32 - 10.0).max(0.0)]));
         assert!(histograms.quantile(0, 0.025, 100) <= 0.0);
     }
 
@@ -229,7 +274,8 @@ mod tests {
     fn extreme_samples_are_all_counted() {
         let mut histograms = Histograms::new(1, Kernels::fastest());
         let samples = [0.0, 1e-44, -1e-44, 1.0, 1e-44, f32::MAX, f32::MIN, 1e-44, 0.0];
-        samples.iter().for_each(|&sample| histograms.add(0, &[sample]));
+        (0..).zip(samples).for_each(|(index, sample)| histograms.add(index, 0, &[sample]));
+        histograms.settle(0..1);
         assert_eq!(histograms.counts[0].0.iter().sum::<u16>(), 9);
     }
 }

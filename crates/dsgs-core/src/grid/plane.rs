@@ -123,10 +123,19 @@ impl Plane {
         })
     }
 
-    /// The memory at a span that starts inside the plane or after it, as far as there is any, to prefetch.
+    /// The memory at any span, as far as there is any, to prefetch.
     pub fn around(&self, span: Span) -> &[f32] {
+        if (0..3).any(|axis| span.start[axis] < self.region.low[axis]) {
+            return &[];
+        }
         let start = self.position(0, span.start);
         self.data.get(start..start + span.len).unwrap_or_default()
+    }
+
+    /// Starts to bring into the cache the first layer's span that lies `rows` rows after this one.
+    pub fn prefetch_below(&self, span: Span, rows: isize) {
+        let [z, y, x] = span.start;
+        dsgs_kernels::prefetch_row(self.around(Span { start: [z, y + rows, x], ..span }));
     }
 
     /// The first `len` values of a layer that starts at the origin.

@@ -19,6 +19,8 @@ pub(super) struct Blocks {
     /// The lengths of the transform.
     pub size: Shape,
     pub outputs: Region,
+    /// Beyond this the input is zero.
+    pub inputs: Region,
     /// The inputs of output 0.
     pub footprint: Region,
 }
@@ -47,7 +49,16 @@ impl Blocks {
     pub fn new(footprint: Region, inputs: Shape, outputs: Shape, border: Border) -> Self {
         let taps = footprint.shape();
         let cached = if taps[0] > 1 { CACHED_VOLUME_SIDE } else { CACHED_SIDE };
-        let mut blocks = Self { step: [1; 3], size: [1; 3], outputs: Region::whole(outputs), footprint };
+        let mut blocks = Self {
+            step: [1; 3],
+            size: [1; 3],
+            outputs: Region::whole(outputs),
+            inputs: match border {
+                Border::Zeros => Region::whole(inputs),
+                Border::Periodic => Region::whole(outputs).reading(footprint),
+            },
+            footprint,
+        };
         for axis in 0..3 {
             let reach = taps[axis] - 1;
             let extent = inputs[axis].max(outputs[axis]);
@@ -75,7 +86,7 @@ impl Blocks {
 
     /// The inputs of the blocks that hold any of the outputs `wanted`.
     pub fn reads(&self, wanted: Region) -> Region {
-        self.covering(wanted).reading(self.footprint)
+        self.covering(wanted).reading(self.footprint).intersect(self.inputs)
     }
 
     /// The outputs of the blocks that hold any of `wanted`.

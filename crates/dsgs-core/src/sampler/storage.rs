@@ -14,8 +14,10 @@ impl Planes {
     }
 
     /// Several planes at once.
+    #[inline(always)]
     pub fn each<const N: usize>(&mut self, kinds: [Kind; N]) -> [&mut Plane; N] {
-        self.0.get_disjoint_mut(kinds.map(|kind| kind as usize)).expect("the kinds differ")
+        let indices = std::array::from_fn(|at| kinds[at] as usize);
+        self.0.get_disjoint_mut(indices).expect("the kinds differ")
     }
 
     pub fn has(&self, kind: Kind) -> bool {

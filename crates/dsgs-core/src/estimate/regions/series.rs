@@ -6,7 +6,6 @@ use dsgs_kernels::Kernels;
 use super::super::batches::{Batches, split_rhat};
 use super::super::quantiles::Histograms;
 use super::tails::Tails;
-use crate::grid::MAX_SPAN;
 use crate::{Invalid, Tally, require};
 
 /// A region's figures are read one by one, so they rest on more batches than a pixel's.
@@ -138,9 +137,7 @@ impl SumSeries {
         }
         self.batches.add(self.count, 0, &deviations);
         self.tails.add(&deviations);
-        for (index, piece) in deviations.chunks(MAX_SPAN).enumerate() {
-            self.histograms.add(index * MAX_SPAN, piece);
-        }
+        self.histograms.add(self.count, 0, &deviations);
         self.count += 1;
     }
 

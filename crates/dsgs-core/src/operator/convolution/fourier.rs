@@ -12,7 +12,6 @@ use crate::operator::blocks::Blocks;
 use crate::{Grid, Region, Span};
 
 pub(super) struct Fourier {
-    kernels: Kernels,
     blocks: Blocks,
     transform: Transform,
     /// What a block's spectrum is multiplied by.
@@ -20,57 +19,44 @@ pub(super) struct Fourier {
     results: Plane,
 }
 
+/// The same points, counted from `origin`.
+fn relative(region: Region, origin: [isize; 3]) -> Region {
+    let back = origin.map(|at| -at);
+    region.moved(back, back)
+}
+
+fn absolute(span: Span, origin: [isize; 3]) -> Span {
+    Span { start: from_fn(|axis| span.start[axis] + origin[axis]), ..span }
+}
+
 impl Fourier {
-    /// The bytes of the filter for outputs inside `wanted`: its results, its response and two spectra.
+    /// The bytes of the filter for outputs inside `wanted`: its results, its response and a spectrum.
     pub fn memory(blocks: &Blocks, wanted: Region) -> usize {
-        size_of::<f32>() * (wanted.len() + 3 * blocks.size.iter().product::<usize>())
+        size_of::<f32>() * (wanted.len() + 2 * blocks.size.iter().product::<usize>())
     }
 
     /// The filter for outputs inside `wanted`.
     pub fn new(kernels: Kernels, taps: &Grid, blocks: Blocks, wanted: Region) -> Self {
         let mut transform = Transform::new(kernels, if wanted.is_empty() { [1, 1, 4] } else { blocks.size });
-        if !wanted.is_empty() {
-            let [depth, height, len] = taps.shape;
-            transform.forward(|z, y| {
-                if z < depth && y < height {
-                    taps.row(Span { start: [z as isize, y as isize, 0], len })
-                } else {
-                    &[]
-                }
-            });
-        }
-        let points = transform.spectrum.len() as f32;
-        let response = transform.spectrum.iter().map(|gain| gain.conj() / points).collect();
-        Self { kernels, blocks, transform, response, results: Plane::new(wanted, 1) }
+        let response = if wanted.is_empty() { Vec::new() } else { transform.response(taps) };
+        Self { blocks, transform, response, results: Plane::new(wanted, 1) }
     }
 }
 
 impl Filter for Fourier {
     fn prepare(&mut self, input: &Plane, outputs: Region) {
-        let Blocks { size, footprint, .. } = self.blocks;
+        let Blocks { size, footprint, inputs, .. } = self.blocks;
         for block in self.blocks.each(outputs) {
             let read = block.reading(footprint);
-            let [depth, height, len] = from_fn(|axis| read.shape()[axis].min(size[axis]));
-            let at = |corner: [isize; 3], z: usize, y: usize| {
-                [corner[0] + z as isize, corner[1] + y as isize, corner[2]]
-            };
-            self.transform.forward(|z, y| {
-                if z < depth && y < height {
-                    input.row(0, Span { start: at(read.low, z, y), len })
-                } else {
-                    &[]
-                }
-            });
-            self.kernels.multiply_complex(
-                bytemuck::cast_slice(&self.response),
-                bytemuck::cast_slice_mut(&mut self.transform.spectrum),
+            let filled = read.intersect(Region::at(read.low, size)).intersect(inputs);
+            self.transform.load(relative(filled, read.low), |span| input.row(0, absolute(span, read.low)));
+            self.transform.convolve(
+                &self.response,
+                relative(block.intersect(outputs), block.low),
+                |span, values| {
+                    self.results.row_mut(0, absolute(span, block.low)).copy_from_slice(values);
+                },
             );
-            let [depth, height, len] = block.shape();
-            self.transform.inverse([depth, height], |z, y, row| {
-                if let Some((span, skipped)) = (Span { start: at(block.low, z, y), len }).clip(outputs) {
-                    self.results.row_mut(0, span).copy_from_slice(&row[skipped..][..span.len]);
-                }
-            });
         }
     }
 

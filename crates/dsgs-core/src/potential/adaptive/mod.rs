@@ -6,8 +6,10 @@
 //!
 //! g holds the central differences of s / ε, and H its second differences. ε is the roughness.
 
+mod divergence;
 mod pipeline;
 mod ring;
+mod window;
 
 use dsgs_kernels::CURVATURE;
 use serde::{Deserialize, Serialize};

@@ -10,8 +10,10 @@
 
 use dsgs_kernels::{FieldRows, Kernels, LANES, Tap, pair_count, pair_layer};
 
-use super::ring::{Ring, Section, continue_edges};
-use super::{Adaptive, MARGIN};
+use super::Adaptive;
+use super::divergence::Divergence;
+use super::ring::{Ring, continue_edges};
+use super::window::{Row, Window};
 use crate::grid::Plane;
 use crate::{Region, Span};
 
@@ -22,103 +24,31 @@ const FIELD_SLOTS: usize = 5;
 /// The inverses are followed by the determinant and the virial.
 const SCALARS: usize = 2;
 
-/// The taps of the divergence on three axes.
-const MAX_TAPS: usize = 27;
-
-const POOL: [(isize, f32); 3] = [(-1, 0.25), (0, 0.5), (1, 0.25)];
+const POOL: [f32; 3] = [0.25, 0.5, 0.25];
 
 /// Writes s / ε on a span.
 pub(crate) type FieldSource<'a> = &'a dyn Fn(Span, &mut [f32]);
 
-/// A row of the window.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Row {
-    slab: usize,
-    row: usize,
-}
-
-/// Where the stages work.
-#[derive(Clone, Copy)]
-struct Window {
-    /// It spans all slabs.
-    region: Region,
-    section: Section,
-}
-
 impl Window {
-    fn around(prior: &Adaptive, region: Region) -> Self {
-        let axes = if prior.shape[0] > 1 { 3 } else { 2 };
-        let mut grown = region.moved([-MARGIN; 3], [MARGIN; 3]).intersect(Region::whole(prior.shape));
-        grown.low[3 - axes] = 0;
-        grown.high[3 - axes] = prior.shape[3 - axes] as isize;
-        let [_, height, width] = grown.shape();
-        Self { region: grown, section: Section { axes, rows: if axes == 3 { height } else { 1 }, width } }
-    }
-
-    fn slabs(self) -> usize {
-        self.region.shape()[3 - self.section.axes]
-    }
-
-    /// `slab` and its neighbours.
-    fn near(self, slab: usize) -> std::ops::Range<usize> {
-        slab.saturating_sub(1)..self.slabs().min(slab + 2)
-    }
-
-    fn rows(self, slab: usize) -> impl Iterator<Item = Row> {
-        (0..self.section.rows).map(move |row| Row { slab, row })
-    }
-
-    fn row_at(self, [z, y, _]: [isize; 3]) -> Row {
-        if self.section.axes == 3 {
-            Row { slab: z as usize, row: (y - self.region.low[1]) as usize }
-        } else {
-            Row { slab: y as usize, row: 0 }
-        }
-    }
-
-    fn span(self, Row { slab, row }: Row) -> Span {
-        let [_, top, left] = self.region.low;
-        let start = if self.section.axes == 3 {
-            [slab as isize, top + row as isize, left]
-        } else {
-            [0, slab as isize, left]
-        };
-        Span { start, len: self.section.width }
-    }
-
-    /// The row that is `across` slabs and `down` rows on, or at the border the nearest.
-    fn moved(self, Row { slab, row }: Row, across: isize, down: isize) -> Row {
-        Row {
-            slab: slab.saturating_add_signed(across).min(self.slabs() - 1),
-            row: row.saturating_add_signed(down).min(self.section.rows - 1),
-        }
-    }
-
-    fn start(self, ring: &Ring, Row { slab, row }: Row) -> usize {
-        ring.start(self.section, slab, row)
-    }
-
     /// Writes a quarter of a stage's matrices, pooled across rows. The kernels pool along them.
-    fn pool(self, kernels: Kernels, stage: &Ring, row: Row, out: &mut [f32]) {
-        let tap = |(across, across_weight): (isize, f32), (down, down_weight): (isize, f32)| Tap {
-            offset: self.start(stage, self.moved(row, across, down)),
-            weight: 0.25 * across_weight * down_weight,
-        };
+    fn pool(&self, kernels: Kernels, stage: &Ring<SLOTS>, row: Row, out: &mut [f32]) {
+        let starts = self.starts(stage, row);
         if self.section.axes == 3 {
-            let taps = POOL.map(|across| POOL.map(|down| tap(across, down)));
-            kernels.stencil(taps.as_flattened(), stage.data(), out);
+            let tap = |at: usize| Tap {
+                offset: starts[at / 3][at % 3],
+                weight: 0.25 * POOL[at / 3] * POOL[at % 3],
+            };
+            kernels.stencil(&std::array::from_fn::<_, 9, _>(tap), stage.data(), out);
         } else {
-            kernels.stencil(&POOL.map(|across| tap(across, (0, 1.0))), stage.data(), out);
+            let tap = |at: usize| Tap { offset: starts[at][1], weight: 0.25 * POOL[at] };
+            kernels.stencil(&[tap(0), tap(1), tap(2)], stage.data(), out);
         }
     }
 
-    fn field_rows(self, field: &Ring, row: Row) -> FieldRows<'_> {
-        let mut starts = [[0; 3]; 3];
-        for (z, y) in [-1, 0, 1].into_iter().flat_map(|z| [(z, -1), (z, 0), (z, 1)]) {
-            let moved = if self.section.axes == 3 { self.moved(row, z, y) } else { self.moved(row, y, 0) };
-            starts[(z + 1) as usize][(y + 1) as usize] = self.start(field, moved);
-        }
-        FieldRows { data: field.data(), starts }
+    fn field_rows<'a>(&self, field: &'a Ring<FIELD_SLOTS>, row: Row) -> FieldRows<'a> {
+        let starts = self.starts(field, row);
+        let of_image = [[starts[0][1], starts[1][1], starts[2][1]]; 3];
+        FieldRows { data: field.data(), starts: if self.section.axes == 3 { starts } else { of_image } }
     }
 }
 
@@ -129,36 +59,36 @@ pub(crate) struct Pipeline {
     window: Window,
     /// The iteration whose x the stages hold.
     iteration: Option<u32>,
-    field: Ring,
-    tensors: Ring,
-    inverses: Ring,
-    fluxes: Ring,
+    field: Ring<FIELD_SLOTS>,
+    tensors: Ring<SLOTS>,
+    inverses: Ring<SLOTS>,
+    fluxes: Ring<SLOTS>,
     /// A row of matrices, pooled across rows.
     pooled: Plane,
-    taps: Vec<Tap>,
+    divergence: Divergence,
 }
 
-/// The slots and layers of each stage.
-fn ring_sizes(window: Window) -> [(usize, usize); 4] {
-    let axes = window.section.axes;
+/// The layers of the tensors, the inverses and the fluxes.
+fn layers(axes: usize) -> [usize; 3] {
     let pairs = pair_count(axes);
-    [(FIELD_SLOTS, 1), (SLOTS, pairs), (SLOTS, pairs + SCALARS), (SLOTS, pairs + axes)]
-        .map(|(slots, layers)| (slots.min(window.slabs()), layers))
+    [pairs, pairs + SCALARS, pairs + axes]
 }
 
 impl Pipeline {
     /// The bytes that it takes for the gradient anywhere in `region`.
     pub fn memory(prior: &Adaptive, region: Region) -> usize {
-        let window = Window::around(prior, region);
-        let layers: usize = ring_sizes(window).iter().map(|(slots, layers)| slots * layers).sum();
-        window.section.len(layers * window.section.rows + pair_count(window.section.axes)) * size_of::<f32>()
+        let Window { section, slabs, .. } = Window::around(prior, region);
+        let of_stages: usize =
+            layers(section.axes).map(|layers| Ring::<SLOTS>::len(section, slabs, layers)).iter().sum();
+        (of_stages + Ring::<FIELD_SLOTS>::len(section, slabs, 1)) * size_of::<f32>()
     }
 
     pub fn new(prior: &Adaptive, region: Region, kernels: Kernels) -> Self {
         let window = Window::around(prior, region);
         let section = window.section;
-        let [field, tensors, inverses, fluxes] =
-            ring_sizes(window).map(|(slots, layers)| Ring::new(section, slots, layers));
+        let field = Ring::new(section, window.slabs, 1);
+        let [tensors, inverses, fluxes] =
+            layers(section.axes).map(|layers| Ring::new(section, window.slabs, layers));
         Self {
             kernels,
             prior: *prior,
@@ -169,7 +99,7 @@ impl Pipeline {
             inverses,
             fluxes,
             pooled: Plane::scratch(section.len(pair_count(section.axes)), 1),
-            taps: Vec::with_capacity(MAX_TAPS),
+            divergence: Divergence::new(section.axes),
         }
     }
 
@@ -179,7 +109,8 @@ impl Pipeline {
         if self.iteration != Some(iteration) || window.region != self.window.region {
             self.iteration = Some(iteration);
             self.window = window;
-            for ring in [&mut self.field, &mut self.tensors, &mut self.inverses, &mut self.fluxes] {
+            self.field.forget();
+            for ring in [&mut self.tensors, &mut self.inverses, &mut self.fluxes] {
                 ring.forget();
             }
         }
@@ -198,11 +129,11 @@ impl Pipeline {
     }
 
     fn make_tensors(&mut self, slab: usize, source: FieldSource) {
-        let window = self.window;
-        let section = window.section;
         if !self.tensors.claim(slab) {
             return;
         }
+        let window = self.window;
+        let section = window.section;
         window.near(slab).for_each(|slab| self.make_field(slab, source));
         for row in window.rows(slab) {
             let out = self.tensors.row_mut(section, slab, row.row);
@@ -228,12 +159,12 @@ impl Pipeline {
     }
 
     fn make_fluxes(&mut self, slab: usize, source: FieldSource) {
-        let window = self.window;
-        let section = window.section;
-        let axes = section.axes;
         if !self.fluxes.claim(slab) {
             return;
         }
+        let window = self.window;
+        let section = window.section;
+        let axes = section.axes;
         window.near(slab).for_each(|slab| self.make_inverses(slab, source));
         window.near(slab).for_each(|slab| self.make_field(slab, source));
         for row in window.rows(slab) {
@@ -258,41 +189,12 @@ impl Pipeline {
     /// Writes `scale` times the gradient of Σ ln det(I + J) in s / ε on a span.
     pub fn gradient(&mut self, span: Span, scale: f32, source: FieldSource, out: &mut [f32]) {
         let window = self.window;
-        let axes = window.section.axes;
         let row = window.row_at(span.start);
         window.near(row.slab).for_each(|slab| self.make_fluxes(slab, source));
 
         let column = LANES + (span.start[2] - window.region.low[2]) as usize;
-        self.taps.clear();
-        let mut add = |layer: usize, moves: &[(usize, isize)], is_odd: bool, mut weight: f32| {
-            let mut at = row;
-            let mut column = column;
-            for &(axis, step) in moves {
-                if axis == axes - 1 {
-                    column = column.wrapping_add_signed(step);
-                    continue;
-                }
-                let moved = if axis == 0 { window.moved(at, step, 0) } else { window.moved(at, 0, step) };
-                if is_odd && moved == at {
-                    weight = -weight;
-                }
-                at = moved;
-            }
-            let offset = window.start(&self.fluxes, at) + layer * window.section.layout().stride() + column;
-            self.taps.push(Tap { offset, weight: scale * weight });
-        };
-        for a in 0..axes {
-            add(pair_layer(axes, a, a), &[], false, -2.0);
-            for step in [-1, 1] {
-                add(pair_layer(axes, a, a), &[(a, step)], false, 1.0);
-                add(pair_count(axes) + a, &[(a, step)], true, -step as f32);
-                for b in a + 1..axes {
-                    add(pair_layer(axes, a, b), &[(a, step), (b, -1)], true, -0.5 * step as f32);
-                    add(pair_layer(axes, a, b), &[(a, step), (b, 1)], true, 0.5 * step as f32);
-                }
-            }
-        }
-        self.kernels.stencil(&self.taps, self.fluxes.data(), out);
+        let taps = self.divergence.taps(window.section, &window.starts(&self.fluxes, row), column, scale);
+        self.kernels.stencil(taps, self.fluxes.data(), out);
     }
 
     /// det(I + J), and d − tr W, on a span whose gradient was the last to be asked for.
@@ -300,8 +202,9 @@ impl Pipeline {
         let window = self.window;
         let row = window.row_at(span.start);
         self.make_inverses(row.slab, source);
-        let start =
-            window.start(&self.inverses, row) + LANES + (span.start[2] - window.region.low[2]) as usize;
+        let start = self.inverses.start(window.section, row.slab, row.row)
+            + LANES
+            + (span.start[2] - window.region.low[2]) as usize;
         let layer =
             |index: usize| (pair_count(window.section.axes) + index) * window.section.layout().stride();
         [0, 1].map(|index| &self.inverses.data()[start + layer(index)..][..span.len])

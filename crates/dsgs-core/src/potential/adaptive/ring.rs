@@ -23,19 +23,24 @@ impl Section {
     }
 }
 
-pub(super) struct Ring {
+/// It holds up to `SLOTS` slabs.
+pub(super) struct Ring<const SLOTS: usize> {
     layers: usize,
     /// The slab in each slot.
-    slabs: Vec<Option<usize>>,
+    slabs: [Option<usize>; SLOTS],
     memory: Plane,
     len: usize,
 }
 
-impl Ring {
-    /// Room for `slots` slabs of up to this section.
-    pub fn new(largest: Section, slots: usize, layers: usize) -> Self {
-        let len = largest.len(slots * largest.rows * layers);
-        Self { layers, slabs: vec![None; slots], memory: Plane::scratch(len, 1), len }
+impl<const SLOTS: usize> Ring<SLOTS> {
+    /// The values in a ring for a grid of this many slabs, each of up to this section.
+    pub fn len(largest: Section, slabs: usize, layers: usize) -> usize {
+        largest.len(SLOTS.min(slabs) * largest.rows * layers)
+    }
+
+    pub fn new(largest: Section, slabs: usize, layers: usize) -> Self {
+        let len = Self::len(largest, slabs, layers);
+        Self { layers, slabs: [None; SLOTS], memory: Plane::scratch(len, 1), len }
     }
 
     pub fn forget(&mut self) {
@@ -44,13 +49,12 @@ impl Ring {
 
     /// Gives `slab` a slot, and returns whether it is yet to be written.
     pub fn claim(&mut self, slab: usize) -> bool {
-        let slot = slab % self.slabs.len();
-        self.slabs[slot].replace(slab) != Some(slab)
+        self.slabs[slab % SLOTS].replace(slab) != Some(slab)
     }
 
     /// Where the first layer of a row starts, with its padding.
     pub fn start(&self, section: Section, slab: usize, row: usize) -> usize {
-        (slab % self.slabs.len() * section.rows + row) * self.layers * section.layout().stride()
+        (slab % SLOTS * section.rows + row) * self.layers * section.layout().stride()
     }
 
     pub fn data(&self) -> &[f32] {

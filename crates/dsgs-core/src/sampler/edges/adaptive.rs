@@ -50,6 +50,7 @@ impl EdgeRule for AdaptivePull {
         let region = if is_flat { Region::whole(prior.shape) } else { region };
         self.pipeline.begin(edges.iteration, region);
         for span in region.spans() {
+            edges.planes[Kind::Pull].prefetch_below(stored(span), 0);
             let pull = edges.planes[Kind::Pull].row_mut(0, stored(span));
             self.pipeline.gradient(span, weight * sharpness, &field, pull);
             if let Contrast::Relative { knee, .. } = prior.contrast {

@@ -9,7 +9,9 @@ pub(in crate::sampler) struct Smooth;
 impl EdgeRule for Smooth {
     fn step(&mut self, edges: &mut Edges, region: Region) {
         edges.sweep(region, |edges, span| {
+            edges.planes[Kind::Data].prefetch_below(span, 1);
             edges.apply_operator(span);
+            edges.planes[Kind::Pull].prefetch_below(span, 1);
             let [pulls, data, clipped] = edges.planes.each([Kind::Pull, Kind::Data, Kind::Clipped]);
             let site = edges.term.site(edges.workspace.kernels, span, data);
             let potential = edges.term.potential.differentiable().expect("a model checks its smooth terms");

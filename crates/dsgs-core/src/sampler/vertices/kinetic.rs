@@ -103,6 +103,7 @@ impl VertexRule for Kinetic {
     }
 
     fn step(&mut self, vertices: &mut Vertices, span: Span, upcoming: Upcoming) -> Result<(), NonFinite> {
+        vertices.storage.vertices[Kind::Velocity].prefetch_below(span, 0);
         vertices.compute_drift(span);
         let Workspace { kernels, noise, v, spare, .. } = vertices.workspace;
         let [x, velocity, addends] = vertices.storage.vertices.each([Kind::X, Kind::Velocity, Kind::Drift]);
