@@ -36,11 +36,19 @@ impl Blur {
     }
 }
 
-/// The paper's setting: peak 30, boundary `full`, κ = α² = β² = 1, two fifths of burn-in.
+/// The paper's prior, with κ = α² = β² = 1.
+pub const PAPERS_PRIOR: &str = "--kappa 1 --alpha2 1 --beta2 1";
+pub const ADAPTIVE_PRIOR: &str = "--prior adaptive";
+
+/// The side of the stack and of its PSF in the case of a wide PSF.
+const VOLUME_SIDE: usize = 64;
+
+/// The paper's setting: peak 30, boundary `full`, two fifths of burn-in.
 #[derive(Clone, Copy, Debug)]
 pub struct Case {
     pub side: usize,
     pub blur: Blur,
+    pub prior: &'static str,
     pub iterations: u32,
     pub flags: &'static str,
     pub simd: &'static str,
@@ -60,6 +68,12 @@ pub enum Subject {
     SciPy(usize),
     /// A whole iteration with that matrix.
     Sparse(usize),
+    /// The case with about 10⁴ square regions.
+    Regions(Case),
+    /// An adaptive iteration on a stack whose PSF is as large as itself.
+    WidePsf,
+    /// The two convolutions of that, by SciPy's FFT.
+    SciPyConvolutions,
 }
 
 pub struct Bench(tempfile::TempDir);
@@ -121,6 +135,39 @@ impl Bench {
             .unwrap();
         }
         stem
+    }
+
+    fn labels(&self, side: usize) -> &'static str {
+        let label = |[_, y, x]: [usize; 3]| (1 + y * 100 / side * 100 + x * 100 / side) as f32;
+        let labels = Grid::from_fn([1, side, side], label);
+        dsgs_io::write(&self.0.path().join("labels.npy"), Format::Npy, &[side, side], &labels.values)
+            .unwrap();
+        "labels.npy"
+    }
+
+    /// The arguments for `data.tif` and `kernel.tif` in the folder that `VOLUME` names, or else for generated ones.
+    fn volume(&self) -> &'static str {
+        let mut rng = StdRng::seed_from_u64(0);
+        for name in ["data.tif", "kernel.tif"] {
+            let path = self.0.path().join(name);
+            if let Some(folder) = std::env::var_os("VOLUME") {
+                std::fs::write(path, std::fs::read(std::path::Path::new(&folder).join(name)).unwrap())
+                    .unwrap();
+            } else {
+                let grid = Grid::from_fn([VOLUME_SIDE; 3], |_| rng.random_range(80..120) as f32);
+                dsgs_io::write(&path, Format::Tiff, &grid.shape, &grid.values).unwrap();
+            }
+        }
+        "data.tif --psf kernel.tif"
+    }
+
+    fn restore(&self, case: Case, more: &str) -> f64 {
+        let [counts, psf] = self.files(case);
+        let Case { prior, iterations, flags, .. } = case;
+        self.dsgs(
+            &format!("{counts} --psf {psf} --boundary full {prior} --iterations {iterations} {flags} {more}"),
+            case.simd,
+        )
     }
 
     fn output(&self, command: &mut Command, advice: &str) -> String {
@@ -193,13 +240,11 @@ impl Bench {
                 }
                 start.elapsed().as_secs_f64() / f64::from(case.iterations)
             }
-            Subject::Dsgs(case) => {
-                let [counts, psf] = self.files(case);
-                let model = "--boundary full --kappa 1 --alpha2 1 --beta2 1";
-                self.dsgs(
-                    &format!("{counts} --psf {psf} {model} --iterations {} {}", case.iterations, case.flags),
-                    case.simd,
-                )
+            Subject::Dsgs(case) => self.restore(case, ""),
+            Subject::Regions(case) => self.restore(case, &format!("--regions {}", self.labels(case.side))),
+            Subject::WidePsf => self.dsgs(&format!("{} --iterations 80 --workers 1", self.volume()), ""),
+            Subject::SciPyConvolutions => {
+                self.python("convolution_baseline.py", &(2 * VOLUME_SIDE).to_string())
             }
         }
     }

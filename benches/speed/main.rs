@@ -4,53 +4,75 @@
 
 mod bench;
 
-use bench::{Bench, Blur, Case, Subject};
+use bench::{ADAPTIVE_PRIOR, Bench, Blur, Case, PAPERS_PRIOR, Subject};
 
 const REPEATS: usize = 3;
 
-/// A label, then the times to divide.
-fn rows() -> Vec<(&'static str, Subject, Subject)> {
-    use Subject::{Dsgs, Noise, NumPy, PerPixelOf, SciPy, Sparse, Twice};
-    let paper = Case { side: 512, blur: Blur::Gaussian(7), iterations: 1000, flags: "--workers 1", simd: "" };
-    let against_numpy = |label, case| (label, NumPy(case), Dsgs(case));
-    let large = Case { side: 1024, iterations: 250, ..paper };
-    let on = |flags| Dsgs(Case { flags, ..large });
+/// A label, and the times to divide.
+struct Row(String, Subject, Subject);
+
+const PAPER: Case = Case {
+    side: 512,
+    blur: Blur::Gaussian(7),
+    prior: PAPERS_PRIOR,
+    iterations: 1000,
+    flags: "--workers 1",
+    simd: "",
+};
+
+fn against_numpy() -> Vec<Row> {
+    let wider = Case { blur: Blur::Gaussian(15), ..PAPER };
+    let mut cases = vec![("L = 7", PAPER), ("L = 15", wider)];
+    if dsgs_kernels::Kernels::fastest().name() == "avx512" {
+        cases.push(("L = 7, AVX2", Case { simd: "avx2", ..PAPER }));
+        cases.push(("L = 15, AVX2", Case { simd: "avx2", ..wider }));
+    }
+    cases.push(("non-separable 7 × 7", Case { blur: Blur::Moffat(7), ..PAPER }));
+    cases.push(("non-separable 51 × 51", Case { blur: Blur::Moffat(51), iterations: 300, ..PAPER }));
+    let row =
+        |(label, case)| Row(format!("512², {label}: NumPy / tv"), Subject::NumPy(case), Subject::Dsgs(case));
+    cases.into_iter().map(row).collect()
+}
+
+/// How one prior's chain scales.
+fn scaling(name: &str, case: Case) -> [Row; 3] {
+    let on = |flags| Subject::Dsgs(Case { side: 1024, iterations: 500, flags, ..case });
     let near = on("--workers 2 --mode spmd");
-    let far = on("--workers 2 --mode spmd --latency 10ms");
-    vec![
-        against_numpy("512², L = 7: NumPy / dsgs", paper),
-        against_numpy("512², L = 15: NumPy / dsgs", Case { blur: Blur::Gaussian(15), ..paper }),
-        against_numpy("512², L = 7, AVX2: NumPy / dsgs", Case { simd: "avx2", ..paper }),
-        against_numpy(
-            "512², L = 15, AVX2: NumPy / dsgs",
-            Case { simd: "avx2", blur: Blur::Gaussian(15), ..paper },
+    // Both chains are short, so that the first samples weigh alike in them.
+    let short = Case { iterations: 40, ..case };
+    [
+        Row(
+            format!("{name}: a pixel at 4096² / at 512²"),
+            Subject::PerPixelOf(Case { side: 4096, ..short }, 512),
+            Subject::Dsgs(short),
         ),
-        against_numpy("512², non-separable 7 × 7: NumPy / dsgs", Case { blur: Blur::Moffat(7), ..paper }),
-        against_numpy(
-            "512², non-separable 51 × 51: NumPy / dsgs",
-            Case { blur: Blur::Moffat(51), iterations: 300, ..paper },
+        Row(format!("{name}, 1024², gRPC: 1 worker / 2 workers"), on("--workers 1 --mode spmd"), near),
+        Row(
+            format!("{name}, 1024², 2 workers: 10 ms latency / none"),
+            on("--workers 2 --mode spmd --latency 10ms"),
+            near,
         ),
-        ("512², L = 7: dsgs / its noise alone", Dsgs(paper), Noise(paper)),
-        (
-            "A pixel at 4096² / at 512²",
-            PerPixelOf(Case { side: 4096, iterations: 20, ..paper }, 512),
-            Dsgs(Case { iterations: 20, ..paper }),
-        ),
-        ("1024², gRPC: 1 worker / 2 workers", on("--workers 1 --mode spmd"), near),
-        (
-            "1024², the most that two cores give: 1 run / half of 2 at once",
-            on("--workers 1"),
-            Twice(Case { flags: "--workers 1", ..large }),
-        ),
-        ("1024², 2 workers: 10 ms latency / none", far, near),
-        (
-            "1024², 2 workers, 10 ms latency: client-server / SPMD",
-            on("--workers 2 --mode client-server --latency 10ms"),
-            far,
-        ),
+    ]
+}
+
+fn rows() -> Vec<Row> {
+    use Subject::{Dsgs, Noise, Regions, SciPy, SciPyConvolutions, Sparse, Twice, WidePsf};
+    let adaptive = Case { prior: ADAPTIVE_PRIOR, ..PAPER };
+    let large = Case { side: 1024, iterations: 500, ..adaptive };
+    let others = [
+        ("512², L = 7: tv / its noise alone", Dsgs(PAPER), Noise(PAPER)),
+        ("512², L = 7: adaptive / tv", Dsgs(adaptive), Dsgs(PAPER)),
+        ("64³ with a PSF of 64³: adaptive / two convolutions of 128³ by SciPy", WidePsf, SciPyConvolutions),
+        ("1024²: with 10⁴ regions / without", Regions(large), Dsgs(large)),
+        ("1024², the most that two cores give: 1 run / half of 2 at once", Dsgs(large), Twice(large)),
         ("Sparse, banded: SciPy's two products / dsgs", SciPy(2000), Sparse(2000)),
         ("Sparse, scattered: SciPy's two products / dsgs", SciPy(1_000_000), Sparse(1_000_000)),
-    ]
+    ];
+    let mut rows = against_numpy();
+    rows.extend(others.map(|(label, first, second)| Row(label.into(), first, second)));
+    rows.extend(scaling("tv", PAPER));
+    rows.extend(scaling("adaptive", adaptive));
+    rows
 }
 
 fn median(mut values: Vec<f64>) -> f64 {
@@ -62,7 +84,7 @@ fn main() {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
     let bench = Bench::new();
     println!("| Case | First, ms | Second, ms | Ratio | Range |\n| --- | --- | --- | --- | --- |");
-    for (label, first, second) in rows() {
+    for Row(label, first, second) in rows() {
         if !words.is_empty() && !words.iter().any(|word| label.contains(word)) {
             continue;
         }
