@@ -2,9 +2,10 @@
 
 use std::f64::consts::TAU;
 
-use dsgs_core::Placement;
+use dsgs_core::{Placement, Plan};
 use dsgs_report::{
-    Axis, BarChart, Curve, Figure, Graph, LineChart, Point, Stroke, bytes, rate, seconds, significant,
+    Axis, BarChart, Curve, Figure, Graph, GraphLink, LineChart, Point, Stroke, bytes, rate, seconds,
+    significant,
 };
 
 use super::Kind;
@@ -96,9 +97,11 @@ pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
         let spread = [row.seconds_per_iteration_min, row.seconds_per_iteration_max];
         Some(Point { x, y: row.seconds_per_iteration, spread, hollow: row.qualifier().is_some() })
     };
-    let predicted = |x, row: &Row| row.is_fair().then(|| Point::new(x, row.predicted_seconds_per_iteration));
-    let mut groups: Vec<_> =
-        results.rows().map(|row| (kind == Kind::Strong).then_some(row.psf_size)).collect();
+    let predicted = |x, row: &Row| {
+        if row.is_fair() { Some(Point::new(x, row.predicted_seconds_per_iteration)) } else { None }
+    };
+    let group = |row: &Row| if kind == Kind::Strong { Some(row.psf_size) } else { None };
+    let mut groups: Vec<Option<usize>> = results.rows().map(group).collect();
     groups.dedup();
     let mut figures = Vec::new();
     for &group in &groups {
@@ -115,8 +118,9 @@ pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
         figures.push(chart(kind, rows, axis, &strokes).figure(caption)?);
     }
     let rows = results.rows().filter(|row| groups[0].is_none_or(|size| row.psf_size == size));
-    let traffic =
-        |x, row: &Row| (row.workers > 1).then(|| Point::new(x, row.busiest_worker_bytes_per_iteration));
+    let traffic = |x, row: &Row| {
+        if row.workers > 1 { Some(Point::new(x, row.busiest_worker_bytes_per_iteration)) } else { None }
+    };
     if rows.clone().any(|row| row.workers > 1) {
         let chart =
             chart(kind, rows, Axis::logarithmic("bytes an iteration", bytes), &[(Stroke::Measured, traffic)]);
@@ -149,42 +153,60 @@ pub(super) fn breakdown(point: &[&Measurement]) -> Result<Vec<Figure>> {
     ])
 }
 
+/// Each pair of workers that talk, with their bytes an iteration as its weight.
+fn links(plan: &Plan) -> Vec<GraphLink> {
+    let mut links = Vec::new();
+    for rank in 0..plan.placement().workers() {
+        for (peer, bytes) in plan.link_bytes(rank) {
+            if peer > rank {
+                links.push(GraphLink { ends: [rank, peer], weight: bytes });
+            }
+        }
+    }
+    links
+}
+
+fn busiest_link(plan: &Plan) -> f64 {
+    links(plan).iter().map(|link| link.weight).fold(0.0, f64::max)
+}
+
+/// Where in the unit square a worker is drawn: on its tile, or around its server. Strips wind to and fro.
+fn place(placement: Placement, rank: usize) -> [f64; 2] {
+    const LONGEST_LINE: usize = 8;
+    let share = |index: usize, count: usize| if count > 1 { index as f64 / (count - 1) as f64 } else { 0.5 };
+    let workers = placement.workers();
+    match placement {
+        Placement::Mesh { tiles, .. } if tiles.contains(&workers) && workers > LONGEST_LINE => {
+            let side = (workers - 1).isqrt() + 1;
+            let row = rank / side;
+            let column = if row.is_multiple_of(2) { rank % side } else { side - 1 - rank % side };
+            [share(column, side), share(row, workers.div_ceil(side))]
+        }
+        Placement::Mesh { tiles: [_, rows, columns], .. } => {
+            [share(rank % columns, columns), share(rank / columns, rows)]
+        }
+        _ if rank == 0 => [0.5, 0.5],
+        _ => {
+            let angle = TAU * (rank - 1) as f64 / (workers - 1) as f64;
+            [0.5 + 0.5 * angle.sin(), 0.5 - 0.5 * angle.cos()]
+        }
+    }
+}
+
 /// The communication graph of each architecture at one point, with links as wide as their traffic.
 pub(super) fn graphs(point: &[&Measurement]) -> Result<Vec<Figure>> {
-    let links = |Measurement { plan, .. }: &Measurement| {
-        let of_rank = |rank| {
-            plan.link_bytes(rank)
-                .into_iter()
-                .filter(move |&(peer, _)| peer > rank)
-                .map(move |(peer, bytes)| (rank, peer, bytes))
-        };
-        (0..plan.placement().workers()).flat_map(of_rank).collect::<Vec<_>>()
-    };
-    let widest = |links: &[(usize, usize, f64)]| links.iter().map(|link| link.2).fold(0.0, f64::max);
-    let scale = point.iter().map(|measurement| widest(&links(measurement))).fold(1.0, f64::max);
-    let figure = |measurement: &&Measurement| {
-        let links = links(measurement);
-        let Row { workers, series, .. } = &measurement.row;
-        let share =
-            |index: usize, count: usize| if count > 1 { index as f64 / (count - 1) as f64 } else { 0.5 };
-        let place = |rank: usize| match measurement.plan.placement() {
-            Placement::Mesh { tiles: [_, rows, columns], .. } => {
-                [share(rank % columns, columns), share(rank / columns, rows)]
-            }
-            _ if rank == 0 => [0.5, 0.5],
-            _ => {
-                let (sine, cosine) = (TAU * (rank - 1) as f64 / (workers - 1) as f64).sin_cos();
-                [0.5 + 0.5 * sine, 0.5 - 0.5 * cosine]
-            }
-        };
-        let caption = format!("{}: up to {} an iteration on a link.", series.label(), bytes(widest(&links)));
-        let links = links.into_iter().map(|(from, to, bytes)| (from, to, bytes / scale)).collect();
-        Ok(Graph { nodes: (0..*workers).map(place).collect(), links, colour: *series as usize }
-            .figure(caption)?)
-    };
-    point
-        .iter()
-        .filter(|measurement| measurement.row.transport == point[0].row.transport)
-        .map(figure)
-        .collect()
+    let scale = point.iter().map(|measurement| busiest_link(&measurement.plan)).fold(1.0, f64::max);
+    let mut figures = Vec::new();
+    for Measurement { row, plan, .. } in point {
+        if row.transport != point[0].row.transport {
+            continue;
+        }
+        let mut links = links(plan);
+        links.iter_mut().for_each(|link| link.weight /= scale);
+        let nodes = (0..row.workers).map(|rank| place(plan.placement(), rank)).collect();
+        let caption =
+            format!("{}: up to {} an iteration on a link.", row.series.label(), bytes(busiest_link(plan)));
+        figures.push(Graph { nodes, links, colour: row.series as usize }.figure(caption)?);
+    }
+    Ok(figures)
 }

@@ -21,11 +21,26 @@ use crate::task::Source;
 
 const FILES: [&str; 3] = ["report.html", "results.csv", "results.json"];
 
-/// SNR of the mean and of the "MAP", their SSIM, and the seconds an iteration.
-type Figures = [f64; 5];
+/// How well and how fast one sampler restores one image. The paper calls its best sample the MAP.
+struct Figures {
+    snr_mean: f64,
+    snr_best: f64,
+    ssim_mean: f64,
+    ssim_best: f64,
+    seconds_per_iteration: f64,
+}
+
+/// Those figures in that order, as the paper's table has them.
+type Cells = [f64; 5];
+
+impl From<Cells> for Figures {
+    fn from([snr_mean, snr_best, ssim_mean, ssim_best, seconds_per_iteration]: Cells) -> Self {
+        Self { snr_mean, snr_best, ssim_mean, ssim_best, seconds_per_iteration }
+    }
+}
 
 /// Image, peak and PSF side, then the paper's figures for its own sampler and for that of 2019.
-const PUBLISHED: [(&str, u32, usize, [Figures; 2]); 8] = [
+const PUBLISHED: [(&str, u32, usize, [Cells; 2]); 8] = [
     ("house", 20, 3, [[20.21, 16.18, 0.60, 0.26, 0.0249], [18.37, 15.08, 0.60, 0.20, 0.0559]]),
     ("house", 20, 7, [[19.86, 15.98, 0.59, 0.24, 0.0488], [18.00, 14.92, 0.60, 0.20, 0.0852]]),
     ("house", 30, 3, [[20.18, 17.84, 0.66, 0.34, 0.0203], [18.23, 16.46, 0.64, 0.29, 0.0471]]),
@@ -81,16 +96,14 @@ fn measure(
     control.begin(Stage::Finishing, "", 0..0);
     let mean = session.fetch(Field::Estimate(Estimate::Mean), problem.frame)?;
     let best = session.fetch(Field::Estimate(Estimate::Best), problem.frame)?;
-    Ok((
-        [
-            snr(truth, &mean),
-            snr(truth, &best),
-            ssim(truth, &mean),
-            ssim(truth, &best),
-            WorkerStats::slowest(&stats).seconds_per_iteration(),
-        ],
-        stats.len(),
-    ))
+    let figures = Figures {
+        snr_mean: snr(truth, &mean),
+        snr_best: snr(truth, &best),
+        ssim_mean: ssim(truth, &mean),
+        ssim_best: ssim(truth, &best),
+        seconds_per_iteration: WorkerStats::slowest(&stats).seconds_per_iteration(),
+    };
+    Ok((figures, stats.len()))
 }
 
 /// Runs the rows of the images that are given, house then peppers, and returns the finding.
@@ -124,7 +137,7 @@ pub(crate) fn run_paper(
     for (image, peak, psf_size, published) in PUBLISHED {
         let Some((_, truth)) = truths.iter().find(|(name, _)| *name == image) else { continue };
         let truth = truth.clone().scaled(f64::from(peak) / f64::from(truth.max()));
-        for (&transition, paper) in transitions.iter().zip(published) {
+        for (&transition, paper) in transitions.iter().zip(published.map(Figures::from)) {
             let sampler = transition.name();
             let (ours, workers) = measure(
                 &options.deployment,
@@ -135,17 +148,9 @@ pub(crate) fn run_paper(
             )?;
             tracing::info!(
                 "{image}, peak {peak}, L = {psf_size}, {sampler}: {:.2} dB, and {:.2} in the paper",
-                ours[0],
-                paper[0]
+                ours.snr_mean,
+                paper.snr_mean
             );
-            let [snr_mean, snr_best, ssim_mean, ssim_best, seconds_per_iteration] = ours;
-            let [
-                paper_snr_mean,
-                paper_snr_best,
-                paper_ssim_mean,
-                paper_ssim_best,
-                paper_seconds_per_iteration,
-            ] = paper;
             rows.push(Row {
                 image,
                 peak,
@@ -153,16 +158,16 @@ pub(crate) fn run_paper(
                 sampler,
                 iterations,
                 workers,
-                snr_mean,
-                snr_best,
-                ssim_mean,
-                ssim_best,
-                seconds_per_iteration,
-                paper_snr_mean,
-                paper_snr_best,
-                paper_ssim_mean,
-                paper_ssim_best,
-                paper_seconds_per_iteration,
+                snr_mean: ours.snr_mean,
+                snr_best: ours.snr_best,
+                ssim_mean: ours.ssim_mean,
+                ssim_best: ours.ssim_best,
+                seconds_per_iteration: ours.seconds_per_iteration,
+                paper_snr_mean: paper.snr_mean,
+                paper_snr_best: paper.snr_best,
+                paper_ssim_mean: paper.ssim_mean,
+                paper_ssim_best: paper.ssim_best,
+                paper_seconds_per_iteration: paper.seconds_per_iteration,
                 clock: Clock::Wall,
             });
             let json = envelope(

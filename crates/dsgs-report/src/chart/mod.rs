@@ -12,7 +12,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 pub use axis::Axis;
 pub use bars::BarChart;
-pub use graph::Graph;
+pub use graph::{Graph, GraphLink};
 pub use lines::{Curve, LineChart, Point, Stroke};
 pub use ratios::{RatioMap, RatioTable};
 
