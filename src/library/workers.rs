@@ -103,7 +103,7 @@ pub struct Workers {
     /// The program `dsgs-orchestrate`, to run the gRPC workers of this machine as processes of their own.
     /// By default they are servers on threads of this process.
     pub program: Option<PathBuf>,
-    /// The number of tiles along z, y and x. By default those with the least traffic.
+    /// The number of tiles along z, y and x. By default those with small halos and long rows.
     pub grid: Option<[usize; 3]>,
     /// For a model with a matrix: the worker of each unknown, from 0. By default METIS chooses.
     pub partition: Option<Source>,

@@ -6,7 +6,7 @@ use std::time::Duration;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use crate::support::{Scratch, eventually, hosts, signal};
+use crate::support::{Scratch, eventually, hosts, signal, wait_for};
 
 const RUN: &str = "scene.npy --psf psf.npy --iterations 320 --burn-in 130 --save-samples";
 const PRIORS: [&str; 2] = ["adaptive", "tv"];
@@ -160,7 +160,7 @@ impl Trial {
             }
         };
         drop(workers);
-        eventually("stray processes to end", || processes_in(&scratch).is_empty().then_some(()));
+        wait_for("stray processes to end", || processes_in(&scratch).is_empty());
         (results(&scratch), way)
     }
 }

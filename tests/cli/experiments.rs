@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use crate::support::{Scratch, eventually, hosts};
+use crate::support::{Scratch, hosts, wait_for};
 
 const SMALL: &str = "--quick --size 48 --repeats 2";
 
@@ -93,7 +93,7 @@ fn a_low_limit_on_open_files_is_raised_or_named() {
 fn an_interrupted_sweep_keeps_its_finished_points() {
     let scratch = Scratch::new();
     let run = scratch.spawn("experiment latency --size 48 --workers 2 --out sweep");
-    eventually("a first point", || scratch.path("sweep/results.json").exists().then_some(()));
+    wait_for("a first point", || scratch.path("sweep/results.json").exists());
     run.signal("INT");
     assert_eq!(run.finish().0, Some(1));
     let results = scratch.json("sweep/results.json");

@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::time::Duration;
 
-use crate::support::{Scratch, eventually, hosts};
+use crate::support::{Scratch, eventually, hosts, wait_for};
 
 const ENDLESS: &str = "image.npy --psf psf.npy --iterations 100000000 --thin 10000 --halo paper";
 const RUN: &str = "image.npy --psf psf.npy --iterations 600 --burn-in 100";
@@ -121,11 +121,11 @@ fn started_workers_end_with_a_killed_orchestrator() {
             .map(|entry| entry.file_name().to_string_lossy().into_owned());
         let children: Vec<_> =
             processes.filter(|pid| status(pid).contains(&format!("PPid:\t{}\n", run.0.id()))).collect();
-        (children.len() == 3).then_some(children)
+        if children.len() == 3 { Some(children) } else { None }
     });
     run.signal("KILL");
     let has_ended = |pid: &String| status(pid).is_empty() || status(pid).contains("zombie");
-    eventually("the workers to end", || children.iter().all(has_ended).then_some(()));
+    wait_for("the workers to end", || children.iter().all(has_ended));
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Workers under a real `mpirun`.
 
-use crate::support::{Process, Scratch, eventually, signal};
+use crate::support::{Process, Scratch, signal, wait_for};
 
 const RUN: &str = "image.npy --psf psf.npy --iterations 215 --burn-in 11";
 
@@ -21,7 +21,7 @@ impl World {
         let world = Self(Process(
             command.env("OMPI_MCA_btl", "self,vader").stderr(std::process::Stdio::null()).spawn().unwrap(),
         ));
-        eventually("the workers", || scratch.path("hosts").exists().then_some(()));
+        wait_for("the workers", || scratch.path("hosts").exists());
         world
     }
 }

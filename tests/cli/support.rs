@@ -21,6 +21,11 @@ pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     }
 }
 
+/// The same, until `holds` says yes.
+pub fn wait_for(what: &str, mut holds: impl FnMut() -> bool) {
+    eventually(what, || if holds() { Some(()) } else { None });
+}
+
 pub fn signal(process: u32, name: &str) -> bool {
     Command::new("sh")
         .args(["-c", &format!("kill -{name} {process} 2>/dev/null")])
@@ -67,7 +72,7 @@ impl Worker {
 
     /// Waits until the log has `text` this many times.
     pub fn await_log(&self, text: &str, times: usize) {
-        eventually(text, || (self.log().matches(text).count() >= times).then_some(()));
+        wait_for(text, || self.log().matches(text).count() >= times);
     }
 }
 

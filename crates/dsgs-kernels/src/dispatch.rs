@@ -18,17 +18,14 @@ impl Kernels {
     /// Every instruction set that this processor can run, slowest first.
     pub fn available() -> Vec<Self> {
         #[cfg(target_arch = "x86_64")]
-        let has_avx2 = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
-        #[cfg(target_arch = "x86_64")]
-        let has_avx512 = is_x86_feature_detected!("avx512dq") && is_x86_feature_detected!("avx512vl");
-        let levels = [
-            Some(Level::Baseline),
-            #[cfg(target_arch = "x86_64")]
-            has_avx2.then_some(Level::Avx2),
-            #[cfg(target_arch = "x86_64")]
-            (has_avx2 && has_avx512).then_some(Level::Avx512),
-        ];
-        levels.into_iter().flatten().map(Self).collect()
+        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+            let mut levels = vec![Self(Level::Baseline), Self(Level::Avx2)];
+            if is_x86_feature_detected!("avx512dq") && is_x86_feature_detected!("avx512vl") {
+                levels.push(Self(Level::Avx512));
+            }
+            return levels;
+        }
+        vec![Self(Level::Baseline)]
     }
 
     /// The fastest instruction set that this processor can run.
