@@ -153,6 +153,18 @@ impl Imaging {
         self.mask.as_ref().map(|mask| mask.or_named("‹mask›").grey_image()).transpose()
     }
 
+    /// Says that the arrays beside an image do not follow an unusual order of its axes.
+    fn note_order(&self, layout: &ArrayLayout, remarks: &mut Remarks) {
+        let order = layout.space_axes();
+        let has_map = [&self.background, &self.exposure].iter().any(|level| matches!(level, Level::Map(_)));
+        if !"ZYX".ends_with(&order) && (has_map || self.mask.is_some() || !self.psf.is_empty()) {
+            remarks.note(format!(
+                "the image's axes of space are {order}, but a PSF, mask, background or exposure is still read in the \
+                 order Z, Y, X; transpose any that is stored like the image"
+            ));
+        }
+    }
+
     pub(super) fn task(&self, image: &Source, options: &Options) -> Result<Task> {
         let prior = self.full_prior(options)?;
         let mut remarks = Remarks::default();
@@ -165,6 +177,7 @@ impl Imaging {
         if let Some(mask) = self.read_mask()? {
             stack.hide(&mask)?;
         }
+        self.note_order(&stack.layout, &mut remarks);
         self.calibrate(&mut instruments, &stack, &mut remarks)?;
         let restorations =
             instruments.into_iter().map(|instrument| Restoration { instrument, prior: prior.clone() });

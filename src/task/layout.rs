@@ -53,6 +53,11 @@ impl ArrayLayout {
         self.axes.chars().map(|letter| ORDER.find(letter).map_or(1, |axis| self.sides[axis])).collect()
     }
 
+    /// The letters of its axes of space, in the file's order.
+    pub fn space_axes(&self) -> String {
+        self.axes.chars().filter(|&letter| "ZYX".contains(letter)).collect()
+    }
+
     /// Those lengths as people write them.
     pub fn describe(&self) -> String {
         self.file_shape().iter().map(usize::to_string).collect::<Vec<_>>().join(" x ")

@@ -15,6 +15,11 @@ const MAX_IN_ALL: usize = 1 << 24;
 /// Up to here a file's whole numbers are told apart.
 const MAX_LABEL: f64 = (1u64 << 53) as f64;
 
+/// The places of these axes among an array's five sides.
+const TIME: usize = 0;
+const CHANNEL: usize = 1;
+const DEPTH: usize = 2;
+
 /// One region of a frame.
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -67,9 +72,10 @@ fn check_labels(Image { values, shape, .. }: &Image<f64>, name: &str) -> Result<
     let is_label = |value: &f64| (0.0..MAX_LABEL).contains(value) && value.fract() == 0.0;
     if let Some(mut at) = values.iter().position(|value| !is_label(value)) {
         let value = values[at];
-        let mut place = shape.clone();
-        for index in place.iter_mut().rev() {
-            (at, *index) = (at / *index, at % *index);
+        let mut place = vec![0; shape.len()];
+        for (index, side) in place.iter_mut().zip(shape).rev() {
+            *index = at % side;
+            at /= side;
         }
         return Err(crate::error::Error::invalid(format!(
             "{name} has {value} at {place:?}; give each region a whole number from 1 up, and all other pixels 0. \
@@ -85,17 +91,27 @@ fn check_labels(Image { values, shape, .. }: &Image<f64>, name: &str) -> Result<
 
 /// Whether labels with these sides are on the results' grid. One time, channel or slice serves for all.
 fn fits(sides: [usize; 5], results: &ArrayLayout) -> bool {
-    (0..5).all(|axis| sides[axis] == results.sides[axis] || (axis < 3 && sides[axis] == 1))
+    (0..ORDER.len()).all(|axis| sides[axis] == results.sides[axis] || (axis <= DEPTH && sides[axis] == 1))
+}
+
+/// The labels' own axes. Those of space take the order of the results', unless the labels fit only as they are.
+fn own_axes(labels: &Image<f64>, results: &ArrayLayout) -> String {
+    let shared: Vec<char> =
+        results.space_axes().chars().filter(|&letter| labels.axes.contains(letter)).collect();
+    let mut in_order = shared.iter().copied();
+    let placed = |letter| if shared.contains(&letter) { in_order.next().unwrap_or(letter) } else { letter };
+    let reordered: String = labels.axes.chars().map(placed).collect();
+    if fits(ordered_shape(&labels.shape, &reordered), results) { reordered } else { labels.axes.clone() }
 }
 
 /// The labels' own axes, unless they have the results' shape and cannot name any that fit.
 fn axes_of(labels: &Image<f64>, results: &ArrayLayout) -> String {
     let long = |shape: &[usize]| shape.iter().copied().filter(|&side| side > 1).collect::<Vec<_>>();
     let shape = results.file_shape();
-    let names_its_own =
-        labels.format == Format::Tiff && fits(ordered_shape(&labels.shape, &labels.axes), results);
+    let own = own_axes(labels, results);
+    let names_its_own = labels.format == Format::Tiff && fits(ordered_shape(&labels.shape, &own), results);
     if names_its_own || long(&labels.shape) != long(&shape) {
-        return labels.axes.clone();
+        return own;
     }
     let mut letters = results.axes.chars().zip(shape).filter(|&(_, side)| side > 1).map(|(letter, _)| letter);
     labels.shape.iter().map(|&side| if side > 1 { letters.next().unwrap_or('?') } else { '1' }).collect()
@@ -110,23 +126,30 @@ impl Regions {
         check_labels(&labels, name)?;
 
         let axes = axes_of(&labels, results);
+        if !"ZYX".ends_with(&results.space_axes()) {
+            remarks.note(format!("{name} is read with the axes {axes}"));
+        }
         let shape = labels.shape;
         let mut sides = ordered_shape(&shape, &axes);
         let mut values = reorder(labels.values, &shape, &axes, ORDER);
         // Labels that were saved as RGB are grey all the same.
-        let volume: usize = sides[2..].iter().product();
+        let volume: usize = sides[DEPTH..].iter().product();
         if values.chunks(volume).all(|other| other == &values[..volume]) && !fits(sides, results) {
             values.truncate(volume);
-            sides[1] = 1;
+            sides[CHANNEL] = 1;
         }
-        let cure = if sides[1] > 1 && results.sides[1] == 1 { ", with numbers and not colours" } else { "" };
+        let cure = if sides[CHANNEL] > 1 && results.sides[CHANNEL] == 1 {
+            ", with numbers and not colours"
+        } else {
+            ""
+        };
         require!(
             fits(sides, results) && values.len() == sides.iter().product::<usize>(),
             "{name} has the shape {shape:?}, and the result will have {:?}; give ‹regions› that shape, or that of one \
              image or volume of it{cure}",
             results.file_shape()
         );
-        if sides[2] < frame[0] {
+        if sides[DEPTH] < frame[0] {
             remarks.note(format!(
                 "{name} has one slice, so each region goes through all {} of the volume",
                 frame[0]
@@ -135,14 +158,14 @@ impl Regions {
 
         let [times, channels, depth, ..] = results.sides;
         let slices = depth / frame[0];
-        let own_slices = sides[2].min(slices);
-        let map_of = |frame: usize| {
-            let time = frame / slices / channels % sides[0];
-            let channel = frame / slices % channels % sides[1];
-            (time * sides[1] + channel) * own_slices + frame % slices % own_slices
+        let own_slices = sides[DEPTH].min(slices);
+        let map_of = |index: usize| {
+            let time = index / slices / channels % sides[TIME];
+            let channel = index / slices % channels % sides[CHANNEL];
+            (time * sides[CHANNEL] + channel) * own_slices + index % slices % own_slices
         };
         let of_frames: Vec<usize> = (0..times * channels * slices).map(map_of).collect();
-        let parts = values.chunks(values.len() / (sides[0] * sides[1] * own_slices));
+        let parts = values.chunks(values.len() / (sides[TIME] * sides[CHANNEL] * own_slices));
         let maps = parts
             .map(|labels| LabelMap::new(labels, frame.iter().product(), name))
             .collect::<Result<Vec<_>>>()?;
