@@ -6,14 +6,8 @@ use std::time::Duration;
 use dsgs_core::{Invalid, Kernels};
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, System};
 
-/// What each revision of the protocol has added, with how to do without. docs/protocol.md lists them.
-pub(crate) const ADDITIONS: [&str; 2] = [
-    "the adaptive prior, saturation and the virtual clock (‹prior tv› with ‹saturation none› needs none of them)",
-    "‹regions›, ‹estimates moments› and the savings on a wide PSF's margin",
-];
-
-/// The revision that this release knows.
-const REVISION: u32 = ADDITIONS.len() as u32;
+/// The revision of the protocol that this release knows.
+const REVISION: u32 = 2;
 
 /// A worker, as it describes itself.
 #[derive(Clone, Debug)]

@@ -1,30 +1,20 @@
-//! The regions of each frame: the user's, which the file `task` holds, and the probes.
+//! The regions of each frame: the user's, which the file `task` holds, and the sentinels.
 //!
-//! A probe is a region of one pixel. Where the pixels have only their moments, the probes tell how the chain mixes.
+//! A sentinel is a region of one pixel. Where the pixels have only their moments, the sentinels tell how the chain mixes.
 
 use std::ops::Range;
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast_slice_mut;
 use dsgs_core::{EstimateSet, Field, Summing, require};
-use dsgs_io::ArchiveWriter;
 
 use super::{StoredFrame, StoredTask};
 use crate::error::Result;
-use crate::task::{Labelled, Regions};
+use crate::task::Labelled;
 
 const USERS: Field = Field::Labels(0);
-const PROBES: Field = Field::Labels(1);
+const SENTINELS: Field = Field::Labels(1);
 
-const MAX_PROBES: usize = 1024;
-
-/// Writes each map of labels, and returns which of them each frame has.
-pub(super) fn write(archive: &mut ArchiveWriter, Regions { maps, of_frames }: Regions) -> Result<Vec<usize>> {
-    for (index, map) in maps.into_iter().enumerate() {
-        archive.add(&format!("labels/{index}"), cast_slice(&map.numbers))?;
-        archive.add(&format!("regions/{index}"), cast_slice(&map.regions))?;
-    }
-    Ok(of_frames)
-}
+const MAX_SENTINELS: usize = 1024;
 
 impl StoredTask {
     pub fn has_regions(&self) -> bool {
@@ -44,16 +34,16 @@ impl StoredTask {
 }
 
 impl StoredFrame<'_> {
-    /// The numbers of its probes, which follow those of the user's regions.
-    pub fn probes(&self) -> Range<usize> {
+    /// The numbers of its sentinels, which follow those of the user's regions.
+    pub fn sentinels(&self) -> Range<usize> {
         let has_probes = self.scaled.model.estimation.set == EstimateSet::Moments;
-        let count = if has_probes { self.scaled.frame.len().min(MAX_PROBES) } else { 0 };
+        let count = if has_probes { self.scaled.frame.len().min(MAX_SENTINELS) } else { 0 };
         self.regions.len()..self.regions.len() + count
     }
 
     /// How its samples are summed, if it has any region.
     pub fn summing(&self) -> Option<Summing> {
-        match self.probes().end as u32 {
+        match self.sentinels().end as u32 {
             0 => None,
             regions => Some(Summing { regions, scale: self.sum_scale }),
         }
@@ -61,7 +51,7 @@ impl StoredFrame<'_> {
 
     /// Its layers of labels.
     pub(super) fn label_fields(&self) -> Vec<Field> {
-        let layers = [(USERS, self.regions.len()), (PROBES, self.probes().len())];
+        let layers = [(USERS, self.regions.len()), (SENTINELS, self.sentinels().len())];
         layers.into_iter().filter(|&(_, regions)| regions > 0).map(|(field, _)| field).collect()
     }
 
@@ -71,20 +61,23 @@ impl StoredFrame<'_> {
         if layer == USERS {
             return self.read_users_labels(first, words);
         }
-        for (probe, number) in self.probes().enumerate() {
-            if let Some(word) = self.probed_entry(probe).checked_sub(first).and_then(|at| words.get_mut(at)) {
+        for (sentinel, number) in self.sentinels().enumerate() {
+            if let Some(word) =
+                self.sentinel_entry(sentinel).checked_sub(first).and_then(|at| words.get_mut(at))
+            {
                 *word = (number + 1) as f32;
             }
         }
         Ok(())
     }
 
-    /// The frame is cut into equal runs of pixels. Steps of the golden ratio keep their probes out of line.
-    fn probed_entry(&self, probe: usize) -> usize {
+    /// The frame is cut into equal runs of pixels. Steps of the golden ratio keep their sentinels out of line.
+    fn sentinel_entry(&self, sentinel: usize) -> usize {
         const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
         let frame = self.scaled.frame;
-        let [start, end] = [probe, probe + 1].map(|probe| probe * frame.len() / self.probes().len());
-        let pixel = start + ((probe as f64 * GOLDEN_RATIO).fract() * (end - start) as f64) as usize;
+        let start = sentinel * frame.len() / self.sentinels().len();
+        let end = (sentinel + 1) * frame.len() / self.sentinels().len();
+        let pixel = start + ((sentinel as f64 * GOLDEN_RATIO).fract() * (end - start) as f64) as usize;
         frame.spans_in(pixel, 1).next().map_or(0, |span| self.scaled.model.domain().index(span.start))
     }
 

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Result};
 use crate::net::{decode_model, encode_model};
 use crate::orchestrator::Arrays;
-use crate::task::{ArrayLayout, Labelled, MAX_PICTURED, Remarks, Subject, Task};
+use crate::task::{ArrayLayout, Labelled, MAX_PICTURED, Regions, Remarks, Subject, Task};
 
 #[derive(Serialize, Deserialize)]
 struct FrameEntry {
@@ -82,6 +82,15 @@ fn write_frame(
     Ok(FrameEntry { label, origin, shape, unit, pedestal, parameter_unit, sum_scale, observation_shape })
 }
 
+/// Writes each map of labels, and returns which of them each frame has.
+fn write_labels(archive: &mut ArchiveWriter, Regions { maps, of_frames }: Regions) -> Result<Vec<usize>> {
+    for (index, map) in maps.into_iter().enumerate() {
+        archive.add(&format!("labels/{index}"), cast_slice(&map.numbers))?;
+        archive.add(&format!("regions/{index}"), cast_slice(&map.regions))?;
+    }
+    Ok(of_frames)
+}
+
 pub(crate) struct StoredTask {
     pub(super) archive: Archive,
     frames: Vec<Option<FrameEntry>>,
@@ -103,7 +112,7 @@ fn points(sides: impl IntoIterator<Item = usize>) -> usize {
 impl StoredTask {
     pub(super) fn create(path: &Path, mut task: Task, run: &str) -> Result<Self> {
         let mut archive = ArchiveWriter::create(path)?;
-        let label_maps = super::labels::write(&mut archive, std::mem::take(&mut task.regions))?;
+        let label_maps = write_labels(&mut archive, std::mem::take(&mut task.regions))?;
         let mut frames = Vec::new();
         for (index, subject) in std::mem::take(&mut task.subjects).into_iter().enumerate() {
             let is_pictured = frames.iter().flatten().nth(MAX_PICTURED - 1).is_none();

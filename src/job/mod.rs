@@ -7,7 +7,7 @@ mod stats;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use dsgs_core::{Chain, Estimation, Field, Plan, Region, Score, Scored, Summing};
+use dsgs_core::{Chain, EstimateSet, Field, Plan, Region, Score, Scored, Summing};
 
 pub use self::emulation::Clock;
 pub(crate) use self::emulation::Emulation;
@@ -53,14 +53,32 @@ impl Job {
         }
     }
 
-    /// The least revision of the protocol that its workers must know.
-    pub fn revision(&self) -> u32 {
+    /// What it needs that workers of this revision of the protocol lack, if anything. docs/protocol.md lists those.
+    pub fn lacking(&self, revision: u32) -> Option<&'static str> {
         let model = self.plan.model();
-        if self.summing.is_some() || model.estimation != Estimation::default() {
-            return 2;
+        if revision < 2 {
+            if model.estimation.set == EstimateSet::Moments {
+                return Some("‹estimates moments›");
+            }
+            if self.summing.is_some() {
+                return Some("‹regions›");
+            }
+            if model.estimation.frame.is_some() {
+                return Some("the estimates of a volume that has a wide PSF");
+            }
         }
-        let has_clipping = model.terms.iter().any(|term| term.has_clipping);
-        u32::from(model.adaptive().is_some() || has_clipping || self.emulation.clock == Clock::Virtual)
+        if revision < 1 {
+            if model.adaptive().is_some() {
+                return Some("the adaptive prior, which ‹prior tv› does without");
+            }
+            if model.terms.iter().any(|term| term.has_clipping) {
+                return Some("saturated pixels, which ‹saturation none› does without");
+            }
+            if self.emulation.clock == Clock::Virtual {
+                return Some("the virtual clock, which ‹clock wall› does without");
+            }
+        }
+        None
     }
 
     /// About how many bytes worker `rank` needs.
@@ -183,5 +201,33 @@ pub(crate) enum Cause {
 impl Failure {
     pub fn new(message: impl ToString) -> Self {
         Self { message: message.to_string(), cause: Cause::Own }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use dsgs_core::{Estimation, Placement, Shape};
+    use dsgs_imaging::{Instrument, Prior, Psf, Restoration, TotalVariation};
+
+    use super::*;
+
+    /// A job whose PSF is wider than its frame.
+    fn job(prior: Prior, observed: Shape, set: EstimateSet) -> Job {
+        let psf = Psf::gaussian(2.0, None, if observed[0] > 1 { 3 } else { 2 }).ok();
+        let restoration = Restoration { instrument: Instrument { psf, ..Instrument::default() }, prior };
+        let mut model = restoration.outline(observed).unwrap();
+        model.estimation = Estimation::new(set, restoration.frame(observed).unwrap(), model.domain());
+        Job::new(Plan::new(model, Placement::SERIAL).unwrap(), Chain::default())
+    }
+
+    #[test]
+    fn an_earlier_worker_is_told_only_what_the_job_needs() {
+        let variation = || Prior::TotalVariation(TotalVariation::of_paper());
+        assert_eq!(job(variation(), [1, 9, 9], EstimateSet::All).lacking(0), None);
+        assert_eq!(job(variation(), [1, 9, 9], EstimateSet::Moments).lacking(0), Some("‹estimates moments›"));
+        assert!(job(variation(), [9, 9, 9], EstimateSet::All).lacking(1).unwrap().contains("volume"));
+        assert_eq!(job(variation(), [9, 9, 9], EstimateSet::Moments).lacking(2), None);
+        let adaptive = job(Prior::Adaptive { roughness: None }, [1, 9, 9], EstimateSet::All);
+        assert!(adaptive.lacking(0).unwrap().contains("‹prior tv›") && adaptive.lacking(1).is_none());
     }
 }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
-use dsgs_core::{Kernels, require};
+use dsgs_core::{Kernels, SumSeries, require};
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
@@ -174,8 +174,9 @@ impl Cluster {
         if matches!(&self.backend, Backend::Servers(servers) if servers.started_here.is_empty()) {
             return Ok(());
         }
-        let of_rounds = (0..job.plan.placement().workers()).map(|rank| job.round_memory(rank)).sum();
-        Ok(memory::check_here(&job.plan, of_rounds)?)
+        let of_rounds: u64 = (0..job.plan.placement().workers()).map(|rank| job.round_memory(rank)).sum();
+        let regions = job.summing.map_or(0, |summing| u64::from(summing.regions));
+        Ok(memory::check_here(&job.plan, of_rounds + regions * SumSeries::BYTES_PER_REGION as u64)?)
     }
 
     /// Starts `job`, and returns each worker's queue of commands. Closing a queue ends the job there.
@@ -187,11 +188,11 @@ impl Cluster {
             self.members.len()
         );
         for Member { name, description } in &self.members[..count] {
-            require!(
-                description.revision >= job.revision(),
-                "worker {name} is of an earlier release, without {}; install this release there",
-                machine::ADDITIONS[description.revision as usize]
-            );
+            if let Some(lacking) = job.lacking(description.revision) {
+                return Err(Error::invalid(format!(
+                    "worker {name} is of an earlier release, without {lacking}; install this release there"
+                )));
+            }
         }
         self.check_memory(job)?;
         let (commands, queues): (Vec<_>, Vec<_>) = (0..count).map(|_| channel(QUEUE)).unzip();

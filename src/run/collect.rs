@@ -1,6 +1,6 @@
 //! Fetching a finished chain's estimates, and scoring them.
 
-use dsgs_core::{Estimate, EstimateSet, Field, Grid, Rounds, Tally};
+use dsgs_core::{Estimate, EstimateSet, Field, Grid, Mixing, Rounds, Tally};
 use dsgs_imaging::{coverage, snr, ssim};
 use dsgs_report::{Palette, Panel};
 use serde::Serialize;
@@ -89,17 +89,15 @@ impl Collector<'_, '_, '_> {
         Ok(mean.with_intervals(&lower, &upper, self.session.job().chain.level))
     }
 
-    /// The standard deviation, and the mixing of the probes.
+    /// The standard deviation, and the mixing of the sentinels.
     fn sd_alone(&mut self, mean: MeanPicture) -> Result<Pictures> {
         if let Some(totals) = &self.session.regions {
-            let probes = self
-                .frame
-                .probes()
-                .map(|probe| totals.series.estimate(probe, self.session.job().chain.level));
-            let (ess, rhat): (Vec<f32>, Vec<f32>) =
-                probes.map(|probe| (probe.ess as f32, probe.rhat as f32)).unzip();
-            self.diagnostics.ess_median = median(&ess);
-            self.diagnostics.rhat_median = median(&rhat);
+            let median_of = |figure: fn(Mixing) -> f64| {
+                let of_sentinel = |sentinel| figure(totals.series.mixing(sentinel)) as f32;
+                median(&self.frame.sentinels().map(of_sentinel).collect::<Vec<_>>())
+            };
+            self.diagnostics.ess_median = median_of(|mixing| mixing.effective_size);
+            self.diagnostics.rhat_median = median_of(|mixing| mixing.rhat);
         }
         Ok(mean.with_sd(&self.fetch(Estimate::Sd)?))
     }

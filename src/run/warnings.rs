@@ -1,6 +1,6 @@
 //! From a chain's figures to plain warnings, each with a remedy that fits its prior.
 
-use dsgs_core::{Chain, Model, Rounds, Tuning};
+use dsgs_core::{Chain, EstimateSet, Model, Rounds, Tuning};
 use dsgs_report::significant;
 
 use super::diagnosis::{Diagnostics, Fit};
@@ -58,8 +58,26 @@ impl Checked<'_> {
         (f64::from(self.chain.iterations) * 3.0 * least / found / 1000.0).ceil() * 1000.0
     }
 
+    /// What to do about too few effective samples among the thinned ones. There cannot be more than of those.
+    fn cure_of_thinned(&self, found: f64) -> String {
+        let thinned = f64::from(self.chain.thinned(self.chain.iterations));
+        let longer =
+            format!("resume the run with ‹iterations {}› or more", self.enough_iterations(found, LEAST_ESS));
+        if self.chain.thin > Chain::default().thin && found > thinned / 3.0 {
+            return format!("only {thinned} samples were kept for that, so lower ‹thin›, or {longer}");
+        }
+        longer
+    }
+
     fn length(&self) -> Option<String> {
         let Diagnostics { ess_median, block_ess, .. } = *self.diagnostics;
+        if ess_median < LEAST_ESS && self.model.estimation.set == EstimateSet::Moments {
+            return Some(format!(
+                "the chain is too short: a typical pixel has {} effective samples, so its sd is too small; {}",
+                significant(ess_median),
+                self.cure_of_thinned(ess_median)
+            ));
+        }
         if ess_median < LEAST_ESS {
             return Some(format!(
                 "the chain is too short: a typical pixel has {} effective samples, so the intervals are too narrow; \
@@ -85,11 +103,11 @@ impl Checked<'_> {
         }
         Some(format!(
             "the chain is too short for {short} of the {} regions: the sum over label {} has only {} effective samples, \
-             so its interval is too narrow; resume the run with ‹iterations {}› or more",
+             so its interval is too narrow; {}",
             self.regions.len(),
             worst.label,
             significant(worst.ess),
-            self.enough_iterations(worst.ess, LEAST_ESS)
+            self.cure_of_thinned(worst.ess)
         ))
     }
 

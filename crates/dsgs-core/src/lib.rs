@@ -28,7 +28,8 @@ pub use chain::{Chain, Transition};
 pub use dsgs_kernels::{Entry, Kernels};
 pub use error::{Invalid, LinkError, SampleError};
 pub use estimate::{
-    Estimate, EstimateSet, Estimation, MAX_REGIONS, RegionSums, Score, SumEstimate, SumSeries, Summing, Tally,
+    Estimate, EstimateSet, Estimation, MAX_REGIONS, Mixing, RegionSums, Score, SumEstimate, SumSeries,
+    Summing, Tally,
 };
 pub use field::{Array, Field, Kind, Role};
 pub use grid::{Grid, Region, Shape, Span, block_means, check_shape, describe, interpolate, points};

@@ -12,7 +12,7 @@ pub(super) const BYTES_PER_PIXEL: usize = BATCHES * size_of::<f32>();
 
 /// How well a chain has mixed.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Mixing {
+pub struct Mixing {
     /// The number of independent samples that would give as good a mean.
     pub effective_size: f64,
     /// Split R-hat.
@@ -25,19 +25,39 @@ pub(super) struct Batches<const N: usize = BATCHES> {
     means: Vec<f32>,
 }
 
-fn average(means: &[f64]) -> f64 {
+pub(super) fn average(means: &[f64]) -> f64 {
     means.iter().sum::<f64>() / means.len() as f64
 }
 
 /// Split R-hat, from the batch means of samples that have this variance.
-pub(super) fn split_rhat(means: &[f64], variance: f64) -> f64 {
-    if means.len() < 2 || variance <= 0.0 {
-        return MAX_RHAT.into();
-    }
+fn split_rhat(means: &[f64], variance: f64) -> f64 {
     let half = means.len() / 2;
     let between = (average(&means[..half]) - average(&means[means.len() - half..])).powi(2) / 2.0;
     let within = (variance - between / 2.0).max(variance / f64::from(MAX_RHAT * MAX_RHAT));
     (1.0 + between / within).sqrt().min(f64::from(MAX_RHAT))
+}
+
+impl Mixing {
+    /// That of `samples` with this variance, from the means of their whole batches of `batch_length` each.
+    ///
+    /// With under two batches nothing shows that the chain moves, so both figures say that it does not.
+    pub(super) fn of(means: &[f64], batch_length: u32, samples: u32, variance: f64) -> Self {
+        if means.len() < 2 || variance <= 0.0 {
+            return Self { effective_size: 1.0, rhat: f64::from(MAX_RHAT) };
+        }
+        let count = means.len() as f64;
+        let mean = average(means);
+        let covariance = |lag: usize| {
+            means.iter().zip(&means[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>() / count
+        };
+        // Batches as short as the chain's memory are correlated: take them as a first-order process.
+        // The 1 / count undoes the bias that subtracting their own mean gives the correlation.
+        let correlation =
+            (covariance(1) / covariance(0).max(f64::MIN_POSITIVE) + 1.0 / count).clamp(-0.3, 0.9);
+        let variance_of_mean = covariance(0) / (count - 1.0) * (1.0 + correlation) / (1.0 - correlation);
+        let effective = variance / variance_of_mean * f64::from(samples) / (count * f64::from(batch_length));
+        Self { effective_size: effective.clamp(1.0, f64::from(samples)), rhat: split_rhat(means, variance) }
+    }
 }
 
 impl<const N: usize> Batches<N> {
@@ -45,6 +65,7 @@ impl<const N: usize> Batches<N> {
     fn batch_length(blocks: u32) -> u32 {
         blocks.div_ceil(N as u32).next_power_of_two()
     }
+
     pub fn new(pixels: usize) -> Self {
         Self { pixels, means: huge_vec(0.0, N * pixels) }
     }
@@ -86,30 +107,13 @@ impl<const N: usize> Batches<N> {
     }
 
     /// The effective sample size and split R-hat of a pixel whose `samples` have this variance.
-    ///
-    /// With under two whole batches nothing shows that the chain moves, so both say that it does not.
     pub fn diagnose(&self, pixel: usize, samples: u32, block_length: u32, variance: f64) -> Mixing {
         let blocks = samples / block_length;
         let (whole, length) = self.whole(pixel, blocks);
         let mut means = [0.0; N];
         let means = &mut means[..(blocks / length) as usize];
-        if means.len() < 2 || variance <= 0.0 {
-            return Mixing { effective_size: 1.0, rhat: f64::from(MAX_RHAT) };
-        }
         means.iter_mut().zip(whole).for_each(|(mean, value)| *mean = value);
-        let count = means.len() as f64;
-        let mean = average(means);
-        let covariance = |lag: usize| {
-            means.iter().zip(&means[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>() / count
-        };
-        // Batches as short as the chain's memory are correlated: take them as a first-order process.
-        // The 1 / count undoes the bias that subtracting their own mean gives the correlation.
-        let correlation =
-            (covariance(1) / covariance(0).max(f64::MIN_POSITIVE) + 1.0 / count).clamp(-0.3, 0.9);
-        let variance_of_mean = covariance(0) / (count - 1.0) * (1.0 + correlation) / (1.0 - correlation);
-        let effective =
-            variance / variance_of_mean * f64::from(samples) / (count * f64::from(length * block_length));
-        Mixing { effective_size: effective.clamp(1.0, f64::from(samples)), rhat: split_rhat(means, variance) }
+        Mixing::of(means, length * block_length, samples, variance)
     }
 }
 

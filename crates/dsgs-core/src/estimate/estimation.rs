@@ -3,7 +3,7 @@
 use super::{Estimate, Tally, batches, best, moments, quantiles};
 use crate::Region;
 
-/// A margin with more than this share of x is left out. A smaller one would save little.
+/// A volume's margin is left out if it has more than this share of x. A smaller one, or an image's, would save little.
 const MOST_MARGIN: f64 = 0.25;
 
 /// Which estimates each pixel gets.
@@ -41,7 +41,8 @@ impl Estimation {
     /// For an x on `domain`, of which only `frame` is reported.
     pub fn new(set: EstimateSet, frame: Region, domain: Region) -> Self {
         let has_wide_margin = (frame.len() as f64) < (1.0 - MOST_MARGIN) * domain.len() as f64;
-        Self { set, frame: if has_wide_margin { Some(frame) } else { None } }
+        let is_volume = domain.shape()[0] > 1;
+        Self { set, frame: if is_volume && has_wide_margin { Some(frame) } else { None } }
     }
 
     /// The part of `region` that gets the estimates.

@@ -15,6 +15,7 @@ use std::ops::Range;
 
 use dsgs_kernels::{Kernels, huge_vec};
 
+pub use self::batches::Mixing;
 pub(crate) use self::blocks::Blocks;
 pub use self::estimation::{EstimateSet, Estimation};
 pub use self::pixels::Estimate;

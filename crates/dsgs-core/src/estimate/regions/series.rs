@@ -3,9 +3,9 @@
 use bytemuck::cast_slice_mut;
 use dsgs_kernels::Kernels;
 
-use super::super::batches::{Batches, split_rhat};
-use super::super::quantiles::Histograms;
-use super::tails::Tails;
+use super::super::batches::{self, Batches, Mixing};
+use super::super::quantiles::{self, Histograms};
+use super::tails::{self, Tails};
 use crate::{Invalid, Tally, require};
 
 /// A region's figures are read one by one, so they rest on more batches than a pixel's.
@@ -22,8 +22,6 @@ pub struct SumEstimate {
     pub interval: [f64; 2],
     /// The number of independent samples that would give as good a mean.
     pub ess: f64,
-    /// Split R-hat.
-    pub rhat: f64,
 }
 
 /// Welford's sums of one series.
@@ -69,6 +67,9 @@ fn variance_of_mean(series: &[f64]) -> f64 {
 }
 
 impl SumSeries {
+    /// The most bytes that it takes for each region.
+    pub const BYTES_PER_REGION: usize =
+        size_of::<Running>() + (BATCHES + tails::CAPACITY) * size_of::<f32>() + quantiles::BYTES_PER_PIXEL;
     /// For this many regions, before their first sample.
     pub fn new(regions: u32) -> Self {
         Self::blank(regions as usize, 0)
@@ -143,8 +144,8 @@ impl SumSeries {
 
     /// The posterior of a region's sum, with an interval that holds this probability.
     pub fn estimate(&self, region: usize, level: f64) -> SumEstimate {
-        let Running { origin, mean, squares } = self.running[region];
-        let variance = squares / f64::from(self.count.max(2) - 1);
+        let Running { origin, mean, .. } = self.running[region];
+        let variance = self.variance(region);
         let tail = (1.0 - level) / 2.0;
         let binned = || [tail, 1.0 - tail].map(|at| self.histograms.quantile(region, at, self.count).into());
         let interval = self.tails.interval(region, tail, self.count).unwrap_or_else(binned);
@@ -161,8 +162,20 @@ impl SumSeries {
             sd: variance.sqrt(),
             interval: interval.map(|end| origin + end),
             ess: ess.clamp(1.0, self.count.max(1).into()),
-            rhat: split_rhat(&means, variance),
         }
+    }
+
+    /// How a region's sum has mixed, judged as a pixel's value is.
+    pub fn mixing(&self, region: usize) -> Mixing {
+        let (means, length) = self.batches.whole(region, self.count);
+        let means: Vec<f64> = means.collect();
+        let merged = means.len().div_ceil(batches::BATCHES).next_power_of_two();
+        let means: Vec<f64> = means.chunks_exact(merged).map(batches::average).collect();
+        Mixing::of(&means, length * merged as u32, self.count, self.variance(region))
+    }
+
+    fn variance(&self, region: usize) -> f64 {
+        self.running[region].squares / f64::from(self.count.max(2) - 1)
     }
 }
 

@@ -4,7 +4,7 @@
 const KEPT: usize = 100;
 
 /// When this many are held, those in the middle go.
-const CAPACITY: usize = 256;
+pub(super) const CAPACITY: usize = 256;
 
 pub(super) struct Tails {
     series: usize,
