@@ -3,7 +3,8 @@
 use std::array::from_fn;
 
 use dsgs_core::{
-    EstimateSet, Halo, Invalid, MAX_WORKERS, Model, Placement, Plan, describe, require, usual_tiles,
+    EstimateSet, Estimation, Halo, Invalid, MAX_WORKERS, Model, Placement, Plan, Region, describe, require,
+    usual_tiles,
 };
 use dsgs_report::bytes;
 
@@ -16,6 +17,9 @@ const GATHERING_BYTES: u64 = 4;
 
 /// The shares of a PSF's extent that are tried for a crop.
 const CROPS: [f64; 5] = [0.75, 0.5, 0.35, 0.25, 0.125];
+
+/// The data do not shrink with the margin, so after a crop each unknown takes somewhat more.
+const CROP_SAFETY: f64 = 1.2;
 
 /// Refuses more unknowns than this machine could prepare, whatever its workers.
 pub(crate) fn check_posing(unknowns: usize) -> Result<(), Invalid> {
@@ -50,21 +54,24 @@ pub(crate) fn check_here(plan: &Plan, extra: u64) -> Result<(), Invalid> {
 
 /// What would bring a plan within `room`, of which `needs` gives any plan's use.
 pub(crate) fn remedies(plan: &Plan, room: u64, needs: &dyn Fn(&Plan) -> u64) -> String {
-    let lean = plan.estimating(EstimateSet::Moments);
-    let can_be_leaner = plan.model().estimation.set == EstimateSet::All;
-    let lean_fits = can_be_leaner && needs(&lean) <= room;
-    let mut ways = Vec::new();
-    if lean_fits {
-        ways.push(format!("with ‹estimates moments›, which needs {}", bytes(needs(&lean) as f64)));
-    }
-    let mut try_both = |way: &dyn Fn(&Plan) -> Option<String>| {
-        let own = way(plan);
-        let leaner = way(&lean).filter(|leaner| can_be_leaner && !lean_fits && Some(leaner) != own.as_ref());
-        ways.extend(own);
-        ways.extend(leaner.map(|leaner| format!("{leaner} and with ‹estimates moments›")));
+    let crop = |plan: &Plan| cropped_psf(plan.model(), needs(plan), room);
+    let spread = |plan: &Plan| {
+        let hosts = least_hosts(plan.model(), room)?;
+        Some(format!("on a mesh of {hosts} ‹hosts› of that size"))
     };
-    try_both(&|plan| cropped_psf(plan.model(), needs(plan), room));
-    try_both(&|plan| Some(format!("on {} ‹hosts› of that size", least_hosts(plan.model(), room)?)));
+    let mut ways: Vec<String> = [crop(plan), spread(plan)].into_iter().flatten().collect();
+    if plan.model().estimation.set == EstimateSet::All {
+        let lean = plan.estimating(EstimateSet::Moments);
+        if needs(&lean) <= room {
+            ways.insert(0, format!("with ‹estimates moments›, which needs {}", bytes(needs(&lean) as f64)));
+        } else {
+            for way in [crop(&lean), spread(&lean)].into_iter().flatten() {
+                if !ways.contains(&way) {
+                    ways.push(format!("{way} and with ‹estimates moments›"));
+                }
+            }
+        }
+    }
     match ways.split_last() {
         None => "crop the input, or use more ‹hosts›".into(),
         Some((only, [])) => format!("it would fit {only}"),
@@ -75,14 +82,16 @@ pub(crate) fn remedies(plan: &Plan, room: u64, needs: &dyn Fn(&Plan) -> u64) -> 
 /// All memory but that of the estimates goes as x, which is the frame and a margin as wide as the PSF.
 fn cropped_psf(model: &Model, needed: u64, room: u64) -> Option<String> {
     let frame = model.estimation.frame?.shape();
-    let of_estimates = (model.estimation.memory(model.domain()) as f64).min(needed as f64);
-    let each = (needed as f64 - of_estimates) / model.domain().len() as f64;
+    let domain = model.domain();
+    let estimates_on =
+        |domain| Estimation::new(model.estimation.set, Region::whole(frame), domain).memory(domain) as f64;
+    let each = (needed as f64 - estimates_on(domain)).max(0.0) / domain.len() as f64;
     let reach = |share: f64| -> [usize; 3] {
         from_fn(|axis| ((model.shape[axis] - frame[axis]) as f64 * share / 2.0) as usize * 2)
     };
     let fits = |reach: &[usize; 3]| {
-        let unknowns: f64 = (0..3).map(|axis| (frame[axis] + reach[axis]) as f64).product();
-        of_estimates + each * unknowns <= room as f64
+        let cropped = Region::whole(from_fn(|axis| frame[axis] + reach[axis]));
+        estimates_on(cropped) + CROP_SAFETY * each * cropped.len() as f64 <= room as f64
     };
     let reach = CROPS.into_iter().map(reach).find(fits)?;
     Some(format!("with the PSF cropped to about {}", describe(reach.map(|reach| reach + 1))))

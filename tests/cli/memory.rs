@@ -25,6 +25,11 @@ fn the_moments_alone_have_the_same_bits_and_like_checks() {
         assert!((0.95..1.05).contains(&ratio("rhat_median")), "{model}: {}", ratio("rhat_median"));
     }
     assert!(scratch.run("image.npy --psf psf.npy --iterations 30 --estimates moments").contains("too short"));
+    assert!(
+        scratch
+            .run("image.npy --iterations 3000 --thin 400 --estimates moments --overwrite")
+            .contains("lower --thin")
+    );
 }
 
 #[test]
@@ -50,7 +55,7 @@ fn advised(message: &str, unit: &str) -> usize {
 fn what_a_refusal_advises_does_fit() {
     let scratch = Scratch::new();
     scratch.save("volume.npy", &[40, 60, 70], |at| (20 + at % 7) as f32);
-    let start = || scratch.worker("--max-memory 42MB");
+    let start = || scratch.worker("--max-memory 48MB");
     let mut workers = vec![start()];
     let run = |psf: &str, workers: &[_]| {
         format!(
@@ -58,12 +63,13 @@ fn what_a_refusal_advises_does_fit() {
             crate::support::hosts(workers)
         )
     };
-    let wide = "gaussian:4,4,4:17";
+    let wide = "gaussian:6,6,6:29";
     let message = String::from_utf8(scratch.command(&run(wide, &workers)).output().unwrap().stderr).unwrap();
+    let (_, message) = message.split_once("it would fit").expect(&message);
     assert!(message.contains("--estimates moments") && message.contains("cropped"), "{message}");
     scratch.run(&(run(wide, &workers) + " --estimates moments"));
-    scratch.run(&run(&format!("gaussian:4,4,4:{}", advised(&message, " x ")), &workers));
-    workers.resize_with(advised(&message, " --hosts"), start);
+    scratch.run(&run(&format!("gaussian:4,4,4:{}", advised(message, " x ")), &workers));
+    workers.resize_with(advised(message, " --hosts"), start);
     scratch.run(&run(wide, &workers));
 }
 
