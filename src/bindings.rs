@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use crate::checkpoint::Store;
 pub use crate::cli::Program;
 pub use crate::experiment::{Experiment, ExperimentRun, Kind as ExperimentKind};
 pub use crate::job::Clock;
+use crate::run::Destination;
 pub use crate::work::Work;
-use crate::{Caller, Error};
+use crate::{Caller, Error, Summary};
 
 /// Settings as people type them.
 pub mod text {
@@ -32,11 +32,10 @@ pub fn word(caller: &Caller, line: &str) -> String {
 
 /// Copies a finished run's folder to `to`, as if the run had written there.
 pub fn copy_run(from: &Path, to: &Path, overwrite: bool, caller: &Caller) -> Result<(), Error> {
-    let copy = || {
-        let folder = crate::run::claim(to, overwrite)?;
-        folder.stage_copies(from)?;
-        Store::copy(from, &folder)?;
-        folder.publish()
-    };
-    copy().map_err(|cause| Error::new(cause, caller))
+    crate::run::copy(from, Destination { path: to, overwrite }).map_err(|cause| Error::new(cause, caller))
+}
+
+/// Whether the run wrote `samples.npy`.
+pub fn has_samples(summary: &Summary) -> bool {
+    summary.has_samples
 }

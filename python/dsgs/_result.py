@@ -52,14 +52,15 @@ class Result:
         arrays = outcome["arrays"]
         self.mean: Array = arrays["mean"]
         self.sd: Array = arrays["sd"]
-        self.lower: Array = arrays.get("lower")
-        self.upper: Array = arrays.get("upper")
-        self.best: Array = arrays.get("best")
-        self.ess: Array = arrays.get("ess")
-        self.rhat: Array = arrays.get("rhat")
+        # These are None only on request, so type checkers should not ask every caller to rule that out.
+        self.lower: Array | Any = arrays.get("lower")
+        self.upper: Array | Any = arrays.get("upper")
+        self.best: Array | Any = arrays.get("best")
+        self.ess: Array | Any = arrays.get("ess")
+        self.rhat: Array | Any = arrays.get("rhat")
         self.map: Array | None = arrays.get("map")
         samples = folder.path / "samples.npy"
-        self.samples: Array | None = np.load(samples, mmap_mode="r") if samples.exists() else None
+        self.samples: Array | None = np.load(samples, mmap_mode="r") if outcome["has_samples"] else None
         self.regions = _records(outcome["regions"])
         self.summary: dict[str, Any] = json.loads(outcome["summary"])
         self.warnings: list[str] = list(self.summary["warnings"])
@@ -87,7 +88,7 @@ class Result:
         source = self._own_folder().path
         target = _values.path("out", out)
         if not (target.exists() and target.samefile(source)):
-            _native.copy_run(source, target, bool(overwrite))
+            _native.copy_run(source, target, overwrite=bool(overwrite))
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_folder": None}

@@ -72,6 +72,7 @@ fn describe(py: Python, Outcome { estimates, summary, .. }: Outcome) -> PyResult
     let outcome = PyDict::new(py);
     outcome.set_item("arrays", arrays)?;
     outcome.set_item("regions", region_columns(py, summary.regions())?)?;
+    outcome.set_item("has_samples", dsgs::bindings::has_samples(&summary))?;
     outcome.set_item("summary", summary.json())?;
     outcome.set_item("text", summary.to_string())?;
     Ok(outcome)

@@ -62,6 +62,7 @@ pub(super) fn run(
     let summary = Summary {
         command: store.settings.command.clone(),
         resumed_by: if pool.start() == Start::Resumed { Some(context.caller.command.clone()) } else { None },
+        has_samples: store.settings.save_samples,
         notes: task.remarks.notes.clone(),
         warnings: task.remarks.warnings.clone(),
         ..Summary::default()

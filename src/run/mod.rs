@@ -17,5 +17,5 @@ mod warnings;
 pub(crate) use frames::{Context, Finished};
 pub use regions::RegionSum;
 pub(crate) use results::MODE;
-pub(crate) use start::{Changes, Destination, begin, check_size, claim, resume};
+pub(crate) use start::{Changes, Destination, begin, check_size, copy, resume};
 pub use summary::Summary;

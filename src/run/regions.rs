@@ -2,8 +2,10 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::io::Read;
+use std::path::Path;
 
-use dsgs_core::{SumEstimate, SumSeries};
+use dsgs_core::{SumEstimate, SumSeries, require};
 use dsgs_report::{Axis, Block, Curve, Figure, LineChart, Point, Stroke, Table, significant};
 use serde::Serialize;
 
@@ -12,6 +14,9 @@ use crate::error::Result;
 use crate::task::Labelled;
 
 pub(super) const FILE: &str = "regions.csv";
+
+/// How that file begins.
+const HEADER: &[u8] = b"frame,label,pixels,mean,sd,lower,upper,ess";
 
 /// The report has at most this many rows, and points in its plot.
 const MAX_ROWS: usize = 200;
@@ -46,8 +51,16 @@ pub struct RegionSum {
 
 impl RegionSum {
     pub(super) fn skipped(frame: usize, Labelled { label, pixels }: Labelled) -> Self {
-        let [mean, sd, lower, upper, ess] = [f64::NAN; 5];
-        Self { frame, label, pixels, mean, sd, lower, upper, ess }
+        Self {
+            frame,
+            label,
+            pixels,
+            mean: f64::NAN,
+            sd: f64::NAN,
+            lower: f64::NAN,
+            upper: f64::NAN,
+            ess: f64::NAN,
+        }
     }
 
     /// `value` with the digits that two of the standard deviation call for.
@@ -66,19 +79,43 @@ impl RegionSum {
 /// As in `1520 ± 48, from 1431 to 1617`.
 impl fmt::Display for RegionSum {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let [mean, sd, lower, upper] =
-            [self.mean, self.sd, self.lower, self.upper].map(|value| self.rounded(value));
-        write!(f, "{mean} ± {sd}, from {lower} to {upper}")
+        write!(f, "{} ± {}, ", self.rounded(self.mean), self.rounded(self.sd))?;
+        write!(f, "from {} to {}", self.rounded(self.lower), self.rounded(self.upper))
     }
+}
+
+/// Whether `folder` has a file of that name which no run wrote, such as the user's own labels or apertures.
+pub(super) fn is_foreign(folder: &Path) -> bool {
+    let Ok(mut file) = std::fs::File::open(folder.join(FILE)) else { return false };
+    let mut start = [0; HEADER.len()];
+    file.read_exact(&mut start).is_err() || start != HEADER
+}
+
+/// Refuses to write the sums over such a file.
+pub(super) fn check_free(folder: &Path) -> Result<()> {
+    require!(
+        !is_foreign(folder),
+        "{} is not a result of dsgs; move it, or choose another folder with ‹out›",
+        folder.join(FILE).display()
+    );
+    Ok(())
 }
 
 /// The figures of a frame's regions, in the user's units.
 pub(super) fn of_frame(frame: &StoredFrame, series: &SumSeries, level: f64) -> Vec<RegionSum> {
     let scaled = &frame.scaled;
     let row = |(index, &Labelled { label, pixels }): (usize, &Labelled)| {
-        let SumEstimate { mean, sd, interval: [lower, upper], ess, .. } = series.estimate(index, level);
-        let [mean, lower, upper] = [mean, lower, upper].map(|sum| scaled.sum_for_user(sum, pixels));
-        RegionSum { frame: frame.index, label, pixels, mean, sd: sd * scaled.unit, lower, upper, ess }
+        let SumEstimate { mean, sd, interval: [lower, upper], ess } = series.estimate(index, level);
+        RegionSum {
+            frame: frame.index,
+            label,
+            pixels,
+            mean: scaled.sum_for_user(mean, pixels),
+            sd: sd * scaled.unit,
+            lower: scaled.sum_for_user(lower, pixels),
+            upper: scaled.sum_for_user(upper, pixels),
+            ess,
+        }
     };
     frame.regions.iter().enumerate().map(row).collect()
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use dsgs_core::{Invalid, Model, Placement, Plan, Transition, check_transition, require};
 
 use super::frames::{Context, Finished, run};
-use super::results;
+use super::{regions, results};
 use crate::checkpoint::{Cadence, Settings, Store};
 use crate::error::{Error, Result};
 use crate::folder::Folder;
@@ -49,10 +49,25 @@ pub(crate) fn check_size(outline: &Model, deployment: &Deployment) -> Result<(),
 }
 
 /// Takes a folder for a new run's results and checkpoint.
-pub(crate) fn claim(path: &Path, overwrite: bool) -> Result<Folder> {
-    let folder = Folder::claim(path, results::names(), overwrite)?;
+fn claim(Destination { path, overwrite }: Destination) -> Result<Folder> {
+    let mut names = results::names();
+    if regions::is_foreign(path) {
+        names.retain(|name| name != regions::FILE);
+    }
+    let folder = Folder::claim(path, names, overwrite)?;
     Store::check_free(&folder, overwrite)?;
     Ok(folder)
+}
+
+/// Copies a finished run's folder, as if the run had written at `destination`.
+pub(crate) fn copy(from: &Path, destination: Destination) -> Result<()> {
+    if from.join(regions::FILE).exists() && !regions::is_foreign(from) {
+        regions::check_free(destination.path)?;
+    }
+    let folder = claim(destination)?;
+    folder.stage_copies(from)?;
+    Store::copy(from, &folder)?;
+    folder.publish()
 }
 
 pub(crate) fn begin(
@@ -67,7 +82,10 @@ pub(crate) fn begin(
         "‹map› needs ‹sampler psgla› or myula"
     );
     check_size(&task.outline()?, context.deployment)?;
-    let folder = claim(destination.path, destination.overwrite)?;
+    if !task.regions.maps.is_empty() {
+        regions::check_free(destination.path)?;
+    }
+    let folder = claim(destination)?;
     let mut store = Store::create(&folder, task, settings)?;
     let first = store.task.first_frame()?;
     check_transition(chain.transition, &first.scaled.model)?;

@@ -127,6 +127,7 @@ pub struct Summary {
     /// At least one, once the run is done.
     pub(super) frames: Vec<FrameSummary>,
     pub(super) regions: Vec<RegionSum>,
+    pub(crate) has_samples: bool,
     pub(super) notes: Vec<String>,
     pub(super) warnings: Vec<String>,
 }

@@ -1,6 +1,6 @@
 //! The sums over labelled regions.
 
-use crate::support::{Scratch, shared};
+use crate::support::{Scratch, shared, succeed};
 
 const CHAIN: &str = "--iterations 420 --burn-in 130 --thin 1 --format npy --overwrite";
 
@@ -53,7 +53,8 @@ fn the_figures_are_those_of_the_saved_samples() {
         "tiny.toml",
         "shape = [37, 53]\n[[term]]\noperator = 'identity'\npotential = 'gaussian'\ndata = 'tiny.npy'\nsigma = 1e-13",
     );
-    let cases: [(&str, &[usize], usize); 8] = [
+    scratch.save("square.npy", &[2, 20, 20], |at| (5 + at % 400 / 2) as f32);
+    let cases: [(&str, &[usize], usize); 10] = [
         ("image.npy --psf psf.npy --gain 2 --background 3 --exposure 0.5", &[37, 53], 1),
         ("image.npy --psf psf.npy --noise gaussian:3 --upsample 2", &[74, 106], 1),
         ("volume.npy --psf gaussian:0.7,1,1 --prior tv", &[6, 12, 14], 1),
@@ -61,6 +62,8 @@ fn the_figures_are_those_of_the_saved_samples() {
         ("volume.npy --psf psf.npy", &[6, 12, 14], 6),
         ("volume.npy --psf psf.npy --axes TYX", &[6, 12, 14], 6),
         ("volume.npy --psf psf.npy --axes T3C2YX", &[12, 14], 6),
+        ("volume.npy --psf psf.npy --axes TXY", &[12, 14], 6),
+        ("square.npy --axes TXY", &[20, 20], 2),
         ("--model tiny.toml", &[37, 53], 1),
     ];
     for (model, shape, frames) in cases {
@@ -68,7 +71,11 @@ fn the_figures_are_those_of_the_saved_samples() {
         scratch.run(&format!("{model} {CHAIN} --regions labels.npy --save-samples"));
         let samples = scratch.load("dsgs-out/samples.npy");
         let sample_len = samples.values.len() / samples.shape[0];
-        let label_at = |at: usize| label(at % shape.iter().product::<usize>()) as u64;
+        // Samples are saved with Y before X.
+        let stored_at = |at: usize| {
+            if model.ends_with("TXY") { at % shape[0] * shape[1] + at / shape[0] } else { at }
+        };
+        let label_at = |at: usize| label(stored_at(at % shape.iter().product::<usize>())) as u64;
         let rows = rows(&scratch);
         for row in &rows {
             let frame = row.frame * sample_len / frames..(row.frame + 1) * sample_len / frames;
@@ -100,6 +107,28 @@ fn a_hundred_thousand_regions_span_workers_and_outlast_a_resume() {
     scratch.run(&format!("{run} --iterations 7 --mode spmd --workers 3 --halo 4"));
     scratch.run("resume dsgs-out --iterations 12 --mode client-server");
     assert!(scratch.text("dsgs-out/regions.csv") == serial);
+}
+
+#[test]
+fn a_users_own_file_of_that_name_is_kept() {
+    let scratch = Scratch::new();
+    scratch.save("small.npy", &[2, 3], |at| (20 + at) as f32);
+    scratch.write("regions.csv", "1,1,0\n0,2,2\n");
+    scratch.run("small.npy --iterations 20 --out .");
+    scratch.run("small.npy --iterations 20 --out . --overwrite");
+    scratch.refuse("small.npy --regions regions.csv --out . --overwrite", 2, &["regions.csv", "move it"]);
+    assert_eq!(scratch.text("regions.csv"), "1,1,0\n0,2,2\n");
+}
+
+#[test]
+fn an_unusual_order_of_axes_is_said_not_to_hold_for_a_mask() {
+    let scratch = Scratch::new();
+    scratch.save("square.npy", &[9, 9], |at| (20 + at) as f32);
+    scratch.save("mask.npy", &[9, 9], |at| f32::from(at == 3));
+    let says = |axes| {
+        scratch.run(&format!("square.npy --mask mask.npy --axes {axes} {CHAIN}")).contains("transpose")
+    };
+    assert!(says("XY") && !says("YX"));
 }
 
 #[test]
@@ -137,4 +166,15 @@ fn the_intervals_of_blocks_cover_the_true_sums() {
     let arguments = format!("{} {}", env!("CARGO_BIN_EXE_dsgs-orchestrate"), shared("scenes"));
     let coverage = Scratch::new().oracle("blocks", &arguments);
     assert!((0.90..=0.97).contains(&coverage), "{coverage}");
+}
+
+#[test]
+fn a_stored_chain_with_regions_moments_and_a_margin_goes_on() {
+    let scratch = Scratch::new();
+    let fixture = format!("{}/tests/fixtures/checkpoint-v1-regions", env!("CARGO_MANIFEST_DIR"));
+    succeed(scratch.program("cp", "-R").args([&fixture, "old"]));
+    let (status, log) = scratch.spawn("resume old --iterations 200 --workers 2").finish();
+    assert!(status == Some(0) && log.contains("going on from iteration 160"), "{log}");
+    assert_eq!(scratch.text("old/regions.csv"), scratch.text("old/expected.csv"));
+    assert_eq!(scratch.load("old/sd.npy").values, scratch.load("old/expected.npy").values);
 }

@@ -202,8 +202,9 @@ impl<'a> Session<'a> {
                     }
                 }
                 (rank, Event::RegionShares(shares)) if shares.index < samples => {
-                    let added = self.regions.as_mut().and_then(|totals| totals.add(shares));
-                    added.ok_or_else(|| self.out_of_turn(rank))?;
+                    if self.regions.as_mut().is_none_or(|totals| totals.add(shares).is_err()) {
+                        return Err(self.out_of_turn(rank));
+                    }
                 }
                 (rank, Event::Advanced(stats)) if rank < count => self.answers[rank].push_back(stats),
                 (rank, _) => return Err(self.out_of_turn(rank)),

@@ -13,6 +13,9 @@ struct Partial {
     workers: usize,
 }
 
+/// No worker of this job could have sent these shares.
+pub(super) struct Impossible;
+
 pub(crate) struct RegionTotals {
     summing: Summing,
     /// The workers that own any of x.
@@ -28,22 +31,21 @@ impl RegionTotals {
         Self { summing, workers, partial: BTreeMap::new(), series: SumSeries::new(summing.regions) }
     }
 
-    /// `None` if no worker of this job could have sent these.
-    pub(super) fn add(&mut self, shares: RegionShares) -> Option<()> {
+    pub(super) fn add(&mut self, shares: RegionShares) -> Result<(), Impossible> {
         let Summing { regions, scale } = self.summing;
         let empty = || Partial { sums: vec![0; regions as usize], workers: 0 };
         let partial = self.partial.entry(shares.index).or_insert_with(empty);
         for (region, share) in shares.regions.into_iter().zip(shares.sums) {
-            let sum = partial.sums.get_mut(region as usize)?;
-            *sum = sum.checked_add(share)?;
+            let sum = partial.sums.get_mut(region as usize).ok_or(Impossible)?;
+            *sum = sum.checked_add(share).ok_or(Impossible)?;
         }
         partial.workers += usize::from(shares.is_last);
         if partial.workers < self.workers {
-            return Some(());
+            return Ok(());
         }
         // Each worker sends its samples in order, so they become whole in order.
-        let whole = self.partial.remove(&self.series.count())?;
+        let whole = self.partial.remove(&self.series.count()).ok_or(Impossible)?;
         self.series.add(whole.sums.into_iter().map(|sum| sum as f64 / scale));
-        Some(())
+        Ok(())
     }
 }
