@@ -92,11 +92,13 @@ def resume(run: Result | PathLike, **keywords: Unpack[ResumeKeywords]) -> Result
     """
     native, display = _prepare(keywords)
     earlier = run._own_folder() if isinstance(run, Result) else Folder(_values.path("run", run))
+    if isinstance(run, Result) and not (earlier.path / "checkpoint").exists():
+        raise ValueError('this result has no checkpoint; run it again without `checkpoint_every="never"`')
     command = _values.command("resume", earlier.path, keywords)
     # A result without a folder of the user's stays as it is, and can still be saved.
     with Folder(None) if earlier.is_temporary else earlier as folder:
         if folder is not earlier:
-            _native.copy_run(earlier.path, folder.path, False)
+            _native.copy_run(earlier.path, folder.path, overwrite=False)
         return Result(see_through(lambda: _native.resume(folder.path, native, command), display), folder)
 
 

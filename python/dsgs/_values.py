@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 MAX_VALUES = 2**32
 MAX_AXES = 16
+MAX_SECONDS = 365 * 86_400
 
 ARRAYS = {"image", "mask", "truth", "data"}
 # Single precision would merge labels from 2**24 on.
@@ -31,6 +32,13 @@ def path(name: str, value: object) -> Path:
     return Path(os.path.expanduser(os.fsdecode(value)))
 
 
+def masked_entries(value: object, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    """Where an array of this shape is masked. NumPy drops the masks of arrays that come in a list."""
+    if isinstance(value, list | tuple) and len(shape) > 1:
+        return np.array([masked_entries(item, shape[1:]) for item in value], dtype=bool).reshape(shape)
+    return np.broadcast_to(np.ma.getmask(value) if np.ma.isMaskedArray(value) else False, shape)
+
+
 def array(name: str, value: object, dtype: type[np.floating[Any]] = np.float32) -> NDArray[np.floating[Any]]:
     """Anything that holds real numbers, in C order. Masked entries become NaN, which means missing."""
     try:
@@ -44,9 +52,10 @@ def array(name: str, value: object, dtype: type[np.floating[Any]] = np.float32) 
         raise ValueError(f"`{name}` has the shape {values.shape}, and the limit is {limits}; crop it")
     with np.errstate(over="ignore"):
         values = np.require(values, dtype, ["C", "ALIGNED"])
-    if np.ma.is_masked(value):
+    is_masked = masked_entries(value, values.shape)
+    if is_masked.any():
         blank = {"mask": 1, "regions": 0}.get(name, np.nan)
-        values = np.where(np.ma.getmaskarray(np.ma.asarray(value)), dtype(blank), values)
+        values = np.where(is_masked, dtype(blank), values)
     return values
 
 
@@ -83,6 +92,12 @@ def number(value: numbers.Real) -> str:
     return str(int(real)) if real.is_integer() and abs(real) < 2**53 else repr(real)
 
 
+def duration(name: str, seconds: numbers.Real) -> str:
+    if seconds < 0 or not seconds < MAX_SECONDS:
+        raise ValueError(f"`{name}` cannot be {describe(seconds)}; give seconds, from 0 to a year")
+    return f"{float(seconds) * 1e9:.0f}ns"
+
+
 def plain(name: str, value: object) -> object:
     """A setting that is no array. What this cannot turn into text is left for the native module to refuse."""
     if isinstance(value, np.ndarray | np.generic) and value.ndim <= 1 and value.size <= 64:
@@ -91,9 +106,11 @@ def plain(name: str, value: object) -> object:
         return f"{value // timedelta(microseconds=1)}us"
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         if name in DURATIONS:
-            return f"{float(value) * 1e9:.0f}ns"
+            return duration(name, value)
         return number(value) + ("bit" if name == "bandwidth" else "")
     if isinstance(value, list | tuple):
+        if not value:
+            raise ValueError(f"`{name}` cannot be empty; leave it out, or give None")
         return ("x" if name == "grid" else ",").join(str(plain(name, item)) for item in value)
     return value
 

@@ -148,3 +148,36 @@ def test_an_experiment_gives_plain_records():
     rows = dsgs.experiment("architecture", quick=True, size=48, repeats=1, workers=2)
     assert {row["series"] for row in rows} >= {"spmd-paper", "client-server-tiles"}
     assert all(type(row) is dict and row["seconds_per_iteration"] > 0 for row in rows)
+
+
+def test_masks_outlast_a_list(image):
+    hot = image.astype(float)
+    hot[5, 7] = 1e6
+    masked = np.ma.masked_greater(hot, 1e5)
+    found = dsgs.restore([[masked], [masked]], axes="TCYX", **CHAIN)
+    expected = dsgs.restore(np.array([[masked.filled(np.nan)]] * 2), axes="TCYX", **CHAIN)
+    assert bits(found) == bits(expected)
+
+
+def test_the_moments_alone(image, psf):
+    full = dsgs.restore(image, psf=psf, **CHAIN)
+    lean = dsgs.restore(image, psf=psf, estimates="moments", **CHAIN)
+    assert np.array_equal(lean.mean, full.mean) and np.array_equal(lean.sd, full.sd)
+    assert lean.lower is None and lean.rhat is None
+
+
+def test_samples_are_only_the_runs_own(image):
+    dsgs.restore(image, out="run", **CHAIN)
+    Path("run/samples.npy").write_text("notes")
+    assert dsgs.resume("run", iterations=210).samples is None
+
+
+def test_a_result_without_a_checkpoint_says_why_it_cannot_go_on(image):
+    with pytest.raises(ValueError, match="checkpoint_every"):
+        dsgs.resume(dsgs.restore(image, checkpoint_every="never", **CHAIN))
+
+
+@pytest.mark.parametrize("latency", [-1, float("nan"), 10**400])
+def test_a_refused_time_is_shown_as_it_was_given(image, latency):
+    with pytest.raises(ValueError, match=f"`latency` cannot be {str(latency)[:9]}"):
+        dsgs.restore(image, latency=latency)
