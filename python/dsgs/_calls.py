@@ -45,7 +45,7 @@ def restore(
         psf: The blur: an array, a file, "gaussian:1.5" or "widefield:na=1.4,wavelength=520nm". A list has
             one for each channel. A PSF with depth makes a stack of slices a volume.
         gain: Electrons for each unit of the image, or "auto". The default is 1.
-        offset: The reading in the dark.
+        offset: The reading in the dark. For a sky that was subtracted, give `offset=-sky, background=sky`.
         read_noise: In electrons.
         background: Light that is not the scene's, above the offset: a number or an array.
         noise: "poisson", which is the default, "gaussian", or "gaussian:2.5" with its sigma.

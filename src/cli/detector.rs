@@ -9,7 +9,7 @@ pub(super) struct DetectorFlags {
     /// Electrons for each unit of the input; auto fits it and the offset to the image's noise [default: 1]
     #[arg(long, value_name = "auto|G", value_parser = text::positive_or_auto)]
     gain: Option<Choice>,
-    /// The reading in the dark, in input units [default: 0]
+    /// The reading in the dark, in input units. For a sky that was subtracted, give --offset -SKY --background SKY [default: 0]
     #[arg(long, value_name = "O", value_parser = text::number)]
     offset: Option<f64>,
     /// Standard deviation of the read noise, in electrons [default: 0]

@@ -234,3 +234,22 @@ fn optical_psfs_agree_with_psfmodels() {
 fn a_fitted_gain_is_within_a_tenth() {
     assert!(Scratch::new().oracle("gain", &format!("{PROGRAM} {}", shared("scenes"))) < 0.1);
 }
+
+#[test]
+fn a_subtracted_sky_is_named_and_not_taken_for_hot_pixels() {
+    let scratch = Scratch::new();
+    scratch.save("scene.npy", &[64, 64], |at| 60.0 * (-((at % 64) as f32 / 20.0).powi(2)).exp());
+    let camera = "--psf gaussian:1.5 --gain 4.7 --read-noise 4.3";
+    let right = "--offset -130 --background 130";
+    scratch.run(&format!("simulate scene.npy {camera} {right} --out sky.npy"));
+    let warnings = |levels: &str| {
+        scratch.run(&format!("sky.npy {camera} {levels} --iterations 20 --overwrite"));
+        scratch.json("dsgs-out/summary.json")["warnings"].to_string()
+    };
+    for levels in ["", "--background 130"] {
+        let said = warnings(levels);
+        assert!(said.contains("sky was subtracted") && !said.contains("--mask"), "{said}");
+    }
+    assert!(warnings("--offset -130 --background 260").contains("sums come out negative"));
+    assert!(!warnings(right).contains("--offset"));
+}

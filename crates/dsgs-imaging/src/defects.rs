@@ -158,7 +158,9 @@ impl Instrument {
             },
         };
         let signal = Signal { readings, instrument: self, sigma };
-        [signal.hot_pixels(), signal.zero_border()].into_iter().flatten().collect()
+        // Where the noise is not as stated, that alone makes pixels stand out.
+        let hot = signal.hot_pixels().filter(|_| self.doubt_counts(readings).is_none());
+        [hot, signal.zero_border()].into_iter().flatten().collect()
     }
 
     /// Whether readings hold nothing to restore: all are missing, or all alike where their noise must be estimated.

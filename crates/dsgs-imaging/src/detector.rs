@@ -162,20 +162,6 @@ impl Detector {
         }
     }
 
-    /// Read noise cannot take most readings far below the offset.
-    pub(crate) fn check_offset(&self, readings: &Grid) -> Result<(), Invalid> {
-        let least = self.offset - 3.0 * self.read_noise / self.gain;
-        let seen = readings.values.iter().filter(|reading| !reading.is_nan());
-        let below = seen.clone().filter(|&&reading| f64::from(reading) < least).count();
-        require!(
-            self.read_noise == 0.0 || 2 * below <= seen.count(),
-            "most pixels lie far below ‹offset {}›, and their mean is {:.0}; give the reading in the dark, in the image's units",
-            self.offset,
-            readings.mean()
-        );
-        Ok(())
-    }
-
     /// The readings less offset and background, for each unit of exposure: the scene as it was seen.
     pub fn calibrated(&self, mut readings: Grid) -> Grid {
         for (pixel, reading) in readings.values.iter_mut().enumerate() {

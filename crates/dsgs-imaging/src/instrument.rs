@@ -43,11 +43,12 @@ impl Instrument {
         Ok(self.geometry(observed)?.frame.shape())
     }
 
-    /// A warning if readings that are taken for photon counts plainly are not.
+    /// A warning if readings that are taken for photon counts plainly are not, or not on these levels.
     pub fn doubt_counts(&self, readings: &Grid) -> Option<String> {
         if self.noise != Noise::Poisson {
             return None;
         }
-        doubt_counts(&self.detector.counts(readings.clone()).counts, self.detector.gain)
+        let of_scatter = || doubt_counts(&self.detector.counts(readings.clone()).counts, self.detector.gain);
+        self.detector.doubt_levels(readings).or_else(of_scatter)
     }
 }

@@ -9,6 +9,7 @@ mod detector;
 mod fit;
 mod geometry;
 mod instrument;
+mod levels;
 mod likelihood;
 mod noise;
 mod optics;

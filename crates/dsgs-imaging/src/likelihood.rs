@@ -8,6 +8,7 @@ use dsgs_core::{Field, Grid, Invalid, Kind, Model, Potential, Term, require};
 
 use crate::detector::Counts;
 use crate::geometry::Geometry;
+use crate::levels::SKY_ADVICE;
 use crate::noise::noise_sd;
 use crate::{Emit, Instrument, Noise, ScaledModel};
 
@@ -69,8 +70,8 @@ impl<'a> Likelihood<'a> {
                 format!("{} is infinite; set it to NaN, or hide it with ‹mask›", pixel(at))
             }
             DataFault::Negative(at) => format!(
-                "{} is negative ({}), and photon counts cannot be; if a bias or sky was subtracted, say so \
-                 with ‹offset›, ‹background› and ‹read_noise›, or use ‹noise gaussian›",
+                "{} is negative once the offset is taken off ({} counts), and photon counts cannot be; give the \
+                 camera's ‹read_noise›; {SKY_ADVICE}; or use ‹noise gaussian›",
                 pixel(at),
                 counts.values[at]
             ),

@@ -213,7 +213,8 @@ impl Detector {
         let Some(Line { slope, intercept, error }) = free.or_else(anchored) else {
             return Err(Invalid(format!(
                 "this image cannot tell its gain: it is too small, too even, or its noise does not grow with its level as \
-                 that of photons does; {cure} from the camera's data sheet, or use ‹noise gaussian›"
+                 that of photons does; fit it on a larger image or stack from the same camera, {cure} from its data sheet, or \
+                 use ‹noise gaussian›"
             )));
         };
         self.gain = 1.0 / slope;

@@ -1,0 +1,73 @@
+//! Whether the offset and the background that were given suit the readings.
+
+use dsgs_core::{Grid, Invalid, require};
+
+use crate::Detector;
+
+/// What to do about a level that was taken off the readings.
+pub(crate) const SKY_ADVICE: &str =
+    "if a sky was subtracted, give its level as a negative ‹offset›, and also as ‹background›";
+
+/// Read noise takes a reading this many of its standard deviations below the offset
+const LOW_DEVIATIONS: f64 = 3.0;
+
+/// in far less than this share of the pixels.
+const MOST_LOW_SHARE: f64 = 0.02;
+
+/// A background is doubted if the readings hold less than this share of it, by so many standard errors.
+const LEAST_BACKGROUND_SHARE: f64 = 0.8;
+const BACKGROUND_DEVIATIONS: f64 = 5.0;
+
+impl Detector {
+    /// The share of the readings that lie further below the offset than read noise explains.
+    fn low_share(&self, readings: &Grid) -> f64 {
+        let least = self.offset - LOW_DEVIATIONS * self.read_noise / self.gain;
+        let seen = readings.values.iter().filter(|reading| !reading.is_nan());
+        let low = seen.clone().filter(|&&reading| f64::from(reading) < least).count();
+        low as f64 / seen.count().max(1) as f64
+    }
+
+    /// Without read noise, a single reading below the offset is refused as a negative count.
+    pub(crate) fn check_offset(&self, readings: &Grid) -> Result<(), Invalid> {
+        require!(
+            self.read_noise == 0.0 || self.low_share(readings) <= 0.5,
+            "most pixels lie far below ‹offset {}›, and their mean is {:.0}; give the reading in the dark, in the image's \
+             units, or {SKY_ADVICE}",
+            self.offset,
+            readings.mean()
+        );
+        Ok(())
+    }
+
+    /// A warning if readings of photon counts are lower than the offset and the background allow.
+    pub(crate) fn doubt_levels(&self, readings: &Grid) -> Option<String> {
+        let low_share = self.low_share(readings);
+        if self.read_noise > 0.0 && low_share > MOST_LOW_SHARE {
+            return Some(format!(
+                "{:.0} % of the pixels lie further below ‹offset {}› than the read noise explains; {SKY_ADVICE}; if not, \
+                 check ‹offset› and ‹read_noise›",
+                100.0 * low_share,
+                self.offset
+            ));
+        }
+        let mut light = 0.0;
+        let mut background = 0.0;
+        let mut count = 0.0;
+        for (pixel, &reading) in readings.values.iter().enumerate() {
+            if reading.is_finite() && self.background.at(pixel).is_finite() {
+                light += f64::from(reading) - self.offset;
+                background += self.background.at(pixel);
+                count += 1.0;
+            }
+        }
+        let error = (self.gain * background + count * self.read_noise.powi(2)).sqrt() / self.gain;
+        if background > 0.0 && light < LEAST_BACKGROUND_SHARE * background - BACKGROUND_DEVIATIONS * error {
+            return Some(format!(
+                "the image holds only {:.0} % of the light of its ‹background›, so sums come out negative; give the level \
+                 of an empty area less the ‹offset›",
+                100.0 * light / background
+            ));
+        }
+        None
+    }
+}
