@@ -1,6 +1,6 @@
 //! Weighted sums of shifted rows, from which convolutions and gradients are made.
 
-use crate::lanes::Lanes;
+use crate::lanes::{Lanes, keep_loop};
 
 /// One term of a stencil: `weight` times the data `offset` entries on.
 #[derive(Clone, Copy, Debug)]
@@ -20,11 +20,13 @@ fn block<const WIDTH: usize, const COUNT: usize>(taps: &[Tap], data: &[f32], col
         let row = &data[tap.offset..][..WIDTH * COUNT];
         for (index, sum) in sums.iter_mut().enumerate() {
             *sum = Lanes::load(row, index * WIDTH).mul_add(tap.weight, *sum);
+            keep_loop();
         }
     }
     let out = &mut out[column..][..WIDTH * COUNT];
     for (index, sum) in sums.into_iter().enumerate() {
         sum.store(out, index * WIDTH);
+        keep_loop();
     }
 }
 
