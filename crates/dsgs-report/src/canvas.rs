@@ -44,6 +44,8 @@ impl Canvas {
         let mut bytes = Vec::new();
         let mut encoder = png::Encoder::new(&mut bytes, self.size().width, self.size().height);
         encoder.set_color(png::ColorType::Rgb);
+        // Noise hardly compresses, so a long search for repeats only delays the result.
+        encoder.set_deflate_compression(png::DeflateCompression::Level(2));
         let mut writer = encoder.write_header()?;
         writer.write_image_data(self.pixels.as_flattened())?;
         writer.finish()?;
