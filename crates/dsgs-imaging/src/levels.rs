@@ -8,10 +8,10 @@ use crate::Detector;
 pub(crate) const SKY_ADVICE: &str =
     "if a sky was subtracted, give its level as a negative ‹offset›, and also as ‹background›";
 
-/// Read noise takes a reading this many of its standard deviations below the offset
+/// A reading is low if it lies this many standard deviations of the read noise below the offset.
 const LOW_DEVIATIONS: f64 = 3.0;
 
-/// in far less than this share of the pixels.
+/// Read noise alone makes far less than this share of the readings low.
 const MOST_LOW_SHARE: f64 = 0.02;
 
 /// A background is doubted if the readings hold less than this share of it, by so many standard errors.
