@@ -1,12 +1,12 @@
 //! Prints dsgs's speed as ratios measured in one run. Words after `--` pick the rows that contain them.
 //!
-//! The two sides of a ratio are timed in turn, several times, so that a machine's drift cancels.
+//! The two sides of a ratio are timed in turn, three or `PAIRS` times, so that a machine's drift cancels.
 
 mod bench;
 
 use bench::{ADAPTIVE_PRIOR, Bench, Blur, Case, PAPERS_PRIOR, Subject};
 
-const REPEATS: usize = 3;
+const DEFAULT_PAIRS: usize = 3;
 
 /// A label, and the times to divide.
 struct Row(String, Subject, Subject);
@@ -82,20 +82,22 @@ fn median(mut values: Vec<f64>) -> f64 {
 
 fn main() {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
+    let count = std::env::var("PAIRS").map_or(DEFAULT_PAIRS, |text| text.parse().expect("PAIRS is a count"));
     let bench = Bench::new();
-    println!("| Case | First, ms | Second, ms | Ratio | Range |\n| --- | --- | --- | --- | --- |");
+    println!("| Case | Pairs | First, ms | Second, ms | Ratio | Range |");
+    println!("| --- | --- | --- | --- | --- | --- |");
     for Row(label, first, second) in rows() {
         if !words.is_empty() && !words.iter().any(|word| label.contains(word)) {
             continue;
         }
         let pairs: Vec<[f64; 2]> =
-            (0..REPEATS).map(|_| [first, second].map(|subject| bench.time(subject))).collect();
+            (0..count).map(|_| [first, second].map(|subject| bench.time(subject))).collect();
         let [first, second] = [0, 1].map(|side| 1e3 * median(pairs.iter().map(|pair| pair[side]).collect()));
         let ratios = || pairs.iter().map(|[first, second]| first / second);
         let least = ratios().fold(f64::INFINITY, f64::min);
         let most = ratios().fold(0.0, f64::max);
         println!(
-            "| {label} | {first:.2} | {second:.2} | {:.2} | {least:.2}–{most:.2} |",
+            "| {label} | {count} | {first:.2} | {second:.2} | {:.2} | {least:.2}–{most:.2} |",
             median(ratios().collect())
         );
     }
