@@ -32,6 +32,6 @@ pub use lanes::LANES;
 pub use memory::{huge_vec, prefetch, prefetch_row};
 pub use noise::{NOISE_BLOCK, NoiseRow, NoiseScratch};
 pub use sparse::Entry;
-pub use statistics::{FIXED_BITS, HISTOGRAM_BINS, NOTE_BITS};
+pub use statistics::{FIXED_BITS, HISTOGRAM_BINS, NOTE_BITS, NOTE_GROUP};
 pub use stencil::Tap;
 pub use update::Coupling;

@@ -5,7 +5,7 @@
 //!
 //! A histogram is a cache line, which is slow to fetch. So the bins of a few samples are first noted in one word.
 
-use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels, NOTE_BITS, huge_vec, prefetch};
+use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels, NOTE_BITS, NOTE_GROUP, huge_vec, prefetch};
 
 use super::Tally;
 
@@ -15,8 +15,8 @@ pub(super) const BYTES_PER_PIXEL: usize = size_of::<Counts>() + 2 * size_of::<f3
 const NOTES: u32 = u32::BITS / NOTE_BITS;
 const LATEST_NOTE: u32 = (1 << NOTE_BITS) - 1;
 
-/// Samples without a bin are looked for among this many pixels at a time.
-const GROUP: usize = 64;
+/// The histograms of this many groups of notes are fetched together, where they must be widened.
+const GROUPS: usize = 8;
 
 /// Bin numbers stay below this, so that f32 holds them exactly.
 const MAX_BIN: f64 = (1u32 << 22) as f64;
@@ -53,6 +53,15 @@ fn count_noted(counts: &mut [u16; BINS], notes: &mut u32) {
         }
     }
     *notes = 0;
+}
+
+/// The places of the set bits, lowest first.
+fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place = std::num::NonZero::new(bits)?.trailing_zeros();
+        bits &= bits - 1;
+        Some(place as usize)
+    })
 }
 
 impl Histograms {
@@ -94,21 +103,29 @@ impl Histograms {
             && self.firsts.iter().all(|&first| is_possible(Tally::FirstBin, first))
     }
 
+    /// Notes the bins of up to `GROUPS` groups of samples, and widens the histograms that have none for theirs.
+    fn note(&mut self, first: usize, x: &[f32]) {
+        let starts = (first..).step_by(NOTE_GROUP);
+        let mut missed = [0; GROUPS];
+        for ((start, x), missed) in starts.clone().zip(x.chunks(NOTE_GROUP)).zip(&mut missed) {
+            let notes = &mut self.notes[start..];
+            *missed = self.kernels.note_bins(x, &self.scales[start..], &self.firsts[start..], notes);
+            set_bits(*missed).for_each(|bit| prefetch(&self.counts[start + bit]));
+        }
+        for (start, missed) in starts.zip(missed) {
+            for pixel in set_bits(missed).map(|bit| start + bit) {
+                let Counts(counts) = &mut self.counts[pixel];
+                count_noted(counts, &mut self.notes[pixel]);
+                widen(counts, &mut self.scales[pixel], &mut self.firsts[pixel], x[pixel - first]);
+            }
+        }
+    }
+
     /// Takes sample number `index` of each pixel from `first` on. It must be finite.
     pub fn add(&mut self, index: u32, first: usize, x: &[f32]) {
         self.has_notes = true;
-        for (start, x) in (first..).step_by(GROUP).zip(x.chunks(GROUP)) {
-            let notes = &mut self.notes[start..][..x.len()];
-            if self.kernels.note_bins(x, &self.scales[start..], &self.firsts[start..], notes) {
-                continue;
-            }
-            for ((pixel, notes), &sample) in (start..).zip(notes).zip(x) {
-                if *notes & LATEST_NOTE == 0 {
-                    let Counts(counts) = &mut self.counts[pixel];
-                    count_noted(counts, notes);
-                    widen(counts, &mut self.scales[pixel], &mut self.firsts[pixel], sample);
-                }
-            }
+        for (start, x) in (first..).step_by(GROUPS * NOTE_GROUP).zip(x.chunks(GROUPS * NOTE_GROUP)) {
+            self.note(start, x);
         }
         if (index + 1).is_multiple_of(NOTES) {
             self.settle(first..first + x.len());
@@ -260,6 +277,23 @@ mod tests {
             assert!(error(count, |normal, spread| 1e-15 * normal * spread) < 0.02);
             assert!(error(count, |normal, spread| 1e30 * normal * spread) < 0.02);
             assert!(error(count, |normal, spread| (0.5 * normal).exp() * spread) < 0.02);
+        }
+    }
+
+    #[test]
+    fn a_row_of_pixels_gives_what_each_gives_alone() {
+        const PIXELS: usize = 2 * GROUPS * NOTE_GROUP + 77;
+        let mut rng = StdRng::seed_from_u64(5);
+        for kernels in Kernels::available() {
+            let mut together = Histograms::new(PIXELS, kernels);
+            let mut alone = Histograms::new(PIXELS, kernels);
+            for index in 0..4 * NOTES {
+                let row: Vec<f32> = (0..PIXELS).map(|_| rng.sample(StandardNormal)).collect();
+                together.add(index, 0, &row);
+                row.iter().enumerate().for_each(|(pixel, &sample)| alone.add(index, pixel, &[sample]));
+            }
+            assert!(together.counts.iter().zip(&alone.counts).all(|(a, b)| a.0 == b.0));
+            assert_eq!((together.scales, together.firsts), (alone.scales, alone.firsts));
         }
     }
 
