@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::checkpoint::Store;
-pub use crate::net::fuzzing::{wire, wire_seeds};
+pub use crate::net::fuzzing::{frame_seeds, frames, wire, wire_seeds};
 use crate::orchestrator::{Arrays, Hosts};
 use crate::text::{cadence, grid, noise, rate, size, timeout, triple};
 

@@ -29,7 +29,7 @@ class Placement(TypedDict, total=False):
     jitter: Duration | None
     bandwidth: float | str | None
     peer_timeout: Duration | None
-    transport: Literal["grpc", "mpi"] | None
+    transport: Literal["grpc", "tcp", "mpi"] | None
     token_file: PathLike | None
     tls_ca: PathLike | None
     tls_cert: PathLike | None
@@ -92,5 +92,6 @@ class ExperimentKeywords(Placement, total=False):
     prior: Literal["adaptive", "tv"] | None
     clock: Literal["wall", "virtual"] | None
     repeats: int | None
+    points: str | Sequence[int | str] | None
     house: PathLike | None
     peppers: PathLike | None

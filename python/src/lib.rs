@@ -66,6 +66,7 @@ fn experiment(keywords: Bound<PyDict>, command: String) -> PyResult<Running> {
         prior: keywords.parsed("prior", text::prior)?.unwrap_or(Prior::TotalVariation),
         clock: keywords.parsed("clock", text::clock)?,
         repeats: keywords.parsed("repeats", text::count)?,
+        points: keywords.parsed("points", str::parse)?.unwrap_or_default(),
         house: keywords.path("house")?,
         peppers: keywords.path("peppers")?,
         workers: settings::workers(&keywords)?,

@@ -115,8 +115,10 @@ pub fn workers(keywords: &Keywords) -> PyResult<Workers> {
     set(&mut workers.jitter, keywords.parsed("jitter", text::duration)?);
     workers.bandwidth = keywords.parsed("bandwidth", text::rate)?;
     set(&mut workers.peer_timeout, keywords.parsed("peer_timeout", text::timeout)?);
-    workers.transport =
-        keywords.choice("transport", &[("grpc", Transport::Grpc), ("mpi", Transport::Mpi)])?;
+    workers.transport = keywords.choice(
+        "transport",
+        &[("grpc", Transport::Grpc), ("tcp", Transport::Tcp), ("mpi", Transport::Mpi)],
+    )?;
 
     let credentials = &mut workers.credentials;
     let usual_token_file =

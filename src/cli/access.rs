@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::Credentials;
 
-#[derive(Debug, clap::Args)]
+#[derive(Clone, Debug, clap::Args)]
 #[group(skip)]
 #[command(next_help_heading = "Access")]
 pub(super) struct AccessFlags {
@@ -26,8 +26,8 @@ pub(super) struct AccessFlags {
 }
 
 impl AccessFlags {
-    pub fn credentials(self) -> Credentials {
-        let Self { token_file, tls_ca, tls_cert, tls_key, insecure } = self;
+    pub fn credentials(&self) -> Credentials {
+        let Self { token_file, tls_ca, tls_cert, tls_key, insecure } = self.clone();
         Credentials { token_file, tls_ca, tls_cert, tls_key, insecure }
     }
 }

@@ -7,7 +7,7 @@ use super::command_line::caller;
 use super::follow::follow;
 use super::placement::PlacementFlags;
 use super::signals::Interruption;
-use crate::experiment::Kind;
+use crate::experiment::{Kind, Points};
 use crate::job::Clock;
 use crate::text;
 
@@ -37,9 +37,12 @@ pub(super) struct Experiment {
     /// Real time, or each worker's own as if it had a core [default: virtual for a map and where cores are too few]
     #[arg(long, value_name = "wall|virtual", value_parser = text::clock)]
     clock: Option<Clock>,
-    /// Timed repeats of each point [default: 5, or 3 for a map and with --quick]
+    /// Timed repeats of each point [default: 5, or 3 for a map and with --quick; more while the winner is in doubt]
     #[arg(long, value_name = "N", value_parser = text::count)]
     repeats: Option<usize>,
+    /// Your own values of what it varies, such as 0ms,2ms,8ms or 100Mbit,1Gbit or 1,3,6; a map takes all three
+    #[arg(long, value_name = "LIST")]
+    points: Option<Points>,
     /// For the paper's table: its house image
     #[arg(long, value_name = "FILE")]
     house: Option<PathBuf>,
@@ -63,6 +66,7 @@ impl Experiment {
             prior: self.prior,
             clock: self.clock,
             repeats: self.repeats,
+            points: self.points.unwrap_or_default(),
             house: self.house,
             peppers: self.peppers,
             workers: self.placement.workers(),

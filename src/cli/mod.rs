@@ -14,6 +14,7 @@ mod model;
 mod orchestrate;
 mod placement;
 mod plan;
+mod processes;
 mod psf;
 mod resume;
 mod run;

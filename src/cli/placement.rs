@@ -13,9 +13,9 @@ use crate::{Halo, Mode, Split, Transport, Workers};
 enum ModeFlag {
     /// Threads of this process, with no sockets
     Local,
-    /// Worker processes that exchange halos with their neighbours over gRPC
+    /// Worker processes that exchange halos with their neighbours
     Spmd,
-    /// A server that owns the image and clients that own the terms, over gRPC
+    /// A server that owns the image and clients that own the terms
     ClientServer,
 }
 
@@ -31,6 +31,8 @@ enum SplitFlag {
 enum TransportFlag {
     /// One stream for each pair of neighbours
     Grpc,
+    /// Plain frames on the workers' own ports, which cost less processor time
+    Tcp,
     /// Non-blocking messages, between workers that were started together with --mpi
     Mpi,
 }
@@ -38,13 +40,13 @@ enum TransportFlag {
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Placement (never changes the result)")]
 pub(super) struct PlacementFlags {
-    /// How the work is spread [default: local, or spmd with --hosts]
+    /// How the work is spread [default: local, or spmd with --hosts or --transport]
     #[arg(long)]
     mode: Option<ModeFlag>,
     /// Number of workers, the server included [default: one a core, or all of --hosts]
     #[arg(long, value_name = "N", value_parser = text::count)]
     workers: Option<usize>,
-    /// Running workers, as A:P,B:P or @FILE; a name with several addresses stands for all
+    /// Running workers, as A:PORT,B:FIRST-LAST or @FILE; a name with several addresses stands for all
     #[arg(long, value_name = "LIST")]
     hosts: Option<String>,
     /// Rows and columns of tiles [default: small halos and long rows]
@@ -71,8 +73,8 @@ pub(super) struct PlacementFlags {
     /// How long a worker may be silent before it counts as lost
     #[arg(long, value_name = "TIME", default_value = "15s", value_parser = text::timeout)]
     peer_timeout: Duration,
-    /// What carries the values between --hosts [default: mpi if they were started with it]
-    #[arg(long, requires = "hosts")]
+    /// What carries the values between workers [default: grpc, or mpi if --hosts were started with it]
+    #[arg(long)]
     transport: Option<TransportFlag>,
     #[command(flatten)]
     access: AccessFlags,
@@ -103,6 +105,7 @@ impl PlacementFlags {
             peer_timeout: self.peer_timeout,
             transport: self.transport.map(|transport| match transport {
                 TransportFlag::Grpc => Transport::Grpc,
+                TransportFlag::Tcp => Transport::Tcp,
                 TransportFlag::Mpi => Transport::Mpi,
             }),
             credentials: self.access.credentials(),

@@ -7,7 +7,7 @@ use super::print;
 use crate::control::Control;
 use crate::error::Result;
 use crate::library::Input;
-use crate::orchestrator::{Cluster, Deployment, describe_costs, describe_plan, measure_costs};
+use crate::orchestrator::{Cluster, Deployment, Prober, describe_costs, describe_plan};
 use crate::run::check_size;
 use crate::{Options, machine};
 
@@ -18,7 +18,11 @@ fn probe(deployment: &Deployment, problem: &Problem, plan: &Plan) -> Result<Cost
     let fewer = Deployment { tiles: None, split: None, owners: None, ..deployment.clone() };
     let count = cluster.members().len();
     let probed = if count == workers { plan.clone() } else { fewer.plan(&problem.model, count)? };
-    measure_costs(&cluster, problem, &probed, deployment.emulation)
+    let mut costs = Prober::new(&cluster).costs(problem, &probed, deployment.emulation)?;
+    if deployment.hosts.is_none() {
+        costs.network.hosts = vec![0; workers];
+    }
+    Ok(costs)
 }
 
 pub(super) fn show(input: Input, options: &Options) -> Result<()> {

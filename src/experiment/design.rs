@@ -1,34 +1,17 @@
 //! Which points an experiment visits, and which architectures it compares at each.
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use dsgs_core::{Costs, Halo, Model, Plan};
 use serde::Serialize;
 
+use super::Kind;
+use super::points::Points;
 use crate::error::Result;
 use crate::job::{Clock, Emulation};
 use crate::orchestrator::{Deployment, Mode, Split};
-
-/// What an experiment varies.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Kind {
-    /// Every architecture on one problem and one network
-    Architecture,
-    /// One-way delay, from 0 to 50 ms
-    Latency,
-    /// The rate of each interface, from 100 Mbit/s to 10 Gbit/s
-    Bandwidth,
-    /// More workers on one image
-    Strong,
-    /// More workers on an image that grows with them
-    Weak,
-    /// Who wins and by how much, over workers and latency, and over workers and bandwidth
-    Map,
-    /// The paper's table of both samplers, on your copies of its two images
-    Paper,
-}
 
 pub(crate) struct Options {
     pub kind: Kind,
@@ -40,7 +23,9 @@ pub(crate) struct Options {
     pub prior: crate::library::Prior,
     /// By default a point is simulated where its workers would share cores, and so is all of a map.
     pub clock: Option<Clock>,
-    pub repeats: usize,
+    /// The timed repeats of each point: the least, and the most that a point gets while its outcome is in doubt.
+    pub repeats: RangeInclusive<usize>,
+    pub points: Points,
     pub deployment: Deployment,
     /// What asked for the experiment, for its report.
     pub command: String,
@@ -125,15 +110,18 @@ impl Options {
         matches!(self.kind, Kind::Strong | Kind::Weak)
     }
 
-    /// The workers to start when no flag says: the paper's most for scaling, else one a core.
+    /// The workers to start when no flag says: the most of the points, the paper's most for scaling, else one a core.
     pub fn default_workers(&self) -> usize {
+        if let Some(&most) = self.points.workers.last() {
+            return most;
+        }
         match (self.kind, self.quick) {
             (Kind::Strong | Kind::Weak, true) => 4,
             (Kind::Map, true) => 8,
             (Kind::Map, false) => 64,
             (Kind::Strong, false) => 32,
             (Kind::Weak, false) => 16,
-            _ => crate::machine::cores().max(2),
+            _ => crate::machine::whole_cores().max(2),
         }
     }
 
@@ -154,54 +142,111 @@ impl Options {
         Series::ALL.into_iter().filter(wanted).collect()
     }
 
-    /// The points, on a cluster of `available` workers.
-    pub(super) fn settings(&self, available: usize) -> Vec<Setting> {
-        let emulation = self.deployment.emulation;
-        let setting = |size, psf_size, workers| Setting {
+    /// The user's numbers of workers, or else `usual`.
+    fn counts(&self, usual: impl Iterator<Item = usize>) -> Vec<usize> {
+        if self.points.workers.is_empty() { usual.collect() } else { self.points.workers.clone() }
+    }
+
+    /// Links with the user's latencies, or else with these in milliseconds.
+    fn delayed(&self, usual: &[f64]) -> Vec<Emulation> {
+        let mut latencies = self.points.latencies.clone();
+        if latencies.is_empty() {
+            latencies.extend(usual.iter().map(|ms| Duration::from_secs_f64(ms / 1e3)));
+        }
+        latencies.into_iter().map(|latency| Emulation { latency, ..self.deployment.emulation }).collect()
+    }
+
+    /// Links with the user's rates, or else with these in Gbit/s. The slowest comes first.
+    fn limited(&self, usual: &[f64]) -> Vec<Emulation> {
+        let mut rates = self.points.rates.clone();
+        if rates.is_empty() {
+            rates.extend(usual.iter().map(|gbit| gbit * 1e9));
+        }
+        rates
+            .into_iter()
+            .map(|rate| Emulation { bandwidth: Some(rate), ..self.deployment.emulation })
+            .collect()
+    }
+
+    /// The links of a map. Where the user names latencies or rates, it has those alone.
+    fn links_of_map(&self) -> Vec<Emulation> {
+        let has_own = !self.points.latencies.is_empty() || !self.points.rates.is_empty();
+        let (latencies, rates): (&[f64], &[f64]) = match (has_own, self.quick) {
+            (true, _) => (&[], &[]),
+            (false, true) => (&[0.0, 1.0, 10.0], &[0.1, 10.0]),
+            (false, false) => (&[0.0, 0.2, 1.0, 10.0, 50.0], &[0.1, 1.0, 10.0]),
+        };
+        self.delayed(latencies).into_iter().chain(self.limited(rates).into_iter().rev()).collect()
+    }
+
+    /// The user's problem, or else this one.
+    fn setting(&self, size: usize, psf_size: usize, workers: usize) -> Setting {
+        Setting {
             size: self.size.unwrap_or(if self.quick { 256 } else { size }),
             psf_size: self.psf_size.unwrap_or(psf_size),
             workers,
-            emulation,
+            emulation: self.deployment.emulation,
+        }
+    }
+
+    /// The problem of weak scaling on this many workers: the paper's where it has one, and else one between.
+    fn weak_setting(&self, workers: usize) -> Setting {
+        let across = (workers as f64).sqrt();
+        let side = |tile: usize| (across * tile as f64).round() as usize;
+        let psf_size = match workers {
+            ..4 => 3,
+            4..16 => 7,
+            16.. => 11,
         };
-        let base = setting(1024, 7, available);
-        let pick = |quick: &'static [f64], full: &'static [f64]| if self.quick { quick } else { full }.iter();
-        let delayed = |ms: &f64| Emulation { latency: Duration::from_secs_f64(ms / 1e3), ..emulation };
-        let limited = |gbit: &f64| Emulation { bandwidth: Some(gbit * 1e9), ..emulation };
+        let size = match (self.size, self.quick, workers) {
+            (Some(tile), ..) => side(tile),
+            (None, true, _) => side(128),
+            (None, false, 16) => 1022,
+            (None, false, _) => side(256),
+        };
+        Setting { size, ..self.setting(size, psf_size, workers) }
+    }
+
+    /// The setting of the one worker that a point's speed-up is against, if it has a speed-up.
+    pub(super) fn baseline(&self, point: Setting) -> Option<Setting> {
+        let alone = match self.kind {
+            Kind::Strong => Setting { workers: 1, ..point },
+            Kind::Weak => self.weak_setting(1),
+            _ => return None,
+        };
+        Some(Setting { emulation: point.emulation, ..alone })
+    }
+
+    /// The points, on a cluster of `available` workers.
+    pub(super) fn settings(&self, available: usize) -> Vec<Setting> {
+        let base = self.setting(1024, 7, available);
+        let pick = |quick: &'static [f64], full: &'static [f64]| if self.quick { quick } else { full };
         let on_link = |emulation| Setting { emulation, ..base };
         match self.kind {
             Kind::Architecture | Kind::Paper => vec![base],
-            Kind::Latency => pick(&[0.0, 2.0, 10.0, 50.0], &[0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0])
-                .map(delayed)
-                .map(on_link)
-                .collect(),
+            Kind::Latency => {
+                let usual = pick(&[0.0, 2.0, 10.0, 50.0], &[0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0]);
+                self.delayed(usual).into_iter().map(on_link).collect()
+            }
             Kind::Bandwidth => {
-                pick(&[0.1, 1.0, 10.0], &[0.1, 0.3, 1.0, 3.0, 10.0]).map(limited).map(on_link).collect()
+                let usual = pick(&[0.1, 1.0, 10.0], &[0.1, 0.3, 1.0, 3.0, 10.0]);
+                self.limited(usual).into_iter().map(on_link).collect()
             }
             Kind::Map => {
-                let latencies = pick(&[0.0, 1.0, 10.0], &[0.0, 0.2, 1.0, 10.0, 50.0]).map(delayed);
-                let links = latencies.chain(pick(&[10.0, 0.1], &[10.0, 1.0, 0.1]).map(limited));
+                let links = self.links_of_map();
                 let points =
-                    |workers| links.clone().map(move |emulation| Setting { workers, emulation, ..base });
-                doublings(2, available).flat_map(points).collect()
+                    |workers| links.iter().map(move |&emulation| Setting { workers, emulation, ..base });
+                self.counts(doublings(2, available)).into_iter().flat_map(points).collect()
             }
             Kind::Strong => {
-                let counts = doublings(1, available);
+                let counts = self.counts(doublings(1, available));
                 let psf_sizes = if self.quick || self.psf_size.is_some() { &[7][..] } else { &[7, 15] };
-                psf_sizes
-                    .iter()
-                    .flat_map(|&psf_size| counts.clone().map(move |count| setting(512, psf_size, count)))
-                    .collect()
+                let points = |&psf_size| counts.iter().map(move |&count| self.setting(512, psf_size, count));
+                psf_sizes.iter().flat_map(points).collect()
             }
             Kind::Weak => {
-                let paper = [(1, 256, 3), (2, 512, 7), (4, 1022, 11), (8, 2048, 11), (16, 4096, 11)];
-                let tile = if self.quick { self.size.or(Some(128)) } else { self.size };
-                let points = paper.into_iter().filter(|&(across, ..)| across * across <= available);
-                points
-                    .map(|(across, size, psf)| Setting {
-                        size: tile.map_or(size, |tile| across * tile),
-                        ..setting(size, psf, across * across)
-                    })
-                    .collect()
+                let usual = [1, 4, 16, 64, 256].into_iter().filter(|&count| count <= available);
+                self.counts(usual).into_iter().map(|count| self.weak_setting(count)).collect()
             }
         }
     }

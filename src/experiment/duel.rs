@@ -2,19 +2,10 @@
 
 use dsgs_report::seconds;
 
+use super::contest::{Contest, Outcome};
 use super::design::Series;
 use super::record::Row;
-use crate::orchestrator::Transport;
-
-/// Times within this factor of each other are a tie.
-pub(super) const TIE: f64 = 1.1;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Winner {
-    Mesh,
-    Star,
-    Neither,
-}
+use crate::job::Transport;
 
 #[derive(Clone, Copy)]
 pub(super) struct Duel<'a> {
@@ -34,33 +25,29 @@ impl<'a> Duel<'a> {
         carried().filter(|row| row.series == series).filter_map(duel).collect()
     }
 
-    /// How many times as fast the mesh was.
-    pub fn ratio(self) -> f64 {
-        self.star.seconds_per_iteration / self.mesh.seconds_per_iteration
+    pub fn contest(self) -> Contest {
+        self.mesh.against(self.star)
     }
 
-    /// Neither, if their times are near or their repeats overlap.
-    pub fn winner(self) -> Winner {
-        let Self { mesh, star } = self;
-        if self.ratio() >= TIE && mesh.seconds_per_iteration_max < star.seconds_per_iteration_min {
-            Winner::Mesh
-        } else if self.ratio() <= 1.0 / TIE && star.seconds_per_iteration_max < mesh.seconds_per_iteration_min
-        {
-            Winner::Star
-        } else {
-            Winner::Neither
-        }
+    /// How many times as fast the mesh was.
+    pub fn ratio(self) -> f64 {
+        self.contest().ratio()
+    }
+
+    /// How the mesh has done.
+    pub fn outcome(self) -> Outcome {
+        self.contest().outcome()
     }
 
     /// Who won and by how much, as a clause.
     pub fn verdict(self) -> String {
         let [mesh, star] = [self.mesh, self.star].map(|row| seconds(row.seconds_per_iteration));
-        match self.winner() {
-            Winner::Mesh => format!("SPMD was {:.1} times as fast ({mesh} against {star})", self.ratio()),
-            Winner::Star => {
+        match self.outcome() {
+            Outcome::Win => format!("SPMD was {:.1} times as fast ({mesh} against {star})", self.ratio()),
+            Outcome::Loss => {
                 format!("client-server was {:.1} times as fast ({star} against {mesh})", 1.0 / self.ratio())
             }
-            Winner::Neither => format!("the two tied (SPMD {mesh}, client-server {star})"),
+            Outcome::Tie => format!("the two tied (SPMD {mesh}, client-server {star})"),
         }
     }
 

@@ -85,7 +85,9 @@ fn speedups<'a>(kind: Kind, rows: impl Iterator<Item = &'a Row> + Clone, opening
             points,
         });
         let sizes = if kind == Kind::Strong { "512 × 512 pixels" } else { "256 × 256 pixels a worker" };
-        caption += &format!(" The published figures are the paper's, for {sizes}, in Python over MPI.");
+        caption += &format!(
+            " The published figures are the paper's, for {sizes}, in Python, with MPI through the shared memory of one machine."
+        );
     }
     Ok(chart.figure(caption)?)
 }

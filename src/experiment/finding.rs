@@ -4,10 +4,11 @@
 use dsgs_report::{rate, seconds, significant};
 
 use super::Kind;
+use super::contest::{Contest, Outcome};
 use super::design::{Series, published_speedup};
-use super::duel::{Duel, Winner};
+use super::duel::Duel;
 use super::record::Row;
-use crate::orchestrator::Transport;
+use crate::job::Transport;
 
 fn workers(row: &Row) -> String {
     format!("{} worker{}", row.workers, if row.workers == 1 { "" } else { "s" })
@@ -69,7 +70,7 @@ pub(super) fn sentences(kind: Kind, rows: &[&Row]) -> String {
 /// Both ends of a sweep, and any point between at which the star won.
 fn sweep(kind: Kind, duels: &[Duel]) -> String {
     let is_told = |&(index, duel): &(usize, &Duel)| {
-        index == 0 || index + 1 == duels.len() || duel.winner() == Winner::Star
+        index == 0 || index + 1 == duels.len() || duel.outcome() == Outcome::Loss
     };
     let clause = |(_, duel): (usize, &Duel)| format!("at {} {}", place(kind, duel.mesh), duel.verdict());
     let clauses: Vec<String> = duels.iter().enumerate().filter(is_told).map(clause).collect();
@@ -82,7 +83,7 @@ fn scaling(kind: Kind, duels: &[Duel]) -> Vec<String> {
         let Duel { mesh, star } = *duel;
         let setting = if kind == Kind::Strong { format!(" at L = {}", mesh.psf_size) } else { String::new() };
         let published = published_speedup(kind, mesh.workers, mesh.psf_size)
-            .map(|speedup| format!(" (the paper: {speedup:.1})"))
+            .map(|speedup| format!(" (the paper: {speedup:.1}, through shared memory on one machine)"))
             .unwrap_or_default();
         Some(format!(
             "On the paper's schedule{setting}, with {}, SPMD sampled {:.1} times as many pixels a second as one \
@@ -98,25 +99,25 @@ fn scaling(kind: Kind, duels: &[Duel]) -> Vec<String> {
 
 /// Who won how often over a map.
 fn tally(opening: &str, duels: &[Duel]) -> String {
-    let won = |winner| duels.iter().filter(|duel| duel.winner() == winner).count();
+    let won = |outcome| duels.iter().filter(|duel| duel.outcome() == outcome).count();
     let by_ratio = |a: &&Duel, b: &&Duel| a.ratio().total_cmp(&b.ratio());
     let (Some(best), Some(worst)) = (duels.iter().max_by(by_ratio), duels.iter().min_by(by_ratio)) else {
         return String::new();
     };
-    let extreme = |duel: &Duel, winner, factor: f64| {
-        if duel.winner() != winner {
+    let extreme = |duel: &Duel, outcome, factor: f64| {
+        if duel.outcome() != outcome {
             return String::new();
         }
         format!(" (by up to {factor:.1} times, at {})", place(Kind::Map, duel.mesh))
     };
     format!(
         "{opening} SPMD won at {} of {} points{}, tied at {}, and lost to client-server at {}{}.",
-        won(Winner::Mesh),
+        won(Outcome::Win),
         duels.len(),
-        extreme(best, Winner::Mesh, best.ratio()),
-        won(Winner::Neither),
-        won(Winner::Star),
-        extreme(worst, Winner::Star, 1.0 / worst.ratio()),
+        extreme(best, Outcome::Win, best.ratio()),
+        won(Outcome::Tie),
+        won(Outcome::Loss),
+        extreme(worst, Outcome::Loss, 1.0 / worst.ratio()),
     )
 }
 
@@ -130,21 +131,21 @@ fn traffic(Duel { mesh, star }: Duel) -> String {
 }
 
 /// The most that deep halos gained over the paper's schedule.
-fn deep_halos(kind: Kind, paper: &[Duel], deep: &[Duel]) -> Option<String> {
-    // The same contest, with the paper's schedule in the star's place.
-    let against_paper = |duel: &Duel<'_>| paper.iter().position(|other| other.mesh.point == duel.mesh.point);
-    let gains =
-        deep.iter().filter_map(|duel| Some(Duel { mesh: duel.mesh, star: paper[against_paper(duel)?].mesh }));
-    let gains: Vec<Duel> = gains.collect();
+fn deep_halos<'a>(kind: Kind, paper: &[Duel], deep: &[Duel<'a>]) -> Option<String> {
+    let against_paper = |duel: &Duel<'a>| {
+        let on_paper = paper.iter().find(|other| other.mesh.point == duel.mesh.point)?.mesh;
+        Some((duel.mesh, duel.mesh.against(on_paper)))
+    };
+    let gains: Vec<(&Row, Contest)> = deep.iter().filter_map(against_paper).collect();
     if gains.is_empty() {
         return None;
     }
-    let wins = gains.into_iter().filter(|gain| gain.mesh.halo != "paper" && gain.winner() == Winner::Mesh);
-    Some(match wins.max_by(|a, b| a.ratio().total_cmp(&b.ratio())) {
-        Some(gain) => format!(
+    let wins = gains.into_iter().filter(|(row, gain)| row.halo != "paper" && gain.outcome() == Outcome::Win);
+    Some(match wins.max_by(|a, b| a.1.ratio().total_cmp(&b.1.ratio())) {
+        Some((row, gain)) => format!(
             "Deep halos, which the paper does not have, made SPMD another {:.1} times as fast at {}.",
             gain.ratio(),
-            place(kind, gain.mesh)
+            place(kind, row)
         ),
         None => "Deep halos added nothing.".into(),
     })
@@ -179,8 +180,7 @@ mod tests {
             psf_size: 7,
             latency_seconds: latency_ms / 1e3,
             seconds_per_iteration: ms / 1e3,
-            seconds_per_iteration_min: 0.98 * ms / 1e3,
-            seconds_per_iteration_max: 1.02 * ms / 1e3,
+            repeat_seconds: [0.98, 1.0, 1.02].map(|drift| drift * ms / 1e3).into(),
             busiest_worker_bytes_per_iteration: [10.0, 50.0, 0.0, 1000.0][series as usize],
             speedup: Some(100.0 / ms),
             ..Row::default()

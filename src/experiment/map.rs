@@ -1,11 +1,16 @@
 //! The picture of who wins where: over workers and latency, and over workers and bandwidth.
 
-use dsgs_report::{Figure, RatioMap, RatioTable, rate, seconds};
+use dsgs_report::{Figure, RatioCell, RatioMap, RatioTable, rate, seconds};
 
+use super::contest::{Outcome, TIE};
 use super::design::Series;
-use super::duel::{Duel, TIE};
+use super::duel::Duel;
 use super::record::{Results, Row};
 use crate::error::Result;
+
+fn ratio_cell(duel: &Duel) -> RatioCell {
+    RatioCell { ratio: duel.ratio(), is_tie: duel.outcome() == Outcome::Tie }
+}
 
 /// The table of the duels to which `column` gives a name.
 fn table(title: &str, across: &str, duels: &[Duel], column: fn(&Row) -> Option<String>) -> RatioTable {
@@ -17,7 +22,7 @@ fn table(title: &str, across: &str, duels: &[Duel], column: fn(&Row) -> Option<S
     }
     let row = |duels: &[Duel]| {
         let cell = |name: &String| duels.iter().find(|duel| column(duel.mesh).as_ref() == Some(name));
-        (duels[0].mesh.workers.to_string(), columns.iter().map(|name| Some(cell(name)?.ratio())).collect())
+        (duels[0].mesh.workers.to_string(), columns.iter().map(|name| cell(name).map(ratio_cell)).collect())
     };
     let rows = duels.chunk_by(|a, b| a.mesh.workers == b.mesh.workers).map(row).rev().collect();
     RatioTable { title: title.into(), across: across.into(), columns, rows }
@@ -55,8 +60,9 @@ pub(super) fn figure(results: &Results) -> Result<Figure> {
         "How many times as fast SPMD is as client-server. Blue: SPMD wins. Orange: it loses.".into(),
         format!("{how}, for {0} × {0} pixels. One of the workers is the server.", rows[0].size),
     ];
-    let map = RatioMap { key, down: "workers".into(), tie: TIE, tables };
-    Ok(map.figure(
-        "Client-server's time an iteration over that of SPMD. White cells are within 10 % of a tie.",
-    )?)
+    let map = RatioMap { key, down: "workers".into(), tables };
+    Ok(map.figure(format!(
+        "Client-server's time an iteration over that of SPMD. White cells are ties: within {:.0} %, or within the scatter of the repeats.",
+        100.0 * (TIE - 1.0)
+    ))?)
 }

@@ -1,29 +1,20 @@
 //! Timing every architecture at one setting.
+//!
+//! The architectures, and the one worker that a speed-up is against, take turns repeat by repeat and share one
+//! clock. A drift in the machine's speed then touches them all alike.
 
-use std::hash::{DefaultHasher, Hasher};
-use std::time::Instant;
-
-use dsgs_core::{Costs, Estimate, Field, Halo, Placement, Plan, Problem};
+use dsgs_core::{Costs, Halo, Placement, Plan, Problem};
 use dsgs_imaging::{Boundary, Instrument, Prior, Psf, Restoration, TotalVariation, demo_scene, simulate};
 
+use super::contest::Contest;
 use super::design::{Series, Setting};
+use super::duel::Duel;
 use super::record::{Measurement, Row};
+use super::timing::{Length, Timing};
 use super::{Kind, Options};
 use crate::error::{Error, Result};
-use crate::job::{Clock, Job};
-use crate::job::{Throughput, WorkerStats};
-use crate::orchestrator::{Cluster, Member, Session, Transport, measure_costs, timing_chain};
-
-/// Iterations before the timed ones. Every architecture must have the same bits after them.
-const WARM_UP: u32 = 8;
-
-/// About how long a repeat lasts, in seconds.
-const REPEAT_SECONDS: f64 = 0.4;
-const QUICK_REPEAT_SECONDS: f64 = 0.05;
-
-/// A repeat starts with nothing under way, which fewer iterations would not make up for.
-const LEAST_ITERATIONS: f64 = 8.0;
-const QUICK_LEAST_ITERATIONS: f64 = 3.0;
+use crate::job::{Clock, Job, Throughput, Transport, WorkerStats};
+use crate::orchestrator::{Cluster, Prober, real_links, timing_job};
 
 /// The paper's setting: peak 30, a Gaussian PSF of σ = 1, boundary `full` and κ = α² = β² = 1.
 pub(super) fn paper_restoration(psf_size: usize) -> Result<Restoration> {
@@ -32,7 +23,7 @@ pub(super) fn paper_restoration(psf_size: usize) -> Result<Restoration> {
     Ok(Restoration { instrument, prior: Prior::TotalVariation(TotalVariation::of_paper()) })
 }
 
-/// The same under either prior.
+/// The paper's setting under either prior.
 pub(super) fn restoration(prior: crate::library::Prior, psf_size: usize) -> Result<Restoration> {
     let paper = paper_restoration(psf_size)?;
     Ok(match prior {
@@ -43,102 +34,196 @@ pub(super) fn restoration(prior: crate::library::Prior, psf_size: usize) -> Resu
     })
 }
 
-fn is_oversubscribed(members: &[Member]) -> bool {
-    crate::machine::is_oversubscribed(&members.iter().map(|member| &member.description).collect::<Vec<_>>())
+fn problem(options: &Options, setting: Setting) -> Result<Problem> {
+    let restoration = restoration(options.prior, setting.psf_size)?;
+    Ok(restoration.problem(simulate(&demo_scene(setting.size, 30.0), &restoration.instrument, 0)?)?)
 }
 
-struct Bench<'a> {
-    options: &'a Options,
-    cluster: &'a Cluster,
-    point: usize,
+/// One for each transport that the experiment runs over.
+pub(super) fn probers(options: &Options, cluster: &Cluster) -> Vec<Prober> {
+    let is_compared = options.kind == Kind::Architecture
+        && options.deployment.transport.is_none()
+        && cluster.transport == Transport::Mpi;
+    let mut probers = vec![Prober::new(cluster)];
+    if is_compared {
+        let mut over_grpc = cluster.clone();
+        over_grpc.transport = Transport::Grpc;
+        probers.insert(0, Prober::new(&over_grpc));
+    }
+    probers
+}
+
+/// One architecture over one transport.
+struct Entry<'a> {
+    series: Series,
+    costs: Costs,
+    timing: Timing<'a>,
+}
+
+/// The one worker that speed-ups are against.
+struct Baseline<'a> {
+    size: usize,
+    timing: Timing<'a>,
+}
+
+/// One point under way.
+struct Point<'a> {
+    number: usize,
+    setting: Setting,
+    entries: Vec<Entry<'a>>,
+    /// A point of one worker is its own.
+    baseline: Option<Baseline<'a>>,
+}
+
+/// Probes the workers, and plans each architecture for what they charge.
+fn entries<'a>(
+    options: &Options,
+    prober: &mut Prober,
     setting: Setting,
     problem: &'a Problem,
+) -> Result<Vec<Entry<'a>>> {
+    let Setting { workers, emulation, .. } = setting;
+    let plan =
+        |series: Series, costs: &Costs| series.plan(&options.deployment, &problem.model, workers, costs);
+    let mut costs = prober.costs(problem, &plan(Series::SpmdPaper, &Costs::default())?, emulation)?;
+    if emulation.clock == Clock::Wall {
+        costs = costs.crowded(prober.cluster().crowding(workers));
+    }
+    let mut entries = Vec::new();
+    for series in options.series(workers) {
+        let plan = plan(series, &costs)?;
+        let mut costs = costs.clone();
+        costs.network.between.clear();
+        prober.cover(&plan, &mut costs.network)?;
+        let mut job = Job { emulation, ..timing_job(plan, emulation.clock) };
+        if emulation.clock == Clock::Virtual {
+            job.real_links = real_links(&costs, &job.plan);
+        }
+        entries.push(Entry { series, costs, timing: Timing::new(prober.cluster(), job, problem) });
+    }
+    Ok(entries)
 }
 
 pub(super) fn measure(
     options: &Options,
-    cluster: &Cluster,
-    point: usize,
+    probers: &mut [Prober],
+    number: usize,
     mut setting: Setting,
 ) -> Result<Vec<Measurement>> {
-    let is_simulated = options.kind == Kind::Map || is_oversubscribed(&cluster.members()[..setting.workers]);
-    setting.emulation.clock =
-        options.clock.unwrap_or(if is_simulated { Clock::Virtual } else { Clock::Wall });
+    let cluster = probers[0].cluster().clone();
+    let is_simulated = options.kind == Kind::Map || cluster.crowding(setting.workers) > 1.0;
+    let clock = options.clock.unwrap_or(if is_simulated { Clock::Virtual } else { Clock::Wall });
+    setting.emulation.clock = clock;
     setting.emulation.validate()?;
-    let restoration = restoration(options.prior, setting.psf_size)?;
-    let problem =
-        restoration.problem(simulate(&demo_scene(setting.size, 30.0), &restoration.instrument, 0)?)?;
-    let plan = |series: Series, costs: &Costs| {
-        series.plan(&options.deployment, &problem.model, setting.workers, costs)
-    };
-    let bench = Bench { options, cluster, point, setting, problem: &problem };
-    let usual = cluster.transport.get();
-    let is_compared = options.kind == Kind::Architecture
-        && options.deployment.transport.is_none()
-        && usual == Transport::Mpi;
-    let mut measurements = Vec::new();
-    let transports = if is_compared { vec![Transport::Grpc, usual] } else { vec![usual] };
-    for transport in transports {
-        cluster.transport.set(transport);
-        let costs = measure_costs(
-            cluster,
-            &problem,
-            &plan(Series::SpmdPaper, &Costs::default())?,
-            setting.emulation,
-        )?;
-        for series in options.series(setting.workers) {
-            measurements.push(bench.time(series, plan(series, &costs)?, costs)?);
-        }
+
+    let shared = problem(options, setting)?;
+    let mut point = Point { number, setting, entries: Vec::new(), baseline: None };
+    for prober in probers {
+        point.entries.extend(entries(options, prober, setting, &shared)?);
     }
-    match measurements.iter().find(|other| other.row.checksum != measurements[0].row.checksum) {
-        None => Ok(measurements),
-        Some(other) => Err(Error::Defect(format!(
-            "{} and {} drew different samples from one seed; check that all workers run one release",
-            measurements[0].row.label(),
-            other.row.label()
-        ))),
+    let of_baseline;
+    if setting.workers > 1
+        && let Some(alone) = options.baseline(setting)
+    {
+        of_baseline = problem(options, alone)?;
+        let job = timing_job(Plan::new(of_baseline.model.clone(), Placement::SERIAL)?, clock);
+        point.baseline =
+            Some(Baseline { size: alone.size, timing: Timing::new(&cluster, job, &of_baseline) });
+    }
+
+    let length = if options.quick { Length::QUICK } else { Length::USUAL };
+    let mut repeats = 0;
+    loop {
+        point.repeat(length, repeats)?;
+        repeats += 1;
+        let mut rows = point.rows(options)?;
+        let is_settled = judge(&mut rows).iter().all(|contest| contest.is_settled());
+        if repeats >= *options.repeats.end() || (repeats >= *options.repeats.start() && is_settled) {
+            let measurement = |(row, Entry { costs, timing, .. })| Measurement {
+                row,
+                costs,
+                stats: Timing::median(&timing).into(),
+                plan: timing.job.plan,
+            };
+            return Ok(rows.into_iter().zip(point.entries).map(measurement).collect());
+        }
     }
 }
 
-impl Bench<'_> {
-    fn time(&self, series: Series, plan: Plan, costs: Costs) -> Result<Measurement> {
-        let Setting { size, psf_size, emulation, .. } = self.setting;
-        let job = Job { emulation, ..Job::new(plan.clone(), timing_chain(plan.model())) };
-        let mut session = Session::start(self.cluster, job, self.problem)?;
-        let started = Instant::now();
-        session.advance(WARM_UP, &mut ())?;
-        let real_pace = started.elapsed().as_secs_f64() / f64::from(WARM_UP);
-        let mut checksum = DefaultHasher::new();
-        for field in [Field::X, Field::Estimate(Estimate::Mean)] {
-            checksum.write(bytemuck::cast_slice(&session.fetch(field, self.problem.frame)?.values));
+/// Gives each mesh of a point its outcomes, and returns the contests behind them.
+fn judge(rows: &mut [Row]) -> Vec<Contest> {
+    let mut contests = Vec::new();
+    for index in 0..rows.len() {
+        let all: Vec<&Row> = rows.iter().collect();
+        let row = all[index];
+        if !row.series.is_spmd() {
+            continue;
         }
+        let against_star = Duel::all(&all, row.series, row.transport).first().map(|duel| duel.contest());
+        let is_on_paper =
+            |other: &&&Row| other.series == Series::SpmdPaper && other.transport == row.transport;
+        let against_paper = match row.series {
+            Series::SpmdDeep => all.iter().find(is_on_paper).map(|on_paper| row.against(on_paper)),
+            _ => None,
+        };
+        rows[index].against_client_server = against_star.map(Contest::outcome);
+        rows[index].against_paper = against_paper.map(Contest::outcome);
+        contests.extend(against_star.into_iter().chain(against_paper));
+    }
+    contests
+}
 
-        let predicted = costs.predict(&plan);
-        let round = plan.placement().round_length();
-        let repeat_seconds = if self.options.quick { QUICK_REPEAT_SECONDS } else { REPEAT_SECONDS };
-        let least = if self.options.quick { QUICK_LEAST_ITERATIONS } else { LEAST_ITERATIONS };
-        let pace = if emulation.clock == Clock::Virtual { real_pace } else { predicted };
-        let wanted = (repeat_seconds / pace).clamp(least, 1000.0);
-        let iterations = (wanted as u32).next_multiple_of(round);
-        let repeats = (1..=self.options.repeats as u32)
-            .map(|repeat| session.advance(WARM_UP + repeat * iterations, &mut ()));
-        let mut repeats = repeats.collect::<Result<Vec<_>>>()?;
-        let pace = |stats: &[WorkerStats]| WorkerStats::slowest(stats).seconds_per_iteration();
-        repeats.sort_by(|a, b| pace(a).total_cmp(&pace(b)));
+impl Point<'_> {
+    /// Times each once more. Every other turn goes backwards, so that a steady drift favours none.
+    fn repeat(&mut self, length: Length, made: usize) -> Result<()> {
+        let baseline = self.baseline.iter_mut().map(|baseline| &mut baseline.timing);
+        let mut timings: Vec<&mut Timing> =
+            baseline.chain(self.entries.iter_mut().map(|entry| &mut entry.timing)).collect();
+        if made % 2 == 1 {
+            timings.reverse();
+        }
+        timings.into_iter().try_for_each(|timing| timing.repeat(length))
+    }
 
-        let stats = repeats[repeats.len() / 2].clone();
+    /// The rows so far, which must all be of one chain.
+    fn rows(&self, options: &Options) -> Result<Vec<Row>> {
+        let mut rows: Vec<Row> = self.entries.iter().map(|entry| self.row(entry)).collect();
+        if let Some(other) = rows.iter().find(|other| other.checksum != rows[0].checksum) {
+            return Err(Error::Defect(format!(
+                "{} and {} drew different samples from one seed; check that all workers run one release",
+                rows[0].label(),
+                other.label()
+            )));
+        }
+        for row in rows.iter_mut().filter(|row| options.is_scaling() && row.is_fair()) {
+            let (size, alone) = match &self.baseline {
+                Some(baseline) => (baseline.size, &baseline.timing),
+                None => (row.size, &self.entries[0].timing),
+            };
+            let pixel_ratio = (row.size as f64 / size as f64).powi(2);
+            row.speedup = Some(pixel_ratio * Contest::of(&row.repeat_seconds, &alone.paces()).ratio());
+            row.baseline_seconds_per_iteration = Some(alone.median_pace());
+        }
+        Ok(rows)
+    }
+
+    fn row(&self, Entry { series, costs, timing }: &Entry) -> Row {
+        let Setting { size, psf_size, emulation, .. } = self.setting;
+        let plan = &timing.job.plan;
+        let paces = timing.paces();
+        let stats = timing.median();
         let mean = |of: fn(&WorkerStats) -> f64| {
-            stats.iter().map(of).sum::<f64>() / stats.len() as f64 / f64::from(iterations)
+            stats.iter().map(of).sum::<f64>() / stats.len() as f64 / f64::from(timing.iterations)
         };
         let Throughput { bytes_per_iteration, busiest_worker_bytes_per_iteration, messages_per_iteration } =
-            Throughput::of(&stats);
-        let row = Row {
-            point: self.point,
-            series,
+            Throughput::of(stats);
+        Row {
+            point: self.number,
+            series: *series,
             workers: stats.len(),
             halo: match plan.placement() {
                 Placement::Mesh { halo: Halo::Paper, .. } => "paper".into(),
-                Placement::Mesh { .. } => round.to_string(),
+                Placement::Mesh { halo: Halo::Deep(depth), .. } => depth.to_string(),
                 _ => String::new(),
             },
             size,
@@ -146,23 +231,23 @@ impl Bench<'_> {
             latency_seconds: emulation.latency.as_secs_f64(),
             jitter_seconds: emulation.jitter.as_secs_f64(),
             bandwidth_bits_per_second: emulation.bandwidth,
-            repeats: repeats.len(),
-            iterations_per_repeat: iterations,
-            seconds_per_iteration: pace(&stats),
-            seconds_per_iteration_min: pace(&repeats[0]),
-            seconds_per_iteration_max: pace(&repeats[repeats.len() - 1]),
-            predicted_seconds_per_iteration: predicted,
+            repeats: paces.len(),
+            iterations_per_repeat: timing.iterations,
+            seconds_per_iteration: timing.median_pace(),
+            seconds_per_iteration_min: paces.iter().copied().fold(f64::INFINITY, f64::min),
+            seconds_per_iteration_max: paces.iter().copied().fold(0.0, f64::max),
+            predicted_seconds_per_iteration: costs.predict(plan),
             compute_seconds: mean(WorkerStats::compute_seconds),
             wait_seconds: mean(|worker| worker.wait_seconds),
             bytes_per_iteration,
             busiest_worker_bytes_per_iteration,
             messages_per_iteration,
-            oversubscribed: is_oversubscribed(&self.cluster.members()[..stats.len()]),
-            speedup: None,
-            checksum: format!("x{:016x}", checksum.finish()),
-            transport: self.cluster.transport.get(),
+            oversubscribed: timing.cluster.crowding(stats.len()) > 1.0,
+            checksum: format!("x{:016x}", timing.checksum),
+            transport: timing.cluster.transport,
             clock: emulation.clock,
-        };
-        Ok(Measurement { row, plan, costs, stats })
+            repeat_seconds: paces,
+            ..Row::default()
+        }
     }
 }

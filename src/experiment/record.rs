@@ -4,9 +4,10 @@ use dsgs_core::{Costs, Plan};
 use serde::Serialize;
 
 use super::Kind;
+use super::contest::{Contest, Outcome};
 use super::design::Series;
-use crate::job::{Clock, WorkerStats};
-use crate::orchestrator::{Member, Transport};
+use crate::job::{Clock, Transport, WorkerStats};
+use crate::orchestrator::Member;
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -37,7 +38,7 @@ pub(super) struct Row {
     pub bytes_per_iteration: f64,
     pub busiest_worker_bytes_per_iteration: f64,
     pub messages_per_iteration: f64,
-    /// Whether a host ran more workers than it has cores.
+    /// Whether more workers ran on some cores, or under some quota, than could each have a core.
     pub oversubscribed: bool,
     /// Against one worker, scaled by the pixel count; only where every worker had a core, real or simulated.
     pub speedup: Option<f64>,
@@ -45,6 +46,15 @@ pub(super) struct Row {
     pub checksum: String,
     pub transport: Transport,
     pub clock: Clock,
+    /// The one worker that `speedup` is against. It was timed in turn with this row, on this row's clock.
+    pub baseline_seconds_per_iteration: Option<f64>,
+    /// How a mesh has done against the point's fastest client-server.
+    pub against_client_server: Option<Outcome>,
+    /// How deep halos have done against the paper's schedule.
+    pub against_paper: Option<Outcome>,
+    /// The time of each repeat, in the order in which they were made.
+    #[serde(skip)]
+    pub repeat_seconds: Vec<f64>,
 }
 
 impl Row {
@@ -65,8 +75,17 @@ impl Row {
             (Clock::Wall, false) => None,
         }
     }
+
     pub fn label(&self) -> String {
-        format!("{}{}", self.series.label(), if self.transport == Transport::Mpi { ", MPI" } else { "" })
+        match self.transport {
+            Transport::Grpc => self.series.label().into(),
+            other => format!("{}, {}", self.series.label(), other.label()),
+        }
+    }
+
+    /// This row against another of its point.
+    pub fn against(&self, other: &Self) -> Contest {
+        Contest::of(&self.repeat_seconds, &other.repeat_seconds)
     }
 }
 
@@ -98,12 +117,15 @@ impl Results {
     }
 
     pub fn json(&self, finding: &str) -> Vec<u8> {
-        let workers = self.members.iter().map(|Member { name, description }| {
+        let workers = self.members.iter().map(|Member { name, description, .. }| {
             serde_json::json!({ "address": name, "processor": description.processor, "cores": description.cores, "simd": description.simd })
         });
         let rows = self.measurements.iter().map(|Measurement { row, costs, stats, .. }| {
+            let repeat_seconds = serde_json::json!(row.repeat_seconds);
             let mut row = serde_json::json!(row);
-            row["costs"] = serde_json::json!({ "tau_flop": costs.flop, "tau_latency": costs.latency, "tau_bandwidth": costs.byte });
+            row["repeat_seconds_per_iteration"] = repeat_seconds;
+            let link = costs.slowest_link();
+            row["costs"] = serde_json::json!({ "tau_flop": costs.flop, "tau_latency": link.latency, "tau_bandwidth": link.byte });
             row["accounts"] = stats.iter().map(|worker| serde_json::json!(worker.record())).collect();
             row
         });

@@ -1,5 +1,6 @@
 //! An experiment's `report.html`.
 
+use dsgs_core::Costs;
 use dsgs_report::{Block, Page, Table, bytes, rate, seconds, significant};
 
 use super::design::{Series, published_speedup};
@@ -33,8 +34,8 @@ pub(super) fn render(results: &Results, finding: &str) -> Result<(String, String
     if results.rows().any(Row::is_simulated) {
         blocks.push(Block::Warning(
             "Marked times are simulated, not measured. The real workers ran the real chain and sent the real bytes, but each \
-             kept a virtual clock: its own processor time, and the waits that it would have had with a core to itself. That \
-             leaves out the time to wake a thread, congestion, and the noise of a real cluster."
+             kept a virtual clock: its own processor time, and the waits that it would have had with a core to itself. Links between hosts \
+             count as they were probed. That leaves out the time to wake a thread, congestion, and the noise of a real cluster."
                 .into(),
         ));
     }
@@ -73,9 +74,8 @@ pub(super) fn render(results: &Results, finding: &str) -> Result<(String, String
 }
 
 /// The link of a row, in words.
-fn link(members: &[Member], row: &Row) -> String {
-    let is_one_host =
-        members.iter().all(|member| member.description.machine == members[0].description.machine);
+fn link(costs: &Costs, row: &Row) -> String {
+    let is_one_host = costs.network.between.is_empty();
     let mut link =
         String::from(if is_one_host { "the links within one host" } else { "this cluster's network" });
     if row.latency_seconds > 0.0 {
@@ -89,13 +89,18 @@ fn link(members: &[Member], row: &Row) -> String {
 
 /// The cost model with the probes of the least hampered point.
 fn projection(results: &Results) -> Result<Vec<Block>> {
-    let mut linked = results.measurements.iter().filter(|measurement| measurement.row.workers > 1);
-    let probed = if results.kind == Kind::Bandwidth { linked.next_back() } else { linked.next() };
+    let mut linked: Vec<&Measurement> =
+        results.measurements.iter().filter(|measurement| measurement.row.workers > 1).collect();
+    // A larger cluster would have to cross the network, whether or not the first few workers do.
+    if linked.iter().any(|measurement| !measurement.costs.network.between.is_empty()) {
+        linked.retain(|measurement| !measurement.costs.network.between.is_empty());
+    }
+    let probed = if results.kind == Kind::Bandwidth { linked.last() } else { linked.first() };
     let Some(Measurement { row, costs, .. }) = probed else { return Ok(Vec::new()) };
     let memories = results.members.iter().map(|member| member.description.memory).filter(|&bytes| bytes > 0);
     let projection = Projection {
         costs,
-        link: link(&results.members, row),
+        link: link(costs, row),
         memory: memories.min().unwrap_or_else(crate::machine::memory),
         prior: results.prior,
         psf_size: row.psf_size,
@@ -112,6 +117,16 @@ fn projection(results: &Results) -> Result<Vec<Block>> {
         )),
         Block::Figures(projection.figures(row.size)?),
     ])
+}
+
+/// What carried the values, in words.
+fn carrier(results: &Results) -> String {
+    if results.members[0].address.is_none() {
+        return "links between threads".into();
+    }
+    let mut labels: Vec<&str> = results.rows().map(|row| row.transport.label()).collect();
+    labels.dedup();
+    labels.join(" and ")
 }
 
 fn introduction(results: &Results, row: &Row) -> String {
@@ -144,7 +159,8 @@ fn introduction(results: &Results, row: &Row) -> String {
         "Poisson deconvolution of {problem}, under {prior}. In SPMD each worker owns a tile and trades its borders with its neighbours: twice an \
          iteration on the paper's schedule, or once every few iterations with deep halos (the paper's schedule again, where the cost model sees no gain). In client-server, worker 0 owns the image \
          and sends it to its clients in every iteration, each band as soon as it is ready. At each point all architectures drew the same samples, bit for bit, so only \
-         the cost differs.{links}"
+         the cost differs. They were timed in turn, over {}.{links}",
+        carrier(results)
     )
 }
 
@@ -218,15 +234,15 @@ fn stats(point: &[&Measurement]) -> Table {
 
 fn hardware(members: &[Member]) -> Table {
     let mut machines: Vec<&str> = Vec::new();
-    let rows = members.iter().enumerate().map(|(rank, Member { name, description })| {
+    let rows = members.iter().enumerate().map(|(rank, Member { name, description, .. })| {
         let known = machines.iter().position(|&machine| machine == description.machine);
         let machine = known.unwrap_or(machines.len()) + 1;
         if known.is_none() {
             machines.push(&description.machine);
         }
-        let cores = description.cores.to_string();
+        let cores = description.cores.min(description.physical_cores()).to_string();
         let processor = description.processor.clone();
         vec![rank.to_string(), name.clone(), machine.to_string(), processor, cores, description.simd.clone()]
     });
-    Table::new(&["Worker", "Address", "Host", "Processor", "Cores", "Kernels"], rows.collect::<Vec<_>>())
+    Table::new(&["Worker", "Address", "Machine", "Processor", "Cores", "Kernels"], rows.collect::<Vec<_>>())
 }

@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use dsgs_core::require;
 
-use super::design::{Kind, Options};
-use super::{paper, sweep};
+use super::{Kind, Options, Points, paper, sweep};
 use crate::caller::Caller;
 use crate::control::{Background, Control, Progress};
 use crate::error::Result;
@@ -16,6 +15,9 @@ use crate::orchestrator::Mode;
 
 const SIZES: std::ops::RangeInclusive<usize> = 16..=16_384;
 const MAX_REPEATS: usize = 1000;
+
+/// By default, a point whose outcome is in doubt gets up to this many times the usual repeats.
+const DOUBT_FACTOR: usize = 3;
 
 /// An experiment as its caller asks for it. docs/experiments.md has the defaults.
 #[derive(Clone, Debug)]
@@ -38,6 +40,8 @@ pub struct Experiment {
     pub clock: Option<Clock>,
     /// The timed repeats of each point.
     pub repeats: Option<usize>,
+    /// Its own values of what it varies.
+    pub points: Points,
     /// The paper's house image.
     pub house: Option<PathBuf>,
     /// The paper's peppers image.
@@ -66,6 +70,7 @@ impl Experiment {
             self.repeats.is_none_or(|repeats| repeats <= MAX_REPEATS),
             "‹repeats› is at most {MAX_REPEATS}"
         );
+        self.points.check(self.kind)?;
         if self.kind != Kind::Paper {
             require!(
                 self.house.is_none() && self.peppers.is_none(),
@@ -86,10 +91,14 @@ impl Experiment {
 
     fn run(self, control: &Control) -> Result<String> {
         self.check()?;
-        let Self { kind, out, overwrite, quick, size, psf_size, prior, clock, .. } = self;
+        let Self { kind, out, overwrite, quick, size, psf_size, prior, clock, points, .. } = self;
         let deployment =
             self.workers.deployment_or(if kind == Kind::Paper { Mode::Local } else { Mode::Spmd })?;
-        let repeats = self.repeats.unwrap_or(if quick || kind == Kind::Map { 3 } else { 5 });
+        let usual = if quick || kind == Kind::Map { 3 } else { 5 };
+        let repeats = match self.repeats {
+            Some(repeats) => repeats..=repeats,
+            None => usual..=DOUBT_FACTOR * usual,
+        };
         let command = self.caller.command;
         let options = Options {
             kind,
@@ -101,6 +110,7 @@ impl Experiment {
             prior,
             clock,
             repeats,
+            points,
             deployment,
             command,
         };

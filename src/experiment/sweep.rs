@@ -3,8 +3,8 @@
 use dsgs_core::require;
 use dsgs_report::seconds;
 
-use super::measure::measure;
-use super::record::{Results, Row};
+use super::measure::{measure, probers};
+use super::record::Results;
 use super::{Kind, Options, finding, report};
 use crate::control::Control;
 use crate::error::Result;
@@ -36,6 +36,15 @@ pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
     let members = cluster.members().to_vec();
     require!(options.is_scaling() || members.len() > 1, "comparing architectures takes at least 2 workers");
 
+    if let Some(&most) = options.points.workers.last() {
+        require!(
+            most <= members.len(),
+            "‹points› go up to {most} workers, and there are {}; lower them, or use more workers",
+            members.len()
+        );
+    }
+
+    let mut probers = probers(options, &cluster);
     let settings = options.settings(members.len());
     let mut results = Results {
         kind: *kind,
@@ -47,16 +56,13 @@ pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
     };
     let mut found = String::new();
     for (point, setting) in settings.into_iter().enumerate() {
-        let measured = measure(options, &cluster, point, setting).inspect_err(|_| {
+        let measured = measure(options, &mut probers, point, setting).inspect_err(|_| {
             if point > 0 {
                 tracing::info!("the {point} finished points are in {}", options.out.display());
             }
         });
-        for mut measurement in measured? {
-            let row = &mut measurement.row;
-            if options.is_scaling() && row.is_fair() {
-                row.speedup = speedup(&results, row);
-            }
+        for measurement in measured? {
+            let row = &measurement.row;
             let place = finding::place(*kind, row);
             let time = seconds(row.seconds_per_iteration);
             let qualifier = row.qualifier().map(|word| format!(" ({word})")).unwrap_or_default();
@@ -74,10 +80,4 @@ pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
         folder.publish_files(&FILES, contents)?;
     }
     Ok(found)
-}
-
-fn speedup(results: &Results, row: &Row) -> Option<f64> {
-    let pixels_a_second = |row: &Row| (row.size * row.size) as f64 / row.seconds_per_iteration;
-    let alone = if row.workers == 1 { row } else { results.rows().rfind(|row| row.workers == 1)? };
-    Some(pixels_a_second(row) / pixels_a_second(alone))
 }

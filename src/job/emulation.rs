@@ -10,6 +10,12 @@ const MAX_LATENCY: Duration = Duration::from_secs(10);
 /// The lowest emulated rate, in bits a second.
 const LEAST_BANDWIDTH: f64 = 1e3;
 
+/// No real link has a longer delay.
+const MAX_REAL_LATENCY: Duration = Duration::from_secs(3600);
+
+/// No real link has a lower rate, however many workers share it.
+const MAX_SECONDS_PER_BYTE: f64 = 10.0;
+
 /// What the workers' times are read from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -19,6 +25,27 @@ pub enum Clock {
     Wall,
     /// Each worker's own processor time, and the waits that it would have had with a core to itself.
     Virtual,
+}
+
+/// What the real network charges between a worker and a peer on another host, beside processor time.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct RealLink {
+    pub peer: usize,
+    /// One way.
+    pub latency: Duration,
+    pub seconds_per_byte: f64,
+}
+
+impl RealLink {
+    /// Whether a virtual clock can count with it.
+    pub fn is_in_range(&self) -> bool {
+        self.latency <= MAX_REAL_LATENCY && (0.0..=MAX_SECONDS_PER_BYTE).contains(&self.seconds_per_byte)
+    }
+
+    /// How long these bytes take to pass the host's interface.
+    pub fn transmission(&self, bytes: usize) -> Duration {
+        Duration::from_secs_f64(bytes as f64 * self.seconds_per_byte)
+    }
 }
 
 /// The default leaves the links as they are.
@@ -47,9 +74,16 @@ impl Emulation {
         Ok(())
     }
 
-    /// The links as they are, on the same clock.
-    pub fn unshaped(self) -> Self {
-        Self { clock: self.clock, ..Self::default() }
+    /// These links on top of the slowest of `real`, as far as one emulation can stand for both.
+    pub fn slowed_by(self, real: &[RealLink]) -> Self {
+        let delay = real.iter().map(|link| link.latency).max().unwrap_or_default();
+        let real_rates = real.iter().map(|link| 8.0 / link.seconds_per_byte).filter(|rate| rate.is_finite());
+        let lowest_rate = real_rates.chain(self.bandwidth).reduce(f64::min);
+        Self {
+            latency: (self.latency + delay).min(MAX_LATENCY),
+            bandwidth: lowest_rate.map(|rate| rate.max(LEAST_BANDWIDTH)),
+            ..self
+        }
     }
 
     /// How long these bytes take to pass an interface.

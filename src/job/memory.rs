@@ -3,12 +3,13 @@
 use std::array::from_fn;
 
 use dsgs_core::{
-    EstimateSet, Estimation, Halo, Invalid, MAX_WORKERS, Model, Placement, Plan, Region, describe, require,
-    usual_tiles,
+    EstimateSet, Estimation, Halo, Invalid, Kernels, MAX_WORKERS, Model, Placement, Plan, Region, describe,
+    require, usual_tiles,
 };
 use dsgs_report::bytes;
 
-use crate::machine;
+use super::Job;
+use crate::machine::{self, Description, Shortage};
 
 /// The bytes an unknown that an orchestrator needs to pose a problem and to check its result,
 const POSING_BYTES: u64 = 16;
@@ -50,6 +51,36 @@ pub(crate) fn check_here(plan: &Plan, extra: u64) -> Result<(), Invalid> {
         remedies(plan, room, &needs)
     );
     Ok(())
+}
+
+/// Refuses a job whose named workers, by rank, do not fit on the machines and in the containers that they share. The
+/// orchestrator counts too, with `extra` bytes beside its arrays.
+pub(crate) fn check_hosts(job: &Job, workers: &[(&str, &Description)], extra: u64) -> Result<(), Invalid> {
+    let here = Description::here(Kernels::fastest());
+    let mut processes: Vec<(&Description, u64)> =
+        workers.iter().enumerate().map(|(rank, &(_, description))| (description, job.memory(rank))).collect();
+    processes.push((&here, extra + GATHERING_BYTES * job.plan.model().domain().len() as u64));
+    let Some(Shortage { sharers, needed, room }) = machine::memory_shortage(&processes) else {
+        return Ok(());
+    };
+    let ranks: Vec<usize> = sharers.into_iter().filter(|&rank| rank < workers.len()).collect();
+    let who = match ranks[..] {
+        [] => "the orchestrator needs".into(),
+        [only] => format!("worker {} needs", workers[only].0),
+        [first, ..] => format!(
+            "{} workers, among them {}, share their memory and together need",
+            ranks.len(),
+            workers[first].0
+        ),
+    };
+    let of_workers = |plan: &Plan| ranks.iter().map(|&rank| plan.memory(rank)).fold(0, u64::saturating_add);
+    let beside = needed.saturating_sub(of_workers(&job.plan));
+    Err(Invalid(format!(
+        "{who} {} where {} may be used; {}",
+        bytes(needed as f64),
+        bytes(room as f64),
+        remedies(&job.plan, room, &|plan| of_workers(plan).saturating_add(beside))
+    )))
 }
 
 /// What would bring a plan within `room`, of which `needs` gives any plan's use.
@@ -109,4 +140,33 @@ fn least_hosts(model: &Model, room: u64) -> Option<usize> {
     };
     let counts = std::iter::successors(Some(2), |&count: &usize| Some(count + 1 + count / 16));
     counts.take_while(|&count| count <= MAX_WORKERS).find(fits)
+}
+
+#[cfg(test)]
+mod tests {
+    use dsgs_core::Chain;
+    use dsgs_imaging::{Instrument, Prior, Restoration};
+
+    use super::*;
+    use crate::machine::Allowance;
+
+    #[test]
+    fn workers_that_fit_alone_are_refused_together_on_one_machine() {
+        let restoration =
+            Restoration { instrument: Instrument::default(), prior: Prior::Adaptive { roughness: None } };
+        let mesh = Placement::Mesh { tiles: [1, 2, 1], halo: Halo::Paper };
+        let job =
+            Job::new(Plan::new(restoration.outline([1, 512, 512]).unwrap(), mesh).unwrap(), Chain::default());
+        let on = |machine: &str| Description {
+            machine: machine.into(),
+            memory_limits: vec![Allowance { group: Allowance::MACHINE, amount: job.memory(0) * 3 / 2 }],
+            ..Description::default()
+        };
+        assert!(check_hosts(&job, &[("a:1", &on("a")), ("b:1", &on("b"))], 0).is_ok());
+        let refusal = check_hosts(&job, &[("a:1", &on("a")), ("container:1", &on("a"))], 0).unwrap_err().0;
+        assert!(
+            refusal.starts_with("2 workers, among them a:1") && refusal.contains("‹estimates moments›"),
+            "{refusal}"
+        );
+    }
 }

@@ -4,13 +4,14 @@ mod emulation;
 pub(crate) mod memory;
 mod stats;
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use dsgs_core::{Chain, EstimateSet, Field, Plan, Region, Score, Scored, Summing};
 
 pub use self::emulation::Clock;
-pub(crate) use self::emulation::Emulation;
+pub(crate) use self::emulation::{Emulation, RealLink};
 pub(crate) use self::stats::{Throughput, WorkerStats};
 
 /// The most values in an echo.
@@ -25,6 +26,31 @@ pub(crate) const SHARES_PIECE: usize = 1 << 15;
 /// The length of each queue of commands or events.
 pub(crate) const QUEUE: usize = 8;
 
+/// What carries the values between worker processes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Transport {
+    /// One gRPC stream for each pair of neighbours.
+    #[default]
+    Grpc,
+    /// Non-blocking MPI messages, between workers that one `mpirun` or `srun` started.
+    Mpi,
+    /// Plain frames on one TCP connection for each pair of neighbours, which cost less processor time than gRPC.
+    Tcp,
+}
+
+impl Transport {
+    /// Its name in prose.
+    pub(crate) fn label(self) -> &'static str {
+        match self {
+            Self::Grpc => "gRPC",
+            Self::Mpi => "MPI",
+            Self::Tcp => "plain TCP",
+        }
+    }
+}
+
 /// All that the workers of a run have in common.
 #[derive(Clone, Debug)]
 pub(crate) struct Job {
@@ -37,6 +63,8 @@ pub(crate) struct Job {
     pub watched: Option<Region>,
     pub summing: Option<Summing>,
     pub emulation: Emulation,
+    /// For a virtual clock: each rank's links to other hosts. A worker is sent only its own.
+    pub real_links: BTreeMap<usize, Vec<RealLink>>,
 }
 
 impl Job {
@@ -50,12 +78,16 @@ impl Job {
             watched: None,
             summing: None,
             emulation: Emulation::default(),
+            real_links: BTreeMap::new(),
         }
     }
 
     /// What it needs that workers of this revision of the protocol lack, if anything. docs/protocol.md lists those.
-    pub fn lacking(&self, revision: u32) -> Option<&'static str> {
+    pub fn lacking(&self, transport: Transport, revision: u32) -> Option<&'static str> {
         let model = self.plan.model();
+        if revision < 3 && transport == Transport::Tcp {
+            return Some("‹transport tcp›, which ‹transport grpc› does without");
+        }
         if revision < 2 {
             if model.estimation.set == EstimateSet::Moments {
                 return Some("‹estimates moments›");
@@ -79,6 +111,22 @@ impl Job {
             }
         }
         None
+    }
+
+    pub fn real_links_of(&self, rank: usize) -> &[RealLink] {
+        self.real_links.get(&rank).map_or(&[], Vec::as_slice)
+    }
+
+    /// The job as worker `rank`, of this revision, is to get it. One that knows no real links is told to emulate
+    /// the slowest of its own.
+    pub fn for_worker(&self, rank: usize, revision: u32) -> Self {
+        let mut job = self.clone();
+        job.real_links.retain(|&owner, _| owner == rank);
+        if revision < 3 {
+            job.emulation = job.emulation.slowed_by(job.real_links_of(rank));
+            job.real_links.clear();
+        }
+        job
     }
 
     /// About how many bytes worker `rank` needs.
@@ -118,6 +166,7 @@ pub(crate) struct Assignment {
     pub id: u64,
     pub rank: usize,
     pub addresses: Vec<Address>,
+    pub transport: Transport,
     /// Empty, unless the halos travel by MPI.
     pub mpi_ranks: Vec<u32>,
     pub peer_timeout: Duration,
@@ -223,11 +272,25 @@ mod tests {
     #[test]
     fn an_earlier_worker_is_told_only_what_the_job_needs() {
         let variation = || Prior::TotalVariation(TotalVariation::of_paper());
-        assert_eq!(job(variation(), [1, 9, 9], EstimateSet::All).lacking(0), None);
-        assert_eq!(job(variation(), [1, 9, 9], EstimateSet::Moments).lacking(0), Some("‹estimates moments›"));
-        assert!(job(variation(), [9, 9, 9], EstimateSet::All).lacking(1).unwrap().contains("volume"));
-        assert_eq!(job(variation(), [9, 9, 9], EstimateSet::Moments).lacking(2), None);
+        assert_eq!(job(variation(), [1, 9, 9], EstimateSet::All).lacking(Transport::Grpc, 0), None);
+        assert_eq!(
+            job(variation(), [1, 9, 9], EstimateSet::Moments).lacking(Transport::Grpc, 0),
+            Some("‹estimates moments›")
+        );
+        assert!(
+            job(variation(), [9, 9, 9], EstimateSet::All)
+                .lacking(Transport::Grpc, 1)
+                .unwrap()
+                .contains("volume")
+        );
+        assert_eq!(job(variation(), [9, 9, 9], EstimateSet::Moments).lacking(Transport::Grpc, 2), None);
+        let plain = job(variation(), [1, 9, 9], EstimateSet::All);
+        assert!(plain.lacking(Transport::Tcp, 2).unwrap().contains("‹transport grpc›"));
+        assert_eq!(plain.lacking(Transport::Tcp, 3), None);
         let adaptive = job(Prior::Adaptive { roughness: None }, [1, 9, 9], EstimateSet::All);
-        assert!(adaptive.lacking(0).unwrap().contains("‹prior tv›") && adaptive.lacking(1).is_none());
+        assert!(
+            adaptive.lacking(Transport::Grpc, 0).unwrap().contains("‹prior tv›")
+                && adaptive.lacking(Transport::Grpc, 1).is_none()
+        );
     }
 }

@@ -7,10 +7,10 @@ use dsgs_core::{MAX_HALO, require};
 use dsgs_io::read_text;
 
 use crate::error::Result;
-use crate::job::Emulation;
-use crate::net::access::{Access, Tls, Token};
+use crate::job::{Emulation, Transport};
+use crate::net::access::{Access, OwnCertificate, Tls, Token};
 use crate::net::liveness::{DEFAULT_PATIENCE, PATIENCES};
-use crate::orchestrator::{Deployment, Hosts, Mode, Split, Transport};
+use crate::orchestrator::{Deployment, Hosts, Mode, Split};
 use crate::task::Source;
 
 /// Where the token comes from if no file is given. It is never an argument, which other users could see.
@@ -80,13 +80,19 @@ impl Credentials {
         let mut identity = None;
         if let Some((certificate, key)) = self.tls_cert.as_ref().zip(self.tls_key.as_ref()) {
             let certificate = read_pem(certificate, "‹tls_cert›", "CERTIFICATE")?;
-            identity = Some((certificate, read_pem(key, "‹tls_key›", "PRIVATE KEY")?));
+            let key = read_pem(key, "‹tls_key›", "PRIVATE KEY")?;
+            identity = Some(OwnCertificate { certificate, key });
         }
         Ok(Some(Tls::new(read_pem(authority, "‹tls_ca›", "CERTIFICATE")?, identity)))
     }
 
     pub(crate) fn access(&self) -> Result<Access> {
-        Ok(Access { token: self.token()?, tls: self.tls()?, insecure: self.insecure })
+        self.access_with(self.token()?)
+    }
+
+    /// The access of a process that has been handed its token.
+    pub(crate) fn access_with(&self, token: Option<Token>) -> Result<Access> {
+        Ok(Access { token, tls: self.tls()?, insecure: self.insecure })
     }
 }
 
@@ -94,11 +100,11 @@ impl Credentials {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Workers {
-    /// How the work is spread. By default [`Mode::Local`], or with `hosts` [`Mode::Spmd`].
+    /// How the work is spread. By default [`Mode::Local`], or with `hosts` or a `transport` [`Mode::Spmd`].
     pub mode: Option<Mode>,
     /// The number of workers, the server included. By default one a core, or all of `hosts`.
     pub count: Option<usize>,
-    /// Running `dsgs-worker`s, as `A:PORT,B:PORT` or `@FILE`.
+    /// Running `dsgs-worker`s, as `A:PORT,B:FIRST-LAST` or `@FILE`.
     pub hosts: Option<String>,
     /// The program `dsgs-orchestrate`, to run the gRPC workers of this machine as processes of their own.
     /// By default they are servers on threads of this process.
@@ -119,7 +125,7 @@ pub struct Workers {
     pub bandwidth: Option<f64>,
     /// How long a worker may be silent before it counts as lost.
     pub peer_timeout: Duration,
-    /// What carries the values between `hosts`. By default MPI, if they were started with it.
+    /// What carries the values between workers. By default gRPC, or MPI if `hosts` were started with it.
     pub transport: Option<Transport>,
     /// What admits the run to `hosts`.
     pub credentials: Credentials,
@@ -172,7 +178,14 @@ impl Workers {
             "‹grid› needs at least 1 tile along each axis"
         );
         require!(self.grid.is_none() || self.partition.is_none(), "give ‹grid› or ‹partition›, not both");
-        require!(self.transport.is_none() || self.hosts.is_some(), "‹transport› is for ‹hosts›");
+        require!(
+            self.transport != Some(Transport::Mpi) || self.hosts.is_some(),
+            "‹transport mpi› is for ‹hosts›"
+        );
+        require!(
+            mode != Mode::Local || self.transport.is_none(),
+            "‹mode local› has no sockets; use ‹mode spmd›, or drop ‹transport›"
+        );
         require!(PATIENCES.contains(&self.peer_timeout), "‹peer_timeout› is from 100 ms to a year");
         if let Halo::Depth(depth) = self.halo {
             require!((1..=MAX_HALO).contains(&depth), "‹halo› is paper, auto or 1 to {MAX_HALO}");
@@ -182,7 +195,8 @@ impl Workers {
 
     /// The deployment, in `default_mode` unless a setting says otherwise.
     pub(crate) fn deployment_or(&self, default_mode: Mode) -> Result<Deployment> {
-        let mode = self.mode.unwrap_or(if self.hosts.is_some() { Mode::Spmd } else { default_mode });
+        let has_sockets = self.hosts.is_some() || self.transport.is_some();
+        let mode = self.mode.unwrap_or(if has_sockets { Mode::Spmd } else { default_mode });
         self.check(mode)?;
         let emulation = Emulation {
             latency: self.latency,

@@ -1,10 +1,16 @@
 //! Who may call a worker, and how the calls are kept private.
 
 use std::fmt;
+use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use dsgs_core::{Invalid, require};
 use subtle::ConstantTimeEq;
+use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig};
 use tonic::metadata::AsciiMetadataValue;
 use tonic::service::Interceptor;
 use tonic::transport::{Certificate, ClientTlsConfig, Identity, ServerTlsConfig};
@@ -42,41 +48,102 @@ impl Token {
         header.set_sensitive(true);
         Ok(Self(header))
     }
+
+    /// The text that it was parsed from, for a child process.
+    pub fn secret(&self) -> &str {
+        self.0.to_str().ok().and_then(|header| header.strip_prefix("Bearer ")).unwrap_or_default()
+    }
 }
 
 /// The PEM texts behind TLS.
 #[derive(Clone, Debug)]
 pub(crate) struct Tls {
-    authority: Certificate,
-    identity: Option<Identity>,
+    authority: String,
+    identity: Option<OwnCertificate>,
+}
+
+/// This host's certificate and its private key, in PEM.
+#[derive(Clone)]
+pub(crate) struct OwnCertificate {
+    pub certificate: String,
+    pub key: String,
+}
+
+impl fmt::Debug for OwnCertificate {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("OwnCertificate(hidden)")
+    }
+}
+
+impl From<&OwnCertificate> for Identity {
+    fn from(own: &OwnCertificate) -> Self {
+        Self::from_pem(&own.certificate, &own.key)
+    }
+}
+
+/// The ciphers that tonic uses too, so that both transports are equally safe.
+#[allow(deprecated, reason = "its successor needs a C library that is far longer to build")]
+fn ciphers() -> Arc<CryptoProvider> {
+    ring::default_provider().into()
+}
+
+fn certificates(pem: &str) -> io::Result<Vec<CertificateDer<'static>>> {
+    CertificateDer::pem_slice_iter(pem.as_bytes()).collect::<Result<_, _>>().map_err(io::Error::other)
 }
 
 impl Tls {
-    pub fn new(authority: String, certificate_and_key: Option<(String, String)>) -> Self {
-        let identity = certificate_and_key.map(|(certificate, key)| Identity::from_pem(certificate, key));
-        Self { authority: Certificate::from_pem(authority), identity }
+    pub fn new(authority: String, identity: Option<OwnCertificate>) -> Self {
+        Self { authority, identity }
     }
 
-    /// The same for a caller that shows no certificate.
+    /// These settings for a caller that shows no certificate.
     pub(super) fn anonymous(&self) -> Self {
         Self { identity: None, ..self.clone() }
     }
 
-    /// For calling the host of this name.
+    /// For calling the host of this name over gRPC.
     pub(super) fn client(&self, name: &str) -> ClientTlsConfig {
-        let config = ClientTlsConfig::new().ca_certificate(self.authority.clone()).domain_name(name);
-        self.identity.iter().cloned().fold(config, ClientTlsConfig::identity)
+        let config =
+            ClientTlsConfig::new().ca_certificate(Certificate::from_pem(&self.authority)).domain_name(name);
+        match &self.identity {
+            Some(own) => config.identity(own.into()),
+            None => config,
+        }
     }
 
-    /// The token admits a caller. A certificate is not asked of it, but one that it shows must be good.
+    fn own_certificate(&self) -> Result<&OwnCertificate, Invalid> {
+        let missing = || Invalid("to serve TLS, a worker needs ‹tls_cert› and ‹tls_key› too".into());
+        self.identity.as_ref().ok_or_else(missing)
+    }
+
+    /// For serving gRPC. The token admits a caller. A certificate is not asked of it, but one that it shows must be good.
     pub(super) fn server(&self) -> Result<ServerTlsConfig, Invalid> {
-        let identity = self.identity.clone();
-        let identity = identity
-            .ok_or_else(|| Invalid("to serve TLS, a worker needs ‹tls_cert› and ‹tls_key› too".into()))?;
         Ok(ServerTlsConfig::new()
-            .identity(identity)
-            .client_ca_root(self.authority.clone())
+            .identity(self.own_certificate()?.into())
+            .client_ca_root(Certificate::from_pem(&self.authority))
             .client_auth_optional(true))
+    }
+
+    /// For calling a peer with plain frames. As over gRPC, a worker shows no certificate when it calls.
+    pub(super) fn frames_client(&self) -> io::Result<Arc<ClientConfig>> {
+        let mut authorities = RootCertStore::empty();
+        authorities.add_parsable_certificates(certificates(&self.authority)?);
+        let versions = ClientConfig::builder_with_provider(ciphers()).with_safe_default_protocol_versions();
+        Ok(versions
+            .map_err(io::Error::other)?
+            .with_root_certificates(authorities)
+            .with_no_client_auth()
+            .into())
+    }
+
+    /// For taking a peer's call with plain frames.
+    pub(super) fn frames_server(&self) -> io::Result<Arc<ServerConfig>> {
+        let own = self.own_certificate().map_err(io::Error::other)?;
+        let chain = certificates(&own.certificate)?;
+        let key = PrivateKeyDer::from_pem_slice(own.key.as_bytes()).map_err(io::Error::other)?;
+        let versions = ServerConfig::builder_with_provider(ciphers()).with_safe_default_protocol_versions();
+        let config = versions.and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
+        Ok(config.map_err(io::Error::other)?.into())
     }
 }
 
@@ -116,19 +183,29 @@ impl Access {
             request.metadata_mut().insert(HEADER, header.clone());
         }
     }
+
+    /// What a caller shows to be admitted. It is empty without a token.
+    pub(super) fn authorization(&self) -> &[u8] {
+        self.token.as_ref().map_or(&[], |Token(header)| header.as_bytes())
+    }
+
+    /// Checks what a caller shows. The error is for that caller.
+    pub(super) fn admit(&self, authorization: &[u8]) -> Result<(), &'static str> {
+        if self.token.is_none() || bool::from(self.authorization().ct_eq(authorization)) {
+            Ok(())
+        } else if authorization.is_empty() {
+            Err("it needs a token; give ‹token_file› or DSGS_TOKEN")
+        } else {
+            Err("it refused the token; give every program the same one")
+        }
+    }
 }
 
 /// Lets through the calls that bring the token, before any of their messages is read.
 impl Interceptor for Access {
     fn call(&mut self, request: Request<()>) -> Result<Request<()>, Status> {
-        match (&self.token, request.metadata().get(HEADER)) {
-            (Some(_), None) => {
-                Err(Status::unauthenticated("it needs a token; give ‹token_file› or DSGS_TOKEN"))
-            }
-            (Some(Token(wanted)), Some(given)) if bool::from(wanted.as_bytes().ct_ne(given.as_bytes())) => {
-                Err(Status::unauthenticated("it refused the token; give every program the same one"))
-            }
-            _ => Ok(request),
-        }
+        let given = request.metadata().get(HEADER).map(AsciiMetadataValue::as_bytes);
+        self.admit(given.unwrap_or_default()).map_err(Status::unauthenticated)?;
+        Ok(request)
     }
 }

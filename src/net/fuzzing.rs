@@ -11,10 +11,11 @@ use dsgs_core::{
 use dsgs_imaging::{Instrument, Noise, Prior, Psf, Restoration, TotalVariation};
 use prost::Message;
 
-use super::link::Chunk;
 use super::peers::Peers;
 use super::proto;
-use crate::job::{Assignment, Command, Event, Job, Values};
+use super::tcp::frame::{self, Decoder, Greeting};
+use super::transport::Chunk;
+use crate::job::{Assignment, Command, Event, Job, Transport, Values};
 use crate::machine::Description;
 
 /// Larger jobs are only converted.
@@ -86,6 +87,7 @@ pub(super) fn sample_jobs() -> Vec<Assignment> {
         id: 7,
         rank: 1,
         addresses: vec![std::net::SocketAddr::from(([127, 0, 0, 1], 1)).into(); placement.workers()],
+        transport: Transport::Grpc,
         mpi_ranks: Vec::new(),
         peer_timeout: Duration::from_secs(60),
     };
@@ -136,6 +138,49 @@ pub fn wire(mut bytes: &[u8]) -> Option<u32> {
         }
     }
     Some(shard.iteration())
+}
+
+/// Inputs for [`frames`] that get all the way through it.
+pub fn frame_seeds() -> Vec<Vec<u8>> {
+    let frame = |sequence: u64| {
+        let payload = vec![7; 40 * sequence as usize].into();
+        let chunk = Chunk { sequence, last: sequence == 2, held: Duration::from_micros(sequence), payload };
+        [&frame::header(&chunk), &chunk.payload[..]].concat()
+    };
+    let greeting = Greeting { job: 7, rank: 1, authorization: b"Bearer x".into() };
+    vec![(0..3).flat_map(frame).collect(), greeting.encode()]
+}
+
+/// Reads `bytes` as a greeting and as plain frames. The frames must not depend on where the reads cut them.
+/// Returns the number of chunks.
+pub fn frames(bytes: &[u8]) -> usize {
+    if let Some(greeting) = Greeting::decode(bytes) {
+        assert_eq!(greeting.encode(), bytes);
+    }
+    let in_reads_of = |length: usize| {
+        let mut decoder = Decoder::default();
+        let mut chunks = Vec::new();
+        for mut input in bytes.chunks(length) {
+            loop {
+                match decoder.next(&mut input) {
+                    Ok(Some(chunk)) => chunks.push(chunk),
+                    Ok(None) => break,
+                    Err(_) => return chunks,
+                }
+            }
+            assert!(input.is_empty());
+        }
+        chunks
+    };
+    let whole = in_reads_of(usize::MAX);
+    let length = 1 + usize::from(bytes.last().copied().unwrap_or(0));
+    assert!(in_reads_of(length) == whole);
+    whole.len()
+}
+
+#[test]
+fn the_seed_of_the_frames_has_three_chunks() {
+    assert_eq!(frame_seeds().iter().map(|seed| frames(seed)).collect::<Vec<_>>(), [3, 0]);
 }
 
 #[test]

@@ -1,74 +1,25 @@
 //! The sampler's link, over any transport that carries chunks in order.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use bytes::{Buf, Bytes, BytesMut};
 use dsgs_core::{CHUNK_BYTES, Link, LinkError, Traffic};
 
 use super::emulation::{Egress, Ingress, Journey};
+use super::transport::{Arrival, Chunk, Inbox, Outbox, Pump, footprint};
 use super::virtual_clock::{TransportTime, VirtualClock};
-use crate::job::{Clock, Emulation};
+use crate::job::{Clock, Emulation, Job};
 
 const _: () = assert!(cfg!(target_endian = "little"), "values are sent as they lie in memory");
 
 /// A sleep can last this much too long, so the end of an emulated delay is polled.
 const SLEEP_SLACK: Duration = Duration::from_micros(200);
 
-/// A piece of a message.
-#[derive(Debug)]
-pub(crate) struct Chunk {
-    pub sequence: u64,
-    pub last: bool,
-    /// Under emulation: the time from the posting of its message's first chunk to its own departure.
-    /// On a virtual clock: the time of that departure.
-    pub held: Duration,
-    pub payload: Bytes,
-}
-
-/// What a transport tells a link.
-#[derive(Debug)]
-enum Arrival {
-    Chunk { peer: usize, chunk: Chunk, at: Instant },
-    Closed { peer: usize, reason: String },
-    Cancelled,
-}
-
-/// The transport's handle on a link.
-#[derive(Clone, Debug)]
-pub(crate) struct Inbox(Sender<Arrival>);
-
-impl Inbox {
-    /// Returns whether the link still exists.
-    pub fn deliver(&self, peer: usize, chunk: Chunk) -> bool {
-        self.0.send(Arrival::Chunk { peer, chunk, at: Instant::now() }).is_ok()
-    }
-
-    pub fn close(&self, peer: usize, reason: String) {
-        let _ = self.0.send(Arrival::Closed { peer, reason });
-    }
-
-    /// Wakes the link with an error.
-    pub fn cancel(&self) {
-        let _ = self.0.send(Arrival::Cancelled);
-    }
-}
-
-/// The way out to one peer. Dropping it tells the peer that no more will come.
-pub(crate) trait Outbox: Send {
-    /// Queues a chunk without waiting. Returns whether the peer may still get it.
-    fn post(&mut self, chunk: Chunk) -> bool;
-
-    /// Helps what was posted to leave soon.
-    fn hurry(&mut self) {}
-}
-
-/// A transport that moves only while the sampler's thread calls it.
-pub(crate) trait Pump: Send {
-    /// Gives `deliver` the chunks that have come, each with its peer. Returns whether all posted ones have left.
-    fn pump(&mut self, deliver: &mut dyn FnMut(usize, Chunk)) -> bool;
-}
+/// While the sampler computes, a pump is called about this often. Long messages then keep moving, and an
+/// emulated delay starts when its chunk comes.
+const PUMP_INTERVAL: Duration = Duration::from_micros(200);
 
 struct Peer {
     outbox: Box<dyn Outbox>,
@@ -78,12 +29,12 @@ struct Peer {
     chunks_sent: u64,
     chunks_received: u64,
     arrived: VecDeque<Chunk>,
-    /// When the first few of those may be read.
+    /// When each of the first few arrived chunks may be read.
     due: VecDeque<Instant>,
-    /// What is left of the chunk that is being read,
-    reading: Bytes,
-    /// and whether that chunk ends its message.
-    reading_last: bool,
+    /// The unread bytes of the current chunk.
+    unread: Bytes,
+    /// Whether the current chunk is the last of its message.
+    is_last_chunk: bool,
     closed: Option<String>,
 }
 
@@ -91,9 +42,13 @@ struct Peer {
 pub(crate) struct PeerLink {
     peers: BTreeMap<usize, Peer>,
     inbox: Receiver<Arrival>,
-    pub(super) pump: Option<Box<dyn Pump>>,
+    pump: Option<Box<dyn Pump>>,
+    last_pumped: Instant,
+    /// Where the pump leaves what has come. It is empty between calls.
+    pumped: Vec<Arrival>,
     egress: Egress,
     ingress: Ingress,
+    holds_back: bool,
     /// With one, the emulation acts on it, and nothing is really held back.
     virtual_clock: Option<VirtualClock>,
     created: Instant,
@@ -106,11 +61,15 @@ fn lost(peer: usize, reason: &str) -> LinkError {
 }
 
 impl PeerLink {
-    pub fn new(emulation: Emulation, transport: TransportTime) -> (Self, Inbox) {
+    /// The link of worker `rank`, which has no peers yet.
+    pub fn new(job: &Job, rank: usize, transport: TransportTime) -> (Self, Inbox) {
         let (sender, inbox) = mpsc::channel();
-        let (real, virtual_clock) = match emulation.clock {
-            Clock::Wall => (emulation, None),
-            Clock::Virtual => (Emulation::default(), Some(VirtualClock::new(emulation, transport))),
+        let (real, virtual_clock) = match job.emulation.clock {
+            Clock::Wall => (job.emulation, None),
+            Clock::Virtual => {
+                let clock = VirtualClock::new(job.emulation, job.real_links_of(rank), transport);
+                (Emulation::default(), Some(clock))
+            }
         };
         let egress = Egress::new(real);
         let ingress = Ingress::new(real);
@@ -119,8 +78,11 @@ impl PeerLink {
                 peers: BTreeMap::new(),
                 inbox,
                 pump: None,
+                last_pumped: Instant::now(),
+                pumped: Vec::new(),
                 egress,
                 ingress,
+                holds_back: real != Emulation::default(),
                 virtual_clock,
                 created: Instant::now(),
                 traffic: Traffic::default(),
@@ -139,11 +101,21 @@ impl PeerLink {
             chunks_received: 0,
             arrived: VecDeque::new(),
             due: VecDeque::new(),
-            reading: Bytes::new(),
-            reading_last: false,
+            unread: Bytes::new(),
+            is_last_chunk: false,
             closed: None,
         };
         self.peers.insert(rank, peer);
+    }
+
+    /// From now on this thread moves the chunks itself, through `pump`.
+    pub fn set_pump(&mut self, pump: impl Pump + 'static) {
+        self.pump = Some(Box::new(pump));
+    }
+
+    /// Whether an emulation really delays its chunks.
+    pub fn holds_back(&self) -> bool {
+        self.holds_back
     }
 
     /// The time on the job's clock.
@@ -154,7 +126,7 @@ impl PeerLink {
         }
     }
 
-    /// The same, at the start of something to be timed. A virtual clock has stood still since the last such thing.
+    /// Restarts a virtual clock, and returns the job's time. Call it before timing anything.
     pub fn resume_clock(&mut self) -> Duration {
         if let Some(clock) = &mut self.virtual_clock {
             clock.resume();
@@ -175,7 +147,7 @@ impl PeerLink {
         let now = Instant::now();
         let payload = self.peer(rank)?.unsent.split().freeze();
         let departure = self.egress.depart(now, payload.len());
-        let stamp = self.virtual_clock.as_mut().map(|clock| clock.depart(payload.len()));
+        let stamp = self.virtual_clock.as_mut().map(|clock| clock.depart(rank, payload.len()));
         let peer = self.peer(rank)?;
         let began = peer.message_began.unwrap_or(now);
         peer.message_began = if last { None } else { Some(began) };
@@ -183,7 +155,9 @@ impl PeerLink {
             Chunk { sequence: peer.chunks_sent, last, held: stamp.unwrap_or(departure - began), payload };
         peer.chunks_sent += 1;
         if !peer.outbox.post(chunk) {
-            return Err(lost(rank, "the connection is closed"));
+            // The transport's last word says why.
+            self.take_arrivals(Some(rank))?;
+            return Err(lost(rank, self.peer(rank)?.closed.as_deref().unwrap_or("the connection is closed")));
         }
         if stamp.is_none() {
             peer.outbox.hurry();
@@ -215,24 +189,32 @@ impl PeerLink {
         Ok(())
     }
 
-    /// Returns whether all posted chunks will leave with no more help from this thread.
-    fn take_arrivals(&mut self) -> Result<bool, LinkError> {
-        let mut pumped = Vec::new();
-        let mut deliver = |peer, chunk| pumped.push(Arrival::Chunk { peer, chunk, at: Instant::now() });
-        let has_left = self.pump.as_mut().is_none_or(|pump| pump.pump(&mut deliver));
-        pumped.into_iter().try_for_each(|arrival| self.accept(arrival))?;
+    /// Takes in what has come, without waiting. Returns whether the pump brought any of it.
+    fn take_arrivals(&mut self, awaited: Option<usize>) -> Result<bool, LinkError> {
+        let mut has_pumped = false;
+        if let Some(pump) = &mut self.pump {
+            let mut pumped = std::mem::take(&mut self.pumped);
+            pump.pump(awaited, &mut pumped);
+            self.last_pumped = Instant::now();
+            has_pumped = !pumped.is_empty();
+            pumped.drain(..).try_for_each(|arrival| self.accept(arrival))?;
+            self.pumped = pumped;
+        }
         while let Ok(arrival) = self.inbox.try_recv() {
             self.accept(arrival)?;
         }
-        Ok(has_left)
+        Ok(has_pumped)
     }
 
     /// Comes before this thread waits for anything but its peers, who may be waiting for its chunks.
     pub fn flush(&mut self) -> Result<(), LinkError> {
-        while !self.take_arrivals()? {
-            std::thread::yield_now();
+        loop {
+            self.take_arrivals(None)?;
+            if self.pump.as_mut().is_none_or(|pump| pump.has_sent_all()) {
+                return Ok(());
+            }
+            self.wait(None)?;
         }
-        Ok(())
     }
 
     /// Waits for the next chunk from `rank`, and starts reading it.
@@ -242,8 +224,13 @@ impl PeerLink {
             clock.count_own_time();
         }
         loop {
+            // Reading chunks is work on any machine. Looking in vain and waiting come of sharing a core.
+            if self.take_arrivals(Some(rank))?
+                && let Some(clock) = &mut self.virtual_clock
+            {
+                clock.count_receiving();
+            }
             let now = Instant::now();
-            self.take_arrivals()?;
             while let Some((peer, due)) = self.ingress.land(now) {
                 self.peer(peer)?.due.push_back(due);
             }
@@ -254,14 +241,7 @@ impl PeerLink {
                 && let Some(chunk) = peer.arrived.pop_front()
             {
                 peer.due.pop_front();
-                let bytes = chunk.payload.len();
-                peer.reading = chunk.payload;
-                peer.reading_last = chunk.last;
-                self.waited += match &mut self.virtual_clock {
-                    Some(clock) => clock.arrive(rank, chunk.held, bytes, chunk.last),
-                    None => now - start,
-                };
-                return Ok(());
+                return self.begin_reading(rank, chunk, now - start);
             }
             if let Some(reason) = &peer.closed
                 && peer.arrived.is_empty()
@@ -275,11 +255,30 @@ impl PeerLink {
         }
     }
 
+    /// Makes `chunk` the current one from `rank`, after a wait of `real_wait` for it.
+    fn begin_reading(&mut self, rank: usize, chunk: Chunk, real_wait: Duration) -> Result<(), LinkError> {
+        if let Some(pump) = &mut self.pump {
+            pump.release(rank, footprint(&chunk));
+        }
+        self.waited += match &mut self.virtual_clock {
+            Some(clock) => clock.arrive(rank, chunk.held, chunk.payload.len(), chunk.last),
+            None => real_wait,
+        };
+        let peer = self.peer(rank)?;
+        peer.unread = chunk.payload;
+        peer.is_last_chunk = chunk.last;
+        Ok(())
+    }
+
     /// Waits for an arrival, but for no longer than `limit`.
     fn wait(&mut self, limit: Option<Duration>) -> Result<(), LinkError> {
         let sleep = limit.unwrap_or(Duration::MAX).saturating_sub(SLEEP_SLACK);
-        if sleep.is_zero() || self.pump.is_some() {
+        if sleep.is_zero() {
             std::thread::yield_now();
+            return Ok(());
+        }
+        if let Some(pump) = &mut self.pump {
+            pump.wait(sleep);
             return Ok(());
         }
         match self.inbox.recv_timeout(sleep) {
@@ -297,6 +296,10 @@ impl Link for PeerLink {
                 self.post(rank, false)?;
             }
             let unsent = &mut self.peer(rank)?.unsent;
+            if unsent.is_empty() {
+                // Short messages then keep to the same few pages.
+                let _ = unsent.try_reclaim(CHUNK_BYTES);
+            }
             if unsent.capacity() - unsent.len() < bytes.len() {
                 // Reuses the buffer once the transport has let go of it.
                 unsent.reserve(CHUNK_BYTES - unsent.len());
@@ -317,13 +320,13 @@ impl Link for PeerLink {
         let mut wanted = bytemuck::cast_slice_mut::<f32, u8>(values);
         loop {
             let peer = self.peer(rank)?;
-            let (now, later) = wanted.split_at_mut(wanted.len().min(peer.reading.len()));
-            peer.reading.copy_to_slice(now);
+            let (now, later) = wanted.split_at_mut(wanted.len().min(peer.unread.len()));
+            peer.unread.copy_to_slice(now);
             wanted = later;
             if wanted.is_empty() {
                 return Ok(());
             }
-            if peer.reading_last {
+            if peer.is_last_chunk {
                 return Err(lost(rank, "its message is shorter than the plan says"));
             }
             self.read_next(rank)?;
@@ -333,7 +336,14 @@ impl Link for PeerLink {
     fn end_receive(&mut self, rank: usize) -> Result<(), LinkError> {
         self.traffic.messages_received += 1;
         let peer = self.peer(rank)?;
-        let ended = std::mem::take(&mut peer.reading).is_empty() && std::mem::take(&mut peer.reading_last);
+        let ended = std::mem::take(&mut peer.unread).is_empty() && std::mem::take(&mut peer.is_last_chunk);
         if ended { Ok(()) } else { Err(lost(rank, "its message is longer than the plan says")) }
+    }
+
+    fn tend(&mut self) -> Result<(), LinkError> {
+        if self.pump.is_some() && self.last_pumped.elapsed() >= PUMP_INTERVAL {
+            self.take_arrivals(None)?;
+        }
+        Ok(())
     }
 }

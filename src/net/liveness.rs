@@ -71,13 +71,41 @@ impl Patience {
     }
 }
 
+/// How often a quiet connection sends a heartbeat.
+pub(super) fn heartbeat_interval(patience: Duration) -> Duration {
+    patience / BEATS
+}
+
+/// How long a connection has brought nothing. It is counted in ticks and not by the clock, so that a pause of this
+/// process is not held against the other.
+#[derive(Default)]
+pub(super) struct Silence(Duration);
+
+impl Silence {
+    /// The longest wait that is counted at once.
+    pub fn tick(patience: Duration) -> Duration {
+        heartbeat_interval(patience).min(Duration::from_millis(500))
+    }
+
+    /// Adds a wait, unless the patience was already spent before it.
+    pub fn lengthen(&mut self, wait: Duration, patience: Duration) -> io::Result<()> {
+        if self.0 >= patience {
+            let silent = format!("no word from it for {}", humantime::format_duration(patience));
+            return Err(io::Error::new(io::ErrorKind::TimedOut, silent));
+        }
+        self.0 += wait.min(Self::tick(patience));
+        Ok(())
+    }
+}
+
 /// `messages`, with `heartbeat` in each long pause.
 pub(super) fn with_heartbeats<T: Clone, S: Stream<Item = T>>(
     messages: S,
     heartbeat: T,
     patience: Duration,
 ) -> impl Stream<Item = T> + use<T, S> {
-    let mut beats = tokio::time::interval_at(Instant::now() + patience / BEATS, patience / BEATS);
+    let interval = heartbeat_interval(patience);
+    let mut beats = tokio::time::interval_at(Instant::now() + interval, interval);
     beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
     messages.timeout_repeating(beats).map(move |message| message.unwrap_or_else(|_| heartbeat.clone()))
 }
@@ -87,8 +115,7 @@ pub(super) struct Watched {
     socket: TcpStream,
     patience: Patience,
     timer: Pin<Box<Sleep>>,
-    /// Counted in ticks and not by the clock, so that a pause of this process is not held against the other.
-    silence: Duration,
+    silence: Silence,
 }
 
 impl Watched {
@@ -98,7 +125,7 @@ impl Watched {
             socket,
             patience,
             timer: Box::pin(tokio::time::sleep(Duration::ZERO)),
-            silence: Duration::ZERO,
+            silence: Silence::default(),
         })
     }
 }
@@ -106,19 +133,16 @@ impl Watched {
 impl AsyncRead for Watched {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
         if let Poll::Ready(read) = Pin::new(&mut self.socket).poll_read(cx, buffer) {
-            self.silence = Duration::ZERO;
+            self.silence = Silence::default();
             return Poll::Ready(read);
         }
         while self.timer.as_mut().poll(cx).is_ready() {
             let limit = self.patience.limit();
             if self.patience.is_suspended.load(Relaxed) {
-                self.silence = Duration::ZERO;
-            } else if self.silence >= limit {
-                let silent = format!("no word from it for {}", humantime::format_duration(limit));
-                return Poll::Ready(Err(io::Error::new(io::ErrorKind::TimedOut, silent)));
+                self.silence = Silence::default();
             }
-            let tick = (limit / BEATS).min(Duration::from_millis(500));
-            self.silence += tick;
+            let tick = Silence::tick(limit);
+            self.silence.lengthen(tick, limit)?;
             self.timer.as_mut().reset(Instant::now() + tick);
         }
         Poll::Pending

@@ -3,18 +3,23 @@
 pub(crate) mod access;
 mod channel;
 pub(crate) mod client;
+pub(crate) mod driver;
 mod emulation;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
 pub(crate) mod link;
+mod listener;
 pub(crate) mod liveness;
 #[cfg(feature = "mpi")]
 pub(crate) mod mpi;
 mod peers;
 pub(crate) mod service;
+mod streams;
+mod tcp;
 #[cfg(test)]
 mod tests;
 pub(crate) mod threads;
+mod transport;
 pub(crate) mod virtual_clock;
 mod wire;
 

@@ -12,7 +12,8 @@ use mpi::request::{Request, StaticScope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Root, Source};
 
-use super::link::{Chunk, Outbox, PeerLink, Pump};
+use super::link::PeerLink;
+use super::transport::{Arrival, Chunk, Outbox, Pump};
 use crate::job::Assignment;
 use crate::machine::MpiRank;
 
@@ -98,7 +99,7 @@ pub(crate) fn connect(link: &mut PeerLink, Assignment { job, id, rank, mpi_ranks
         peers.insert(mpi_ranks[peer] as i32, peer);
     }
     if !peers.is_empty() {
-        link.pump = Some(Box::new(MpiPump { job: *id, peers }));
+        link.set_pump(MpiPump { job: *id, peers });
     }
 }
 
@@ -144,8 +145,8 @@ impl MpiPump {
 }
 
 impl Pump for MpiPump {
-    fn pump(&mut self, deliver: &mut dyn FnMut(usize, Chunk)) -> bool {
-        TRANSFERS.with_borrow_mut(|Transfers { sends, receives }| {
+    fn pump(&mut self, _: Option<usize>, arrivals: &mut Vec<Arrival>) {
+        TRANSFERS.with_borrow_mut(|Transfers { receives, .. }| {
             while let Some((message, status)) =
                 SimpleCommunicator::world().any_process().immediate_matched_probe()
             {
@@ -159,10 +160,20 @@ impl Pump for MpiPump {
                 while let Some(message) = queue.front_mut().and_then(Transfer::finish) {
                     queue.pop_front();
                     if let Some((&peer, chunk)) = self.peers.get(source).zip(self.chunk(message.into())) {
-                        deliver(peer, chunk);
+                        arrivals.push(Arrival::chunk(peer, chunk));
                     }
                 }
             }
+        });
+        self.has_sent_all();
+    }
+
+    fn wait(&mut self, _: Duration) {
+        std::thread::yield_now();
+    }
+
+    fn has_sent_all(&mut self) -> bool {
+        TRANSFERS.with_borrow_mut(|Transfers { sends, .. }| {
             sends.retain_mut(|(_, send)| send.finish().is_none());
             sends.iter().all(|(job, _)| *job != self.job)
         })

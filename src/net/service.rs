@@ -6,23 +6,23 @@ use std::time::Duration;
 
 use dsgs_core::{Invalid, require};
 use dsgs_report::bytes;
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_stream::{Stream, StreamExt};
 use tonic::service::interceptor::InterceptedService;
-use tonic::transport::server::TcpIncoming;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::access::Access;
+use super::driver::Loan;
 use super::link::PeerLink;
-use super::liveness::{DEFAULT_PATIENCE, Patience, Watched, with_heartbeats};
+use super::liveness::{Patience, with_heartbeats};
 use super::peers::Peers;
 use super::proto::worker_server::{Worker, WorkerServer};
-use super::virtual_clock::TransportTime;
-use super::{channel, proto};
-use crate::job::{Assignment, Command, Event, QUEUE, memory};
+use super::transport::NO_SUCH_PEER;
+use super::{channel, listener, proto, tcp};
+use crate::job::{Assignment, Command, Event, QUEUE, Transport, memory};
 use crate::machine::Description;
 
 /// How long a new job waits for the last one to be cleared away.
@@ -41,8 +41,30 @@ pub(crate) struct Work {
     pub assignment: Assignment,
     pub link: PeerLink,
     pub commands: mpsc::Receiver<Command>,
-    pub events: mpsc::Sender<Event>,
+    pub events: Events,
     _slot: OwnedSemaphorePermit,
+}
+
+/// The way from the sampler's thread to the orchestrator.
+pub(crate) struct Events {
+    queue: mpsc::Sender<Event>,
+    loan: Loan,
+}
+
+impl Events {
+    /// Waits for room in the queue. Returns whether anyone still listens.
+    pub fn emit(&self, event: Event) -> bool {
+        if self.queue.capacity() == 0 {
+            self.loan.give_back();
+        }
+        self.queue.blocking_send(event).is_ok()
+    }
+}
+
+impl Drop for Events {
+    fn drop(&mut self) {
+        self.loan.give_back();
+    }
 }
 
 /// What a worker is and allows.
@@ -50,7 +72,7 @@ pub(crate) struct Policy {
     pub description: Description,
     pub access: Access,
     pub max_memory: u64,
-    pub transport_time: TransportTime,
+    pub loan: Loan,
     /// One permit, which the running job holds.
     pub slot: Arc<Semaphore>,
 }
@@ -80,7 +102,8 @@ pub(crate) fn server(
                 .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
-        let watched = |socket: std::io::Result<_>| Watched::new(socket?, Patience::new(DEFAULT_PATIENCE));
+        let for_frames = service.clone();
+        let callers = listener::grpc_callers(listener, move |stream| for_frames.clone().take_frames(stream));
         server
             .add_service(health.max_decoding_message_size(HEALTH_MESSAGE_LIMIT))
             .add_service(InterceptedService::new(
@@ -95,7 +118,7 @@ pub(crate) fn server(
                 WorkerServer::new(service).max_decoding_message_size(max_message),
                 access,
             ))
-            .serve_with_incoming(TcpIncoming::from(listener).map(watched))
+            .serve_with_incoming(callers)
             .await
             .map_err(std::io::Error::other)
     })
@@ -119,7 +142,7 @@ impl Policy {
                 + job.round_memory(*rank))
         );
         require!(
-            assignment.mpi_ranks.is_empty() || self.description.mpi.is_some(),
+            assignment.transport != Transport::Mpi || self.description.mpi.is_some(),
             "it was not started with ‹mpi›; use ‹transport grpc›"
         );
         Ok(assignment)
@@ -127,6 +150,16 @@ impl Policy {
 }
 
 impl Service {
+    fn running_peers(&self) -> Option<Arc<Peers>> {
+        self.peers.lock().unwrap_or_else(PoisonError::into_inner).upgrade()
+    }
+
+    /// Takes a call for plain frames. If it fails, that is for the caller to report.
+    async fn take_frames(self: Arc<Self>, stream: TcpStream) {
+        let find = |job, caller| self.running_peers()?.lines_awaiting(job, caller);
+        let _ = tcp::answer(stream, &self.policy.access, find).await;
+    }
+
     /// Starts the job that `incoming` opens with, and passes on its commands until either end goes.
     async fn conduct(
         self: Arc<Self>,
@@ -142,19 +175,26 @@ impl Service {
         let service = self.clone();
         // Planning a large job takes long enough to hold up heartbeats.
         let planned = tokio::task::spawn_blocking(move || {
-            let transport = service.policy.transport_time.clone();
-            service
-                .policy
-                .admit(start)
-                .map(|assignment| (assignment.clone(), Peers::new(assignment, transport)))
+            let assignment =
+                service.policy.admit(start).map_err(|invalid| Status::invalid_argument(invalid.0))?;
+            let joined = Peers::new(assignment.clone(), service.policy.loan.clone());
+            let joined = joined
+                .map_err(|error| Status::failed_precondition(format!("cannot watch its sockets: {error}")))?;
+            Ok::<_, Status>((assignment, joined))
         });
-        let planned = planned.await.map_err(|error| Status::internal(error.to_string()))?;
-        let (assignment, (peers, link)) = planned.map_err(|invalid| Status::invalid_argument(invalid.0))?;
+        let (assignment, (peers, link)) =
+            planned.await.map_err(|error| Status::internal(error.to_string()))??;
         let peers = Arc::new(peers);
         *self.peers.lock().unwrap_or_else(PoisonError::into_inner) = Arc::downgrade(&peers);
 
         let (queue, commands) = mpsc::channel(QUEUE);
-        let work = Work { assignment, link, commands, events: events.clone(), _slot };
+        let work = Work {
+            assignment,
+            link,
+            commands,
+            events: Events { queue: events.clone(), loan: self.policy.loan.clone() },
+            _slot,
+        };
         self.work.send(work).map_err(|_| Status::unavailable("it is shutting down"))?;
         loop {
             let message = tokio::select! {
@@ -216,10 +256,8 @@ impl Worker for Arc<Service> {
         else {
             return Err(Status::invalid_argument("a peer stream opens with a greeting"));
         };
-        let peers = self.peers.lock().unwrap_or_else(PoisonError::into_inner).upgrade();
-        let outgoing = peers
-            .ok_or_else(|| Status::failed_precondition("no job is running"))?
-            .answer(greeting, incoming)?;
+        let outgoing = self.running_peers().and_then(|peers| peers.answer(greeting, incoming));
+        let outgoing = outgoing.ok_or_else(|| Status::failed_precondition(NO_SUCH_PEER))?;
         Ok(Response::new(Box::pin(outgoing.map(Ok))))
     }
 }

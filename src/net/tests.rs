@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use dsgs_core::{Field, Kernels};
+use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status, Streaming};
@@ -15,7 +16,9 @@ use super::proto;
 use super::proto::peer_message::{Greeting, Kind};
 use super::proto::worker_client::WorkerClient;
 use super::service::{Policy, server};
-use crate::job::{Address, Assignment, Command, Values};
+use super::tcp::Opening;
+use super::transport::NO_SUCH_PEER;
+use crate::job::{Address, Assignment, Command, Transport, Values};
 use crate::machine::Description;
 
 const TOKEN: Option<&str> = Some("right");
@@ -33,7 +36,7 @@ impl Served {
         let address = listener.local_addr().unwrap();
         let (work, queue) = std::sync::mpsc::channel();
         let policy = Policy {
-            transport_time: Default::default(),
+            loan: Default::default(),
             description: Description::here(kernels),
             access: access(TOKEN),
             max_memory: 10 << 20,
@@ -66,13 +69,7 @@ impl Served {
     /// Why the worker ends a job that opens with `commands`.
     async fn complaint(&self, commands: Vec<proto::Command>) -> String {
         let (_open, mut events) = self.run(TOKEN, commands).await.unwrap();
-        loop {
-            match events.message().await.map(|event| event.unwrap().kind) {
-                Ok(Some(proto::event::Kind::Failed(failure))) => return failure.message,
-                Ok(_) => {}
-                Err(status) => return status.message().into(),
-            }
-        }
+        failure(&mut events).await
     }
 
     async fn greet(&self, token: Option<&str>, job: u64) -> Code {
@@ -80,6 +77,17 @@ impl Served {
         let greeting = Some(Kind::Greeting(Greeting { job, rank: 0 }));
         let request = connection.request(tokio_stream::once(proto::PeerMessage { kind: greeting }));
         code(WorkerClient::new(connection.channel).exchange(request).await)
+    }
+}
+
+/// Why the job with these events ends.
+async fn failure(events: &mut Streaming<proto::Event>) -> String {
+    loop {
+        match events.message().await.map(|event| event.unwrap().kind) {
+            Ok(Some(proto::event::Kind::Failed(failure))) => return failure.message,
+            Ok(_) => {}
+            Err(status) => return status.message().into(),
+        }
     }
 }
 
@@ -118,6 +126,43 @@ async fn without_the_token_no_call_gets_through_even_to_a_job_that_awaits_it() {
     }
     assert_eq!(served.greet(TOKEN, job.id + 1).await, Code::FailedPrecondition);
     assert_eq!(served.greet(TOKEN, job.id).await, Code::Ok);
+}
+
+#[tokio::test]
+async fn plain_frames_need_the_token_and_a_job_that_awaits_them() {
+    let served = Served::start().await;
+    let job = Assignment { transport: Transport::Tcp, ..job() };
+    let (_open, mut events) = served.run(TOKEN, vec![job.clone().into()]).await.unwrap();
+    events.message().await.unwrap();
+    let objection = async |token, id, rank| {
+        Opening::call(&served.0, &access(token), id, rank).await.err().map(|error| error.to_string())
+    };
+    for token in [None, Some("wrong"), Some("righ"), Some("right2")] {
+        assert!(objection(token, job.id, 0).await.unwrap().contains("token"), "{token:?}");
+    }
+    assert_eq!(objection(TOKEN, job.id + 1, 0).await.unwrap(), NO_SUCH_PEER);
+    assert_eq!(objection(TOKEN, job.id, 1).await.unwrap(), NO_SUCH_PEER);
+    assert_eq!(served.greet(TOKEN, job.id).await, Code::FailedPrecondition);
+    assert_eq!(objection(TOKEN, job.id, 0).await, None);
+    assert_eq!(objection(TOKEN, job.id, 0).await.unwrap(), NO_SUCH_PEER);
+}
+
+#[tokio::test]
+async fn a_malformed_frame_or_a_silent_peer_ends_the_job() {
+    let served = Served::start().await;
+    for (bytes, word) in [(&[9; 24][..], "malformed frame"), (&[], "no word from it")] {
+        let job = Assignment { transport: Transport::Tcp, peer_timeout: Duration::from_millis(500), ..job() };
+        let commands = vec![job.clone().into(), Command::Advance { until: 2 }.into()];
+        let (_open, mut events) = served.run(TOKEN, commands).await.unwrap();
+        events.message().await.unwrap();
+        let Opening::Clear(mut peer) = Opening::call(&served.0, &access(TOKEN), job.id, 0).await.unwrap()
+        else {
+            panic!("there is no TLS here");
+        };
+        peer.write_all(bytes).await.unwrap();
+        let complaint = failure(&mut events).await;
+        assert!(complaint.contains(word), "{complaint}");
+    }
 }
 
 #[tokio::test]

@@ -1,10 +1,9 @@
 //! Links between the threads of one process.
 
-use dsgs_core::Plan;
-
-use super::link::{Chunk, Inbox, Outbox, PeerLink};
+use super::link::PeerLink;
+use super::transport::{Chunk, Inbox, Outbox};
 use super::virtual_clock::TransportTime;
-use crate::job::Emulation;
+use crate::job::Job;
 
 struct ThreadOutbox {
     from: usize,
@@ -23,10 +22,12 @@ impl Drop for ThreadOutbox {
     }
 }
 
-/// The link of each worker of `plan`, joined to those of its peers.
-pub(crate) fn links(plan: &Plan, emulation: Emulation) -> Vec<PeerLink> {
-    let (mut links, inboxes): (Vec<_>, Vec<_>) =
-        (0..plan.placement().workers()).map(|_| PeerLink::new(emulation, TransportTime::default())).unzip();
+/// The link of each worker of `job`, joined to those of its peers.
+pub(crate) fn links(job: &Job) -> Vec<PeerLink> {
+    let plan = &job.plan;
+    let (mut links, inboxes): (Vec<_>, Vec<_>) = (0..plan.placement().workers())
+        .map(|rank| PeerLink::new(job, rank, TransportTime::default()))
+        .unzip();
     for (rank, link) in links.iter_mut().enumerate() {
         for peer in plan.peers(rank) {
             link.add_peer(peer, ThreadOutbox { from: rank, to: inboxes[peer].clone() });

@@ -1,26 +1,27 @@
 //! The workers of a run: threads, or gRPC servers here or on other hosts.
 
-use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use dsgs_core::{Kernels, SumSeries, require};
+use dsgs_core::{Kernels, Plan, SumSeries, require};
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
-use super::discovery::{Discovery, Found, runtime};
+use super::discovery::{Discovery, runtime};
 use super::local_worker::LocalWorker;
-use super::{Deployment, Hosts, Member, Mode, Transport};
+use super::{Deployment, Hosts, Member, Mode};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::job::{Address, Assignment, Command, Event, Job, QUEUE, memory};
+use crate::job::{Address, Assignment, Command, Event, Job, QUEUE, Transport, memory};
 use crate::machine::{self, Description};
 use crate::net::access::{Access, Token};
 use crate::net::{client, threads};
 use crate::worker::run_job;
 
 /// The most workers that are started on this machine.
-const MAX_LOCAL_WORKERS: usize = 512;
+pub(crate) const MAX_LOCAL_WORKERS: usize = 512;
 
 const RETRY: Duration = Duration::from_millis(250);
 
@@ -31,7 +32,6 @@ const START_UP: Duration = Duration::from_secs(10);
 type Events = Sender<(usize, Event)>;
 
 struct Servers {
-    addresses: Vec<Address>,
     access: Access,
     peer_timeout: Duration,
     runtime: Runtime,
@@ -39,18 +39,22 @@ struct Servers {
     started_here: Vec<LocalWorker>,
 }
 
+#[derive(Clone)]
 enum Backend {
     Threads(Kernels),
-    Servers(Box<Servers>),
+    Servers(Arc<Servers>),
 }
 
-/// Workers that can run job after job. A job of n workers takes the first n.
+/// Workers that can run job after job. A job of n workers takes the first n. A clone has the same workers.
+#[derive(Clone)]
 pub(crate) struct Cluster {
     members: Vec<Member>,
+    /// The number of each member's host.
+    hosts: Vec<usize>,
     backend: Backend,
-    /// That of the next job.
-    pub transport: Cell<Transport>,
-    /// That of the run that these workers serve.
+    /// What carries the values of its jobs.
+    pub transport: Transport,
+    /// The control of the run that these workers serve.
     pub control: Control,
 }
 
@@ -69,11 +73,13 @@ impl Cluster {
             return Self::on_loopback(count, deployment, control);
         }
         let description = Description::here(kernels);
-        let member = |rank| Member { name: format!("thread {rank}"), description: description.clone() };
+        let member =
+            |rank| Member { name: format!("thread {rank}"), description: description.clone(), address: None };
         Ok(Self {
             members: (0..count).map(member).collect(),
+            hosts: vec![0; count],
             backend: Backend::Threads(kernels),
-            transport: Transport::Grpc.into(),
+            transport: Transport::Grpc,
             control: control.clone(),
         })
     }
@@ -129,18 +135,16 @@ impl Cluster {
         }
     }
 
-    pub(super) fn of_hosts(found: Vec<Found>, deployment: &Deployment, control: &Control) -> Result<Self> {
+    pub(super) fn of_hosts(found: Vec<Member>, deployment: &Deployment, control: &Control) -> Result<Self> {
         Self::of_servers(found, deployment, Vec::new(), control)
     }
 
     fn of_servers(
-        found: Vec<Found>,
+        members: Vec<Member>,
         deployment: &Deployment,
         started_here: Vec<LocalWorker>,
         control: &Control,
     ) -> Result<Self> {
-        let (members, addresses): (Vec<Member>, _) =
-            found.into_iter().map(|found| (found.member, found.address)).unzip();
         let world = |member: &Member| member.description.mpi.map(|place| place.world);
         let has_mpi =
             members.iter().all(|member| world(member).is_some() && world(member) == world(&members[0]));
@@ -151,16 +155,16 @@ impl Cluster {
         let transport =
             deployment.transport.unwrap_or(if has_mpi { Transport::Mpi } else { Transport::Grpc });
         let servers = Servers {
-            addresses,
             access: deployment.access.clone(),
             peer_timeout: deployment.peer_timeout,
             runtime: runtime()?,
             started_here,
         };
         Ok(Self {
+            hosts: number_hosts(&members),
             members,
             backend: Backend::Servers(servers.into()),
-            transport: transport.into(),
+            transport,
             control: control.clone(),
         })
     }
@@ -169,26 +173,57 @@ impl Cluster {
         &self.members
     }
 
-    /// Each worker checks its own share. This finds a job that is too large for them all on this machine.
-    fn check_memory(&self, job: &Job) -> Result<()> {
-        if matches!(&self.backend, Backend::Servers(servers) if servers.started_here.is_empty()) {
-            return Ok(());
-        }
-        let of_rounds: u64 = (0..job.plan.placement().workers()).map(|rank| job.round_memory(rank)).sum();
-        let regions = job.summing.map_or(0, |summing| u64::from(summing.regions));
-        Ok(memory::check_here(&job.plan, of_rounds + regions * SumSeries::BYTES_PER_REGION as u64)?)
+    /// The number of each member's host.
+    pub fn hosts(&self) -> &[usize] {
+        &self.hosts
     }
 
-    /// Starts `job`, and returns each worker's queue of commands. Closing a queue ends the job there.
-    pub(super) fn launch(&self, job: &Job, events: &Events) -> Result<Vec<Sender<Command>>> {
-        let count = job.plan.placement().workers();
+    /// The members at these places of the list, as a cluster.
+    pub fn select(&self, places: &[usize]) -> Self {
+        Self {
+            members: places.iter().map(|&place| self.members[place].clone()).collect(),
+            hosts: places.iter().map(|&place| self.hosts[place]).collect(),
+            backend: self.backend.clone(),
+            transport: self.transport,
+            control: self.control.clone(),
+        }
+    }
+
+    /// The members that run `plan`, by rank.
+    pub fn seated(&self, plan: &Plan) -> Result<Self> {
+        let count = plan.placement().workers();
         require!(
             count <= self.members.len(),
             "the plan needs {count} workers and there are {}",
             self.members.len()
         );
-        for Member { name, description } in &self.members[..count] {
-            if let Some(lacking) = job.lacking(description.revision) {
+        Ok(self.select(&plan.seating(&self.hosts)))
+    }
+
+    /// The most of the first `count` members that there are to a core.
+    pub fn crowding(&self, count: usize) -> f64 {
+        machine::crowding(&self.members[..count].iter().map(|member| &member.description).collect::<Vec<_>>())
+    }
+
+    /// Each worker checks its own share. This finds a job that is too large for those that share a machine.
+    fn check_memory(&self, job: &Job) -> Result<()> {
+        let regions = job.summing.map_or(0, |summing| u64::from(summing.regions));
+        let of_regions = regions * SumSeries::BYTES_PER_REGION as u64;
+        if matches!(&self.backend, Backend::Servers(servers) if servers.started_here.is_empty()) {
+            let workers: Vec<_> =
+                self.members.iter().map(|member| (member.name.as_str(), &member.description)).collect();
+            return Ok(memory::check_hosts(job, &workers, of_regions)?);
+        }
+        let of_rounds: u64 = (0..job.plan.placement().workers()).map(|rank| job.round_memory(rank)).sum();
+        Ok(memory::check_here(&job.plan, of_rounds + of_regions)?)
+    }
+
+    /// Starts `job` on a cluster that is seated for it, and returns each worker's queue of commands. Closing a queue
+    /// ends the job there.
+    pub(super) fn launch(&self, job: &Job, events: &Events) -> Result<Vec<Sender<Command>>> {
+        let count = self.members.len();
+        for Member { name, description, .. } in &self.members {
+            if let Some(lacking) = job.lacking(self.transport, description.revision) {
                 return Err(Error::invalid(format!(
                     "worker {name} is of an earlier release, without {lacking}; install this release there"
                 )));
@@ -204,25 +239,40 @@ impl Cluster {
     }
 
     fn launch_servers(&self, servers: &Servers, job: &Job, queues: Vec<Receiver<Command>>, events: &Events) {
-        let count = queues.len();
-        let places = self.members[..count].iter().filter_map(|member| member.description.mpi);
-        let first = Assignment {
-            job: job.clone(),
-            id: rand::random(),
-            rank: 0,
-            addresses: servers.addresses[..count].into(),
-            mpi_ranks: match self.transport.get() {
-                Transport::Mpi => places.map(|place| place.rank).collect(),
-                Transport::Grpc => Vec::new(),
-            },
-            peer_timeout: servers.peer_timeout,
+        let id = rand::random();
+        let addresses: Vec<Address> =
+            self.members.iter().filter_map(|member| member.address.clone()).collect();
+        let places = self.members.iter().filter_map(|member| member.description.mpi);
+        let mpi_ranks = match self.transport {
+            Transport::Mpi => places.map(|place| place.rank).collect(),
+            Transport::Grpc | Transport::Tcp => Vec::new(),
         };
         for (rank, queue) in queues.into_iter().enumerate() {
-            let assignment =
-                Assignment { rank, addresses: as_seen_by(rank, &first.addresses), ..first.clone() };
+            let assignment = Assignment {
+                job: job.for_worker(rank, self.members[rank].description.revision),
+                id,
+                rank,
+                addresses: as_seen_by(rank, &addresses),
+                transport: self.transport,
+                mpi_ranks: mpi_ranks.clone(),
+                peer_timeout: servers.peer_timeout,
+            };
             servers.runtime.spawn(client::run(assignment, servers.access.clone(), queue, events.clone()));
         }
     }
+}
+
+/// Numbers the members' hosts from 0. Workers share a host if they have one address, unless that is a tunnel's to
+/// several machines.
+fn number_hosts(members: &[Member]) -> Vec<usize> {
+    let mut numbers = BTreeMap::new();
+    let mut hosts = Vec::new();
+    for Member { description, address, .. } in members {
+        let next = numbers.len();
+        let host = (address.as_ref().map(|address| address.socket.ip()), &description.machine);
+        hosts.push(*numbers.entry(host).or_insert(next));
+    }
+    hosts
 }
 
 /// The address of this host from which it reaches `remote`. No packet is sent.
@@ -257,7 +307,7 @@ fn launch_threads(
     queues: Vec<Receiver<Command>>,
     events: &Events,
 ) -> Result<()> {
-    let links = threads::links(&job.plan, job.emulation);
+    let links = threads::links(job);
     for (rank, (mut link, mut queue)) in links.into_iter().zip(queues).enumerate() {
         let job = job.clone();
         let events = events.clone();

@@ -7,7 +7,7 @@ use dsgs_core::{Costs, Halo, Model, Partition, Placement, Plan, Shape, client_ti
 
 use super::Hosts;
 use crate::error::{Error, Result};
-use crate::job::Emulation;
+use crate::job::{Emulation, Transport};
 use crate::machine;
 use crate::net::access::Access;
 use crate::net::liveness::DEFAULT_PATIENCE;
@@ -37,18 +37,6 @@ pub enum Split {
     Terms,
     /// A tile of every term.
     Tiles,
-}
-
-/// What carries the values between workers on other hosts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Transport {
-    /// One gRPC stream for each pair of neighbours.
-    #[default]
-    Grpc,
-    /// Non-blocking MPI messages, between workers that one `mpirun` or `srun` started.
-    Mpi,
 }
 
 /// Where a chain is to run. What is left out is chosen to suit the model and the machine.

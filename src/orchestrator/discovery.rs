@@ -17,17 +17,14 @@ use crate::net::client::describe;
 pub(crate) struct Member {
     pub name: String,
     pub description: Description,
-}
-
-pub(super) struct Found {
-    pub member: Member,
-    pub address: Address,
+    /// A thread has none.
+    pub address: Option<Address>,
 }
 
 /// The workers that answer, and why the first of the others does not.
 #[derive(Default)]
 pub(super) struct Discovery {
-    pub found: Vec<Found>,
+    pub found: Vec<Member>,
     pub failure: Option<Error>,
 }
 
@@ -41,7 +38,7 @@ pub(super) fn runtime() -> Result<Runtime> {
 
 impl Discovery {
     /// The workers, if every one has answered.
-    pub fn all(self) -> Result<Vec<Found>> {
+    pub fn all(self) -> Result<Vec<Member>> {
         match self.failure {
             Some(failure) => Err(failure),
             None => Ok(self.found),
@@ -63,14 +60,14 @@ impl Discovery {
         for ((name, address), call) in named.into_iter().zip(calls) {
             match runtime.block_on(call).unwrap_or_else(|error| Err(error.to_string())) {
                 Ok(description) => {
-                    for Found { member: twin, .. } in &discovery.found {
+                    for twin in &discovery.found {
                         require!(
                             twin.description.instance != description.instance,
                             "{} and {name} are the same worker; list each worker once",
                             twin.name
                         );
                     }
-                    discovery.found.push(Found { member: Member { name, description }, address });
+                    discovery.found.push(Member { name, description, address: Some(address) });
                 }
                 Err(reason) => discovery.note_failure(name, reason),
             }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::net::{IpAddr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use dsgs_core::{Invalid, require};
@@ -27,8 +28,16 @@ impl fmt::Display for Host {
     }
 }
 
+/// Reads `7600` or `7600-7631`.
+fn ports(text: &str) -> Option<RangeInclusive<u16>> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    let ports = first.parse().ok()?..=last.parse().ok()?;
+    if ports.is_empty() || ports.contains(&0) { None } else { Some(ports) }
+}
+
 impl Host {
-    fn parse(entry: &str) -> Option<Self> {
+    /// One for each port of `entry`.
+    fn parse(entry: &str) -> Option<impl Iterator<Item = Self>> {
         let is_ipv6 = |name: &str| name.parse::<Ipv6Addr>().is_ok();
         let (name, port) = match entry.strip_prefix('[') {
             Some(rest) => match rest.split_once(']').filter(|(name, _)| is_ipv6(name))? {
@@ -38,7 +47,7 @@ impl Host {
             None if is_ipv6(entry) => (entry, None),
             None => entry.split_once(':').map_or((entry, None), |(name, port)| (name, Some(port))),
         };
-        let port = port.map_or(Some(DEFAULT_PORT), |port| port.parse().ok().filter(|&port| port > 0))?;
+        let ports = port.map_or(Some(DEFAULT_PORT..=DEFAULT_PORT), ports)?;
         let is_name =
             !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
         let name = match name.parse::<IpAddr>() {
@@ -46,7 +55,7 @@ impl Host {
             Err(_) if is_name => name.to_lowercase(),
             Err(_) => return None,
         };
-        Some(Self { name, port })
+        Some(ports.map(move |port| Self { name: name.clone(), port }))
     }
 
     /// Every address of the name. A host with both kinds of address is one host, so IPv4 hides IPv6.
@@ -86,19 +95,21 @@ impl Hosts {
             let entries =
                 line.split('#').next().unwrap_or_default().split(|c: char| c == ',' || c.is_whitespace());
             for entry in entries.filter(|entry| !entry.is_empty()) {
-                let host = Host::parse(entry).ok_or_else(|| {
-                    Invalid(format!("{place}: '{entry}' is not a host; write node1, node1:7600, 192.0.2.1:7600 or [2001:db8::1]:7600"))
-                })?;
-                require!(
-                    !hosts.contains(&host),
-                    "{place}: worker {host} is listed twice; list each worker once"
-                );
-                require!(
-                    hosts.len() < dsgs_core::MAX_WORKERS,
-                    "{place}: a run has at most {} workers",
-                    hosts.len()
-                );
-                hosts.push(host);
+                let listed = Host::parse(entry).ok_or_else(|| {
+                    Invalid(format!("{place}: '{entry}' is not a host; write node1, node1:7600, node1:7600-7631, 192.0.2.1:7600 or [2001:db8::1]:7600"))
+})?;
+                for host in listed {
+                    require!(
+                        !hosts.contains(&host),
+                        "{place}: worker {host} is listed twice; list each worker once"
+                    );
+                    require!(
+                        hosts.len() < dsgs_core::MAX_WORKERS,
+                        "{place}: a run has at most {} workers",
+                        hosts.len()
+                    );
+                    hosts.push(host);
+                }
             }
         }
         require!(!hosts.is_empty(), "{source} names no worker; list them as in node1:7600,node2:7600");
@@ -122,10 +133,10 @@ mod tests {
     #[test]
     fn reads_comments_blank_lines_ipv6_and_default_ports() {
         let hosts =
-            Hosts::parse("# rack 1\r\nNode1  # first\r\n\r\n node2:80, ::1\n[::2]:9\t[::3]\n", "file")
+            Hosts::parse("# rack 1\r\nNode1  # first\r\n\r\n node2:80-81, ::1\n[::2]:9\t[::3]\n", "file")
                 .unwrap();
         let names: Vec<String> = hosts.0.iter().map(Host::to_string).collect();
-        assert_eq!(names, ["node1:7600", "node2:80", "[::1]:7600", "[::2]:9", "[::3]:7600"]);
+        assert_eq!(names, ["node1:7600", "node2:80", "node2:81", "[::1]:7600", "[::2]:9", "[::3]:7600"]);
     }
 
     #[test]
@@ -135,6 +146,9 @@ mod tests {
             ("a:70000", "line 1"),
             ("a\n\nA:7600", "line 3: worker a:7600"),
             ("#", "no worker"),
+            ("a:7601-7600", "7600-7631"),
+            ("a:1-65535", "at most 4096"),
+            ("a:7600-7602,a:7602", "a:7602 is listed twice"),
         ] {
             assert!(Hosts::parse(text, "file").unwrap_err().0.contains(expected), "{text}");
         }

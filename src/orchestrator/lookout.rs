@@ -27,8 +27,8 @@ impl Lookout {
         std::thread::spawn(move || {
             while stopped.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 let found = Discovery::of_hosts(&hosts, &access, patience).unwrap_or_default().found;
-                if let Some(found) = found.into_iter().find(|found| is_welcome(&found.member)) {
-                    let _ = report.send(found.member.name);
+                if let Some(member) = found.into_iter().find(&is_welcome) {
+                    let _ = report.send(member.name);
                     return;
                 }
             }

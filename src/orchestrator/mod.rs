@@ -2,6 +2,7 @@
 //!
 //! The orchestrator is not on the data path: it sees arrays between iterations, never inside one.
 
+mod child;
 mod cluster;
 mod deployment;
 mod discovery;
@@ -16,16 +17,17 @@ mod session;
 mod stats;
 mod trace;
 
-pub(crate) use cluster::Cluster;
+pub(crate) use child::ChildWorker;
+pub(crate) use cluster::{Cluster, MAX_LOCAL_WORKERS};
 pub(crate) use deployment::{Deployment, describe_plan};
-pub use deployment::{Mode, Split, Transport};
+pub use deployment::{Mode, Split};
 pub(crate) use discovery::Member;
 pub(crate) use hosts::Hosts;
 pub(crate) use local_worker::CHILD_COMMAND;
 pub(crate) use losses::Position;
 pub(crate) use planner::{Planner, prepare};
 pub(crate) use pool::{Start, WorkerPool};
-pub(crate) use probe::{describe_costs, measure_costs, timing_chain};
+pub(crate) use probe::{Prober, describe_costs, real_links, timing_job};
 pub(crate) use session::{Arrays, Observer, Session};
 pub(crate) use stats::{RunStats, Team};
 pub(crate) use trace::ChainTrace;

@@ -2,9 +2,10 @@
 
 use dsgs_core::{Halo, Model, Placement, Plan, Problem};
 
-use super::{Arrays, Cluster, Deployment, Mode, Start, Transport, WorkerPool, describe_plan, measure_costs};
+use super::{Arrays, Cluster, Deployment, Mode, Prober, Start, WorkerPool, describe_plan};
 use crate::control::Control;
 use crate::error::Result;
+use crate::job::Transport;
 
 /// A plan whose halo has been chosen, for one set of workers.
 struct Chosen {
@@ -59,8 +60,10 @@ impl Planner {
             _ => self.deployment.plan(model, count)?,
         };
         let plan = self.with_best_halo(cluster, plan, arrays, iterations)?;
-        let by_mpi = if cluster.transport.get() == Transport::Mpi { ", over MPI" } else { "" };
-        tracing::info!("running on {}{by_mpi}", describe_plan(&plan));
+        match cluster.transport {
+            Transport::Grpc => tracing::info!("running on {}", describe_plan(&plan)),
+            other => tracing::info!("running on {}, over {}", describe_plan(&plan), other.label()),
+        }
         self.chosen = Some(Chosen { generation: pool.generation(), plan: plan.clone() });
         Ok(plan)
     }
@@ -83,7 +86,8 @@ impl Planner {
         iterations: u32,
     ) -> Result<Plan> {
         if self.deployment.chooses_halo(&plan) {
-            let costs = measure_costs(cluster, arrays, &plan, self.deployment.emulation)?;
+            let costs = Prober::new(cluster).costs(arrays, &plan, self.deployment.emulation)?;
+            let costs = costs.crowded(cluster.crowding(plan.placement().workers()));
             return Ok(self.deployment.fastest_mesh(&costs, &plan, iterations));
         }
         if let Some(Halo::Deep(_)) = self.deployment.halo

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::discovery::{Discovery, Found};
+use super::discovery::Discovery;
 use super::lookout::{LOOK_INTERVAL, Lookout};
 use super::losses::{Losses, Position};
 use super::{Cluster, Deployment, Hosts, Member, Mode};
@@ -152,15 +152,15 @@ impl Recovery {
         };
         let mut found = self.await_any(hosts)?;
         // Better a doubtful worker than none.
-        if found.iter().any(|found| self.losses.allow(&found.member)) {
-            found.retain(|found| self.losses.allow(&found.member));
+        if found.iter().any(|member| self.losses.allow(member)) {
+            found.retain(|member| self.losses.allow(member));
         }
         found.truncate(self.wanted);
         tracing::info!("going on with {} of {} workers", found.len(), self.wanted);
         Cluster::of_hosts(found, &self.deployment, &self.control)
     }
 
-    fn await_any(&self, hosts: &Hosts) -> Result<Vec<Found>> {
+    fn await_any(&self, hosts: &Hosts) -> Result<Vec<Member>> {
         let Deployment { access, peer_timeout, .. } = &self.deployment;
         let deadline = Instant::now() + *peer_timeout;
         loop {

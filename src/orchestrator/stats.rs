@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use dsgs_core::{Placement, Plan};
+use dsgs_core::Placement;
 use serde::{Deserialize, Serialize};
 
-use super::{Cluster, Mode, Transport};
-use crate::job::WorkerStats;
+use super::{Mode, Session};
+use crate::job::{Transport, WorkerStats};
 
 /// The workers of a job, and how they work together.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -19,17 +19,18 @@ pub(crate) struct Team {
 }
 
 impl Team {
-    /// That of `plan`, in a run that was asked for in `mode`.
-    pub fn new(mode: Mode, cluster: &Cluster, plan: &Plan) -> Self {
-        let members = &cluster.members()[..plan.placement().workers()];
+    /// The team of `session`, in a run that was asked for in `mode`.
+    pub fn new(mode: Mode, session: &Session) -> Self {
+        let cluster = session.cluster();
         Self {
             // A server that has lost all its clients goes on as a mesh of one.
-            mode: match (mode, plan.placement()) {
+            mode: match (mode, session.job().plan.placement()) {
                 (Mode::ClientServer, Placement::Mesh { .. }) => Mode::Spmd,
                 _ => mode,
             },
-            transport: if mode == Mode::Local { None } else { Some(cluster.transport.get()) },
-            workers: members
+            transport: if mode == Mode::Local { None } else { Some(cluster.transport) },
+            workers: cluster
+                .members()
                 .iter()
                 .map(|member| (member.name.clone(), member.description.simd.clone()))
                 .collect(),

@@ -30,9 +30,9 @@ pub(super) struct Findings {
 }
 
 /// Fetches the estimates one after another, so that few are in memory at once.
-struct Collector<'a, 'r, 's> {
+struct Collector<'a, 'r> {
     frame: &'a StoredFrame<'a>,
-    session: Session<'s>,
+    session: Session,
     results: &'a mut Results<'r>,
     truth: Option<Grid>,
     quality: Quality,
@@ -53,7 +53,7 @@ fn trace_diagnostics(frame: &StoredFrame, session: &Session) -> Diagnostics {
     }
 }
 
-impl Collector<'_, '_, '_> {
+impl Collector<'_, '_> {
     /// An estimate in the user's units, which also goes to the results.
     fn fetch(&mut self, estimate: Estimate) -> Result<Grid> {
         let fetched = self.session.fetch(Field::Estimate(estimate), self.frame.scaled.frame)?;

@@ -146,7 +146,7 @@ impl Frames<'_> {
         let sampling = Sampling {
             pool,
             control,
-            team: Team::new(deployment.mode, pool.cluster(), &session.job().plan),
+            team: Team::new(deployment.mode, &session),
             cadence: self.store.settings.checkpoint_every,
             samples: SampleLog::open(self.store, frame)?,
         };
@@ -158,12 +158,12 @@ impl Frames<'_> {
     }
 
     /// Gives the workers a frame's latest state, or else its starting point.
-    fn take_up<'p>(
+    fn take_up(
         &mut self,
         frame: &StoredFrame,
-        pool: &'p WorkerPool,
+        pool: &WorkerPool,
         checkpointer: &mut Checkpointer,
-    ) -> Result<Session<'p>> {
+    ) -> Result<Session> {
         let settings = &self.store.settings;
         let state = checkpointer.find()?;
         // Each frame has noise of its own, so that their Monte Carlo errors are independent.

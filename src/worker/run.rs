@@ -215,8 +215,9 @@ impl Runner<'_> {
         }
         self.link.flush().map_err(SampleError::from)?;
         let seconds = (self.link.now() - start).as_secs_f64();
-        let (traffic, _) = self.link.take_costs();
-        self.emit(Event::Advanced(WorkerStats { seconds, traffic, ..WorkerStats::default() }))
+        let (traffic, waited) = self.link.take_costs();
+        let wait_seconds = waited.as_secs_f64();
+        self.emit(Event::Advanced(WorkerStats { seconds, wait_seconds, traffic, ..WorkerStats::default() }))
     }
 
     fn fetch(&mut self, field: Field) -> Result<(), Stop> {

@@ -1,4 +1,4 @@
-//! A gRPC worker: its socket, a thread that moves all bytes, and the thread that computes.
+//! A gRPC worker: its socket, a thread for the network, and the thread that computes.
 
 use std::net::{SocketAddr, TcpListener};
 use std::pin::Pin;
@@ -6,7 +6,6 @@ use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 
 use dsgs_core::Kernels;
-use tokio::runtime::Runtime;
 use tokio::sync::Semaphore;
 
 use super::run_job;
@@ -14,8 +13,8 @@ use crate::error::{Error, Result};
 use crate::job::Address;
 use crate::machine::{self, Description, MpiRank};
 use crate::net::access::Access;
+use crate::net::driver::Driver;
 use crate::net::service::{Policy, Work};
-use crate::net::virtual_clock::TransportTime;
 use crate::net::{client, service};
 
 pub(crate) struct Settings {
@@ -37,13 +36,9 @@ impl Settings {
     }
 }
 
-fn runtime(time: TransportTime) -> Result<Runtime> {
-    let mut builder = tokio::runtime::Builder::new_current_thread();
-    builder.enable_all().on_thread_park(move || time.note()).build().map_err(Error::system("start"))
-}
-
 pub(crate) fn check_health(address: &Address, access: &Access) -> Result<()> {
-    let checked = runtime(TransportTime::default())?.block_on(client::check_health(address, access));
+    let driver = Driver::new().map_err(Error::system("start"))?;
+    let checked = driver.runtime().block_on(client::check_health(address, access));
     checked.map_err(|reason| Error::Worker { name: address.socket.to_string(), reason })
 }
 
@@ -64,7 +59,7 @@ pub(crate) struct Server {
     /// The addresses that it is to make known: its own, or under MPI all for the first and none for the others.
     pub announced: Vec<String>,
     service: Pin<Box<dyn Future<Output = std::io::Result<()>> + Send>>,
-    pub runtime: Runtime,
+    pub driver: Driver,
     /// One permit, which a running job holds.
     pub slot: Arc<Semaphore>,
     queue: Receiver<Work>,
@@ -75,12 +70,9 @@ impl Server {
     /// Under MPI, the thread that calls this must be the one that serves.
     pub fn bind(Settings { listen, access, max_memory, mpi }: Settings) -> Result<Self> {
         let kernels = machine::kernels()?;
-        access.check_listening(listen)?;
-        access.warn_if_in_clear(std::iter::once(listen));
-        let transport_time = TransportTime::default();
-        let runtime = runtime(transport_time.clone())?;
+        let driver = Driver::new().map_err(Error::system("start"))?;
         let bound = TcpListener::bind(listen).and_then(|listener| {
-            let _entered = runtime.enter();
+            let _entered = driver.runtime().enter();
             listener.set_nonblocking(true)?;
             Ok((listener.local_addr()?, tokio::net::TcpListener::from_std(listener)?))
         });
@@ -95,17 +87,17 @@ impl Server {
         }
         let (work, queue) = std::sync::mpsc::channel();
         let slot = Arc::new(Semaphore::new(1));
-        let policy = Policy { description, access, max_memory, transport_time, slot: slot.clone() };
+        let policy = Policy { description, access, max_memory, loan: driver.loan(), slot: slot.clone() };
         let service = Box::pin(service::server(listener, policy, work)?);
-        Ok(Self { address, announced, service, runtime, slot, queue, kernels })
+        Ok(Self { address, announced, service, driver, slot, queue, kernels })
     }
 
     /// Computes job after job on this thread, until `end` comes. That also ends a running job.
     pub fn serve(self, end: impl Future<Output = ()> + Send + 'static) -> Result<()> {
-        let Self { address, service, runtime, queue, kernels, .. } = self;
-        // A thread of its own moves all bytes, so that heartbeats and health checks go on during a long step.
+        let Self { address, service, driver, queue, kernels, .. } = self;
+        // The network has a thread of its own, so that heartbeats and health checks go on during a long step.
         let network = std::thread::Builder::new().name("network".into()).spawn(move || {
-            runtime.block_on(async {
+            driver.drive(async {
                 tokio::select! {
                     served = service => served,
                     () = end => Ok(()),
@@ -115,7 +107,9 @@ impl Server {
         let network = network.map_err(Error::system("start a thread"))?;
         tracing::info!("serving on {address} with {} kernels", kernels.name());
         compute(&queue, kernels);
-        let served = network.join().map_err(|_| Error::Defect("the network's thread failed".into()))?;
+        let Ok(Ok(served)) = network.join() else {
+            return Err(Error::Defect("the network's thread failed".into()));
+        };
         served.map_err(Error::system("serve"))
     }
 }
@@ -129,9 +123,7 @@ pub(crate) fn compute(queue: &Receiver<Work>, kernels: Kernels) {
         tracing::info!("job {id:016x}: started as rank {rank} of {}", job.plan.placement().workers());
         #[cfg(feature = "mpi")]
         crate::net::mpi::connect(&mut work.link, &work.assignment);
-        run_job(job, rank, kernels, &mut work.link, &mut work.commands, &|event| {
-            work.events.blocking_send(event).is_ok()
-        });
+        run_job(job, rank, kernels, &mut work.link, &mut work.commands, &|event| work.events.emit(event));
         drop(work);
         tracing::info!("job {id:016x}: ended");
     }

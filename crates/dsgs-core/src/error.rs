@@ -11,12 +11,12 @@ pub struct Invalid(pub String);
 /// Returns an [`Invalid`] with the formatted message unless the condition holds.
 #[macro_export]
 macro_rules! require {
-    ($condition:expr, $($message:tt)+) => {
+    ($condition:expr, $($message:tt)+) => {{
         let holds: bool = $condition;
         if !holds {
             return Err($crate::Invalid(format!($($message)+)).into());
         }
-    };
+    }};
 }
 
 /// Why a message could not be sent or received.

@@ -37,8 +37,8 @@ pub use model::{Model, Term, UNBOUNDED, Variances};
 pub use operator::convolution::fourier_family;
 pub use operator::{Operator, OperatorSource};
 pub use plan::{
-    CHUNK_BYTES, Costs, Halo, MAX_HALO, MAX_WORKERS, Members, Partition, Piece, Placement, Plan, Route,
-    ShardPlan, Traffic, client_tiles, usual_tiles,
+    CHUNK_BYTES, Costs, Halo, HostPair, LinkCost, MAX_HALO, MAX_WORKERS, Members, Network, Partition, Piece,
+    Placement, Plan, Route, ShardPlan, Traffic, client_tiles, usual_tiles,
 };
 pub use potential::Potential;
 pub use problem::Problem;

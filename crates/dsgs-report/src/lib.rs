@@ -7,7 +7,9 @@ mod page;
 mod panel;
 mod preview;
 
-pub use chart::{Axis, BarChart, Curve, Graph, GraphLink, LineChart, Point, RatioMap, RatioTable, Stroke};
+pub use chart::{
+    Axis, BarChart, Curve, Graph, GraphLink, LineChart, Point, RatioCell, RatioMap, RatioTable, Stroke,
+};
 pub use number::{bytes, rate, seconds, significant};
 pub use page::{Block, Figure, Page, Table};
 pub use panel::{Palette, Panel};

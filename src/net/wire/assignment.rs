@@ -7,44 +7,43 @@ use dsgs_core::{Chain, Invalid, Model, Plan, Summing, require};
 use super::model::region;
 use super::{malformed, present};
 use crate::job::{Address, Assignment, Job};
-use crate::job::{Clock, Emulation};
-use crate::machine::{Description, MpiRank};
+use crate::job::{Clock, Emulation, RealLink, Transport};
+use crate::machine::{Allowance, Description, MpiRank};
 use crate::net::liveness::PATIENCES;
 use crate::net::{PROTOCOL, proto};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+impl From<Allowance> for proto::Allowance {
+    fn from(Allowance { group, amount }: Allowance) -> Self {
+        Self { group, amount }
+    }
+}
+
+impl From<proto::Allowance> for Allowance {
+    fn from(proto::Allowance { group, amount }: proto::Allowance) -> Self {
+        Self { group, amount }
+    }
+}
+
 impl From<Description> for proto::Description {
     fn from(description: Description) -> Self {
-        let Description {
-            instance,
-            machine,
-            processor,
-            cores,
-            simd,
-            fourier,
-            mpi,
-            revision,
-            affinity,
-            memory,
-        } = description;
-        let protocol = PROTOCOL;
-        let version = VERSION.into();
-        let cores = cores as u32;
-        let mpi = mpi.map(|MpiRank { world, rank }| proto::Seat { world, rank });
         Self {
-            protocol,
-            version,
-            instance,
-            machine,
-            processor,
-            cores,
-            simd,
-            fourier,
-            mpi,
-            revision,
-            affinity,
-            memory,
+            protocol: PROTOCOL,
+            version: VERSION.into(),
+            instance: description.instance,
+            machine: description.machine,
+            processor: description.processor,
+            cores: description.cores as u32,
+            simd: description.simd,
+            fourier: description.fourier,
+            mpi: description.mpi.map(|MpiRank { world, rank }| proto::Seat { world, rank }),
+            revision: description.revision,
+            affinity: description.affinity,
+            memory: description.memory,
+            core_numbers: description.core_numbers,
+            processor_quotas: description.processor_quotas.into_iter().map(Into::into).collect(),
+            memory_limits: description.memory_limits.into_iter().map(Into::into).collect(),
         }
     }
 }
@@ -53,43 +52,57 @@ impl TryFrom<proto::Description> for Description {
     type Error = Invalid;
 
     fn try_from(wire: proto::Description) -> Result<Self, Invalid> {
-        let proto::Description {
-            protocol,
-            version,
-            instance,
-            machine,
-            processor,
-            cores,
-            simd,
-            fourier,
-            mpi,
-            revision,
-            affinity,
-            memory,
-        } = wire;
         require!(
-            protocol == PROTOCOL,
-            "it is dsgs {version} with protocol {protocol}, and this is dsgs {VERSION} with protocol {PROTOCOL}; \
-             install one release on all hosts"
+            wire.protocol == PROTOCOL,
+            "it is dsgs {} with protocol {}, and this is dsgs {VERSION} with protocol {PROTOCOL}; \
+             install one release on all hosts",
+            wire.version,
+            wire.protocol
         );
-        let mpi = mpi.map(|proto::Seat { world, rank }| MpiRank { world, rank });
         Ok(Self {
-            instance,
-            machine,
-            processor,
-            cores: cores as usize,
-            simd,
-            fourier,
-            mpi,
-            revision,
-            affinity,
-            memory,
+            instance: wire.instance,
+            machine: wire.machine,
+            processor: wire.processor,
+            cores: wire.cores as usize,
+            simd: wire.simd,
+            fourier: wire.fourier,
+            mpi: wire.mpi.map(|proto::Seat { world, rank }| MpiRank { world, rank }),
+            revision: wire.revision,
+            affinity: wire.affinity,
+            memory: wire.memory,
+            core_numbers: wire.core_numbers,
+            processor_quotas: wire.processor_quotas.into_iter().map(Into::into).collect(),
+            memory_limits: wire.memory_limits.into_iter().map(Into::into).collect(),
         })
     }
 }
 
+impl From<&RealLink> for proto::RealLink {
+    fn from(link: &RealLink) -> Self {
+        Self {
+            peer: link.peer as u32,
+            latency_nanos: link.latency.as_nanos() as u64,
+            seconds_per_byte: link.seconds_per_byte,
+        }
+    }
+}
+
+impl TryFrom<proto::RealLink> for RealLink {
+    type Error = Invalid;
+
+    fn try_from(wire: proto::RealLink) -> Result<Self, Invalid> {
+        let link = Self {
+            peer: wire.peer as usize,
+            latency: Duration::from_nanos(wire.latency_nanos),
+            seconds_per_byte: wire.seconds_per_byte,
+        };
+        require!(link.is_in_range(), "{}", malformed("a real link"));
+        Ok(link)
+    }
+}
+
 impl From<Assignment> for proto::Command {
-    fn from(Assignment { job, id, rank, addresses, mpi_ranks, peer_timeout }: Assignment) -> Self {
+    fn from(Assignment { job, id, rank, addresses, transport, mpi_ranks, peer_timeout }: Assignment) -> Self {
         let job = proto::Job {
             protocol: PROTOCOL,
             id,
@@ -97,6 +110,8 @@ impl From<Assignment> for proto::Command {
             addresses: addresses.iter().map(|address| address.socket.to_string()).collect(),
             names: addresses.into_iter().map(|address| address.name).collect(),
             mpi_ranks,
+            is_over_tcp: transport == Transport::Tcp,
+            real_links: job.real_links_of(rank).iter().map(Into::into).collect(),
             model: Some(job.plan.model_of(rank).into()),
             piece: job.plan.piece(rank).map(Into::into),
             placement: Some(job.plan.placement().into()),
@@ -155,13 +170,22 @@ impl TryFrom<proto::Command> for Assignment {
         require!(job.first_iteration <= chain.iterations, "{}", malformed("the first iteration"));
         let id = job.id;
         let mpi_ranks = job.mpi_ranks;
+        let transport = if !mpi_ranks.is_empty() {
+            Transport::Mpi
+        } else if job.is_over_tcp {
+            Transport::Tcp
+        } else {
+            Transport::Grpc
+        };
+        let own_links = job.real_links.into_iter().map(RealLink::try_from).collect::<Result<_, _>>()?;
+        let real_links = [(rank, own_links)].into();
         let first_iteration = job.first_iteration;
         let keep_samples = job.keep_samples;
         let summing = job.summing.map(|proto::Summing { regions, scale }| Summing { regions, scale });
         if let Some(summing) = summing {
             summing.validate()?;
         }
-        let job = Job { plan, chain, first_iteration, keep_samples, watched, summing, emulation };
-        Ok(Self { job, id, rank, addresses, mpi_ranks, peer_timeout })
+        let job = Job { plan, chain, first_iteration, keep_samples, watched, summing, emulation, real_links };
+        Ok(Self { job, id, rank, addresses, transport, mpi_ranks, peer_timeout })
     }
 }

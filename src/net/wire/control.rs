@@ -7,11 +7,8 @@ use dsgs_core::{CHUNK_BYTES, Invalid, Score, Scored, Traffic, require};
 use super::{from_bytes, malformed, present, to_bytes};
 use crate::job::WorkerStats;
 use crate::job::{Cause, Command, Event, Failure, MAX_ECHO, PIECE, RegionShares, Values};
-use crate::net::link::Chunk;
 use crate::net::proto;
-
-/// No emulated interface holds a chunk back for longer.
-const MAX_HELD: Duration = Duration::from_secs(365 * 86_400);
+use crate::net::transport::{Chunk, MAX_HELD};
 
 impl From<Values> for proto::Values {
     fn from(Values { first, values }: Values) -> Self {

@@ -28,7 +28,7 @@ impl Arrays for Problem {
     }
 }
 
-impl Session<'_> {
+impl Session {
     /// The words of the whole field that each unbroken run of `spans` holds.
     fn runs(&self, field: Field, spans: impl Iterator<Item = Span>) -> Vec<Range<usize>> {
         let extent = self.job.plan.model().extent(field);

@@ -10,7 +10,7 @@ use crate::job::{Cause, Command, Event, Failure};
 /// After a worker reports a lost link, the other end has this long to give the real cause.
 const GRACE: Duration = Duration::from_millis(500);
 
-impl Session<'_> {
+impl Session {
     pub(super) fn broadcast(&mut self, command: &Command) -> Result<()> {
         (0..self.parts.len()).try_for_each(|rank| self.send(rank, command.clone()))
     }

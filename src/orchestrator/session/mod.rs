@@ -55,8 +55,7 @@ enum OnCancel {
 }
 
 /// A running job. Dropping it ends the job on every worker.
-pub(crate) struct Session<'a> {
-    cluster: &'a Cluster,
+pub(crate) struct Session {
     job: Job,
     parts: Vec<ShardPlan>,
     commands: Vec<Sender<Command>>,
@@ -70,11 +69,14 @@ pub(crate) struct Session<'a> {
     pub trace: ChainTrace,
     /// There if the job sums over regions.
     pub regions: Option<RegionTotals>,
+    /// The job's workers, by rank. It is dropped last, so that the queues close while they still run.
+    cluster: Cluster,
 }
 
-impl<'a> Session<'a> {
+impl Session {
     /// Hands out `job`, and returns when every worker has accepted it.
-    pub fn offer(cluster: &'a Cluster, job: Job) -> Result<Self> {
+    pub fn offer(cluster: &Cluster, job: Job) -> Result<Self> {
+        let cluster = cluster.seated(&job.plan)?;
         let (sender, events) = channel(QUEUE);
         let commands = cluster.launch(&job, &sender)?;
         drop(sender);
@@ -104,7 +106,7 @@ impl<'a> Session<'a> {
     }
 
     /// Hands out `job` and its arrays, and returns when every worker is ready.
-    pub fn start(cluster: &'a Cluster, job: Job, arrays: &dyn Arrays) -> Result<Self> {
+    pub fn start(cluster: &Cluster, job: Job, arrays: &dyn Arrays) -> Result<Self> {
         let mut session = Self::offer(cluster, job)?;
         for field in arrays.fields() {
             // A probe or a search for the mode starts from a run's arrays, and has no use for its labels.
@@ -114,6 +116,11 @@ impl<'a> Session<'a> {
         }
         session.advance(session.iteration, &mut ())?;
         Ok(session)
+    }
+
+    /// The job's workers, by rank.
+    pub fn cluster(&self) -> &Cluster {
+        &self.cluster
     }
 
     pub fn job(&self) -> &Job {
@@ -139,7 +146,7 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// The same, but it stops soon after `goes_on` says no to an iteration, with all workers at one and
+    /// Like `advance`, but it stops soon after `goes_on` says no to an iteration, with all workers at one and
     /// their state whole.
     pub fn advance_while(
         &mut self,
@@ -171,11 +178,14 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// The seconds that a message of this many values takes from worker 0 to worker 1 and back.
-    pub fn echo(&mut self, values: usize) -> Result<f64> {
-        self.send(1, Command::Echo { peer: 0, values })?;
-        self.send(0, Command::Echo { peer: 1, values })?;
-        Ok(self.await_answers(2, &mut (), OnCancel::Abandon)?[0].seconds)
+    /// What it costs worker 0 to send a message of this many values to worker 1 and to get one back, `count` times
+    /// in a row. The first may include a wait for worker 1 to be told.
+    pub fn echoes(&mut self, values: usize, count: usize) -> Result<Vec<WorkerStats>> {
+        for _ in 0..count {
+            self.send(1, Command::Echo { peer: 0, values })?;
+            self.send(0, Command::Echo { peer: 1, values })?;
+        }
+        (0..count).map(|_| Ok(self.await_answers(2, &mut (), OnCancel::Abandon)?[0])).collect()
     }
 
     /// Follows the first `count` workers until each has answered its oldest command.

@@ -24,7 +24,7 @@ impl PartialSums {
     }
 }
 
-impl Session<'_> {
+impl Session {
     /// Once a candidate's score is whole, tells the workers whether to keep it.
     pub(super) fn add_score(&mut self, share: Scored) -> Result<()> {
         let iteration = share.iteration;

@@ -3,7 +3,9 @@
 mod cost;
 mod efficiency;
 mod graph;
+mod load;
 mod mesh;
+mod network;
 mod part;
 mod placement;
 mod star;
@@ -18,6 +20,7 @@ use std::sync::Arc;
 
 pub use cost::Costs;
 pub use graph::{Members, Partition, Piece, Route};
+pub use network::{HostPair, LinkCost, Network};
 pub use part::ShardPlan;
 pub(crate) use part::{Labels, TermPlan};
 pub use placement::{Halo, Placement};

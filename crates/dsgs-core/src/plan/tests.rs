@@ -135,3 +135,23 @@ fn a_server_sends_the_first_rows_of_x_long_before_it_steps_the_last() {
         }
     }
 }
+
+#[test]
+fn neighbouring_tiles_share_a_host_in_whatever_order_the_workers_are_listed() {
+    let mesh = Placement::Mesh { tiles: [1, 4, 4], halo: Halo::Paper };
+    let plan = Plan::new(model(256, 256, Blur::Valid), mesh).unwrap();
+    let by_host: Vec<usize> = (0..16).map(|worker| worker / 4).collect();
+    let in_turn: Vec<usize> = (0..16).map(|worker| worker % 4).collect();
+    for hosts in [by_host, in_turn] {
+        let seating = plan.seating(&hosts);
+        let mut sorted = seating.clone();
+        sorted.sort();
+        assert!(sorted.into_iter().eq(0..16));
+        // Blocks of 2 x 2 have the shortest borders.
+        for tile in 0..16 {
+            let corner = tile / 8 * 8 + tile % 4 / 2 * 2;
+            assert_eq!(hosts[seating[tile]], hosts[seating[corner]], "{seating:?}");
+        }
+    }
+    assert!(plan.seating(&[0; 16]).into_iter().eq(0..16));
+}

@@ -18,6 +18,11 @@ pub trait Link {
 
     /// Checks that the current message from `peer` ends here.
     fn end_receive(&mut self, peer: usize) -> Result<(), LinkError>;
+
+    /// Called between steps, so that a link without a thread of its own can keep its messages moving.
+    fn tend(&mut self) -> Result<(), LinkError> {
+        Ok(())
+    }
 }
 
 /// The link of a worker that has no peers.

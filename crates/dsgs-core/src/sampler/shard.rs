@@ -264,7 +264,7 @@ impl Shard {
             Step::EndSend { peer } => link.end_send(peer)?,
             Step::EndReceive { peer } => link.end_receive(peer)?,
         }
-        Ok(())
+        Ok(link.tend()?)
     }
 
     fn step_edges(&mut self, term: usize, region: Region, iteration: u32) {

@@ -14,7 +14,7 @@ pub use axis::Axis;
 pub use bars::BarChart;
 pub use graph::{Graph, GraphLink};
 pub use lines::{Curve, LineChart, Point, Stroke};
-pub use ratios::{RatioMap, RatioTable};
+pub use ratios::{RatioCell, RatioMap, RatioTable};
 
 use crate::{Error, Figure};
 

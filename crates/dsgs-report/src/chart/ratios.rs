@@ -15,6 +15,15 @@ const KEY_HEIGHT: i32 = 52;
 /// A cell has its full colour from this ratio on.
 const FULL_RATIO: f64 = 30.0;
 
+/// One measured ratio.
+#[derive(Clone, Copy, Debug)]
+pub struct RatioCell {
+    /// Its value.
+    pub ratio: f64,
+    /// Whether it is left white.
+    pub is_tie: bool,
+}
+
 /// One table.
 #[derive(Clone, Debug)]
 pub struct RatioTable {
@@ -25,7 +34,7 @@ pub struct RatioTable {
     /// The columns' names.
     pub columns: Vec<String>,
     /// Each row's name and cells, from the top. An empty cell was not measured.
-    pub rows: Vec<(String, Vec<Option<f64>>)>,
+    pub rows: Vec<(String, Vec<Option<RatioCell>>)>,
 }
 
 /// Tables in rows and columns.
@@ -35,8 +44,6 @@ pub struct RatioMap {
     pub key: [String; 2],
     /// What varies from row to row in each table.
     pub down: String,
-    /// Ratios within this factor of 1 are left white.
-    pub tie: f64,
     /// The tables, row by row.
     pub tables: Vec<Vec<RatioTable>>,
 }
@@ -48,9 +55,10 @@ impl RatioTable {
 }
 
 impl RatioMap {
-    fn draw_cell(&self, area: &Area, (x, y): (i32, i32), ratio: f64) -> Result<(), Error> {
+    fn draw_cell(&self, area: &Area, (x, y): (i32, i32), cell: RatioCell) -> Result<(), Error> {
+        let RatioCell { ratio, is_tie } = cell;
         let factor = ratio.max(1.0 / ratio);
-        let strength = if factor < self.tie { 0.0 } else { 0.12 + 0.88 * factor.log(FULL_RATIO).min(1.0) };
+        let strength = if is_tie { 0.0 } else { 0.12 + 0.88 * factor.log(FULL_RATIO).min(1.0) };
         let corners = [(x, y), (x + CELL.0 - 2, y + CELL.1 - 2)];
         area.draw(&Rectangle::new(corners, colour(if ratio > 1.0 { 0 } else { 2 }).mix(strength).filled()))?;
         area.draw(&Rectangle::new(corners, BLACK.mix(0.15)))?;
@@ -73,8 +81,8 @@ impl RatioMap {
             let y = top + TOP + row * CELL.1;
             area.draw_text(name, &font(HPos::Right), (left + LEFT - 8, y + CELL.1 / 2))?;
             for (column, cell) in (0..).zip(cells) {
-                if let Some(ratio) = *cell {
-                    self.draw_cell(area, (left + LEFT + column * CELL.0, y), ratio)?;
+                if let Some(cell) = *cell {
+                    self.draw_cell(area, (left + LEFT + column * CELL.0, y), cell)?;
                 }
             }
         }

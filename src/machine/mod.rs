@@ -1,26 +1,42 @@
 //! What this process runs on.
 
+mod cgroup;
+mod sharing;
+
 use std::path::Path;
 use std::time::Duration;
 
 use dsgs_core::{Invalid, Kernels};
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, System};
 
+pub(crate) use self::cgroup::Allowance;
+use self::cgroup::Groups;
+pub(crate) use self::sharing::{Shortage, crowding, memory_shortage};
+
 /// The revision of the protocol that this release knows.
-const REVISION: u32 = 2;
+const REVISION: u32 = 3;
+
+/// Where Linux describes each processor.
+const PROCESSORS: &str = "/sys/devices/system/cpu";
 
 /// A worker, as it describes itself.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Description {
     /// Random, and new with each process.
     pub instance: u64,
     /// Equal for workers that share a kernel, and so its processors.
     pub machine: String,
     pub processor: String,
-    /// How many it can use at once.
+    /// How many processors it can use at once.
     pub cores: usize,
     /// The numbers of the processors that it may run on; none if it cannot tell.
     pub affinity: Vec<u32>,
+    /// The core of each processor in `affinity`; none if it cannot tell.
+    pub core_numbers: Vec<u32>,
+    /// The quotas of processor time that it is under.
+    pub processor_quotas: Vec<Allowance>,
+    /// The machine's memory, and the limits on memory that it is under; none if it does not say.
+    pub memory_limits: Vec<Allowance>,
     /// The most bytes that a job may take; 0 if it does not say.
     pub memory: u64,
     pub simd: String,
@@ -49,12 +65,16 @@ impl Description {
         let brand = system.cpus().first().map(|cpu| cpu.brand().trim()).filter(|brand| !brand.is_empty());
         // Containers on one kernel have names of their own, and one boot id.
         let boot_id = text("/proc/sys/kernel/random/boot_id").trim().to_owned();
+        let affinity = affinity();
         Self {
             instance: rand::random(),
             machine: if boot_id.is_empty() { System::host_name().unwrap_or_default() } else { boot_id },
             processor: brand.unwrap_or(std::env::consts::ARCH).into(),
             cores: cores(),
-            affinity: affinity(),
+            core_numbers: core_numbers(&affinity, Path::new(PROCESSORS)),
+            affinity,
+            processor_quotas: Groups::of_this_process().processors(),
+            memory_limits: memory_limits(),
             memory: memory(),
             simd: kernels.name().into(),
             fourier: dsgs_core::fourier_family().into(),
@@ -83,17 +103,21 @@ fn affinity() -> Vec<u32> {
     Vec::new()
 }
 
-/// Whether some of these workers must share a core.
-pub(crate) fn is_oversubscribed(workers: &[&Description]) -> bool {
-    workers.iter().any(|worker| {
-        // Only those that can run nowhere else need this one's processors.
-        let is_confined = |other: &Description| {
-            worker.affinity.is_empty()
-                || other.affinity.iter().all(|processor| worker.affinity.contains(processor))
-        };
-        workers.iter().filter(|other| other.machine == worker.machine && is_confined(other)).count()
-            > worker.cores
-    })
+/// Numbers each processor's core by the first of that core's hyperthreads.
+fn core_numbers(processors: &[u32], folder: &Path) -> Vec<u32> {
+    let core = |processor: &u32| {
+        let siblings = text(folder.join(format!("cpu{processor}/topology/thread_siblings_list")));
+        siblings.trim().split([',', '-']).next()?.parse().ok()
+    };
+    processors.iter().map(core).collect::<Option<_>>().unwrap_or_default()
+}
+
+/// How many workers can have a core of their own here.
+pub(crate) fn whole_cores() -> usize {
+    let here = Description::here(Kernels::fastest());
+    let physical =
+        if here.affinity.is_empty() { System::physical_core_count() } else { Some(here.physical_cores()) };
+    physical.unwrap_or(here.cores).clamp(1, here.cores)
 }
 
 /// The processor time that the calling thread has used, where the system tells.
@@ -119,30 +143,21 @@ pub(crate) fn raise_file_limit() {
     }
 }
 
-/// The bytes of the machine's memory or of this process's cgroup, whichever is less.
-pub(crate) fn memory() -> u64 {
+fn memory_limits() -> Vec<Allowance> {
     let mut system = System::new();
     system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
-    let total = Some(system.total_memory()).filter(|&bytes| bytes > 0);
-    let limit = cgroup_limit(&text("/proc/self/cgroup"), Path::new("/sys/fs/cgroup"));
-    total.into_iter().chain(limit).min().unwrap_or(u64::MAX)
+    let mut limits = Groups::of_this_process().memory();
+    let total = system.total_memory();
+    if total > 0 {
+        limits.retain(|limit| limit.amount < total);
+        limits.push(Allowance { group: Allowance::MACHINE, amount: total });
+    }
+    limits
 }
 
-/// The least limit of the groups in `memberships` and of those above them, in either cgroup version.
-fn cgroup_limit(memberships: &str, mount: &Path) -> Option<u64> {
-    let of_line = |line: &str| {
-        let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
-        let (root, file) = match controllers {
-            "" => (mount.to_owned(), "memory.max"),
-            "memory" => (mount.join("memory"), "memory.limit_in_bytes"),
-            _ => return None,
-        };
-        Path::new(group)
-            .ancestors()
-            .filter_map(|group| text(root.join(group).join(file)).trim().parse().ok())
-            .min()
-    };
-    memberships.lines().filter_map(of_line).min()
+/// The bytes of the machine's memory or of this process's cgroup, whichever is less.
+pub(crate) fn memory() -> u64 {
+    memory_limits().iter().map(|limit| limit.amount).min().unwrap_or(u64::MAX)
 }
 
 /// The kernels that `DSGS_SIMD` names, or else the fastest.
@@ -163,35 +178,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn workers_that_are_bound_to_a_core_each_share_none() {
+    fn this_machine_has_a_name_and_a_limit_on_memory() {
         let here = Description::here(Kernels::fastest());
         assert!(!here.machine.is_empty() && here.memory < u64::MAX);
-        let shares = |masks: &[&[u32]]| {
-            let bound =
-                |mask: &&[u32]| Description { cores: mask.len(), affinity: mask.to_vec(), ..here.clone() };
-            let workers: Vec<Description> = masks.iter().map(bound).collect();
-            is_oversubscribed(&workers.iter().collect::<Vec<_>>())
-        };
-        assert!(
-            !shares(&[&[0], &[1], &[2]]) && !shares(&[&[0, 1], &[0, 1], &[2]]) && !shares(&[&[0], &[0, 1]])
-        );
-        assert!(shares(&[&[0], &[0], &[2]]) && shares(&[&[0], &[1], &[0, 1]]));
     }
 
     #[test]
-    fn the_tightest_cgroup_above_a_process_sets_its_limit() {
-        let mount = tempfile::tempdir().unwrap();
-        for (file, limit) in [
-            ("job/memory.max", "500\n"),
-            ("job/step/memory.max", "max\n"),
-            ("memory/old/memory.limit_in_bytes", "70\n"),
-        ] {
-            let path = mount.path().join(file);
-            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-            std::fs::write(path, limit).unwrap();
+    fn hyperthreads_get_the_number_of_their_core() {
+        let folder = tempfile::tempdir().unwrap();
+        for (processor, siblings) in [(0, "0,4\n"), (4, "0,4\n"), (2, "2-3\n"), (3, "2-3\n"), (1, "1\n")] {
+            let topology = folder.path().join(format!("cpu{processor}/topology"));
+            std::fs::create_dir_all(&topology).unwrap();
+            std::fs::write(topology.join("thread_siblings_list"), siblings).unwrap();
         }
-        let limits = ["0::/job/step", "2:cpu:/job\n4:memory:/old\n0::/", "0::/"]
-            .map(|groups| cgroup_limit(groups, mount.path()));
-        assert_eq!(limits, [Some(500), Some(70), None]);
+        assert_eq!(core_numbers(&[0, 1, 2, 3, 4], folder.path()), [0, 1, 2, 2, 0]);
+        assert!(core_numbers(&[0, 9], folder.path()).is_empty());
     }
 }
