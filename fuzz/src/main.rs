@@ -18,7 +18,12 @@ fn start() {
             abort(panic);
         }
     }));
-    for (index, seed) in dsgs::fuzzing::wire_seeds().iter().enumerate().filter(|_| *TARGET == "wire") {
+    let seeds = match TARGET.as_str() {
+        "wire" => dsgs::fuzzing::wire_seeds(),
+        "frames" => dsgs::fuzzing::frame_seeds(),
+        _ => Vec::new(),
+    };
+    for (index, seed) in seeds.iter().enumerate() {
         std::fs::write(format!("corpus/seed-{index}"), seed).unwrap();
     }
 }
@@ -36,6 +41,7 @@ fn regridded(image: dsgs_io::Image) -> dsgs_io::Coordinates {
 
 libfuzzer_sys::fuzz_target!(init: start(), |bytes: &[u8]| match TARGET.as_str() {
     "wire" => drop(dsgs::fuzzing::wire(bytes)),
+    "frames" => drop(dsgs::fuzzing::frames(bytes)),
     "typed" => drop(dsgs::fuzzing::typed(saved("input", bytes))),
     "tables" => drop((dsgs_io::read::<f64>(saved("input", bytes)), dsgs_io::read_matrix(Path::new("input"), LIMITS))),
     "images" => drop(dsgs_io::read::<f32>(saved("input", bytes)).map(regridded)),
