@@ -150,6 +150,11 @@ def test_an_experiment_gives_plain_records():
     assert all(type(row) is dict and row["seconds_per_iteration"] > 0 for row in rows)
 
 
+def test_an_experiment_takes_its_points_as_a_list():
+    rows = dsgs.experiment("strong", quick=True, size=48, psf_size=3, repeats=1, points=[1, 3], transport="tcp")
+    assert {(row["workers"], row["transport"]) for row in rows} == {(1, "tcp"), (3, "tcp")}
+
+
 def test_masks_outlast_a_list(image):
     hot = image.astype(float)
     hot[5, 7] = 1e6

@@ -34,6 +34,10 @@ fn only_the_right_token_runs_a_job_and_it_is_never_shown() {
         .map(|output| [output.stdout, output.stderr].concat())
         .concat();
     assert!(scratch.estimates("guarded") == serial);
+    assert!(
+        scratch.sample(&format!("{RUN} --hosts {} --token-file token --transport tcp", hosts(&workers)))
+            == serial
+    );
     for name in ["summary.json", "report.html", "checkpoint/settings"] {
         shown.extend(std::fs::read(scratch.path("guarded").join(name)).unwrap());
     }
@@ -61,10 +65,16 @@ fn tls_covers_the_orchestrator_and_the_peers() {
     let tls = "--tls-ca ours-ca.pem --tls-cert ours.pem --tls-key ours.key";
     let workers = [(); 2].map(|()| scratch.worker(tls));
     let run = format!("{RUN} --hosts {}", hosts(&workers).replace("127.0.0.1", "localhost"));
-    for flags in ["--tls-ca ours-ca.pem", tls] {
+    for flags in ["--tls-ca ours-ca.pem", tls, "--tls-ca ours-ca.pem --transport tcp"] {
         assert!(scratch.sample(&format!("{run} {flags}")) == serial);
         assert_eq!(scratch.json("out/summary.json")["workers"].as_array().unwrap().len(), 2);
     }
+    // Messages longer than TLS holds at once.
+    scratch.save("large.npy", &[300, 900], |at| (20 + at % 7) as f32);
+    let large = "large.npy --iterations 5 --estimates moments";
+    let star = run.replace(RUN, large) + " --mode client-server --tls-ca ours-ca.pem --transport tcp";
+    assert!(scratch.sample(&star) == scratch.sample(large));
+
     scratch.refuse(&run, 1, &["--tls-ca"]);
     scratch.refuse(&format!("{run} --tls-ca theirs-ca.pem"), 1, &["invalid peer certificate"]);
     scratch.refuse(
@@ -77,6 +87,25 @@ fn tls_covers_the_orchestrator_and_the_peers() {
             .contains("is the key of")
     );
     assert!(refusal(&scratch, &tls.replace("ours.key", "ours.pem")).contains("no private key"));
+}
+
+/// The orchestrator trusts both authorities, and the first worker only its own.
+#[test]
+fn a_worker_checks_the_certificate_of_the_peer_that_it_calls() {
+    let scratch = Scratch::new();
+    let workers = ["ours", "theirs"].map(|name| {
+        write_certificates(&scratch, name);
+        scratch.worker(&format!("--tls-ca {name}-ca.pem --tls-cert {name}.pem --tls-key {name}.key"))
+    });
+    scratch.write("both.pem", scratch.text("ours-ca.pem") + scratch.text("theirs-ca.pem").as_str());
+    let listed = hosts(&workers).replace("127.0.0.1", "localhost");
+    for transport in ["grpc", "tcp"] {
+        scratch.refuse(
+            &format!("experiment architecture --quick --size 48 --hosts {listed} --tls-ca both.pem --transport {transport} --out out"),
+            1,
+            &["invalid peer certificate"],
+        );
+    }
 }
 
 #[test]

@@ -10,6 +10,7 @@ use crate::support::{Scratch, eventually, hosts, signal, wait_for};
 
 const RUN: &str = "scene.npy --psf psf.npy --iterations 320 --burn-in 130 --save-samples";
 const PRIORS: [&str; 2] = ["adaptive", "tv"];
+const TRANSPORTS: [&str; 2] = ["grpc", "tcp"];
 const TIMEOUT: Duration = Duration::from_millis(700);
 const SIDE_BY_SIDE: usize = 3;
 
@@ -43,6 +44,7 @@ struct Trial {
     /// An index into `PRIORS`.
     prior: usize,
     placement: &'static str,
+    transport: &'static str,
     /// Whether the orchestrator starts its own workers.
     has_children: bool,
     /// A worker's rank, or else the orchestrator.
@@ -85,6 +87,7 @@ impl Trial {
         };
         Self {
             placement: PLACEMENTS[seed as usize % PLACEMENTS.len()],
+            transport: TRANSPORTS[seed as usize / PLACEMENTS.len() % TRANSPORTS.len()],
             has_children: rng.random_bool(0.3),
             victim: *[None, Some(0), Some(1), Some(2)].choose(&mut rng).unwrap(),
             fault: *[Fault::Kill, Fault::Kill, Fault::Freeze, Fault::FreezeAndThaw].choose(&mut rng).unwrap(),
@@ -119,7 +122,10 @@ impl Trial {
         let workers = scratch.workers(if self.has_children { 0 } else { 3 });
         let crew =
             if self.has_children { "--workers 3".into() } else { format!("--hosts {}", hosts(&workers)) };
-        let placement = format!("--mode {} {crew} --peer-timeout {TIMEOUT:?}", self.placement);
+        let placement = format!(
+            "--mode {} --transport {} {crew} --peer-timeout {TIMEOUT:?}",
+            self.placement, self.transport
+        );
         let prior = PRIORS[self.prior];
         let mut run = scratch.spawn(&format!(
             "{RUN} --prior {prior} {placement} --latency 1ms --checkpoint-every 45 --out out"
@@ -167,7 +173,7 @@ impl Trial {
 
 #[test]
 fn every_fault_ends_in_the_undisturbed_bytes() {
-    let runs: u64 = std::env::var("DSGS_FAULT_RUNS").map_or(15, |runs| runs.parse().unwrap());
+    let runs: u64 = std::env::var("DSGS_FAULT_RUNS").map_or(24, |runs| runs.parse().unwrap());
     let calm = scratch();
     let next = AtomicU64::new(0);
     let harmed = AtomicU64::new(0);

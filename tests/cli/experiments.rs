@@ -129,3 +129,36 @@ fn the_report_renders_in_a_browser_with_no_error_and_no_request() {
     let document = render_offline(&scratch, "sweep/report.html");
     assert!(document.matches("<svg").count() >= 9 && document.contains("class=\"finding\">On the paper"));
 }
+
+#[test]
+fn points_replace_the_sweep_or_are_refused_with_an_example() {
+    let scratch = Scratch::new();
+    scratch.run(&format!("experiment latency {SMALL} --workers 2 --halo paper --points 3ms,0ms --out own"));
+    let results = scratch.json("own/results.json");
+    let latencies =
+        results["rows"].as_array().unwrap().iter().map(|row| row["latency_seconds"].as_f64().unwrap());
+    assert_eq!(latencies.collect::<Vec<_>>(), [0.0, 0.0, 0.003, 0.003]);
+    for (arguments, word) in [
+        ("latency --points 1,3", "0ms,2ms,8ms"),
+        ("strong --points 2ms", "1,3,6"),
+        ("strong --points 1,3 --workers 2", "there are 2"),
+        ("bandwidth --points fast", "'fast'"),
+        ("architecture --points 2", "no sweep"),
+    ] {
+        scratch.refuse(&format!("experiment {arguments} --out refused"), 2, &[word]);
+    }
+}
+
+/// A worker logs how many workers each of its jobs has: 1 for the baseline, 4 for the mesh and 3 for the star.
+#[test]
+fn the_series_of_a_point_and_its_baseline_take_turns() {
+    let scratch = Scratch::new();
+    let workers = scratch.workers(4);
+    scratch.run(&format!(
+        "experiment strong --quick --size 48 --psf-size 3 --points 4 --repeats 3 --halo paper --split terms --hosts {} --out out",
+        hosts(&workers)
+    ));
+    let log = workers[0].log();
+    let sizes: Vec<&str> = log.lines().filter_map(|line| Some(line.split_once("rank 0 of ")?.1)).collect();
+    assert!(sizes.ends_with(&["1", "4", "3", "3", "4", "1", "1", "4", "3"]), "{sizes:?}");
+}

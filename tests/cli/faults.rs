@@ -1,9 +1,8 @@
 //! Runs outlive their workers, workers outlive their runs, and what cannot go on says why.
 
-use std::io::{Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream};
 use std::time::Duration;
 
+use crate::relay::{Shape, relay};
 use crate::support::{Scratch, eventually, hosts, wait_for};
 
 const ENDLESS: &str = "image.npy --psf psf.npy --iterations 100000000 --thin 10000 --halo paper";
@@ -63,31 +62,6 @@ fn a_worker_is_busy_while_its_orchestrator_lives_and_free_once_that_is_silent() 
     scratch.sample(&second);
 }
 
-/// Relays connections to `address` at about 200 kB/s each way, and returns its own address.
-fn slow_relay(address: String) -> String {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let own = listener.local_addr().unwrap().to_string();
-    let trickle = |mut from: TcpStream, mut to: TcpStream| {
-        std::thread::spawn(move || {
-            let mut buffer = [0; 4096];
-            while let Ok(count @ 1..) = from.read(&mut buffer)
-                && to.write_all(&buffer[..count]).is_ok()
-            {
-                std::thread::sleep(Duration::from_micros(5 * count as u64));
-            }
-            to.shutdown(Shutdown::Both)
-        })
-    };
-    std::thread::spawn(move || {
-        for caller in listener.incoming().flatten() {
-            let callee = TcpStream::connect(&address).unwrap();
-            trickle(caller.try_clone().unwrap(), callee.try_clone().unwrap());
-            trickle(callee, caller);
-        }
-    });
-    own
-}
-
 #[test]
 fn neither_a_slow_link_nor_a_long_step_is_taken_for_a_death() {
     let scratch = Scratch::new();
@@ -97,15 +71,21 @@ fn neither_a_slow_link_nor_a_long_step_is_taken_for_a_death() {
     scratch.save("signal.npy", &[1, 220_010], |_| 9.0);
     let slow = scratch.spawn(&format!(
         "plan signal.npy --psf wide.npy --boundary full --peer-timeout 1s --hosts {}",
-        slow_relay(workers[0].address.clone())
+        relay(
+            "127.0.0.1",
+            &workers[0].address,
+            Shape { per_byte: Duration::from_micros(5), ..Shape::default() }
+        )
     ));
     workers[0].await_log("ended", 1);
     assert_eq!(slow.finish().0, Some(0));
-    scratch.sample(&format!(
-        "image.npy --iterations 1 --halo 1 --latency 4s --peer-timeout 1s --hosts {}",
-        hosts(&workers)
-    ));
-    assert_eq!(scratch.json("out/summary.json")["losses"], serde_json::json!([]));
+    for transport in ["grpc", "tcp"] {
+        scratch.sample(&format!(
+            "image.npy --iterations 1 --halo 1 --latency 3s --peer-timeout 1s --transport {transport} --hosts {}",
+            hosts(&workers)
+        ));
+        assert_eq!(scratch.json("out/summary.json")["losses"], serde_json::json!([]), "{transport}");
+    }
 }
 
 #[cfg(target_os = "linux")]

@@ -16,8 +16,14 @@ mod memory;
 mod models;
 #[cfg(feature = "mpi")]
 mod mpi;
+#[cfg(unix)]
+mod processes;
 mod real_images;
+#[cfg(target_os = "linux")]
+mod real_links;
 mod regions;
+#[cfg(unix)]
+mod relay;
 mod released;
 mod results;
 #[cfg(unix)]
