@@ -176,7 +176,7 @@ impl PeerLink {
                 let journey = Journey {
                     peer: rank,
                     arrived: at,
-                    held: if self.virtual_clock.is_some() { Duration::ZERO } else { chunk.held },
+                    held: if self.holds_back { chunk.held } else { Duration::ZERO },
                     bytes: chunk.payload.len(),
                     last: chunk.last,
                 };

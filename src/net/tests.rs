@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dsgs_core::{Field, Kernels};
+use dsgs_core::{Field, Kernels, Link};
 use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -12,13 +12,14 @@ use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
 use super::access::{Access, Token};
 use super::channel::{CONTROL_WINDOW, Connection};
 use super::fuzzing::sample_jobs;
+use super::link::PeerLink;
 use super::proto;
 use super::proto::peer_message::{Greeting, Kind};
 use super::proto::worker_client::WorkerClient;
 use super::service::{Policy, server};
 use super::tcp::Opening;
-use super::transport::NO_SUCH_PEER;
-use crate::job::{Address, Assignment, Command, Transport, Values};
+use super::transport::{Chunk, NO_SUCH_PEER};
+use crate::job::{Address, Assignment, Command, Emulation, Job, Transport, Values};
 use crate::machine::Description;
 
 const TOKEN: Option<&str> = Some("right");
@@ -196,4 +197,20 @@ async fn malformed_and_oversized_messages_end_their_job_and_leave_the_worker_ser
     }
     let (_open, mut events) = served.run(TOKEN, vec![job().into()]).await.unwrap();
     assert!(matches!(events.message().await.unwrap().unwrap().kind, Some(proto::event::Kind::Accepted(_))));
+}
+
+#[test]
+fn without_emulation_a_chunk_is_read_as_it_comes_however_late_it_was_posted() {
+    let job = Job { emulation: Emulation::default(), ..job().job };
+    let (mut link, inbox) = PeerLink::new(&job, 0, Default::default());
+    link.add_peer(1, mpsc::unbounded_channel::<proto::PeerMessage>().0);
+    for (sequence, seconds) in [(0, 0), (1, 3600)] {
+        let held = Duration::from_secs(seconds);
+        inbox.deliver(1, Chunk { sequence, last: sequence == 1, held, payload: vec![0; 4].into() });
+    }
+    // Any wait now fails.
+    drop(inbox);
+    let mut values = [1.0; 2];
+    link.receive(1, &mut values).unwrap();
+    assert_eq!(values, [0.0; 2]);
 }
