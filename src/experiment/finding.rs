@@ -86,11 +86,11 @@ fn scaling(kind: Kind, duels: &[Duel]) -> Vec<String> {
             .map(|speedup| format!(" (the paper: {speedup:.1}, through shared memory on one machine)"))
             .unwrap_or_default();
         Some(format!(
-            "On the paper's schedule{setting}, with {}, SPMD sampled {:.1} times as many pixels a second as one \
-             worker{published}, and client-server {:.1} times.",
+            "On the paper's schedule{setting}, with {}, SPMD sampled {} times as many pixels a second as one \
+             worker{published}, and client-server {} times.",
             duel.sides(),
-            mesh.speedup?,
-            star.speedup?
+            factor(mesh.speedup?),
+            factor(star.speedup?)
         ))
     };
     let groups = duels.chunk_by(|a, b| a.mesh.workers < b.mesh.workers);
@@ -163,6 +163,11 @@ fn caveat(rows: &[&Row]) -> Option<String> {
         format!("The times of {least} workers and more")
     };
     Some(format!("{which} are simulated, on a virtual clock that gives each worker a core."))
+}
+
+/// A speed-up to one decimal, or to two where it is a loss.
+fn factor(speedup: f64) -> String {
+    if speedup < 1.0 { format!("{speedup:.2}") } else { format!("{speedup:.1}") }
 }
 
 #[cfg(test)]
