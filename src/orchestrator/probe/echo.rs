@@ -137,8 +137,14 @@ impl Pair {
             let rise = of(&longer.cost) - of(&shorter.cost);
             if rise > 0.0 { rise / (longer.bytes - shorter.bytes) } else { of(&longer.cost) / longer.bytes }
         };
+        let empty = self.echoes[0].cost.seconds;
+        let byte = slope(|cost| cost.seconds);
+        // Short messages show a burst best, by how much sooner they come than that rate would allow.
+        let saved = |echo: &Echo| (byte * echo.bytes - (echo.cost.seconds - empty).max(0.0)) / 2.0;
+        let is_short = |echo: &&Echo| echo.bytes <= (2 * TELLING_SIZE * size_of::<f32>()) as f64;
+        let burst = self.echoes.iter().filter(is_short).map(saved).fold(0.0, f64::max);
         Ok(Streaming {
-            link: LinkCost { latency: self.echoes[0].cost.seconds / 2.0, byte: slope(|cost| cost.seconds) },
+            link: LinkCost { latency: empty / 2.0, byte, burst },
             byte_handling: slope(WorkerStats::compute_seconds),
         })
     }

@@ -31,7 +31,7 @@ const LEAST_FLOP_SHARE: f64 = 0.1;
 /// Links that look alike at a glance. Only the first of them has its rate measured.
 struct LinkClass {
     glance: Glance,
-    byte: f64,
+    link: LinkCost,
 }
 
 /// The probes of one cluster over one transport.
@@ -61,10 +61,10 @@ impl Prober {
         let mut pair = Pair::connect(&self.cluster, places, Clock::Wall)?;
         let glance = pair.glance()?;
         let link = match self.classes.iter().find(|class| class.glance.is_like(glance)) {
-            Some(class) => LinkCost { latency: glance.latency(), byte: class.byte },
+            Some(class) => LinkCost { latency: glance.latency(), ..class.link },
             None => {
                 let link = pair.stream()?.link;
-                self.classes.push(LinkClass { glance, byte: link.byte });
+                self.classes.push(LinkClass { glance, link });
                 link
             }
         };
@@ -133,6 +133,7 @@ impl Prober {
             costs.emulated = LinkCost {
                 latency: emulation.latency.as_secs_f64(),
                 byte: emulation.bandwidth.map_or(0.0, |rate| 8.0 / rate),
+                burst: 0.0,
             };
         }
         let mut session = Session::start(&self.cluster, timing_job(plan.clone(), clock), arrays)?;
@@ -192,6 +193,26 @@ mod tests {
     use dsgs_imaging::{Instrument, Prior, Restoration, TotalVariation};
 
     use super::*;
+
+    #[test]
+    fn behind_a_shaper_with_a_burst_only_the_busier_direction_sets_the_pace() {
+        let prior = Prior::TotalVariation(TotalVariation::of_paper());
+        let model = Restoration { instrument: Instrument::default(), prior }.outline([1, 256, 256]).unwrap();
+        let plan = Plan::new(model, Placement::Mesh { tiles: [1, 2, 1], halo: Halo::Paper }).unwrap();
+        let byte = 1e-7;
+        let predict = |burst| {
+            let between = [([0, 1], LinkCost { latency: 0.0, byte, burst })].into();
+            Costs {
+                network: Network { hosts: vec![0, 1], between, ..Network::default() },
+                ..Costs::default()
+            }
+            .predict(&plan)
+        };
+        let traffic = plan.traffic(0, 1);
+        let [sent, received] = [traffic.bytes_sent, traffic.bytes_received].map(|bytes| bytes as f64 * byte);
+        assert!((predict(1.0) / sent.max(received) - 1.0).abs() < 1e-9);
+        assert!(predict(0.0) > 1.1 * predict(1.0) && predict(0.0) <= 1.000_001 * (sent + received));
+    }
 
     #[test]
     fn the_model_gives_back_the_time_of_the_plan_that_was_probed() {

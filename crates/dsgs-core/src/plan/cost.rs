@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::load::{Flow, Load};
+use super::load::{BothWays, Flow, Load};
 use super::sweep::sweep_axis;
 use super::tiling::least_traffic_tiles;
 use super::{Halo, LinkCost, Network, Placement, Plan};
@@ -43,6 +43,33 @@ struct Trips {
     state: f64,
     /// For the bytes of d or the drift, at the busiest interface.
     reply: f64,
+    /// For all the bytes of a round in one direction, at the busiest interface. No burst shortens that for long.
+    sustained: f64,
+}
+
+/// What one interface carries in a round.
+#[derive(Default)]
+struct Interface {
+    seconds: Flow,
+    /// The shortest burst of its links.
+    burst: Option<f64>,
+}
+
+impl Interface {
+    fn add(&mut self, bytes: Flow, link: LinkCost) {
+        self.seconds.add(bytes, link.byte);
+        self.burst = Some(self.burst.map_or(link.burst, |burst| burst.min(link.burst)));
+    }
+
+    /// How long the bytes of one trip hold it up.
+    fn delay(&self, trip: BothWays) -> f64 {
+        (trip.larger() - self.burst.unwrap_or(0.0)).max(0.0)
+    }
+
+    fn sustained(&self) -> f64 {
+        let Flow { state, reply } = self.seconds;
+        (state.sent + reply.sent).max(state.received + reply.received)
+    }
 }
 
 impl Plan {
@@ -105,7 +132,11 @@ impl Costs {
     /// The slowest link, with the emulation on top.
     pub fn slowest_link(&self) -> LinkCost {
         let real = self.network.slowest();
-        LinkCost { latency: real.latency + self.emulated.latency, byte: real.byte.max(self.emulated.byte) }
+        LinkCost {
+            latency: real.latency + self.emulated.latency,
+            byte: real.byte.max(self.emulated.byte),
+            ..real
+        }
     }
 
     /// The processor time that worker `rank` spends on its messages in one iteration.
@@ -122,29 +153,31 @@ impl Costs {
         let within = self.network.within;
         let mut latency = if loads.len() < hosts.len() { self.network.slowest().latency } else { 0.0 };
         let mut interfaces = Vec::new();
-        let mut of_hosts: BTreeMap<usize, Flow> = BTreeMap::new();
+        let mut of_hosts: BTreeMap<usize, Interface> = BTreeMap::new();
         for load in loads {
             let host = hosts[load.rank];
-            let mut emulated = Flow::default();
-            emulated.add(load.flow, self.emulated.byte);
-            let mut near = Flow::default();
+            let mut emulated = Interface::default();
+            emulated.add(load.flow, self.emulated);
+            let mut near = Interface::default();
             for (&peer, &bytes) in &load.by_peer {
                 if hosts[peer] == host {
                     latency = latency.max(within.latency);
-                    near.add(bytes, within.byte);
+                    near.add(bytes, within);
                 } else {
                     let link = self.network.link(host, hosts[peer]);
                     latency = latency.max(link.latency);
-                    of_hosts.entry(host).or_default().add(bytes, link.byte);
+                    of_hosts.entry(host).or_default().add(bytes, link);
                 }
             }
             interfaces.extend([emulated, near]);
         }
         interfaces.extend(of_hosts.into_values());
+        let most = |of: &dyn Fn(&Interface) -> f64| interfaces.iter().map(of).fold(0.0, f64::max);
         Trips {
             latency: latency + self.emulated.latency,
-            state: interfaces.iter().map(|seconds| seconds.state.larger()).fold(0.0, f64::max),
-            reply: interfaces.iter().map(|seconds| seconds.reply.larger()).fold(0.0, f64::max),
+            state: most(&|interface| interface.delay(interface.seconds.state)),
+            reply: most(&|interface| interface.delay(interface.seconds.reply)),
+            sustained: most(&Interface::sustained),
         }
     }
 
@@ -164,15 +197,16 @@ impl Costs {
         let latency = stretch * trips.latency;
         let state = stretch * trips.state;
         let reply = stretch * trips.reply;
+        let least = busy.max(stretch * trips.sustained);
         let exposed = self.flop * most(&|load| load.exposed_flops);
         match plan.placement {
             _ if loads.len() == 1 => busy,
             Placement::Mesh { halo: Halo::Paper, .. } => {
                 let trips = if most(&|load| load.flow.reply.total()) > 0.0 { 2.0 } else { 1.0 };
-                busy.max(trips * latency + state + reply + exposed)
+                least.max(trips * latency + state + reply + exposed)
             }
             Placement::Mesh { halo: Halo::Deep(depth), .. } => {
-                busy.max(latency + state + exposed) / f64::from(depth)
+                least.max(latency + state + exposed) / f64::from(depth)
             }
             _ if !plan.model.is_local() => 2.0 * latency + state + reply + busy + self.flop * loads[0].flops,
             // All stages are streamed, so the slowest sets the pace, unless a band's way round takes longer.
@@ -181,7 +215,7 @@ impl Costs {
                 let of_client = loads[1..].iter().map(work).fold(0.0, f64::max);
                 let way_round =
                     2.0 * latency + lag.client * of_client + lag.server * (work(&loads[0]) + state + reply);
-                busy.max(state).max(reply).max(way_round)
+                least.max(way_round)
             }
         }
     }

@@ -13,12 +13,18 @@ pub struct LinkCost {
     pub latency: f64,
     /// τ_bandwidth: one more byte in a message.
     pub byte: f64,
+    /// The time that a message's bytes save on a link that has been idle, since a shaper lets a burst through at once.
+    pub burst: f64,
 }
 
 impl LinkCost {
-    /// The longer trip of the two, with the lower rate.
+    /// The longer trip of the two, with the lower rate and the shorter burst.
     pub fn worst(self, other: Self) -> Self {
-        Self { latency: self.latency.max(other.latency), byte: self.byte.max(other.byte) }
+        Self {
+            latency: self.latency.max(other.latency),
+            byte: self.byte.max(other.byte),
+            burst: self.burst.min(other.burst),
+        }
     }
 }
 
