@@ -1,8 +1,8 @@
-//! What the Python package needs beside the public library. It is built from this workspace, so any release may change this.
+//! What the programs and the Python package need beside the public library. Any release may change this.
 
 use std::path::Path;
 
-pub use crate::cli::Program;
+pub use crate::cli::{Allocator, Program};
 pub use crate::experiment::{Experiment, ExperimentRun, Kind as ExperimentKind};
 pub use crate::job::Clock;
 use crate::run::Destination;

@@ -6,6 +6,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use crate::error::{Error, Result};
+use crate::machine;
 
 /// What a run is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -92,18 +93,18 @@ impl Drop for Ending {
 pub(crate) struct Background<T> {
     control: Control,
     /// Taken by `wait`.
-    thread: Option<std::io::Result<JoinHandle<Result<T>>>>,
+    thread: Option<Result<JoinHandle<Result<T>>>>,
 }
 
 impl<T: Send + 'static> Background<T> {
     pub fn start(work: impl FnOnce(&Control) -> Result<T> + Send + 'static) -> Self {
         let control = Control::default();
         let ending = Ending(control.clone());
-        let thread = std::thread::Builder::new().name("dsgs".into()).spawn(move || {
+        let thread = machine::spawn("dsgs", move || {
             let ending = ending;
             work(&ending.0)
         });
-        Self { control, thread: Some(thread) }
+        Self { control, thread: Some(thread.map_err(Error::from)) }
     }
 }
 
@@ -128,7 +129,7 @@ impl<T> Background<T> {
 
     pub fn wait(mut self) -> Result<T> {
         let thread = self.thread.take().expect("only `wait` takes the thread");
-        let joined = thread.map_err(Error::system("start a thread"))?.join();
+        let joined = thread?.join();
         joined.unwrap_or_else(|_| {
             Err(Error::Defect("dsgs hit an internal error; its log has the details".into()))
         })

@@ -1,6 +1,7 @@
 //! The two command lines. They call the library, and add what is theirs: flags, signals, a terminal and exit codes.
 
 mod access;
+mod allocator;
 mod chain;
 mod command_line;
 mod detector;
@@ -29,6 +30,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+pub use self::allocator::Allocator;
 use self::command_line::{SCRIPT, caller, words};
 use crate::{Error, ErrorKind};
 
@@ -68,7 +70,7 @@ pub enum Program {
 
 impl Program {
     fn run(self) -> u8 {
-        crate::machine::raise_file_limit();
+        crate::machine::adapt_to_limits();
         finish(match self {
             Self::Orchestrate => orchestrate::Orchestrate::parse_from(words()).run(),
             Self::Worker => worker::Worker::parse_from(words()).run().map_err(Failure::from),

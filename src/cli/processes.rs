@@ -4,11 +4,14 @@ use std::net::SocketAddr;
 use std::process::Command;
 use std::time::Duration;
 
+use dsgs_core::require;
+
 use super::command_line::{program, words};
 use super::signals::Signals;
 use crate::error::{Error, Result};
+use crate::machine;
 use crate::net::access::{Access, Token};
-use crate::orchestrator::ChildWorker;
+use crate::orchestrator::{ChildWorker, THREADS_OF_A_CHILD};
 
 /// How long a worker may take to start.
 const START_UP: Duration = Duration::from_secs(60);
@@ -59,6 +62,16 @@ pub(super) fn supervise(
 fn start(count: usize, access: &Access) -> Result<Vec<Serving>> {
     let program = program()
         .ok_or_else(|| Error::invalid("this program cannot find itself; start each worker on its own"))?;
+    let needed = count * THREADS_OF_A_CHILD;
+    let possible = machine::possible_threads(needed);
+    require!(
+        possible == needed,
+        "{count} workers take {needed} threads, and only {possible} can start. The limit is {}; raise it by {}, or use \
+         ‹processes {}›",
+        machine::limit_on_threads(),
+        needed - possible,
+        (possible / THREADS_OF_A_CHILD).max(1)
+    );
     let secret = access.token.as_ref().map_or("", Token::secret);
     let mut children = Vec::new();
     for index in 0..count {

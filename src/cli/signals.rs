@@ -43,18 +43,17 @@ impl Interruption {
     pub fn watch() -> Result<Self> {
         let is_requested = Arc::new(AtomicBool::new(false));
         let request = is_requested.clone();
-        let start = || {
-            let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-            let mut signals = runtime.block_on(async { Signals::new() })?;
-            std::thread::Builder::new().spawn(move || {
-                runtime.block_on(signals.next());
-                request.store(true, Ordering::Relaxed);
-                tracing::info!("stopping; a second signal quits at once");
-                runtime.block_on(signals.next());
-                std::process::exit(1);
-            })
-        };
-        start().map_err(Error::system("watch for Ctrl-C"))?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build();
+        let runtime = runtime.map_err(Error::system("start"))?;
+        let mut signals =
+            runtime.block_on(async { Signals::new() }).map_err(Error::system("watch for Ctrl-C"))?;
+        crate::machine::spawn("signals", move || {
+            runtime.block_on(signals.next());
+            request.store(true, Ordering::Relaxed);
+            tracing::info!("stopping; a second signal quits at once");
+            runtime.block_on(signals.next());
+            std::process::exit(1);
+        })?;
         Ok(Self(is_requested))
     }
 

@@ -164,11 +164,10 @@ fn follow_parent() -> Result<Option<String>> {
     if std::io::stdin().read_line(&mut line).map_err(Error::system("read the token"))? == 0 {
         return Ok(None);
     }
-    let follower = std::thread::Builder::new().spawn(|| {
+    machine::spawn("parent", || {
         let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
         std::process::exit(0);
-    });
-    follower.map_err(Error::system("start a thread"))?;
+    })?;
     Ok(Some(line))
 }
 

@@ -9,12 +9,15 @@ use dsgs_core::{
 use dsgs_report::bytes;
 
 use super::Job;
-use crate::machine::{self, Description, Shortage};
+use crate::machine::{self, Description, MemoryLimit, Shortage, THREAD_BYTES};
 
 /// The bytes an unknown that an orchestrator needs to pose a problem and to check its result,
 const POSING_BYTES: u64 = 16;
 /// and those that it needs while its workers still hold theirs.
 const GATHERING_BYTES: u64 = 4;
+
+/// A limit that is offered has this many bytes for buffers and pictures, which no plan counts.
+const ULIMIT_SLACK: u64 = 100 << 20;
 
 /// The shares of a PSF's extent that are tried for a crop.
 const CROPS: [f64; 5] = [0.75, 0.5, 0.35, 0.25, 0.125];
@@ -36,12 +39,32 @@ pub(crate) fn check_posing(unknowns: usize) -> Result<(), Invalid> {
     Ok(())
 }
 
+/// The bytes of a plan's workers and their orchestrator, with `extra` more.
+pub(crate) fn of_whole_run(plan: &Plan, extra: u64) -> u64 {
+    let beside = extra + GATHERING_BYTES * plan.model().domain().len() as u64;
+    (0..plan.placement().workers()).map(|rank| plan.memory(rank)).fold(beside, u64::saturating_add)
+}
+
+/// Refuses a plan of which this process, with so many workers in it, `needs` more than its `ulimit` leaves.
+pub(crate) fn check_ulimit(plan: &Plan, workers: usize, needs: &dyn Fn(&Plan) -> u64) -> Result<(), Invalid> {
+    let Some(limit) = MemoryLimit::of_this_process() else { return Ok(()) };
+    let stacks = workers as u64 * THREAD_BYTES;
+    let needed = needs(plan).saturating_add(stacks);
+    let room = limit.left_for_jobs();
+    require!(
+        needed <= room,
+        "the run needs {} of memory here, and {limit} leaves it {}; raise that to `{}`. Otherwise, {}",
+        bytes(needed as f64),
+        bytes(room as f64),
+        limit.command_for(needed.saturating_add(needed / 2).saturating_add(ULIMIT_SLACK)),
+        remedies(plan, room.saturating_sub(stacks), needs)
+    );
+    Ok(())
+}
+
 /// Refuses a plan whose workers, with `extra` bytes more, do not fit on this machine beside their orchestrator.
 pub(crate) fn check_here(plan: &Plan, extra: u64) -> Result<(), Invalid> {
-    let needs = |plan: &Plan| {
-        let beside = extra + GATHERING_BYTES * plan.model().domain().len() as u64;
-        (0..plan.placement().workers()).map(|rank| plan.memory(rank)).fold(beside, u64::saturating_add)
-    };
+    let needs = |plan: &Plan| of_whole_run(plan, extra);
     let room = machine::memory();
     require!(
         needs(plan) <= room,

@@ -1,7 +1,9 @@
 //! What this process runs on.
 
 mod cgroup;
+mod limits;
 mod sharing;
+mod threads;
 
 use std::path::Path;
 use std::time::Duration;
@@ -11,7 +13,9 @@ use sysinfo::{CpuRefreshKind, MemoryRefreshKind, System};
 
 pub(crate) use self::cgroup::Allowance;
 use self::cgroup::Groups;
+pub(crate) use self::limits::{MemoryLimit, adapt_to_limits, limit_on_threads};
 pub(crate) use self::sharing::{Shortage, crowding, memory_shortage};
+pub(crate) use self::threads::{THREAD_BYTES, Unstarted, possible_threads, spawn};
 
 /// The revision of the protocol that this release knows.
 const REVISION: u32 = 3;
@@ -126,21 +130,6 @@ pub(crate) fn thread_time() -> Option<Duration> {
     return rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into().ok();
     #[cfg(not(unix))]
     None
-}
-
-/// Lets this process open as many files as it may. Each worker or peer takes a few.
-pub(crate) fn raise_file_limit() {
-    #[cfg(unix)]
-    {
-        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-        // macOS reports no hard limit, and refuses more than this.
-        const SAFE_LIMIT: u64 = 10_240;
-        let limit = getrlimit(Resource::Nofile);
-        let wanted = limit.maximum.unwrap_or(SAFE_LIMIT);
-        if limit.current.is_some_and(|current| current < wanted) {
-            let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit });
-        }
-    }
 }
 
 fn memory_limits() -> Vec<Allowance> {

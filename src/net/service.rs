@@ -7,7 +7,7 @@ use std::time::Duration;
 use dsgs_core::{Invalid, require};
 use dsgs_report::bytes;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_stream::{Stream, StreamExt};
@@ -22,8 +22,9 @@ use super::peers::Peers;
 use super::proto::worker_server::{Worker, WorkerServer};
 use super::transport::NO_SUCH_PEER;
 use super::{channel, listener, proto, tcp};
+use crate::error::Error;
 use crate::job::{Assignment, Command, Event, QUEUE, Transport, memory};
-use crate::machine::Description;
+use crate::machine::{self, Description};
 
 /// How long a new job waits for the last one to be cleared away.
 const HANDOVER: Duration = Duration::from_secs(3);
@@ -141,6 +142,7 @@ impl Policy {
             memory::remedies(&job.plan, self.max_memory, &|plan| plan.memory(*rank)
                 + job.round_memory(*rank))
         );
+        memory::check_ulimit(&job.plan, 1, &|plan| plan.memory(*rank) + job.round_memory(*rank))?;
         require!(
             assignment.transport != Transport::Mpi || self.description.mpi.is_some(),
             "it was not started with ‹mpi›; use ‹transport grpc›"
@@ -160,6 +162,14 @@ impl Service {
         let _ = tcp::answer(stream, &self.policy.access, find).await;
     }
 
+    /// Admits a job, and makes its links.
+    fn prepare(&self, start: proto::Command) -> Result<(Assignment, Peers, PeerLink), Status> {
+        let assignment = self.policy.admit(start).map_err(|invalid| Status::invalid_argument(invalid.0))?;
+        let (peers, link) = Peers::new(assignment.clone(), self.policy.loan.clone())
+            .map_err(|error| Status::failed_precondition(format!("cannot watch its sockets: {error}")))?;
+        Ok((assignment, peers, link))
+    }
+
     /// Starts the job that `incoming` opens with, and passes on its commands until either end goes.
     async fn conduct(
         self: Arc<Self>,
@@ -174,16 +184,12 @@ impl Service {
         let start = first_message(&mut incoming).await?;
         let service = self.clone();
         // Planning a large job takes long enough to hold up heartbeats.
-        let planned = tokio::task::spawn_blocking(move || {
-            let assignment =
-                service.policy.admit(start).map_err(|invalid| Status::invalid_argument(invalid.0))?;
-            let joined = Peers::new(assignment.clone(), service.policy.loan.clone());
-            let joined = joined
-                .map_err(|error| Status::failed_precondition(format!("cannot watch its sockets: {error}")))?;
-            Ok::<_, Status>((assignment, joined))
-        });
-        let (assignment, (peers, link)) =
-            planned.await.map_err(|error| Status::internal(error.to_string()))??;
+        let (planned, plan) = oneshot::channel();
+        machine::spawn("planning", move || drop(planned.send(service.prepare(start))))
+            .map_err(|unstarted| Status::failed_precondition(Error::from(unstarted).to_string()))?;
+        let (assignment, peers, link) = plan
+            .await
+            .map_err(|_| Status::internal("it hit an internal error; its log has the details"))??;
         let peers = Arc::new(peers);
         *self.peers.lock().unwrap_or_else(PoisonError::into_inner) = Arc::downgrade(&peers);
 

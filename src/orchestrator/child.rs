@@ -11,6 +11,10 @@ use std::sync::mpsc::channel;
 use std::time::Duration;
 
 use crate::error::{Error, Result};
+use crate::machine;
+
+/// Its threads compute, serve the network, plan a job, and follow its parent.
+pub(crate) const THREADS_OF_A_CHILD: usize = 4;
 
 /// Dropping it kills the process.
 pub(crate) struct ChildWorker(Child);
@@ -36,7 +40,7 @@ impl ChildWorker {
             |reason: &str| Error::Lost { name: format!("process {}", self.0.id()), reason: reason.into() };
         let (sender, line) = channel();
         let read = move || sender.send(output.and_then(|output| BufReader::new(output).lines().next()?.ok()));
-        std::thread::Builder::new().spawn(read).map_err(Error::system("start a thread"))?;
+        machine::spawn("address", read)?;
         let line = line.recv_timeout(patience).map_err(|_| lost("it hung before it served"))?;
         line.and_then(|line| line.parse().ok()).ok_or_else(|| lost("it ended before it served"))
     }

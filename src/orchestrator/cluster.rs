@@ -6,11 +6,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use dsgs_core::{Kernels, Plan, SumSeries, require};
-use tokio::runtime::Runtime;
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
-use super::discovery::{Discovery, runtime};
-use super::local_worker::LocalWorker;
+use super::discovery::Discovery;
+use super::local_worker::{LocalWorker, check_threads};
+use super::reactor::Reactor;
 use super::{Deployment, Hosts, Member, Mode};
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -34,7 +34,7 @@ type Events = Sender<(usize, Event)>;
 struct Servers {
     access: Access,
     peer_timeout: Duration,
-    runtime: Runtime,
+    reactor: Reactor,
     /// Empty if they run on their own.
     started_here: Vec<LocalWorker>,
 }
@@ -68,6 +68,7 @@ impl Cluster {
             count <= MAX_LOCAL_WORKERS,
             "at most {MAX_LOCAL_WORKERS} workers start on one machine; use ‹hosts› for more"
         );
+        check_threads(deployment, count)?;
         let kernels = machine::kernels()?;
         if deployment.mode != Mode::Local {
             return Self::on_loopback(count, deployment, control);
@@ -157,7 +158,7 @@ impl Cluster {
         let servers = Servers {
             access: deployment.access.clone(),
             peer_timeout: deployment.peer_timeout,
-            runtime: runtime()?,
+            reactor: Reactor::start()?,
             started_here,
         };
         Ok(Self {
@@ -215,7 +216,11 @@ impl Cluster {
             return Ok(memory::check_hosts(job, &workers, of_regions)?);
         }
         let of_rounds: u64 = (0..job.plan.placement().workers()).map(|rank| job.round_memory(rank)).sum();
-        Ok(memory::check_here(&job.plan, of_rounds + of_regions)?)
+        let extra = of_rounds + of_regions;
+        if let Backend::Threads(_) = self.backend {
+            memory::check_ulimit(&job.plan, self.members.len(), &|plan| memory::of_whole_run(plan, extra))?;
+        }
+        Ok(memory::check_here(&job.plan, extra)?)
     }
 
     /// Starts `job` on a cluster that is seated for it, and returns each worker's queue of commands. Closing a queue
@@ -257,7 +262,7 @@ impl Cluster {
                 mpi_ranks: mpi_ranks.clone(),
                 peer_timeout: servers.peer_timeout,
             };
-            servers.runtime.spawn(client::run(assignment, servers.access.clone(), queue, events.clone()));
+            servers.reactor.spawn(client::run(assignment, servers.access.clone(), queue, events.clone()));
         }
     }
 }
@@ -313,10 +318,7 @@ fn launch_threads(
         let events = events.clone();
         let emit = move |event| events.blocking_send((rank, event)).is_ok();
         let run = move || run_job(&job, rank, kernels, &mut link, &mut queue, &emit);
-        std::thread::Builder::new()
-            .name("compute".into())
-            .spawn(run)
-            .map_err(Error::system("start a thread"))?;
+        machine::spawn("compute", run)?;
     }
     Ok(())
 }

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use dsgs_core::require;
-use tokio::runtime::Runtime;
 
 use super::Hosts;
+use super::reactor::runtime;
 use crate::error::{Error, Result};
 use crate::job::Address;
 use crate::machine::Description;
@@ -26,14 +26,6 @@ pub(crate) struct Member {
 pub(super) struct Discovery {
     pub found: Vec<Member>,
     pub failure: Option<Error>,
-}
-
-pub(super) fn runtime() -> Result<Runtime> {
-    tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(1)
-        .enable_all()
-        .build()
-        .map_err(Error::system("start"))
 }
 
 impl Discovery {

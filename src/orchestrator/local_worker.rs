@@ -8,8 +8,10 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
-use super::ChildWorker;
+use super::child::{ChildWorker, THREADS_OF_A_CHILD};
+use super::{Deployment, Mode};
 use crate::error::{Error, Result};
+use crate::machine;
 use crate::net::access::Access;
 use crate::worker::{Server, Settings};
 
@@ -39,8 +41,7 @@ impl LocalWorker {
         let address = server.address;
         let (stop, stopped) = oneshot::channel();
         let serve = move || server.serve(async { stopped.await.unwrap_or_default() });
-        let thread = std::thread::Builder::new().name("compute".into()).spawn(serve);
-        let thread = thread.map_err(Error::system("start a thread"))?;
+        let thread = machine::spawn("compute", serve)?;
         Ok(Self::Threads { address, stop: Some(stop), thread: Some(thread) })
     }
 
@@ -62,4 +63,33 @@ impl Drop for LocalWorker {
             }
         }
     }
+}
+
+/// Refuses to start more workers on this machine than it has threads for.
+pub(super) fn check_threads(deployment: &Deployment, count: usize) -> Result<()> {
+    let each = match (deployment.mode, &deployment.worker_program) {
+        (Mode::Local, _) => 1,
+        // A server in this process has no parent to follow.
+        (_, None) => THREADS_OF_A_CHILD - 1,
+        (_, Some(_)) => THREADS_OF_A_CHILD,
+    };
+    let for_calls = usize::from(deployment.mode != Mode::Local);
+    let needed = each * count + for_calls;
+    let possible = machine::possible_threads(needed);
+    if possible == needed {
+        return Ok(());
+    }
+    let fitting = possible.saturating_sub(for_calls) / each;
+    let other_way = if fitting > usize::from(deployment.mode == Mode::ClientServer) {
+        format!(", or use ‹workers {fitting}›")
+    } else if possible > 0 {
+        format!(", or use ‹mode local› and ‹workers {}›", possible.min(count))
+    } else {
+        String::new()
+    };
+    Err(Error::invalid(format!(
+        "the workers take {needed} threads, and only {possible} can start. The limit is {}; raise it by {}{other_way}",
+        machine::limit_on_threads(),
+        needed - possible
+    )))
 }

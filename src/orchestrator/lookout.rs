@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::discovery::Discovery;
 use super::{Deployment, Hosts, Member};
+use crate::error::Error;
 
 pub(super) const LOOK_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -24,7 +25,7 @@ impl Lookout {
         let (_watching, stopped) = channel();
         let access = deployment.access.clone();
         let patience = deployment.peer_timeout;
-        std::thread::spawn(move || {
+        let started = crate::machine::spawn("lookout", move || {
             while stopped.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 let found = Discovery::of_hosts(&hosts, &access, patience).unwrap_or_default().found;
                 if let Some(member) = found.into_iter().find(&is_welcome) {
@@ -33,6 +34,9 @@ impl Lookout {
                 }
             }
         });
+        if let Err(unstarted) = started {
+            tracing::warn!("workers that come back will not be noticed: {}", Error::from(unstarted));
+        }
         Self { arrival, _watching }
     }
 

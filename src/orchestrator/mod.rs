@@ -13,11 +13,12 @@ mod losses;
 mod planner;
 mod pool;
 mod probe;
+mod reactor;
 mod session;
 mod stats;
 mod trace;
 
-pub(crate) use child::ChildWorker;
+pub(crate) use child::{ChildWorker, THREADS_OF_A_CHILD};
 pub(crate) use cluster::{Cluster, MAX_LOCAL_WORKERS};
 pub(crate) use deployment::{Deployment, describe_plan};
 pub use deployment::{Mode, Split};

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::checkpoint::{ChainRecord, Mark, SavedState, Store, StoredFrame};
 use crate::error::{Error, Result};
+use crate::machine::{self, Unstarted};
 use crate::orchestrator::{RunStats, Session};
 
 /// The bytes a second that a state is taken to stream at, until one has.
@@ -58,14 +59,19 @@ impl<'a> Checkpointer<'a> {
 
     /// Waits for the state that is being written, and returns the iteration of the latest whole one.
     pub fn settle(&mut self) -> u32 {
-        match self.pending.take().and_then(|pending| pending.join().ok()) {
-            Some(Ok(mark)) => self.latest = mark,
-            Some(Err(error)) => {
-                tracing::warn!("no new checkpoint: {error}; the run goes on, but make room on that disk")
-            }
-            None => {}
+        if let Some(committed) = self.pending.take().and_then(|pending| pending.join().ok()) {
+            self.note(committed);
         }
         self.latest.iteration
+    }
+
+    fn note(&mut self, committed: Result<Mark>) {
+        match committed {
+            Ok(mark) => self.latest = mark,
+            Err(error) => {
+                tracing::warn!("no new checkpoint: {error}; the run goes on, but make room on that disk")
+            }
+        }
     }
 
     /// Removes every state but the latest whole one.
@@ -99,8 +105,10 @@ impl<'a> Checkpointer<'a> {
         if bytes >= TELLING_BYTES {
             self.bytes_per_second = bytes as f64 / started.elapsed().as_secs_f64();
         }
-        let commit = std::thread::Builder::new().spawn(move || writer.commit());
-        self.pending = Some(commit.map_err(Error::system("start a thread"))?);
+        match machine::spawn("checkpoint", move || writer.commit()) {
+            Ok(thread) => self.pending = Some(thread),
+            Err(Unstarted { work: commit, .. }) => self.note(commit()),
+        }
         Ok(())
     }
 }

@@ -10,7 +10,7 @@ use crate::checkpoint::{Cadence, Settings, Store};
 use crate::error::{Error, Result};
 use crate::folder::Folder;
 use crate::job::{Job, memory};
-use crate::orchestrator::{Deployment, Planner, Session, Start, WorkerPool};
+use crate::orchestrator::{Deployment, Mode, Planner, Session, Start, WorkerPool};
 use crate::task::Task;
 
 /// Where a new run leaves its results.
@@ -45,7 +45,11 @@ pub(crate) fn check_size(outline: &Model, deployment: &Deployment) -> Result<(),
     if deployment.hosts.is_some() {
         return Ok(());
     }
-    memory::check_here(&Plan::new(outline.clone(), Placement::SERIAL)?, 0)
+    let plan = Plan::new(outline.clone(), Placement::SERIAL)?;
+    if deployment.mode == Mode::Local || deployment.worker_program.is_none() {
+        memory::check_ulimit(&plan, deployment.worker_count(outline), &|plan| memory::of_whole_run(plan, 0))?;
+    }
+    memory::check_here(&plan, 0)
 }
 
 /// Takes a folder for a new run's results and checkpoint.

@@ -96,15 +96,14 @@ impl Server {
     pub fn serve(self, end: impl Future<Output = ()> + Send + 'static) -> Result<()> {
         let Self { address, service, driver, queue, kernels, .. } = self;
         // The network has a thread of its own, so that heartbeats and health checks go on during a long step.
-        let network = std::thread::Builder::new().name("network".into()).spawn(move || {
+        let network = machine::spawn("network", move || {
             driver.drive(async {
                 tokio::select! {
                     served = service => served,
                     () = end => Ok(()),
                 }
             })
-        });
-        let network = network.map_err(Error::system("start a thread"))?;
+        })?;
         tracing::info!("serving on {address} with {} kernels", kernels.name());
         compute(&queue, kernels);
         let Ok(Ok(served)) = network.join() else {

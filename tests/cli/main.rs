@@ -12,6 +12,8 @@ mod faults;
 mod formats;
 mod instruments;
 mod library;
+#[cfg(target_os = "linux")]
+mod login_node;
 mod memory;
 mod models;
 #[cfg(feature = "mpi")]

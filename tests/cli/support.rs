@@ -34,6 +34,22 @@ pub fn signal(process: u32, name: &str) -> bool {
         .success()
 }
 
+/// How a command has ended.
+pub struct Ended {
+    pub status: Option<i32>,
+    /// Its standard output, then its standard error.
+    pub log: String,
+}
+
+impl Ended {
+    pub fn of(command: &mut Command) -> Self {
+        let Output { status, stdout, stderr } = command.output().unwrap();
+        let log = String::from_utf8([stdout, stderr].concat()).unwrap();
+        assert!(!log.contains("panicked"), "{command:?}: {log}");
+        Self { status: status.code(), log }
+    }
+}
+
 /// A process that is killed with its handle.
 pub struct Process(pub Child);
 
