@@ -20,7 +20,7 @@ pub fn checkpoint(folder: &Path) -> Option<()> {
 pub fn typed(path: &Path) -> Option<()> {
     let _ = crate::library::parse_for_fuzzing(path);
     let text = dsgs_io::read_text(path).ok()?;
-    let _ = (Hosts::parse(&text, "file"), crate::net::access::Token::parse(&text, "file"));
+    let _ = (Hosts::parse(&text), crate::net::access::Token::parse(&text, "file"));
     let _ = (cadence(&text), grid(&text), rate(&text), size(&text), timeout(&text), triple(&text));
     let _ = (text.parse::<crate::Psf>(), text.parse::<crate::PixelSize>(), noise(&text));
     let _ = crate::task::name_axes(&text, "image", &[1, 12, 8, 9]);

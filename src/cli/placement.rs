@@ -46,7 +46,7 @@ pub(super) struct PlacementFlags {
     /// Number of workers, the server included [default: one a core, or all of --hosts]
     #[arg(long, value_name = "N", value_parser = text::count)]
     workers: Option<usize>,
-    /// Running workers, as A:PORT,B:FIRST-LAST or @FILE; a name with several addresses stands for all
+    /// Running workers, as A:PORT,B:FIRST-LAST, node[01-04] or @FILE, which may be MPI's or a scheduler's
     #[arg(long, value_name = "LIST")]
     hosts: Option<String>,
     /// Rows and columns of tiles [default: small halos and long rows]

@@ -104,7 +104,8 @@ pub struct Workers {
     pub mode: Option<Mode>,
     /// The number of workers, the server included. By default one a core, or all of `hosts`.
     pub count: Option<usize>,
-    /// Running `dsgs-worker`s, as `A:PORT,B:FIRST-LAST` or `@FILE`.
+    /// Running `dsgs-worker`s, as `A:PORT,B:FIRST-LAST`, as `node[01-04]`, or as `@FILE`, which may be MPI's or a
+    /// scheduler's.
     pub hosts: Option<String>,
     /// The program `dsgs-orchestrate`, to run the gRPC workers of this machine as processes of their own.
     /// By default they are servers on threads of this process.
@@ -222,15 +223,17 @@ impl Workers {
             worker_program: self.program.clone(),
             ..Deployment::default()
         };
+        if let Some(partition) = &self.partition {
+            deployment.owners = Some(partition.or_named("‹partition›").owners()?);
+        }
         if let Some(list) = &self.hosts {
-            let hosts = Hosts::from_argument(list)?;
+            // A run waits for its workers only if it knows how many it wants.
+            let read = if deployment.asked_workers().is_some() { Hosts::read_or_await } else { Hosts::read };
+            let hosts = read(list, &deployment.access)?;
             deployment.access.warn_if_in_clear(hosts.sockets());
             deployment.hosts = Some(hosts);
         } else if deployment.access.tls.is_some() {
             tracing::info!("TLS is for ‹hosts›; this run stays on one machine");
-        }
-        if let Some(partition) = &self.partition {
-            deployment.owners = Some(partition.or_named("‹partition›").owners()?);
         }
         Ok(deployment)
     }

@@ -16,31 +16,41 @@ use super::proto::{self, worker_client::WorkerClient};
 use crate::job::{Address, Assignment, Cause, Command, Event, Failure};
 use crate::machine::Description;
 
-/// Asks a worker who it is. The error says why the address has no usable one.
+/// Why an address has no worker that can be used.
+#[derive(Debug)]
+pub(crate) struct Unusable {
+    /// The cause and the cure.
+    pub reason: String,
+    /// Whether a worker has answered, if only to refuse the call.
+    pub is_a_worker: bool,
+}
+
+/// Asks a worker who it is.
 pub(crate) async fn describe(
-    address: Address,
-    access: Access,
+    address: &Address,
+    access: &Access,
     patience: Duration,
-) -> Result<Description, String> {
-    let advise = |reason: String| {
+) -> Result<Description, Unusable> {
+    let absent = |reason: String| {
         let tls = if access.tls.is_some() {
             "a certificate for that name from ‹tls_ca›"
         } else {
             "no TLS, or give ‹tls_ca›"
         };
-        format!("{reason}. Check that dsgs-worker listens on that address, with {tls}")
+        let reason = format!("{reason}. Check that dsgs-worker listens on that address, with {tls}");
+        Unusable { reason, is_a_worker: false }
     };
+    let refusing = |reason: String| Unusable { reason, is_a_worker: true };
     let patience = patience.min(GREETING_TIMEOUT);
-    let connection = Connection::open(&address, &access, patience, CONTROL_WINDOW).await.map_err(advise)?;
+    let connection = Connection::open(address, access, patience, CONTROL_WINDOW).await.map_err(absent)?;
     let mut client = WorkerClient::new(connection.channel.clone());
     let answer =
         tokio::time::timeout(GREETING_TIMEOUT, client.describe(connection.request(proto::Empty {}))).await;
-    let answer =
-        answer.map_err(|_| advise("it does not answer".into()))?.map_err(|status| match status.code() {
-            Code::Unauthenticated => reason(&status),
-            _ => advise(reason(&status)),
-        })?;
-    Description::try_from(answer.into_inner()).map_err(|invalid| invalid.0)
+    match answer.map_err(|_| absent("it does not answer".into()))? {
+        Ok(answer) => Description::try_from(answer.into_inner()).map_err(|invalid| refusing(invalid.0)),
+        Err(status) if status.code() == Code::Unauthenticated => Err(refusing(reason(&status))),
+        Err(status) => Err(absent(reason(&status))),
+    }
 }
 
 fn failure(status: &Status) -> Failure {

@@ -34,3 +34,14 @@ mod proto {
 
 /// Raised whenever two releases could not run one job together and give the same bits.
 const PROTOCOL: u32 = 2;
+
+/// Runs `calls` as tasks, and returns their outcomes in their order.
+pub(crate) async fn side_by_side<T: Send + 'static>(
+    calls: impl Iterator<Item = impl Future<Output = T> + Send + 'static>,
+) -> Vec<T> {
+    let tasks: tokio::task::JoinSet<_> =
+        calls.enumerate().map(|(place, call)| async move { (place, call.await) }).collect();
+    let mut outcomes = tasks.join_all().await;
+    outcomes.sort_by_key(|&(place, _)| place);
+    outcomes.into_iter().map(|(_, outcome)| outcome).collect()
+}

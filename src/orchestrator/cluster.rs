@@ -1,7 +1,6 @@
 //! The workers of a run: threads, or gRPC servers here or on other hosts.
 
 use std::collections::BTreeMap;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -11,10 +10,11 @@ use tokio::sync::mpsc::{Receiver, Sender, channel};
 use super::discovery::Discovery;
 use super::local_worker::{LocalWorker, check_threads};
 use super::reactor::Reactor;
+use super::routes::as_seen_by;
 use super::{Deployment, Hosts, Member, Mode};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::job::{Address, Assignment, Command, Event, Job, QUEUE, Transport, memory};
+use crate::job::{Assignment, Command, Event, Job, QUEUE, Transport, memory};
 use crate::machine::{self, Description};
 use crate::net::access::{Access, Token};
 use crate::net::{client, threads};
@@ -74,8 +74,12 @@ impl Cluster {
             return Self::on_loopback(count, deployment, control);
         }
         let description = Description::here(kernels);
-        let member =
-            |rank| Member { name: format!("thread {rank}"), description: description.clone(), address: None };
+        let member = |rank| Member {
+            name: format!("thread {rank}"),
+            description: description.clone(),
+            address: None,
+            aliases: Vec::new(),
+        };
         Ok(Self {
             members: (0..count).map(member).collect(),
             hosts: vec![0; count],
@@ -94,31 +98,33 @@ impl Cluster {
             None => LocalWorker::threads(access.clone()),
         };
         let mut workers = (0..count).map(start).collect::<Result<Vec<_>>>()?;
-        let mut named = Vec::new();
-        for worker in &mut workers {
-            let socket = worker.address(deployment.peer_timeout.max(START_UP))?;
-            named.push((socket.to_string(), socket.into()));
-        }
-        let found = Discovery::of_addresses(named, &access, deployment.peer_timeout)?.all()?;
+        let start_up = deployment.peer_timeout.max(START_UP);
+        let sockets =
+            workers.iter_mut().map(|worker| worker.address(start_up)).collect::<Result<Vec<_>>>()?;
+        let found = Discovery::of_sockets(&sockets, &access, deployment.peer_timeout)?.all()?;
         Self::of_servers(found, &Deployment { access, ..deployment.clone() }, workers, control)
     }
 
     /// Connects to all of `hosts`; or, if the deployment asks for a number, waits a while for that many.
     fn connect(hosts: &Hosts, deployment: &Deployment, control: &Control) -> Result<Self> {
-        let look = || Discovery::of_hosts(hosts, &deployment.access, deployment.peer_timeout);
+        let look = |hosts: &Hosts| Discovery::of_hosts(hosts, &deployment.access, deployment.peer_timeout);
         let Some(wanted) = deployment.asked_workers() else {
-            return Self::of_hosts(look()?.all()?, deployment, control);
+            return Self::of_hosts(look(hosts)?.all()?, deployment, control);
         };
         let deadline = Instant::now() + deployment.peer_timeout;
         let mut is_announced = false;
+        let mut hosts = hosts.clone();
         loop {
-            let Discovery { mut found, failure } = look()?;
+            let discovery = look(&hosts)?;
+            let failure = discovery.failure();
+            let mut found = discovery.found;
             let count = found.len();
             if count >= wanted {
                 found.truncate(wanted);
                 return Self::of_hosts(found, deployment, control);
             }
             if Instant::now() >= deadline {
+                hosts.check_written(&deployment.access)?;
                 let too_few = format!(
                     "the run asks for {wanted} workers, but ‹hosts› has {count}; start more workers or ask for fewer"
                 );
@@ -133,6 +139,7 @@ impl Cluster {
             }
             control.check()?;
             std::thread::sleep(RETRY);
+            hosts = hosts.refreshed(&deployment.access);
         }
     }
 
@@ -245,8 +252,7 @@ impl Cluster {
 
     fn launch_servers(&self, servers: &Servers, job: &Job, queues: Vec<Receiver<Command>>, events: &Events) {
         let id = rand::random();
-        let addresses: Vec<Address> =
-            self.members.iter().filter_map(|member| member.address.clone()).collect();
+
         let places = self.members.iter().filter_map(|member| member.description.mpi);
         let mpi_ranks = match self.transport {
             Transport::Mpi => places.map(|place| place.rank).collect(),
@@ -257,7 +263,7 @@ impl Cluster {
                 job: job.for_worker(rank, self.members[rank].description.revision),
                 id,
                 rank,
-                addresses: as_seen_by(rank, &addresses),
+                addresses: as_seen_by(rank, &self.members),
                 transport: self.transport,
                 mpi_ranks: mpi_ranks.clone(),
                 peer_timeout: servers.peer_timeout,
@@ -278,32 +284,6 @@ fn number_hosts(members: &[Member]) -> Vec<usize> {
         hosts.push(*numbers.entry(host).or_insert(next));
     }
     hosts
-}
-
-/// The address of this host from which it reaches `remote`. No packet is sent.
-fn own_address_towards(remote: SocketAddr) -> Option<IpAddr> {
-    let any =
-        if remote.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { IpAddr::from(Ipv6Addr::UNSPECIFIED) };
-    let socket = UdpSocket::bind((any, 0)).ok()?;
-    socket.connect(remote).ok()?;
-    Some(socket.local_addr().ok()?.ip())
-}
-
-/// The addresses for worker `rank`. On another host, a loopback address would lead it to itself.
-fn as_seen_by(rank: usize, addresses: &[Address]) -> Vec<Address> {
-    let mut addresses = addresses.to_vec();
-    let is_local = |address: &Address| address.socket.ip().is_loopback();
-    let remote = addresses[rank].socket;
-    if !is_local(&addresses[rank])
-        && addresses.iter().any(is_local)
-        && let Some(own) = own_address_towards(remote).filter(|&own| own != remote.ip())
-    {
-        addresses
-            .iter_mut()
-            .filter(|address| is_local(address))
-            .for_each(|address| address.socket.set_ip(own));
-    }
-    addresses
 }
 
 fn launch_threads(

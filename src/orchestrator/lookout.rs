@@ -17,7 +17,7 @@ pub(super) struct Lookout {
 
 impl Lookout {
     pub fn start(
-        hosts: Hosts,
+        mut hosts: Hosts,
         deployment: &Deployment,
         is_welcome: impl Fn(&Member) -> bool + Send + 'static,
     ) -> Self {
@@ -27,6 +27,7 @@ impl Lookout {
         let patience = deployment.peer_timeout;
         let started = crate::machine::spawn("lookout", move || {
             while stopped.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                hosts = hosts.refreshed(&access);
                 let found = Discovery::of_hosts(&hosts, &access, patience).unwrap_or_default().found;
                 if let Some(member) = found.into_iter().find(&is_welcome) {
                     let _ = report.send(member.name);

@@ -14,6 +14,7 @@ mod planner;
 mod pool;
 mod probe;
 mod reactor;
+mod routes;
 mod session;
 mod stats;
 mod trace;

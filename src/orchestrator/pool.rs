@@ -164,12 +164,16 @@ impl Recovery {
         let Deployment { access, peer_timeout, .. } = &self.deployment;
         let deadline = Instant::now() + *peer_timeout;
         loop {
-            let discovery = Discovery::of_hosts(hosts, access, *peer_timeout)?;
+            let hosts = hosts.refreshed(access);
+            let discovery = Discovery::of_hosts(&hosts, access, *peer_timeout)?;
             if !discovery.found.is_empty() {
                 return Ok(discovery.found);
             }
             if Instant::now() >= deadline {
-                return discovery.all();
+                return Err(discovery.failure().unwrap_or_else(|| Error::Lost {
+                    name: "of ‹hosts›".into(),
+                    reason: "none is listed any more; start the workers again".into(),
+                }));
             }
             self.control.check()?;
             std::thread::sleep(LOOK_INTERVAL);

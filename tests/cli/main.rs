@@ -10,6 +10,8 @@ mod experiments;
 #[cfg(unix)]
 mod faults;
 mod formats;
+#[cfg(target_os = "linux")]
+mod host_lists;
 mod instruments;
 mod library;
 #[cfg(target_os = "linux")]

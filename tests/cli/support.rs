@@ -1,5 +1,6 @@
 //! A scratch folder with test images, and real worker processes.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
@@ -56,6 +57,17 @@ pub struct Process(pub Child);
 impl Process {
     pub fn signal(&self, name: &str) {
         assert!(signal(self.0.id(), name));
+    }
+
+    /// Reads standard error up to a line that has `text`.
+    pub fn await_line(&mut self, text: &str) {
+        let log = self.0.stderr.as_mut().unwrap();
+        let mut read = Vec::new();
+        while !(read.ends_with(b"\n") && String::from_utf8_lossy(&read).contains(text)) {
+            let mut byte = [0];
+            assert!(log.read(&mut byte).unwrap() == 1, "no '{text}' in {}", String::from_utf8_lossy(&read));
+            read.extend(byte);
+        }
     }
 
     /// Waits for the end, and returns the exit status and what is left of standard error.
@@ -216,6 +228,16 @@ impl Scratch {
             .arg(format!("{}/tests/oracles/{script}.py", env!("CARGO_MANIFEST_DIR")))
             .args(arguments.split_whitespace());
         succeed(command.current_dir(self.0.path())).trim().parse().unwrap()
+    }
+
+    /// Starts a worker with just these flags, and does not wait for it.
+    pub fn start_worker(&self, arguments: &str) -> Process {
+        Process(
+            self.program(env!("CARGO_BIN_EXE_dsgs-worker"), arguments)
+                .stderr(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        )
     }
 
     pub fn worker(&self, arguments: &str) -> Worker {
