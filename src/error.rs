@@ -20,6 +20,9 @@ pub(crate) enum Error {
     Lost { name: String, reason: String },
     #[error("worker {name}: {reason}")]
     Busy { name: String, reason: String },
+    /// The workers have dropped their job, through no fault of theirs.
+    #[error("this process was suspended for {}, and its workers wait only for ‹peer_timeout›", dsgs_report::seconds(.0.as_secs_f64()))]
+    Suspended(std::time::Duration),
     /// Why a run has stopped that can be taken up again.
     #[error(transparent)]
     Resumable(Box<Self>),

@@ -35,7 +35,7 @@ fn kind(cause: &Cause) -> ErrorKind {
         }
         Cause::Worker { .. } | Cause::Lost { .. } | Cause::Busy { .. } => ErrorKind::Worker,
         Cause::Cancelled => ErrorKind::Cancelled,
-        Cause::File(_) | Cause::Report(_) | Cause::System { .. } => ErrorKind::System,
+        Cause::File(_) | Cause::Report(_) | Cause::System { .. } | Cause::Suspended(_) => ErrorKind::System,
         Cause::Defect(_) => ErrorKind::Defect,
         Cause::Resumable(cause) => kind(cause),
     }

@@ -23,7 +23,7 @@ const FRAME: u32 = 1 << 20;
 const MAX_CALLS: u32 = 16;
 
 /// How long a worker may take to accept a connection, and to say who it is.
-pub(super) const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
+pub(crate) const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A connection to a worker, for one call.
 pub(super) struct Connection {

@@ -23,6 +23,7 @@ mod transport;
 pub(crate) mod virtual_clock;
 mod wire;
 
+pub(crate) use channel::GREETING_TIMEOUT;
 pub(crate) use wire::{decode_model, encode_model};
 
 #[allow(clippy::large_enum_variant, clippy::enum_variant_names)]

@@ -11,6 +11,7 @@ use super::discovery::Discovery;
 use super::local_worker::{LocalWorker, check_threads};
 use super::reactor::Reactor;
 use super::routes::as_seen_by;
+use super::vigil::Vigil;
 use super::{Deployment, Hosts, Member, Mode};
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -35,6 +36,7 @@ struct Servers {
     access: Access,
     peer_timeout: Duration,
     reactor: Reactor,
+    vigil: Vigil,
     /// Empty if they run on their own.
     started_here: Vec<LocalWorker>,
 }
@@ -166,8 +168,10 @@ impl Cluster {
             access: deployment.access.clone(),
             peer_timeout: deployment.peer_timeout,
             reactor: Reactor::start()?,
+            vigil: Vigil::new(deployment.peer_timeout),
             started_here,
         };
+        servers.reactor.spawn(servers.vigil.clone().keep());
         Ok(Self {
             hosts: number_hosts(&members),
             members,
@@ -184,6 +188,14 @@ impl Cluster {
     /// The number of each member's host.
     pub fn hosts(&self) -> &[usize] {
         &self.hosts
+    }
+
+    /// How long this process has stood still, if its workers may have dropped their job for that.
+    pub(super) fn recent_suspension(&self) -> Option<Duration> {
+        match &self.backend {
+            Backend::Threads(_) => None,
+            Backend::Servers(servers) => servers.vigil.recent_suspension(),
+        }
     }
 
     /// The members at these places of the list, as a cluster.

@@ -8,12 +8,13 @@ use dsgs_core::require;
 use super::Hosts;
 use super::hosts::{Host, Listed, Sockets};
 use super::reactor::runtime;
+use super::vigil::Vigil;
 use crate::error::{Error, Result};
 use crate::job::Address;
 use crate::machine::Description;
 use crate::net::access::Access;
 use crate::net::client::{Unusable, describe};
-use crate::net::side_by_side;
+use crate::net::{GREETING_TIMEOUT, side_by_side};
 
 /// One worker, as users see it.
 #[derive(Clone, Debug)]
@@ -73,12 +74,22 @@ fn call_all(
     access: &Access,
     patience: Duration,
 ) -> Result<Vec<Result<Vec<Answer>, String>>> {
-    let calls = resolved.iter().map(|(worker, sockets)| {
+    let call_one = |(worker, sockets): &(&Listed, Result<Sockets, String>)| {
         let call =
             sockets.clone().map(|sockets| call(worker.host.name.clone(), sockets, access.clone(), patience));
         async { Ok(call?.await) }
-    });
-    Ok(runtime()?.block_on(side_by_side(calls)))
+    };
+    loop {
+        let runtime = runtime()?;
+        let vigil = Vigil::new(GREETING_TIMEOUT);
+        runtime.spawn(vigil.clone().keep());
+        let answers = runtime.block_on(side_by_side(resolved.iter().map(call_one)));
+        // A call's time runs out while this process is suspended, too.
+        let have_all_answered = answers.iter().flatten().flatten().all(Answer::is_from_a_worker);
+        if have_all_answered || vigil.recent_suspension().is_none() {
+            return Ok(answers);
+        }
+    }
 }
 
 impl Discovery {

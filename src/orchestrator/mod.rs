@@ -18,6 +18,7 @@ mod routes;
 mod session;
 mod stats;
 mod trace;
+mod vigil;
 
 pub(crate) use child::{ChildWorker, THREADS_OF_A_CHILD};
 pub(crate) use cluster::{Cluster, MAX_LOCAL_WORKERS};

@@ -1,6 +1,8 @@
 //! The workers of a long run, as they are lost and come back.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+use dsgs_report::seconds;
 
 use super::discovery::Discovery;
 use super::lookout::{LOOK_INTERVAL, Lookout};
@@ -26,6 +28,8 @@ struct Recovery {
     /// The number of workers when none is missing.
     wanted: usize,
     losses: Losses,
+    /// Whether the workers may still be clearing away a job of this run.
+    has_had_job: bool,
 }
 
 pub(crate) struct WorkerPool {
@@ -46,6 +50,7 @@ impl WorkerPool {
             start,
             wanted: count,
             losses: Losses::default(),
+            has_had_job: start == Start::Resumed,
         };
         let cluster = match Cluster::new(deployment, count, control) {
             Ok(cluster) => {
@@ -107,7 +112,7 @@ impl WorkerPool {
     pub fn regroup(self) -> Result<Self> {
         let Self { recovery, cluster, generation, .. } = self;
         drop(cluster);
-        let cluster = recovery.cluster()?;
+        let cluster = recovery.cluster(1)?;
         Ok(Self::new(recovery, cluster, generation + 1))
     }
 
@@ -124,33 +129,67 @@ impl Recovery {
     fn after(&mut self, mut error: Error, members: &[Member], position: Position) -> Result<Cluster> {
         loop {
             self.control.check()?;
-            // A busy worker may not have noticed yet that this run's last job has ended.
-            let had_job = self.start == Start::Resumed || !self.losses.history.is_empty();
-            let name = match &error {
-                Error::Lost { name, .. } if self.deployment.mode != Mode::Local => name,
-                Error::Busy { name, .. } if had_job => name,
-                _ => return Err(error),
+            let outcome = if let Error::Suspended(length) = error {
+                self.after_suspension(length, members)
+            } else {
+                self.count_loss(error, members, position)?;
+                self.cluster(1)
             };
-            let instance =
-                members.iter().find(|member| member.name == *name).map(|member| member.description.instance);
-            if !self.losses.count(instance, position, self.deployment.peer_timeout) {
-                return Err(error);
-            }
-            tracing::warn!("lost {error}");
-            self.losses.history.push(format!("lost {error}"));
-            match self.cluster() {
+            self.has_had_job = true;
+            match outcome {
                 Err(next) if self.deployment.hosts.is_none() => error = next,
                 outcome => return outcome,
             }
         }
     }
 
-    /// The hosts that answer now, or new workers on this machine.
-    fn cluster(&self) -> Result<Cluster> {
+    /// Returns `error` unless it is the loss of a worker, and one that the run can bear.
+    fn count_loss(&mut self, error: Error, members: &[Member], position: Position) -> Result<()> {
+        let name = match &error {
+            Error::Lost { name, .. } if self.deployment.mode != Mode::Local => name,
+            Error::Busy { name, .. } if self.has_had_job => name,
+            _ => return Err(error),
+        };
+        let instance =
+            members.iter().find(|member| member.name == *name).map(|member| member.description.instance);
+        if !self.losses.count(instance, position, self.deployment.peer_timeout) {
+            return Err(error);
+        }
+        self.record_loss(&error);
+        Ok(())
+    }
+
+    fn record_loss(&mut self, error: &Error) {
+        tracing::warn!("lost {error}");
+        self.losses.history.push(format!("lost {error}"));
+    }
+
+    /// Waits for all of `members`, since the network may wake later than this process.
+    fn after_suspension(&mut self, length: Duration, members: &[Member]) -> Result<Cluster> {
+        tracing::info!(
+            "this process was suspended for {}, so the workers get their job anew",
+            seconds(length.as_secs_f64())
+        );
+        let cluster = self.cluster(members.len().max(1))?;
+        if cluster.members().len() < members.len() {
+            for Member { name, .. } in members {
+                if cluster.members().iter().all(|member| member.name != *name) {
+                    self.record_loss(&Error::Lost {
+                        name: name.clone(),
+                        reason: "it answers no more".into(),
+                    });
+                }
+            }
+        }
+        Ok(cluster)
+    }
+
+    /// The hosts that answer, after a wait for `awaited` of them; or new workers on this machine.
+    fn cluster(&self, awaited: usize) -> Result<Cluster> {
         let Some(hosts) = &self.deployment.hosts else {
             return Cluster::new(&self.deployment, self.wanted, &self.control);
         };
-        let mut found = self.await_any(hosts)?;
+        let mut found = self.await_hosts(hosts, awaited)?;
         // Better a doubtful worker than none.
         if found.iter().any(|member| self.losses.allow(member)) {
             found.retain(|member| self.losses.allow(member));
@@ -160,16 +199,18 @@ impl Recovery {
         Cluster::of_hosts(found, &self.deployment, &self.control)
     }
 
-    fn await_any(&self, hosts: &Hosts) -> Result<Vec<Member>> {
+    /// Makes do with fewer than `awaited` once the time is up, but not with none.
+    fn await_hosts(&self, hosts: &Hosts, awaited: usize) -> Result<Vec<Member>> {
         let Deployment { access, peer_timeout, .. } = &self.deployment;
         let deadline = Instant::now() + *peer_timeout;
         loop {
             let hosts = hosts.refreshed(access);
             let discovery = Discovery::of_hosts(&hosts, access, *peer_timeout)?;
-            if !discovery.found.is_empty() {
+            let is_late = Instant::now() >= deadline;
+            if discovery.found.len() >= if is_late { 1 } else { awaited } {
                 return Ok(discovery.found);
             }
-            if Instant::now() >= deadline {
+            if is_late {
                 return Err(discovery.failure().unwrap_or_else(|| Error::Lost {
                     name: "of ‹hosts›".into(),
                     reason: "none is listed any more; start the workers again".into(),

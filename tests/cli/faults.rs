@@ -120,3 +120,41 @@ fn a_chain_that_turns_non_finite_says_so() {
         );
     }
 }
+
+#[test]
+fn a_suspended_orchestrator_goes_on_with_all_its_workers_and_blames_none() {
+    let scratch = Scratch::new();
+    let undisturbed = scratch.sample(RUN);
+    let workers = scratch.workers(3);
+    let flags = format!("--halo paper --latency 4ms --peer-timeout 2s --hosts {} --out hit", hosts(&workers));
+    let run = scratch.spawn(&format!("{RUN} {flags}"));
+    // Twice between two checkpoints, which would have a blamed worker left out.
+    for times in [1, 2] {
+        workers.iter().for_each(|worker| worker.await_log("started", times));
+        run.signal("STOP");
+        workers.iter().for_each(|worker| worker.await_log("ended", times));
+        run.signal("CONT");
+    }
+    let (status, log) = run.finish();
+    assert!(status == Some(0) && log.matches("was suspended").count() == 2 && !log.contains("lost"), "{log}");
+    let summary = scratch.json("hit/summary.json");
+    assert_eq!(summary["losses"], serde_json::json!([]));
+    assert_eq!(summary["workers"].as_array().unwrap().len(), 3);
+    assert!(scratch.estimates("hit") == undisturbed);
+}
+
+#[test]
+fn a_worker_that_dies_during_a_suspension_is_still_named() {
+    let scratch = Scratch::new();
+    let mut workers = scratch.workers(2);
+    let run =
+        scratch.spawn(&format!("{RUN} {SLOWLY} --peer-timeout 2s --hosts {} --out hit", hosts(&workers)));
+    scratch.await_checkpoint("hit");
+    run.signal("STOP");
+    workers[0].await_log("ended", 1);
+    let gone = workers.pop().unwrap().address;
+    run.signal("CONT");
+    let (status, log) = run.finish();
+    assert!(status == Some(0) && log.contains(&format!("lost worker {gone}")), "{log}");
+    assert_eq!(scratch.json("hit/summary.json")["losses"].as_array().unwrap().len(), 1);
+}

@@ -66,6 +66,9 @@ impl Session {
     }
 
     fn blame(&self, rank: usize, Failure { message: reason, cause }: Failure) -> Error {
+        if let Some(length) = self.cluster.recent_suspension() {
+            return Error::Suspended(length);
+        }
         let name = self.cluster.members()[rank].name.clone();
         match cause {
             Cause::Own | Cause::Link(_) => Error::Worker { name, reason },
