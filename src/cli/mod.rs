@@ -1,10 +1,12 @@
 //! The two command lines. They call the library, and add what is theirs: flags, signals, a terminal and exit codes.
 
 mod access;
+mod address_file;
 mod allocator;
 mod chain;
 mod command_line;
 mod detector;
+mod ending;
 mod example;
 mod experiment;
 mod follow;

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use dsgs_core::require;
 
+use super::address_file::AddressFile;
 use super::command_line::{program, words};
 use super::signals::Signals;
 use crate::error::{Error, Result};
@@ -28,21 +29,24 @@ struct Serving {
 pub(super) fn supervise(
     count: usize,
     access: &Access,
-    announce: impl FnOnce(&[String]) -> Result<()>,
+    announce: impl FnOnce(&[String]) -> Result<Option<AddressFile>>,
 ) -> Result<()> {
     let runtime =
         tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Error::system("start"))?;
     let mut signals =
         runtime.block_on(async { Signals::new() }).map_err(Error::system("watch for Ctrl-C"))?;
     let mut workers = start(count, access)?;
-    announce(&workers.iter().map(|worker| worker.address.to_string()).collect::<Vec<_>>())?;
+    let mut address_file =
+        announce(&workers.iter().map(|worker| worker.address.to_string()).collect::<Vec<_>>())?;
 
     let mut is_ending = false;
     while !workers.is_empty() {
+        let signal = async { if is_ending { signals.insistence().await } else { signals.request().await } };
         let is_signalled =
-            runtime.block_on(async { tokio::time::timeout(POLL_INTERVAL, signals.next()).await.is_ok() });
+            runtime.block_on(async { tokio::time::timeout(POLL_INTERVAL, signal).await.is_ok() });
         if is_signalled {
             is_ending = true;
+            drop(address_file.take());
             workers.iter_mut().for_each(|worker| worker.child.terminate());
         }
         workers.retain_mut(|Serving { child, address }| {

@@ -7,7 +7,8 @@ use std::time::Duration;
 use dsgs_core::require;
 
 use super::access::AccessFlags;
-use super::signals::Signals;
+use super::address_file::AddressFile;
+use super::ending::Ending;
 use super::{log, processes};
 use crate::error::{Error, Result};
 use crate::job::Address;
@@ -30,13 +31,13 @@ pub(super) struct Worker {
     /// Be this one of those workers. It reads the token from standard input, and ends when that closes
     #[arg(long, value_name = "INDEX", hide = true, requires = "processes")]
     process_index: Option<u16>,
-    /// File that gets the host:port once it is served; with --processes or --mpi, those of all workers
+    /// File that holds the host:port while it is served; with --processes or --mpi, those of all workers
     #[arg(long, value_name = "FILE")]
     address_file: Option<PathBuf>,
     /// Refuse a job that needs more, such as 8G [default: the machine's memory, or the cgroup's limit]
     #[arg(long, value_name = "SIZE", value_parser = text::size)]
     max_memory: Option<u64>,
-    /// How long a running job may go on after Ctrl-C or SIGTERM, to be saved; Docker kills after 10s
+    /// How long a running job may go on after Ctrl-C, SIGTERM or SIGHUP, to be saved; Docker kills after 10s
     #[arg(long, value_name = "TIME", default_value = "8s", value_parser = text::duration)]
     grace: Duration,
     /// Exchange halos by MPI with the workers that the same mpirun or srun started
@@ -99,9 +100,9 @@ impl Worker {
             return processes::supervise(count, &access, |addresses| self.announce(addresses));
         }
         let server = self.bind(0, access)?;
-        let end = exit_on_signal(&server, self.grace)?;
-        self.announce(&server.announced)?;
-        server.serve(end)
+        let ending = Ending::watch(&server, self.grace)?;
+        let address_file = self.announce(&server.announced)?;
+        server.serve(ending.exit_on_signal(address_file))
     }
 
     /// The address of the worker with this place among the processes.
@@ -118,13 +119,11 @@ impl Worker {
         Server::bind(Settings { listen: self.address_of(index).socket, access, max_memory, mpi: self.mpi })
     }
 
-    fn announce(&self, addresses: &[String]) -> Result<()> {
-        if let Some(path) = &self.address_file
-            && !addresses.is_empty()
-        {
-            dsgs_io::write_whole(path, (addresses.join("\n") + "\n").as_bytes())?;
+    fn announce(&self, addresses: &[String]) -> Result<Option<AddressFile>> {
+        match &self.address_file {
+            Some(path) if !addresses.is_empty() => Ok(Some(AddressFile::write(path, addresses)?)),
+            _ => Ok(None),
         }
-        Ok(())
     }
 
     fn serve_as_one_of_several(&self, index: u16) -> Result<()> {
@@ -135,26 +134,10 @@ impl Worker {
         access.check_listening(self.listen.socket)?;
         log::start(log::Reader::Journal);
         let server = self.bind(index, access)?;
-        let end = exit_on_signal(&server, self.grace)?;
+        let ending = Ending::watch(&server, self.grace)?;
         super::print(format_args!("{}\n", server.address));
-        server.serve(end)
+        server.serve(ending.exit_on_signal(None))
     }
-}
-
-/// Ends the process after Ctrl-C or SIGTERM. A running job may go on for `grace`, so that an orchestrator
-/// that got the signal too can save it.
-fn exit_on_signal(server: &Server, grace: Duration) -> Result<impl Future<Output = ()> + use<>> {
-    let _entered = server.driver.runtime().enter();
-    let mut signals = Signals::new().map_err(Error::system("watch for Ctrl-C"))?;
-    let slot = server.slot.clone();
-    Ok(async move {
-        signals.next().await;
-        tokio::select! {
-            _ = tokio::time::timeout(grace, slot.acquire()) => {}
-            () = signals.next() => {}
-        }
-        std::process::exit(0)
-    })
 }
 
 /// Reads the line that the parent process sends, and from then on ends this process when standard input closes.
@@ -176,7 +159,7 @@ pub(super) fn serve_as_child() -> Result<()> {
     let Some(secret) = follow_parent()? else { return Ok(()) };
     let access = Access { token: Some(Token::parse(&secret, "standard input")?), ..Access::default() };
     let server = Server::bind(Settings::on_loopback(access))?;
-    let end = exit_on_signal(&server, Duration::MAX)?;
+    let ending = Ending::watch(&server, Duration::MAX)?;
     super::print(format_args!("{}\n", server.address));
-    server.serve(end)
+    server.serve(ending.exit_on_signal(None))
 }

@@ -10,7 +10,7 @@ use tonic::transport::{Channel, Endpoint, Server};
 use tonic::{Request, Status};
 
 use super::access::Access;
-use super::liveness::{Patience, Watched};
+use super::liveness::{DEFAULT_PATIENCE, PATIENCES, Patience, Watched, heartbeat_interval};
 use crate::job::Address;
 
 /// A stream moves at most one window in a round trip: this fills 10 Gbit/s at 50 ms each way.
@@ -74,7 +74,11 @@ pub(super) fn server(access: &Access) -> Result<Server, Invalid> {
         .initial_stream_window_size(PEER_WINDOW)
         .initial_connection_window_size(PEER_WINDOW)
         .max_frame_size(FRAME)
-        .max_concurrent_streams(MAX_CALLS);
+        .max_concurrent_streams(MAX_CALLS)
+        // A caller that sends no heartbeats, such as one that watches the health, shows that it lives by answering
+        // pings. A late answer is no failure: only silence is.
+        .http2_keepalive_interval(Some(heartbeat_interval(DEFAULT_PATIENCE)))
+        .http2_keepalive_timeout(Some(*PATIENCES.end()));
     let Some(tls) = &access.tls else { return Ok(server) };
     server.tls_config(tls.server()?).map_err(|error| {
         Invalid(format!(

@@ -7,12 +7,13 @@ use std::time::Duration;
 use dsgs_core::{Invalid, require};
 use dsgs_report::bytes;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_stream::{Stream, StreamExt};
 use tonic::service::interceptor::InterceptedService;
 use tonic::{Request, Response, Status, Streaming};
+use tonic_health::ServingStatus;
 
 use super::access::Access;
 use super::driver::Loan;
@@ -76,6 +77,8 @@ pub(crate) struct Policy {
     pub loan: Loan,
     /// One permit, which the running job holds.
     pub slot: Arc<Semaphore>,
+    /// Notified when the worker is about to end.
+    pub leaving: Arc<Notify>,
 }
 
 struct Service {
@@ -98,6 +101,12 @@ pub(crate) fn server(
     Ok(async move {
         let (reporter, health) = tonic_health::server::health_reporter();
         reporter.set_serving::<WorkerServer<Arc<Service>>>().await;
+        let leaving = service.policy.leaving.clone();
+        tokio::spawn(async move {
+            leaving.notified().await;
+            reporter.set_not_serving::<WorkerServer<Arc<Service>>>().await;
+            reporter.set_service_status("", ServingStatus::NotServing).await;
+        });
         let reflection = || {
             tonic_reflection::server::Builder::configure()
                 .register_encoded_file_descriptor_set(proto::DESCRIPTORS)

@@ -42,6 +42,7 @@ impl Served {
             access: access(TOKEN),
             max_memory: 10 << 20,
             slot: tokio::sync::Semaphore::new(1).into(),
+            leaving: Default::default(),
         };
         tokio::spawn(server(listener, policy, work).unwrap());
         std::thread::spawn(move || crate::worker::compute(&queue, kernels));

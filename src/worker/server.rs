@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 
 use dsgs_core::Kernels;
-use tokio::sync::Semaphore;
+use tokio::sync::{Notify, Semaphore};
 
 use super::run_job;
 use crate::error::{Error, Result};
@@ -62,6 +62,8 @@ pub(crate) struct Server {
     pub driver: Driver,
     /// One permit, which a running job holds.
     pub slot: Arc<Semaphore>,
+    /// Notifying it tells health checks that the worker is about to end.
+    pub leaving: Arc<Notify>,
     queue: Receiver<Work>,
     kernels: Kernels,
 }
@@ -87,9 +89,17 @@ impl Server {
         }
         let (work, queue) = std::sync::mpsc::channel();
         let slot = Arc::new(Semaphore::new(1));
-        let policy = Policy { description, access, max_memory, loan: driver.loan(), slot: slot.clone() };
+        let leaving = Arc::new(Notify::new());
+        let policy = Policy {
+            description,
+            access,
+            max_memory,
+            loan: driver.loan(),
+            slot: slot.clone(),
+            leaving: leaving.clone(),
+        };
         let service = Box::pin(service::server(listener, policy, work)?);
-        Ok(Self { address, announced, service, driver, slot, queue, kernels })
+        Ok(Self { address, announced, service, driver, slot, leaving, queue, kernels })
     }
 
     /// Computes job after job on this thread, until `end` comes. That also ends a running job.

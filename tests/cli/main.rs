@@ -36,6 +36,8 @@ mod same_bits;
 mod scale;
 mod service;
 mod shared_data;
+#[cfg(unix)]
+mod signals;
 mod structure;
 mod support;
 mod tiff_tags;

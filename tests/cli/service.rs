@@ -35,3 +35,19 @@ fn one_worker_under_two_names_is_refused() {
     let alias = worker.address.replace("127.0.0.1", "localhost");
     scratch.refuse(&format!("image.npy --hosts {},{alias}", worker.address), 2, &[&alias, "same worker"]);
 }
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_watch_of_the_health_outlasts_the_patience_and_learns_of_the_end() {
+    let scratch = Scratch::new();
+    let worker = scratch.worker("");
+    let channel =
+        Channel::from_shared(format!("http://{}", worker.address)).unwrap().connect().await.unwrap();
+    let mut watch =
+        HealthClient::new(channel).watch(HealthCheckRequest::default()).await.unwrap().into_inner();
+    assert_eq!(watch.message().await.unwrap().unwrap().status(), ServingStatus::Serving);
+    let quiet = tokio::time::timeout(std::time::Duration::from_secs(18), watch.message()).await;
+    assert!(quiet.is_err(), "{quiet:?}");
+    worker.process.signal("TERM");
+    assert_eq!(watch.message().await.unwrap().unwrap().status(), ServingStatus::NotServing);
+}

@@ -51,6 +51,19 @@ impl Ended {
     }
 }
 
+/// The tests themselves may run under `nohup`, which their processes would inherit.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn heed_hang_ups(command: &mut Command) {
+    // SAFETY: `signal` may be called between a fork and an exec.
+    unsafe {
+        std::os::unix::process::CommandExt::pre_exec(command, || {
+            libc::signal(libc::SIGHUP, libc::SIG_DFL);
+            Ok(())
+        });
+    }
+}
+
 /// A process that is killed with its handle.
 pub struct Process(pub Child);
 
@@ -179,6 +192,8 @@ impl Scratch {
         let mut command = Command::new(path);
         command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
         command.env_remove("DSGS_TOKEN").env_remove("DSGS_TOKEN_FILE");
+        #[cfg(unix)]
+        heed_hang_ups(&mut command);
         command
     }
 
