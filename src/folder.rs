@@ -16,7 +16,8 @@ struct Lock {
     folder: PathBuf,
     /// Whether the folder is to go again if it stays empty.
     is_new: bool,
-    _file: File,
+    /// Closed before the folder is removed, which Windows would else refuse.
+    file: Option<File>,
 }
 
 impl Lock {
@@ -49,7 +50,7 @@ impl Lock {
                 }
                 Ok(()) => {}
             }
-            return Ok(Self { folder: folder.into(), is_new, _file: file });
+            return Ok(Self { folder: folder.into(), is_new, file: Some(file) });
         }
     }
 }
@@ -57,6 +58,7 @@ impl Lock {
 impl Drop for Lock {
     fn drop(&mut self) {
         let _ = fs::remove_file(self.folder.join(LOCK));
+        drop(self.file.take());
         if self.is_new {
             let _ = fs::remove_dir(&self.folder);
         }
@@ -67,9 +69,15 @@ fn unwritable(folder: &Path, error: std::io::Error) -> Error {
     Error::invalid(format!("cannot write in {}: {error}; choose another folder with ‹out›", folder.display()))
 }
 
+/// The copy has the permissions of a new file, even if the original is read-only.
 pub(crate) fn copy(from: &Path, to: &Path) -> Result<()> {
-    let copied = fs::copy(from, to).and_then(|_| File::options().write(true).open(to)?.sync_all());
-    copied.map_err(Error::system(format!("copy {} to {}", from.display(), to.display())))
+    let copy_bytes = || {
+        let mut source = File::open(from)?;
+        let mut target = File::create(to)?;
+        std::io::copy(&mut source, &mut target)?;
+        dsgs_io::sync(&target)
+    };
+    copy_bytes().map_err(Error::system(format!("copy {} to {}", from.display(), to.display())))
 }
 
 /// The names in a folder; none if it cannot be read.

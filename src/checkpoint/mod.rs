@@ -78,7 +78,8 @@ impl Store {
     pub fn create(out: &Folder, task: Task, settings: Settings) -> Result<Self> {
         let folder = out.staged(FOLDER);
         fs::create_dir(&folder).map_err(Error::system(format!("make {}", folder.display())))?;
-        let task = StoredTask::create(&folder.join(TASK), task, &settings.run)?;
+        StoredTask::write(&folder.join(TASK), task, &settings.run)?;
+        let task = StoredTask::open(&folder.join(TASK), &settings.run)?;
         settings.write(&folder.join(SETTINGS))?;
         Ok(Self { folder, settings, task })
     }
@@ -96,9 +97,10 @@ impl Store {
     }
 
     /// Makes this the checkpoint of `out`, in place of an earlier run's.
-    pub fn install(&mut self, out: &Folder) -> Result<()> {
-        self.folder = Self::install_staged(out)?;
-        Ok(())
+    pub fn install(self, out: &Folder) -> Result<Self> {
+        // Windows and SMB rename no folder that holds an open file.
+        drop(self);
+        Self::read(Self::install_staged(out)?)
     }
 
     /// Returns where it then is.

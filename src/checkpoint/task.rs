@@ -110,7 +110,7 @@ fn points(sides: impl IntoIterator<Item = usize>) -> usize {
 }
 
 impl StoredTask {
-    pub(super) fn create(path: &Path, mut task: Task, run: &str) -> Result<Self> {
+    pub(super) fn write(path: &Path, mut task: Task, run: &str) -> Result<()> {
         let mut archive = ArchiveWriter::create(path)?;
         let label_maps = write_labels(&mut archive, std::mem::take(&mut task.regions))?;
         let mut frames = Vec::new();
@@ -136,7 +136,7 @@ impl StoredTask {
             frames,
             label_maps,
         };
-        Ok(Self::new(archive.commit(&about)?, about))
+        Ok(archive.commit(&about)?)
     }
 
     fn new(

@@ -110,7 +110,7 @@ pub(crate) fn begin(
 
     let saves = store.settings.checkpoint_every != Cadence::Never;
     if saves {
-        store.install(&folder)?;
+        store = store.install(&folder)?;
     } else {
         Store::discard(&folder)?;
     }

@@ -5,6 +5,8 @@ mod adaptive;
 mod bad_input;
 #[cfg(target_os = "linux")]
 mod campaign;
+#[cfg(target_os = "linux")]
+mod disks;
 mod every_model;
 mod experiments;
 #[cfg(unix)]

@@ -71,12 +71,12 @@ impl ArchiveWriter {
         self.put(name, bytes.len() as u64, 0, bytes)
     }
 
-    /// Adds the checksums and `about`, syncs the file, gives it its name, and keeps it open to be read.
-    pub fn commit(mut self, about: &impl Serialize) -> Result<Archive, Error> {
+    /// Adds the checksums and `about`, syncs the file, and gives it its name.
+    pub fn commit(mut self, about: &impl Serialize) -> Result<(), Error> {
         for section in self.sections.values_mut() {
             section.crc32 = self.spool.checksum(0, section.offset..section.offset + section.length)?;
         }
-        let index = serde_json::to_vec(&Index { about, sections: self.sections.clone() });
+        let index = serde_json::to_vec(&Index { about, sections: self.sections });
         let index = index.map_err(|error| Error::write(&self.spool.path, error))?;
         let index_crc32 = crc32fast::hash(&index);
         let index_length = index.len() as u64;
@@ -84,8 +84,8 @@ impl ArchiveWriter {
             Header { magic: MAGIC, version: VERSION, index_crc32, index_offset: self.end, index_length };
         self.spool.put(self.end, &index)?;
         self.spool.put(0, bytemuck::bytes_of(&header))?;
-        self.pending.commit()?;
-        Ok(Archive { spool: self.spool, sections: self.sections })
+        drop(self.spool);
+        self.pending.commit()
     }
 }
 

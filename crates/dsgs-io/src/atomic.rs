@@ -48,8 +48,12 @@ impl PendingFile {
 
     /// Syncs the file and gives it its name, in place of any file that had it.
     pub fn commit(self) -> Result<(), Error> {
-        self.file.as_file().sync_all().map_err(|error| Error::write(&self.path, error))?;
-        self.file.persist(&self.path).map_err(|error| Error::write(&self.path, error.error))?;
+        crate::sync(self.file.as_file()).map_err(|error| Error::write(&self.path, error))?;
+        // It is closed first, since SMB renames no open file.
+        self.file
+            .into_temp_path()
+            .persist(&self.path)
+            .map_err(|error| Error::write(&self.path, error.error))?;
         sync_folder(folder_of(&self.path));
         Ok(())
     }

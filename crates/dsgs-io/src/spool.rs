@@ -56,6 +56,6 @@ impl Spool {
 
     /// Waits until all that was written is on the disk.
     pub fn sync(&self) -> Result<(), Error> {
-        self.file.sync_data().map_err(|error| Error::write(&self.path, error))
+        crate::sync(&self.file).map_err(|error| Error::write(&self.path, error))
     }
 }
