@@ -32,9 +32,7 @@ impl Lock {
             let file = file.map_err(|error| unwritable(folder, error))?;
             match file.try_lock() {
                 Err(TryLockError::WouldBlock) => {
-                    return Err(Error::invalid(format!(
-                        "another run is writing in {shown}; wait for it, or choose another folder"
-                    )));
+                    return Err(in_use(folder));
                 }
                 Err(TryLockError::Error(error)) => {
                     tracing::warn!("{shown} cannot be locked ({error}); start no other run in it")
@@ -63,6 +61,26 @@ impl Drop for Lock {
             let _ = fs::remove_dir(&self.folder);
         }
     }
+}
+
+fn in_use(folder: &Path) -> Error {
+    Error::invalid(format!(
+        "another run is writing in {}; wait for it, or choose another folder",
+        folder.display()
+    ))
+}
+
+/// Refuses a folder that a run holds, without writing in it.
+pub(crate) fn check_idle(folder: &Path) -> Result<()> {
+    match File::open(folder.join(LOCK)).map(|file| file.try_lock_shared()) {
+        Ok(Err(TryLockError::WouldBlock)) => Err(in_use(folder)),
+        _ => Ok(()),
+    }
+}
+
+/// Whether two paths lead to one folder that exists.
+pub(crate) fn is_same(first: &Path, second: &Path) -> bool {
+    first.canonicalize().is_ok_and(|first| second.canonicalize().is_ok_and(|second| first == second))
 }
 
 fn unwritable(folder: &Path, error: std::io::Error) -> Error {

@@ -88,6 +88,8 @@ def resume(run: Result | PathLike, **keywords: Unpack[ResumeKeywords]) -> Result
     Args:
         run: A result, or a run's folder. A folder gets the new results in place of the old.
         iterations: A new length for the chain, burn-in included. The burn-in stays as it was.
+        out: Another folder in which to go on. The first then stays as it was, and may be read-only.
+        overwrite: Whether the run may replace earlier results in `out`.
         keywords: `checkpoint_every`, and those of `restore` that set the workers.
     """
     native, display = _prepare(keywords)
@@ -96,10 +98,10 @@ def resume(run: Result | PathLike, **keywords: Unpack[ResumeKeywords]) -> Result
         raise ValueError('this result has no checkpoint; run it again without `checkpoint_every="never"`')
     command = _values.command("resume", earlier.path, keywords)
     # A result without a folder of the user's stays as it is, and can still be saved.
-    with Folder(None) if earlier.is_temporary else earlier as folder:
-        if folder is not earlier:
-            _native.copy_run(earlier.path, folder.path, overwrite=False)
-        return Result(see_through(lambda: _native.resume(folder.path, native, command), display), folder)
+    moves = earlier.is_temporary or native.get("out") is not None
+    with Folder(native.get("out")) if moves else earlier as folder:
+        native["out"] = folder.path
+        return Result(see_through(lambda: _native.resume(earlier.path, native, command), display), folder)
 
 
 def experiment(kind: str, **keywords: Unpack[ExperimentKeywords]) -> list[dict[str, Any]]:

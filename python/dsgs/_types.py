@@ -41,6 +41,8 @@ class Placement(TypedDict, total=False):
 class ResumeKeywords(Placement, total=False):
     iterations: int | None
     checkpoint_every: int | str | timedelta | None
+    out: PathLike | None
+    overwrite: bool
 
 
 class SampleKeywords(ResumeKeywords, total=False):
@@ -56,8 +58,6 @@ class SampleKeywords(ResumeKeywords, total=False):
     truth: Source | None
     save_samples: bool
     format: Literal["npy", "tiff", "fits"] | None
-    out: PathLike | None
-    overwrite: bool
 
 
 class RestoreKeywords(SampleKeywords, total=False):

@@ -42,15 +42,17 @@ fn sample(model: Bound<PyAny>, keywords: Bound<PyDict>, command: String) -> PyRe
 }
 
 #[pyfunction]
-fn resume(out: PathBuf, keywords: Bound<PyDict>, command: String) -> PyResult<Running> {
+fn resume(folder: PathBuf, keywords: Bound<PyDict>, command: String) -> PyResult<Running> {
     let keywords = Keywords::new(keywords);
     let mut resumption = Resumption::default();
     resumption.iterations = keywords.parsed("iterations", text::whole)?;
     resumption.checkpoint_every = keywords.parsed("checkpoint_every", text::cadence)?;
+    resumption.out = keywords.path("out")?;
+    resumption.overwrite = keywords.switch("overwrite")?;
     resumption.workers = settings::workers(&keywords)?;
     resumption.caller = caller(command);
     keywords.finish()?;
-    Ok(dsgs::resume(out, resumption).into())
+    Ok(dsgs::resume(folder, resumption).into())
 }
 
 #[pyfunction]

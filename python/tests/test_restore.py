@@ -128,6 +128,17 @@ def test_a_saved_folder_is_the_command_lines_and_can_be_resumed(image, orchestra
     assert bits_in("saved") == bits(short)
 
 
+def test_a_run_goes_on_in_another_folder(image):
+    first = dsgs.restore(image, out="first", **CHAIN | {"iterations": 150})
+    before = bits(first)
+    second = dsgs.resume("first", iterations=200, out="second")
+    assert bits(second) == bits_in("second") == bits(dsgs.restore(image, **CHAIN))
+    assert bits_in("first") == before
+    with pytest.raises(ValueError, match="`overwrite`"):
+        dsgs.resume(first, out="second")
+    assert bits(dsgs.resume(first, out="second", overwrite=True)) == before
+
+
 def test_a_result_never_saves_the_files_of_a_later_run(image):
     first = dsgs.restore(image, iterations=20, out="out")
     dsgs.restore(image, iterations=30, out="out", overwrite=True)

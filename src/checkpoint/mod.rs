@@ -34,6 +34,11 @@ const STATE_PREFIX: &str = "state-";
 const MODE_PREFIX: &str = "mode-";
 const SAMPLES_PREFIX: &str = "samples-";
 
+fn is_of_a_run(name: &str) -> bool {
+    [SETTINGS, TASK].contains(&name)
+        || [STATE_PREFIX, MODE_PREFIX, SAMPLES_PREFIX].iter().any(|prefix| name.starts_with(prefix))
+}
+
 /// A run as its folder holds it.
 pub(crate) struct Store {
     folder: PathBuf,
@@ -52,10 +57,8 @@ impl Store {
             folder.display()
         );
         for name in names_in(&folder) {
-            let is_ours = [SETTINGS, TASK].contains(&name.as_str())
-                || [STATE_PREFIX, MODE_PREFIX, SAMPLES_PREFIX, PARTIAL_PREFIX, ".nfs", ".DS_Store"]
-                    .iter()
-                    .any(|prefix| name.starts_with(prefix));
+            let is_ours = is_of_a_run(&name)
+                || [PARTIAL_PREFIX, ".nfs", ".DS_Store"].iter().any(|prefix| name.starts_with(prefix));
             require!(
                 is_ours,
                 "{} is not a file of dsgs; move it, or choose another folder with ‹out›",
@@ -119,10 +122,25 @@ impl Store {
         if !source.is_dir() {
             return Self::discard(out);
         }
+        Self::stage_files(&source, out)?;
+        Self::install_staged(out).map(drop)
+    }
+
+    /// Copies the files of a checkpoint into the stage of `out`, and returns where they are.
+    fn stage_files(source: &Path, out: &Folder) -> Result<PathBuf> {
         let staged = out.staged(FOLDER);
         fs::create_dir(&staged).map_err(Error::system(format!("make {}", staged.display())))?;
-        names_in(&source).try_for_each(|name| copy(&source.join(&name), &staged.join(&name)))?;
-        Self::install_staged(out).map(drop)
+        for name in names_in(source).filter(|name| is_of_a_run(name)) {
+            copy(&source.join(&name), &staged.join(&name))?;
+        }
+        Ok(staged)
+    }
+
+    /// A copy in the stage of `out`, where it replaces nothing yet.
+    pub fn stage_copy(self, out: &Folder) -> Result<Self> {
+        let folder = Self::stage_files(&self.folder, out)?;
+        self.settings.write(&folder.join(SETTINGS))?;
+        Self::read(folder)
     }
 
     /// Refuses a folder that has no run to resume.
@@ -140,7 +158,12 @@ impl Store {
         for name in names_in(&folder).filter(|name| name.starts_with(PARTIAL_PREFIX)) {
             let _ = fs::remove_file(folder.join(name));
         }
-        Self::read(folder).map_err(|error| match error {
+        Self::open_to_read(out.path())
+    }
+
+    /// The run in the folder `out`, which is not written to.
+    pub fn open_to_read(out: &Path) -> Result<Self> {
+        Self::read(out.join(FOLDER)).map_err(|error| match error {
             Error::File(error @ dsgs_io::Error::Damaged { .. }) => {
                 Error::invalid(format!("{error}; put back a copy of it, or start the run again"))
             }

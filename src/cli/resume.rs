@@ -15,7 +15,13 @@ use crate::{Cadence, Resumption, Run};
 pub(super) struct Resume {
     /// The run's --out folder
     #[arg(value_name = "DIR")]
-    out: PathBuf,
+    folder: PathBuf,
+    /// Go on in this folder, and leave the first as it was
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Replace earlier results in that folder
+    #[arg(long, requires = "out")]
+    overwrite: bool,
     /// A new length for the chain, burn-in included; the burn-in stays as it was
     #[arg(long, value_name = "N", value_parser = text::whole::<u32>)]
     iterations: Option<u32>,
@@ -28,11 +34,18 @@ pub(super) struct Resume {
 
 impl Resume {
     pub fn run(self) -> Result<(), Failure> {
-        let Self { out, iterations, checkpoint_every, placement } = self;
-        let resumption =
-            Resumption { iterations, checkpoint_every, workers: placement.workers(), caller: caller() };
+        let Self { folder, out, overwrite, iterations, checkpoint_every, placement } = self;
+        let written = out.clone().unwrap_or_else(|| folder.clone());
+        let resumption = Resumption {
+            iterations,
+            checkpoint_every,
+            out,
+            overwrite,
+            workers: placement.workers(),
+            caller: caller(),
+        };
         let interruption = Interruption::watch()?;
-        see_through(crate::resume(&out, resumption), &interruption, &out)
+        see_through(crate::resume(folder, resumption), &interruption, &written)
     }
 }
 

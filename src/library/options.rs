@@ -171,6 +171,10 @@ pub struct Resumption {
     pub iterations: Option<u32>,
     /// When to save the chain's state from now on.
     pub checkpoint_every: Option<Cadence>,
+    /// Another folder in which to go on. The first is then only read, and stays as it was.
+    pub out: Option<PathBuf>,
+    /// Whether the run may replace earlier results in that other folder.
+    pub overwrite: bool,
     /// Where the chain runs. It need not be where it ran before.
     pub workers: Workers,
     /// Who asks for it.

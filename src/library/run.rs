@@ -46,16 +46,23 @@ pub fn sample(model: Model, options: Options) -> Run {
     Run::start(Input::Model(model), options)
 }
 
-/// Goes on with the run in the folder `out`, to the bits that it would have had undisturbed.
-pub fn resume(out: impl Into<PathBuf>, resumption: Resumption) -> Run {
-    let out = out.into();
+/// Goes on with the run in `folder`, to the bits that it would have had undisturbed.
+pub fn resume(folder: impl Into<PathBuf>, resumption: Resumption) -> Run {
+    let folder = folder.into();
     let caller = resumption.caller.clone();
     let work = move |control: &Control| {
-        let Resumption { iterations, checkpoint_every: cadence, workers, caller } = &resumption;
+        let Resumption { iterations, checkpoint_every: cadence, out, overwrite, workers, caller } =
+            &resumption;
         let started = Instant::now();
         check_cadence(cadence.unwrap_or_default())?;
         let context = Context { deployment: &workers.deployment()?, caller, control, started };
-        let finished = run::resume(&out, Changes { iterations: *iterations, cadence: *cadence }, context)?;
+        let destination = out.as_deref().map(|path| Destination { path, overwrite: *overwrite });
+        let finished = run::resume(
+            &folder,
+            destination,
+            Changes { iterations: *iterations, cadence: *cadence },
+            context,
+        )?;
         Ok(Done { finished, _temporary: None })
     };
     Run { work: Background::start(work), caller }

@@ -8,12 +8,12 @@ use super::frames::{Context, Finished, run};
 use super::{regions, results};
 use crate::checkpoint::{Cadence, Settings, Store};
 use crate::error::{Error, Result};
-use crate::folder::Folder;
+use crate::folder::{self, Folder};
 use crate::job::{Job, memory};
 use crate::orchestrator::{Deployment, Mode, Planner, Session, Start, WorkerPool};
 use crate::task::Task;
 
-/// Where a new run leaves its results.
+/// Where a run leaves its results.
 pub(crate) struct Destination<'a> {
     pub path: &'a Path,
     /// Whether they may replace earlier ones.
@@ -118,14 +118,43 @@ pub(crate) fn begin(
     if saves { outcome.map_err(resumable) } else { outcome }
 }
 
-/// Goes on with a stopped run, or with more iterations extends a finished one.
-pub(crate) fn resume(path: &Path, changes: Changes, context: Context) -> Result<Finished> {
+/// Goes on with a stopped run, or with more iterations extends a finished one. With a `destination` it does so
+/// there, and only reads `path`.
+pub(crate) fn resume(
+    path: &Path,
+    destination: Option<Destination>,
+    changes: Changes,
+    context: Context,
+) -> Result<Finished> {
     Store::check_present(path)?;
-    let mut folder = Folder::claim(path, Vec::new(), true)?;
-    let mut store = Store::open(&folder)?;
-    folder.names = results::names_of(&store)?;
+    let destination = destination.filter(|destination| !folder::is_same(destination.path, path));
+    let is_in_place = destination.is_none();
+    let (mut folder, mut store) = match destination {
+        Some(destination) => {
+            folder::check_idle(path)?;
+            let store = Store::open_to_read(path)?;
+            if store.task.has_regions() {
+                regions::check_free(destination.path)?;
+            }
+            (claim(destination)?, store)
+        }
+        None => {
+            let folder = Folder::claim(path, Vec::new(), true)?;
+            let store = Store::open(&folder)?;
+            (folder, store)
+        }
+    };
     let planner = Planner::new(context.deployment, &store.task.first_frame()?.scaled.model)?;
+    let has_changes = changes.iterations.is_some() || changes.cadence.is_some();
     apply(changes, &mut store)?;
+    if is_in_place {
+        folder.names = results::names_of(&store)?;
+        if has_changes {
+            store.save_settings()?;
+        }
+    } else {
+        store = store.stage_copy(&folder)?.install(&folder)?;
+    }
     announce(&store);
     WorkerPool::gather(context.deployment, planner.workers, Start::Resumed, context.control)
         .and_then(|pool| run(&store, folder, planner, pool, context))
@@ -147,9 +176,6 @@ fn apply(Changes { iterations, cadence }: Changes, store: &mut Store) -> Result<
     }
     if let Some(cadence) = cadence {
         store.settings.checkpoint_every = cadence;
-    }
-    if iterations.is_some() || cadence.is_some() {
-        store.save_settings()?;
     }
     Ok(())
 }
