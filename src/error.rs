@@ -26,6 +26,9 @@ pub(crate) enum Error {
     /// Why a run has stopped that can be taken up again.
     #[error(transparent)]
     Resumable(Box<Self>),
+    /// The results are whole, but not where they were wanted.
+    #[error("{cause}. The results are in {} instead; move them before the system clears that folder", folder.display())]
+    Diverted { cause: Box<Self>, folder: std::path::PathBuf },
     #[error("interrupted")]
     Cancelled,
     /// A broken promise of dsgs itself.
@@ -38,6 +41,17 @@ pub(crate) enum Error {
 impl Error {
     pub fn invalid(message: impl Into<String>) -> Self {
         Invalid(message.into()).into()
+    }
+
+    /// Whether a disk or a quota is full.
+    pub fn is_lack_of_room(&self) -> bool {
+        match self {
+            Self::File(dsgs_io::Error::Write { cause, .. }) | Self::System { source: cause, .. } => {
+                dsgs_io::is_lack_of_room(cause)
+            }
+            Self::Resumable(cause) => cause.is_lack_of_room(),
+            _ => false,
+        }
     }
 
     /// Wraps the error of an attempt to do `action`.

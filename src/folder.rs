@@ -20,6 +20,18 @@ struct Lock {
     file: Option<File>,
 }
 
+/// Whether the last holder of a lock has removed its file since that was opened here.
+#[cfg(unix)]
+fn is_removed(file: &File) -> bool {
+    file.metadata().is_ok_and(|file| std::os::unix::fs::MetadataExt::nlink(&file) == 0)
+}
+
+/// Other systems do not tell.
+#[cfg(not(unix))]
+fn is_removed(_: &File) -> bool {
+    false
+}
+
 impl Lock {
     fn take(folder: &Path) -> Result<Self> {
         let is_new = !folder.exists();
@@ -37,15 +49,7 @@ impl Lock {
                 Err(TryLockError::Error(error)) => {
                     tracing::warn!("{shown} cannot be locked ({error}); start no other run in it")
                 }
-                // The last holder removed this file after it was opened here.
-                #[cfg(unix)]
-                Ok(())
-                    if file
-                        .metadata()
-                        .is_ok_and(|file| std::os::unix::fs::MetadataExt::nlink(&file) == 0) =>
-                {
-                    continue;
-                }
+                Ok(()) if is_removed(&file) => continue,
                 Ok(()) => {}
             }
             return Ok(Self { folder: folder.into(), is_new, file: Some(file) });
@@ -145,6 +149,19 @@ impl Folder {
     /// Where to write the result called `name`.
     pub fn staged(&self, name: &str) -> PathBuf {
         self.stage.path().join(name)
+    }
+
+    fn placeholder(&self, name: &str) -> PathBuf {
+        self.staged(&format!("room-for-{name}"))
+    }
+
+    /// Takes this many bytes on the disk for what is called `name`, until they are released.
+    pub fn keep_room(&self, name: &str, bytes: u64) -> Result<()> {
+        Ok(dsgs_io::Spool::open(&self.placeholder(name))?.allocate(bytes)?)
+    }
+
+    pub fn release_room(&self, name: &str) {
+        let _ = fs::remove_file(self.placeholder(name));
     }
 
     /// Stages these files and publishes them.

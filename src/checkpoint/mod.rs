@@ -77,6 +77,12 @@ impl Store {
         names_in(&out.path().join(FOLDER)).any(|name| name.starts_with(STATE_PREFIX))
     }
 
+    /// The bytes that starting over in `out` would free.
+    pub fn bytes_in(out: &Folder) -> u64 {
+        let folder = out.path().join(FOLDER);
+        names_in(&folder).flat_map(|name| folder.join(name).metadata()).map(|file| file.len()).sum()
+    }
+
     /// Poses every frame of `task` into the stage of `out`, where it replaces nothing yet.
     pub fn create(out: &Folder, task: Task, settings: Settings) -> Result<Self> {
         let folder = out.staged(FOLDER);

@@ -23,6 +23,11 @@ impl SampleLog {
         Ok(Some(Self { spool: Spool::open(&store.samples_path(frame.index))?, scaled: frame.scaled.clone() }))
     }
 
+    /// Takes the room for this many samples.
+    pub fn allocate(&self, count: u32) -> Result<()> {
+        Ok(self.spool.allocate(self.position(count, 0))?)
+    }
+
     /// Where in the file value `first` of sample `index` lies.
     pub(super) fn position(&self, index: u32, first: usize) -> u64 {
         (u64::from(index) * self.scaled.frame.len() as u64 + first as u64) * size_of::<f32>() as u64

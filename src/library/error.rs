@@ -35,7 +35,11 @@ fn kind(cause: &Cause) -> ErrorKind {
         }
         Cause::Worker { .. } | Cause::Lost { .. } | Cause::Busy { .. } => ErrorKind::Worker,
         Cause::Cancelled => ErrorKind::Cancelled,
-        Cause::File(_) | Cause::Report(_) | Cause::System { .. } | Cause::Suspended(_) => ErrorKind::System,
+        Cause::File(_)
+        | Cause::Report(_)
+        | Cause::System { .. }
+        | Cause::Suspended(_)
+        | Cause::Diverted { .. } => ErrorKind::System,
         Cause::Defect(_) => ErrorKind::Defect,
         Cause::Resumable(cause) => kind(cause),
     }
@@ -45,7 +49,8 @@ impl Error {
     pub(crate) fn new(cause: impl Into<Cause>, caller: &Caller) -> Self {
         let cause = cause.into();
         let is_resumable = matches!(cause, Cause::Resumable(_));
-        Self { kind: kind(&cause), message: caller.word(&cause.to_string()), is_resumable }
+        let cure = if cause.is_lack_of_room() { "; make room on that disk, or write to another" } else { "" };
+        Self { kind: kind(&cause), message: caller.word(&format!("{cause}{cure}")), is_resumable }
     }
 
     /// What kind of thing went wrong.

@@ -30,10 +30,10 @@ pub(super) struct Findings {
 }
 
 /// Fetches the estimates one after another, so that few are in memory at once.
-struct Collector<'a, 'r> {
+struct Collector<'a> {
     frame: &'a StoredFrame<'a>,
     session: Session,
-    results: &'a mut Results<'r>,
+    results: &'a mut Results,
     truth: Option<Grid>,
     quality: Quality,
     diagnostics: Diagnostics,
@@ -53,7 +53,7 @@ fn trace_diagnostics(frame: &StoredFrame, session: &Session) -> Diagnostics {
     }
 }
 
-impl Collector<'_, '_> {
+impl Collector<'_> {
     /// An estimate in the user's units, which also goes to the results.
     fn fetch(&mut self, estimate: Estimate) -> Result<Grid> {
         let fetched = self.session.fetch(Field::Estimate(estimate), self.frame.scaled.frame)?;

@@ -6,10 +6,10 @@ use dsgs_core::{Chain, Plan, Transition, usual_transition};
 
 use super::checkpointer::Checkpointer;
 use super::collect::{Findings, collect};
+use super::delivery::Delivery;
 use super::mode::find_mode;
 use super::pictures::Pictures;
 use super::regions::{self, RegionSum};
-use super::report;
 use super::results::{self, ResultArrays, Results};
 use super::sampling::{Ending, Sampling};
 use super::summary::{FrameSummary, Parameters, Summary};
@@ -44,7 +44,7 @@ struct Frames<'a> {
     store: &'a Store,
     context: Context<'a>,
     planner: Planner,
-    results: Results<'a>,
+    results: Results,
     summary: Summary,
     pictures: Vec<Pictures>,
     /// Whether this call has made any iteration.
@@ -54,6 +54,7 @@ struct Frames<'a> {
 pub(super) fn run(
     store: &Store,
     folder: Folder,
+    results: Results,
     planner: Planner,
     mut pool: WorkerPool,
     context: Context,
@@ -67,7 +68,6 @@ pub(super) fn run(
         warnings: task.remarks.warnings.clone(),
         ..Summary::default()
     };
-    let results = Results::new(&folder, store)?;
     let mut frames =
         Frames { store, context, planner, results, summary, pictures: Vec::new(), has_sampled: false };
     for index in 0..task.frame_count() {
@@ -83,15 +83,9 @@ pub(super) fn run(
     for text in summary.warnings.iter_mut().chain(&mut summary.notes).chain(&mut summary.losses) {
         *text = context.caller.word(text);
     }
-    let arrays = results.write()?;
-    if task.has_regions() {
-        dsgs_io::write_whole(&folder.staged(regions::FILE), &crate::table::csv(&summary.regions)?)?;
-    }
-    let preview = report::preview_png(&pictures[0])?;
-    let page = report::html(&task.title, &summary, &pictures)?;
-    summary.total_seconds = context.started.elapsed().as_secs_f64();
-    let contents = [preview, page.into(), summary.json().into()];
-    folder.publish_files(&["preview.png", "report.html", "summary.json"], contents)?;
+    let arrays = results.finish()?;
+    Delivery { task, arrays: &arrays, summary: &mut summary, pictures: &pictures, started: context.started }
+        .complete(&folder)?;
     Ok(Finished { summary, arrays, _folder: folder })
 }
 

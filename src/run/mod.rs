@@ -2,6 +2,7 @@
 
 mod checkpointer;
 mod collect;
+mod delivery;
 mod diagnosis;
 mod frames;
 mod mode;
@@ -9,6 +10,7 @@ mod pictures;
 mod regions;
 mod report;
 mod results;
+mod room;
 mod sampling;
 mod start;
 mod summary;

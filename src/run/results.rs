@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::path::PathBuf;
 
 use dsgs_core::{Estimate, Grid};
 use dsgs_io::{Format, Image, NpyStream, ORDER, Spool};
@@ -14,6 +15,8 @@ use crate::task::ArrayLayout;
 /// The name of the mode's file.
 pub(crate) const MODE: &str = "map";
 
+pub(super) const SAMPLES: &str = "samples.npy";
+
 /// Every file that a run can write. The summary comes last, so that it vouches for the rest.
 pub(super) fn names() -> Vec<String> {
     let stems = Estimate::ALL.map(Estimate::name).into_iter().chain([MODE]);
@@ -22,14 +25,13 @@ pub(super) fn names() -> Vec<String> {
     });
     arrays
         .chain(
-            ["samples.npy", super::regions::FILE, "preview.png", "report.html", "summary.json"]
-                .map(String::from),
+            [SAMPLES, super::regions::FILE, "preview.png", "report.html", "summary.json"].map(String::from),
         )
         .collect()
 }
 
 /// The arrays that this run makes.
-fn stems(Store { task, settings, .. }: &Store) -> Result<Vec<&'static str>> {
+pub(super) fn stems(Store { task, settings, .. }: &Store) -> Result<Vec<&'static str>> {
     let estimates = task.first_frame()?.scaled.model.estimation.set.members();
     let mut stems: Vec<&str> = estimates.iter().map(|estimate| estimate.name()).collect();
     if settings.find_mode {
@@ -67,6 +69,24 @@ impl ResultArrays {
         spool.get(0, bytemuck::cast_slice_mut(&mut values))?;
         Ok(Some(self.layout.image(values)))
     }
+
+    /// Stages each array in the user's format, one at a time.
+    pub(super) fn stage(&self, folder: &Folder) -> Result<()> {
+        let extension = self.layout.format.extension();
+        for stem in self.spools.keys() {
+            if let Some(mut image) = self.read(stem)? {
+                if [Estimate::Ess.name(), Estimate::Rhat.name()].contains(stem) {
+                    image.coordinates.forget_units();
+                }
+                image
+                    .coordinates
+                    .record(&format!("dsgs {}: `{stem}` of the restored image", env!("CARGO_PKG_VERSION")));
+                folder.release_room(stem);
+                dsgs_io::write_image(&folder.staged(&format!("{stem}.{extension}")), image)?;
+            }
+        }
+        Ok(())
+    }
 }
 
 struct SampleFile {
@@ -74,16 +94,17 @@ struct SampleFile {
     count: u32,
 }
 
-pub(super) struct Results<'a> {
-    folder: &'a Folder,
+pub(super) struct Results {
+    /// The folder's stage.
+    stage: PathBuf,
     arrays: ResultArrays,
     /// The values in one frame's results.
     frame_len: usize,
     samples: Option<SampleFile>,
 }
 
-impl<'a> Results<'a> {
-    pub fn new(folder: &'a Folder, Store { task, settings, .. }: &Store) -> Result<Self> {
+impl Results {
+    pub fn new(folder: &Folder, Store { task, settings, .. }: &Store) -> Result<Self> {
         let layout =
             ArrayLayout { format: settings.format.unwrap_or(task.layout.format), ..task.layout.clone() };
         let mut samples = None;
@@ -92,18 +113,17 @@ impl<'a> Results<'a> {
             let named = ORDER.chars().zip(layout.sides).filter(|&(letter, _)| layout.axes.contains(letter));
             let shape: Vec<usize> =
                 std::iter::once(count as usize).chain(named.map(|(_, side)| side)).collect();
-            samples =
-                Some(SampleFile { stream: NpyStream::create(&folder.staged("samples.npy"), &shape)?, count });
+            samples = Some(SampleFile { stream: NpyStream::create(&folder.staged(SAMPLES), &shape)?, count });
         }
         let arrays = ResultArrays { layout, spools: BTreeMap::new() };
-        Ok(Self { folder, arrays, frame_len: task.frame_shape.iter().product(), samples })
+        Ok(Self { stage: folder.staged(""), arrays, frame_len: task.frame_shape.iter().product(), samples })
     }
 
     /// Takes frame number `index` of the array called `stem`.
     pub fn add(&mut self, stem: &'static str, index: usize, frame: &Grid) -> Result<()> {
         let spool = match self.arrays.spools.entry(stem) {
             Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry.insert(Spool::open(&self.folder.staged(stem))?),
+            Entry::Vacant(entry) => entry.insert(Spool::open(&self.stage.join(stem))?),
         };
         let position = (index * self.frame_len * size_of::<f32>()) as u64;
         Ok(spool.put(position, bytemuck::cast_slice(&frame.values))?)
@@ -134,20 +154,8 @@ impl<'a> Results<'a> {
         Ok(())
     }
 
-    /// Stages each array in the user's format, one at a time.
-    pub fn write(self) -> Result<ResultArrays> {
-        let extension = self.arrays.layout.format.extension();
-        for stem in self.arrays.spools.keys() {
-            if let Some(mut image) = self.arrays.read(stem)? {
-                if [Estimate::Ess.name(), Estimate::Rhat.name()].contains(stem) {
-                    image.coordinates.forget_units();
-                }
-                image
-                    .coordinates
-                    .record(&format!("dsgs {}: `{stem}` of the restored image", env!("CARGO_PKG_VERSION")));
-                dsgs_io::write_image(&self.folder.staged(&format!("{stem}.{extension}")), image)?;
-            }
-        }
+    /// Stages the samples, and returns the other arrays.
+    pub fn finish(self) -> Result<ResultArrays> {
         if let Some(samples) = self.samples {
             samples.stream.commit()?;
         }

@@ -5,7 +5,7 @@ use std::path::Path;
 use dsgs_core::{Invalid, Model, Placement, Plan, Transition, check_transition, require};
 
 use super::frames::{Context, Finished, run};
-use super::{regions, results};
+use super::{regions, results, room};
 use crate::checkpoint::{Cadence, Settings, Store};
 use crate::error::{Error, Result};
 use crate::folder::{self, Folder};
@@ -108,13 +108,16 @@ pub(crate) fn begin(
     }
     drop(first);
 
+    let results = room::reserve(&folder, &store, Store::bytes_in(&folder))?;
     let saves = store.settings.checkpoint_every != Cadence::Never;
     if saves {
         store = store.install(&folder)?;
     } else {
         Store::discard(&folder)?;
     }
-    let outcome = tried.map_or_else(gather, Ok).and_then(|pool| run(&store, folder, planner, pool, context));
+    room::warn_of_checkpoints(&folder, &store)?;
+    let outcome =
+        tried.map_or_else(gather, Ok).and_then(|pool| run(&store, folder, results, planner, pool, context));
     if saves { outcome.map_err(resumable) } else { outcome }
 }
 
@@ -149,15 +152,18 @@ pub(crate) fn resume(
     apply(changes, &mut store)?;
     if is_in_place {
         folder.names = results::names_of(&store)?;
-        if has_changes {
-            store.save_settings()?;
-        }
     } else {
-        store = store.stage_copy(&folder)?.install(&folder)?;
+        store = store.stage_copy(&folder)?;
+    }
+    let results = room::reserve(&folder, &store, 0)?;
+    if !is_in_place {
+        store = store.install(&folder)?;
+    } else if has_changes {
+        store.save_settings()?;
     }
     announce(&store);
     WorkerPool::gather(context.deployment, planner.workers, Start::Resumed, context.control)
-        .and_then(|pool| run(&store, folder, planner, pool, context))
+        .and_then(|pool| run(&store, folder, results, planner, pool, context))
         .map_err(resumable)
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use crate::support::{Scratch, eventually, hosts, signal, wait_for};
+use crate::support::{Scratch, eventually, hosts, limit_file_size, signal, wait_for};
 
 const RUN: &str = "scene.npy --psf psf.npy --iterations 320 --burn-in 130 --save-samples";
 const PRIORS: [&str; 2] = ["adaptive", "tv"];
@@ -37,7 +37,21 @@ enum Fault {
     Kill,
     Freeze,
     FreezeAndThaw,
+    /// SIGHUP, as from a lost terminal.
+    HangUp,
+    /// No write of the orchestrator's succeeds from then on.
+    FullDisk,
 }
+
+const FAULTS: [Fault; 7] = [
+    Fault::Kill,
+    Fault::FreezeAndThaw,
+    Fault::HangUp,
+    Fault::Kill,
+    Fault::FullDisk,
+    Fault::Freeze,
+    Fault::FreezeAndThaw,
+];
 
 #[derive(Debug)]
 struct Trial {
@@ -85,12 +99,18 @@ impl Trial {
             BurnIn | Sampling => 100_000,
             Checkpoint | Gathering => 1000,
         };
+        let fault = FAULTS[seed as usize % FAULTS.len()];
+        let victims: &[Option<usize>] = match fault {
+            Fault::FullDisk => &[None],
+            Fault::HangUp | Fault::FreezeAndThaw => &[None, None, None, Some(0), Some(1), Some(2)],
+            Fault::Kill | Fault::Freeze => &[None, Some(0), Some(1), Some(2)],
+        };
         Self {
             placement: PLACEMENTS[seed as usize % PLACEMENTS.len()],
             transport: TRANSPORTS[seed as usize / PLACEMENTS.len() % TRANSPORTS.len()],
             has_children: rng.random_bool(0.3),
-            victim: *[None, Some(0), Some(1), Some(2)].choose(&mut rng).unwrap(),
-            fault: *[Fault::Kill, Fault::Kill, Fault::Freeze, Fault::FreezeAndThaw].choose(&mut rng).unwrap(),
+            victim: *victims.choose(&mut rng).unwrap(),
+            fault,
             moment,
             delay: Duration::from_micros(rng.random_range(0..longest_delay)),
             prior: rng.random_range(0..PRIORS.len()),
@@ -105,14 +125,16 @@ impl Trial {
             .filter_map(|name| name.strip_prefix("state-0-")?.parse::<u32>().ok())
             .max()
             .unwrap_or(0);
-        let is_gathering =
-            || scratch.names("out").iter().any(|stage| scratch.path(&format!("out/{stage}/mean")).exists());
+        let has_mean = |stage: &String| {
+            std::fs::read(scratch.path(&format!("out/{stage}/mean")))
+                .is_ok_and(|mean| mean.iter().any(|&byte| byte > 0))
+        };
         match self.moment {
             Moment::SetUp => !names.is_empty(),
             Moment::BurnIn => saved > 0,
             Moment::Checkpoint => saved > 130 && names.iter().any(|name| name.contains("partial")),
             Moment::Sampling => saved > 130,
-            Moment::Gathering => is_gathering(),
+            Moment::Gathering => scratch.names("out").iter().any(has_mean),
         }
     }
 
@@ -144,7 +166,12 @@ impl Trial {
         });
         std::thread::sleep(self.delay);
         if let Some(victim) = victim.filter(|victim| processes_in(&scratch).contains(victim)) {
-            signal(victim, if self.fault == Fault::Kill { "KILL" } else { "STOP" });
+            match self.fault {
+                Fault::Kill => _ = signal(victim, "KILL"),
+                Fault::HangUp => _ = signal(victim, "HUP"),
+                Fault::Freeze | Fault::FreezeAndThaw => _ = signal(victim, "STOP"),
+                Fault::FullDisk => limit_file_size(victim, 0),
+            }
             if self.fault == Fault::FreezeAndThaw || (self.fault == Fault::Freeze && victim == orchestrator) {
                 std::thread::sleep(2 * TIMEOUT);
                 // A frozen orchestrator holds its folder, so it is either thawed or killed.
@@ -154,8 +181,12 @@ impl Trial {
             }
         }
         let (status, log) = run.finish();
+        if self.victim.is_none() && self.fault != Fault::Kill && self.fault != Fault::Freeze {
+            assert!(matches!(status, Some(0 | 1)) && !log.contains("lost worker"), "{self:?}: {log}");
+            assert!(status == Some(0) || self.fault != Fault::FreezeAndThaw, "{self:?}: {log}");
+        }
         let way = match status {
-            Some(0) if log.contains("lost worker") => "recovered",
+            Some(0) if log.contains("lost worker") || log.contains("was suspended") => "recovered",
             Some(0) => "unharmed",
             _ => {
                 let may_stop = self.victim.is_none() || self.moment == Moment::SetUp;
@@ -173,7 +204,7 @@ impl Trial {
 
 #[test]
 fn every_fault_ends_in_the_undisturbed_bytes() {
-    let runs: u64 = std::env::var("DSGS_FAULT_RUNS").map_or(24, |runs| runs.parse().unwrap());
+    let runs: u64 = std::env::var("DSGS_FAULT_RUNS").map_or(28, |runs| runs.parse().unwrap());
     let calm = scratch();
     let next = AtomicU64::new(0);
     let harmed = AtomicU64::new(0);

@@ -108,9 +108,7 @@ fn a_disk_with_no_room_for_a_state_keeps_the_last_one_and_the_results() {
     let undisturbed = scratch.sample(RUN);
     // A limit on the size of files, in blocks of 512 bytes, fails a write as a full disk does.
     let limited = |blocks: u32| {
-        let script = format!(
-            "trap \"\" XFSZ; ulimit -f {blocks}; exec \"$0\" {RUN} --checkpoint-every 100 --out {blocks}"
-        );
+        let script = format!("ulimit -f {blocks}; exec \"$0\" {RUN} --checkpoint-every 100 --out {blocks}");
         let output = scratch
             .program("sh", &format!("-c '{script}'"))
             .arg(env!("CARGO_BIN_EXE_dsgs-orchestrate"))

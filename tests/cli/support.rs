@@ -35,6 +35,17 @@ pub fn signal(process: u32, name: &str) -> bool {
         .success()
 }
 
+/// Makes each write of a running process past this many bytes of a file fail, as on a full disk.
+#[cfg(target_os = "linux")]
+pub fn limit_file_size(process: u32, bytes: u64) {
+    use rustix::process::{Pid, Resource, Rlimit, prlimit};
+    let _ = prlimit(
+        Pid::from_raw(process as i32),
+        Resource::Fsize,
+        Rlimit { current: Some(bytes), maximum: Some(bytes) },
+    );
+}
+
 /// How a command has ended.
 pub struct Ended {
     pub status: Option<i32>,

@@ -11,7 +11,7 @@ use crate::Error;
 /// How the name of an unfinished file begins.
 pub const PARTIAL_PREFIX: &str = ".dsgs-partial-";
 
-fn folder_of(path: &Path) -> &Path {
+pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

@@ -24,12 +24,12 @@ pub enum Error {
         reason: String,
     },
     /// The file could not be made.
-    #[error("cannot write {path}: {reason}")]
+    #[error("cannot write {path}: {cause}")]
     Write {
         /// The file.
         path: PathBuf,
         /// The cause.
-        reason: String,
+        cause: std::io::Error,
     },
 }
 
@@ -42,8 +42,8 @@ impl Error {
         Self::Damaged { path: path.into(), reason: reason.to_string() }
     }
 
-    pub(crate) fn write(path: &Path, reason: impl Display) -> Self {
-        Self::Write { path: path.into(), reason: reason.to_string() }
+    pub(crate) fn write(path: &Path, cause: impl Into<std::io::Error>) -> Self {
+        Self::Write { path: path.into(), cause: cause.into() }
     }
 }
 

@@ -28,7 +28,7 @@ pub use atomic::{PARTIAL_PREFIX, sync_folder, write_whole};
 pub use axes::{ORDER, ordered_shape, reorder};
 pub use coordinates::units::micrometres;
 pub use coordinates::{Coordinates, Regridding};
-pub use disk::sync;
+pub use disk::{allocate, free_bytes, is_lack_of_room, sync};
 pub use error::Error;
 pub use image::{Format, Image, Sample};
 pub use matrix_market::{MatrixLimits, Triplets, read_matrix};

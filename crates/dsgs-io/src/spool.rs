@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use crate::Error;
+use crate::atomic::folder_of;
 use crate::error::explain;
 
 /// Raw bytes on disk, for arrays that are too large to hold.
@@ -20,6 +21,12 @@ impl Spool {
     pub fn open(path: &Path) -> Result<Self, Error> {
         let file = File::options().read(true).write(true).create(true).truncate(false).open(path);
         Ok(Self { path: path.into(), file: file.map_err(|error| Error::write(path, error))? })
+    }
+
+    /// Takes the room for its first `length` bytes.
+    pub fn allocate(&self, length: u64) -> Result<(), Error> {
+        crate::allocate(&self.file, folder_of(&self.path), length)
+            .map_err(|error| Error::write(&self.path, error))
     }
 
     fn at(&self, position: u64) -> io::Result<&File> {

@@ -8,6 +8,7 @@ use std::path::Path;
 use ndarray::{ArrayViewD, IxDyn, ShapeBuilder};
 
 use self::header::Header;
+use crate::atomic::folder_of;
 use crate::error::{Decoded, Unreadable};
 use crate::image::{check_held, room_for};
 use crate::{Error, Format, Image, PendingFile, Sample};
@@ -79,11 +80,15 @@ pub struct NpyStream {
 }
 
 impl NpyStream {
-    /// Starts the file of an array of this shape.
+    /// Starts the file of an array of this shape, and takes the room for it.
     pub fn create(path: &Path, shape: &[usize]) -> Result<Self, Error> {
         let mut file = PendingFile::create(path)?;
         let header = header::<f32>(shape);
         file.as_file().write_all(&header).map_err(|error| Error::write(path, error))?;
+        let values =
+            shape.iter().fold(size_of::<f32>() as u64, |bytes, &side| bytes.saturating_mul(side as u64));
+        crate::allocate(file.as_file(), folder_of(path), values.saturating_add(header.len() as u64))
+            .map_err(|error| Error::write(path, error))?;
         Ok(Self { data_start: header.len() as u64, file })
     }
 
