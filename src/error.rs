@@ -29,6 +29,8 @@ pub(crate) enum Error {
     /// The results are whole, but not where they were wanted.
     #[error("{cause}. The results are in {} instead; move them before the system clears that folder", folder.display())]
     Diverted { cause: Box<Self>, folder: std::path::PathBuf },
+    #[error("the cluster has {problems} problem{}", if *problems == 1 { "" } else { "s" })]
+    Unfit { problems: usize },
     #[error("interrupted")]
     Cancelled,
     /// A broken promise of dsgs itself.

@@ -6,6 +6,7 @@ mod allocator;
 mod chain;
 mod command_line;
 mod detector;
+mod doctor;
 mod ending;
 mod example;
 mod experiment;

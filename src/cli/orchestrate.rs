@@ -37,6 +37,8 @@ enum Subcommand {
     /// Show a run's partition, traffic and memory, without sampling
     #[command(allow_negative_numbers = true)]
     Plan(Box<RunFlags>),
+    /// Check that workers answer and reach each other, and that a folder has room
+    Doctor(Box<super::doctor::Doctor>),
     /// Measure SPMD against client-server, and write a report
     Experiment(Box<super::experiment::Experiment>),
     /// Print a shell's completions
@@ -66,6 +68,7 @@ impl Orchestrate {
                 let (input, options) = flags.request()?;
                 super::plan::show(input, &options)?;
             }
+            Subcommand::Doctor(doctor) => doctor.run()?,
             Subcommand::Experiment(experiment) => experiment.run()?,
             Subcommand::ChildWorker => super::worker::serve_as_child()?,
         }

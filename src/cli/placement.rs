@@ -28,13 +28,23 @@ enum SplitFlag {
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum TransportFlag {
+pub(super) enum TransportFlag {
     /// One stream for each pair of neighbours
     Grpc,
     /// Plain frames on the workers' own ports, which cost less processor time
     Tcp,
     /// Non-blocking messages, between workers that were started together with --mpi
     Mpi,
+}
+
+impl From<TransportFlag> for Transport {
+    fn from(flag: TransportFlag) -> Self {
+        match flag {
+            TransportFlag::Grpc => Self::Grpc,
+            TransportFlag::Tcp => Self::Tcp,
+            TransportFlag::Mpi => Self::Mpi,
+        }
+    }
 }
 
 #[derive(Debug, clap::Args)]
@@ -103,11 +113,7 @@ impl PlacementFlags {
             jitter: self.jitter.unwrap_or_default(),
             bandwidth: self.bandwidth,
             peer_timeout: self.peer_timeout,
-            transport: self.transport.map(|transport| match transport {
-                TransportFlag::Grpc => Transport::Grpc,
-                TransportFlag::Tcp => Transport::Tcp,
-                TransportFlag::Mpi => Transport::Mpi,
-            }),
+            transport: self.transport.map(Into::into),
             credentials: self.access.credentials(),
         }
     }

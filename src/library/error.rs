@@ -33,7 +33,9 @@ fn kind(cause: &Cause) -> ErrorKind {
         Cause::Invalid(_) | Cause::File(dsgs_io::Error::Read { .. } | dsgs_io::Error::Damaged { .. }) => {
             ErrorKind::Input
         }
-        Cause::Worker { .. } | Cause::Lost { .. } | Cause::Busy { .. } => ErrorKind::Worker,
+        Cause::Worker { .. } | Cause::Lost { .. } | Cause::Busy { .. } | Cause::Unfit { .. } => {
+            ErrorKind::Worker
+        }
         Cause::Cancelled => ErrorKind::Cancelled,
         Cause::File(_)
         | Cause::Report(_)

@@ -18,7 +18,7 @@ pub(crate) use self::sharing::{Shortage, crowding, memory_shortage};
 pub(crate) use self::threads::{THREAD_BYTES, Unstarted, possible_threads, spawn};
 
 /// The revision of the protocol that this release knows.
-const REVISION: u32 = 3;
+pub(crate) const REVISION: u32 = 3;
 
 /// Where Linux describes each processor.
 const PROCESSORS: &str = "/sys/devices/system/cpu";
@@ -43,10 +43,16 @@ pub(crate) struct Description {
     pub memory_limits: Vec<Allowance>,
     /// The most bytes that a job may take; 0 if it does not say.
     pub memory: u64,
+    /// The bytes of that which were free as it answered, if it says.
+    pub free_memory: Option<u64>,
+    /// Whether it was running a job then.
+    pub is_busy: bool,
     pub simd: String,
     /// Equal for workers whose FFTs round alike.
     pub fourier: String,
     pub mpi: Option<MpiRank>,
+    /// The version of dsgs.
+    pub version: String,
     pub revision: u32,
 }
 
@@ -80,9 +86,12 @@ impl Description {
             processor_quotas: Groups::of_this_process().processors(),
             memory_limits: memory_limits(),
             memory: memory(),
+            free_memory: None,
+            is_busy: false,
             simd: kernels.name().into(),
             fourier: dsgs_core::fourier_family().into(),
             mpi: None,
+            version: env!("CARGO_PKG_VERSION").into(),
             revision: REVISION,
         }
     }
@@ -147,6 +156,13 @@ fn memory_limits() -> Vec<Allowance> {
 /// The bytes of the machine's memory or of this process's cgroup, whichever is less.
 pub(crate) fn memory() -> u64 {
     memory_limits().iter().map(|limit| limit.amount).min().unwrap_or(u64::MAX)
+}
+
+/// The bytes that the machine could give now without swapping, if it tells.
+pub(crate) fn free_memory() -> Option<u64> {
+    let mut system = System::new();
+    system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
+    if system.total_memory() > 0 { Some(system.available_memory()) } else { None }
 }
 
 /// The kernels that `DSGS_SIMD` names, or else the fastest.

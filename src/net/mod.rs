@@ -13,6 +13,7 @@ pub(crate) mod liveness;
 #[cfg(feature = "mpi")]
 pub(crate) mod mpi;
 mod peers;
+pub(crate) mod reach;
 pub(crate) mod service;
 mod streams;
 mod tcp;

@@ -22,7 +22,7 @@ use super::liveness::{Patience, with_heartbeats};
 use super::peers::Peers;
 use super::proto::worker_server::{Worker, WorkerServer};
 use super::transport::NO_SUCH_PEER;
-use super::{channel, listener, proto, tcp};
+use super::{channel, listener, proto, reach, tcp};
 use crate::error::Error;
 use crate::job::{Assignment, Command, Event, QUEUE, Transport, memory};
 use crate::machine::{self, Description};
@@ -238,7 +238,14 @@ impl Worker for Arc<Service> {
     type ExchangeStream = Replies<proto::PeerMessage>;
 
     async fn describe(&self, _: Request<proto::Empty>) -> Result<Response<proto::Description>, Status> {
-        Ok(Response::new(self.policy.description.clone().into()))
+        let Policy { description, max_memory, slot, .. } = &self.policy;
+        let free_memory = machine::free_memory().map(|free| free.min(*max_memory));
+        let is_busy = slot.available_permits() == 0;
+        Ok(Response::new(Description { free_memory, is_busy, ..description.clone() }.into()))
+    }
+
+    async fn reach(&self, request: Request<proto::Destinations>) -> Result<Response<proto::Trips>, Status> {
+        Ok(Response::new(reach::answer(request.into_inner(), &self.policy.access).await?))
     }
 
     /// Answers at once, so that heartbeats flow while a large job arrives.

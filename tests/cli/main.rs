@@ -7,6 +7,8 @@ mod bad_input;
 mod campaign;
 #[cfg(target_os = "linux")]
 mod disks;
+#[cfg(unix)]
+mod doctor;
 mod every_model;
 mod experiments;
 #[cfg(unix)]

@@ -116,8 +116,9 @@ fn no_modules_depend_on_each_other_in_a_circle() {
 #[test]
 fn only_the_command_line_names_flags_and_each_setting_in_a_message_is_one() {
     let scratch = Scratch::new();
-    let mut help =
-        ["", "simulate", "experiment"].map(|command| scratch.run(&format!("{command} --help"))).concat();
+    let mut help = ["", "simulate", "experiment", "doctor"]
+        .map(|command| scratch.run(&format!("{command} --help")))
+        .concat();
     help += &scratch.run("completions bash dsgs-worker");
     let flags: BTreeSet<&str> = help.split(|c: char| !c.is_alphanumeric() && c != '-').collect();
     let mut mentions = 0;

@@ -30,7 +30,7 @@ impl From<Description> for proto::Description {
     fn from(description: Description) -> Self {
         Self {
             protocol: PROTOCOL,
-            version: VERSION.into(),
+            version: description.version,
             instance: description.instance,
             machine: description.machine,
             processor: description.processor,
@@ -41,6 +41,8 @@ impl From<Description> for proto::Description {
             revision: description.revision,
             affinity: description.affinity,
             memory: description.memory,
+            free_memory: description.free_memory,
+            busy: description.is_busy,
             core_numbers: description.core_numbers,
             processor_quotas: description.processor_quotas.into_iter().map(Into::into).collect(),
             memory_limits: description.memory_limits.into_iter().map(Into::into).collect(),
@@ -70,6 +72,9 @@ impl TryFrom<proto::Description> for Description {
             revision: wire.revision,
             affinity: wire.affinity,
             memory: wire.memory,
+            free_memory: wire.free_memory,
+            is_busy: wire.busy,
+            version: wire.version,
             core_numbers: wire.core_numbers,
             processor_quotas: wire.processor_quotas.into_iter().map(Into::into).collect(),
             memory_limits: wire.memory_limits.into_iter().map(Into::into).collect(),
