@@ -2,7 +2,6 @@
 #SBATCH --job-name=dsgs
 #SBATCH --signal=B:USR1@300
 #SBATCH --requeue
-#SBATCH --no-kill
 #SBATCH --open-mode=append
 #
 # Runs dsgs with one worker a task. Five minutes before the time limit, or when it is preempted with a grace time,
@@ -10,11 +9,18 @@
 #
 #   sbatch --ntasks 64 --time 2:00:00 dsgs.sbatch OUT image.fits --psf psf.fits
 #   sbatch --ntasks 32 --time 2:00:00 dsgs.sbatch OUT resume [--iterations N]
+#   sbatch --ntasks 8 --array 1-20 dsgs.sbatch out-%a image-%a.fits --psf psf.fits
 #
 # OUT must be on a file system that all nodes share. DSGS_MPI=pmix (a value of `srun --mpi`) sends the halos
 # by MPI. DSGS_PLACEMENT holds placement flags, which a requeued job needs again, and DSGS_WORKER_FLAGS
 # the workers' flags.
 set -euo pipefail
+job=$SLURM_JOB_ID
+if [[ -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
+  # One element's SLURM_JOB_ID is also that of the whole array.
+  job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+  set -- "${@//%a/$SLURM_ARRAY_TASK_ID}"
+fi
 out=${1:?give the folder for the results, then the arguments of dsgs-orchestrate}
 shift
 read -ra placement <<<"${DSGS_PLACEMENT:-}"
@@ -30,12 +36,10 @@ trap 'is_cancelled=true; $is_late || kill $orchestrator 2>/dev/null || true' TER
 mkdir -p "$out"
 addresses=$(mktemp -d "$out/.dsgs-workers-XXXXXX")
 # The signal goes to the tasks, and not to this script.
-trap 'rm -rf "$addresses"; scancel --signal=TERM "$SLURM_JOB_ID" && wait $workers || true' EXIT
+trap 'rm -rf "$addresses"; scancel --signal=TERM "$job" && wait $workers || true' EXIT
 
-# Under preemption only the tasks get SIGTERM. Beside each worker a shell waits to leave word of that.
 # shellcheck disable=SC2016 # Each task expands these.
 srun --mpi="${DSGS_MPI:-none}" --export=ALL --no-kill --kill-on-bad-exit=0 --wait=0 sh -c '
-  (trap ": >\"\$0/signalled\"; exit" TERM; while kill -0 $$; do sleep 1; done) >/dev/null 2>&1 &
   exec dsgs-worker --listen 0.0.0.0:0 --address-file "$0/$(hostname)@$SLURM_PROCID" --grace 1h \
     ${DSGS_MPI:+--mpi} $DSGS_WORKER_FLAGS' "$addresses" &
 workers=$!
@@ -54,6 +58,15 @@ until (($(hosts | wc -l) >= ${SLURM_NTASKS:-$SLURM_JOB_NUM_NODES})); do
   sleep 0.2
 done
 hosts >"$addresses/hosts"
+
+# Under preemption only the tasks get SIGTERM, at which a worker removes its file.
+address_files=("$addresses"/*@*)
+is_preempted() {
+  for file in "${address_files[@]}"; do
+    if [[ ! -e $file ]]; then return 0; fi
+  done
+  false
+}
 
 # The mark tells this job's checkpoint from one that an earlier run left in OUT.
 mark=$out/.dsgs-job-$SLURM_JOB_ID
@@ -75,7 +88,7 @@ if ! $is_late; then
   orchestrator=$!
   while kill -0 "$orchestrator" 2>/dev/null; do
     sleep 0.5 || true
-    if ! $is_late && ! $is_cancelled && [[ -e $addresses/signalled ]]; then
+    if ! $is_late && ! $is_cancelled && is_preempted; then
       is_late=true
       kill "$orchestrator" 2>/dev/null || true
     fi
@@ -87,7 +100,7 @@ if ((status != 0)) && $is_late && [[ $(echo "$out"/checkpoint/*) == "$saved" ]];
   echo "error: this job saved nothing new before it had to end; give it more --time" >&2
 elif ((status != 0)) && $is_late; then
   echo "this job has to end, so it requeues itself and will resume" >&2
-  scontrol requeue "$SLURM_JOB_ID"
+  scontrol requeue "$job"
 elif ((status != 1)); then
   rm -f "$mark"
 fi
