@@ -61,7 +61,24 @@ services:
 
   cluster:
     <<: *member
-    entrypoint: ["sh", "-c", 'umask 002; exec "$$@"', "sh"]
+    environment:
+      DSGS_TOKEN_FILE: /secret/token
+      DSGS_WORKERS: ${DSGS_WORKERS:-}
+    # Compose v1 keeps as many workers as it finds running, whatever number is asked for.
+    entrypoint:
+      - sh
+      - -c
+      - |
+        umask 002
+        running=$$(getent ahostsv4 worker | grep -c STREAM)
+        if [ "$$running" != "$${DSGS_WORKERS:-$$running}" ]; then
+          echo "error: DSGS_WORKERS is $$DSGS_WORKERS, but $$running workers run; stop them with docker-compose down" >&2
+          exit 2
+        elif [ -z "$$DSGS_WORKERS" ] && [ "$$running" -lt 4 ]; then
+          echo "warning: $$running workers run, and not the usual 4; stop them with docker-compose down" >&2
+        fi
+        exec "$$@"
+      - sh
     command: dsgs-orchestrate experiment architecture --hosts worker --out /results --overwrite
     volumes:
       - secret:/secret:ro
