@@ -86,7 +86,7 @@ impl Job {
     pub fn lacking(&self, transport: Transport, revision: u32) -> Option<&'static str> {
         let model = self.plan.model();
         if revision < 3 && transport == Transport::Tcp {
-            return Some("‹transport tcp›, which ‹transport grpc› does without");
+            return Some("plain frames, which ‹transport grpc› does without");
         }
         if revision < 2 {
             if model.estimation.set == EstimateSet::Moments {
