@@ -6,15 +6,12 @@ use std::time::Duration;
 use dsgs_core::require;
 
 use super::Hosts;
-use super::hosts::{Host, Listed, Sockets};
-use super::reactor::runtime;
-use super::vigil::Vigil;
+use super::hosts::{Answer, Host, Listed, Sockets, call_all};
 use crate::error::{Error, Result};
 use crate::job::Address;
 use crate::machine::Description;
 use crate::net::access::Access;
-use crate::net::client::{Unusable, describe};
-use crate::net::{GREETING_TIMEOUT, side_by_side};
+use crate::net::client::Unusable;
 
 /// One worker, as users see it.
 #[derive(Clone, Debug)]
@@ -40,71 +37,28 @@ pub(crate) struct Absentee {
 pub(super) struct Discovery {
     pub found: Vec<Member>,
     pub absent: Vec<Absentee>,
-}
-
-struct Answer {
-    address: Address,
-    outcome: Result<Description, Unusable>,
-}
-
-impl Answer {
-    fn is_from_a_worker(&self) -> bool {
-        self.outcome.as_ref().err().is_none_or(|unusable| unusable.is_a_worker)
-    }
-}
-
-/// The answers from the first kind of a name's addresses that leads to a worker.
-async fn call(name: String, sockets: Sockets, access: Access, patience: Duration) -> Vec<Answer> {
-    let call_one = |socket| {
-        let address = Address { socket, name: name.clone() };
-        let access = access.clone();
-        async move { Answer { outcome: describe(&address, &access, patience).await, address } }
-    };
-    let first = side_by_side(sockets.first_choice.into_iter().map(call_one)).await;
-    if first.iter().any(Answer::is_from_a_worker) {
-        return first;
-    }
-    let second = side_by_side(sockets.second_choice.into_iter().map(call_one)).await;
-    if second.iter().any(Answer::is_from_a_worker) { second } else { first }
-}
-
-/// The answers for each worker of a list, or why its name has no address.
-fn call_all(
-    resolved: &[(&Listed, Result<Sockets, String>)],
-    access: &Access,
-    patience: Duration,
-) -> Result<Vec<Result<Vec<Answer>, String>>> {
-    let call_one = |(worker, sockets): &(&Listed, Result<Sockets, String>)| {
-        let call =
-            sockets.clone().map(|sockets| call(worker.host.name.clone(), sockets, access.clone(), patience));
-        async { Ok(call?.await) }
-    };
-    loop {
-        let runtime = runtime()?;
-        let vigil = Vigil::new(GREETING_TIMEOUT);
-        runtime.spawn(vigil.clone().keep());
-        let answers = runtime.block_on(side_by_side(resolved.iter().map(call_one)));
-        // A call's time runs out while this process is suspended, too.
-        let have_all_answered = answers.iter().flatten().flatten().all(Answer::is_from_a_worker);
-        if have_all_answered || vigil.recent_suspension().is_none() {
-            return Ok(answers);
-        }
-    }
+    /// The silent addresses of names that lead to a worker. Each is an interface out of reach, or a worker that is down.
+    pub silent: Vec<Absentee>,
 }
 
 impl Discovery {
     /// Why the first worker that cannot be used cannot.
     pub fn failure(&self) -> Option<Error> {
-        let Absentee { name, reason } = self.absent.first()?;
+        let Absentee { name, reason } = self.absent.first().or(self.silent.first())?;
         Some(Error::Lost { name: name.clone(), reason: format!("cannot be used: {reason}") })
     }
 
-    /// The workers, if every one has answered.
+    /// The workers, if every name leads to one.
     pub fn all(self) -> Result<Vec<Member>> {
-        match self.failure() {
-            Some(failure) => Err(failure),
-            None => Ok(self.found),
+        if !self.absent.is_empty()
+            && let Some(failure) = self.failure()
+        {
+            return Err(failure);
         }
+        for Absentee { name, reason } in &self.silent {
+            tracing::warn!("going on without {name}; {reason}");
+        }
+        Ok(self.found)
     }
 
     /// Takes the answers from the addresses of one listed worker. Those with one instance are of a host that has
@@ -112,10 +66,16 @@ impl Discovery {
     fn add(&mut self, Listed { host, reading }: &Listed, answers: Vec<Answer>) -> Result<()> {
         let mut members: Vec<Member> = Vec::new();
         let has_several = answers.len() > 1;
+        let has_worker = answers.iter().any(Answer::is_from_a_worker);
         for Answer { address, outcome } in answers {
             let name = if has_several { address.socket.to_string() } else { host.to_string() };
             let description = match outcome {
                 Ok(description) => description,
+                Err(Unusable { reason, is_a_worker: false }) if has_worker => {
+                    let reason = format!("that is one of several addresses of {host}: {reason}");
+                    self.silent.push(Absentee { name, reason });
+                    continue;
+                }
                 Err(Unusable { reason, .. }) => {
                     let reason =
                         reading.iter().fold(reason, |reason, reading| format!("{reason}. {reading}"));
@@ -174,17 +134,5 @@ impl Discovery {
     /// Looks the names up afresh, since a worker may come back at another address.
     pub fn of_hosts(hosts: &Hosts, access: &Access, patience: Duration) -> Result<Self> {
         Self::of_resolved(&hosts.resolve(), access, patience)
-    }
-
-    /// Those of `hosts` at which a worker answers, if only to refuse the call.
-    pub fn hosts_with_workers(hosts: &Hosts, access: &Access, patience: Duration) -> Result<Vec<Host>> {
-        let resolved = hosts.resolve();
-        let mut served = Vec::new();
-        for ((worker, _), answers) in resolved.iter().zip(call_all(&resolved, access, patience)?) {
-            if answers.iter().flatten().any(Answer::is_from_a_worker) {
-                served.push(worker.host.clone());
-            }
-        }
-        Ok(served)
     }
 }

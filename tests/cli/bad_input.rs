@@ -33,7 +33,7 @@ fn is_refused_with_its_cause() {
         ("image.npy --grid 2x2 --workers 3", &["4 tiles"]),
         ("image.npy --mode client-server --workers 1", &["at least 2"]),
         ("image.npy --mode client-server --split terms --workers 4", &["2 to 3 workers"]),
-        ("image.npy --hosts a:1,a:1", &["a:1", "twice"]),
+        ("image.npy --hosts a:7600,a:7600", &["a:7600", "twice"]),
         ("image.npy --out image.npy/out", &["--out"]),
         ("simulate image.npy --out y.jpg", &[".npy"]),
         ("simulate image.npy --out image.npy", &["--overwrite"]),

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use dsgs_core::{Invalid, MAX_WORKERS, require};
 
-use super::Host;
+use super::host::Host;
 use super::syntax::{Entry, Ports, entries, too_many};
 
 /// Where `dsgs-worker --processes` begins by default.

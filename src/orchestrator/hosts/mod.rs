@@ -1,5 +1,6 @@
 //! The running workers that the user lists, in an argument or in a file.
 
+mod call;
 mod host;
 mod list;
 mod ranges;
@@ -12,10 +13,10 @@ use std::time::Duration;
 
 use dsgs_core::require;
 
+pub(super) use self::call::{Answer, call_all};
 pub(super) use self::host::{Host, Sockets};
 use self::list::List;
 pub(super) use self::list::Listed;
-use super::discovery::Discovery;
 use crate::error::{Error, Result};
 use crate::net::access::Access;
 
@@ -98,7 +99,12 @@ impl Hosts {
             let access = Access { token: None, ..access.clone() };
             let workers = unknown.into_iter().map(|host| Listed { host, reading: None }).collect();
             let tried = Self { argument: String::new(), workers };
-            served.extend(Discovery::hosts_with_workers(&tried, &access, PORT_PATIENCE)?);
+            let resolved = tried.resolve();
+            for ((worker, _), answers) in resolved.iter().zip(call_all(&resolved, &access, PORT_PATIENCE)?) {
+                if answers.iter().flatten().any(Answer::is_from_a_worker) {
+                    served.insert(worker.host.clone());
+                }
+            }
         }
         Ok(served)
     }
