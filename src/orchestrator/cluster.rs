@@ -2,17 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use dsgs_core::{Kernels, Plan, SumSeries, require};
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
 use super::discovery::Discovery;
 use super::local_worker::{LocalWorker, check_threads};
+use super::muster::muster;
 use super::reactor::Reactor;
 use super::routes::as_seen_by;
 use super::vigil::Vigil;
-use super::{Deployment, Hosts, Member, Mode};
+use super::{Deployment, Member, Mode};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::job::{Assignment, Command, Event, Job, QUEUE, Transport, memory};
@@ -23,8 +24,6 @@ use crate::worker::run_job;
 
 /// The most workers that are started on this machine.
 pub(crate) const MAX_LOCAL_WORKERS: usize = 512;
-
-const RETRY: Duration = Duration::from_millis(250);
 
 /// The least time that a worker is given to start.
 const START_UP: Duration = Duration::from_secs(10);
@@ -64,7 +63,7 @@ impl Cluster {
     /// Connects to the deployment's hosts, or else starts `count` workers here.
     pub fn new(deployment: &Deployment, count: usize, control: &Control) -> Result<Self> {
         if let Some(hosts) = &deployment.hosts {
-            return Self::connect(hosts, deployment, control);
+            return Self::of_hosts(muster(hosts, deployment, control)?, deployment, control);
         }
         require!(
             count <= MAX_LOCAL_WORKERS,
@@ -105,44 +104,6 @@ impl Cluster {
             workers.iter_mut().map(|worker| worker.address(start_up)).collect::<Result<Vec<_>>>()?;
         let found = Discovery::of_sockets(&sockets, &access, deployment.peer_timeout)?.all()?;
         Self::of_servers(found, &Deployment { access, ..deployment.clone() }, workers, control)
-    }
-
-    /// Connects to all of `hosts`; or, if the deployment asks for a number, waits a while for that many.
-    fn connect(hosts: &Hosts, deployment: &Deployment, control: &Control) -> Result<Self> {
-        let look = |hosts: &Hosts| Discovery::of_hosts(hosts, &deployment.access, deployment.peer_timeout);
-        let Some(wanted) = deployment.asked_workers() else {
-            return Self::of_hosts(look(hosts)?.all()?, deployment, control);
-        };
-        let deadline = Instant::now() + deployment.peer_timeout;
-        let mut is_announced = false;
-        let mut hosts = hosts.clone();
-        loop {
-            let discovery = look(&hosts)?;
-            let failure = discovery.failure();
-            let mut found = discovery.found;
-            let count = found.len();
-            if count >= wanted {
-                found.truncate(wanted);
-                return Self::of_hosts(found, deployment, control);
-            }
-            if Instant::now() >= deadline {
-                hosts.check_written(&deployment.access)?;
-                let too_few = format!(
-                    "the run asks for {wanted} workers, but ‹hosts› has {count}; start more workers or ask for fewer"
-                );
-                return Err(failure.unwrap_or(Error::invalid(too_few)));
-            }
-            if !is_announced {
-                let patience = deployment.peer_timeout;
-                tracing::info!(
-                    "{count} of {wanted} workers answer; waiting up to {patience:?} for the others"
-                );
-                is_announced = true;
-            }
-            control.check()?;
-            std::thread::sleep(RETRY);
-            hosts = hosts.refreshed(&deployment.access);
-        }
     }
 
     pub(super) fn of_hosts(found: Vec<Member>, deployment: &Deployment, control: &Control) -> Result<Self> {

@@ -11,6 +11,7 @@ mod hosts;
 mod local_worker;
 mod lookout;
 mod losses;
+mod muster;
 mod planner;
 mod pool;
 mod probe;

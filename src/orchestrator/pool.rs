@@ -207,7 +207,8 @@ impl Recovery {
             let hosts = hosts.refreshed(access);
             let discovery = Discovery::of_hosts(&hosts, access, *peer_timeout)?;
             let is_late = Instant::now() >= deadline;
-            if discovery.found.len() >= if is_late { 1 } else { awaited } {
+            let enough = if is_late { 1 } else { awaited };
+            if discovery.found.len() >= enough {
                 return Ok(discovery.found);
             }
             if is_late {

@@ -125,3 +125,14 @@ fn a_host_with_several_addresses_is_one_worker_even_if_one_is_out_of_reach() {
     assert!(status == Some(0) && log.contains("going on without 10.1.0.1:7600"), "{log}");
     assert_eq!(addresses_used(&scratch), ["node:7600"]);
 }
+
+#[test]
+fn a_worker_that_starts_with_the_run_is_found_past_the_address_that_it_left() {
+    let scratch = Scratch::new();
+    scratch.write("address", "127.0.0.1:9-9");
+    let mut run = scratch.spawn(&format!("{RUN} --hosts @address --out out"));
+    run.await_line("restoring");
+    let _worker = scratch.start_worker("--listen 127.0.0.1:0 --address-file address");
+    let (status, log) = run.finish();
+    assert_eq!(status, Some(0), "{log}");
+}

@@ -119,9 +119,18 @@ impl Hosts {
         self.read_again(access).unwrap_or_else(|_| self.clone())
     }
 
+    pub(super) fn is_in_a_file(&self) -> bool {
+        file_in(&self.argument).is_some()
+    }
+
+    /// Whether its file had not been written yet.
+    pub(super) fn is_awaited(&self) -> bool {
+        self.workers.is_empty()
+    }
+
     /// Refuses a list whose file is still awaited.
     pub(super) fn check_written(&self, access: &Access) -> Result<()> {
-        if self.workers.is_empty() {
+        if self.is_awaited() {
             self.read_again(access).map_err(|error| Error::invalid(error.to_string()))?;
         }
         Ok(())
