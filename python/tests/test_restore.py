@@ -162,7 +162,9 @@ def test_an_experiment_gives_plain_records():
 
 
 def test_an_experiment_takes_its_points_as_a_list():
-    rows = dsgs.experiment("strong", quick=True, size=48, psf_size=3, repeats=1, points=[1, 3], transport="tcp")
+    rows = dsgs.experiment(
+        "strong", quick=True, size=48, psf_size=3, repeats=1, points=[1, 3], transport="tcp"
+    )
     assert {(row["workers"], row["transport"]) for row in rows} == {(1, "tcp"), (3, "tcp")}
 
 
