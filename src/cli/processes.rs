@@ -12,7 +12,7 @@ use super::signals::Signals;
 use crate::error::{Error, Result};
 use crate::machine;
 use crate::net::access::{Access, Token};
-use crate::orchestrator::{ChildWorker, THREADS_OF_A_CHILD};
+use crate::orchestrator::{ChildWorker, THREADS_OF_A_CHILD, runtime};
 
 /// How long a worker may take to start.
 const START_UP: Duration = Duration::from_secs(60);
@@ -31,8 +31,7 @@ pub(super) fn supervise(
     access: &Access,
     announce: impl FnOnce(&[String]) -> Result<Option<AddressFile>>,
 ) -> Result<()> {
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Error::system("start"))?;
+    let runtime = runtime()?;
     let mut signals =
         runtime.block_on(async { Signals::new() }).map_err(Error::system("watch for Ctrl-C"))?;
     let mut workers = start(count, access)?;

@@ -77,8 +77,7 @@ impl Interruption {
     pub fn watch() -> Result<Self> {
         let is_requested = Arc::new(AtomicBool::new(false));
         let request = is_requested.clone();
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build();
-        let runtime = runtime.map_err(Error::system("start"))?;
+        let runtime = crate::orchestrator::runtime()?;
         let mut signals =
             runtime.block_on(async { Signals::new() }).map_err(Error::system("watch for Ctrl-C"))?;
         crate::machine::spawn("signals", move || {

@@ -141,9 +141,15 @@ pub(crate) fn thread_time() -> Option<Duration> {
     None
 }
 
-fn memory_limits() -> Vec<Allowance> {
+/// The system, with its figures of memory as they are now.
+fn ram() -> System {
     let mut system = System::new();
     system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
+    system
+}
+
+fn memory_limits() -> Vec<Allowance> {
+    let system = ram();
     let mut limits = Groups::of_this_process().memory();
     let total = system.total_memory();
     if total > 0 {
@@ -160,8 +166,7 @@ pub(crate) fn memory() -> u64 {
 
 /// The bytes that the machine could give now without swapping, if it tells.
 pub(crate) fn free_memory() -> Option<u64> {
-    let mut system = System::new();
-    system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
+    let system = ram();
     if system.total_memory() > 0 { Some(system.available_memory()) } else { None }
 }
 

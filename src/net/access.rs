@@ -160,6 +160,11 @@ fn is_loopback(socket: SocketAddr) -> bool {
 }
 
 impl Access {
+    /// How a worker calls others: without its certificate, which may be good for serving only.
+    pub(super) fn for_peers(&self) -> Self {
+        Self { tls: self.tls.as_ref().map(Tls::anonymous), ..self.clone() }
+    }
+
     /// Refuses to serve strangers by accident.
     pub fn check_listening(&self, socket: SocketAddr) -> Result<(), Invalid> {
         require!(

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tokio::task::JoinSet;
 use tonic::Streaming;
 
-use super::access::{Access, Tls};
+use super::access::Access;
 use super::driver::Loan;
 use super::link::PeerLink;
 use super::proto::PeerMessage;
@@ -58,8 +58,7 @@ impl Peers {
     /// Connects to each peer of higher rank.
     pub async fn dial(self: &Arc<Self>, access: &Access) -> Result<(), Failure> {
         let Assignment { job, rank, .. } = &self.assignment;
-        // A worker's certificate may be good for serving only.
-        let access = Access { tls: access.tls.as_ref().map(Tls::anonymous), ..access.clone() };
+        let access = access.for_peers();
         let mut calls = JoinSet::new();
         for peer in rank + 1..job.plan.placement().workers() {
             let peers = self.clone();

@@ -6,7 +6,7 @@ use dsgs_core::MAX_WORKERS;
 use tokio::time::timeout;
 use tonic::{Code, Status};
 
-use super::access::{Access, Tls};
+use super::access::Access;
 use super::channel::{CONTROL_WINDOW, Connection, reason};
 use super::liveness::DEFAULT_PATIENCE;
 use super::proto::{self, worker_client::WorkerClient};
@@ -73,8 +73,7 @@ pub(super) async fn answer(
             "give up to {MAX_WORKERS} addresses, each with its name"
         )));
     };
-    // A worker's certificate may be good for serving only.
-    let access = Access { tls: access.tls.as_ref().map(Tls::anonymous), ..access.clone() };
+    let access = access.for_peers();
     let call = |address| timeout(PEER_TIMEOUT, trip(address, access.clone()));
     let on_the_wire = |outcome| match outcome {
         Ok(Ok(Trip { instance, seconds })) => proto::Trip { failure: String::new(), instance, seconds },

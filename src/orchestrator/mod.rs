@@ -34,6 +34,7 @@ pub(crate) use losses::Position;
 pub(crate) use planner::{Planner, prepare};
 pub(crate) use pool::{Start, WorkerPool};
 pub(crate) use probe::{Prober, describe_costs, real_links, timing_job};
+pub(crate) use reactor::runtime;
 pub(crate) use session::{Arrays, Observer, Session};
 pub(crate) use stats::{RunStats, Team};
 pub(crate) use trace::ChainTrace;

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::machine;
 
 /// A runtime without threads of its own, which tokio would start with a panic for any refusal.
-pub(super) fn runtime() -> Result<Runtime> {
+pub(crate) fn runtime() -> Result<Runtime> {
     tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Error::system("start"))
 }
 
