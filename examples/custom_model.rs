@@ -53,17 +53,24 @@ impl CustomPotential for Laplace {
 }
 
 fn main() -> Result<(), dsgs::Error> {
-    let truth: Vec<f32> = (0..LENGTH).map(|at| if (15..28).contains(&at) { 4.0 } else { 1.0 }).collect();
+    let truth: Vec<f32> = (0..LENGTH)
+        .map(|at| if (15..28).contains(&at) { 4.0 } else { 1.0 })
+        .collect();
     let mut sums = vec![0.0; LENGTH];
     RunningSum.forward(&truth, &mut sums);
     sums[8] += 50.0;
 
-    let likelihood = Potential::custom(Laplace { data: sums.into(), scale: 0.3 });
+    let likelihood = Potential::custom(Laplace {
+        data: sums.into(),
+        scale: 0.3,
+    });
     let model = Model::new(&[LENGTH])
         .bounds(0.0, f32::INFINITY)
         .term(Term::new(Operator::custom(RunningSum), likelihood).variances(0.05, 0.05))
         .term(Term::new(Operator::gradient(), Potential::l1(3.0)));
-    let estimates = Sampler::default().iterations(100_000, 20_000).sample(&model)?;
+    let estimates = Sampler::default()
+        .iterations(100_000, 20_000)
+        .sample(&model)?;
 
     println!("entry  truth   mean  95 % interval");
     for at in (0..LENGTH).step_by(4) {

@@ -29,13 +29,19 @@ fn main() -> Result<(), dsgs::Error> {
     while !run.wait_timeout(Duration::from_millis(500)) {
         let progress = run.progress();
         if progress.stage == Stage::Sampling {
-            println!("iteration {} of {}", progress.iteration, progress.iterations);
+            println!(
+                "iteration {} of {}",
+                progress.iteration, progress.iterations
+            );
         }
     }
     let outcome = run.wait()?;
     let estimates = &outcome.estimates;
     let [mean, lower, upper] =
         [&estimates.mean, &estimates.lower, &estimates.upper].map(|array| array[[CENTRE; 2]]);
-    println!("{}centre      {mean:.1}, from {lower:.1} to {upper:.1}; the truth is 50", outcome.summary);
+    println!(
+        "{}centre      {mean:.1}, from {lower:.1} to {upper:.1}; the truth is 50",
+        outcome.summary
+    );
     Ok(())
 }

@@ -31,10 +31,17 @@ fn lengths(ray: usize) -> BTreeMap<usize, f64> {
     for point in 0..2 * SIDE * FINENESS {
         let across = (ray % SIDE) as f64 + 0.5 - half;
         let along = (point as f64 + 0.5) / FINENESS as f64 - SIDE as f64;
-        let place = [half + across * sine + along * cosine, half + across * cosine - along * sine];
-        if place.iter().all(|coordinate| (0.0..SIDE as f64).contains(coordinate)) {
-            *lengths.entry(place[0] as usize * SIDE + place[1] as usize).or_default() +=
-                1.0 / FINENESS as f64;
+        let place = [
+            half + across * sine + along * cosine,
+            half + across * cosine - along * sine,
+        ];
+        if place
+            .iter()
+            .all(|coordinate| (0.0..SIDE as f64).contains(coordinate))
+        {
+            *lengths
+                .entry(place[0] as usize * SIDE + place[1] as usize)
+                .or_default() += 1.0 / FINENESS as f64;
         }
     }
     lengths
@@ -54,7 +61,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         writeln!(counts, "{}", rng.sample(rand_distr::Poisson::new(mean)?))?;
     }
     for pixel in 0..SIDE * SIDE {
-        write!(truth, "{}{}", activity(pixel), if pixel % SIDE + 1 < SIDE { ' ' } else { '\n' })?;
+        write!(
+            truth,
+            "{}{}",
+            activity(pixel),
+            if pixel % SIDE + 1 < SIDE { ' ' } else { '\n' }
+        )?;
     }
     let header = format!(
         "%%MatrixMarket matrix coordinate real general\n{} {} {}\n",
@@ -62,8 +74,15 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         SIDE * SIDE,
         entries.lines().count()
     );
-    for (name, text) in [("rays.mtx", header + &entries), ("counts.txt", counts), ("truth.txt", truth)] {
-        std::fs::write(format!("{}/examples/tomography/{name}", env!("CARGO_MANIFEST_DIR")), text)?;
+    for (name, text) in [
+        ("rays.mtx", header + &entries),
+        ("counts.txt", counts),
+        ("truth.txt", truth),
+    ] {
+        std::fs::write(
+            format!("{}/examples/tomography/{name}", env!("CARGO_MANIFEST_DIR")),
+            text,
+        )?;
     }
     Ok(())
 }

@@ -17,8 +17,9 @@ pub mod text {
     pub fn experiment(text: &str) -> Result<super::ExperimentKind, String> {
         use clap::ValueEnum;
         super::ExperimentKind::from_str(text, true).map_err(|_| {
-            let values =
-                super::ExperimentKind::value_variants().iter().filter_map(ValueEnum::to_possible_value);
+            let values = super::ExperimentKind::value_variants()
+                .iter()
+                .filter_map(ValueEnum::to_possible_value);
             let names: Vec<String> = values.map(|value| value.get_name().into()).collect();
             format!("give one of {}", names.join(", "))
         })
@@ -32,7 +33,14 @@ pub fn word(caller: &Caller, line: &str) -> String {
 
 /// Copies a finished run's folder to `to`, as if the run had written there.
 pub fn copy_run(from: &Path, to: &Path, overwrite: bool, caller: &Caller) -> Result<(), Error> {
-    crate::run::copy(from, Destination { path: to, overwrite }).map_err(|cause| Error::new(cause, caller))
+    crate::run::copy(
+        from,
+        Destination {
+            path: to,
+            overwrite,
+        },
+    )
+    .map_err(|cause| Error::new(cause, caller))
 }
 
 /// Whether the run wrote `samples.npy`.

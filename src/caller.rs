@@ -19,7 +19,10 @@ pub struct Caller {
 
 impl Default for Caller {
     fn default() -> Self {
-        Self { command: "a call of the dsgs library".into(), spell: keyword }
+        Self {
+            command: "a call of the dsgs library".into(),
+            spell: keyword,
+        }
     }
 }
 
@@ -54,8 +57,15 @@ impl Caller {
             Some((name, value)) => (name, Some(value)),
             None => (mention, None),
         };
-        let is_name = !name.is_empty() && name.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '_'));
-        if is_name && !mention.contains(OPENING) { Some((self.spell)(name, value)) } else { None }
+        let is_name = !name.is_empty()
+            && name
+                .chars()
+                .all(|c| matches!(c, 'a'..='z' | '0'..='9' | '_'));
+        if is_name && !mention.contains(OPENING) {
+            Some((self.spell)(name, value))
+        } else {
+            None
+        }
     }
 }
 

@@ -64,13 +64,21 @@ impl Control {
     }
 
     pub fn check(&self) -> Result<()> {
-        if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+        if self.is_cancelled() {
+            Err(Error::Cancelled)
+        } else {
+            Ok(())
+        }
     }
 
     /// Announces a stage, which is to make these iterations.
     pub fn begin(&self, stage: Stage, frame: &str, iterations: std::ops::Range<u32>) {
-        self.status().progress =
-            Progress { stage, frame: frame.into(), iteration: iterations.start, iterations: iterations.end };
+        self.status().progress = Progress {
+            stage,
+            frame: frame.into(),
+            iteration: iterations.start,
+            iterations: iterations.end,
+        };
     }
 
     pub fn reach(&self, iteration: u32) {
@@ -104,7 +112,10 @@ impl<T: Send + 'static> Background<T> {
             let ending = ending;
             work(&ending.0)
         });
-        Self { control, thread: Some(thread.map_err(Error::from)) }
+        Self {
+            control,
+            thread: Some(thread.map_err(Error::from)),
+        }
     }
 }
 
@@ -119,11 +130,11 @@ impl<T> Background<T> {
 
     /// Returns whether the work has ended.
     pub fn wait_timeout(&self, timeout: Duration) -> bool {
-        let waited = self
-            .control
-            .0
-            .ending
-            .wait_timeout_while(self.control.status(), timeout, |status| !status.has_ended);
+        let waited =
+            self.control
+                .0
+                .ending
+                .wait_timeout_while(self.control.status(), timeout, |status| !status.has_ended);
         waited.unwrap_or_else(PoisonError::into_inner).0.has_ended
     }
 
@@ -131,7 +142,9 @@ impl<T> Background<T> {
         let thread = self.thread.take().expect("only `wait` takes the thread");
         let joined = thread?.join();
         joined.unwrap_or_else(|_| {
-            Err(Error::Defect("dsgs hit an internal error; its log has the details".into()))
+            Err(Error::Defect(
+                "dsgs hit an internal error; its log has the details".into(),
+            ))
         })
     }
 }

@@ -28,7 +28,10 @@ pub(crate) enum Error {
     Resumable(Box<Self>),
     /// The results are whole, but not where they were wanted.
     #[error("{cause}. The results are in {} instead; move them before the system clears that folder", folder.display())]
-    Diverted { cause: Box<Self>, folder: std::path::PathBuf },
+    Diverted {
+        cause: Box<Self>,
+        folder: std::path::PathBuf,
+    },
     #[error("the cluster has {problems} problem{}", if *problems == 1 { "" } else { "s" })]
     Unfit { problems: usize },
     #[error("interrupted")]
@@ -37,7 +40,10 @@ pub(crate) enum Error {
     #[error("{0}")]
     Defect(String),
     #[error("cannot {action}: {source}")]
-    System { action: String, source: std::io::Error },
+    System {
+        action: String,
+        source: std::io::Error,
+    },
 }
 
 impl Error {
@@ -48,9 +54,8 @@ impl Error {
     /// Whether a disk or a quota is full.
     pub fn is_lack_of_room(&self) -> bool {
         match self {
-            Self::File(dsgs_io::Error::Write { cause, .. }) | Self::System { source: cause, .. } => {
-                dsgs_io::is_lack_of_room(cause)
-            }
+            Self::File(dsgs_io::Error::Write { cause, .. })
+            | Self::System { source: cause, .. } => dsgs_io::is_lack_of_room(cause),
             Self::Resumable(cause) => cause.is_lack_of_room(),
             _ => false,
         }
@@ -58,6 +63,9 @@ impl Error {
 
     /// Wraps the error of an attempt to do `action`.
     pub fn system(action: impl Into<String>) -> impl FnOnce(std::io::Error) -> Self {
-        |source| Self::System { action: action.into(), source }
+        |source| Self::System {
+            action: action.into(),
+            source,
+        }
     }
 }

@@ -23,7 +23,8 @@ struct Lock {
 /// Whether the last holder of a lock has removed its file since that was opened here.
 #[cfg(unix)]
 fn is_removed(file: &File) -> bool {
-    file.metadata().is_ok_and(|file| std::os::unix::fs::MetadataExt::nlink(&file) == 0)
+    file.metadata()
+        .is_ok_and(|file| std::os::unix::fs::MetadataExt::nlink(&file) == 0)
 }
 
 /// Other systems do not tell.
@@ -39,8 +40,13 @@ impl Lock {
         let shown = folder.display();
         loop {
             // Windows cannot lock a file that is open for appending only.
-            let file = fs::create_dir_all(folder)
-                .and_then(|()| File::options().create(true).write(true).truncate(false).open(&path));
+            let file = fs::create_dir_all(folder).and_then(|()| {
+                File::options()
+                    .create(true)
+                    .write(true)
+                    .truncate(false)
+                    .open(&path)
+            });
             let file = file.map_err(|error| unwritable(folder, error))?;
             match file.try_lock() {
                 Err(TryLockError::WouldBlock) => {
@@ -52,7 +58,11 @@ impl Lock {
                 Ok(()) if is_removed(&file) => continue,
                 Ok(()) => {}
             }
-            return Ok(Self { folder: folder.into(), is_new, file: Some(file) });
+            return Ok(Self {
+                folder: folder.into(),
+                is_new,
+                file: Some(file),
+            });
         }
     }
 }
@@ -84,11 +94,16 @@ pub(crate) fn check_idle(folder: &Path) -> Result<()> {
 
 /// Whether two paths lead to one folder that exists.
 pub(crate) fn is_same(first: &Path, second: &Path) -> bool {
-    first.canonicalize().is_ok_and(|first| second.canonicalize().is_ok_and(|second| first == second))
+    first
+        .canonicalize()
+        .is_ok_and(|first| second.canonicalize().is_ok_and(|second| first == second))
 }
 
 fn unwritable(folder: &Path, error: std::io::Error) -> Error {
-    Error::invalid(format!("cannot write in {}: {error}; choose another folder with ‹out›", folder.display()))
+    Error::invalid(format!(
+        "cannot write in {}: {error}; choose another folder with ‹out›",
+        folder.display()
+    ))
 }
 
 /// The copy has the permissions of a new file, even if the original is read-only.
@@ -99,7 +114,11 @@ pub(crate) fn copy(from: &Path, to: &Path) -> Result<()> {
         std::io::copy(&mut source, &mut target)?;
         dsgs_io::sync(&target)
     };
-    copy_bytes().map_err(Error::system(format!("copy {} to {}", from.display(), to.display())))
+    copy_bytes().map_err(Error::system(format!(
+        "copy {} to {}",
+        from.display(),
+        to.display()
+    )))
 }
 
 /// The names in a folder; none if it cannot be read.
@@ -139,7 +158,12 @@ impl Folder {
             .prefix(STAGE_PREFIX)
             .tempdir_in(path)
             .map_err(|error| unwritable(path, error))?;
-        Ok(Self { path: path.into(), stage, names, _lock })
+        Ok(Self {
+            path: path.into(),
+            stage,
+            names,
+            _lock,
+        })
     }
 
     pub fn path(&self) -> &Path {
@@ -165,7 +189,11 @@ impl Folder {
     }
 
     /// Stages these files and publishes them.
-    pub fn publish_files<const N: usize>(&self, names: &[&str; N], contents: [Vec<u8>; N]) -> Result<()> {
+    pub fn publish_files<const N: usize>(
+        &self,
+        names: &[&str; N],
+        contents: [Vec<u8>; N],
+    ) -> Result<()> {
         for (name, content) in names.iter().zip(contents) {
             dsgs_io::write_whole(&self.staged(name), &content)?;
         }

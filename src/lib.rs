@@ -77,9 +77,9 @@ pub use dsgs_core::potential::custom::CustomPotential;
 pub use dsgs_imaging::{Boundary, Noise};
 pub use job::Transport;
 pub use library::{
-    Choice, Credentials, Error, ErrorKind, Estimates, Format, Halo, Imaging, Level, Method, Model, Operator,
-    Options, Outcome, PixelSize, Potential, Prior, Psf, Resumption, Run, Sampler, Saturation, Term, Workers,
-    restore, resume, sample,
+    Choice, Credentials, Error, ErrorKind, Estimates, Format, Halo, Imaging, Level, Method, Model,
+    Operator, Options, Outcome, PixelSize, Potential, Prior, Psf, Resumption, Run, Sampler,
+    Saturation, Term, Workers, restore, resume, sample,
 };
 pub use orchestrator::{Mode, Split};
 pub use run::{RegionSum, Summary};

@@ -9,12 +9,17 @@ use crate::net::liveness::PATIENCES;
 use crate::{Cadence, Choice, EstimateSet, Format, Halo, Level, Method, Noise, Prior, Saturation};
 
 fn finite(text: &str) -> Option<f64> {
-    text.trim().parse().ok().filter(|value: &f64| value.is_finite())
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite())
 }
 
 /// A number above 0.
 pub fn positive(text: &str) -> Result<f64, String> {
-    finite(text).filter(|&value| value > 0.0).ok_or("give a number above 0, such as 0.5 or 1e-3".into())
+    finite(text)
+        .filter(|&value| value > 0.0)
+        .ok_or("give a number above 0, such as 0.5 or 1e-3".into())
 }
 
 /// The same, or `auto`.
@@ -22,7 +27,9 @@ pub fn positive_or_auto(text: &str) -> Result<Choice, String> {
     if text == "auto" {
         return Ok(Choice::Auto);
     }
-    positive(text).map(Choice::Value).map_err(|usage| format!("{usage}, or auto"))
+    positive(text)
+        .map(Choice::Value)
+        .map_err(|usage| format!("{usage}, or auto"))
 }
 
 /// `adaptive` or `tv`.
@@ -68,7 +75,9 @@ pub fn saturation(text: &str) -> Result<Saturation, String> {
     match text {
         "auto" => Ok(Saturation::Auto),
         "none" => Ok(Saturation::None),
-        _ => number(text).map(Saturation::At).or(Err("give auto, none, or a value such as 4095".into())),
+        _ => number(text)
+            .map(Saturation::At)
+            .or(Err("give auto, none, or a value such as 4095".into())),
     }
 }
 
@@ -86,7 +95,9 @@ pub fn halo(text: &str) -> Result<Halo, String> {
         ("auto", _) => Ok(Halo::Auto),
         ("paper", _) => Ok(Halo::Paper),
         (_, Ok(depth @ 1..=MAX_HALO)) => Ok(Halo::Depth(depth)),
-        _ => Err(format!("give paper, auto or a depth from 1 to {MAX_HALO}, the deepest that fits")),
+        _ => Err(format!(
+            "give paper, auto or a depth from 1 to {MAX_HALO}, the deepest that fits"
+        )),
     }
 }
 
@@ -111,17 +122,24 @@ pub fn clock(text: &str) -> Result<Clock, String> {
 
 /// A number of 0 or more.
 pub fn non_negative(text: &str) -> Result<f64, String> {
-    finite(text).filter(|&value| value >= 0.0).ok_or("give a number of 0 or more, such as 0.5 or 1e-3".into())
+    finite(text)
+        .filter(|&value| value >= 0.0)
+        .ok_or("give a number of 0 or more, such as 0.5 or 1e-3".into())
 }
 
 /// A whole number of 0 or more.
 pub fn whole<T: std::str::FromStr>(text: &str) -> Result<T, String> {
-    text.trim().parse().map_err(|_| "give a whole number of 0 or more in plain digits, such as 5000".into())
+    text.trim()
+        .parse()
+        .map_err(|_| "give a whole number of 0 or more in plain digits, such as 5000".into())
 }
 
 /// A whole number of 1 or more.
 pub fn count(text: &str) -> Result<usize, String> {
-    whole(text).ok().filter(|&count| count > 0).ok_or("give a whole number of 1 or more".into())
+    whole(text)
+        .ok()
+        .filter(|&count| count > 0)
+        .ok_or("give a whole number of 1 or more".into())
 }
 
 /// Any finite number.
@@ -157,7 +175,9 @@ pub fn duration(text: &str) -> Result<Duration, String> {
 
 /// How long a worker may be silent.
 pub fn timeout(text: &str) -> Result<Duration, String> {
-    Some(duration(text)?).filter(|timeout| PATIENCES.contains(timeout)).ok_or("give at least 100ms".into())
+    Some(duration(text)?)
+        .filter(|timeout| PATIENCES.contains(timeout))
+        .ok_or("give at least 100ms".into())
 }
 
 /// `auto`, `never`, a time or a number of iterations.
@@ -167,14 +187,18 @@ pub fn cadence(text: &str) -> Result<Cadence, String> {
         ("never", ..) => Ok(Cadence::Never),
         (_, Ok(iterations), _) => Ok(Cadence::Iterations(iterations)),
         (_, _, Ok(interval)) if !interval.is_zero() => Ok(Cadence::Seconds(interval.as_secs_f64())),
-        _ => Err("give a duration such as 60s, a number of iterations from 1, auto or never".into()),
+        _ => {
+            Err("give a duration such as 60s, a number of iterations from 1, auto or never".into())
+        }
     }
 }
 
 /// A number, and the unit after it.
 fn split_unit(text: &str) -> (&str, &str) {
-    let (number, unit) =
-        text.split_at(text.rfind(|c: char| c.is_ascii_digit() || c == '.').map_or(0, |last| last + 1));
+    let (number, unit) = text.split_at(
+        text.rfind(|c: char| c.is_ascii_digit() || c == '.')
+            .map_or(0, |last| last + 1),
+    );
     (number, unit.trim())
 }
 
@@ -182,14 +206,19 @@ fn split_unit(text: &str) -> (&str, &str) {
 pub fn size(text: &str) -> Result<u64, String> {
     let (number, unit) = split_unit(text);
     let unit = unit.to_lowercase();
-    let factor = ["", "k", "m", "g", "t"].into_iter().zip(0..).find_map(|(prefix, power)| {
-        match unit.strip_prefix(prefix)? {
-            "b" => Some(1000f64.powi(power)),
-            "" | "i" | "ib" => Some(1024f64.powi(power)),
-            _ => None,
-        }
-    });
-    let size = positive(number).ok().zip(factor).map(|(number, factor)| (number * factor) as u64);
+    let factor =
+        ["", "k", "m", "g", "t"]
+            .into_iter()
+            .zip(0..)
+            .find_map(|(prefix, power)| match unit.strip_prefix(prefix)? {
+                "b" => Some(1000f64.powi(power)),
+                "" | "i" | "ib" => Some(1024f64.powi(power)),
+                _ => None,
+            });
+    let size = positive(number)
+        .ok()
+        .zip(factor)
+        .map(|(number, factor)| (number * factor) as u64);
     size.filter(|&size| size >= 100_000)
         .ok_or("give a size of at least 100 kB, with its unit, such as 512M, 8GB or 8GiB".into())
 }
@@ -199,15 +228,21 @@ pub fn rate(text: &str) -> Result<f64, String> {
     let (number, unit) = split_unit(text);
     let prefixes = [("k", 1e3), ("m", 1e6), ("g", 1e9), ("t", 1e12), ("", 1.0)];
     let bits = prefixes.into_iter().find_map(|(prefix, size)| {
-        unit.get(..prefix.len()).filter(|start| start.eq_ignore_ascii_case(prefix))?;
+        unit.get(..prefix.len())
+            .filter(|start| start.eq_ignore_ascii_case(prefix))?;
         match &unit[prefix.len()..] {
             "B/s" => Some(8.0 * size),
             "b/s" | "bps" => Some(size),
-            rest if ["bit", "bit/s", "bits", "bits/s"].contains(&rest.to_lowercase().as_str()) => Some(size),
+            rest if ["bit", "bit/s", "bits", "bits/s"].contains(&rest.to_lowercase().as_str()) => {
+                Some(size)
+            }
             _ => None,
         }
     });
-    let rate = positive(number).ok().zip(bits).map(|(number, bits)| number * bits);
+    let rate = positive(number)
+        .ok()
+        .zip(bits)
+        .map(|(number, bits)| number * bits);
     rate.ok_or("give a rate with its unit, such as 100Mbit, 2.5Gbit or 125MB/s".into())
 }
 
@@ -217,7 +252,9 @@ mod tests {
 
     #[test]
     fn rates_and_durations_need_a_known_unit() {
-        for text in ["1Gbit", "1 Gbit/s", "1000mbit", "1e3Mbps", "125MB/s", "1e9bit"] {
+        for text in [
+            "1Gbit", "1 Gbit/s", "1000mbit", "1e3Mbps", "125MB/s", "1e9bit",
+        ] {
             assert_eq!(rate(text), Ok(1e9), "{text}");
         }
         for text in ["1000", "1G", "1GB", "0Mbit", "-1Gbit", "Gbit", "1µbit"] {

@@ -95,8 +95,13 @@ impl Bench {
             };
             let counts = simulate(&demo_scene(case.side, 30.0), &instrument, 0).unwrap();
             for (name, grid) in names.iter().zip([counts, weights]) {
-                dsgs_io::write(&self.0.path().join(name), Format::Npy, &grid.shape[1..], &grid.values)
-                    .unwrap();
+                dsgs_io::write(
+                    &self.0.path().join(name),
+                    Format::Npy,
+                    &grid.shape[1..],
+                    &grid.values,
+                )
+                .unwrap();
             }
         }
         names
@@ -115,8 +120,20 @@ impl Bench {
             )
             .unwrap();
             for (row, entry) in (0..10 * SPARSE_SIDE).map(|at| (at / 10, at % 10)) {
-                let column = (row + if entry == 0 { 0 } else { rng.random_range(0..reach) }) % SPARSE_SIDE;
-                writeln!(file, "{} {} {}", row + 1, column + 1, rng.random_range(1..100)).unwrap();
+                let column =
+                    (row + if entry == 0 {
+                        0
+                    } else {
+                        rng.random_range(0..reach)
+                    }) % SPARSE_SIDE;
+                writeln!(
+                    file,
+                    "{} {} {}",
+                    row + 1,
+                    column + 1,
+                    rng.random_range(1..100)
+                )
+                .unwrap();
             }
             dsgs_io::write(
                 &self.0.path().join("data.npy"),
@@ -140,8 +157,13 @@ impl Bench {
     fn labels(&self, side: usize) -> &'static str {
         let label = |[_, y, x]: [usize; 3]| (1 + y * 100 / side * 100 + x * 100 / side) as f32;
         let labels = Grid::from_fn([1, side, side], label);
-        dsgs_io::write(&self.0.path().join("labels.npy"), Format::Npy, &[side, side], &labels.values)
-            .unwrap();
+        dsgs_io::write(
+            &self.0.path().join("labels.npy"),
+            Format::Npy,
+            &[side, side],
+            &labels.values,
+        )
+        .unwrap();
         "labels.npy"
     }
 
@@ -151,8 +173,11 @@ impl Bench {
         for name in ["data.tif", "kernel.tif"] {
             let path = self.0.path().join(name);
             if let Some(folder) = std::env::var_os("VOLUME") {
-                std::fs::write(path, std::fs::read(std::path::Path::new(&folder).join(name)).unwrap())
-                    .unwrap();
+                std::fs::write(
+                    path,
+                    std::fs::read(std::path::Path::new(&folder).join(name)).unwrap(),
+                )
+                .unwrap();
             } else {
                 let grid = Grid::from_fn([VOLUME_SIDE; 3], |_| rng.random_range(80..120) as f32);
                 dsgs_io::write(&path, Format::Tiff, &grid.shape, &grid.values).unwrap();
@@ -163,7 +188,12 @@ impl Bench {
 
     fn restore(&self, case: Case, more: &str) -> f64 {
         let [counts, psf] = self.files(case);
-        let Case { prior, iterations, flags, .. } = case;
+        let Case {
+            prior,
+            iterations,
+            flags,
+            ..
+        } = case;
         self.dsgs(
             &format!("{counts} --psf {psf} --boundary full {prior} --iterations {iterations} {flags} {more}"),
             case.simd,
@@ -172,16 +202,29 @@ impl Bench {
 
     fn output(&self, command: &mut Command, advice: &str) -> String {
         let output = command.current_dir(self.0.path()).output().expect(advice);
-        assert!(output.status.success(), "{}\n{advice}", String::from_utf8_lossy(&output.stderr));
+        assert!(
+            output.status.success(),
+            "{}\n{advice}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         String::from_utf8(output.stdout).unwrap()
     }
 
     fn python(&self, script: &str, arguments: &str) -> f64 {
         let mut command = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
         command
-            .arg(format!("{}/benches/speed/{script}", env!("CARGO_MANIFEST_DIR")))
+            .arg(format!(
+                "{}/benches/speed/{script}",
+                env!("CARGO_MANIFEST_DIR")
+            ))
             .args(arguments.split_whitespace());
-        self.output(&mut command, "set PYTHON to a Python that has numpy and scipy").trim().parse().unwrap()
+        self.output(
+            &mut command,
+            "set PYTHON to a Python that has numpy and scipy",
+        )
+        .trim()
+        .parse()
+        .unwrap()
     }
 
     fn dsgs(&self, flags: &str, simd: &str) -> f64 {
@@ -202,13 +245,21 @@ impl Bench {
     /// Seconds an iteration.
     pub fn time(&self, subject: Subject) -> f64 {
         match subject {
-            Subject::NumPy(case) => self
-                .python("numpy_baseline.py", &format!("{} {NUMPY_ITERATIONS}", self.files(case).join(" "))),
-            Subject::SciPy(reach) => {
-                self.python("scipy_baseline.py", &format!("{}.mtx", self.sparse_files(reach)))
-            }
-            Subject::Sparse(reach) => self
-                .dsgs(&format!("--model {}.toml --iterations 300 --workers 1", self.sparse_files(reach)), ""),
+            Subject::NumPy(case) => self.python(
+                "numpy_baseline.py",
+                &format!("{} {NUMPY_ITERATIONS}", self.files(case).join(" ")),
+            ),
+            Subject::SciPy(reach) => self.python(
+                "scipy_baseline.py",
+                &format!("{}.mtx", self.sparse_files(reach)),
+            ),
+            Subject::Sparse(reach) => self.dsgs(
+                &format!(
+                    "--model {}.toml --iterations 300 --workers 1",
+                    self.sparse_files(reach)
+                ),
+                "",
+            ),
             Subject::Twice(case) => {
                 let other = Self::new();
                 self.files(case);
@@ -229,7 +280,12 @@ impl Bench {
                 for iteration in 0..case.iterations {
                     for row in 0..7 * case.side as u32 {
                         kernels.normals(
-                            NoiseRow { seed: 0, iteration, variable: 0, row },
+                            NoiseRow {
+                                seed: 0,
+                                iteration,
+                                variable: 0,
+                                row,
+                            },
                             0,
                             &mut scratch,
                             [&[]; 2],
@@ -241,8 +297,13 @@ impl Bench {
                 start.elapsed().as_secs_f64() / f64::from(case.iterations)
             }
             Subject::Dsgs(case) => self.restore(case, ""),
-            Subject::Regions(case) => self.restore(case, &format!("--regions {}", self.labels(case.side))),
-            Subject::WidePsf => self.dsgs(&format!("{} --iterations 80 --workers 1", self.volume()), ""),
+            Subject::Regions(case) => {
+                self.restore(case, &format!("--regions {}", self.labels(case.side)))
+            }
+            Subject::WidePsf => self.dsgs(
+                &format!("{} --iterations 80 --workers 1", self.volume()),
+                "",
+            ),
             Subject::SciPyConvolutions => {
                 self.python("convolution_baseline.py", &(2 * VOLUME_SIDE).to_string())
             }

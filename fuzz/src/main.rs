@@ -5,15 +5,22 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-static TARGET: LazyLock<String> = LazyLock::new(|| std::env::var("TARGET").expect("TARGET names a target"));
+static TARGET: LazyLock<String> =
+    LazyLock::new(|| std::env::var("TARGET").expect("TARGET names a target"));
 
-const LIMITS: dsgs_io::MatrixLimits = dsgs_io::MatrixLimits { side: 1 << 28, entries: 100_000_000 };
+const LIMITS: dsgs_io::MatrixLimits = dsgs_io::MatrixLimits {
+    side: 1 << 28,
+    entries: 100_000_000,
+};
 
 fn start() {
     // dsgs turns a panic of an image library into an error. One that gets out still ends the fuzzer.
     let abort = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        let is_caught = *TARGET == "images" && panic.location().is_some_and(|at| at.file().contains("registry"));
+        let is_caught = *TARGET == "images"
+            && panic
+                .location()
+                .is_some_and(|at| at.file().contains("registry"));
         if !is_caught {
             abort(panic);
         }
@@ -36,7 +43,13 @@ fn saved<'a>(name: &'a str, bytes: &[u8]) -> &'a Path {
 fn regridded(image: dsgs_io::Image) -> dsgs_io::Coordinates {
     let dsgs_io::Image { axes, shape, .. } = &image;
     let factors = [1.0, 2.0, 2.0];
-    image.coordinates.regridded(dsgs_io::Regridding { axes, shape, factors, cropped: [1.0; 3], skipped_channels: 0 })
+    image.coordinates.regridded(dsgs_io::Regridding {
+        axes,
+        shape,
+        factors,
+        cropped: [1.0; 3],
+        skipped_channels: 0,
+    })
 }
 
 libfuzzer_sys::fuzz_target!(init: start(), |bytes: &[u8]| match TARGET.as_str() {

@@ -59,13 +59,17 @@ fn resume(folder: PathBuf, keywords: Bound<PyDict>, command: String) -> PyResult
 fn experiment(keywords: Bound<PyDict>, command: String) -> PyResult<Running> {
     let keywords = Keywords::new(keywords);
     let experiment = Experiment {
-        kind: keywords.required("kind", |keywords, name| keywords.parsed(name, text::experiment))?,
+        kind: keywords.required("kind", |keywords, name| {
+            keywords.parsed(name, text::experiment)
+        })?,
         out: keywords.required("out", Keywords::path)?,
         overwrite: keywords.switch("overwrite")?,
         quick: keywords.switch("quick")?,
         size: keywords.parsed("size", text::count)?,
         psf_size: keywords.parsed("psf_size", text::count)?,
-        prior: keywords.parsed("prior", text::prior)?.unwrap_or(Prior::TotalVariation),
+        prior: keywords
+            .parsed("prior", text::prior)?
+            .unwrap_or(Prior::TotalVariation),
         clock: keywords.parsed("clock", text::clock)?,
         repeats: keywords.parsed("repeats", text::count)?,
         points: keywords.parsed("points", str::parse)?.unwrap_or_default(),
@@ -80,7 +84,8 @@ fn experiment(keywords: Bound<PyDict>, command: String) -> PyResult<Running> {
 
 #[pyfunction]
 fn copy_run(py: Python, source: PathBuf, target: PathBuf, overwrite: bool) -> PyResult<()> {
-    py.detach(|| dsgs::bindings::copy_run(&source, &target, overwrite, &caller(String::new()))).map_err(raise)
+    py.detach(|| dsgs::bindings::copy_run(&source, &target, overwrite, &caller(String::new())))
+        .map_err(raise)
 }
 
 #[pyfunction]

@@ -29,8 +29,14 @@ struct Writer {
 
 impl Write for Writer {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let text = dsgs::bindings::word(&caller(String::new()), String::from_utf8_lossy(bytes).trim());
-        lines().push(Line { is_warning: self.is_warning, text });
+        let text = dsgs::bindings::word(
+            &caller(String::new()),
+            String::from_utf8_lossy(bytes).trim(),
+        );
+        lines().push(Line {
+            is_warning: self.is_warning,
+            text,
+        });
         Ok(bytes.len())
     }
 
@@ -47,7 +53,9 @@ impl MakeWriter<'_> for Writer {
     }
 
     fn make_writer_for(&self, event: &Metadata) -> Self {
-        Self { is_warning: *event.level() <= Level::WARN }
+        Self {
+            is_warning: *event.level() <= Level::WARN,
+        }
     }
 }
 
@@ -56,7 +64,11 @@ impl MakeWriter<'_> for Writer {
 pub fn start_log() {
     let log = tracing_subscriber::fmt().with_writer(Writer::default());
     // Only the first call finds no log running.
-    let _ = log.with_target(false).without_time().with_level(false).try_init();
+    let _ = log
+        .with_target(false)
+        .without_time()
+        .with_level(false)
+        .try_init();
 }
 
 #[pyfunction]

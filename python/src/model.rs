@@ -39,15 +39,26 @@ fn positive(keywords: &Keywords, name: &'static str) -> PyResult<f64> {
 
 fn operator(keywords: &Keywords) -> PyResult<Operator> {
     if let Some(matrix) = keywords.take("matrix")? {
-        let Triplets { shape, rows, columns, values } = matrix.extract()?;
+        let Triplets {
+            shape,
+            rows,
+            columns,
+            values,
+        } = matrix.extract()?;
         let places = rows.as_array().into_iter().zip(columns.as_array());
-        let entries = places.zip(values.as_array()).map(|((&row, &column), &value)| (row, column, value));
+        let entries = places
+            .zip(values.as_array())
+            .map(|((&row, &column), &value)| (row, column, value));
         return Ok(Operator::matrix(shape[0], shape[1], entries));
     }
     let named: [(&str, Reader<Operator>); 3] = [
         ("identity", |_| Ok(Operator::identity())),
         ("gradient", |_| Ok(Operator::gradient())),
-        ("convolution", |keywords| Ok(Operator::convolution(&keywords.required("psf", Keywords::array)?))),
+        ("convolution", |keywords| {
+            Ok(Operator::convolution(
+                &keywords.required("psf", Keywords::array)?,
+            ))
+        }),
     ];
     keywords.required("operator", |keywords, name| keywords.choice(name, &named))?(keywords)
 }
@@ -60,15 +71,24 @@ fn potential(keywords: &Keywords) -> PyResult<Potential> {
                 positive(keywords, "sigma")?,
             ))
         }),
-        ("poisson", |keywords| Ok(Potential::poisson(&keywords.required("data", Keywords::array)?))),
-        ("l1", |keywords| Ok(Potential::l1(positive(keywords, "weight")?))),
+        ("poisson", |keywords| {
+            Ok(Potential::poisson(
+                &keywords.required("data", Keywords::array)?,
+            ))
+        }),
+        ("l1", |keywords| {
+            Ok(Potential::l1(positive(keywords, "weight")?))
+        }),
         ("l21", |keywords| {
-            let group = keywords.required("group", |keywords, name| keywords.parsed(name, text::count))?;
+            let group =
+                keywords.required("group", |keywords, name| keywords.parsed(name, text::count))?;
             Ok(Potential::l21(positive(keywords, "weight")?, group))
         }),
-        ("adaptive", |keywords| match keywords.parsed("roughness", text::positive_or_auto)? {
-            Some(Choice::Value(roughness)) => Ok(Potential::adaptive(Some(roughness))),
-            Some(Choice::Auto) | None => Ok(Potential::adaptive(None)),
+        ("adaptive", |keywords| {
+            match keywords.parsed("roughness", text::positive_or_auto)? {
+                Some(Choice::Value(roughness)) => Ok(Potential::adaptive(Some(roughness))),
+                Some(Choice::Auto) | None => Ok(Potential::adaptive(None)),
+            }
         }),
     ];
     keywords.required("potential", |keywords, name| keywords.choice(name, &named))?(keywords)
@@ -81,7 +101,9 @@ fn term(keywords: Keywords) -> PyResult<Term> {
     keywords.finish()?;
     match (alpha2, beta2) {
         (Some(alpha2), beta2) => Ok(term.variances(alpha2, beta2.unwrap_or(alpha2))),
-        (None, Some(_)) => Err(PyValueError::new_err("`beta2` goes with `alpha2`; give both")),
+        (None, Some(_)) => Err(PyValueError::new_err(
+            "`beta2` goes with `alpha2`; give both",
+        )),
         (None, None) => Ok(term),
     }
 }
@@ -92,10 +114,16 @@ pub fn model(given: &Bound<PyAny>) -> PyResult<Model> {
     if let Ok(path) = given.extract::<PathBuf>() {
         return py.detach(|| Model::read(path)).map_err(raise);
     }
-    let Description { shape, low, high, terms } = given.extract()?;
+    let Description {
+        shape,
+        low,
+        high,
+        terms,
+    } = given.extract()?;
     let mut model = Model::new(&shape).bounds(low, high);
     for (number, keywords) in (1..).zip(terms) {
-        let numbered = |error: PyErr| PyValueError::new_err(format!("term {number}: {}", error.value(py)));
+        let numbered =
+            |error: PyErr| PyValueError::new_err(format!("term {number}: {}", error.value(py)));
         model = model.term(term(Keywords::new(keywords)).map_err(numbered)?);
     }
     Ok(model)

@@ -38,7 +38,8 @@ fn ended() -> PyErr {
 
 /// The columns of `regions.csv`.
 fn region_columns<'py>(py: Python<'py>, sums: &[RegionSum]) -> PyResult<Bound<'py, PyDict>> {
-    let whole = |of: fn(&RegionSum) -> u64| PyArray1::from_iter(py, sums.iter().map(|sum| of(sum) as i64));
+    let whole =
+        |of: fn(&RegionSum) -> u64| PyArray1::from_iter(py, sums.iter().map(|sum| of(sum) as i64));
     let real = |of: fn(&RegionSum) -> f64| PyArray1::from_iter(py, sums.iter().map(of));
     let columns = PyDict::new(py);
     columns.set_item("frame", whole(|sum| sum.frame as u64))?;
@@ -52,8 +53,23 @@ fn region_columns<'py>(py: Python<'py>, sums: &[RegionSum]) -> PyResult<Bound<'p
     Ok(columns)
 }
 
-fn describe(py: Python, Outcome { estimates, summary, .. }: Outcome) -> PyResult<Bound<PyDict>> {
-    let Estimates { mean, sd, lower, upper, best, ess, rhat, map, .. } = estimates;
+fn describe(
+    py: Python,
+    Outcome {
+        estimates, summary, ..
+    }: Outcome,
+) -> PyResult<Bound<PyDict>> {
+    let Estimates {
+        mean,
+        sd,
+        lower,
+        upper,
+        best,
+        ess,
+        rhat,
+        map,
+        ..
+    } = estimates;
     let arrays = PyDict::new(py);
     let named = [
         ("mean", mean),
@@ -118,7 +134,10 @@ impl Running {
     fn finish<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         match self.0.take().ok_or_else(ended)? {
             Handle::Run(run) => describe(py, py.detach(|| run.wait()).map_err(raise)?),
-            Handle::Experiment(run) => py.detach(|| run.wait()).map(|_| PyDict::new(py)).map_err(raise),
+            Handle::Experiment(run) => py
+                .detach(|| run.wait())
+                .map(|_| PyDict::new(py))
+                .map_err(raise),
         }
     }
 }

@@ -16,7 +16,9 @@ fn set<T>(setting: &mut T, given: Option<T>) {
 }
 
 fn psfs(keywords: &Keywords) -> PyResult<Vec<Psf>> {
-    let Some(list) = keywords.take("psf")? else { return Ok(Vec::new()) };
+    let Some(list) = keywords.take("psf")? else {
+        return Ok(Vec::new());
+    };
     let psf = |value: Bound<PyAny>| {
         if value.is_instance_of::<PyString>() {
             parsed("psf", &value, str::parse)
@@ -28,7 +30,9 @@ fn psfs(keywords: &Keywords) -> PyResult<Vec<Psf>> {
 }
 
 fn level(keywords: &Keywords, name: &'static str) -> PyResult<Option<Level>> {
-    let Some(value) = keywords.take(name)? else { return Ok(None) };
+    let Some(value) = keywords.take(name)? else {
+        return Ok(None);
+    };
     Ok(Some(match value.extract::<String>() {
         Ok(given) => text::level(&given),
         Err(_) => Level::Map(source(name, &value)?),
@@ -41,12 +45,18 @@ fn numbers(
     name: &'static str,
     parse: fn(&str) -> Result<f64, String>,
 ) -> PyResult<Vec<f64>> {
-    Ok(keywords.parsed(name, |list| list.split(',').map(parse).collect())?.unwrap_or_default())
+    Ok(keywords
+        .parsed(name, |list| list.split(',').map(parse).collect())?
+        .unwrap_or_default())
 }
 
 /// Any text but none.
 fn words(text: &str) -> Result<String, &'static str> {
-    if text.is_empty() { Err("give it as text") } else { Ok(text.into()) }
+    if text.is_empty() {
+        Err("give it as text")
+    } else {
+        Ok(text.into())
+    }
 }
 
 pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
@@ -54,7 +64,10 @@ pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
     imaging.psf = psfs(keywords)?;
     set(
         &mut imaging.boundary,
-        keywords.choice("boundary", &[("open", Boundary::Open), ("full", Boundary::Full)])?,
+        keywords.choice(
+            "boundary",
+            &[("open", Boundary::Open), ("full", Boundary::Full)],
+        )?,
     );
     set(&mut imaging.noise, keywords.parsed("noise", text::noise)?);
     imaging.mask = keywords.source("mask")?;
@@ -64,10 +77,19 @@ pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
     imaging.channel = keywords.parsed("channel", text::whole)?;
     imaging.pixel_size = keywords.parsed("pixel_size", str::parse)?;
     imaging.spacing = keywords.parsed("spacing", text::triple)?;
-    set(&mut imaging.gain, keywords.parsed("gain", text::positive_or_auto)?);
+    set(
+        &mut imaging.gain,
+        keywords.parsed("gain", text::positive_or_auto)?,
+    );
     imaging.offset = keywords.parsed("offset", text::number)?;
-    set(&mut imaging.read_noise, keywords.parsed("read_noise", text::non_negative)?);
-    set(&mut imaging.saturation, keywords.parsed("saturation", text::saturation)?);
+    set(
+        &mut imaging.read_noise,
+        keywords.parsed("read_noise", text::non_negative)?,
+    );
+    set(
+        &mut imaging.saturation,
+        keywords.parsed("saturation", text::saturation)?,
+    );
     set(&mut imaging.background, level(keywords, "background")?);
     set(&mut imaging.exposure, level(keywords, "exposure")?);
     imaging.prior = keywords.parsed("prior", text::prior)?;
@@ -81,13 +103,25 @@ pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
 pub fn options(keywords: &Keywords, command: String) -> PyResult<Options> {
     let mut options = Options::default();
     options.sampler = keywords.parsed("sampler", text::sampler)?;
-    set(&mut options.iterations, keywords.parsed("iterations", text::whole)?);
+    set(
+        &mut options.iterations,
+        keywords.parsed("iterations", text::whole)?,
+    );
     options.burn_in = keywords.parsed("burn_in", text::whole)?;
     set(&mut options.seed, keywords.parsed("seed", text::whole)?);
-    set(&mut options.step_scale, keywords.parsed("step_scale", text::positive)?);
-    set(&mut options.level, keywords.parsed("level", text::positive)?);
+    set(
+        &mut options.step_scale,
+        keywords.parsed("step_scale", text::positive)?,
+    );
+    set(
+        &mut options.level,
+        keywords.parsed("level", text::positive)?,
+    );
     set(&mut options.thin, keywords.parsed("thin", text::whole)?);
-    set(&mut options.estimates, keywords.parsed("estimates", text::estimates)?);
+    set(
+        &mut options.estimates,
+        keywords.parsed("estimates", text::estimates)?,
+    );
     options.map = keywords.switch("map")?;
     options.truth = keywords.source("truth")?;
     options.regions = keywords.source("regions")?;
@@ -95,34 +129,58 @@ pub fn options(keywords: &Keywords, command: String) -> PyResult<Options> {
     options.overwrite = keywords.switch("overwrite")?;
     options.format = keywords.parsed("format", text::format)?;
     options.save_samples = keywords.switch("save_samples")?;
-    set(&mut options.checkpoint_every, keywords.parsed("checkpoint_every", text::cadence)?);
+    set(
+        &mut options.checkpoint_every,
+        keywords.parsed("checkpoint_every", text::cadence)?,
+    );
     options.workers = workers(keywords)?;
     options.caller = caller(command);
     Ok(options)
 }
 
 pub fn workers(keywords: &Keywords) -> PyResult<Workers> {
-    let modes = [("local", Mode::Local), ("spmd", Mode::Spmd), ("client-server", Mode::ClientServer)];
+    let modes = [
+        ("local", Mode::Local),
+        ("spmd", Mode::Spmd),
+        ("client-server", Mode::ClientServer),
+    ];
     let mut workers = Workers::default();
     workers.mode = keywords.choice("mode", &modes)?;
     workers.count = keywords.parsed("workers", text::count)?;
     workers.hosts = keywords.parsed("hosts", words)?;
     workers.grid = keywords.parsed("grid", text::grid)?;
     workers.partition = keywords.source("partition")?;
-    workers.split = keywords.choice("split", &[("terms", Split::Terms), ("tiles", Split::Tiles)])?;
+    workers.split =
+        keywords.choice("split", &[("terms", Split::Terms), ("tiles", Split::Tiles)])?;
     set(&mut workers.halo, keywords.parsed("halo", text::halo)?);
-    set(&mut workers.latency, keywords.parsed("latency", text::duration)?);
-    set(&mut workers.jitter, keywords.parsed("jitter", text::duration)?);
+    set(
+        &mut workers.latency,
+        keywords.parsed("latency", text::duration)?,
+    );
+    set(
+        &mut workers.jitter,
+        keywords.parsed("jitter", text::duration)?,
+    );
     workers.bandwidth = keywords.parsed("bandwidth", text::rate)?;
-    set(&mut workers.peer_timeout, keywords.parsed("peer_timeout", text::timeout)?);
+    set(
+        &mut workers.peer_timeout,
+        keywords.parsed("peer_timeout", text::timeout)?,
+    );
     workers.transport = keywords.choice(
         "transport",
-        &[("grpc", Transport::Grpc), ("tcp", Transport::Tcp), ("mpi", Transport::Mpi)],
+        &[
+            ("grpc", Transport::Grpc),
+            ("tcp", Transport::Tcp),
+            ("mpi", Transport::Mpi),
+        ],
     )?;
 
     let credentials = &mut workers.credentials;
-    let usual_token_file =
-        || std::env::var_os("DSGS_TOKEN_FILE").filter(|path| !path.is_empty()).map(Into::into);
+    let usual_token_file = || {
+        std::env::var_os("DSGS_TOKEN_FILE")
+            .filter(|path| !path.is_empty())
+            .map(Into::into)
+    };
     credentials.token_file = keywords.path("token_file")?.or_else(usual_token_file);
     credentials.tls_ca = keywords.path("tls_ca")?;
     credentials.tls_cert = keywords.path("tls_cert")?;

@@ -23,7 +23,9 @@ impl StoredTask {
 
     /// The regions of frame number `index`, in the order of their labels.
     pub fn regions(&self, index: usize) -> Result<Vec<Labelled>> {
-        let Some(map) = self.label_maps.get(index) else { return Ok(Vec::new()) };
+        let Some(map) = self.label_maps.get(index) else {
+            return Ok(Vec::new());
+        };
         let bytes = self.archive.bytes(&format!("regions/{map}"))?;
         require!(
             bytes.len().is_multiple_of(size_of::<Labelled>()),
@@ -37,7 +39,11 @@ impl StoredFrame<'_> {
     /// The numbers of its sentinels, which follow those of the user's regions.
     pub fn sentinels(&self) -> Range<usize> {
         let has_probes = self.scaled.model.estimation.set == EstimateSet::Moments;
-        let count = if has_probes { self.scaled.frame.len().min(MAX_SENTINELS) } else { 0 };
+        let count = if has_probes {
+            self.scaled.frame.len().min(MAX_SENTINELS)
+        } else {
+            0
+        };
         self.regions.len()..self.regions.len() + count
     }
 
@@ -45,14 +51,24 @@ impl StoredFrame<'_> {
     pub fn summing(&self) -> Option<Summing> {
         match self.sentinels().end as u32 {
             0 => None,
-            regions => Some(Summing { regions, scale: self.sum_scale }),
+            regions => Some(Summing {
+                regions,
+                scale: self.sum_scale,
+            }),
         }
     }
 
     /// Its layers of labels.
     pub(super) fn label_fields(&self) -> Vec<Field> {
-        let layers = [(USERS, self.regions.len()), (SENTINELS, self.sentinels().len())];
-        layers.into_iter().filter(|&(_, regions)| regions > 0).map(|(field, _)| field).collect()
+        let layers = [
+            (USERS, self.regions.len()),
+            (SENTINELS, self.sentinels().len()),
+        ];
+        layers
+            .into_iter()
+            .filter(|&(_, regions)| regions > 0)
+            .map(|(field, _)| field)
+            .collect()
     }
 
     /// Fills `words` with a layer's labels from entry `first` of x on. Beyond the reported frame there are none.
@@ -62,8 +78,10 @@ impl StoredFrame<'_> {
             return self.read_users_labels(first, words);
         }
         for (sentinel, number) in self.sentinels().enumerate() {
-            if let Some(word) =
-                self.sentinel_entry(sentinel).checked_sub(first).and_then(|at| words.get_mut(at))
+            if let Some(word) = self
+                .sentinel_entry(sentinel)
+                .checked_sub(first)
+                .and_then(|at| words.get_mut(at))
             {
                 *word = (number + 1) as f32;
             }
@@ -77,8 +95,12 @@ impl StoredFrame<'_> {
         let frame = self.scaled.frame;
         let start = sentinel * frame.len() / self.sentinels().len();
         let end = (sentinel + 1) * frame.len() / self.sentinels().len();
-        let pixel = start + ((sentinel as f64 * GOLDEN_RATIO).fract() * (end - start) as f64) as usize;
-        frame.spans_in(pixel, 1).next().map_or(0, |span| self.scaled.model.domain().index(span.start))
+        let pixel =
+            start + ((sentinel as f64 * GOLDEN_RATIO).fract() * (end - start) as f64) as usize;
+        frame
+            .spans_in(pixel, 1)
+            .next()
+            .map_or(0, |span| self.scaled.model.domain().index(span.start))
     }
 
     fn read_users_labels(&self, first: usize, mut words: &mut [f32]) -> Result<()> {

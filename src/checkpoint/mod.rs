@@ -36,7 +36,9 @@ const SAMPLES_PREFIX: &str = "samples-";
 
 fn is_of_a_run(name: &str) -> bool {
     [SETTINGS, TASK].contains(&name)
-        || [STATE_PREFIX, MODE_PREFIX, SAMPLES_PREFIX].iter().any(|prefix| name.starts_with(prefix))
+        || [STATE_PREFIX, MODE_PREFIX, SAMPLES_PREFIX]
+            .iter()
+            .any(|prefix| name.starts_with(prefix))
 }
 
 /// A run as its folder holds it.
@@ -58,7 +60,9 @@ impl Store {
         );
         for name in names_in(&folder) {
             let is_ours = is_of_a_run(&name)
-                || [PARTIAL_PREFIX, ".nfs", ".DS_Store"].iter().any(|prefix| name.starts_with(prefix));
+                || [PARTIAL_PREFIX, ".nfs", ".DS_Store"]
+                    .iter()
+                    .any(|prefix| name.starts_with(prefix));
             require!(
                 is_ours,
                 "{} is not a file of dsgs; move it, or choose another folder with ‹out›",
@@ -80,7 +84,10 @@ impl Store {
     /// The bytes that starting over in `out` would free.
     pub fn bytes_in(out: &Folder) -> u64 {
         let folder = out.path().join(FOLDER);
-        names_in(&folder).flat_map(|name| folder.join(name).metadata()).map(|file| file.len()).sum()
+        names_in(&folder)
+            .flat_map(|name| folder.join(name).metadata())
+            .map(|file| file.len())
+            .sum()
     }
 
     /// Poses every frame of `task` into the stage of `out`, where it replaces nothing yet.
@@ -90,7 +97,11 @@ impl Store {
         StoredTask::write(&folder.join(TASK), task, &settings.run)?;
         let task = StoredTask::open(&folder.join(TASK), &settings.run)?;
         settings.write(&folder.join(SETTINGS))?;
-        Ok(Self { folder, settings, task })
+        Ok(Self {
+            folder,
+            settings,
+            task,
+        })
     }
 
     /// Removes an earlier run's checkpoint, all at once.
@@ -170,16 +181,20 @@ impl Store {
     /// The run in the folder `out`, which is not written to.
     pub fn open_to_read(out: &Path) -> Result<Self> {
         Self::read(out.join(FOLDER)).map_err(|error| match error {
-            Error::File(error @ dsgs_io::Error::Damaged { .. }) => {
-                Error::invalid(format!("{error}; put back a copy of it, or start the run again"))
-            }
+            Error::File(error @ dsgs_io::Error::Damaged { .. }) => Error::invalid(format!(
+                "{error}; put back a copy of it, or start the run again"
+            )),
             other => other,
         })
     }
 
     pub(crate) fn read(folder: PathBuf) -> Result<Self> {
         let settings = Settings::read(&folder.join(SETTINGS))?;
-        Ok(Self { task: StoredTask::open(&folder.join(TASK), &settings.run)?, settings, folder })
+        Ok(Self {
+            task: StoredTask::open(&folder.join(TASK), &settings.run)?,
+            settings,
+            folder,
+        })
     }
 
     pub fn save_settings(&self) -> Result<()> {

@@ -37,8 +37,13 @@ impl Store {
             return None;
         }
         let mut x = Grid::filled(frame.scaled.frame.shape(), 0.0);
-        archive.get(SECTION, 0, bytemuck::cast_slice_mut(&mut x.values)).ok()?;
-        Some(FoundMode { x, is_settled: about.settled })
+        archive
+            .get(SECTION, 0, bytemuck::cast_slice_mut(&mut x.values))
+            .ok()?;
+        Some(FoundMode {
+            x,
+            is_settled: about.settled,
+        })
     }
 
     pub fn save_mode(&self, frame: &StoredFrame, mode: &FoundMode) -> Result<()> {

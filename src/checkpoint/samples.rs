@@ -20,7 +20,10 @@ impl SampleLog {
         if !store.settings.save_samples {
             return Ok(None);
         }
-        Ok(Some(Self { spool: Spool::open(&store.samples_path(frame.index))?, scaled: frame.scaled.clone() }))
+        Ok(Some(Self {
+            spool: Spool::open(&store.samples_path(frame.index))?,
+            scaled: frame.scaled.clone(),
+        }))
     }
 
     /// Takes the room for this many samples.
@@ -36,18 +39,32 @@ impl SampleLog {
     /// Writes what is reported of a span of sample `index`.
     pub fn put(&self, index: u32, span: Span, values: &[f32]) -> Result<()> {
         let frame = self.scaled.frame;
-        let Some((inside, skipped)) = span.clip(frame) else { return Ok(()) };
-        let values: Vec<f32> =
-            values[skipped..][..inside.len].iter().map(|&x| self.scaled.for_user(x)).collect();
-        Ok(self.spool.put(self.position(index, frame.index(inside.start)), bytemuck::cast_slice(&values))?)
+        let Some((inside, skipped)) = span.clip(frame) else {
+            return Ok(());
+        };
+        let values: Vec<f32> = values[skipped..][..inside.len]
+            .iter()
+            .map(|&x| self.scaled.for_user(x))
+            .collect();
+        Ok(self.spool.put(
+            self.position(index, frame.index(inside.start)),
+            bytemuck::cast_slice(&values),
+        )?)
     }
 
     /// Gives `take` sample `index` in pieces, each with the position of its first value.
-    pub fn read(&self, index: u32, mut take: impl FnMut(usize, &[f32]) -> Result<()>) -> Result<()> {
+    pub fn read(
+        &self,
+        index: u32,
+        mut take: impl FnMut(usize, &[f32]) -> Result<()>,
+    ) -> Result<()> {
         let count = self.scaled.frame.len();
         for first in (0..count).step_by(PIECE) {
             let mut values = vec![0.0; PIECE.min(count - first)];
-            self.spool.get(self.position(index, first), bytemuck::cast_slice_mut(&mut values))?;
+            self.spool.get(
+                self.position(index, first),
+                bytemuck::cast_slice_mut(&mut values),
+            )?;
             take(first, &values)?;
         }
         Ok(())

@@ -59,7 +59,11 @@ impl Arrays for SavedState<'_> {
             return self.frame.read(field, first, words);
         }
         let position = (first * size_of::<f32>()) as u64;
-        Ok(self.archive.get(&field.to_string(), position, bytemuck::cast_slice_mut(words))?)
+        Ok(self.archive.get(
+            &field.to_string(),
+            position,
+            bytemuck::cast_slice_mut(words),
+        )?)
     }
 }
 
@@ -81,13 +85,20 @@ impl StateWriter {
     /// Writes from word `first` on of a field of `model`.
     pub fn put(&mut self, model: &Model, field: Field, first: usize, words: &[f32]) {
         let position = (first * size_of::<f32>()) as u64;
-        self.put_bytes(&field.to_string(), model.bytes(field), position, bytemuck::cast_slice(words));
+        self.put_bytes(
+            &field.to_string(),
+            model.bytes(field),
+            position,
+            bytemuck::cast_slice(words),
+        );
     }
 
     /// Writes what is remembered of the sums over regions.
     pub fn put_region_sums(&mut self, series: &mut SumSeries) {
         if series.count() > 0 {
-            series.save(|name, bytes| self.put_bytes(&region_section(name), bytes.len() as u64, 0, bytes));
+            series.save(|name, bytes| {
+                self.put_bytes(&region_section(name), bytes.len() as u64, 0, bytes)
+            });
         }
     }
 
@@ -101,27 +112,37 @@ impl StateWriter {
 
     /// Checksums and syncs the state and its samples, and gives it its name.
     pub fn commit(self) -> Result<Mark> {
-        let Self { archive, mut about, samples, new_samples } = self;
+        let Self {
+            archive,
+            mut about,
+            samples,
+            new_samples,
+        } = self;
         if let Some(log) = samples {
             let bytes = log.position(new_samples.start, 0)..log.position(new_samples.end, 0);
             about.samples_crc32 = log.spool.checksum(about.samples_crc32, bytes)?;
             log.spool.sync()?;
         }
         archive?.commit(&about)?;
-        Ok(Mark { iteration: about.iteration, samples_crc32: about.samples_crc32 })
+        Ok(Mark {
+            iteration: about.iteration,
+            samples_crc32: about.samples_crc32,
+        })
     }
 }
 
 impl Store {
     fn state_path(&self, frame: usize, iteration: u32) -> PathBuf {
-        self.folder.join(format!("{STATE_PREFIX}{frame}-{iteration}"))
+        self.folder
+            .join(format!("{STATE_PREFIX}{frame}-{iteration}"))
     }
 
     /// The iterations at which a frame has a state on disk, latest first.
     pub fn saved_iterations(&self, frame: usize) -> Vec<u32> {
         let prefix = format!("{STATE_PREFIX}{frame}-");
-        let mut saved: Vec<u32> =
-            names_in(&self.folder).filter_map(|name| name.strip_prefix(&prefix)?.parse().ok()).collect();
+        let mut saved: Vec<u32> = names_in(&self.folder)
+            .filter_map(|name| name.strip_prefix(&prefix)?.parse().ok())
+            .collect();
         saved.sort_by(|a, b| b.cmp(a));
         saved
     }
@@ -135,15 +156,18 @@ impl Store {
         let path = self.state_path(frame.index, iteration);
         let chain = self.settings.chain;
         let (archive, about): (_, About) = Archive::open(&path)?;
-        let is_its_own =
-            about.run == self.settings.run && about.frame == frame.index && about.iteration == iteration;
+        let is_its_own = about.run == self.settings.run
+            && about.frame == frame.index
+            && about.iteration == iteration;
         require!(
             is_its_own && iteration <= chain.iterations,
             "{} is of another run, frame or iteration",
             path.display()
         );
         if let Some(log) = SampleLog::open(self, frame)? {
-            let found = log.spool.checksum(0, 0..log.position(chain.thinned(iteration), 0))?;
+            let found = log
+                .spool
+                .checksum(0, 0..log.position(chain.thinned(iteration), 0))?;
             require!(
                 found == about.samples_crc32,
                 "the samples before {} fail their checksum",
@@ -155,15 +179,25 @@ impl Store {
             let read = |name: &str, bytes: &mut [u8]| -> Result<()> {
                 Ok(archive.get(&region_section(name), 0, bytes)?)
             };
-            region_sums = Some(SumSeries::restore(summing.regions, chain.thinned(iteration), read)?);
+            region_sums = Some(SumSeries::restore(
+                summing.regions,
+                chain.thinned(iteration),
+                read,
+            )?);
         }
         Ok(SavedState {
             frame,
             region_sums,
             archive,
             fields: frame.scaled.model.state_fields(chain.kept(iteration)),
-            mark: Mark { iteration, samples_crc32: about.samples_crc32 },
-            record: ChainRecord { trace: about.trace, stats: about.stats },
+            mark: Mark {
+                iteration,
+                samples_crc32: about.samples_crc32,
+            },
+            record: ChainRecord {
+                trace: about.trace,
+                stats: about.stats,
+            },
         })
     }
 

@@ -65,25 +65,45 @@ fn write_frame(
     }
     let mut written = Ok(());
     let mut largest = 0f32;
-    let ScaledModel { model, frame, unit, pedestal, parameter_unit } =
-        subject.pose(estimates, &mut |field, grid| {
-            if field == Field::X {
-                largest = grid.values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-            }
-            if written.is_ok() {
-                written = archive.add(&format!("{index}/{field}"), cast_slice(&grid.values));
-            }
-        })?;
+    let ScaledModel {
+        model,
+        frame,
+        unit,
+        pedestal,
+        parameter_unit,
+    } = subject.pose(estimates, &mut |field, grid| {
+        if field == Field::X {
+            largest = grid
+                .values
+                .iter()
+                .fold(0.0, |largest, value| value.abs().max(largest));
+        }
+        if written.is_ok() {
+            written = archive.add(&format!("{index}/{field}"), cast_slice(&grid.values));
+        }
+    })?;
     written?;
     archive.add(&format!("{index}/model"), &encode_model(&model))?;
     let origin = frame.low.map(|at| at as u32);
     let shape = frame.shape().map(|side| side as u32);
     let sum_scale = Summing::scale_for(model.usual_move().max(largest.into()));
-    Ok(FrameEntry { label, origin, shape, unit, pedestal, parameter_unit, sum_scale, observation_shape })
+    Ok(FrameEntry {
+        label,
+        origin,
+        shape,
+        unit,
+        pedestal,
+        parameter_unit,
+        sum_scale,
+        observation_shape,
+    })
 }
 
 /// Writes each map of labels, and returns which of them each frame has.
-fn write_labels(archive: &mut ArchiveWriter, Regions { maps, of_frames }: Regions) -> Result<Vec<usize>> {
+fn write_labels(
+    archive: &mut ArchiveWriter,
+    Regions { maps, of_frames }: Regions,
+) -> Result<Vec<usize>> {
     for (index, map) in maps.into_iter().enumerate() {
         archive.add(&format!("labels/{index}"), cast_slice(&map.numbers))?;
         archive.add(&format!("regions/{index}"), cast_slice(&map.regions))?;
@@ -118,14 +138,26 @@ impl StoredTask {
             let is_pictured = frames.iter().flatten().nth(MAX_PICTURED - 1).is_none();
             frames.push(
                 subject
-                    .map(|subject| write_frame(&mut archive, index, subject, task.estimates, is_pictured))
+                    .map(|subject| {
+                        write_frame(&mut archive, index, subject, task.estimates, is_pictured)
+                    })
                     .transpose()?,
             );
         }
-        for (index, truth) in task.read_truth()?.chunks(task.frame_shape.iter().product()).enumerate() {
+        for (index, truth) in task
+            .read_truth()?
+            .chunks(task.frame_shape.iter().product())
+            .enumerate()
+        {
             archive.add(&format!("{index}/truth"), cast_slice(truth))?;
         }
-        let Task { title, remarks: Remarks { notes, warnings }, layout, frame_shape, .. } = task;
+        let Task {
+            title,
+            remarks: Remarks { notes, warnings },
+            layout,
+            frame_shape,
+            ..
+        } = task;
         let about = About {
             run: run.into(),
             title,
@@ -141,7 +173,16 @@ impl StoredTask {
 
     fn new(
         archive: Archive,
-        About { title, warnings, notes, results, frame_shape, frames, label_maps, .. }: About,
+        About {
+            title,
+            warnings,
+            notes,
+            results,
+            frame_shape,
+            frames,
+            label_maps,
+            ..
+        }: About,
     ) -> Self {
         Self {
             archive,
@@ -156,14 +197,21 @@ impl StoredTask {
 
     pub(super) fn open(path: &Path, wanted: &str) -> Result<Self> {
         let (archive, about): (_, About) = Archive::open(path)?;
-        let About { ref run, ref results, frame_shape, ref frames, .. } = about;
+        let About {
+            ref run,
+            ref results,
+            frame_shape,
+            ref frames,
+            ..
+        } = about;
         require!(
             run == wanted,
             "{} is of another run; put back this run's, or start the run again",
             path.display()
         );
-        let is_whole =
-            |frame: &FrameEntry| points(frame.shape.map(|side| side as usize)) == points(frame_shape);
+        let is_whole = |frame: &FrameEntry| {
+            points(frame.shape.map(|side| side as usize)) == points(frame_shape)
+        };
         require!(
             results.is_consistent()
                 && frames.iter().any(Option::is_some)
@@ -181,7 +229,10 @@ impl StoredTask {
 
     /// Frame number `index`, unless it is empty.
     pub fn frame(&self, index: usize) -> Result<Option<StoredFrame<'_>>> {
-        self.frames[index].as_ref().map(|entry| self.open_frame(index, entry)).transpose()
+        self.frames[index]
+            .as_ref()
+            .map(|entry| self.open_frame(index, entry))
+            .transpose()
     }
 
     /// The first that is not empty.
@@ -202,7 +253,10 @@ impl StoredTask {
             observation_shape,
         } = *entry;
         let model = decode_model(&self.archive.bytes(&format!("{index}/model"))?)?;
-        let frame = Region::at(origin.map(|at| at as isize), shape.map(|side| side as usize));
+        let frame = Region::at(
+            origin.map(|at| at as isize),
+            shape.map(|side| side as usize),
+        );
         require!(
             frame.intersect(model.estimation.within(model.domain())) == frame,
             "a stored frame lies outside its x; start the run again"
@@ -214,7 +268,13 @@ impl StoredTask {
             observation_shape,
             regions: self.regions(index)?,
             sum_scale,
-            scaled: ScaledModel { model, frame, unit, pedestal, parameter_unit },
+            scaled: ScaledModel {
+                model,
+                frame,
+                unit,
+                pedestal,
+                parameter_unit,
+            },
         };
         if let Some(summing) = stored.summing() {
             summing.validate()?;
@@ -240,7 +300,10 @@ impl StoredFrame<'_> {
     fn grid(&self, name: &str, shape: Shape) -> Result<Option<Grid>> {
         let archive = &self.task.archive;
         let name = format!("{}/{name}", self.index);
-        if archive.length(&name).is_none_or(|length| length == 0 || length / 4 != points(shape) as u64) {
+        if archive
+            .length(&name)
+            .is_none_or(|length| length == 0 || length / 4 != points(shape) as u64)
+        {
             return Ok(None);
         }
         let mut grid = Grid::filled(shape, 0.0);
@@ -273,19 +336,34 @@ impl StoredFrame<'_> {
 
     /// `text` after this frame's label, if it has one.
     pub fn labelled(&self, text: String) -> String {
-        if self.label.is_empty() { text } else { format!("{}: {text}", self.label) }
+        if self.label.is_empty() {
+            text
+        } else {
+            format!("{}: {text}", self.label)
+        }
     }
 
     /// A spread of x on the reported frame, in the user's shape and units.
     pub fn spread_for_user(&self, mut spread: Grid) -> Grid {
-        spread.values.iter_mut().for_each(|value| *value = self.scaled.spread_for_user(*value));
-        Grid { shape: self.task.frame_shape, ..spread }
+        spread
+            .values
+            .iter_mut()
+            .for_each(|value| *value = self.scaled.spread_for_user(*value));
+        Grid {
+            shape: self.task.frame_shape,
+            ..spread
+        }
     }
 
     /// An x on the reported frame, in the user's shape and units.
     pub fn for_user(&self, mut x: Grid) -> Grid {
-        x.values.iter_mut().for_each(|value| *value = self.scaled.for_user(*value));
-        Grid { shape: self.task.frame_shape, ..x }
+        x.values
+            .iter_mut()
+            .for_each(|value| *value = self.scaled.for_user(*value));
+        Grid {
+            shape: self.task.frame_shape,
+            ..x
+        }
     }
 }
 
@@ -299,6 +377,10 @@ impl Arrays for StoredFrame<'_> {
             return self.read_labels(field, first, words);
         }
         let position = (first * size_of::<f32>()) as u64;
-        Ok(self.task.archive.get(&format!("{}/{field}", self.index), position, cast_slice_mut(words))?)
+        Ok(self.task.archive.get(
+            &format!("{}/{field}", self.index),
+            position,
+            cast_slice_mut(words),
+        )?)
     }
 }

@@ -27,7 +27,19 @@ pub(super) struct AccessFlags {
 
 impl AccessFlags {
     pub fn credentials(&self) -> Credentials {
-        let Self { token_file, tls_ca, tls_cert, tls_key, insecure } = self.clone();
-        Credentials { token_file, tls_ca, tls_cert, tls_key, insecure }
+        let Self {
+            token_file,
+            tls_ca,
+            tls_cert,
+            tls_key,
+            insecure,
+        } = self.clone();
+        Credentials {
+            token_file,
+            tls_ca,
+            tls_cert,
+            tls_key,
+            insecure,
+        }
     }
 }

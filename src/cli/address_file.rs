@@ -14,7 +14,10 @@ impl AddressFile {
     pub fn write(path: &Path, addresses: &[String]) -> Result<Self> {
         let text = addresses.join("\n") + "\n";
         dsgs_io::write_whole(path, text.as_bytes())?;
-        Ok(Self { path: path.into(), text })
+        Ok(Self {
+            path: path.into(),
+            text,
+        })
     }
 }
 

@@ -22,7 +22,9 @@ fn checked(memory: *mut u8, size: usize) -> *mut u8 {
 /// Nothing here may allocate.
 #[cold]
 fn end_if_limited(size: usize) {
-    let Some(limit) = MemoryLimit::of_this_process() else { return };
+    let Some(limit) = MemoryLimit::of_this_process() else {
+        return;
+    };
     let _ = writeln!(
         std::io::stderr(),
         "error: {limit} leaves no memory for {size} bytes more; raise it, or crop the input. \

@@ -32,7 +32,24 @@ pub(super) struct ChainFlags {
 impl ChainFlags {
     /// The default options, with this chain.
     pub fn options(self) -> Options {
-        let Self { sampler, iterations, burn_in, seed, step_scale, level, thin } = self;
-        Options { sampler, iterations, burn_in, seed, step_scale, level, thin, ..Options::default() }
+        let Self {
+            sampler,
+            iterations,
+            burn_in,
+            seed,
+            step_scale,
+            level,
+            thin,
+        } = self;
+        Options {
+            sampler,
+            iterations,
+            burn_in,
+            seed,
+            step_scale,
+            level,
+            thin,
+            ..Options::default()
+        }
     }
 }

@@ -11,7 +11,10 @@ pub(super) static SCRIPT: OnceLock<Vec<OsString>> = OnceLock::new();
 
 /// The program's name, then its arguments.
 pub(super) fn words() -> Vec<OsString> {
-    SCRIPT.get().cloned().unwrap_or_else(|| std::env::args_os().collect())
+    SCRIPT
+        .get()
+        .cloned()
+        .unwrap_or_else(|| std::env::args_os().collect())
 }
 
 /// What starts this program again.
@@ -31,7 +34,10 @@ fn flag(name: &str, value: Option<&str>) -> String {
 }
 
 pub(super) fn caller() -> Caller {
-    Caller { command: command_with(arguments()), spell: flag }
+    Caller {
+        command: command_with(arguments()),
+        spell: flag,
+    }
 }
 
 /// A command of `dsgs-orchestrate` with these arguments, quoted for a shell.
@@ -45,5 +51,8 @@ pub(super) fn command_with(arguments: impl IntoIterator<Item = String>) -> Strin
 }
 
 pub(super) fn arguments() -> impl Iterator<Item = String> {
-    words().into_iter().skip(1).map(|argument| argument.to_string_lossy().into_owned())
+    words()
+        .into_iter()
+        .skip(1)
+        .map(|argument| argument.to_string_lossy().into_owned())
 }

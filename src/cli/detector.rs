@@ -35,8 +35,14 @@ impl DetectorFlags {
             offset: self.offset,
             saturation: self.saturation.unwrap_or_default(),
             read_noise: self.read_noise.unwrap_or(default.read_noise),
-            background: self.background.as_deref().map_or(default.background, text::level),
-            exposure: self.exposure.as_deref().map_or(default.exposure, text::level),
+            background: self
+                .background
+                .as_deref()
+                .map_or(default.background, text::level),
+            exposure: self
+                .exposure
+                .as_deref()
+                .map_or(default.exposure, text::level),
             ..default
         }
     }

@@ -51,8 +51,16 @@ impl Doctor {
         };
         let deployment = workers.deployment()?;
         let hosts = deployment.hosts.as_ref().expect("the flag is required");
-        let limits = LinkLimits { max_latency: self.max_latency, min_bandwidth: self.min_bandwidth };
-        let Examination { workers, links, mut problems, notes } = examine(hosts, &deployment, limits)?;
+        let limits = LinkLimits {
+            max_latency: self.max_latency,
+            min_bandwidth: self.min_bandwidth,
+        };
+        let Examination {
+            workers,
+            links,
+            mut problems,
+            notes,
+        } = examine(hosts, &deployment, limits)?;
 
         workers.iter().for_each(print_worker);
         for link in links {
@@ -63,9 +71,13 @@ impl Doctor {
             Err(problem) => problems.push(problem),
         }
         notes.iter().for_each(|note| print_line("note", note));
-        problems.iter().for_each(|problem| print_line("problem", problem));
+        problems
+            .iter()
+            .for_each(|problem| print_line("problem", problem));
         if !problems.is_empty() {
-            return Err(Error::Unfit { problems: problems.len() });
+            return Err(Error::Unfit {
+                problems: problems.len(),
+            });
         }
         print_line("verdict", "nothing is wrong");
         Ok(())
@@ -76,26 +88,50 @@ fn print_line(kind: &str, text: &str) {
     print(format_args!("{kind:<9}{}\n", caller().word(text)));
 }
 
-fn print_worker(Member { name, description, .. }: &Member) {
-    let free = description.free_memory.map_or("an unknown amount".into(), |free| bytes(free as f64));
-    let release = format!("dsgs {}, revision {}", description.version, description.revision);
-    let cores = if description.cores == 1 { "1 core".into() } else { format!("{} cores", description.cores) };
-    print_line("worker", &format!("{name}: {release}, {cores}, {free} of memory free"));
+fn print_worker(
+    Member {
+        name, description, ..
+    }: &Member,
+) {
+    let free = description
+        .free_memory
+        .map_or("an unknown amount".into(), |free| bytes(free as f64));
+    let release = format!(
+        "dsgs {}, revision {}",
+        description.version, description.revision
+    );
+    let cores = if description.cores == 1 {
+        "1 core".into()
+    } else {
+        format!("{} cores", description.cores)
+    };
+    print_line(
+        "worker",
+        &format!("{name}: {release}, {cores}, {free} of memory free"),
+    );
 }
 
 /// Takes `wanted` bytes where `out` is or would be made, and gives them back. Either answer is a sentence.
 fn try_room(out: &Path, wanted: u64) -> Result<String, String> {
     let shown = out.display();
-    let existing = out.ancestors().find(|folder| folder.exists()).unwrap_or(Path::new("."));
+    let existing = out
+        .ancestors()
+        .find(|folder| folder.exists())
+        .unwrap_or(Path::new("."));
     let free = dsgs_io::free_bytes(existing);
-    let of_disk = free.map_or(String::new(), |free| format!(" (its disk has {} free)", bytes(free as f64)));
-    let taken = tempfile::tempfile_in(existing).and_then(|file| dsgs_io::allocate(&file, existing, wanted));
+    let of_disk = free.map_or(String::new(), |free| {
+        format!(" (its disk has {} free)", bytes(free as f64))
+    });
+    let taken =
+        tempfile::tempfile_in(existing).and_then(|file| dsgs_io::allocate(&file, existing, wanted));
     let wanted = bytes(wanted as f64);
     match taken {
         Ok(()) => Ok(format!("{shown} has room for {wanted}{of_disk}")),
         Err(error) if dsgs_io::is_lack_of_room(&error) => Err(format!(
             "{shown} has no room for {wanted}{of_disk}; make room, raise the quota, or choose another folder with ‹out›"
         )),
-        Err(error) => Err(format!("cannot write in {shown}: {error}; choose another folder with ‹out›")),
+        Err(error) => Err(format!(
+            "cannot write in {shown}: {error}; choose another folder with ‹out›"
+        )),
     }
 }

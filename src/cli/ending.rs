@@ -26,7 +26,12 @@ impl Ending {
     pub fn watch(server: &Server, grace: Duration) -> Result<Self> {
         let _entered = server.driver.runtime().enter();
         let signals = Signals::new().map_err(Error::system("watch for Ctrl-C"))?;
-        Ok(Self { signals, grace, slot: server.slot.clone(), leaving: server.leaving.clone() })
+        Ok(Self {
+            signals,
+            grace,
+            slot: server.slot.clone(),
+            leaving: server.leaving.clone(),
+        })
     }
 
     pub async fn exit_on_signal(mut self, address_file: Option<AddressFile>) {

@@ -36,16 +36,26 @@ impl Example {
             "--gain {} --offset {} --read-noise {} --background {BACKGROUND}",
             detector.gain, detector.offset, detector.read_noise
         );
-        let instrument = Instrument { psf: Some(psf.clone()), detector, ..Instrument::default() };
+        let instrument = Instrument {
+            psf: Some(psf.clone()),
+            detector,
+            ..Instrument::default()
+        };
         let mut image = simulate(&scene, &instrument, 0)?;
-        image.values.iter_mut().for_each(|reading| *reading = reading.round());
+        image
+            .values
+            .iter_mut()
+            .for_each(|reading| *reading = reading.round());
 
         let shown = self.folder.display();
         std::fs::create_dir_all(&self.folder).map_err(Error::system(format!("make {shown}")))?;
         let mut files = Vec::new();
-        for (name, grid) in
-            [("image", &image), ("psf", psf.weights()), ("labels", &labels), ("truth", &scene)]
-        {
+        for (name, grid) in [
+            ("image", &image),
+            ("psf", psf.weights()),
+            ("labels", &labels),
+            ("truth", &scene),
+        ] {
             let path = self.folder.join(format!("{name}.tif"));
             files.push((format_of(&path, self.overwrite)?, path, grid));
         }
@@ -57,7 +67,11 @@ impl Example {
             "wrote       image.tif, psf.tif, labels.tif and truth.tif in {shown}\ncamera      {flags}\n"
         ));
         for label in 1..=labels.max() as u8 {
-            let inside = scene.values.iter().zip(&labels.values).filter(|&(_, &own)| own == f32::from(label));
+            let inside = scene
+                .values
+                .iter()
+                .zip(&labels.values)
+                .filter(|&(_, &own)| own == f32::from(label));
             let sum: f64 = inside.map(|(&light, _)| f64::from(light)).sum();
             print(format_args!("true sum    label {label}: {sum:.0}\n"));
         }

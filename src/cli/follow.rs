@@ -44,8 +44,11 @@ impl Bar {
             Stage::FindingMode => "finding the mode",
             Stage::Preparing | Stage::Finishing => return None,
         };
-        let label =
-            if progress.frame.is_empty() { doing.into() } else { format!("{}: {doing}", progress.frame) };
+        let label = if progress.frame.is_empty() {
+            doing.into()
+        } else {
+            format!("{}: {doing}", progress.frame)
+        };
         let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left");
         let bar = ProgressBar::new(progress.iterations.into())
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
@@ -55,7 +58,11 @@ impl Bar {
         // The iterations of earlier commands say nothing of the pace.
         bar.update(|_| {});
         bar.reset_eta();
-        Some(Self { bar, shown: progress, last_line: Instant::now() })
+        Some(Self {
+            bar,
+            shown: progress,
+            last_line: Instant::now(),
+        })
     }
 
     fn is_followed_by(&self, next: &Progress) -> bool {
@@ -68,12 +75,19 @@ impl Bar {
         if progress == self.shown {
             return;
         }
-        let Progress { iteration, iterations, .. } = progress;
+        let Progress {
+            iteration,
+            iterations,
+            ..
+        } = progress;
         self.shown = progress;
         self.bar.set_position(iteration.into());
         if self.bar.is_hidden() && self.last_line.elapsed() >= LOG_INTERVAL {
             let left = HumanDuration(self.bar.eta());
-            tracing::info!("{}: iteration {iteration} of {iterations}, {left} left", self.bar.message());
+            tracing::info!(
+                "{}: iteration {iteration} of {iterations}, {left} left",
+                self.bar.message()
+            );
             self.last_line = Instant::now();
         }
     }

@@ -34,11 +34,18 @@ impl Inspect {
                 path.display()
             );
         }
-        let SelectionFlags { axes, series, channel } = self.selection;
+        let SelectionFlags {
+            axes,
+            series,
+            channel,
+        } = self.selection;
         let mut remarks = Remarks::default();
         let mut stack = Stack::<f64>::read(
             &self.files.into(),
-            Selection { axes: axes.as_deref(), series },
+            Selection {
+                axes: axes.as_deref(),
+                series,
+            },
             &mut remarks,
         )?;
         remarks.log_warnings();
@@ -61,8 +68,11 @@ impl Inspect {
         let least = known().fold(f64::NAN, f64::min);
         let most = known().fold(f64::NAN, f64::max);
         let sum = known().sum::<f64>();
-        let kind =
-            if known().all(|value| value.fract() == 0.0) { "whole numbers" } else { "not all whole numbers" };
+        let kind = if known().all(|value| value.fract() == 0.0) {
+            "whole numbers"
+        } else {
+            "not all whole numbers"
+        };
         print(format_args!(
             "values      {least} to {most}, sum {sum}, {kind}\nmissing     {} NaN\n",
             values.len() - known().count()
@@ -74,16 +84,29 @@ impl Inspect {
         {
             print(format_args!(
                 "spacing {letter}   {spacing} {}\n",
-                layout.coordinates.unit.as_deref().unwrap_or_default().escape_debug()
+                layout
+                    .coordinates
+                    .unit
+                    .as_deref()
+                    .unwrap_or_default()
+                    .escape_debug()
             ));
         }
-        if let Some(interval) = layout.coordinates.interval.filter(|&interval| interval > 0.0) {
+        if let Some(interval) = layout
+            .coordinates
+            .interval
+            .filter(|&interval| interval > 0.0)
+        {
             print(format_args!("interval    {interval} s\n"));
         }
         print(format_args!(
             "results as  {}{}\n",
             layout.format.extension(),
-            if layout.coordinates.has_header() { ", with the header's coordinates" } else { "" }
+            if layout.coordinates.has_header() {
+                ", with the header's coordinates"
+            } else {
+                ""
+            }
         ));
         if let Some(path) = &self.save {
             dsgs_io::write_npy(path, &shape, &values)?;

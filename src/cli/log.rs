@@ -23,7 +23,11 @@ pub(super) struct Line {
 
 impl Write for Line {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let line = format!("{}{}", self.prefix, caller().word(&String::from_utf8_lossy(bytes)));
+        let line = format!(
+            "{}{}",
+            self.prefix,
+            caller().word(&String::from_utf8_lossy(bytes))
+        );
         io::stderr().write_all(line.as_bytes())?;
         Ok(bytes.len())
     }
@@ -42,12 +46,17 @@ impl MakeWriter<'_> for Reader {
 
     fn make_writer_for(&self, event: &Metadata) -> Line {
         let is_warning = *self == Self::Person && *event.level() == Level::WARN;
-        Line { prefix: if is_warning { "warning: " } else { "" } }
+        Line {
+            prefix: if is_warning { "warning: " } else { "" },
+        }
     }
 }
 
 pub(super) fn start(reader: Reader) {
-    let log = tracing_subscriber::fmt().with_writer(reader).with_target(false).log_internal_errors(false);
+    let log = tracing_subscriber::fmt()
+        .with_writer(reader)
+        .with_target(false)
+        .log_internal_errors(false);
     match reader {
         Reader::Person => log.without_time().with_level(false).init(),
         Reader::Journal => log.init(),

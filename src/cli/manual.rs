@@ -18,7 +18,10 @@ pub(super) struct Completions {
 impl Completions {
     pub fn run(self, programs: Programs) {
         let mut script = Vec::new();
-        for mut program in programs.into_iter().filter(|program| program.get_name() == self.program) {
+        for mut program in programs
+            .into_iter()
+            .filter(|program| program.get_name() == self.program)
+        {
             clap_complete::generate(self.shell, &mut program, &self.program, &mut script);
         }
         super::print(String::from_utf8_lossy(&script));
@@ -35,8 +38,8 @@ pub(super) struct Man {
 impl Man {
     pub fn run(self, programs: Programs) -> Result<()> {
         let write = |program| clap_mangen::generate_to(program, &self.folder);
-        let written =
-            std::fs::create_dir_all(&self.folder).and_then(|()| programs.into_iter().try_for_each(write));
+        let written = std::fs::create_dir_all(&self.folder)
+            .and_then(|()| programs.into_iter().try_for_each(write));
         written.map_err(Error::system(format!("write in {}", self.folder.display())))
     }
 }

@@ -52,7 +52,10 @@ struct Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self { error, resume_with: None }
+        Self {
+            error,
+            resume_with: None,
+        }
     }
 }
 
@@ -76,7 +79,9 @@ impl Program {
         crate::machine::adapt_to_limits();
         finish(match self {
             Self::Orchestrate => orchestrate::Orchestrate::parse_from(words()).run(),
-            Self::Worker => worker::Worker::parse_from(words()).run().map_err(Failure::from),
+            Self::Worker => worker::Worker::parse_from(words())
+                .run()
+                .map_err(Failure::from),
         })
     }
 
@@ -98,7 +103,9 @@ pub fn worker_main() -> ExitCode {
 }
 
 fn finish(outcome: Result<(), Failure>) -> u8 {
-    let Err(Failure { error, resume_with }) = outcome else { return DONE };
+    let Err(Failure { error, resume_with }) = outcome else {
+        return DONE;
+    };
     let _ = writeln!(std::io::stderr(), "error: {error}");
     if error.to_string().contains("Too many open files") {
         let _ = writeln!(
@@ -110,7 +117,11 @@ fn finish(outcome: Result<(), Failure>) -> u8 {
         let _ = writeln!(std::io::stderr(), "resume with: {command}");
         return FAILED;
     }
-    if error.kind() == ErrorKind::Input { BAD_INPUT } else { FAILED }
+    if error.kind() == ErrorKind::Input {
+        BAD_INPUT
+    } else {
+        FAILED
+    }
 }
 
 /// Prints a result. A reader that has gone, such as `head`, is no error.

@@ -55,7 +55,9 @@ impl Orchestrate {
             log::start(log::Reader::Person);
         }
         let programs = || [Self::command(), Worker::command()];
-        let Some(command) = self.command else { return self.run.run() };
+        let Some(command) = self.command else {
+            return self.run.run();
+        };
         match command {
             Subcommand::Resume(resume) => resume.run()?,
             Subcommand::Completions(completions) => completions.run(programs()),

@@ -14,10 +14,23 @@ use crate::{Options, machine};
 /// Measures the hosts, or else as many workers as have a core here.
 fn probe(deployment: &Deployment, problem: &Problem, plan: &Plan) -> Result<Costs> {
     let workers = plan.placement().workers();
-    let cluster = Cluster::new(deployment, workers.min(machine::cores().max(2)), &Control::default())?;
-    let fewer = Deployment { tiles: None, split: None, owners: None, ..deployment.clone() };
+    let cluster = Cluster::new(
+        deployment,
+        workers.min(machine::cores().max(2)),
+        &Control::default(),
+    )?;
+    let fewer = Deployment {
+        tiles: None,
+        split: None,
+        owners: None,
+        ..deployment.clone()
+    };
     let count = cluster.members().len();
-    let probed = if count == workers { plan.clone() } else { fewer.plan(&problem.model, count)? };
+    let probed = if count == workers {
+        plan.clone()
+    } else {
+        fewer.plan(&problem.model, count)?
+    };
     let mut costs = Prober::new(&cluster).costs(problem, &probed, deployment.emulation)?;
     if deployment.hosts.is_none() {
         costs.network.hosts = vec![0; workers];
@@ -46,9 +59,17 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
         plan = deployment.fastest_mesh(costs, &plan, chain.iterations);
     }
 
-    print(format_args!("input       {}\nunknowns    {}\n", task.title, describe(model.shape)));
+    print(format_args!(
+        "input       {}\nunknowns    {}\n",
+        task.title,
+        describe(model.shape)
+    ));
     if let Operator::Convolution(convolution) = &model.terms[0].operator {
-        print(format_args!("blur        {}, {}\n", describe(convolution.taps().shape), convolution.method()));
+        print(format_args!(
+            "blur        {}, {}\n",
+            describe(convolution.taps().shape),
+            convolution.method()
+        ));
     }
     print(format_args!("placement   {}\n\n", describe_plan(&plan)));
     print_workers(&plan, chain.iterations);
@@ -72,16 +93,23 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
         }
     }
     for warning in task.remarks.warnings.iter().chain(&plan.inefficiencies()) {
-        print(format_args!("warning     {}\n", options.caller.word(warning)));
+        print(format_args!(
+            "warning     {}\n",
+            options.caller.word(warning)
+        ));
     }
     Ok(())
 }
 
 fn print_workers(plan: &Plan, iterations: u32) {
-    let flops: Vec<f64> = (0..plan.placement().workers()).map(|rank| plan.flops(rank)).collect();
+    let flops: Vec<f64> = (0..plan.placement().workers())
+        .map(|rank| plan.flops(rank))
+        .collect();
     let mean = flops.iter().sum::<f64>() / flops.len() as f64;
     let each = |total: u64| total as f64 / f64::from(iterations);
-    print("worker     unknowns    memory   messages     bytes sent  bytes received   load  peers\n");
+    print(
+        "worker     unknowns    memory   messages     bytes sent  bytes received   load  peers\n",
+    );
     for (rank, flops) in flops.iter().enumerate() {
         let traffic = plan.traffic(rank, iterations);
         let peers: Vec<String> = plan.peers(rank).iter().map(usize::to_string).collect();

@@ -32,24 +32,39 @@ pub(super) fn supervise(
     announce: impl FnOnce(&[String]) -> Result<Option<AddressFile>>,
 ) -> Result<()> {
     let runtime = runtime()?;
-    let mut signals =
-        runtime.block_on(async { Signals::new() }).map_err(Error::system("watch for Ctrl-C"))?;
+    let mut signals = runtime
+        .block_on(async { Signals::new() })
+        .map_err(Error::system("watch for Ctrl-C"))?;
     let mut workers = start(count, access)?;
-    let mut address_file =
-        announce(&workers.iter().map(|worker| worker.address.to_string()).collect::<Vec<_>>())?;
+    let mut address_file = announce(
+        &workers
+            .iter()
+            .map(|worker| worker.address.to_string())
+            .collect::<Vec<_>>(),
+    )?;
 
     let mut is_ending = false;
     while !workers.is_empty() {
-        let signal = async { if is_ending { signals.insistence().await } else { signals.request().await } };
+        let signal = async {
+            if is_ending {
+                signals.insistence().await
+            } else {
+                signals.request().await
+            }
+        };
         let is_signalled =
             runtime.block_on(async { tokio::time::timeout(POLL_INTERVAL, signal).await.is_ok() });
         if is_signalled {
             is_ending = true;
             drop(address_file.take());
-            workers.iter_mut().for_each(|worker| worker.child.terminate());
+            workers
+                .iter_mut()
+                .for_each(|worker| worker.child.terminate());
         }
         workers.retain_mut(|Serving { child, address }| {
-            let Some(status) = child.ending() else { return true };
+            let Some(status) = child.ending() else {
+                return true;
+            };
             if !status.success() {
                 tracing::warn!("the worker on {address} has ended ({status})");
             }
@@ -59,12 +74,16 @@ pub(super) fn supervise(
     if is_ending {
         return Ok(());
     }
-    Err(Error::Worker { name: "processes".into(), reason: "all have ended; start them again".into() })
+    Err(Error::Worker {
+        name: "processes".into(),
+        reason: "all have ended; start them again".into(),
+    })
 }
 
 fn start(count: usize, access: &Access) -> Result<Vec<Serving>> {
-    let program = program()
-        .ok_or_else(|| Error::invalid("this program cannot find itself; start each worker on its own"))?;
+    let program = program().ok_or_else(|| {
+        Error::invalid("this program cannot find itself; start each worker on its own")
+    })?;
     let needed = count * THREADS_OF_A_CHILD;
     let possible = machine::possible_threads(needed);
     require!(
@@ -79,8 +98,18 @@ fn start(count: usize, access: &Access) -> Result<Vec<Serving>> {
     let mut children = Vec::new();
     for index in 0..count {
         let mut command = Command::new(&program);
-        command.args(words().into_iter().skip(1)).arg(format!("--process-index={index}"));
+        command
+            .args(words().into_iter().skip(1))
+            .arg(format!("--process-index={index}"));
         children.push(ChildWorker::start(command, secret)?);
     }
-    children.into_iter().map(|mut child| Ok(Serving { address: child.address(START_UP)?, child })).collect()
+    children
+        .into_iter()
+        .map(|mut child| {
+            Ok(Serving {
+                address: child.address(START_UP)?,
+                child,
+            })
+        })
+        .collect()
 }

@@ -30,17 +30,32 @@ impl WritePsf {
         let format = format_of(&self.out, self.overwrite)?;
         let spacing = self.pixel_size.map_or([None; 3], |size| size.0);
         let coordinates = Coordinates::in_micrometres(spacing);
-        let pixels = Pixels { coordinates, has_rows: true, has_slices: spacing[0].is_some(), shape: None };
+        let pixels = Pixels {
+            coordinates,
+            has_rows: true,
+            has_slices: spacing[0].is_some(),
+            shape: None,
+        };
         let mut remarks = Remarks::default();
         let psfs = self.spec.load(&pixels, &mut remarks)?;
         remarks.log_warnings();
 
         let sides = std::iter::once(psfs.len()).chain(psfs[0].shape());
-        let (axes, shape): (String, Vec<usize>) =
-            "CZYX".chars().zip(sides).filter(|&(letter, side)| side > 1 || "YX".contains(letter)).unzip();
-        let values = psfs.iter().flat_map(|psf| &psf.weights().values).copied().collect();
-        let image =
-            Image { axes, coordinates: pixels.coordinates, ..Image::new(values, shape.clone(), format) };
+        let (axes, shape): (String, Vec<usize>) = "CZYX"
+            .chars()
+            .zip(sides)
+            .filter(|&(letter, side)| side > 1 || "YX".contains(letter))
+            .unzip();
+        let values = psfs
+            .iter()
+            .flat_map(|psf| &psf.weights().values)
+            .copied()
+            .collect();
+        let image = Image {
+            axes,
+            coordinates: pixels.coordinates,
+            ..Image::new(values, shape.clone(), format)
+        };
         dsgs_io::write_image(&self.out, image)?;
         super::print(format_args!("wrote {} {shape:?}\n", self.out.display()));
         Ok(())

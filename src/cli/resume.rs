@@ -34,7 +34,14 @@ pub(super) struct Resume {
 
 impl Resume {
     pub fn run(self) -> Result<(), Failure> {
-        let Self { folder, out, overwrite, iterations, checkpoint_every, placement } = self;
+        let Self {
+            folder,
+            out,
+            overwrite,
+            iterations,
+            checkpoint_every,
+            placement,
+        } = self;
         let written = out.clone().unwrap_or_else(|| folder.clone());
         let resumption = Resumption {
             iterations,
@@ -50,27 +57,50 @@ impl Resume {
 }
 
 /// Follows a run into the folder `out`, and prints its summary.
-pub(super) fn see_through(run: Run, interruption: &Interruption, out: &Path) -> Result<(), Failure> {
+pub(super) fn see_through(
+    run: Run,
+    interruption: &Interruption,
+    out: &Path,
+) -> Result<(), Failure> {
     follow(&run, interruption);
     let summary = run.wait_for_summary().map_err(|error| {
-        let resume_with = if error.is_resumable() { Some(command(out)) } else { None };
+        let resume_with = if error.is_resumable() {
+            Some(command(out))
+        } else {
+            None
+        };
         Failure { error, resume_with }
     })?;
-    print(format_args!("{summary}results     {}, beside the arrays\n", out.join("report.html").display()));
+    print(format_args!(
+        "{summary}results     {}, beside the arrays\n",
+        out.join("report.html").display()
+    ));
     Ok(())
 }
 
 /// The command that resumes in `out`, with the placement flags of this process.
 fn command(out: &Path) -> String {
     let flags = <PlacementFlags as clap::Args>::augment_args(clap::Command::new(""));
-    let folder = if out.to_string_lossy().starts_with('-') { Path::new(".").join(out) } else { out.into() };
+    let folder = if out.to_string_lossy().starts_with('-') {
+        Path::new(".").join(out)
+    } else {
+        out.into()
+    };
     let mut words = vec!["resume".into(), folder.display().to_string()];
     let mut arguments = arguments();
     while let Some(argument) = arguments.next() {
-        let Some(name) = argument.strip_prefix("--").and_then(|rest| rest.split('=').next()) else {
+        let Some(name) = argument
+            .strip_prefix("--")
+            .and_then(|rest| rest.split('=').next())
+        else {
             continue;
         };
-        let Some(flag) = flags.get_arguments().find(|flag| flag.get_long() == Some(name)) else { continue };
+        let Some(flag) = flags
+            .get_arguments()
+            .find(|flag| flag.get_long() == Some(name))
+        else {
+            continue;
+        };
         let has_value_next = flag.get_action().takes_values() && !argument.contains('=');
         words.push(argument);
         if has_value_next {

@@ -72,8 +72,11 @@ struct OutputFlags {
 fn flat_array(grid: dsgs_core::Grid) -> crate::error::Result<Source> {
     let [_, height, width] = grid.shape;
     let array = Array2::from_shape_vec((height, width), grid.values);
-    let has_depth =
-        |_| crate::error::Error::invalid("the PSF has depth, but the demo has one slice; give a 2-D PSF");
+    let has_depth = |_| {
+        crate::error::Error::invalid(
+            "the PSF has depth, but the demo has one slice; give a 2-D PSF",
+        )
+    };
     Ok(array.map_err(has_depth)?.into())
 }
 
@@ -88,7 +91,9 @@ fn demo(mut imaging: Imaging, options: &mut Options) -> crate::error::Result<Inp
     }
     let mut layout = ArrayLayout::plain(&[DEMO_SIDE; 2], dsgs_io::Format::Tiff);
     imaging.state_pixel_size(&mut layout);
-    let instrument = imaging.instruments(&layout, &mut Remarks::default())?.swap_remove(0);
+    let instrument = imaging
+        .instruments(&layout, &mut Remarks::default())?
+        .swap_remove(0);
     let truth = demo_scene(DEMO_SIDE, DEMO_PEAK);
     let image = flat_array(simulate(&truth, &instrument, 0)?)?.named("the demo scene");
     options.truth.get_or_insert(flat_array(truth)?);

@@ -36,9 +36,16 @@ impl Signals {
     pub fn new() -> std::io::Result<Self> {
         Ok(Self {
             #[cfg(unix)]
-            deliberate: [signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?],
+            deliberate: [
+                signal(SignalKind::interrupt())?,
+                signal(SignalKind::terminate())?,
+            ],
             #[cfg(unix)]
-            hang_ups: if ignores_hang_ups() { None } else { Some(signal(SignalKind::hangup())?) },
+            hang_ups: if ignores_hang_ups() {
+                None
+            } else {
+                Some(signal(SignalKind::hangup())?)
+            },
             deliberate_count: 0,
         })
     }
@@ -78,8 +85,9 @@ impl Interruption {
         let is_requested = Arc::new(AtomicBool::new(false));
         let request = is_requested.clone();
         let runtime = crate::orchestrator::runtime()?;
-        let mut signals =
-            runtime.block_on(async { Signals::new() }).map_err(Error::system("watch for Ctrl-C"))?;
+        let mut signals = runtime
+            .block_on(async { Signals::new() })
+            .map_err(Error::system("watch for Ctrl-C"))?;
         crate::machine::spawn("signals", move || {
             runtime.block_on(signals.request());
             request.store(true, Ordering::Relaxed);

@@ -46,14 +46,20 @@ impl Simulate {
             self.truth_out.as_ref() != Some(&self.out),
             "--out and --truth-out name one file; give two names"
         );
-        require!(self.missing < 1.0, "--missing is a share below 1, such as 0.4");
+        require!(
+            self.missing < 1.0,
+            "--missing is a share below 1, such as 0.4"
+        );
         let format = format_of(&self.out, self.overwrite)?;
         let truth_format = match &self.truth_out {
             Some(path) => Some(format_of(path, self.overwrite)?),
             None => None,
         };
         let imaging = self.model.imaging();
-        require!(imaging.gain != Choice::Auto, "to simulate, give --gain as a number");
+        require!(
+            imaging.gain != Choice::Auto,
+            "to simulate, give --gain as a number"
+        );
         let mut remarks = Remarks::default();
         let mut truth = imaging.read(&self.truth.as_path().into(), &mut remarks)?;
         let mut instruments = imaging.instruments(&truth.layout, &mut remarks)?;
@@ -64,7 +70,11 @@ impl Simulate {
         }
         if let Some(peak) = self.peak {
             let brightest = f64::from(truth.values.iter().copied().fold(0.0, f32::max));
-            require!(brightest > 0.0, "{} has no positive value to scale; drop --peak", self.truth.display());
+            require!(
+                brightest > 0.0,
+                "{} has no positive value to scale; drop --peak",
+                self.truth.display()
+            );
             truth
                 .values
                 .iter_mut()
@@ -83,14 +93,23 @@ impl Simulate {
             shape = observed.shape;
             values.extend(observed.values);
         }
-        let observed = ArrayLayout { format, ..layout.with_frames(kind, shape) };
+        let observed = ArrayLayout {
+            format,
+            ..layout.with_frames(kind, shape)
+        };
         // The truth's coordinates hold only on the truth's grid.
         let coordinates = if observed.sides == layout.sides {
             observed.coordinates.clone()
         } else {
             Coordinates::default()
         };
-        let mut observed = Stack { layout: ArrayLayout { coordinates, ..observed }, values };
+        let mut observed = Stack {
+            layout: ArrayLayout {
+                coordinates,
+                ..observed
+            },
+            values,
+        };
         if let Some(mask) = &mask {
             observed.hide(mask)?;
         }
@@ -98,7 +117,11 @@ impl Simulate {
         if let Some((path, format)) = self.truth_out.zip(truth_format) {
             dsgs_io::write_image(&path, ArrayLayout { format, ..layout }.image(scaled))?;
         }
-        super::print(format_args!("wrote {} {:?}\n", self.out.display(), observed.layout.file_shape()));
+        super::print(format_args!(
+            "wrote {} {:?}\n",
+            self.out.display(),
+            observed.layout.file_shape()
+        ));
         Ok(())
     }
 }

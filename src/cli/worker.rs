@@ -54,18 +54,28 @@ fn processes(text: &str) -> Result<usize, String> {
     if text == "auto" {
         return Ok(machine::whole_cores());
     }
-    let count = text::count(text).ok().filter(|&count| count <= MAX_LOCAL_WORKERS);
-    count.ok_or(format!("give a number from 1 to {MAX_LOCAL_WORKERS}, or auto"))
+    let count = text::count(text)
+        .ok()
+        .filter(|&count| count <= MAX_LOCAL_WORKERS);
+    count.ok_or(format!(
+        "give a number from 1 to {MAX_LOCAL_WORKERS}, or auto"
+    ))
 }
 
 fn address(text: &str) -> Result<Address, String> {
     let sockets = text
         .to_socket_addrs()
         .map_err(|error| format!("{error}; write it as in 127.0.0.1:7600 or [::1]:0"))?;
-    let socket = sockets.min_by_key(SocketAddr::is_ipv6).ok_or("that name has no address")?;
+    let socket = sockets
+        .min_by_key(SocketAddr::is_ipv6)
+        .ok_or("that name has no address")?;
     Ok(Address {
         socket,
-        name: text.rsplit_once(':').map_or(text, |(host, _)| host).trim_matches(['[', ']']).into(),
+        name: text
+            .rsplit_once(':')
+            .map_or(text, |(host, _)| host)
+            .trim_matches(['[', ']'])
+            .into(),
     })
 }
 
@@ -83,12 +93,16 @@ impl Worker {
         }
         let access = self.access.credentials().access()?;
         if self.check_health {
-            return (0..count as u16).try_for_each(|index| check_health(&self.address_of(index), &access));
+            return (0..count as u16)
+                .try_for_each(|index| check_health(&self.address_of(index), &access));
         }
 
         log::start(log::Reader::Journal);
         let Address { socket, name } = &self.listen;
-        if socket.ip().is_loopback() && name != "localhost" && name.parse::<std::net::IpAddr>().is_err() {
+        if socket.ip().is_loopback()
+            && name != "localhost"
+            && name.parse::<std::net::IpAddr>().is_err()
+        {
             tracing::warn!(
                 "{name} stands for {} here, which no other host reaches; listen on 0.0.0.0",
                 socket.ip()
@@ -109,14 +123,21 @@ impl Worker {
     fn address_of(&self, index: u16) -> Address {
         let mut address = self.listen.clone();
         if address.socket.port() > 0 {
-            address.socket.set_port(address.socket.port().saturating_add(index));
+            address
+                .socket
+                .set_port(address.socket.port().saturating_add(index));
         }
         address
     }
 
     fn bind(&self, index: u16, access: Access) -> Result<Server> {
         let max_memory = self.max_memory.unwrap_or_else(machine::memory);
-        Server::bind(Settings { listen: self.address_of(index).socket, access, max_memory, mpi: self.mpi })
+        Server::bind(Settings {
+            listen: self.address_of(index).socket,
+            access,
+            max_memory,
+            mpi: self.mpi,
+        })
     }
 
     fn announce(&self, addresses: &[String]) -> Result<Option<AddressFile>> {
@@ -127,9 +148,14 @@ impl Worker {
     }
 
     fn serve_as_one_of_several(&self, index: u16) -> Result<()> {
-        let Some(secret) = follow_parent()? else { return Ok(()) };
-        let token =
-            if secret.trim().is_empty() { None } else { Some(Token::parse(&secret, "standard input")?) };
+        let Some(secret) = follow_parent()? else {
+            return Ok(());
+        };
+        let token = if secret.trim().is_empty() {
+            None
+        } else {
+            Some(Token::parse(&secret, "standard input")?)
+        };
         let access = self.access.credentials().access_with(token)?;
         access.check_listening(self.listen.socket)?;
         log::start(log::Reader::Journal);
@@ -144,7 +170,11 @@ impl Worker {
 /// `None` means that the parent has already gone.
 fn follow_parent() -> Result<Option<String>> {
     let mut line = String::new();
-    if std::io::stdin().read_line(&mut line).map_err(Error::system("read the token"))? == 0 {
+    if std::io::stdin()
+        .read_line(&mut line)
+        .map_err(Error::system("read the token"))?
+        == 0
+    {
         return Ok(None);
     }
     machine::spawn("parent", || {
@@ -156,8 +186,13 @@ fn follow_parent() -> Result<Option<String>> {
 
 /// Serves on loopback for the orchestrator that started this process, and ends with it.
 pub(super) fn serve_as_child() -> Result<()> {
-    let Some(secret) = follow_parent()? else { return Ok(()) };
-    let access = Access { token: Some(Token::parse(&secret, "standard input")?), ..Access::default() };
+    let Some(secret) = follow_parent()? else {
+        return Ok(());
+    };
+    let access = Access {
+        token: Some(Token::parse(&secret, "standard input")?),
+        ..Access::default()
+    };
     let server = Server::bind(Settings::on_loopback(access))?;
     let ending = Ending::watch(&server, Duration::MAX)?;
     super::print(format_args!("{}\n", server.address));

@@ -37,20 +37,34 @@ pub(super) struct Contest {
 impl Contest {
     /// Of two series whose times are in the order of their repeats. One repeat shows no scatter.
     pub fn of(first: &[f64], second: &[f64]) -> Self {
-        let mut logs: Vec<f64> =
-            first.iter().zip(second).map(|(first, second)| (second / first).ln()).collect();
+        let mut logs: Vec<f64> = first
+            .iter()
+            .zip(second)
+            .map(|(first, second)| (second / first).ln())
+            .collect();
         logs.sort_by(f64::total_cmp);
         let cut = (TRIMMED * logs.len() as f64) as usize;
         let kept = &logs[cut..logs.len() - cut];
         let centre = mean(kept);
-        let [least, .., greatest] = *kept else { return Self { centre, margin: 0.0 } };
+        let [least, .., greatest] = *kept else {
+            return Self {
+                centre,
+                margin: 0.0,
+            };
+        };
 
-        let clamped: Vec<f64> = logs.iter().map(|log| log.max(least).min(greatest)).collect();
+        let clamped: Vec<f64> = logs
+            .iter()
+            .map(|log| log.max(least).min(greatest))
+            .collect();
         let clamped_mean = mean(&clamped);
         let squares: f64 = clamped.iter().map(|log| (log - clamped_mean).powi(2)).sum();
         let freedom = kept.len() - 1;
         let error = (squares / (kept.len() * freedom) as f64).sqrt();
-        Self { centre, margin: STUDENT[freedom.min(STUDENT.len()) - 1] * error }
+        Self {
+            centre,
+            margin: STUDENT[freedom.min(STUDENT.len()) - 1] * error,
+        }
     }
 
     /// How many times as fast the first series is.
@@ -98,7 +112,9 @@ mod tests {
                 let drift = rng.random_range(1.0..2.0);
                 for (series, truth) in times.iter_mut().zip([1.0, true_ratio]) {
                     let noise = (0.08 * rng.sample::<f64, _>(StandardNormal)).exp();
-                    series.push(truth * drift * noise * if rng.random_bool(0.05) { 1.6 } else { 1.0 });
+                    series.push(
+                        truth * drift * noise * if rng.random_bool(0.05) { 1.6 } else { 1.0 },
+                    );
                 }
                 let contest = Contest::of(&times[0], &times[1]);
                 if times[0].len() == 15 || (times[0].len() >= 5 && contest.is_settled()) {
@@ -119,7 +135,9 @@ mod tests {
     #[test]
     fn a_difference_within_the_scatter_is_a_tie() {
         let contest = Contest::of(&[1.0, 1.0, 1.0], &[0.8, 1.5, 2.5]);
-        assert!(contest.ratio() > 1.4 && contest.outcome() == Outcome::Tie && !contest.is_settled());
+        assert!(
+            contest.ratio() > 1.4 && contest.outcome() == Outcome::Tie && !contest.is_settled()
+        );
         assert_eq!(Contest::of(&[1.0], &[1.5]).outcome(), Outcome::Win);
     }
 }

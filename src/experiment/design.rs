@@ -52,8 +52,12 @@ pub(super) enum Series {
 }
 
 impl Series {
-    pub const ALL: [Self; 4] =
-        [Self::SpmdPaper, Self::SpmdDeep, Self::ClientServerTerms, Self::ClientServerTiles];
+    pub const ALL: [Self; 4] = [
+        Self::SpmdPaper,
+        Self::SpmdDeep,
+        Self::ClientServerTerms,
+        Self::ClientServerTiles,
+    ];
 
     pub fn label(self) -> &'static str {
         match self {
@@ -69,8 +73,17 @@ impl Series {
     }
 
     /// This architecture's plan on at most `workers` workers, with the user's grid or depth in `deployment`.
-    pub fn plan(self, deployment: &Deployment, model: &Model, workers: usize, costs: &Costs) -> Result<Plan> {
-        let mesh = Deployment { mode: Mode::Spmd, ..deployment.clone() };
+    pub fn plan(
+        self,
+        deployment: &Deployment,
+        model: &Model,
+        workers: usize,
+        costs: &Costs,
+    ) -> Result<Plan> {
+        let mesh = Deployment {
+            mode: Mode::Spmd,
+            ..deployment.clone()
+        };
         let star = |split| Deployment {
             mode: Mode::ClientServer,
             split: Some(split),
@@ -78,10 +91,16 @@ impl Series {
             ..deployment.clone()
         };
         match self {
-            Self::SpmdPaper => Deployment { halo: Some(Halo::Paper), ..mesh }.plan(model, workers),
+            Self::SpmdPaper => Deployment {
+                halo: Some(Halo::Paper),
+                ..mesh
+            }
+            .plan(model, workers),
             Self::SpmdDeep if deployment.halo.is_some() => mesh.plan(model, workers),
             Self::SpmdDeep => Ok(mesh.fastest_mesh(costs, &mesh.plan(model, workers)?, u32::MAX)),
-            Self::ClientServerTerms => star(Split::Terms).plan(model, workers.min(model.terms.len() + 1)),
+            Self::ClientServerTerms => {
+                star(Split::Terms).plan(model, workers.min(model.terms.len() + 1))
+            }
             Self::ClientServerTiles => star(Split::Tiles).plan(model, workers),
         }
     }
@@ -90,12 +109,29 @@ impl Series {
 /// The paper's speed-up on this many workers: at 512 × 512 for strong scaling, and at its own sizes for weak.
 pub(super) fn published_speedup(kind: Kind, workers: usize, psf_size: usize) -> Option<f64> {
     let table: &[(usize, f64)] = match (kind, psf_size) {
-        (Kind::Strong, 7) => &[(1, 1.0), (2, 1.93), (4, 2.36), (8, 4.08), (16, 8.32), (32, 17.04)],
-        (Kind::Strong, 15) => &[(1, 1.0), (2, 1.87), (4, 7.22), (8, 12.17), (16, 17.73), (32, 33.35)],
+        (Kind::Strong, 7) => &[
+            (1, 1.0),
+            (2, 1.93),
+            (4, 2.36),
+            (8, 4.08),
+            (16, 8.32),
+            (32, 17.04),
+        ],
+        (Kind::Strong, 15) => &[
+            (1, 1.0),
+            (2, 1.87),
+            (4, 7.22),
+            (8, 12.17),
+            (16, 17.73),
+            (32, 33.35),
+        ],
         (Kind::Weak, _) => &[(1, 1.0), (4, 3.81), (16, 9.13)],
         _ => &[],
     };
-    table.iter().find(|&&(count, _)| count == workers).map(|&(_, speedup)| speedup)
+    table
+        .iter()
+        .find(|&&(count, _)| count == workers)
+        .map(|&(_, speedup)| speedup)
 }
 
 /// The powers of two from `least` that are below `most`, then `most`.
@@ -130,7 +166,9 @@ impl Options {
         // With one client the two splits are the same; with more, tiles are the stronger opponent.
         let splits = match self.deployment.split {
             Some(split) => vec![split],
-            None if self.kind == Kind::Architecture && workers > 2 => vec![Split::Terms, Split::Tiles],
+            None if self.kind == Kind::Architecture && workers > 2 => {
+                vec![Split::Terms, Split::Tiles]
+            }
             None => vec![Split::Tiles],
         };
         let wanted = |series: &Series| match series {
@@ -144,7 +182,11 @@ impl Options {
 
     /// The user's numbers of workers, or else `usual`.
     fn counts(&self, usual: impl Iterator<Item = usize>) -> Vec<usize> {
-        if self.points.workers.is_empty() { usual.collect() } else { self.points.workers.clone() }
+        if self.points.workers.is_empty() {
+            usual.collect()
+        } else {
+            self.points.workers.clone()
+        }
     }
 
     /// Links with the user's latencies, or else with these in milliseconds.
@@ -153,7 +195,13 @@ impl Options {
         if latencies.is_empty() {
             latencies.extend(usual.iter().map(|ms| Duration::from_secs_f64(ms / 1e3)));
         }
-        latencies.into_iter().map(|latency| Emulation { latency, ..self.deployment.emulation }).collect()
+        latencies
+            .into_iter()
+            .map(|latency| Emulation {
+                latency,
+                ..self.deployment.emulation
+            })
+            .collect()
     }
 
     /// Links with the user's rates, or else with these in Gbit/s. The slowest comes first.
@@ -164,7 +212,10 @@ impl Options {
         }
         rates
             .into_iter()
-            .map(|rate| Emulation { bandwidth: Some(rate), ..self.deployment.emulation })
+            .map(|rate| Emulation {
+                bandwidth: Some(rate),
+                ..self.deployment.emulation
+            })
             .collect()
     }
 
@@ -176,7 +227,10 @@ impl Options {
             (false, true) => (&[0.0, 1.0, 10.0], &[0.1, 10.0]),
             (false, false) => (&[0.0, 0.2, 1.0, 10.0, 50.0], &[0.1, 1.0, 10.0]),
         };
-        self.delayed(latencies).into_iter().chain(self.limited(rates).into_iter().rev()).collect()
+        self.delayed(latencies)
+            .into_iter()
+            .chain(self.limited(rates).into_iter().rev())
+            .collect()
     }
 
     /// The user's problem, or else this one.
@@ -204,28 +258,41 @@ impl Options {
             (None, false, 16) => 1022,
             (None, false, _) => side(256),
         };
-        Setting { size, ..self.setting(size, psf_size, workers) }
+        Setting {
+            size,
+            ..self.setting(size, psf_size, workers)
+        }
     }
 
     /// The setting of the one worker that a point's speed-up is against, if it has a speed-up.
     pub(super) fn baseline(&self, point: Setting) -> Option<Setting> {
         let alone = match self.kind {
-            Kind::Strong => Setting { workers: 1, ..point },
+            Kind::Strong => Setting {
+                workers: 1,
+                ..point
+            },
             Kind::Weak => self.weak_setting(1),
             _ => return None,
         };
-        Some(Setting { emulation: point.emulation, ..alone })
+        Some(Setting {
+            emulation: point.emulation,
+            ..alone
+        })
     }
 
     /// The points, on a cluster of `available` workers.
     pub(super) fn settings(&self, available: usize) -> Vec<Setting> {
         let base = self.setting(1024, 7, available);
-        let pick = |quick: &'static [f64], full: &'static [f64]| if self.quick { quick } else { full };
+        let pick =
+            |quick: &'static [f64], full: &'static [f64]| if self.quick { quick } else { full };
         let on_link = |emulation| Setting { emulation, ..base };
         match self.kind {
             Kind::Architecture | Kind::Paper => vec![base],
             Kind::Latency => {
-                let usual = pick(&[0.0, 2.0, 10.0, 50.0], &[0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0]);
+                let usual = pick(
+                    &[0.0, 2.0, 10.0, 50.0],
+                    &[0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0],
+                );
                 self.delayed(usual).into_iter().map(on_link).collect()
             }
             Kind::Bandwidth => {
@@ -234,19 +301,40 @@ impl Options {
             }
             Kind::Map => {
                 let links = self.links_of_map();
-                let points =
-                    |workers| links.iter().map(move |&emulation| Setting { workers, emulation, ..base });
-                self.counts(doublings(2, available)).into_iter().flat_map(points).collect()
+                let points = |workers| {
+                    links.iter().map(move |&emulation| Setting {
+                        workers,
+                        emulation,
+                        ..base
+                    })
+                };
+                self.counts(doublings(2, available))
+                    .into_iter()
+                    .flat_map(points)
+                    .collect()
             }
             Kind::Strong => {
                 let counts = self.counts(doublings(1, available));
-                let psf_sizes = if self.quick || self.psf_size.is_some() { &[7][..] } else { &[7, 15] };
-                let points = |&psf_size| counts.iter().map(move |&count| self.setting(512, psf_size, count));
+                let psf_sizes = if self.quick || self.psf_size.is_some() {
+                    &[7][..]
+                } else {
+                    &[7, 15]
+                };
+                let points = |&psf_size| {
+                    counts
+                        .iter()
+                        .map(move |&count| self.setting(512, psf_size, count))
+                };
                 psf_sizes.iter().flat_map(points).collect()
             }
             Kind::Weak => {
-                let usual = [1, 4, 16, 64, 256].into_iter().filter(|&count| count <= available);
-                self.counts(usual).into_iter().map(|count| self.weak_setting(count)).collect()
+                let usual = [1, 4, 16, 64, 256]
+                    .into_iter()
+                    .filter(|&count| count <= available);
+                self.counts(usual)
+                    .into_iter()
+                    .map(|count| self.weak_setting(count))
+                    .collect()
             }
         }
     }

@@ -16,13 +16,21 @@ pub(super) struct Duel<'a> {
 impl<'a> Duel<'a> {
     /// One for each point that has `series` and a star over this transport.
     pub fn all(rows: &[&'a Row], series: Series, transport: Transport) -> Vec<Self> {
-        let carried = || rows.iter().copied().filter(move |row| row.transport == transport);
+        let carried = || {
+            rows.iter()
+                .copied()
+                .filter(move |row| row.transport == transport)
+        };
         let duel = |mesh: &'a Row| {
             let stars = carried().filter(|row| row.point == mesh.point && !row.series.is_spmd());
-            let star = stars.min_by(|a, b| a.seconds_per_iteration.total_cmp(&b.seconds_per_iteration))?;
+            let star =
+                stars.min_by(|a, b| a.seconds_per_iteration.total_cmp(&b.seconds_per_iteration))?;
             Some(Self { mesh, star })
         };
-        carried().filter(|row| row.series == series).filter_map(duel).collect()
+        carried()
+            .filter(|row| row.series == series)
+            .filter_map(duel)
+            .collect()
     }
 
     pub fn contest(self) -> Contest {
@@ -43,9 +51,15 @@ impl<'a> Duel<'a> {
     pub fn verdict(self) -> String {
         let [mesh, star] = [self.mesh, self.star].map(|row| seconds(row.seconds_per_iteration));
         match self.outcome() {
-            Outcome::Win => format!("SPMD was {:.1} times as fast ({mesh} against {star})", self.ratio()),
+            Outcome::Win => format!(
+                "SPMD was {:.1} times as fast ({mesh} against {star})",
+                self.ratio()
+            ),
             Outcome::Loss => {
-                format!("client-server was {:.1} times as fast ({star} against {mesh})", 1.0 / self.ratio())
+                format!(
+                    "client-server was {:.1} times as fast ({star} against {mesh})",
+                    1.0 / self.ratio()
+                )
             }
             Outcome::Tie => format!("the two tied (SPMD {mesh}, client-server {star})"),
         }
@@ -55,6 +69,9 @@ impl<'a> Duel<'a> {
     pub fn sides(self) -> String {
         let clients = self.star.workers - 1;
         let plural = if clients == 1 { "" } else { "s" };
-        format!("{} SPMD workers against a server with {clients} client{plural}", self.mesh.workers)
+        format!(
+            "{} SPMD workers against a server with {clients} client{plural}",
+            self.mesh.workers
+        )
     }
 }

@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 
 use dsgs_core::{Placement, Plan};
 use dsgs_report::{
-    Axis, BarChart, Curve, Figure, Graph, GraphLink, LineChart, Point, Stroke, bytes, rate, seconds,
-    significant,
+    Axis, BarChart, Curve, Figure, Graph, GraphLink, LineChart, Point, Stroke, bytes, rate,
+    seconds, significant,
 };
 
 use super::Kind;
@@ -51,9 +51,19 @@ fn chart<'a>(
                 .filter(|row| row.series == series)
                 .filter_map(|row| point(abscissa(kind, row), row))
                 .collect();
-            let label = if stroke == Stroke::Measured { series.label() } else { "" }.into();
+            let label = if stroke == Stroke::Measured {
+                series.label()
+            } else {
+                ""
+            }
+            .into();
             if !points.is_empty() {
-                curves.push(Curve { label, colour: series as usize, stroke, points });
+                curves.push(Curve {
+                    label,
+                    colour: series as usize,
+                    stroke,
+                    points,
+                });
             }
         }
     }
@@ -68,14 +78,29 @@ fn title<'a>(quantity: &str, mut rows: impl Iterator<Item = &'a Row>) -> String 
     }
 }
 
-fn speedups<'a>(kind: Kind, rows: impl Iterator<Item = &'a Row> + Clone, opening: &str) -> Result<Figure> {
-    let ours = |x, row: &Row| Some(Point { hollow: row.is_simulated(), ..Point::new(x, row.speedup?) });
+fn speedups<'a>(
+    kind: Kind,
+    rows: impl Iterator<Item = &'a Row> + Clone,
+    opening: &str,
+) -> Result<Figure> {
+    let ours = |x, row: &Row| {
+        Some(Point {
+            hollow: row.is_simulated(),
+            ..Point::new(x, row.speedup?)
+        })
+    };
     let axis = Axis::logarithmic(&title("speed-up", rows.clone()), significant);
     let mut chart = chart(kind, rows.clone(), axis, &[(Stroke::Measured, ours)]);
-    let published =
-        |row: &Row| Some(Point::new(row.workers as f64, published_speedup(kind, row.workers, row.psf_size)?));
-    let points: Vec<Point> =
-        rows.filter(|row| row.series == Series::SpmdPaper).filter_map(published).collect();
+    let published = |row: &Row| {
+        Some(Point::new(
+            row.workers as f64,
+            published_speedup(kind, row.workers, row.psf_size)?,
+        ))
+    };
+    let points: Vec<Point> = rows
+        .filter(|row| row.series == Series::SpmdPaper)
+        .filter_map(published)
+        .collect();
     let mut caption = format!("{opening}Pixels sampled a second, against one worker.");
     if !points.is_empty() {
         chart.curves.push(Curve {
@@ -84,7 +109,11 @@ fn speedups<'a>(kind: Kind, rows: impl Iterator<Item = &'a Row> + Clone, opening
             stroke: Stroke::Measured,
             points,
         });
-        let sizes = if kind == Kind::Strong { "512 × 512 pixels" } else { "256 × 256 pixels a worker" };
+        let sizes = if kind == Kind::Strong {
+            "512 × 512 pixels"
+        } else {
+            "256 × 256 pixels a worker"
+        };
         caption += &format!(
             " The published figures are the paper's, for {sizes}, in Python, with MPI through the shared memory of one machine."
         );
@@ -97,18 +126,37 @@ pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
     let kind = results.kind;
     let measured = |x, row: &Row| {
         let spread = [row.seconds_per_iteration_min, row.seconds_per_iteration_max];
-        Some(Point { x, y: row.seconds_per_iteration, spread, hollow: row.qualifier().is_some() })
+        Some(Point {
+            x,
+            y: row.seconds_per_iteration,
+            spread,
+            hollow: row.qualifier().is_some(),
+        })
     };
     let predicted = |x, row: &Row| {
-        if row.is_fair() { Some(Point::new(x, row.predicted_seconds_per_iteration)) } else { None }
+        if row.is_fair() {
+            Some(Point::new(x, row.predicted_seconds_per_iteration))
+        } else {
+            None
+        }
     };
-    let group = |row: &Row| if kind == Kind::Strong { Some(row.psf_size) } else { None };
+    let group = |row: &Row| {
+        if kind == Kind::Strong {
+            Some(row.psf_size)
+        } else {
+            None
+        }
+    };
     let mut groups: Vec<Option<usize>> = results.rows().map(group).collect();
     groups.dedup();
     let mut figures = Vec::new();
     for &group in &groups {
-        let rows = results.rows().filter(|row| group.is_none_or(|size| row.psf_size == size));
-        let opening = group.map(|size| format!("L = {size}. ")).unwrap_or_default();
+        let rows = results
+            .rows()
+            .filter(|row| group.is_none_or(|size| row.psf_size == size));
+        let opening = group
+            .map(|size| format!("L = {size}. "))
+            .unwrap_or_default();
         if matches!(kind, Kind::Strong | Kind::Weak) {
             figures.push(speedups(kind, rows.clone(), &opening)?);
         }
@@ -119,13 +167,23 @@ pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
         let axis = Axis::logarithmic(&title(TIME, rows.clone()), seconds);
         figures.push(chart(kind, rows, axis, &strokes).figure(caption)?);
     }
-    let rows = results.rows().filter(|row| groups[0].is_none_or(|size| row.psf_size == size));
+    let rows = results
+        .rows()
+        .filter(|row| groups[0].is_none_or(|size| row.psf_size == size));
     let traffic = |x, row: &Row| {
-        if row.workers > 1 { Some(Point::new(x, row.busiest_worker_bytes_per_iteration)) } else { None }
+        if row.workers > 1 {
+            Some(Point::new(x, row.busiest_worker_bytes_per_iteration))
+        } else {
+            None
+        }
     };
     if rows.clone().any(|row| row.workers > 1) {
-        let chart =
-            chart(kind, rows, Axis::logarithmic("bytes an iteration", bytes), &[(Stroke::Measured, traffic)]);
+        let chart = chart(
+            kind,
+            rows,
+            Axis::logarithmic("bytes an iteration", bytes),
+            &[(Stroke::Measured, traffic)],
+        );
         figures.push(chart.figure(
             "Bytes that the busiest worker sent and received. In client-server that is the server.",
         )?);
@@ -135,9 +193,16 @@ pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
 
 /// Compute against waiting, and the busiest worker's traffic, at one point.
 pub(super) fn breakdown(point: &[&Measurement]) -> Result<Vec<Figure>> {
-    let qualifier = point[0].row.qualifier().map(|word| format!(" ({word})")).unwrap_or_default();
+    let qualifier = point[0]
+        .row
+        .qualifier()
+        .map(|word| format!(" ({word})"))
+        .unwrap_or_default();
     let bars = |parts: fn(&Row) -> Vec<f64>| {
-        point.iter().map(|Measurement { row, .. }| (row.label(), parts(row))).collect()
+        point
+            .iter()
+            .map(|Measurement { row, .. }| (row.label(), parts(row)))
+            .collect()
     };
     let time = BarChart {
         axis: Axis::linear(&format!("{TIME}{qualifier}"), seconds),
@@ -161,7 +226,10 @@ fn links(plan: &Plan) -> Vec<GraphLink> {
     for rank in 0..plan.placement().workers() {
         for (peer, bytes) in plan.link_bytes(rank) {
             if peer > rank {
-                links.push(GraphLink { ends: [rank, peer], weight: bytes });
+                links.push(GraphLink {
+                    ends: [rank, peer],
+                    weight: bytes,
+                });
             }
         }
     }
@@ -169,24 +237,38 @@ fn links(plan: &Plan) -> Vec<GraphLink> {
 }
 
 fn busiest_link(plan: &Plan) -> f64 {
-    links(plan).iter().map(|link| link.weight).fold(0.0, f64::max)
+    links(plan)
+        .iter()
+        .map(|link| link.weight)
+        .fold(0.0, f64::max)
 }
 
 /// Where in the unit square a worker is drawn: on its tile, or around its server. Strips wind to and fro.
 fn place(placement: Placement, rank: usize) -> [f64; 2] {
     const LONGEST_LINE: usize = 8;
-    let share = |index: usize, count: usize| if count > 1 { index as f64 / (count - 1) as f64 } else { 0.5 };
+    let share = |index: usize, count: usize| {
+        if count > 1 {
+            index as f64 / (count - 1) as f64
+        } else {
+            0.5
+        }
+    };
     let workers = placement.workers();
     match placement {
         Placement::Mesh { tiles, .. } if tiles.contains(&workers) && workers > LONGEST_LINE => {
             let side = (workers - 1).isqrt() + 1;
             let row = rank / side;
-            let column = if row.is_multiple_of(2) { rank % side } else { side - 1 - rank % side };
+            let column = if row.is_multiple_of(2) {
+                rank % side
+            } else {
+                side - 1 - rank % side
+            };
             [share(column, side), share(row, workers.div_ceil(side))]
         }
-        Placement::Mesh { tiles: [_, rows, columns], .. } => {
-            [share(rank % columns, columns), share(rank / columns, rows)]
-        }
+        Placement::Mesh {
+            tiles: [_, rows, columns],
+            ..
+        } => [share(rank % columns, columns), share(rank / columns, rows)],
         _ if rank == 0 => [0.5, 0.5],
         _ => {
             let angle = TAU * (rank - 1) as f64 / (workers - 1) as f64;
@@ -197,7 +279,10 @@ fn place(placement: Placement, rank: usize) -> [f64; 2] {
 
 /// The communication graph of each architecture at one point, with links as wide as their traffic.
 pub(super) fn graphs(point: &[&Measurement]) -> Result<Vec<Figure>> {
-    let scale = point.iter().map(|measurement| busiest_link(&measurement.plan)).fold(1.0, f64::max);
+    let scale = point
+        .iter()
+        .map(|measurement| busiest_link(&measurement.plan))
+        .fold(1.0, f64::max);
     let mut figures = Vec::new();
     for Measurement { row, plan, .. } in point {
         if row.transport != point[0].row.transport {
@@ -205,10 +290,22 @@ pub(super) fn graphs(point: &[&Measurement]) -> Result<Vec<Figure>> {
         }
         let mut links = links(plan);
         links.iter_mut().for_each(|link| link.weight /= scale);
-        let nodes = (0..row.workers).map(|rank| place(plan.placement(), rank)).collect();
-        let caption =
-            format!("{}: up to {} an iteration on a link.", row.series.label(), bytes(busiest_link(plan)));
-        figures.push(Graph { nodes, links, colour: row.series as usize }.figure(caption)?);
+        let nodes = (0..row.workers)
+            .map(|rank| place(plan.placement(), rank))
+            .collect();
+        let caption = format!(
+            "{}: up to {} an iteration on a link.",
+            row.series.label(),
+            bytes(busiest_link(plan))
+        );
+        figures.push(
+            Graph {
+                nodes,
+                links,
+                colour: row.series as usize,
+            }
+            .figure(caption)?,
+        );
     }
     Ok(figures)
 }

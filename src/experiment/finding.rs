@@ -11,7 +11,11 @@ use super::record::Row;
 use crate::job::Transport;
 
 fn workers(row: &Row) -> String {
-    format!("{} worker{}", row.workers, if row.workers == 1 { "" } else { "s" })
+    format!(
+        "{} worker{}",
+        row.workers,
+        if row.workers == 1 { "" } else { "s" }
+    )
 }
 
 fn latency(row: &Row) -> String {
@@ -23,7 +27,10 @@ fn latency(row: &Row) -> String {
 
 /// What sets a row's point apart from the others.
 pub(super) fn place(kind: Kind, row: &Row) -> String {
-    let link = || row.bandwidth_bits_per_second.map_or_else(|| latency(row), rate);
+    let link = || {
+        row.bandwidth_bits_per_second
+            .map_or_else(|| latency(row), rate)
+    };
     match kind {
         Kind::Latency => latency(row),
         Kind::Bandwidth => link(),
@@ -35,7 +42,9 @@ pub(super) fn place(kind: Kind, row: &Row) -> String {
 }
 
 pub(super) fn sentences(kind: Kind, rows: &[&Row]) -> String {
-    let Some(first) = rows.first() else { return "No point has finished.".into() };
+    let Some(first) = rows.first() else {
+        return "No point has finished.".into();
+    };
     let fair: Vec<&Row> = rows.iter().copied().filter(|row| row.is_fair()).collect();
     let paper = Duel::all(&fair, Series::SpmdPaper, first.transport);
     let deep = Duel::all(&fair, Series::SpmdDeep, first.transport);
@@ -46,18 +55,33 @@ pub(super) fn sentences(kind: Kind, rows: &[&Row]) -> String {
         }
         _ if paper.is_empty() => {}
         Kind::Strong | Kind::Weak => said.extend(scaling(kind, &paper)),
-        Kind::Map => said.extend([tally("On the paper's schedule", &paper), tally("With deep halos", &deep)]),
+        Kind::Map => said.extend([
+            tally("On the paper's schedule", &paper),
+            tally("With deep halos", &deep),
+        ]),
         Kind::Latency | Kind::Bandwidth => said.push(sweep(kind, &paper)),
         Kind::Architecture | Kind::Paper => {
-            said.push(format!("On the paper's schedule, with {}, {}.", paper[0].sides(), paper[0].verdict()));
+            said.push(format!(
+                "On the paper's schedule, with {}, {}.",
+                paper[0].sides(),
+                paper[0].verdict()
+            ));
             if first.transport != Transport::Mpi {
                 let over_mpi = Duel::all(&fair, Series::SpmdPaper, Transport::Mpi);
-                said.extend(over_mpi.first().map(|duel| format!("Over MPI {}.", duel.verdict())));
+                said.extend(
+                    over_mpi
+                        .first()
+                        .map(|duel| format!("Over MPI {}.", duel.verdict())),
+                );
             }
         }
     }
     if kind == Kind::Architecture || paper.is_empty() {
-        said.extend(Duel::all(rows, Series::SpmdPaper, first.transport).last().map(|&duel| traffic(duel)));
+        said.extend(
+            Duel::all(rows, Series::SpmdPaper, first.transport)
+                .last()
+                .map(|&duel| traffic(duel)),
+        );
     }
     if kind != Kind::Map {
         said.extend(deep_halos(kind, &paper, &deep));
@@ -72,18 +96,34 @@ fn sweep(kind: Kind, duels: &[Duel]) -> String {
     let is_told = |&(index, duel): &(usize, &Duel)| {
         index == 0 || index + 1 == duels.len() || duel.outcome() == Outcome::Loss
     };
-    let clause = |(_, duel): (usize, &Duel)| format!("at {} {}", place(kind, duel.mesh), duel.verdict());
-    let clauses: Vec<String> = duels.iter().enumerate().filter(is_told).map(clause).collect();
-    format!("On the paper's schedule, with {}: {}.", duels[0].sides(), clauses.join("; "))
+    let clause =
+        |(_, duel): (usize, &Duel)| format!("at {} {}", place(kind, duel.mesh), duel.verdict());
+    let clauses: Vec<String> = duels
+        .iter()
+        .enumerate()
+        .filter(is_told)
+        .map(clause)
+        .collect();
+    format!(
+        "On the paper's schedule, with {}: {}.",
+        duels[0].sides(),
+        clauses.join("; ")
+    )
 }
 
 /// The speed-ups on the most workers, for each PSF of strong scaling.
 fn scaling(kind: Kind, duels: &[Duel]) -> Vec<String> {
     let sentence = |duel: &Duel| {
         let Duel { mesh, star } = *duel;
-        let setting = if kind == Kind::Strong { format!(" at L = {}", mesh.psf_size) } else { String::new() };
+        let setting = if kind == Kind::Strong {
+            format!(" at L = {}", mesh.psf_size)
+        } else {
+            String::new()
+        };
         let published = published_speedup(kind, mesh.workers, mesh.psf_size)
-            .map(|speedup| format!(" (the paper: {speedup:.1}, through shared memory on one machine)"))
+            .map(|speedup| {
+                format!(" (the paper: {speedup:.1}, through shared memory on one machine)")
+            })
             .unwrap_or_default();
         Some(format!(
             "On the paper's schedule{setting}, with {}, SPMD sampled {} times as many pixels a second as one \
@@ -99,16 +139,25 @@ fn scaling(kind: Kind, duels: &[Duel]) -> Vec<String> {
 
 /// Who won how often over a map.
 fn tally(opening: &str, duels: &[Duel]) -> String {
-    let won = |outcome| duels.iter().filter(|duel| duel.outcome() == outcome).count();
+    let won = |outcome| {
+        duels
+            .iter()
+            .filter(|duel| duel.outcome() == outcome)
+            .count()
+    };
     let by_ratio = |a: &&Duel, b: &&Duel| a.ratio().total_cmp(&b.ratio());
-    let (Some(best), Some(worst)) = (duels.iter().max_by(by_ratio), duels.iter().min_by(by_ratio)) else {
+    let (Some(best), Some(worst)) = (duels.iter().max_by(by_ratio), duels.iter().min_by(by_ratio))
+    else {
         return String::new();
     };
     let extreme = |duel: &Duel, outcome, factor: f64| {
         if duel.outcome() != outcome {
             return String::new();
         }
-        format!(" (by up to {factor:.1} times, at {})", place(Kind::Map, duel.mesh))
+        format!(
+            " (by up to {factor:.1} times, at {})",
+            place(Kind::Map, duel.mesh)
+        )
     };
     format!(
         "{opening} SPMD won at {} of {} points{}, tied at {}, and lost to client-server at {}{}.",
@@ -122,8 +171,9 @@ fn tally(opening: &str, duels: &[Duel]) -> String {
 }
 
 fn traffic(Duel { mesh, star }: Duel) -> String {
-    let share =
-        significant(star.busiest_worker_bytes_per_iteration / mesh.busiest_worker_bytes_per_iteration);
+    let share = significant(
+        star.busiest_worker_bytes_per_iteration / mesh.busiest_worker_bytes_per_iteration,
+    );
     format!(
         "On the paper's schedule the busiest of {} SPMD workers moved 1/{share} of the server's bytes.",
         mesh.workers
@@ -133,41 +183,65 @@ fn traffic(Duel { mesh, star }: Duel) -> String {
 /// The most that deep halos gained over the paper's schedule.
 fn deep_halos<'a>(kind: Kind, paper: &[Duel], deep: &[Duel<'a>]) -> Option<String> {
     let against_paper = |duel: &Duel<'a>| {
-        let on_paper = paper.iter().find(|other| other.mesh.point == duel.mesh.point)?.mesh;
+        let on_paper = paper
+            .iter()
+            .find(|other| other.mesh.point == duel.mesh.point)?
+            .mesh;
         Some((duel.mesh, duel.mesh.against(on_paper)))
     };
     let gains: Vec<(&Row, Contest)> = deep.iter().filter_map(against_paper).collect();
     if gains.is_empty() {
         return None;
     }
-    let wins = gains.into_iter().filter(|(row, gain)| row.halo != "paper" && gain.outcome() == Outcome::Win);
-    Some(match wins.max_by(|a, b| a.1.ratio().total_cmp(&b.1.ratio())) {
-        Some((row, gain)) => format!(
-            "Deep halos, which the paper does not have, made SPMD another {:.1} times as fast at {}.",
-            gain.ratio(),
-            place(kind, row)
-        ),
-        None => "Deep halos added nothing.".into(),
-    })
+    let wins = gains
+        .into_iter()
+        .filter(|(row, gain)| row.halo != "paper" && gain.outcome() == Outcome::Win);
+    Some(
+        match wins.max_by(|a, b| a.1.ratio().total_cmp(&b.1.ratio())) {
+            Some((row, gain)) => format!(
+                "Deep halos, which the paper does not have, made SPMD another {:.1} times as fast at {}.",
+                gain.ratio(),
+                place(kind, row)
+            ),
+            None => "Deep halos added nothing.".into(),
+        },
+    )
 }
 
 /// Says which times are not plain measurements.
 fn caveat(rows: &[&Row]) -> Option<String> {
-    if let Some(least) = rows.iter().filter(|row| !row.is_fair()).map(|row| row.workers).min() {
-        return Some(format!("From {least} workers on they shared cores, so those times claim nothing."));
+    if let Some(least) = rows
+        .iter()
+        .filter(|row| !row.is_fair())
+        .map(|row| row.workers)
+        .min()
+    {
+        return Some(format!(
+            "From {least} workers on they shared cores, so those times claim nothing."
+        ));
     }
-    let least = rows.iter().filter(|row| row.is_simulated()).map(|row| row.workers).min()?;
+    let least = rows
+        .iter()
+        .filter(|row| row.is_simulated())
+        .map(|row| row.workers)
+        .min()?;
     let which = if rows.iter().all(|row| row.is_simulated()) {
         "These times".into()
     } else {
         format!("The times of {least} workers and more")
     };
-    Some(format!("{which} are simulated, on a virtual clock that gives each worker a core."))
+    Some(format!(
+        "{which} are simulated, on a virtual clock that gives each worker a core."
+    ))
 }
 
 /// A speed-up to one decimal, or to two where it is a loss.
 fn factor(speedup: f64) -> String {
-    if speedup < 1.0 { format!("{speedup:.2}") } else { format!("{speedup:.1}") }
+    if speedup < 1.0 {
+        format!("{speedup:.2}")
+    } else {
+        format!("{speedup:.1}")
+    }
 }
 
 #[cfg(test)]
@@ -177,7 +251,11 @@ mod tests {
 
     /// The rows of one point, from the milliseconds of the paper's schedule, of deep halos and of the star.
     fn point(point: usize, workers: usize, latency_ms: f64, times: [f64; 3]) -> Vec<Row> {
-        let series = [Series::SpmdPaper, Series::SpmdDeep, Series::ClientServerTiles];
+        let series = [
+            Series::SpmdPaper,
+            Series::SpmdDeep,
+            Series::ClientServerTiles,
+        ];
         let row = |(series, ms): (Series, f64)| Row {
             point,
             series,
@@ -213,7 +291,8 @@ mod tests {
         );
         let map = said(Kind::Map, &rows.concat());
         assert!(
-            map.contains("won at 1 of 3 points") && map.contains("tied at 1, and lost to client-server at 1"),
+            map.contains("won at 1 of 3 points")
+                && map.contains("tied at 1, and lost to client-server at 1"),
             "{map}"
         );
     }
@@ -222,17 +301,24 @@ mod tests {
     fn time_and_bytes_are_of_one_schedule_and_shared_cores_claim_nothing() {
         let mut rows = point(0, 4, 0.0, [10.0, 5.0, 30.0]);
         let text = said(Kind::Architecture, &rows);
-        assert!(text.contains("3 clients, SPMD was 3.0 times") && text.contains("1/100 of"), "{text}");
+        assert!(
+            text.contains("3 clients, SPMD was 3.0 times") && text.contains("1/100 of"),
+            "{text}"
+        );
         rows.iter_mut().for_each(|row| row.oversubscribed = true);
         let text = said(Kind::Architecture, &rows);
         assert!(
-            text.contains("1/100 of") && text.contains("claim nothing") && !text.contains("as fast"),
+            text.contains("1/100 of")
+                && text.contains("claim nothing")
+                && !text.contains("as fast"),
             "{text}"
         );
         rows.iter_mut().for_each(|row| row.clock = Clock::Virtual);
         let text = said(Kind::Strong, &rows);
         assert!(
-            text.contains("10.0 times as many") && text.contains("paper: 2.4") && text.contains("simulated"),
+            text.contains("10.0 times as many")
+                && text.contains("paper: 2.4")
+                && text.contains("simulated"),
             "{text}"
         );
     }

@@ -4,7 +4,9 @@
 //! clock. A drift in the machine's speed then touches them all alike.
 
 use dsgs_core::{Costs, Halo, Placement, Plan, Problem};
-use dsgs_imaging::{Boundary, Instrument, Prior, Psf, Restoration, TotalVariation, demo_scene, simulate};
+use dsgs_imaging::{
+    Boundary, Instrument, Prior, Psf, Restoration, TotalVariation, demo_scene, simulate,
+};
 
 use super::contest::Contest;
 use super::design::{Series, Setting};
@@ -19,24 +21,36 @@ use crate::orchestrator::{Cluster, Prober, real_links, timing_job};
 /// The paper's setting: peak 30, a Gaussian PSF of σ = 1, boundary `full` and κ = α² = β² = 1.
 pub(super) fn paper_restoration(psf_size: usize) -> Result<Restoration> {
     let psf = Some(Psf::gaussian(1.0, Some(psf_size), 2)?);
-    let instrument = Instrument { psf, boundary: Boundary::Full, ..Instrument::default() };
-    Ok(Restoration { instrument, prior: Prior::TotalVariation(TotalVariation::of_paper()) })
+    let instrument = Instrument {
+        psf,
+        boundary: Boundary::Full,
+        ..Instrument::default()
+    };
+    Ok(Restoration {
+        instrument,
+        prior: Prior::TotalVariation(TotalVariation::of_paper()),
+    })
 }
 
 /// The paper's setting under either prior.
 pub(super) fn restoration(prior: crate::library::Prior, psf_size: usize) -> Result<Restoration> {
     let paper = paper_restoration(psf_size)?;
     Ok(match prior {
-        crate::library::Prior::Adaptive => {
-            Restoration { prior: Prior::Adaptive { roughness: None }, ..paper }
-        }
+        crate::library::Prior::Adaptive => Restoration {
+            prior: Prior::Adaptive { roughness: None },
+            ..paper
+        },
         crate::library::Prior::TotalVariation => paper,
     })
 }
 
 fn problem(options: &Options, setting: Setting) -> Result<Problem> {
     let restoration = restoration(options.prior, setting.psf_size)?;
-    Ok(restoration.problem(simulate(&demo_scene(setting.size, 30.0), &restoration.instrument, 0)?)?)
+    Ok(restoration.problem(simulate(
+        &demo_scene(setting.size, 30.0),
+        &restoration.instrument,
+        0,
+    )?)?)
 }
 
 /// One for each transport that the experiment runs over.
@@ -82,10 +96,17 @@ fn entries<'a>(
     setting: Setting,
     problem: &'a Problem,
 ) -> Result<Vec<Entry<'a>>> {
-    let Setting { workers, emulation, .. } = setting;
-    let plan =
-        |series: Series, costs: &Costs| series.plan(&options.deployment, &problem.model, workers, costs);
-    let mut costs = prober.costs(problem, &plan(Series::SpmdPaper, &Costs::default())?, emulation)?;
+    let Setting {
+        workers, emulation, ..
+    } = setting;
+    let plan = |series: Series, costs: &Costs| {
+        series.plan(&options.deployment, &problem.model, workers, costs)
+    };
+    let mut costs = prober.costs(
+        problem,
+        &plan(Series::SpmdPaper, &Costs::default())?,
+        emulation,
+    )?;
     if emulation.clock == Clock::Wall {
         costs = costs.crowded(prober.cluster().crowding(workers));
     }
@@ -95,11 +116,18 @@ fn entries<'a>(
         let mut costs = costs.clone();
         costs.network.between.clear();
         prober.cover(&plan, &mut costs.network)?;
-        let mut job = Job { emulation, ..timing_job(plan, emulation.clock) };
+        let mut job = Job {
+            emulation,
+            ..timing_job(plan, emulation.clock)
+        };
         if emulation.clock == Clock::Virtual {
             job.real_links = real_links(&costs, &job.plan);
         }
-        entries.push(Entry { series, costs, timing: Timing::new(prober.cluster(), job, problem) });
+        entries.push(Entry {
+            series,
+            costs,
+            timing: Timing::new(prober.cluster(), job, problem),
+        });
     }
     Ok(entries)
 }
@@ -112,40 +140,65 @@ pub(super) fn measure(
 ) -> Result<Vec<Measurement>> {
     let cluster = probers[0].cluster().clone();
     let is_simulated = options.kind == Kind::Map || cluster.crowding(setting.workers) > 1.0;
-    let clock = options.clock.unwrap_or(if is_simulated { Clock::Virtual } else { Clock::Wall });
+    let clock = options.clock.unwrap_or(if is_simulated {
+        Clock::Virtual
+    } else {
+        Clock::Wall
+    });
     setting.emulation.clock = clock;
     setting.emulation.validate()?;
 
     let shared = problem(options, setting)?;
-    let mut point = Point { number, setting, entries: Vec::new(), baseline: None };
+    let mut point = Point {
+        number,
+        setting,
+        entries: Vec::new(),
+        baseline: None,
+    };
     for prober in probers {
-        point.entries.extend(entries(options, prober, setting, &shared)?);
+        point
+            .entries
+            .extend(entries(options, prober, setting, &shared)?);
     }
     let of_baseline;
     if setting.workers > 1
         && let Some(alone) = options.baseline(setting)
     {
         of_baseline = problem(options, alone)?;
-        let job = timing_job(Plan::new(of_baseline.model.clone(), Placement::SERIAL)?, clock);
-        point.baseline =
-            Some(Baseline { size: alone.size, timing: Timing::new(&cluster, job, &of_baseline) });
+        let job = timing_job(
+            Plan::new(of_baseline.model.clone(), Placement::SERIAL)?,
+            clock,
+        );
+        point.baseline = Some(Baseline {
+            size: alone.size,
+            timing: Timing::new(&cluster, job, &of_baseline),
+        });
     }
 
-    let length = if options.quick { Length::QUICK } else { Length::USUAL };
+    let length = if options.quick {
+        Length::QUICK
+    } else {
+        Length::USUAL
+    };
     let mut repeats = 0;
     loop {
         point.repeat(length, repeats)?;
         repeats += 1;
         let mut rows = point.rows(options)?;
         let is_settled = judge(&mut rows).iter().all(|contest| contest.is_settled());
-        if repeats >= *options.repeats.end() || (repeats >= *options.repeats.start() && is_settled) {
+        if repeats >= *options.repeats.end() || (repeats >= *options.repeats.start() && is_settled)
+        {
             let measurement = |(row, Entry { costs, timing, .. })| Measurement {
                 row,
                 costs,
                 stats: Timing::median(&timing).into(),
                 plan: timing.job.plan,
             };
-            return Ok(rows.into_iter().zip(point.entries).map(measurement).collect());
+            return Ok(rows
+                .into_iter()
+                .zip(point.entries)
+                .map(measurement)
+                .collect());
         }
     }
 }
@@ -159,11 +212,16 @@ fn judge(rows: &mut [Row]) -> Vec<Contest> {
         if !row.series.is_spmd() {
             continue;
         }
-        let against_star = Duel::all(&all, row.series, row.transport).first().map(|duel| duel.contest());
+        let against_star = Duel::all(&all, row.series, row.transport)
+            .first()
+            .map(|duel| duel.contest());
         let is_on_paper =
             |other: &&&Row| other.series == Series::SpmdPaper && other.transport == row.transport;
         let against_paper = match row.series {
-            Series::SpmdDeep => all.iter().find(is_on_paper).map(|on_paper| row.against(on_paper)),
+            Series::SpmdDeep => all
+                .iter()
+                .find(is_on_paper)
+                .map(|on_paper| row.against(on_paper)),
             _ => None,
         };
         rows[index].against_client_server = against_star.map(Contest::outcome);
@@ -176,13 +234,19 @@ fn judge(rows: &mut [Row]) -> Vec<Contest> {
 impl Point<'_> {
     /// Times each once more. Every other turn goes backwards, so that a steady drift favours none.
     fn repeat(&mut self, length: Length, made: usize) -> Result<()> {
-        let baseline = self.baseline.iter_mut().map(|baseline| &mut baseline.timing);
-        let mut timings: Vec<&mut Timing> =
-            baseline.chain(self.entries.iter_mut().map(|entry| &mut entry.timing)).collect();
+        let baseline = self
+            .baseline
+            .iter_mut()
+            .map(|baseline| &mut baseline.timing);
+        let mut timings: Vec<&mut Timing> = baseline
+            .chain(self.entries.iter_mut().map(|entry| &mut entry.timing))
+            .collect();
         if made % 2 == 1 {
             timings.reverse();
         }
-        timings.into_iter().try_for_each(|timing| timing.repeat(length))
+        timings
+            .into_iter()
+            .try_for_each(|timing| timing.repeat(length))
     }
 
     /// The rows so far, which must all be of one chain.
@@ -195,35 +259,59 @@ impl Point<'_> {
                 other.label()
             )));
         }
-        for row in rows.iter_mut().filter(|row| options.is_scaling() && row.is_fair()) {
+        for row in rows
+            .iter_mut()
+            .filter(|row| options.is_scaling() && row.is_fair())
+        {
             let (size, alone) = match &self.baseline {
                 Some(baseline) => (baseline.size, &baseline.timing),
                 None => (row.size, &self.entries[0].timing),
             };
             let pixel_ratio = (row.size as f64 / size as f64).powi(2);
-            row.speedup = Some(pixel_ratio * Contest::of(&row.repeat_seconds, &alone.paces()).ratio());
+            row.speedup =
+                Some(pixel_ratio * Contest::of(&row.repeat_seconds, &alone.paces()).ratio());
             row.baseline_seconds_per_iteration = Some(alone.median_pace());
         }
         Ok(rows)
     }
 
-    fn row(&self, Entry { series, costs, timing }: &Entry) -> Row {
-        let Setting { size, psf_size, emulation, .. } = self.setting;
+    fn row(
+        &self,
+        Entry {
+            series,
+            costs,
+            timing,
+        }: &Entry,
+    ) -> Row {
+        let Setting {
+            size,
+            psf_size,
+            emulation,
+            ..
+        } = self.setting;
         let plan = &timing.job.plan;
         let paces = timing.paces();
         let stats = timing.median();
         let mean = |of: fn(&WorkerStats) -> f64| {
             stats.iter().map(of).sum::<f64>() / stats.len() as f64 / f64::from(timing.iterations)
         };
-        let Throughput { bytes_per_iteration, busiest_worker_bytes_per_iteration, messages_per_iteration } =
-            Throughput::of(stats);
+        let Throughput {
+            bytes_per_iteration,
+            busiest_worker_bytes_per_iteration,
+            messages_per_iteration,
+        } = Throughput::of(stats);
         Row {
             point: self.number,
             series: *series,
             workers: stats.len(),
             halo: match plan.placement() {
-                Placement::Mesh { halo: Halo::Paper, .. } => "paper".into(),
-                Placement::Mesh { halo: Halo::Deep(depth), .. } => depth.to_string(),
+                Placement::Mesh {
+                    halo: Halo::Paper, ..
+                } => "paper".into(),
+                Placement::Mesh {
+                    halo: Halo::Deep(depth),
+                    ..
+                } => depth.to_string(),
                 _ => String::new(),
             },
             size,

@@ -34,21 +34,99 @@ struct Figures {
 type Cells = [f64; 5];
 
 impl From<Cells> for Figures {
-    fn from([snr_mean, snr_best, ssim_mean, ssim_best, seconds_per_iteration]: Cells) -> Self {
-        Self { snr_mean, snr_best, ssim_mean, ssim_best, seconds_per_iteration }
+    fn from(
+        [
+            snr_mean,
+            snr_best,
+            ssim_mean,
+            ssim_best,
+            seconds_per_iteration,
+        ]: Cells,
+    ) -> Self {
+        Self {
+            snr_mean,
+            snr_best,
+            ssim_mean,
+            ssim_best,
+            seconds_per_iteration,
+        }
     }
 }
 
 /// Image, peak and PSF side, then the paper's figures for its own sampler and for that of 2019.
 const PUBLISHED: [(&str, u32, usize, [Cells; 2]); 8] = [
-    ("house", 20, 3, [[20.21, 16.18, 0.60, 0.26, 0.0249], [18.37, 15.08, 0.60, 0.20, 0.0559]]),
-    ("house", 20, 7, [[19.86, 15.98, 0.59, 0.24, 0.0488], [18.00, 14.92, 0.60, 0.20, 0.0852]]),
-    ("house", 30, 3, [[20.18, 17.84, 0.66, 0.34, 0.0203], [18.23, 16.46, 0.64, 0.29, 0.0471]]),
-    ("house", 30, 7, [[19.80, 17.55, 0.65, 0.33, 0.0393], [17.89, 16.25, 0.64, 0.28, 0.0701]]),
-    ("peppers", 20, 7, [[20.52, 16.07, 0.67, 0.30, 0.0773], [18.98, 15.08, 0.66, 0.25, 0.1671]]),
-    ("peppers", 20, 15, [[20.52, 16.04, 0.66, 0.30, 0.2332], [18.90, 15.07, 0.66, 0.25, 0.3668]]),
-    ("peppers", 30, 7, [[20.71, 17.96, 0.71, 0.40, 0.1026], [19.03, 16.77, 0.69, 0.35, 0.1704]]),
-    ("peppers", 30, 15, [[20.74, 17.98, 0.71, 0.41, 0.2322], [19.00, 16.72, 0.69, 0.35, 0.3681]]),
+    (
+        "house",
+        20,
+        3,
+        [
+            [20.21, 16.18, 0.60, 0.26, 0.0249],
+            [18.37, 15.08, 0.60, 0.20, 0.0559],
+        ],
+    ),
+    (
+        "house",
+        20,
+        7,
+        [
+            [19.86, 15.98, 0.59, 0.24, 0.0488],
+            [18.00, 14.92, 0.60, 0.20, 0.0852],
+        ],
+    ),
+    (
+        "house",
+        30,
+        3,
+        [
+            [20.18, 17.84, 0.66, 0.34, 0.0203],
+            [18.23, 16.46, 0.64, 0.29, 0.0471],
+        ],
+    ),
+    (
+        "house",
+        30,
+        7,
+        [
+            [19.80, 17.55, 0.65, 0.33, 0.0393],
+            [17.89, 16.25, 0.64, 0.28, 0.0701],
+        ],
+    ),
+    (
+        "peppers",
+        20,
+        7,
+        [
+            [20.52, 16.07, 0.67, 0.30, 0.0773],
+            [18.98, 15.08, 0.66, 0.25, 0.1671],
+        ],
+    ),
+    (
+        "peppers",
+        20,
+        15,
+        [
+            [20.52, 16.04, 0.66, 0.30, 0.2332],
+            [18.90, 15.07, 0.66, 0.25, 0.3668],
+        ],
+    ),
+    (
+        "peppers",
+        30,
+        7,
+        [
+            [20.71, 17.96, 0.71, 0.40, 0.1026],
+            [19.03, 16.77, 0.69, 0.35, 0.1704],
+        ],
+    ),
+    (
+        "peppers",
+        30,
+        15,
+        [
+            [20.74, 17.98, 0.71, 0.41, 0.2322],
+            [19.00, 16.72, 0.69, 0.35, 0.3681],
+        ],
+    ),
 ];
 
 #[derive(Serialize)]
@@ -87,9 +165,16 @@ fn measure(
         _ => {}
     }
     let problem = restoration.problem(simulate(truth, &restoration.instrument, 0)?)?;
-    let (pool, plan) =
-        prepare(&deployment.within_limits_of(&problem.model), &problem, chain.iterations, control)?;
-    let job = Job { emulation: deployment.emulation, ..Job::new(plan, chain) };
+    let (pool, plan) = prepare(
+        &deployment.within_limits_of(&problem.model),
+        &problem,
+        chain.iterations,
+        control,
+    )?;
+    let job = Job {
+        emulation: deployment.emulation,
+        ..Job::new(plan, chain)
+    };
     let mut session = Session::start(pool.cluster(), job, &problem)?;
     control.begin(Stage::Sampling, "", 0..chain.iterations);
     let stats = session.advance(chain.iterations, &mut &*control)?;
@@ -116,7 +201,11 @@ pub(crate) fn run_paper(
     for (name, path) in ["house", "peppers"].into_iter().zip(images) {
         let Some(path) = path else { continue };
         let image = Source::from(path.as_path()).grey_image()?;
-        require!(image.max() > 0.0, "{} is black; give the {name} image", path.display());
+        require!(
+            image.max() > 0.0,
+            "{} is black; give the {name} image",
+            path.display()
+        );
         truths.push((name, image));
     }
     require!(
@@ -124,24 +213,43 @@ pub(crate) fn run_paper(
         "the paper's images are not part of dsgs; give ‹house› FILE, ‹peppers› FILE or both"
     );
 
-    let folder = Folder::claim(&options.out, FILES.map(String::from).into(), options.overwrite)?;
-    let (iterations, burn_in) = if options.quick { (100, 40) } else { (5000, 2000) };
+    let folder = Folder::claim(
+        &options.out,
+        FILES.map(String::from).into(),
+        options.overwrite,
+    )?;
+    let (iterations, burn_in) = if options.quick {
+        (100, 40)
+    } else {
+        (5000, 2000)
+    };
     let mut rows = Vec::new();
     // The adaptive prior is set beside the figures of the paper's own sampler.
     let transitions: &[Transition] = match options.prior {
         crate::library::Prior::Adaptive => &[Transition::Kinetic],
         crate::library::Prior::TotalVariation => &[Transition::Psgla, Transition::Sgs2019],
     };
-    let settings = PUBLISHED.iter().filter(|(image, ..)| truths.iter().any(|(name, _)| name == image));
+    let settings = PUBLISHED
+        .iter()
+        .filter(|(image, ..)| truths.iter().any(|(name, _)| name == image));
     let planned = settings.count() * transitions.len();
     for (image, peak, psf_size, published) in PUBLISHED {
-        let Some((_, truth)) = truths.iter().find(|(name, _)| *name == image) else { continue };
-        let truth = truth.clone().scaled(f64::from(peak) / f64::from(truth.max()));
+        let Some((_, truth)) = truths.iter().find(|(name, _)| *name == image) else {
+            continue;
+        };
+        let truth = truth
+            .clone()
+            .scaled(f64::from(peak) / f64::from(truth.max()));
         for (&transition, paper) in transitions.iter().zip(published.map(Figures::from)) {
             let sampler = transition.name();
             let (ours, workers) = measure(
                 &options.deployment,
-                Chain { transition, iterations, burn_in, ..Chain::default() },
+                Chain {
+                    transition,
+                    iterations,
+                    burn_in,
+                    ..Chain::default()
+                },
                 &truth,
                 psf_size,
                 control,
@@ -179,7 +287,11 @@ pub(crate) fn run_paper(
             );
             folder.publish_files(
                 &FILES,
-                [page(&rows, planned, options).html()?.into_bytes(), csv(&rows)?, json],
+                [
+                    page(&rows, planned, options).html()?.into_bytes(),
+                    csv(&rows)?,
+                    json,
+                ],
             )?;
         }
     }
@@ -187,8 +299,15 @@ pub(crate) fn run_paper(
 }
 
 fn finding(rows: &[Row]) -> String {
-    if rows.iter().all(|row| row.sampler == Transition::Kinetic.name()) {
-        let lead = rows.iter().map(|row| row.snr_mean - row.paper_snr_mean).sum::<f64>() / rows.len() as f64;
+    if rows
+        .iter()
+        .all(|row| row.sampler == Transition::Kinetic.name())
+    {
+        let lead = rows
+            .iter()
+            .map(|row| row.snr_mean - row.paper_snr_mean)
+            .sum::<f64>()
+            / rows.len() as f64;
         return format!(
             "Under the adaptive prior the SNR of the posterior mean is on average {lead:+.2} dB from the paper's."
         );
@@ -203,7 +322,10 @@ fn finding(rows: &[Row]) -> String {
         .into_iter()
         .filter_map(|image| Some(format!("{:.2} dB on {image}", worst(image)?)))
         .collect();
-    format!("The SNR of the posterior mean is that of the paper within {}.", gaps.join(" and "))
+    format!(
+        "The SNR of the posterior mean is that of the paper within {}.",
+        gaps.join(" and ")
+    )
 }
 
 fn page(rows: &[Row], planned: usize, options: &Options) -> Page {
@@ -216,7 +338,11 @@ fn page(rows: &[Row], planned: usize, options: &Options) -> Page {
             pair(row.ssim_mean, row.paper_ssim_mean),
             pair(row.snr_best, row.paper_snr_best),
             pair(row.ssim_best, row.paper_ssim_best),
-            format!("{} ({})", seconds(row.seconds_per_iteration), seconds(row.paper_seconds_per_iteration)),
+            format!(
+                "{} ({})",
+                seconds(row.seconds_per_iteration),
+                seconds(row.paper_seconds_per_iteration)
+            ),
             row.workers.to_string(),
         ]
     };
@@ -237,12 +363,14 @@ fn page(rows: &[Row], planned: usize, options: &Options) -> Page {
             .into(),
     )];
     if options.quick {
-        let warning =
-            "In a quick run the chains are far shorter than the paper's, so the figures do not compare.";
+        let warning = "In a quick run the chains are far shorter than the paper's, so the figures do not compare.";
         blocks.push(Block::Warning(warning.into()));
     }
     if rows.len() < planned {
-        blocks.push(Block::Warning(format!("Unfinished: {} of {planned} rows were measured.", rows.len())));
+        blocks.push(Block::Warning(format!(
+            "Unfinished: {} of {planned} rows were measured.",
+            rows.len()
+        )));
     }
     blocks.extend([
         Block::Table(Table::new(&header, rows.iter().map(cells))),

@@ -25,7 +25,11 @@ impl FromStr for Points {
 
     /// Reads values between commas. The unit of each says what it is.
     fn from_str(list: &str) -> Result<Self, String> {
-        let values: Vec<&str> = list.split(',').map(str::trim).filter(|value| !value.is_empty()).collect();
+        let values: Vec<&str> = list
+            .split(',')
+            .map(str::trim)
+            .filter(|value| !value.is_empty())
+            .collect();
         if !(1..=MAX_POINTS).contains(&values.len()) {
             return Err(format!(
                 "give 1 to {MAX_POINTS} values between commas, such as 1,3,6 or 0ms,2ms,8ms"
@@ -61,7 +65,10 @@ impl Points {
         let has_rates = !self.rates.is_empty();
         match kind {
             Kind::Architecture | Kind::Paper => {
-                require!(*self == Self::default(), "this experiment has no sweep; drop ‹points›");
+                require!(
+                    *self == Self::default(),
+                    "this experiment has no sweep; drop ‹points›"
+                );
             }
             Kind::Latency => require!(
                 !has_workers && !has_rates,
@@ -91,6 +98,8 @@ impl Points {
             bandwidth: self.rates.first().copied(),
             ..Emulation::default()
         };
-        extreme.validate().map_err(|invalid| Invalid(format!("‹points›: {invalid}")))
+        extreme
+            .validate()
+            .map_err(|invalid| Invalid(format!("‹points›: {invalid}")))
     }
 }

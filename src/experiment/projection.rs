@@ -27,7 +27,11 @@ impl Projection<'_> {
     fn figure(&self, side: usize) -> Result<Figure> {
         let observed = side + self.psf_size - 1;
         let model = restoration(self.prior, self.psf_size)?.outline([1, observed, observed])?;
-        let series = [Series::SpmdPaper, Series::SpmdDeep, Series::ClientServerTiles];
+        let series = [
+            Series::SpmdPaper,
+            Series::SpmdDeep,
+            Series::ClientServerTiles,
+        ];
         let mut curves = series.map(|series| Curve {
             label: series.label().into(),
             colour: series as usize,
@@ -36,24 +40,38 @@ impl Projection<'_> {
         });
         let mut server_memory = 0;
         for workers in WORKERS {
-            let (Ok(tiles), Ok(of_clients)) =
-                (usual_tiles(&model, workers), client_tiles(&model, workers - 1))
-            else {
+            let (Ok(tiles), Ok(of_clients)) = (
+                usual_tiles(&model, workers),
+                client_tiles(&model, workers - 1),
+            ) else {
                 break;
             };
-            let mesh = Plan::new(model.clone(), Placement::Mesh { tiles, halo: Halo::Paper })?;
+            let mesh = Plan::new(
+                model.clone(),
+                Placement::Mesh {
+                    tiles,
+                    halo: Halo::Paper,
+                },
+            )?;
             let star = Plan::new(model.clone(), Placement::StarOfTiles { tiles: of_clients })?;
             server_memory = star.memory(0);
-            for (curve, plan) in curves.iter_mut().zip([&mesh, &self.costs.best_mesh(&mesh, u32::MAX), &star])
+            for (curve, plan) in
+                curves
+                    .iter_mut()
+                    .zip([&mesh, &self.costs.best_mesh(&mesh, u32::MAX), &star])
             {
                 if plan.memory(0) <= self.memory {
-                    curve.points.push(Point::new(workers as f64, self.costs.predict(plan)));
+                    curve
+                        .points
+                        .push(Point::new(workers as f64, self.costs.predict(plan)));
                 }
             }
         }
         let [needed, available] = [server_memory, self.memory].map(|size| bytes(size as f64));
-        let mut caption =
-            format!("Predicted for {side} × {side} pixels, over {}. Nothing here was run.", self.link);
+        let mut caption = format!(
+            "Predicted for {side} × {side} pixels, over {}. Nothing here was run.",
+            self.link
+        );
         if server_memory > self.memory {
             caption += &format!(
                 " Client-server cannot run: its server would need {needed}, and a worker has {available}. SPMD begins where its tiles fit."
@@ -61,12 +79,18 @@ impl Projection<'_> {
         }
         let x = workers_axis(WORKERS.map(|workers| workers as f64).into());
         let y = Axis::logarithmic("predicted time an iteration", seconds);
-        let curves = curves.into_iter().filter(|curve| !curve.points.is_empty()).collect();
+        let curves = curves
+            .into_iter()
+            .filter(|curve| !curve.points.is_empty())
+            .collect();
         Ok(LineChart { x, y, curves }.figure(caption)?)
     }
 
     /// Both architectures on up to 1024 workers: for an image of this side, and for a gigapixel one.
     pub fn figures(&self, side: usize) -> Result<Vec<Figure>> {
-        [side, GIGAPIXEL_SIDE].into_iter().map(|side| self.figure(side)).collect()
+        [side, GIGAPIXEL_SIDE]
+            .into_iter()
+            .map(|side| self.figure(side))
+            .collect()
     }
 }

@@ -129,9 +129,14 @@ impl Results {
             row["accounts"] = stats.iter().map(|worker| serde_json::json!(worker.record())).collect();
             row
         });
-        let body =
-            serde_json::json!({ "workers": workers.collect::<Vec<_>>(), "rows": rows.collect::<Vec<_>>() });
-        envelope(self.kind, &self.command, self.finished_points() == self.planned_points, finding, body)
+        let body = serde_json::json!({ "workers": workers.collect::<Vec<_>>(), "rows": rows.collect::<Vec<_>>() });
+        envelope(
+            self.kind,
+            &self.command,
+            self.finished_points() == self.planned_points,
+            finding,
+            body,
+        )
     }
 }
 

@@ -15,9 +15,16 @@ use crate::orchestrator::{Member, describe_costs};
 pub(super) fn render(results: &Results, finding: &str) -> Result<(String, String)> {
     let kind = results.kind;
     // The point at which the network matters most.
-    let focus = if kind == Kind::Bandwidth { 0 } else { results.finished_points().saturating_sub(1) };
-    let point: Vec<&Measurement> =
-        results.measurements.iter().filter(|measurement| measurement.row.point == focus).collect();
+    let focus = if kind == Kind::Bandwidth {
+        0
+    } else {
+        results.finished_points().saturating_sub(1)
+    };
+    let point: Vec<&Measurement> = results
+        .measurements
+        .iter()
+        .filter(|measurement| measurement.row.point == focus)
+        .collect();
     let Some(&Measurement { row, .. }) = point.first() else {
         return Err(Error::Defect("a report needs a finished point".into()));
     };
@@ -64,20 +71,46 @@ pub(super) fn render(results: &Results, finding: &str) -> Result<(String, String
     if results.finished_points() == results.planned_points {
         blocks.extend(projection(results)?);
     }
-    blocks.extend([Block::Heading("All times".into()), Block::Table(measurements(results))]);
-    blocks.extend([Block::Heading(format!("Each worker at {place}")), Block::Table(stats(&point))]);
-    blocks.extend([Block::Heading("Hardware".into()), Block::Table(hardware(&results.members))]);
-    blocks.extend([Block::Heading("Command".into()), Block::Code(results.command.clone())]);
-    let title =
-        format!("dsgs {}: {} experiment", env!("CARGO_PKG_VERSION"), format!("{kind:?}").to_lowercase());
-    Ok((Page { title, finding: finding.into(), blocks }.html()?, headline))
+    blocks.extend([
+        Block::Heading("All times".into()),
+        Block::Table(measurements(results)),
+    ]);
+    blocks.extend([
+        Block::Heading(format!("Each worker at {place}")),
+        Block::Table(stats(&point)),
+    ]);
+    blocks.extend([
+        Block::Heading("Hardware".into()),
+        Block::Table(hardware(&results.members)),
+    ]);
+    blocks.extend([
+        Block::Heading("Command".into()),
+        Block::Code(results.command.clone()),
+    ]);
+    let title = format!(
+        "dsgs {}: {} experiment",
+        env!("CARGO_PKG_VERSION"),
+        format!("{kind:?}").to_lowercase()
+    );
+    Ok((
+        Page {
+            title,
+            finding: finding.into(),
+            blocks,
+        }
+        .html()?,
+        headline,
+    ))
 }
 
 /// The link of a row, in words.
 fn link(costs: &Costs, row: &Row) -> String {
     let is_one_host = costs.network.between.is_empty();
-    let mut link =
-        String::from(if is_one_host { "the links within one host" } else { "this cluster's network" });
+    let mut link = String::from(if is_one_host {
+        "the links within one host"
+    } else {
+        "this cluster's network"
+    });
     if row.latency_seconds > 0.0 {
         link += &format!(" with {} of added latency", seconds(row.latency_seconds));
     }
@@ -89,15 +122,31 @@ fn link(costs: &Costs, row: &Row) -> String {
 
 /// The cost model with the probes of the least hampered point.
 fn projection(results: &Results) -> Result<Vec<Block>> {
-    let mut linked: Vec<&Measurement> =
-        results.measurements.iter().filter(|measurement| measurement.row.workers > 1).collect();
+    let mut linked: Vec<&Measurement> = results
+        .measurements
+        .iter()
+        .filter(|measurement| measurement.row.workers > 1)
+        .collect();
     // A larger cluster would have to cross the network, whether or not the first few workers do.
-    if linked.iter().any(|measurement| !measurement.costs.network.between.is_empty()) {
+    if linked
+        .iter()
+        .any(|measurement| !measurement.costs.network.between.is_empty())
+    {
         linked.retain(|measurement| !measurement.costs.network.between.is_empty());
     }
-    let probed = if results.kind == Kind::Bandwidth { linked.last() } else { linked.first() };
-    let Some(Measurement { row, costs, .. }) = probed else { return Ok(Vec::new()) };
-    let memories = results.members.iter().map(|member| member.description.memory).filter(|&bytes| bytes > 0);
+    let probed = if results.kind == Kind::Bandwidth {
+        linked.last()
+    } else {
+        linked.first()
+    };
+    let Some(Measurement { row, costs, .. }) = probed else {
+        return Ok(Vec::new());
+    };
+    let memories = results
+        .members
+        .iter()
+        .map(|member| member.description.memory)
+        .filter(|&bytes| bytes > 0);
     let projection = Projection {
         costs,
         link: link(costs, row),
@@ -105,8 +154,11 @@ fn projection(results: &Results) -> Result<Vec<Block>> {
         prior: results.prior,
         psf_size: row.psf_size,
     };
-    let caveat =
-        if row.is_fair() { "" } else { " These workers shared cores, so the figures are pessimistic." };
+    let caveat = if row.is_fair() {
+        ""
+    } else {
+        " These workers shared cores, so the figures are pessimistic."
+    };
     Ok(vec![
         Block::Heading("Projection from the cost model (not measured)".into()),
         Block::Text(format!(
@@ -133,7 +185,10 @@ fn introduction(results: &Results, row: &Row) -> String {
     let problem = match results.kind {
         Kind::Weak => "an image that grows with the workers".into(),
         Kind::Strong => format!("a {0} × {0} image with an L × L PSF", row.size),
-        Kind::Map => format!("a {0} × {0} image with a {1} × {1} PSF", row.size, row.psf_size),
+        Kind::Map => format!(
+            "a {0} × {0} image with a {1} × {1} PSF",
+            row.size, row.psf_size
+        ),
         _ => format!(
             "a {0} × {0} image with a {1} × {1} PSF on {2} workers",
             row.size, row.psf_size, row.workers
@@ -154,7 +209,11 @@ fn introduction(results: &Results, row: &Row) -> String {
     } else {
         format!(" All links had an emulated {}.", emulated.join(" and "))
     };
-    let prior = if results.prior == Prior::Adaptive { "the adaptive prior" } else { "total variation" };
+    let prior = if results.prior == Prior::Adaptive {
+        "the adaptive prior"
+    } else {
+        "total variation"
+    };
     format!(
         "Poisson deconvolution of {problem}, under {prior}. In SPMD each worker owns a tile and trades its borders with its neighbours: twice an \
          iteration on the paper's schedule, or once every few iterations with deep halos (the paper's schedule again, where the cost model sees no gain). In client-server, worker 0 owns the image \
@@ -184,7 +243,9 @@ fn measurements(results: &Results) -> Table {
             format!(
                 "{}{}",
                 finding::place(results.kind, row),
-                row.qualifier().map(|word| format!(" ({word})")).unwrap_or_default()
+                row.qualifier()
+                    .map(|word| format!(" ({word})"))
+                    .unwrap_or_default()
             ),
             row.label(),
             row.halo.clone(),
@@ -197,7 +258,8 @@ fn measurements(results: &Results) -> Table {
             seconds(row.predicted_seconds_per_iteration),
             bytes(row.busiest_worker_bytes_per_iteration),
             significant(row.messages_per_iteration),
-            row.speedup.map_or("not claimed".into(), |speedup| format!("{speedup:.2}")),
+            row.speedup
+                .map_or("not claimed".into(), |speedup| format!("{speedup:.2}")),
             published_speedup(results.kind, row.workers, row.psf_size)
                 .filter(|_| row.series == Series::SpmdPaper)
                 .map_or(String::new(), |speedup| format!("{speedup:.2}")),
@@ -227,22 +289,59 @@ fn stats(point: &[&Measurement]) -> Table {
         })
     });
     Table::new(
-        &["Architecture", "Worker", "Computing", "Waiting", "Sent", "Received", "Messages out, in"],
+        &[
+            "Architecture",
+            "Worker",
+            "Computing",
+            "Waiting",
+            "Sent",
+            "Received",
+            "Messages out, in",
+        ],
         rows,
     )
 }
 
 fn hardware(members: &[Member]) -> Table {
     let mut machines: Vec<&str> = Vec::new();
-    let rows = members.iter().enumerate().map(|(rank, Member { name, description, .. })| {
-        let known = machines.iter().position(|&machine| machine == description.machine);
-        let machine = known.unwrap_or(machines.len()) + 1;
-        if known.is_none() {
-            machines.push(&description.machine);
-        }
-        let cores = description.cores.min(description.physical_cores()).to_string();
-        let processor = description.processor.clone();
-        vec![rank.to_string(), name.clone(), machine.to_string(), processor, cores, description.simd.clone()]
-    });
-    Table::new(&["Worker", "Address", "Machine", "Processor", "Cores", "Kernels"], rows.collect::<Vec<_>>())
+    let rows = members.iter().enumerate().map(
+        |(
+            rank,
+            Member {
+                name, description, ..
+            },
+        )| {
+            let known = machines
+                .iter()
+                .position(|&machine| machine == description.machine);
+            let machine = known.unwrap_or(machines.len()) + 1;
+            if known.is_none() {
+                machines.push(&description.machine);
+            }
+            let cores = description
+                .cores
+                .min(description.physical_cores())
+                .to_string();
+            let processor = description.processor.clone();
+            vec![
+                rank.to_string(),
+                name.clone(),
+                machine.to_string(),
+                processor,
+                cores,
+                description.simd.clone(),
+            ]
+        },
+    );
+    Table::new(
+        &[
+            "Worker",
+            "Address",
+            "Machine",
+            "Processor",
+            "Cores",
+            "Kernels",
+        ],
+        rows.collect::<Vec<_>>(),
+    )
 }

@@ -56,7 +56,10 @@ impl Experiment {
     /// Starts it, on threads of its own.
     pub fn start(self) -> ExperimentRun {
         let caller = self.caller.clone();
-        ExperimentRun { work: Background::start(move |control| self.run(control)), caller }
+        ExperimentRun {
+            work: Background::start(move |control| self.run(control)),
+            caller,
+        }
     }
 
     fn check(&self) -> Result<()> {
@@ -91,9 +94,23 @@ impl Experiment {
 
     fn run(self, control: &Control) -> Result<String> {
         self.check()?;
-        let Self { kind, out, overwrite, quick, size, psf_size, prior, clock, points, .. } = self;
-        let deployment =
-            self.workers.deployment_or(if kind == Kind::Paper { Mode::Local } else { Mode::Spmd })?;
+        let Self {
+            kind,
+            out,
+            overwrite,
+            quick,
+            size,
+            psf_size,
+            prior,
+            clock,
+            points,
+            ..
+        } = self;
+        let deployment = self.workers.deployment_or(if kind == Kind::Paper {
+            Mode::Local
+        } else {
+            Mode::Spmd
+        })?;
         let usual = if quick || kind == Kind::Map { 3 } else { 5 };
         let repeats = match self.repeats {
             Some(repeats) => repeats..=repeats,
@@ -146,6 +163,8 @@ impl ExperimentRun {
 
     /// Waits for its end, and returns its finding.
     pub fn wait(self) -> Result<String, Error> {
-        self.work.wait().map_err(|cause| Error::new(cause, &self.caller))
+        self.work
+            .wait()
+            .map_err(|cause| Error::new(cause, &self.caller))
     }
 }

@@ -16,7 +16,9 @@ const FILES: [&str; 4] = ["headline.svg", "report.html", "results.csv", "results
 
 /// Runs the experiment, and returns its finding.
 pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
-    let Options { kind, deployment, .. } = options;
+    let Options {
+        kind, deployment, ..
+    } = options;
     require!(
         !matches!(kind, Kind::Latency | Kind::Map) || deployment.emulation.latency.is_zero(),
         "this experiment varies the latency; drop ‹latency›"
@@ -30,11 +32,23 @@ pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
         "this experiment varies the tiles; drop ‹grid›"
     );
 
-    let folder = Folder::claim(&options.out, FILES.map(String::from).into(), options.overwrite)?;
-    let cluster =
-        Cluster::new(deployment, deployment.asked_workers().unwrap_or(options.default_workers()), control)?;
+    let folder = Folder::claim(
+        &options.out,
+        FILES.map(String::from).into(),
+        options.overwrite,
+    )?;
+    let cluster = Cluster::new(
+        deployment,
+        deployment
+            .asked_workers()
+            .unwrap_or(options.default_workers()),
+        control,
+    )?;
     let members = cluster.members().to_vec();
-    require!(options.is_scaling() || members.len() > 1, "comparing architectures takes at least 2 workers");
+    require!(
+        options.is_scaling() || members.len() > 1,
+        "comparing architectures takes at least 2 workers"
+    );
 
     if let Some(&most) = options.points.workers.last() {
         require!(
@@ -58,14 +72,20 @@ pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
     for (point, setting) in settings.into_iter().enumerate() {
         let measured = measure(options, &mut probers, point, setting).inspect_err(|_| {
             if point > 0 {
-                tracing::info!("the {point} finished points are in {}", options.out.display());
+                tracing::info!(
+                    "the {point} finished points are in {}",
+                    options.out.display()
+                );
             }
         });
         for measurement in measured? {
             let row = &measurement.row;
             let place = finding::place(*kind, row);
             let time = seconds(row.seconds_per_iteration);
-            let qualifier = row.qualifier().map(|word| format!(" ({word})")).unwrap_or_default();
+            let qualifier = row
+                .qualifier()
+                .map(|word| format!(" ({word})"))
+                .unwrap_or_default();
             tracing::info!(
                 "{} of {}, {place}: {} takes {time} an iteration{qualifier}",
                 point + 1,
@@ -76,7 +96,12 @@ pub(crate) fn run(options: &Options, control: &Control) -> Result<String> {
         }
         found = finding::sentences(*kind, &results.rows().collect::<Vec<_>>());
         let (html, headline) = report::render(&results, &found)?;
-        let contents = [headline.into_bytes(), html.into_bytes(), csv(results.rows())?, results.json(&found)];
+        let contents = [
+            headline.into_bytes(),
+            html.into_bytes(),
+            csv(results.rows())?,
+            results.json(&found),
+        ];
         folder.publish_files(&FILES, contents)?;
     }
     Ok(found)

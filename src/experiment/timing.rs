@@ -29,8 +29,14 @@ pub(super) struct Length {
 }
 
 impl Length {
-    pub const USUAL: Self = Self { seconds: 0.25, least_iterations: 8.0 };
-    pub const QUICK: Self = Self { seconds: 0.05, least_iterations: 3.0 };
+    pub const USUAL: Self = Self {
+        seconds: 0.25,
+        least_iterations: 8.0,
+    };
+    pub const QUICK: Self = Self {
+        seconds: 0.05,
+        least_iterations: 3.0,
+    };
 }
 
 /// One job, and its repeats so far.
@@ -52,7 +58,14 @@ fn pace(stats: &[WorkerStats]) -> f64 {
 
 impl<'a> Timing<'a> {
     pub fn new(cluster: &Cluster, job: Job, problem: &'a Problem) -> Self {
-        Self { cluster: cluster.clone(), job, problem, checksum: 0, iterations: 0, repeats: Vec::new() }
+        Self {
+            cluster: cluster.clone(),
+            job,
+            problem,
+            checksum: 0,
+            iterations: 0,
+            repeats: Vec::new(),
+        }
     }
 
     pub fn repeat(&mut self, length: Length) -> Result<()> {
@@ -66,23 +79,29 @@ impl<'a> Timing<'a> {
         let hosts = session.cluster().hosts();
         let is_far = hosts.iter().any(|&host| host != hosts[0]);
         let warming = round * if is_far { FAR_WARM_ROUNDS } else { 1 };
-        let warming = warming.max(length.least_iterations as u32 / 2).next_multiple_of(round);
+        let warming = warming
+            .max(length.least_iterations as u32 / 2)
+            .next_multiple_of(round);
         let started = Instant::now();
         session.advance(CHECKED_ITERATIONS + warming, &mut ())?;
         if self.repeats.is_empty() {
             let real_pace = started.elapsed().as_secs_f64() / f64::from(warming);
-            let wanted = (length.seconds / real_pace).clamp(length.least_iterations, MAX_ITERATIONS);
+            let wanted =
+                (length.seconds / real_pace).clamp(length.least_iterations, MAX_ITERATIONS);
             self.iterations = (wanted as u32).next_multiple_of(round);
         }
 
-        self.repeats.push(session.advance(session.iteration() + self.iterations, &mut ())?);
+        self.repeats
+            .push(session.advance(session.iteration() + self.iterations, &mut ())?);
         Ok(())
     }
 
     fn checksum_of(&self, session: &mut Session) -> Result<u64> {
         let mut checksum = DefaultHasher::new();
         for field in [Field::X, Field::Estimate(Estimate::Mean)] {
-            checksum.write(bytemuck::cast_slice(&session.fetch(field, self.problem.frame)?.values));
+            checksum.write(bytemuck::cast_slice(
+                &session.fetch(field, self.problem.frame)?.values,
+            ));
         }
         Ok(checksum.finish())
     }

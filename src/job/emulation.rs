@@ -39,7 +39,8 @@ pub(crate) struct RealLink {
 impl RealLink {
     /// Whether a virtual clock can count with it.
     pub fn is_in_range(&self) -> bool {
-        self.latency <= MAX_REAL_LATENCY && (0.0..=MAX_SECONDS_PER_BYTE).contains(&self.seconds_per_byte)
+        self.latency <= MAX_REAL_LATENCY
+            && (0.0..=MAX_SECONDS_PER_BYTE).contains(&self.seconds_per_byte)
     }
 
     /// How long these bytes take to pass the host's interface.
@@ -66,7 +67,10 @@ impl Emulation {
             self.latency.max(self.jitter) <= MAX_LATENCY,
             "‹latency› and ‹jitter› are at most {MAX_LATENCY:?}"
         );
-        require!(self.bandwidth.is_none_or(|rate| rate >= LEAST_BANDWIDTH), "‹bandwidth› is at least 1kbit");
+        require!(
+            self.bandwidth.is_none_or(|rate| rate >= LEAST_BANDWIDTH),
+            "‹bandwidth› is at least 1kbit"
+        );
         require!(
             self.clock == Clock::Wall || crate::machine::thread_time().is_some(),
             "this system does not tell a thread's processor time; use ‹clock wall›"
@@ -76,8 +80,15 @@ impl Emulation {
 
     /// These links on top of the slowest of `real`, as far as one emulation can stand for both.
     pub fn slowed_by(self, real: &[RealLink]) -> Self {
-        let delay = real.iter().map(|link| link.latency).max().unwrap_or_default();
-        let real_rates = real.iter().map(|link| 8.0 / link.seconds_per_byte).filter(|rate| rate.is_finite());
+        let delay = real
+            .iter()
+            .map(|link| link.latency)
+            .max()
+            .unwrap_or_default();
+        let real_rates = real
+            .iter()
+            .map(|link| 8.0 / link.seconds_per_byte)
+            .filter(|rate| rate.is_finite());
         let lowest_rate = real_rates.chain(self.bandwidth).reduce(f64::min);
         Self {
             latency: (self.latency + delay).min(MAX_LATENCY),
@@ -88,11 +99,14 @@ impl Emulation {
 
     /// How long these bytes take to pass an interface.
     pub fn transmission(&self, bytes: usize) -> Duration {
-        self.bandwidth.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(8.0 * bytes as f64 / rate))
+        self.bandwidth.map_or(Duration::ZERO, |rate| {
+            Duration::from_secs_f64(8.0 * bytes as f64 / rate)
+        })
     }
 
     /// The delay of one message.
     pub fn delay(&self) -> Duration {
-        (self.latency + self.jitter.mul_f64(2.0 * rand::random::<f64>())).saturating_sub(self.jitter)
+        (self.latency + self.jitter.mul_f64(2.0 * rand::random::<f64>()))
+            .saturating_sub(self.jitter)
     }
 }

@@ -3,8 +3,8 @@
 use std::array::from_fn;
 
 use dsgs_core::{
-    EstimateSet, Estimation, Halo, Invalid, Kernels, MAX_WORKERS, Model, Placement, Plan, Region, describe,
-    require, usual_tiles,
+    EstimateSet, Estimation, Halo, Invalid, Kernels, MAX_WORKERS, Model, Placement, Plan, Region,
+    describe, require, usual_tiles,
 };
 use dsgs_report::bytes;
 
@@ -42,12 +42,20 @@ pub(crate) fn check_posing(unknowns: usize) -> Result<(), Invalid> {
 /// The bytes of a plan's workers and their orchestrator, with `extra` more.
 pub(crate) fn of_whole_run(plan: &Plan, extra: u64) -> u64 {
     let beside = extra + GATHERING_BYTES * plan.model().domain().len() as u64;
-    (0..plan.placement().workers()).map(|rank| plan.memory(rank)).fold(beside, u64::saturating_add)
+    (0..plan.placement().workers())
+        .map(|rank| plan.memory(rank))
+        .fold(beside, u64::saturating_add)
 }
 
 /// Refuses a plan of which this process, with so many workers in it, `needs` more than its `ulimit` leaves.
-pub(crate) fn check_ulimit(plan: &Plan, workers: usize, needs: &dyn Fn(&Plan) -> u64) -> Result<(), Invalid> {
-    let Some(limit) = MemoryLimit::of_this_process() else { return Ok(()) };
+pub(crate) fn check_ulimit(
+    plan: &Plan,
+    workers: usize,
+    needs: &dyn Fn(&Plan) -> u64,
+) -> Result<(), Invalid> {
+    let Some(limit) = MemoryLimit::of_this_process() else {
+        return Ok(());
+    };
     let stacks = workers as u64 * THREAD_BYTES;
     let needed = needs(plan).saturating_add(stacks);
     let room = limit.left_for_jobs();
@@ -56,7 +64,11 @@ pub(crate) fn check_ulimit(plan: &Plan, workers: usize, needs: &dyn Fn(&Plan) ->
         "the run needs {} of memory here, and {limit} leaves it {}; raise that to `{}`. Otherwise, {}",
         bytes(needed as f64),
         bytes(room as f64),
-        limit.command_for(needed.saturating_add(needed / 2).saturating_add(ULIMIT_SLACK)),
+        limit.command_for(
+            needed
+                .saturating_add(needed / 2)
+                .saturating_add(ULIMIT_SLACK)
+        ),
         remedies(plan, room.saturating_sub(stacks), needs)
     );
     Ok(())
@@ -78,15 +90,33 @@ pub(crate) fn check_here(plan: &Plan, extra: u64) -> Result<(), Invalid> {
 
 /// Refuses a job whose named workers, by rank, do not fit on the machines and in the containers that they share. The
 /// orchestrator counts too, with `extra` bytes beside its arrays.
-pub(crate) fn check_hosts(job: &Job, workers: &[(&str, &Description)], extra: u64) -> Result<(), Invalid> {
+pub(crate) fn check_hosts(
+    job: &Job,
+    workers: &[(&str, &Description)],
+    extra: u64,
+) -> Result<(), Invalid> {
     let here = Description::here(Kernels::fastest());
-    let mut processes: Vec<(&Description, u64)> =
-        workers.iter().enumerate().map(|(rank, &(_, description))| (description, job.memory(rank))).collect();
-    processes.push((&here, extra + GATHERING_BYTES * job.plan.model().domain().len() as u64));
-    let Some(Shortage { sharers, needed, room }) = machine::memory_shortage(&processes) else {
+    let mut processes: Vec<(&Description, u64)> = workers
+        .iter()
+        .enumerate()
+        .map(|(rank, &(_, description))| (description, job.memory(rank)))
+        .collect();
+    processes.push((
+        &here,
+        extra + GATHERING_BYTES * job.plan.model().domain().len() as u64,
+    ));
+    let Some(Shortage {
+        sharers,
+        needed,
+        room,
+    }) = machine::memory_shortage(&processes)
+    else {
         return Ok(());
     };
-    let ranks: Vec<usize> = sharers.into_iter().filter(|&rank| rank < workers.len()).collect();
+    let ranks: Vec<usize> = sharers
+        .into_iter()
+        .filter(|&rank| rank < workers.len())
+        .collect();
     let who = match ranks[..] {
         [] => "the orchestrator needs".into(),
         [only] => format!("worker {} needs", workers[only].0),
@@ -96,13 +126,19 @@ pub(crate) fn check_hosts(job: &Job, workers: &[(&str, &Description)], extra: u6
             workers[first].0
         ),
     };
-    let of_workers = |plan: &Plan| ranks.iter().map(|&rank| plan.memory(rank)).fold(0, u64::saturating_add);
+    let of_workers = |plan: &Plan| {
+        ranks
+            .iter()
+            .map(|&rank| plan.memory(rank))
+            .fold(0, u64::saturating_add)
+    };
     let beside = needed.saturating_sub(of_workers(&job.plan));
     Err(Invalid(format!(
         "{who} {} where {} may be used; {}",
         bytes(needed as f64),
         bytes(room as f64),
-        remedies(&job.plan, room, &|plan| of_workers(plan).saturating_add(beside))
+        remedies(&job.plan, room, &|plan| of_workers(plan)
+            .saturating_add(beside))
     )))
 }
 
@@ -117,7 +153,13 @@ pub(crate) fn remedies(plan: &Plan, room: u64, needs: &dyn Fn(&Plan) -> u64) -> 
     if plan.model().estimation.set == EstimateSet::All {
         let lean = plan.estimating(EstimateSet::Moments);
         if needs(&lean) <= room {
-            ways.insert(0, format!("with ‹estimates moments›, which needs {}", bytes(needs(&lean) as f64)));
+            ways.insert(
+                0,
+                format!(
+                    "with ‹estimates moments›, which needs {}",
+                    bytes(needs(&lean) as f64)
+                ),
+            );
         } else {
             for way in [crop(&lean), spread(&lean)].into_iter().flatten() {
                 if !ways.contains(&way) {
@@ -137,8 +179,9 @@ pub(crate) fn remedies(plan: &Plan, room: u64, needs: &dyn Fn(&Plan) -> u64) -> 
 fn cropped_psf(model: &Model, needed: u64, room: u64) -> Option<String> {
     let frame = model.estimation.frame?.shape();
     let domain = model.domain();
-    let estimates_on =
-        |domain| Estimation::new(model.estimation.set, Region::whole(frame), domain).memory(domain) as f64;
+    let estimates_on = |domain| {
+        Estimation::new(model.estimation.set, Region::whole(frame), domain).memory(domain) as f64
+    };
     let each = (needed as f64 - estimates_on(domain)).max(0.0) / domain.len() as f64;
     let reach = |share: f64| -> [usize; 3] {
         from_fn(|axis| ((model.shape[axis] - frame[axis]) as f64 * share / 2.0) as usize * 2)
@@ -148,7 +191,10 @@ fn cropped_psf(model: &Model, needed: u64, room: u64) -> Option<String> {
         estimates_on(cropped) + CROP_SAFETY * each * cropped.len() as f64 <= room as f64
     };
     let reach = CROPS.into_iter().map(reach).find(fits)?;
-    Some(format!("with the PSF cropped to about {}", describe(reach.map(|reach| reach + 1))))
+    Some(format!(
+        "with the PSF cropped to about {}",
+        describe(reach.map(|reach| reach + 1))
+    ))
 }
 
 /// The workers of the smallest mesh in which none needs more than `room`.
@@ -157,8 +203,15 @@ fn least_hosts(model: &Model, room: u64) -> Option<usize> {
         return None;
     }
     let fits = |&count: &usize| {
-        let mesh = usual_tiles(model, count)
-            .and_then(|tiles| Plan::new(model.clone(), Placement::Mesh { tiles, halo: Halo::Paper }));
+        let mesh = usual_tiles(model, count).and_then(|tiles| {
+            Plan::new(
+                model.clone(),
+                Placement::Mesh {
+                    tiles,
+                    halo: Halo::Paper,
+                },
+            )
+        });
         mesh.is_ok_and(|mesh| (0..count).all(|rank| mesh.memory(rank) <= room))
     };
     let counts = std::iter::successors(Some(2), |&count: &usize| Some(count + 1 + count / 16));
@@ -175,20 +228,33 @@ mod tests {
 
     #[test]
     fn workers_that_fit_alone_are_refused_together_on_one_machine() {
-        let restoration =
-            Restoration { instrument: Instrument::default(), prior: Prior::Adaptive { roughness: None } };
-        let mesh = Placement::Mesh { tiles: [1, 2, 1], halo: Halo::Paper };
-        let job =
-            Job::new(Plan::new(restoration.outline([1, 512, 512]).unwrap(), mesh).unwrap(), Chain::default());
+        let restoration = Restoration {
+            instrument: Instrument::default(),
+            prior: Prior::Adaptive { roughness: None },
+        };
+        let mesh = Placement::Mesh {
+            tiles: [1, 2, 1],
+            halo: Halo::Paper,
+        };
+        let job = Job::new(
+            Plan::new(restoration.outline([1, 512, 512]).unwrap(), mesh).unwrap(),
+            Chain::default(),
+        );
         let on = |machine: &str| Description {
             machine: machine.into(),
-            memory_limits: vec![Allowance { group: Allowance::MACHINE, amount: job.memory(0) * 3 / 2 }],
+            memory_limits: vec![Allowance {
+                group: Allowance::MACHINE,
+                amount: job.memory(0) * 3 / 2,
+            }],
             ..Description::default()
         };
         assert!(check_hosts(&job, &[("a:1", &on("a")), ("b:1", &on("b"))], 0).is_ok());
-        let refusal = check_hosts(&job, &[("a:1", &on("a")), ("container:1", &on("a"))], 0).unwrap_err().0;
+        let refusal = check_hosts(&job, &[("a:1", &on("a")), ("container:1", &on("a"))], 0)
+            .unwrap_err()
+            .0;
         assert!(
-            refusal.starts_with("2 workers, among them a:1") && refusal.contains("‹estimates moments›"),
+            refusal.starts_with("2 workers, among them a:1")
+                && refusal.contains("‹estimates moments›"),
             "{refusal}"
         );
     }

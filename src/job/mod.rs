@@ -131,16 +131,27 @@ impl Job {
 
     /// About how many bytes worker `rank` needs.
     pub fn memory(&self, rank: usize) -> u64 {
-        self.plan.memory(rank).saturating_add(self.round_memory(rank))
+        self.plan
+            .memory(rank)
+            .saturating_add(self.round_memory(rank))
     }
 
     /// The part of those that holds a round's samples and sums.
     pub fn round_memory(&self, rank: usize) -> u64 {
-        let samples = self.plan.placement().round_length().div_ceil(self.chain.thin);
+        let samples = self
+            .plan
+            .placement()
+            .round_length()
+            .div_ceil(self.chain.thin);
         let pixels = self.plan.shard(rank).owns(Field::X).len();
-        let of_samples =
-            if self.keep_samples { u64::from(samples) * (pixels * size_of::<f32>()) as u64 } else { 0 };
-        let of_regions = self.summing.map_or(0, |summing| summing.memory(pixels, samples));
+        let of_samples = if self.keep_samples {
+            u64::from(samples) * (pixels * size_of::<f32>()) as u64
+        } else {
+            0
+        };
+        let of_regions = self
+            .summing
+            .map_or(0, |summing| summing.memory(pixels, samples));
         of_samples + of_regions
     }
 }
@@ -155,7 +166,10 @@ pub(crate) struct Address {
 
 impl From<SocketAddr> for Address {
     fn from(socket: SocketAddr) -> Self {
-        Self { socket, name: socket.ip().to_string() }
+        Self {
+            socket,
+            name: socket.ip().to_string(),
+        }
     }
 }
 
@@ -249,7 +263,10 @@ pub(crate) enum Cause {
 
 impl Failure {
     pub fn new(message: impl ToString) -> Self {
-        Self { message: message.to_string(), cause: Cause::Own }
+        Self {
+            message: message.to_string(),
+            cause: Cause::Own,
+        }
     }
 }
 
@@ -263,16 +280,29 @@ mod tests {
     /// A job whose PSF is wider than its frame.
     fn job(prior: Prior, observed: Shape, set: EstimateSet) -> Job {
         let psf = Psf::gaussian(2.0, None, if observed[0] > 1 { 3 } else { 2 }).ok();
-        let restoration = Restoration { instrument: Instrument { psf, ..Instrument::default() }, prior };
+        let restoration = Restoration {
+            instrument: Instrument {
+                psf,
+                ..Instrument::default()
+            },
+            prior,
+        };
         let mut model = restoration.outline(observed).unwrap();
-        model.estimation = Estimation::new(set, restoration.frame(observed).unwrap(), model.domain());
-        Job::new(Plan::new(model, Placement::SERIAL).unwrap(), Chain::default())
+        model.estimation =
+            Estimation::new(set, restoration.frame(observed).unwrap(), model.domain());
+        Job::new(
+            Plan::new(model, Placement::SERIAL).unwrap(),
+            Chain::default(),
+        )
     }
 
     #[test]
     fn an_earlier_worker_is_told_only_what_the_job_needs() {
         let variation = || Prior::TotalVariation(TotalVariation::of_paper());
-        assert_eq!(job(variation(), [1, 9, 9], EstimateSet::All).lacking(Transport::Grpc, 0), None);
+        assert_eq!(
+            job(variation(), [1, 9, 9], EstimateSet::All).lacking(Transport::Grpc, 0),
+            None
+        );
         assert_eq!(
             job(variation(), [1, 9, 9], EstimateSet::Moments).lacking(Transport::Grpc, 0),
             Some("‹estimates moments›")
@@ -283,13 +313,28 @@ mod tests {
                 .unwrap()
                 .contains("volume")
         );
-        assert_eq!(job(variation(), [9, 9, 9], EstimateSet::Moments).lacking(Transport::Grpc, 2), None);
+        assert_eq!(
+            job(variation(), [9, 9, 9], EstimateSet::Moments).lacking(Transport::Grpc, 2),
+            None
+        );
         let plain = job(variation(), [1, 9, 9], EstimateSet::All);
-        assert!(plain.lacking(Transport::Tcp, 2).unwrap().contains("‹transport grpc›"));
-        assert_eq!(plain.lacking(Transport::Tcp, 3), None);
-        let adaptive = job(Prior::Adaptive { roughness: None }, [1, 9, 9], EstimateSet::All);
         assert!(
-            adaptive.lacking(Transport::Grpc, 0).unwrap().contains("‹prior tv›")
+            plain
+                .lacking(Transport::Tcp, 2)
+                .unwrap()
+                .contains("‹transport grpc›")
+        );
+        assert_eq!(plain.lacking(Transport::Tcp, 3), None);
+        let adaptive = job(
+            Prior::Adaptive { roughness: None },
+            [1, 9, 9],
+            EstimateSet::All,
+        );
+        assert!(
+            adaptive
+                .lacking(Transport::Grpc, 0)
+                .unwrap()
+                .contains("‹prior tv›")
                 && adaptive.lacking(Transport::Grpc, 1).is_none()
         );
     }

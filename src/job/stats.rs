@@ -43,13 +43,19 @@ impl WorkerStats {
     }
 
     pub fn seconds_per_iteration_sd(&self) -> f64 {
-        (self.squared_seconds / f64::from(self.iterations.max(1)) - self.seconds_per_iteration().powi(2))
-            .max(0.0)
-            .sqrt()
+        (self.squared_seconds / f64::from(self.iterations.max(1))
+            - self.seconds_per_iteration().powi(2))
+        .max(0.0)
+        .sqrt()
     }
 
     pub fn record(&self) -> StatsRecord {
-        let Traffic { messages_sent, messages_received, bytes_sent, bytes_received } = self.traffic;
+        let Traffic {
+            messages_sent,
+            messages_received,
+            bytes_sent,
+            bytes_received,
+        } = self.traffic;
         let compute_seconds = self.compute_seconds();
         let wait_seconds = self.wait_seconds;
         StatsRecord {
@@ -64,7 +70,11 @@ impl WorkerStats {
 
     /// Those of the worker that sets the pace of a run.
     pub fn slowest(stats: &[Self]) -> Self {
-        stats.iter().copied().max_by(|a, b| a.seconds.total_cmp(&b.seconds)).unwrap_or_default()
+        stats
+            .iter()
+            .copied()
+            .max_by(|a, b| a.seconds.total_cmp(&b.seconds))
+            .unwrap_or_default()
     }
 }
 
@@ -90,11 +100,14 @@ pub(crate) struct Throughput {
 
 impl Throughput {
     pub fn of(stats: &[WorkerStats]) -> Self {
-        let each = |total: u64| total as f64 / f64::from(WorkerStats::slowest(stats).iterations.max(1));
+        let each =
+            |total: u64| total as f64 / f64::from(WorkerStats::slowest(stats).iterations.max(1));
         let traffics = || stats.iter().map(|worker| worker.traffic);
         Self {
             bytes_per_iteration: each(traffics().map(|traffic| traffic.bytes_sent).sum()),
-            busiest_worker_bytes_per_iteration: each(traffics().map(Traffic::bytes).max().unwrap_or(0)),
+            busiest_worker_bytes_per_iteration: each(
+                traffics().map(Traffic::bytes).max().unwrap_or(0),
+            ),
             messages_per_iteration: each(traffics().map(|traffic| traffic.messages_sent).sum()),
         }
     }

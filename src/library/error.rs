@@ -30,7 +30,8 @@ pub struct Error {
 
 fn kind(cause: &Cause) -> ErrorKind {
     match cause {
-        Cause::Invalid(_) | Cause::File(dsgs_io::Error::Read { .. } | dsgs_io::Error::Damaged { .. }) => {
+        Cause::Invalid(_)
+        | Cause::File(dsgs_io::Error::Read { .. } | dsgs_io::Error::Damaged { .. }) => {
             ErrorKind::Input
         }
         Cause::Worker { .. } | Cause::Lost { .. } | Cause::Busy { .. } | Cause::Unfit { .. } => {
@@ -51,8 +52,16 @@ impl Error {
     pub(crate) fn new(cause: impl Into<Cause>, caller: &Caller) -> Self {
         let cause = cause.into();
         let is_resumable = matches!(cause, Cause::Resumable(_));
-        let cure = if cause.is_lack_of_room() { "; make room on that disk, or write to another" } else { "" };
-        Self { kind: kind(&cause), message: caller.word(&format!("{cause}{cure}")), is_resumable }
+        let cure = if cause.is_lack_of_room() {
+            "; make room on that disk, or write to another"
+        } else {
+            ""
+        };
+        Self {
+            kind: kind(&cause),
+            message: caller.word(&format!("{cause}{cure}")),
+            is_resumable,
+        }
     }
 
     /// What kind of thing went wrong.

@@ -47,7 +47,9 @@ impl Level {
                 require!(value.is_finite(), "{name} must be a finite number");
                 Ok(dsgs_imaging::Level::Flat(*value))
             }
-            Self::Map(source) => Ok(dsgs_imaging::Level::Map(source.or_named(name).grey_image()?.into())),
+            Self::Map(source) => Ok(dsgs_imaging::Level::Map(
+                source.or_named(name).grey_image()?.into(),
+            )),
         }
     }
 }
@@ -133,7 +135,10 @@ impl Default for Imaging {
 impl Imaging {
     /// All channels of the image.
     pub(crate) fn read(&self, image: &Source, remarks: &mut Remarks) -> Result<Stack> {
-        let selection = Selection { axes: self.axes.as_deref(), series: self.series };
+        let selection = Selection {
+            axes: self.axes.as_deref(),
+            series: self.series,
+        };
         let mut stack = Stack::read(&image.or_named("the image"), selection, remarks)?;
         self.state_pixel_size(&mut stack.layout);
         Ok(stack)
@@ -141,7 +146,9 @@ impl Imaging {
 
     /// Puts the pixel size that was given in place of a file's.
     pub(crate) fn state_pixel_size(&self, layout: &mut ArrayLayout) {
-        let Some(PixelSize([z, y, x])) = self.pixel_size else { return };
+        let Some(PixelSize([z, y, x])) = self.pixel_size else {
+            return;
+        };
         let own = &mut layout.coordinates;
         let stated_z = own.spacing[0].filter(|_| own.unit.as_deref() == Some("um"));
         let Coordinates { spacing, unit, .. } = Coordinates::in_micrometres([z.or(stated_z), y, x]);
@@ -150,13 +157,18 @@ impl Imaging {
     }
 
     pub(crate) fn read_mask(&self) -> Result<Option<Grid>> {
-        self.mask.as_ref().map(|mask| mask.or_named("‹mask›").grey_image()).transpose()
+        self.mask
+            .as_ref()
+            .map(|mask| mask.or_named("‹mask›").grey_image())
+            .transpose()
     }
 
     /// Says that the arrays beside an image do not follow an unusual order of its axes.
     fn note_order(&self, layout: &ArrayLayout, remarks: &mut Remarks) {
         let order = layout.space_axes();
-        let has_map = [&self.background, &self.exposure].iter().any(|level| matches!(level, Level::Map(_)));
+        let has_map = [&self.background, &self.exposure]
+            .iter()
+            .any(|level| matches!(level, Level::Map(_)));
         if !"ZYX".ends_with(&order) && (has_map || self.mask.is_some() || !self.psf.is_empty()) {
             remarks.note(format!(
                 "the image's axes of space are {order}, but a PSF, mask, background or exposure is still read in the \
@@ -179,8 +191,15 @@ impl Imaging {
         }
         self.note_order(&stack.layout, &mut remarks);
         self.calibrate(&mut instruments, &stack, &mut remarks)?;
-        let restorations =
-            instruments.into_iter().map(|instrument| Restoration { instrument, prior: prior.clone() });
-        Task::of_stack(&image.or_named("the image").name(), stack, restorations.collect(), remarks)
+        let restorations = instruments.into_iter().map(|instrument| Restoration {
+            instrument,
+            prior: prior.clone(),
+        });
+        Task::of_stack(
+            &image.or_named("the image").name(),
+            stack,
+            restorations.collect(),
+            remarks,
+        )
     }
 }

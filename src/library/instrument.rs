@@ -17,7 +17,8 @@ impl Imaging {
         let factors = layout.upsampling(self.upsample.unwrap_or(1).max(1));
         let observed = layout.frame_shape(FrameKind::Volume);
         let mut coordinates = layout.coordinates.clone();
-        coordinates.spacing = from_fn(|axis| Some(coordinates.spacing[axis]? / factors[axis] as f64));
+        coordinates.spacing =
+            from_fn(|axis| Some(coordinates.spacing[axis]? / factors[axis] as f64));
         let pixels = Pixels {
             coordinates,
             has_rows: layout.axes.contains('Y'),
@@ -40,9 +41,16 @@ impl Imaging {
     }
 
     /// What made each channel of an image of this layout, as far as the settings say.
-    pub(crate) fn instruments(&self, layout: &ArrayLayout, remarks: &mut Remarks) -> Result<Vec<Instrument>> {
+    pub(crate) fn instruments(
+        &self,
+        layout: &ArrayLayout,
+        remarks: &mut Remarks,
+    ) -> Result<Vec<Instrument>> {
         require!(
-            self.spacing.iter().flatten().all(|step| *step > 0.0 && step.is_finite()),
+            self.spacing
+                .iter()
+                .flatten()
+                .all(|step| *step > 0.0 && step.is_finite()),
             "‹spacing› must be three numbers above 0"
         );
         let psfs = self.psfs(layout, remarks)?;
@@ -52,7 +60,11 @@ impl Imaging {
             read_noise: self.read_noise,
             background: self.background.load("‹background›")?,
             exposure: self.exposure.load("‹exposure›")?,
-            saturation: if let Saturation::At(level) = self.saturation { Some(level) } else { None },
+            saturation: if let Saturation::At(level) = self.saturation {
+                Some(level)
+            } else {
+                None
+            },
         };
         let instrument = |channel: usize| Instrument {
             psf: psfs.get(channel).or(psfs.first()).cloned(),
@@ -78,9 +90,18 @@ impl Imaging {
             Saturation::None => None,
         };
         if let Some(level) = saturation {
-            let count = stack.values.iter().filter(|&&reading| reading >= level as f32).count();
+            let count = stack
+                .values
+                .iter()
+                .filter(|&&reading| reading >= level as f32)
+                .count();
             require!(
-                count < stack.values.iter().filter(|reading| !reading.is_nan()).count(),
+                count
+                    < stack
+                        .values
+                        .iter()
+                        .filter(|reading| !reading.is_nan())
+                        .count(),
                 "every pixel is at ‹saturation {level}› or above; give the greatest value that the detector can read"
             );
             if count > 0 {
@@ -89,7 +110,9 @@ impl Imaging {
                 ));
             }
         }
-        instruments.iter_mut().for_each(|instrument| instrument.detector.saturation = saturation);
+        instruments
+            .iter_mut()
+            .for_each(|instrument| instrument.detector.saturation = saturation);
         if self.gain != Choice::Auto {
             return Ok(());
         }
@@ -99,7 +122,11 @@ impl Imaging {
         );
         let is_labelled = instruments.len() > 1;
         for (channel, Instrument { detector, .. }) in instruments.iter_mut().enumerate() {
-            let label = if is_labelled { format!("channel {}: ", channel + 1) } else { String::new() };
+            let label = if is_labelled {
+                format!("channel {}: ", channel + 1)
+            } else {
+                String::new()
+            };
             let [.., height, width] = stack.layout.sides;
             let error = detector
                 .fit_gain(&stack.channel(channel), [height, width], self.offset)

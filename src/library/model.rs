@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use dsgs_core::operator::{self, Fitting};
 use dsgs_core::{
-    Builder, Grid, Invalid, OperatorSource, Problem, Region, TermSource, UNBOUNDED, potential, require,
+    Builder, Grid, Invalid, OperatorSource, Problem, Region, TermSource, UNBOUNDED, potential,
+    require,
 };
 use ndarray::{ArrayRef, Dimension};
 
@@ -13,7 +14,10 @@ use crate::{CustomOperator, CustomPotential};
 
 /// An array with its shape checked. A fault is reported when the model is sampled.
 fn grid<D: Dimension>(array: &ArrayRef<f32, D>) -> Result<Grid, Invalid> {
-    Ok(Grid { shape: shape_of(array.shape())?, values: array.iter().copied().collect() })
+    Ok(Grid {
+        shape: shape_of(array.shape())?,
+        values: array.iter().copied().collect(),
+    })
 }
 
 /// A linear operator D.
@@ -28,7 +32,9 @@ impl Operator {
 
     /// Forward differences along every axis, zero on the last slice of each.
     pub fn gradient() -> Self {
-        Self(OperatorSource::new(|fitting| Ok(operator::gradient::Gradient::of(fitting.domain))))
+        Self(OperatorSource::new(|fitting| {
+            Ok(operator::gradient::Gradient::of(fitting.domain))
+        }))
     }
 
     /// Convolution with `psf`, scaled to sum 1, of an x that is zero outside its shape.
@@ -48,19 +54,26 @@ impl Operator {
         entries: impl IntoIterator<Item = (usize, usize, f32)>,
     ) -> Self {
         let narrow = |index: usize| u32::try_from(index).unwrap_or(u32::MAX);
-        let triplets = entries.into_iter().map(|(row, column, value)| (narrow(row), narrow(column), value));
+        let triplets = entries
+            .into_iter()
+            .map(|(row, column, value)| (narrow(row), narrow(column), value));
         Self::of_triplets([rows, columns], triplets.collect())
     }
 
     pub(super) fn of_triplets(shape: [usize; 2], triplets: Vec<(u32, u32, f32)>) -> Self {
-        Self(OperatorSource::new(move |fitting| operator::matrix::Matrix::fitted(shape, &triplets, fitting)))
+        Self(OperatorSource::new(move |fitting| {
+            operator::matrix::Matrix::fitted(shape, &triplets, fitting)
+        }))
     }
 
     /// An operator of your own. A model that has one runs on one thread.
     pub fn custom(operator: impl CustomOperator + 'static) -> Self {
         let operator: Arc<dyn CustomOperator> = Arc::new(operator);
         Self(OperatorSource::new(move |Fitting { domain, .. }| {
-            Ok(operator::custom::Custom { operator: operator.clone(), inputs: Region::whole(domain).len() })
+            Ok(operator::custom::Custom {
+                operator: operator.clone(),
+                inputs: Region::whole(domain).len(),
+            })
         }))
     }
 }
@@ -75,11 +88,18 @@ pub struct Potential {
 
 impl Potential {
     fn of(kind: impl Into<dsgs_core::Potential>) -> Self {
-        Self { kind: kind.into(), data: None, group: None }
+        Self {
+            kind: kind.into(),
+            data: None,
+            group: None,
+        }
     }
 
     fn with_data<D: Dimension>(self, data: &ArrayRef<f32, D>) -> Self {
-        Self { data: Some(grid(data)), ..self }
+        Self {
+            data: Some(grid(data)),
+            ..self
+        }
     }
 
     /// Σ (z − y)² / 2σ². NaN in `data` marks a missing value.
@@ -101,7 +121,10 @@ impl Potential {
     ///
     /// On a gradient, with `group` its number of axes, this is isotropic total variation.
     pub fn l21(weight: f64, group: usize) -> Self {
-        Self { group: Some(group), ..Self::of(potential::group_norm::GroupNorm { weight }) }
+        Self {
+            group: Some(group),
+            ..Self::of(potential::group_norm::GroupNorm { weight })
+        }
     }
 
     /// The adaptive prior, with this roughness or one that the burn-in chooses.
@@ -131,18 +154,33 @@ pub struct Term {
 impl Term {
     /// The term, with α² = β² at a sixteenth of the noise's variance, at 1 / weight², or else at 1.
     pub fn new(operator: Operator, potential: Potential) -> Self {
-        Self { operator, potential, alpha2: None, beta2: None, origin: None }
+        Self {
+            operator,
+            potential,
+            alpha2: None,
+            beta2: None,
+            origin: None,
+        }
     }
 
     /// Sets α² and β². Smaller ones are nearer the true posterior and mix more slowly; β² may be 0.
     pub fn variances(self, alpha2: f64, beta2: f64) -> Self {
-        Self { alpha2: Some(alpha2), beta2: Some(beta2), ..self }
+        Self {
+            alpha2: Some(alpha2),
+            beta2: Some(beta2),
+            ..self
+        }
     }
 
     fn source(&self) -> Result<TermSource, Invalid> {
         let Potential { kind, data, group } = self.potential.clone();
         let source = TermSource::new(self.operator.0.clone(), kind, data.transpose()?);
-        Ok(TermSource { group, alpha2: self.alpha2, beta2: self.beta2, ..source })
+        Ok(TermSource {
+            group,
+            alpha2: self.alpha2,
+            beta2: self.beta2,
+            ..source
+        })
     }
 }
 
@@ -159,12 +197,20 @@ pub struct Model {
 impl Model {
     /// For an unbounded x of one to three axes.
     pub fn new(shape: &[usize]) -> Self {
-        Self { shape: shape.into(), bounds: UNBOUNDED, terms: Vec::new(), origin: None }
+        Self {
+            shape: shape.into(),
+            bounds: UNBOUNDED,
+            terms: Vec::new(),
+            origin: None,
+        }
     }
 
     /// Keeps each entry of x between these bounds, of which either may be infinite.
     pub fn bounds(self, low: f32, high: f32) -> Self {
-        Self { bounds: [low, high], ..self }
+        Self {
+            bounds: [low, high],
+            ..self
+        }
     }
 
     /// Adds a term.
@@ -177,10 +223,12 @@ impl Model {
         let mut builder = Builder::new(shape_of(&self.shape)?, self.bounds)?;
         crate::job::memory::check_posing(self.shape.iter().product())?;
         for (number, term) in (1..).zip(&self.terms) {
-            term.source().and_then(|source| builder.add(source)).map_err(|invalid| match &term.origin {
-                Some(origin) => Invalid(format!("{origin}: {invalid}")),
-                None => Invalid(format!("term {number}: {invalid}")),
-            })?;
+            term.source()
+                .and_then(|source| builder.add(source))
+                .map_err(|invalid| match &term.origin {
+                    Some(origin) => Invalid(format!("{origin}: {invalid}")),
+                    None => Invalid(format!("term {number}: {invalid}")),
+                })?;
         }
         builder.finish().map_err(|invalid| match &self.origin {
             Some(origin) => Invalid(format!("{origin}: {invalid}")),
@@ -198,6 +246,10 @@ impl Model {
             !problem.model.terms.iter().any(is_custom),
             "a custom operator or potential can be neither stored nor sent; sample this model with a `Sampler`"
         );
-        Ok(Task::of_problem(self.origin.as_deref().unwrap_or("the model"), problem, &self.shape))
+        Ok(Task::of_problem(
+            self.origin.as_deref().unwrap_or("the model"),
+            problem,
+            &self.shape,
+        ))
     }
 }

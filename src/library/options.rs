@@ -78,7 +78,14 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        let Chain { iterations, seed, step_scale, level, thin, .. } = Chain::default();
+        let Chain {
+            iterations,
+            seed,
+            step_scale,
+            level,
+            thin,
+            ..
+        } = Chain::default();
         Self {
             sampler: None,
             iterations,
@@ -113,14 +120,31 @@ impl Options {
 
     /// The chain on split terms.
     pub(crate) fn chain(&self) -> Result<Chain, Invalid> {
-        let Self { iterations, seed, step_scale, level, thin, .. } = *self;
+        let Self {
+            iterations,
+            seed,
+            step_scale,
+            level,
+            thin,
+            ..
+        } = *self;
         let transition = match self.sampler.unwrap_or_default() {
             Method::Psgla => Transition::Psgla,
             Method::Myula => Transition::Myula,
             Method::Sgs2019 => Transition::Sgs2019,
         };
-        let burn_in = self.burn_in.unwrap_or((u64::from(iterations) * 2 / 5) as u32);
-        let chain = Chain { transition, seed, iterations, burn_in, thin, step_scale, level };
+        let burn_in = self
+            .burn_in
+            .unwrap_or((u64::from(iterations) * 2 / 5) as u32);
+        let chain = Chain {
+            transition,
+            seed,
+            iterations,
+            burn_in,
+            thin,
+            step_scale,
+            level,
+        };
         chain.validate()?;
         Ok(chain)
     }
@@ -128,7 +152,10 @@ impl Options {
     /// Checks what can be checked before any input is read.
     pub(super) fn check(&self) -> Result<(), Invalid> {
         check_cadence(self.checkpoint_every)?;
-        require!(self.out.is_some() || !self.save_samples, "‹save_samples› writes a file; give ‹out› too");
+        require!(
+            self.out.is_some() || !self.save_samples,
+            "‹save_samples› writes a file; give ‹out› too"
+        );
         self.chain().map(drop)
     }
 
@@ -136,7 +163,9 @@ impl Options {
         let mut chain = self.chain()?;
         if task.is_adaptive() {
             if let Some(setting) = self.split_setting() {
-                return Err(Invalid(format!("{setting} does not go with the adaptive prior; drop it")));
+                return Err(Invalid(format!(
+                    "{setting} does not go with the adaptive prior; drop it"
+                )));
             }
             chain.transition = Transition::Kinetic;
         }
@@ -158,7 +187,10 @@ impl Options {
 
 pub(super) fn check_cadence(cadence: Cadence) -> Result<(), Invalid> {
     if let Cadence::Seconds(seconds) = cadence {
-        require!(seconds > 0.0 && seconds.is_finite(), "‹checkpoint_every› must be a time above 0");
+        require!(
+            seconds > 0.0 && seconds.is_finite(),
+            "‹checkpoint_every› must be a time above 0"
+        );
     }
     Ok(())
 }

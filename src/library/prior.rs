@@ -13,7 +13,10 @@ impl Imaging {
             (!self.alpha2.is_empty(), "‹alpha2›"),
             (!self.beta2.is_empty(), "‹beta2›"),
         ];
-        own.into_iter().find(|&(is_given, _)| is_given).map(|(_, name)| name).or(options.split_setting())
+        own.into_iter()
+            .find(|&(is_given, _)| is_given)
+            .map(|(_, name)| name)
+            .or(options.split_setting())
     }
 
     /// The prior that the settings name or imply, if they do.
@@ -39,11 +42,18 @@ impl Imaging {
     pub(super) fn full_prior(&self, options: &Options) -> Result<dsgs_imaging::Prior, Invalid> {
         if self.selected_prior(options)? != Some(Prior::TotalVariation) {
             let roughness = self.roughness.and_then(Choice::value);
-            require!(roughness.is_none_or(|value| value > 0.0), "‹roughness› must be a number above 0");
+            require!(
+                roughness.is_none_or(|value| value > 0.0),
+                "‹roughness› must be a number above 0"
+            );
             return Ok(dsgs_imaging::Prior::Adaptive { roughness });
         }
         let kappa = self.kappa.and_then(Choice::value);
-        let variation = TotalVariation { kappa, alpha2: self.alpha2.clone(), beta2: self.beta2.clone() };
+        let variation = TotalVariation {
+            kappa,
+            alpha2: self.alpha2.clone(),
+            beta2: self.beta2.clone(),
+        };
         Ok(match options.sampler.unwrap_or_default() {
             Method::Psgla | Method::Myula => dsgs_imaging::Prior::TotalVariation(variation),
             Method::Sgs2019 => dsgs_imaging::Prior::Sgs2019(variation),

@@ -27,10 +27,14 @@ impl Input {
             Self::Model(model) => model.task()?,
         };
         task.estimates = options.estimates;
-        task.truth = options.truth.as_ref().map(|truth| truth.or_named("‹truth›"));
+        task.truth = options
+            .truth
+            .as_ref()
+            .map(|truth| truth.or_named("‹truth›"));
         if let Some(labels) = &options.regions {
             let labels = labels.or_named("‹regions›");
-            task.regions = Regions::read(&labels, &task.layout, task.frame_shape, &mut task.remarks)?;
+            task.regions =
+                Regions::read(&labels, &task.layout, task.frame_shape, &mut task.remarks)?;
         }
         Ok(task)
     }
@@ -51,21 +55,44 @@ pub fn resume(folder: impl Into<PathBuf>, resumption: Resumption) -> Run {
     let folder = folder.into();
     let caller = resumption.caller.clone();
     let work = move |control: &Control| {
-        let Resumption { iterations, checkpoint_every: cadence, out, overwrite, workers, caller } =
-            &resumption;
+        let Resumption {
+            iterations,
+            checkpoint_every: cadence,
+            out,
+            overwrite,
+            workers,
+            caller,
+        } = &resumption;
         let started = Instant::now();
         check_cadence(cadence.unwrap_or_default())?;
-        let context = Context { deployment: &workers.deployment()?, caller, control, started };
-        let destination = out.as_deref().map(|path| Destination { path, overwrite: *overwrite });
+        let context = Context {
+            deployment: &workers.deployment()?,
+            caller,
+            control,
+            started,
+        };
+        let destination = out.as_deref().map(|path| Destination {
+            path,
+            overwrite: *overwrite,
+        });
         let finished = run::resume(
             &folder,
             destination,
-            Changes { iterations: *iterations, cadence: *cadence },
+            Changes {
+                iterations: *iterations,
+                cadence: *cadence,
+            },
             context,
         )?;
-        Ok(Done { finished, _temporary: None })
+        Ok(Done {
+            finished,
+            _temporary: None,
+        })
     };
-    Run { work: Background::start(work), caller }
+    Run {
+        work: Background::start(work),
+        caller,
+    }
 }
 
 fn begin(input: Input, options: &Options, control: &Control) -> Result<Done> {
@@ -73,15 +100,42 @@ fn begin(input: Input, options: &Options, control: &Control) -> Result<Done> {
     let deployment = &options.workers.deployment()?;
     let task = input.task(options)?;
     let settings = options.settings(&task)?;
-    let context = Context { deployment, caller: &options.caller, control, started: Instant::now() };
+    let context = Context {
+        deployment,
+        caller: &options.caller,
+        control,
+        started: Instant::now(),
+    };
     if let Some(path) = &options.out {
-        let finished =
-            run::begin(task, settings, Destination { path, overwrite: options.overwrite }, context)?;
-        return Ok(Done { finished, _temporary: None });
+        let finished = run::begin(
+            task,
+            settings,
+            Destination {
+                path,
+                overwrite: options.overwrite,
+            },
+            context,
+        )?;
+        return Ok(Done {
+            finished,
+            _temporary: None,
+        });
     }
-    let temporary = TempDir::with_prefix("dsgs-").map_err(error::Error::system("make a temporary folder"))?;
-    match run::begin(task, settings, Destination { path: temporary.path(), overwrite: false }, context) {
-        Ok(finished) => Ok(Done { finished, _temporary: Some(temporary) }),
+    let temporary =
+        TempDir::with_prefix("dsgs-").map_err(error::Error::system("make a temporary folder"))?;
+    match run::begin(
+        task,
+        settings,
+        Destination {
+            path: temporary.path(),
+            overwrite: false,
+        },
+        context,
+    ) {
+        Ok(finished) => Ok(Done {
+            finished,
+            _temporary: Some(temporary),
+        }),
         // Its checkpoint goes with the folder.
         Err(error::Error::Resumable(cause)) => Err(*cause),
         Err(error) => Err(error),
@@ -119,7 +173,10 @@ impl std::fmt::Debug for Run {
 impl Run {
     fn start(input: Input, options: Options) -> Self {
         let caller = options.caller.clone();
-        Self { work: Background::start(move |control| begin(input, &options, control)), caller }
+        Self {
+            work: Background::start(move |control| begin(input, &options, control)),
+            caller,
+        }
     }
 
     /// How far it has come.
@@ -140,7 +197,10 @@ impl Run {
 
     /// Waits for its end. This blocks, so in async code call it through `spawn_blocking`.
     pub fn wait(self) -> Result<Outcome, Error> {
-        self.work.wait().and_then(outcome).map_err(|cause| Error::new(cause, &self.caller))
+        self.work
+            .wait()
+            .and_then(outcome)
+            .map_err(|cause| Error::new(cause, &self.caller))
     }
 
     /// The same, for a caller that reads the arrays from the folder and so need not hold them.
@@ -154,11 +214,17 @@ impl Run {
 
 fn outcome(done: Done) -> Result<Outcome> {
     let read = |stem: &str| -> Result<Option<ArrayD<f32>>> {
-        let Some(image) = done.finished.arrays.read(stem)? else { return Ok(None) };
+        let Some(image) = done.finished.arrays.read(stem)? else {
+            return Ok(None);
+        };
         Ok(ArrayD::from_shape_vec(image.shape, image.values).ok())
     };
-    let mut estimates =
-        Estimates::gather(|estimate| Ok(read(estimate.name())?.unwrap_or_else(|| ArrayD::zeros(vec![0]))))?;
+    let mut estimates = Estimates::gather(|estimate| {
+        Ok(read(estimate.name())?.unwrap_or_else(|| ArrayD::zeros(vec![0])))
+    })?;
     estimates.map = read(run::MODE)?;
-    Ok(Outcome { estimates, summary: done.finished.summary })
+    Ok(Outcome {
+        estimates,
+        summary: done.finished.summary,
+    })
 }

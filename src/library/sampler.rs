@@ -45,26 +45,48 @@ impl Sampler {
 
     /// Sets the number of threads. The default is one a core, where the model is large enough.
     pub fn threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads), ..self }
+        Self {
+            threads: Some(threads),
+            ..self
+        }
     }
 
     /// Runs the chain. This blocks, so in async code call it through `spawn_blocking`.
     pub fn sample(&self, model: &Model) -> Result<Estimates, Error> {
-        self.run(model).map_err(|cause| Error::new(cause, &Caller::default()))
+        self.run(model)
+            .map_err(|cause| Error::new(cause, &Caller::default()))
     }
 
     fn run(&self, model: &Model) -> crate::error::Result<Estimates> {
         self.chain.validate()?;
         let problem = model.problem()?;
-        let chain = Chain { transition: usual_transition(&problem.model), ..self.chain };
-        let workers = if problem.model.is_divisible() { self.threads } else { None };
-        let deployment = Deployment { workers, ..Deployment::default() };
-        let (pool, plan) = prepare(&deployment, &problem, self.chain.iterations, &Control::default())?;
+        let chain = Chain {
+            transition: usual_transition(&problem.model),
+            ..self.chain
+        };
+        let workers = if problem.model.is_divisible() {
+            self.threads
+        } else {
+            None
+        };
+        let deployment = Deployment {
+            workers,
+            ..Deployment::default()
+        };
+        let (pool, plan) = prepare(
+            &deployment,
+            &problem,
+            self.chain.iterations,
+            &Control::default(),
+        )?;
         let mut session = Session::start(pool.cluster(), Job::new(plan, chain), &problem)?;
         session.advance(self.chain.iterations, &mut ())?;
         Estimates::gather(|estimate| {
-            let values = session.fetch(Field::Estimate(estimate), problem.frame)?.values;
-            Ok(ArrayD::from_shape_vec(model.shape.as_slice(), values).expect("x has the model's shape"))
+            let values = session
+                .fetch(Field::Estimate(estimate), problem.frame)?
+                .values;
+            Ok(ArrayD::from_shape_vec(model.shape.as_slice(), values)
+                .expect("x has the model's shape"))
         })
     }
 }

@@ -60,7 +60,10 @@ fn read_pem(path: &Path, setting: &str, kind: &str) -> Result<String> {
 impl Credentials {
     fn token(&self) -> Result<Option<Token>> {
         if let Some(path) = &self.token_file {
-            return Ok(Some(Token::parse(&read_text(path)?, &path.display().to_string())?));
+            return Ok(Some(Token::parse(
+                &read_text(path)?,
+                &path.display().to_string(),
+            )?));
         }
         match std::env::var_os(TOKEN_VARIABLE) {
             Some(text) if !text.is_empty() => {
@@ -76,14 +79,19 @@ impl Credentials {
                 && (self.tls_cert.is_none() || self.tls_ca.is_some()),
             "‹tls_cert› and ‹tls_key› go together, and with ‹tls_ca›"
         );
-        let Some(authority) = &self.tls_ca else { return Ok(None) };
+        let Some(authority) = &self.tls_ca else {
+            return Ok(None);
+        };
         let mut identity = None;
         if let Some((certificate, key)) = self.tls_cert.as_ref().zip(self.tls_key.as_ref()) {
             let certificate = read_pem(certificate, "‹tls_cert›", "CERTIFICATE")?;
             let key = read_pem(key, "‹tls_key›", "PRIVATE KEY")?;
             identity = Some(OwnCertificate { certificate, key });
         }
-        Ok(Some(Tls::new(read_pem(authority, "‹tls_ca›", "CERTIFICATE")?, identity)))
+        Ok(Some(Tls::new(
+            read_pem(authority, "‹tls_ca›", "CERTIFICATE")?,
+            identity,
+        )))
     }
 
     pub(crate) fn access(&self) -> Result<Access> {
@@ -92,7 +100,11 @@ impl Credentials {
 
     /// The access of a process that has been handed its token.
     pub(crate) fn access_with(&self, token: Option<Token>) -> Result<Access> {
-        Ok(Access { token, tls: self.tls()?, insecure: self.insecure })
+        Ok(Access {
+            token,
+            tls: self.tls()?,
+            insecure: self.insecure,
+        })
     }
 }
 
@@ -178,7 +190,10 @@ impl Workers {
             self.grid.is_none_or(|grid| !grid.contains(&0)),
             "‹grid› needs at least 1 tile along each axis"
         );
-        require!(self.grid.is_none() || self.partition.is_none(), "give ‹grid› or ‹partition›, not both");
+        require!(
+            self.grid.is_none() || self.partition.is_none(),
+            "give ‹grid› or ‹partition›, not both"
+        );
         require!(
             self.transport != Some(Transport::Mpi) || self.hosts.is_some(),
             "‹transport mpi› is for ‹hosts›"
@@ -187,9 +202,15 @@ impl Workers {
             mode != Mode::Local || self.transport.is_none(),
             "‹mode local› has no sockets; use ‹mode spmd›, or drop ‹transport›"
         );
-        require!(PATIENCES.contains(&self.peer_timeout), "‹peer_timeout› is from 100 ms to a year");
+        require!(
+            PATIENCES.contains(&self.peer_timeout),
+            "‹peer_timeout› is from 100 ms to a year"
+        );
         if let Halo::Depth(depth) = self.halo {
-            require!((1..=MAX_HALO).contains(&depth), "‹halo› is paper, auto or 1 to {MAX_HALO}");
+            require!(
+                (1..=MAX_HALO).contains(&depth),
+                "‹halo› is paper, auto or 1 to {MAX_HALO}"
+            );
         }
         Ok(())
     }
@@ -197,7 +218,11 @@ impl Workers {
     /// The deployment, in `default_mode` unless a setting says otherwise.
     pub(crate) fn deployment_or(&self, default_mode: Mode) -> Result<Deployment> {
         let has_sockets = self.hosts.is_some() || self.transport.is_some();
-        let mode = self.mode.unwrap_or(if has_sockets { Mode::Spmd } else { default_mode });
+        let mode = self.mode.unwrap_or(if has_sockets {
+            Mode::Spmd
+        } else {
+            default_mode
+        });
         self.check(mode)?;
         let emulation = Emulation {
             latency: self.latency,
@@ -228,7 +253,11 @@ impl Workers {
         }
         if let Some(list) = &self.hosts {
             // A run waits for its workers only if it knows how many it wants.
-            let read = if deployment.asked_workers().is_some() { Hosts::read_or_await } else { Hosts::read };
+            let read = if deployment.asked_workers().is_some() {
+                Hosts::read_or_await
+            } else {
+                Hosts::read
+            };
             let hosts = read(list, &deployment.access)?;
             deployment.access.warn_if_in_clear(hosts.sockets());
             deployment.hosts = Some(hosts);

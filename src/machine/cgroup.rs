@@ -26,13 +26,17 @@ pub(super) struct Groups {
 
 impl Groups {
     pub fn of_this_process() -> Self {
-        Self { memberships: text("/proc/self/cgroup"), mount: "/sys/fs/cgroup".into() }
+        Self {
+            memberships: text("/proc/self/cgroup"),
+            mount: "/sys/fs/cgroup".into(),
+        }
     }
 
     /// Each limit on memory, in bytes.
     pub fn memory(&self) -> Vec<Allowance> {
         self.allowances("memory", |group| {
-            number(&group.join("memory.max")).or_else(|| number(&group.join("memory.limit_in_bytes")))
+            number(&group.join("memory.max"))
+                .or_else(|| number(&group.join("memory.limit_in_bytes")))
         })
     }
 
@@ -41,7 +45,10 @@ impl Groups {
         self.allowances("cpu", |group| {
             let (quota, period) = match text(group.join("cpu.max")).trim().split_once(' ') {
                 Some((quota, period)) => (quota.parse().ok()?, period.parse().ok()?),
-                None => (number(&group.join("cpu.cfs_quota_us"))?, number(&group.join("cpu.cfs_period_us"))?),
+                None => (
+                    number(&group.join("cpu.cfs_quota_us"))?,
+                    number(&group.join("cpu.cfs_period_us"))?,
+                ),
             };
             Some(quota.checked_div(period)?.max(1))
         })
@@ -51,7 +58,9 @@ impl Groups {
     fn allowances(&self, controller: &str, limit: impl Fn(&Path) -> Option<u64>) -> Vec<Allowance> {
         let mut found = Vec::new();
         for line in self.memberships.lines() {
-            let Some((controllers, own)) = line.split_once(':').and_then(|(_, rest)| rest.split_once(":/"))
+            let Some((controllers, own)) = line
+                .split_once(':')
+                .and_then(|(_, rest)| rest.split_once(":/"))
             else {
                 continue;
             };
@@ -76,7 +85,10 @@ fn number(file: &Path) -> Option<u64> {
 /// A container sees its own group as the root, so only this number tells two groups apart.
 fn inode(folder: &Path) -> Option<u64> {
     #[cfg(unix)]
-    return folder.metadata().ok().map(|found| std::os::unix::fs::MetadataExt::ino(&found));
+    return folder
+        .metadata()
+        .ok()
+        .map(|found| std::os::unix::fs::MetadataExt::ino(&found));
     #[cfg(not(unix))]
     folder.exists().then_some(Allowance::MACHINE)
 }
@@ -102,10 +114,14 @@ mod tests {
             std::fs::create_dir_all(path.parent().unwrap()).unwrap();
             std::fs::write(path, limit).unwrap();
         }
-        let groups =
-            |memberships: &str| Groups { memberships: memberships.into(), mount: mount.path().into() };
-        let of =
-            |folder: &str, amount| Allowance { group: inode(&mount.path().join(folder)).unwrap(), amount };
+        let groups = |memberships: &str| Groups {
+            memberships: memberships.into(),
+            mount: mount.path().into(),
+        };
+        let of = |folder: &str, amount| Allowance {
+            group: inode(&mount.path().join(folder)).unwrap(),
+            amount,
+        };
 
         let new = groups("0::/job/step");
         assert_eq!(new.memory(), [of("job", 500)]);

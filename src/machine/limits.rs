@@ -20,9 +20,17 @@ impl MemoryLimit {
     /// The lower of `ulimit -v` and `ulimit -d`, if either is set. This allocates nothing.
     #[cfg(target_os = "linux")]
     pub fn of_this_process() -> Option<Self> {
-        let limit =
-            |flag, counter, resource| Some(Self { flag, counter, bytes: getrlimit(resource).current? });
-        let limits = [limit("-v", "VmSize:", Resource::As), limit("-d", "VmData:", Resource::Data)];
+        let limit = |flag, counter, resource| {
+            Some(Self {
+                flag,
+                counter,
+                bytes: getrlimit(resource).current?,
+            })
+        };
+        let limits = [
+            limit("-v", "VmSize:", Resource::As),
+            limit("-d", "VmData:", Resource::Data),
+        ];
         limits.into_iter().flatten().min_by_key(|limit| limit.bytes)
     }
 
@@ -34,7 +42,9 @@ impl MemoryLimit {
 
     fn used(self) -> u64 {
         let status = super::text("/proc/self/status");
-        let line = status.lines().find_map(|line| line.strip_prefix(self.counter));
+        let line = status
+            .lines()
+            .find_map(|line| line.strip_prefix(self.counter));
         let kibibytes = line.and_then(|line| line.split_whitespace().next()?.parse::<u64>().ok());
         kibibytes.unwrap_or(0) * 1024
     }
@@ -56,7 +66,11 @@ impl MemoryLimit {
     /// The command that leaves a job this many bytes.
     pub fn command_for(self, job_bytes: u64) -> String {
         let kibibytes = self.baseline().saturating_add(job_bytes) / 1024;
-        format!("ulimit {} {}", self.flag, kibibytes.next_multiple_of(10_000))
+        format!(
+            "ulimit {} {}",
+            self.flag,
+            kibibytes.next_multiple_of(10_000)
+        )
     }
 }
 
@@ -109,6 +123,12 @@ fn raise_file_limit() {
     let limit = getrlimit(Resource::Nofile);
     let wanted = limit.maximum.unwrap_or(SAFE_LIMIT);
     if limit.current.is_some_and(|current| current < wanted) {
-        let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit });
+        let _ = setrlimit(
+            Resource::Nofile,
+            Rlimit {
+                current: Some(wanted),
+                ..limit
+            },
+        );
     }
 }

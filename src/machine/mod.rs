@@ -72,13 +72,21 @@ impl Description {
     pub fn here(kernels: Kernels) -> Self {
         let mut system = System::new();
         system.refresh_cpu_list(CpuRefreshKind::nothing());
-        let brand = system.cpus().first().map(|cpu| cpu.brand().trim()).filter(|brand| !brand.is_empty());
+        let brand = system
+            .cpus()
+            .first()
+            .map(|cpu| cpu.brand().trim())
+            .filter(|brand| !brand.is_empty());
         // Containers on one kernel have names of their own, and one boot id.
         let boot_id = text("/proc/sys/kernel/random/boot_id").trim().to_owned();
         let affinity = affinity();
         Self {
             instance: rand::random(),
-            machine: if boot_id.is_empty() { System::host_name().unwrap_or_default() } else { boot_id },
+            machine: if boot_id.is_empty() {
+                System::host_name().unwrap_or_default()
+            } else {
+                boot_id
+            },
             processor: brand.unwrap_or(std::env::consts::ARCH).into(),
             cores: cores(),
             core_numbers: core_numbers(&affinity, Path::new(PROCESSORS)),
@@ -104,7 +112,9 @@ pub(crate) fn cores() -> usize {
 #[cfg(target_os = "linux")]
 fn affinity() -> Vec<u32> {
     use rustix::thread::{CpuSet, sched_getaffinity};
-    let Ok(set) = sched_getaffinity(None) else { return Vec::new() };
+    let Ok(set) = sched_getaffinity(None) else {
+        return Vec::new();
+    };
     (0..CpuSet::MAX_CPU)
         .filter(|&processor| set.is_set(processor))
         .map(|processor| processor as u32)
@@ -122,21 +132,30 @@ fn core_numbers(processors: &[u32], folder: &Path) -> Vec<u32> {
         let siblings = text(folder.join(format!("cpu{processor}/topology/thread_siblings_list")));
         siblings.trim().split([',', '-']).next()?.parse().ok()
     };
-    processors.iter().map(core).collect::<Option<_>>().unwrap_or_default()
+    processors
+        .iter()
+        .map(core)
+        .collect::<Option<_>>()
+        .unwrap_or_default()
 }
 
 /// How many workers can have a core of their own here.
 pub(crate) fn whole_cores() -> usize {
     let here = Description::here(Kernels::fastest());
-    let physical =
-        if here.affinity.is_empty() { System::physical_core_count() } else { Some(here.physical_cores()) };
+    let physical = if here.affinity.is_empty() {
+        System::physical_core_count()
+    } else {
+        Some(here.physical_cores())
+    };
     physical.unwrap_or(here.cores).clamp(1, here.cores)
 }
 
 /// The processor time that the calling thread has used, where the system tells.
 pub(crate) fn thread_time() -> Option<Duration> {
     #[cfg(unix)]
-    return rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into().ok();
+    return rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime)
+        .try_into()
+        .ok();
     #[cfg(not(unix))]
     None
 }
@@ -154,20 +173,31 @@ fn memory_limits() -> Vec<Allowance> {
     let total = system.total_memory();
     if total > 0 {
         limits.retain(|limit| limit.amount < total);
-        limits.push(Allowance { group: Allowance::MACHINE, amount: total });
+        limits.push(Allowance {
+            group: Allowance::MACHINE,
+            amount: total,
+        });
     }
     limits
 }
 
 /// The bytes of the machine's memory or of this process's cgroup, whichever is less.
 pub(crate) fn memory() -> u64 {
-    memory_limits().iter().map(|limit| limit.amount).min().unwrap_or(u64::MAX)
+    memory_limits()
+        .iter()
+        .map(|limit| limit.amount)
+        .min()
+        .unwrap_or(u64::MAX)
 }
 
 /// The bytes that the machine could give now without swapping, if it tells.
 pub(crate) fn free_memory() -> Option<u64> {
     let system = ram();
-    if system.total_memory() > 0 { Some(system.available_memory()) } else { None }
+    if system.total_memory() > 0 {
+        Some(system.available_memory())
+    } else {
+        None
+    }
 }
 
 /// The kernels that `DSGS_SIMD` names, or else the fastest.
@@ -177,10 +207,17 @@ pub(crate) fn kernels() -> Result<Kernels, Invalid> {
         return Ok(Kernels::fastest());
     }
     let available = Kernels::available();
-    available.iter().copied().find(|kernels| kernels.name().eq_ignore_ascii_case(&name)).ok_or_else(|| {
-        let names: Vec<_> = available.iter().map(|kernels| kernels.name()).collect();
-        Invalid(format!("DSGS_SIMD is '{name}', but this processor runs only: {}", names.join(", ")))
-    })
+    available
+        .iter()
+        .copied()
+        .find(|kernels| kernels.name().eq_ignore_ascii_case(&name))
+        .ok_or_else(|| {
+            let names: Vec<_> = available.iter().map(|kernels| kernels.name()).collect();
+            Invalid(format!(
+                "DSGS_SIMD is '{name}', but this processor runs only: {}",
+                names.join(", ")
+            ))
+        })
 }
 
 #[cfg(test)]
@@ -196,12 +233,21 @@ mod tests {
     #[test]
     fn hyperthreads_get_the_number_of_their_core() {
         let folder = tempfile::tempdir().unwrap();
-        for (processor, siblings) in [(0, "0,4\n"), (4, "0,4\n"), (2, "2-3\n"), (3, "2-3\n"), (1, "1\n")] {
+        for (processor, siblings) in [
+            (0, "0,4\n"),
+            (4, "0,4\n"),
+            (2, "2-3\n"),
+            (3, "2-3\n"),
+            (1, "1\n"),
+        ] {
             let topology = folder.path().join(format!("cpu{processor}/topology"));
             std::fs::create_dir_all(&topology).unwrap();
             std::fs::write(topology.join("thread_siblings_list"), siblings).unwrap();
         }
-        assert_eq!(core_numbers(&[0, 1, 2, 3, 4], folder.path()), [0, 1, 2, 2, 0]);
+        assert_eq!(
+            core_numbers(&[0, 1, 2, 3, 4], folder.path()),
+            [0, 1, 2, 2, 0]
+        );
         assert!(core_numbers(&[0, 9], folder.path()).is_empty());
     }
 }

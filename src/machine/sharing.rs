@@ -10,16 +10,26 @@ impl Description {
         if !self.core_numbers.is_empty() {
             return self.core_numbers.iter().collect::<BTreeSet<_>>().len();
         }
-        if self.affinity.is_empty() { self.cores } else { self.affinity.len() }
+        if self.affinity.is_empty() {
+            self.cores
+        } else {
+            self.affinity.len()
+        }
     }
 
     /// Whether `other` can run only on this worker's cores.
     fn confines(&self, other: &Self) -> bool {
         if self.core_numbers.is_empty() || other.core_numbers.is_empty() {
             return self.affinity.is_empty()
-                || other.affinity.iter().all(|processor| self.affinity.contains(processor));
+                || other
+                    .affinity
+                    .iter()
+                    .all(|processor| self.affinity.contains(processor));
         }
-        other.core_numbers.iter().all(|core| self.core_numbers.contains(core))
+        other
+            .core_numbers
+            .iter()
+            .all(|core| self.core_numbers.contains(core))
     }
 }
 
@@ -27,11 +37,17 @@ impl Description {
 pub(crate) fn crowding(workers: &[&Description]) -> f64 {
     let mut most: f64 = 0.0;
     for worker in workers {
-        let neighbours = || workers.iter().filter(|other| other.machine == worker.machine);
+        let neighbours = || {
+            workers
+                .iter()
+                .filter(|other| other.machine == worker.machine)
+        };
         let confined = neighbours().filter(|other| worker.confines(other)).count();
         most = most.max(confined as f64 / worker.physical_cores().max(1) as f64);
         for quota in &worker.processor_quotas {
-            let under_it = neighbours().filter(|other| other.processor_quotas.contains(quota)).count();
+            let under_it = neighbours()
+                .filter(|other| other.processor_quotas.contains(quota))
+                .count();
             most = most.max(under_it as f64 / quota.amount.max(1) as f64);
         }
     }
@@ -56,13 +72,26 @@ pub(crate) fn memory_shortage(processes: &[(&Description, u64)]) -> Option<Short
                 continue;
             }
             let is_under = |other: &Description| {
-                let is_in_group = other.memory_limits.iter().any(|theirs| theirs.group == limit.group);
-                other.machine == process.machine && (limit.group == Allowance::MACHINE || is_in_group)
+                let is_in_group = other
+                    .memory_limits
+                    .iter()
+                    .any(|theirs| theirs.group == limit.group);
+                other.machine == process.machine
+                    && (limit.group == Allowance::MACHINE || is_in_group)
             };
-            let sharers: Vec<usize> = (0..processes.len()).filter(|&at| is_under(processes[at].0)).collect();
-            let needed = sharers.iter().map(|&at| processes[at].1).fold(0, u64::saturating_add);
+            let sharers: Vec<usize> = (0..processes.len())
+                .filter(|&at| is_under(processes[at].0))
+                .collect();
+            let needed = sharers
+                .iter()
+                .map(|&at| processes[at].1)
+                .fold(0, u64::saturating_add);
             if needed > limit.amount {
-                return Some(Shortage { sharers, needed, room: limit.amount });
+                return Some(Shortage {
+                    sharers,
+                    needed,
+                    room: limit.amount,
+                });
             }
         }
     }
@@ -98,7 +127,10 @@ mod tests {
         assert_eq!(crowding_on(&[&[0, 1], &[0, 1], &[2]]), 1.0);
         assert_eq!(crowding_on(&[&[0], &[0], &[2]]), 2.0);
         assert_eq!(crowding_on(&[&[0], &[1], &[0, 1]]), 1.5);
-        let elsewhere = Description { machine: "another kernel".into(), ..bound(&[0]) };
+        let elsewhere = Description {
+            machine: "another kernel".into(),
+            ..bound(&[0])
+        };
         assert_eq!(crowding_of(&[bound(&[0]), elsewhere]), 1.0);
     }
 
@@ -123,23 +155,40 @@ mod tests {
 
     #[test]
     fn memory_is_added_up_over_a_kernel_and_over_a_group() {
-        let machine = Allowance { group: Allowance::MACHINE, amount: 100 };
-        let free = Description { memory_limits: vec![machine], ..bound(&[0]) };
+        let machine = Allowance {
+            group: Allowance::MACHINE,
+            amount: 100,
+        };
+        let free = Description {
+            memory_limits: vec![machine],
+            ..bound(&[0])
+        };
         let in_group = |group| Description {
             memory_limits: vec![machine, Allowance { group, amount: 50 }],
             ..bound(&[0])
         };
-        let elsewhere = Description { machine: "another kernel".into(), ..free.clone() };
+        let elsewhere = Description {
+            machine: "another kernel".into(),
+            ..free.clone()
+        };
         let [first, second] = [1, 2].map(in_group);
         assert_eq!(memory_shortage(&[(&free, 60), (&elsewhere, 60)]), None);
         assert_eq!(memory_shortage(&[(&first, 40), (&second, 40)]), None);
         assert_eq!(
             memory_shortage(&[(&first, 40), (&elsewhere, 1), (&second, 40), (&free, 30)]),
-            Some(Shortage { sharers: vec![0, 2, 3], needed: 110, room: 100 })
+            Some(Shortage {
+                sharers: vec![0, 2, 3],
+                needed: 110,
+                room: 100
+            })
         );
         assert_eq!(
             memory_shortage(&[(&first, 30), (&second, 1), (&first, 30)]),
-            Some(Shortage { sharers: vec![0, 2], needed: 60, room: 50 })
+            Some(Shortage {
+                sharers: vec![0, 2],
+                needed: 60,
+                room: 50
+            })
         );
     }
 }

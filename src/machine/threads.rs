@@ -43,17 +43,24 @@ where
 {
     // A thread whose stack only just fits would abort the process as it starts.
     if let Some(limit) = exhausted_memory() {
-        let reason = format!("{limit} leaves no memory for it; a small run fits in `ulimit -v 200000`");
+        let reason =
+            format!("{limit} leaves no memory for it; a small run fits in `ulimit -v 200000`");
         return Err(Unstarted { work, reason });
     }
     let slot = Arc::new(Mutex::new(Some(work)));
     let take = |slot: &Mutex<Option<Work>>| {
-        slot.lock().unwrap_or_else(PoisonError::into_inner).take().expect("only one thread starts")
+        slot.lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take()
+            .expect("only one thread starts")
     };
     let deadline = Instant::now() + PATIENCE;
     loop {
         let shared = slot.clone();
-        match Builder::new().name(name.into()).spawn(move || take(&shared)()) {
+        match Builder::new()
+            .name(name.into())
+            .spawn(move || take(&shared)())
+        {
             Ok(thread) => return Ok(thread),
             Err(_) if Instant::now() < deadline => std::thread::sleep(PATIENCE / 30),
             Err(error) => {
@@ -61,7 +68,10 @@ where
                 let reason = format!(
                     "{error}. The limit is {limit}; raise it, or end other programs: a worker or a run on one takes 4 threads"
                 );
-                return Err(Unstarted { work: take(&slot), reason });
+                return Err(Unstarted {
+                    work: take(&slot),
+                    reason,
+                });
             }
         }
     }
@@ -76,7 +86,10 @@ pub(crate) fn possible_threads(wanted: usize) -> usize {
         let mut started = Vec::new();
         let mut possible = wanted;
         while started.len() < wanted && exhausted_memory().is_none() {
-            match Builder::new().stack_size(TRIAL_STACK).spawn_scoped(scope, || drop(gate.read())) {
+            match Builder::new()
+                .stack_size(TRIAL_STACK)
+                .spawn_scoped(scope, || drop(gate.read()))
+            {
                 Ok(thread) => started.push(thread),
                 Err(_) => {
                     possible = started.len();

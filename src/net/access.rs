@@ -33,8 +33,8 @@ impl Token {
     /// The token in `text`, without the blanks around it. The error names `source`, and never the text.
     pub fn parse(text: &str, source: &str) -> Result<Self, Invalid> {
         let text = text.trim();
-        let is_plain =
-            (1..=MAX_TOKEN).contains(&text.len()) && text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+        let is_plain = (1..=MAX_TOKEN).contains(&text.len())
+            && text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
         let malformed = || {
             Invalid(format!(
                 "{source} must hold one line of 1 to {MAX_TOKEN} ASCII characters; \
@@ -44,14 +44,19 @@ impl Token {
         if !is_plain {
             return Err(malformed());
         }
-        let mut header: AsciiMetadataValue = format!("Bearer {text}").parse().map_err(|_| malformed())?;
+        let mut header: AsciiMetadataValue =
+            format!("Bearer {text}").parse().map_err(|_| malformed())?;
         header.set_sensitive(true);
         Ok(Self(header))
     }
 
     /// The text that it was parsed from, for a child process.
     pub fn secret(&self) -> &str {
-        self.0.to_str().ok().and_then(|header| header.strip_prefix("Bearer ")).unwrap_or_default()
+        self.0
+            .to_str()
+            .ok()
+            .and_then(|header| header.strip_prefix("Bearer "))
+            .unwrap_or_default()
     }
 }
 
@@ -82,29 +87,41 @@ impl From<&OwnCertificate> for Identity {
 }
 
 /// The ciphers that tonic uses too, so that both transports are equally safe.
-#[allow(deprecated, reason = "its successor needs a C library that is far longer to build")]
+#[allow(
+    deprecated,
+    reason = "its successor needs a C library that is far longer to build"
+)]
 fn ciphers() -> Arc<CryptoProvider> {
     ring::default_provider().into()
 }
 
 fn certificates(pem: &str) -> io::Result<Vec<CertificateDer<'static>>> {
-    CertificateDer::pem_slice_iter(pem.as_bytes()).collect::<Result<_, _>>().map_err(io::Error::other)
+    CertificateDer::pem_slice_iter(pem.as_bytes())
+        .collect::<Result<_, _>>()
+        .map_err(io::Error::other)
 }
 
 impl Tls {
     pub fn new(authority: String, identity: Option<OwnCertificate>) -> Self {
-        Self { authority, identity }
+        Self {
+            authority,
+            identity,
+        }
     }
 
     /// These settings for a caller that shows no certificate.
     pub(super) fn anonymous(&self) -> Self {
-        Self { identity: None, ..self.clone() }
+        Self {
+            identity: None,
+            ..self.clone()
+        }
     }
 
     /// For calling the host of this name over gRPC.
     pub(super) fn client(&self, name: &str) -> ClientTlsConfig {
-        let config =
-            ClientTlsConfig::new().ca_certificate(Certificate::from_pem(&self.authority)).domain_name(name);
+        let config = ClientTlsConfig::new()
+            .ca_certificate(Certificate::from_pem(&self.authority))
+            .domain_name(name);
         match &self.identity {
             Some(own) => config.identity(own.into()),
             None => config,
@@ -112,7 +129,8 @@ impl Tls {
     }
 
     fn own_certificate(&self) -> Result<&OwnCertificate, Invalid> {
-        let missing = || Invalid("to serve TLS, a worker needs ‹tls_cert› and ‹tls_key› too".into());
+        let missing =
+            || Invalid("to serve TLS, a worker needs ‹tls_cert› and ‹tls_key› too".into());
         self.identity.as_ref().ok_or_else(missing)
     }
 
@@ -128,7 +146,8 @@ impl Tls {
     pub(super) fn frames_client(&self) -> io::Result<Arc<ClientConfig>> {
         let mut authorities = RootCertStore::empty();
         authorities.add_parsable_certificates(certificates(&self.authority)?);
-        let versions = ClientConfig::builder_with_provider(ciphers()).with_safe_default_protocol_versions();
+        let versions =
+            ClientConfig::builder_with_provider(ciphers()).with_safe_default_protocol_versions();
         Ok(versions
             .map_err(io::Error::other)?
             .with_root_certificates(authorities)
@@ -141,8 +160,10 @@ impl Tls {
         let own = self.own_certificate().map_err(io::Error::other)?;
         let chain = certificates(&own.certificate)?;
         let key = PrivateKeyDer::from_pem_slice(own.key.as_bytes()).map_err(io::Error::other)?;
-        let versions = ServerConfig::builder_with_provider(ciphers()).with_safe_default_protocol_versions();
-        let config = versions.and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
+        let versions =
+            ServerConfig::builder_with_provider(ciphers()).with_safe_default_protocol_versions();
+        let config =
+            versions.and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
         Ok(config.map_err(io::Error::other)?.into())
     }
 }
@@ -162,7 +183,10 @@ fn is_loopback(socket: SocketAddr) -> bool {
 impl Access {
     /// How a worker calls others: without its certificate, which may be good for serving only.
     pub(super) fn for_peers(&self) -> Self {
-        Self { tls: self.tls.as_ref().map(Tls::anonymous), ..self.clone() }
+        Self {
+            tls: self.tls.as_ref().map(Tls::anonymous),
+            ..self.clone()
+        }
     }
 
     /// Refuses to serve strangers by accident.
@@ -176,7 +200,8 @@ impl Access {
     }
 
     pub fn warn_if_in_clear(&self, mut sockets: impl Iterator<Item = SocketAddr>) {
-        if self.token.is_some() && self.tls.is_none() && !self.insecure && !sockets.all(is_loopback) {
+        if self.token.is_some() && self.tls.is_none() && !self.insecure && !sockets.all(is_loopback)
+        {
             tracing::warn!(
                 "the token and the data cross the network in clear; use TLS (‹tls_ca›), or ‹insecure› if nobody can listen in"
             );
@@ -191,7 +216,9 @@ impl Access {
 
     /// What a caller shows to be admitted. It is empty without a token.
     pub(super) fn authorization(&self) -> &[u8] {
-        self.token.as_ref().map_or(&[], |Token(header)| header.as_bytes())
+        self.token
+            .as_ref()
+            .map_or(&[], |Token(header)| header.as_bytes())
     }
 
     /// Checks what a caller shows. The error is for that caller.
@@ -209,8 +236,12 @@ impl Access {
 /// Lets through the calls that bring the token, before any of their messages is read.
 impl Interceptor for Access {
     fn call(&mut self, request: Request<()>) -> Result<Request<()>, Status> {
-        let given = request.metadata().get(HEADER).map(AsciiMetadataValue::as_bytes);
-        self.admit(given.unwrap_or_default()).map_err(Status::unauthenticated)?;
+        let given = request
+            .metadata()
+            .get(HEADER)
+            .map(AsciiMetadataValue::as_bytes);
+        self.admit(given.unwrap_or_default())
+            .map_err(Status::unauthenticated)?;
         Ok(request)
     }
 }

@@ -41,7 +41,11 @@ impl Connection {
         window: u32,
     ) -> Result<Self, String> {
         let socket = address.socket;
-        let scheme = if access.tls.is_some() { "https" } else { "http" };
+        let scheme = if access.tls.is_some() {
+            "https"
+        } else {
+            "http"
+        };
         let mut endpoint = Endpoint::from_shared(format!("{scheme}://{socket}"))
             .map_err(|error| cause(&error))?
             .initial_stream_window_size(window)
@@ -49,7 +53,9 @@ impl Connection {
             .max_frame_size(FRAME)
             .connect_timeout(GREETING_TIMEOUT);
         if let Some(tls) = &access.tls {
-            endpoint = endpoint.tls_config(tls.client(&address.name)).map_err(|error| cause(&error))?;
+            endpoint = endpoint
+                .tls_config(tls.client(&address.name))
+                .map_err(|error| cause(&error))?;
         }
         let patience = Patience::new(patience);
         let watch = patience.clone();
@@ -57,8 +63,15 @@ impl Connection {
             let watch = watch.clone();
             async move { Watched::new(TcpStream::connect(socket).await?, watch).map(TokioIo::new) }
         });
-        let channel = endpoint.connect_with_connector(connector).await.map_err(|error| cause(&error))?;
-        Ok(Self { channel, patience, access: access.clone() })
+        let channel = endpoint
+            .connect_with_connector(connector)
+            .await
+            .map_err(|error| cause(&error))?;
+        Ok(Self {
+            channel,
+            patience,
+            access: access.clone(),
+        })
     }
 
     pub fn request<T>(&self, body: T) -> Request<T> {
@@ -79,7 +92,9 @@ pub(super) fn server(access: &Access) -> Result<Server, Invalid> {
         // pings. A late answer is no failure: only silence is.
         .http2_keepalive_interval(Some(heartbeat_interval(DEFAULT_PATIENCE)))
         .http2_keepalive_timeout(Some(*PATIENCES.end()));
-    let Some(tls) = &access.tls else { return Ok(server) };
+    let Some(tls) = &access.tls else {
+        return Ok(server);
+    };
     server.tls_config(tls.server()?).map_err(|error| {
         Invalid(format!(
             "cannot serve TLS: {}; check that ‹tls_key› is the key of ‹tls_cert›, both in PEM",

@@ -96,7 +96,11 @@ impl Driver {
             })
             .build()?;
         let runtime = Arc::new(runtime);
-        let loan = Loan { runtime: Arc::downgrade(&runtime), turns: Arc::default(), time };
+        let loan = Loan {
+            runtime: Arc::downgrade(&runtime),
+            turns: Arc::default(),
+            time,
+        };
         Ok(Self { runtime, loan })
     }
 

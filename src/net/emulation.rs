@@ -17,7 +17,10 @@ pub(super) struct Egress {
 
 impl Egress {
     pub fn new(emulation: Emulation) -> Self {
-        Self { emulation, free_at: Instant::now() }
+        Self {
+            emulation,
+            free_at: Instant::now(),
+        }
     }
 
     /// Queues `bytes`, and returns when their first bit would leave.
@@ -78,18 +81,37 @@ impl Ingress {
         }
     }
 
-    pub fn launch(&mut self, Journey { peer, arrived, held, bytes, last }: Journey) {
-        let new = || Message { began: arrived, delay: self.emulation.delay() };
+    pub fn launch(
+        &mut self,
+        Journey {
+            peer,
+            arrived,
+            held,
+            bytes,
+            last,
+        }: Journey,
+    ) {
+        let new = || Message {
+            began: arrived,
+            delay: self.emulation.delay(),
+        };
         let Message { began, delay } = *self.messages.entry(peer).or_insert_with(new);
         if last {
             self.messages.remove(&peer);
         }
         // The slower of the real and the emulated link sets the pace; they do not add up.
-        let really_left = arrived.checked_sub(self.emulation.transmission(bytes)).unwrap_or(arrived);
+        let really_left = arrived
+            .checked_sub(self.emulation.transmission(bytes))
+            .unwrap_or(arrived);
         let first_bit = (began + held).max(really_left) + delay;
         let latest = self.latest.entry(peer).or_insert(first_bit);
         *latest = first_bit.max(*latest);
-        self.in_flight.push(Reverse(InFlight { first_bit: *latest, number: self.count, peer, bytes }));
+        self.in_flight.push(Reverse(InFlight {
+            first_bit: *latest,
+            number: self.count,
+            peer,
+            bytes,
+        }));
         self.count += 1;
     }
 
@@ -103,7 +125,12 @@ impl Ingress {
         if self.next_landing()? > now {
             return None;
         }
-        let Reverse(InFlight { first_bit, peer, bytes, .. }) = self.in_flight.pop()?;
+        let Reverse(InFlight {
+            first_bit,
+            peer,
+            bytes,
+            ..
+        }) = self.in_flight.pop()?;
         self.free_at = self.free_at.max(first_bit) + self.emulation.transmission(bytes);
         Some((peer, self.free_at))
     }
@@ -135,25 +162,51 @@ mod tests {
 
     #[test]
     fn delays_overlap() {
-        let emulation = Emulation { latency: MS * 10, ..Emulation::default() };
-        assert_eq!(deliveries(emulation, &[(1, 0, 0), (1, 1, 0), (2, 1, 0)]), [(1, 10), (1, 11), (2, 11)]);
+        let emulation = Emulation {
+            latency: MS * 10,
+            ..Emulation::default()
+        };
+        assert_eq!(
+            deliveries(emulation, &[(1, 0, 0), (1, 1, 0), (2, 1, 0)]),
+            [(1, 10), (1, 11), (2, 11)]
+        );
     }
 
     #[test]
     fn all_peers_share_the_interface_in_the_order_of_their_emulated_arrival() {
-        let emulation = Emulation { latency: MS * 10, bandwidth: Some(1e6), ..Emulation::default() };
-        assert_eq!(deliveries(emulation, &[(1, 0, 50), (2, 0, 0), (3, 1, 0)]), [(2, 18), (3, 26), (1, 68)]);
+        let emulation = Emulation {
+            latency: MS * 10,
+            bandwidth: Some(1e6),
+            ..Emulation::default()
+        };
+        assert_eq!(
+            deliveries(emulation, &[(1, 0, 50), (2, 0, 0), (3, 1, 0)]),
+            [(2, 18), (3, 26), (1, 68)]
+        );
         let mut egress = Egress::new(emulation);
         let now = Instant::now();
-        assert_eq!([0, 1, 100].map(|at| (egress.depart(now + MS * at, 1000) - now).as_millis()), [0, 8, 100]);
+        assert_eq!(
+            [0, 1, 100].map(|at| (egress.depart(now + MS * at, 1000) - now).as_millis()),
+            [0, 8, 100]
+        );
     }
 
     #[test]
     fn jitter_spreads_the_delay_and_keeps_the_order() {
-        let emulation = Emulation { latency: MS * 10, jitter: MS * 5, ..Emulation::default() };
+        let emulation = Emulation {
+            latency: MS * 10,
+            jitter: MS * 5,
+            ..Emulation::default()
+        };
         let far_apart: Vec<_> = (0..500).map(|index| (1, 100 * index, 0)).collect();
-        let delays: Vec<_> = deliveries(emulation, &far_apart).iter().map(|(_, due)| due % 100).collect();
-        assert_eq!((delays.iter().min(), delays.iter().max()), (Some(&5), Some(&14)));
+        let delays: Vec<_> = deliveries(emulation, &far_apart)
+            .iter()
+            .map(|(_, due)| due % 100)
+            .collect();
+        assert_eq!(
+            (delays.iter().min(), delays.iter().max()),
+            (Some(&5), Some(&14))
+        );
         assert!(deliveries(emulation, &[(1, 0, 0); 100]).is_sorted());
     }
 }

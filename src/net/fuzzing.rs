@@ -5,8 +5,8 @@ use std::time::Duration;
 use dsgs_core::operator::matrix::Matrix;
 use dsgs_core::potential::group_norm::GroupNorm;
 use dsgs_core::{
-    Builder, Chain, Estimate, Field, Grid, Halo, Kernels, Link, LinkError, Model, OperatorSource, Placement,
-    Plan, Shard, Tally, TermSource, Transition,
+    Builder, Chain, Estimate, Field, Grid, Halo, Kernels, Link, LinkError, Model, OperatorSource,
+    Placement, Plan, Shard, Tally, TermSource, Transition,
 };
 use dsgs_imaging::{Instrument, Noise, Prior, Psf, Restoration, TotalVariation};
 use prost::Message;
@@ -48,7 +48,10 @@ fn matrix_model() -> Model {
     let triplets: Vec<_> = (0..12).map(|at| (at / 3, at % 6, 1.0)).collect();
     let operator = OperatorSource::new(move |fitting| Matrix::fitted([4, 6], &triplets, fitting));
     builder
-        .add(TermSource { group: Some(2), ..TermSource::new(operator, GroupNorm { weight: 1.0 }, None) })
+        .add(TermSource {
+            group: Some(2),
+            ..TermSource::new(operator, GroupNorm { weight: 1.0 }, None)
+        })
         .unwrap();
     builder.finish().unwrap().model
 }
@@ -56,37 +59,93 @@ fn matrix_model() -> Model {
 /// Small jobs of every kind, each as rank 1 gets it.
 pub(super) fn sample_jobs() -> Vec<Assignment> {
     let under = |prior, instrument, level| {
-        Restoration { instrument, prior }.problem(Grid::filled([1, 6, 7], level)).unwrap().model
+        Restoration { instrument, prior }
+            .problem(Grid::filled([1, 6, 7], level))
+            .unwrap()
+            .model
     };
-    let image =
-        |instrument, level| under(Prior::TotalVariation(TotalVariation::default()), instrument, level);
-    let blurred = Instrument { psf: Psf::gaussian(1.0, Some(3), 2).ok(), ..Instrument::default() };
+    let image = |instrument, level| {
+        under(
+            Prior::TotalVariation(TotalVariation::default()),
+            instrument,
+            level,
+        )
+    };
+    let blurred = Instrument {
+        psf: Psf::gaussian(1.0, Some(3), 2).ok(),
+        ..Instrument::default()
+    };
     let tiles = [1, 2, 1];
     let terms = Placement::StarOfTerms { clients: 2 };
     let jobs = [
         (
-            image(Instrument { noise: Noise::Gaussian(Some(1.0)), ..Instrument::default() }, 9.0),
-            Placement::Mesh { tiles, halo: Halo::Paper },
+            image(
+                Instrument {
+                    noise: Noise::Gaussian(Some(1.0)),
+                    ..Instrument::default()
+                },
+                9.0,
+            ),
+            Placement::Mesh {
+                tiles,
+                halo: Halo::Paper,
+            },
             Transition::Psgla,
         ),
-        (image(blurred.clone(), 0.2), Placement::Mesh { tiles, halo: Halo::Deep(2) }, Transition::Myula),
         (
-            image(Instrument { upsample: Some(2), ..blurred.clone() }, 90.0),
+            image(blurred.clone(), 0.2),
+            Placement::Mesh {
+                tiles,
+                halo: Halo::Deep(2),
+            },
+            Transition::Myula,
+        ),
+        (
+            image(
+                Instrument {
+                    upsample: Some(2),
+                    ..blurred.clone()
+                },
+                90.0,
+            ),
             Placement::StarOfTiles { tiles },
             Transition::Mode,
         ),
-        (under(Prior::Sgs2019(TotalVariation::default()), blurred, 9.0), terms, Transition::Sgs2019),
-        (matrix_model(), Placement::Mesh { tiles: [1, 1, 2], halo: Halo::Paper }, Transition::Psgla),
-        (matrix_model(), Placement::StarOfTiles { tiles: [1, 1, 2] }, Transition::Psgla),
+        (
+            under(Prior::Sgs2019(TotalVariation::default()), blurred, 9.0),
+            terms,
+            Transition::Sgs2019,
+        ),
+        (
+            matrix_model(),
+            Placement::Mesh {
+                tiles: [1, 1, 2],
+                halo: Halo::Paper,
+            },
+            Transition::Psgla,
+        ),
+        (
+            matrix_model(),
+            Placement::StarOfTiles { tiles: [1, 1, 2] },
+            Transition::Psgla,
+        ),
     ];
     let assign = |(model, placement, transition): (Model, Placement, Transition)| Assignment {
         job: Job::new(
             Plan::new(model, placement).unwrap(),
-            Chain { transition, burn_in: 0, thin: 1, ..Chain::default() },
+            Chain {
+                transition,
+                burn_in: 0,
+                thin: 1,
+                ..Chain::default()
+            },
         ),
         id: 7,
         rank: 1,
-        addresses: vec![std::net::SocketAddr::from(([127, 0, 0, 1], 1)).into(); placement.workers()],
+        addresses: vec![
+            std::net::SocketAddr::from(([127, 0, 0, 1], 1)).into();
+            placement.workers()
+        ],
         transport: Transport::Grpc,
         mpi_ranks: Vec::new(),
         peer_timeout: Duration::from_secs(60),
@@ -96,7 +155,15 @@ pub(super) fn sample_jobs() -> Vec<Assignment> {
 
 /// Inputs for [`wire`] that get all the way through it.
 pub fn wire_seeds() -> Vec<Vec<u8>> {
-    let load = |field| Command::Load(field, Values { first: 0, values: vec![1.0; 2] });
+    let load = |field| {
+        Command::Load(
+            field,
+            Values {
+                first: 0,
+                values: vec![1.0; 2],
+            },
+        )
+    };
     let commands = [
         load(Field::X),
         load(Field::Tally(Tally::FirstBin)),
@@ -104,8 +171,11 @@ pub fn wire_seeds() -> Vec<Vec<u8>> {
         Command::Fetch(Field::Estimate(Estimate::Upper)),
     ];
     let seed = |assignment: Assignment| {
-        let messages = std::iter::once(assignment.into()).chain(commands.clone().map(proto::Command::from));
-        messages.flat_map(|message: proto::Command| message.encode_length_delimited_to_vec()).collect()
+        let messages =
+            std::iter::once(assignment.into()).chain(commands.clone().map(proto::Command::from));
+        messages
+            .flat_map(|message: proto::Command| message.encode_length_delimited_to_vec())
+            .collect()
     };
     sample_jobs().into_iter().map(seed).collect()
 }
@@ -122,18 +192,31 @@ pub fn wire(mut bytes: &[u8]) -> Option<u32> {
         .filter(|assignment| assignment.job.memory(assignment.rank) <= MAX_MEMORY)?;
     drop(Peers::new(assignment.clone(), Default::default()));
     let Assignment { job, rank, .. } = assignment;
-    let mut shard = Shard::new(job.plan, rank, job.chain, job.keep_samples, Kernels::fastest()).ok()?;
+    let mut shard = Shard::new(
+        job.plan,
+        rank,
+        job.chain,
+        job.keep_samples,
+        Kernels::fastest(),
+    )
+    .ok()?;
     shard.skip(job.first_iteration);
     for command in std::iter::from_fn(next).take(16) {
         match Command::try_from(command).ok()? {
-            Command::Load(field, Values { first, values }) => drop(shard.write(field, first, &values)),
-            Command::Advance { until } if until <= job.chain.iterations && !shard.awaits_verdict() => {
+            Command::Load(field, Values { first, values }) => {
+                drop(shard.write(field, first, &values))
+            }
+            Command::Advance { until }
+                if until <= job.chain.iterations && !shard.awaits_verdict() =>
+            {
                 shard.run_round(until, &mut Obliging).ok()?
             }
             Command::Verdict { is_best } => shard.judge(is_best),
-            Command::Fetch(field) => {
-                drop(shard.read(field, 0, &mut vec![0.0; shard.part().owns(field).len() * field.width()]))
-            }
+            Command::Fetch(field) => drop(shard.read(
+                field,
+                0,
+                &mut vec![0.0; shard.part().owns(field).len() * field.width()],
+            )),
             _ => {}
         }
     }
@@ -144,10 +227,19 @@ pub fn wire(mut bytes: &[u8]) -> Option<u32> {
 pub fn frame_seeds() -> Vec<Vec<u8>> {
     let frame = |sequence: u64| {
         let payload = vec![7; 40 * sequence as usize].into();
-        let chunk = Chunk { sequence, last: sequence == 2, held: Duration::from_micros(sequence), payload };
+        let chunk = Chunk {
+            sequence,
+            last: sequence == 2,
+            held: Duration::from_micros(sequence),
+            payload,
+        };
         [&frame::header(&chunk), &chunk.payload[..]].concat()
     };
-    let greeting = Greeting { job: 7, rank: 1, authorization: b"Bearer x".into() };
+    let greeting = Greeting {
+        job: 7,
+        rank: 1,
+        authorization: b"Bearer x".into(),
+    };
     vec![(0..3).flat_map(frame).collect(), greeting.encode()]
 }
 
@@ -180,7 +272,13 @@ pub fn frames(bytes: &[u8]) -> usize {
 
 #[test]
 fn the_seed_of_the_frames_has_three_chunks() {
-    assert_eq!(frame_seeds().iter().map(|seed| frames(seed)).collect::<Vec<_>>(), [3, 0]);
+    assert_eq!(
+        frame_seeds()
+            .iter()
+            .map(|seed| frames(seed))
+            .collect::<Vec<_>>(),
+        [3, 0]
+    );
 }
 
 #[test]

@@ -12,7 +12,10 @@ use super::transport::{Arrival, Chunk, Inbox, Outbox, Pump, footprint};
 use super::virtual_clock::{TransportTime, VirtualClock};
 use crate::job::{Clock, Emulation, Job};
 
-const _: () = assert!(cfg!(target_endian = "little"), "values are sent as they lie in memory");
+const _: () = assert!(
+    cfg!(target_endian = "little"),
+    "values are sent as they lie in memory"
+);
 
 /// A sleep can last this much too long, so the end of an emulated delay is polled.
 const SLEEP_SLACK: Duration = Duration::from_micros(200);
@@ -57,7 +60,10 @@ pub(crate) struct PeerLink {
 }
 
 fn lost(peer: usize, reason: &str) -> LinkError {
-    LinkError::Lost { peer, reason: reason.into() }
+    LinkError::Lost {
+        peer,
+        reason: reason.into(),
+    }
 }
 
 impl PeerLink {
@@ -136,28 +142,46 @@ impl PeerLink {
 
     /// The traffic and the time spent waiting since the last call.
     pub fn take_costs(&mut self) -> (Traffic, Duration) {
-        (std::mem::take(&mut self.traffic), std::mem::take(&mut self.waited))
+        (
+            std::mem::take(&mut self.traffic),
+            std::mem::take(&mut self.waited),
+        )
     }
 
     fn peer(&mut self, rank: usize) -> Result<&mut Peer, LinkError> {
-        self.peers.get_mut(&rank).ok_or_else(|| lost(rank, "it is not a peer in the plan"))
+        self.peers
+            .get_mut(&rank)
+            .ok_or_else(|| lost(rank, "it is not a peer in the plan"))
     }
 
     fn post(&mut self, rank: usize, last: bool) -> Result<(), LinkError> {
         let now = Instant::now();
         let payload = self.peer(rank)?.unsent.split().freeze();
         let departure = self.egress.depart(now, payload.len());
-        let stamp = self.virtual_clock.as_mut().map(|clock| clock.depart(rank, payload.len()));
+        let stamp = self
+            .virtual_clock
+            .as_mut()
+            .map(|clock| clock.depart(rank, payload.len()));
         let peer = self.peer(rank)?;
         let began = peer.message_began.unwrap_or(now);
         peer.message_began = if last { None } else { Some(began) };
-        let chunk =
-            Chunk { sequence: peer.chunks_sent, last, held: stamp.unwrap_or(departure - began), payload };
+        let chunk = Chunk {
+            sequence: peer.chunks_sent,
+            last,
+            held: stamp.unwrap_or(departure - began),
+            payload,
+        };
         peer.chunks_sent += 1;
         if !peer.outbox.post(chunk) {
             // The transport's last word says why.
             self.take_arrivals(Some(rank))?;
-            return Err(lost(rank, self.peer(rank)?.closed.as_deref().unwrap_or("the connection is closed")));
+            return Err(lost(
+                rank,
+                self.peer(rank)?
+                    .closed
+                    .as_deref()
+                    .unwrap_or("the connection is closed"),
+            ));
         }
         if stamp.is_none() {
             peer.outbox.hurry();
@@ -167,7 +191,11 @@ impl PeerLink {
 
     fn accept(&mut self, arrival: Arrival) -> Result<(), LinkError> {
         match arrival {
-            Arrival::Chunk { peer: rank, chunk, at } => {
+            Arrival::Chunk {
+                peer: rank,
+                chunk,
+                at,
+            } => {
                 let peer = self.peer(rank)?;
                 if chunk.sequence != peer.chunks_received {
                     return Err(lost(rank, "a chunk came out of order"));
@@ -176,7 +204,11 @@ impl PeerLink {
                 let journey = Journey {
                     peer: rank,
                     arrived: at,
-                    held: if self.holds_back { chunk.held } else { Duration::ZERO },
+                    held: if self.holds_back {
+                        chunk.held
+                    } else {
+                        Duration::ZERO
+                    },
                     bytes: chunk.payload.len(),
                     last: chunk.last,
                 };
@@ -197,7 +229,9 @@ impl PeerLink {
             pump.pump(awaited, &mut pumped);
             self.last_pumped = Instant::now();
             has_pumped = !pumped.is_empty();
-            pumped.drain(..).try_for_each(|arrival| self.accept(arrival))?;
+            pumped
+                .drain(..)
+                .try_for_each(|arrival| self.accept(arrival))?;
             self.pumped = pumped;
         }
         while let Ok(arrival) = self.inbox.try_recv() {
@@ -248,7 +282,10 @@ impl PeerLink {
             {
                 return Err(lost(rank, reason));
             }
-            self.wait(due.or(next_landing).map(|until| until.saturating_duration_since(now)))?;
+            self.wait(
+                due.or(next_landing)
+                    .map(|until| until.saturating_duration_since(now)),
+            )?;
             if let Some(clock) = &mut self.virtual_clock {
                 clock.skip_own_time();
             }
@@ -256,7 +293,12 @@ impl PeerLink {
     }
 
     /// Makes `chunk` the current one from `rank`, after a wait of `real_wait` for it.
-    fn begin_reading(&mut self, rank: usize, chunk: Chunk, real_wait: Duration) -> Result<(), LinkError> {
+    fn begin_reading(
+        &mut self,
+        rank: usize,
+        chunk: Chunk,
+        real_wait: Duration,
+    ) -> Result<(), LinkError> {
         if let Some(pump) = &mut self.pump {
             pump.release(rank, footprint(&chunk));
         }
@@ -336,8 +378,13 @@ impl Link for PeerLink {
     fn end_receive(&mut self, rank: usize) -> Result<(), LinkError> {
         self.traffic.messages_received += 1;
         let peer = self.peer(rank)?;
-        let ended = std::mem::take(&mut peer.unread).is_empty() && std::mem::take(&mut peer.is_last_chunk);
-        if ended { Ok(()) } else { Err(lost(rank, "its message is longer than the plan says")) }
+        let ended =
+            std::mem::take(&mut peer.unread).is_empty() && std::mem::take(&mut peer.is_last_chunk);
+        if ended {
+            Ok(())
+        } else {
+            Err(lost(rank, "its message is longer than the plan says"))
+        }
     }
 
     fn tend(&mut self) -> Result<(), LinkError> {

@@ -31,7 +31,9 @@ pub(super) fn grpc_callers<Taking: Future<Output = ()> + Send>(
             let take_frames = take_frames.clone();
             tokio::spawn(async move {
                 let mut first = [0];
-                let Ok(Ok(1)) = timeout(DEFAULT_PATIENCE, stream.peek(&mut first)).await else { return };
+                let Ok(Ok(1)) = timeout(DEFAULT_PATIENCE, stream.peek(&mut first)).await else {
+                    return;
+                };
                 if first[0] == PREAMBLE[0] {
                     take_frames(stream).await;
                 } else if let Ok(watched) = Watched::new(stream, Patience::new(DEFAULT_PATIENCE)) {

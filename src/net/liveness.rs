@@ -37,7 +37,10 @@ pub(super) struct Patience {
 
 impl Patience {
     pub fn new(limit: Duration) -> Self {
-        Self { millis: Arc::new(AtomicU64::new(limit.as_millis() as u64)), is_suspended: Arc::default() }
+        Self {
+            millis: Arc::new(AtomicU64::new(limit.as_millis() as u64)),
+            is_suspended: Arc::default(),
+        }
     }
 
     fn limit(&self) -> Duration {
@@ -45,17 +48,25 @@ impl Patience {
     }
 
     pub fn announce<T>(&self, request: &mut Request<T>) {
-        request.metadata_mut().insert(HEADER, self.millis.load(Relaxed).into());
+        request
+            .metadata_mut()
+            .insert(HEADER, self.millis.load(Relaxed).into());
     }
 
     /// Gives a call's connection the patience that its caller announced, and returns that.
     pub fn adopt<T>(request: &Request<T>) -> Duration {
-        let announced = request.metadata().get(HEADER).and_then(|millis| millis.to_str().ok()?.parse().ok());
-        let limit = announced.map(Duration::from_millis).filter(|limit| PATIENCES.contains(limit));
+        let announced = request
+            .metadata()
+            .get(HEADER)
+            .and_then(|millis| millis.to_str().ok()?.parse().ok());
+        let limit = announced
+            .map(Duration::from_millis)
+            .filter(|limit| PATIENCES.contains(limit));
         let limit = limit.unwrap_or(DEFAULT_PATIENCE);
         let extensions = request.extensions();
-        if let Some(patience) =
-            extensions.get::<Self>().or(extensions.get().map(TlsConnectInfo::<Self>::get_ref))
+        if let Some(patience) = extensions
+            .get::<Self>()
+            .or(extensions.get().map(TlsConnectInfo::<Self>::get_ref))
         {
             patience.millis.store(limit.as_millis() as u64, Relaxed);
         }
@@ -90,7 +101,10 @@ impl Silence {
     /// Adds a wait, unless the patience was already spent before it.
     pub fn lengthen(&mut self, wait: Duration, patience: Duration) -> io::Result<()> {
         if self.0 >= patience {
-            let silent = format!("no word from it for {}", humantime::format_duration(patience));
+            let silent = format!(
+                "no word from it for {}",
+                humantime::format_duration(patience)
+            );
             return Err(io::Error::new(io::ErrorKind::TimedOut, silent));
         }
         self.0 += wait.min(Self::tick(patience));
@@ -107,7 +121,9 @@ pub(super) fn with_heartbeats<T: Clone, S: Stream<Item = T>>(
     let interval = heartbeat_interval(patience);
     let mut beats = tokio::time::interval_at(Instant::now() + interval, interval);
     beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    messages.timeout_repeating(beats).map(move |message| message.unwrap_or_else(|_| heartbeat.clone()))
+    messages
+        .timeout_repeating(beats)
+        .map(move |message| message.unwrap_or_else(|_| heartbeat.clone()))
 }
 
 /// A socket whose reads fail once its patience is spent.
@@ -131,7 +147,11 @@ impl Watched {
 }
 
 impl AsyncRead for Watched {
-    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context,
+        buffer: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
         if let Poll::Ready(read) = Pin::new(&mut self.socket).poll_read(cx, buffer) {
             self.silence = Silence::default();
             return Poll::Ready(read);
@@ -150,7 +170,11 @@ impl AsyncRead for Watched {
 }
 
 impl AsyncWrite for Watched {
-    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.socket).poll_write(cx, bytes)
     }
 

@@ -41,8 +41,10 @@ const PROTOCOL: u32 = 2;
 pub(crate) async fn side_by_side<T: Send + 'static>(
     calls: impl Iterator<Item = impl Future<Output = T> + Send + 'static>,
 ) -> Vec<T> {
-    let tasks: tokio::task::JoinSet<_> =
-        calls.enumerate().map(|(place, call)| async move { (place, call.await) }).collect();
+    let tasks: tokio::task::JoinSet<_> = calls
+        .enumerate()
+        .map(|(place, call)| async move { (place, call.await) })
+        .collect();
     let mut outcomes = tasks.join_all().await;
     outcomes.sort_by_key(|&(place, _)| place);
     outcomes.into_iter().map(|(_, outcome)| outcome).collect()

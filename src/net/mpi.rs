@@ -28,7 +28,10 @@ struct Transfer(Option<(Request<'static, [u8]>, Vec<u8>)>);
 
 impl Transfer {
     #[allow(unsafe_code)]
-    fn start(mut buffer: Vec<u8>, start: impl FnOnce(&'static mut [u8]) -> Request<'static, [u8]>) -> Self {
+    fn start(
+        mut buffer: Vec<u8>,
+        start: impl FnOnce(&'static mut [u8]) -> Request<'static, [u8]>,
+    ) -> Self {
         // SAFETY: moving a vector does not move its bytes. They are next touched, or freed, only after
         // the request that borrows them has completed: `finish` tests that, and `drop` leaks them.
         let lent = unsafe { std::slice::from_raw_parts_mut(buffer.as_mut_ptr(), buffer.len()) };
@@ -83,19 +86,45 @@ pub(crate) fn join(address: std::net::SocketAddr) -> Result<(MpiRank, Vec<String
         _ => address.to_string(),
     };
     let mut all = vec![0u8; ADDRESS_BYTES * world.size() as usize];
-    world.all_gather_into(&format!("{own:ADDRESS_BYTES$}").as_bytes()[..ADDRESS_BYTES], &mut all[..]);
-    let addresses = all.chunks(ADDRESS_BYTES).map(|address| String::from_utf8_lossy(address).trim().into());
-    Ok((MpiRank { world: id, rank: world.rank() as u32 }, addresses.collect()))
+    world.all_gather_into(
+        &format!("{own:ADDRESS_BYTES$}").as_bytes()[..ADDRESS_BYTES],
+        &mut all[..],
+    );
+    let addresses = all
+        .chunks(ADDRESS_BYTES)
+        .map(|address| String::from_utf8_lossy(address).trim().into());
+    Ok((
+        MpiRank {
+            world: id,
+            rank: world.rank() as u32,
+        },
+        addresses.collect(),
+    ))
 }
 
 /// Makes `link` reach its peers by MPI, if the job says so.
-pub(crate) fn connect(link: &mut PeerLink, Assignment { job, id, rank, mpi_ranks, .. }: &Assignment) {
+pub(crate) fn connect(
+    link: &mut PeerLink,
+    Assignment {
+        job,
+        id,
+        rank,
+        mpi_ranks,
+        ..
+    }: &Assignment,
+) {
     if mpi_ranks.is_empty() {
         return;
     }
     let mut peers = BTreeMap::new();
     for peer in job.plan.peers(*rank) {
-        link.add_peer(peer, MpiOutbox { job: *id, to: mpi_ranks[peer] as i32 });
+        link.add_peer(
+            peer,
+            MpiOutbox {
+                job: *id,
+                to: mpi_ranks[peer] as i32,
+            },
+        );
         peers.insert(mpi_ranks[peer] as i32, peer);
     }
     if !peers.is_empty() {
@@ -109,17 +138,29 @@ struct MpiOutbox {
 }
 
 impl Outbox for MpiOutbox {
-    fn post(&mut self, Chunk { sequence, last, held, payload }: Chunk) -> bool {
+    fn post(
+        &mut self,
+        Chunk {
+            sequence,
+            last,
+            held,
+            payload,
+        }: Chunk,
+    ) -> bool {
         let world = SimpleCommunicator::world();
         if !(0..world.size()).contains(&self.to) {
             return false;
         }
         let mut message = Vec::with_capacity(payload.len() + TRAILER);
         message.put(payload);
-        [self.job, sequence, held.as_nanos() as u64].into_iter().for_each(|word| message.put_u64_le(word));
+        [self.job, sequence, held.as_nanos() as u64]
+            .into_iter()
+            .for_each(|word| message.put_u64_le(word));
         message.put_u8(last.into());
         let send = Transfer::start(message, |bytes| {
-            world.process_at_rank(self.to).immediate_send(StaticScope, bytes)
+            world
+                .process_at_rank(self.to)
+                .immediate_send(StaticScope, bytes)
         });
         TRANSFERS.with_borrow_mut(|transfers| transfers.sends.push((self.job, send)));
         true
@@ -140,26 +181,37 @@ impl MpiPump {
         if job != self.job {
             return None;
         }
-        Some(Chunk { sequence, last: trailer.get_u8() != 0, held: Duration::from_nanos(held), payload })
+        Some(Chunk {
+            sequence,
+            last: trailer.get_u8() != 0,
+            held: Duration::from_nanos(held),
+            payload,
+        })
     }
 }
 
 impl Pump for MpiPump {
     fn pump(&mut self, _: Option<usize>, arrivals: &mut Vec<Arrival>) {
         TRANSFERS.with_borrow_mut(|Transfers { receives, .. }| {
-            while let Some((message, status)) =
-                SimpleCommunicator::world().any_process().immediate_matched_probe()
+            while let Some((message, status)) = SimpleCommunicator::world()
+                .any_process()
+                .immediate_matched_probe()
             {
                 let buffer = vec![0; status.count(u8::equivalent_datatype()) as usize];
                 let receive = Transfer::start(buffer, |bytes| {
                     message.immediate_matched_receive_into(StaticScope, bytes)
                 });
-                receives.entry(status.source_rank()).or_default().push_back(receive);
+                receives
+                    .entry(status.source_rank())
+                    .or_default()
+                    .push_back(receive);
             }
             for (source, queue) in receives {
                 while let Some(message) = queue.front_mut().and_then(Transfer::finish) {
                     queue.pop_front();
-                    if let Some((&peer, chunk)) = self.peers.get(source).zip(self.chunk(message.into())) {
+                    if let Some((&peer, chunk)) =
+                        self.peers.get(source).zip(self.chunk(message.into()))
+                    {
                         arrivals.push(Arrival::chunk(peer, chunk));
                     }
                 }

@@ -38,21 +38,40 @@ pub(super) struct Peers {
 
 impl Peers {
     pub fn new(assignment: Assignment, loan: Loan) -> io::Result<(Self, PeerLink)> {
-        let Assignment { job, rank, peer_timeout, .. } = &assignment;
+        let Assignment {
+            job,
+            rank,
+            peer_timeout,
+            ..
+        } = &assignment;
         let (mut link, inbox) = PeerLink::new(job, *rank, loan.transport_time());
         let link_bytes = job.plan.link_bytes(*rank);
-        let round_bytes =
-            link_bytes.values().copied().fold(0.0, f64::max) * f64::from(job.plan.placement().round_length());
+        let round_bytes = link_bytes.values().copied().fold(0.0, f64::max)
+            * f64::from(job.plan.placement().round_length());
         let room = SPARE_ROOM + (ROUNDS_OF_ROOM * round_bytes) as usize;
         let peers: Vec<usize> = link_bytes.into_keys().collect();
         let connections = match assignment.transport {
-            Transport::Grpc => {
-                Connections::Grpc(Streams::new(&mut link, inbox.clone(), loan, &peers, room, *peer_timeout))
+            Transport::Grpc => Connections::Grpc(Streams::new(
+                &mut link,
+                inbox.clone(),
+                loan,
+                &peers,
+                room,
+                *peer_timeout,
+            )),
+            Transport::Tcp => {
+                Connections::Tcp(Lines::new(&mut link, &peers, room, *peer_timeout)?.into())
             }
-            Transport::Tcp => Connections::Tcp(Lines::new(&mut link, &peers, room, *peer_timeout)?.into()),
             Transport::Mpi => Connections::Mpi,
         };
-        Ok((Self { assignment, inbox, connections }, link))
+        Ok((
+            Self {
+                assignment,
+                inbox,
+                connections,
+            },
+            link,
+        ))
     }
 
     /// Connects to each peer of higher rank.
@@ -83,10 +102,15 @@ impl Peers {
         let job = self.assignment.id;
         let rank = self.assignment.rank as u32;
         match &self.connections {
-            Connections::Grpc(streams) => streams.dial(peer, address, access, Greeting { job, rank }).await,
-            Connections::Tcp(lines) => {
-                lines.dial(peer, address, access, job, rank).await.map_err(|error| error.to_string())
+            Connections::Grpc(streams) => {
+                streams
+                    .dial(peer, address, access, Greeting { job, rank })
+                    .await
             }
+            Connections::Tcp(lines) => lines
+                .dial(peer, address, access, job, rank)
+                .await
+                .map_err(|error| error.to_string()),
             Connections::Mpi => Ok(()),
         }
     }
@@ -100,7 +124,9 @@ impl Peers {
     /// Takes a peer's gRPC call, and returns what goes back to it. `None` refuses the call.
     pub fn answer(&self, greeting: Greeting, incoming: Streaming<PeerMessage>) -> Option<Outgoing> {
         let peer = greeting.rank as usize;
-        let Connections::Grpc(streams) = self.awaiting(greeting.job, peer)? else { return None };
+        let Connections::Grpc(streams) = self.awaiting(greeting.job, peer)? else {
+            return None;
+        };
         let outgoing = streams.claim(peer)?;
         streams.connect(peer, incoming);
         Some(outgoing)
@@ -108,7 +134,9 @@ impl Peers {
 
     /// The lines that await a call for plain frames from this rank of this job.
     pub fn lines_awaiting(&self, job: u64, caller: usize) -> Option<Arc<Lines>> {
-        let Connections::Tcp(lines) = self.awaiting(job, caller)? else { return None };
+        let Connections::Tcp(lines) = self.awaiting(job, caller)? else {
+            return None;
+        };
         Some(lines.clone())
     }
 }

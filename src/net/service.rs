@@ -96,16 +96,25 @@ pub(crate) fn server(
     let mut server = channel::server(&policy.access)?;
     let access = policy.access.clone();
     // A message is held three times while it is decoded.
-    let max_message = (policy.max_memory / 3).clamp(LEAST_MESSAGE_LIMIT, GREATEST_MESSAGE_LIMIT) as usize;
-    let service = Arc::new(Service { policy, work, peers: Mutex::default() });
+    let max_message =
+        (policy.max_memory / 3).clamp(LEAST_MESSAGE_LIMIT, GREATEST_MESSAGE_LIMIT) as usize;
+    let service = Arc::new(Service {
+        policy,
+        work,
+        peers: Mutex::default(),
+    });
     Ok(async move {
         let (reporter, health) = tonic_health::server::health_reporter();
         reporter.set_serving::<WorkerServer<Arc<Service>>>().await;
         let leaving = service.policy.leaving.clone();
         tokio::spawn(async move {
             leaving.notified().await;
-            reporter.set_not_serving::<WorkerServer<Arc<Service>>>().await;
-            reporter.set_service_status("", ServingStatus::NotServing).await;
+            reporter
+                .set_not_serving::<WorkerServer<Arc<Service>>>()
+                .await;
+            reporter
+                .set_service_status("", ServingStatus::NotServing)
+                .await;
         });
         let reflection = || {
             tonic_reflection::server::Builder::configure()
@@ -113,7 +122,9 @@ pub(crate) fn server(
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let for_frames = service.clone();
-        let callers = listener::grpc_callers(listener, move |stream| for_frames.clone().take_frames(stream));
+        let callers = listener::grpc_callers(listener, move |stream| {
+            for_frames.clone().take_frames(stream)
+        });
         server
             .add_service(health.max_decoding_message_size(HEALTH_MESSAGE_LIMIT))
             .add_service(InterceptedService::new(
@@ -121,7 +132,9 @@ pub(crate) fn server(
                 access.clone(),
             ))
             .add_service(InterceptedService::new(
-                reflection().build_v1alpha().map_err(std::io::Error::other)?,
+                reflection()
+                    .build_v1alpha()
+                    .map_err(std::io::Error::other)?,
                 access.clone(),
             ))
             .add_service(InterceptedService::new(
@@ -135,7 +148,10 @@ pub(crate) fn server(
 }
 
 async fn first_message<T>(stream: &mut Streaming<T>) -> Result<T, Status> {
-    stream.message().await?.ok_or_else(|| Status::invalid_argument("the call brought no first message"))
+    stream
+        .message()
+        .await?
+        .ok_or_else(|| Status::invalid_argument("the call brought no first message"))
 }
 
 impl Policy {
@@ -151,7 +167,9 @@ impl Policy {
             memory::remedies(&job.plan, self.max_memory, &|plan| plan.memory(*rank)
                 + job.round_memory(*rank))
         );
-        memory::check_ulimit(&job.plan, 1, &|plan| plan.memory(*rank) + job.round_memory(*rank))?;
+        memory::check_ulimit(&job.plan, 1, &|plan| {
+            plan.memory(*rank) + job.round_memory(*rank)
+        })?;
         require!(
             assignment.transport != Transport::Mpi || self.description.mpi.is_some(),
             "it was not started with ‹mpi›; use ‹transport grpc›"
@@ -162,7 +180,10 @@ impl Policy {
 
 impl Service {
     fn running_peers(&self) -> Option<Arc<Peers>> {
-        self.peers.lock().unwrap_or_else(PoisonError::into_inner).upgrade()
+        self.peers
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .upgrade()
     }
 
     /// Takes a call for plain frames. If it fails, that is for the caller to report.
@@ -173,9 +194,14 @@ impl Service {
 
     /// Admits a job, and makes its links.
     fn prepare(&self, start: proto::Command) -> Result<(Assignment, Peers, PeerLink), Status> {
-        let assignment = self.policy.admit(start).map_err(|invalid| Status::invalid_argument(invalid.0))?;
-        let (peers, link) = Peers::new(assignment.clone(), self.policy.loan.clone())
-            .map_err(|error| Status::failed_precondition(format!("cannot watch its sockets: {error}")))?;
+        let assignment = self
+            .policy
+            .admit(start)
+            .map_err(|invalid| Status::invalid_argument(invalid.0))?;
+        let (peers, link) =
+            Peers::new(assignment.clone(), self.policy.loan.clone()).map_err(|error| {
+                Status::failed_precondition(format!("cannot watch its sockets: {error}"))
+            })?;
         Ok((assignment, peers, link))
     }
 
@@ -185,7 +211,8 @@ impl Service {
         mut incoming: Streaming<proto::Command>,
         events: mpsc::Sender<Event>,
     ) -> Result<(), Status> {
-        let Ok(Ok(_slot)) = timeout(HANDOVER, self.policy.slot.clone().acquire_owned()).await else {
+        let Ok(Ok(_slot)) = timeout(HANDOVER, self.policy.slot.clone().acquire_owned()).await
+        else {
             return Err(Status::resource_exhausted(
                 "it is busy with another job; wait for that, or use other workers",
             ));
@@ -194,8 +221,10 @@ impl Service {
         let service = self.clone();
         // Planning a large job takes long enough to hold up heartbeats.
         let (planned, plan) = oneshot::channel();
-        machine::spawn("planning", move || drop(planned.send(service.prepare(start))))
-            .map_err(|unstarted| Status::failed_precondition(Error::from(unstarted).to_string()))?;
+        machine::spawn("planning", move || {
+            drop(planned.send(service.prepare(start)))
+        })
+        .map_err(|unstarted| Status::failed_precondition(Error::from(unstarted).to_string()))?;
         let (assignment, peers, link) = plan
             .await
             .map_err(|_| Status::internal("it hit an internal error; its log has the details"))??;
@@ -207,20 +236,29 @@ impl Service {
             assignment,
             link,
             commands,
-            events: Events { queue: events.clone(), loan: self.policy.loan.clone() },
+            events: Events {
+                queue: events.clone(),
+                loan: self.policy.loan.clone(),
+            },
             _slot,
         };
-        self.work.send(work).map_err(|_| Status::unavailable("it is shutting down"))?;
+        self.work
+            .send(work)
+            .map_err(|_| Status::unavailable("it is shutting down"))?;
         loop {
             let message = tokio::select! {
                 message = incoming.message() => message?,
                 () = queue.closed() => None,
             };
-            let Some(message) = message else { return Ok(()) };
+            let Some(message) = message else {
+                return Ok(());
+            };
             if message.kind.is_none() {
                 continue;
             }
-            match Command::try_from(message).map_err(|invalid| Status::invalid_argument(invalid.0))? {
+            match Command::try_from(message)
+                .map_err(|invalid| Status::invalid_argument(invalid.0))?
+            {
                 Command::Connect => {
                     if let Err(failure) = peers.dial(&self.policy.access).await {
                         return events.send(Event::Failed(failure)).await.or(Ok(()));
@@ -237,15 +275,35 @@ impl Worker for Arc<Service> {
     type RunStream = Replies<proto::Event>;
     type ExchangeStream = Replies<proto::PeerMessage>;
 
-    async fn describe(&self, _: Request<proto::Empty>) -> Result<Response<proto::Description>, Status> {
-        let Policy { description, max_memory, slot, .. } = &self.policy;
+    async fn describe(
+        &self,
+        _: Request<proto::Empty>,
+    ) -> Result<Response<proto::Description>, Status> {
+        let Policy {
+            description,
+            max_memory,
+            slot,
+            ..
+        } = &self.policy;
         let free_memory = machine::free_memory().map(|free| free.min(*max_memory));
         let is_busy = slot.available_permits() == 0;
-        Ok(Response::new(Description { free_memory, is_busy, ..description.clone() }.into()))
+        Ok(Response::new(
+            Description {
+                free_memory,
+                is_busy,
+                ..description.clone()
+            }
+            .into(),
+        ))
     }
 
-    async fn reach(&self, request: Request<proto::Destinations>) -> Result<Response<proto::Trips>, Status> {
-        Ok(Response::new(reach::answer(request.into_inner(), &self.policy.access).await?))
+    async fn reach(
+        &self,
+        request: Request<proto::Destinations>,
+    ) -> Result<Response<proto::Trips>, Status> {
+        Ok(Response::new(
+            reach::answer(request.into_inner(), &self.policy.access).await?,
+        ))
     }
 
     /// Answers at once, so that heartbeats flow while a large job arrives.
@@ -265,7 +323,11 @@ impl Worker for Arc<Service> {
         let replies = ReceiverStream::new(event_queue)
             .map(|event| Ok(event.into()))
             .chain(ReceiverStream::new(refusal_queue));
-        Ok(Response::new(Box::pin(with_heartbeats(replies, Ok(proto::Event::default()), patience))))
+        Ok(Response::new(Box::pin(with_heartbeats(
+            replies,
+            Ok(proto::Event::default()),
+            patience,
+        ))))
     }
 
     async fn exchange(
@@ -274,11 +336,16 @@ impl Worker for Arc<Service> {
     ) -> Result<Response<Self::ExchangeStream>, Status> {
         Patience::adopt(&request);
         let mut incoming = request.into_inner();
-        let Some(proto::peer_message::Kind::Greeting(greeting)) = first_message(&mut incoming).await?.kind
+        let Some(proto::peer_message::Kind::Greeting(greeting)) =
+            first_message(&mut incoming).await?.kind
         else {
-            return Err(Status::invalid_argument("a peer stream opens with a greeting"));
+            return Err(Status::invalid_argument(
+                "a peer stream opens with a greeting",
+            ));
         };
-        let outgoing = self.running_peers().and_then(|peers| peers.answer(greeting, incoming));
+        let outgoing = self
+            .running_peers()
+            .and_then(|peers| peers.answer(greeting, incoming));
         let outgoing = outgoing.ok_or_else(|| Status::failed_precondition(NO_SUCH_PEER))?;
         Ok(Response::new(Box::pin(outgoing.map(Ok))))
     }

@@ -5,7 +5,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use bytes::Bytes;
-use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, WeakUnboundedSender, unbounded_channel};
+use tokio::sync::mpsc::{
+    UnboundedReceiver, UnboundedSender, WeakUnboundedSender, unbounded_channel,
+};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 use tokio_stream::StreamExt;
@@ -50,9 +52,21 @@ async fn relay(
     while let Some(message) = incoming.message().await.map_err(|status| reason(&status))? {
         if message.kind.is_some() {
             let chunk = Chunk::try_from(message).map_err(|invalid| invalid.0)?;
-            let taken = room.clone().acquire_many_owned(footprint(&chunk) as u32).await;
-            let queued = Queued { payload: chunk.payload, _room: taken.map_err(|error| error.to_string())? };
-            inbox.deliver(peer, Chunk { payload: Bytes::from_owner(queued), ..chunk });
+            let taken = room
+                .clone()
+                .acquire_many_owned(footprint(&chunk) as u32)
+                .await;
+            let queued = Queued {
+                payload: chunk.payload,
+                _room: taken.map_err(|error| error.to_string())?,
+            };
+            inbox.deliver(
+                peer,
+                Chunk {
+                    payload: Bytes::from_owner(queued),
+                    ..chunk
+                },
+            );
             loan.wake();
         }
     }
@@ -63,7 +77,10 @@ async fn relay(
 async fn beat(queue: WeakUnboundedSender<PeerMessage>, patience: Duration) {
     loop {
         tokio::time::sleep(heartbeat_interval(patience)).await;
-        if queue.upgrade().is_none_or(|queue| queue.send(PeerMessage::default()).is_err()) {
+        if queue
+            .upgrade()
+            .is_none_or(|queue| queue.send(PeerMessage::default()).is_err())
+        {
             return;
         }
     }
@@ -149,24 +166,49 @@ impl Streams {
         let mut unconnected = BTreeMap::new();
         for &peer in peers {
             let (sender, receiver) = unbounded_channel();
-            unconnected.insert(peer, Unconnected { sender: sender.downgrade(), receiver });
+            unconnected.insert(
+                peer,
+                Unconnected {
+                    sender: sender.downgrade(),
+                    receiver,
+                },
+            );
             if is_driven {
-                link.add_peer(peer, Driven { queue: sender, loan: loan.clone() });
+                link.add_peer(
+                    peer,
+                    Driven {
+                        queue: sender,
+                        loan: loan.clone(),
+                    },
+                );
             } else {
                 link.add_peer(peer, sender);
             }
         }
-        Self { inbox, loan, room, patience, unconnected: Mutex::new(unconnected), tasks: Mutex::default() }
+        Self {
+            inbox,
+            loan,
+            room,
+            patience,
+            unconnected: Mutex::new(unconnected),
+            tasks: Mutex::default(),
+        }
     }
 
     fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        self.tasks.lock().unwrap_or_else(PoisonError::into_inner).spawn(task);
+        self.tasks
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .spawn(task);
     }
 
     /// What goes to `peer`, if the plan has such a stream and no call has claimed it.
     pub fn claim(&self, peer: usize) -> Option<Outgoing> {
-        let Unconnected { sender, receiver } =
-            self.unconnected.lock().unwrap_or_else(PoisonError::into_inner).remove(&peer)?;
+        let Unconnected { sender, receiver } = self
+            .unconnected
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .remove(&peer)?;
         self.spawn(beat(sender, self.patience));
         Some(receiver.into())
     }
@@ -196,12 +238,21 @@ impl Streams {
         access: &Access,
         greeting: Greeting,
     ) -> Result<(), String> {
-        let Some(outgoing) = self.claim(peer) else { return Ok(()) };
-        let first = PeerMessage { kind: Some(Kind::Greeting(greeting)) };
+        let Some(outgoing) = self.claim(peer) else {
+            return Ok(());
+        };
+        let first = PeerMessage {
+            kind: Some(Kind::Greeting(greeting)),
+        };
         let connection = Connection::open(address, access, self.patience, PEER_WINDOW).await?;
         let request = connection.request(tokio_stream::once(first).chain(outgoing));
-        let response = WorkerClient::new(connection.channel).exchange(request).await;
-        self.connect(peer, response.map_err(|status| reason(&status))?.into_inner());
+        let response = WorkerClient::new(connection.channel)
+            .exchange(request)
+            .await;
+        self.connect(
+            peer,
+            response.map_err(|status| reason(&status))?.into_inner(),
+        );
         Ok(())
     }
 }

@@ -25,7 +25,10 @@ use crate::machine::Description;
 const TOKEN: Option<&str> = Some("right");
 
 fn access(token: Option<&str>) -> Access {
-    Access { token: token.map(|token| Token::parse(token, "").unwrap()), ..Access::default() }
+    Access {
+        token: token.map(|token| Token::parse(token, "").unwrap()),
+        ..Access::default()
+    }
 }
 
 struct Served(Address);
@@ -50,7 +53,14 @@ impl Served {
     }
 
     async fn connect(&self, token: Option<&str>) -> Connection {
-        Connection::open(&self.0, &access(token), Duration::from_secs(60), CONTROL_WINDOW).await.unwrap()
+        Connection::open(
+            &self.0,
+            &access(token),
+            Duration::from_secs(60),
+            CONTROL_WINDOW,
+        )
+        .await
+        .unwrap()
     }
 
     /// Sends `commands`, and leaves the call open.
@@ -61,7 +71,9 @@ impl Served {
     ) -> Result<(mpsc::Sender<proto::Command>, Streaming<proto::Event>), Status> {
         let connection = self.connect(token).await;
         let (sender, queue) = mpsc::channel(8);
-        commands.into_iter().for_each(|command| sender.try_send(command).unwrap());
+        commands
+            .into_iter()
+            .for_each(|command| sender.try_send(command).unwrap());
         let events = WorkerClient::new(connection.channel.clone())
             .run(connection.request(ReceiverStream::new(queue)))
             .await?;
@@ -78,7 +90,11 @@ impl Served {
         let connection = self.connect(token).await;
         let greeting = Some(Kind::Greeting(Greeting { job, rank: 0 }));
         let request = connection.request(tokio_stream::once(proto::PeerMessage { kind: greeting }));
-        code(WorkerClient::new(connection.channel).exchange(request).await)
+        code(
+            WorkerClient::new(connection.channel)
+                .exchange(request)
+                .await,
+        )
     }
 }
 
@@ -126,21 +142,33 @@ async fn without_the_token_no_call_gets_through_even_to_a_job_that_awaits_it() {
         ];
         assert_eq!(codes, [Code::Unauthenticated; 4], "{token:?}");
     }
-    assert_eq!(served.greet(TOKEN, job.id + 1).await, Code::FailedPrecondition);
+    assert_eq!(
+        served.greet(TOKEN, job.id + 1).await,
+        Code::FailedPrecondition
+    );
     assert_eq!(served.greet(TOKEN, job.id).await, Code::Ok);
 }
 
 #[tokio::test]
 async fn plain_frames_need_the_token_and_a_job_that_awaits_them() {
     let served = Served::start().await;
-    let job = Assignment { transport: Transport::Tcp, ..job() };
+    let job = Assignment {
+        transport: Transport::Tcp,
+        ..job()
+    };
     let (_open, mut events) = served.run(TOKEN, vec![job.clone().into()]).await.unwrap();
     events.message().await.unwrap();
     let objection = async |token, id, rank| {
-        Opening::call(&served.0, &access(token), id, rank).await.err().map(|error| error.to_string())
+        Opening::call(&served.0, &access(token), id, rank)
+            .await
+            .err()
+            .map(|error| error.to_string())
     };
     for token in [None, Some("wrong"), Some("righ"), Some("right2")] {
-        assert!(objection(token, job.id, 0).await.unwrap().contains("token"), "{token:?}");
+        assert!(
+            objection(token, job.id, 0).await.unwrap().contains("token"),
+            "{token:?}"
+        );
     }
     assert_eq!(objection(TOKEN, job.id + 1, 0).await.unwrap(), NO_SUCH_PEER);
     assert_eq!(objection(TOKEN, job.id, 1).await.unwrap(), NO_SUCH_PEER);
@@ -153,11 +181,17 @@ async fn plain_frames_need_the_token_and_a_job_that_awaits_them() {
 async fn a_malformed_frame_or_a_silent_peer_ends_the_job() {
     let served = Served::start().await;
     for (bytes, word) in [(&[9; 24][..], "malformed frame"), (&[], "no word from it")] {
-        let job = Assignment { transport: Transport::Tcp, peer_timeout: Duration::from_millis(500), ..job() };
+        let job = Assignment {
+            transport: Transport::Tcp,
+            peer_timeout: Duration::from_millis(500),
+            ..job()
+        };
         let commands = vec![job.clone().into(), Command::Advance { until: 2 }.into()];
         let (_open, mut events) = served.run(TOKEN, commands).await.unwrap();
         events.message().await.unwrap();
-        let Opening::Clear(mut peer) = Opening::call(&served.0, &access(TOKEN), job.id, 0).await.unwrap()
+        let Opening::Clear(mut peer) = Opening::call(&served.0, &access(TOKEN), job.id, 0)
+            .await
+            .unwrap()
         else {
             panic!("there is no TLS here");
         };
@@ -178,36 +212,78 @@ async fn malformed_and_oversized_messages_end_their_job_and_leave_the_worker_ser
         vec![command]
     };
     let loading = |field, first, count| {
-        vec![job().into(), Command::Load(field, Values { first, values: vec![0.0; count] }).into()]
+        vec![
+            job().into(),
+            Command::Load(
+                field,
+                Values {
+                    first,
+                    values: vec![0.0; count],
+                },
+            )
+            .into(),
+        ]
     };
     for (commands, word) in [
         (changed(|job| job.protocol = 77), "protocol 77"),
         (changed(|job| job.rank = 9), "rank"),
-        (changed(|job| job.first_iteration = u32::MAX), "first iteration"),
-        (changed(|job| job.model.as_mut().unwrap().shape = vec![1 << 20; 3]), "limit"),
-        (changed(|job| job.model.as_mut().unwrap().shape = vec![1, 60_000, 60_000]), "max_memory"),
-        (changed(|job| job.names[0] = "x".repeat(5 << 20)), "too large"),
+        (
+            changed(|job| job.first_iteration = u32::MAX),
+            "first iteration",
+        ),
+        (
+            changed(|job| job.model.as_mut().unwrap().shape = vec![1 << 20; 3]),
+            "limit",
+        ),
+        (
+            changed(|job| job.model.as_mut().unwrap().shape = vec![1, 60_000, 60_000]),
+            "max_memory",
+        ),
+        (
+            changed(|job| job.names[0] = "x".repeat(5 << 20)),
+            "too large",
+        ),
         (vec![Command::Connect.into()], "the job is missing"),
         (loading(Field::X, usize::MAX, 4), "held here"),
         (loading(Field::X, 0, 1 << 19), "length"),
-        (loading(dsgs_core::Kind::Carry.of_term(40).layer(0), 0, 0), "no array"),
-        (loading(Field::Tally(dsgs_core::Tally::BinScale), 0, 1), "no chain leaves"),
+        (
+            loading(dsgs_core::Kind::Carry.of_term(40).layer(0), 0, 0),
+            "no array",
+        ),
+        (
+            loading(Field::Tally(dsgs_core::Tally::BinScale), 0, 1),
+            "no chain leaves",
+        ),
     ] {
         let complaint = served.complaint(commands).await;
         assert!(complaint.contains(word), "{word}: {complaint}");
     }
     let (_open, mut events) = served.run(TOKEN, vec![job().into()]).await.unwrap();
-    assert!(matches!(events.message().await.unwrap().unwrap().kind, Some(proto::event::Kind::Accepted(_))));
+    assert!(matches!(
+        events.message().await.unwrap().unwrap().kind,
+        Some(proto::event::Kind::Accepted(_))
+    ));
 }
 
 #[test]
 fn without_emulation_a_chunk_is_read_as_it_comes_however_late_it_was_posted() {
-    let job = Job { emulation: Emulation::default(), ..job().job };
+    let job = Job {
+        emulation: Emulation::default(),
+        ..job().job
+    };
     let (mut link, inbox) = PeerLink::new(&job, 0, Default::default());
     link.add_peer(1, mpsc::unbounded_channel::<proto::PeerMessage>().0);
     for (sequence, seconds) in [(0, 0), (1, 3600)] {
         let held = Duration::from_secs(seconds);
-        inbox.deliver(1, Chunk { sequence, last: sequence == 1, held, payload: vec![0; 4].into() });
+        inbox.deliver(
+            1,
+            Chunk {
+                sequence,
+                last: sequence == 1,
+                held,
+                payload: vec![0; 4].into(),
+            },
+        );
     }
     // Any wait now fails.
     drop(inbox);

@@ -30,7 +30,13 @@ pub(crate) fn links(job: &Job) -> Vec<PeerLink> {
         .unzip();
     for (rank, link) in links.iter_mut().enumerate() {
         for peer in plan.peers(rank) {
-            link.add_peer(peer, ThreadOutbox { from: rank, to: inboxes[peer].clone() });
+            link.add_peer(
+                peer,
+                ThreadOutbox {
+                    from: rank,
+                    to: inboxes[peer].clone(),
+                },
+            );
         }
     }
     links

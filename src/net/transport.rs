@@ -36,15 +36,26 @@ pub(super) fn footprint(chunk: &Chunk) -> usize {
 /// What a transport tells a link.
 #[derive(Debug)]
 pub(crate) enum Arrival {
-    Chunk { peer: usize, chunk: Chunk, at: Instant },
-    Closed { peer: usize, reason: String },
+    Chunk {
+        peer: usize,
+        chunk: Chunk,
+        at: Instant,
+    },
+    Closed {
+        peer: usize,
+        reason: String,
+    },
     Cancelled,
 }
 
 impl Arrival {
     /// A chunk that has come just now.
     pub fn chunk(peer: usize, chunk: Chunk) -> Self {
-        Self::Chunk { peer, chunk, at: Instant::now() }
+        Self::Chunk {
+            peer,
+            chunk,
+            at: Instant::now(),
+        }
     }
 }
 

@@ -44,7 +44,11 @@ impl Bookings {
         if length.is_zero() {
             return earliest;
         }
-        let running = self.0.range(..=earliest).next_back().filter(|&(_, &end)| end >= earliest);
+        let running = self
+            .0
+            .range(..=earliest)
+            .next_back()
+            .filter(|&(_, &end)| end >= earliest);
         let (start, mut end) = running.map_or((earliest, earliest), |(&start, &end)| (start, end));
         end += length;
         self.0.remove(&start);
@@ -105,7 +109,15 @@ pub(super) struct VirtualClock {
 
 impl VirtualClock {
     pub fn new(emulation: Emulation, real_links: &[RealLink], transport: TransportTime) -> Self {
-        let path = |&real: &RealLink| (real.peer, Path { real, ..Path::default() });
+        let path = |&real: &RealLink| {
+            (
+                real.peer,
+                Path {
+                    real,
+                    ..Path::default()
+                },
+            )
+        };
         Self {
             emulation,
             now: Duration::ZERO,
@@ -153,20 +165,35 @@ impl VirtualClock {
     pub fn depart(&mut self, peer: usize, bytes: usize) -> Duration {
         let now = self.now();
         let real = self.paths.entry(peer).or_default().real;
-        let emulated_start = self.emulated_interface.depart(now, self.emulation.transmission(bytes));
+        let emulated_start = self
+            .emulated_interface
+            .depart(now, self.emulation.transmission(bytes));
         emulated_start.max(self.real_interface.depart(now, real.transmission(bytes)))
     }
 
     /// Moves on to the arrival of a chunk, and returns the wait. The time that it took to receive comes after.
-    pub fn arrive(&mut self, peer: usize, departure: Duration, bytes: usize, is_last: bool) -> Duration {
+    pub fn arrive(
+        &mut self,
+        peer: usize,
+        departure: Duration,
+        bytes: usize,
+        is_last: bool,
+    ) -> Duration {
         let path = self.paths.entry(peer).or_default();
-        let delay = path.delay.unwrap_or_else(|| self.emulation.delay() + path.real.latency);
+        let delay = path
+            .delay
+            .unwrap_or_else(|| self.emulation.delay() + path.real.latency);
         path.delay = if is_last { None } else { Some(delay) };
         path.latest = path.latest.max(departure + delay);
         // The slower of the two interfaces sets the pace; they do not add up.
-        let emulated_end =
-            self.emulated_interface.ingress.book(path.latest, self.emulation.transmission(bytes));
-        let real_end = self.real_interface.ingress.book(path.latest, path.real.transmission(bytes));
+        let emulated_end = self
+            .emulated_interface
+            .ingress
+            .book(path.latest, self.emulation.transmission(bytes));
+        let real_end = self
+            .real_interface
+            .ingress
+            .book(path.latest, path.real.transmission(bytes));
         let wait = emulated_end.max(real_end).saturating_sub(self.now);
         self.now += wait;
         wait
@@ -185,15 +212,26 @@ mod tests {
         for _ in 0..arrivals.len() {
             arrivals.rotate_left(1);
             let mut bookings = Bookings::default();
-            let last = arrivals.map(|at| bookings.book(SECOND * at, SECOND * 2)).into_iter().max();
+            let last = arrivals
+                .map(|at| bookings.book(SECOND * at, SECOND * 2))
+                .into_iter()
+                .max();
             let busy: Duration = bookings.0.iter().map(|(start, end)| *end - *start).sum();
-            assert_eq!((last, busy), (Some(SECOND * 13), SECOND * 10), "{arrivals:?}");
+            assert_eq!(
+                (last, busy),
+                (Some(SECOND * 13), SECOND * 10),
+                "{arrivals:?}"
+            );
         }
     }
 
     #[test]
     fn a_chunk_arrives_after_both_queues_and_the_delay_and_sleep_does_not_count() {
-        let emulation = Emulation { latency: SECOND * 10, bandwidth: Some(8e3), ..Emulation::default() };
+        let emulation = Emulation {
+            latency: SECOND * 10,
+            bandwidth: Some(8e3),
+            ..Emulation::default()
+        };
         let [mut sender, mut receiver] =
             [0, 1].map(|_| VirtualClock::new(emulation, &[], TransportTime::default()));
         sender.resume();
@@ -208,11 +246,21 @@ mod tests {
 
     #[test]
     fn a_real_link_adds_its_delay_and_rate_for_its_own_peer_alone() {
-        let emulation = Emulation { latency: SECOND, ..Emulation::default() };
-        let real = RealLink { peer: 1, latency: SECOND * 10, seconds_per_byte: 1e-3 };
+        let emulation = Emulation {
+            latency: SECOND,
+            ..Emulation::default()
+        };
+        let real = RealLink {
+            peer: 1,
+            latency: SECOND * 10,
+            seconds_per_byte: 1e-3,
+        };
         let mut clock = VirtualClock::new(emulation, &[real], TransportTime::default());
         clock.resume();
-        assert_eq!([1, 1, 2].map(|peer| clock.depart(peer, 3000).as_secs()), [0, 3, 0]);
+        assert_eq!(
+            [1, 1, 2].map(|peer| clock.depart(peer, 3000).as_secs()),
+            [0, 3, 0]
+        );
         clock.arrive(2, Duration::ZERO, 3000, true);
         assert_eq!(clock.now().as_secs(), 1);
         clock.arrive(1, Duration::ZERO, 3000, true);

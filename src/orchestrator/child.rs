@@ -21,7 +21,10 @@ pub(crate) struct ChildWorker(Child);
 
 impl ChildWorker {
     pub fn start(mut command: Command, token: &str) -> Result<Self> {
-        let action = format!("start a worker from {}", Path::new(command.get_program()).display());
+        let action = format!(
+            "start a worker from {}",
+            Path::new(command.get_program()).display()
+        );
         command.stdin(Stdio::piped()).stdout(Stdio::piped());
         // Ctrl-C is for the parent, which decides how its workers end.
         #[cfg(unix)]
@@ -36,13 +39,20 @@ impl ChildWorker {
     /// Waits until the worker serves, but not for ever.
     pub fn address(&mut self, patience: Duration) -> Result<SocketAddr> {
         let output = self.0.stdout.take();
-        let lost =
-            |reason: &str| Error::Lost { name: format!("process {}", self.0.id()), reason: reason.into() };
+        let lost = |reason: &str| Error::Lost {
+            name: format!("process {}", self.0.id()),
+            reason: reason.into(),
+        };
         let (sender, line) = channel();
-        let read = move || sender.send(output.and_then(|output| BufReader::new(output).lines().next()?.ok()));
+        let read = move || {
+            sender.send(output.and_then(|output| BufReader::new(output).lines().next()?.ok()))
+        };
         machine::spawn("address", read)?;
-        let line = line.recv_timeout(patience).map_err(|_| lost("it hung before it served"))?;
-        line.and_then(|line| line.parse().ok()).ok_or_else(|| lost("it ended before it served"))
+        let line = line
+            .recv_timeout(patience)
+            .map_err(|_| lost("it hung before it served"))?;
+        line.and_then(|line| line.parse().ok())
+            .ok_or_else(|| lost("it ended before it served"))
     }
 
     /// How it ended, if it has.

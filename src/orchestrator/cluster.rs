@@ -92,21 +92,42 @@ impl Cluster {
 
     /// Starts `count` servers, with a token of their own.
     fn on_loopback(count: usize, deployment: &Deployment, control: &Control) -> Result<Self> {
-        let secret = format!("{:032x}{:032x}", rand::random::<u128>(), rand::random::<u128>());
-        let access = Access { token: Some(Token::parse(&secret, "a new token")?), ..Access::default() };
+        let secret = format!(
+            "{:032x}{:032x}",
+            rand::random::<u128>(),
+            rand::random::<u128>()
+        );
+        let access = Access {
+            token: Some(Token::parse(&secret, "a new token")?),
+            ..Access::default()
+        };
         let start = |_| match &deployment.worker_program {
             Some(program) => LocalWorker::process(program, &secret),
             None => LocalWorker::threads(access.clone()),
         };
         let mut workers = (0..count).map(start).collect::<Result<Vec<_>>>()?;
         let start_up = deployment.peer_timeout.max(START_UP);
-        let sockets =
-            workers.iter_mut().map(|worker| worker.address(start_up)).collect::<Result<Vec<_>>>()?;
+        let sockets = workers
+            .iter_mut()
+            .map(|worker| worker.address(start_up))
+            .collect::<Result<Vec<_>>>()?;
         let found = Discovery::of_sockets(&sockets, &access, deployment.peer_timeout)?.all()?;
-        Self::of_servers(found, &Deployment { access, ..deployment.clone() }, workers, control)
+        Self::of_servers(
+            found,
+            &Deployment {
+                access,
+                ..deployment.clone()
+            },
+            workers,
+            control,
+        )
     }
 
-    pub(super) fn of_hosts(found: Vec<Member>, deployment: &Deployment, control: &Control) -> Result<Self> {
+    pub(super) fn of_hosts(
+        found: Vec<Member>,
+        deployment: &Deployment,
+        control: &Control,
+    ) -> Result<Self> {
         Self::of_servers(found, deployment, Vec::new(), control)
     }
 
@@ -117,14 +138,18 @@ impl Cluster {
         control: &Control,
     ) -> Result<Self> {
         let world = |member: &Member| member.description.mpi.map(|place| place.world);
-        let has_mpi =
-            members.iter().all(|member| world(member).is_some() && world(member) == world(&members[0]));
+        let has_mpi = members
+            .iter()
+            .all(|member| world(member).is_some() && world(member) == world(&members[0]));
         require!(
             has_mpi || deployment.transport != Some(Transport::Mpi),
             "‹transport mpi› needs workers that one mpirun or srun started with ‹mpi›; start them so, or drop ‹transport›"
         );
-        let transport =
-            deployment.transport.unwrap_or(if has_mpi { Transport::Mpi } else { Transport::Grpc });
+        let transport = deployment.transport.unwrap_or(if has_mpi {
+            Transport::Mpi
+        } else {
+            Transport::Grpc
+        });
         let servers = Servers {
             access: deployment.access.clone(),
             peer_timeout: deployment.peer_timeout,
@@ -162,7 +187,10 @@ impl Cluster {
     /// The members at these places of the list, as a cluster.
     pub fn select(&self, places: &[usize]) -> Self {
         Self {
-            members: places.iter().map(|&place| self.members[place].clone()).collect(),
+            members: places
+                .iter()
+                .map(|&place| self.members[place].clone())
+                .collect(),
             hosts: places.iter().map(|&place| self.hosts[place]).collect(),
             backend: self.backend.clone(),
             transport: self.transport,
@@ -183,7 +211,12 @@ impl Cluster {
 
     /// The most of the first `count` members that there are to a core.
     pub fn crowding(&self, count: usize) -> f64 {
-        machine::crowding(&self.members[..count].iter().map(|member| &member.description).collect::<Vec<_>>())
+        machine::crowding(
+            &self.members[..count]
+                .iter()
+                .map(|member| &member.description)
+                .collect::<Vec<_>>(),
+        )
     }
 
     /// Each worker checks its own share. This finds a job that is too large for those that share a machine.
@@ -191,14 +224,21 @@ impl Cluster {
         let regions = job.summing.map_or(0, |summing| u64::from(summing.regions));
         let of_regions = regions * SumSeries::BYTES_PER_REGION as u64;
         if matches!(&self.backend, Backend::Servers(servers) if servers.started_here.is_empty()) {
-            let workers: Vec<_> =
-                self.members.iter().map(|member| (member.name.as_str(), &member.description)).collect();
+            let workers: Vec<_> = self
+                .members
+                .iter()
+                .map(|member| (member.name.as_str(), &member.description))
+                .collect();
             return Ok(memory::check_hosts(job, &workers, of_regions)?);
         }
-        let of_rounds: u64 = (0..job.plan.placement().workers()).map(|rank| job.round_memory(rank)).sum();
+        let of_rounds: u64 = (0..job.plan.placement().workers())
+            .map(|rank| job.round_memory(rank))
+            .sum();
         let extra = of_rounds + of_regions;
         if let Backend::Threads(_) = self.backend {
-            memory::check_ulimit(&job.plan, self.members.len(), &|plan| memory::of_whole_run(plan, extra))?;
+            memory::check_ulimit(&job.plan, self.members.len(), &|plan| {
+                memory::of_whole_run(plan, extra)
+            })?;
         }
         Ok(memory::check_here(&job.plan, extra)?)
     }
@@ -207,7 +247,10 @@ impl Cluster {
     /// ends the job there.
     pub(super) fn launch(&self, job: &Job, events: &Events) -> Result<Vec<Sender<Command>>> {
         let count = self.members.len();
-        for Member { name, description, .. } in &self.members {
+        for Member {
+            name, description, ..
+        } in &self.members
+        {
             if let Some(lacking) = job.lacking(self.transport, description.revision) {
                 return Err(Error::invalid(format!(
                     "worker {name} is of an earlier release, without {lacking}; install this release there"
@@ -223,10 +266,19 @@ impl Cluster {
         Ok(commands)
     }
 
-    fn launch_servers(&self, servers: &Servers, job: &Job, queues: Vec<Receiver<Command>>, events: &Events) {
+    fn launch_servers(
+        &self,
+        servers: &Servers,
+        job: &Job,
+        queues: Vec<Receiver<Command>>,
+        events: &Events,
+    ) {
         let id = rand::random();
 
-        let places = self.members.iter().filter_map(|member| member.description.mpi);
+        let places = self
+            .members
+            .iter()
+            .filter_map(|member| member.description.mpi);
         let mpi_ranks = match self.transport {
             Transport::Mpi => places.map(|place| place.rank).collect(),
             Transport::Grpc | Transport::Tcp => Vec::new(),
@@ -241,7 +293,12 @@ impl Cluster {
                 mpi_ranks: mpi_ranks.clone(),
                 peer_timeout: servers.peer_timeout,
             };
-            servers.reactor.spawn(client::run(assignment, servers.access.clone(), queue, events.clone()));
+            servers.reactor.spawn(client::run(
+                assignment,
+                servers.access.clone(),
+                queue,
+                events.clone(),
+            ));
         }
     }
 }
@@ -251,9 +308,17 @@ impl Cluster {
 fn number_hosts(members: &[Member]) -> Vec<usize> {
     let mut numbers = BTreeMap::new();
     let mut hosts = Vec::new();
-    for Member { description, address, .. } in members {
+    for Member {
+        description,
+        address,
+        ..
+    } in members
+    {
         let next = numbers.len();
-        let host = (address.as_ref().map(|address| address.socket.ip()), &description.machine);
+        let host = (
+            address.as_ref().map(|address| address.socket.ip()),
+            &description.machine,
+        );
         hosts.push(*numbers.entry(host).or_insert(next));
     }
     hosts

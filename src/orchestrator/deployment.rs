@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use dsgs_core::{Costs, Halo, Model, Partition, Placement, Plan, Shape, client_tiles, require, usual_tiles};
+use dsgs_core::{
+    Costs, Halo, Model, Partition, Placement, Plan, Shape, client_tiles, require, usual_tiles,
+};
 
 use super::Hosts;
 use crate::error::{Error, Result};
@@ -88,9 +90,16 @@ impl Deployment {
     /// The number of workers that the settings fix, if they do.
     pub fn asked_workers(&self) -> Option<usize> {
         let tiles = |tiles: Shape| tiles.into_iter().fold(1, usize::saturating_mul);
-        let parts =
-            self.owners.as_ref().and_then(|owners| owners.iter().max()).map(|&last| last as usize + 1);
-        self.workers.or(self.tiles.map(tiles).or(parts).map(|parts| parts.saturating_add(self.servers())))
+        let parts = self
+            .owners
+            .as_ref()
+            .and_then(|owners| owners.iter().max())
+            .map(|&last| last as usize + 1);
+        self.workers.or(self
+            .tiles
+            .map(tiles)
+            .or(parts)
+            .map(|parts| parts.saturating_add(self.servers())))
     }
 
     fn most_workers(&self, model: &Model) -> usize {
@@ -119,14 +128,21 @@ impl Deployment {
         let fits = |&count: &usize| usual_tiles(model, count - self.servers()).is_ok();
         let least = 1 + self.servers();
         let worthwhile = self.servers() + model.domain().len() / LEAST_SHARE;
-        let most = machine::cores().min(worthwhile).min(self.most_workers(model));
+        let most = machine::cores()
+            .min(worthwhile)
+            .min(self.most_workers(model));
         let by_cores = || (least..=most).rev().find(fits).unwrap_or(least);
-        self.asked_workers().or(self.hosts.as_ref().map(Hosts::count)).unwrap_or_else(by_cores)
+        self.asked_workers()
+            .or(self.hosts.as_ref().map(Hosts::count))
+            .unwrap_or_else(by_cores)
     }
 
     /// The plan for `count` workers, on the paper's schedule if the halo is still to be chosen.
     pub fn plan(&self, model: &Model, count: usize) -> Result<Plan> {
-        require!(count > self.servers(), "client-server needs a server and a client; use at least 2 workers");
+        require!(
+            count > self.servers(),
+            "client-server needs a server and a client; use at least 2 workers"
+        );
         let parts = count - self.servers();
         require!(
             self.tiles.is_none() || !model.is_hypergraph(),
@@ -138,13 +154,24 @@ impl Deployment {
         };
         let placement = match self.mode {
             Mode::Local | Mode::Spmd => {
-                let halo = if model.is_local() { self.halo.unwrap_or(Halo::Paper) } else { Halo::Paper };
-                Placement::Mesh { tiles: self.tiles_for(model, parts)?, halo }
+                let halo = if model.is_local() {
+                    self.halo.unwrap_or(Halo::Paper)
+                } else {
+                    Halo::Paper
+                };
+                Placement::Mesh {
+                    tiles: self.tiles_for(model, parts)?,
+                    halo,
+                }
             }
             Mode::ClientServer if by_terms => Placement::StarOfTerms { clients: parts },
-            Mode::ClientServer => Placement::StarOfTiles { tiles: self.tiles_for(model, parts)? },
+            Mode::ClientServer => Placement::StarOfTiles {
+                tiles: self.tiles_for(model, parts)?,
+            },
         };
-        let Some(owners) = &self.owners else { return Ok(Plan::new(model.clone(), placement)?) };
+        let Some(owners) = &self.owners else {
+            return Ok(Plan::new(model.clone(), placement)?);
+        };
         let partition = Partition::from_owners(model, owners)
             .map_err(|invalid| Error::invalid(format!("‹partition›: {invalid}")))?;
         Ok(Plan::partitioned(model.clone(), placement, &partition)?)
@@ -152,11 +179,23 @@ impl Deployment {
 
     fn tiles_for(&self, model: &Model, parts: usize) -> Result<Shape> {
         let Some(tiles) = self.tiles else {
-            let usual = if self.mode == Mode::ClientServer { client_tiles } else { usual_tiles };
+            let usual = if self.mode == Mode::ClientServer {
+                client_tiles
+            } else {
+                usual_tiles
+            };
             return Ok(usual(model, parts)?);
         };
-        let beside = if self.servers() > 0 { " beside the server" } else { "" };
-        let given = Placement::Mesh { tiles, halo: Halo::Paper }.workers();
+        let beside = if self.servers() > 0 {
+            " beside the server"
+        } else {
+            ""
+        };
+        let given = Placement::Mesh {
+            tiles,
+            halo: Halo::Paper,
+        }
+        .workers();
         require!(
             given == parts,
             "‹grid› has {given} tiles for {parts} workers{beside}; make them agree, or drop one"
@@ -175,9 +214,12 @@ impl Deployment {
 
     /// Whether the halo of `plan` is left to the cost model. Plain threads have no delay to hide.
     pub fn chooses_halo(&self, plan: &Plan) -> bool {
-        let has_delay =
-            self.mode == Mode::Spmd || (self.mode == Mode::Local && self.emulation != Emulation::default());
-        self.halo.is_none() && has_delay && plan.model().is_local() && plan.placement().workers() > 1
+        let has_delay = self.mode == Mode::Spmd
+            || (self.mode == Mode::Local && self.emulation != Emulation::default());
+        self.halo.is_none()
+            && has_delay
+            && plan.model().is_local()
+            && plan.placement().workers() > 1
     }
 }
 
@@ -187,21 +229,36 @@ pub(crate) fn describe_plan(plan: &Plan) -> String {
     let is_partitioned = plan.piece(0).is_some();
     let workers = plan.placement().workers();
     match plan.placement() {
-        Placement::Mesh { tiles: [1, 1, 1], .. } => "one worker".into(),
+        Placement::Mesh {
+            tiles: [1, 1, 1], ..
+        } => "one worker".into(),
         Placement::Mesh { .. } if is_partitioned => {
             format!("a mesh of {workers} parts, two exchanges an iteration")
         }
         Placement::StarOfTiles { .. } if is_partitioned => {
             format!("a server and clients with {} parts", workers - 1)
         }
-        Placement::Mesh { tiles, halo: Halo::Paper } => {
-            format!("a mesh of {} tiles, two exchanges an iteration", grid(tiles))
+        Placement::Mesh {
+            tiles,
+            halo: Halo::Paper,
+        } => {
+            format!(
+                "a mesh of {} tiles, two exchanges an iteration",
+                grid(tiles)
+            )
         }
-        Placement::Mesh { tiles, halo: Halo::Deep(depth) } => {
+        Placement::Mesh {
+            tiles,
+            halo: Halo::Deep(depth),
+        } => {
             format!("a mesh of {} tiles, halo depth {depth}", grid(tiles))
         }
         Placement::StarOfTerms { clients: 1 } => "a server and one client with all terms".into(),
-        Placement::StarOfTerms { clients } => format!("a server and {clients} clients with whole terms"),
-        Placement::StarOfTiles { tiles } => format!("a server and clients with {} tiles", grid(tiles)),
+        Placement::StarOfTerms { clients } => {
+            format!("a server and {clients} clients with whole terms")
+        }
+        Placement::StarOfTiles { tiles } => {
+            format!("a server and clients with {} tiles", grid(tiles))
+        }
     }
 }

@@ -45,7 +45,10 @@ impl Discovery {
     /// Why the first worker that cannot be used cannot.
     pub fn failure(&self) -> Option<Error> {
         let Absentee { name, reason } = self.absent.first().or(self.silent.first())?;
-        Some(Error::Lost { name: name.clone(), reason: format!("cannot be used: {reason}") })
+        Some(Error::Lost {
+            name: name.clone(),
+            reason: format!("cannot be used: {reason}"),
+        })
     }
 
     /// The workers, if every name leads to one.
@@ -68,17 +71,25 @@ impl Discovery {
         let has_several = answers.len() > 1;
         let has_worker = answers.iter().any(Answer::is_from_a_worker);
         for Answer { address, outcome } in answers {
-            let name = if has_several { address.socket.to_string() } else { host.to_string() };
+            let name = if has_several {
+                address.socket.to_string()
+            } else {
+                host.to_string()
+            };
             let description = match outcome {
                 Ok(description) => description,
-                Err(Unusable { reason, is_a_worker: false }) if has_worker => {
+                Err(Unusable {
+                    reason,
+                    is_a_worker: false,
+                }) if has_worker => {
                     let reason = format!("that is one of several addresses of {host}: {reason}");
                     self.silent.push(Absentee { name, reason });
                     continue;
                 }
                 Err(Unusable { reason, .. }) => {
-                    let reason =
-                        reading.iter().fold(reason, |reason, reading| format!("{reason}. {reading}"));
+                    let reason = reading
+                        .iter()
+                        .fold(reason, |reason, reading| format!("{reason}. {reading}"));
                     self.absent.push(Absentee { name, reason });
                     continue;
                 }
@@ -96,7 +107,12 @@ impl Discovery {
                     other.name
                 );
             }
-            members.push(Member { name, description, address: Some(address), aliases: Vec::new() });
+            members.push(Member {
+                name,
+                description,
+                address: Some(address),
+                aliases: Vec::new(),
+            });
         }
         self.found.extend(members);
         Ok(())
@@ -113,7 +129,10 @@ impl Discovery {
                 Ok(answers) => discovery.add(worker, answers)?,
                 Err(error) => {
                     let reason = format!("{error}. Check the name, or put @ before that of a file");
-                    discovery.absent.push(Absentee { name: worker.host.to_string(), reason });
+                    discovery.absent.push(Absentee {
+                        name: worker.host.to_string(),
+                        reason,
+                    });
                 }
             }
         }
@@ -122,11 +141,22 @@ impl Discovery {
 
     pub fn of_sockets(sockets: &[SocketAddr], access: &Access, patience: Duration) -> Result<Self> {
         let listed = |socket: &SocketAddr| {
-            let host = Host { name: socket.ip().to_string(), port: socket.port() };
-            Listed { host, reading: None }
+            let host = Host {
+                name: socket.ip().to_string(),
+                port: socket.port(),
+            };
+            Listed {
+                host,
+                reading: None,
+            }
         };
         let workers: Vec<Listed> = sockets.iter().map(listed).collect();
-        let only = |&socket| Ok(Sockets { first_choice: vec![socket], second_choice: Vec::new() });
+        let only = |&socket| {
+            Ok(Sockets {
+                first_choice: vec![socket],
+                second_choice: Vec::new(),
+            })
+        };
         let resolved: Vec<_> = workers.iter().zip(sockets.iter().map(only)).collect();
         Self::of_resolved(&resolved, access, patience)
     }

@@ -42,7 +42,11 @@ impl LocalWorker {
         let (stop, stopped) = oneshot::channel();
         let serve = move || server.serve(async { stopped.await.unwrap_or_default() });
         let thread = machine::spawn("compute", serve)?;
-        Ok(Self::Threads { address, stop: Some(stop), thread: Some(thread) })
+        Ok(Self::Threads {
+            address,
+            stop: Some(stop),
+            thread: Some(thread),
+        })
     }
 
     /// Waits until the worker serves, but not for ever.
@@ -83,7 +87,10 @@ pub(super) fn check_threads(deployment: &Deployment, count: usize) -> Result<()>
     let other_way = if fitting > usize::from(deployment.mode == Mode::ClientServer) {
         format!(", or use ‹workers {fitting}›")
     } else if possible > 0 {
-        format!(", or use ‹mode local› and ‹workers {}›", possible.min(count))
+        format!(
+            ", or use ‹mode local› and ‹workers {}›",
+            possible.min(count)
+        )
     } else {
         String::new()
     };

@@ -28,7 +28,9 @@ impl Lookout {
         let started = crate::machine::spawn("lookout", move || {
             while stopped.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 hosts = hosts.refreshed(&access);
-                let found = Discovery::of_hosts(&hosts, &access, patience).unwrap_or_default().found;
+                let found = Discovery::of_hosts(&hosts, &access, patience)
+                    .unwrap_or_default()
+                    .found;
                 if let Some(member) = found.into_iter().find(&is_welcome) {
                     let _ = report.send(member.name);
                     return;
@@ -36,7 +38,10 @@ impl Lookout {
             }
         });
         if let Err(unstarted) = started {
-            tracing::warn!("workers that come back will not be noticed: {}", Error::from(unstarted));
+            tracing::warn!(
+                "workers that come back will not be noticed: {}",
+                Error::from(unstarted)
+            );
         }
         Self { arrival, _watching }
     }

@@ -39,22 +39,36 @@ pub(super) struct Losses {
 
 impl Losses {
     /// Counts the loss of a worker, and returns whether the run should try again.
-    pub fn count(&mut self, instance: Option<u64>, position: Position, peer_timeout: Duration) -> bool {
+    pub fn count(
+        &mut self,
+        instance: Option<u64>,
+        position: Position,
+        peer_timeout: Duration,
+    ) -> bool {
         if self.position != position {
             self.position = position;
             self.lost_there.clear();
         }
         self.lost_there.push(instance);
-        let blame = self.lost_there.iter().filter(|&&other| other == instance).count();
+        let blame = self
+            .lost_there
+            .iter()
+            .filter(|&&other| other == instance)
+            .count();
         if let Some(instance) = instance
             && blame >= MAX_BLAME
         {
-            self.bans.push(Ban { instance, until: Instant::now() + peer_timeout * BAN_TIMEOUTS });
+            self.bans.push(Ban {
+                instance,
+                until: Instant::now() + peer_timeout * BAN_TIMEOUTS,
+            });
         }
         self.lost_there.len() <= MAX_LOSSES
     }
 
     pub fn allow(&self, member: &Member) -> bool {
-        self.bans.iter().all(|ban| ban.instance != member.description.instance || Instant::now() >= ban.until)
+        self.bans
+            .iter()
+            .all(|ban| ban.instance != member.description.instance || Instant::now() >= ban.until)
     }
 }

@@ -13,8 +13,16 @@ const RETRY: Duration = Duration::from_millis(250);
 const REWRITING: Duration = Duration::from_secs(3);
 
 /// All of `hosts`; or, if the deployment asks for a number, the first so many that answer.
-pub(super) fn muster(hosts: &Hosts, deployment: &Deployment, control: &Control) -> Result<Vec<Member>> {
-    let Deployment { access, peer_timeout, .. } = deployment;
+pub(super) fn muster(
+    hosts: &Hosts,
+    deployment: &Deployment,
+    control: &Control,
+) -> Result<Vec<Member>> {
+    let Deployment {
+        access,
+        peer_timeout,
+        ..
+    } = deployment;
     let wanted = deployment.asked_workers();
     let patience = match wanted {
         Some(_) => *peer_timeout,
@@ -47,7 +55,9 @@ pub(super) fn muster(hosts: &Hosts, deployment: &Deployment, control: &Control) 
         access.warn_if_in_clear(latest.sockets());
     }
 
-    let Some(wanted) = wanted else { return discovery.all() };
+    let Some(wanted) = wanted else {
+        return discovery.all();
+    };
     if !is_enough(&discovery) {
         let count = discovery.found.len();
         let too_few = format!(

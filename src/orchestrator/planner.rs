@@ -62,18 +62,36 @@ impl Planner {
         let plan = self.with_best_halo(cluster, plan, arrays, iterations)?;
         match cluster.transport {
             Transport::Grpc => tracing::info!("running on {}", describe_plan(&plan)),
-            other => tracing::info!("running on {}, over {}", describe_plan(&plan), other.label()),
+            other => tracing::info!(
+                "running on {}, over {}",
+                describe_plan(&plan),
+                other.label()
+            ),
         }
-        self.chosen = Some(Chosen { generation: pool.generation(), plan: plan.clone() });
+        self.chosen = Some(Chosen {
+            generation: pool.generation(),
+            plan: plan.clone(),
+        });
         Ok(plan)
     }
 
     /// The plan for as many of `count` workers as can share `model`, whatever grid was asked for.
     fn plan_for_fewer(&self, model: &Model, count: usize) -> Result<Plan> {
-        let free = Deployment { tiles: None, owners: None, ..self.deployment.clone() };
-        match (2..=count).rev().find_map(|count| free.plan(model, count).ok()) {
+        let free = Deployment {
+            tiles: None,
+            owners: None,
+            ..self.deployment.clone()
+        };
+        match (2..=count)
+            .rev()
+            .find_map(|count| free.plan(model, count).ok())
+        {
             Some(plan) => Ok(plan),
-            None => Deployment { mode: Mode::Spmd, ..free }.plan(model, 1),
+            None => Deployment {
+                mode: Mode::Spmd,
+                ..free
+            }
+            .plan(model, 1),
         }
     }
 
@@ -91,7 +109,9 @@ impl Planner {
             return Ok(self.deployment.fastest_mesh(&costs, &plan, iterations));
         }
         if let Some(Halo::Deep(_)) = self.deployment.halo
-            && let Placement::Mesh { halo: Halo::Paper, .. } = plan.placement()
+            && let Placement::Mesh {
+                halo: Halo::Paper, ..
+            } = plan.placement()
         {
             tracing::info!(
                 "FFT convolutions and matrices have no deep halos, so this run keeps the paper's schedule"

@@ -43,7 +43,12 @@ pub(crate) struct WorkerPool {
 
 impl WorkerPool {
     /// Finds the deployment's hosts, or starts `count` workers.
-    pub fn gather(deployment: &Deployment, count: usize, start: Start, control: &Control) -> Result<Self> {
+    pub fn gather(
+        deployment: &Deployment,
+        count: usize,
+        start: Start,
+        control: &Control,
+    ) -> Result<Self> {
         let mut recovery = Recovery {
             deployment: deployment.clone(),
             control: control.clone(),
@@ -64,15 +69,25 @@ impl WorkerPool {
     }
 
     fn new(recovery: Recovery, cluster: Cluster, generation: u32) -> Self {
-        let mut pool = Self { recovery, cluster, generation, lookout: None };
+        let mut pool = Self {
+            recovery,
+            cluster,
+            generation,
+            lookout: None,
+        };
         if let Some(hosts) = pool.recovery.deployment.hosts.clone()
             && pool.is_short()
         {
-            let in_use: Vec<u64> =
-                pool.cluster.members().iter().map(|member| member.description.instance).collect();
+            let in_use: Vec<u64> = pool
+                .cluster
+                .members()
+                .iter()
+                .map(|member| member.description.instance)
+                .collect();
             let losses = pool.recovery.losses.clone();
-            let is_welcome =
-                move |member: &Member| !in_use.contains(&member.description.instance) && losses.allow(member);
+            let is_welcome = move |member: &Member| {
+                !in_use.contains(&member.description.instance) && losses.allow(member)
+            };
             pool.lookout = Some(Lookout::start(hosts, &pool.recovery.deployment, is_welcome));
         }
         pool
@@ -101,7 +116,12 @@ impl WorkerPool {
 
     /// The workers to go on with after `error`, if that is the loss of one. Any other error is returned.
     pub fn recover(self, error: Error, position: Position) -> Result<Self> {
-        let Self { mut recovery, cluster, generation, .. } = self;
+        let Self {
+            mut recovery,
+            cluster,
+            generation,
+            ..
+        } = self;
         let members = cluster.members().to_vec();
         drop(cluster);
         let cluster = recovery.after(error, &members, position)?;
@@ -110,7 +130,12 @@ impl WorkerPool {
 
     /// Ends the running job everywhere, and takes the hosts that answer now.
     pub fn regroup(self) -> Result<Self> {
-        let Self { recovery, cluster, generation, .. } = self;
+        let Self {
+            recovery,
+            cluster,
+            generation,
+            ..
+        } = self;
         drop(cluster);
         let cluster = recovery.cluster(1)?;
         Ok(Self::new(recovery, cluster, generation + 1))
@@ -118,7 +143,9 @@ impl WorkerPool {
 
     /// Whether a missing worker has come back. It says so once.
     pub fn has_worker_returned(&self) -> bool {
-        let Some(name) = self.lookout.as_ref().and_then(Lookout::arrival) else { return false };
+        let Some(name) = self.lookout.as_ref().and_then(Lookout::arrival) else {
+            return false;
+        };
         tracing::info!("worker {name} is back");
         true
     }
@@ -126,7 +153,12 @@ impl WorkerPool {
 
 impl Recovery {
     /// A new cluster after `error` among `members`.
-    fn after(&mut self, mut error: Error, members: &[Member], position: Position) -> Result<Cluster> {
+    fn after(
+        &mut self,
+        mut error: Error,
+        members: &[Member],
+        position: Position,
+    ) -> Result<Cluster> {
         loop {
             self.control.check()?;
             let outcome = if let Error::Suspended(length) = error {
@@ -150,9 +182,14 @@ impl Recovery {
             Error::Busy { name, .. } if self.has_had_job => name,
             _ => return Err(error),
         };
-        let instance =
-            members.iter().find(|member| member.name == *name).map(|member| member.description.instance);
-        if !self.losses.count(instance, position, self.deployment.peer_timeout) {
+        let instance = members
+            .iter()
+            .find(|member| member.name == *name)
+            .map(|member| member.description.instance);
+        if !self
+            .losses
+            .count(instance, position, self.deployment.peer_timeout)
+        {
             return Err(error);
         }
         self.record_loss(&error);
@@ -201,7 +238,11 @@ impl Recovery {
 
     /// Makes do with fewer than `awaited` once the time is up, but not with none.
     fn await_hosts(&self, hosts: &Hosts, awaited: usize) -> Result<Vec<Member>> {
-        let Deployment { access, peer_timeout, .. } = &self.deployment;
+        let Deployment {
+            access,
+            peer_timeout,
+            ..
+        } = &self.deployment;
         let deadline = Instant::now() + *peer_timeout;
         loop {
             let hosts = hosts.refreshed(access);

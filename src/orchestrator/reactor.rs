@@ -10,7 +10,10 @@ use crate::machine;
 
 /// A runtime without threads of its own, which tokio would start with a panic for any refusal.
 pub(crate) fn runtime() -> Result<Runtime> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Error::system("start"))
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .map_err(Error::system("start"))
 }
 
 /// Dropping it ends all its tasks.
@@ -25,8 +28,14 @@ impl Reactor {
         let runtime = runtime()?;
         let handle = runtime.handle().clone();
         let (stop, stopped) = oneshot::channel();
-        let thread = machine::spawn("calls", move || runtime.block_on(stopped).unwrap_or_default())?;
-        Ok(Self { handle, stop: Some(stop), thread: Some(thread) })
+        let thread = machine::spawn("calls", move || {
+            runtime.block_on(stopped).unwrap_or_default()
+        })?;
+        Ok(Self {
+            handle,
+            stop: Some(stop),
+            thread: Some(thread),
+        })
     }
 
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {

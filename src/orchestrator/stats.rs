@@ -28,7 +28,11 @@ impl Team {
                 (Mode::ClientServer, Placement::Mesh { .. }) => Mode::Spmd,
                 _ => mode,
             },
-            transport: if mode == Mode::Local { None } else { Some(cluster.transport) },
+            transport: if mode == Mode::Local {
+                None
+            } else {
+                Some(cluster.transport)
+            },
             workers: cluster
                 .members()
                 .iter()
@@ -63,7 +67,9 @@ impl RunStats {
 
     /// Counts a checkpoint that held the chain up, as part of the time of its iterations.
     pub fn add_pause(&mut self, pause: Duration) {
-        self.workers.iter_mut().for_each(|worker| worker.add_pause(pause));
+        self.workers
+            .iter_mut()
+            .for_each(|worker| worker.add_pause(pause));
         self.add_closing_checkpoint(pause);
     }
 

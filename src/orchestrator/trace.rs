@@ -41,12 +41,30 @@ fn keep_evenly<T: Clone>(kept: &mut Vec<T>, most: usize, index: u64, point: T) {
 
 impl ChainTrace {
     /// Takes the next sample's sums, and returns whether it is the best so far of those that `compete`.
-    pub(super) fn add(&mut self, Scored { iteration, potential, blocks }: Scored, competes: bool) -> bool {
-        keep_evenly(&mut self.points, MAX_POINTS, self.scores, (iteration, potential.value()));
+    pub(super) fn add(
+        &mut self,
+        Scored {
+            iteration,
+            potential,
+            blocks,
+        }: Scored,
+        competes: bool,
+    ) -> bool {
+        keep_evenly(
+            &mut self.points,
+            MAX_POINTS,
+            self.scores,
+            (iteration, potential.value()),
+        );
         self.scores += 1;
         if !blocks.is_empty() {
             let sums = blocks.iter().map(|sum| sum.value()).collect();
-            keep_evenly(&mut self.block_sums, MAX_BLOCK_POINTS, self.block_samples, sums);
+            keep_evenly(
+                &mut self.block_sums,
+                MAX_BLOCK_POINTS,
+                self.block_samples,
+                sums,
+            );
             self.block_samples += 1;
         }
         let is_best = competes && self.best.is_none_or(|best| potential.0 < best);
@@ -63,7 +81,9 @@ impl ChainTrace {
     /// For each block, its sums in turn.
     pub fn block_series(&self) -> Vec<Vec<f64>> {
         let blocks = self.block_sums.iter().map(Vec::len).min().unwrap_or(0);
-        (0..blocks).map(|block| self.block_sums.iter().map(|sums| sums[block]).collect()).collect()
+        (0..blocks)
+            .map(|block| self.block_sums.iter().map(|sums| sums[block]).collect())
+            .collect()
     }
 }
 
@@ -75,10 +95,18 @@ mod tests {
     fn the_trace_stays_short_and_evenly_spaced() {
         let mut trace = ChainTrace::default();
         for iteration in 0..20_000 {
-            trace.add(Scored { iteration, ..Scored::default() }, false);
+            trace.add(
+                Scored {
+                    iteration,
+                    ..Scored::default()
+                },
+                false,
+            );
             let points = trace.points();
             let last = points.len() - 1;
-            assert!(points.len() <= MAX_POINTS && points[last].0 == last as u32 * points[last.min(1)].0);
+            assert!(
+                points.len() <= MAX_POINTS && points[last].0 == last as u32 * points[last.min(1)].0
+            );
         }
         assert_eq!(trace.points().len(), 20_000 / 32);
     }

@@ -34,9 +34,15 @@ pub(super) struct Vigil {
 impl Vigil {
     /// For workers that wait `patience` for a word.
     pub fn new(patience: Duration) -> Self {
-        let record =
-            Record { last_tick: Instant::now(), last_tick_by_calendar: SystemTime::now(), latest: None };
-        Self { patience, record: Arc::new(record.into()) }
+        let record = Record {
+            last_tick: Instant::now(),
+            last_tick_by_calendar: SystemTime::now(),
+            latest: None,
+        };
+        Self {
+            patience,
+            record: Arc::new(record.into()),
+        }
     }
 
     /// Must run for as long as the vigil is asked anything.
@@ -49,12 +55,17 @@ impl Vigil {
 
     fn tick(&self) -> Option<Suspension> {
         let mut record = self.record.lock().unwrap_or_else(PoisonError::into_inner);
-        let length =
-            record.last_tick.elapsed().max(record.last_tick_by_calendar.elapsed().unwrap_or_default());
+        let length = record
+            .last_tick
+            .elapsed()
+            .max(record.last_tick_by_calendar.elapsed().unwrap_or_default());
         record.last_tick = Instant::now();
         record.last_tick_by_calendar = SystemTime::now();
         if length > self.patience / 2 {
-            record.latest = Some(Suspension { length, end: record.last_tick });
+            record.latest = Some(Suspension {
+                length,
+                end: record.last_tick,
+            });
         }
         record.latest
     }
@@ -62,7 +73,11 @@ impl Vigil {
     /// The length of a suspension that could explain a failure now.
     pub fn recent_suspension(&self) -> Option<Duration> {
         let Suspension { length, end } = self.tick()?;
-        if end.elapsed() < self.patience * AFTERMATH + SLACK { Some(length) } else { None }
+        if end.elapsed() < self.patience * AFTERMATH + SLACK {
+            Some(length)
+        } else {
+            None
+        }
     }
 }
 

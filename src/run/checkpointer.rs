@@ -25,11 +25,20 @@ pub(super) struct Checkpointer<'a> {
 
 impl<'a> Checkpointer<'a> {
     pub fn new(store: &'a Store, frame: &'a StoredFrame) -> Self {
-        Self { store, frame, latest: Mark::default(), pending: None, bytes_per_second: ASSUMED_RATE }
+        Self {
+            store,
+            frame,
+            latest: Mark::default(),
+            pending: None,
+            bytes_per_second: ASSUMED_RATE,
+        }
     }
 
     fn bytes(&self, iteration: u32) -> u64 {
-        self.frame.scaled.model.state_bytes(self.store.settings.chain.kept(iteration))
+        self.frame
+            .scaled
+            .model
+            .state_bytes(self.store.settings.chain.kept(iteration))
     }
 
     /// About how long saving at this iteration would hold up the chain.
@@ -69,7 +78,9 @@ impl<'a> Checkpointer<'a> {
         match committed {
             Ok(mark) => self.latest = mark,
             Err(error) => {
-                tracing::warn!("no new checkpoint: {error}; the run goes on, but make room on that disk")
+                tracing::warn!(
+                    "no new checkpoint: {error}; the run goes on, but make room on that disk"
+                )
             }
         }
     }
@@ -92,11 +103,18 @@ impl<'a> Checkpointer<'a> {
             return Ok(());
         }
         self.prune();
-        let record = ChainRecord { trace: session.trace.clone(), stats: stats.clone() };
-        let mut writer = self.store.begin_state(self.frame, self.latest, iteration, record)?;
+        let record = ChainRecord {
+            trace: session.trace.clone(),
+            stats: stats.clone(),
+        };
+        let mut writer = self
+            .store
+            .begin_state(self.frame, self.latest, iteration, record)?;
         let model = &self.frame.scaled.model;
         for field in model.state_fields(self.store.settings.chain.kept(iteration)) {
-            session.stream(field, &mut |first, words| writer.put(model, field, first, words))?;
+            session.stream(field, &mut |first, words| {
+                writer.put(model, field, first, words)
+            })?;
         }
         if let Some(totals) = &mut session.regions {
             writer.put_region_sums(&mut totals.series);

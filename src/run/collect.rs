@@ -44,9 +44,18 @@ fn trace_diagnostics(frame: &StoredFrame, session: &Session) -> Diagnostics {
     let model = &frame.scaled.model;
     let points = session.trace.points();
     let rounds = Rounds::of(model, &session.job().chain);
-    let path = |first: f64| session.trace.tuning.path(first * frame.scaled.parameter_unit, rounds);
+    let path = |first: f64| {
+        session
+            .trace
+            .tuning
+            .path(first * frame.scaled.parameter_unit, rounds)
+    };
     Diagnostics {
-        potential: points.iter().copied().step_by(points.len().div_ceil(MAX_POINTS).max(1)).collect(),
+        potential: points
+            .iter()
+            .copied()
+            .step_by(points.len().div_ceil(MAX_POINTS).max(1))
+            .collect(),
         block_ess: block_ess(&session.trace.block_series()),
         roughness: model.adaptive().map(|prior| path(prior.roughness)),
         ..Diagnostics::default()
@@ -56,7 +65,9 @@ fn trace_diagnostics(frame: &StoredFrame, session: &Session) -> Diagnostics {
 impl Collector<'_> {
     /// An estimate in the user's units, which also goes to the results.
     fn fetch(&mut self, estimate: Estimate) -> Result<Grid> {
-        let fetched = self.session.fetch(Field::Estimate(estimate), self.frame.scaled.frame)?;
+        let fetched = self
+            .session
+            .fetch(Field::Estimate(estimate), self.frame.scaled.frame)?;
         let grid = match estimate {
             Estimate::Ess | Estimate::Rhat => fetched,
             Estimate::Sd => self.frame.spread_for_user(fetched),
@@ -85,7 +96,10 @@ impl Collector<'_> {
         self.diagnostics.rhat_median = median(&self.fetch(Estimate::Rhat)?.values);
         let lower = self.fetch(Estimate::Lower)?;
         let upper = self.fetch(Estimate::Upper)?;
-        self.quality.coverage = self.truth.as_ref().map(|truth| coverage(truth, &lower, &upper));
+        self.quality.coverage = self
+            .truth
+            .as_ref()
+            .map(|truth| coverage(truth, &lower, &upper));
         Ok(mean.with_intervals(&lower, &upper, self.session.job().chain.level))
     }
 
@@ -104,7 +118,11 @@ impl Collector<'_> {
 }
 
 /// Ends the session.
-pub(super) fn collect(frame: &StoredFrame, session: Session, results: &mut Results) -> Result<Findings> {
+pub(super) fn collect(
+    frame: &StoredFrame,
+    session: Session,
+    results: &mut Results,
+) -> Result<Findings> {
     let model = &frame.scaled.model;
     let diagnostics = trace_diagnostics(frame, &session);
     let mut collector = Collector {
@@ -120,7 +138,13 @@ pub(super) fn collect(frame: &StoredFrame, session: Session, results: &mut Resul
         EstimateSet::Moments => collector.sd_alone(mean)?,
         _ => collector.all_others(mean)?,
     };
-    let Collector { mut session, truth, quality, diagnostics, .. } = collector;
+    let Collector {
+        mut session,
+        truth,
+        quality,
+        diagnostics,
+        ..
+    } = collector;
     let quality = truth.map(|_| quality);
 
     // The data depend on the margin too. The workers let their memory go before the prediction takes its own.
@@ -133,11 +157,23 @@ pub(super) fn collect(frame: &StoredFrame, session: Session, results: &mut Resul
     let mut fit = Fit::default();
     if let Some(found) = dsgs_imaging::Fit::of(model, mean, &|field| frame.array(field))? {
         let title = "residuals, in standard deviations";
-        pictures.residuals = Some(Panel::new(title, middle(&found.residuals), Palette::Diverging));
-        fit = Fit { flux_ratio: found.flux_ratio, chi_square: Some(found.chi_square) };
+        pictures.residuals = Some(Panel::new(
+            title,
+            middle(&found.residuals),
+            Palette::Diverging,
+        ));
+        fit = Fit {
+            flux_ratio: found.flux_ratio,
+            chi_square: Some(found.chi_square),
+        };
     }
     if let Some(observed) = frame.observation()? {
         pictures.observe(&observed);
     }
-    Ok(Findings { fit, diagnostics, quality, pictures })
+    Ok(Findings {
+        fit,
+        diagnostics,
+        quality,
+        pictures,
+    })
 }

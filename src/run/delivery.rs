@@ -27,7 +27,10 @@ impl Delivery<'_> {
             outcome => return outcome,
         };
         match self.divert(folder) {
-            Ok(other) => Err(Error::Diverted { cause: cause.into(), folder: other }),
+            Ok(other) => Err(Error::Diverted {
+                cause: cause.into(),
+                folder: other,
+            }),
             Err(_) => Err(cause),
         }
     }
@@ -38,7 +41,10 @@ impl Delivery<'_> {
         let page = report::html(&self.task.title, self.summary, self.pictures)?;
         folder.release_room(room::PAGES);
         if self.task.has_regions() {
-            dsgs_io::write_whole(&folder.staged(regions::FILE), &crate::table::csv(&self.summary.regions)?)?;
+            dsgs_io::write_whole(
+                &folder.staged(regions::FILE),
+                &crate::table::csv(&self.summary.regions)?,
+            )?;
         }
         self.summary.total_seconds = self.started.elapsed().as_secs_f64();
         let contents = [preview, page.into(), self.summary.json().into()];
@@ -47,8 +53,8 @@ impl Delivery<'_> {
 
     /// Publishes in a new folder among the system's temporary files, and returns that.
     fn divert(&mut self, full: &Folder) -> Result<std::path::PathBuf> {
-        let temporary =
-            tempfile::TempDir::with_prefix("dsgs-results-").map_err(Error::system("make a folder"))?;
+        let temporary = tempfile::TempDir::with_prefix("dsgs-results-")
+            .map_err(Error::system("make a folder"))?;
         let other = Folder::claim(temporary.path(), full.names.clone(), false)?;
         if self.summary.has_samples {
             copy(&full.staged(SAMPLES), &other.staged(SAMPLES))?;

@@ -30,7 +30,11 @@ pub(crate) struct Diagnostics {
 
 /// The median of up to a million evenly spread values.
 pub(super) fn median(values: &[f32]) -> f64 {
-    let mut picked: Vec<f32> = values.iter().copied().step_by((values.len() >> 20) | 1).collect();
+    let mut picked: Vec<f32> = values
+        .iter()
+        .copied()
+        .step_by((values.len() >> 20) | 1)
+        .collect();
     let middle = picked.len() / 2;
     f64::from(*picked.select_nth_unstable_by(middle, f32::total_cmp).1)
 }
@@ -48,13 +52,20 @@ fn effective_size(series: &[f64]) -> Option<f64> {
         return None;
     }
     // Successive differences give 1 − correlation, and show a steady drift more plainly than products do.
-    let change = series.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum::<f64>() / (2.0 * squares);
+    let change = series
+        .windows(2)
+        .map(|pair| (pair[1] - pair[0]).powi(2))
+        .sum::<f64>()
+        / (2.0 * squares);
     Some((count * change / (2.0 - change)).clamp(1.0, count))
 }
 
 /// The lower quartile of the blocks' effective sizes.
 pub(super) fn block_ess(blocks: &[Vec<f64>]) -> Option<f64> {
-    let mut sizes: Vec<f64> = blocks.iter().filter_map(|series| effective_size(series)).collect();
+    let mut sizes: Vec<f64> = blocks
+        .iter()
+        .filter_map(|series| effective_size(series))
+        .collect();
     sizes.sort_by(f64::total_cmp);
     sizes.get(sizes.len() / 4).copied()
 }
@@ -62,15 +73,23 @@ pub(super) fn block_ess(blocks: &[Vec<f64>]) -> Option<f64> {
 impl Diagnostics {
     /// How far the potential moved from the first third of the kept samples to the last, in sd of the last.
     pub(super) fn drift(&self, burn_in: u32) -> Option<f64> {
-        let kept: Vec<f64> =
-            self.potential.iter().filter(|point| point.0 > burn_in).map(|point| point.1).collect();
+        let kept: Vec<f64> = self
+            .potential
+            .iter()
+            .filter(|point| point.0 > burn_in)
+            .map(|point| point.1)
+            .collect();
         let third = kept.len() / 3;
         if third < LEAST_THIRD {
             return None;
         }
         let last = &kept[kept.len() - third..];
-        let sd =
-            (last.iter().map(|value| (value - mean(last)).powi(2)).sum::<f64>() / (third - 1) as f64).sqrt();
+        let sd = (last
+            .iter()
+            .map(|value| (value - mean(last)).powi(2))
+            .sum::<f64>()
+            / (third - 1) as f64)
+            .sqrt();
         Some((mean(&kept[..third]) - mean(last)).abs() / sd)
     }
 }

@@ -20,7 +20,9 @@ use crate::control::{Control, Stage};
 use crate::error::Result;
 use crate::folder::Folder;
 use crate::job::Job;
-use crate::orchestrator::{Deployment, Member, Planner, Position, Session, Start, Team, WorkerPool};
+use crate::orchestrator::{
+    Deployment, Member, Planner, Position, Session, Start, Team, WorkerPool,
+};
 use crate::task::MAX_PICTURED;
 
 /// Who runs it and where.
@@ -62,14 +64,25 @@ pub(super) fn run(
     let task = &store.task;
     let summary = Summary {
         command: store.settings.command.clone(),
-        resumed_by: if pool.start() == Start::Resumed { Some(context.caller.command.clone()) } else { None },
+        resumed_by: if pool.start() == Start::Resumed {
+            Some(context.caller.command.clone())
+        } else {
+            None
+        },
         has_samples: store.settings.save_samples,
         notes: task.remarks.notes.clone(),
         warnings: task.remarks.warnings.clone(),
         ..Summary::default()
     };
-    let mut frames =
-        Frames { store, context, planner, results, summary, pictures: Vec::new(), has_sampled: false };
+    let mut frames = Frames {
+        store,
+        context,
+        planner,
+        results,
+        summary,
+        pictures: Vec::new(),
+        has_sampled: false,
+    };
     for index in 0..task.frame_count() {
         match task.frame(index)? {
             Some(frame) => pool = frames.frame(&frame, pool)?,
@@ -77,25 +90,48 @@ pub(super) fn run(
         }
     }
 
-    let Frames { results, mut summary, pictures, .. } = frames;
+    let Frames {
+        results,
+        mut summary,
+        pictures,
+        ..
+    } = frames;
     summary.losses = pool.history().into();
     drop(pool);
-    for text in summary.warnings.iter_mut().chain(&mut summary.notes).chain(&mut summary.losses) {
+    for text in summary
+        .warnings
+        .iter_mut()
+        .chain(&mut summary.notes)
+        .chain(&mut summary.losses)
+    {
         *text = context.caller.word(text);
     }
     let arrays = results.finish()?;
-    Delivery { task, arrays: &arrays, summary: &mut summary, pictures: &pictures, started: context.started }
-        .complete(&folder)?;
-    Ok(Finished { summary, arrays, _folder: folder })
+    Delivery {
+        task,
+        arrays: &arrays,
+        summary: &mut summary,
+        pictures: &pictures,
+        started: context.started,
+    }
+    .complete(&folder)?;
+    Ok(Finished {
+        summary,
+        arrays,
+        _folder: folder,
+    })
 }
 
 /// The one case in which the placement can change the last bits.
 fn unlike_processors(plan: &Plan, members: &[Member]) -> Option<String> {
-    if plan.model().block_step().is_none() && usual_transition(plan.model()) != Transition::Sgs2019 {
+    if plan.model().block_step().is_none() && usual_transition(plan.model()) != Transition::Sgs2019
+    {
         return None;
     }
     let members = &members[..plan.placement().workers()];
-    let unlike = members.iter().find(|member| member.description.fourier != dsgs_core::fourier_family())?;
+    let unlike = members
+        .iter()
+        .find(|member| member.description.fourier != dsgs_core::fourier_family())?;
     Some(format!(
         "worker {} rounds FFTs differently from this host, so the last bits may differ from those of a local run; \
          use hosts with like processors if that matters",
@@ -107,7 +143,11 @@ impl Frames<'_> {
     /// Gives an empty frame NaN for its results.
     fn skip(&mut self, index: usize) -> Result<()> {
         let regions = self.store.task.regions(index)?;
-        self.summary.regions.extend(regions.into_iter().map(|region| RegionSum::skipped(index, region)));
+        self.summary.regions.extend(
+            regions
+                .into_iter()
+                .map(|region| RegionSum::skipped(index, region)),
+        );
         self.results.skip(index, self.store)
     }
 
@@ -118,9 +158,13 @@ impl Frames<'_> {
             pool = match self.attempt(frame, &pool, &mut checkpointer) {
                 Ok(Ending::Finished) => break,
                 Ok(Ending::WorkerReturned) => pool.regroup()?,
-                Err(error) => {
-                    pool.recover(error, Position { frame: frame.index, iteration: checkpointer.settle() })?
-                }
+                Err(error) => pool.recover(
+                    error,
+                    Position {
+                        frame: frame.index,
+                        iteration: checkpointer.settle(),
+                    },
+                )?,
             };
         }
         checkpointer.prune();
@@ -135,8 +179,16 @@ impl Frames<'_> {
         checkpointer: &mut Checkpointer,
     ) -> Result<Ending> {
         let mut session = self.take_up(frame, pool, checkpointer)?;
-        let Context { deployment, control, .. } = self.context;
-        control.begin(Stage::Sampling, frame.label, session.iteration()..session.job().chain.iterations);
+        let Context {
+            deployment,
+            control,
+            ..
+        } = self.context;
+        control.begin(
+            Stage::Sampling,
+            frame.label,
+            session.iteration()..session.job().chain.iterations,
+        );
         let sampling = Sampling {
             pool,
             control,
@@ -161,16 +213,24 @@ impl Frames<'_> {
         let settings = &self.store.settings;
         let state = checkpointer.find()?;
         // Each frame has noise of its own, so that their Monte Carlo errors are independent.
-        let chain =
-            Chain { seed: settings.chain.seed.wrapping_add((frame.index as u64) << 32), ..settings.chain };
-        let plan = self.planner.plan(pool, &frame.scaled.model, frame, chain.iterations)?;
+        let chain = Chain {
+            seed: settings.chain.seed.wrapping_add((frame.index as u64) << 32),
+            ..settings.chain
+        };
+        let plan = self
+            .planner
+            .plan(pool, &frame.scaled.model, frame, chain.iterations)?;
         if let Some(warning) = unlike_processors(&plan, pool.cluster().members()) {
             self.summary.warn_once(warning);
         }
         let emulation = self.context.deployment.emulation;
         // The entries of a flattened x are in no order that blocks could follow.
         let is_on_grid = !frame.scaled.model.is_hypergraph();
-        let watched = if is_on_grid { Some(frame.scaled.frame) } else { None };
+        let watched = if is_on_grid {
+            Some(frame.scaled.frame)
+        } else {
+            None
+        };
         let job = Job {
             keep_samples: settings.save_samples,
             watched,
@@ -183,8 +243,18 @@ impl Frames<'_> {
             return Session::start(pool.cluster(), job, frame);
         };
         let first_iteration = state.mark.iteration;
-        let mut session = Session::start(pool.cluster(), Job { first_iteration, ..job }, &state)?;
-        tracing::info!("{}", frame.labelled(format!("going on from iteration {first_iteration}")));
+        let mut session = Session::start(
+            pool.cluster(),
+            Job {
+                first_iteration,
+                ..job
+            },
+            &state,
+        )?;
+        tracing::info!(
+            "{}",
+            frame.labelled(format!("going on from iteration {first_iteration}"))
+        );
         session.recall(state.record.trace)?;
         if let Some((totals, series)) = session.regions.as_mut().zip(state.region_sums) {
             totals.series = series;
@@ -199,14 +269,21 @@ impl Frames<'_> {
 
     /// Collects and checks the results of a finished chain. A second try writes over those of the first.
     fn conclude(&mut self, frame: &StoredFrame, pool: &WorkerPool, session: Session) -> Result<()> {
-        self.context.control.begin(Stage::Finishing, frame.label, 0..0);
+        self.context
+            .control
+            .begin(Stage::Finishing, frame.label, 0..0);
         let job = session.job().clone();
         let tuning = session.trace.tuning.clone();
         let regions = match &session.regions {
             Some(totals) => regions::of_frame(frame, &totals.series, job.chain.level),
             None => Vec::new(),
         };
-        let Findings { fit, diagnostics, quality, pictures } = collect(frame, session, &mut self.results)?;
+        let Findings {
+            fit,
+            diagnostics,
+            quality,
+            pictures,
+        } = collect(frame, session, &mut self.results)?;
         let parameters = Parameters::new(&job, &tuning, frame.scaled.parameter_unit);
         let checked = Checked {
             model: &frame.scaled.model,
@@ -215,7 +292,13 @@ impl Frames<'_> {
             diagnostics: &diagnostics,
             tuning: &tuning,
             regions: &regions,
-            has_defects: self.store.task.remarks.warnings.iter().any(|warning| warning.contains("‹mask›")),
+            has_defects: self
+                .store
+                .task
+                .remarks
+                .warnings
+                .iter()
+                .any(|warning| warning.contains("‹mask›")),
         };
         let mut warnings = checked.warnings();
         if self.store.settings.find_mode {
@@ -226,12 +309,15 @@ impl Frames<'_> {
                         .into(),
                 );
             }
-            self.results.add(results::MODE, frame.index, &frame.for_user(mode.x))?;
+            self.results
+                .add(results::MODE, frame.index, &frame.for_user(mode.x))?;
         }
         if let Some(log) = SampleLog::open(self.store, frame)? {
             self.results.add_samples(frame.index, &log)?;
         }
-        self.summary.warnings.extend(warnings.into_iter().map(|warning| frame.labelled(warning)));
+        self.summary
+            .warnings
+            .extend(warnings.into_iter().map(|warning| frame.labelled(warning)));
 
         self.summary.regions.extend(regions);
         self.summary.frames.push(FrameSummary {

@@ -29,7 +29,9 @@ pub(super) fn find_mode(
     if let Some(mode) = store.saved_mode(frame) {
         return Ok(mode);
     }
-    cluster.control.begin(Stage::FindingMode, frame.label, 0..MAX_ITERATIONS);
+    cluster
+        .control
+        .begin(Stage::FindingMode, frame.label, 0..MAX_ITERATIONS);
     let mode = search(frame, cluster, job)?;
     cluster.control.begin(Stage::Finishing, frame.label, 0..0);
     // It can be found again, so this is no error.
@@ -47,13 +49,20 @@ fn search(frame: &StoredFrame, cluster: &Cluster, job: &Job) -> Result<FoundMode
         burn_in: MAX_ITERATIONS - 1,
         ..Chain::default()
     };
-    let job = Job { emulation: job.emulation, ..Job::new(job.plan.clone(), chain) };
+    let job = Job {
+        emulation: job.emulation,
+        ..Job::new(job.plan.clone(), chain)
+    };
     let mut session = Session::start(cluster, job, frame)?;
     let mut is_settled = false;
     while !is_settled && session.iteration() < MAX_ITERATIONS {
         let known = session.trace.points().len();
         session.advance(session.iteration() + STRETCH, &mut &cluster.control)?;
-        let values = || session.trace.points()[known..].iter().map(|&(_, value)| value);
+        let values = || {
+            session.trace.points()[known..]
+                .iter()
+                .map(|&(_, value)| value)
+        };
         let least = values().fold(f64::INFINITY, f64::min);
         let most = values().fold(f64::NEG_INFINITY, f64::max);
         is_settled = most - least <= TOLERANCE * least.abs().max(LEAST_OBJECTIVE);
@@ -61,5 +70,8 @@ fn search(frame: &StoredFrame, cluster: &Cluster, job: &Job) -> Result<FoundMode
     if is_settled {
         tracing::info!("found the mode in {} iterations", session.iteration());
     }
-    Ok(FoundMode { x: session.fetch(Field::X, frame.scaled.frame)?, is_settled })
+    Ok(FoundMode {
+        x: session.fetch(Field::X, frame.scaled.frame)?,
+        is_settled,
+    })
 }

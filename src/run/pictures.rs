@@ -49,7 +49,10 @@ pub(super) struct MeanPicture {
 impl MeanPicture {
     pub fn new(mean: &Grid) -> Self {
         let slice = middle(mean);
-        let row = slice.indexed_iter().max_by(|a, b| a.1.total_cmp(b.1)).map_or(0, |((row, _), _)| row);
+        let row = slice
+            .indexed_iter()
+            .max_by(|a, b| a.1.total_cmp(b.1))
+            .map_or(0, |((row, _), _)| row);
         Self {
             panel: Panel::new("posterior mean", slice, Palette::Grey),
             row,
@@ -60,8 +63,11 @@ impl MeanPicture {
     pub fn with_intervals(self, lower: &Grid, upper: &Grid, level: f64) -> Pictures {
         let percent = significant(100.0 * level);
         let widths: Array2<f32> = &middle(upper) - &middle(lower);
-        let spread =
-            Panel::new(format!("width of the {percent} % interval"), widths.view(), Palette::Viridis);
+        let spread = Panel::new(
+            format!("width of the {percent} % interval"),
+            widths.view(),
+            Palette::Viridis,
+        );
         let row = self.row;
         self.with(spread, format!("its {percent} % band"), |column, _| {
             [lower, upper].map(|end| middle(end)[(row, column)])
@@ -71,7 +77,8 @@ impl MeanPicture {
     pub fn with_sd(self, sd: &Grid) -> Pictures {
         let spread = Panel::new("standard deviation", middle(sd), Palette::Viridis);
         let row = self.row;
-        let ends = |column, mean: f32| [-2.0, 2.0].map(|count| mean + count * middle(sd)[(row, column)]);
+        let ends =
+            |column, mean: f32| [-2.0, 2.0].map(|count| mean + count * middle(sd)[(row, column)]);
         self.with(spread, "2 standard deviations".into(), ends)
     }
 
@@ -80,10 +87,19 @@ impl MeanPicture {
         let Self { panel, row, values } = self;
         let point = |(column, &mean): (usize, &f32)| {
             let [lower, upper] = ends(column, mean);
-            ProfilePoint { column, lower, mean, upper }
+            ProfilePoint {
+                column,
+                lower,
+                mean,
+                upper,
+            }
         };
-        let points =
-            values.iter().enumerate().step_by(values.len().div_ceil(MAX_POINTS)).map(point).collect();
+        let points = values
+            .iter()
+            .enumerate()
+            .step_by(values.len().div_ceil(MAX_POINTS))
+            .map(point)
+            .collect();
         Pictures {
             observation: None,
             mean: panel,

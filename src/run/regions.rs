@@ -67,26 +67,45 @@ impl RegionSum {
     fn rounded(&self, value: f64) -> String {
         let place = self.sd.log10().floor() - 1.0;
         if !place.is_finite() {
-            return if value.is_nan() { "–".into() } else { value.to_string() };
+            return if value.is_nan() {
+                "–".into()
+            } else {
+                value.to_string()
+            };
         }
         if (-6.0..6.0).contains(&place) {
             return format!("{value:.*}", (-place).max(0.0) as usize);
         }
-        format!("{value:.*e}", (value.abs().log10().floor() - place).clamp(0.0, 16.0) as usize)
+        format!(
+            "{value:.*e}",
+            (value.abs().log10().floor() - place).clamp(0.0, 16.0) as usize
+        )
     }
 }
 
 /// As in `1520 ± 48, from 1431 to 1617`.
 impl fmt::Display for RegionSum {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{} ± {}, ", self.rounded(self.mean), self.rounded(self.sd))?;
-        write!(f, "from {} to {}", self.rounded(self.lower), self.rounded(self.upper))
+        write!(
+            f,
+            "{} ± {}, ",
+            self.rounded(self.mean),
+            self.rounded(self.sd)
+        )?;
+        write!(
+            f,
+            "from {} to {}",
+            self.rounded(self.lower),
+            self.rounded(self.upper)
+        )
     }
 }
 
 /// Whether `folder` has a file of that name which no run wrote, such as the user's own labels or apertures.
 pub(super) fn is_foreign(folder: &Path) -> bool {
-    let Ok(mut file) = std::fs::File::open(folder.join(FILE)) else { return false };
+    let Ok(mut file) = std::fs::File::open(folder.join(FILE)) else {
+        return false;
+    };
     let mut start = [0; HEADER.len()];
     file.read_exact(&mut start).is_err() || start != HEADER
 }
@@ -105,7 +124,12 @@ pub(super) fn check_free(folder: &Path) -> Result<()> {
 pub(super) fn of_frame(frame: &StoredFrame, series: &SumSeries, level: f64) -> Vec<RegionSum> {
     let scaled = &frame.scaled;
     let row = |(index, &Labelled { label, pixels }): (usize, &Labelled)| {
-        let SumEstimate { mean, sd, interval: [lower, upper], ess } = series.estimate(index, level);
+        let SumEstimate {
+            mean,
+            sd,
+            interval: [lower, upper],
+            ess,
+        } = series.estimate(index, level);
         RegionSum {
             frame: frame.index,
             label,
@@ -122,7 +146,10 @@ pub(super) fn of_frame(frame: &StoredFrame, series: &SumSeries, level: f64) -> V
 
 fn plot(rows: &[RegionSum], level: f64) -> Result<Figure> {
     let known = || rows.iter().filter(|row| !row.mean.is_nan());
-    let point = |x: f64, row: &RegionSum| Point { spread: [row.lower, row.upper], ..Point::new(x, row.mean) };
+    let point = |x: f64, row: &RegionSum| Point {
+        spread: [row.lower, row.upper],
+        ..Point::new(x, row.mean)
+    };
     let labels: BTreeSet<u64> = known().map(|row| row.label).collect();
     let bars = format!("with its {} % interval", significant(100.0 * level));
     let y = Axis::linear("sum", significant);
@@ -130,23 +157,49 @@ fn plot(rows: &[RegionSum], level: f64) -> Result<Figure> {
         let curve = |(colour, label): (usize, u64)| {
             let own = known().filter(|row| row.label == label);
             let points: Vec<Point> = own.map(|row| point(row.frame as f64, row)).collect();
-            let stroke = if points.len() > MAX_POINTS { Stroke::Banded } else { Stroke::Measured };
-            Curve { label: format!("label {label}"), colour, stroke, points }
+            let stroke = if points.len() > MAX_POINTS {
+                Stroke::Banded
+            } else {
+                Stroke::Measured
+            };
+            Curve {
+                label: format!("label {label}"),
+                colour,
+                stroke,
+                points,
+            }
         };
         let curves = labels.into_iter().enumerate().map(curve).collect();
-        let chart = LineChart { x: Axis::counting("frame"), y, curves };
+        let chart = LineChart {
+            x: Axis::counting("frame"),
+            y,
+            curves,
+        };
         return Ok(chart.figure(format!("Each region's sum from frame to frame, {bars}."))?);
     }
     let frame = known().next().map_or(0, |row| row.frame);
     let shown = known().filter(|row| row.frame == frame).take(MAX_POINTS);
     let points: Vec<Point> = shown.map(|row| point(row.label as f64, row)).collect();
     let caption = if points.len() < rows.len() {
-        format!("The sums of the first {} regions of frame {frame}, each {bars}.", points.len())
+        format!(
+            "The sums of the first {} regions of frame {frame}, each {bars}.",
+            points.len()
+        )
     } else {
         format!("Each region's sum, {bars}.")
     };
-    let curves = vec![Curve { label: String::new(), colour: 0, stroke: Stroke::Separate, points }];
-    Ok(LineChart { x: Axis::counting("label"), y, curves }.figure(caption)?)
+    let curves = vec![Curve {
+        label: String::new(),
+        colour: 0,
+        stroke: Stroke::Separate,
+        points,
+    }];
+    Ok(LineChart {
+        x: Axis::counting("label"),
+        y,
+        curves,
+    }
+    .figure(caption)?)
 }
 
 /// The report's section, if there are regions.
@@ -155,15 +208,34 @@ pub(super) fn section(rows: &[RegionSum], level: f64) -> Result<Vec<Block>> {
         return Ok(Vec::new());
     }
     let cells = |row: &RegionSum| {
-        let mut cells = vec![row.frame.to_string(), row.label.to_string(), row.pixels.to_string()];
+        let mut cells = vec![
+            row.frame.to_string(),
+            row.label.to_string(),
+            row.pixels.to_string(),
+        ];
         cells.extend([row.mean, row.sd, row.lower, row.upper].map(|value| row.rounded(value)));
-        cells.push(if row.ess.is_nan() { "–".into() } else { significant(row.ess) });
+        cells.push(if row.ess.is_nan() {
+            "–".into()
+        } else {
+            significant(row.ess)
+        });
         cells
     };
-    let header =
-        ["Frame", "Label", "Pixels", "Sum", "Standard deviation", "Lower", "Upper", "Effective samples"];
+    let header = [
+        "Frame",
+        "Label",
+        "Pixels",
+        "Sum",
+        "Standard deviation",
+        "Lower",
+        "Upper",
+        "Effective samples",
+    ];
     let extent = if rows.len() > MAX_ROWS {
-        format!("These are the first {MAX_ROWS} of the {} rows of {FILE}.", rows.len())
+        format!(
+            "These are the first {MAX_ROWS} of the {} rows of {FILE}.",
+            rows.len()
+        )
     } else {
         format!("{FILE} has the same with all digits.")
     };
@@ -185,11 +257,24 @@ mod tests {
     fn a_sum_is_shown_to_two_digits_of_its_error() {
         let shown = |mean: f64, sd: f64| {
             let row = RegionSum::skipped(0, Labelled::default());
-            RegionSum { mean, sd, lower: mean - 2.0 * sd, upper: mean + 2.0 * sd, ..row }.to_string()
+            RegionSum {
+                mean,
+                sd,
+                lower: mean - 2.0 * sd,
+                upper: mean + 2.0 * sd,
+                ..row
+            }
+            .to_string()
         };
         assert_eq!(shown(1520.4, 48.2), "1520 ± 48, from 1424 to 1617");
-        assert_eq!(shown(1.00012, 0.0031), "1.0001 ± 0.0031, from 0.9939 to 1.0063");
-        assert_eq!(shown(3.2149e-12, 1.5e-14), "3.215e-12 ± 1.5e-14, from 3.185e-12 to 3.245e-12");
+        assert_eq!(
+            shown(1.00012, 0.0031),
+            "1.0001 ± 0.0031, from 0.9939 to 1.0063"
+        );
+        assert_eq!(
+            shown(3.2149e-12, 1.5e-14),
+            "3.215e-12 ± 1.5e-14, from 3.185e-12 to 3.245e-12"
+        );
         assert_eq!(shown(2.5, 0.0), "2.5 ± 0, from 2.5 to 2.5");
     }
 }

@@ -21,11 +21,19 @@ pub(super) const SAMPLES: &str = "samples.npy";
 pub(super) fn names() -> Vec<String> {
     let stems = Estimate::ALL.map(Estimate::name).into_iter().chain([MODE]);
     let arrays = stems.flat_map(|stem| {
-        [Format::Npy, Format::Tiff, Format::Fits].map(|format| format!("{stem}.{}", format.extension()))
+        [Format::Npy, Format::Tiff, Format::Fits]
+            .map(|format| format!("{stem}.{}", format.extension()))
     });
     arrays
         .chain(
-            [SAMPLES, super::regions::FILE, "preview.png", "report.html", "summary.json"].map(String::from),
+            [
+                SAMPLES,
+                super::regions::FILE,
+                "preview.png",
+                "report.html",
+                "summary.json",
+            ]
+            .map(String::from),
         )
         .collect()
 }
@@ -64,7 +72,9 @@ pub(crate) struct ResultArrays {
 impl ResultArrays {
     /// The array called `stem` with the input's axes, if the run has made it.
     pub fn read(&self, stem: &str) -> Result<Option<Image>> {
-        let Some(spool) = self.spools.get(stem) else { return Ok(None) };
+        let Some(spool) = self.spools.get(stem) else {
+            return Ok(None);
+        };
         let mut values = vec![0.0; self.layout.sides.iter().product()];
         spool.get(0, bytemuck::cast_slice_mut(&mut values))?;
         Ok(Some(self.layout.image(values)))
@@ -78,9 +88,10 @@ impl ResultArrays {
                 if [Estimate::Ess.name(), Estimate::Rhat.name()].contains(stem) {
                     image.coordinates.forget_units();
                 }
-                image
-                    .coordinates
-                    .record(&format!("dsgs {}: `{stem}` of the restored image", env!("CARGO_PKG_VERSION")));
+                image.coordinates.record(&format!(
+                    "dsgs {}: `{stem}` of the restored image",
+                    env!("CARGO_PKG_VERSION")
+                ));
                 folder.release_room(stem);
                 dsgs_io::write_image(&folder.staged(&format!("{stem}.{extension}")), image)?;
             }
@@ -105,18 +116,35 @@ pub(super) struct Results {
 
 impl Results {
     pub fn new(folder: &Folder, Store { task, settings, .. }: &Store) -> Result<Self> {
-        let layout =
-            ArrayLayout { format: settings.format.unwrap_or(task.layout.format), ..task.layout.clone() };
+        let layout = ArrayLayout {
+            format: settings.format.unwrap_or(task.layout.format),
+            ..task.layout.clone()
+        };
         let mut samples = None;
         if settings.save_samples {
             let count = settings.chain.thinned(settings.chain.iterations);
-            let named = ORDER.chars().zip(layout.sides).filter(|&(letter, _)| layout.axes.contains(letter));
-            let shape: Vec<usize> =
-                std::iter::once(count as usize).chain(named.map(|(_, side)| side)).collect();
-            samples = Some(SampleFile { stream: NpyStream::create(&folder.staged(SAMPLES), &shape)?, count });
+            let named = ORDER
+                .chars()
+                .zip(layout.sides)
+                .filter(|&(letter, _)| layout.axes.contains(letter));
+            let shape: Vec<usize> = std::iter::once(count as usize)
+                .chain(named.map(|(_, side)| side))
+                .collect();
+            samples = Some(SampleFile {
+                stream: NpyStream::create(&folder.staged(SAMPLES), &shape)?,
+                count,
+            });
         }
-        let arrays = ResultArrays { layout, spools: BTreeMap::new() };
-        Ok(Self { stage: folder.staged(""), arrays, frame_len: task.frame_shape.iter().product(), samples })
+        let arrays = ResultArrays {
+            layout,
+            spools: BTreeMap::new(),
+        };
+        Ok(Self {
+            stage: folder.staged(""),
+            arrays,
+            frame_len: task.frame_shape.iter().product(),
+            samples,
+        })
     }
 
     /// Takes frame number `index` of the array called `stem`.
@@ -135,21 +163,30 @@ impl Results {
         for stem in stems(store)? {
             self.add(stem, index, &missing)?;
         }
-        let Some(SampleFile { stream, count }) = &mut self.samples else { return Ok(()) };
+        let Some(SampleFile { stream, count }) = &mut self.samples else {
+            return Ok(());
+        };
         let sample_len: usize = self.arrays.layout.sides.iter().product();
         for sample in 0..*count as usize {
-            stream.put((sample * sample_len + index * self.frame_len) as u64, &missing.values)?;
+            stream.put(
+                (sample * sample_len + index * self.frame_len) as u64,
+                &missing.values,
+            )?;
         }
         Ok(())
     }
 
     /// Takes all samples of frame number `index`.
     pub fn add_samples(&mut self, index: usize, log: &SampleLog) -> Result<()> {
-        let Some(SampleFile { stream, count }) = &mut self.samples else { return Ok(()) };
+        let Some(SampleFile { stream, count }) = &mut self.samples else {
+            return Ok(());
+        };
         let sample_len: usize = self.arrays.layout.sides.iter().product();
         for sample in 0..*count {
             let start = sample as usize * sample_len + index * self.frame_len;
-            log.read(sample, |first, values| Ok(stream.put((start + first) as u64, values)?))?;
+            log.read(sample, |first, values| {
+                Ok(stream.put((start + first) as u64, values)?)
+            })?;
         }
         Ok(())
     }

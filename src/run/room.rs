@@ -44,10 +44,14 @@ impl Needs {
         let [depth, height, width] = task.frame_shape.map(|side| side as u64);
         let array = frames * depth * height * width * size_of::<f32>() as u64;
         // The preview counts as one more frame.
-        let panels = (frames.min(MAX_PICTURED as u64) + 1) * PANEL_BYTES * PANEL_PIXELS.min(height * width);
+        let panels =
+            (frames.min(MAX_PICTURED as u64) + 1) * PANEL_BYTES * PANEL_PIXELS.min(height * width);
         let regions = frames * task.first_frame()?.regions.len() as u64 * REGION_BYTES;
-        let samples =
-            if settings.save_samples { settings.chain.thinned(settings.chain.iterations) } else { 0 };
+        let samples = if settings.save_samples {
+            settings.chain.thinned(settings.chain.iterations)
+        } else {
+            0
+        };
         Ok(Self {
             arrays: stems(store)?.len() as u64,
             array,
@@ -71,7 +75,11 @@ fn allocate(folder: &Folder, store: &Store, needs: &Needs) -> Result<Results> {
     folder.keep_room(PAGES, needs.pages)?;
     let results = Results::new(folder, store)?;
     let chain = store.settings.chain;
-    let logged_frames = if store.settings.save_samples { store.task.frame_count() } else { 0 };
+    let logged_frames = if store.settings.save_samples {
+        store.task.frame_count()
+    } else {
+        0
+    };
     for index in 0..logged_frames {
         if let Some(frame) = store.task.frame(index)?
             && let Some(log) = SampleLog::open(store, &frame)?
@@ -117,7 +125,12 @@ fn refusal(folder: &Folder, needs: &Needs, free: Option<u64>) -> Error {
 /// Says so if the disk cannot also hold the checkpoints.
 pub(super) fn warn_of_checkpoints(folder: &Folder, store: &Store) -> Result<()> {
     let chain = store.settings.chain;
-    let state = store.task.first_frame()?.scaled.model.state_bytes(chain.kept(chain.iterations));
+    let state = store
+        .task
+        .first_frame()?
+        .scaled
+        .model
+        .state_bytes(chain.kept(chain.iterations));
     if store.settings.checkpoint_every != Cadence::Never
         && let Some(free) = dsgs_io::free_bytes(folder.path()).filter(|&free| free < state)
     {

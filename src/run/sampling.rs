@@ -46,7 +46,12 @@ impl Sampling<'_> {
         checkpointer: &mut Checkpointer,
         stats: &mut RunStats,
     ) -> Result<Ending> {
-        let Self { pool, control, cadence, .. } = self;
+        let Self {
+            pool,
+            control,
+            cadence,
+            ..
+        } = self;
         let end = session.job().chain.iterations;
         let saves = cadence != Cadence::Never;
         while session.iteration() < end {

@@ -47,7 +47,9 @@ pub(crate) fn check_size(outline: &Model, deployment: &Deployment) -> Result<(),
     }
     let plan = Plan::new(outline.clone(), Placement::SERIAL)?;
     if deployment.mode == Mode::Local || deployment.worker_program.is_none() {
-        memory::check_ulimit(&plan, deployment.worker_count(outline), &|plan| memory::of_whole_run(plan, 0))?;
+        memory::check_ulimit(&plan, deployment.worker_count(outline), &|plan| {
+            memory::of_whole_run(plan, 0)
+        })?;
     }
     memory::check_here(&plan, 0)
 }
@@ -116,9 +118,14 @@ pub(crate) fn begin(
         Store::discard(&folder)?;
     }
     room::warn_of_checkpoints(&folder, &store)?;
-    let outcome =
-        tried.map_or_else(gather, Ok).and_then(|pool| run(&store, folder, results, planner, pool, context));
-    if saves { outcome.map_err(resumable) } else { outcome }
+    let outcome = tried
+        .map_or_else(gather, Ok)
+        .and_then(|pool| run(&store, folder, results, planner, pool, context));
+    if saves {
+        outcome.map_err(resumable)
+    } else {
+        outcome
+    }
 }
 
 /// Goes on with a stopped run, or with more iterations extends a finished one. With a `destination` it does so
@@ -162,17 +169,35 @@ pub(crate) fn resume(
         store.save_settings()?;
     }
     announce(&store);
-    WorkerPool::gather(context.deployment, planner.workers, Start::Resumed, context.control)
-        .and_then(|pool| run(&store, folder, results, planner, pool, context))
-        .map_err(resumable)
+    WorkerPool::gather(
+        context.deployment,
+        planner.workers,
+        Start::Resumed,
+        context.control,
+    )
+    .and_then(|pool| run(&store, folder, results, planner, pool, context))
+    .map_err(resumable)
 }
 
-fn apply(Changes { iterations, cadence }: Changes, store: &mut Store) -> Result<()> {
+fn apply(
+    Changes {
+        iterations,
+        cadence,
+    }: Changes,
+    store: &mut Store,
+) -> Result<()> {
     if let Some(iterations) = iterations {
         // Frames run in turn, so none has got further than the first.
-        let done = store.saved_iterations(store.task.first_frame()?.index).first().copied().unwrap_or(0);
+        let done = store
+            .saved_iterations(store.task.first_frame()?.index)
+            .first()
+            .copied()
+            .unwrap_or(0);
         let burn_in = store.settings.chain.burn_in;
-        require!(iterations >= done, "the run has made {done} iterations; give ‹iterations {done}› or more");
+        require!(
+            iterations >= done,
+            "the run has made {done} iterations; give ‹iterations {done}› or more"
+        );
         require!(
             iterations > burn_in,
             "the run has a burn-in of {burn_in}; give more ‹iterations› than that"

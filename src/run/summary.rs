@@ -54,7 +54,11 @@ impl Parameters {
             _ => None,
         };
         let variances = |of: fn(Variances) -> f64| {
-            model.terms.iter().map(|term| Some(of(term.splitting?) * unit * unit)).collect()
+            model
+                .terms
+                .iter()
+                .map(|term| Some(of(term.splitting?) * unit * unit))
+                .collect()
         };
         let prior = |term: &Term| match term.potential {
             Potential::Adaptive(_) => Some("adaptive"),
@@ -63,11 +67,20 @@ impl Parameters {
         };
         Self {
             prior: model.terms.iter().find_map(prior),
-            roughness: model.adaptive().map(|prior| tuning.roughness(prior.roughness * unit)),
+            roughness: model
+                .adaptive()
+                .map(|prior| tuning.roughness(prior.roughness * unit)),
             sampler: chain.transition.name(),
-            kappa: model.terms.iter().find_map(|term| term.potential.weight()).map(|kappa| kappa / unit),
+            kappa: model
+                .terms
+                .iter()
+                .find_map(|term| term.potential.weight())
+                .map(|kappa| kappa / unit),
             local_weights: model.is_weighted,
-            sigma: model.direct_noise.or(model.terms.iter().find_map(sigma)).map(|sigma| sigma * unit),
+            sigma: model
+                .direct_noise
+                .or(model.terms.iter().find_map(sigma))
+                .map(|sigma| sigma * unit),
             alpha2: variances(|variances| variances.alpha2),
             beta2: variances(|variances| variances.beta2),
             seed: chain.seed,
@@ -76,10 +89,19 @@ impl Parameters {
             thin: chain.thin,
             level: chain.level,
             step_scale: chain.step_scale,
-            estimates: if model.estimation.set == EstimateSet::Moments { "moments" } else { "all" },
+            estimates: if model.estimation.set == EstimateSet::Moments {
+                "moments"
+            } else {
+                "all"
+            },
             halo: match job.plan.placement() {
-                Placement::Mesh { halo: Halo::Paper, .. } => "paper".into(),
-                Placement::Mesh { halo: Halo::Deep(depth), .. } => depth.into(),
+                Placement::Mesh {
+                    halo: Halo::Paper, ..
+                } => "paper".into(),
+                Placement::Mesh {
+                    halo: Halo::Deep(depth),
+                    ..
+                } => depth.into(),
                 _ => Value::Null,
             },
         }
@@ -101,7 +123,11 @@ impl fmt::Display for Parameters {
             let values: Vec<String> = values.iter().map(|&value| significant(value)).collect();
             parts.push(format!("{name} {}", values.join(",")));
         }
-        let note = if self.local_weights { "; stiffer where the scene is dark" } else { "" };
+        let note = if self.local_weights {
+            "; stiffer where the scene is dark"
+        } else {
+            ""
+        };
         write!(f, "{}{note}", parts.join(", "))
     }
 }
@@ -161,13 +187,21 @@ impl Summary {
 
     /// The first frame's keys stand at the top, so that a script for single images reads any run.
     fn keys(&self) -> Value {
-        let RunStats { team, workers: stats, checkpoint_seconds } = &self.stats;
-        let workers = team.workers.iter().zip(stats).map(|((name, simd), worker)| {
-            let mut record = json!(worker.record());
-            record["address"] = json!(name);
-            record["simd"] = json!(simd);
-            record
-        });
+        let RunStats {
+            team,
+            workers: stats,
+            checkpoint_seconds,
+        } = &self.stats;
+        let workers = team
+            .workers
+            .iter()
+            .zip(stats)
+            .map(|((name, simd), worker)| {
+                let mut record = json!(worker.record());
+                record["address"] = json!(name);
+                record["simd"] = json!(simd);
+                record
+            });
         let slowest = WorkerStats::slowest(stats);
         let first = &self.frames[0];
         json!({
@@ -200,15 +234,31 @@ impl Summary {
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let slowest = WorkerStats::slowest(&self.stats.workers);
-        let FrameSummary { label, parameters, fit, diagnostics, quality } = &self.frames[0];
+        let FrameSummary {
+            label,
+            parameters,
+            fit,
+            diagnostics,
+            quality,
+        } = &self.frames[0];
         let total = significant(self.total_seconds);
         let each = significant(1e3 * slowest.seconds_per_iteration());
-        writeln!(f, "time        {total} s in all; {} iterations of {each} ms", slowest.iterations)?;
+        writeln!(
+            f,
+            "time        {total} s in all; {} iterations of {each} ms",
+            slowest.iterations
+        )?;
         if self.stats.workers.len() > 1 {
             let traffic = Throughput::of(&self.stats.workers);
-            let [all, busiest] =
-                [traffic.bytes_per_iteration, traffic.busiest_worker_bytes_per_iteration].map(bytes);
-            writeln!(f, "traffic     {all} an iteration, {busiest} through the busiest worker")?;
+            let [all, busiest] = [
+                traffic.bytes_per_iteration,
+                traffic.busiest_worker_bytes_per_iteration,
+            ]
+            .map(bytes);
+            writeln!(
+                f,
+                "traffic     {all} an iteration, {busiest} through the busiest worker"
+            )?;
         }
         if !label.is_empty() {
             writeln!(
@@ -218,7 +268,9 @@ impl fmt::Display for Summary {
             )?;
         }
         let named = |name: &str, value: Option<f64>| {
-            value.map(|value| format!("{name} {}, ", significant(value))).unwrap_or_default()
+            value
+                .map(|value| format!("{name} {}, ", significant(value)))
+                .unwrap_or_default()
         };
         writeln!(f, "parameters  {parameters}")?;
         let flux = named("flux ratio", fit.flux_ratio);
@@ -229,9 +281,15 @@ impl fmt::Display for Summary {
             significant(diagnostics.ess_median),
             diagnostics.rhat_median
         )?;
-        if let Some(Quality { snr_mean, ssim_mean, coverage, .. }) = quality {
-            let covered =
-                coverage.map(|share| format!("; intervals cover {:.1} % of the truth", 100.0 * share));
+        if let Some(Quality {
+            snr_mean,
+            ssim_mean,
+            coverage,
+            ..
+        }) = quality
+        {
+            let covered = coverage
+                .map(|share| format!("; intervals cover {:.1} % of the truth", 100.0 * share));
             writeln!(
                 f,
                 "quality     mean: SNR {snr_mean:.2} dB, SSIM {ssim_mean:.3}{}",
@@ -239,7 +297,11 @@ impl fmt::Display for Summary {
             )?;
         }
         for sum in self.regions.iter().take(MAX_SHOWN_REGIONS) {
-            let frame = if label.is_empty() { String::new() } else { format!("frame {}, ", sum.frame) };
+            let frame = if label.is_empty() {
+                String::new()
+            } else {
+                format!("frame {}, ", sum.frame)
+            };
             writeln!(f, "region      {frame}label {}: {sum}", sum.label)?;
         }
         if self.regions.len() > MAX_SHOWN_REGIONS {
@@ -250,8 +312,14 @@ impl fmt::Display for Summary {
                 regions::FILE
             )?;
         }
-        self.losses.iter().try_for_each(|loss| writeln!(f, "survived    {loss}"))?;
-        self.notes.iter().try_for_each(|note| writeln!(f, "note        {note}"))?;
-        self.warnings.iter().try_for_each(|warning| writeln!(f, "warning     {warning}"))
+        self.losses
+            .iter()
+            .try_for_each(|loss| writeln!(f, "survived    {loss}"))?;
+        self.notes
+            .iter()
+            .try_for_each(|note| writeln!(f, "note        {note}"))?;
+        self.warnings
+            .iter()
+            .try_for_each(|warning| writeln!(f, "warning     {warning}"))
     }
 }

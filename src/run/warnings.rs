@@ -61,16 +61,24 @@ impl Checked<'_> {
     /// What to do about too few effective samples among the thinned ones. There cannot be more than of those.
     fn cure_of_thinned(&self, found: f64) -> String {
         let thinned = f64::from(self.chain.thinned(self.chain.iterations));
-        let longer =
-            format!("resume the run with ‹iterations {}› or more", self.enough_iterations(found, LEAST_ESS));
+        let longer = format!(
+            "resume the run with ‹iterations {}› or more",
+            self.enough_iterations(found, LEAST_ESS)
+        );
         if self.chain.thin > Chain::default().thin && found > thinned / 3.0 {
-            return format!("only {thinned} samples were kept for that, so lower ‹thin›, or {longer}");
+            return format!(
+                "only {thinned} samples were kept for that, so lower ‹thin›, or {longer}"
+            );
         }
         longer
     }
 
     fn length(&self) -> Option<String> {
-        let Diagnostics { ess_median, block_ess, .. } = *self.diagnostics;
+        let Diagnostics {
+            ess_median,
+            block_ess,
+            ..
+        } = *self.diagnostics;
         if ess_median < LEAST_ESS && self.model.estimation.set == EstimateSet::Moments {
             return Some(format!(
                 "the chain is too short: a typical pixel has {} effective samples, so its sd is too small; {}",
@@ -96,7 +104,11 @@ impl Checked<'_> {
     }
 
     fn region_length(&self) -> Option<String> {
-        let short = self.regions.iter().filter(|sum| sum.ess < LEAST_ESS).count();
+        let short = self
+            .regions
+            .iter()
+            .filter(|sum| sum.ess < LEAST_ESS)
+            .count();
         let worst = self.regions.iter().min_by(|a, b| a.ess.total_cmp(&b.ess))?;
         if short as f64 <= MOST_SHORT_REGIONS * self.regions.len() as f64 {
             return None;
@@ -112,10 +124,23 @@ impl Checked<'_> {
     }
 
     fn settling(&self) -> Option<String> {
-        let Chain { iterations, burn_in, .. } = *self.chain;
-        let Diagnostics { ess_median, rhat_median, .. } = *self.diagnostics;
+        let Chain {
+            iterations,
+            burn_in,
+            ..
+        } = *self.chain;
+        let Diagnostics {
+            ess_median,
+            rhat_median,
+            ..
+        } = *self.diagnostics;
         let halves_differ = ess_median >= LEAST_ESS && rhat_median > MOST_RHAT;
-        if !halves_differ && self.diagnostics.drift(burn_in).is_none_or(|drift| drift <= MOST_DRIFT) {
+        if !halves_differ
+            && self
+                .diagnostics
+                .drift(burn_in)
+                .is_none_or(|drift| drift <= MOST_DRIFT)
+        {
             return None;
         }
         Some(format!(
@@ -137,9 +162,15 @@ impl Checked<'_> {
         }
         let factor = self.tuning.unfinished_move()?;
         let (direction, cause) = if factor < 1.0 {
-            ("falling", "the scene may be flat, or too faint to show any detail")
+            (
+                "falling",
+                "the scene may be flat, or too faint to show any detail",
+            )
         } else {
-            ("rising", "the image may be noisier than stated, or sharper than its PSF")
+            (
+                "rising",
+                "the image may be noisier than stated, or sharper than its PSF",
+            )
         };
         Some(format!(
             "the roughness was still {direction}, at {}, when its tuning ended: {cause}; if not, set ‹roughness› \
@@ -149,7 +180,10 @@ impl Checked<'_> {
     }
 
     fn flux(&self) -> Option<String> {
-        let ratio = self.fit.flux_ratio.filter(|ratio| (ratio - 1.0).abs() > FLUX_TOLERANCE)?;
+        let ratio = self
+            .fit
+            .flux_ratio
+            .filter(|ratio| (ratio - 1.0).abs() > FLUX_TOLERANCE)?;
         let remedy = if self.model.adaptive().is_some() {
             "the counts may be too few to tell; if not, check ‹background› and ‹boundary›, or run more ‹iterations›"
         } else if ratio > 1.0 {
@@ -171,14 +205,18 @@ impl Checked<'_> {
                 significant(mean_square.sqrt())
             );
             if self.has_defects {
-                return Some(format!("{misfit}; first hide the pixels named above with ‹mask›"));
+                return Some(format!(
+                    "{misfit}; first hide the pixels named above with ‹mask›"
+                ));
             }
             let looser = match self.model.adaptive() {
                 Some(prior) if prior.is_tuned => "",
                 Some(_) => ", or raise ‹roughness›",
                 None => ", or lower ‹kappa›",
             };
-            return Some(format!("{misfit}; check the PSF and the noise (‹gain› or ‹noise›){looser}"));
+            return Some(format!(
+                "{misfit}; check the PSF and the noise (‹gain› or ‹noise›){looser}"
+            ));
         }
         if mean_square < LEAST_CHI_SQUARE {
             return Some(format!(

@@ -39,7 +39,10 @@ impl Source {
         if sides.is_empty() {
             sides.push(1);
         }
-        Ok(Grid { shape: shape_of(&sides)?, values: image.values })
+        Ok(Grid {
+            shape: shape_of(&sides)?,
+            values: image.values,
+        })
     }
 
     /// An array beside the input, whose remarks go to the log alone.
@@ -61,7 +64,10 @@ impl Source {
             "{} has {channels} channels and {times} time frames; give one grey image or volume",
             self.name()
         );
-        Ok(Grid { shape: [depth, height, width], values: first.into() })
+        Ok(Grid {
+            shape: [depth, height, width],
+            values: first.into(),
+        })
     }
 
     /// Worker numbers, such as METIS writes.

@@ -14,13 +14,21 @@ fn parse(given: &str) -> Option<Vec<Axis>> {
         if !ORDER.contains(letter) || axes.iter().any(|axis| axis.0 == letter) {
             return None;
         }
-        let (digits, later) = rest[1..].split_at(rest[1..].bytes().take_while(u8::is_ascii_digit).count());
-        let length =
-            if digits.is_empty() { None } else { Some(digits.parse().ok().filter(|&length| length > 0)?) };
+        let (digits, later) =
+            rest[1..].split_at(rest[1..].bytes().take_while(u8::is_ascii_digit).count());
+        let length = if digits.is_empty() {
+            None
+        } else {
+            Some(digits.parse().ok().filter(|&length| length > 0)?)
+        };
         axes.push((letter, length));
         rest = later;
     }
-    if given.contains('X') { Some(axes) } else { None }
+    if given.contains('X') {
+        Some(axes)
+    } else {
+        None
+    }
 }
 
 /// The lengths of `axes`, of which those before Y share the pages. One may be left to work out.
@@ -28,19 +36,36 @@ fn split(axes: &[Axis], shape: &[usize]) -> Option<Vec<usize>> {
     let (outer, inner) = axes.split_at(axes.iter().position(|axis| "YX".contains(axis.0))?);
     let (pages, within) = shape.split_at(shape.len().checked_sub(inner.len())?);
     let pages: usize = pages.iter().product();
-    let known = outer.iter().filter_map(|axis| axis.1).try_fold(1usize, usize::checked_mul)?;
+    let known = outer
+        .iter()
+        .filter_map(|axis| axis.1)
+        .try_fold(1usize, usize::checked_mul)?;
     let open = outer.iter().filter(|axis| axis.1.is_none()).count();
     let fits = (open == 1 && pages.is_multiple_of(known)) || (open == 0 && pages == known);
-    if !fits || inner.iter().zip(within).any(|(axis, &side)| axis.1.is_some_and(|length| length != side)) {
+    if !fits
+        || inner
+            .iter()
+            .zip(within)
+            .any(|(axis, &side)| axis.1.is_some_and(|length| length != side))
+    {
         return None;
     }
-    Some(outer.iter().map(|axis| axis.1.unwrap_or(pages / known)).chain(within.iter().copied()).collect())
+    Some(
+        outer
+            .iter()
+            .map(|axis| axis.1.unwrap_or(pages / known))
+            .chain(within.iter().copied())
+            .collect(),
+    )
 }
 
 /// The letters and the lengths of the axes of an array of this shape. Axes of length 1 need no letter.
-pub(crate) fn name_axes(given: &str, name: &str, shape: &[usize]) -> Result<(String, Vec<usize>), Invalid> {
-    let usage =
-        "in ‹axes› give one letter of T, C, Z, Y and X for each axis, slowest first, such as ZYX or YXC";
+pub(crate) fn name_axes(
+    given: &str,
+    name: &str,
+    shape: &[usize],
+) -> Result<(String, Vec<usize>), Invalid> {
+    let usage = "in ‹axes› give one letter of T, C, Z, Y and X for each axis, slowest first, such as ZYX or YXC";
     let axes = parse(given).ok_or_else(|| Invalid(usage.into()))?;
     let letters: String = axes.iter().map(|axis| axis.0).collect();
     if axes.iter().any(|axis| axis.1.is_some()) {
@@ -58,6 +83,12 @@ pub(crate) fn name_axes(given: &str, name: &str, shape: &[usize]) -> Result<(Str
         letters.len()
     );
     let mut letters = letters.chars();
-    let letter = |&side: &usize| if side > 1 { letters.next().unwrap_or('1') } else { '1' };
+    let letter = |&side: &usize| {
+        if side > 1 {
+            letters.next().unwrap_or('1')
+        } else {
+            '1'
+        }
+    };
     Ok((shape.iter().map(letter).collect(), shape.into()))
 }

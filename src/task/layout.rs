@@ -23,7 +23,11 @@ pub(crate) enum FrameKind {
 
 impl FrameKind {
     pub fn of(instrument: &Instrument) -> Self {
-        if instrument.is_in_depth() { Self::Volume } else { Self::Slice }
+        if instrument.is_in_depth() {
+            Self::Volume
+        } else {
+            Self::Slice
+        }
     }
 }
 
@@ -44,60 +48,107 @@ impl ArrayLayout {
         let is_named = |(letter, side): (char, usize)| {
             side > 0 && (usize::from(side > 1)..=1).contains(&self.axes.matches(letter).count())
         };
-        self.axes.chars().all(|letter| letter == '1' || ORDER.contains(letter))
+        self.axes
+            .chars()
+            .all(|letter| letter == '1' || ORDER.contains(letter))
             && ORDER.chars().zip(self.sides).all(is_named)
     }
 
     /// The lengths of the file's axes.
     pub fn file_shape(&self) -> Vec<usize> {
-        self.axes.chars().map(|letter| ORDER.find(letter).map_or(1, |axis| self.sides[axis])).collect()
+        self.axes
+            .chars()
+            .map(|letter| ORDER.find(letter).map_or(1, |axis| self.sides[axis]))
+            .collect()
     }
 
     /// The letters of its axes of space, in the file's order.
     pub fn space_axes(&self) -> String {
-        self.axes.chars().filter(|&letter| "ZYX".contains(letter)).collect()
+        self.axes
+            .chars()
+            .filter(|&letter| "ZYX".contains(letter))
+            .collect()
     }
 
     /// Those lengths as people write them.
     pub fn describe(&self) -> String {
-        self.file_shape().iter().map(usize::to_string).collect::<Vec<_>>().join(" x ")
+        self.file_shape()
+            .iter()
+            .map(usize::to_string)
+            .collect::<Vec<_>>()
+            .join(" x ")
     }
 
     /// Values in the order T, C, Z, Y, X as an image with the file's axes.
     pub fn image(&self, values: Vec<f32>) -> Image {
-        let image =
-            Image::new(reorder(values, &self.sides, ORDER, &self.axes), self.file_shape(), self.format);
-        Image { axes: self.axes.clone(), coordinates: self.coordinates.clone(), ..image }
+        let image = Image::new(
+            reorder(values, &self.sides, ORDER, &self.axes),
+            self.file_shape(),
+            self.format,
+        );
+        Image {
+            axes: self.axes.clone(),
+            coordinates: self.coordinates.clone(),
+            ..image
+        }
     }
 
     pub fn frame_shape(&self, kind: FrameKind) -> Shape {
         let [_, _, depth, height, width] = self.sides;
-        [if kind == FrameKind::Volume { depth } else { 1 }, height, width]
+        [
+            if kind == FrameKind::Volume { depth } else { 1 },
+            height,
+            width,
+        ]
     }
 
     /// The same layout for frames of another shape.
     pub fn with_frames(&self, kind: FrameKind, [depth, height, width]: Shape) -> Self {
         let [times, channels, slices, ..] = self.sides;
-        let sides = [times, channels, if kind == FrameKind::Volume { depth } else { slices }, height, width];
+        let sides = [
+            times,
+            channels,
+            if kind == FrameKind::Volume {
+                depth
+            } else {
+                slices
+            },
+            height,
+            width,
+        ];
         // A signal that a PSF with rows has grown into an image gains an axis.
         let gains_rows = height > 1 && !self.axes.contains('Y');
-        let axes = if gains_rows { self.axes.replace('X', "YX") } else { self.axes.clone() };
-        Self { sides, axes, ..self.clone() }
+        let axes = if gains_rows {
+            self.axes.replace('X', "YX")
+        } else {
+            self.axes.clone()
+        };
+        Self {
+            sides,
+            axes,
+            ..self.clone()
+        }
     }
 
     /// The layout of the restored scene, whose frames have this shape.
     pub fn restored(&self, instrument: &Instrument, shape: Shape) -> Self {
         let cropped = match &instrument.psf {
-            Some(psf) if instrument.boundary == Boundary::Full => psf.shape().map(|side| (side / 2) as f64),
+            Some(psf) if instrument.boundary == Boundary::Full => {
+                psf.shape().map(|side| (side / 2) as f64)
+            }
             _ => [0.0; 3],
         };
-        let factors = self.upsampling(instrument.upsample.unwrap_or(1)).map(|factor| factor as f64);
+        let factors = self
+            .upsampling(instrument.upsample.unwrap_or(1))
+            .map(|factor| factor as f64);
         let mut restored = self.with_frames(FrameKind::of(instrument), shape);
         restored.regrid(factors, cropped, 0);
-        restored.coordinates.divide_by_exposure(match instrument.detector.exposure {
-            Level::Flat(exposure) => Some(exposure),
-            Level::Map(_) => None,
-        });
+        restored
+            .coordinates
+            .divide_by_exposure(match instrument.detector.exposure {
+                Level::Flat(exposure) => Some(exposure),
+                Level::Map(_) => None,
+            });
         restored
     }
 
@@ -108,8 +159,13 @@ impl ArrayLayout {
 
     /// Makes the coordinates those of this layout's own grid.
     fn regrid(&mut self, factors: [f64; 3], cropped: [f64; 3], skipped_channels: usize) {
-        let regridding =
-            Regridding { axes: &self.axes, shape: &self.file_shape(), factors, cropped, skipped_channels };
+        let regridding = Regridding {
+            axes: &self.axes,
+            shape: &self.file_shape(),
+            factors,
+            cropped,
+            skipped_channels,
+        };
         self.coordinates = self.coordinates.regridded(regridding);
     }
 

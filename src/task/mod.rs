@@ -48,9 +48,17 @@ impl Subject {
 
     /// An image's middle slice, in the units of the results.
     pub fn observation(&self) -> Option<Grid> {
-        let Self::Image { frame, restoration, .. } = self else { return None };
+        let Self::Image {
+            frame, restoration, ..
+        } = self
+        else {
+            return None;
+        };
         let [depth, height, width] = frame.grid.shape;
-        let calibrated = restoration.instrument.detector.calibrated(frame.grid.clone());
+        let calibrated = restoration
+            .instrument
+            .detector
+            .calibrated(frame.grid.clone());
         if depth == 1 {
             return Some(calibrated);
         }
@@ -60,21 +68,40 @@ impl Subject {
     /// Its posterior, whose arrays go to `emit`.
     pub fn pose(self, set: EstimateSet, emit: Emit) -> Result<ScaledModel> {
         let scaled = match self {
-            Self::Image { name, frame, restoration } => {
-                restoration.pose(frame.grid, emit).map_err(named(&name))?
-            }
-            Self::Model(Problem { model, frame, arrays }) => {
+            Self::Image {
+                name,
+                frame,
+                restoration,
+            } => restoration.pose(frame.grid, emit).map_err(named(&name))?,
+            Self::Model(Problem {
+                model,
+                frame,
+                arrays,
+            }) => {
                 arrays.iter().for_each(|(field, grid)| emit(*field, grid));
-                ScaledModel { model, frame, unit: 1.0, pedestal: 0.0, parameter_unit: 1.0 }
+                ScaledModel {
+                    model,
+                    frame,
+                    unit: 1.0,
+                    pedestal: 0.0,
+                    parameter_unit: 1.0,
+                }
             }
         };
-        Ok(ScaledModel { model: estimating(scaled.model, set, scaled.frame), ..scaled })
+        Ok(ScaledModel {
+            model: estimating(scaled.model, set, scaled.frame),
+            ..scaled
+        })
     }
 
     /// A model of its posterior's structure, to plan with. It needs no more memory than the posterior.
     fn outline(&self, set: EstimateSet) -> Result<Model> {
         match self {
-            Self::Image { name, frame, restoration } => {
+            Self::Image {
+                name,
+                frame,
+                restoration,
+            } => {
                 let model = restoration.outline(frame.grid.shape).map_err(named(name))?;
                 Ok(estimating(model, set, restoration.frame(frame.grid.shape)?))
             }
@@ -85,7 +112,11 @@ impl Subject {
     /// Its posterior, all in memory.
     pub fn problem(self) -> Result<Problem> {
         match self {
-            Self::Image { name, frame, restoration } => restoration.problem(frame.grid).map_err(named(&name)),
+            Self::Image {
+                name,
+                frame,
+                restoration,
+            } => restoration.problem(frame.grid).map_err(named(&name)),
             Self::Model(problem) => Ok(problem),
         }
     }
@@ -93,7 +124,10 @@ impl Subject {
 
 /// `model` with these estimates of its reported `frame`.
 fn estimating(model: Model, set: EstimateSet, frame: Region) -> Model {
-    Model { estimation: Estimation::new(set, frame, model.domain()), ..model }
+    Model {
+        estimation: Estimation::new(set, frame, model.domain()),
+        ..model
+    }
 }
 
 fn no_frame() -> Error {
@@ -156,32 +190,56 @@ impl Task {
         let frames = stack.into_frames(kind);
         let frame_shape = instrument.result_shape(observed).map_err(named(name))?;
         let instrument_of = |frame: &Frame| &restorations[frame.channel].instrument;
-        let psfs = restorations.iter().filter_map(|restoration| restoration.instrument.psf.as_ref());
-        psfs.flat_map(|psf| psf.doubts(observed)).for_each(|doubt| remarks.warn(doubt));
-        remarks
-            .warnings
-            .extend(frames.iter().find_map(|frame| instrument_of(frame).doubt_counts(&frame.grid)));
-        let defects = frames.iter().map(|frame| (frame, instrument_of(frame).doubt_pixels(&frame.grid)));
+        let psfs = restorations
+            .iter()
+            .filter_map(|restoration| restoration.instrument.psf.as_ref());
+        psfs.flat_map(|psf| psf.doubts(observed))
+            .for_each(|doubt| remarks.warn(doubt));
+        remarks.warnings.extend(
+            frames
+                .iter()
+                .find_map(|frame| instrument_of(frame).doubt_counts(&frame.grid)),
+        );
+        let defects = frames
+            .iter()
+            .map(|frame| (frame, instrument_of(frame).doubt_pixels(&frame.grid)));
         if let Some((frame, doubts)) = defects.into_iter().find(|(_, doubts)| !doubts.is_empty()) {
-            let label = if frame.label.is_empty() { String::new() } else { format!("{}: ", frame.label) };
-            doubts.into_iter().for_each(|doubt| remarks.warn(format!("{label}{doubt}")));
+            let label = if frame.label.is_empty() {
+                String::new()
+            } else {
+                format!("{}: ", frame.label)
+            };
+            doubts
+                .into_iter()
+                .for_each(|doubt| remarks.warn(format!("{label}{doubt}")));
         }
-        let mut is_skipped: Vec<bool> =
-            frames.iter().map(|frame| instrument_of(frame).finds_empty(&frame.grid)).collect();
+        let mut is_skipped: Vec<bool> = frames
+            .iter()
+            .map(|frame| instrument_of(frame).finds_empty(&frame.grid))
+            .collect();
         if is_skipped.iter().all(|&is_skipped| is_skipped) {
             // The first then says what is wrong with it.
             is_skipped.fill(false);
         }
-        let skipped = frames.iter().zip(&is_skipped).filter(|(_, is_skipped)| **is_skipped);
-        remarks
-            .warnings
-            .extend(skipping(&skipped.map(|(frame, _)| frame.label.as_str()).collect::<Vec<_>>()));
+        let skipped = frames
+            .iter()
+            .zip(&is_skipped)
+            .filter(|(_, is_skipped)| **is_skipped);
+        remarks.warnings.extend(skipping(
+            &skipped
+                .map(|(frame, _)| frame.label.as_str())
+                .collect::<Vec<_>>(),
+        ));
         let in_frames = match frames.len() {
             1 => String::new(),
             count => format!(", {} in {count} frames", input.axes),
         };
         let subject = |frame: Frame| Subject::Image {
-            name: if frame.label.is_empty() { name.into() } else { format!("{name}, {}", frame.label) },
+            name: if frame.label.is_empty() {
+                name.into()
+            } else {
+                format!("{name}, {}", frame.label)
+            },
             restoration: restorations[frame.channel].clone(),
             frame,
         };
@@ -190,7 +248,13 @@ impl Task {
             subjects: frames
                 .into_iter()
                 .zip(is_skipped)
-                .map(|(frame, is_skipped)| if is_skipped { None } else { Some(subject(frame)) })
+                .map(|(frame, is_skipped)| {
+                    if is_skipped {
+                        None
+                    } else {
+                        Some(subject(frame))
+                    }
+                })
                 .collect(),
             layout: input.restored(instrument, frame_shape),
             frame_shape,
@@ -219,7 +283,9 @@ impl Task {
     /// Whether its prior is the adaptive one.
     pub fn is_adaptive(&self) -> bool {
         self.subjects.iter().flatten().any(|subject| match subject {
-            Subject::Image { restoration, .. } => matches!(restoration.prior, Prior::Adaptive { .. }),
+            Subject::Image { restoration, .. } => {
+                matches!(restoration.prior, Prior::Adaptive { .. })
+            }
             Subject::Model(problem) => problem.model.adaptive().is_some(),
         })
     }
@@ -228,17 +294,27 @@ impl Task {
     pub fn take_problem(&mut self) -> Result<Problem> {
         let first = self.subjects.iter_mut().find_map(Option::take);
         let problem = first.ok_or_else(no_frame)?.problem()?;
-        Ok(Problem { model: estimating(problem.model, self.estimates, problem.frame), ..problem })
+        Ok(Problem {
+            model: estimating(problem.model, self.estimates, problem.frame),
+            ..problem
+        })
     }
 
     /// A model of its posteriors' structure, made without any of their arrays.
     pub fn outline(&self) -> Result<Model> {
-        self.subjects.iter().flatten().next().ok_or_else(no_frame)?.outline(self.estimates)
+        self.subjects
+            .iter()
+            .flatten()
+            .next()
+            .ok_or_else(no_frame)?
+            .outline(self.estimates)
     }
 
     /// The true values of all subjects; none if they are not known.
     pub fn read_truth(&self) -> Result<Vec<f32>> {
-        let Some(source) = &self.truth else { return Ok(Vec::new()) };
+        let Some(source) = &self.truth else {
+            return Ok(Vec::new());
+        };
         let mut truth = source.stack(None)?;
         // A file that cannot name its axes is taken to have those of the results.
         if truth.layout.file_shape() == self.layout.file_shape()

@@ -56,8 +56,10 @@ impl LabelMap {
                 "{name} has more than the limit of {MAX_IN_FRAME} labels; merge some"
             );
         }
-        let regions: Vec<Labelled> =
-            sizes.into_iter().map(|(label, pixels)| Labelled { label, pixels }).collect();
+        let regions: Vec<Labelled> = sizes
+            .into_iter()
+            .map(|(label, pixels)| Labelled { label, pixels })
+            .collect();
         let mut numbers = Vec::with_capacity(pixels);
         for run in runs() {
             let number = regions.partition_point(|region| region.label <= run[0] as u64);
@@ -91,38 +93,82 @@ fn check_labels(Image { values, shape, .. }: &Image<f64>, name: &str) -> Result<
 
 /// Whether labels with these sides are on the results' grid. One time, channel or slice serves for all.
 fn fits(sides: [usize; 5], results: &ArrayLayout) -> bool {
-    (0..ORDER.len()).all(|axis| sides[axis] == results.sides[axis] || (axis <= DEPTH && sides[axis] == 1))
+    (0..ORDER.len())
+        .all(|axis| sides[axis] == results.sides[axis] || (axis <= DEPTH && sides[axis] == 1))
 }
 
 /// The labels' own axes. Those of space take the order of the results', unless the labels fit only as they are.
 fn own_axes(labels: &Image<f64>, results: &ArrayLayout) -> String {
-    let shared: Vec<char> =
-        results.space_axes().chars().filter(|&letter| labels.axes.contains(letter)).collect();
+    let shared: Vec<char> = results
+        .space_axes()
+        .chars()
+        .filter(|&letter| labels.axes.contains(letter))
+        .collect();
     let mut in_order = shared.iter().copied();
-    let placed = |letter| if shared.contains(&letter) { in_order.next().unwrap_or(letter) } else { letter };
+    let placed = |letter| {
+        if shared.contains(&letter) {
+            in_order.next().unwrap_or(letter)
+        } else {
+            letter
+        }
+    };
     let reordered: String = labels.axes.chars().map(placed).collect();
-    if fits(ordered_shape(&labels.shape, &reordered), results) { reordered } else { labels.axes.clone() }
+    if fits(ordered_shape(&labels.shape, &reordered), results) {
+        reordered
+    } else {
+        labels.axes.clone()
+    }
 }
 
 /// The labels' own axes, unless they have the results' shape and cannot name any that fit.
 fn axes_of(labels: &Image<f64>, results: &ArrayLayout) -> String {
-    let long = |shape: &[usize]| shape.iter().copied().filter(|&side| side > 1).collect::<Vec<_>>();
+    let long = |shape: &[usize]| {
+        shape
+            .iter()
+            .copied()
+            .filter(|&side| side > 1)
+            .collect::<Vec<_>>()
+    };
     let shape = results.file_shape();
     let own = own_axes(labels, results);
-    let names_its_own = labels.format == Format::Tiff && fits(ordered_shape(&labels.shape, &own), results);
+    let names_its_own =
+        labels.format == Format::Tiff && fits(ordered_shape(&labels.shape, &own), results);
     if names_its_own || long(&labels.shape) != long(&shape) {
         return own;
     }
-    let mut letters = results.axes.chars().zip(shape).filter(|&(_, side)| side > 1).map(|(letter, _)| letter);
-    labels.shape.iter().map(|&side| if side > 1 { letters.next().unwrap_or('?') } else { '1' }).collect()
+    let mut letters = results
+        .axes
+        .chars()
+        .zip(shape)
+        .filter(|&(_, side)| side > 1)
+        .map(|(letter, _)| letter);
+    labels
+        .shape
+        .iter()
+        .map(|&side| {
+            if side > 1 {
+                letters.next().unwrap_or('?')
+            } else {
+                '1'
+            }
+        })
+        .collect()
 }
 
 impl Regions {
     /// Reads the labels for results of this layout, whose frames have this shape.
-    pub fn read(source: &Source, results: &ArrayLayout, frame: Shape, remarks: &mut Remarks) -> Result<Self> {
+    pub fn read(
+        source: &Source,
+        results: &ArrayLayout,
+        frame: Shape,
+        remarks: &mut Remarks,
+    ) -> Result<Self> {
         let name = &source.name();
         let labels = source.read::<f64>()?;
-        labels.doubts.iter().for_each(|doubt| remarks.warn(format!("{name}: {doubt}")));
+        labels
+            .doubts
+            .iter()
+            .for_each(|doubt| remarks.warn(format!("{name}: {doubt}")));
         check_labels(&labels, name)?;
 
         let axes = axes_of(&labels, results);
@@ -134,7 +180,11 @@ impl Regions {
         let mut values = reorder(labels.values, &shape, &axes, ORDER);
         // Labels that were saved as RGB are grey all the same.
         let volume: usize = sides[DEPTH..].iter().product();
-        if values.chunks(volume).all(|other| other == &values[..volume]) && !fits(sides, results) {
+        if values
+            .chunks(volume)
+            .all(|other| other == &values[..volume])
+            && !fits(sides, results)
+        {
             values.truncate(volume);
             sides[CHANNEL] = 1;
         }

@@ -26,6 +26,8 @@ impl Remarks {
 
     /// For a caller that has no summary to put them in.
     pub fn log_warnings(&self) {
-        self.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        self.warnings
+            .iter()
+            .for_each(|warning| tracing::warn!("{warning}"));
     }
 }

@@ -28,18 +28,27 @@ pub struct Source {
 impl Source {
     /// An array in double precision. Labels need that from 2²⁴ on; all else is rounded to `f32`.
     pub fn from_f64<D: Dimension>(array: Array<f64, D>) -> Self {
-        Self { place: Place::Doubles(array.into_dyn().into()), name: None }
+        Self {
+            place: Place::Doubles(array.into_dyn().into()),
+            name: None,
+        }
     }
 
     /// The same, under this name in messages and reports.
     pub fn named(self, name: impl Into<String>) -> Self {
-        Self { name: Some(name.into()), ..self }
+        Self {
+            name: Some(name.into()),
+            ..self
+        }
     }
 
     /// The same, called `name` unless it has a name or a path.
     pub(crate) fn or_named(&self, name: &str) -> Self {
         match self {
-            Self { place: Place::Memory(_) | Place::Doubles(_), name: None } => self.clone().named(name),
+            Self {
+                place: Place::Memory(_) | Place::Doubles(_),
+                name: None,
+            } => self.clone().named(name),
             _ => self.clone(),
         }
     }
@@ -65,7 +74,11 @@ impl Source {
             Place::Files(paths) => {
                 let mut files = Vec::new();
                 for path in paths {
-                    files.extend(if path.is_dir() { dsgs_io::images_in(path)? } else { vec![path.clone()] });
+                    files.extend(if path.is_dir() {
+                        dsgs_io::images_in(path)?
+                    } else {
+                        vec![path.clone()]
+                    });
                 }
                 Ok(dsgs_io::read_stack(&files, series)?)
             }
@@ -74,10 +87,24 @@ impl Source {
         }
     }
 
-    fn read_array<T: Sample>(&self, array: &ArrayD<impl Sample>, series: Option<usize>) -> Result<Image<T>> {
-        dsgs_core::require!(series.unwrap_or(0) == 0, "an array has one series; drop ‹series›");
-        dsgs_core::require!(!array.is_empty(), "{} holds no values; give at least one", self.name());
-        let values = array.iter().map(|&value| T::from_f64(value.to_f64())).collect();
+    fn read_array<T: Sample>(
+        &self,
+        array: &ArrayD<impl Sample>,
+        series: Option<usize>,
+    ) -> Result<Image<T>> {
+        dsgs_core::require!(
+            series.unwrap_or(0) == 0,
+            "an array has one series; drop ‹series›"
+        );
+        dsgs_core::require!(
+            !array.is_empty(),
+            "{} holds no values; give at least one",
+            self.name()
+        );
+        let values = array
+            .iter()
+            .map(|&value| T::from_f64(value.to_f64()))
+            .collect();
         Ok(Image::new(values, array.shape().into(), Format::Npy))
     }
 }
@@ -90,7 +117,10 @@ impl From<PathBuf> for Source {
 
 impl From<Vec<PathBuf>> for Source {
     fn from(paths: Vec<PathBuf>) -> Self {
-        Self { place: Place::Files(paths), name: None }
+        Self {
+            place: Place::Files(paths),
+            name: None,
+        }
     }
 }
 
@@ -108,7 +138,10 @@ impl From<&str> for Source {
 
 impl<D: Dimension> From<Array<f32, D>> for Source {
     fn from(array: Array<f32, D>) -> Self {
-        Self { place: Place::Memory(array.into_dyn().into()), name: None }
+        Self {
+            place: Place::Memory(array.into_dyn().into()),
+            name: None,
+        }
     }
 }
 

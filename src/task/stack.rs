@@ -34,8 +34,16 @@ impl<T: Sample> Stack<T> {
         let name = source.name();
         // Those who name the axes need no advice on them.
         let is_of_use = |remark: &&String| selection.axes.is_none() || !remark.contains("‹axes›");
-        image.notes.iter().filter(is_of_use).for_each(|note| remarks.note(format!("{name}: {note}")));
-        image.doubts.iter().filter(is_of_use).for_each(|doubt| remarks.warn(format!("{name}: {doubt}")));
+        image
+            .notes
+            .iter()
+            .filter(is_of_use)
+            .for_each(|note| remarks.note(format!("{name}: {note}")));
+        image
+            .doubts
+            .iter()
+            .filter(is_of_use)
+            .for_each(|doubt| remarks.warn(format!("{name}: {doubt}")));
         let (axes, shape) = match selection.axes {
             Some(given) => name_axes(given, &name, &image.shape)?,
             None => (image.axes, image.shape),
@@ -51,7 +59,10 @@ impl<T: Sample> Stack<T> {
             coordinates: image.coordinates,
             axes,
         };
-        Ok(Self { values: reorder(image.values, shape, &layout.axes, ORDER), layout })
+        Ok(Self {
+            values: reorder(image.values, shape, &layout.axes, ORDER),
+            layout,
+        })
     }
 
     /// The values of one channel at all times.
@@ -107,7 +118,10 @@ impl Stack {
             return vec![Frame {
                 label: String::new(),
                 channel: 0,
-                grid: Grid { shape, values: self.values },
+                grid: Grid {
+                    shape,
+                    values: self.values,
+                },
             }];
         }
         let frame = |(index, values): (usize, &[f32])| {
@@ -124,9 +138,16 @@ impl Stack {
             Frame {
                 label: words.join(", "),
                 channel: index / slices % channels,
-                grid: Grid { shape, values: values.into() },
+                grid: Grid {
+                    shape,
+                    values: values.into(),
+                },
             }
         };
-        self.values.chunks(shape.iter().product()).enumerate().map(frame).collect()
+        self.values
+            .chunks(shape.iter().product())
+            .enumerate()
+            .map(frame)
+            .collect()
     }
 }

@@ -4,12 +4,16 @@ use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use dsgs_core::{Field, Invalid, Kernels, Link, LinkError, RegionSums, SampleError, Score, Shard, require};
+use dsgs_core::{
+    Field, Invalid, Kernels, Link, LinkError, RegionSums, SampleError, Score, Shard, require,
+};
 use tokio::sync::mpsc::Receiver;
 use tokio::sync::mpsc::error::TryRecvError;
 
 use crate::job::WorkerStats;
-use crate::job::{Cause, Command, Event, Failure, Job, PIECE, QUEUE, RegionShares, SHARES_PIECE, Values};
+use crate::job::{
+    Cause, Command, Event, Failure, Job, PIECE, QUEUE, RegionShares, SHARES_PIECE, Values,
+};
 use crate::net::link::PeerLink;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
@@ -31,9 +35,10 @@ impl From<SampleError> for Stop {
     fn from(error: SampleError) -> Self {
         match error {
             SampleError::Link(LinkError::Cancelled) => Self::Cancelled,
-            SampleError::Link(LinkError::Lost { peer, reason }) => {
-                Self::Failed(Failure { message: reason, cause: Cause::Link(peer) })
-            }
+            SampleError::Link(LinkError::Lost { peer, reason }) => Self::Failed(Failure {
+                message: reason,
+                cause: Cause::Link(peer),
+            }),
             SampleError::NonFinite { .. } => Self::Failed(Failure::new(error)),
         }
     }
@@ -92,15 +97,25 @@ struct Runner<'a> {
 
 impl Runner<'_> {
     fn emit(&self, event: Event) -> Result<(), Stop> {
-        if (self.emit)(event) { Ok(()) } else { Err(Stop::Cancelled) }
+        if (self.emit)(event) {
+            Ok(())
+        } else {
+            Err(Stop::Cancelled)
+        }
     }
 
     fn obey(mut self) -> Result<(), Stop> {
         self.emit(Event::Accepted)?;
-        while let Some(command) = self.ahead.pop_front().or_else(|| self.commands.blocking_recv()) {
+        while let Some(command) = self
+            .ahead
+            .pop_front()
+            .or_else(|| self.commands.blocking_recv())
+        {
             match command {
                 Command::Connect => {}
-                Command::Load(field, Values { first, values }) => self.shard.write(field, first, &values)?,
+                Command::Load(field, Values { first, values }) => {
+                    self.shard.write(field, first, &values)?
+                }
                 Command::Advance { until } => self.advance(until)?,
                 Command::Verdict { is_best } => self.shard.judge(is_best),
                 Command::Roughness(roughness) => self.shard.set_roughness(roughness),
@@ -112,7 +127,10 @@ impl Runner<'_> {
     }
 
     fn advance(&mut self, until: u32) -> Result<(), Stop> {
-        require!(until <= self.iterations, "told to run past the end of the chain");
+        require!(
+            until <= self.iterations,
+            "told to run past the end of the chain"
+        );
         let mut stats = WorkerStats::default();
         let mut round_start = self.link.resume_clock();
         while self.shard.iteration() < until {
@@ -121,7 +139,9 @@ impl Runner<'_> {
             self.shard.run_round(until, self.link)?;
             self.report_round()?;
             if self.rank == 0 && self.last_progress.elapsed() >= PROGRESS_INTERVAL {
-                self.emit(Event::Progress { iteration: self.shard.iteration() })?;
+                self.emit(Event::Progress {
+                    iteration: self.shard.iteration(),
+                })?;
                 self.last_progress = Instant::now();
             }
             let now = self.link.now();
@@ -161,7 +181,9 @@ impl Runner<'_> {
             };
             match command {
                 Command::Verdict { is_best } => self.shard.judge(is_best),
-                Command::Advance { .. } if self.ahead.len() < QUEUE => self.ahead.push_back(command),
+                Command::Advance { .. } if self.ahead.len() < QUEUE => {
+                    self.ahead.push_back(command)
+                }
                 _ => {
                     return Err(Invalid(
                         "only verdicts and a few advances may come during an advance".into(),
@@ -180,15 +202,27 @@ impl Runner<'_> {
             for (piece, values) in sample.chunks(PIECE).enumerate() {
                 self.emit(Event::Sample {
                     index,
-                    values: Values { first: piece * PIECE, values: values.into() },
+                    values: Values {
+                        first: piece * PIECE,
+                        values: values.into(),
+                    },
                 })?;
             }
         }
-        self.shard.region_sums().try_for_each(|sums| self.report_regions(sums))
+        self.shard
+            .region_sums()
+            .try_for_each(|sums| self.report_regions(sums))
     }
 
     /// Sends at least one piece, so that the orchestrator knows when a sample is whole.
-    fn report_regions(&self, RegionSums { index, regions, sums }: RegionSums) -> Result<(), Stop> {
+    fn report_regions(
+        &self,
+        RegionSums {
+            index,
+            regions,
+            sums,
+        }: RegionSums,
+    ) -> Result<(), Stop> {
         for first in (0..regions.len().max(1)).step_by(SHARES_PIECE) {
             let end = regions.len().min(first + SHARES_PIECE);
             self.emit(Event::RegionShares(RegionShares {
@@ -209,7 +243,8 @@ impl Runner<'_> {
             let trip = if sends {
                 link.send(peer, &values).and_then(|()| link.end_send(peer))
             } else {
-                link.receive(peer, &mut values).and_then(|()| link.end_receive(peer))
+                link.receive(peer, &mut values)
+                    .and_then(|()| link.end_receive(peer))
             };
             trip.map_err(SampleError::from)?;
         }
@@ -217,7 +252,12 @@ impl Runner<'_> {
         let seconds = (self.link.now() - start).as_secs_f64();
         let (traffic, waited) = self.link.take_costs();
         let wait_seconds = waited.as_secs_f64();
-        self.emit(Event::Advanced(WorkerStats { seconds, wait_seconds, traffic, ..WorkerStats::default() }))
+        self.emit(Event::Advanced(WorkerStats {
+            seconds,
+            wait_seconds,
+            traffic,
+            ..WorkerStats::default()
+        }))
     }
 
     fn fetch(&mut self, field: Field) -> Result<(), Stop> {

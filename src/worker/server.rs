@@ -38,8 +38,13 @@ impl Settings {
 
 pub(crate) fn check_health(address: &Address, access: &Access) -> Result<()> {
     let driver = Driver::new().map_err(Error::system("start"))?;
-    let checked = driver.runtime().block_on(client::check_health(address, access));
-    checked.map_err(|reason| Error::Worker { name: address.socket.to_string(), reason })
+    let checked = driver
+        .runtime()
+        .block_on(client::check_health(address, access));
+    checked.map_err(|reason| Error::Worker {
+        name: address.socket.to_string(),
+        reason,
+    })
 }
 
 /// This worker's place under MPI, and the addresses of all.
@@ -50,7 +55,9 @@ fn join_mpi(address: SocketAddr) -> Result<(MpiRank, Vec<String>)> {
 
 #[cfg(not(feature = "mpi"))]
 fn join_mpi(_: SocketAddr) -> Result<(MpiRank, Vec<String>)> {
-    Err(Error::invalid("this dsgs-worker was built without MPI; install it with the Cargo feature mpi"))
+    Err(Error::invalid(
+        "this dsgs-worker was built without MPI; install it with the Cargo feature mpi",
+    ))
 }
 
 /// A worker that has its socket, and is yet to serve.
@@ -70,22 +77,40 @@ pub(crate) struct Server {
 
 impl Server {
     /// Under MPI, the thread that calls this must be the one that serves.
-    pub fn bind(Settings { listen, access, max_memory, mpi }: Settings) -> Result<Self> {
+    pub fn bind(
+        Settings {
+            listen,
+            access,
+            max_memory,
+            mpi,
+        }: Settings,
+    ) -> Result<Self> {
         let kernels = machine::kernels()?;
         let driver = Driver::new().map_err(Error::system("start"))?;
         let bound = TcpListener::bind(listen).and_then(|listener| {
             let _entered = driver.runtime().enter();
             listener.set_nonblocking(true)?;
-            Ok((listener.local_addr()?, tokio::net::TcpListener::from_std(listener)?))
+            Ok((
+                listener.local_addr()?,
+                tokio::net::TcpListener::from_std(listener)?,
+            ))
         });
-        let (address, listener) = bound
-            .map_err(Error::system(format!("listen on {listen} (choose another address with ‹listen›)")))?;
-        let mut description = Description { memory: max_memory, ..Description::here(kernels) };
+        let (address, listener) = bound.map_err(Error::system(format!(
+            "listen on {listen} (choose another address with ‹listen›)"
+        )))?;
+        let mut description = Description {
+            memory: max_memory,
+            ..Description::here(kernels)
+        };
         let mut announced = vec![address.to_string()];
         if mpi {
             let (place, addresses) = join_mpi(address)?;
             description.mpi = Some(place);
-            announced = if place.rank == 0 { addresses } else { Vec::new() };
+            announced = if place.rank == 0 {
+                addresses
+            } else {
+                Vec::new()
+            };
         }
         let (work, queue) = std::sync::mpsc::channel();
         let slot = Arc::new(Semaphore::new(1));
@@ -99,12 +124,28 @@ impl Server {
             leaving: leaving.clone(),
         };
         let service = Box::pin(service::server(listener, policy, work)?);
-        Ok(Self { address, announced, service, driver, slot, leaving, queue, kernels })
+        Ok(Self {
+            address,
+            announced,
+            service,
+            driver,
+            slot,
+            leaving,
+            queue,
+            kernels,
+        })
     }
 
     /// Computes job after job on this thread, until `end` comes. That also ends a running job.
     pub fn serve(self, end: impl Future<Output = ()> + Send + 'static) -> Result<()> {
-        let Self { address, service, driver, queue, kernels, .. } = self;
+        let Self {
+            address,
+            service,
+            driver,
+            queue,
+            kernels,
+            ..
+        } = self;
         // The network has a thread of its own, so that heartbeats and health checks go on during a long step.
         let network = machine::spawn("network", move || {
             driver.drive(async {
@@ -129,10 +170,20 @@ pub(crate) fn compute(queue: &Receiver<Work>, kernels: Kernels) {
         let id = work.assignment.id;
         let rank = work.assignment.rank;
         let job = &work.assignment.job;
-        tracing::info!("job {id:016x}: started as rank {rank} of {}", job.plan.placement().workers());
+        tracing::info!(
+            "job {id:016x}: started as rank {rank} of {}",
+            job.plan.placement().workers()
+        );
         #[cfg(feature = "mpi")]
         crate::net::mpi::connect(&mut work.link, &work.assignment);
-        run_job(job, rank, kernels, &mut work.link, &mut work.commands, &|event| work.events.emit(event));
+        run_job(
+            job,
+            rank,
+            kernels,
+            &mut work.link,
+            &mut work.commands,
+            &|event| work.events.emit(event),
+        );
         drop(work);
         tracing::info!("job {id:016x}: ended");
     }

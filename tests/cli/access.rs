@@ -26,17 +26,32 @@ fn only_the_right_token_runs_a_job_and_it_is_never_shown() {
     let workers = [(); 2].map(|()| scratch.worker("--token-file token"));
     let run = format!("{RUN} --hosts {} --out guarded", hosts(&workers));
     scratch.refuse(&run, 1, &["needs a token"]);
-    scratch.refuse(&format!("{run} --token-file wrong"), 1, &["refused the token"]);
-    succeed(&mut scratch.program(WORKER, &format!("--check-health --listen {}", workers[0].address)));
+    scratch.refuse(
+        &format!("{run} --token-file wrong"),
+        1,
+        &["refused the token"],
+    );
+    succeed(&mut scratch.program(
+        WORKER,
+        &format!("--check-health --listen {}", workers[0].address),
+    ));
 
     let mut shown = [&run, "--help"]
-        .map(|arguments| scratch.command(arguments).env("DSGS_TOKEN", SECRET).output().unwrap())
+        .map(|arguments| {
+            scratch
+                .command(arguments)
+                .env("DSGS_TOKEN", SECRET)
+                .output()
+                .unwrap()
+        })
         .map(|output| [output.stdout, output.stderr].concat())
         .concat();
     assert!(scratch.estimates("guarded") == serial);
     assert!(
-        scratch.sample(&format!("{RUN} --hosts {} --token-file token --transport tcp", hosts(&workers)))
-            == serial
+        scratch.sample(&format!(
+            "{RUN} --hosts {} --token-file token --transport tcp",
+            hosts(&workers)
+        )) == serial
     );
     for name in ["summary.json", "report.html", "checkpoint/settings"] {
         shown.extend(std::fs::read(scratch.path("guarded").join(name)).unwrap());
@@ -50,8 +65,10 @@ fn write_certificates(scratch: &Scratch, name: &str) {
     parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
     let authority = CertifiedIssuer::self_signed(parameters, KeyPair::generate().unwrap()).unwrap();
     let key = KeyPair::generate().unwrap();
-    let certificate =
-        CertificateParams::new(["localhost".into()]).unwrap().signed_by(&key, &authority).unwrap();
+    let certificate = CertificateParams::new(["localhost".into()])
+        .unwrap()
+        .signed_by(&key, &authority)
+        .unwrap();
     scratch.write(&format!("{name}-ca.pem"), authority.pem());
     scratch.write(&format!("{name}.pem"), certificate.pem());
     scratch.write(&format!("{name}.key"), key.serialize_pem());
@@ -60,31 +77,54 @@ fn write_certificates(scratch: &Scratch, name: &str) {
 #[test]
 fn tls_covers_the_orchestrator_and_the_peers() {
     let scratch = Scratch::new();
-    ["ours", "theirs"].into_iter().for_each(|name| write_certificates(&scratch, name));
+    ["ours", "theirs"]
+        .into_iter()
+        .for_each(|name| write_certificates(&scratch, name));
     let serial = scratch.sample(RUN);
     let tls = "--tls-ca ours-ca.pem --tls-cert ours.pem --tls-key ours.key";
     let workers = [(); 2].map(|()| scratch.worker(tls));
-    let run = format!("{RUN} --hosts {}", hosts(&workers).replace("127.0.0.1", "localhost"));
-    for flags in ["--tls-ca ours-ca.pem", tls, "--tls-ca ours-ca.pem --transport tcp"] {
+    let run = format!(
+        "{RUN} --hosts {}",
+        hosts(&workers).replace("127.0.0.1", "localhost")
+    );
+    for flags in [
+        "--tls-ca ours-ca.pem",
+        tls,
+        "--tls-ca ours-ca.pem --transport tcp",
+    ] {
         assert!(scratch.sample(&format!("{run} {flags}")) == serial);
-        assert_eq!(scratch.json("out/summary.json")["workers"].as_array().unwrap().len(), 2);
+        assert_eq!(
+            scratch.json("out/summary.json")["workers"]
+                .as_array()
+                .unwrap()
+                .len(),
+            2
+        );
     }
     // Messages longer than TLS holds at once.
     scratch.save("large.npy", &[300, 900], |at| (20 + at % 7) as f32);
     let large = "large.npy --iterations 5 --estimates moments";
-    let star = run.replace(RUN, large) + " --mode client-server --tls-ca ours-ca.pem --transport tcp";
+    let star =
+        run.replace(RUN, large) + " --mode client-server --tls-ca ours-ca.pem --transport tcp";
     assert!(scratch.sample(&star) == scratch.sample(large));
 
     scratch.refuse(&run, 1, &["--tls-ca"]);
-    scratch.refuse(&format!("{run} --tls-ca theirs-ca.pem"), 1, &["invalid peer certificate"]);
+    scratch.refuse(
+        &format!("{run} --tls-ca theirs-ca.pem"),
+        1,
+        &["invalid peer certificate"],
+    );
     scratch.refuse(
         &format!("{RUN} --hosts {} --tls-ca ours-ca.pem", hosts(&workers)),
         1,
         &["not valid for name"],
     );
     assert!(
-        refusal(&scratch, &tls.replace("ours.key", "theirs.key --listen 127.0.0.1:0"))
-            .contains("is the key of")
+        refusal(
+            &scratch,
+            &tls.replace("ours.key", "theirs.key --listen 127.0.0.1:0")
+        )
+        .contains("is the key of")
     );
     assert!(refusal(&scratch, &tls.replace("ours.key", "ours.pem")).contains("no private key"));
 }
@@ -95,9 +135,14 @@ fn a_worker_checks_the_certificate_of_the_peer_that_it_calls() {
     let scratch = Scratch::new();
     let workers = ["ours", "theirs"].map(|name| {
         write_certificates(&scratch, name);
-        scratch.worker(&format!("--tls-ca {name}-ca.pem --tls-cert {name}.pem --tls-key {name}.key"))
+        scratch.worker(&format!(
+            "--tls-ca {name}-ca.pem --tls-cert {name}.pem --tls-key {name}.key"
+        ))
     });
-    scratch.write("both.pem", scratch.text("ours-ca.pem") + scratch.text("theirs-ca.pem").as_str());
+    scratch.write(
+        "both.pem",
+        scratch.text("ours-ca.pem") + scratch.text("theirs-ca.pem").as_str(),
+    );
     let listed = hosts(&workers).replace("127.0.0.1", "localhost");
     for transport in ["grpc", "tcp"] {
         scratch.refuse(

@@ -20,22 +20,47 @@ fn a_flag_selects_its_prior_and_is_refused_beside_the_other() {
         scratch.sample(&format!("{arguments} --iterations 4"));
         let parameters = &scratch.json("out/summary.json")["parameters"];
         assert_eq!(parameters["prior"], prior, "{arguments}");
-        assert_eq!(parameters["kappa"].is_null(), parameters["roughness"].is_number(), "{arguments}");
+        assert_eq!(
+            parameters["kappa"].is_null(),
+            parameters["roughness"].is_number(),
+            "{arguments}"
+        );
     }
-    assert_eq!(scratch.json("out/summary.json")["parameters"]["roughness"], 0.25);
-    for flag in ["--kappa auto", "--alpha2 1", "--beta2 1", "--map", "--sampler myula"] {
+    assert_eq!(
+        scratch.json("out/summary.json")["parameters"]["roughness"],
+        0.25
+    );
+    for flag in [
+        "--kappa auto",
+        "--alpha2 1",
+        "--beta2 1",
+        "--map",
+        "--sampler myula",
+    ] {
         let name = flag.split(' ').next().unwrap();
-        scratch.refuse(&format!("image.npy --prior adaptive {flag}"), 2, &[name, "--prior adaptive"]);
+        scratch.refuse(
+            &format!("image.npy --prior adaptive {flag}"),
+            2,
+            &[name, "--prior adaptive"],
+        );
     }
-    scratch.refuse("image.npy --prior tv --roughness 1", 2, &["--roughness", "--prior tv"]);
+    scratch.refuse(
+        "image.npy --prior tv --roughness 1",
+        2,
+        &["--roughness", "--prior tv"],
+    );
 }
 
 #[test]
 fn an_empty_sky_scatters_around_zero_and_the_stars_keep_their_flux() {
     let scratch = Scratch::new();
     let mut rng = StdRng::seed_from_u64(1);
-    let stars: Vec<usize> = (0..8).map(|_| rng.random_range(6..42) * 48 + rng.random_range(6..42)).collect();
-    scratch.save("sky.npy", &[48, 48], |at| if stars.contains(&at) { 2000.0 } else { 0.0 });
+    let stars: Vec<usize> = (0..8)
+        .map(|_| rng.random_range(6..42) * 48 + rng.random_range(6..42))
+        .collect();
+    scratch.save("sky.npy", &[48, 48], |at| {
+        if stars.contains(&at) { 2000.0 } else { 0.0 }
+    });
     for background in [0.5, 400.0] {
         let model = format!("--psf gaussian:1.2 --background {background}");
         scratch.run(&format!("simulate sky.npy {model} --out y.npy --overwrite"));
@@ -46,7 +71,12 @@ fn an_empty_sky_scatters_around_zero_and_the_stars_keep_their_flux() {
         let counts = sum(&scratch.load("y.npy").values);
         let excess = sum(&mean) - (counts - background * 2304.0);
         assert!(excess.abs() < counts.sqrt(), "{background}: {excess}");
-        assert!((0..2304).filter(|&at| lower[at] <= 0.0 && 0.0 <= upper[at]).count() > 2304 * 9 / 10);
+        assert!(
+            (0..2304)
+                .filter(|&at| lower[at] <= 0.0 && 0.0 <= upper[at])
+                .count()
+                > 2304 * 9 / 10
+        );
         assert!(sd.iter().all(|&sd| sd > 0.0));
     }
 }
@@ -57,8 +87,14 @@ fn hard_images_give_finite_results_and_their_warnings() {
     scratch.save("zeros.npy", &[24, 24], |_| 0.0);
     scratch.save("photon.npy", &[24, 24], |at| f32::from(at == 300));
     scratch.save("flat.npy", &[24, 24], |_| 1e6);
-    scratch.save("star.npy", &[24, 24], |at| if at == 300 { 1e9 } else { 2.0 });
-    scratch.save("row.npy", &[1, 200], |at| (5 + at / 50 * 20 + at * at % 7) as f32);
+    scratch.save(
+        "star.npy",
+        &[24, 24],
+        |at| if at == 300 { 1e9 } else { 2.0 },
+    );
+    scratch.save("row.npy", &[1, 200], |at| {
+        (5 + at / 50 * 20 + at * at % 7) as f32
+    });
     scratch.save("hole.npy", &[37, 53], |at| {
         f32::from((4..33).contains(&(at / 53)) && (4..49).contains(&(at % 53)))
     });
@@ -74,10 +110,16 @@ fn hard_images_give_finite_results_and_their_warnings() {
         scratch.sample(&format!("{arguments} --iterations 1500"));
         for name in ESTIMATES {
             let values = scratch.load(&format!("out/{name}.npy")).values;
-            assert!(values.iter().all(|value| value.is_finite()), "{arguments}: {name}");
+            assert!(
+                values.iter().all(|value| value.is_finite()),
+                "{arguments}: {name}"
+            );
         }
         let warnings = scratch.json("out/summary.json")["warnings"].to_string();
-        assert!(warnings.contains(word) && !warnings.contains("kappa"), "{arguments}: {warnings}");
+        assert!(
+            warnings.contains(word) && !warnings.contains("kappa"),
+            "{arguments}: {warnings}"
+        );
     }
 }
 
@@ -88,13 +130,25 @@ fn negative_wings_do_not_upset_the_sky_beside_a_star() {
         let squared = (at / 9).abs_diff(4).pow(2) + (at % 9).abs_diff(4).pow(2);
         (-0.5 * squared as f32 / (sigma * sigma)).exp()
     };
-    scratch.save("winged.npy", &[9, 9], |at| gaussian(at, 1.0) - 0.02 * gaussian(at, 3.0));
-    scratch.save("star.npy", &[32, 32], |at| if at == 528 { 3000.0 } else { 2.0 });
+    scratch.save("winged.npy", &[9, 9], |at| {
+        gaussian(at, 1.0) - 0.02 * gaussian(at, 3.0)
+    });
+    scratch.save(
+        "star.npy",
+        &[32, 32],
+        |at| if at == 528 { 3000.0 } else { 2.0 },
+    );
     scratch.run("simulate star.npy --psf gaussian:0.93 --out y.npy");
     scratch.sample("y.npy --psf winged.npy");
     let mut mean = scratch.load("out/mean.npy").values;
-    assert!((mean.remove(528) / 3000.0 - 1.0).abs() < 0.15 && mean.iter().all(|&value| value < 200.0));
-    assert!(scratch.json("out/summary.json")["warnings"].to_string().contains("negative values"));
+    assert!(
+        (mean.remove(528) / 3000.0 - 1.0).abs() < 0.15 && mean.iter().all(|&value| value < 200.0)
+    );
+    assert!(
+        scratch.json("out/summary.json")["warnings"]
+            .to_string()
+            .contains("negative values")
+    );
 }
 
 #[test]
@@ -125,11 +179,32 @@ fn it_is_a_term_of_model_files_with_its_own_rules() {
 #[test]
 fn a_stored_chain_goes_on_from_the_middle_of_its_tuning() {
     let scratch = Scratch::new();
-    let fixture = format!("{}/tests/fixtures/checkpoint-v1-adaptive", env!("CARGO_MANIFEST_DIR"));
+    let fixture = format!(
+        "{}/tests/fixtures/checkpoint-v1-adaptive",
+        env!("CARGO_MANIFEST_DIR")
+    );
     succeed(scratch.program("cp", "-R").args([&fixture, "old"]));
-    let (status, log) = scratch.spawn("resume old --mode spmd --workers 2 --halo 3").finish();
-    assert!(status == Some(0) && log.contains("going on from iteration 70"), "{log}");
-    assert_eq!(scratch.load("old/mean.npy").values, scratch.load("old/expected.npy").values);
-    assert_eq!(scratch.json("old/summary.json")["diagnostics"]["roughness"].as_array().unwrap().len(), 12);
-    assert!(scratch.text("old/report.html").contains("The roughness is tuned"));
+    let (status, log) = scratch
+        .spawn("resume old --mode spmd --workers 2 --halo 3")
+        .finish();
+    assert!(
+        status == Some(0) && log.contains("going on from iteration 70"),
+        "{log}"
+    );
+    assert_eq!(
+        scratch.load("old/mean.npy").values,
+        scratch.load("old/expected.npy").values
+    );
+    assert_eq!(
+        scratch.json("old/summary.json")["diagnostics"]["roughness"]
+            .as_array()
+            .unwrap()
+            .len(),
+        12
+    );
+    assert!(
+        scratch
+            .text("old/report.html")
+            .contains("The roughness is tuned")
+    );
 }

@@ -70,13 +70,15 @@ struct Trial {
 
 fn scratch() -> Scratch {
     let scratch = Scratch::new();
-    scratch.save("scene.npy", &[70, 90], |at| ((at / 90 / 9 + at % 90 / 11) % 3 * 12 + at * 7 % 5) as f32);
+    scratch.save("scene.npy", &[70, 90], |at| {
+        ((at / 90 / 9 + at % 90 / 11) % 3 * 12 + at * 7 % 5) as f32
+    });
     scratch
 }
 
 fn results(scratch: &Scratch) -> Vec<Vec<u8>> {
-    let others =
-        ["samples.npy", "preview.png"].map(|name| std::fs::read(scratch.path("out").join(name)).unwrap());
+    let others = ["samples.npy", "preview.png"]
+        .map(|name| std::fs::read(scratch.path("out").join(name)).unwrap());
     [scratch.estimates("out"), others.into()].concat()
 }
 
@@ -86,7 +88,10 @@ fn processes_in(scratch: &Scratch) -> Vec<u32> {
     let ids = scratch.names("/proc");
     let is_inside =
         |id: &u32| std::fs::read_link(format!("/proc/{id}/cwd")).is_ok_and(|place| place == folder);
-    ids.iter().filter_map(|id| id.parse().ok()).filter(is_inside).collect()
+    ids.iter()
+        .filter_map(|id| id.parse().ok())
+        .filter(is_inside)
+        .collect()
 }
 
 impl Trial {
@@ -142,8 +147,11 @@ impl Trial {
     fn run(&self) -> (Vec<Vec<u8>>, &'static str) {
         let scratch = scratch();
         let workers = scratch.workers(if self.has_children { 0 } else { 3 });
-        let crew =
-            if self.has_children { "--workers 3".into() } else { format!("--hosts {}", hosts(&workers)) };
+        let crew = if self.has_children {
+            "--workers 3".into()
+        } else {
+            format!("--hosts {}", hosts(&workers))
+        };
         let placement = format!(
             "--mode {} --transport {} {crew} --peer-timeout {TIMEOUT:?}",
             self.placement, self.transport
@@ -157,9 +165,10 @@ impl Trial {
             let victim = match (self.victim, self.is_due(&scratch)) {
                 (_, false) => None,
                 (None, _) => Some(orchestrator),
-                (Some(rank), _) if self.has_children => {
-                    processes_in(&scratch).into_iter().filter(|&id| id != orchestrator).nth(rank)
-                }
+                (Some(rank), _) if self.has_children => processes_in(&scratch)
+                    .into_iter()
+                    .filter(|&id| id != orchestrator)
+                    .nth(rank),
                 (Some(rank), _) => Some(workers[rank].process.0.id()),
             };
             victim.map(Some).or(run.0.try_wait().unwrap().map(|_| None))
@@ -172,18 +181,33 @@ impl Trial {
                 Fault::Freeze | Fault::FreezeAndThaw => _ = signal(victim, "STOP"),
                 Fault::FullDisk => limit_file_size(victim, 0),
             }
-            if self.fault == Fault::FreezeAndThaw || (self.fault == Fault::Freeze && victim == orchestrator) {
+            if self.fault == Fault::FreezeAndThaw
+                || (self.fault == Fault::Freeze && victim == orchestrator)
+            {
                 std::thread::sleep(2 * TIMEOUT);
                 // A frozen orchestrator holds its folder, so it is either thawed or killed.
                 if processes_in(&scratch).contains(&victim) {
-                    signal(victim, if self.fault == Fault::Freeze { "KILL" } else { "CONT" });
+                    signal(
+                        victim,
+                        if self.fault == Fault::Freeze {
+                            "KILL"
+                        } else {
+                            "CONT"
+                        },
+                    );
                 }
             }
         }
         let (status, log) = run.finish();
         if self.victim.is_none() && self.fault != Fault::Kill && self.fault != Fault::Freeze {
-            assert!(matches!(status, Some(0 | 1)) && !log.contains("lost worker"), "{self:?}: {log}");
-            assert!(status == Some(0) || self.fault != Fault::FreezeAndThaw, "{self:?}: {log}");
+            assert!(
+                matches!(status, Some(0 | 1)) && !log.contains("lost worker"),
+                "{self:?}: {log}"
+            );
+            assert!(
+                status == Some(0) || self.fault != Fault::FreezeAndThaw,
+                "{self:?}: {log}"
+            );
         }
         let way = match status {
             Some(0) if log.contains("lost worker") || log.contains("was suspended") => "recovered",
@@ -191,13 +215,16 @@ impl Trial {
             _ => {
                 let may_stop = self.victim.is_none() || self.moment == Moment::SetUp;
                 assert!(may_stop && !log.contains("panicked"), "{self:?}: {log}");
-                let (status, second_log) = scratch.spawn(&format!("resume out {placement}")).finish();
+                let (status, second_log) =
+                    scratch.spawn(&format!("resume out {placement}")).finish();
                 assert_eq!(status, Some(0), "{self:?}: {log}\n{second_log}");
                 "resumed"
             }
         };
         drop(workers);
-        wait_for("stray processes to end", || processes_in(&scratch).is_empty());
+        wait_for("stray processes to end", || {
+            processes_in(&scratch).is_empty()
+        });
         (results(&scratch), way)
     }
 }
@@ -213,8 +240,8 @@ fn every_fault_ends_in_the_undisturbed_bytes() {
         results(&calm)
     });
     let work = || {
-        for seed in
-            std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|&seed| seed < runs)
+        for seed in std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
+            .take_while(|&seed| seed < runs)
         {
             let trial = Trial::new(seed);
             let (found, way) = trial.run();
@@ -224,5 +251,8 @@ fn every_fault_ends_in_the_undisturbed_bytes() {
         }
     };
     std::thread::scope(|scope| (0..SIDE_BY_SIDE).for_each(|_| drop(scope.spawn(work))));
-    assert!(2 * harmed.into_inner() > runs, "most faults came too late to test anything");
+    assert!(
+        2 * harmed.into_inner() > runs,
+        "most faults came too late to test anything"
+    );
 }

@@ -10,8 +10,11 @@ const DOCTOR: &str = "doctor --room 1MB --min-bandwidth 1Mbit --max-latency 200m
 
 fn problems(scratch: &Scratch, arguments: &str) -> Vec<String> {
     let Ended { status, log } = Ended::of(&mut scratch.command(arguments));
-    let problems: Vec<String> =
-        log.lines().filter(|line| line.starts_with("problem")).map(String::from).collect();
+    let problems: Vec<String> = log
+        .lines()
+        .filter(|line| line.starts_with("problem"))
+        .map(String::from)
+        .collect();
     assert_eq!(status, Some(i32::from(!problems.is_empty())), "{log}");
     problems
 }
@@ -22,15 +25,27 @@ fn a_healthy_cluster_is_described_and_nothing_is_left_behind() {
     let workers = scratch.workers(3);
     let before = scratch.names("").len();
     for transport in ["grpc", "tcp"] {
-        let report = scratch
-            .run(&format!("{DOCTOR} --hosts {} --transport {transport} --out new/out", hosts(&workers)));
+        let report = scratch.run(&format!(
+            "{DOCTOR} --hosts {} --transport {transport} --out new/out",
+            hosts(&workers)
+        ));
         for worker in &workers {
             assert!(
-                report.contains(&format!("{}: dsgs {}", worker.address, env!("CARGO_PKG_VERSION"))),
+                report.contains(&format!(
+                    "{}: dsgs {}",
+                    worker.address,
+                    env!("CARGO_PKG_VERSION")
+                )),
                 "{report}"
             );
         }
-        let words = ["B of memory free", "latency", "bit/s", "new/out has room", "nothing is wrong"];
+        let words = [
+            "B of memory free",
+            "latency",
+            "bit/s",
+            "new/out has room",
+            "nothing is wrong",
+        ];
         assert!(words.iter().all(|word| report.contains(word)), "{report}");
     }
     assert_eq!(scratch.names("").len(), before);
@@ -54,20 +69,43 @@ fn each_problem_is_named_with_its_cure() {
         assert!(words.iter().all(|word| problem.contains(word)), "{problem}");
     };
     let first = format!("--room 1MB --hosts {}", guarded.address);
-    expect(format!("{first},{}", stranger.address), &[&stranger.address, "token"]);
-    expect(format!("{first},127.0.0.1:9-9"), &["127.0.0.1:9 cannot be used", "Check that dsgs-worker"]);
+    expect(
+        format!("{first},{}", stranger.address),
+        &[&stranger.address, "token"],
+    );
+    expect(
+        format!("{first},127.0.0.1:9-9"),
+        &["127.0.0.1:9 cannot be used", "Check that dsgs-worker"],
+    );
     let pair = format!("worker {} cannot reach {}", open.address, guarded.address);
     expect(format!("{first},{}", open.address), &[&pair, "one token"]);
-    expect(format!("{first} --out image.npy/out"), &["cannot write in", "--out"]);
-    expect(format!("--hosts {} --room 900000GB", open.address), &["no room", "quota"]);
+    expect(
+        format!("{first} --out image.npy/out"),
+        &["cannot write in", "--out"],
+    );
+    expect(
+        format!("--hosts {} --room 900000GB", open.address),
+        &["no room", "quota"],
+    );
 
     let second = scratch.worker("--token-file token");
-    let slow =
-        relay("127.0.0.1", &second.address, Shape { per_byte: Duration::from_micros(1), ..Shape::default() });
-    expect(format!("{first},{slow} --max-latency 1s"), &["slow link", &slow.to_string(), "--min-bandwidth"]);
+    let slow = relay(
+        "127.0.0.1",
+        &second.address,
+        Shape {
+            per_byte: Duration::from_micros(1),
+            ..Shape::default()
+        },
+    );
+    expect(
+        format!("{first},{slow} --max-latency 1s"),
+        &["slow link", &slow.to_string(), "--min-bandwidth"],
+    );
 
-    let _run =
-        scratch.spawn(&format!("image.npy --iterations 100000000 --thin 10000 --hosts {}", open.address));
+    let _run = scratch.spawn(&format!(
+        "image.npy --iterations 100000000 --thin 10000 --hosts {}",
+        open.address
+    ));
     open.await_log("started", 1);
     expect(format!("--room 1MB --hosts {}", open.address), &["busy"]);
 }

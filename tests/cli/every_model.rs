@@ -60,14 +60,23 @@ fn assert_same_bits_everywhere(spread: Spread, model: &str) {
             "--mode client-server --split terms --workers 2",
             "--mode client-server --split tiles --workers 4",
         ],
-        Spread::Whole => &["--mode spmd --workers 1", "--mode client-server --split terms --workers 3"],
+        Spread::Whole => &[
+            "--mode spmd --workers 1",
+            "--mode client-server --split terms --workers 3",
+        ],
     };
     for placement in placements {
-        assert!(scratch.sample(&format!("{chain} --iterations 200 {placement}")) == serial, "{placement}");
+        assert!(
+            scratch.sample(&format!("{chain} --iterations 200 {placement}")) == serial,
+            "{placement}"
+        );
     }
     // Each leg saves its state under one placement, for the next to take up under another.
     scratch.sample(&format!("{chain} --iterations 131 {}", placements[1]));
-    scratch.run(&format!("resume out --iterations 168 {}", placements[placements.len() - 1]));
+    scratch.run(&format!(
+        "resume out --iterations 168 {}",
+        placements[placements.len() - 1]
+    ));
     scratch.run(&format!("resume out --iterations 200 {}", placements[0]));
     assert!(scratch.estimates("out") == serial, "resumed");
 }

@@ -25,15 +25,24 @@ fn a_killed_server_is_named_and_used_again_when_it_is_back() {
     let scratch = Scratch::new();
     let undisturbed = scratch.sample(RUN);
     let mut workers = scratch.workers(3);
-    let run =
-        scratch.spawn(&format!("{RUN} {SLOWLY} --mode client-server --hosts {} --out hit", hosts(&workers)));
+    let run = scratch.spawn(&format!(
+        "{RUN} {SLOWLY} --mode client-server --hosts {} --out hit",
+        hosts(&workers)
+    ));
     scratch.await_checkpoint("hit");
     let address = workers.remove(0).address;
     workers[0].await_log("rank 0 of 2", 1);
     let _back = scratch.worker(&format!("--listen {address}"));
     let (status, log) = run.finish();
-    assert!(status == Some(0) && log.contains(&format!("lost worker {address}")), "{log}");
-    assert_eq!(scratch.json("hit/summary.json")["workers"][0]["address"], address, "{log}");
+    assert!(
+        status == Some(0) && log.contains(&format!("lost worker {address}")),
+        "{log}"
+    );
+    assert_eq!(
+        scratch.json("hit/summary.json")["workers"][0]["address"],
+        address,
+        "{log}"
+    );
     assert!(scratch.estimates("hit") == undisturbed);
 }
 
@@ -41,19 +50,27 @@ fn a_killed_server_is_named_and_used_again_when_it_is_back() {
 fn a_run_that_loses_every_worker_says_how_to_resume() {
     let scratch = Scratch::new();
     let workers = scratch.workers(2);
-    let run =
-        scratch.spawn(&format!("{RUN} {SLOWLY} --hosts {} --peer-timeout 1s --out hit", hosts(&workers)));
+    let run = scratch.spawn(&format!(
+        "{RUN} {SLOWLY} --hosts {} --peer-timeout 1s --out hit",
+        hosts(&workers)
+    ));
     scratch.await_checkpoint("hit");
     drop(workers);
     let (status, log) = run.finish();
-    assert!(status == Some(1) && log.contains("resume with: dsgs-orchestrate resume hit"), "{log}");
+    assert!(
+        status == Some(1) && log.contains("resume with: dsgs-orchestrate resume hit"),
+        "{log}"
+    );
 }
 
 #[test]
 fn a_worker_is_busy_while_its_orchestrator_lives_and_free_once_that_is_silent() {
     let scratch = Scratch::new();
     let worker = scratch.worker("");
-    let run = scratch.spawn(&format!("{ENDLESS} --hosts {} --peer-timeout 2s --out first", worker.address));
+    let run = scratch.spawn(&format!(
+        "{ENDLESS} --hosts {} --peer-timeout 2s --out first",
+        worker.address
+    ));
     worker.await_log("started", 1);
     let second = format!("image.npy --iterations 10 --hosts {}", worker.address);
     scratch.refuse(&second, 1, &["busy"]);
@@ -67,14 +84,19 @@ fn neither_a_slow_link_nor_a_long_step_is_taken_for_a_death() {
     let scratch = Scratch::new();
     let workers = scratch.workers(2);
     // The job's one message, with this PSF, takes over three times the timeout.
-    scratch.save("wide.npy", &[1, 220_001], |at| if at == 110_000 { 1e6 } else { 1.0 });
+    scratch.save("wide.npy", &[1, 220_001], |at| {
+        if at == 110_000 { 1e6 } else { 1.0 }
+    });
     scratch.save("signal.npy", &[1, 220_010], |_| 9.0);
     let slow = scratch.spawn(&format!(
         "plan signal.npy --psf wide.npy --boundary full --peer-timeout 1s --hosts {}",
         relay(
             "127.0.0.1",
             &workers[0].address,
-            Shape { per_byte: Duration::from_micros(5), ..Shape::default() }
+            Shape {
+                per_byte: Duration::from_micros(5),
+                ..Shape::default()
+            }
         )
     ));
     workers[0].await_log("ended", 1);
@@ -84,7 +106,11 @@ fn neither_a_slow_link_nor_a_long_step_is_taken_for_a_death() {
             "image.npy --iterations 1 --halo 1 --latency 3s --peer-timeout 1s --transport {transport} --hosts {}",
             hosts(&workers)
         ));
-        assert_eq!(scratch.json("out/summary.json")["losses"], serde_json::json!([]), "{transport}");
+        assert_eq!(
+            scratch.json("out/summary.json")["losses"],
+            serde_json::json!([]),
+            "{transport}"
+        );
     }
 }
 
@@ -93,15 +119,21 @@ fn neither_a_slow_link_nor_a_long_step_is_taken_for_a_death() {
 fn started_workers_end_with_a_killed_orchestrator() {
     let scratch = Scratch::new();
     let run = scratch.spawn(&format!("{ENDLESS} --mode spmd --workers 3"));
-    let status = |pid: &str| std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
+    let status =
+        |pid: &str| std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
     let children = eventually("three workers", || {
         let processes = std::fs::read_dir("/proc")
             .unwrap()
             .flatten()
             .map(|entry| entry.file_name().to_string_lossy().into_owned());
-        let children: Vec<_> =
-            processes.filter(|pid| status(pid).contains(&format!("PPid:\t{}\n", run.0.id()))).collect();
-        if children.len() == 3 { Some(children) } else { None }
+        let children: Vec<_> = processes
+            .filter(|pid| status(pid).contains(&format!("PPid:\t{}\n", run.0.id())))
+            .collect();
+        if children.len() == 3 {
+            Some(children)
+        } else {
+            None
+        }
     });
     run.signal("KILL");
     let has_ended = |pid: &String| status(pid).is_empty() || status(pid).contains("zombie");
@@ -126,17 +158,27 @@ fn a_suspended_orchestrator_goes_on_with_all_its_workers_and_blames_none() {
     let scratch = Scratch::new();
     let undisturbed = scratch.sample(RUN);
     let workers = scratch.workers(3);
-    let flags = format!("--halo paper --latency 4ms --peer-timeout 2s --hosts {} --out hit", hosts(&workers));
+    let flags = format!(
+        "--halo paper --latency 4ms --peer-timeout 2s --hosts {} --out hit",
+        hosts(&workers)
+    );
     let run = scratch.spawn(&format!("{RUN} {flags}"));
     // Twice between two checkpoints, which would have a blamed worker left out.
     for times in [1, 2] {
-        workers.iter().for_each(|worker| worker.await_log("started", times));
+        workers
+            .iter()
+            .for_each(|worker| worker.await_log("started", times));
         run.signal("STOP");
-        workers.iter().for_each(|worker| worker.await_log("ended", times));
+        workers
+            .iter()
+            .for_each(|worker| worker.await_log("ended", times));
         run.signal("CONT");
     }
     let (status, log) = run.finish();
-    assert!(status == Some(0) && log.matches("was suspended").count() == 2 && !log.contains("lost"), "{log}");
+    assert!(
+        status == Some(0) && log.matches("was suspended").count() == 2 && !log.contains("lost"),
+        "{log}"
+    );
     let summary = scratch.json("hit/summary.json");
     assert_eq!(summary["losses"], serde_json::json!([]));
     assert_eq!(summary["workers"].as_array().unwrap().len(), 3);
@@ -147,14 +189,25 @@ fn a_suspended_orchestrator_goes_on_with_all_its_workers_and_blames_none() {
 fn a_worker_that_dies_during_a_suspension_is_still_named() {
     let scratch = Scratch::new();
     let mut workers = scratch.workers(2);
-    let run =
-        scratch.spawn(&format!("{RUN} {SLOWLY} --peer-timeout 2s --hosts {} --out hit", hosts(&workers)));
+    let run = scratch.spawn(&format!(
+        "{RUN} {SLOWLY} --peer-timeout 2s --hosts {} --out hit",
+        hosts(&workers)
+    ));
     scratch.await_checkpoint("hit");
     run.signal("STOP");
     workers[0].await_log("ended", 1);
     let gone = workers.pop().unwrap().address;
     run.signal("CONT");
     let (status, log) = run.finish();
-    assert!(status == Some(0) && log.contains(&format!("lost worker {gone}")), "{log}");
-    assert_eq!(scratch.json("hit/summary.json")["losses"].as_array().unwrap().len(), 1);
+    assert!(
+        status == Some(0) && log.contains(&format!("lost worker {gone}")),
+        "{log}"
+    );
+    assert_eq!(
+        scratch.json("hit/summary.json")["losses"]
+            .as_array()
+            .unwrap()
+            .len(),
+        1
+    );
 }

@@ -8,14 +8,20 @@ const RUN: &str = "image.npy --psf psf.npy --iterations 20 --halo paper";
 
 /// The start of loopback addresses that no other test has, so that their default ports are free.
 fn own_network() -> String {
-    format!("127.{}.{}", rand::random_range(1..255), rand::random_range(1..255))
+    format!(
+        "127.{}.{}",
+        rand::random_range(1..255),
+        rand::random_range(1..255)
+    )
 }
 
 fn addresses_used(scratch: &Scratch) -> Vec<String> {
     let summary = scratch.json("out/summary.json");
     let workers = summary["workers"].as_array().unwrap();
-    let mut addresses: Vec<String> =
-        workers.iter().map(|worker| worker["address"].as_str().unwrap().into()).collect();
+    let mut addresses: Vec<String> = workers
+        .iter()
+        .map(|worker| worker["address"].as_str().unwrap().into())
+        .collect();
     addresses.sort();
     addresses
 }
@@ -25,9 +31,13 @@ fn the_lists_of_mpi_pbs_and_slurm_lead_to_the_workers_of_processes() {
     let scratch = Scratch::new();
     let serial = scratch.sample(RUN);
     let net = own_network();
-    let _workers = [1, 2, 7].map(|host| scratch.worker(&format!("--listen {net}.{host}:7600 --processes 2")));
+    let _workers =
+        [1, 2, 7].map(|host| scratch.worker(&format!("--listen {net}.{host}:7600 --processes 2")));
     for (list, expected) in [
-        ("@.1 slots=2\n@.2 slots=1 max_slots=4", ["1:7600", "1:7601", "2:7600"]),
+        (
+            "@.1 slots=2\n@.2 slots=1 max_slots=4",
+            ["1:7600", "1:7601", "2:7600"],
+        ),
         ("@.1:2\n@.7:1", ["1:7600", "1:7601", "7:7600"]),
         ("@.2\n@.7\n@.2", ["2:7600", "2:7601", "7:7600"]),
         ("@.[1-2,7]", ["1:7600", "2:7600", "7:7600"]),
@@ -35,11 +45,21 @@ fn the_lists_of_mpi_pbs_and_slurm_lead_to_the_workers_of_processes() {
         let list = list.replace('@', &net);
         scratch.write("hosts", &list);
         for argument in ["@hosts".into(), format!("'{list}'")] {
-            assert!(scratch.sample(&format!("{RUN} --hosts {argument}")) == serial, "{list}");
-            assert_eq!(addresses_used(&scratch), expected.map(|end| format!("{net}.{end}")));
+            assert!(
+                scratch.sample(&format!("{RUN} --hosts {argument}")) == serial,
+                "{list}"
+            );
+            assert_eq!(
+                addresses_used(&scratch),
+                expected.map(|end| format!("{net}.{end}"))
+            );
         }
     }
-    let words = [&format!("worker {net}.1:7602"), "is read as a count", &format!("write {net}.1:3-3")];
+    let words = [
+        &format!("worker {net}.1:7602"),
+        "is read as a count",
+        &format!("write {net}.1:3-3"),
+    ];
     scratch.refuse(&format!("{RUN} --hosts {net}.1:3 --out other"), 1, &words);
 }
 
@@ -50,10 +70,17 @@ fn a_low_port_with_a_worker_stays_a_port() {
     scratch.write("token", "secret");
     let net = own_network();
     let _low = scratch.worker(&format!("--listen {net}.1:2 --token-file token"));
-    let _others = scratch.worker(&format!("--listen {net}.1:7600 --processes 2 --token-file token"));
-    let ended =
-        Ended::of(&mut scratch.command(&format!("{RUN} --hosts {net}.1:2 --token-file token --out out")));
-    assert!(ended.status == Some(0) && ended.log.contains("is read as a port"), "{}", ended.log);
+    let _others = scratch.worker(&format!(
+        "--listen {net}.1:7600 --processes 2 --token-file token"
+    ));
+    let ended = Ended::of(&mut scratch.command(&format!(
+        "{RUN} --hosts {net}.1:2 --token-file token --out out"
+    )));
+    assert!(
+        ended.status == Some(0) && ended.log.contains("is read as a port"),
+        "{}",
+        ended.log
+    );
     assert_eq!(addresses_used(&scratch), [format!("{net}.1:2")]);
 }
 
@@ -62,10 +89,22 @@ fn a_file_without_its_at_sign_and_an_endless_list_are_refused() {
     let scratch = Scratch::new();
     scratch.write("hosts.txt", "node1");
     for name in ["./hosts.txt", "hosts.txt", "lists/missing"] {
-        scratch.refuse(&format!("{RUN} --hosts {name}"), 2, &[&format!("write @{name}")]);
+        scratch.refuse(
+            &format!("{RUN} --hosts {name}"),
+            2,
+            &[&format!("write @{name}")],
+        );
     }
-    scratch.refuse(&format!("{RUN} --hosts n[1-99999999999]"), 2, &["at most 4096"]);
-    scratch.refuse(&format!("{RUN} --hosts @missing --workers 1 --peer-timeout 200ms"), 2, &["no such file"]);
+    scratch.refuse(
+        &format!("{RUN} --hosts n[1-99999999999]"),
+        2,
+        &["at most 4096"],
+    );
+    scratch.refuse(
+        &format!("{RUN} --hosts @missing --workers 1 --peer-timeout 200ms"),
+        2,
+        &["no such file"],
+    );
 }
 
 #[test]
@@ -74,8 +113,10 @@ fn a_name_is_tried_with_each_kind_of_address() {
         return println!("skipped: this machine has no IPv6");
     }
     let scratch = Scratch::new();
-    let workers = ["[::1]:0", "127.0.0.1:0"].map(|address| scratch.worker(&format!("--listen {address}")));
-    let name = |worker: &Worker| format!("localhost:{}", worker.address.rsplit(':').next().unwrap());
+    let workers =
+        ["[::1]:0", "127.0.0.1:0"].map(|address| scratch.worker(&format!("--listen {address}")));
+    let name =
+        |worker: &Worker| format!("localhost:{}", worker.address.rsplit(':').next().unwrap());
     let mut names = workers.each_ref().map(name);
     let serial = scratch.sample(RUN);
     assert!(scratch.sample(&format!("{RUN} --hosts {}", names.join(","))) == serial);
@@ -119,10 +160,20 @@ fn a_host_with_several_addresses_is_one_worker_even_if_one_is_out_of_reach() {
         until [ -s address ]; do sleep 0.1; done
         \"$1\" {RUN} --hosts node --out out"
     );
-    let mut command = scratch.program("timeout", "60 unshare --mount --net --pid --kill-child sh -c");
-    command.args([&script, env!("CARGO_BIN_EXE_dsgs-worker"), env!("CARGO_BIN_EXE_dsgs-orchestrate")]);
+    let mut command = scratch.program(
+        "timeout",
+        "60 unshare --mount --net --pid --kill-child sh -c",
+    );
+    command.args([
+        &script,
+        env!("CARGO_BIN_EXE_dsgs-worker"),
+        env!("CARGO_BIN_EXE_dsgs-orchestrate"),
+    ]);
     let Ended { status, log } = Ended::of(&mut command);
-    assert!(status == Some(0) && log.contains("going on without 10.1.0.1:7600"), "{log}");
+    assert!(
+        status == Some(0) && log.contains("going on without 10.1.0.1:7600"),
+        "{log}"
+    );
     assert_eq!(addresses_used(&scratch), ["node:7600"]);
 }
 

@@ -14,7 +14,11 @@ fn with_files() -> Scratch {
     let scratch = Scratch::new();
     for kind in Path::new(FILES).read_dir().unwrap() {
         for file in kind.unwrap().path().read_dir().unwrap().map(Result::unwrap) {
-            std::fs::copy(file.path(), scratch.path(file.file_name().to_str().unwrap())).unwrap();
+            std::fs::copy(
+                file.path(),
+                scratch.path(file.file_name().to_str().unwrap()),
+            )
+            .unwrap();
         }
     }
     scratch
@@ -29,7 +33,10 @@ fn said(scratch: &Scratch, arguments: &str) -> String {
 }
 
 fn restore(scratch: &Scratch, arguments: &str) -> String {
-    said(scratch, &format!("{arguments} --iterations 400 --workers 1 --out out --overwrite"))
+    said(
+        scratch,
+        &format!("{arguments} --iterations 400 --workers 1 --out out --overwrite"),
+    )
 }
 
 /// The values as they are used, with the axes in the order T, C, Z, Y, X.
@@ -75,7 +82,10 @@ fn every_plane_is_placed() {
         let slices = image.shape[1];
         for (plane, values) in image.values.chunks(16 * 20).enumerate() {
             let label = (100 * (plane / slices) + plane % slices) as f32;
-            assert!(values.iter().all(|&value| value == label), "{name}, plane {plane}");
+            assert!(
+                values.iter().all(|&value| value == label),
+                "{name}, plane {plane}"
+            );
         }
     }
 }
@@ -108,24 +118,39 @@ fn pixel_sizes_are_in_micrometres_or_unknown() {
         ("no_size.ome.tif", [None; 3]),
     ] {
         let spacing = scratch.load(name).coordinates.spacing;
-        assert_eq!(spacing.map(|size| size.map(|size| (size * 1e6).round() / 1e6)), micrometres, "{name}");
+        assert_eq!(
+            spacing.map(|size| size.map(|size| (size * 1e6).round() / 1e6)),
+            micrometres,
+            "{name}"
+        );
     }
 }
 
 #[test]
 fn each_channel_has_its_own_psf() {
     let scratch = with_files();
-    for (image, psfs) in [("channels.tif", "channels_psf.tif"), ("bands.fits", "bands_psf.fits")] {
+    for (image, psfs) in [
+        ("channels.tif", "channels_psf.tif"),
+        ("bands.fits", "bands_psf.fits"),
+    ] {
         let kernels = arranged(&scratch, psfs);
         let size = kernels.shape[1] * kernels.shape[2];
         scratch.save("first.npy", &kernels.shape[1..], |at| kernels.values[at]);
-        scratch.save("second.npy", &kernels.shape[1..], |at| kernels.values[size + at]);
+        scratch.save("second.npy", &kernels.shape[1..], |at| {
+            kernels.values[size + at]
+        });
         let second_channel = |psf: &str| {
-            restore(&scratch, &format!("{image} --psf {psf} --channel 1 --format npy"));
+            restore(
+                &scratch,
+                &format!("{image} --psf {psf} --channel 1 --format npy"),
+            );
             scratch.load("out/mean.npy").values
         };
         let found = second_channel(psfs);
-        assert!(found == second_channel("second.npy") && found != second_channel("first.npy"), "{image}");
+        assert!(
+            found == second_channel("second.npy") && found != second_channel("first.npy"),
+            "{image}"
+        );
     }
 }
 
@@ -133,22 +158,50 @@ fn each_channel_has_its_own_psf() {
 fn a_run_says_what_it_changed_or_doubts() {
     let scratch = with_files();
     for (arguments, words) in [
-        ("step_180nm.tif --psf step_100nm_psf.tif", &["resampled", "from 0.1 to 0.18 um"][..]),
-        ("coarse.fits --psf coarse_fine_psf.fits", &["resampled", "from 0.03 to 0.12 arcsec"]),
-        ("step_180nm.tif --psf psf_3_slices.tif", &["taken as slices"]),
-        ("coarse.fits --psf pedestal_psf.tif", &["edge is far above zero", "subtract it"]),
+        (
+            "step_180nm.tif --psf step_100nm_psf.tif",
+            &["resampled", "from 0.1 to 0.18 um"][..],
+        ),
+        (
+            "coarse.fits --psf coarse_fine_psf.fits",
+            &["resampled", "from 0.03 to 0.12 arcsec"],
+        ),
+        (
+            "step_180nm.tif --psf psf_3_slices.tif",
+            &["taken as slices"],
+        ),
+        (
+            "coarse.fits --psf pedestal_psf.tif",
+            &["edge is far above zero", "subtract it"],
+        ),
         ("coarse.fits --psf corner_psf.npy", &["peaks in its corner"]),
         ("coarse.fits --psf gaussian:1:6", &["half a pixel"]),
-        ("saturated_12bit.tif --psf gaussian:1.5", &["13 pixels are saturated at 4095"]),
-        ("hot_pixel.npy --psf gaussian:1.5", &["row 50, column 50", "--mask"]),
-        ("zero_border.tif --psf gaussian:1.5", &["the last 23 columns", "--mask"]),
+        (
+            "saturated_12bit.tif --psf gaussian:1.5",
+            &["13 pixels are saturated at 4095"],
+        ),
+        (
+            "hot_pixel.npy --psf gaussian:1.5",
+            &["row 50, column 50", "--mask"],
+        ),
+        (
+            "zero_border.tif --psf gaussian:1.5",
+            &["the last 23 columns", "--mask"],
+        ),
         ("lost_frame.npy", &["slice 2: empty"]),
         ("red_green.png --noise gaussian", &["channel 3: empty"]),
     ] {
         let text = restore(&scratch, arguments);
-        assert!(words.iter().all(|word| text.contains(word)), "{arguments}: {text}");
+        assert!(
+            words.iter().all(|word| text.contains(word)),
+            "{arguments}: {text}"
+        );
     }
-    scratch.refuse("adu.npy --gain 0.46 --offset 1000 --read-noise 1.6", 2, &["--offset"]);
+    scratch.refuse(
+        "adu.npy --gain 0.46 --offset 1000 --read-noise 1.6",
+        2,
+        &["--offset"],
+    );
 }
 
 #[test]
@@ -156,12 +209,19 @@ fn saturated_pixels_are_a_lower_bound() {
     const TRUTH: f32 = 400.0;
     let scratch = with_files();
     let readings = scratch.load("saturated_8bit.tif").values;
-    let clipped: Vec<usize> = (0..readings.len()).filter(|&at| readings[at] == 255.0).collect();
+    let clipped: Vec<usize> = (0..readings.len())
+        .filter(|&at| readings[at] == 255.0)
+        .collect();
     let coverage = |flags: &str| {
-        restore(&scratch, &format!("saturated_8bit.tif --psf gaussian:1.5 {flags}"));
+        restore(
+            &scratch,
+            &format!("saturated_8bit.tif --psf gaussian:1.5 {flags}"),
+        );
         let lower = scratch.load("out/lower.tiff").values;
         let upper = scratch.load("out/upper.tiff").values;
-        let covered = clipped.iter().filter(|&&at| (lower[at]..=upper[at]).contains(&TRUTH));
+        let covered = clipped
+            .iter()
+            .filter(|&&at| (lower[at]..=upper[at]).contains(&TRUTH));
         covered.count() as f64 / clipped.len() as f64
     };
     assert!(coverage("") > 0.8);
@@ -171,7 +231,10 @@ fn saturated_pixels_are_a_lower_bound() {
 /// The value of a card in a file's first header.
 fn card(scratch: &Scratch, name: &str, key: &str) -> Option<String> {
     let file = std::fs::read(scratch.path(name)).unwrap();
-    let mut cards = file.chunks(80).map(String::from_utf8_lossy).take_while(|card| !card.starts_with("END "));
+    let mut cards = file
+        .chunks(80)
+        .map(String::from_utf8_lossy)
+        .take_while(|card| !card.starts_with("END "));
     let found = cards.find(|card| card[..8].trim_end() == key)?;
     Some(found[8..].trim_matches(['=', ' ', '\'']).into())
 }
@@ -184,13 +247,22 @@ fn a_fits_header_is_true_of_its_array() {
         let zero_point: f64 = card(&scratch, name, "MAGZERO").unwrap().parse().unwrap();
         zero_point - 2.5 * sum(&scratch.load(name)).log10()
     };
-    for (flags, unit) in [("--exposure 50", "50 count"), ("--upsample 2", "0.25 count")] {
+    for (flags, unit) in [
+        ("--exposure 50", "50 count"),
+        ("--upsample 2", "0.25 count"),
+    ] {
         restore(&scratch, &format!("units.fits {flags}"));
-        assert!((magnitude("out/mean.fits") - magnitude("units.fits")).abs() < 0.01, "{flags}");
+        assert!(
+            (magnitude("out/mean.fits") - magnitude("units.fits")).abs() < 0.01,
+            "{flags}"
+        );
         assert_eq!(of_mean("BUNIT"), unit);
         assert_eq!(card(&scratch, "out/ess.fits", "BUNIT"), None);
     }
-    assert_eq!(["PIXSCALE", "PIXAR_A2", "DATASEC"].map(of_mean), ["0.05", "0.0025", "[1:80,1:64]"]);
+    assert_eq!(
+        ["PIXSCALE", "PIXAR_A2", "DATASEC"].map(of_mean),
+        ["0.05", "0.0025", "[1:80,1:64]"]
+    );
     assert!(of_mean("HISTORY").contains("dsgs"));
 
     restore(&scratch, "inherit.fits");
@@ -208,13 +280,19 @@ fn files_and_pages_are_stacked_as_told() {
     assert_eq!(firsts(arranged(&scratch, "slices")), [1.0, 2.0, 10.0]);
 
     scratch.save("pages.npy", &[6, 8, 9], |at| (at / (8 * 9)) as f32);
-    assert_eq!(firsts(arranged(&scratch, "pages.npy --axes Z3C2YX")), [0.0, 2.0, 4.0, 1.0, 3.0, 5.0]);
+    assert_eq!(
+        firsts(arranged(&scratch, "pages.npy --axes Z3C2YX")),
+        [0.0, 2.0, 4.0, 1.0, 3.0, 5.0]
+    );
 }
 
 #[test]
 #[ignore = "needs Python with tifffile and imagecodecs"]
 fn tiffs_are_read_as_tifffile_wrote_them() {
-    assert_eq!(Scratch::new().oracle("tiffs", &format!("{PROGRAM} 400")), 400.0);
+    assert_eq!(
+        Scratch::new().oracle("tiffs", &format!("{PROGRAM} 400")),
+        400.0
+    );
 }
 
 #[test]
@@ -238,17 +316,26 @@ fn a_fitted_gain_is_within_a_tenth() {
 #[test]
 fn a_subtracted_sky_is_named_and_not_taken_for_hot_pixels() {
     let scratch = Scratch::new();
-    scratch.save("scene.npy", &[64, 64], |at| 60.0 * (-((at % 64) as f32 / 20.0).powi(2)).exp());
+    scratch.save("scene.npy", &[64, 64], |at| {
+        60.0 * (-((at % 64) as f32 / 20.0).powi(2)).exp()
+    });
     let camera = "--psf gaussian:1.5 --gain 4.7 --read-noise 4.3";
     let right = "--offset -130 --background 130";
-    scratch.run(&format!("simulate scene.npy {camera} {right} --out sky.npy"));
+    scratch.run(&format!(
+        "simulate scene.npy {camera} {right} --out sky.npy"
+    ));
     let warnings = |levels: &str| {
-        scratch.run(&format!("sky.npy {camera} {levels} --iterations 20 --overwrite"));
+        scratch.run(&format!(
+            "sky.npy {camera} {levels} --iterations 20 --overwrite"
+        ));
         scratch.json("dsgs-out/summary.json")["warnings"].to_string()
     };
     for levels in ["", "--background 130"] {
         let said = warnings(levels);
-        assert!(said.contains("sky was subtracted") && !said.contains("--mask"), "{said}");
+        assert!(
+            said.contains("sky was subtracted") && !said.contains("--mask"),
+            "{said}"
+        );
     }
     assert!(warnings("--offset -130 --background 260").contains("sums come out negative"));
     assert!(!warnings(right).contains("--offset"));

@@ -15,11 +15,18 @@ fn the_tomography_example_is_restored_under_any_partition() {
         "{quality}"
     );
     assert_eq!(scratch.load("out/mean.npy").shape, [16, 16]);
-    scratch.write("parts.txt", (0..256).map(|at| format!("{}\r\n", at % 6)).collect::<String>());
+    scratch.write(
+        "parts.txt",
+        (0..256)
+            .map(|at| format!("{}\r\n", at % 6))
+            .collect::<String>(),
+    );
     assert!(scratch.sample(&format!("{model} --partition parts.txt")) == serial);
     let plan = scratch.run(&format!("plan {model} --partition parts.txt"));
     assert!(
-        plan.contains("6 parts") && plan.contains("talks to 5 of the 5") && plan.contains("halo that is"),
+        plan.contains("6 parts")
+            && plan.contains("talks to 5 of the 5")
+            && plan.contains("halo that is"),
         "{plan}"
     );
 }
@@ -31,13 +38,21 @@ fn the_mode_has_its_closed_form_in_every_mode() {
     scratch.save("y.npy", &[41], |at| at as f32 / 4.0 - 5.0);
     let terms = "[[term]]\noperator = 'identity'\npotential = 'gaussian'\ndata = 'y.npy'\nsigma = 0.5\n\
                  [[term]]\noperator = 'identity'\npotential = 'l1'\nweight = 4";
-    scratch.write("model.toml", format!("shape = [41]\nconstraint = [-2, 3.5]\n{terms}"));
+    scratch.write(
+        "model.toml",
+        format!("shape = [41]\nconstraint = [-2, 3.5]\n{terms}"),
+    );
     let modes = ["local", "spmd --workers 3", "client-server --workers 3"].map(|mode| {
-        scratch.sample(&format!("--model model.toml --iterations 10 --map --mode {mode}"));
+        scratch.sample(&format!(
+            "--model model.toml --iterations 10 --map --mode {mode}"
+        ));
         scratch.load("out/map.npy").values
     });
     for (found, y) in modes[0].iter().zip(scratch.load("y.npy").values) {
-        assert!((found - (y - y.clamp(-1.0, 1.0)).clamp(-2.0, 3.5)).abs() < 1e-4, "{found} for {y}");
+        assert!(
+            (found - (y - y.clamp(-1.0, 1.0)).clamp(-2.0, 3.5)).abs() < 1e-4,
+            "{found} for {y}"
+        );
     }
     assert!(modes[0] == modes[1] && modes[0] == modes[2]);
 }
@@ -48,21 +63,38 @@ fn a_flat_scene_comes_back_flat_through_each_application() {
     scratch.save("flat.npy", &[48, 48], |_| 200.0);
     for (simulated, restored) in [
         ("--noise gaussian:5 --missing 0.4", "--noise gaussian"),
-        ("--upsample 2 --psf gaussian:1 --missing 0.1", "--upsample 2 --psf gaussian:1"),
+        (
+            "--upsample 2 --psf gaussian:1 --missing 0.1",
+            "--upsample 2 --psf gaussian:1",
+        ),
         ("--psf psf.npy", "--psf psf.npy --sampler sgs2019"),
     ] {
-        scratch.run(&format!("simulate flat.npy {simulated} --out y.npy --overwrite"));
-        scratch.sample(&format!("y.npy {restored} --kappa 0.3 --iterations 3000 --truth flat.npy"));
+        scratch.run(&format!(
+            "simulate flat.npy {simulated} --out y.npy --overwrite"
+        ));
+        scratch.sample(&format!(
+            "y.npy {restored} --kappa 0.3 --iterations 3000 --truth flat.npy"
+        ));
         let summary = scratch.json("out/summary.json");
-        assert!(summary["quality"]["snr_mean"].as_f64() > Some(35.0), "{summary}");
-        assert!(summary["parameters"]["sigma"].as_f64().is_none_or(|sigma| (sigma - 5.0).abs() < 1.0));
+        assert!(
+            summary["quality"]["snr_mean"].as_f64() > Some(35.0),
+            "{summary}"
+        );
+        assert!(
+            summary["parameters"]["sigma"]
+                .as_f64()
+                .is_none_or(|sigma| (sigma - 5.0).abs() < 1.0)
+        );
     }
 }
 
 #[test]
 fn errors_in_a_model_file_name_the_line_and_the_key() {
     let scratch = Scratch::new();
-    scratch.write("a.mtx", "%%MatrixMarket matrix coordinate pattern general\n2 3 2\n1 1\n2 2\n");
+    scratch.write(
+        "a.mtx",
+        "%%MatrixMarket matrix coordinate pattern general\n2 3 2\n1 1\n2 2\n",
+    );
     scratch.write("y.txt", "1\n2\n");
     let good = "shape = [3]\n[[term]]\noperator = 'matrix'\nfile = 'a.mtx'\npotential = 'gaussian'\ndata = 'y.txt'\nsigma = 1\n";
     let cases: &[(&str, &str, &[&str])] = &[
@@ -71,18 +103,30 @@ fn errors_in_a_model_file_name_the_line_and_the_key() {
         ("sigma = 1", "sigma = -1", &["line 7", "`sigma`"]),
         ("sigma = 1", "sigma = 'one'", &["line 7", "sigma"]),
         ("sigma = 1", "", &["line 5", "`sigma`"]),
-        ("sigma = 1", "sigma = 1\nweight = 2", &["line 8", "`weight`"]),
+        (
+            "sigma = 1",
+            "sigma = 1\nweight = 2",
+            &["line 8", "`weight`"],
+        ),
         ("[3]", "[4]", &["line 3", "2 x 3", "4 entries"]),
         ("y.txt", "psf.npy", &["2 x 3", "20 entries"]),
         ("a.mtx", "b.mtx", &["line 4", "`file`", "no such file"]),
-        ("[3]", "[3]\nconstraint = [2, 1]", &["line 2", "`constraint`"]),
+        (
+            "[3]",
+            "[3]\nconstraint = [2, 1]",
+            &["line 2", "`constraint`"],
+        ),
     ];
     for (from, to, words) in cases {
         scratch.write("model.toml", good.replace(from, to));
         scratch.refuse("--model model.toml", 2, words);
     }
     scratch.refuse("--model model.toml --kappa 1", 2, &["--kappa"]);
-    scratch.refuse("image.npy --sampler sgs2019 --workers 2", 2, &["one worker"]);
+    scratch.refuse(
+        "image.npy --sampler sgs2019 --workers 2",
+        2,
+        &["one worker"],
+    );
     scratch.refuse("image.npy --mask psf.npy", 2, &["4 x 5", "37 x 53"]);
 }
 
@@ -94,7 +138,9 @@ fn the_mode_reaches_the_optimum_of_an_independent_solver() {
         scratch.run(&format!(
             "simulate image.npy --peak {peak} --psf psf.npy --boundary full --out y.npy --overwrite"
         ));
-        scratch.sample(&format!("y.npy --psf psf.npy --boundary full --kappa {kappa} --iterations 10 --map"));
+        scratch.sample(&format!(
+            "y.npy --psf psf.npy --boundary full --kappa {kappa} --iterations 10 --map"
+        ));
         let excess = scratch.oracle("mode", &kappa.to_string());
         println!("peak {peak}: {excess:e}");
         assert!(excess.abs() < 1e-4);

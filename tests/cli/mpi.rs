@@ -15,11 +15,19 @@ impl World {
             .args("--mpi --listen 127.0.0.1:0 --address-file hosts".split(' '));
         // Open MPI's own settings, for a container with few cores.
         command.envs(
-            ["OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "OMPI_MCA_rmaps_base_oversubscribe"]
-                .map(|name| (name, "1")),
+            [
+                "OMPI_ALLOW_RUN_AS_ROOT",
+                "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM",
+                "OMPI_MCA_rmaps_base_oversubscribe",
+            ]
+            .map(|name| (name, "1")),
         );
         let world = Self(Process(
-            command.env("OMPI_MCA_btl", "self,vader").stderr(std::process::Stdio::null()).spawn().unwrap(),
+            command
+                .env("OMPI_MCA_btl", "self,vader")
+                .stderr(std::process::Stdio::null())
+                .spawn()
+                .unwrap(),
         ));
         wait_for("the workers", || scratch.path("hosts").exists());
         world
@@ -66,9 +74,17 @@ fn the_architecture_experiment_puts_mpi_beside_grpc() {
     let _world = World::start(&scratch);
     scratch.run("experiment architecture --quick --size 64 --repeats 1 --hosts @hosts --out both");
     let results = scratch.json("both/results.json");
-    let transports: Vec<_> =
-        results["rows"].as_array().unwrap().iter().map(|row| row["transport"].as_str().unwrap()).collect();
+    let transports: Vec<_> = results["rows"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|row| row["transport"].as_str().unwrap())
+        .collect();
     assert_eq!(transports, [["grpc"; 4], ["mpi"; 4]].concat());
     let plain = scratch.worker("");
-    scratch.refuse(&format!("image.npy --transport mpi --hosts {}", plain.address), 2, &["--mpi"]);
+    scratch.refuse(
+        &format!("image.npy --transport mpi --hosts {}", plain.address),
+        2,
+        &["--mpi"],
+    );
 }

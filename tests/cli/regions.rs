@@ -19,7 +19,10 @@ struct Row {
 fn rows(scratch: &Scratch) -> Vec<Row> {
     let text = scratch.text("dsgs-out/regions.csv");
     assert!(text.starts_with("frame,label,pixels,mean,sd,lower,upper,ess\n"));
-    csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect()
+    csv::Reader::from_reader(text.as_bytes())
+        .deserialize()
+        .map(Result::unwrap)
+        .collect()
 }
 
 /// Scattered pixels, a block and no region, with labels that are not consecutive.
@@ -40,8 +43,18 @@ fn assert_is_of(row: &Row, mut sums: Vec<f64>) {
         let rank = probability * (count - 1.0);
         sums[rank as usize] * (1.0 - rank.fract()) + sums[rank as usize + 1] * rank.fract()
     };
-    let pairs = [(row.mean, mean), (row.sd, sd), (row.lower, quantile(0.025)), (row.upper, quantile(0.975))];
-    assert!(pairs.iter().all(|(found, exact)| (found - exact).abs() < 1e-4 * sd), "{pairs:?}");
+    let pairs = [
+        (row.mean, mean),
+        (row.sd, sd),
+        (row.lower, quantile(0.025)),
+        (row.upper, quantile(0.975)),
+    ];
+    assert!(
+        pairs
+            .iter()
+            .all(|(found, exact)| (found - exact).abs() < 1e-4 * sd),
+        "{pairs:?}"
+    );
     assert!((1.0..=count).contains(&row.ess));
 }
 
@@ -55,9 +68,21 @@ fn the_figures_are_those_of_the_saved_samples() {
     );
     scratch.save("square.npy", &[2, 20, 20], |at| (5 + at % 400 / 2) as f32);
     let cases: [(&str, &[usize], usize); 10] = [
-        ("image.npy --psf psf.npy --gain 2 --background 3 --exposure 0.5", &[37, 53], 1),
-        ("image.npy --psf psf.npy --noise gaussian:3 --upsample 2", &[74, 106], 1),
-        ("volume.npy --psf gaussian:0.7,1,1 --prior tv", &[6, 12, 14], 1),
+        (
+            "image.npy --psf psf.npy --gain 2 --background 3 --exposure 0.5",
+            &[37, 53],
+            1,
+        ),
+        (
+            "image.npy --psf psf.npy --noise gaussian:3 --upsample 2",
+            &[74, 106],
+            1,
+        ),
+        (
+            "volume.npy --psf gaussian:0.7,1,1 --prior tv",
+            &[6, 12, 14],
+            1,
+        ),
         ("volume.npy --psf gaussian:0.7,1,1", &[12, 14], 1),
         ("volume.npy --psf psf.npy", &[6, 12, 14], 6),
         ("volume.npy --psf psf.npy --axes TYX", &[6, 12, 14], 6),
@@ -68,12 +93,18 @@ fn the_figures_are_those_of_the_saved_samples() {
     ];
     for (model, shape, frames) in cases {
         scratch.save("labels.npy", shape, label);
-        scratch.run(&format!("{model} {CHAIN} --regions labels.npy --save-samples"));
+        scratch.run(&format!(
+            "{model} {CHAIN} --regions labels.npy --save-samples"
+        ));
         let samples = scratch.load("dsgs-out/samples.npy");
         let sample_len = samples.values.len() / samples.shape[0];
         // Samples are saved with Y before X.
         let stored_at = |at: usize| {
-            if model.ends_with("TXY") { at % shape[0] * shape[1] + at / shape[0] } else { at }
+            if model.ends_with("TXY") {
+                at % shape[0] * shape[1] + at / shape[0]
+            } else {
+                at
+            }
         };
         let label_at = |at: usize| label(stored_at(at % shape.iter().product::<usize>())) as u64;
         let rows = rows(&scratch);
@@ -85,11 +116,22 @@ fn the_figures_are_those_of_the_saved_samples() {
             assert_is_of(row, samples.values.chunks(sample_len).map(sum).collect());
         }
         let labelled = (0..sample_len).filter(|&at| label_at(at) > 0).count();
-        assert_eq!(rows.iter().map(|row| row.pixels).sum::<usize>(), labelled, "{model}");
-        assert!(scratch.text("dsgs-out/report.html").contains("<h2>Regions</h2>"));
+        assert_eq!(
+            rows.iter().map(|row| row.pixels).sum::<usize>(),
+            labelled,
+            "{model}"
+        );
+        assert!(
+            scratch
+                .text("dsgs-out/report.html")
+                .contains("<h2>Regions</h2>")
+        );
     }
     scratch.run(&format!("image.npy {CHAIN}"));
-    assert!(!scratch.path("dsgs-out/regions.csv").exists(), "an earlier run's figures are left");
+    assert!(
+        !scratch.path("dsgs-out/regions.csv").exists(),
+        "an earlier run's figures are left"
+    );
 }
 
 #[test]
@@ -97,14 +139,23 @@ fn a_hundred_thousand_regions_span_workers_and_outlast_a_resume() {
     let scratch = Scratch::new();
     scratch.save("large.npy", &[400, 500], |at| (20 + at * at % 13) as f32);
     // Each label has a pixel in both halves, and is too large for f32.
-    let labels: Vec<f64> = (0..200_000).map(|at| f64::from((1 << 30) + at % 100_000)).collect();
+    let labels: Vec<f64> = (0..200_000)
+        .map(|at| f64::from((1 << 30) + at % 100_000))
+        .collect();
     dsgs_io::write_npy(&scratch.path("labels.npy"), &[400, 500], &labels).unwrap();
     let run = "large.npy --regions labels.npy --burn-in 2 --thin 2 --overwrite";
     scratch.run(&format!("{run} --iterations 12 --workers 1"));
     let serial = scratch.text("dsgs-out/regions.csv");
-    assert!(rows(&scratch).iter().map(|row| row.label).eq(1 << 30..(1 << 30) + 100_000));
+    assert!(
+        rows(&scratch)
+            .iter()
+            .map(|row| row.label)
+            .eq(1 << 30..(1 << 30) + 100_000)
+    );
     assert!(scratch.text("dsgs-out/report.html").len() < 2_000_000);
-    scratch.run(&format!("{run} --iterations 7 --mode spmd --workers 3 --halo 4"));
+    scratch.run(&format!(
+        "{run} --iterations 7 --mode spmd --workers 3 --halo 4"
+    ));
     scratch.run("resume dsgs-out --iterations 12 --mode client-server");
     assert!(scratch.text("dsgs-out/regions.csv") == serial);
 }
@@ -116,7 +167,11 @@ fn a_users_own_file_of_that_name_is_kept() {
     scratch.write("regions.csv", "1,1,0\n0,2,2\n");
     scratch.run("small.npy --iterations 20 --out .");
     scratch.run("small.npy --iterations 20 --out . --overwrite");
-    scratch.refuse("small.npy --regions regions.csv --out . --overwrite", 2, &["regions.csv", "move it"]);
+    scratch.refuse(
+        "small.npy --regions regions.csv --out . --overwrite",
+        2,
+        &["regions.csv", "move it"],
+    );
     assert_eq!(scratch.text("regions.csv"), "1,1,0\n0,2,2\n");
 }
 
@@ -126,7 +181,9 @@ fn an_unusual_order_of_axes_is_said_not_to_hold_for_a_mask() {
     scratch.save("square.npy", &[9, 9], |at| (20 + at) as f32);
     scratch.save("mask.npy", &[9, 9], |at| f32::from(at == 3));
     let says = |axes| {
-        scratch.run(&format!("square.npy --mask mask.npy --axes {axes} {CHAIN}")).contains("transpose")
+        scratch
+            .run(&format!("square.npy --mask mask.npy --axes {axes} {CHAIN}"))
+            .contains("transpose")
     };
     assert!(says("XY") && !says("YX"));
 }
@@ -134,10 +191,19 @@ fn an_unusual_order_of_axes_is_said_not_to_hold_for_a_mask() {
 #[test]
 fn an_empty_frame_has_rows_of_nan() {
     let scratch = Scratch::new();
-    scratch.save("stack.npy", &[2, 12, 14], |at| if at < 168 { f32::NAN } else { (20 + at % 7) as f32 });
+    scratch.save("stack.npy", &[2, 12, 14], |at| {
+        if at < 168 {
+            f32::NAN
+        } else {
+            (20 + at % 7) as f32
+        }
+    });
     scratch.save("labels.npy", &[12, 14], |at| f32::from(at % 3 == 0));
     scratch.run(&format!("stack.npy --regions labels.npy {CHAIN}"));
-    let found: Vec<_> = rows(&scratch).iter().map(|row| (row.frame, row.pixels, row.mean.is_nan())).collect();
+    let found: Vec<_> = rows(&scratch)
+        .iter()
+        .map(|row| (row.frame, row.pixels, row.mean.is_nan()))
+        .collect();
     assert_eq!(found, [(0, 56, true), (1, 56, false)]);
 }
 
@@ -155,7 +221,11 @@ fn labels_that_cannot_be_meant_are_refused_before_sampling() {
     ];
     for (shape, value, words) in cases {
         scratch.save("labels.npy", shape, |at| if at == 60 { value } else { 0.0 });
-        scratch.refuse("image.npy --regions labels.npy --iterations 900000", 2, &["labels.npy", words]);
+        scratch.refuse(
+            "image.npy --regions labels.npy --iterations 900000",
+            2,
+            &["labels.npy", words],
+        );
         assert!(!scratch.path("dsgs-out").exists());
     }
 }
@@ -163,7 +233,11 @@ fn labels_that_cannot_be_meant_are_refused_before_sampling() {
 #[test]
 #[ignore = "needs the shared images and Python"]
 fn the_intervals_of_blocks_cover_the_true_sums() {
-    let arguments = format!("{} {}", env!("CARGO_BIN_EXE_dsgs-orchestrate"), shared("scenes"));
+    let arguments = format!(
+        "{} {}",
+        env!("CARGO_BIN_EXE_dsgs-orchestrate"),
+        shared("scenes")
+    );
     let coverage = Scratch::new().oracle("blocks", &arguments);
     assert!((0.90..=0.97).contains(&coverage), "{coverage}");
 }
@@ -171,10 +245,24 @@ fn the_intervals_of_blocks_cover_the_true_sums() {
 #[test]
 fn a_stored_chain_with_regions_moments_and_a_margin_goes_on() {
     let scratch = Scratch::new();
-    let fixture = format!("{}/tests/fixtures/checkpoint-v1-regions", env!("CARGO_MANIFEST_DIR"));
+    let fixture = format!(
+        "{}/tests/fixtures/checkpoint-v1-regions",
+        env!("CARGO_MANIFEST_DIR")
+    );
     succeed(scratch.program("cp", "-R").args([&fixture, "old"]));
-    let (status, log) = scratch.spawn("resume old --iterations 200 --workers 2").finish();
-    assert!(status == Some(0) && log.contains("going on from iteration 160"), "{log}");
-    assert_eq!(scratch.text("old/regions.csv"), scratch.text("old/expected.csv"));
-    assert_eq!(scratch.load("old/sd.npy").values, scratch.load("old/expected.npy").values);
+    let (status, log) = scratch
+        .spawn("resume old --iterations 200 --workers 2")
+        .finish();
+    assert!(
+        status == Some(0) && log.contains("going on from iteration 160"),
+        "{log}"
+    );
+    assert_eq!(
+        scratch.text("old/regions.csv"),
+        scratch.text("old/expected.csv")
+    );
+    assert_eq!(
+        scratch.load("old/sd.npy").values,
+        scratch.load("old/expected.npy").values
+    );
 }

@@ -18,8 +18,14 @@ pub fn relay(ip: &str, address: &str, shape: Shape) -> String {
     let address = address.to_owned();
     std::thread::spawn(move || {
         for caller in listener.incoming().flatten() {
-            let Ok(callee) = TcpStream::connect(&address) else { continue };
-            carry(caller.try_clone().unwrap(), callee.try_clone().unwrap(), shape);
+            let Ok(callee) = TcpStream::connect(&address) else {
+                continue;
+            };
+            carry(
+                caller.try_clone().unwrap(),
+                callee.try_clone().unwrap(),
+                shape,
+            );
             carry(callee, caller, shape);
         }
     });
@@ -33,7 +39,10 @@ fn carry(mut from: TcpStream, mut to: TcpStream, shape: Shape) {
         let mut free_at = Instant::now();
         while let Ok(count @ 1..) = from.read(&mut buffer) {
             free_at = free_at.max(Instant::now()) + shape.per_byte * count as u32;
-            if under_way.send((free_at + shape.delay, buffer[..count].to_vec())).is_err() {
+            if under_way
+                .send((free_at + shape.delay, buffer[..count].to_vec()))
+                .is_err()
+            {
                 break;
             }
         }

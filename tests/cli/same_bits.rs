@@ -29,7 +29,10 @@ fn in_every_mode_and_on_any_number_of_workers() {
         "client-server --transport tcp --split terms --workers 3",
         "client-server --transport tcp --split tiles --workers 5",
     ] {
-        assert!(scratch.sample(&format!("{RUN} --mode {placement}")) == serial, "{placement}");
+        assert!(
+            scratch.sample(&format!("{RUN} --mode {placement}")) == serial,
+            "{placement}"
+        );
     }
 }
 
@@ -39,8 +42,15 @@ fn at_every_simd_level() {
     let fastest = scratch.sample(RUN);
     for kernels in dsgs_core::Kernels::available() {
         let name = kernels.name();
-        succeed(scratch.command(&format!("{RUN} --mode spmd --out {name}")).env("DSGS_SIMD", name));
-        assert_eq!(scratch.json(&format!("{name}/summary.json"))["workers"][0]["simd"], name);
+        succeed(
+            scratch
+                .command(&format!("{RUN} --mode spmd --out {name}"))
+                .env("DSGS_SIMD", name),
+        );
+        assert_eq!(
+            scratch.json(&format!("{name}/summary.json"))["workers"][0]["simd"],
+            name
+        );
         assert!(scratch.estimates(name) == fastest, "{name}");
     }
 }
@@ -50,9 +60,13 @@ fn on_running_workers_job_after_job() {
     let scratch = Scratch::new();
     let serial = scratch.sample(RUN);
     let workers = scratch.workers(3);
-    for mode in
-        ["spmd", "spmd --transport tcp", "client-server", "client-server --transport tcp", "spmd --workers 2"]
-    {
+    for mode in [
+        "spmd",
+        "spmd --transport tcp",
+        "client-server",
+        "client-server --transport tcp",
+        "spmd --workers 2",
+    ] {
         assert!(
             scratch.sample(&format!("{RUN} --hosts {} --mode {mode}", hosts(&workers))) == serial,
             "{mode}"
@@ -65,8 +79,7 @@ fn on_running_workers_job_after_job() {
 fn with_messages_of_many_megabytes_over_plain_tcp() {
     let scratch = Scratch::new();
     scratch.save("large.npy", &[70, 20_000], |at| (20 + at % 7) as f32);
-    let run =
-        "large.npy --psf psf.npy --prior tv --iterations 9 --estimates moments --checkpoint-every never";
+    let run = "large.npy --psf psf.npy --prior tv --iterations 9 --estimates moments --checkpoint-every never";
     let serial = scratch.sample(run);
     for placement in ["spmd --grid 2x1 --halo 8", "client-server --workers 2"] {
         assert!(

@@ -24,8 +24,17 @@ fn a_workers_memory_is_flat_over_200_jobs() {
             "slices.npy --iterations 2 --halo paper --checkpoint-every never --hosts {}",
             crate::support::hosts(&workers)
         ));
-        let status = std::fs::read_to_string(format!("/proc/{}/status", workers[0].process.0.id())).unwrap();
-        status.split_once("RssAnon:").unwrap().1.split_whitespace().next().unwrap().parse::<u32>().unwrap()
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", workers[0].process.0.id())).unwrap();
+        status
+            .split_once("RssAnon:")
+            .unwrap()
+            .1
+            .split_whitespace()
+            .next()
+            .unwrap()
+            .parse::<u32>()
+            .unwrap()
     };
     let kilobytes = [(); 5].map(resident_after_50);
     println!("kB after each 50 jobs: {kilobytes:?}");

@@ -23,10 +23,12 @@ fn the_papers_table_is_reproduced() {
         scratch.run(&format!(
             "simulate {truth} --peak {peak} {model} --out y.npy --truth-out x.npy --overwrite"
         ));
-        scratch.sample(&format!("y.npy {model} --kappa 1 --alpha2 1 --beta2 1 --truth x.npy --workers 1"));
+        scratch.sample(&format!(
+            "y.npy {model} --kappa 1 --alpha2 1 --beta2 1 --truth x.npy --workers 1"
+        ));
         let quality = &scratch.json("out/summary.json")["quality"];
-        let found =
-            ["snr_mean", "ssim_mean", "snr_best", "ssim_best"].map(|name| quality[name].as_f64().unwrap());
+        let found = ["snr_mean", "ssim_mean", "snr_best", "ssim_best"]
+            .map(|name| quality[name].as_f64().unwrap());
         println!("{image}, {peak}, {side}: {found:.3?}");
         if (0..4).any(|at| (found[at] - expected[at]).abs() > [0.15, 0.015][at % 2]) {
             misses.push((image, peak, side));
@@ -37,7 +39,9 @@ fn the_papers_table_is_reproduced() {
 
 fn snr_of(scratch: &Scratch, arguments: &str) -> f64 {
     scratch.sample(&format!("y.npy --truth x.npy {arguments}"));
-    scratch.json("out/summary.json")["quality"]["snr_mean"].as_f64().unwrap()
+    scratch.json("out/summary.json")["quality"]["snr_mean"]
+        .as_f64()
+        .unwrap()
 }
 
 #[test]
@@ -51,12 +55,17 @@ fn inpainting_and_super_resolution_beat_interpolation() {
         ))
     };
     simulate("--noise gaussian:1.5 --missing 0.4");
-    let inpainted = snr_of(&scratch, "--noise gaussian:1.5 --kappa 0.2 --alpha2 9 --beta2 1");
+    let inpainted = snr_of(
+        &scratch,
+        "--noise gaussian:1.5 --kappa 0.2 --alpha2 9 --beta2 1",
+    );
     let model = "--upsample 2 --psf gaussian:1 --noise gaussian:4";
     simulate(model);
     let enlarged = snr_of(&scratch, model);
     let bicubic = scratch.oracle("bicubic", "");
-    println!("inpainting {inpainted:.2} dB; super-resolution {enlarged:.2} dB, bicubic {bicubic:.2} dB");
+    println!(
+        "inpainting {inpainted:.2} dB; super-resolution {enlarged:.2} dB, bicubic {bicubic:.2} dB"
+    );
     assert!((inpainted - 30.9).abs() < 0.3 && enlarged > bicubic);
 }
 
@@ -70,24 +79,51 @@ fn every_file_of_the_manifest_reads_to_its_reference_values() {
         .from_path(folder.join("manifest.tsv"))
         .unwrap();
     let mut compared = 0;
-    for row in manifest.deserialize::<std::collections::HashMap<String, String>>().map(Result::unwrap) {
+    for row in manifest
+        .deserialize::<std::collections::HashMap<String, String>>()
+        .map(Result::unwrap)
+    {
         let path = &row["path"];
         let image = dsgs_io::read::<f64>(&folder.join(path)).unwrap();
         // The manifest keeps a PNG's alpha and palette indices; `tests/oracles/files.py` checks those files.
-        if ["basn3p08", "basn4a16", "basi6a08"].iter().any(|name| path.contains(name)) {
+        if ["basn3p08", "basn4a16", "basi6a08"]
+            .iter()
+            .any(|name| path.contains(name))
+        {
             continue;
         }
-        let long = |sides: Vec<usize>| sides.into_iter().filter(|&side| side > 1).collect::<Vec<_>>();
+        let long = |sides: Vec<usize>| {
+            sides
+                .into_iter()
+                .filter(|&side| side > 1)
+                .collect::<Vec<_>>()
+        };
         assert_eq!(
             long(image.shape),
-            long(row["shape"].split(',').map(|side| side.parse().unwrap()).collect()),
+            long(
+                row["shape"]
+                    .split(',')
+                    .map(|side| side.parse().unwrap())
+                    .collect()
+            ),
             "{path}"
         );
-        let known = || (1..).zip(&image.values).filter(|(_, value)| !value.is_nan());
-        assert_eq!((image.values.len() - known().count()).to_string(), row["nan_count"], "{path}");
+        let known = || {
+            (1..)
+                .zip(&image.values)
+                .filter(|(_, value)| !value.is_nan())
+        };
+        assert_eq!(
+            (image.values.len() - known().count()).to_string(),
+            row["nan_count"],
+            "{path}"
+        );
         for (column, found) in [
             ("sum", known().map(|(_, value)| value).sum::<f64>()),
-            ("wsum", known().map(|(place, value)| f64::from(place) * value).sum()),
+            (
+                "wsum",
+                known().map(|(place, value)| f64::from(place) * value).sum(),
+            ),
         ] {
             let expected: f64 = row[column].parse().unwrap();
             assert!(

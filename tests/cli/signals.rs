@@ -22,7 +22,12 @@ fn hang_ups_save_the_chain_though_no_one_reads_the_log_any_more() {
         run.signal(signal);
     }
     assert_eq!(run.finish().0, Some(1));
-    assert!(scratch.names("hit/checkpoint").iter().any(|name| name.starts_with("state-")));
+    assert!(
+        scratch
+            .names("hit/checkpoint")
+            .iter()
+            .any(|name| name.starts_with("state-"))
+    );
     scratch.run("resume hit");
     assert!(scratch.estimates("hit") == undisturbed);
 }
@@ -32,18 +37,27 @@ fn under_nohup_a_run_and_its_worker_go_on() {
     let scratch = Scratch::new();
     let start = |program: &str, arguments: &str| {
         let mut command = scratch.program("nohup", "");
-        command.arg(program).args(arguments.split(' ')).stdout(Stdio::null()).stderr(Stdio::piped());
+        command
+            .arg(program)
+            .args(arguments.split(' '))
+            .stdout(Stdio::null())
+            .stderr(Stdio::piped());
         Process(command.spawn().unwrap())
     };
-    let workers =
-        start(env!("CARGO_BIN_EXE_dsgs-worker"), "--listen 127.0.0.1:0 --processes 2 --address-file hosts");
+    let workers = start(
+        env!("CARGO_BIN_EXE_dsgs-worker"),
+        "--listen 127.0.0.1:0 --processes 2 --address-file hosts",
+    );
     let flags = format!("{RUN} {SLOWLY} --hosts @hosts --checkpoint-every 50 --out out");
     let run = start(env!("CARGO_BIN_EXE_dsgs-orchestrate"), &flags);
     scratch.await_checkpoint("out");
     run.signal("HUP");
     workers.signal("HUP");
     let (status, log) = run.finish();
-    assert!(status == Some(0) && !log.contains("stopping") && !log.contains("lost"), "{log}");
+    assert!(
+        status == Some(0) && !log.contains("stopping") && !log.contains("lost"),
+        "{log}"
+    );
     assert!(scratch.path("hosts").exists());
 }
 
@@ -51,7 +65,12 @@ fn under_nohup_a_run_and_its_worker_go_on() {
 fn a_worker_takes_its_address_file_with_it_but_not_its_successors() {
     let scratch = Scratch::new();
     let flags = "--listen 127.0.0.1:0 --address-file address";
-    for (signal, more) in [("TERM", ""), ("INT", "--processes 2"), ("HUP", ""), ("HUP", "--processes 2")] {
+    for (signal, more) in [
+        ("TERM", ""),
+        ("INT", "--processes 2"),
+        ("HUP", ""),
+        ("HUP", "--processes 2"),
+    ] {
         let worker = scratch.start_worker(&format!("{flags} {more}"));
         wait_for("the file", || scratch.path("address").exists());
         worker.signal(signal);

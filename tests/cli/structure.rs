@@ -11,8 +11,16 @@ type Module = Vec<String>;
 /// The `src` folder of each crate.
 fn crates() -> Vec<PathBuf> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let members = root.join("crates").read_dir().into_iter().flatten().map(|entry| entry.unwrap().path());
-    members.chain([root.into()]).map(|folder| folder.join("src")).collect()
+    let members = root
+        .join("crates")
+        .read_dir()
+        .into_iter()
+        .flatten()
+        .map(|entry| entry.unwrap().path());
+    members
+        .chain([root.into()])
+        .map(|folder| folder.join("src"))
+        .collect()
 }
 
 /// The code of each module in `folder`, without its comments and its tests.
@@ -29,7 +37,10 @@ fn read_modules(folder: &Path, parent: &Module, modules: &mut BTreeMap<Module, S
         } else if stem != "tests" {
             let text = std::fs::read_to_string(&path).unwrap();
             let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
-            let lines: Vec<&str> = code.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
+            let lines: Vec<&str> = code
+                .lines()
+                .filter(|line| !line.trim_start().starts_with("//"))
+                .collect();
             modules.insert(module, lines.join("\n"));
         }
     }
@@ -77,9 +88,15 @@ fn resolve(modules: &BTreeMap<Module, String>, from: &Module, path: &[String]) -
             _ if modules.contains_key(&child) => module = child,
             _ if index == 0 => return None,
             name => {
-                let exports = modules[&module].split(';').filter(|line| line.contains("use "));
-                let mut exported = exports.flat_map(paths).filter(|path| path[path.len() - 1] == name);
-                return exported.next().map_or(Some(module.clone()), |path| resolve(modules, &module, &path));
+                let exports = modules[&module]
+                    .split(';')
+                    .filter(|line| line.contains("use "));
+                let mut exported = exports
+                    .flat_map(paths)
+                    .filter(|path| path[path.len() - 1] == name);
+                return exported.next().map_or(Some(module.clone()), |path| {
+                    resolve(modules, &module, &path)
+                });
             }
         }
     }
@@ -93,7 +110,10 @@ fn no_modules_depend_on_each_other_in_a_circle() {
         // A use counts between the two children of the nearest module that holds both of its ends.
         let mut uses = BTreeSet::new();
         for (from, code) in &modules {
-            for to in paths(code).iter().filter_map(|path| resolve(&modules, from, path)) {
+            for to in paths(code)
+                .iter()
+                .filter_map(|path| resolve(&modules, from, path))
+            {
                 if let Some(depth) = from.iter().zip(&to).position(|(a, b)| a != b) {
                     uses.insert((from[..=depth].join("::"), to[..=depth].join("::")));
                 }
@@ -120,16 +140,27 @@ fn only_the_command_line_names_flags_and_each_setting_in_a_message_is_one() {
         .map(|command| scratch.run(&format!("{command} --help")))
         .concat();
     help += &scratch.run("completions bash dsgs-worker");
-    let flags: BTreeSet<&str> = help.split(|c: char| !c.is_alphanumeric() && c != '-').collect();
+    let flags: BTreeSet<&str> = help
+        .split(|c: char| !c.is_alphanumeric() && c != '-')
+        .collect();
     let mut mentions = 0;
     for (module, code) in crates().iter().flat_map(|source| modules(source)) {
-        if module.first().is_some_and(|top| top == "cli" || top == "caller") {
+        if module
+            .first()
+            .is_some_and(|top| top == "cli" || top == "caller")
+        {
             continue;
         }
-        let names_flag = code.split("--").skip(1).any(|rest| rest.starts_with(char::is_lowercase));
+        let names_flag = code
+            .split("--")
+            .skip(1)
+            .any(|rest| rest.starts_with(char::is_lowercase));
         assert!(!names_flag, "{module:?} names a flag");
         for mention in code.split('‹').skip(1) {
-            let flag = format!("--{}", mention.split([' ', '›']).next().unwrap().replace('_', "-"));
+            let flag = format!(
+                "--{}",
+                mention.split([' ', '›']).next().unwrap().replace('_', "-")
+            );
             assert!(flags.contains(flag.as_str()), "{module:?} mentions {flag}");
             mentions += 1;
         }

@@ -42,7 +42,10 @@ pub fn limit_file_size(process: u32, bytes: u64) {
     let _ = prlimit(
         Pid::from_raw(process as i32),
         Resource::Fsize,
-        Rlimit { current: Some(bytes), maximum: Some(bytes) },
+        Rlimit {
+            current: Some(bytes),
+            maximum: Some(bytes),
+        },
     );
 }
 
@@ -55,10 +58,17 @@ pub struct Ended {
 
 impl Ended {
     pub fn of(command: &mut Command) -> Self {
-        let Output { status, stdout, stderr } = command.output().unwrap();
+        let Output {
+            status,
+            stdout,
+            stderr,
+        } = command.output().unwrap();
         let log = String::from_utf8([stdout, stderr].concat()).unwrap();
         assert!(!log.contains("panicked"), "{command:?}: {log}");
-        Self { status: status.code(), log }
+        Self {
+            status: status.code(),
+            log,
+        }
     }
 }
 
@@ -89,7 +99,11 @@ impl Process {
         let mut read = Vec::new();
         while !(read.ends_with(b"\n") && String::from_utf8_lossy(&read).contains(text)) {
             let mut byte = [0];
-            assert!(log.read(&mut byte).unwrap() == 1, "no '{text}' in {}", String::from_utf8_lossy(&read));
+            assert!(
+                log.read(&mut byte).unwrap() == 1,
+                "no '{text}' in {}",
+                String::from_utf8_lossy(&read)
+            );
             read.extend(byte);
         }
     }
@@ -99,7 +113,11 @@ impl Process {
         let status = eventually("a process to end", || self.0.try_wait().unwrap());
         (
             status.code(),
-            self.0.stderr.take().map(|log| std::io::read_to_string(log).unwrap()).unwrap_or_default(),
+            self.0
+                .stderr
+                .take()
+                .map(|log| std::io::read_to_string(log).unwrap())
+                .unwrap_or_default(),
         )
     }
 }
@@ -129,7 +147,11 @@ impl Worker {
 }
 
 pub fn hosts(workers: &[Worker]) -> String {
-    workers.iter().map(|worker| worker.address.as_str()).collect::<Vec<_>>().join(",")
+    workers
+        .iter()
+        .map(|worker| worker.address.as_str())
+        .collect::<Vec<_>>()
+        .join(",")
 }
 
 pub struct Scratch(tempfile::TempDir);
@@ -138,8 +160,9 @@ impl Scratch {
     /// A folder with `image.npy`, of odd size, and the asymmetric, even-sized `psf.npy`.
     pub fn new() -> Self {
         let scratch = Self(tempfile::tempdir().unwrap());
-        scratch
-            .save("image.npy", &[37, 53], |at| ((at / 53 / 9 + at % 53 / 11) % 3 * 12 + at * 7 % 5) as f32);
+        scratch.save("image.npy", &[37, 53], |at| {
+            ((at / 53 / 9 + at % 53 / 11) % 3 * 12 + at * 7 % 5) as f32
+        });
         scratch.save("psf.npy", &[4, 5], |at| (at * at % 7 + at / 5) as f32);
         scratch
     }
@@ -149,11 +172,21 @@ impl Scratch {
         let scratch = Self::new();
         scratch.save("mask.npy", &[37, 53], |at| f32::from(at % 7 == 0));
         scratch.save("flat.npy", &[37, 53], |at| (8 + at % 5) as f32);
-        scratch.save("dark.npy", &[21, 26], |at| if at == 200 { 90.0 } else { f32::from(at * at % 11 == 3) });
-        scratch.save("volume.npy", &[6, 12, 14], |at| (20 + at * at % 13 + at / 300 * 9) as f32);
+        scratch.save("dark.npy", &[21, 26], |at| {
+            if at == 200 {
+                90.0
+            } else {
+                f32::from(at * at % 11 == 3)
+            }
+        });
+        scratch.save("volume.npy", &[6, 12, 14], |at| {
+            (20 + at * at % 13 + at / 300 * 9) as f32
+        });
         scratch.save("wide.npy", &[23, 24], |at| (1 + at * at % 5) as f32);
         scratch.save("deep.npy", &[7, 9, 10], |at| (1 + at * at % 5) as f32);
-        scratch.save("quarters.npy", &[16, 16], |at| (at / 128 * 2 + at % 16 / 8) as f32);
+        scratch.save("quarters.npy", &[16, 16], |at| {
+            (at / 128 * 2 + at % 16 / 8) as f32
+        });
         let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/tomography");
         for name in ["model.toml", "adaptive.toml", "rays.mtx", "counts.txt"] {
             std::fs::copy(example.join(name), scratch.path(name)).unwrap();
@@ -189,20 +222,28 @@ impl Scratch {
     /// The names in a folder; none if it is not there.
     pub fn names(&self, folder: &str) -> Vec<String> {
         let entries = self.path(folder).read_dir().into_iter().flatten().flatten();
-        entries.map(|entry| entry.file_name().into_string().unwrap()).collect()
+        entries
+            .map(|entry| entry.file_name().into_string().unwrap())
+            .collect()
     }
 
     /// Waits until the run in `out` has saved a state.
     pub fn await_checkpoint(&self, out: &str) {
         eventually("a checkpoint", || {
-            self.names(&format!("{out}/checkpoint")).into_iter().find(|name| name.starts_with("state-"))
+            self.names(&format!("{out}/checkpoint"))
+                .into_iter()
+                .find(|name| name.starts_with("state-"))
         });
     }
 
     pub fn program(&self, path: &str, arguments: &str) -> Command {
         let mut command = Command::new(path);
-        command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
-        command.env_remove("DSGS_TOKEN").env_remove("DSGS_TOKEN_FILE");
+        command
+            .args(shlex::split(arguments).unwrap())
+            .current_dir(self.0.path());
+        command
+            .env_remove("DSGS_TOKEN")
+            .env_remove("DSGS_TOKEN_FILE");
         #[cfg(unix)]
         heed_hang_ups(&mut command);
         command
@@ -213,7 +254,13 @@ impl Scratch {
     }
 
     pub fn spawn(&self, arguments: &str) -> Process {
-        Process(self.command(arguments).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap())
+        Process(
+            self.command(arguments)
+                .stdout(Stdio::null())
+                .stderr(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        )
     }
 
     /// Runs a command that must succeed, and returns its standard output.
@@ -223,7 +270,11 @@ impl Scratch {
 
     /// Runs a command that must fail with this status, and say each of `words`.
     pub fn refuse(&self, arguments: &str, status: i32, words: &[&str]) {
-        let Output { status: found, stderr, .. } = self.command(arguments).output().unwrap();
+        let Output {
+            status: found,
+            stderr,
+            ..
+        } = self.command(arguments).output().unwrap();
         let stderr = String::from_utf8_lossy(&stderr);
         assert_eq!(found.code(), Some(status), "{arguments}: {stderr}");
         assert!(
@@ -235,7 +286,10 @@ impl Scratch {
     /// The bytes of the estimates in `folder`, with those of its regions.
     pub fn estimates(&self, folder: &str) -> Vec<Vec<u8>> {
         let read = |name: &str| std::fs::read(self.path(folder).join(name));
-        let names = ESTIMATES.map(|name| format!("{name}.npy")).into_iter().chain(["regions.csv".into()]);
+        let names = ESTIMATES
+            .map(|name| format!("{name}.npy"))
+            .into_iter()
+            .chain(["regions.csv".into()]);
         let found: Vec<Vec<u8>> = names.flat_map(|name| read(&name)).collect();
         assert!(found.len() >= 2, "{folder} holds no results");
         found
@@ -251,9 +305,15 @@ impl Scratch {
     pub fn oracle(&self, script: &str, arguments: &str) -> f64 {
         let mut command = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
         command
-            .arg(format!("{}/tests/oracles/{script}.py", env!("CARGO_MANIFEST_DIR")))
+            .arg(format!(
+                "{}/tests/oracles/{script}.py",
+                env!("CARGO_MANIFEST_DIR")
+            ))
             .args(arguments.split_whitespace());
-        succeed(command.current_dir(self.0.path())).trim().parse().unwrap()
+        succeed(command.current_dir(self.0.path()))
+            .trim()
+            .parse()
+            .unwrap()
     }
 
     /// Starts a worker with just these flags, and does not wait for it.
@@ -269,14 +329,29 @@ impl Scratch {
     pub fn worker(&self, arguments: &str) -> Worker {
         let name = format!("worker-{}", rand::random::<u64>());
         let log = self.path(&format!("{name}.log"));
-        let listen = if arguments.contains("--listen") { "" } else { "--listen 127.0.0.1:0" };
+        let listen = if arguments.contains("--listen") {
+            ""
+        } else {
+            "--listen 127.0.0.1:0"
+        };
         let mut command = self.program(
             env!("CARGO_BIN_EXE_dsgs-worker"),
             &format!("{listen} --address-file {name} {arguments}"),
         );
-        let process = Process(command.stderr(std::fs::File::create(&log).unwrap()).spawn().unwrap());
-        let address = eventually("a worker", || std::fs::read_to_string(self.path(&name)).ok());
-        Worker { process, address: address.trim().into(), log }
+        let process = Process(
+            command
+                .stderr(std::fs::File::create(&log).unwrap())
+                .spawn()
+                .unwrap(),
+        );
+        let address = eventually("a worker", || {
+            std::fs::read_to_string(self.path(&name)).ok()
+        });
+        Worker {
+            process,
+            address: address.trim().into(),
+            log,
+        }
     }
 
     pub fn workers(&self, count: usize) -> Vec<Worker> {
@@ -286,12 +361,18 @@ impl Scratch {
 
 pub fn succeed(command: &mut Command) -> String {
     let output = command.output().unwrap();
-    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{command:?}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     String::from_utf8(output.stdout).unwrap()
 }
 
 /// A file of the test data that lies beside the checkout, quoted for a command line.
 pub fn shared(path: &str) -> String {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(path);
+    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../shared/data")
+        .join(path);
     shlex::try_quote(path.to_str().unwrap()).unwrap().into()
 }

@@ -26,11 +26,21 @@ struct Tag {
 }
 
 fn number(code: u16, value: u32) -> Tag {
-    Tag { code, kind: 4, count: 1, bytes: value.to_le_bytes().into() }
+    Tag {
+        code,
+        kind: 4,
+        count: 1,
+        bytes: value.to_le_bytes().into(),
+    }
 }
 
 fn description(text: &str) -> Tag {
-    Tag { code: DESCRIPTION, kind: 2, count: text.len() as u32 + 1, bytes: format!("{text}\0").into() }
+    Tag {
+        code: DESCRIPTION,
+        kind: 2,
+        count: text.len() as u32 + 1,
+        bytes: format!("{text}\0").into(),
+    }
 }
 
 fn ome(sizes: &str) -> Tag {
@@ -41,14 +51,38 @@ fn ome(sizes: &str) -> Tag {
 
 /// A MetaMorph stack that announces `count` planes, and describes three that lie 1 apart.
 fn metamorph(count: u32) -> Vec<Tag> {
-    let bytes = [1u32, 1, 0, 0, 0, 0].repeat(3).into_iter().flat_map(u32::to_le_bytes).collect();
-    let settings = Tag { code: METAMORPH_SETTINGS, kind: 5, count: 1, bytes: vec![0; 8] };
-    vec![settings, Tag { code: METAMORPH_PLANES, kind: 5, count, bytes }]
+    let bytes = [1u32, 1, 0, 0, 0, 0]
+        .repeat(3)
+        .into_iter()
+        .flat_map(u32::to_le_bytes)
+        .collect();
+    let settings = Tag {
+        code: METAMORPH_SETTINGS,
+        kind: 5,
+        count: 1,
+        bytes: vec![0; 8],
+    };
+    vec![
+        settings,
+        Tag {
+            code: METAMORPH_PLANES,
+            kind: 5,
+            count,
+            bytes,
+        },
+    ]
 }
 
 /// One page of 4 × 5 bytes, which is followed by two more planes. The bytes count from 0.
 fn tiff(mut tags: Vec<Tag>) -> Vec<u8> {
-    let usual = [(WIDTH, 5), (HEIGHT, 4), (BITS, 8), (PHOTOMETRIC, 1), (STRIP_OFFSETS, 8), (STRIP_BYTES, 20)];
+    let usual = [
+        (WIDTH, 5),
+        (HEIGHT, 4),
+        (BITS, 8),
+        (PHOTOMETRIC, 1),
+        (STRIP_OFFSETS, 8),
+        (STRIP_BYTES, 20),
+    ];
     for (code, value) in usual {
         if tags.iter().all(|tag| tag.code != code) {
             tags.push(number(code, value));
@@ -57,7 +91,13 @@ fn tiff(mut tags: Vec<Tag>) -> Vec<u8> {
     tags.sort_by_key(|tag| tag.code);
     let mut file: Vec<u8> = b"II*\0\0\0\0\0".iter().copied().chain(0..60).collect();
     let mut directory = (tags.len() as u16).to_le_bytes().to_vec();
-    for Tag { code, kind, count, bytes } in tags {
+    for Tag {
+        code,
+        kind,
+        count,
+        bytes,
+    } in tags
+    {
         directory.extend([code, kind].map(u16::to_le_bytes).concat());
         directory.extend(count.to_le_bytes());
         if bytes.len() == 4 {
@@ -75,8 +115,10 @@ fn tiff(mut tags: Vec<Tag>) -> Vec<u8> {
 #[test]
 fn planes_that_follow_the_only_page_are_read() {
     let scratch = Scratch::new();
-    let micro_manager =
-        vec![description("{\"Prefix\": \"cells\"}"), description("ImageJ=1.51\nimages=3\nframes=3\n")];
+    let micro_manager = vec![
+        description("{\"Prefix\": \"cells\"}"),
+        description("ImageJ=1.51\nimages=3\nframes=3\n"),
+    ];
     for (tags, axes) in [(metamorph(3), "ZYX"), (micro_manager, "TYX")] {
         scratch.write("stack.tif", tiff(tags));
         let image = scratch.load("stack.tif");
@@ -91,9 +133,19 @@ fn absurd_sizes_are_refused_in_little_memory() {
     const HUGE: u32 = 2_000_000_000;
     let scratch = Scratch::new();
     let large = || vec![number(WIDTH, 60_000), number(HEIGHT, 60_000)];
-    let packed = |codec| large().into_iter().chain([number(COMPRESSION, codec)]).collect();
-    let tiles =
-        [(TILE_WIDTH, HUGE), (TILE_HEIGHT, HUGE), (TILE_OFFSETS, 8), (TILE_BYTES, 20), (COMPRESSION, 8)];
+    let packed = |codec| {
+        large()
+            .into_iter()
+            .chain([number(COMPRESSION, codec)])
+            .collect()
+    };
+    let tiles = [
+        (TILE_WIDTH, HUGE),
+        (TILE_HEIGHT, HUGE),
+        (TILE_OFFSETS, 8),
+        (TILE_BYTES, 20),
+        (COMPRESSION, 8),
+    ];
     let cases: Vec<Vec<Tag>> = vec![
         large(),
         packed(5),
@@ -103,15 +155,23 @@ fn absurd_sizes_are_refused_in_little_memory() {
         vec![number(WIDTH, HUGE), number(HEIGHT, HUGE)],
         vec![number(SAMPLES, HUGE)],
         tiles.map(|(code, value)| number(code, value)).into(),
-        vec![description("ImageJ=1.51\nimages=200000000\nslices=200000000\n")],
-        vec![description("{\"shape\": [200000000, 4, 5], \"truncated\": true}")],
+        vec![description(
+            "ImageJ=1.51\nimages=200000000\nslices=200000000\n",
+        )],
+        vec![description(
+            "{\"shape\": [200000000, 4, 5], \"truncated\": true}",
+        )],
         vec![ome(r#"SizeZ="2000" SizeC="1000" SizeT="100""#)],
         metamorph(200_000_000),
     ];
     for (index, tags) in cases.into_iter().enumerate() {
         scratch.write("huge.tif", tiff(tags));
-        let mut command = scratch.program("sh", r#"-c 'ulimit -d 200000; exec "$0" inspect huge.tif'"#);
-        let output = command.arg(env!("CARGO_BIN_EXE_dsgs-orchestrate")).output().unwrap();
+        let mut command =
+            scratch.program("sh", r#"-c 'ulimit -d 200000; exec "$0" inspect huge.tif'"#);
+        let output = command
+            .arg(env!("CARGO_BIN_EXE_dsgs-orchestrate"))
+            .output()
+            .unwrap();
         let said = String::from_utf8_lossy(&output.stderr);
         // Where the page itself is sound, it may be read with a warning about the rest.
         let is_told = match output.status.code() {

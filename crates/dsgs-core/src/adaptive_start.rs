@@ -30,7 +30,13 @@ impl<'a> Evidence<'a> {
     fn of(problem: &'a Problem, index: usize) -> Option<Self> {
         let term = &problem.model.terms[index];
         let array = |layer| problem.array(Field::data(index, layer));
-        let response = |layer| if let Potential::Detector(_) = term.potential { array(layer) } else { None };
+        let response = |layer| {
+            if let Potential::Detector(_) = term.potential {
+                array(layer)
+            } else {
+                None
+            }
+        };
         Some(Self {
             term,
             scatter: term.potential.scatter()?,
@@ -46,7 +52,8 @@ impl<'a> Evidence<'a> {
         if self.data.values[edge].is_nan() {
             return 0.0;
         }
-        self.exposures.map_or(1.0, |exposures| exposures.values[edge])
+        self.exposures
+            .map_or(1.0, |exposures| exposures.values[edge])
     }
 
     fn floor(&self, edge: usize) -> f32 {
@@ -54,7 +61,11 @@ impl<'a> Evidence<'a> {
     }
 
     fn datum(&self, edge: usize) -> f32 {
-        if self.data.values[edge].is_nan() { 0.0 } else { self.data.values[edge] }
+        if self.data.values[edge].is_nan() {
+            0.0
+        } else {
+            self.data.values[edge]
+        }
     }
 
     fn back_project(&self, value: impl Fn(usize) -> f32) -> Grid {
@@ -81,23 +92,40 @@ impl<'a> Evidence<'a> {
     /// The mean of x that counts suggest, and no less than its standard error.
     fn level(&self, gains: &Grid) -> f64 {
         let counts = self.data.sum();
-        let unlit: f64 =
-            (0..gains.values.len()).map(|edge| f64::from(self.exposure(edge) * self.floor(edge))).sum();
+        let unlit: f64 = (0..gains.values.len())
+            .map(|edge| f64::from(self.exposure(edge) * self.floor(edge)))
+            .sum();
         (counts - unlit).max((counts + 1.0).sqrt()) / gains.sum()
     }
 
     /// The back-projection of `signal` on a grid of this shape, smoothed `passes` times.
-    fn smooth_image(&self, gains: Grid, signal: impl Fn(usize) -> f32, shape: Shape, passes: usize) -> Grid {
-        let mut seen = Grid { shape, ..self.back_project(|edge| gains.values[edge]) };
+    fn smooth_image(
+        &self,
+        gains: Grid,
+        signal: impl Fn(usize) -> f32,
+        shape: Shape,
+        passes: usize,
+    ) -> Grid {
+        let mut seen = Grid {
+            shape,
+            ..self.back_project(|edge| gains.values[edge])
+        };
         drop(gains);
-        let mut image = Grid { shape, ..self.back_project(signal) };
+        let mut image = Grid {
+            shape,
+            ..self.back_project(signal)
+        };
         for _ in 0..passes {
             pool(&mut seen);
             pool(&mut image);
         }
         let least = LEAST_SEEN * seen.max();
         for (value, seen) in image.values.iter_mut().zip(seen.values) {
-            *value = if seen > least { *value / seen } else { f32::NAN };
+            *value = if seen > least {
+                *value / seen
+            } else {
+                f32::NAN
+            };
         }
         fill_gaps(&mut image);
         image
@@ -130,7 +158,9 @@ fn pool(grid: &mut Grid) {
 fn mean_slope(x: &Grid) -> f64 {
     let width = x.shape.into_iter().rfind(|&side| side > 1).unwrap_or(1);
     let slopes = x.values.chunks(width).flat_map(|row| {
-        (0..width).map(|at| f64::from(row[(at + 1).min(width - 1)] - row[at.saturating_sub(1)]).abs() / 2.0)
+        (0..width).map(|at| {
+            f64::from(row[(at + 1).min(width - 1)] - row[at.saturating_sub(1)]).abs() / 2.0
+        })
     });
     slopes.sum::<f64>() / x.values.len() as f64
 }
@@ -158,15 +188,26 @@ fn start_on_counts(all: &[Evidence], shape: Shape) -> Result<Start, Invalid> {
         level > 0.0 && level.is_finite(),
         "a Poisson term needs positive means, but its operator makes none of a positive x"
     );
-    let seen = |evidence: &Evidence| f64::from(evidence.back_project(|edge| evidence.exposure(edge)).max());
-    let contrast = Contrast::Relative { knee: KNEE * level, sensitivity: all.iter().map(seen).sum() };
+    let seen = |evidence: &Evidence| {
+        f64::from(evidence.back_project(|edge| evidence.exposure(edge)).max())
+    };
+    let contrast = Contrast::Relative {
+        knee: KNEE * level,
+        sensitivity: all.iter().map(seen).sum(),
+    };
 
     // The scene's share of the counts, smoothed more where they are few.
     let own = |edge| first.datum(edge) * (level / (level + f64::from(first.floor(edge)))) as f32;
     let mut x = first.smooth_image(gains, own, shape, 1 + (16.0 / (1.0 + level)) as usize);
     let lift = 0.05 * level.min(1.0) as f32;
-    x.values.iter_mut().for_each(|value| *value = value.max(0.0) + lift);
-    Ok(Start { contrast, roughness: FIRST_ROUGHNESS, x })
+    x.values
+        .iter_mut()
+        .for_each(|value| *value = value.max(0.0) + lift);
+    Ok(Start {
+        contrast,
+        roughness: FIRST_ROUGHNESS,
+        x,
+    })
 }
 
 fn start_on_readings(all: &[Evidence], shape: Shape) -> Start {
@@ -175,41 +216,81 @@ fn start_on_readings(all: &[Evidence], shape: Shape) -> Start {
         Scatter::Poisson => 0.0,
     };
     let precision: f64 = all.iter().map(precision).sum();
-    let x = match all.iter().find(|evidence| evidence.term.operator.response() == Response::Average) {
+    let x = match all
+        .iter()
+        .find(|evidence| evidence.term.operator.response() == Response::Average)
+    {
         Some(first) => first.smooth_image(first.gains(), |edge| first.datum(edge), shape, 2),
         None => Grid::filled(shape, 0.0),
     };
-    let roughness =
-        mean_slope(&x).max(0.25 / precision.sqrt()).clamp(*ROUGHNESSES.start(), *ROUGHNESSES.end());
-    Start { contrast: Contrast::Absolute { precision }, roughness, x }
+    let roughness = mean_slope(&x)
+        .max(0.25 / precision.sqrt())
+        .clamp(*ROUGHNESSES.start(), *ROUGHNESSES.end());
+    Start {
+        contrast: Contrast::Absolute { precision },
+        roughness,
+        x,
+    }
 }
 
 /// Fits the adaptive prior of a problem to its likelihoods, and gives it its bounds and its starting point.
 pub fn fit_adaptive(problem: &mut Problem) -> Result<(), Invalid> {
-    let Some(&prior) = problem.model.adaptive() else { return Ok(()) };
-    let all: Vec<Evidence> =
-        (0..problem.model.terms.len()).filter_map(|index| Evidence::of(problem, index)).collect();
-    require!(!all.is_empty(), "the adaptive prior needs data; add a gaussian or a poisson term");
+    let Some(&prior) = problem.model.adaptive() else {
+        return Ok(());
+    };
+    let all: Vec<Evidence> = (0..problem.model.terms.len())
+        .filter_map(|index| Evidence::of(problem, index))
+        .collect();
+    require!(
+        !all.is_empty(),
+        "the adaptive prior needs data; add a gaussian or a poisson term"
+    );
     let has_counts = all[0].scatter == Scatter::Poisson;
     require!(
-        all.iter().all(|evidence| (evidence.scatter == Scatter::Poisson) == has_counts),
+        all.iter()
+            .all(|evidence| (evidence.scatter == Scatter::Poisson) == has_counts),
         "beside the adaptive prior the data terms must be all gaussian or all poisson"
     );
-    let bounds = if has_counts { [0.0, f32::INFINITY] } else { UNBOUNDED };
+    let bounds = if has_counts {
+        [0.0, f32::INFINITY]
+    } else {
+        UNBOUNDED
+    };
     require!(
         [UNBOUNDED, bounds].contains(&problem.model.bounds),
         "under the adaptive prior x is non-negative for counts, and free for gaussian data; drop the constraint"
     );
-    let Start { contrast, roughness, x } =
-        if has_counts { start_on_counts(&all, prior.shape)? } else { start_on_readings(&all, prior.shape) };
+    let Start {
+        contrast,
+        roughness,
+        x,
+    } = if has_counts {
+        start_on_counts(&all, prior.shape)?
+    } else {
+        start_on_readings(&all, prior.shape)
+    };
 
-    let roughness = if prior.is_tuned { roughness } else { prior.roughness };
+    let roughness = if prior.is_tuned {
+        roughness
+    } else {
+        prior.roughness
+    };
     for term in &mut problem.model.terms {
         if let Potential::Adaptive(prior) = &mut term.potential {
-            *prior = Adaptive { contrast, roughness, ..*prior };
+            *prior = Adaptive {
+                contrast,
+                roughness,
+                ..*prior
+            };
         }
     }
     problem.model.bounds = bounds;
-    problem.arrays.push((Field::X, Grid { shape: problem.model.shape, ..x }));
+    problem.arrays.push((
+        Field::X,
+        Grid {
+            shape: problem.model.shape,
+            ..x
+        },
+    ));
     problem.model.validate()
 }

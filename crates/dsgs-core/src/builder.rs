@@ -26,8 +26,19 @@ pub struct TermSource {
 
 impl TermSource {
     /// A term with every choice left open.
-    pub fn new(operator: OperatorSource, potential: impl Into<Potential>, data: Option<Grid>) -> Self {
-        Self { operator, potential: potential.into(), data, group: None, alpha2: None, beta2: None }
+    pub fn new(
+        operator: OperatorSource,
+        potential: impl Into<Potential>,
+        data: Option<Grid>,
+    ) -> Self {
+        Self {
+            operator,
+            potential: potential.into(),
+            data,
+            group: None,
+            alpha2: None,
+            beta2: None,
+        }
     }
 }
 
@@ -44,7 +55,10 @@ impl Builder {
     /// For an x of this shape, between these bounds.
     pub fn new(shape: Shape, bounds: [f32; 2]) -> Result<Self, Invalid> {
         check_shape(shape, "x")?;
-        require!(bounds[0] < bounds[1], "the lower bound on x must be below the upper bound");
+        require!(
+            bounds[0] < bounds[1],
+            "the lower bound on x must be below the upper bound"
+        );
         Ok(Self {
             model: Model::new(shape, bounds, Vec::new()),
             arrays: Vec::new(),
@@ -54,9 +68,20 @@ impl Builder {
 
     /// Appends a term.
     pub fn add(&mut self, source: TermSource) -> Result<(), Invalid> {
-        let TermSource { operator, mut potential, data, group, alpha2, beta2 } = source;
+        let TermSource {
+            operator,
+            mut potential,
+            data,
+            group,
+            alpha2,
+            beta2,
+        } = source;
         let domain = self.model.shape;
-        let operator = operator.fit(Fitting { domain, data: data.as_ref().map(|data| data.shape), group })?;
+        let operator = operator.fit(Fitting {
+            domain,
+            data: data.as_ref().map(|data| data.shape),
+            group,
+        })?;
         if let Potential::Adaptive(prior) = &mut potential {
             require!(
                 matches!(operator, Operator::Identity(_)),
@@ -68,14 +93,22 @@ impl Builder {
         self.has_given_variances |= alpha2.or(beta2).is_some();
         let mut has_gaps = false;
         if potential.data_arrays(operator.components()) > 0 {
-            let data = data.as_ref().ok_or_else(|| Invalid("a likelihood needs data".into()))?;
+            let data = data
+                .as_ref()
+                .ok_or_else(|| Invalid("a likelihood needs data".into()))?;
             self.add_data(&operator, data)?;
             check_values(data, potential.scatter())?;
             has_gaps = data.values.iter().any(|value| value.is_nan());
         }
         let alpha2 = alpha2.unwrap_or_else(|| potential.default_variance(data.as_ref()));
-        let variances = Variances { alpha2, beta2: beta2.unwrap_or(alpha2) };
-        let term = Term { has_gaps, ..Term::split(operator, potential, variances) };
+        let variances = Variances {
+            alpha2,
+            beta2: beta2.unwrap_or(alpha2),
+        };
+        let term = Term {
+            has_gaps,
+            ..Term::split(operator, potential, variances)
+        };
         term.validate_numbers()?;
         self.model.terms.push(term);
         Ok(())
@@ -88,25 +121,43 @@ impl Builder {
         let points = Region::whole(edges).len();
         let is_flat = edges[..2] == [1, 1] || data.shape[..2] == [1, 1];
         require!(
-            data.values.len() == points * components && (is_flat || components > 1 || data.shape == edges),
+            data.values.len() == points * components
+                && (is_flat || components > 1 || data.shape == edges),
             "the data are {}, but the operator gives {}{}",
             describe(data.shape),
-            if components > 1 { format!("{components} arrays of ") } else { String::new() },
+            if components > 1 {
+                format!("{components} arrays of ")
+            } else {
+                String::new()
+            },
             describe(edges)
         );
         for (layer, values) in data.values.chunks(points).enumerate() {
             let field = Field::data(self.model.terms.len(), layer);
-            self.arrays.push((field, Grid { shape: edges, values: values.into() }));
+            self.arrays.push((
+                field,
+                Grid {
+                    shape: edges,
+                    values: values.into(),
+                },
+            ));
         }
         Ok(())
     }
 
     /// The problem. With a matrix or a custom operator in it, x and all arrays are flattened.
     pub fn finish(self) -> Result<Problem, Invalid> {
-        let Self { mut model, mut arrays, has_given_variances } = self;
+        let Self {
+            mut model,
+            mut arrays,
+            has_given_variances,
+        } = self;
         let is_adaptive = model.adaptive().is_some();
         if is_adaptive && !has_given_variances {
-            model.terms.iter_mut().for_each(|term| term.splitting = None);
+            model
+                .terms
+                .iter_mut()
+                .for_each(|term| term.splitting = None);
         }
         let sets_level = |term: &Term| {
             term.operator.response() != Response::Difference
@@ -130,13 +181,20 @@ impl Builder {
             }
         }
         model.validate()?;
-        let has_counts = model.terms.iter().any(|term| term.potential.scatter() == Some(Scatter::Poisson));
+        let has_counts = model
+            .terms
+            .iter()
+            .any(|term| term.potential.scatter() == Some(Scatter::Poisson));
         require!(
             !has_counts || model.bounds[1] > 0.0,
             "a Poisson term needs positive means, but the constraint keeps x below 0"
         );
         check_all_read(&model)?;
-        let mut problem = Problem { frame: model.domain(), model, arrays };
+        let mut problem = Problem {
+            frame: model.domain(),
+            model,
+            arrays,
+        };
         if is_adaptive {
             fit_adaptive(&mut problem)?;
         } else {
@@ -147,16 +205,29 @@ impl Builder {
 }
 
 fn check_values(data: &Grid, scatter: Option<Scatter>) -> Result<(), Invalid> {
-    let Some(fault) = DataFault::find(data, scatter) else { return Ok(()) };
-    let datum = |at: usize| format!("entry {at} of the data (counting from 0) is {:e}", data.values[at]);
+    let Some(fault) = DataFault::find(data, scatter) else {
+        return Ok(());
+    };
+    let datum = |at: usize| {
+        format!(
+            "entry {at} of the data (counting from 0) is {:e}",
+            data.values[at]
+        )
+    };
     Err(Invalid(match fault {
         DataFault::AllMissing => "all the data are NaN, which means missing; drop the term".into(),
         DataFault::Infinite(at) => format!("{}; set it to NaN if it is missing", datum(at)),
         DataFault::Negative(at) => {
-            format!("{}, and counts cannot be negative; use a Gaussian potential", datum(at))
+            format!(
+                "{}, and counts cannot be negative; use a Gaussian potential",
+                datum(at)
+            )
         }
         DataFault::TooLarge(at) => {
-            format!("{}, above the limit of {MAX_COUNT:e} counts; use a Gaussian potential", datum(at))
+            format!(
+                "{}, above the limit of {MAX_COUNT:e} counts; use a Gaussian potential",
+                datum(at)
+            )
         }
     }))
 }
@@ -175,12 +246,19 @@ fn check_all_read(model: &Model) -> Result<(), Invalid> {
                 is_read[entry.index as usize] = true;
             }
         } else {
-            for row in term.operator.reads(model.edges(index)).intersect(domain).rows() {
+            for row in term
+                .operator
+                .reads(model.edges(index))
+                .intersect(domain)
+                .rows()
+            {
                 is_read[domain.index(row.start)..][..row.len].fill(true);
             }
         }
     }
-    let Some(first) = is_read.iter().position(|&is_read| !is_read) else { return Ok(()) };
+    let Some(first) = is_read.iter().position(|&is_read| !is_read) else {
+        return Ok(());
+    };
     Err(Invalid(format!(
         "the posterior is improper: no term reads entry {first} of x (counting from 0; {} such entries in all); \
          add a term that does, or a constraint [low, high]",
@@ -197,7 +275,9 @@ fn start(problem: &Problem) -> Grid {
             && operator.response() == Response::Average
         {
             let gains = operator.forward(&Grid::filled(model.shape, 1.0)).remove(0);
-            start = operator.back_project(model.shape, &|edge| data.values[edge], &|edge| gains.values[edge]);
+            start = operator.back_project(model.shape, &|edge| data.values[edge], &|edge| {
+                gains.values[edge]
+            });
             break;
         }
     }

@@ -28,7 +28,13 @@ pub enum Transition {
 
 impl Transition {
     /// Every transition.
-    pub const ALL: [Self; 5] = [Self::Psgla, Self::Myula, Self::Sgs2019, Self::Mode, Self::Kinetic];
+    pub const ALL: [Self; 5] = [
+        Self::Psgla,
+        Self::Myula,
+        Self::Sgs2019,
+        Self::Mode,
+        Self::Kinetic,
+    ];
 
     /// Its name in settings and files.
     pub fn name(self) -> &'static str {
@@ -78,7 +84,14 @@ impl Default for Chain {
 impl Chain {
     /// Checks each setting.
     pub fn validate(&self) -> Result<(), Invalid> {
-        let Self { iterations, burn_in, thin, step_scale, level, .. } = *self;
+        let Self {
+            iterations,
+            burn_in,
+            thin,
+            step_scale,
+            level,
+            ..
+        } = *self;
         require!(
             (1..=MAX_ITERATIONS).contains(&iterations),
             "‹iterations› must be from 1 to {MAX_ITERATIONS}"
@@ -97,7 +110,8 @@ impl Chain {
             level > 0.0 && level < 1.0,
             "‹level› is {level}; give a probability between 0 and 1, such as 0.95"
         );
-        let least_thin = (f64::from(iterations - burn_in) * (1.0 - level) / 2.0 / MAX_TAIL_SAMPLES).ceil();
+        let least_thin =
+            (f64::from(iterations - burn_in) * (1.0 - level) / 2.0 / MAX_TAIL_SAMPLES).ceil();
         require!(
             f64::from(thin) >= least_thin,
             "too many samples for the intervals; use ‹thin {least_thin}› or more"

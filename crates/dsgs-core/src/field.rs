@@ -119,7 +119,11 @@ fn is_kinetic(model: &Model) -> bool {
 }
 
 fn split_components(model: &Model, term: usize) -> usize {
-    if model.terms[term].splitting.is_some() { components(model, term) } else { 0 }
+    if model.terms[term].splitting.is_some() {
+        components(model, term)
+    } else {
+        0
+    }
 }
 
 fn has_direct_noise(model: &Model) -> bool {
@@ -172,13 +176,20 @@ impl Kind {
 
     /// The array of this kind that `term` has. A kind on vertices has one array, whatever the term.
     pub fn of_term(self, term: usize) -> Array {
-        let term = if self.home() == Home::Hyperedges { Some(term) } else { None };
+        let term = if self.home() == Home::Hyperedges {
+            Some(term)
+        } else {
+            None
+        };
         Array { kind: self, term }
     }
 
     /// The array of a kind that lives on vertices.
     pub const fn array(self) -> Array {
-        Array { kind: self, term: None }
+        Array {
+            kind: self,
+            term: None,
+        }
     }
 
     /// The field of such a kind that has one layer.
@@ -235,7 +246,8 @@ impl Field {
 
     /// Whether it lives on the [estimated frame](crate::Estimation::frame) alone.
     pub(crate) fn is_on_frame(self) -> bool {
-        matches!(self, Self::Estimate(_) | Self::Tally(_)) && self != Self::Tally(Tally::ThinnedMean)
+        matches!(self, Self::Estimate(_) | Self::Tally(_))
+            && self != Self::Tally(Tally::ThinnedMean)
     }
 
     /// The 32-bit words that it has at each point.
@@ -281,16 +293,26 @@ impl Model {
     /// The arrays that this model has, in the order of the table and then of the terms.
     pub(crate) fn arrays(&self) -> impl Iterator<Item = Array> {
         let of_kind = |&kind: &Kind| {
-            let count = if kind.home() == Home::Hyperedges { self.terms.len() } else { 1 };
+            let count = if kind.home() == Home::Hyperedges {
+                self.terms.len()
+            } else {
+                1
+            };
             (0..count).map(move |term| kind.of_term(term))
         };
-        Kind::ALL.iter().flat_map(of_kind).filter(|&array| self.layers(array) > 0)
+        Kind::ALL
+            .iter()
+            .flat_map(of_kind)
+            .filter(|&array| self.layers(array) > 0)
     }
 
     /// Every layer of those arrays whose kind is `wanted`.
     pub(crate) fn fields_where(&self, wanted: impl Fn(Kind) -> bool) -> Vec<Field> {
         let layers = |array: Array| (0..self.layers(array)).map(move |layer| array.layer(layer));
-        self.arrays().filter(|array| wanted(array.kind)).flat_map(layers).collect()
+        self.arrays()
+            .filter(|array| wanted(array.kind))
+            .flat_map(layers)
+            .collect()
     }
 
     /// The arrays that a problem of this model has, beside its starting point.
@@ -307,9 +329,18 @@ impl Model {
 
     /// The bytes of all that.
     pub fn state_bytes(&self, kept: u32) -> u64 {
-        let states = self.arrays().filter(|array| array.kind.role() == Role::State);
-        let of_chain: u64 = states.map(|array| self.layers(array) as u64 * self.bytes(array.layer(0))).sum();
-        of_chain + self.estimation.tallies(kept).map(|tally| self.bytes(Field::Tally(tally))).sum::<u64>()
+        let states = self
+            .arrays()
+            .filter(|array| array.kind.role() == Role::State);
+        let of_chain: u64 = states
+            .map(|array| self.layers(array) as u64 * self.bytes(array.layer(0)))
+            .sum();
+        of_chain
+            + self
+                .estimation
+                .tallies(kept)
+                .map(|tally| self.bytes(Field::Tally(tally)))
+                .sum::<u64>()
     }
 
     /// All points of a field.
@@ -329,6 +360,8 @@ impl Model {
     /// The number of an array's first noise stream. Those of its layers follow in turn.
     pub(crate) fn first_noise_stream(&self, array: Array) -> u32 {
         let earlier = self.arrays().take_while(|&other| other != array);
-        earlier.map(|other| self.layers(other) as u32 * other.kind.declaration().noise_streams).sum()
+        earlier
+            .map(|other| self.layers(other) as u32 * other.kind.declaration().noise_streams)
+            .sum()
     }
 }

@@ -28,17 +28,19 @@ pub use chain::{Chain, Transition};
 pub use dsgs_kernels::{Entry, Kernels};
 pub use error::{Invalid, LinkError, SampleError};
 pub use estimate::{
-    Estimate, EstimateSet, Estimation, MAX_REGIONS, Mixing, RegionSums, Score, SumEstimate, SumSeries,
-    Summing, Tally,
+    Estimate, EstimateSet, Estimation, MAX_REGIONS, Mixing, RegionSums, Score, SumEstimate,
+    SumSeries, Summing, Tally,
 };
 pub use field::{Array, Field, Kind, Role};
-pub use grid::{Grid, Region, Shape, Span, block_means, check_shape, describe, interpolate, points};
+pub use grid::{
+    Grid, Region, Shape, Span, block_means, check_shape, describe, interpolate, points,
+};
 pub use model::{Model, Term, UNBOUNDED, Variances};
 pub use operator::convolution::fourier_family;
 pub use operator::{Operator, OperatorSource};
 pub use plan::{
-    CHUNK_BYTES, Costs, Halo, HostPair, LinkCost, MAX_HALO, MAX_WORKERS, Members, Network, Partition, Piece,
-    Placement, Plan, Route, ShardPlan, Traffic, client_tiles, usual_tiles,
+    CHUNK_BYTES, Costs, Halo, HostPair, LinkCost, MAX_HALO, MAX_WORKERS, Members, Network,
+    Partition, Piece, Placement, Plan, Route, ShardPlan, Traffic, client_tiles, usual_tiles,
 };
 pub use potential::Potential;
 pub use problem::Problem;

@@ -24,13 +24,22 @@ pub struct Variances {
 impl Variances {
     /// α² = β² = `variance`.
     pub fn both(variance: f64) -> Self {
-        Self { alpha2: variance, beta2: variance }
+        Self {
+            alpha2: variance,
+            beta2: variance,
+        }
     }
 
     fn validate(self) -> Result<(), Invalid> {
         let Self { alpha2, beta2 } = self;
-        require!((1e-30..=1e30).contains(&alpha2), "alpha2 is {alpha2:e}; give a value from 1e-30 to 1e30");
-        require!((0.0..=1e30).contains(&beta2), "beta2 is {beta2:e}; give a value from 0 to 1e30");
+        require!(
+            (1e-30..=1e30).contains(&alpha2),
+            "alpha2 is {alpha2:e}; give a value from 1e-30 to 1e30"
+        );
+        require!(
+            (0.0..=1e30).contains(&beta2),
+            "beta2 is {beta2:e}; give a value from 0 to 1e30"
+        );
         Ok(())
     }
 }
@@ -57,7 +66,10 @@ impl Term {
         potential: impl Into<Potential>,
         variances: Variances,
     ) -> Self {
-        Self { splitting: Some(variances), ..Self::smooth(operator, potential) }
+        Self {
+            splitting: Some(variances),
+            ..Self::smooth(operator, potential)
+        }
     }
 
     /// A smooth term without gaps.
@@ -73,7 +85,8 @@ impl Term {
 
     /// Those of a term that is known to be split.
     pub fn variances(&self) -> Variances {
-        self.splitting.expect("only a kinetic chain has smooth terms")
+        self.splitting
+            .expect("only a kinetic chain has smooth terms")
     }
 
     /// The hyperedges whose Dx the pulls of these depend on. Those outside Dx stand for nothing.
@@ -101,7 +114,9 @@ impl Term {
 
     /// The sides of the box of vertices that one hyperedge reads, less 1.
     pub(crate) fn reach(&self) -> Shape {
-        self.around(self.operator.footprint()).shape().map(|side| side - 1)
+        self.around(self.operator.footprint())
+            .shape()
+            .map(|side| side - 1)
     }
 
     fn is_divisible(&self) -> bool {
@@ -166,30 +181,50 @@ impl Model {
     /// Checks everything that the sampler relies on.
     pub fn validate(&self) -> Result<(), Invalid> {
         check_shape(self.shape, "x")?;
-        require!(self.bounds[0] < self.bounds[1], "the lower bound on x must be below the upper bound");
-        require!((1..=MAX_TERMS).contains(&self.terms.len()), "a model has 1 to {MAX_TERMS} terms");
+        require!(
+            self.bounds[0] < self.bounds[1],
+            "the lower bound on x must be below the upper bound"
+        );
+        require!(
+            (1..=MAX_TERMS).contains(&self.terms.len()),
+            "a model has 1 to {MAX_TERMS} terms"
+        );
         if let Some(sigma) = self.direct_noise {
             Gaussian { sigma }.validate(1)?;
         }
         for term in &self.terms {
             term.validate_numbers()?;
             term.operator.validate(self.shape)?;
-            require!(!term.has_gaps || term.data_arrays() > 0, "only a likelihood can have gaps");
-            let can_be_clipped = term.potential.differentiable().is_some() && term.operator.components() == 1;
+            require!(
+                !term.has_gaps || term.data_arrays() > 0,
+                "only a likelihood can have gaps"
+            );
+            let can_be_clipped =
+                term.potential.differentiable().is_some() && term.operator.components() == 1;
             require!(
                 !term.has_clipping || can_be_clipped,
                 "only a likelihood of single values can be clipped"
             );
         }
-        let flat_terms = self.terms.iter().filter(|term| term.operator.is_flat()).count();
+        let flat_terms = self
+            .terms
+            .iter()
+            .filter(|term| term.operator.is_flat())
+            .count();
         require!(
             flat_terms == 0 || flat_terms == self.terms.len(),
             "beside a matrix, all operators must be matrices"
         );
-        let can_be_weighted = self.is_divisible() && !self.is_hypergraph() && self.direct_noise.is_none();
-        require!(can_be_weighted || !self.is_weighted, "only split terms on a grid can have local weights");
+        let can_be_weighted =
+            self.is_divisible() && !self.is_hypergraph() && self.direct_noise.is_none();
         require!(
-            self.estimation.frame.is_none_or(|frame| self.domain().contains(frame) && !self.is_hypergraph()),
+            can_be_weighted || !self.is_weighted,
+            "only split terms on a grid can have local weights"
+        );
+        require!(
+            self.estimation
+                .frame
+                .is_none_or(|frame| self.domain().contains(frame) && !self.is_hypergraph()),
             "the estimated frame must be a box of a grid"
         );
         self.validate_smooth_terms()
@@ -199,14 +234,24 @@ impl Model {
     fn validate_smooth_terms(&self) -> Result<(), Invalid> {
         let Some(prior) = self.adaptive() else {
             let is_split = |term: &Term| term.splitting.is_some();
-            require!(self.terms.iter().all(is_split), "a term that is not split needs the adaptive prior");
+            require!(
+                self.terms.iter().all(is_split),
+                "a term that is not split needs the adaptive prior"
+            );
             return Ok(());
         };
-        let (own, others): (Vec<&Term>, Vec<&Term>) =
-            self.terms.iter().partition(|term| matches!(term.potential, Potential::Adaptive(_)));
-        require!(own.len() == 1, "a model can have one adaptive term; drop the others");
+        let (own, others): (Vec<&Term>, Vec<&Term>) = self
+            .terms
+            .iter()
+            .partition(|term| matches!(term.potential, Potential::Adaptive(_)));
         require!(
-            others.iter().all(|term| term.potential.differentiable().is_some()),
+            own.len() == 1,
+            "a model can have one adaptive term; drop the others"
+        );
+        require!(
+            others
+                .iter()
+                .all(|term| term.potential.differentiable().is_some()),
             "the adaptive prior goes with gaussian and poisson terms only; drop the others"
         );
         require!(
@@ -236,7 +281,9 @@ impl Model {
 
     /// The distance between the blocks of the first operator that is computed by FFT, if any is.
     pub fn block_step(&self) -> Option<Shape> {
-        self.terms.iter().find_map(|term| term.operator.block_step())
+        self.terms
+            .iter()
+            .find_map(|term| term.operator.block_step())
     }
 
     /// Whether every step reads a small box. Only then can a worker sweep in bands or recompute a margin.
@@ -246,7 +293,9 @@ impl Model {
 
     /// Whether its operators are sparse matrices, so that it is spread by a partition and not in tiles.
     pub fn is_hypergraph(&self) -> bool {
-        self.terms.iter().all(|term| matches!(term.operator, Operator::Matrix(_)))
+        self.terms
+            .iter()
+            .all(|term| matches!(term.operator, Operator::Matrix(_)))
     }
 
     /// Whether x can be spread over workers at all.

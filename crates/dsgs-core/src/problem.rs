@@ -16,6 +16,9 @@ pub struct Problem {
 impl Problem {
     /// The array of this name, if the problem has it.
     pub fn array(&self, field: Field) -> Option<&Grid> {
-        self.arrays.iter().find(|(name, _)| *name == field).map(|(_, grid)| grid)
+        self.arrays
+            .iter()
+            .find(|(name, _)| *name == field)
+            .map(|(_, grid)| grid)
     }
 }

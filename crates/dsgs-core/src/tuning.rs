@@ -33,7 +33,13 @@ impl Rounds {
     pub fn of(model: &Model, chain: &Chain) -> Self {
         let is_tuned = model.adaptive().is_some_and(|prior| prior.is_tuned);
         let length = (u64::from(chain.burn_in) * 3 / 4) as u32 / ROUNDS;
-        Self { length: if is_tuned && length >= SHORTEST_ROUND { length } else { 0 } }
+        Self {
+            length: if is_tuned && length >= SHORTEST_ROUND {
+                length
+            } else {
+                0
+            },
+        }
     }
 
     pub(crate) fn contain(self, iteration: u32) -> bool {
@@ -42,12 +48,18 @@ impl Rounds {
 
     /// Whether an iteration adds to the surplus. The first round, and the start of each, let the chain settle.
     pub(crate) fn sum(self, iteration: u32) -> bool {
-        self.contain(iteration) && iteration >= self.length && iteration % self.length >= self.length * 2 / 5
+        self.contain(iteration)
+            && iteration >= self.length
+            && iteration % self.length >= self.length * 2 / 5
     }
 
     /// The number of iterations after which ε next moves, once `done` are made.
     pub fn next_move(self, done: u32) -> Option<u32> {
-        if self.contain(done) { Some((done / self.length + 1).max(2) * self.length) } else { None }
+        if self.contain(done) {
+            Some((done / self.length + 1).max(2) * self.length)
+        } else {
+            None
+        }
     }
 }
 
@@ -104,8 +116,13 @@ impl Tuning {
     pub fn unfinished_move(&self) -> Option<f64> {
         let moves = self.moves();
         let last = moves.last_chunk::<RESTLESS_MOVES>()?;
-        let is_restless = last.iter().all(|&step| step == last[0]) && last[0].abs() >= FIRST_MOVE / 2.0;
-        if is_restless { Some(libm::exp(last[0])) } else { None }
+        let is_restless =
+            last.iter().all(|&step| step == last[0]) && last[0].abs() >= FIRST_MOVE / 2.0;
+        if is_restless {
+            Some(libm::exp(last[0]))
+        } else {
+            None
+        }
     }
 }
 
@@ -118,12 +135,24 @@ mod tests {
         let mut tuning = Tuning::default();
         let mut done = 0;
         while let Some(next) = rounds.next_move(done) {
-            assert_eq!((done..next).filter(|&iteration| rounds.sum(iteration)).count(), 75);
-            tuning.add(Score(if tuning.roughness(0.35) < target { 1 } else { -1 }));
+            assert_eq!(
+                (done..next)
+                    .filter(|&iteration| rounds.sum(iteration))
+                    .count(),
+                75
+            );
+            tuning.add(Score(if tuning.roughness(0.35) < target {
+                1
+            } else {
+                -1
+            }));
             tuning.end_round();
             done = next;
         }
-        assert_eq!(tuning.path(0.35, rounds)[11], (1500, tuning.roughness(0.35)));
+        assert_eq!(
+            tuning.path(0.35, rounds)[11],
+            (1500, tuning.roughness(0.35))
+        );
         tuning
     }
 
@@ -132,9 +161,14 @@ mod tests {
         for target in [0.1, 0.23, 0.5] {
             let tuning = tuned_towards(target);
             assert!(
-                (tuning.roughness(0.35) / target - 1.0).abs() < 0.04 && tuning.unfinished_move().is_none()
+                (tuning.roughness(0.35) / target - 1.0).abs() < 0.04
+                    && tuning.unfinished_move().is_none()
             );
         }
-        assert!(tuned_towards(1e-3).unfinished_move().is_some_and(|factor| factor < 1.0));
+        assert!(
+            tuned_towards(1e-3)
+                .unfinished_move()
+                .is_some_and(|factor| factor < 1.0)
+        );
     }
 }

@@ -7,8 +7,8 @@ use crate::{Instrument, Noise, Psf};
 
 /// The greatest readings of converters of 8 to 16 bits, also where those are moved to the top of 16.
 const CEILINGS: [f32; 13] = [
-    255.0, 1023.0, 2047.0, 4095.0, 8191.0, 16383.0, 32767.0, 65472.0, 65504.0, 65520.0, 65528.0, 65532.0,
-    65535.0,
+    255.0, 1023.0, 2047.0, 4095.0, 8191.0, 16383.0, 32767.0, 65472.0, 65504.0, 65520.0, 65528.0,
+    65532.0, 65535.0,
 ];
 
 /// Fewer pixels may lie at such a reading by chance.
@@ -31,11 +31,23 @@ pub fn find_saturation(readings: &[f32]) -> Option<f64> {
     if !CEILINGS.contains(&greatest) {
         return None;
     }
-    let pile = readings.iter().filter(|&&reading| reading == greatest).count();
-    let just_below = readings.iter().filter(|&&reading| reading == greatest - 1.0).count();
+    let pile = readings
+        .iter()
+        .filter(|&&reading| reading == greatest)
+        .count();
+    let just_below = readings
+        .iter()
+        .filter(|&&reading| reading == greatest - 1.0)
+        .count();
     // An image that is white wherever it is lit is a drawing.
-    let has_greys = readings.iter().any(|&reading| reading > 0.0 && reading < greatest);
-    if pile >= LEAST_PILE && pile > 2 * just_below && has_greys { Some(greatest.into()) } else { None }
+    let has_greys = readings
+        .iter()
+        .any(|&reading| reading > 0.0 && reading < greatest);
+    if pile >= LEAST_PILE && pile > 2 * just_below && has_greys {
+        Some(greatest.into())
+    } else {
+        None
+    }
 }
 
 /// The mean of a point's four neighbours in its slice.
@@ -45,7 +57,10 @@ fn around(grid: &Grid, [z, y, x]: [usize; 3]) -> Option<f32> {
         return None;
     }
     Some(
-        (grid.at([z, y - 1, x]) + grid.at([z, y + 1, x]) + grid.at([z, y, x - 1]) + grid.at([z, y, x + 1]))
+        (grid.at([z, y - 1, x])
+            + grid.at([z, y + 1, x])
+            + grid.at([z, y, x - 1])
+            + grid.at([z, y, x + 1]))
             / 4.0,
     )
 }
@@ -57,9 +72,14 @@ fn greatest_contrast(psf: &Psf) -> Option<f32> {
     let weights = psf.weights();
     let least = FAINT * weights.max();
     let bright = weights.points().filter(|&point| weights.at(point) >= least);
-    let contrast =
-        bright.filter_map(|point| Some(weights.at(point) / around(weights, point)?)).reduce(f32::max)?;
-    if (0.0..=MOST).contains(&contrast) { Some(contrast.max(1.0)) } else { None }
+    let contrast = bright
+        .filter_map(|point| Some(weights.at(point) / around(weights, point)?))
+        .reduce(f32::max)?;
+    if (0.0..=MOST).contains(&contrast) {
+        Some(contrast.max(1.0))
+    } else {
+        None
+    }
 }
 
 /// Readings above the offset, with their noise.
@@ -77,14 +97,18 @@ impl Signal<'_> {
 
     fn sd(&self, signal: f32) -> f32 {
         let detector = &self.instrument.detector;
-        let variance =
-            (f64::from(signal) * detector.gain).max(1.0) + detector.read_noise * detector.read_noise;
-        self.sigma.unwrap_or((variance.sqrt() / detector.gain) as f32)
+        let variance = (f64::from(signal) * detector.gain).max(1.0)
+            + detector.read_noise * detector.read_noise;
+        self.sigma
+            .unwrap_or((variance.sqrt() / detector.gain) as f32)
     }
 
     fn hot_pixels(&self) -> Option<String> {
         let contrast = greatest_contrast(
-            self.instrument.psf.as_ref().filter(|_| self.instrument.upsample.unwrap_or(1) == 1)?,
+            self.instrument
+                .psf
+                .as_ref()
+                .filter(|_| self.instrument.upsample.unwrap_or(1) == 1)?,
         )?;
         let is_hot = |&point: &[usize; 3]| {
             let Some(around) = around(self.readings, point).filter(|mean| !mean.is_nan()) else {
@@ -95,32 +119,64 @@ impl Signal<'_> {
             own > HOT_FACTOR * allowed && own - allowed > HOT_DEVIATIONS * self.sd(own)
         };
         let most = FEW.max((MOST_HOT_SHARE * self.readings.values.len() as f64) as usize);
-        let mut hot: Vec<[usize; 3]> = self.readings.points().filter(is_hot).take(most + 1).collect();
+        let mut hot: Vec<[usize; 3]> = self
+            .readings
+            .points()
+            .filter(is_hot)
+            .take(most + 1)
+            .collect();
         if hot.is_empty() || hot.len() > most {
             return None;
         }
         hot.sort_by(|&a, &b| self.readings.at(b).total_cmp(&self.readings.at(a)));
         let place = |&[z, y, x]: &[usize; 3]| {
-            let slice = if self.readings.shape[0] > 1 { format!("slice {z}, ") } else { String::new() };
+            let slice = if self.readings.shape[0] > 1 {
+                format!("slice {z}, ")
+            } else {
+                String::new()
+            };
             format!("{slice}row {y}, column {x}")
         };
         let places: Vec<String> = hot.iter().take(3).map(place).collect();
-        let which = if hot.len() == 1 { "one pixel is".into() } else { format!("{} pixels are", hot.len()) };
+        let which = if hot.len() == 1 {
+            "one pixel is".into()
+        } else {
+            format!("{} pixels are", hot.len())
+        };
         Some(format!(
             "{which} sharper than the blur allows, as hot pixels and cosmic rays are (at {}{}, counting from 0); hide such pixels with ‹mask›",
             places.join("; "),
-            if hot.len() > places.len() { " and more" } else { "" }
+            if hot.len() > places.len() {
+                " and more"
+            } else {
+                ""
+            }
         ))
     }
 
     /// The longest run of zeros from one side, if most lines have one that ends at a cliff.
-    fn border(&self, lines: usize, length: usize, at: impl Fn(usize, usize) -> f32) -> Option<usize> {
+    fn border(
+        &self,
+        lines: usize,
+        length: usize,
+        at: impl Fn(usize, usize) -> f32,
+    ) -> Option<usize> {
         let run = |line: usize| {
-            let end = (0..length).find(|&step| at(line, step) != 0.0).filter(|&end| end > 0)?;
-            if at(line, end) > CLIFF_DEVIATIONS * self.sd(at(line, end)) { Some(end) } else { None }
+            let end = (0..length)
+                .find(|&step| at(line, step) != 0.0)
+                .filter(|&end| end > 0)?;
+            if at(line, end) > CLIFF_DEVIATIONS * self.sd(at(line, end)) {
+                Some(end)
+            } else {
+                None
+            }
         };
         let runs: Vec<usize> = (0..lines).filter_map(run).collect();
-        if 2 * runs.len() > lines && runs.len() > FEW { runs.into_iter().max() } else { None }
+        if 2 * runs.len() > lines && runs.len() > FEW {
+            runs.into_iter().max()
+        } else {
+            None
+        }
     }
 
     fn zero_border(&self) -> Option<String> {
@@ -128,10 +184,22 @@ impl Signal<'_> {
         let [depth, height, width] = self.readings.shape;
         let at = |y: usize, x: usize| self.readings.at([depth / 2, y, x]);
         let sides = [
-            ("first", "rows", self.border(width, height, |x, step| at(step, x))),
-            ("last", "rows", self.border(width, height, |x, step| at(height - 1 - step, x))),
+            (
+                "first",
+                "rows",
+                self.border(width, height, |x, step| at(step, x)),
+            ),
+            (
+                "last",
+                "rows",
+                self.border(width, height, |x, step| at(height - 1 - step, x)),
+            ),
             ("first", "columns", self.border(height, width, at)),
-            ("last", "columns", self.border(height, width, |y, step| at(y, width - 1 - step))),
+            (
+                "last",
+                "columns",
+                self.border(height, width, |y, step| at(y, width - 1 - step)),
+            ),
         ];
         let found: Vec<String> = sides
             .into_iter()
@@ -157,16 +225,24 @@ impl Instrument {
                 Err(_) => return Vec::new(),
             },
         };
-        let signal = Signal { readings, instrument: self, sigma };
+        let signal = Signal {
+            readings,
+            instrument: self,
+            sigma,
+        };
         // Where the noise is not as stated, that alone makes pixels stand out.
-        let hot = signal.hot_pixels().filter(|_| self.doubt_counts(readings).is_none());
+        let hot = signal
+            .hot_pixels()
+            .filter(|_| self.doubt_counts(readings).is_none());
         [hot, signal.zero_border()].into_iter().flatten().collect()
     }
 
     /// Whether readings hold nothing to restore: all are missing, or all alike where their noise must be estimated.
     pub fn finds_empty(&self, readings: &Grid) -> bool {
         let mut seen = readings.values.iter().filter(|reading| !reading.is_nan());
-        let Some(first) = seen.next() else { return true };
+        let Some(first) = seen.next() else {
+            return true;
+        };
         self.noise == Noise::Gaussian(None) && seen.all(|reading| reading == first)
     }
 }

@@ -105,13 +105,22 @@ impl Counts<'_> {
 
     pub fn response(&self, pixel: usize) -> Response {
         match self.response {
-            Some(Responses { detector, mean_exposure }) if !self.counts.values[pixel].is_nan() => {
+            Some(Responses {
+                detector,
+                mean_exposure,
+            }) if !self.counts.values[pixel].is_nan() => {
                 let exposure = detector.exposure.at(pixel) / mean_exposure;
-                let unlit =
-                    detector.background.at(pixel) * detector.gain + detector.read_noise * detector.read_noise;
-                Response { exposure: exposure as f32, floor: (unlit / exposure) as f32 }
+                let unlit = detector.background.at(pixel) * detector.gain
+                    + detector.read_noise * detector.read_noise;
+                Response {
+                    exposure: exposure as f32,
+                    floor: (unlit / exposure) as f32,
+                }
             }
-            _ => Response { exposure: 1.0, floor: 0.0 },
+            _ => Response {
+                exposure: 1.0,
+                floor: 0.0,
+            },
         }
     }
 
@@ -124,13 +133,19 @@ impl Counts<'_> {
 
 impl Detector {
     pub(crate) fn check(&self, noise: Noise, observed: Shape) -> Result<(), Invalid> {
-        require!(self.gain > 0.0 && self.gain.is_finite(), "‹gain› must be a number above 0");
+        require!(
+            self.gain > 0.0 && self.gain.is_finite(),
+            "‹gain› must be a number above 0"
+        );
         require!(self.offset.is_finite(), "‹offset› must be a finite number");
         require!(
             self.read_noise >= 0.0 && self.read_noise.is_finite(),
             "‹read_noise› must be a number of 0 or more"
         );
-        require!(!matches!(self.exposure, Level::Flat(..=0.0)), "‹exposure› must be above 0");
+        require!(
+            !matches!(self.exposure, Level::Flat(..=0.0)),
+            "‹exposure› must be above 0"
+        );
         self.background.check("‹background›", observed)?;
         self.exposure.check("‹exposure›", observed)?;
         if let Noise::Gaussian(sigma) = noise {
@@ -139,7 +154,9 @@ impl Detector {
                 "the sigma of ‹noise› must be a number above 0"
             );
             require!(
-                self.gain == 1.0 && self.read_noise == 0.0 && matches!(self.exposure, Level::Flat(_)),
+                self.gain == 1.0
+                    && self.read_noise == 0.0
+                    && matches!(self.exposure, Level::Flat(_)),
                 "‹gain›, ‹read_noise› and ‹exposure› describe photon counts; drop them, or ‹noise gaussian›"
             );
             return Ok(());
@@ -154,7 +171,8 @@ impl Detector {
 
     /// Whether each reading is saturated, if any is.
     pub(crate) fn saturated(&self, readings: &Grid) -> Option<Vec<bool>> {
-        let is_saturated = |&reading: &f32| self.saturation.is_some_and(|level| reading >= level as f32);
+        let is_saturated =
+            |&reading: &f32| self.saturation.is_some_and(|level| reading >= level as f32);
         if readings.values.iter().any(is_saturated) {
             Some(readings.values.iter().map(is_saturated).collect())
         } else {
@@ -192,9 +210,23 @@ impl Detector {
             seen += 1.0;
         }
         let mean_exposure = exposure / seen;
-        let is_plain =
-            extra == 0.0 && matches!((&self.background, &self.exposure), (Level::Flat(0.0), Level::Flat(_)));
-        let response = if is_plain { None } else { Some(Responses { detector: self, mean_exposure }) };
-        Counts { counts: readings, response, unit: 1.0 / (self.gain * mean_exposure) }
+        let is_plain = extra == 0.0
+            && matches!(
+                (&self.background, &self.exposure),
+                (Level::Flat(0.0), Level::Flat(_))
+            );
+        let response = if is_plain {
+            None
+        } else {
+            Some(Responses {
+                detector: self,
+                mean_exposure,
+            })
+        };
+        Counts {
+            counts: readings,
+            response,
+            unit: 1.0 / (self.gain * mean_exposure),
+        }
     }
 }

@@ -56,7 +56,9 @@ fn predict<E>(model: &Model, x: Grid, load: Load<E>) -> Result<Grid, E> {
     }
     if let Potential::Detector(_) = term.potential {
         apply(Field::data(0, Detector::FLOOR), |mean, floor| mean + floor)?;
-        apply(Field::data(0, Detector::EXPOSURE), |mean, exposure| mean * exposure)?;
+        apply(Field::data(0, Detector::EXPOSURE), |mean, exposure| {
+            mean * exposure
+        })?;
     }
     Ok(means)
 }
@@ -64,12 +66,19 @@ fn predict<E>(model: &Model, x: Grid, load: Load<E>) -> Result<Grid, E> {
 impl Fit {
     /// The fit of an x on the whole domain, if the model begins with a likelihood.
     pub fn of<E>(model: &Model, x: Grid, load: Load<E>) -> Result<Option<Self>, E> {
-        let Some((field, scatter)) = likelihood(model) else { return Ok(None) };
+        let Some((field, scatter)) = likelihood(model) else {
+            return Ok(None);
+        };
         let mut residuals = predict(model, x, load)?;
         let data = load(field)?;
         if model.terms[0].has_clipping {
             let clipped = load(Kind::Clipped.of_term(0).layer(0))?;
-            for ((mean, datum), flag) in residuals.values.iter_mut().zip(&data.values).zip(clipped.values) {
+            for ((mean, datum), flag) in residuals
+                .values
+                .iter_mut()
+                .zip(&data.values)
+                .zip(clipped.values)
+            {
                 *mean = if flag != 0.0 { mean.min(*datum) } else { *mean };
             }
         }
@@ -91,7 +100,15 @@ impl Fit {
             *value = residual as f32;
         }
         let ratio = flux / data.sum();
-        let flux_ratio = if scatter == Scatter::Poisson && ratio.is_finite() { Some(ratio) } else { None };
-        Ok(Some(Self { flux_ratio, chi_square: squares / count, residuals }))
+        let flux_ratio = if scatter == Scatter::Poisson && ratio.is_finite() {
+            Some(ratio)
+        } else {
+            None
+        };
+        Ok(Some(Self {
+            flux_ratio,
+            chi_square: squares / count,
+            residuals,
+        }))
     }
 }

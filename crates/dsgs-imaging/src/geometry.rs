@@ -20,7 +20,10 @@ pub(crate) struct Geometry {
 
 /// Pixels are subdivided within an image, never across the slices of a volume.
 pub(crate) fn stride(shape: Shape, upsample: usize) -> Result<Shape, Invalid> {
-    require!((1..=MAX_STRIDE).contains(&upsample), "‹upsample› is from 1 to {MAX_STRIDE}");
+    require!(
+        (1..=MAX_STRIDE).contains(&upsample),
+        "‹upsample› is from 1 to {MAX_STRIDE}"
+    );
     Ok([1, if shape[1] > 1 { upsample } else { 1 }, upsample])
 }
 
@@ -28,15 +31,28 @@ pub(crate) fn stride(shape: Shape, upsample: usize) -> Result<Shape, Invalid> {
 fn with_pixel_mean(taps: &Grid, side: Shape) -> Grid {
     let count = side.iter().product::<usize>() as f64;
     Grid::from_fn(from_fn(|axis| taps.shape[axis] + side[axis] - 1), |at| {
-        let covered = Region::at(from_fn(|axis| at[axis] as isize + 1 - side[axis] as isize), side)
-            .intersect(taps.region());
-        (covered.rows().flat_map(|row| taps.row(row)).map(|&tap| f64::from(tap)).sum::<f64>() / count) as f32
+        let covered = Region::at(
+            from_fn(|axis| at[axis] as isize + 1 - side[axis] as isize),
+            side,
+        )
+        .intersect(taps.region());
+        (covered
+            .rows()
+            .flat_map(|row| taps.row(row))
+            .map(|&tap| f64::from(tap))
+            .sum::<f64>()
+            / count) as f32
     })
 }
 
 impl Geometry {
     /// How an observation of shape `observed` comes about, each of its pixels the mean of `stride` blurred ones.
-    pub fn new(psf: &Psf, boundary: Boundary, observed: Shape, stride: Shape) -> Result<Self, Invalid> {
+    pub fn new(
+        psf: &Psf,
+        boundary: Boundary,
+        observed: Shape,
+        stride: Shape,
+    ) -> Result<Self, Invalid> {
         check_shape(observed, "the image")?;
         let blurred: Shape = from_fn(|axis| observed[axis] * stride[axis]);
         let side = psf.shape();
@@ -47,9 +63,14 @@ impl Geometry {
                 let origin = side.map(|side| (side / 2) as isize);
                 let before = from_fn(|axis| (last[axis] - origin[axis]).max(0));
                 let frame = Region::at(before, blurred);
-                let shape =
-                    from_fn(|axis| (frame.high[axis] + (origin[axis] - support.low[axis]).max(0)) as usize);
-                (frame, shape, from_fn(|axis| before[axis] + origin[axis] - last[axis]))
+                let shape = from_fn(|axis| {
+                    (frame.high[axis] + (origin[axis] - support.low[axis]).max(0)) as usize
+                });
+                (
+                    frame,
+                    shape,
+                    from_fn(|axis| before[axis] + origin[axis] - last[axis]),
+                )
             }
             Boundary::Full => {
                 require!(
@@ -68,9 +89,16 @@ impl Geometry {
         let operator = if is_identity {
             Identity.into()
         } else {
-            Convolution::new(taps, offset, shape, edges)?.with_stride(stride)?.into()
+            Convolution::new(taps, offset, shape, edges)?
+                .with_stride(stride)?
+                .into()
         };
-        Ok(Self { operator, shape, frame, stride })
+        Ok(Self {
+            operator,
+            shape,
+            frame,
+            stride,
+        })
     }
 
     /// The observed pixel at one of the operator's outputs, unless that lies between two.
@@ -79,7 +107,11 @@ impl Geometry {
             return Some(edge);
         }
         let edges = self.operator.edges(self.shape);
-        let at = [edge / edges[2] / edges[1], edge / edges[2] % edges[1], edge % edges[2]];
+        let at = [
+            edge / edges[2] / edges[1],
+            edge / edges[2] % edges[1],
+            edge % edges[2],
+        ];
         let mut pixel = 0;
         for (axis, stride) in self.stride.into_iter().enumerate() {
             if !at[axis].is_multiple_of(stride) {
@@ -92,18 +124,26 @@ impl Geometry {
 
     /// A value of each observed pixel among the operator's outputs, with `gap` between them.
     pub fn spread(&self, gap: f32, value: impl Fn(usize) -> f32) -> Grid {
-        Grid::from_positions(self.operator.edges(self.shape), |edge| self.pixel(edge).map_or(gap, &value))
+        Grid::from_positions(self.operator.edges(self.shape), |edge| {
+            self.pixel(edge).map_or(gap, &value)
+        })
     }
 
     /// The x that a value of each observed pixel suggests, before any deconvolution.
     pub fn back_project(&self, value: impl Fn(usize) -> f32) -> Grid {
-        self.operator.back_project(self.shape, &|edge| self.pixel(edge).map_or(f32::NAN, &value), &|_| 1.0)
+        self.operator.back_project(
+            self.shape,
+            &|edge| self.pixel(edge).map_or(f32::NAN, &value),
+            &|_| 1.0,
+        )
     }
 
     /// The observation of `scene`, without noise.
     pub fn observe(&self, scene: &Grid) -> Grid {
         let blurred = self.operator.forward(scene).remove(0);
         let shape = from_fn(|axis| blurred.shape[axis].div_ceil(self.stride[axis]));
-        Grid::from_fn(shape, |at| blurred.at(from_fn(|axis| at[axis] * self.stride[axis])))
+        Grid::from_fn(shape, |at| {
+            blurred.at(from_fn(|axis| at[axis] * self.stride[axis]))
+        })
     }
 }

@@ -34,7 +34,12 @@ impl Instrument {
     }
 
     pub(crate) fn geometry(&self, observed: Shape) -> Result<Geometry, Invalid> {
-        Geometry::new(&self.psf(), self.boundary, observed, stride(observed, self.upsample.unwrap_or(1))?)
+        Geometry::new(
+            &self.psf(),
+            self.boundary,
+            observed,
+            stride(observed, self.upsample.unwrap_or(1))?,
+        )
     }
 
     /// The shape of the scene that is reported for readings of this shape, if the settings suit them.
@@ -48,7 +53,12 @@ impl Instrument {
         if self.noise != Noise::Poisson {
             return None;
         }
-        let of_scatter = || doubt_counts(&self.detector.counts(readings.clone()).counts, self.detector.gain);
+        let of_scatter = || {
+            doubt_counts(
+                &self.detector.counts(readings.clone()).counts,
+                self.detector.gain,
+            )
+        };
         self.detector.doubt_levels(readings).or_else(of_scatter)
     }
 }

@@ -23,7 +23,10 @@ impl Detector {
     fn low_share(&self, readings: &Grid) -> f64 {
         let least = self.offset - LOW_DEVIATIONS * self.read_noise / self.gain;
         let seen = readings.values.iter().filter(|reading| !reading.is_nan());
-        let low = seen.clone().filter(|&&reading| f64::from(reading) < least).count();
+        let low = seen
+            .clone()
+            .filter(|&&reading| f64::from(reading) < least)
+            .count();
         low as f64 / seen.count().max(1) as f64
     }
 
@@ -61,7 +64,9 @@ impl Detector {
             }
         }
         let error = (self.gain * background + count * self.read_noise.powi(2)).sqrt() / self.gain;
-        if background > 0.0 && light < LEAST_BACKGROUND_SHARE * background - BACKGROUND_DEVIATIONS * error {
+        if background > 0.0
+            && light < LEAST_BACKGROUND_SHARE * background - BACKGROUND_DEVIATIONS * error
+        {
             return Some(format!(
                 "the image holds only {:.0} % of the light of its ‹background›, so sums come out negative; give the level \
                  of an empty area less the ‹offset›",

@@ -31,8 +31,17 @@ impl<'a> Likelihood<'a> {
             Noise::Poisson => {
                 detector.check_offset(&readings)?;
                 let data = detector.counts(readings);
-                let potential = if data.response.is_some() { Detector.into() } else { Poisson.into() };
-                Self { potential, data, parameter_unit: 1.0, saturated }
+                let potential = if data.response.is_some() {
+                    Detector.into()
+                } else {
+                    Poisson.into()
+                };
+                Self {
+                    potential,
+                    data,
+                    parameter_unit: 1.0,
+                    saturated,
+                }
             }
             Noise::Gaussian(sigma) => {
                 let readings = detector.calibrated(readings);
@@ -42,9 +51,16 @@ impl<'a> Likelihood<'a> {
                 };
                 // A power of two near σ brings data of any size into the range of f32, and rounds nothing.
                 let unit = libm::exp2(libm::log2(sigma).round());
-                let data = Counts { counts: readings.scaled(1.0 / unit), response: None, unit };
+                let data = Counts {
+                    counts: readings.scaled(1.0 / unit),
+                    response: None,
+                    unit,
+                };
                 Self {
-                    potential: Gaussian { sigma: sigma / unit }.into(),
+                    potential: Gaussian {
+                        sigma: sigma / unit,
+                    }
+                    .into(),
                     data,
                     parameter_unit: unit,
                     saturated,
@@ -61,13 +77,26 @@ impl<'a> Likelihood<'a> {
 
     fn check_values(&self) -> Result<(), Invalid> {
         let counts = &self.data.counts;
-        let Some(fault) = DataFault::find(counts, self.potential.scatter()) else { return Ok(()) };
+        let Some(fault) = DataFault::find(counts, self.potential.scatter()) else {
+            return Ok(());
+        };
         let [_, height, width] = counts.shape;
-        let pixel = |at: usize| format!("the pixel at row {}, column {}", at / width % height, at % width);
+        let pixel = |at: usize| {
+            format!(
+                "the pixel at row {}, column {}",
+                at / width % height,
+                at % width
+            )
+        };
         Err(Invalid(match fault {
-            DataFault::AllMissing => "every pixel is NaN or masked; in a mask, non-zero means missing".into(),
+            DataFault::AllMissing => {
+                "every pixel is NaN or masked; in a mask, non-zero means missing".into()
+            }
             DataFault::Infinite(at) => {
-                format!("{} is infinite; set it to NaN, or hide it with ‹mask›", pixel(at))
+                format!(
+                    "{} is infinite; set it to NaN, or hide it with ‹mask›",
+                    pixel(at)
+                )
             }
             DataFault::Negative(at) => format!(
                 "{} is negative once the offset is taken off ({} counts), and photon counts cannot be; give the \
@@ -86,7 +115,8 @@ impl<'a> Likelihood<'a> {
     /// Its term, not yet split.
     pub fn term(&self, geometry: &Geometry) -> Term {
         Term {
-            has_gaps: geometry.stride != [1; 3] || self.data.counts.values.iter().any(|value| value.is_nan()),
+            has_gaps: geometry.stride != [1; 3]
+                || self.data.counts.values.iter().any(|value| value.is_nan()),
             has_clipping: self.saturated.is_some(),
             ..Term::smooth(geometry.operator.clone(), self.potential.clone())
         }
@@ -95,13 +125,19 @@ impl<'a> Likelihood<'a> {
     /// Emits which of the first term's data are only lower bounds, if any are.
     pub fn emit_clipping(&self, geometry: &Geometry, emit: Emit) {
         if let Some(saturated) = &self.saturated {
-            emit(Kind::Clipped.of_term(0).layer(0), &geometry.spread(0.0, |pixel| saturated[pixel].into()));
+            emit(
+                Kind::Clipped.of_term(0).layer(0),
+                &geometry.spread(0.0, |pixel| saturated[pixel].into()),
+            );
         }
     }
 
     /// Emits the data as `field`, on the operator's outputs.
     pub fn emit_counts(&self, field: Field, geometry: &Geometry, emit: Emit) {
-        emit(field, &geometry.spread(f32::NAN, |pixel| self.data.counts.values[pixel]));
+        emit(
+            field,
+            &geometry.spread(f32::NAN, |pixel| self.data.counts.values[pixel]),
+        );
         self.emit_clipping(geometry, emit);
     }
 
@@ -109,15 +145,24 @@ impl<'a> Likelihood<'a> {
     pub fn emit_response(&self, geometry: &Geometry, emit: Emit) {
         if self.data.response.is_some() {
             let response = |pixel| self.data.response(pixel);
-            emit(Field::data(0, Detector::EXPOSURE), &geometry.spread(1.0, |pixel| response(pixel).exposure));
-            emit(Field::data(0, Detector::FLOOR), &geometry.spread(1.0, |pixel| response(pixel).floor));
+            emit(
+                Field::data(0, Detector::EXPOSURE),
+                &geometry.spread(1.0, |pixel| response(pixel).exposure),
+            );
+            emit(
+                Field::data(0, Detector::FLOOR),
+                &geometry.spread(1.0, |pixel| response(pixel).floor),
+            );
         }
     }
 
     /// Emits the back-projection of the data as the starting point, at no less than `least`.
     pub fn emit_start(&self, geometry: &Geometry, least: f32, emit: Emit) {
         let mut start = geometry.back_project(|pixel| self.data.scene(pixel));
-        start.values.iter_mut().for_each(|value| *value = value.max(least));
+        start
+            .values
+            .iter_mut()
+            .for_each(|value| *value = value.max(least));
         emit(Field::X, &start);
     }
 

@@ -35,14 +35,28 @@ fn median_over_differences(data: &Grid, measure: impl Fn(f32, f32) -> f32) -> Op
         .step_by((data.values.len() / MAX_DIFFERENCES) | 1)
         .filter(|&[_, y, x]| y + down < height && x + across < width);
     let of_corner = |[z, y, x]: [usize; 3]| {
-        let [a, b, c, d] = [[z, y, x], [z, y, x + across], [z, y + down, x], [z, y + down, x + across]]
-            .map(|at| data.at(at));
-        let difference = if down + across == 2 { (a - b - c + d) / 2.0 } else { (a - d) / 2f32.sqrt() };
+        let [a, b, c, d] = [
+            [z, y, x],
+            [z, y, x + across],
+            [z, y + down, x],
+            [z, y + down, x + across],
+        ]
+        .map(|at| data.at(at));
+        let difference = if down + across == 2 {
+            (a - b - c + d) / 2.0
+        } else {
+            (a - d) / 2f32.sqrt()
+        };
         measure(difference, (a + b + c + d) / 4.0)
     };
-    let mut values: Vec<f32> = corners.map(of_corner).filter(|value| value.is_finite()).collect();
+    let mut values: Vec<f32> = corners
+        .map(of_corner)
+        .filter(|value| value.is_finite())
+        .collect();
     values.sort_by(f32::total_cmp);
-    values.get(values.len() / 2).map(|&median| f64::from(median) / NORMAL_MEDIAN)
+    values
+        .get(values.len() / 2)
+        .map(|&median| f64::from(median) / NORMAL_MEDIAN)
 }
 
 /// The standard deviation of white noise.
@@ -65,12 +79,20 @@ pub(crate) fn doubt_counts(counts: &Grid, gain: f64) -> Option<String> {
                 .into(),
         );
     }
-    let bright = counts.values.iter().filter(|&&count| count >= BRIGHT_COUNT).count();
+    let bright = counts
+        .values
+        .iter()
+        .filter(|&&count| count >= BRIGHT_COUNT)
+        .count();
     if bright < (counts.values.len() / 4).max(400) {
         return None;
     }
     let scatter = median_over_differences(counts, |difference, level| {
-        if level >= BRIGHT_COUNT { difference.abs() / level.sqrt() } else { f32::NAN }
+        if level >= BRIGHT_COUNT {
+            difference.abs() / level.sqrt()
+        } else {
+            f32::NAN
+        }
     })?;
     if USUAL_SCATTER.contains(&scatter) {
         return None;

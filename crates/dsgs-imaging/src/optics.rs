@@ -87,7 +87,8 @@ impl Profile {
         let width = (distance + hole - inner) / RINGS as f64;
         let ring = |index: usize| {
             let radius = inner + (index as f64 + 0.5) * width;
-            let cosine = (radius * radius + distance * distance - hole * hole) / (2.0 * radius * distance);
+            let cosine =
+                (radius * radius + distance * distance - hole * hole) / (2.0 * radius * distance);
             self.at(radius) * radius * libm::acos(cosine.clamp(-1.0, 1.0)) * width
         };
         (0..RINGS).map(ring).sum()
@@ -96,7 +97,13 @@ impl Profile {
 
 impl Optics {
     fn check(&self) -> Result<(), Invalid> {
-        let Self { aperture, immersion, sample, depth, .. } = *self;
+        let Self {
+            aperture,
+            immersion,
+            sample,
+            depth,
+            ..
+        } = *self;
         require!(
             (1.0..=2.0).contains(&immersion) && (1.0..=2.0).contains(&sample),
             "immersion and sample are refractive indices, from 1 to 2"
@@ -111,9 +118,13 @@ impl Optics {
             wavelengths.all(|length| (0.1..=20.0).contains(&length)),
             "give wavelengths from 100nm to 20um"
         );
-        require!((0.0..=200.0).contains(&depth), "give a depth from 0um to 200um");
         require!(
-            self.pinhole.is_none_or(|pinhole| (0.01..=20.0).contains(&pinhole.diameter)),
+            (0.0..=200.0).contains(&depth),
+            "give a depth from 0um to 200um"
+        );
+        require!(
+            self.pinhole
+                .is_none_or(|pinhole| (0.01..=20.0).contains(&pinhole.diameter)),
             "give a pinhole from 0.01 to 20 Airy units"
         );
         Ok(())
@@ -121,7 +132,12 @@ impl Optics {
 
     /// Defocus counts from the paraxial focus.
     fn rays(&self, wavelength: f64) -> Vec<Ray> {
-        let Self { immersion, sample, depth, .. } = *self;
+        let Self {
+            immersion,
+            sample,
+            depth,
+            ..
+        } = *self;
         let glass = COVERSLIP_INDEX;
         let wavenumber = TAU / wavelength;
         let step = libm::asin(self.aperture / immersion) / ANGLES as f64;
@@ -131,8 +147,10 @@ impl Optics {
             let squared = |index: f64| index * index - (immersion * sine).powi(2);
             let in_immersion = immersion * cosine;
             let in_glass = squared(glass).sqrt();
-            let in_sample =
-                Complex64::new(squared(sample).max(0.0).sqrt(), (-squared(sample)).max(0.0).sqrt());
+            let in_sample = Complex64::new(
+                squared(sample).max(0.0).sqrt(),
+                (-squared(sample)).max(0.0).sqrt(),
+            );
             // Fresnel's transmission through both faces of the coverslip, for each polarisation.
             let both = 4.0 * in_immersion * in_glass;
             let s = both / ((in_immersion + in_glass) * (in_glass + in_sample));
@@ -140,7 +158,10 @@ impl Optics {
                 / ((glass * cosine + immersion / glass * in_glass)
                     * (sample / glass * in_glass + glass / sample * in_sample));
             let path = depth * (in_sample - in_immersion * immersion / sample);
-            let wave = turned(wavenumber * path.re) * libm::exp(-wavenumber * path.im) * sine * cosine.sqrt();
+            let wave = turned(wavenumber * path.re)
+                * libm::exp(-wavenumber * path.im)
+                * sine
+                * cosine.sqrt();
             let amplitudes = [
                 s + p * in_sample / sample,
                 p * (2f64.sqrt() * immersion / sample * sine),
@@ -159,20 +180,35 @@ impl Optics {
     fn profiles(&self, wavelength: f64, planes: &[f64], reach: f64) -> Vec<Profile> {
         let rays = self.rays(wavelength);
         let step = wavelength / self.aperture / RADIAL_SAMPLES;
-        let phases: Vec<Vec<Complex64>> =
-            planes.iter().map(|z| rays.iter().map(|ray| turned(ray.along * z)).collect()).collect();
-        let mut profiles: Vec<Profile> =
-            planes.iter().map(|_| Profile { step, values: Vec::new() }).collect();
+        let phases: Vec<Vec<Complex64>> = planes
+            .iter()
+            .map(|z| rays.iter().map(|ray| turned(ray.along * z)).collect())
+            .collect();
+        let mut profiles: Vec<Profile> = planes
+            .iter()
+            .map(|_| Profile {
+                step,
+                values: Vec::new(),
+            })
+            .collect();
         for radius in (0..(reach / step) as usize + 2).map(|index| index as f64 * step) {
             let harmonics = |ray: &Ray| {
-                [0, 1, 2].map(|order| ray.amplitudes[order] * libm::jn(order as i32, ray.across * radius))
+                [0, 1, 2].map(|order| {
+                    ray.amplitudes[order] * libm::jn(order as i32, ray.across * radius)
+                })
             };
             let harmonics: Vec<[Complex64; 3]> = rays.iter().map(harmonics).collect();
             for (profile, phases) in profiles.iter_mut().zip(&phases) {
                 let field = |order: usize| {
-                    harmonics.iter().zip(phases).map(|(ray, phase)| ray[order] * phase).sum::<Complex64>()
+                    harmonics
+                        .iter()
+                        .zip(phases)
+                        .map(|(ray, phase)| ray[order] * phase)
+                        .sum::<Complex64>()
                 };
-                profile.values.push((0..3).map(|order| field(order).norm_sqr()).sum());
+                profile
+                    .values
+                    .push((0..3).map(|order| field(order).norm_sqr()).sum());
             }
         }
         profiles
@@ -180,13 +216,19 @@ impl Optics {
 
     /// The same of the whole microscope.
     fn detected(&self, planes: &[f64], reach: f64) -> Vec<Profile> {
-        let Some(Pinhole { excitation, diameter }) = self.pinhole else {
+        let Some(Pinhole {
+            excitation,
+            diameter,
+        }) = self.pinhole
+        else {
             return self.profiles(self.wavelength, planes, reach);
         };
         let hole = diameter * self.airy_radius();
         let mut profiles = self.profiles(excitation, planes, reach);
         for (profile, emitted) in
-            profiles.iter_mut().zip(self.profiles(self.wavelength, planes, reach + hole))
+            profiles
+                .iter_mut()
+                .zip(self.profiles(self.wavelength, planes, reach + hole))
         {
             for (index, value) in profile.values.iter_mut().enumerate() {
                 *value *= emitted.through_hole(hole, index as f64 * profile.step);
@@ -217,35 +259,54 @@ impl Optics {
         let count = ((self.aberration() + self.focal_depth()) / step).ceil();
         let stride = (count / MAX_TRIED).ceil();
         let tried = (count / stride) as i32;
-        let planes: Vec<f64> = (-tried..=tried).map(|index| f64::from(index) * stride * step).collect();
+        let planes: Vec<f64> = (-tried..=tried)
+            .map(|index| f64::from(index) * stride * step)
+            .collect();
         let lit = planes.iter().zip(self.detected(&planes, 0.0));
-        lit.max_by(|a, b| a.1.values[0].total_cmp(&b.1.values[0])).map_or(0.0, |(&z, _)| z)
+        lit.max_by(|a, b| a.1.values[0].total_cmp(&b.1.values[0]))
+            .map_or(0.0, |(&z, _)| z)
     }
 
     /// The PSF on pixels of this size along y and x, in slices that are `z_step` apart or else in focus.
     /// It is centred on its brightest slice, and reaches no further than `largest` has points.
-    pub fn psf(&self, z_step: Option<f64>, pixel: [f64; 2], largest: Option<Shape>) -> Result<Psf, Invalid> {
+    pub fn psf(
+        &self,
+        z_step: Option<f64>,
+        pixel: [f64; 2],
+        largest: Option<Shape>,
+    ) -> Result<Psf, Invalid> {
         self.check()?;
         require!(
-            pixel.iter().all(|size| (1e-3..=10.0).contains(&(size / self.airy_radius()))),
+            pixel
+                .iter()
+                .all(|size| (1e-3..=10.0).contains(&(size / self.airy_radius()))),
             "pixels of {} µm do not suit optics that resolve {:.2} µm; give their size in the sample, not on the camera, with ‹pixel_size›",
             pixel[1],
             self.airy_radius()
         );
         let half_side = |axis: usize, length: f64, step: f64| {
-            let most = largest.map_or(MAX_HALF_SIDE, |shape| MAX_HALF_SIDE.min((shape[axis] - 1) / 2));
+            let most = largest.map_or(MAX_HALF_SIDE, |shape| {
+                MAX_HALF_SIDE.min((shape[axis] - 1) / 2)
+            });
             ((length / step).ceil() as usize).min(most)
         };
         let slices = z_step.map_or(0, |step| {
-            half_side(0, FOCAL_DEPTHS * self.focal_depth() + self.aberration() / 2.0, step)
+            half_side(
+                0,
+                FOCAL_DEPTHS * self.focal_depth() + self.aberration() / 2.0,
+                step,
+            )
         });
         let step = z_step.unwrap_or(self.focal_depth() / FOCUS_STEPS);
         let focus = self.focus(step);
-        let planes: Vec<f64> =
-            (0..=2 * slices).map(|index| focus + (index as f64 - slices as f64) * step).collect();
+        let planes: Vec<f64> = (0..=2 * slices)
+            .map(|index| focus + (index as f64 - slices as f64) * step)
+            .collect();
 
         // Out of focus the light fills a cone, which a pinhole cuts away.
-        let cone = slices as f64 * step * libm::tan(libm::asin(self.aperture / self.immersion).min(PI / 4.0));
+        let cone = slices as f64
+            * step
+            * libm::tan(libm::asin(self.aperture / self.immersion).min(PI / 4.0));
         let radius = if self.pinhole.is_some() {
             AIRY_RADII / 2.0 * self.airy_radius()
         } else {
@@ -263,9 +324,13 @@ impl Optics {
                     * pixel[axis]
             })
         };
-        Psf::new(Grid::from_fn([planes.len(), 2 * halves[0] + 1, 2 * halves[1] + 1], |[z, y, x]| {
-            let points = positions(0, y).flat_map(|y| positions(1, x).map(move |x| (y * y + x * x).sqrt()));
-            points.map(|radius| profiles[z].at(radius)).sum::<f64>() as f32
-        }))
+        Psf::new(Grid::from_fn(
+            [planes.len(), 2 * halves[0] + 1, 2 * halves[1] + 1],
+            |[z, y, x]| {
+                let points = positions(0, y)
+                    .flat_map(|y| positions(1, x).map(move |x| (y * y + x * x).sqrt()));
+                points.map(|radius| profiles[z].at(radius)).sum::<f64>() as f32
+            },
+        ))
     }
 }

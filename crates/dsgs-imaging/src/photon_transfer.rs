@@ -75,7 +75,10 @@ fn patch() -> impl Iterator<Item = (usize, usize)> {
 
 impl Filter {
     fn new(weight: impl Fn(usize, usize) -> f64) -> Self {
-        let norm = patch().map(|(y, x)| weight(y, x) * weight(y, x)).sum::<f64>().sqrt();
+        let norm = patch()
+            .map(|(y, x)| weight(y, x) * weight(y, x))
+            .sum::<f64>()
+            .sqrt();
         let weights: Weights = from_fn(|y| from_fn(|x| weight(y, x) / norm));
         let mut correlations = [[0.0; 2 * SIDE]; 2 * SIDE];
         for (y, x) in patch() {
@@ -83,15 +86,28 @@ impl Filter {
                 correlations[SIDE + y - v][SIDE + x - u] += weights[y][x] * weights[v][u];
             }
         }
-        Self { weights, overlap: correlations.as_flattened().iter().map(|value| value * value).sum() }
+        Self {
+            weights,
+            overlap: correlations
+                .as_flattened()
+                .iter()
+                .map(|value| value * value)
+                .sum(),
+        }
     }
 
     /// Each uses more of the noise than the one before, and lets through more of the scene.
     fn all() -> [Self; 3] {
-        let chequered = |order| move |y, x| blur(order, y, x) * if (y + x) % 2 == 0 { 1.0 } else { -1.0 };
+        let chequered =
+            |order| move |y, x| blur(order, y, x) * if (y + x) % 2 == 0 { 1.0 } else { -1.0 };
         // What the least blur takes away, three times over.
-        let high_pass = |y, x| blur(0, y, x) - 3.0 * blur(1, y, x) + 3.0 * blur(2, y, x) - blur(3, y, x);
-        [Self::new(chequered(2)), Self::new(chequered(1)), Self::new(high_pass)]
+        let high_pass =
+            |y, x| blur(0, y, x) - 3.0 * blur(1, y, x) + 3.0 * blur(2, y, x) - blur(3, y, x);
+        [
+            Self::new(chequered(2)),
+            Self::new(chequered(1)),
+            Self::new(high_pass),
+        ]
     }
 
     /// `None` where a pixel is missing or saturated, or all are alike.
@@ -113,28 +129,48 @@ impl Filter {
                 ring += value / 16.0;
             }
         }
-        if is_even { None } else { Some(Point { square: difference * difference, level, ring }) }
+        if is_even {
+            None
+        } else {
+            Some(Point {
+                square: difference * difference,
+                level,
+                ring,
+            })
+        }
     }
 
     fn points(&self, readings: &[f32], [height, width]: [usize; 2], ceiling: f64) -> Vec<Point> {
         let corners = (0..readings.len()).step_by((readings.len() / MAX_POINTS) | 1);
-        let inside = corners.filter(|at| at / width % height + SIDE <= height && at % width + SIDE <= width);
-        inside.filter_map(|at| self.at(|y, x| readings[at + y * width + x].into(), ceiling)).collect()
+        let inside =
+            corners.filter(|at| at / width % height + SIDE <= height && at % width + SIDE <= width);
+        inside
+            .filter_map(|at| self.at(|y, x| readings[at + y * width + x].into(), ceiling))
+            .collect()
     }
 
     /// Weighted least squares with the rings as an instrument, since a level shares its square's noise.
     ///
     /// With `anchor`, the line must go through that level and variance.
     fn fit(&self, points: &[Point], anchor: Option<[f64; 2]>) -> Option<Line> {
-        let mean_square = points.iter().map(|point| point.square).sum::<f64>() / points.len() as f64;
+        let mean_square =
+            points.iter().map(|point| point.square).sum::<f64>() / points.len() as f64;
         let mut rings: Vec<f64> = points.iter().map(|point| point.ring).collect();
-        let darkest = *rings.select_nth_unstable_by(points.len() / 10, f64::total_cmp).1;
-        let mut line = Line { slope: 0.0, intercept: mean_square, error: f64::INFINITY };
+        let darkest = *rings
+            .select_nth_unstable_by(points.len() / 10, f64::total_cmp)
+            .1;
+        let mut line = Line {
+            slope: 0.0,
+            intercept: mean_square,
+            error: f64::INFINITY,
+        };
         for pass in 0..PASSES {
-            let variance =
-                |level: f64| (line.slope * level.max(darkest) + line.intercept).max(1e-3 * mean_square);
-            let is_kept =
-                |point: &&Point| pass == 0 || point.square < OUTLIER * variance(point.level.max(point.ring));
+            let variance = |level: f64| {
+                (line.slope * level.max(darkest) + line.intercept).max(1e-3 * mean_square)
+            };
+            let is_kept = |point: &&Point| {
+                pass == 0 || point.square < OUTLIER * variance(point.level.max(point.ring))
+            };
             let sum = |of: &dyn Fn(&Point) -> f64| {
                 points
                     .iter()
@@ -143,9 +179,17 @@ impl Filter {
                     .sum::<f64>()
             };
             let total = sum(&|_| 1.0);
-            let [level, square] = anchor
-                .unwrap_or_else(|| [sum(&|point| point.level) / total, sum(&|point| point.square) / total]);
-            let centre = if anchor.is_some() { level } else { sum(&|point| point.ring) / total };
+            let [level, square] = anchor.unwrap_or_else(|| {
+                [
+                    sum(&|point| point.level) / total,
+                    sum(&|point| point.square) / total,
+                ]
+            });
+            let centre = if anchor.is_some() {
+                level
+            } else {
+                sum(&|point| point.ring) / total
+            };
             let spread = sum(&|point| (point.ring - centre) * (point.level - level));
             let slope = sum(&|point| (point.ring - centre) * (point.square - square)) / spread;
             let misfit = |point: &Point| {
@@ -158,14 +202,22 @@ impl Filter {
                 error: (self.overlap * scatter).sqrt() / spread.abs(),
             };
         }
-        if line.slope > 0.0 && line.error.is_finite() { Some(line) } else { None }
+        if line.slope > 0.0 && line.error.is_finite() {
+            Some(line)
+        } else {
+            None
+        }
     }
 }
 
 fn best_line(filtered: &[(Filter, Vec<Point>); 3], anchor: Option<[f64; 2]>) -> Option<Line> {
-    let [finest, others @ ..] = filtered
-        .each_ref()
-        .map(|(filter, points)| if points.len() < LEAST_POINTS { None } else { filter.fit(points, anchor) });
+    let [finest, others @ ..] = filtered.each_ref().map(|(filter, points)| {
+        if points.len() < LEAST_POINTS {
+            None
+        } else {
+            filter.fit(points, anchor)
+        }
+    });
     let mut line = finest?;
     // What a filter lets through of the scene tilts its line.
     for coarser in others.into_iter().flatten() {
@@ -174,7 +226,11 @@ fn best_line(filtered: &[(Filter, Vec<Point>); 3], anchor: Option<[f64; 2]>) -> 
         }
         line = coarser;
     }
-    if line.error <= MOST_ERROR * line.slope { Some(line) } else { None }
+    if line.error <= MOST_ERROR * line.slope {
+        Some(line)
+    } else {
+        None
+    }
 }
 
 impl Detector {
@@ -197,12 +253,22 @@ impl Detector {
         });
         let free = best_line(&filtered, None);
         // On a dark scene, read noise that was not given would pass for that of photons.
-        let anchor_offset = if self.read_noise > 0.0 { known_offset } else { None };
+        let anchor_offset = if self.read_noise > 0.0 {
+            known_offset
+        } else {
+            None
+        };
         let anchored = || {
             let offset = anchor_offset?;
-            let shifted =
-                |line: Line| best_line(&filtered, Some([offset, (self.read_noise * line.slope).powi(2)]));
-            best_line(&filtered, Some([offset, 0.0])).and_then(shifted).and_then(shifted)
+            let shifted = |line: Line| {
+                best_line(
+                    &filtered,
+                    Some([offset, (self.read_noise * line.slope).powi(2)]),
+                )
+            };
+            best_line(&filtered, Some([offset, 0.0]))
+                .and_then(shifted)
+                .and_then(shifted)
         };
 
         let cure = if anchor_offset.is_some() {
@@ -210,7 +276,12 @@ impl Detector {
         } else {
             "give ‹gain›, or at least ‹offset› and ‹read_noise›,"
         };
-        let Some(Line { slope, intercept, error }) = free.or_else(anchored) else {
+        let Some(Line {
+            slope,
+            intercept,
+            error,
+        }) = free.or_else(anchored)
+        else {
             return Err(Invalid(format!(
                 "this image cannot tell its gain: it is too small, too even, or its noise does not grow with its level as \
                  that of photons does; fit it on a larger image or stack from the same camera, {cure} from its data sheet, or \

@@ -38,19 +38,30 @@ pub struct Psf {
 impl Psf {
     /// Normalises `weights`.
     pub fn new(weights: Grid) -> Result<Self, Invalid> {
-        Ok(Self { weights: normalised(weights)? })
+        Ok(Self {
+            weights: normalised(weights)?,
+        })
     }
 
     /// A Gaussian of one `sigma` on the last `axes` axes, cut to `side` points or else at three `sigma`.
     pub fn gaussian(sigma: f64, side: Option<usize>, axes: usize) -> Result<Self, Invalid> {
-        Self::elliptic(from_fn(|axis| if axis + axes >= 3 { Some(sigma) } else { None }), side)
+        Self::elliptic(
+            from_fn(|axis| if axis + axes >= 3 { Some(sigma) } else { None }),
+            side,
+        )
     }
 
     /// The same with a σ of its own along z, y and x, or no blur along some.
     pub fn elliptic(sigmas: [Option<f64>; 3], side: Option<usize>) -> Result<Self, Invalid> {
-        let limit = if sigmas[0].is_some() { MAX_GAUSSIAN_VOLUME_SIDE } else { MAX_GAUSSIAN_SIDE };
+        let limit = if sigmas[0].is_some() {
+            MAX_GAUSSIAN_VOLUME_SIDE
+        } else {
+            MAX_GAUSSIAN_SIDE
+        };
         let profile = |sigma: Option<f64>| -> Result<Vec<f64>, Invalid> {
-            let Some(sigma) = sigma else { return Ok(vec![1.0]) };
+            let Some(sigma) = sigma else {
+                return Ok(vec![1.0]);
+            };
             require!(
                 sigma.is_finite() && sigma > 0.0,
                 "a Gaussian PSF needs a positive sigma, as in gaussian:1.5"
@@ -68,9 +79,10 @@ impl Psf {
         let deep = profile(sigmas[0])?;
         let down = profile(sigmas[1])?;
         let across = profile(sigmas[2])?;
-        Self::new(Grid::from_fn([deep.len(), down.len(), across.len()], |[z, y, x]| {
-            (deep[z] * down[y] * across[x]) as f32
-        }))
+        Self::new(Grid::from_fn(
+            [deep.len(), down.len(), across.len()],
+            |[z, y, x]| (deep[z] * down[y] * across[x]) as f32,
+        ))
     }
 
     /// A warning for each way in which this PSF is likely not what was meant, for an image of this shape.
@@ -78,15 +90,24 @@ impl Psf {
         let side = self.shape();
         let weights = || self.weights.points().zip(&self.weights.values);
         let origin = side.map(|side| side / 2);
-        let distance = |at: Shape| (0..3).map(|axis| at[axis].abs_diff(origin[axis])).max().unwrap_or(0);
+        let distance = |at: Shape| {
+            (0..3)
+                .map(|axis| at[axis].abs_diff(origin[axis]))
+                .max()
+                .unwrap_or(0)
+        };
         // Of equal peaks, as in a flat PSF, the nearest to the origin.
         let highest = self.weights.max();
-        let peaks = weights().filter(|&(_, &weight)| weight == highest).map(|(at, _)| at);
+        let peaks = weights()
+            .filter(|&(_, &weight)| weight == highest)
+            .map(|(at, _)| at);
         let peak = peaks.min_by_key(|&at| distance(at)).unwrap_or(origin);
         let centroid = self.centroid();
-        let is_shifted =
-            distance(peak) > 1 && (0..3).any(|axis| (centroid[axis] - origin[axis] as f64).abs() > 1.0);
-        let negative: f64 = weights().map(|(_, &weight)| f64::from(-weight).max(0.0)).sum();
+        let is_shifted = distance(peak) > 1
+            && (0..3).any(|axis| (centroid[axis] - origin[axis] as f64).abs() > 1.0);
+        let negative: f64 = weights()
+            .map(|(_, &weight)| f64::from(-weight).max(0.0))
+            .sum();
         let place = |at: Shape| format!("{:?}", &at[usize::from(side[0] == 1)..]);
         let mut doubts = Vec::new();
         // An even PSF that was centred between pixels has its peak in all corners.
@@ -114,10 +135,15 @@ impl Psf {
     /// The share of its light in an even level that its edge shows, if that is large and a peak stands on it.
     fn pedestal(&self) -> Option<f64> {
         let [_, height, width] = self.shape();
-        let is_edge =
-            |&[_, y, x]: &Shape| x == 0 || x == width - 1 || (height > 1 && (y == 0 || y == height - 1));
-        let mut edge: Vec<f32> =
-            self.weights.points().filter(is_edge).map(|point| self.weights.at(point)).collect();
+        let is_edge = |&[_, y, x]: &Shape| {
+            x == 0 || x == width - 1 || (height > 1 && (y == 0 || y == height - 1))
+        };
+        let mut edge: Vec<f32> = self
+            .weights
+            .points()
+            .filter(is_edge)
+            .map(|point| self.weights.at(point))
+            .collect();
         edge.sort_by(f32::total_cmp);
         let [low, level, high] = [1, 2, 3].map(|quarter| edge[edge.len() * quarter / 4]);
         let share = f64::from(level) * self.weights.values.len() as f64;
@@ -131,7 +157,11 @@ impl Psf {
 
     pub(crate) fn centroid(&self) -> [f64; 3] {
         let weights = || self.weights.points().zip(&self.weights.values);
-        from_fn(|axis| weights().map(|(at, &weight)| at[axis] as f64 * f64::from(weight)).sum())
+        from_fn(|axis| {
+            weights()
+                .map(|(at, &weight)| at[axis] as f64 * f64::from(weight))
+                .sum()
+        })
     }
 
     /// The weights.
@@ -142,7 +172,10 @@ impl Psf {
     /// The same in a box of this shape, which is no smaller, with its origin at that box's.
     pub fn padded(&self, shape: Shape) -> Self {
         let own = self.shape();
-        let place = Region::at(from_fn(|axis| (shape[axis] / 2 - own[axis] / 2) as isize), own);
+        let place = Region::at(
+            from_fn(|axis| (shape[axis] / 2 - own[axis] / 2) as isize),
+            own,
+        );
         let mut weights = Grid::filled(shape, 0.0);
         for (span, row) in place.rows().zip(self.weights.values.chunks(own[2])) {
             weights.row_mut(span).copy_from_slice(row);
@@ -177,7 +210,9 @@ impl Psf {
 
     /// No blur.
     pub(crate) fn point() -> Self {
-        Self { weights: Grid::filled([1; 3], 1.0) }
+        Self {
+            weights: Grid::filled([1; 3], 1.0),
+        }
     }
 
     /// The lengths of the axes, zero margins included.
@@ -201,7 +236,9 @@ impl Psf {
         };
         Region {
             low: from_fn(|axis| faint(&mut masses[axis].iter())),
-            high: from_fn(|axis| masses[axis].len() as isize - faint(&mut masses[axis].iter().rev())),
+            high: from_fn(|axis| {
+                masses[axis].len() as isize - faint(&mut masses[axis].iter().rev())
+            }),
         }
     }
 

@@ -32,7 +32,9 @@ impl Restoration {
     /// The posterior of the scene behind `readings`, in which NaN marks a missing pixel.
     pub fn pose(&self, readings: Grid, emit: Emit) -> Result<ScaledModel, Invalid> {
         match &self.prior {
-            Prior::Adaptive { roughness } => adaptive::pose(*roughness, &self.instrument, readings, emit),
+            Prior::Adaptive { roughness } => {
+                adaptive::pose(*roughness, &self.instrument, readings, emit)
+            }
             Prior::TotalVariation(prior) => prior.pose(&self.instrument, readings, emit),
             Prior::Sgs2019(prior) => sgs2019::pose(prior, &self.instrument, readings, emit),
         }
@@ -41,9 +43,14 @@ impl Restoration {
     /// That posterior with its arrays.
     pub fn problem(&self, readings: Grid) -> Result<Problem, Invalid> {
         let mut arrays = Vec::new();
-        let ScaledModel { model, frame, .. } =
-            self.pose(readings, &mut |field, grid| arrays.push((field, grid.clone())))?;
-        Ok(Problem { model, frame, arrays })
+        let ScaledModel { model, frame, .. } = self.pose(readings, &mut |field, grid| {
+            arrays.push((field, grid.clone()))
+        })?;
+        Ok(Problem {
+            model,
+            frame,
+            arrays,
+        })
     }
 
     /// The part of x that is reported, for counts of this shape.
@@ -55,7 +62,9 @@ impl Restoration {
     pub fn outline(&self, observed: Shape) -> Result<Model, Invalid> {
         match &self.prior {
             Prior::Adaptive { .. } => adaptive::outline(&self.instrument, observed),
-            Prior::TotalVariation(prior) | Prior::Sgs2019(prior) => prior.outline(&self.instrument, observed),
+            Prior::TotalVariation(prior) | Prior::Sgs2019(prior) => {
+                prior.outline(&self.instrument, observed)
+            }
         }
     }
 }

@@ -3,14 +3,19 @@
 use dsgs_core::Grid;
 
 /// Centre row and column, radius and brightness of each cell, as shares of the side and the peak.
-const CELLS: [[f64; 4]; 4] =
-    [[0.28, 0.27, 0.19, 0.45], [0.24, 0.72, 0.13, 0.6], [0.56, 0.56, 0.1, 0.35], [0.5, 0.86, 0.06, 0.8]];
+const CELLS: [[f64; 4]; 4] = [
+    [0.28, 0.27, 0.19, 0.45],
+    [0.24, 0.72, 0.13, 0.6],
+    [0.56, 0.56, 0.1, 0.35],
+    [0.5, 0.86, 0.06, 0.8],
+];
 
 /// Cells with nuclei, a ring, bars of shrinking width and a ramp, on a dim ground, up to `peak`.
 pub fn demo_scene(side: usize, peak: f64) -> Grid {
     Grid::from_fn([1, side, side], |[_, row, column]| {
         let [y, x] = [row, column].map(|index| (index as f64 + 0.5) / side as f64);
-        let distance = |row: f64, column: f64| ((y - row) * (y - row) + (x - column) * (x - column)).sqrt();
+        let distance =
+            |row: f64, column: f64| ((y - row) * (y - row) + (x - column) * (x - column)).sqrt();
         let mut value = 0.08 + 0.1 * y;
         for [row, column, radius, brightness] in CELLS {
             if distance(row + 0.2 * radius, column - 0.25 * radius) < 0.35 * radius {
@@ -65,15 +70,17 @@ impl Spots {
         };
         let light = |point, spot @ [.., sigma, flux]: [f64; 4]| {
             let spread = 2.0 * sigma * sigma;
-            flux * libm::exp(-squared_distance(point, spot) / spread) / (std::f64::consts::PI * spread)
+            flux * libm::exp(-squared_distance(point, spot) / spread)
+                / (std::f64::consts::PI * spread)
         };
         let label = |point| {
             let reaches = |&(_, spot): &(u8, [f64; 4])| {
                 squared_distance(point, spot).sqrt() <= APERTURE[0] * spot[2] + APERTURE[1]
             };
             let near = (1..).zip(SPOTS).filter(reaches);
-            let nearest =
-                near.min_by(|a, b| squared_distance(point, a.1).total_cmp(&squared_distance(point, b.1)));
+            let nearest = near.min_by(|a, b| {
+                squared_distance(point, a.1).total_cmp(&squared_distance(point, b.1))
+            });
             nearest.map_or(0.0, |(number, _)| number.into())
         };
         Self {

@@ -56,7 +56,8 @@ pub fn simulate(truth: &Grid, instrument: &Instrument, seed: u64) -> Result<Grid
                     light.is_nan() || light * detector.gain <= f64::from(MAX_COUNT),
                     "a pixel would get more than {MAX_COUNT:e} counts; scale the truth with ‹peak›"
                 );
-                let photons = Poisson::new(light * detector.gain).map_or(0.0, |poisson| rng.sample(poisson));
+                let photons =
+                    Poisson::new(light * detector.gain).map_or(0.0, |poisson| rng.sample(poisson));
                 let read = if detector.read_noise > 0.0 {
                     detector.read_noise * rng.sample::<f64, _>(StandardNormal)
                 } else {

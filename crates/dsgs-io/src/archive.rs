@@ -52,16 +52,37 @@ impl ArchiveWriter {
     /// Starts the archive that will be `path`.
     pub fn create(path: &Path) -> Result<Self, Error> {
         let mut pending = PendingFile::create(path)?;
-        let file = pending.as_file().try_clone().map_err(|error| Error::write(path, error))?;
-        let spool = Spool { path: path.into(), file };
-        Ok(Self { pending, spool, sections: BTreeMap::new(), end: size_of::<Header>() as u64 })
+        let file = pending
+            .as_file()
+            .try_clone()
+            .map_err(|error| Error::write(path, error))?;
+        let spool = Spool {
+            path: path.into(),
+            file,
+        };
+        Ok(Self {
+            pending,
+            spool,
+            sections: BTreeMap::new(),
+            end: size_of::<Header>() as u64,
+        })
     }
 
     /// Writes `bytes` from `position` on of a section of `length` bytes. Its parts may come in any order.
-    pub fn put(&mut self, name: &str, length: u64, position: u64, bytes: &[u8]) -> Result<(), Error> {
+    pub fn put(
+        &mut self,
+        name: &str,
+        length: u64,
+        position: u64,
+        bytes: &[u8],
+    ) -> Result<(), Error> {
         let section = self.sections.entry(name.into()).or_insert_with(|| {
             self.end += length;
-            Section { offset: self.end - length, length, crc32: 0 }
+            Section {
+                offset: self.end - length,
+                length,
+                crc32: 0,
+            }
         });
         self.spool.put(section.offset + position, bytes)
     }
@@ -74,14 +95,24 @@ impl ArchiveWriter {
     /// Adds the checksums and `about`, syncs the file, and gives it its name.
     pub fn commit(mut self, about: &impl Serialize) -> Result<(), Error> {
         for section in self.sections.values_mut() {
-            section.crc32 = self.spool.checksum(0, section.offset..section.offset + section.length)?;
+            section.crc32 = self
+                .spool
+                .checksum(0, section.offset..section.offset + section.length)?;
         }
-        let index = serde_json::to_vec(&Index { about, sections: self.sections });
+        let index = serde_json::to_vec(&Index {
+            about,
+            sections: self.sections,
+        });
         let index = index.map_err(|error| Error::write(&self.spool.path, error))?;
         let index_crc32 = crc32fast::hash(&index);
         let index_length = index.len() as u64;
-        let header =
-            Header { magic: MAGIC, version: VERSION, index_crc32, index_offset: self.end, index_length };
+        let header = Header {
+            magic: MAGIC,
+            version: VERSION,
+            index_crc32,
+            index_offset: self.end,
+            index_length,
+        };
         self.spool.put(self.end, &index)?;
         self.spool.put(0, bytemuck::bytes_of(&header))?;
         drop(self.spool);
@@ -101,7 +132,10 @@ impl Archive {
     pub fn open<About: DeserializeOwned>(path: &Path) -> Result<(Self, About), Error> {
         let unreadable = |error| Error::read(path, explain(error).0);
         let damaged = |detail: &str| Error::damaged(path, format!("it is damaged ({detail})"));
-        let spool = Spool { path: path.into(), file: File::open(path).map_err(unreadable)? };
+        let spool = Spool {
+            path: path.into(),
+            file: File::open(path).map_err(unreadable)?,
+        };
         let length = spool.file.metadata().map_err(unreadable)?.len();
         let mut header = Header::default();
         spool.get(0, bytemuck::bytes_of_mut(&mut header))?;
@@ -128,11 +162,24 @@ impl Archive {
         }
         let Index { about, sections } =
             serde_json::from_slice(&index).map_err(|error| damaged(&error.to_string()))?;
-        for (name, &Section { offset, length, crc32 }) in &sections {
-            let end = offset.checked_add(length).filter(|&end| end <= header.index_offset);
+        for (
+            name,
+            &Section {
+                offset,
+                length,
+                crc32,
+            },
+        ) in &sections
+        {
+            let end = offset
+                .checked_add(length)
+                .filter(|&end| end <= header.index_offset);
             let end = end.ok_or_else(|| damaged("a section lies outside it"))?;
             if spool.checksum(0, offset..end)? != crc32 && !cfg!(fuzzing) {
-                return Err(damaged(&format!("{} fails its checksum", name.escape_debug())));
+                return Err(damaged(&format!(
+                    "{} fails its checksum",
+                    name.escape_debug()
+                )));
             }
         }
         Ok((Self { spool, sections }, about))
@@ -145,10 +192,13 @@ impl Archive {
 
     /// Fills `bytes` from `position` on of a section.
     pub fn get(&self, name: &str, position: u64, bytes: &mut [u8]) -> Result<(), Error> {
-        let section =
-            self.sections.get(name).filter(|section| position + bytes.len() as u64 <= section.length);
-        let section = section
-            .ok_or_else(|| Error::read(&self.spool.path, format!("it lacks all or part of {name}")))?;
+        let section = self
+            .sections
+            .get(name)
+            .filter(|section| position + bytes.len() as u64 <= section.length);
+        let section = section.ok_or_else(|| {
+            Error::read(&self.spool.path, format!("it lacks all or part of {name}"))
+        })?;
         self.spool.get(section.offset + position, bytes)
     }
 
@@ -174,8 +224,14 @@ mod tests {
         writer.put("digits", 9, 0, b"1234").unwrap();
         writer.commit(&0.1f64).unwrap();
         let (archive, about) = Archive::open::<f64>(&path).unwrap();
-        assert_eq!((archive.bytes("digits").unwrap(), about), (b"123456789".into(), 0.1));
-        assert_eq!(archive.sections["digits"].crc32, 0xcbf4_3926, "the published check value of CRC-32");
+        assert_eq!(
+            (archive.bytes("digits").unwrap(), about),
+            (b"123456789".into(), 0.1)
+        );
+        assert_eq!(
+            archive.sections["digits"].crc32, 0xcbf4_3926,
+            "the published check value of CRC-32"
+        );
 
         let whole = std::fs::read(&path).unwrap();
         for at in 0..whole.len() {

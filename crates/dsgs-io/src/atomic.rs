@@ -12,7 +12,9 @@ use crate::Error;
 pub const PARTIAL_PREFIX: &str = ".dsgs-partial-";
 
 pub(crate) fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 /// Makes the names in a folder outlast a loss of power, where the system can.
@@ -31,9 +33,20 @@ impl PendingFile {
     /// Starts the file that will be `path`.
     pub fn create(path: &Path) -> Result<Self, Error> {
         // Opened like any new file, so that it has the user's usual permissions.
-        let open = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
-        let file = tempfile::Builder::new().prefix(PARTIAL_PREFIX).make_in(folder_of(path), open);
-        Ok(Self { path: path.into(), file: file.map_err(|error| Error::write(path, error))? })
+        let open = |path: &Path| {
+            File::options()
+                .read(true)
+                .write(true)
+                .create_new(true)
+                .open(path)
+        };
+        let file = tempfile::Builder::new()
+            .prefix(PARTIAL_PREFIX)
+            .make_in(folder_of(path), open);
+        Ok(Self {
+            path: path.into(),
+            file: file.map_err(|error| Error::write(path, error))?,
+        })
     }
 
     /// The name that the file will have.
@@ -62,6 +75,8 @@ impl PendingFile {
 /// Writes `bytes` as a file that appears whole or not at all.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<(), Error> {
     let mut file = PendingFile::create(path)?;
-    file.as_file().write_all(bytes).map_err(|error| Error::write(path, error))?;
+    file.as_file()
+        .write_all(bytes)
+        .map_err(|error| Error::write(path, error))?;
     file.commit()
 }

@@ -7,13 +7,27 @@ pub const ORDER: &str = "TCZYX";
 
 /// The usual meaning of axes that a file does not name: a short last axis is colour, the rest is space first.
 pub(crate) fn guess(shape: &[usize]) -> String {
-    let long: Vec<usize> = shape.iter().copied().filter(|&side| side > 1 || shape.len() <= 2).collect();
+    let long: Vec<usize> = shape
+        .iter()
+        .copied()
+        .filter(|&side| side > 1 || shape.len() <= 2)
+        .collect();
     let is_colour = matches!(long[..], [height, width, 3 | 4] if height > 4 && width > 4);
-    let mut letters =
-        if is_colour { "YXC" } else { &ORDER[ORDER.len().saturating_sub(long.len())..] }.chars();
+    let mut letters = if is_colour {
+        "YXC"
+    } else {
+        &ORDER[ORDER.len().saturating_sub(long.len())..]
+    }
+    .chars();
     shape
         .iter()
-        .map(|&side| if side > 1 || shape.len() <= 2 { letters.next().unwrap_or('?') } else { '1' })
+        .map(|&side| {
+            if side > 1 || shape.len() <= 2 {
+                letters.next().unwrap_or('?')
+            } else {
+                '1'
+            }
+        })
         .collect()
 }
 
@@ -21,9 +35,14 @@ pub(crate) fn guess(shape: &[usize]) -> String {
 ///
 /// Samples (S) and wavelengths (E) are channels. Axes of one letter become one. Those of other letters take what
 /// is left of Z, C and T, from the fastest on.
-pub(crate) fn settle<T: Copy>(values: Vec<T>, mut axes: Vec<(char, usize)>) -> (Vec<T>, Vec<usize>, String) {
+pub(crate) fn settle<T: Copy>(
+    values: Vec<T>,
+    mut axes: Vec<(char, usize)>,
+) -> (Vec<T>, Vec<usize>, String) {
     axes.retain(|&(letter, length)| length > 1 || "YX".contains(letter));
-    axes.iter_mut().filter(|axis| "SE".contains(axis.0)).for_each(|axis| axis.0 = 'C');
+    axes.iter_mut()
+        .filter(|axis| "SE".contains(axis.0))
+        .for_each(|axis| axis.0 = 'C');
     let named: String = axes.iter().map(|axis| axis.0).collect();
     let mut free = "ZCT".chars().filter(|&letter| !named.contains(letter));
     for axis in axes.iter_mut().rev().filter(|axis| !ORDER.contains(axis.0)) {
@@ -33,8 +52,14 @@ pub(crate) fn settle<T: Copy>(values: Vec<T>, mut axes: Vec<(char, usize)>) -> (
     let mut order: Vec<usize> = (0..axes.len()).collect();
     order.sort_by_key(|&axis| axes.iter().position(|other| other.0 == axes[axis].0));
     let merged = order.chunk_by(|&a, &b| axes[a].0 == axes[b].0);
-    let (letters, sides) =
-        merged.map(|same| (axes[same[0]].0, same.iter().map(|&axis| shape[axis]).product::<usize>())).unzip();
+    let (letters, sides) = merged
+        .map(|same| {
+            (
+                axes[same[0]].0,
+                same.iter().map(|&axis| shape[axis]).product::<usize>(),
+            )
+        })
+        .unzip();
     (permuted(values, &shape, order), sides, letters)
 }
 
@@ -65,7 +90,14 @@ mod tests {
 
     #[test]
     fn unnamed_axes_are_space_first_but_for_colour() {
-        let shapes: [&[usize]; 6] = [&[9], &[1, 9], &[5, 8, 9], &[8, 9, 3], &[1, 1, 8, 9], &[2, 5, 8, 9]];
+        let shapes: [&[usize]; 6] = [
+            &[9],
+            &[1, 9],
+            &[5, 8, 9],
+            &[8, 9, 3],
+            &[1, 1, 8, 9],
+            &[2, 5, 8, 9],
+        ];
         assert_eq!(shapes.map(guess), ["X", "YX", "ZYX", "YXC", "11YX", "CZYX"]);
     }
 
@@ -73,6 +105,9 @@ mod tests {
     fn colours_move_to_the_front_and_back() {
         let planes = reorder(vec![1, 10, 2, 20, 3, 30], &[1, 3, 2], "YXC", ORDER);
         assert_eq!(planes, [1, 2, 3, 10, 20, 30]);
-        assert_eq!(reorder(planes, &[1, 2, 1, 1, 3], ORDER, "YXC"), [1, 10, 2, 20, 3, 30]);
+        assert_eq!(
+            reorder(planes, &[1, 2, 1, 1, 3], ORDER, "YXC"),
+            [1, 10, 2, 20, 3, 30]
+        );
     }
 }

@@ -26,7 +26,12 @@ pub(crate) fn read_bytes<Kind>(
     recognise: fn(&[u8]) -> Decoded<Kind>,
 ) -> Decoded<(Kind, Vec<u8>)> {
     let mut file = File::open(path).map_err(explain)?;
-    let too_large = || Unreadable(format!("it is larger than the limit of {} GiB; crop it", MAX_BYTES >> 30));
+    let too_large = || {
+        Unreadable(format!(
+            "it is larger than the limit of {} GiB; crop it",
+            MAX_BYTES >> 30
+        ))
+    };
     let length = file.metadata()?.len();
     if length > MAX_BYTES {
         return Err(too_large());
@@ -34,15 +39,21 @@ pub(crate) fn read_bytes<Kind>(
     let mut bytes = head(&mut file)?;
     let mut rest: Box<dyn Read> = Box::new(file);
     if bytes.starts_with(&GZIP_MAGIC) {
-        rest = Box::new(flate2::read::MultiGzDecoder::new(std::io::Cursor::new(bytes).chain(rest)));
+        rest = Box::new(flate2::read::MultiGzDecoder::new(
+            std::io::Cursor::new(bytes).chain(rest),
+        ));
         bytes = head(&mut rest)?;
     }
     if bytes.is_empty() {
         return Err(Unreadable("it is empty; copy or export it again".into()));
     }
     let kind = recognise(&bytes)?;
-    bytes.try_reserve_exact(length as usize).map_err(|_| explain(ErrorKind::OutOfMemory.into()))?;
-    rest.take(MAX_BYTES).read_to_end(&mut bytes).map_err(explain)?;
+    bytes
+        .try_reserve_exact(length as usize)
+        .map_err(|_| explain(ErrorKind::OutOfMemory.into()))?;
+    rest.take(MAX_BYTES)
+        .read_to_end(&mut bytes)
+        .map_err(explain)?;
     if bytes.len() as u64 > MAX_BYTES {
         return Err(too_large());
     }

@@ -11,10 +11,16 @@ use rustix::io::Errno;
 fn is_unsupported(error: &io::Error) -> bool {
     // macOS has two codes for this that std gives no kind.
     #[cfg(unix)]
-    if [Errno::NOTSUP, Errno::NOTTY].map(Some).contains(&Errno::from_io_error(error)) {
+    if [Errno::NOTSUP, Errno::NOTTY]
+        .map(Some)
+        .contains(&Errno::from_io_error(error))
+    {
         return true;
     }
-    matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
+    matches!(
+        error.kind(),
+        ErrorKind::Unsupported | ErrorKind::InvalidInput
+    )
 }
 
 /// Waits until the disk holds a file, as far as its file system can tell.
@@ -34,13 +40,20 @@ pub fn sync(file: &File) -> io::Result<()> {
 
 /// Whether a disk, a quota or a limit on the size of files had no room for a write.
 pub fn is_lack_of_room(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge)
+    matches!(
+        error.kind(),
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge
+    )
 }
 
 /// The free bytes of the disk of `folder`, if it tells. A quota may allow fewer.
 pub fn free_bytes(folder: &Path) -> Option<u64> {
     let disk = fs4::statvfs(folder).ok()?;
-    if disk.total_space() > 0 { Some(disk.available_space()) } else { None }
+    if disk.total_space() > 0 {
+        Some(disk.available_space())
+    } else {
+        None
+    }
 }
 
 /// Makes a file in `folder` at least `length` bytes long, and takes the room for them now. Only that meets a quota.

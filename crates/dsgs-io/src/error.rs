@@ -35,15 +35,24 @@ pub enum Error {
 
 impl Error {
     pub(crate) fn read(path: &Path, reason: impl Display) -> Self {
-        Self::Read { path: path.into(), reason: reason.to_string() }
+        Self::Read {
+            path: path.into(),
+            reason: reason.to_string(),
+        }
     }
 
     pub(crate) fn damaged(path: &Path, reason: impl Display) -> Self {
-        Self::Damaged { path: path.into(), reason: reason.to_string() }
+        Self::Damaged {
+            path: path.into(),
+            reason: reason.to_string(),
+        }
     }
 
     pub(crate) fn write(path: &Path, cause: impl Into<std::io::Error>) -> Self {
-        Self::Write { path: path.into(), cause: cause.into() }
+        Self::Write {
+            path: path.into(),
+            cause: cause.into(),
+        }
     }
 }
 
@@ -60,7 +69,9 @@ impl<E: std::error::Error> From<E> for Unreadable {
 
 impl Unreadable {
     pub fn damaged(detail: impl Display) -> Self {
-        Self(format!("it is damaged or cut short ({detail}); copy or export it again"))
+        Self(format!(
+            "it is damaged or cut short ({detail}); copy or export it again"
+        ))
     }
 }
 

@@ -41,9 +41,17 @@ impl<'a> Unit<'a> {
         if naxes.is_empty() || naxes.contains(&0) {
             return None;
         }
-        let name = header::text(&hdu.cards, "EXTNAME").unwrap_or_default().to_uppercase();
+        let name = header::text(&hdu.cards, "EXTNAME")
+            .unwrap_or_default()
+            .to_uppercase();
         let version = header::number(&hdu.cards, "EXTVER").unwrap_or(1.0) as i64;
-        Some(Self { index, hdu, shape: naxes.iter().rev().copied().collect(), name, version })
+        Some(Self {
+            index,
+            hdu,
+            shape: naxes.iter().rev().copied().collect(),
+            name,
+            version,
+        })
     }
 
     /// Whether `key` is its number, its name, or its name and version as in `SCI,2`.
@@ -69,7 +77,10 @@ impl<'a> Unit<'a> {
 
     fn table(&self, bytes: &[u8]) -> Decoded<DistortionTable> {
         let mut shifts = self.values::<f32>(bytes)?;
-        shifts.iter_mut().filter(|shift| !shift.is_finite()).for_each(|shift| *shift = 0.0);
+        shifts
+            .iter_mut()
+            .filter(|shift| !shift.is_finite())
+            .for_each(|shift| *shift = 0.0);
         let cards = header::lasting(&self.hdu.cards);
         Ok(DistortionTable {
             name: self.name.clone(),
@@ -82,8 +93,17 @@ impl<'a> Unit<'a> {
 }
 
 fn list(units: &[Unit]) -> String {
-    let entry = |Unit { index, name, version, .. }: &Unit| {
-        let version = if *version == 1 { String::new() } else { format!(",{version}") };
+    let entry = |Unit {
+                     index,
+                     name,
+                     version,
+                     ..
+                 }: &Unit| {
+        let version = if *version == 1 {
+            String::new()
+        } else {
+            format!(",{version}")
+        };
         format!("[{index}] {name}{version}").trim_end().to_owned()
     };
     units.iter().map(entry).collect::<Vec<_>>().join(", ")
@@ -114,17 +134,25 @@ pub(crate) fn decode<T: Sample>(
 ) -> Decoded<Image<T>> {
     clean_headers(&mut bytes);
     let file = parse_fits(&bytes)?;
-    let units = file.iter().enumerate().filter_map(|(index, hdu)| Unit::of(index, hdu));
+    let units = file
+        .iter()
+        .enumerate()
+        .filter_map(|(index, hdu)| Unit::of(index, hdu));
     let (tables, images): (Vec<Unit>, Vec<Unit>) =
         units.partition(|unit| DistortionTable::NAMES.contains(&unit.name.as_str()));
-    let mut wanted = images.iter().filter(|unit| key.is_none_or(|key| unit.is_called(key)));
+    let mut wanted = images
+        .iter()
+        .filter(|unit| key.is_none_or(|key| unit.is_called(key)));
     let Some(unit) = wanted.nth(series.unwrap_or(0)) else {
         return Err(Unreadable(match key {
             _ if images.is_empty() => {
                 "it holds no image; if it is an event table, bin it into an image first".into()
             }
             Some(key) => format!("it has no image [{key}]; choose one of {}", list(&images)),
-            None => format!("it has no such series; ‹series› counts its images from 0: {}", list(&images)),
+            None => format!(
+                "it has no such series; ‹series› counts its images from 0: {}",
+                list(&images)
+            ),
         }));
     };
     let mut image = Image::new(unit.values(&bytes)?, unit.shape.clone(), Format::Fits);
@@ -137,20 +165,34 @@ pub(crate) fn decode<T: Sample>(
         ));
     }
 
-    let cards = header::lasting(&header::with_inherited(&unit.hdu.cards, &file.primary().cards));
+    let cards = header::lasting(&header::with_inherited(
+        &unit.hdu.cards,
+        &file.primary().cards,
+    ));
     if let Some(axes) = wcs::axes(&cards, &unit.shape) {
         image.axes = axes;
     }
-    if (1..=unit.shape.len())
-        .any(|axis| header::text(&cards, &format!("CTYPE{axis}")).is_some_and(|kind| kind.ends_with("-TAB")))
-    {
-        image.notes.push("the table of its -TAB coordinates is not copied to the results".into());
+    if (1..=unit.shape.len()).any(|axis| {
+        header::text(&cards, &format!("CTYPE{axis}")).is_some_and(|kind| kind.ends_with("-TAB"))
+    }) {
+        image
+            .notes
+            .push("the table of its -TAB coordinates is not copied to the results".into());
     }
-    let is_distorted =
-        cards.iter().any(|card| ["CPDIS", "D2IM"].iter().any(|stem| card.keyword_str().starts_with(stem)));
-    let tables =
-        tables.iter().filter(|_| is_distorted).map(|unit| unit.table(&bytes)).collect::<Decoded<_>>()?;
-    image.coordinates = Coordinates { tables, ..wcs::pixel_size(&cards, &image.axes) };
+    let is_distorted = cards.iter().any(|card| {
+        ["CPDIS", "D2IM"]
+            .iter()
+            .any(|stem| card.keyword_str().starts_with(stem))
+    });
+    let tables = tables
+        .iter()
+        .filter(|_| is_distorted)
+        .map(|unit| unit.table(&bytes))
+        .collect::<Decoded<_>>()?;
+    image.coordinates = Coordinates {
+        tables,
+        ..wcs::pixel_size(&cards, &image.axes)
+    };
     image.coordinates.cards = cards;
     Ok(image)
 }
@@ -160,12 +202,15 @@ fn card(key: &str, value: Value) -> io::Result<Card> {
 }
 
 fn structure(shape: &[usize]) -> io::Result<Vec<Card>> {
-    build_primary_header(-32, &shape.iter().rev().copied().collect::<Vec<_>>()).map_err(io::Error::other)
+    build_primary_header(-32, &shape.iter().rev().copied().collect::<Vec<_>>())
+        .map_err(io::Error::other)
 }
 
 fn write_unit(out: &mut impl Write, cards: &[Card], values: &[f32]) -> io::Result<()> {
     out.write_all(&serialize_header(cards).map_err(io::Error::other)?)?;
-    values.iter().try_for_each(|value| out.write_all(&value.to_be_bytes()))?;
+    values
+        .iter()
+        .try_for_each(|value| out.write_all(&value.to_be_bytes()))?;
     let length = size_of_val(values);
     out.write_all(&vec![0; length.next_multiple_of(BLOCK) - length])
 }
@@ -176,8 +221,11 @@ pub(crate) fn encode(
     values: &[f32],
     coordinates: &Coordinates,
 ) -> io::Result<()> {
-    let is_structure =
-        |card: &Card| ["BITPIX", "NAXIS"].iter().any(|stem| card.keyword_str().starts_with(stem));
+    let is_structure = |card: &Card| {
+        ["BITPIX", "NAXIS"]
+            .iter()
+            .any(|stem| card.keyword_str().starts_with(stem))
+    };
     let mut cards = structure(shape)?;
     if !coordinates.tables.is_empty() {
         cards.retain(|card| card.keyword_str() != "EXTEND");

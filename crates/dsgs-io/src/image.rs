@@ -129,14 +129,18 @@ impl<T> Image<T> {
 
 /// The product of some lengths that may be absurd.
 pub(crate) fn product(sides: &[usize]) -> u128 {
-    sides.iter().fold(1, |product, &side| product.saturating_mul(side as u128))
+    sides
+        .iter()
+        .fold(1, |product, &side| product.saturating_mul(side as u128))
 }
 
 /// Room for the values that a header announces, if that is within the limit and the memory.
 pub(crate) fn room_for<T>(shape: &[usize]) -> Decoded<Vec<T>> {
     let count = product(shape);
     if count == 0 {
-        return Err(Unreadable("it holds no values; give an image with at least one pixel".into()));
+        return Err(Unreadable(
+            "it holds no values; give an image with at least one pixel".into(),
+        ));
     }
     if count > MAX_VALUES {
         return Err(Unreadable(format!(
@@ -145,7 +149,9 @@ pub(crate) fn room_for<T>(shape: &[usize]) -> Decoded<Vec<T>> {
     }
     let mut values = Vec::new();
     values.try_reserve_exact(count as usize).map_err(|_| {
-        Unreadable(format!("its header announces {count} values, more than fit in memory; crop it"))
+        Unreadable(format!(
+            "its header announces {count} values, more than fit in memory; crop it"
+        ))
     })?;
     Ok(values)
 }
@@ -165,8 +171,9 @@ pub(crate) fn unpack<T: Sample>(row: &[u8], bits: usize, count: usize, out: &mut
     out.extend((0..count).map(|index| {
         let first = index * bits;
         let end = (index + 1) * bits;
-        let window =
-            row[first / 8..end.div_ceil(8)].iter().fold(0u64, |window, &byte| window << 8 | u64::from(byte));
+        let window = row[first / 8..end.div_ceil(8)]
+            .iter()
+            .fold(0u64, |window, &byte| window << 8 | u64::from(byte));
         T::from_f64((window >> (end.next_multiple_of(8) - end) & ((1 << bits) - 1)) as f64)
     }));
 }

@@ -27,7 +27,8 @@ pub struct Triplets {
 
 /// Reads a Matrix Market file, gzipped or not.
 pub fn read_matrix(path: &Path, limits: MatrixLimits) -> Result<Triplets, Error> {
-    let parsed = read_bytes(path, |_| Ok(())).and_then(|((), bytes)| parse(&decode_text(&bytes)?, limits));
+    let parsed =
+        read_bytes(path, |_| Ok(())).and_then(|((), bytes)| parse(&decode_text(&bytes)?, limits));
     parsed.map_err(|Unreadable(reason)| Error::read(path, reason))
 }
 
@@ -42,7 +43,14 @@ struct Banner {
 fn banner(line: &str) -> Decoded<Banner> {
     let line = line.to_lowercase();
     let words: Vec<&str> = line.trim_start_matches('%').split_whitespace().collect();
-    let ["matrixmarket", "matrix", layout @ ("coordinate" | "array"), field, symmetry] = words[..] else {
+    let [
+        "matrixmarket",
+        "matrix",
+        layout @ ("coordinate" | "array"),
+        field,
+        symmetry,
+    ] = words[..]
+    else {
         return Err(Unreadable(
             "its first line must be like '%%MatrixMarket matrix coordinate real general'".into(),
         ));
@@ -59,11 +67,15 @@ fn banner(line: &str) -> Decoded<Banner> {
     };
     match (field, layout) {
         ("real" | "double" | "integer" | "unsigned-integer", _) | ("pattern", "coordinate") => {
-            Ok(Banner { is_dense: layout == "array", is_pattern: field == "pattern", mirror })
+            Ok(Banner {
+                is_dense: layout == "array",
+                is_pattern: field == "pattern",
+                mirror,
+            })
         }
-        _ => {
-            Err(Unreadable(format!("its values are '{field}'; save it as a real, integer or pattern matrix")))
-        }
+        _ => Err(Unreadable(format!(
+            "its values are '{field}'; save it as a real, integer or pattern matrix"
+        ))),
     }
 }
 
@@ -77,23 +89,35 @@ fn number(word: &str) -> Option<f32> {
 }
 
 fn parse(text: &str, limits: MatrixLimits) -> Decoded<Triplets> {
-    let mut lines = (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty());
-    let Banner { is_dense, is_pattern, mirror } = banner(lines.next().unwrap_or_default().1)?;
+    let mut lines = (1..)
+        .zip(text.lines().map(str::trim))
+        .filter(|(_, line)| !line.is_empty());
+    let Banner {
+        is_dense,
+        is_pattern,
+        mirror,
+    } = banner(lines.next().unwrap_or_default().1)?;
     let mut lines = lines.filter(|(_, line)| !line.starts_with('%'));
     let bad = |(index, line): (usize, &str), expected: &str| {
         Unreadable(format!("line {index}, '{line:.60}', should be {expected}"))
     };
 
-    let size_line = lines
-        .next()
-        .ok_or_else(|| Unreadable("it ends before its size line; copy or export it again".into()))?;
-    let sizes: Option<Vec<u64>> = size_line.1.split_whitespace().map(|word| word.parse().ok()).collect();
+    let size_line = lines.next().ok_or_else(|| {
+        Unreadable("it ends before its size line; copy or export it again".into())
+    })?;
+    let sizes: Option<Vec<u64>> = size_line
+        .1
+        .split_whitespace()
+        .map(|word| word.parse().ok())
+        .collect();
     let (rows, columns, count) = match (sizes.as_deref(), is_dense, mirror) {
         (Some(&[rows, columns, count]), false, _) => (rows, columns, count),
         (Some(&[rows, columns]), true, None) => (rows, columns, rows.saturating_mul(columns)),
-        (Some(&[rows, columns]), true, Some(sign)) => {
-            (rows, columns, rows.saturating_mul(rows.saturating_add_signed(sign as i64)) / 2)
-        }
+        (Some(&[rows, columns]), true, Some(sign)) => (
+            rows,
+            columns,
+            rows.saturating_mul(rows.saturating_add_signed(sign as i64)) / 2,
+        ),
         _ => {
             return Err(bad(
                 size_line,
@@ -123,7 +147,12 @@ fn parse(text: &str, limits: MatrixLimits) -> Decoded<Triplets> {
     let mut found = 0;
     let mut is_lower = None;
     for line in lines {
-        let mut words = line.1.split('%').next().unwrap_or_default().split_whitespace();
+        let mut words = line
+            .1
+            .split('%')
+            .next()
+            .unwrap_or_default()
+            .split_whitespace();
         let mut index = |side: u64| {
             words
                 .next()?
@@ -132,8 +161,16 @@ fn parse(text: &str, limits: MatrixLimits) -> Decoded<Triplets> {
                 .filter(|index| (1..=side).contains(index))
                 .map(|index| index - 1)
         };
-        let place = if is_dense { Some(next) } else { index(rows).zip(index(columns)) };
-        let value = if is_pattern { Some(1.0) } else { words.next().and_then(number) };
+        let place = if is_dense {
+            Some(next)
+        } else {
+            index(rows).zip(index(columns))
+        };
+        let value = if is_pattern {
+            Some(1.0)
+        } else {
+            words.next().and_then(number)
+        };
         let (Some((row, column)), Some(value), None) = (place, value, words.next()) else {
             let place = format!("a row from 1 to {rows}, a column from 1 to {columns}");
             return Err(bad(
@@ -147,7 +184,10 @@ fn parse(text: &str, limits: MatrixLimits) -> Decoded<Triplets> {
                 },
             ));
         };
-        if mirror.is_some() && row != column && *is_lower.get_or_insert(row > column) != (row > column) {
+        if mirror.is_some()
+            && row != column
+            && *is_lower.get_or_insert(row > column) != (row > column)
+        {
             return Err(bad(
                 line,
                 "in the same triangle as the others, since a symmetric matrix lists only one",
@@ -155,9 +195,16 @@ fn parse(text: &str, limits: MatrixLimits) -> Decoded<Triplets> {
         }
         found += 1;
         if found > count {
-            return Err(bad(line, &format!("absent, since the size line announces {count} entries")));
+            return Err(bad(
+                line,
+                &format!("absent, since the size line announces {count} entries"),
+            ));
         }
-        next = if row + 1 < rows { (row + 1, column) } else { (top(column + 1), column + 1) };
+        next = if row + 1 < rows {
+            (row + 1, column)
+        } else {
+            (top(column + 1), column + 1)
+        };
         if value != 0.0 {
             entries.push((row as u32, column as u32, value));
             if let Some(sign) = mirror
@@ -179,20 +226,37 @@ fn parse(text: &str, limits: MatrixLimits) -> Decoded<Triplets> {
                 .into(),
         ));
     }
-    Ok(Triplets { shape: [rows as usize, columns as usize], entries })
+    Ok(Triplets {
+        shape: [rows as usize, columns as usize],
+        entries,
+    })
 }
 
 /// That can be told where the last line is not ended, and the numbers before it all have one format.
 fn ends_inside_a_number(text: &str, count: u64) -> bool {
     const COMPARED: usize = 20;
     const LEAST_COMPARED: usize = 3;
-    let after_point = |line: &str| Some(line.split_whitespace().next_back()?.split_once('.')?.1.len());
-    let mut lengths = text.lines().rev().take((count as usize).min(COMPARED + 1)).map(after_point);
+    let after_point = |line: &str| {
+        Some(
+            line.split_whitespace()
+                .next_back()?
+                .split_once('.')?
+                .1
+                .len(),
+        )
+    };
+    let mut lengths = text
+        .lines()
+        .rev()
+        .take((count as usize).min(COMPARED + 1))
+        .map(after_point);
     let last = lengths.next().flatten();
     let earlier: Vec<Option<usize>> = lengths.collect();
     !text.ends_with(char::is_whitespace)
         && earlier.len() >= LEAST_COMPARED
-        && earlier.iter().all(|&length| length == earlier[0] && last < length)
+        && earlier
+            .iter()
+            .all(|&length| length == earlier[0] && last < length)
 }
 
 #[cfg(test)]
@@ -202,13 +266,16 @@ mod tests {
     fn dense(kind: &str, body: &str) -> Result<Vec<f32>, String> {
         let Triplets { shape, entries } = parse(
             &format!("%%MatrixMarket matrix {kind}\n% a comment\n\n{body}"),
-            MatrixLimits { side: 9, entries: 99 },
+            MatrixLimits {
+                side: 9,
+                entries: 99,
+            },
         )
         .map_err(|error| error.0)?;
         let mut values = vec![0.0; shape[0] * shape[1]];
-        entries
-            .iter()
-            .for_each(|&(row, column, value)| values[row as usize * shape[1] + column as usize] += value);
+        entries.iter().for_each(|&(row, column, value)| {
+            values[row as usize * shape[1] + column as usize] += value
+        });
         Ok(values)
     }
 
@@ -222,9 +289,18 @@ mod tests {
             dense("Coordinate Integer Symmetric", "2 2 2\n1 1 3\n2 1 4\n").unwrap(),
             [3.0, 4.0, 4.0, 0.0]
         );
-        assert_eq!(dense("coordinate pattern general", "1 2 1\n1 2\n").unwrap(), [0.0, 1.0]);
-        assert_eq!(dense("array real general", "2 2\n1\n2\n3\n4\n").unwrap(), [1.0, 3.0, 2.0, 4.0]);
-        assert_eq!(dense("array real symmetric", "2 2\n1\n2\n3\n").unwrap(), [1.0, 2.0, 2.0, 3.0]);
+        assert_eq!(
+            dense("coordinate pattern general", "1 2 1\n1 2\n").unwrap(),
+            [0.0, 1.0]
+        );
+        assert_eq!(
+            dense("array real general", "2 2\n1\n2\n3\n4\n").unwrap(),
+            [1.0, 3.0, 2.0, 4.0]
+        );
+        assert_eq!(
+            dense("array real symmetric", "2 2\n1\n2\n3\n").unwrap(),
+            [1.0, 2.0, 2.0, 3.0]
+        );
         assert_eq!(
             dense("array real skew-symmetric", "3 3\n1\n2\n3\n").unwrap(),
             [0.0, -1.0, -2.0, 1.0, 0.0, -3.0, 2.0, 3.0, 0.0]
@@ -239,13 +315,29 @@ mod tests {
             ("99999999999 2 1\n1 1 1\n", "limits"),
             ("2 2 99999999999\n", "limits"),
             ("2 2 1\n0 1 1\n", "line 5"),
-            ("2 2 4\n1 1 1.50e-01\n1 2 2.50e-01\n2 1 3.50e-01\n2 2 4.5", "last number"),
+            (
+                "2 2 4\n1 1 1.50e-01\n1 2 2.50e-01\n2 1 3.50e-01\n2 2 4.5",
+                "last number",
+            ),
             ("2 2 1\n1 1 1,5\n", "line 5"),
             ("2 2 1\n1 1 1\n2 2 2\n", "line 6"),
         ] {
-            assert!(dense("coordinate real general", body).unwrap_err().contains(expected), "{body}");
+            assert!(
+                dense("coordinate real general", body)
+                    .unwrap_err()
+                    .contains(expected),
+                "{body}"
+            );
         }
-        assert!(dense("coordinate real symmetric", "2 2 2\n2 1 1\n1 2 1").unwrap_err().contains("triangle"));
-        assert!(dense("coordinate complex general", "1 1 1\n1 1 1 0").unwrap_err().contains("complex"));
+        assert!(
+            dense("coordinate real symmetric", "2 2 2\n2 1 1\n1 2 1")
+                .unwrap_err()
+                .contains("triangle")
+        );
+        assert!(
+            dense("coordinate complex general", "1 1 1\n1 1 1 0")
+                .unwrap_err()
+                .contains("complex")
+        );
     }
 }

@@ -14,14 +14,24 @@ const FOREIGN: [(usize, &[u8], &str, &str); 10] = [
     (2, b"ics_version", "ICS", BIO_FORMATS),
     (3, b"ics_version", "ICS", BIO_FORMATS),
     (96, &[0xa0, 0xc0], "DeltaVision MRC", BIO_FORMATS),
-    (208, b"MAP ", "MRC", "save it as NPY with Python's mrcfile, or as TIFF with Fiji"),
+    (
+        208,
+        b"MAP ",
+        "MRC",
+        "save it as NPY with Python's mrcfile, or as TIFF with Fiji",
+    ),
     (
         0,
         b"\x89HDF",
         "HDF5",
         "save the array as NPY with Python's h5py, or an Imaris file as OME-TIFF with Fiji",
     ),
-    (0, &[0xff, 0xd8, 0xff], "JPEG", "its pixels are not counts, so use the raw data, or save it as PNG"),
+    (
+        0,
+        &[0xff, 0xd8, 0xff],
+        "JPEG",
+        "its pixels are not counts, so use the raw data, or save it as PNG",
+    ),
     (4, b"jP  ", "JPEG 2000 or old Nikon ND2", BIO_FORMATS),
 ];
 
@@ -37,9 +47,9 @@ pub fn read_series<T: Sample>(path: &Path, series: Option<usize>) -> Result<Imag
     let (file, unit) = split_unit(path);
     let decode = |(format, bytes)| match format {
         Format::Fits => crate::fits::decode(bytes, unit, series),
-        _ if unit.is_some() => {
-            Err(Unreadable("only FITS files have images to choose by [NAME]; drop that part".into()))
-        }
+        _ if unit.is_some() => Err(Unreadable(
+            "only FITS files have images to choose by [NAME]; drop that part".into(),
+        )),
         Format::Tiff => crate::tiff::decode(bytes, file, series),
         _ if series.is_some_and(|series| series > 0) => {
             Err(Unreadable("it has one series; drop ‹series›".into()))
@@ -58,7 +68,10 @@ pub fn read_series<T: Sample>(path: &Path, series: Option<usize>) -> Result<Imag
 
 /// `image.fits[SCI]` as the file and the name of a unit in it, unless a file has that whole name.
 fn split_unit(path: &Path) -> (&Path, Option<&str>) {
-    match path.to_str().and_then(|text| text.strip_suffix(']')?.rsplit_once('[')) {
+    match path
+        .to_str()
+        .and_then(|text| text.strip_suffix(']')?.rsplit_once('['))
+    {
         Some((file, unit)) if !path.exists() => (Path::new(file), Some(unit)),
         _ => (path, None),
     }
@@ -67,8 +80,9 @@ fn split_unit(path: &Path) -> (&Path, Option<&str>) {
 fn recognise(head: &[u8]) -> Decoded<Format> {
     let is_text = crate::table::looks_like_text(head);
     // A table's title could hold any word.
-    let has =
-        |at: usize, mark| head.get(at..).is_some_and(|rest| rest.starts_with(mark)) && (at < 4 || !is_text);
+    let has = |at: usize, mark| {
+        head.get(at..).is_some_and(|rest| rest.starts_with(mark)) && (at < 4 || !is_text)
+    };
     Ok(match head {
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Format::Npy,
         [0x89, b'P', b'N', b'G', ..] => Format::Png,
@@ -76,7 +90,9 @@ fn recognise(head: &[u8]) -> Decoded<Format> {
         _ if head.starts_with(b"SIMPLE  =") => Format::Fits,
         _ => match FOREIGN.iter().find(|&&(at, mark, ..)| has(at, mark)) {
             Some((_, _, name, cure)) => {
-                return Err(Unreadable(format!("its format is {name}, which dsgs does not read; {cure}")));
+                return Err(Unreadable(format!(
+                    "its format is {name}, which dsgs does not read; {cure}"
+                )));
             }
             None if is_text => Format::Text,
             None => {

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use crate::error::{Unreadable, explain};
 use crate::{Error, Image, Sample, read_series};
 
-const IMAGE_ENDINGS: [&str; 9] = ["tif", "tiff", "lsm", "stk", "fits", "fit", "fts", "npy", "png"];
+const IMAGE_ENDINGS: [&str; 9] = [
+    "tif", "tiff", "lsm", "stk", "fits", "fit", "fts", "npy", "png",
+];
 
 /// A name as its runs of digits and of other letters, so that `z2` comes before `z10`.
 fn natural_key(path: &Path) -> Vec<(usize, Vec<u8>)> {
@@ -15,31 +17,57 @@ fn natural_key(path: &Path) -> Vec<(usize, Vec<u8>)> {
         if !run[0].is_ascii_digit() {
             return (usize::MAX, run.to_ascii_lowercase());
         }
-        let digits: Vec<u8> = run.iter().copied().skip_while(|&digit| digit == b'0').collect();
+        let digits: Vec<u8> = run
+            .iter()
+            .copied()
+            .skip_while(|&digit| digit == b'0')
+            .collect();
         (digits.len(), digits)
     };
-    name.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(key).collect()
+    name.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit())
+        .map(key)
+        .collect()
 }
 
 fn is_image(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let ending = name.trim_end_matches(".gz").trim_end_matches(".fz").rsplit('.').next().unwrap_or_default();
+    let name = path
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase();
+    let ending = name
+        .trim_end_matches(".gz")
+        .trim_end_matches(".fz")
+        .rsplit('.')
+        .next()
+        .unwrap_or_default();
     !name.starts_with('.') && IMAGE_ENDINGS.contains(&ending) && path.is_file()
 }
 
 /// The images in a folder, in the order of their names and the numbers in those.
 pub fn images_in(folder: &Path) -> Result<Vec<PathBuf>, Error> {
-    if [".zarray", ".zgroup", "zarr.json"].iter().any(|name| folder.join(name).exists()) {
+    if [".zarray", ".zgroup", "zarr.json"]
+        .iter()
+        .any(|name| folder.join(name).exists())
+    {
         let reason = "its format is Zarr, which dsgs does not read; save the array as NPY with Python's zarr";
         return Err(Error::read(folder, reason));
     }
-    let entries =
-        folder.read_dir().map_err(explain).map_err(|Unreadable(reason)| Error::read(folder, reason))?;
-    let mut paths: Vec<PathBuf> =
-        entries.flatten().map(|entry| entry.path()).filter(|path| is_image(path)).collect();
+    let entries = folder
+        .read_dir()
+        .map_err(explain)
+        .map_err(|Unreadable(reason)| Error::read(folder, reason))?;
+    let mut paths: Vec<PathBuf> = entries
+        .flatten()
+        .map(|entry| entry.path())
+        .filter(|path| is_image(path))
+        .collect();
     paths.sort_by_cached_key(|path| (natural_key(path), path.clone()));
     if paths.is_empty() {
-        return Err(Error::read(folder, "it is a folder without a TIFF, FITS, NPY or PNG file; name a file"));
+        return Err(Error::read(
+            folder,
+            "it is a folder without a TIFF, FITS, NPY or PNG file; name a file",
+        ));
     }
     Ok(paths)
 }
@@ -71,15 +99,25 @@ pub fn read_stack<T: Sample>(paths: &[PathBuf], series: Option<usize>) -> Result
             .try_reserve(image.values.len())
             .map_err(|_| Error::read(path, "the stack does not fit in memory; name fewer files"))?;
         stack.values.extend(image.values);
-        stack.doubts.extend(image.doubts.into_iter().map(|doubt| format!("{}: {doubt}", path.display())));
+        stack.doubts.extend(
+            image
+                .doubts
+                .into_iter()
+                .map(|doubt| format!("{}: {doubt}", path.display())),
+        );
         taken.extend(image.companions);
         count += 1;
     }
     if count == 1 {
         return Ok(stack);
     }
-    let (letter, word) = if stack.axes.contains(['Z', 'T']) { ('T', "time frames") } else { ('Z', "slices") };
-    let named = std::iter::once((letter, count)).chain(stack.axes.chars().zip(stack.shape.iter().copied()));
+    let (letter, word) = if stack.axes.contains(['Z', 'T']) {
+        ('T', "time frames")
+    } else {
+        ('Z', "slices")
+    };
+    let named =
+        std::iter::once((letter, count)).chain(stack.axes.chars().zip(stack.shape.iter().copied()));
     (stack.values, stack.shape, stack.axes) = crate::axes::settle(stack.values, named.collect());
     let last = paths[paths.len() - 1].display();
     stack.notes.push(format!(

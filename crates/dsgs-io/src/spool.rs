@@ -19,8 +19,16 @@ pub struct Spool {
 impl Spool {
     /// Opens the file to read and write, and makes it if it is not there.
     pub fn open(path: &Path) -> Result<Self, Error> {
-        let file = File::options().read(true).write(true).create(true).truncate(false).open(path);
-        Ok(Self { path: path.into(), file: file.map_err(|error| Error::write(path, error))? })
+        let file = File::options()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(path);
+        Ok(Self {
+            path: path.into(),
+            file: file.map_err(|error| Error::write(path, error))?,
+        })
     }
 
     /// Takes the room for its first `length` bytes.
@@ -30,7 +38,9 @@ impl Spool {
     }
 
     fn at(&self, position: u64) -> io::Result<&File> {
-        (&self.file).seek(SeekFrom::Start(position)).map(|_| &self.file)
+        (&self.file)
+            .seek(SeekFrom::Start(position))
+            .map(|_| &self.file)
     }
 
     /// Writes `bytes` from `position` on.
@@ -42,10 +52,14 @@ impl Spool {
 
     /// Fills `bytes` from `position` on.
     pub fn get(&self, position: u64, bytes: &mut [u8]) -> Result<(), Error> {
-        self.at(position).and_then(|mut file| file.read_exact(bytes)).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => Error::damaged(&self.path, "it is damaged (cut short)"),
-            _ => Error::read(&self.path, explain(error).0),
-        })
+        self.at(position)
+            .and_then(|mut file| file.read_exact(bytes))
+            .map_err(|error| match error.kind() {
+                io::ErrorKind::UnexpectedEof => {
+                    Error::damaged(&self.path, "it is damaged (cut short)")
+                }
+                _ => Error::read(&self.path, explain(error).0),
+            })
     }
 
     /// The CRC-32 of the bytes in `range`, after earlier ones whose CRC-32 is `earlier`.

@@ -8,7 +8,10 @@ use crate::{Format, Image, Sample};
 pub(crate) fn looks_like_text(head: &[u8]) -> bool {
     let is_utf16 = matches!(
         head,
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [9..=126, 0, 9..=126, 0, ..] | [0, 9..=126, 0, 9..=126, ..]
+        [0xff, 0xfe, ..]
+            | [0xfe, 0xff, ..]
+            | [9..=126, 0, 9..=126, 0, ..]
+            | [0, 9..=126, 0, 9..=126, ..]
     );
     is_utf16
         || head
@@ -29,17 +32,26 @@ enum Separator {
 impl Separator {
     fn of(lines: &[(usize, &str)]) -> Self {
         let has = |mark: char| {
-            lines.last().is_some_and(|(_, line)| line.trim().contains(mark))
-                || lines.iter().filter(|(_, line)| line.trim().contains(mark)).count() * 2 > lines.len()
+            lines
+                .last()
+                .is_some_and(|(_, line)| line.trim().contains(mark))
+                || lines
+                    .iter()
+                    .filter(|(_, line)| line.trim().contains(mark))
+                    .count()
+                    * 2
+                    > lines.len()
         };
-        let has_cell_commas = lines.iter().any(|(_, line)| line.contains(",\t") || line.contains("\t,"));
+        let has_cell_commas = lines
+            .iter()
+            .any(|(_, line)| line.contains(",\t") || line.contains("\t,"));
         match [';', '|'].into_iter().find(|&mark| has(mark)) {
             Some(mark) => Self::Mark(mark),
             None if has('\t')
                 && !has_cell_commas
-                && !lines
-                    .iter()
-                    .any(|(_, line)| line.trim().contains(' ') && !line.contains(char::is_alphabetic)) =>
+                && !lines.iter().any(|(_, line)| {
+                    line.trim().contains(' ') && !line.contains(char::is_alphabetic)
+                }) =>
             {
                 Self::Mark('\t')
             }
@@ -61,7 +73,9 @@ impl Separator {
             }
             Self::Blanks => line.split_whitespace().collect(),
         };
-        cells.iter_mut().for_each(|cell| *cell = cell.trim().trim_matches('"').trim());
+        cells
+            .iter_mut()
+            .for_each(|cell| *cell = cell.trim().trim_matches('"').trim());
         cells
     }
 }
@@ -70,10 +84,13 @@ impl Separator {
 fn number(cell: &str) -> Option<f64> {
     match cell {
         "" | "NA" | "#N/A" => Some(f64::NAN),
-        _ => cell
-            .parse()
-            .ok()
-            .or_else(|| without_groups(cell)?.replace(',', ".").replace('−', "-").parse().ok()),
+        _ => cell.parse().ok().or_else(|| {
+            without_groups(cell)?
+                .replace(',', ".")
+                .replace('−', "-")
+                .parse()
+                .ok()
+        }),
     }
 }
 
@@ -106,14 +123,20 @@ type Row<'a> = (usize, Vec<&'a str>);
 
 /// The number of cells up to the last that is not empty.
 fn filled(cells: &[&str]) -> usize {
-    cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    cells
+        .iter()
+        .rposition(|cell| !cell.is_empty())
+        .map_or(0, |last| last + 1)
 }
 
 /// Whether these cells count 0, 1, 2, … or 1, 2, 3, …
 fn count_up<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> bool {
-    [0, 1]
-        .into_iter()
-        .any(|first| cells.clone().zip(first..).all(|(cell, index): (_, usize)| cell == index.to_string()))
+    [0, 1].into_iter().any(|first| {
+        cells
+            .clone()
+            .zip(first..)
+            .all(|(cell, index): (_, usize)| cell == index.to_string())
+    })
 }
 
 /// Takes titles and column names from the top of `rows`, and returns the last of them.
@@ -122,34 +145,51 @@ fn take_header<'a>(rows: &mut Vec<Row<'a>>, separator: Separator) -> Option<Vec<
         let words = cells.iter().filter(|cell| !is_numeric(cell)).count();
         words == cells.len() || (matches!(separator, Separator::Blanks) && 2 * words > cells.len())
     };
-    let mut count = rows.iter().position(|(_, cells)| !is_header(cells)).unwrap_or(rows.len());
+    let mut count = rows
+        .iter()
+        .position(|(_, cells)| !is_header(cells))
+        .unwrap_or(rows.len());
     // pandas numbers its columns, and leaves the corner above its row numbers empty.
     if let [(_, cells), below @ ..] = &rows[count..]
         && cells.len() > 2
         && cells[0].is_empty()
         && count_up(cells[1..].iter().copied())
-        && count_up(below.iter().map(|(_, cells)| cells.first().copied().unwrap_or_default()))
+        && count_up(
+            below
+                .iter()
+                .map(|(_, cells)| cells.first().copied().unwrap_or_default()),
+        )
     {
         count += 1;
     }
     // Rows of bare separators with no word above them are missing pixels.
-    let last = rows[..count].iter().rposition(|(_, cells)| filled(cells) > 0)?;
+    let last = rows[..count]
+        .iter()
+        .rposition(|(_, cells)| filled(cells) > 0)?;
     rows.drain(..count).nth(last).map(|(_, cells)| cells)
 }
 
 /// Whether the first column names the rows.
 fn has_row_labels(rows: &[Row], header: Option<&[&str]>, width: usize) -> Decoded<bool> {
-    let firsts = || rows.iter().map(|(_, cells)| cells.first().copied().unwrap_or_default());
+    let firsts = || {
+        rows.iter()
+            .map(|(_, cells)| cells.first().copied().unwrap_or_default())
+    };
     if width < 2 {
         return Ok(false);
     }
     if rows.len() > 1 && firsts().all(|cell| number(cell).is_none() && !is_numeric(cell)) {
         return Ok(true);
     }
-    let Some(names) = header.filter(|names| filled(names) + 1 >= width) else { return Ok(false) };
+    let Some(names) = header.filter(|names| filled(names) + 1 >= width) else {
+        return Ok(false);
+    };
     let is_counted = count_up(firsts());
-    let is_index = ["index", "row", "id", "y", "#", "n", "no"].contains(&names[0].to_lowercase().as_str());
-    if names[0].is_empty() || (is_counted && (is_index || (filled(names) + 1 == width && rows.len() > 2))) {
+    let is_index =
+        ["index", "row", "id", "y", "#", "n", "no"].contains(&names[0].to_lowercase().as_str());
+    if names[0].is_empty()
+        || (is_counted && (is_index || (filled(names) + 1 == width && rows.len() > 2)))
+    {
         return Ok(true);
     }
     if is_counted && rows.len() > 3 {
@@ -166,25 +206,39 @@ fn ambiguous_comma<'a>(rows: &[(usize, Vec<&'a str>)]) -> Option<(usize, &'a str
     let mut with_commas = rows
         .iter()
         .flat_map(|(line, cells)| {
-            cells.iter().filter(|cell| cell.matches([',', '.']).eq([","])).map(|&cell| (*line, cell))
+            cells
+                .iter()
+                .filter(|cell| cell.matches([',', '.']).eq([","]))
+                .map(|&cell| (*line, cell))
         })
         .peekable();
     let first = *with_commas.peek()?;
     let could_group = |cell: &str| {
         cell.trim_start_matches('-')
             .split_once(',')
-            .is_some_and(|(whole, rest)| rest.len() == 3 && whole.len() <= 3 && !whole.starts_with('0'))
+            .is_some_and(|(whole, rest)| {
+                rest.len() == 3 && whole.len() <= 3 && !whole.starts_with('0')
+            })
     };
-    if with_commas.all(|(_, cell)| could_group(cell)) { Some(first) } else { None }
+    if with_commas.all(|(_, cell)| could_group(cell)) {
+        Some(first)
+    } else {
+        None
+    }
 }
 
 pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
     let text = decode_text(&bytes)?;
     drop(bytes);
-    let is_content = |line: &str| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c));
+    let is_content =
+        |line: &str| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c));
     let is_comment = |line: &str| {
         // `#DIV/0!` and its like are a spreadsheet's cells.
-        let first = line.trim_start().split([',', ';', '\t', ' ']).next().unwrap_or_default();
+        let first = line
+            .trim_start()
+            .split([',', ';', '\t', ' '])
+            .next()
+            .unwrap_or_default();
         let is_error =
             first == "#N/A" || (first.ends_with(['!', '?']) && !first.contains(char::is_lowercase));
         first.starts_with(['#', '%']) && !is_error
@@ -193,34 +247,62 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
         .zip(text.lines())
         .filter(|&(_, line)| !is_comment(line) && (!line.trim().is_empty() || line.contains('\t')))
         .collect();
-    let content_end = lines.iter().rposition(|&(_, line)| is_content(line)).map_or(0, |last| last + 1);
+    let content_end = lines
+        .iter()
+        .rposition(|&(_, line)| is_content(line))
+        .map_or(0, |last| last + 1);
     let separator = Separator::of(&lines[..content_end]);
-    let mut rows: Vec<Row> = lines.iter().map(|&(index, line)| (index, separator.cells(line))).collect();
+    let mut rows: Vec<Row> = lines
+        .iter()
+        .map(|&(index, line)| (index, separator.cells(line)))
+        .collect();
     let header = take_header(&mut rows, separator);
-    if !rows.iter().any(|(_, cells)| cells.iter().any(|cell| is_numeric(cell))) {
+    if !rows
+        .iter()
+        .any(|(_, cells)| cells.iter().any(|cell| is_numeric(cell)))
+    {
         return Err(Unreadable("it is not a PNG, TIFF, FITS or NPY file, nor a table of numbers; export the image as one of those".into()));
     }
 
     // Spreadsheets pad on the right and below, but never above. An empty first row shows that empty edges are pixels.
     let mut notes = Vec::new();
-    let stored = [rows.len(), rows.iter().map(|(_, cells)| cells.len()).max().unwrap_or(0)];
+    let stored = [
+        rows.len(),
+        rows.iter().map(|(_, cells)| cells.len()).max().unwrap_or(0),
+    ];
     let mut width = stored[1];
     if filled(&rows[0].1) > 0 {
-        rows.truncate(rows.iter().rposition(|(_, cells)| filled(cells) > 0).map_or(0, |last| last + 1));
-        width = rows.iter().map(|(_, cells)| filled(cells)).max().unwrap_or(0);
+        rows.truncate(
+            rows.iter()
+                .rposition(|(_, cells)| filled(cells) > 0)
+                .map_or(0, |last| last + 1),
+        );
+        width = rows
+            .iter()
+            .map(|(_, cells)| filled(cells))
+            .max()
+            .unwrap_or(0);
         width = width.max(header.as_deref().map_or(0, filled).min(stored[1]));
     }
     if stored != [rows.len(), width] {
-        notes
-            .push("its empty last rows or columns are left out; write nan in them if they are pixels".into());
+        notes.push(
+            "its empty last rows or columns are left out; write nan in them if they are pixels"
+                .into(),
+        );
     }
     if has_row_labels(&rows, header.as_deref(), width)? {
-        rows.iter_mut().for_each(|(_, cells)| drop(cells.drain(..cells.len().min(1))));
+        rows.iter_mut()
+            .for_each(|(_, cells)| drop(cells.drain(..cells.len().min(1))));
         width -= 1;
         notes.push("its first column names the rows, and is left out".into());
     }
     let (first_line, first) = &rows[0];
-    let counts_up = |cells: &[&str]| cells.iter().zip(0..).all(|(cell, index)| *cell == index.to_string());
+    let counts_up = |cells: &[&str]| {
+        cells
+            .iter()
+            .zip(0..)
+            .all(|(cell, index)| *cell == index.to_string())
+    };
     if rows.len() > 1
         && header.is_none()
         && width > 2
@@ -254,8 +336,15 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
             values.push(T::from_f64(value));
         }
     }
-    let shape = if rows.len() == 1 || width == 1 { vec![values.len()] } else { vec![rows.len(), width] };
-    Ok(Image { notes, ..Image::new(values, shape, Format::Text) })
+    let shape = if rows.len() == 1 || width == 1 {
+        vec![values.len()]
+    } else {
+        vec![rows.len(), width]
+    };
+    Ok(Image {
+        notes,
+        ..Image::new(values, shape, Format::Text)
+    })
 }
 
 #[cfg(test)]
@@ -263,7 +352,9 @@ mod tests {
     use super::*;
 
     fn read(text: &str) -> Result<(Vec<usize>, Vec<f32>), String> {
-        decode(text.into()).map(|image| (image.shape, image.values)).map_err(|error| error.0)
+        decode(text.into())
+            .map(|image| (image.shape, image.values))
+            .map_err(|error| error.0)
     }
 
     #[test]
@@ -277,12 +368,28 @@ mod tests {
             ",0,1\n0,1.5,2\n1,-3,4\n",
             "top,1.5,2\nbottom,-3,4\n",
         ] {
-            assert_eq!(read(text), Ok((vec![2, 2], vec![1.5, 2.0, -3.0, 4.0])), "{text}");
+            assert_eq!(
+                read(text),
+                Ok((vec![2, 2], vec![1.5, 2.0, -3.0, 4.0])),
+                "{text}"
+            );
         }
-        for text in ["\"1,200.5\",\"2,000,000\"", "1.200,5;2.000.000", "1 200,5;2'000'000"] {
+        for text in [
+            "\"1,200.5\",\"2,000,000\"",
+            "1.200,5;2.000.000",
+            "1 200,5;2'000'000",
+        ] {
             assert_eq!(read(text), Ok((vec![2], vec![1200.5, 2e6])), "{text}");
         }
-        assert!(read("1,,3\n4,nan,6").unwrap().1.iter().skip(1).step_by(3).all(|value| value.is_nan()));
+        assert!(
+            read("1,,3\n4,nan,6")
+                .unwrap()
+                .1
+                .iter()
+                .skip(1)
+                .step_by(3)
+                .all(|value| value.is_nan())
+        );
     }
 
     #[test]

@@ -13,7 +13,9 @@ fn write_with(
 ) -> Result<(), Error> {
     let mut file = PendingFile::create(path)?;
     let mut out = BufWriter::new(file.as_file());
-    encode(&mut out).and_then(|()| out.flush()).map_err(|error| Error::write(path, error))?;
+    encode(&mut out)
+        .and_then(|()| out.flush())
+        .map_err(|error| Error::write(path, error))?;
     drop(out);
     file.commit()
 }
@@ -22,13 +24,27 @@ fn write_with(
 ///
 /// The axes keep their order, except in TIFF, where they take that of an ImageJ hyperstack.
 pub fn write_image(path: &Path, image: Image) -> Result<(), Error> {
-    let Image { values, shape, axes, format, coordinates, .. } = image;
+    let Image {
+        values,
+        shape,
+        axes,
+        format,
+        coordinates,
+        ..
+    } = image;
     write_with(path, |out| match format.for_results() {
         Format::Fits => crate::fits::encode(out, &shape, &values, &coordinates),
         Format::Tiff => {
-            let sides =
-                std::array::from_fn(|at| axes.find(&PAGE_ORDER[at..=at]).map_or(1, |axis| shape[axis]));
-            crate::tiff::encode(out, sides, &reorder(values, &shape, &axes, PAGE_ORDER), &coordinates)
+            let sides = std::array::from_fn(|at| {
+                axes.find(&PAGE_ORDER[at..=at])
+                    .map_or(1, |axis| shape[axis])
+            });
+            crate::tiff::encode(
+                out,
+                sides,
+                &reorder(values, &shape, &axes, PAGE_ORDER),
+                &coordinates,
+            )
         }
         _ => crate::npy::encode(out, &shape, &values),
     })

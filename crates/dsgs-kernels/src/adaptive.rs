@@ -106,7 +106,11 @@ impl<'a> Neighbours<'a> {
     #[inline(always)]
     fn new(layout: RowLayout, FieldRows { data, starts }: FieldRows<'a>) -> Self {
         let mut rows = [[data; 3]; 3];
-        for (row, &start) in rows.as_flattened_mut().iter_mut().zip(starts.as_flattened()) {
+        for (row, &start) in rows
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(starts.as_flattened())
+        {
             *row = &data[start..][..layout.stride() + LANES];
         }
         Self(rows)
@@ -114,7 +118,11 @@ impl<'a> Neighbours<'a> {
 
     /// The values at a column, moved by one step of −1, 0 or 1 along each of two axes.
     #[inline(always)]
-    fn moved<const D: usize, const N: usize>(&self, column: Columns, steps: [(usize, isize); 2]) -> Lanes<N> {
+    fn moved<const D: usize, const N: usize>(
+        &self,
+        column: Columns,
+        steps: [(usize, isize); 2],
+    ) -> Lanes<N> {
         let mut at = [1usize; 3];
         for (axis, step) in steps {
             at[axis + 3 - D] = at[axis + 3 - D].wrapping_add_signed(step);
@@ -166,7 +174,10 @@ fn dot<const D: usize, const N: usize>(left: &Vector<N>, right: &Vector<N>) -> L
 
 /// A matrix summed along the row with weights 1, 2, 1.
 #[inline(always)]
-fn pooled<const D: usize, const N: usize>(layers: &[&[f32]; 6], [before, at, after]: Columns) -> Matrix<N> {
+fn pooled<const D: usize, const N: usize>(
+    layers: &[&[f32]; 6],
+    [before, at, after]: Columns,
+) -> Matrix<N> {
     let mut matrix = [[Lanes::splat(0.0); 3]; 3];
     each_pair!(a, b in D, {
         let row = layers[pair_layer(D, a, b)];

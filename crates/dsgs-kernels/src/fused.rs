@@ -24,7 +24,13 @@ impl StepRows<'_> {
     /// Cuts each row to `len`, which frees the loops of bounds checks.
     #[inline(always)]
     fn cut(self, len: usize) -> Self {
-        let Self { v, z_noise, u_noise, carry, pull } = self;
+        let Self {
+            v,
+            z_noise,
+            u_noise,
+            carry,
+            pull,
+        } = self;
         Self {
             v: &v[..len],
             z_noise: &z_noise[..len],
@@ -45,7 +51,11 @@ fn poisson_loop(
     pull: &mut [f32],
 ) {
     for at in 0..carry.len() {
-        let z = poisson(step, counts[at], coupling.propose(carry[at], v[at], z_noise[at]));
+        let z = poisson(
+            step,
+            counts[at],
+            coupling.propose(carry[at], v[at], z_noise[at]),
+        );
         (carry[at], pull[at]) = coupling.settle(z, v[at], u_noise[at]);
     }
 }

@@ -61,10 +61,23 @@ impl Softplus {
     ///
     /// Each stage is a short loop of its own, since the processor cannot overlap one long chain of dependencies.
     #[inline(always)]
-    fn step(self, baoab: Baoab, drift: &Chunk, noise: &Chunk, velocity: &mut Chunk, x: &mut Chunk) -> u32 {
-        let Self { scale, rate, knee, least } = self;
+    fn step(
+        self,
+        baoab: Baoab,
+        drift: &Chunk,
+        noise: &Chunk,
+        velocity: &mut Chunk,
+        x: &mut Chunk,
+    ) -> u32 {
+        let Self {
+            scale,
+            rate,
+            knee,
+            least,
+        } = self;
         let fastest = LONGEST_MOVE / (rate * baoab.step);
-        let softplus: Chunk = in_lanes!(at < CHUNK => (at_least(x[at], least) * (1.0 / scale)).sqrt());
+        let softplus: Chunk =
+            in_lanes!(at < CHUNK => (at_least(x[at], least) * (1.0 / scale)).sqrt());
         let sigmoid: Chunk = in_lanes!(at < CHUNK => -exp_m1(-at_most(softplus[at], 80.0)));
         let mut du = [0.0; CHUNK];
         let mut largest_bits = 0;
@@ -74,7 +87,10 @@ impl Softplus {
             let stretch = rate * (1.0 - sigmoid[at] + sigmoid[at] / softplus[at]);
             let force = dx_dq.mul_add(drift[at] + 1.0 / (x[at] + knee), -stretch);
             largest_bits = largest_bits.max(force.abs().to_bits());
-            let kicked = at_most(at_least((-baoab.step).mul_add(force, velocity[at]), -fastest), fastest);
+            let kicked = at_most(
+                at_least((-baoab.step).mul_add(force, velocity[at]), -fastest),
+                fastest,
+            );
             let dq = baoab.advance(kicked, noise[at], &mut velocity[at]);
             du[at] = at_most(at_least(rate * dq, -LONGEST_MOVE), LONGEST_MOVE);
         }

@@ -40,7 +40,13 @@ pub fn huge_vec<T: Clone>(value: T, len: usize) -> Vec<T> {
         let length = (len * size_of::<T>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
         if length > 0 {
             // SAFETY: the range lies inside the allocation, and this advice leaves its content alone.
-            unsafe { libc::madvise(start.wrapping_add(skipped).cast(), length, libc::MADV_HUGEPAGE) };
+            unsafe {
+                libc::madvise(
+                    start.wrapping_add(skipped).cast(),
+                    length,
+                    libc::MADV_HUGEPAGE,
+                )
+            };
         }
     }
     values.resize(len, value);

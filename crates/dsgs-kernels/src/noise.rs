@@ -25,24 +25,47 @@ impl NoiseRow {
     #[inline(always)]
     fn words<const N: usize>(self, counters: [u32; N]) -> Words<N> {
         let key = [self.seed as u32, (self.seed >> 32) as u32, 0, 0];
-        threefry([counters, [self.row; N], [self.iteration; N], [self.variable; N]], key)
+        threefry(
+            [
+                counters,
+                [self.row; N],
+                [self.iteration; N],
+                [self.variable; N],
+            ],
+            key,
+        )
     }
 }
 
 /// The squared radii of the Box–Muller transform. They reach 6.5 standard deviations.
 #[inline(always)]
 fn squared_radii<const N: usize>(words: [u32; N]) -> Lanes<N> {
-    minus_two_lns(Lanes(in_lanes!(lane < N => ((words[lane] >> 1) | 1) as i32 as f32)), 31)
+    minus_two_lns(
+        Lanes(in_lanes!(lane < N => ((words[lane] >> 1) | 1) as i32 as f32)),
+        31,
+    )
 }
 
 /// Two normals on a circle: a word's low 31 bits give an angle on its right half, the top bit mirrors it.
 #[inline(always)]
 fn on_circle<const N: usize>(radius: Lanes<N>, words: [u32; N]) -> [Lanes<N>; 2] {
     // Minimax fits, in t², of sin(πt/2) / t and cos(πt/2) for |t| ≤ 1.
-    const SINE: [f32; 5] =
-        [std::f32::consts::FRAC_PI_2, -0.6459638, 0.07968993, -0.0046741576, 0.00015167853];
-    const COSINE: [f32; 5] = [0.99999994, -1.2336982, 0.25365075, -0.020810628, 0.0008581906];
-    let t = Lanes(in_lanes!(lane < N => (words[lane] << 1) as i32 as f32)) * (1.0 / 2_147_483_648.0);
+    const SINE: [f32; 5] = [
+        std::f32::consts::FRAC_PI_2,
+        -0.6459638,
+        0.07968993,
+        -0.0046741576,
+        0.00015167853,
+    ];
+    const COSINE: [f32; 5] = [
+        0.99999994,
+        -1.2336982,
+        0.25365075,
+        -0.020810628,
+        0.0008581906,
+    ];
+    let t =
+        Lanes(in_lanes!(lane < N => (words[lane] << 1) as i32 as f32)) * (1.0 / 2_147_483_648.0);
     let sine = t * polynomial(t * t, SINE);
     let Lanes(cosine) = polynomial(t * t, COSINE);
     let mirrored =
@@ -112,7 +135,10 @@ mod tests {
     fn box_muller_agrees_with_f64() {
         let mut rng = StdRng::seed_from_u64(1);
         let extremes = [(0, 0), (0, !0), (!0, 1 << 30), (1 << 31, 1 << 31)];
-        for (a, b) in (0..100_000).map(|_| rng.random::<(u32, u32)>()).chain(extremes) {
+        for (a, b) in (0..100_000)
+            .map(|_| rng.random::<(u32, u32)>())
+            .chain(extremes)
+        {
             let uniform = f64::from(((a >> 1) | 1) as f32) / 2f64.powi(31);
             let radius = (-2.0 * uniform.ln()).sqrt();
             let angle = f64::from((b << 1) as i32) / 2f64.powi(31) * std::f64::consts::FRAC_PI_2;

@@ -10,7 +10,11 @@ pub(crate) fn poisson(step: f32, count: f32, value: f32) -> f32 {
     let root = shifted.mul_add(shifted, product + product).sqrt();
     // The usual form of the root cancels where `shifted` is negative.
     let cancelling = product / (root - shifted);
-    if shifted < 0.0 { cancelling } else { 0.5 * (shifted + root) }
+    if shifted < 0.0 {
+        cancelling
+    } else {
+        0.5 * (shifted + root)
+    }
 }
 
 /// The factor `max(0, 1 − threshold / norm)` of the prox of a norm.

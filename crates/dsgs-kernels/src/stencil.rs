@@ -13,7 +13,12 @@ pub struct Tap {
 
 /// Writes `COUNT` vectors of outputs from `column` on. Their sums stay in registers over all taps.
 #[inline(always)]
-fn block<const WIDTH: usize, const COUNT: usize>(taps: &[Tap], data: &[f32], column: usize, out: &mut [f32]) {
+fn block<const WIDTH: usize, const COUNT: usize>(
+    taps: &[Tap],
+    data: &[f32],
+    column: usize,
+    out: &mut [f32],
+) {
     let mut sums = [Lanes::<WIDTH>::splat(0.0); COUNT];
     let data = &data[column..];
     for tap in taps {
@@ -32,7 +37,12 @@ fn block<const WIDTH: usize, const COUNT: usize>(taps: &[Tap], data: &[f32], col
 
 /// Writes all outputs from `first` on. The last block ends with the row, and so may overlap the one before.
 #[inline(always)]
-fn blocks<const WIDTH: usize, const COUNT: usize>(taps: &[Tap], data: &[f32], first: usize, out: &mut [f32]) {
+fn blocks<const WIDTH: usize, const COUNT: usize>(
+    taps: &[Tap],
+    data: &[f32],
+    first: usize,
+    out: &mut [f32],
+) {
     for column in (first..out.len()).step_by(WIDTH * COUNT) {
         block::<WIDTH, COUNT>(taps, data, column.min(out.len() - WIDTH * COUNT), out);
     }

@@ -8,7 +8,13 @@ pub(crate) type Words<const N: usize> = [[u32; N]; 4];
 /// Twelve rounds pass BigCrush; thirteen is the least with published known answers.
 #[inline(always)]
 pub(crate) fn threefry<const N: usize>(counter: Words<N>, key: [u32; 4]) -> Words<N> {
-    let schedule = [key[0], key[1], key[2], key[3], 0x1BD1_1BDA ^ key[0] ^ key[1] ^ key[2] ^ key[3]];
+    let schedule = [
+        key[0],
+        key[1],
+        key[2],
+        key[3],
+        0x1BD1_1BDA ^ key[0] ^ key[1] ^ key[2] ^ key[3],
+    ];
     let mut words = inject(counter, &schedule, 0);
     words = two_rounds(two_rounds(words, [10, 26, 11, 21]), [13, 27, 23, 5]);
     words = inject(words, &schedule, 1);
@@ -24,7 +30,10 @@ pub(crate) fn threefry<const N: usize>(counter: Words<N>, key: [u32; 4]) -> Word
 #[inline(always)]
 fn mix<const N: usize>(left: [u32; N], right: [u32; N], rotation: u32) -> [[u32; N]; 2] {
     let sum = in_lanes!(lane < N => left[lane].wrapping_add(right[lane]));
-    [sum, in_lanes!(lane < N => right[lane].rotate_left(rotation) ^ sum[lane])]
+    [
+        sum,
+        in_lanes!(lane < N => right[lane].rotate_left(rotation) ^ sum[lane]),
+    ]
 }
 
 #[inline(always)]
@@ -54,8 +63,14 @@ mod tests {
 
     #[test]
     fn gives_the_known_answers_of_random123() {
-        assert_eq!(threefry([0; 4], [0; 4]), [0x531c7e4f, 0x39491ee5, 0x2c855a92, 0x3d6abf9a]);
-        assert_eq!(threefry([!0; 4], [!0; 4]), [0xc4189358, 0x1c9cc83a, 0xd5881c67, 0x6a0a89e0]);
+        assert_eq!(
+            threefry([0; 4], [0; 4]),
+            [0x531c7e4f, 0x39491ee5, 0x2c855a92, 0x3d6abf9a]
+        );
+        assert_eq!(
+            threefry([!0; 4], [!0; 4]),
+            [0xc4189358, 0x1c9cc83a, 0xd5881c67, 0x6a0a89e0]
+        );
         assert_eq!(
             threefry(
                 [0x243f6a88, 0x85a308d3, 0x13198a2e, 0x03707344],

@@ -36,7 +36,10 @@ impl Coupling {
     pub(crate) fn settle(self, z: f32, v: f32, noise: f32) -> (f32, f32) {
         let gap = z - v;
         let u = self.u_noise.mul_add(noise, self.u_weight * gap);
-        (self.carry_u.mul_add(u, self.carry_z * z), (u - gap) * self.precision)
+        (
+            self.carry_u.mul_add(u, self.carry_z * z),
+            (u - gap) * self.precision,
+        )
     }
 }
 

@@ -17,7 +17,10 @@ pub(crate) struct Canvas {
 
 impl Canvas {
     pub fn white(width: usize, height: usize) -> Self {
-        Self { width, pixels: vec![[255; 3]; width * height] }
+        Self {
+            width,
+            pixels: vec![[255; 3]; width * height],
+        }
     }
 
     /// Paints a rectangle with `colour(column, row)`.
@@ -63,10 +66,14 @@ impl DrawTarget for Canvas {
     type Color = Rgb888;
     type Error = Infallible;
 
-    fn draw_iter<I: IntoIterator<Item = Pixel<Rgb888>>>(&mut self, pixels: I) -> Result<(), Infallible> {
+    fn draw_iter<I: IntoIterator<Item = Pixel<Rgb888>>>(
+        &mut self,
+        pixels: I,
+    ) -> Result<(), Infallible> {
         let bounds = self.bounding_box();
         for Pixel(at, colour) in pixels.into_iter().filter(|pixel| bounds.contains(pixel.0)) {
-            self.pixels[at.y as usize * self.width + at.x as usize] = [colour.r(), colour.g(), colour.b()];
+            self.pixels[at.y as usize * self.width + at.x as usize] =
+                [colour.r(), colour.g(), colour.b()];
         }
         Ok(())
     }

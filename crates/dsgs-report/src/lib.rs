@@ -8,7 +8,8 @@ mod panel;
 mod preview;
 
 pub use chart::{
-    Axis, BarChart, Curve, Graph, GraphLink, LineChart, Point, RatioCell, RatioMap, RatioTable, Stroke,
+    Axis, BarChart, Curve, Graph, GraphLink, LineChart, Point, RatioCell, RatioMap, RatioTable,
+    Stroke,
 };
 pub use number::{bytes, rate, seconds, significant};
 pub use page::{Block, Figure, Page, Table};

@@ -9,24 +9,47 @@ pub fn significant(value: f64) -> String {
     if !(1e-3..1e6).contains(&magnitude) {
         return format!("{value:.2e}");
     }
-    let text = format!("{value:.*}", (2.0 - magnitude.log10().floor()).max(0.0) as usize);
-    if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').into() } else { text }
+    let text = format!(
+        "{value:.*}",
+        (2.0 - magnitude.log10().floor()).max(0.0) as usize
+    );
+    if text.contains('.') {
+        text.trim_end_matches('0').trim_end_matches('.').into()
+    } else {
+        text
+    }
 }
 
 /// `value` in the largest of `units`, smallest first, that it fills.
 fn in_units(value: f64, units: &[(f64, &str)]) -> String {
-    let (size, unit) = units.iter().rfind(|&&(size, _)| value >= 0.9995 * size).unwrap_or(&units[0]);
+    let (size, unit) = units
+        .iter()
+        .rfind(|&&(size, _)| value >= 0.9995 * size)
+        .unwrap_or(&units[0]);
     format!("{} {unit}", significant(value / size))
 }
 
 /// A number of bytes, in decimal units.
 pub fn bytes(count: f64) -> String {
-    in_units(count, &[(1.0, "B"), (1e3, "kB"), (1e6, "MB"), (1e9, "GB"), (1e12, "TB")])
+    in_units(
+        count,
+        &[
+            (1.0, "B"),
+            (1e3, "kB"),
+            (1e6, "MB"),
+            (1e9, "GB"),
+            (1e12, "TB"),
+        ],
+    )
 }
 
 /// A duration.
 pub fn seconds(duration: f64) -> String {
-    if duration == 0.0 { "0".into() } else { in_units(duration, &[(1e-6, "µs"), (1e-3, "ms"), (1.0, "s")]) }
+    if duration == 0.0 {
+        "0".into()
+    } else {
+        in_units(duration, &[(1e-6, "µs"), (1e-3, "ms"), (1.0, "s")])
+    }
 }
 
 /// A rate in bits a second.

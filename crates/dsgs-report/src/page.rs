@@ -31,7 +31,10 @@ pub struct Table {
 impl Table {
     /// A table with these columns.
     pub fn new(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Self {
-        Self { header: header.iter().map(|&name| name.into()).collect(), rows: rows.into_iter().collect() }
+        Self {
+            header: header.iter().map(|&name| name.into()).collect(),
+            rows: rows.into_iter().collect(),
+        }
     }
 }
 
@@ -85,11 +88,23 @@ mod tests {
             bars: vec![(text(), vec![1.0])],
         };
         let table = Table::new(&[&text()], [vec![text()]]);
-        let texts = [Block::Heading, Block::Text, Block::Warning, Block::Code].map(|block| block(text()));
-        let blocks =
-            [&texts[..], &[Block::Table(table), Block::Figures(vec![chart.figure(text()).unwrap()])]]
-                .concat();
-        let html = Page { title: text(), finding: text(), blocks }.html().unwrap();
+        let texts =
+            [Block::Heading, Block::Text, Block::Warning, Block::Code].map(|block| block(text()));
+        let blocks = [
+            &texts[..],
+            &[
+                Block::Table(table),
+                Block::Figures(vec![chart.figure(text()).unwrap()]),
+            ],
+        ]
+        .concat();
+        let html = Page {
+            title: text(),
+            finding: text(),
+            blocks,
+        }
+        .html()
+        .unwrap();
         assert!(!html.contains("<script") && html.matches("alert(1)").count() >= 12);
     }
 }

@@ -23,7 +23,9 @@ impl Palette {
     pub(crate) fn colour(self, position: f64) -> [u8; 3] {
         match self {
             Self::Grey => [(255.0 * position).round() as u8; 3],
-            Self::Diverging => colorous::RED_BLUE.eval_continuous(1.0 - position).into_array(),
+            Self::Diverging => colorous::RED_BLUE
+                .eval_continuous(1.0 - position)
+                .into_array(),
             Self::Viridis => colorous::VIRIDIS.eval_continuous(position).into_array(),
         }
     }
@@ -43,38 +45,61 @@ impl Panel {
     pub fn new(title: impl Into<String>, image: ArrayView2<f32>, palette: Palette) -> Self {
         let (height, width) = image.dim();
         let step = height.max(width).div_ceil(MAX_SIDE).max(1);
-        let values = Array2::from_shape_fn((height.div_ceil(step), width.div_ceil(step)), |(row, column)| {
-            let block = image.slice(s![
-                row * step..height.min((row + 1) * step),
-                column * step..width.min((column + 1) * step)
-            ]);
-            let known = || block.iter().filter(|value| value.is_finite());
-            known().sum::<f32>() / known().count() as f32
-        });
+        let values = Array2::from_shape_fn(
+            (height.div_ceil(step), width.div_ceil(step)),
+            |(row, column)| {
+                let block = image.slice(s![
+                    row * step..height.min((row + 1) * step),
+                    column * step..width.min((column + 1) * step)
+                ]);
+                let known = || block.iter().filter(|value| value.is_finite());
+                known().sum::<f32>() / known().count() as f32
+            },
+        );
         // A signal is shown as a band.
         let values = if height == 1 {
-            Array2::from_shape_fn((values.ncols().div_ceil(8), values.ncols()), |(_, column)| {
-                values[(0, column)]
-            })
+            Array2::from_shape_fn(
+                (values.ncols().div_ceil(8), values.ncols()),
+                |(_, column)| values[(0, column)],
+            )
         } else {
             values
         };
-        let mut sorted: Vec<f32> = values.iter().copied().filter(|value| value.is_finite()).collect();
+        let mut sorted: Vec<f32> = values
+            .iter()
+            .copied()
+            .filter(|value| value.is_finite())
+            .collect();
         sorted.sort_by(f32::total_cmp);
         let ranked = |rank: usize| sorted.get(rank).copied().unwrap_or(0.0);
         let trimmed = sorted.len() / 1000;
         let last = sorted.len().saturating_sub(1);
-        let trimmed = if ranked(trimmed) < ranked(last - trimmed) { trimmed } else { 0 };
+        let trimmed = if ranked(trimmed) < ranked(last - trimmed) {
+            trimmed
+        } else {
+            0
+        };
         let low = ranked(trimmed);
         let high = ranked(last - trimmed);
-        let range =
-            if palette == Palette::Diverging { [-high.max(-low), high.max(-low)] } else { [low, high] };
-        Self { title: title.into(), range, values, palette }
+        let range = if palette == Palette::Diverging {
+            [-high.max(-low), high.max(-low)]
+        } else {
+            [low, high]
+        };
+        Self {
+            title: title.into(),
+            range,
+            values,
+            palette,
+        }
     }
 
     /// Gives two panels one colour scale that holds both of theirs.
     pub fn share_scale(&mut self, other: &mut Self) {
-        self.range = [self.range[0].min(other.range[0]), self.range[1].max(other.range[1])];
+        self.range = [
+            self.range[0].min(other.range[0]),
+            self.range[1].max(other.range[1]),
+        ];
         other.range = self.range;
     }
 
@@ -83,7 +108,9 @@ impl Panel {
         match f64::from(self.values[(row, column)]) {
             value if value.is_nan() => MISSING,
             _ if high <= low => self.palette.colour(0.0),
-            value => self.palette.colour(((value - low) / (high - low)).clamp(0.0, 1.0)),
+            value => self
+                .palette
+                .colour(((value - low) / (high - low)).clamp(0.0, 1.0)),
         }
     }
 }

@@ -24,7 +24,12 @@ pub(super) struct Text<'a> {
 
 impl Text<'_> {
     pub fn place(&self, span: Range<usize>, key: &str) -> String {
-        let line = 1 + self.content.bytes().take(span.start).filter(|&byte| byte == b'\n').count();
+        let line = 1 + self
+            .content
+            .bytes()
+            .take(span.start)
+            .filter(|&byte| byte == b'\n')
+            .count();
         format!("{}, line {line}, `{key}`", self.path.display())
     }
 
@@ -34,7 +39,9 @@ impl Text<'_> {
 }
 
 pub(super) fn number(value: &Value) -> Option<f64> {
-    value.as_float().or(value.as_integer().map(|whole| whole as f64))
+    value
+        .as_float()
+        .or(value.as_integer().map(|whole| whole as f64))
 }
 
 pub(super) struct Keys<'a> {
@@ -47,7 +54,11 @@ pub(super) struct Keys<'a> {
 
 impl<'a> Keys<'a> {
     pub fn new(text: &'a Text, term: Spanned<Table>) -> Self {
-        Self { text, asker: Spanned::new(term.span(), "term"), left: term.into_inner() }
+        Self {
+            text,
+            asker: Spanned::new(term.span(), "term"),
+            left: term.into_inner(),
+        }
     }
 
     pub fn has(&self, key: &str) -> bool {
@@ -69,12 +80,24 @@ impl<'a> Keys<'a> {
             letters.sort_unstable();
             letters
         };
-        Err(match self.left.iter().find(|(other, _)| sorted(other) == sorted(key)) {
-            Some((misspelt, value)) => {
-                self.text.error(value.span(), misspelt, format!("this {asker} needs `{key}`"))
-            }
-            None => self.text.error(self.asker.span(), asker, format!("this {asker} needs the key `{key}`")),
-        })
+        Err(
+            match self
+                .left
+                .iter()
+                .find(|(other, _)| sorted(other) == sorted(key))
+            {
+                Some((misspelt, value)) => self.text.error(
+                    value.span(),
+                    misspelt,
+                    format!("this {asker} needs `{key}`"),
+                ),
+                None => self.text.error(
+                    self.asker.span(),
+                    asker,
+                    format!("this {asker} needs the key `{key}`"),
+                ),
+            },
+        )
     }
 
     /// The one of `choices` that `key` names. Keys that are missing from now on are put down to it.
@@ -82,9 +105,20 @@ impl<'a> Keys<'a> {
         self.asker = Spanned::new(self.asker.span(), "term");
         let value = self.take(key)?;
         self.asker = Spanned::new(value.span(), key);
-        let names: Vec<String> = choices.iter().map(|(name, _)| format!("\"{name}\"")).collect();
-        let choice = choices.into_iter().find(|(name, _)| Some(*name) == value.get_ref().as_str());
-        let unknown = || self.text.error(value.span(), key, format!("give one of {}", names.join(", ")));
+        let names: Vec<String> = choices
+            .iter()
+            .map(|(name, _)| format!("\"{name}\""))
+            .collect();
+        let choice = choices
+            .into_iter()
+            .find(|(name, _)| Some(*name) == value.get_ref().as_str());
+        let unknown = || {
+            self.text.error(
+                value.span(),
+                key,
+                format!("give one of {}", names.join(", ")),
+            )
+        };
         choice.map(|(_, choice)| choice).ok_or_else(unknown)
     }
 
@@ -102,12 +136,20 @@ impl<'a> Keys<'a> {
     }
 
     pub fn optional_number(&mut self, key: &str, least: f64) -> Result<Option<f64>> {
-        if self.has(key) { self.number(key, least).map(Some) } else { Ok(None) }
+        if self.has(key) {
+            self.number(key, least).map(Some)
+        } else {
+            Ok(None)
+        }
     }
 
     /// The same, where `"auto"` is as good as no key.
     pub fn number_or_auto(&mut self, key: &str, least: f64) -> Result<Option<f64>> {
-        if self.left.get(key).is_some_and(|value| value.get_ref().as_str() == Some("auto")) {
+        if self
+            .left
+            .get(key)
+            .is_some_and(|value| value.get_ref().as_str() == Some("auto"))
+        {
             self.take(key)?;
         }
         self.optional_number(key, least)
@@ -115,15 +157,23 @@ impl<'a> Keys<'a> {
 
     pub fn count(&mut self, key: &str) -> Result<usize> {
         let value = self.take(key)?;
-        let count = value.get_ref().as_integer().and_then(|count| count.try_into().ok());
-        count.ok_or_else(|| self.text.error(value.span(), key, "give a whole number of 1 or more"))
+        let count = value
+            .get_ref()
+            .as_integer()
+            .and_then(|count| count.try_into().ok());
+        count.ok_or_else(|| {
+            self.text
+                .error(value.span(), key, "give a whole number of 1 or more")
+        })
     }
 
     /// What `read` makes of the file that a key names, relative to the model file.
     pub fn file<T>(&mut self, key: &str, read: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
         let value = self.take(key)?;
         let Some(name) = value.get_ref().as_str() else {
-            return Err(self.text.error(value.span(), key, "give the name of a file, in quotes"));
+            return Err(self
+                .text
+                .error(value.span(), key, "give the name of a file, in quotes"));
         };
         read(&self.text.path.with_file_name("").join(name))
             .map_err(|error| self.text.error(value.span(), key, error))
@@ -131,15 +181,18 @@ impl<'a> Keys<'a> {
 
     pub fn array(&mut self, key: &str) -> Result<ArrayD<f32>> {
         let grid = self.file(key, |path| Source::from(path).plain_array())?;
-        Ok(ArrayD::from_shape_vec(grid.shape.as_slice(), grid.values).expect("a grid fills its shape"))
+        Ok(ArrayD::from_shape_vec(grid.shape.as_slice(), grid.values)
+            .expect("a grid fills its shape"))
     }
 
     /// Refuses a key that nothing has taken.
     pub fn finish(self) -> Result<()> {
         match self.left.iter().next() {
-            Some((key, value)) => {
-                Err(self.text.error(value.span(), key, format!("this term takes no `{key}`; remove it")))
-            }
+            Some((key, value)) => Err(self.text.error(
+                value.span(),
+                key,
+                format!("this term takes no `{key}`; remove it"),
+            )),
             None => Ok(()),
         }
     }

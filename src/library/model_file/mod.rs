@@ -23,7 +23,10 @@ const LEAST_SIGMA: f64 = 1e-15;
 /// The least weight, and the least α².
 const LEAST: f64 = 1e-30;
 
-const MATRIX_LIMITS: MatrixLimits = MatrixLimits { side: MAX_SIDE as u64, entries: MAX_ENTRIES as u64 };
+const MATRIX_LIMITS: MatrixLimits = MatrixLimits {
+    side: MAX_SIDE as u64,
+    entries: MAX_ENTRIES as u64,
+};
 
 type Reader<T> = fn(&mut Keys) -> Result<T>;
 
@@ -34,7 +37,9 @@ fn operator_reader(name: OperatorName) -> Option<Reader<Operator>> {
         OperatorName::Gradient => |_| Ok(Operator::gradient()),
         OperatorName::Convolution => |keys| Ok(Operator::convolution(&keys.array("file")?)),
         OperatorName::Matrix => |keys| {
-            let matrix = keys.file("file", |path| Ok(dsgs_io::read_matrix(path, MATRIX_LIMITS)?))?;
+            let matrix = keys.file("file", |path| {
+                Ok(dsgs_io::read_matrix(path, MATRIX_LIMITS)?)
+            })?;
             Ok(Operator::of_triplets(matrix.shape, matrix.entries))
         },
         OperatorName::Circular | OperatorName::Custom => return None,
@@ -44,13 +49,20 @@ fn operator_reader(name: OperatorName) -> Option<Reader<Operator>> {
 /// `None` for a kind that no model file can have.
 fn potential_reader(name: PotentialName) -> Option<Reader<Potential>> {
     Some(match name {
-        PotentialName::Gaussian => {
-            |keys| Ok(Potential::gaussian(&keys.array("data")?, keys.number("sigma", LEAST_SIGMA)?))
-        }
+        PotentialName::Gaussian => |keys| {
+            Ok(Potential::gaussian(
+                &keys.array("data")?,
+                keys.number("sigma", LEAST_SIGMA)?,
+            ))
+        },
         PotentialName::Poisson => |keys| Ok(Potential::poisson(&keys.array("data")?)),
         PotentialName::Magnitude => |keys| Ok(Potential::l1(keys.number("weight", LEAST)?)),
         PotentialName::GroupNorm => |keys| Ok(Potential::l21(keys.number("weight", LEAST)?, 1)),
-        PotentialName::Adaptive => |keys| Ok(Potential::adaptive(keys.number_or_auto("roughness", LEAST)?)),
+        PotentialName::Adaptive => |keys| {
+            Ok(Potential::adaptive(
+                keys.number_or_auto("roughness", LEAST)?,
+            ))
+        },
         PotentialName::Detector
         | PotentialName::NonNegative
         | PotentialName::TotalVariation
@@ -75,18 +87,27 @@ fn term(mut keys: Keys) -> Result<Term> {
         (false, false) => "operator",
     };
     let readable = |&name: &OperatorName| Some((name.text(), (name, operator_reader(name)?)));
-    let (operator_name, read) =
-        keys.kind("operator", OperatorName::ALL.iter().filter_map(readable).collect())?;
+    let (operator_name, read) = keys.kind(
+        "operator",
+        OperatorName::ALL.iter().filter_map(readable).collect(),
+    )?;
     let origin = keys.place(blamed);
     let operator = read(&mut keys)?;
 
     let readable = |&name: &PotentialName| Some((name.text(), potential_reader(name)?));
-    let read = keys.kind("potential", PotentialName::ALL.iter().filter_map(readable).collect())?;
+    let read = keys.kind(
+        "potential",
+        PotentialName::ALL.iter().filter_map(readable).collect(),
+    )?;
     let mut potential = read(&mut keys)?;
     if potential.group.is_some() {
         // A gradient's components are a group already.
         let is_implied = operator_name == OperatorName::Gradient && !keys.has("group");
-        potential.group = if is_implied { None } else { Some(keys.count("group")?) };
+        potential.group = if is_implied {
+            None
+        } else {
+            Some(keys.count("group")?)
+        };
     }
 
     let mut term = Term::new(operator, potential);
@@ -102,24 +123,37 @@ fn bounds(constraint: &Value) -> Option<[f32; 2]> {
         Value::String(name) if name == "none" => Some(UNBOUNDED),
         Value::String(name) if name == "nonnegative" => Some([0.0, f32::INFINITY]),
         Value::Array(ends) => {
-            let [low, high] = ends.as_slice() else { return None };
+            let [low, high] = ends.as_slice() else {
+                return None;
+            };
             let bounds = [number(low)? as f32, number(high)? as f32];
-            if bounds[0] < bounds[1] { Some(bounds) } else { None }
+            if bounds[0] < bounds[1] {
+                Some(bounds)
+            } else {
+                None
+            }
         }
         _ => None,
     }
 }
 
 fn read(path: &Path) -> Result<Model> {
-    let text = Text { path, content: dsgs_io::read_text(path)? };
+    let text = Text {
+        path,
+        content: dsgs_io::read_text(path)?,
+    };
     let file: File = toml::from_str(&text.content).map_err(|error| {
-        error::Error::invalid(format!("{}: {}", path.display(), error.to_string().trim_end()))
+        error::Error::invalid(format!(
+            "{}: {}",
+            path.display(),
+            error.to_string().trim_end()
+        ))
     })?;
     let mut model = Model::new(file.shape.get_ref());
     if let Some(constraint) = &file.constraint {
         let usage = "give \"none\", \"nonnegative\" or [low, high] with low below high";
-        let [low, high] =
-            bounds(constraint.get_ref()).ok_or_else(|| text.error(constraint.span(), "constraint", usage))?;
+        let [low, high] = bounds(constraint.get_ref())
+            .ok_or_else(|| text.error(constraint.span(), "constraint", usage))?;
         model = model.bounds(low, high);
     }
     shape_of(&model.shape)

@@ -58,22 +58,42 @@ impl Psf {
 
     /// A round Gaussian of `sigma` pixels, cut at three `sigma`.
     pub fn gaussian(sigma: f64) -> Self {
-        Self(Kind::Gaussian { depth: None, rows: sigma, columns: sigma, side: None })
+        Self(Kind::Gaussian {
+            depth: None,
+            rows: sigma,
+            columns: sigma,
+            side: None,
+        })
     }
 
     /// The PSF on these pixels: one, or one for each channel of its file.
-    pub(crate) fn load(&self, pixels: &Pixels, remarks: &mut Remarks) -> Result<Vec<dsgs_imaging::Psf>> {
+    pub(crate) fn load(
+        &self,
+        pixels: &Pixels,
+        remarks: &mut Remarks,
+    ) -> Result<Vec<dsgs_imaging::Psf>> {
         match self.0 {
-            Kind::Gaussian { depth, rows, columns, side } => {
+            Kind::Gaussian {
+                depth,
+                rows,
+                columns,
+                side,
+            } => {
                 if let Some(side) = side.filter(|side| side % 2 == 0) {
                     remarks.warn(format!(
                         "a Gaussian PSF of the even size {side} shifts the result by half a pixel; give an odd size unless that is meant"
                     ));
                 }
                 let rows = if pixels.has_rows { Some(rows) } else { None };
-                Ok(vec![dsgs_imaging::Psf::elliptic([depth, rows, Some(columns)], side)?])
+                Ok(vec![dsgs_imaging::Psf::elliptic(
+                    [depth, rows, Some(columns)],
+                    side,
+                )?])
             }
-            Kind::Optical { optics, is_immersion_given } => {
+            Kind::Optical {
+                optics,
+                is_immersion_given,
+            } => {
                 if !is_immersion_given && optics.aperture < 1.0 && pixels.has_slices {
                     remarks.warn("the PSF is that of an oil objective; for a dry one add immersion=1, or for water immersion=1.33".into());
                 }
@@ -85,7 +105,11 @@ impl Psf {
 }
 
 fn optical(optics: Optics, pixels: &Pixels) -> Result<dsgs_imaging::Psf> {
-    let Coordinates { spacing: [z, y, x], ref unit, .. } = pixels.coordinates;
+    let Coordinates {
+        spacing: [z, y, x],
+        ref unit,
+        ..
+    } = pixels.coordinates;
     let (Some(y), Some(x), Some("um")) = (y, x, unit.as_deref()) else {
         return Err(Error::invalid(
             "a PSF from the optics needs the size of a pixel, and no file states it; give it as in ‹pixel_size 65nm›",
@@ -98,7 +122,11 @@ fn optical(optics: Optics, pixels: &Pixels) -> Result<dsgs_imaging::Psf> {
     Ok(optics.psf(z.filter(|_| pixels.has_slices), [y, x], pixels.shape)?)
 }
 
-fn measured(source: &Source, pixels: &Pixels, remarks: &mut Remarks) -> Result<Vec<dsgs_imaging::Psf>> {
+fn measured(
+    source: &Source,
+    pixels: &Pixels,
+    remarks: &mut Remarks,
+) -> Result<Vec<dsgs_imaging::Psf>> {
     let name = source.name();
     let Stack { layout, values } = Stack::read(source, Selection::default(), remarks)?;
     let [times, _, depth, height, width] = layout.sides;
@@ -112,14 +140,29 @@ fn measured(source: &Source, pixels: &Pixels, remarks: &mut Remarks) -> Result<V
         times == 1 || channels.len() == 1,
         "{name} has {times} time frames; give one PSF, or one for each channel"
     );
-    let ratios = size_ratios(&name, &layout.coordinates, shape, &pixels.coordinates, remarks);
+    let ratios = size_ratios(
+        &name,
+        &layout.coordinates,
+        shape,
+        &pixels.coordinates,
+        remarks,
+    );
     let fitted = |values: &[f32]| {
-        let psf = dsgs_imaging::Psf::new(Grid { shape, values: values.into() })?;
-        if ratios == [1.0; 3] { Ok(psf) } else { psf.resampled(ratios) }
+        let psf = dsgs_imaging::Psf::new(Grid {
+            shape,
+            values: values.into(),
+        })?;
+        if ratios == [1.0; 3] {
+            Ok(psf)
+        } else {
+            psf.resampled(ratios)
+        }
     };
     channels
         .into_iter()
-        .map(|values| fitted(values).map_err(|invalid| Error::invalid(format!("{name}: {invalid}"))))
+        .map(|values| {
+            fitted(values).map_err(|invalid| Error::invalid(format!("{name}: {invalid}")))
+        })
         .collect()
 }
 
@@ -134,22 +177,33 @@ fn size_ratios(
     let mut ratios = [1.0; 3];
     let mut changes = Vec::new();
     for (axis, letter) in "zyx".chars().enumerate() {
-        let (Some(from), Some(to)) = (own.spacing[axis], wanted.spacing[axis]) else { continue };
+        let (Some(from), Some(to)) = (own.spacing[axis], wanted.spacing[axis]) else {
+            continue;
+        };
         if own.unit == wanted.unit && shape[axis] > 1 && (to / from - 1.0).abs() > SAME_SIZE {
             ratios[axis] = to / from;
             let unit = own.unit.as_deref().unwrap_or_default().escape_debug();
-            changes.push(format!("along {letter} from {} to {} {unit}", significant(from), significant(to)));
+            changes.push(format!(
+                "along {letter} from {} to {} {unit}",
+                significant(from),
+                significant(to)
+            ));
         }
     }
     let changes = changes.join(", ");
-    if ratios.iter().any(|&ratio| ratio.max(1.0 / ratio) > MOST_RATIO) {
+    if ratios
+        .iter()
+        .any(|&ratio| ratio.max(1.0 / ratio) > MOST_RATIO)
+    {
         remarks.warn(format!(
             "{name} is used as it is, since the pixel sizes that it and the image state are too far apart ({changes}); correct the wrong one"
         ));
         return [1.0; 3];
     }
     if !changes.is_empty() {
-        remarks.note(format!("{name} is resampled to the pixels of the result: {changes}"));
+        remarks.note(format!(
+            "{name} is resampled to the pixels of the result: {changes}"
+        ));
     }
     ratios
 }

@@ -49,8 +49,16 @@ impl Header {
             CHUNK | LAST_CHUNK => length <= CHUNK_BYTES && held <= MAX_HELD,
             _ => false,
         };
-        require!(is_in_range, "it sent a malformed frame; install one release on all hosts");
-        Ok(Self { kind, length, sequence, held })
+        require!(
+            is_in_range,
+            "it sent a malformed frame; install one release on all hosts"
+        );
+        Ok(Self {
+            kind,
+            length,
+            sequence,
+            held,
+        })
     }
 }
 
@@ -66,7 +74,10 @@ impl Decoder {
     /// Takes bytes from the front of `input` up to the end of the next chunk. `None` means that it has taken all.
     pub fn next(&mut self, input: &mut &[u8]) -> Result<Option<Chunk>, Invalid> {
         loop {
-            let wanted = self.header.as_ref().map_or(HEADER_BYTES, |header| header.length);
+            let wanted = self
+                .header
+                .as_ref()
+                .map_or(HEADER_BYTES, |header| header.length);
             let missing = wanted - self.gathered.len();
             let (taken, rest) = input.split_at(missing.min(input.len()));
             self.gathered.reserve(missing);
@@ -80,10 +91,22 @@ impl Decoder {
                     self.header = Some(Header::parse(&self.gathered)?);
                     self.gathered.clear();
                 }
-                Some(Header { kind: HEARTBEAT, .. }) => {}
-                Some(Header { kind, sequence, held, .. }) => {
+                Some(Header {
+                    kind: HEARTBEAT, ..
+                }) => {}
+                Some(Header {
+                    kind,
+                    sequence,
+                    held,
+                    ..
+                }) => {
                     let payload = self.gathered.split().freeze();
-                    return Ok(Some(Chunk { sequence, last: kind == LAST_CHUNK, held, payload }));
+                    return Ok(Some(Chunk {
+                        sequence,
+                        last: kind == LAST_CHUNK,
+                        held,
+                        payload,
+                    }));
                 }
             }
         }
@@ -111,7 +134,11 @@ impl Greeting {
     pub fn decode(mut bytes: &[u8]) -> Option<Self> {
         let job = bytes.try_get_u64_le().ok()?;
         let rank = bytes.try_get_u32_le().ok()?;
-        Some(Self { job, rank, authorization: bytes.into() })
+        Some(Self {
+            job,
+            rank,
+            authorization: bytes.into(),
+        })
     }
 }
 
@@ -121,12 +148,22 @@ mod tests {
 
     fn chunk(sequence: u64, length: usize) -> Chunk {
         let payload = (0..length).map(|at| (at % 251) as u8).collect();
-        Chunk { sequence, last: sequence % 2 == 1, held: Duration::from_nanos(7 * sequence), payload }
+        Chunk {
+            sequence,
+            last: sequence % 2 == 1,
+            held: Duration::from_nanos(7 * sequence),
+            payload,
+        }
     }
 
     #[test]
     fn chunks_come_out_whole_wherever_the_stream_is_cut() {
-        let chunks = [chunk(0, 5), chunk(1, 0), chunk(2, CHUNK_BYTES), chunk(3, 24)];
+        let chunks = [
+            chunk(0, 5),
+            chunk(1, 0),
+            chunk(2, CHUNK_BYTES),
+            chunk(3, 24),
+        ];
         let frame = |chunk: &Chunk| [&header(chunk), &chunk.payload[..], &HEARTBEAT_FRAME].concat();
         let stream: Vec<u8> = chunks.iter().flat_map(frame).collect();
         for read in [1, 7, 24, 29, 4096, stream.len()] {
@@ -152,8 +189,16 @@ mod tests {
         let too_long = changed(6, 2);
         let held_for_ages = changed(23, 1);
         assert_eq!(Decoder::default().next(&mut good.as_slice()).unwrap(), None);
-        for bad in [unknown_kind, heartbeat_with_payload, too_long, held_for_ages] {
-            assert!(Decoder::default().next(&mut bad.as_slice()).is_err(), "{bad:?}");
+        for bad in [
+            unknown_kind,
+            heartbeat_with_payload,
+            too_long,
+            held_for_ages,
+        ] {
+            assert!(
+                Decoder::default().next(&mut bad.as_slice()).is_err(),
+                "{bad:?}"
+            );
         }
     }
 }

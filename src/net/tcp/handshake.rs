@@ -44,11 +44,17 @@ impl Opening {
             None => Self::Clear(stream),
             Some(tls) => {
                 let name = ServerName::try_from(address.name.clone()).map_err(io::Error::other)?;
-                let encrypted = TlsConnector::from(tls.frames_client()?).connect(name, stream).await?;
+                let encrypted = TlsConnector::from(tls.frames_client()?)
+                    .connect(name, stream)
+                    .await?;
                 Self::Encrypted(Box::new(encrypted.into()))
             }
         };
-        let greeting = Greeting { job, rank, authorization: access.authorization().into() };
+        let greeting = Greeting {
+            job,
+            rank,
+            authorization: access.authorization().into(),
+        };
         opening.write_note(&greeting.encode()).await?;
         let answer = opening.read_note().await?;
         if !answer.is_empty() {
@@ -58,7 +64,10 @@ impl Opening {
     }
 
     /// Takes a call up to its greeting, which is yet to be checked and answered.
-    pub(super) async fn take(mut stream: TcpStream, access: &Access) -> io::Result<(Self, Greeting)> {
+    pub(super) async fn take(
+        mut stream: TcpStream,
+        access: &Access,
+    ) -> io::Result<(Self, Greeting)> {
         stream.set_nodelay(true)?;
         let mut preamble = [0; PREAMBLE.len()];
         stream.read_exact(&mut preamble).await?;
@@ -68,17 +77,23 @@ impl Opening {
         let mut opening = match &access.tls {
             None => Self::Clear(stream),
             Some(tls) => {
-                let encrypted = TlsAcceptor::from(tls.frames_server()?).accept(stream).await?;
+                let encrypted = TlsAcceptor::from(tls.frames_server()?)
+                    .accept(stream)
+                    .await?;
                 Self::Encrypted(Box::new(encrypted.into()))
             }
         };
         let greeting = Greeting::decode(&opening.read_note().await?);
-        Ok((opening, greeting.ok_or_else(|| refusal("the greeting is cut short"))?))
+        Ok((
+            opening,
+            greeting.ok_or_else(|| refusal("the greeting is cut short"))?,
+        ))
     }
 
     /// Answers a greeting: with nothing if the call is taken, and else with why not.
     pub(super) async fn answer(&mut self, objection: Option<&str>) -> io::Result<()> {
-        self.write_note(objection.unwrap_or_default().as_bytes()).await
+        self.write_note(objection.unwrap_or_default().as_bytes())
+            .await
     }
 
     /// Takes the connection from the runtime, for the sampler's thread.

@@ -68,7 +68,10 @@ impl Line {
                 Err(error) => self.fail(&error),
             }
         }
-        Received { bytes: 0, is_drained: true }
+        Received {
+            bytes: 0,
+            is_drained: true,
+        }
     }
 
     /// Sends a frame in one write if the socket has room, and keeps the rest for `flush`.
@@ -85,14 +88,18 @@ impl Line {
             }
             Status::Open(_) | Status::Unconnected => {}
         }
-        self.backlog.extend_from_slice(&header[written.min(header.len())..]);
-        self.backlog.extend_from_slice(&payload[written.saturating_sub(header.len())..]);
+        self.backlog
+            .extend_from_slice(&header[written.min(header.len())..]);
+        self.backlog
+            .extend_from_slice(&payload[written.saturating_sub(header.len())..]);
         self.flush();
     }
 
     /// Sends as much of the backlog as the socket takes. Returns whether nothing is left to send.
     pub fn flush(&mut self) -> bool {
-        let Status::Open(socket) = &mut self.status else { return self.backlog.is_empty() };
+        let Status::Open(socket) = &mut self.status else {
+            return self.backlog.is_empty();
+        };
         drain(&mut self.backlog, socket).unwrap_or_else(|error| {
             self.fail(&error);
             true

@@ -48,11 +48,17 @@ struct Claim {
 
 impl Lines {
     /// Makes `link` reach `peers` by plain frames. At most `room` bytes from each wait to be read.
-    pub fn new(link: &mut PeerLink, peers: &[usize], room: usize, patience: Duration) -> io::Result<Self> {
+    pub fn new(
+        link: &mut PeerLink,
+        peers: &[usize],
+        room: usize,
+        patience: Duration,
+    ) -> io::Result<Self> {
         let poll = Poll::new()?;
         let registry = poll.registry().try_clone()?;
         let waker = Waker::new(&registry, WAKER)?;
-        let lines: BTreeMap<usize, SharedLine> = peers.iter().map(|&peer| (peer, Arc::default())).collect();
+        let lines: BTreeMap<usize, SharedLine> =
+            peers.iter().map(|&peer| (peer, Arc::default())).collect();
         let mut unconnected = BTreeMap::new();
         for (&peer, line) in &lines {
             link.add_peer(peer, line.clone());
@@ -61,22 +67,37 @@ impl Lines {
         if !peers.is_empty() {
             link.set_pump(SocketPump::new(poll, lines, room, patience));
         }
-        Ok(Self { registry, waker, unconnected: Mutex::new(unconnected), patience })
+        Ok(Self {
+            registry,
+            waker,
+            unconnected: Mutex::new(unconnected),
+            patience,
+        })
     }
 
     /// The line to `peer`, if the plan has one and no connection has claimed it.
     fn claim(&self, peer: usize) -> Option<Claim> {
-        let line = self.unconnected.lock().unwrap_or_else(PoisonError::into_inner).remove(&peer)?;
+        let line = self
+            .unconnected
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .remove(&peer)?;
         Some(Claim { peer, line })
     }
 
     /// Hands a connection to the sampler's thread, and sends its heartbeats for as long as that keeps it.
     fn connect(&self, Claim { peer, line }: Claim, opening: Opening) -> io::Result<()> {
-        let Some(shared) = line.upgrade() else { return Ok(()) };
+        let Some(shared) = line.upgrade() else {
+            return Ok(());
+        };
         let mut socket = opening.into_socket()?;
         // The lock keeps the sampler from acting on the socket's first event before the line has the socket.
         let mut locked = lock(&shared);
-        self.registry.register(&mut socket.stream, Token(peer), Interest::READABLE | Interest::WRITABLE)?;
+        self.registry.register(
+            &mut socket.stream,
+            Token(peer),
+            Interest::READABLE | Interest::WRITABLE,
+        )?;
         locked.connect(socket);
         let interval = heartbeat_interval(self.patience);
         tokio::spawn(async move {
@@ -98,9 +119,13 @@ impl Lines {
         job: u64,
         rank: u32,
     ) -> io::Result<()> {
-        let Some(claim) = self.claim(peer) else { return Ok(()) };
+        let Some(claim) = self.claim(peer) else {
+            return Ok(());
+        };
         let call = timeout(GREETING_TIMEOUT, Opening::call(address, access, job, rank));
-        let opening = call.await.map_err(|_| io::Error::other("it does not answer"))??;
+        let opening = call
+            .await
+            .map_err(|_| io::Error::other("it does not answer"))??;
         self.connect(claim, opening)
     }
 
@@ -116,7 +141,8 @@ pub(super) async fn answer(
     access: &Access,
     find: impl FnOnce(u64, usize) -> Option<Arc<Lines>>,
 ) -> io::Result<()> {
-    let (mut opening, greeting) = timeout(DEFAULT_PATIENCE, Opening::take(stream, access)).await??;
+    let (mut opening, greeting) =
+        timeout(DEFAULT_PATIENCE, Opening::take(stream, access)).await??;
     if let Err(objection) = access.admit(&greeting.authorization) {
         return opening.answer(Some(objection)).await;
     }

@@ -42,7 +42,12 @@ pub(super) struct SocketPump {
 }
 
 impl SocketPump {
-    pub fn new(poll: Poll, lines: BTreeMap<usize, SharedLine>, room: usize, patience: Duration) -> Self {
+    pub fn new(
+        poll: Poll,
+        lines: BTreeMap<usize, SharedLine>,
+        room: usize,
+        patience: Duration,
+    ) -> Self {
         let reader = |line| Reader {
             line,
             decoder: Decoder::default(),
@@ -53,7 +58,10 @@ impl SocketPump {
         Self {
             poll,
             events: Events::with_capacity(lines.len() + 1),
-            readers: lines.into_iter().map(|(peer, line)| (peer, reader(line))).collect(),
+            readers: lines
+                .into_iter()
+                .map(|(peer, line)| (peer, reader(line)))
+                .collect(),
             buffer: vec![0; 2 * CHUNK_BYTES],
             room,
             patience,
@@ -76,7 +84,13 @@ impl SocketPump {
 
 impl Reader {
     /// Reads until the socket is empty or the room is full. Returns whether the line is still open.
-    fn read(&mut self, peer: usize, buffer: &mut [u8], room: usize, arrivals: &mut Vec<Arrival>) -> bool {
+    fn read(
+        &mut self,
+        peer: usize,
+        buffer: &mut [u8],
+        room: usize,
+        arrivals: &mut Vec<Arrival>,
+    ) -> bool {
         let mut line = lock(&self.line);
         while self.may_have_bytes && self.queued < room {
             let received = line.read(buffer);
@@ -99,8 +113,13 @@ impl Reader {
                 }
             }
         }
-        let Some(reason) = line.ending() else { return true };
-        arrivals.push(Arrival::Closed { peer, reason: reason.into() });
+        let Some(reason) = line.ending() else {
+            return true;
+        };
+        arrivals.push(Arrival::Closed {
+            peer,
+            reason: reason.into(),
+        });
         false
     }
 }
@@ -112,8 +131,15 @@ impl Pump for SocketPump {
             Some(reader) => reader.may_have_bytes = true,
             None => self.ask(Duration::ZERO),
         }
-        let Self { readers, buffer, room, .. } = self;
-        readers.retain(|&peer, reader| !reader.may_have_bytes || reader.read(peer, buffer, *room, arrivals));
+        let Self {
+            readers,
+            buffer,
+            room,
+            ..
+        } = self;
+        readers.retain(|&peer, reader| {
+            !reader.may_have_bytes || reader.read(peer, buffer, *room, arrivals)
+        });
     }
 
     fn release(&mut self, peer: usize, bytes: usize) {
@@ -123,7 +149,9 @@ impl Pump for SocketPump {
     }
 
     fn has_sent_all(&mut self) -> bool {
-        self.readers.values().all(|reader| lock(&reader.line).flush())
+        self.readers
+            .values()
+            .all(|reader| lock(&reader.line).flush())
     }
 
     fn wait(&mut self, limit: Duration) {
@@ -132,10 +160,16 @@ impl Pump for SocketPump {
             std::thread::sleep(limit.min(NAP));
             self.ask(Duration::ZERO);
         } else {
-            self.ask(Duration::from_millis(limit.min(Silence::tick(self.patience)).as_millis() as u64));
+            self.ask(Duration::from_millis(
+                limit.min(Silence::tick(self.patience)).as_millis() as u64,
+            ));
         }
         let waited = start.elapsed();
-        for reader in self.readers.values_mut().filter(|reader| !reader.may_have_bytes) {
+        for reader in self
+            .readers
+            .values_mut()
+            .filter(|reader| !reader.may_have_bytes)
+        {
             if let Some(silence) = &mut reader.silence
                 && let Err(error) = silence.lengthen(waited, self.patience)
             {
@@ -163,14 +197,22 @@ mod tests {
         stream.set_nonblocking(true).unwrap();
         let line = SharedLine::default();
         lock(&line).connect(Socket::new(stream, None));
-        let chunk =
-            Chunk { sequence: 0, last: true, held: Duration::ZERO, payload: vec![0; CHUNK_BYTES].into() };
+        let chunk = Chunk {
+            sequence: 0,
+            last: true,
+            held: Duration::ZERO,
+            payload: vec![0; CHUNK_BYTES].into(),
+        };
         let frame = [&header(&chunk), &chunk.payload[..]].concat();
         std::thread::spawn(move || while peer.write_all(&frame).is_ok() {});
 
         let room = 4 * footprint(&chunk);
-        let mut pump =
-            SocketPump::new(Poll::new().unwrap(), [(1, line)].into(), room, Duration::from_secs(60));
+        let mut pump = SocketPump::new(
+            Poll::new().unwrap(),
+            [(1, line)].into(),
+            room,
+            Duration::from_secs(60),
+        );
         for _ in 0..3 {
             let mut arrivals = Vec::new();
             while arrivals.len() < 4 {

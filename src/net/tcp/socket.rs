@@ -32,7 +32,10 @@ fn unless_blocked(mut operation: impl FnMut() -> io::Result<usize>) -> io::Resul
 impl Socket {
     /// `stream` must be set not to block.
     pub fn new(stream: std::net::TcpStream, tls: Option<Connection>) -> Self {
-        Self { stream: TcpStream::from_std(stream), tls: tls.map(Box::new) }
+        Self {
+            stream: TcpStream::from_std(stream),
+            tls: tls.map(Box::new),
+        }
     }
 
     /// Reads what has come. The end of the stream is an error.
@@ -42,7 +45,10 @@ impl Socket {
             Some(tls) => read_decrypted(tls, &mut self.stream, buffer)?,
         };
         match count {
-            None => Ok(Received { bytes: 0, is_drained: true }),
+            None => Ok(Received {
+                bytes: 0,
+                is_drained: true,
+            }),
             Some(0) => Err(ErrorKind::UnexpectedEof.into()),
             Some(bytes) => {
                 // On Unix a short read has emptied the socket, which saves the call that would find that out.
@@ -64,7 +70,9 @@ impl Socket {
 
     /// Sends on what TLS holds. Returns whether the system now has every byte that was written.
     pub fn flush(&mut self) -> io::Result<bool> {
-        let Some(tls) = &mut self.tls else { return Ok(true) };
+        let Some(tls) = &mut self.tls else {
+            return Ok(true);
+        };
         while tls.wants_write() {
             if unless_blocked(|| tls.write_tls(&mut self.stream))?.is_none() {
                 return Ok(false);

@@ -37,15 +37,25 @@ impl From<Description> for proto::Description {
             cores: description.cores as u32,
             simd: description.simd,
             fourier: description.fourier,
-            mpi: description.mpi.map(|MpiRank { world, rank }| proto::Seat { world, rank }),
+            mpi: description
+                .mpi
+                .map(|MpiRank { world, rank }| proto::Seat { world, rank }),
             revision: description.revision,
             affinity: description.affinity,
             memory: description.memory,
             free_memory: description.free_memory,
             busy: description.is_busy,
             core_numbers: description.core_numbers,
-            processor_quotas: description.processor_quotas.into_iter().map(Into::into).collect(),
-            memory_limits: description.memory_limits.into_iter().map(Into::into).collect(),
+            processor_quotas: description
+                .processor_quotas
+                .into_iter()
+                .map(Into::into)
+                .collect(),
+            memory_limits: description
+                .memory_limits
+                .into_iter()
+                .map(Into::into)
+                .collect(),
         }
     }
 }
@@ -68,7 +78,9 @@ impl TryFrom<proto::Description> for Description {
             cores: wire.cores as usize,
             simd: wire.simd,
             fourier: wire.fourier,
-            mpi: wire.mpi.map(|proto::Seat { world, rank }| MpiRank { world, rank }),
+            mpi: wire
+                .mpi
+                .map(|proto::Seat { world, rank }| MpiRank { world, rank }),
             revision: wire.revision,
             affinity: wire.affinity,
             memory: wire.memory,
@@ -107,12 +119,25 @@ impl TryFrom<proto::RealLink> for RealLink {
 }
 
 impl From<Assignment> for proto::Command {
-    fn from(Assignment { job, id, rank, addresses, transport, mpi_ranks, peer_timeout }: Assignment) -> Self {
+    fn from(
+        Assignment {
+            job,
+            id,
+            rank,
+            addresses,
+            transport,
+            mpi_ranks,
+            peer_timeout,
+        }: Assignment,
+    ) -> Self {
         let job = proto::Job {
             protocol: PROTOCOL,
             id,
             rank: rank as u32,
-            addresses: addresses.iter().map(|address| address.socket.to_string()).collect(),
+            addresses: addresses
+                .iter()
+                .map(|address| address.socket.to_string())
+                .collect(),
             names: addresses.into_iter().map(|address| address.name).collect(),
             mpi_ranks,
             is_over_tcp: transport == Transport::Tcp,
@@ -124,7 +149,9 @@ impl From<Assignment> for proto::Command {
             first_iteration: job.first_iteration,
             keep_samples: job.keep_samples,
             watched: job.watched.map(Into::into),
-            summing: job.summing.map(|Summing { regions, scale }| proto::Summing { regions, scale }),
+            summing: job
+                .summing
+                .map(|Summing { regions, scale }| proto::Summing { regions, scale }),
             peer_timeout_nanos: peer_timeout.as_nanos() as u64,
             emulation: Some(proto::Emulation {
                 latency_nanos: job.emulation.latency.as_nanos() as u64,
@@ -133,7 +160,9 @@ impl From<Assignment> for proto::Command {
                 is_virtual: job.emulation.clock == Clock::Virtual,
             }),
         };
-        Self { kind: Some(proto::command::Kind::Start(job)) }
+        Self {
+            kind: Some(proto::command::Kind::Start(job)),
+        }
     }
 }
 
@@ -141,7 +170,9 @@ impl TryFrom<proto::Command> for Assignment {
     type Error = Invalid;
 
     fn try_from(command: proto::Command) -> Result<Self, Invalid> {
-        let Some(proto::command::Kind::Start(job)) = command.kind else { return Err(malformed("the job")) };
+        let Some(proto::command::Kind::Start(job)) = command.kind else {
+            return Err(malformed("the job"));
+        };
         require!(
             job.protocol == PROTOCOL,
             "the job is of protocol {}, and this worker is dsgs {VERSION} with protocol {PROTOCOL}; \
@@ -150,29 +181,72 @@ impl TryFrom<proto::Command> for Assignment {
         );
         let model: Model = present(job.model, "the model")?.try_into()?;
         let rank = job.rank as usize;
-        let watched = job.watched.map(|wire| region(&wire, model.shape, "the watched box")).transpose()?;
+        let watched = job
+            .watched
+            .map(|wire| region(&wire, model.shape, "the watched box"))
+            .transpose()?;
         let piece = match job.piece {
             Some(wire) => Some(super::piece::piece(wire, model.clone())?),
             None => None,
         };
-        let plan = Plan::received(model, present(job.placement, "the placement")?.try_into()?, rank, piece)?;
+        let plan = Plan::received(
+            model,
+            present(job.placement, "the placement")?.try_into()?,
+            rank,
+            piece,
+        )?;
 
         let workers = plan.placement().workers();
-        let address = |(socket, name): (String, String)| Some(Address { socket: socket.parse().ok()?, name });
-        let addresses: Option<Vec<_>> = job.addresses.into_iter().zip(job.names).map(address).collect();
+        let address = |(socket, name): (String, String)| {
+            Some(Address {
+                socket: socket.parse().ok()?,
+                name,
+            })
+        };
+        let addresses: Option<Vec<_>> = job
+            .addresses
+            .into_iter()
+            .zip(job.names)
+            .map(address)
+            .collect();
         let addresses = present(addresses.filter(|all| all.len() == workers), "an address")?;
-        require!(rank < workers && [0, workers].contains(&job.mpi_ranks.len()), "{}", malformed("a rank"));
+        require!(
+            rank < workers && [0, workers].contains(&job.mpi_ranks.len()),
+            "{}",
+            malformed("a rank")
+        );
         let peer_timeout = Duration::from_nanos(job.peer_timeout_nanos);
-        require!(PATIENCES.contains(&peer_timeout), "{}", malformed("the peer timeout"));
+        require!(
+            PATIENCES.contains(&peer_timeout),
+            "{}",
+            malformed("the peer timeout")
+        );
 
-        let proto::Emulation { latency_nanos, jitter_nanos, bits_per_second, is_virtual } =
-            job.emulation.unwrap_or_default();
+        let proto::Emulation {
+            latency_nanos,
+            jitter_nanos,
+            bits_per_second,
+            is_virtual,
+        } = job.emulation.unwrap_or_default();
         let [latency, jitter] = [latency_nanos, jitter_nanos].map(Duration::from_nanos);
-        let clock = if is_virtual { Clock::Virtual } else { Clock::Wall };
-        let emulation = Emulation { latency, jitter, bandwidth: bits_per_second, clock };
+        let clock = if is_virtual {
+            Clock::Virtual
+        } else {
+            Clock::Wall
+        };
+        let emulation = Emulation {
+            latency,
+            jitter,
+            bandwidth: bits_per_second,
+            clock,
+        };
         emulation.validate()?;
         let chain: Chain = present(job.chain, "the chain")?.try_into()?;
-        require!(job.first_iteration <= chain.iterations, "{}", malformed("the first iteration"));
+        require!(
+            job.first_iteration <= chain.iterations,
+            "{}",
+            malformed("the first iteration")
+        );
         let id = job.id;
         let mpi_ranks = job.mpi_ranks;
         let transport = if !mpi_ranks.is_empty() {
@@ -182,15 +256,38 @@ impl TryFrom<proto::Command> for Assignment {
         } else {
             Transport::Grpc
         };
-        let own_links = job.real_links.into_iter().map(RealLink::try_from).collect::<Result<_, _>>()?;
+        let own_links = job
+            .real_links
+            .into_iter()
+            .map(RealLink::try_from)
+            .collect::<Result<_, _>>()?;
         let real_links = [(rank, own_links)].into();
         let first_iteration = job.first_iteration;
         let keep_samples = job.keep_samples;
-        let summing = job.summing.map(|proto::Summing { regions, scale }| Summing { regions, scale });
+        let summing = job
+            .summing
+            .map(|proto::Summing { regions, scale }| Summing { regions, scale });
         if let Some(summing) = summing {
             summing.validate()?;
         }
-        let job = Job { plan, chain, first_iteration, keep_samples, watched, summing, emulation, real_links };
-        Ok(Self { job, id, rank, addresses, transport, mpi_ranks, peer_timeout })
+        let job = Job {
+            plan,
+            chain,
+            first_iteration,
+            keep_samples,
+            watched,
+            summing,
+            emulation,
+            real_links,
+        };
+        Ok(Self {
+            job,
+            id,
+            rank,
+            addresses,
+            transport,
+            mpi_ranks,
+            peer_timeout,
+        })
     }
 }

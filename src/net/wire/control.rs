@@ -12,7 +12,10 @@ use crate::net::transport::{Chunk, MAX_HELD};
 
 impl From<Values> for proto::Values {
     fn from(Values { first, values }: Values) -> Self {
-        Self { first: first as u64, values: to_bytes(&values) }
+        Self {
+            first: first as u64,
+            values: to_bytes(&values),
+        }
     }
 }
 
@@ -20,7 +23,11 @@ impl TryFrom<proto::Values> for Values {
     type Error = Invalid;
 
     fn try_from(wire: proto::Values) -> Result<Self, Invalid> {
-        require!(wire.values.len() <= PIECE * size_of::<f32>(), "{}", malformed("an array's length"));
+        require!(
+            wire.values.len() <= PIECE * size_of::<f32>(),
+            "{}",
+            malformed("an array's length")
+        );
         Ok(Self {
             first: present(wire.first.try_into().ok(), "a position")?,
             values: from_bytes(&wire.values)?,
@@ -29,8 +36,20 @@ impl TryFrom<proto::Values> for Values {
 }
 
 impl From<RegionShares> for proto::RegionShares {
-    fn from(RegionShares { index, regions, sums, is_last }: RegionShares) -> Self {
-        Self { index, regions: to_bytes(&regions), sums: to_bytes(&sums), is_last }
+    fn from(
+        RegionShares {
+            index,
+            regions,
+            sums,
+            is_last,
+        }: RegionShares,
+    ) -> Self {
+        Self {
+            index,
+            regions: to_bytes(&regions),
+            sums: to_bytes(&sums),
+            is_last,
+        }
     }
 }
 
@@ -40,14 +59,26 @@ impl TryFrom<proto::RegionShares> for RegionShares {
     fn try_from(wire: proto::RegionShares) -> Result<Self, Invalid> {
         let regions = from_bytes(&wire.regions)?;
         let sums = from_bytes(&wire.sums)?;
-        require!(regions.len() == sums.len(), "{}", malformed("a region's sum"));
-        Ok(Self { index: wire.index, regions, sums, is_last: wire.is_last })
+        require!(
+            regions.len() == sums.len(),
+            "{}",
+            malformed("a region's sum")
+        );
+        Ok(Self {
+            index: wire.index,
+            regions,
+            sums,
+            is_last: wire.is_last,
+        })
     }
 }
 
 impl From<Score> for proto::Sum {
     fn from(Score(sum): Score) -> Self {
-        Self { high: (sum >> 64) as i64, low: sum as u64 }
+        Self {
+            high: (sum >> 64) as i64,
+            low: sum as u64,
+        }
     }
 }
 
@@ -62,16 +93,18 @@ impl From<Command> for proto::Command {
         use proto::command::Kind;
         let kind = match command {
             Command::Connect => Kind::Connect(proto::Empty {}),
-            Command::Load(field, values) => {
-                Kind::Load(proto::Load { field: Some(field.into()), values: Some(values.into()) })
-            }
+            Command::Load(field, values) => Kind::Load(proto::Load {
+                field: Some(field.into()),
+                values: Some(values.into()),
+            }),
             Command::Advance { until } => Kind::Advance(until),
             Command::Verdict { is_best } => Kind::Verdict(is_best),
             Command::Roughness(roughness) => Kind::Roughness(roughness),
             Command::Fetch(field) => Kind::Fetch(field.into()),
-            Command::Echo { peer, values } => {
-                Kind::Echo(proto::Echo { peer: peer as u32, values: values as u32 })
-            }
+            Command::Echo { peer, values } => Kind::Echo(proto::Echo {
+                peer: peer as u32,
+                values: values as u32,
+            }),
         };
         Self { kind: Some(kind) }
     }
@@ -84,7 +117,9 @@ impl TryFrom<proto::Command> for Command {
         use proto::command::Kind;
         Ok(match present(command.kind, "the command")? {
             Kind::Start(_) => {
-                return Err(Invalid("a call runs one job; open another call for the next".into()));
+                return Err(Invalid(
+                    "a call runs one job; open another call for the next".into(),
+                ));
             }
             Kind::Connect(_) => Self::Connect,
             Kind::Load(load) => Self::Load(
@@ -94,7 +129,11 @@ impl TryFrom<proto::Command> for Command {
             Kind::Advance(until) => Self::Advance { until },
             Kind::Verdict(is_best) => Self::Verdict { is_best },
             Kind::Roughness(roughness) => {
-                require!(roughness > 0.0 && roughness.is_finite(), "{}", malformed("the roughness"));
+                require!(
+                    roughness > 0.0 && roughness.is_finite(),
+                    "{}",
+                    malformed("the roughness")
+                );
                 Self::Roughness(roughness)
             }
             Kind::Fetch(field) => Self::Fetch(field.try_into()?),
@@ -111,9 +150,20 @@ impl TryFrom<proto::Command> for Command {
 
 impl From<WorkerStats> for proto::Account {
     fn from(
-        WorkerStats { iterations, seconds, squared_seconds, wait_seconds, traffic }: WorkerStats,
+        WorkerStats {
+            iterations,
+            seconds,
+            squared_seconds,
+            wait_seconds,
+            traffic,
+        }: WorkerStats,
     ) -> Self {
-        let Traffic { messages_sent, messages_received, bytes_sent, bytes_received } = traffic;
+        let Traffic {
+            messages_sent,
+            messages_received,
+            bytes_sent,
+            bytes_received,
+        } = traffic;
         Self {
             iterations,
             seconds,
@@ -129,10 +179,33 @@ impl From<WorkerStats> for proto::Account {
 
 impl From<proto::Account> for WorkerStats {
     fn from(wire: proto::Account) -> Self {
-        let proto::Account { iterations, seconds, squared_seconds, wait_seconds, .. } = wire;
-        let proto::Account { messages_sent, messages_received, bytes_sent, bytes_received, .. } = wire;
-        let traffic = Traffic { messages_sent, messages_received, bytes_sent, bytes_received };
-        Self { iterations, seconds, squared_seconds, wait_seconds, traffic }
+        let proto::Account {
+            iterations,
+            seconds,
+            squared_seconds,
+            wait_seconds,
+            ..
+        } = wire;
+        let proto::Account {
+            messages_sent,
+            messages_received,
+            bytes_sent,
+            bytes_received,
+            ..
+        } = wire;
+        let traffic = Traffic {
+            messages_sent,
+            messages_received,
+            bytes_sent,
+            bytes_received,
+        };
+        Self {
+            iterations,
+            seconds,
+            squared_seconds,
+            wait_seconds,
+            traffic,
+        }
     }
 }
 
@@ -142,7 +215,11 @@ impl From<Event> for proto::Event {
         let kind = match event {
             Event::Accepted => Kind::Accepted(proto::Empty {}),
             Event::Progress { iteration } => Kind::Progress(iteration),
-            Event::Score(Scored { iteration, potential, blocks }) => {
+            Event::Score(Scored {
+                iteration,
+                potential,
+                blocks,
+            }) => {
                 let proto::Sum { high, low } = potential.into();
                 Kind::Score(proto::Score {
                     iteration,
@@ -152,14 +229,19 @@ impl From<Event> for proto::Event {
                 })
             }
             Event::Surplus(share) => Kind::Surplus(share.into()),
-            Event::Sample { index, values } => {
-                Kind::Sample(proto::Sample { index, values: Some(values.into()) })
-            }
+            Event::Sample { index, values } => Kind::Sample(proto::Sample {
+                index,
+                values: Some(values.into()),
+            }),
             Event::RegionShares(shares) => Kind::RegionShares(shares.into()),
             Event::Advanced(stats) => Kind::Advanced(stats.into()),
             Event::Values(values) => Kind::Values(values.into()),
             Event::Failed(Failure { message, cause }) => {
-                let peer = if let Cause::Link(peer) = cause { Some(peer as u32) } else { None };
+                let peer = if let Cause::Link(peer) = cause {
+                    Some(peer as u32)
+                } else {
+                    None
+                };
                 Kind::Failed(proto::Failure { message, peer })
             }
         };
@@ -175,7 +257,12 @@ impl TryFrom<proto::Event> for Event {
         Ok(match present(event.kind, "the event")? {
             Kind::Accepted(_) => Self::Accepted,
             Kind::Progress(iteration) => Self::Progress { iteration },
-            Kind::Score(proto::Score { iteration, high, low, blocks }) => Self::Score(Scored {
+            Kind::Score(proto::Score {
+                iteration,
+                high,
+                low,
+                blocks,
+            }) => Self::Score(Scored {
                 iteration,
                 potential: proto::Sum { high, low }.into(),
                 blocks: blocks.into_iter().map(Into::into).collect(),
@@ -197,14 +284,23 @@ impl TryFrom<proto::Event> for Event {
 }
 
 impl From<Chunk> for proto::PeerMessage {
-    fn from(Chunk { sequence, last, held, payload }: Chunk) -> Self {
+    fn from(
+        Chunk {
+            sequence,
+            last,
+            held,
+            payload,
+        }: Chunk,
+    ) -> Self {
         let chunk = proto::peer_message::Chunk {
             sequence,
             last,
             held_nanos: held.as_nanos() as u64,
             values: payload,
         };
-        Self { kind: Some(proto::peer_message::Kind::Chunk(chunk)) }
+        Self {
+            kind: Some(proto::peer_message::Kind::Chunk(chunk)),
+        }
     }
 }
 
@@ -216,7 +312,16 @@ impl TryFrom<proto::PeerMessage> for Chunk {
             return Err(malformed("the chunk"));
         };
         let held = Duration::from_nanos(chunk.held_nanos);
-        require!(chunk.values.len() <= CHUNK_BYTES && held <= MAX_HELD, "{}", malformed("the chunk"));
-        Ok(Self { sequence: chunk.sequence, last: chunk.last, held, payload: chunk.values })
+        require!(
+            chunk.values.len() <= CHUNK_BYTES && held <= MAX_HELD,
+            "{}",
+            malformed("the chunk")
+        );
+        Ok(Self {
+            sequence: chunk.sequence,
+            last: chunk.last,
+            held,
+            payload: chunk.values,
+        })
     }
 }

@@ -13,7 +13,9 @@ use dsgs_core::{Invalid, Shape, require};
 pub(crate) use model::{decode_model, encode_model};
 
 fn malformed(what: &str) -> Invalid {
-    Invalid(format!("malformed message: {what} is missing or out of range"))
+    Invalid(format!(
+        "malformed message: {what} is missing or out of range"
+    ))
 }
 
 fn present<T>(part: Option<T>, what: &str) -> Result<T, Invalid> {
@@ -26,7 +28,11 @@ fn to_bytes<T: Pod>(values: &[T]) -> Bytes {
 
 /// Copies, since received bytes are not aligned.
 fn from_bytes<T: Pod>(bytes: &[u8]) -> Result<Vec<T>, Invalid> {
-    require!(bytes.len().is_multiple_of(size_of::<T>()), "{}", malformed("an array's length"));
+    require!(
+        bytes.len().is_multiple_of(size_of::<T>()),
+        "{}",
+        malformed("an array's length")
+    );
     Ok(bytemuck::pod_collect_to_vec(bytes))
 }
 

@@ -1,8 +1,8 @@
 //! Models, chains and placements on the wire.
 
 use dsgs_core::{
-    Chain, Estimate, EstimateSet, Estimation, Field, Halo, Invalid, Kind, Model, Placement, Region, Shape,
-    Tally, Transition, require,
+    Chain, Estimate, EstimateSet, Estimation, Field, Halo, Invalid, Kind, Model, Placement, Region,
+    Shape, Tally, Transition, require,
 };
 use prost::Message;
 
@@ -12,7 +12,10 @@ use crate::net::proto;
 
 impl From<Region> for proto::Box {
     fn from(region: Region) -> Self {
-        Self { origin: lengths(region.low.map(|at| at as usize)), shape: lengths(region.shape()) }
+        Self {
+            origin: lengths(region.low.map(|at| at as usize)),
+            shape: lengths(region.shape()),
+        }
     }
 }
 
@@ -20,8 +23,15 @@ impl From<Region> for proto::Box {
 pub(super) fn region(wire: &proto::Box, domain: Shape, what: &str) -> Result<Region, Invalid> {
     let origin: [u32; 3] = triple(&wire.origin, what)?;
     let shape: [u32; 3] = triple(&wire.shape, what)?;
-    let region = Region::at(origin.map(|at| at as isize), shape.map(|side| side as usize));
-    require!(Region::whole(domain).contains(region), "{}", malformed(what));
+    let region = Region::at(
+        origin.map(|at| at as isize),
+        shape.map(|side| side as usize),
+    );
+    require!(
+        Region::whole(domain).contains(region),
+        "{}",
+        malformed(what)
+    );
     Ok(region)
 }
 
@@ -47,8 +57,15 @@ impl TryFrom<proto::Model> for Model {
     fn try_from(model: proto::Model) -> Result<Self, Invalid> {
         let shape = triple(&model.shape, "the shape")?;
         let estimation = Estimation {
-            set: if model.has_moments_only { EstimateSet::Moments } else { EstimateSet::All },
-            frame: model.estimated.map(|wire| region(&wire, shape, "the estimated box")).transpose()?,
+            set: if model.has_moments_only {
+                EstimateSet::Moments
+            } else {
+                EstimateSet::All
+            },
+            frame: model
+                .estimated
+                .map(|wire| region(&wire, shape, "the estimated box"))
+                .transpose()?,
         };
         Ok(Self {
             shape,
@@ -56,7 +73,11 @@ impl TryFrom<proto::Model> for Model {
             bounds: [model.lower_bound, model.upper_bound],
             direct_noise: model.direct_noise,
             is_weighted: model.is_weighted,
-            terms: model.terms.into_iter().map(|wire| term(wire, shape)).collect::<Result<_, _>>()?,
+            terms: model
+                .terms
+                .into_iter()
+                .map(|wire| term(wire, shape))
+                .collect::<Result<_, _>>()?,
         })
     }
 }
@@ -73,8 +94,26 @@ pub(crate) fn decode_model(bytes: &[u8]) -> Result<Model, Invalid> {
 }
 
 impl From<Chain> for proto::Chain {
-    fn from(Chain { transition, seed, iterations, burn_in, thin, step_scale, level }: Chain) -> Self {
-        Self { transition: transition as u32, seed, iterations, burn_in, thin, step_scale, level }
+    fn from(
+        Chain {
+            transition,
+            seed,
+            iterations,
+            burn_in,
+            thin,
+            step_scale,
+            level,
+        }: Chain,
+    ) -> Self {
+        Self {
+            transition: transition as u32,
+            seed,
+            iterations,
+            burn_in,
+            thin,
+            step_scale,
+            level,
+        }
     }
 }
 
@@ -82,9 +121,25 @@ impl TryFrom<proto::Chain> for Chain {
     type Error = Invalid;
 
     fn try_from(wire: proto::Chain) -> Result<Self, Invalid> {
-        let proto::Chain { transition, seed, iterations, burn_in, thin, step_scale, level } = wire;
+        let proto::Chain {
+            transition,
+            seed,
+            iterations,
+            burn_in,
+            thin,
+            step_scale,
+            level,
+        } = wire;
         let transition = *present(Transition::ALL.get(transition as usize), "the transition")?;
-        let chain = Self { transition, seed, iterations, burn_in, thin, step_scale, level };
+        let chain = Self {
+            transition,
+            seed,
+            iterations,
+            burn_in,
+            thin,
+            step_scale,
+            level,
+        };
         chain.validate()?;
         Ok(chain)
     }
@@ -94,14 +149,24 @@ impl From<Placement> for proto::Placement {
     fn from(placement: Placement) -> Self {
         use proto::placement::{Kind, Mesh, StarOfTiles};
         let kind = match placement {
-            Placement::Mesh { tiles, halo: Halo::Paper } => {
-                Kind::Mesh(Mesh { tiles: lengths(tiles), halo: 0 })
-            }
-            Placement::Mesh { tiles, halo: Halo::Deep(halo) } => {
-                Kind::Mesh(Mesh { tiles: lengths(tiles), halo })
-            }
+            Placement::Mesh {
+                tiles,
+                halo: Halo::Paper,
+            } => Kind::Mesh(Mesh {
+                tiles: lengths(tiles),
+                halo: 0,
+            }),
+            Placement::Mesh {
+                tiles,
+                halo: Halo::Deep(halo),
+            } => Kind::Mesh(Mesh {
+                tiles: lengths(tiles),
+                halo,
+            }),
             Placement::StarOfTerms { clients } => Kind::StarOfTerms(clients as u32),
-            Placement::StarOfTiles { tiles } => Kind::StarOfTiles(StarOfTiles { tiles: lengths(tiles) }),
+            Placement::StarOfTiles { tiles } => Kind::StarOfTiles(StarOfTiles {
+                tiles: lengths(tiles),
+            }),
         };
         Self { kind: Some(kind) }
     }
@@ -115,10 +180,18 @@ impl TryFrom<proto::Placement> for Placement {
         Ok(match present(placement.kind, "the placement")? {
             Kind::Mesh(mesh) => Self::Mesh {
                 tiles: triple(&mesh.tiles, "the tiling")?,
-                halo: if mesh.halo == 0 { Halo::Paper } else { Halo::Deep(mesh.halo) },
+                halo: if mesh.halo == 0 {
+                    Halo::Paper
+                } else {
+                    Halo::Deep(mesh.halo)
+                },
             },
-            Kind::StarOfTerms(clients) => Self::StarOfTerms { clients: clients as usize },
-            Kind::StarOfTiles(star) => Self::StarOfTiles { tiles: triple(&star.tiles, "the tiling")? },
+            Kind::StarOfTerms(clients) => Self::StarOfTerms {
+                clients: clients as usize,
+            },
+            Kind::StarOfTiles(star) => Self::StarOfTiles {
+                tiles: triple(&star.tiles, "the tiling")?,
+            },
         })
     }
 }
@@ -129,11 +202,16 @@ impl From<Field> for proto::Field {
             Field::Chain(array, layer) => (array.kind.wire_number().unwrap_or_default(), layer),
             Field::Estimate(estimate) => (proto::field::Kind::Estimate.into(), estimate as usize),
             Field::Labels(layer) => (proto::field::Kind::Labels.into(), layer),
-            Field::Tally(tally) => {
-                (proto::field::Kind::Tally.into(), Tally::all().take_while(|&other| other != tally).count())
-            }
+            Field::Tally(tally) => (
+                proto::field::Kind::Tally.into(),
+                Tally::all().take_while(|&other| other != tally).count(),
+            ),
         };
-        Self { kind, term: field.term().unwrap_or(0) as u32, index: index as u32 }
+        Self {
+            kind,
+            term: field.term().unwrap_or(0) as u32,
+            index: index as u32,
+        }
     }
 }
 
@@ -147,7 +225,9 @@ impl TryFrom<proto::Field> for Field {
             proto::field::Kind::Labels => Some(Self::Labels(index)),
             proto::field::Kind::Tally => Tally::all().nth(index).map(Self::Tally),
             _ => {
-                let kind = Kind::ALL.iter().find(|kind| kind.wire_number() == Some(wire.kind));
+                let kind = Kind::ALL
+                    .iter()
+                    .find(|kind| kind.wire_number() == Some(wire.kind));
                 kind.map(|kind| kind.of_term(wire.term as usize).layer(index))
             }
         };
@@ -162,7 +242,11 @@ mod tests {
     #[test]
     fn the_protocol_names_each_array_as_the_table_of_fields_does() {
         for kind in Kind::ALL {
-            assert_eq!(kind.wire_number().is_some(), kind.role() != dsgs_core::Role::Scratch, "{kind:?}");
+            assert_eq!(
+                kind.wire_number().is_some(),
+                kind.role() != dsgs_core::Role::Scratch,
+                "{kind:?}"
+            );
             if let Some(number) = kind.wire_number() {
                 let name = proto::field::Kind::try_from(number).unwrap().as_str_name();
                 assert_eq!(name, format!("KIND_{}", kind.name().to_uppercase()));

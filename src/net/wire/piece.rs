@@ -28,7 +28,10 @@ impl From<&Piece> for proto::Piece {
 /// The piece whose terms are `model`. Its plan checks the indices.
 pub(super) fn piece(wire: proto::Piece, model: Model) -> Result<Piece, Invalid> {
     let members = |wire: proto::piece::Members| {
-        Ok(Members { labels: from_bytes(&wire.labels)?.into(), owned: wire.owned as usize })
+        Ok(Members {
+            labels: from_bytes(&wire.labels)?.into(),
+            owned: wire.owned as usize,
+        })
     };
     let route = |wire: proto::piece::Route| {
         Ok(Route {
@@ -41,7 +44,15 @@ pub(super) fn piece(wire: proto::Piece, model: Model) -> Result<Piece, Invalid> 
     Ok(Piece {
         model,
         vertices: members(present(wire.vertices, "the piece's vertices")?)?,
-        edges: wire.edges.into_iter().map(members).collect::<Result<_, Invalid>>()?,
-        routes: wire.routes.into_iter().map(route).collect::<Result<_, Invalid>>()?,
+        edges: wire
+            .edges
+            .into_iter()
+            .map(members)
+            .collect::<Result<_, Invalid>>()?,
+        routes: wire
+            .routes
+            .into_iter()
+            .map(route)
+            .collect::<Result<_, Invalid>>()?,
     })
 }

@@ -28,7 +28,12 @@ impl From<&Convolution> for proto::Convolution {
         Self {
             taps_shape: lengths(convolution.taps().shape),
             taps: to_bytes(&convolution.taps().values),
-            offset: convolution.footprint().low.iter().map(|&offset| offset as i64).collect(),
+            offset: convolution
+                .footprint()
+                .low
+                .iter()
+                .map(|&offset| offset as i64)
+                .collect(),
             output_shape: lengths(convolution.outputs()),
             stride: lengths(convolution.stride()),
         }
@@ -39,9 +44,9 @@ impl From<&Convolution> for proto::Convolution {
 fn wire_operator(operator: &Operator) -> Option<WireOperator> {
     Some(match operator {
         Operator::Identity(_) => WireOperator::Identity(Empty {}),
-        Operator::Gradient(gradient) => {
-            WireOperator::Gradient(proto::Gradient { weights: gradient.weights.into() })
-        }
+        Operator::Gradient(gradient) => WireOperator::Gradient(proto::Gradient {
+            weights: gradient.weights.into(),
+        }),
         Operator::Convolution(convolution) => WireOperator::Convolution(convolution.into()),
         Operator::Circular(circular) => WireOperator::Circular(circular.convolution().into()),
         Operator::Matrix(matrix) => WireOperator::Matrix(proto::Matrix {
@@ -85,34 +90,50 @@ impl From<&Term> for proto::Term {
 
 fn from_json<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, Invalid> {
     serde_json::from_str(text).map_err(|error| {
-        Invalid(format!("a term is unknown to this dsgs ({error:.200}); install the latest release"))
+        Invalid(format!(
+            "a term is unknown to this dsgs ({error:.200}); install the latest release"
+        ))
     })
 }
 
 fn taps(wire: &proto::Convolution) -> Result<Grid, Invalid> {
-    Ok(Grid { shape: triple(&wire.taps_shape, "the PSF's shape")?, values: from_bytes(&wire.taps)? })
+    Ok(Grid {
+        shape: triple(&wire.taps_shape, "the PSF's shape")?,
+        values: from_bytes(&wire.taps)?,
+    })
 }
 
 fn operator(wire: WireOperator, domain: Shape) -> Result<Operator, Invalid> {
     Ok(match wire {
         WireOperator::Identity(_) => Identity.into(),
-        WireOperator::Gradient(gradient) => {
-            Gradient { weights: triple(&gradient.weights, "a gradient")? }.into()
+        WireOperator::Gradient(gradient) => Gradient {
+            weights: triple(&gradient.weights, "a gradient")?,
         }
+        .into(),
         WireOperator::Convolution(wire) => {
             let offset = triple(&wire.offset, "the PSF's offset")?;
             let outputs = triple(&wire.output_shape, "the blurred shape")?;
             let stride = triple(&wire.stride, "the stride")?;
-            Convolution::new(taps(&wire)?, offset, domain, outputs)?.with_stride(stride)?.into()
+            Convolution::new(taps(&wire)?, offset, domain, outputs)?
+                .with_stride(stride)?
+                .into()
         }
-        WireOperator::Circular(wire) => {
-            Circular::new(taps(&wire)?, triple(&wire.offset, "the PSF's offset")?, domain)?.into()
-        }
+        WireOperator::Circular(wire) => Circular::new(
+            taps(&wire)?,
+            triple(&wire.offset, "the PSF's offset")?,
+            domain,
+        )?
+        .into(),
         WireOperator::Matrix(wire) => {
             let starts = from_bytes(&wire.starts)?;
             let entries = from_bytes(&wire.entries)?;
-            let matrix =
-                Matrix::from_parts(domain[2], wire.components as usize, starts, entries, wire.norm_squared)?;
+            let matrix = Matrix::from_parts(
+                domain[2],
+                wire.components as usize,
+                starts,
+                entries,
+                wire.norm_squared,
+            )?;
             Arc::new(matrix).into()
         }
         WireOperator::OperatorJson(text) => from_json(&text)?,
@@ -142,7 +163,10 @@ pub(super) fn term(wire: proto::Term, domain: Shape) -> Result<Term, Invalid> {
         splitting: if wire.is_smooth {
             None
         } else {
-            Some(Variances { alpha2: wire.alpha2, beta2: wire.beta2 })
+            Some(Variances {
+                alpha2: wire.alpha2,
+                beta2: wire.beta2,
+            })
         },
     })
 }
@@ -153,12 +177,24 @@ mod tests {
 
     #[test]
     fn a_kind_can_come_as_json_and_an_unknown_one_asks_for_a_later_release() {
-        let found = potential(WirePotential::PotentialJson(r#"{"l1":{"weight":0.1}}"#.into())).unwrap();
-        assert!(matches!(found, Potential::Magnitude(Magnitude { weight: 0.1 })));
-        let found =
-            operator(WireOperator::OperatorJson(r#"{"gradient":{"weights":[0,1,2]}}"#.into()), [1; 3]);
+        let found = potential(WirePotential::PotentialJson(
+            r#"{"l1":{"weight":0.1}}"#.into(),
+        ))
+        .unwrap();
+        assert!(matches!(
+            found,
+            Potential::Magnitude(Magnitude { weight: 0.1 })
+        ));
+        let found = operator(
+            WireOperator::OperatorJson(r#"{"gradient":{"weights":[0,1,2]}}"#.into()),
+            [1; 3],
+        );
         assert_eq!(found.unwrap().norm_squared(), 20.0);
-        let unknown = potential(WirePotential::PotentialJson(r#"{"cauchy":null}"#.into())).unwrap_err();
-        assert!(unknown.0.contains("cauchy") && unknown.0.contains("release"), "{unknown}");
+        let unknown =
+            potential(WirePotential::PotentialJson(r#"{"cauchy":null}"#.into())).unwrap_err();
+        assert!(
+            unknown.0.contains("cauchy") && unknown.0.contains("release"),
+            "{unknown}"
+        );
     }
 }

@@ -55,7 +55,11 @@ impl std::fmt::Display for MeasuredLink {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let [from, to] = &self.ends;
         let bandwidth = self.bandwidth.map_or("not measured".into(), rate);
-        write!(f, "{from} to {to}: latency {}, bandwidth {bandwidth}", seconds(self.latency))
+        write!(
+            f,
+            "{from} to {to}: latency {}, bandwidth {bandwidth}",
+            seconds(self.latency)
+        )
     }
 }
 
@@ -64,9 +68,13 @@ impl std::fmt::Display for MeasuredLink {
 fn pairs(cluster: &Cluster) -> Vec<(HostPair, [usize; 2])> {
     let mut usable: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
     for (place, member) in cluster.members().iter().enumerate() {
-        let lacks_transport = cluster.transport == Transport::Tcp && member.description.revision < REVISION;
+        let lacks_transport =
+            cluster.transport == Transport::Tcp && member.description.revision < REVISION;
         if !member.description.is_busy && !lacks_transport {
-            usable.entry(cluster.hosts()[place]).or_default().push(place);
+            usable
+                .entry(cluster.hosts()[place])
+                .or_default()
+                .push(place);
         }
     }
     let usable: Vec<(usize, Vec<usize>)> = usable.into_iter().collect();
@@ -86,33 +94,58 @@ fn measure(cluster: &Cluster, access: &Access, places: [usize; 2]) -> Result<Mea
     let [from, to] = places;
     let joins_hosts = cluster.hosts()[from] != cluster.hosts()[to];
     let addresses = as_seen_by(from, cluster.members());
-    let glance =
-        runtime()?.block_on(ask(addresses[from].clone(), vec![addresses[to].clone()], access.clone()));
+    let glance = runtime()?.block_on(ask(
+        addresses[from].clone(),
+        vec![addresses[to].clone()],
+        access.clone(),
+    ));
     if let Ok(Reached::Trips(trips)) = glance
         && let [Ok(trip)] = trips[..]
         && trip.seconds / 2.0 > FAR
     {
-        return Ok(MeasuredLink { ends, joins_hosts, latency: trip.seconds / 2.0, bandwidth: None });
+        return Ok(MeasuredLink {
+            ends,
+            joins_hosts,
+            latency: trip.seconds / 2.0,
+            bandwidth: None,
+        });
     }
     // A prober that knew another link would give that one's rate to all that look like it.
     let cost = Prober::new(cluster).link(places)?;
-    Ok(MeasuredLink { ends, joins_hosts, latency: cost.latency, bandwidth: Some(8.0 / cost.byte.max(1e-12)) })
+    Ok(MeasuredLink {
+        ends,
+        joins_hosts,
+        latency: cost.latency,
+        bandwidth: Some(8.0 / cost.byte.max(1e-12)),
+    })
 }
 
 /// Each of `links` that is slow, with its cure.
 fn slow_links(links: &[MeasuredLink], limits: LinkLimits) -> Vec<String> {
     let between_hosts = || links.iter().filter(|link| link.joins_hosts);
-    let least_latency = between_hosts().map(|link| link.latency).fold(f64::INFINITY, f64::min);
-    let most_bandwidth = between_hosts().flat_map(|link| link.bandwidth).fold(0.0, f64::max);
+    let least_latency = between_hosts()
+        .map(|link| link.latency)
+        .fold(f64::INFINITY, f64::min);
+    let most_bandwidth = between_hosts()
+        .flat_map(|link| link.bandwidth)
+        .fold(0.0, f64::max);
     let usual_latency = (OUTLIER * least_latency).clamp(FINE_LATENCY, USUAL_MAX_LATENCY);
     let usual_bandwidth = (most_bandwidth / OUTLIER).clamp(USUAL_MIN_BANDWIDTH, FINE_BANDWIDTH);
-    let max_latency = limits.max_latency.map_or(usual_latency, |latency| latency.as_secs_f64());
+    let max_latency = limits
+        .max_latency
+        .map_or(usual_latency, |latency| latency.as_secs_f64());
     let min_bandwidth = limits.min_bandwidth.unwrap_or(usual_bandwidth);
     let complaint = |link: &MeasuredLink| {
         let (fault, setting) = if link.latency > max_latency {
-            (format!("takes over {}", seconds(max_latency)), "‹max_latency›")
+            (
+                format!("takes over {}", seconds(max_latency)),
+                "‹max_latency›",
+            )
         } else if link.bandwidth? < min_bandwidth {
-            (format!("carries under {}", rate(min_bandwidth)), "‹min_bandwidth›")
+            (
+                format!("carries under {}", rate(min_bandwidth)),
+                "‹min_bandwidth›",
+            )
         } else {
             return None;
         };
@@ -136,8 +169,10 @@ pub(super) fn check(
     pairs.retain(|(hosts, _)| !broken.contains(hosts));
     for (done, &(_, places)) in pairs.iter().enumerate() {
         if done > 0 && started.elapsed() >= TIME_FOR_LINKS {
-            let note =
-                format!("{done} of {} links were timed; list fewer hosts to time the others", pairs.len());
+            let note = format!(
+                "{done} of {} links were timed; list fewer hosts to time the others",
+                pairs.len()
+            );
             examination.notes.push(note);
             break;
         }
@@ -145,7 +180,9 @@ pub(super) fn check(
             Ok(link) => examination.links.push(link),
             Err(error) => {
                 let [from, to] = places.map(|place| &cluster.members()[place].name);
-                examination.problems.push(format!("a job on {from} and {to} fails: {error}"));
+                examination
+                    .problems
+                    .push(format!("a job on {from} and {to} fails: {error}"));
             }
         }
     }
@@ -170,12 +207,27 @@ mod tests {
 
     #[test]
     fn a_link_is_slow_by_the_usual_limits_beside_better_ones_or_by_the_users() {
-        let usual = LinkLimits { max_latency: None, min_bandwidth: None };
+        let usual = LinkLimits {
+            max_latency: None,
+            min_bandwidth: None,
+        };
         assert_eq!(slow_count(&[(2e-3, 5e8), (3e-3, 9e8)], usual), 0);
         assert_eq!(slow_count(&[(1e-5, 4e10), (5e-4, 9e8)], usual), 0);
-        assert_eq!(slow_count(&[(1e-2, 1e9), (1e-2, 1e9), (1e-3, 1e8)], usual), 3);
-        assert_eq!(slow_count(&[(5e-5, 1e10), (2e-3, 1e10), (5e-5, 5e8)], usual), 2);
-        let lenient = LinkLimits { max_latency: Some(Duration::from_millis(20)), min_bandwidth: Some(1e7) };
-        assert_eq!(slow_count(&[(5e-5, 1e10), (1e-2, 1e8), (3e-2, 1e8)], lenient), 1);
+        assert_eq!(
+            slow_count(&[(1e-2, 1e9), (1e-2, 1e9), (1e-3, 1e8)], usual),
+            3
+        );
+        assert_eq!(
+            slow_count(&[(5e-5, 1e10), (2e-3, 1e10), (5e-5, 5e8)], usual),
+            2
+        );
+        let lenient = LinkLimits {
+            max_latency: Some(Duration::from_millis(20)),
+            min_bandwidth: Some(1e7),
+        };
+        assert_eq!(
+            slow_count(&[(5e-5, 1e10), (1e-2, 1e8), (3e-2, 1e8)], lenient),
+            1
+        );
     }
 }

@@ -31,7 +31,8 @@ pub(super) fn check(
 ) -> Result<BTreeSet<HostPair>> {
     let members = cluster.members();
     let hosts = cluster.hosts();
-    let is_caller = |&place: &usize| members.len() <= MAX_CALLERS || !hosts[..place].contains(&hosts[place]);
+    let is_caller =
+        |&place: &usize| members.len() <= MAX_CALLERS || !hosts[..place].contains(&hosts[place]);
     let callers: Vec<usize> = (0..members.len()).filter(is_caller).collect();
     let calls = callers.iter().map(|&place| {
         let mut addresses = as_seen_by(place, members);
@@ -46,20 +47,27 @@ pub(super) fn check(
             Ok(Reached::Trips(trips)) => trips,
             Ok(Reached::Unknown) => continue,
             Err(reason) => {
-                examination
-                    .problems
-                    .push(format!("worker {} has stopped answering: {reason}; see its log", from.name));
+                examination.problems.push(format!(
+                    "worker {} has stopped answering: {reason}; see its log",
+                    from.name
+                ));
                 continue;
             }
         };
-        for (called, trip) in (0..members.len()).filter(|&place| place != caller).zip(trips) {
+        for (called, trip) in (0..members.len())
+            .filter(|&place| place != caller)
+            .zip(trips)
+        {
             let to = &members[called];
             let reason = match trip {
                 Ok(trip) if trip.instance == to.description.instance => continue,
                 Ok(_) => "from there that address leads to another worker".into(),
                 Err(reason) => reason,
             };
-            failures.entry([hosts[caller], hosts[called]]).or_default().push(Failure { from, to, reason });
+            failures
+                .entry([hosts[caller], hosts[called]])
+                .or_default()
+                .push(Failure { from, to, reason });
         }
     }
     for alike in failures.values() {
@@ -74,5 +82,8 @@ pub(super) fn check(
             from.name, to.name
         ));
     }
-    Ok(failures.into_keys().map(|[from, to]| [from.min(to), from.max(to)]).collect())
+    Ok(failures
+        .into_keys()
+        .map(|[from, to]| [from.min(to), from.max(to)])
+        .collect())
 }

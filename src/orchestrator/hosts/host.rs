@@ -13,7 +13,11 @@ pub(crate) struct Host {
 impl fmt::Display for Host {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Self { name, port } = self;
-        if name.contains(':') { write!(f, "[{name}]:{port}") } else { write!(f, "{name}:{port}") }
+        if name.contains(':') {
+            write!(f, "[{name}]:{port}")
+        } else {
+            write!(f, "{name}:{port}")
+        }
     }
 }
 
@@ -30,7 +34,10 @@ impl Sockets {
     pub fn of_name(name: &str) -> std::io::Result<Self> {
         // RFC 6761 gives this name both loopback addresses, and many systems list only one.
         if name == "localhost" {
-            return Ok(Self::choose(vec![(Ipv4Addr::LOCALHOST, 0).into(), (Ipv6Addr::LOCALHOST, 0).into()]));
+            return Ok(Self::choose(vec![
+                (Ipv4Addr::LOCALHOST, 0).into(),
+                (Ipv6Addr::LOCALHOST, 0).into(),
+            ]));
         }
         Ok(Self::choose((name, 0).to_socket_addrs()?.collect()))
     }
@@ -40,14 +47,21 @@ impl Sockets {
         addresses.dedup();
         // A host's own name may stand for a loopback address beside its real one.
         let has_real_one = addresses.iter().any(|address| !address.ip().is_loopback());
-        let (loopback, addresses): (Vec<_>, Vec<_>) =
-            addresses.into_iter().partition(|address| has_real_one && address.ip().is_loopback());
+        let (loopback, addresses): (Vec<_>, Vec<_>) = addresses
+            .into_iter()
+            .partition(|address| has_real_one && address.ip().is_loopback());
         let (ipv4, ipv6): (Vec<_>, Vec<_>) = addresses.into_iter().partition(SocketAddr::is_ipv4);
         if ipv4.is_empty() {
             let second_choice = loopback.into_iter().filter(SocketAddr::is_ipv4).collect();
-            return Self { first_choice: ipv6, second_choice };
+            return Self {
+                first_choice: ipv6,
+                second_choice,
+            };
         }
-        Self { first_choice: ipv4, second_choice: ipv6 }
+        Self {
+            first_choice: ipv4,
+            second_choice: ipv6,
+        }
     }
 
     pub fn at_port(mut self, port: u16) -> Self {

@@ -26,8 +26,13 @@ impl List {
     pub fn parse(text: &str, file: Option<&str>) -> Result<Self, Invalid> {
         let mut list = Vec::new();
         for (index, line) in text.lines().enumerate() {
-            let place = || file.map_or("‹hosts›".into(), |file| format!("{file}, line {}", index + 1));
-            let found = entries(line).map_err(|reason| Invalid(format!("{}: {reason}", place())))?;
+            let place = || {
+                file.map_or("‹hosts›".into(), |file| {
+                    format!("{file}, line {}", index + 1)
+                })
+            };
+            let found =
+                entries(line).map_err(|reason| Invalid(format!("{}: {reason}", place())))?;
             list.extend(found.into_iter().map(|entry| (place(), entry)));
             require!(list.len() <= MAX_WORKERS, "{}: {}", place(), too_many());
         }
@@ -37,7 +42,10 @@ impl List {
     /// Each `name:N` whose N could be a count, read as a port.
     pub fn possible_ports(&self) -> BTreeSet<Host> {
         let as_port = |(_, Entry { name, ports }): &(String, Entry)| match *ports {
-            Ports::SlotsOrPort(port) => Some(Host { name: name.clone(), port }),
+            Ports::SlotsOrPort(port) => Some(Host {
+                name: name.clone(),
+                port,
+            }),
             _ => None,
         };
         self.0.iter().filter_map(as_port).collect()
@@ -49,15 +57,21 @@ impl List {
         let mut seen = BTreeSet::new();
         let mut slots_taken: BTreeMap<&str, usize> = BTreeMap::new();
         for (place, Entry { name, ports }) in &self.0 {
-            let at = |port| Host { name: name.clone(), port };
-            let next_slot = usize::from(DEFAULT_PORT) + slots_taken.get(name.as_str()).unwrap_or(&0);
+            let at = |port| Host {
+                name: name.clone(),
+                port,
+            };
+            let next_slot =
+                usize::from(DEFAULT_PORT) + slots_taken.get(name.as_str()).unwrap_or(&0);
             let mut take_slots = |count: usize| {
                 *slots_taken.entry(name).or_default() += count.min(MAX_WORKERS);
                 next_slot..next_slot.saturating_add(count)
             };
             let mut reading = None;
             let ports = match *ports {
-                Ports::Given(ref ports) => usize::from(*ports.start())..usize::from(*ports.end()) + 1,
+                Ports::Given(ref ports) => {
+                    usize::from(*ports.start())..usize::from(*ports.end()) + 1
+                }
                 Ports::Slots(count) => take_slots(count),
                 Ports::SlotsOrPort(port) if served.contains(&at(port)) => {
                     reading = Some(format!(
@@ -74,13 +88,20 @@ impl List {
                     take_slots(count.into())
                 }
             };
-            require!(ports.len() <= MAX_WORKERS - workers.len(), "{place}: {}", too_many());
+            require!(
+                ports.len() <= MAX_WORKERS - workers.len(),
+                "{place}: {}",
+                too_many()
+            );
             for host in ports.map(|port| at(port as u16)) {
                 require!(
                     seen.insert(host.clone()),
                     "{place}: worker {host} is listed twice; list each worker once"
                 );
-                workers.push(Listed { host, reading: reading.clone() });
+                workers.push(Listed {
+                    host,
+                    reading: reading.clone(),
+                });
             }
         }
         Ok(workers)
@@ -93,27 +114,55 @@ mod tests {
 
     fn read(text: &str, served: &BTreeSet<Host>) -> Result<String, Invalid> {
         let workers = List::parse(text, Some("file"))?.workers(served)?;
-        Ok(workers.iter().map(|worker| worker.host.to_string()).collect::<Vec<_>>().join(" "))
+        Ok(workers
+            .iter()
+            .map(|worker| worker.host.to_string())
+            .collect::<Vec<_>>()
+            .join(" "))
     }
 
     #[test]
     fn reads_the_lists_of_dsgs_mpi_and_the_schedulers() {
         for (text, expected) in [
-            ("# rack 1\r\nNode1  # first\r\n\r\n b:80-81, ::1\n", "node1:7600 b:80 b:81 [::1]:7600"),
+            (
+                "# rack 1\r\nNode1  # first\r\n\r\n b:80-81, ::1\n",
+                "node1:7600 b:80 b:81 [::1]:7600",
+            ),
             ("[::2]:9000\t[::3]", "[::2]:9000 [::3]:7600"),
-            ("a slots=2 max_slots=8\nme@b SLOTS = 1\nc slots=0", "a:7600 a:7601 b:7600"),
+            (
+                "a slots=2 max_slots=8\nme@b SLOTS = 1\nc slots=0",
+                "a:7600 a:7601 b:7600",
+            ),
             ("a max-slots=2", "a:7600 a:7601"),
-            ("a:7700 slots=2\nb:7700-7701 slots=2", "a:7700 a:7701 b:7700 b:7701"),
+            (
+                "a:7700 slots=2\nb:7700-7701 slots=2",
+                "a:7700 a:7701 b:7700 b:7701",
+            ),
             ("a:2 ifhn=a-ib,b:1\na:1", "a:7600 a:7601 b:7600 a:7602"),
             ("[::1]:2", "[::1]:7600 [::1]:7601"),
             ("a:4-4", "a:4"),
             ("a\nb\na\nb\nA", "a:7600 b:7600 a:7601 b:7601 a:7602"),
             ("a 2 b 1", "a:7600 a:7601 b:7600"),
-            ("a 2 all.q@a UNDEFINED\nb 1 all.q@b <NULL>", "a:7600 a:7601 b:7600"),
-            ("node[01-03,07]", "node01:7600 node02:7600 node03:7600 node07:7600"),
-            ("n[9-10],m[008, 010]", "n9:7600 n10:7600 m008:7600 m010:7600"),
-            ("r[1-2]n[1-2]-ib:7700", "r1n1-ib:7700 r1n2-ib:7700 r2n1-ib:7700 r2n2-ib:7700"),
-            ("10.0.0.[1-2]:2", "10.0.0.1:7600 10.0.0.1:7601 10.0.0.2:7600 10.0.0.2:7601"),
+            (
+                "a 2 all.q@a UNDEFINED\nb 1 all.q@b <NULL>",
+                "a:7600 a:7601 b:7600",
+            ),
+            (
+                "node[01-03,07]",
+                "node01:7600 node02:7600 node03:7600 node07:7600",
+            ),
+            (
+                "n[9-10],m[008, 010]",
+                "n9:7600 n10:7600 m008:7600 m010:7600",
+            ),
+            (
+                "r[1-2]n[1-2]-ib:7700",
+                "r1n1-ib:7700 r1n2-ib:7700 r2n1-ib:7700 r2n2-ib:7700",
+            ),
+            (
+                "10.0.0.[1-2]:2",
+                "10.0.0.1:7600 10.0.0.1:7601 10.0.0.2:7600 10.0.0.2:7601",
+            ),
         ] {
             assert_eq!(read(text, &BTreeSet::new()).unwrap(), expected);
         }
@@ -121,7 +170,10 @@ mod tests {
 
     #[test]
     fn a_low_number_is_a_port_where_a_worker_serves_it() {
-        let served = BTreeSet::from([Host { name: "a".into(), port: 2 }]);
+        let served = BTreeSet::from([Host {
+            name: "a".into(),
+            port: 2,
+        }]);
         assert_eq!(read("a:2,b:2", &served).unwrap(), "a:2 b:7600 b:7601");
     }
 

@@ -49,10 +49,22 @@ fn check_is_no_file(argument: &str) -> Result<()> {
 impl Hosts {
     /// Reads `A:P,B:P`, or `@FILE`. Where a number could be a port or a count, it looks for a worker on that port.
     pub fn read(argument: &str, access: &Access) -> Result<Self> {
-        let hosts = Self { argument: argument.into(), workers: Vec::new() }.read_again(access)?;
-        let readings: BTreeSet<&String> = hosts.workers.iter().flat_map(|worker| &worker.reading).collect();
+        let hosts = Self {
+            argument: argument.into(),
+            workers: Vec::new(),
+        }
+        .read_again(access)?;
+        let readings: BTreeSet<&String> = hosts
+            .workers
+            .iter()
+            .flat_map(|worker| &worker.reading)
+            .collect();
         if let Some(first) = readings.first() {
-            let likewise = if readings.len() > 1 { ", and likewise for the others" } else { "" };
+            let likewise = if readings.len() > 1 {
+                ", and likewise for the others"
+            } else {
+                ""
+            };
             tracing::info!("{first}{likewise}");
         }
         Ok(hosts)
@@ -66,7 +78,10 @@ impl Hosts {
         };
         if let Some(file) = file_in(argument).filter(|file| is_unwritten(file)) {
             tracing::info!("{} lists no worker yet", file.display());
-            return Ok(Self { argument: argument.into(), workers: Vec::new() });
+            return Ok(Self {
+                argument: argument.into(),
+                workers: Vec::new(),
+            });
         }
         Self::read(argument, access)
     }
@@ -87,20 +102,40 @@ impl Hosts {
             "{} names no worker; list them as in node1:7600,node2:7600",
             name.as_deref().unwrap_or("‹hosts›")
         );
-        Ok(Self { argument: argument.clone(), workers })
+        Ok(Self {
+            argument: argument.clone(),
+            workers,
+        })
     }
 
     /// The numbers in `list` that could be counts, and are ports with a worker, now or when this list was read.
     fn served_ports(&self, list: &List, access: &Access) -> Result<BTreeSet<Host>> {
         let known = |host: &Host| self.workers.iter().any(|worker| worker.host == *host);
-        let (mut served, unknown): (BTreeSet<Host>, _) = list.possible_ports().into_iter().partition(known);
+        let (mut served, unknown): (BTreeSet<Host>, _) =
+            list.possible_ports().into_iter().partition(known);
         if !unknown.is_empty() {
             // Whatever else may listen there is not shown the token.
-            let access = Access { token: None, ..access.clone() };
-            let workers = unknown.into_iter().map(|host| Listed { host, reading: None }).collect();
-            let tried = Self { argument: String::new(), workers };
+            let access = Access {
+                token: None,
+                ..access.clone()
+            };
+            let workers = unknown
+                .into_iter()
+                .map(|host| Listed {
+                    host,
+                    reading: None,
+                })
+                .collect();
+            let tried = Self {
+                argument: String::new(),
+                workers,
+            };
             let resolved = tried.resolve();
-            for ((worker, _), answers) in resolved.iter().zip(call_all(&resolved, &access, PORT_PATIENCE)?) {
+            for ((worker, _), answers) in
+                resolved
+                    .iter()
+                    .zip(call_all(&resolved, &access, PORT_PATIENCE)?)
+            {
                 if answers.iter().flatten().any(Answer::is_from_a_worker) {
                     served.insert(worker.host.clone());
                 }
@@ -131,7 +166,8 @@ impl Hosts {
     /// Refuses a list whose file is still awaited.
     pub(super) fn check_written(&self, access: &Access) -> Result<()> {
         if self.is_awaited() {
-            self.read_again(access).map_err(|error| Error::invalid(error.to_string()))?;
+            self.read_again(access)
+                .map_err(|error| Error::invalid(error.to_string()))?;
         }
         Ok(())
     }
@@ -145,13 +181,19 @@ impl Hosts {
             let sockets = known
                 .entry(name)
                 .or_insert_with(|| Sockets::of_name(name).map_err(|error| error.to_string()));
-            resolved.push((worker, sockets.clone().map(|sockets| sockets.at_port(*port))));
+            resolved.push((
+                worker,
+                sockets.clone().map(|sockets| sockets.at_port(*port)),
+            ));
         }
         resolved
     }
 
     pub fn sockets(&self) -> impl Iterator<Item = SocketAddr> {
-        self.resolve().into_iter().flat_map(|(_, sockets)| sockets).flat_map(|sockets| sockets.first_choice)
+        self.resolve()
+            .into_iter()
+            .flat_map(|(_, sockets)| sockets)
+            .flat_map(|sockets| sockets.first_choice)
     }
 
     /// How many workers the names stand for now, without contacting any.
@@ -165,6 +207,8 @@ impl Hosts {
     /// Reads a list without contacting any host.
     #[cfg(fuzzing)]
     pub fn parse(text: &str) -> Result<usize> {
-        Ok(List::parse(text, Some("file"))?.workers(&BTreeSet::new())?.len())
+        Ok(List::parse(text, Some("file"))?
+            .workers(&BTreeSet::new())?
+            .len())
     }
 }

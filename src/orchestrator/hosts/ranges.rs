@@ -20,10 +20,21 @@ impl Numbers {
     fn parse(text: &str) -> Option<Self> {
         let (first, last) = text.split_once('-').unwrap_or((text, text));
         let number = |digits: &str| {
-            if digits.bytes().all(|digit| digit.is_ascii_digit()) { digits.parse().ok() } else { None }
+            if digits.bytes().all(|digit| digit.is_ascii_digit()) {
+                digits.parse().ok()
+            } else {
+                None
+            }
         };
         let range = number(first)?..=number(last)?;
-        if range.is_empty() { None } else { Some(Self { range, width: first.len() }) }
+        if range.is_empty() {
+            None
+        } else {
+            Some(Self {
+                range,
+                width: first.len(),
+            })
+        }
     }
 
     fn count(&self) -> u64 {
@@ -46,7 +57,11 @@ pub(super) fn expand(pattern: &str, limit: usize) -> Result<Vec<String>, Unexpan
         let mut longer = Vec::new();
         for name in &names {
             for Numbers { range, width } in &list {
-                longer.extend(range.clone().map(|number| format!("{name}{fixed}{number:0width$}")));
+                longer.extend(
+                    range
+                        .clone()
+                        .map(|number| format!("{name}{fixed}{number:0width$}")),
+                );
             }
         }
         names = longer;

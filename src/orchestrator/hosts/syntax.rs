@@ -21,7 +21,15 @@ const COUNTING_KEYS: [&str; 4] = ["slots", "count", "cpu", "np"];
 const CAPPING_KEYS: [&str; 4] = ["max_slots", "max-slots", "slots_max", "slots-max"];
 
 /// The keys that concern only an MPI launcher.
-const IGNORED_KEYS: [&str; 7] = ["binding", "gpus", "ifhn", "user", "user_name", "user-name", "username"];
+const IGNORED_KEYS: [&str; 7] = [
+    "binding",
+    "gpus",
+    "ifhn",
+    "user",
+    "user_name",
+    "user-name",
+    "username",
+];
 
 const FORMS: &str =
     "write node1, node1:7600, node1:7600-7631, node1 slots=4, node[01-04] or [2001:db8::1]:7600";
@@ -90,7 +98,11 @@ fn ports(text: &str) -> Option<Ports> {
         return None;
     }
     let could_count = !text.contains('-') && *ports.start() < FIRST_USER_PORT;
-    Some(if could_count { Ports::SlotsOrPort(*ports.start()) } else { Ports::Given(ports) })
+    Some(if could_count {
+        Ports::SlotsOrPort(*ports.start())
+    } else {
+        Ports::Given(ports)
+    })
 }
 
 /// The hosts of a word, and what follows their colon.
@@ -113,16 +125,29 @@ fn canonical(name: &str) -> Option<String> {
         return Some(ip.to_string());
     }
     let is_name = (1..=MAX_NAME).contains(&name.len())
-        && name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
-    if is_name { Some(name.to_lowercase()) } else { None }
+        && name
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
+    if is_name {
+        Some(name.to_lowercase())
+    } else {
+        None
+    }
 }
 
 impl Group {
     fn parse(word: &str) -> Result<Self, String> {
-        let malformed = || format!("'{:.80}' is not a host; {FORMS}", word.escape_debug().to_string());
+        let malformed = || {
+            format!(
+                "'{:.80}' is not a host; {FORMS}",
+                word.escape_debug().to_string()
+            )
+        };
         // Open MPI takes `user@host`.
-        let hosts =
-            word.split_once('@').filter(|(user, _)| !user.is_empty()).map_or(word, |(_, hosts)| hosts);
+        let hosts = word
+            .split_once('@')
+            .filter(|(user, _)| !user.is_empty())
+            .map_or(word, |(_, hosts)| hosts);
         let (pattern, after_colon) = split_at_colon(hosts).ok_or_else(malformed)?;
         if pattern.len() > MAX_ENTRY || pattern.matches('[').count() > MAX_NAME {
             return Err(malformed());
@@ -132,8 +157,12 @@ impl Group {
             Unexpanded::TooMany => too_many(),
         })?;
         let names: Option<Vec<String>> = names.iter().map(|name| canonical(name)).collect();
-        let mut group =
-            Self { names: names.ok_or_else(malformed)?, ports: None, slots: None, most_slots: None };
+        let mut group = Self {
+            names: names.ok_or_else(malformed)?,
+            ports: None,
+            slots: None,
+            most_slots: None,
+        };
         if let Some(text) = after_colon {
             group.ports = Some(match ports(text).ok_or_else(malformed)? {
                 // So a long list of Slurm's is never held up by trying its ports.
@@ -146,8 +175,11 @@ impl Group {
 
     fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
         let key = key.to_lowercase();
-        let count =
-            || value.parse().map_err(|_| format!("'{key}={value:.80}' is no count; write it as in slots=4"));
+        let count = || {
+            value
+                .parse()
+                .map_err(|_| format!("'{key}={value:.80}' is no count; write it as in slots=4"))
+        };
         if COUNTING_KEYS.contains(&key.as_str()) {
             if self.slots.replace(count()?).is_some() {
                 return Err(format!("{} has two counts; give one", self.names[0]));
@@ -166,7 +198,9 @@ impl Group {
         };
         let given = match self.ports.clone() {
             None => return Ok(Ports::Slots(slots)),
-            Some(Ports::Slots(_)) => return Err(format!("{} has two counts; give one", self.names[0])),
+            Some(Ports::Slots(_)) => {
+                return Err(format!("{} has two counts; give one", self.names[0]));
+            }
             Some(Ports::SlotsOrPort(number)) if usize::from(number) == slots => {
                 return Ok(Ports::Slots(slots));
             }
@@ -177,14 +211,24 @@ impl Group {
         let last = u16::try_from(slots.saturating_add(usize::from(first) - 1));
         match last {
             Ok(last) if given.len() == 1 || given.len() == slots => Ok(Ports::Given(first..=last)),
-            _ => Err(format!("the ports of {} do not suit its {slots} slots; drop either", self.names[0])),
+            _ => Err(format!(
+                "the ports of {} do not suit its {slots} slots; drop either",
+                self.names[0]
+            )),
         }
     }
 
     fn add_to(self, entries: &mut Vec<Entry>) -> Result<(), String> {
         let ports = self.ports()?;
-        entries.extend(self.names.into_iter().map(|name| Entry { name, ports: ports.clone() }));
-        if entries.len() > MAX_WORKERS { Err(too_many()) } else { Ok(()) }
+        entries.extend(self.names.into_iter().map(|name| Entry {
+            name,
+            ports: ports.clone(),
+        }));
+        if entries.len() > MAX_WORKERS {
+            Err(too_many())
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -202,7 +246,10 @@ pub(super) fn entries(line: &str) -> Result<Vec<Entry>, String> {
         match (&mut open, word.split_once('=')) {
             (Some(group), Some((key, value))) => group.set(key, value)?,
             (Some(group), None) if follows_bare_count => {
-                if word.parse().is_ok_and(|number: u16| number >= FIRST_USER_PORT) {
+                if word
+                    .parse()
+                    .is_ok_and(|number: u16| number >= FIRST_USER_PORT)
+                {
                     return Err(format!(
                         "'{word}' stands alone; write a port as in {}:{word}",
                         group.names[0]

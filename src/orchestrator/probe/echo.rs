@@ -58,7 +58,8 @@ impl Glance {
 
     pub fn is_like(self, other: Self) -> bool {
         let are_near = |a: f64, b: f64| a.max(b) <= ALIKE_FACTOR * a.min(b) + ALIKE_SECONDS;
-        are_near(self.empty, other.empty) && are_near(self.short - self.empty, other.short - other.empty)
+        are_near(self.empty, other.empty)
+            && are_near(self.short - self.empty, other.short - other.empty)
     }
 }
 
@@ -79,7 +80,10 @@ pub(super) struct Pair {
 impl Pair {
     /// Connects the members at these places of `cluster`.
     pub fn connect(cluster: &Cluster, places: [usize; 2], clock: Clock) -> Result<Self> {
-        let mut pair = Self { session: start_row(&cluster.select(&places), 2, clock)?, echoes: Vec::new() };
+        let mut pair = Self {
+            session: start_row(&cluster.select(&places), 2, clock)?,
+            echoes: Vec::new(),
+        };
         pair.time(1)?;
         Ok(pair)
     }
@@ -87,20 +91,32 @@ impl Pair {
     fn time(&mut self, values: usize) -> Result<()> {
         let mut costs = Vec::new();
         let mut real_seconds = f64::INFINITY;
-        let fastest =
-            |costs: &[WorkerStats]| costs.iter().map(|cost| cost.seconds).fold(f64::INFINITY, f64::min);
+        let fastest = |costs: &[WorkerStats]| {
+            costs
+                .iter()
+                .map(|cost| cost.seconds)
+                .fold(f64::INFINITY, f64::min)
+        };
         for _ in 0..MAX_BATCHES {
             let started = Instant::now();
             costs.extend(self.session.echoes(values, BATCH)?);
             real_seconds = real_seconds.min(started.elapsed().as_secs_f64() / BATCH as f64);
-            let is_warm = fastest(&costs) >= (1.0 - LEAST_GAIN) * fastest(&costs[..costs.len() - 1]);
+            let is_warm =
+                fastest(&costs) >= (1.0 - LEAST_GAIN) * fastest(&costs[..costs.len() - 1]);
             // Where a batch costs next to nothing, more of them get past the machine's noise.
             if is_warm && real_seconds > LONG_ENOUGH / 25.0 {
                 break;
             }
         }
-        let cost = costs.into_iter().min_by(|a, b| a.seconds.total_cmp(&b.seconds)).unwrap_or_default();
-        self.echoes.push(Echo { bytes: (2 * values * size_of::<f32>()) as f64, cost, real_seconds });
+        let cost = costs
+            .into_iter()
+            .min_by(|a, b| a.seconds.total_cmp(&b.seconds))
+            .unwrap_or_default();
+        self.echoes.push(Echo {
+            bytes: (2 * values * size_of::<f32>()) as f64,
+            cost,
+            real_seconds,
+        });
         Ok(())
     }
 
@@ -110,8 +126,8 @@ impl Pair {
             let values = FIRST_SIZE * GROWTH.pow(self.echoes.len() as u32 - 1);
             let last = self.echoes[self.echoes.len() - 1];
             let empty = self.echoes[0];
-            let of_bytes =
-                (last.cost.seconds - empty.cost.seconds).max((last.real_seconds - empty.real_seconds) / 2.0);
+            let of_bytes = (last.cost.seconds - empty.cost.seconds)
+                .max((last.real_seconds - empty.real_seconds) / 2.0);
             if values > most || of_bytes > LONG_ENOUGH {
                 return Ok(());
             }
@@ -125,7 +141,10 @@ impl Pair {
         let last = self.echoes[self.echoes.len() - 1];
         // A slow link has stopped at a shorter message.
         let scale = (2 * TELLING_SIZE * size_of::<f32>()) as f64 / last.bytes;
-        Ok(Glance { empty, short: empty + scale * (last.cost.seconds - empty).max(0.0) })
+        Ok(Glance {
+            empty,
+            short: empty + scale * (last.cost.seconds - empty).max(0.0),
+        })
     }
 
     /// The rate is that of the bytes by which the longest message exceeds the one before.
@@ -135,16 +154,29 @@ impl Pair {
         let longer = self.echoes[self.echoes.len() - 1];
         let slope = |of: fn(&WorkerStats) -> f64| {
             let rise = of(&longer.cost) - of(&shorter.cost);
-            if rise > 0.0 { rise / (longer.bytes - shorter.bytes) } else { of(&longer.cost) / longer.bytes }
+            if rise > 0.0 {
+                rise / (longer.bytes - shorter.bytes)
+            } else {
+                of(&longer.cost) / longer.bytes
+            }
         };
         let empty = self.echoes[0].cost.seconds;
         let byte = slope(|cost| cost.seconds);
         // Short messages show a burst best, by how much sooner they come than that rate would allow.
         let saved = |echo: &Echo| (byte * echo.bytes - (echo.cost.seconds - empty).max(0.0)) / 2.0;
         let is_short = |echo: &&Echo| echo.bytes <= (2 * TELLING_SIZE * size_of::<f32>()) as f64;
-        let burst = self.echoes.iter().filter(is_short).map(saved).fold(0.0, f64::max);
+        let burst = self
+            .echoes
+            .iter()
+            .filter(is_short)
+            .map(saved)
+            .fold(0.0, f64::max);
         Ok(Streaming {
-            link: LinkCost { latency: empty / 2.0, byte, burst },
+            link: LinkCost {
+                latency: empty / 2.0,
+                byte,
+                burst,
+            },
             byte_handling: slope(WorkerStats::compute_seconds),
         })
     }

@@ -19,24 +19,55 @@ const MAX_TIMED_ROUNDS: f64 = 500.0;
 pub(crate) fn timing_job(plan: Plan, clock: Clock) -> Job {
     const LONGEST: u32 = 1_000_000_000;
     let transition = usual_transition(plan.model());
-    let chain = Chain { transition, iterations: LONGEST, burn_in: 0, thin: LONGEST, ..Chain::default() };
-    Job { emulation: Emulation { clock, ..Emulation::default() }, ..Job::new(plan, chain) }
+    let chain = Chain {
+        transition,
+        iterations: LONGEST,
+        burn_in: 0,
+        thin: LONGEST,
+        ..Chain::default()
+    };
+    Job {
+        emulation: Emulation {
+            clock,
+            ..Emulation::default()
+        },
+        ..Job::new(plan, chain)
+    }
 }
 
 /// Starts a row of tiny tiles on the first `count` workers, which then do next to nothing but trade messages.
 pub(super) fn start_row(cluster: &Cluster, count: usize, clock: Clock) -> Result<Session> {
     let shape = [1, 1, 4 * count];
-    let term =
-        Term::split(Gradient::of(shape), GroupNorm { weight: 1.0 }, Variances { alpha2: 1.0, beta2: 0.0 });
+    let term = Term::split(
+        Gradient::of(shape),
+        GroupNorm { weight: 1.0 },
+        Variances {
+            alpha2: 1.0,
+            beta2: 0.0,
+        },
+    );
     let model = Model::new(shape, [0.0, 1.0], vec![term]);
-    let plan = Plan::new(model.clone(), Placement::Mesh { tiles: [1, 1, count], halo: Halo::Paper })?;
-    let problem =
-        Problem { frame: model.domain(), model, arrays: vec![(Field::X, Grid::filled(shape, 0.0))] };
+    let plan = Plan::new(
+        model.clone(),
+        Placement::Mesh {
+            tiles: [1, 1, count],
+            halo: Halo::Paper,
+        },
+    )?;
+    let problem = Problem {
+        frame: model.domain(),
+        model,
+        arrays: vec![(Field::X, Grid::filled(shape, 0.0))],
+    };
     Session::start(cluster, timing_job(plan, clock), &problem)
 }
 
 /// Runs `round` iterations to warm up, then about `seconds` more, and returns what those cost.
-pub(super) fn time_rounds(session: &mut Session, round: u32, seconds: f64) -> Result<Vec<WorkerStats>> {
+pub(super) fn time_rounds(
+    session: &mut Session,
+    round: u32,
+    seconds: f64,
+) -> Result<Vec<WorkerStats>> {
     session.advance(round, &mut ())?;
     let started = Instant::now();
     let stats = session.advance(2 * round, &mut ())?;

@@ -44,7 +44,11 @@ pub(crate) struct Prober {
 
 impl Prober {
     pub fn new(cluster: &Cluster) -> Self {
-        Self { cluster: cluster.clone(), links: BTreeMap::new(), classes: Vec::new() }
+        Self {
+            cluster: cluster.clone(),
+            links: BTreeMap::new(),
+            classes: Vec::new(),
+        }
     }
 
     pub fn cluster(&self) -> &Cluster {
@@ -60,8 +64,15 @@ impl Prober {
         }
         let mut pair = Pair::connect(&self.cluster, places, Clock::Wall)?;
         let glance = pair.glance()?;
-        let link = match self.classes.iter().find(|class| class.glance.is_like(glance)) {
-            Some(class) => LinkCost { latency: glance.latency(), ..class.link },
+        let link = match self
+            .classes
+            .iter()
+            .find(|class| class.glance.is_like(glance))
+        {
+            Some(class) => LinkCost {
+                latency: glance.latency(),
+                ..class.link
+            },
             None => {
                 let link = pair.stream()?.link;
                 self.classes.push(LinkClass { glance, link });
@@ -83,7 +94,9 @@ impl Prober {
             let places = ranks.map(|rank| seating[rank]);
             let [from, to] = places.map(|place| hosts[place]);
             if from != to {
-                network.between.insert([from.min(to), from.max(to)], self.link(places)?);
+                network
+                    .between
+                    .insert([from.min(to), from.max(to)], self.link(places)?);
             }
         }
         Ok(())
@@ -93,13 +106,20 @@ impl Prober {
     fn neighbours(&self, count: usize) -> Option<[usize; 2]> {
         let hosts = &self.cluster.hosts()[..count];
         (1..count).find_map(|second| {
-            Some([hosts[..second].iter().position(|&host| host == hosts[second])?, second])
+            Some([
+                hosts[..second]
+                    .iter()
+                    .position(|&host| host == hosts[second])?,
+                second,
+            ])
         })
     }
 
     /// The clock that tells processor time best. Only workers on Linux are known to have a virtual one.
     fn processor_clock(&self, count: usize, asked: Clock) -> Clock {
-        let mut workers = self.cluster.members()[..count].iter().map(|member| &member.description);
+        let mut workers = self.cluster.members()[..count]
+            .iter()
+            .map(|member| &member.description);
         if workers.all(|worker| worker.revision > 0 && !worker.affinity.is_empty()) {
             Clock::Virtual
         } else {
@@ -109,21 +129,32 @@ impl Prober {
 
     /// Measures as many of the first workers as `plan` has, on their tiles of `arrays`, and the links that it uses.
     /// The costs are those of a core for each worker.
-    pub fn costs(&mut self, arrays: &dyn Arrays, plan: &Plan, emulation: Emulation) -> Result<Costs> {
+    pub fn costs(
+        &mut self,
+        arrays: &dyn Arrays,
+        plan: &Plan,
+        emulation: Emulation,
+    ) -> Result<Costs> {
         let count = plan.placement().workers();
         let clock = self.processor_clock(count, emulation.clock);
         let mut costs = Costs::default();
         costs.network.hosts = self.cluster.hosts()[..count].into();
         if count > 1 {
-            let row = time_rounds(&mut start_row(&self.cluster, count, clock)?, 1, HANDLING_SECONDS)?;
+            let row = time_rounds(
+                &mut start_row(&self.cluster, count, clock)?,
+                1,
+                HANDLING_SECONDS,
+            )?;
             let messages: u64 = row
                 .iter()
                 .map(|worker| worker.traffic.messages_sent + worker.traffic.messages_received)
                 .sum();
-            costs.handling = row.iter().map(WorkerStats::compute_seconds).sum::<f64>() / messages as f64;
+            costs.handling =
+                row.iter().map(WorkerStats::compute_seconds).sum::<f64>() / messages as f64;
 
             let neighbours = self.neighbours(count);
-            let streaming = Pair::connect(&self.cluster, neighbours.unwrap_or([0, 1]), clock)?.stream()?;
+            let streaming =
+                Pair::connect(&self.cluster, neighbours.unwrap_or([0, 1]), clock)?.stream()?;
             costs.byte_handling = streaming.byte_handling;
             costs.network.within = match (emulation.clock, neighbours) {
                 (Clock::Wall, Some(places)) => self.link(places)?,
@@ -167,23 +198,37 @@ pub(crate) fn real_links(costs: &Costs, plan: &Plan) -> BTreeMap<usize, Vec<Real
                 seconds_per_byte: sharing * link.byte,
             }
         };
-        let far = plan.peers(rank).into_iter().filter(|&peer| hosts[peer] != hosts[rank]);
+        let far = plan
+            .peers(rank)
+            .into_iter()
+            .filter(|&peer| hosts[peer] != hosts[rank]);
         links.insert(rank, far.map(real).collect());
     }
     links
 }
 
 pub(crate) fn describe_link(link: LinkCost) -> String {
-    format!("latency {}, bandwidth {}", seconds(link.latency), rate(8.0 / link.byte.max(1e-12)))
+    format!(
+        "latency {}, bandwidth {}",
+        seconds(link.latency),
+        rate(8.0 / link.byte.max(1e-12))
+    )
 }
 
 pub(crate) fn describe_costs(costs: &Costs) -> String {
-    let operations = format!("{} billion operations a second", significant(1e-9 / costs.flop));
+    let operations = format!(
+        "{} billion operations a second",
+        significant(1e-9 / costs.flop)
+    );
     let link = costs.slowest_link();
     if link.latency == 0.0 {
         return operations;
     }
-    let which = if costs.network.between.len() > 1 { " on the slowest links between hosts" } else { "" };
+    let which = if costs.network.between.len() > 1 {
+        " on the slowest links between hosts"
+    } else {
+        ""
+    };
     format!("{operations}, {}{which}", describe_link(link))
 }
 
@@ -197,19 +242,44 @@ mod tests {
     #[test]
     fn behind_a_shaper_with_a_burst_only_the_busier_direction_sets_the_pace() {
         let prior = Prior::TotalVariation(TotalVariation::of_paper());
-        let model = Restoration { instrument: Instrument::default(), prior }.outline([1, 256, 256]).unwrap();
-        let plan = Plan::new(model, Placement::Mesh { tiles: [1, 2, 1], halo: Halo::Paper }).unwrap();
+        let model = Restoration {
+            instrument: Instrument::default(),
+            prior,
+        }
+        .outline([1, 256, 256])
+        .unwrap();
+        let plan = Plan::new(
+            model,
+            Placement::Mesh {
+                tiles: [1, 2, 1],
+                halo: Halo::Paper,
+            },
+        )
+        .unwrap();
         let byte = 1e-7;
         let predict = |burst| {
-            let between = [([0, 1], LinkCost { latency: 0.0, byte, burst })].into();
+            let between = [(
+                [0, 1],
+                LinkCost {
+                    latency: 0.0,
+                    byte,
+                    burst,
+                },
+            )]
+            .into();
             Costs {
-                network: Network { hosts: vec![0, 1], between, ..Network::default() },
+                network: Network {
+                    hosts: vec![0, 1],
+                    between,
+                    ..Network::default()
+                },
                 ..Costs::default()
             }
             .predict(&plan)
         };
         let traffic = plan.traffic(0, 1);
-        let [sent, received] = [traffic.bytes_sent, traffic.bytes_received].map(|bytes| bytes as f64 * byte);
+        let [sent, received] =
+            [traffic.bytes_sent, traffic.bytes_received].map(|bytes| bytes as f64 * byte);
         assert!((predict(1.0) / sent.max(received) - 1.0).abs() < 1e-9);
         assert!(predict(0.0) > 1.1 * predict(1.0) && predict(0.0) <= 1.000_001 * (sent + received));
     }
@@ -217,10 +287,31 @@ mod tests {
     #[test]
     fn the_model_gives_back_the_time_of_the_plan_that_was_probed() {
         let prior = Prior::TotalVariation(TotalVariation::of_paper());
-        let model = Restoration { instrument: Instrument::default(), prior }.outline([1, 64, 64]).unwrap();
-        let plan = Plan::new(model, Placement::Mesh { tiles: [1, 8, 1], halo: Halo::Paper }).unwrap();
-        let network = Network { hosts: vec![0; 8], ..Network::default() };
-        let truth = Costs { flop: 1e-10, handling: 4e-5, byte_handling: 1e-9, network, ..Costs::default() };
+        let model = Restoration {
+            instrument: Instrument::default(),
+            prior,
+        }
+        .outline([1, 64, 64])
+        .unwrap();
+        let plan = Plan::new(
+            model,
+            Placement::Mesh {
+                tiles: [1, 8, 1],
+                halo: Halo::Paper,
+            },
+        )
+        .unwrap();
+        let network = Network {
+            hosts: vec![0; 8],
+            ..Network::default()
+        };
+        let truth = Costs {
+            flop: 1e-10,
+            handling: 4e-5,
+            byte_handling: 1e-9,
+            network,
+            ..Costs::default()
+        };
         let account = |rank| WorkerStats {
             iterations: 1,
             seconds: truth.flop * plan.flops(rank) + truth.transport_work(&plan, rank),
@@ -228,7 +319,10 @@ mod tests {
         };
         let stats: Vec<WorkerStats> = (0..8).map(account).collect();
         assert!(truth.transport_work(&plan, 3) > 0.5 * stats[3].seconds);
-        let found = Costs { flop: flop_cost(&truth, &plan, &stats), ..truth.clone() };
+        let found = Costs {
+            flop: flop_cost(&truth, &plan, &stats),
+            ..truth.clone()
+        };
         assert!((found.predict(&plan) / WorkerStats::slowest(&stats).seconds - 1.0).abs() < 1e-9);
     }
 }

@@ -22,7 +22,9 @@ impl Arrays for Problem {
     }
 
     fn read(&self, field: Field, first: usize, words: &mut [f32]) -> Result<()> {
-        let grid = self.array(field).ok_or_else(|| Invalid(format!("the problem has no array {field}")))?;
+        let grid = self
+            .array(field)
+            .ok_or_else(|| Invalid(format!("the problem has no array {field}")))?;
         words.copy_from_slice(&grid.values[first..][..words.len()]);
         Ok(())
     }
@@ -46,7 +48,10 @@ impl Session {
 
     /// Room for all of a field of a partitioned hypergraph, whose runs are too short to go to a file one by one.
     fn room_if_scattered(&self, field: Field) -> Option<Vec<f32>> {
-        self.job.plan.piece(0).map(|_| vec![0.0; self.job.plan.model().extent(field).len() * field.width()])
+        self.job
+            .plan
+            .piece(0)
+            .map(|_| vec![0.0; self.job.plan.model().extent(field).len() * field.width()])
     }
 
     pub(super) fn load(&mut self, field: Field, arrays: &dyn Arrays) -> Result<()> {
@@ -85,7 +90,9 @@ impl Session {
     ) -> Result<impl Iterator<Item = Span>> {
         let region = self.parts[rank].owns(field);
         let count = values.values.len() / field.width();
-        if values.first.saturating_add(count) > region.len() || count * field.width() != values.values.len() {
+        if values.first.saturating_add(count) > region.len()
+            || count * field.width() != values.values.len()
+        {
             return Err(self.out_of_turn(rank));
         }
         Ok(self.parts[rank].spans(field, region, values.first, count))
@@ -98,7 +105,11 @@ impl Session {
         mut take: impl FnMut(&Self, usize, Values) -> Result<()>,
     ) -> Result<()> {
         self.broadcast(&Command::Fetch(field))?;
-        let mut missing: usize = self.parts.iter().map(|part| part.owns(field).len() * field.width()).sum();
+        let mut missing: usize = self
+            .parts
+            .iter()
+            .map(|part| part.owns(field).len() * field.width())
+            .sum();
         while missing > 0 {
             match self.next_event()? {
                 (rank, Event::Values(values)) => {

@@ -50,7 +50,13 @@ impl Session {
                     self.cluster.members()[rank].name,
                     failure.message
                 );
-                return self.blame(peer, Failure { message, cause: Cause::Gone });
+                return self.blame(
+                    peer,
+                    Failure {
+                        message,
+                        cause: Cause::Gone,
+                    },
+                );
             } else {
                 match self.events.try_recv() {
                     Ok((from, Event::Failed(report))) if !heard.contains(&from) => {
@@ -65,7 +71,14 @@ impl Session {
         self.blame(rank, failure)
     }
 
-    fn blame(&self, rank: usize, Failure { message: reason, cause }: Failure) -> Error {
+    fn blame(
+        &self,
+        rank: usize,
+        Failure {
+            message: reason,
+            cause,
+        }: Failure,
+    ) -> Error {
         if let Some(length) = self.cluster.recent_suspension() {
             return Error::Suspended(length);
         }
@@ -78,6 +91,9 @@ impl Session {
     }
 
     pub(super) fn out_of_turn(&self, rank: usize) -> Error {
-        self.blame(rank, Failure::new("it sent a message out of turn; install one release on all hosts"))
+        self.blame(
+            rank,
+            Failure::new("it sent a message out of turn; install one release on all hosts"),
+        )
     }
 }

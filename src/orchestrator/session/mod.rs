@@ -80,12 +80,19 @@ impl Session {
         let (sender, events) = channel(QUEUE);
         let commands = cluster.launch(&job, &sender)?;
         drop(sender);
-        let parts: Vec<ShardPlan> = (0..commands.len()).map(|rank| job.plan.shard(rank)).collect();
-        let owners = parts.iter().filter(|part| !part.owns(Field::X).is_empty()).count();
+        let parts: Vec<ShardPlan> = (0..commands.len())
+            .map(|rank| job.plan.shard(rank))
+            .collect();
+        let owners = parts
+            .iter()
+            .filter(|part| !part.owns(Field::X).is_empty())
+            .count();
         let mut session = Self {
             cluster,
             parts,
-            regions: job.summing.map(|summing| RegionTotals::new(summing, owners)),
+            regions: job
+                .summing
+                .map(|summing| RegionTotals::new(summing, owners)),
             answers: vec![VecDeque::new(); commands.len()],
             iteration: job.first_iteration,
             job,
@@ -138,7 +145,10 @@ impl Session {
         loop {
             let stop = self.next_stop(until);
             self.broadcast(&Command::Advance { until: stop })?;
-            add_each(&mut totals, self.await_answers(self.parts.len(), observer, OnCancel::Abandon)?);
+            add_each(
+                &mut totals,
+                self.await_answers(self.parts.len(), observer, OnCancel::Abandon)?,
+            );
             self.reach(stop)?;
             if stop == until {
                 return Ok(totals);
@@ -167,11 +177,14 @@ impl Session {
                 self.broadcast(&Command::Advance { until: ordered })?;
                 under_way.push_back(ordered);
             }
-            let Some(reached) = under_way.pop_front() else { return Ok(totals) };
+            let Some(reached) = under_way.pop_front() else {
+                return Ok(totals);
+            };
             let answers = self.await_answers(self.parts.len(), observer, OnCancel::Finish)?;
             let fitting = STRETCH_SECONDS / WorkerStats::slowest(&answers).seconds_per_iteration();
-            stretch =
-                (fitting as u32).clamp(1, MAX_STRETCH.min(STRETCH_GROWTH * stretch)).next_multiple_of(round);
+            stretch = (fitting as u32)
+                .clamp(1, MAX_STRETCH.min(STRETCH_GROWTH * stretch))
+                .next_multiple_of(round);
             add_each(&mut totals, answers);
             self.reach(reached)?;
             is_going = is_going && goes_on(reached);
@@ -185,7 +198,9 @@ impl Session {
             self.send(1, Command::Echo { peer: 0, values })?;
             self.send(0, Command::Echo { peer: 1, values })?;
         }
-        (0..count).map(|_| Ok(self.await_answers(2, &mut (), OnCancel::Abandon)?[0])).collect()
+        (0..count)
+            .map(|_| Ok(self.await_answers(2, &mut (), OnCancel::Abandon)?[0]))
+            .collect()
     }
 
     /// Follows the first `count` workers until each has answered its oldest command.
@@ -212,15 +227,24 @@ impl Session {
                     }
                 }
                 (rank, Event::RegionShares(shares)) if shares.index < samples => {
-                    if self.regions.as_mut().is_none_or(|totals| totals.add(shares).is_err()) {
+                    if self
+                        .regions
+                        .as_mut()
+                        .is_none_or(|totals| totals.add(shares).is_err())
+                    {
                         return Err(self.out_of_turn(rank));
                     }
                 }
-                (rank, Event::Advanced(stats)) if rank < count => self.answers[rank].push_back(stats),
+                (rank, Event::Advanced(stats)) if rank < count => {
+                    self.answers[rank].push_back(stats)
+                }
                 (rank, _) => return Err(self.out_of_turn(rank)),
             }
         }
-        Ok(self.answers[..count].iter_mut().filter_map(VecDeque::pop_front).collect())
+        Ok(self.answers[..count]
+            .iter_mut()
+            .filter_map(VecDeque::pop_front)
+            .collect())
     }
 }
 

@@ -28,12 +28,20 @@ pub(crate) struct RegionTotals {
 
 impl RegionTotals {
     pub(super) fn new(summing: Summing, workers: usize) -> Self {
-        Self { summing, workers, partial: BTreeMap::new(), series: SumSeries::new(summing.regions) }
+        Self {
+            summing,
+            workers,
+            partial: BTreeMap::new(),
+            series: SumSeries::new(summing.regions),
+        }
     }
 
     pub(super) fn add(&mut self, shares: RegionShares) -> Result<(), Impossible> {
         let Summing { regions, scale } = self.summing;
-        let empty = || Partial { sums: vec![0; regions as usize], workers: 0 };
+        let empty = || Partial {
+            sums: vec![0; regions as usize],
+            workers: 0,
+        };
         let partial = self.partial.entry(shares.index).or_insert_with(empty);
         for (region, share) in shares.regions.into_iter().zip(shares.sums) {
             let sum = partial.sums.get_mut(region as usize).ok_or(Impossible)?;
@@ -44,8 +52,12 @@ impl RegionTotals {
             return Ok(());
         }
         // Each worker sends its samples in order, so they become whole in order.
-        let whole = self.partial.remove(&self.series.count()).ok_or(Impossible)?;
-        self.series.add(whole.sums.into_iter().map(|sum| sum as f64 / scale));
+        let whole = self
+            .partial
+            .remove(&self.series.count())
+            .ok_or(Impossible)?;
+        self.series
+            .add(whole.sums.into_iter().map(|sum| sum as f64 / scale));
         Ok(())
     }
 }

@@ -19,7 +19,11 @@ impl PartialSums {
         add(&mut self.sums.potential, &share.potential);
         // A worker of an earlier release sends no sums over blocks, and those of the others are then of no use.
         self.sums.blocks.truncate(share.blocks.len());
-        self.sums.blocks.iter_mut().zip(&share.blocks).for_each(|(sum, share)| add(sum, share));
+        self.sums
+            .blocks
+            .iter_mut()
+            .zip(&share.blocks)
+            .for_each(|(sum, share)| add(sum, share));
         self.workers += 1;
     }
 }
@@ -33,7 +37,10 @@ impl Session {
                 partial.add(&share);
                 partial
             }
-            None => PartialSums { sums: share, workers: 1 },
+            None => PartialSums {
+                sums: share,
+                workers: 1,
+            },
         };
         if partial.workers < self.parts.len() {
             self.partial_sums.insert(iteration, partial);
@@ -41,7 +48,11 @@ impl Session {
         }
         let competes = self.job.chain.competes(iteration);
         let is_best = self.trace.add(partial.sums, competes);
-        if competes { self.broadcast(&Command::Verdict { is_best }) } else { Ok(()) }
+        if competes {
+            self.broadcast(&Command::Verdict { is_best })
+        } else {
+            Ok(())
+        }
     }
 
     /// The iteration at which the workers must next wait for a new roughness, if there is one.
@@ -66,8 +77,12 @@ impl Session {
     }
 
     fn send_roughness(&mut self) -> Result<()> {
-        let Some(prior) = self.job.plan.model().adaptive() else { return Ok(()) };
-        self.broadcast(&Command::Roughness(self.trace.tuning.roughness(prior.roughness)))
+        let Some(prior) = self.job.plan.model().adaptive() else {
+            return Ok(());
+        };
+        self.broadcast(&Command::Roughness(
+            self.trace.tuning.roughness(prior.roughness),
+        ))
     }
 
     /// Takes up what was remembered of the chain whose state the workers have been given.

@@ -43,20 +43,33 @@ impl Mixing {
     /// With under two batches nothing shows that the chain moves, so both figures say that it does not.
     pub(super) fn of(means: &[f64], batch_length: u32, samples: u32, variance: f64) -> Self {
         if means.len() < 2 || variance <= 0.0 {
-            return Self { effective_size: 1.0, rhat: f64::from(MAX_RHAT) };
+            return Self {
+                effective_size: 1.0,
+                rhat: f64::from(MAX_RHAT),
+            };
         }
         let count = means.len() as f64;
         let mean = average(means);
         let covariance = |lag: usize| {
-            means.iter().zip(&means[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>() / count
+            means
+                .iter()
+                .zip(&means[lag..])
+                .map(|(a, b)| (a - mean) * (b - mean))
+                .sum::<f64>()
+                / count
         };
         // Batches as short as the chain's memory are correlated: take them as a first-order process.
         // The 1 / count undoes the bias that subtracting their own mean gives the correlation.
         let correlation =
             (covariance(1) / covariance(0).max(f64::MIN_POSITIVE) + 1.0 / count).clamp(-0.3, 0.9);
-        let variance_of_mean = covariance(0) / (count - 1.0) * (1.0 + correlation) / (1.0 - correlation);
-        let effective = variance / variance_of_mean * f64::from(samples) / (count * f64::from(batch_length));
-        Self { effective_size: effective.clamp(1.0, f64::from(samples)), rhat: split_rhat(means, variance) }
+        let variance_of_mean =
+            covariance(0) / (count - 1.0) * (1.0 + correlation) / (1.0 - correlation);
+        let effective =
+            variance / variance_of_mean * f64::from(samples) / (count * f64::from(batch_length));
+        Self {
+            effective_size: effective.clamp(1.0, f64::from(samples)),
+            rhat: split_rhat(means, variance),
+        }
     }
 }
 
@@ -67,7 +80,10 @@ impl<const N: usize> Batches<N> {
     }
 
     pub fn new(pixels: usize) -> Self {
-        Self { pixels, means: huge_vec(0.0, N * pixels) }
+        Self {
+            pixels,
+            means: huge_vec(0.0, N * pixels),
+        }
     }
 
     pub fn memory(&mut self, batch: usize) -> Option<&mut [f32]> {
@@ -82,7 +98,10 @@ impl<const N: usize> Batches<N> {
     /// The means of a pixel's whole batches after `blocks` blocks, and the blocks in each.
     pub fn whole(&self, pixel: usize, blocks: u32) -> (impl Iterator<Item = f64>, u32) {
         let length = Self::batch_length(blocks);
-        let means = self.means[pixel..].iter().step_by(self.pixels).take((blocks / length) as usize);
+        let means = self.means[pixel..]
+            .iter()
+            .step_by(self.pixels)
+            .take((blocks / length) as usize);
         (means.map(|&mean| mean.into()), length)
     }
 
@@ -102,7 +121,11 @@ impl<const N: usize> Batches<N> {
         let weight = 1.0 / (block % length + 1) as f32;
         let means = &mut self.means[(block / length) as usize * pixels + first..];
         for (mean, &new) in means.iter_mut().zip(block_means) {
-            *mean = if weight == 1.0 { new } else { *mean + weight * (new - *mean) };
+            *mean = if weight == 1.0 {
+                new
+            } else {
+                *mean + weight * (new - *mean)
+            };
         }
     }
 
@@ -112,7 +135,10 @@ impl<const N: usize> Batches<N> {
         let (whole, length) = self.whole(pixel, blocks);
         let mut means = [0.0; N];
         let means = &mut means[..(blocks / length) as usize];
-        means.iter_mut().zip(whole).for_each(|(mean, value)| *mean = value);
+        means
+            .iter_mut()
+            .zip(whole)
+            .for_each(|(mean, value)| *mean = value);
         Mixing::of(means, length * block_length, samples, variance)
     }
 }
@@ -131,16 +157,22 @@ mod tests {
             let mut batches = Batches::<BATCHES>::new(1);
             let mut step = |at: i32| {
                 x = memory * x
-                    + (1.0 - memory * memory).sqrt() * rng.sample::<f64, _>(rand_distr::StandardNormal);
+                    + (1.0 - memory * memory).sqrt()
+                        * rng.sample::<f64, _>(rand_distr::StandardNormal);
                 x + drift * f64::from(at) / 3000.0
             };
             let samples: Vec<f64> = (0..3000).map(&mut step).collect();
-            (0..).zip(samples.chunks_exact(32)).for_each(|(block, samples)| {
-                batches.add(block, 0, &[(samples.iter().sum::<f64>() / 32.0) as f32])
-            });
+            (0..)
+                .zip(samples.chunks_exact(32))
+                .for_each(|(block, samples)| {
+                    batches.add(block, 0, &[(samples.iter().sum::<f64>() / 32.0) as f32])
+                });
             let mean = samples.iter().sum::<f64>() / 3000.0;
             let variance = samples.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / 2999.0;
-            let Mixing { effective_size, rhat } = batches.diagnose(0, 3000, 32, variance);
+            let Mixing {
+                effective_size,
+                rhat,
+            } = batches.diagnose(0, 3000, 32, variance);
             [effective_size, rhat]
         };
         let found: Vec<[f64; 2]> = (0..301).map(&mut chain).collect();
@@ -156,7 +188,8 @@ mod tests {
         for memory in [0.5, 0.95, 0.99] {
             let [size, rhat] = medians(memory, 0.0);
             assert!(
-                (size / (3000.0 * (1.0 - memory) / (1.0 + memory)) - 1.0).abs() < 0.3 && rhat < 1.06,
+                (size / (3000.0 * (1.0 - memory) / (1.0 + memory)) - 1.0).abs() < 0.3
+                    && rhat < 1.06,
                 "{memory}: {size}, {rhat}"
             );
         }

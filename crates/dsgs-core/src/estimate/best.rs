@@ -19,7 +19,12 @@ pub(crate) struct Best {
 impl Best {
     pub(super) fn new(pixels: usize) -> Self {
         let free = (0..CANDIDATES).map(|_| vec![0.0; pixels]).collect();
-        Self { best: vec![0.0; pixels], has_best: false, pending: VecDeque::with_capacity(CANDIDATES), free }
+        Self {
+            best: vec![0.0; pixels],
+            has_best: false,
+            pending: VecDeque::with_capacity(CANDIDATES),
+            free,
+        }
     }
 
     pub fn room(&self) -> usize {
@@ -27,7 +32,10 @@ impl Best {
     }
 
     pub(super) fn open(&mut self, iteration: u32) {
-        let room = self.free.pop().expect("a round starts only when its candidates have room");
+        let room = self
+            .free
+            .pop()
+            .expect("a round starts only when its candidates have room");
         self.pending.push_back((iteration, room));
     }
 
@@ -38,7 +46,9 @@ impl Best {
     }
 
     pub fn judge(&mut self, is_best: bool) {
-        let Some((_, mut candidate)) = self.pending.pop_front() else { return };
+        let Some((_, mut candidate)) = self.pending.pop_front() else {
+            return;
+        };
         if is_best {
             std::mem::swap(&mut self.best, &mut candidate);
             self.has_best = true;
@@ -47,6 +57,10 @@ impl Best {
     }
 
     pub(super) fn value(&self, pixel: usize) -> Option<f32> {
-        if self.has_best { Some(self.best[pixel]) } else { None }
+        if self.has_best {
+            Some(self.best[pixel])
+        } else {
+            None
+        }
     }
 }

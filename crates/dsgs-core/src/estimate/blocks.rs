@@ -17,16 +17,27 @@ pub(crate) struct Blocks {
 
 impl Blocks {
     pub fn new(region: Region) -> Self {
-        Self { region, counts: region.shape().map(|side| (side / LEAST_SIDE).clamp(1, BLOCKS_PER_AXIS)) }
+        Self {
+            region,
+            counts: region
+                .shape()
+                .map(|side| (side / LEAST_SIDE).clamp(1, BLOCKS_PER_AXIS)),
+        }
     }
 
     pub fn count(self) -> usize {
-        if self.region.is_empty() { 0 } else { self.counts.iter().product() }
+        if self.region.is_empty() {
+            0
+        } else {
+            self.counts.iter().product()
+        }
     }
 
     /// Adds the values on a span to the sums of their blocks.
     pub fn add(self, span: Span, values: &[f32], sums: &mut [Score]) {
-        let Some((inside, skipped)) = span.clip(self.region) else { return };
+        let Some((inside, skipped)) = span.clip(self.region) else {
+            return;
+        };
         let sides = self.region.shape();
         let within = |axis: usize| (inside.start[axis] - self.region.low[axis]) as usize;
         let block = |axis: usize, at: usize| at * self.counts[axis] / sides[axis];
@@ -55,7 +66,14 @@ mod tests {
         for span in Region::whole([1, 12, 25]).spans_in(0, 300) {
             let cut = Span { len: 7, ..span };
             blocks.add(cut, &[1.0; 7], &mut sums);
-            blocks.add(Span { start: [0, span.start[1], 7], len: 18 }, &[1.0; 18], &mut sums);
+            blocks.add(
+                Span {
+                    start: [0, span.start[1], 7],
+                    len: 18,
+                },
+                &[1.0; 18],
+                &mut sums,
+            );
         }
         let sums: Vec<f64> = sums.into_iter().map(Score::value).collect();
         assert_eq!(sums, [25.0, 20.0, 25.0, 20.0, 20.0, 16.0, 20.0, 16.0]);

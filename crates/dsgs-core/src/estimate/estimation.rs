@@ -42,7 +42,14 @@ impl Estimation {
     pub fn new(set: EstimateSet, frame: Region, domain: Region) -> Self {
         let has_wide_margin = (frame.len() as f64) < (1.0 - MOST_MARGIN) * domain.len() as f64;
         let is_volume = domain.shape()[0] > 1;
-        Self { set, frame: if is_volume && has_wide_margin { Some(frame) } else { None } }
+        Self {
+            set,
+            frame: if is_volume && has_wide_margin {
+                Some(frame)
+            } else {
+                None
+            },
+        }
     }
 
     /// The part of `region` that gets the estimates.
@@ -65,7 +72,11 @@ impl Estimation {
         if self.set == EstimateSet::All {
             each += batches::BYTES_PER_PIXEL + quantiles::BYTES_PER_PIXEL + best::BYTES_PER_PIXEL;
         }
-        let of_thinned_mean = if self.frame.is_some() { owned.len() * size_of::<f32>() } else { 0 };
+        let of_thinned_mean = if self.frame.is_some() {
+            owned.len() * size_of::<f32>()
+        } else {
+            0
+        };
         (self.within(owned).len() * each + of_thinned_mean) as u64
     }
 }

@@ -55,12 +55,18 @@ pub(crate) struct Estimates {
 
 /// The part inside `region` of a span of x, and the position there of its first pixel.
 fn part_in(region: Region, span: Span, x: &[f32]) -> Option<(usize, &[f32])> {
-    span.clip(region).map(|(inside, skipped)| (region.index(inside.start), &x[skipped..][..inside.len]))
+    span.clip(region)
+        .map(|(inside, skipped)| (region.index(inside.start), &x[skipped..][..inside.len]))
 }
 
 impl Estimates {
     pub fn new(
-        Subject { owned, estimation, bounds, kept_round }: Subject,
+        Subject {
+            owned,
+            estimation,
+            bounds,
+            kept_round,
+        }: Subject,
         chain: Chain,
         kernels: Kernels,
     ) -> Self {
@@ -71,7 +77,14 @@ impl Estimates {
             owned,
             estimated,
             pixels: PixelEstimates::new(estimated.len(), estimation.set, bounds, chain, kernels),
-            thinned_mean: huge_vec(0.0, if estimation.frame.is_some() { owned.len() } else { 0 }),
+            thinned_mean: huge_vec(
+                0.0,
+                if estimation.frame.is_some() {
+                    owned.len()
+                } else {
+                    0
+                },
+            ),
             regions: None,
             samples: vec![vec![0.0; owned.len()]; kept_round.div_ceil(chain.thin) as usize],
             sample_indices: 0..0,
@@ -98,33 +111,57 @@ impl Estimates {
     }
 
     /// Takes one layer's labels of the owned pixels from `first` on.
-    pub fn load_labels(&mut self, layer: usize, first: usize, labels: &[f32]) -> Result<(), Invalid> {
-        let regions = self.regions.as_mut().ok_or_else(|| Invalid("the job has no regions".into()))?;
+    pub fn load_labels(
+        &mut self,
+        layer: usize,
+        first: usize,
+        labels: &[f32],
+    ) -> Result<(), Invalid> {
+        let regions = self
+            .regions
+            .as_mut()
+            .ok_or_else(|| Invalid("the job has no regions".into()))?;
         regions.load(layer, first, labels)
     }
 
     /// The `len` words of `tally` from pixel `first` on.
-    pub fn memory(&mut self, tally: Tally, first: usize, len: usize) -> Result<&mut [f32], Invalid> {
+    pub fn memory(
+        &mut self,
+        tally: Tally,
+        first: usize,
+        len: usize,
+    ) -> Result<&mut [f32], Invalid> {
         let whole = match tally {
             Tally::ThinnedMean => Some(self.thinned_mean.as_mut_slice()),
             _ => self.pixels.memory(tally),
         };
-        let words =
-            whole.and_then(|whole| whole.get_mut(first.checked_mul(tally.width())?..)?.get_mut(..len));
-        words.ok_or_else(|| Invalid(format!("{len} values of {tally:?} from {first} on are not held here")))
+        let words = whole.and_then(|whole| {
+            whole
+                .get_mut(first.checked_mul(tally.width())?..)?
+                .get_mut(..len)
+        });
+        words.ok_or_else(|| {
+            Invalid(format!(
+                "{len} values of {tally:?} from {first} on are not held here"
+            ))
+        })
     }
 
     pub fn restore(&mut self, tally: Tally, first: usize, words: &[f32]) -> Result<(), Invalid> {
         require!(
-            words.iter().all(|&word| quantiles::is_possible(tally, word)),
+            words
+                .iter()
+                .all(|&word| quantiles::is_possible(tally, word)),
             "{tally:?} has a value that no chain leaves"
         );
-        self.memory(tally, first, words.len())?.copy_from_slice(words);
+        self.memory(tally, first, words.len())?
+            .copy_from_slice(words);
         Ok(())
     }
 
     pub fn begin_round(&mut self, iterations: Range<u32>) {
-        self.sample_indices = self.chain.thinned(iterations.start)..self.chain.thinned(iterations.end);
+        self.sample_indices =
+            self.chain.thinned(iterations.start)..self.chain.thinned(iterations.end);
         if let Some(regions) = &mut self.regions {
             regions.begin_round(self.sample_indices.len());
         }
@@ -158,7 +195,9 @@ impl Estimates {
 
     /// Sees the sample that `iteration` made.
     pub fn after_step(&mut self, iteration: u32, span: Span, x: &[f32]) {
-        let Some(index) = iteration.checked_sub(self.chain.burn_in) else { return };
+        let Some(index) = iteration.checked_sub(self.chain.burn_in) else {
+            return;
+        };
         if let Some((first, x)) = part_in(self.estimated, span, x) {
             self.pixels.add(index, first, x);
         }
@@ -184,7 +223,9 @@ impl Estimates {
     }
 
     pub fn samples(&self) -> impl Iterator<Item = (u32, &[f32])> {
-        self.sample_indices.clone().zip(self.samples.iter().map(Vec::as_slice))
+        self.sample_indices
+            .clone()
+            .zip(self.samples.iter().map(Vec::as_slice))
     }
 
     pub fn region_sums(&self) -> impl Iterator<Item = RegionSums<'_>> {
@@ -204,8 +245,18 @@ impl Estimates {
         x: &[f32],
         out: &mut [f32],
     ) -> Result<(), Invalid> {
-        require!(self.pixels.set.members().contains(&estimate), "this job makes no {}", estimate.name());
-        self.pixels.read(estimate, iterations, self.estimated.index(span.start), x, out);
+        require!(
+            self.pixels.set.members().contains(&estimate),
+            "this job makes no {}",
+            estimate.name()
+        );
+        self.pixels.read(
+            estimate,
+            iterations,
+            self.estimated.index(span.start),
+            x,
+            out,
+        );
         Ok(())
     }
 }

@@ -53,7 +53,10 @@ impl Moments {
 
     /// The memory that [`Moments::add`] will touch for these pixels.
     pub fn upcoming(&self, pixels: std::ops::Range<usize>) -> [&[f32]; 2] {
-        [&self.block_means[pixels.clone()], &self.block_squares[pixels]]
+        [
+            &self.block_means[pixels.clone()],
+            &self.block_squares[pixels],
+        ]
     }
 
     /// Takes sample number `index` of the pixels from `first` on. If that ends a block, `take_block` gets its means.
@@ -64,7 +67,9 @@ impl Moments {
         self.kernels.welford(index % BLOCK + 1, x, means, squares);
         if (index + 1).is_multiple_of(BLOCK) {
             let join = joiner(index + 1 - BLOCK, BLOCK);
-            for ((total, &mean), &square) in self.totals[pixels].iter_mut().zip(&*means).zip(&*squares) {
+            for ((total, &mean), &square) in
+                self.totals[pixels].iter_mut().zip(&*means).zip(&*squares)
+            {
                 *total = join(*total, mean, square);
             }
             take_block(means);
@@ -76,8 +81,15 @@ impl Moments {
     /// The mean and the unbiased variance of a pixel's `count` samples.
     pub fn of(&self, pixel: usize, count: u32) -> MeanAndVariance {
         let join = joiner(count - count % BLOCK, count % BLOCK);
-        let [mean, squares] = join(self.totals[pixel], self.block_means[pixel], self.block_squares[pixel]);
-        MeanAndVariance { mean, variance: squares.max(0.0) / f64::from(count.max(2) - 1) }
+        let [mean, squares] = join(
+            self.totals[pixel],
+            self.block_means[pixel],
+            self.block_squares[pixel],
+        );
+        MeanAndVariance {
+            mean,
+            variance: squares.max(0.0) / f64::from(count.max(2) - 1),
+        }
     }
 }
 
@@ -88,12 +100,19 @@ mod tests {
     #[test]
     fn a_small_spread_on_a_high_level_keeps_its_digits() {
         for count in [2, 31, 32, 33, 100_003] {
-            let samples: Vec<f32> = (0..count).map(|index| 60_000.0 + 20.0 * (index as f32).sin()).collect();
+            let samples: Vec<f32> = (0..count)
+                .map(|index| 60_000.0 + 20.0 * (index as f32).sin())
+                .collect();
             let mut moments = Moments::new(1, Kernels::fastest());
-            (0..).zip(&samples).for_each(|(index, &sample)| moments.add(index, 0, &[sample], |_| {}));
+            (0..)
+                .zip(&samples)
+                .for_each(|(index, &sample)| moments.add(index, 0, &[sample], |_| {}));
             let mean = samples.iter().map(|&x| f64::from(x)).sum::<f64>() / f64::from(count);
-            let variance =
-                samples.iter().map(|&x| (f64::from(x) - mean).powi(2)).sum::<f64>() / f64::from(count - 1);
+            let variance = samples
+                .iter()
+                .map(|&x| (f64::from(x) - mean).powi(2))
+                .sum::<f64>()
+                / f64::from(count - 1);
             let found = moments.of(0, count);
             assert!(
                 (found.mean - mean).abs() < 0.02 && (found.variance / variance - 1.0).abs() < 1e-3,

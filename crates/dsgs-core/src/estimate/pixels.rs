@@ -31,8 +31,15 @@ pub enum Estimate {
 
 impl Estimate {
     /// Every estimate.
-    pub const ALL: [Self; 7] =
-        [Self::Mean, Self::Sd, Self::Lower, Self::Upper, Self::Best, Self::Ess, Self::Rhat];
+    pub const ALL: [Self; 7] = [
+        Self::Mean,
+        Self::Sd,
+        Self::Lower,
+        Self::Upper,
+        Self::Best,
+        Self::Ess,
+        Self::Rhat,
+    ];
 
     /// The estimate's name in files.
     pub fn name(self) -> &'static str {
@@ -61,7 +68,13 @@ pub(super) struct PixelEstimates {
 }
 
 impl PixelEstimates {
-    pub fn new(pixels: usize, set: EstimateSet, bounds: [f32; 2], chain: Chain, kernels: Kernels) -> Self {
+    pub fn new(
+        pixels: usize,
+        set: EstimateSet,
+        bounds: [f32; 2],
+        chain: Chain,
+        kernels: Kernels,
+    ) -> Self {
         let detailed = if set == EstimateSet::All { pixels } else { 0 };
         Self {
             set,
@@ -78,7 +91,10 @@ impl PixelEstimates {
         match tally {
             Tally::Best => Some(&mut self.best.best),
             Tally::Batch(batch) => self.batches.memory(batch),
-            _ => self.moments.memory(tally).or_else(|| self.histograms.memory(tally)),
+            _ => self
+                .moments
+                .memory(tally)
+                .or_else(|| self.histograms.memory(tally)),
         }
     }
 
@@ -87,21 +103,35 @@ impl PixelEstimates {
         if self.set != EstimateSet::All {
             return self.moments.add(index, first, x, |_| {});
         }
-        self.moments.add(index, first, x, |means| self.batches.add(index / BLOCK, first, means));
+        self.moments.add(index, first, x, |means| {
+            self.batches.add(index / BLOCK, first, means)
+        });
         if index.is_multiple_of(self.chain.thin) {
             self.histograms.add(index / self.chain.thin, first, x);
         }
     }
 
     /// One of its set for the pixels from `first` on, after `iterations` iterations that ended in `x`.
-    pub fn read(&self, estimate: Estimate, iterations: u32, first: usize, x: &[f32], out: &mut [f32]) {
+    pub fn read(
+        &self,
+        estimate: Estimate,
+        iterations: u32,
+        first: usize,
+        x: &[f32],
+        out: &mut [f32],
+    ) {
         let kept = self.chain.kept(iterations);
         let thinned = self.chain.thinned(iterations);
         let tail = (1.0 - self.chain.level) / 2.0;
         let quantile = |pixel, probability| {
-            self.histograms.quantile(pixel, probability, thinned).clamp(self.bounds[0], self.bounds[1])
+            self.histograms
+                .quantile(pixel, probability, thinned)
+                .clamp(self.bounds[0], self.bounds[1])
         };
-        let mixing = |pixel| self.batches.diagnose(pixel, kept, BLOCK, self.moments.of(pixel, kept).variance);
+        let mixing = |pixel| {
+            self.batches
+                .diagnose(pixel, kept, BLOCK, self.moments.of(pixel, kept).variance)
+        };
         for ((pixel, out), &last) in (first..).zip(out).zip(x) {
             *out = match estimate {
                 Estimate::Mean => self.moments.of(pixel, kept).mean as f32,

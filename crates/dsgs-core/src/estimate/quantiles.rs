@@ -9,7 +9,8 @@ use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels, NOTE_BITS, NOTE_GROUP, huge_
 
 use super::Tally;
 
-pub(super) const BYTES_PER_PIXEL: usize = size_of::<Counts>() + 2 * size_of::<f32>() + size_of::<u32>();
+pub(super) const BYTES_PER_PIXEL: usize =
+    size_of::<Counts>() + 2 * size_of::<f32>() + size_of::<u32>();
 
 /// The notes in a word, and the bits of the latest.
 const NOTES: u32 = u32::BITS / NOTE_BITS;
@@ -77,7 +78,10 @@ impl Histograms {
     }
 
     fn settle(&mut self, pixels: std::ops::Range<usize>) {
-        for (Counts(counts), notes) in self.counts[pixels.clone()].iter_mut().zip(&mut self.notes[pixels]) {
+        for (Counts(counts), notes) in self.counts[pixels.clone()]
+            .iter_mut()
+            .zip(&mut self.notes[pixels])
+        {
             prefetch(std::ptr::from_ref(counts).wrapping_add(AHEAD));
             count_noted(counts, notes);
         }
@@ -99,8 +103,13 @@ impl Histograms {
 
     /// Whether samples could have left all that it holds.
     pub fn is_possible(&self) -> bool {
-        self.scales.iter().all(|&scale| is_possible(Tally::BinScale, scale))
-            && self.firsts.iter().all(|&first| is_possible(Tally::FirstBin, first))
+        self.scales
+            .iter()
+            .all(|&scale| is_possible(Tally::BinScale, scale))
+            && self
+                .firsts
+                .iter()
+                .all(|&first| is_possible(Tally::FirstBin, first))
     }
 
     /// Notes the bins of up to `GROUPS` groups of samples, and widens the histograms that have none for theirs.
@@ -109,14 +118,21 @@ impl Histograms {
         let mut missed = [0; GROUPS];
         for ((start, x), missed) in starts.clone().zip(x.chunks(NOTE_GROUP)).zip(&mut missed) {
             let notes = &mut self.notes[start..];
-            *missed = self.kernels.note_bins(x, &self.scales[start..], &self.firsts[start..], notes);
+            *missed =
+                self.kernels
+                    .note_bins(x, &self.scales[start..], &self.firsts[start..], notes);
             set_bits(*missed).for_each(|bit| prefetch(&self.counts[start + bit]));
         }
         for (start, missed) in starts.zip(missed) {
             for pixel in set_bits(missed).map(|bit| start + bit) {
                 let Counts(counts) = &mut self.counts[pixel];
                 count_noted(counts, &mut self.notes[pixel]);
-                widen(counts, &mut self.scales[pixel], &mut self.firsts[pixel], x[pixel - first]);
+                widen(
+                    counts,
+                    &mut self.scales[pixel],
+                    &mut self.firsts[pixel],
+                    x[pixel - first],
+                );
             }
         }
     }
@@ -124,7 +140,10 @@ impl Histograms {
     /// Takes sample number `index` of each pixel from `first` on. It must be finite.
     pub fn add(&mut self, index: u32, first: usize, x: &[f32]) {
         self.has_notes = true;
-        for (start, x) in (first..).step_by(GROUPS * NOTE_GROUP).zip(x.chunks(GROUPS * NOTE_GROUP)) {
+        for (start, x) in (first..)
+            .step_by(GROUPS * NOTE_GROUP)
+            .zip(x.chunks(GROUPS * NOTE_GROUP))
+        {
             self.note(start, x);
         }
         if (index + 1).is_multiple_of(NOTES) {
@@ -134,7 +153,9 @@ impl Histograms {
 
     /// The quantile of a pixel's `count` samples, interpolated between ranks as NumPy does.
     pub fn quantile(&self, pixel: usize, probability: f64, count: u32) -> f32 {
-        let Some(last) = count.checked_sub(1) else { return 0.0 };
+        let Some(last) = count.checked_sub(1) else {
+            return 0.0;
+        };
         let Counts(mut counts) = self.counts[pixel];
         let mut notes = self.notes[pixel];
         count_noted(&mut counts, &mut notes);
@@ -178,7 +199,9 @@ fn coarser(bin: i64, halvings: u32) -> i64 {
 fn used_bins(counts: &[u16; BINS]) -> std::ops::Range<usize> {
     let words = bytemuck::cast::<_, [u64; BINS / 4]>(counts.map(u16::to_le)).map(u64::from_le);
     let occupied = (0..BINS / 4).fold(0u8, |mask, word| mask | u8::from(words[word] != 0) << word);
-    let Some(last) = occupied.checked_ilog2().map(|last| last as usize) else { return 0..0 };
+    let Some(last) = occupied.checked_ilog2().map(|last| last as usize) else {
+        return 0..0;
+    };
     let first = occupied.trailing_zeros() as usize;
     4 * first + words[first].trailing_zeros() as usize / 16
         ..4 * last + 4 - words[last].leading_zeros() as usize / 16
@@ -203,7 +226,9 @@ fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32
         high = high.max(coarser(old_first + used.end as i64 - 1, halvings));
     }
     // The span sets all but the last halving or two.
-    let mut more = ((high - low) as u64 / BINS as u64).checked_ilog2().unwrap_or(0);
+    let mut more = ((high - low) as u64 / BINS as u64)
+        .checked_ilog2()
+        .unwrap_or(0);
     while coarser(high, more) - coarser(low, more) >= BINS as i64 {
         more += 1;
     }
@@ -218,13 +243,21 @@ fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32
     padded[2 * BINS..3 * BINS].copy_from_slice(counts);
     // Where the first old bin of the first new one lies in `padded`, after at most one halving.
     let start = ((new_first - 1) << halvings.min(1)) + 1 - old_first + 2 * BINS as i64;
-    match (halvings, padded.get(start as usize..).and_then(<[u16]>::first_chunk::<{ 2 * BINS }>)) {
+    match (
+        halvings,
+        padded
+            .get(start as usize..)
+            .and_then(<[u16]>::first_chunk::<{ 2 * BINS }>),
+    ) {
         (0, Some(old)) => counts.copy_from_slice(&old[..BINS]),
-        (1, Some(old)) => *counts = std::array::from_fn(|bin| old[2 * bin].saturating_add(old[2 * bin + 1])),
+        (1, Some(old)) => {
+            *counts = std::array::from_fn(|bin| old[2 * bin].saturating_add(old[2 * bin + 1]))
+        }
         _ => {
             counts.fill(0);
             for index in used {
-                let total = &mut counts[(coarser(old_first + index as i64, halvings) - new_first) as usize];
+                let total =
+                    &mut counts[(coarser(old_first + index as i64, halvings) - new_first) as usize];
                 *total = total.saturating_add(padded[2 * BINS + index]);
             }
         }
@@ -248,12 +281,22 @@ mod tests {
         let mut total = 0.0;
         for _ in 0..100 {
             let spread = rng.random_range(1.0..2.0);
-            let mut samples: Vec<f32> =
-                (0..count).map(|_| shape(rng.sample(StandardNormal), spread)).collect();
+            let mut samples: Vec<f32> = (0..count)
+                .map(|_| shape(rng.sample(StandardNormal), spread))
+                .collect();
             let mut histograms = Histograms::new(1, Kernels::fastest());
-            (0..).zip(&samples).for_each(|(index, &sample)| histograms.add(index, 0, &[sample]));
+            (0..)
+                .zip(&samples)
+                .for_each(|(index, &sample)| histograms.add(index, 0, &[sample]));
             histograms.settle(0..1);
-            assert_eq!(histograms.counts[0].0.iter().map(|&count| u32::from(count)).sum::<u32>(), count);
+            assert_eq!(
+                histograms.counts[0]
+                    .0
+                    .iter()
+                    .map(|&count| u32::from(count))
+                    .sum::<u32>(),
+                count
+            );
             samples.sort_by(f32::total_cmp);
             let exact = |probability: f64| {
                 let rank = probability * f64::from(count - 1);
@@ -290,10 +333,21 @@ mod tests {
             for index in 0..4 * NOTES {
                 let row: Vec<f32> = (0..PIXELS).map(|_| rng.sample(StandardNormal)).collect();
                 together.add(index, 0, &row);
-                row.iter().enumerate().for_each(|(pixel, &sample)| alone.add(index, pixel, &[sample]));
+                row.iter()
+                    .enumerate()
+                    .for_each(|(pixel, &sample)| alone.add(index, pixel, &[sample]));
             }
-            assert!(together.counts.iter().zip(&alone.counts).all(|(a, b)| a.0 == b.0));
-            assert_eq!((together.scales, together.firsts), (alone.scales, alone.firsts));
+            assert!(
+                together
+                    .counts
+                    .iter()
+                    .zip(&alone.counts)
+                    .all(|(a, b)| a.0 == b.0)
+            );
+            assert_eq!(
+                (together.scales, together.firsts),
+                (alone.scales, alone.firsts)
+            );
         }
     }
 
@@ -307,8 +361,20 @@ mod tests {
     #[test]
     fn extreme_samples_are_all_counted() {
         let mut histograms = Histograms::new(1, Kernels::fastest());
-        let samples = [0.0, 1e-44, -1e-44, 1.0, 1e-44, f32::MAX, f32::MIN, 1e-44, 0.0];
-        (0..).zip(samples).for_each(|(index, sample)| histograms.add(index, 0, &[sample]));
+        let samples = [
+            0.0,
+            1e-44,
+            -1e-44,
+            1.0,
+            1e-44,
+            f32::MAX,
+            f32::MIN,
+            1e-44,
+            0.0,
+        ];
+        (0..)
+            .zip(samples)
+            .for_each(|(index, sample)| histograms.add(index, 0, &[sample]));
         histograms.settle(0..1);
         assert_eq!(histograms.counts[0].0.iter().sum::<u16>(), 9);
     }

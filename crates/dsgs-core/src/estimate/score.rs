@@ -12,7 +12,10 @@ pub struct Score(pub i128);
 
 impl Score {
     pub(crate) fn add(&mut self, values: &[f32]) {
-        self.0 += values.iter().map(|&value| i128::from((value * UNITS) as i64)).sum::<i128>();
+        self.0 += values
+            .iter()
+            .map(|&value| i128::from((value * UNITS) as i64))
+            .sum::<i128>();
     }
 
     /// The sum of `weight` · `values`, each between 0 and 1000. It is coarser than `add`, and faster.

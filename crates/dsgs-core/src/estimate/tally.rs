@@ -49,7 +49,11 @@ impl Tally {
         ];
         let batches = (0..BATCHES.min((kept / BLOCK) as usize)).map(Self::Batch);
         let count = if kept == 0 { 0 } else { usize::MAX };
-        singles.into_iter().chain(batches).chain([Self::ThinnedMean]).take(count)
+        singles
+            .into_iter()
+            .chain(batches)
+            .chain([Self::ThinnedMean])
+            .take(count)
     }
 
     pub(crate) fn width(self) -> usize {

@@ -49,7 +49,9 @@ pub fn interpolate(coarse: &Grid, point: [usize; 3]) -> f32 {
             (true, 0) => (point[axis] / 2).saturating_sub(1),
             (true, _) => (point[axis] / 2 + 1).min(coarse.shape[axis] - 1),
         });
-        (0..3).fold(coarse.at(at), |value, axis| value * if far(axis) { 0.25 } else { 0.75 })
+        (0..3).fold(coarse.at(at), |value, axis| {
+            value * if far(axis) { 0.25 } else { 0.75 }
+        })
     };
     (0..8).map(corner).sum()
 }

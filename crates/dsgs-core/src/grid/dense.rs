@@ -14,7 +14,10 @@ pub struct Grid {
 impl Grid {
     /// An array with the same value everywhere.
     pub fn filled(shape: Shape, value: f32) -> Self {
-        Self { shape, values: vec![value; shape.iter().product()] }
+        Self {
+            shape,
+            values: vec![value; shape.iter().product()],
+        }
     }
 
     /// An array of the values that `value` gives at each point, called in C order.
@@ -30,7 +33,10 @@ impl Grid {
 
     /// An array of the values that `value` gives at each position in C order.
     pub fn from_positions(shape: Shape, value: impl FnMut(usize) -> f32) -> Self {
-        Self { shape, values: (0..shape.iter().product()).map(value).collect() }
+        Self {
+            shape,
+            values: (0..shape.iter().product()).map(value).collect(),
+        }
     }
 
     /// The points, in C order.
@@ -62,8 +68,13 @@ impl Grid {
     /// A copy of the part inside `region`.
     pub fn crop(&self, region: Region) -> Self {
         let mut values = Vec::with_capacity(region.len());
-        region.rows().for_each(|span| values.extend_from_slice(self.row(span)));
-        Self { shape: region.shape(), values }
+        region
+            .rows()
+            .for_each(|span| values.extend_from_slice(self.row(span)));
+        Self {
+            shape: region.shape(),
+            values,
+        }
     }
 
     /// The array reversed on every axis.
@@ -74,13 +85,19 @@ impl Grid {
 
     /// Each value times `factor`.
     pub fn scaled(mut self, factor: f64) -> Self {
-        self.values.iter_mut().for_each(|value| *value = (f64::from(*value) * factor) as f32);
+        self.values
+            .iter_mut()
+            .for_each(|value| *value = (f64::from(*value) * factor) as f32);
         self
     }
 
     /// The sum of the values that are not NaN, in one fixed order.
     pub fn sum(&self) -> f64 {
-        self.values.iter().filter(|value| !value.is_nan()).map(|&value| f64::from(value)).sum()
+        self.values
+            .iter()
+            .filter(|value| !value.is_nan())
+            .map(|&value| f64::from(value))
+            .sum()
     }
 
     /// The mean of the values that are not NaN.
@@ -90,6 +107,9 @@ impl Grid {
 
     /// The largest value that is not NaN.
     pub fn max(&self) -> f32 {
-        self.values.iter().copied().fold(f32::NEG_INFINITY, f32::max)
+        self.values
+            .iter()
+            .copied()
+            .fold(f32::NEG_INFINITY, f32::max)
     }
 }

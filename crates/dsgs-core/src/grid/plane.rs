@@ -40,7 +40,14 @@ impl Plane {
         let data = dsgs_kernels::huge_vec(0.0f32, layers * layer_stride + 4 * LINE);
         let aligned = (LINE - data.as_ptr().addr() / size_of::<f32>() % LINE) % LINE;
         let origin = aligned + region.low[2].rem_euclid(LINE as isize) as usize;
-        Self { region, strides: [height * row, row, 1], layers, layer_stride, origin, data }
+        Self {
+            region,
+            strides: [height * row, row, 1],
+            layers,
+            layer_stride,
+            origin,
+            data,
+        }
     }
 
     /// One row of `len` values in each layer.
@@ -52,7 +59,9 @@ impl Plane {
     pub fn fill(&mut self, layer: usize, shape: Shape, value: impl Fn(usize) -> f32) {
         let whole = Region::whole(shape);
         for span in self.region.intersect(whole).rows() {
-            (whole.index(span.start)..).zip(self.row_mut(layer, span)).for_each(|(at, out)| *out = value(at));
+            (whole.index(span.start)..)
+                .zip(self.row_mut(layer, span))
+                .for_each(|(at, out)| *out = value(at));
         }
     }
 
@@ -66,11 +75,18 @@ impl Plane {
 
     /// The distance in memory of a move by `shift` and `layers`.
     pub fn distance(&self, layers: usize, shift: [usize; 3]) -> usize {
-        layers * self.layer_stride + shift[0] * self.strides[0] + shift[1] * self.strides[1] + shift[2]
+        layers * self.layer_stride
+            + shift[0] * self.strides[0]
+            + shift[1] * self.strides[1]
+            + shift[2]
     }
 
     fn position(&self, layer: usize, point: [isize; 3]) -> usize {
-        self.origin + self.distance(layer, from_fn(|axis| (point[axis] - self.region.low[axis]) as usize))
+        self.origin
+            + self.distance(
+                layer,
+                from_fn(|axis| (point[axis] - self.region.low[axis]) as usize),
+            )
     }
 
     /// Rows are padded, so a span outside the box would otherwise read or write wrong values in silence.
@@ -135,7 +151,10 @@ impl Plane {
     /// Starts to bring into the cache the first layer's span that lies `rows` rows after this one.
     pub fn prefetch_below(&self, span: Span, rows: isize) {
         let [z, y, x] = span.start;
-        dsgs_kernels::prefetch_row(self.around(Span { start: [z, y + rows, x], ..span }));
+        dsgs_kernels::prefetch_row(self.around(Span {
+            start: [z, y + rows, x],
+            ..span
+        }));
     }
 
     /// The first `len` values of a layer that starts at the origin.
@@ -156,6 +175,12 @@ mod tests {
     #[test]
     #[should_panic(expected = "is outside")]
     fn a_span_that_passes_the_end_of_a_row_is_caught() {
-        Plane::new(Region::whole([1, 2, 5]), 1).row(0, Span { start: [0, 0, 3], len: 3 });
+        Plane::new(Region::whole([1, 2, 5]), 1).row(
+            0,
+            Span {
+                start: [0, 0, 3],
+                len: 3,
+            },
+        );
     }
 }

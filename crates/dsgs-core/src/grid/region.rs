@@ -34,7 +34,13 @@ impl Span {
             return None;
         }
         let skipped = (inside.low[2] - self.start[2]) as usize;
-        Some((Span { start: inside.low, len: inside.shape()[2] }, skipped))
+        Some((
+            Span {
+                start: inside.low,
+                len: inside.shape()[2],
+            },
+            skipped,
+        ))
     }
 }
 
@@ -49,7 +55,10 @@ pub struct Region {
 
 impl Region {
     /// The box with no points.
-    pub(crate) const EMPTY: Self = Self { low: [0; 3], high: [0; 3] };
+    pub(crate) const EMPTY: Self = Self {
+        low: [0; 3],
+        high: [0; 3],
+    };
 
     /// All of an array of this shape.
     pub fn whole(shape: Shape) -> Self {
@@ -58,7 +67,10 @@ impl Region {
 
     /// The box of this shape that starts at `low`.
     pub fn at(low: [isize; 3], shape: Shape) -> Self {
-        Self { low, high: from_fn(|axis| low[axis] + shape[axis] as isize) }
+        Self {
+            low,
+            high: from_fn(|axis| low[axis] + shape[axis] as isize),
+        }
     }
 
     /// The lengths of the sides.
@@ -87,7 +99,11 @@ impl Region {
             low: from_fn(|axis| self.low[axis].max(other.low[axis])),
             high: from_fn(|axis| self.high[axis].min(other.high[axis])),
         };
-        if common.is_empty() { Self::EMPTY } else { common }
+        if common.is_empty() {
+            Self::EMPTY
+        } else {
+            common
+        }
     }
 
     /// The smallest box that holds both.
@@ -120,7 +136,10 @@ impl Region {
 
     /// The points −p.
     pub(crate) fn mirrored(self) -> Self {
-        Self { low: self.high.map(|high| 1 - high), high: self.low.map(|low| 1 - low) }
+        Self {
+            low: self.high.map(|high| 1 - high),
+            high: self.low.map(|low| 1 - low),
+        }
     }
 
     /// The part with coordinates in `from..to` along `axis`.
@@ -151,7 +170,9 @@ impl Region {
     /// The position of `point` among the box's points in C order.
     pub fn index(self, point: [isize; 3]) -> usize {
         let shape = self.shape();
-        (0..3).fold(0, |index, axis| index * shape[axis] + (point[axis] - self.low[axis]) as usize)
+        (0..3).fold(0, |index, axis| {
+            index * shape[axis] + (point[axis] - self.low[axis]) as usize
+        })
     }
 
     /// The whole rows, in C order.
@@ -173,20 +194,24 @@ impl Region {
             let within = [row / height, row % height, column];
             let len = (width - column).min(end - next);
             next += len;
-            Some(Span { start: from_fn(|axis| self.low[axis] + within[axis] as isize), len })
+            Some(Span {
+                start: from_fn(|axis| self.low[axis] + within[axis] as isize),
+                len,
+            })
         })
     }
 
     /// The points in C order, in pieces of at most [`MAX_SPAN`] that share no block of noise.
     pub(crate) fn spans(self) -> impl Iterator<Item = Span> {
         let width = if self.is_empty() { 0 } else { self.shape()[2] };
-        let stride =
-            width.div_ceil(width.div_ceil(SPAN_TARGET).max(1)).next_multiple_of(NOISE_BLOCK) as isize;
+        let stride = width
+            .div_ceil(width.div_ceil(SPAN_TARGET).max(1))
+            .next_multiple_of(NOISE_BLOCK) as isize;
         let left = self.low[2];
         let right = self.low[2] + width as isize;
         let aligned_left = left - left.rem_euclid(NOISE_BLOCK as isize);
-        let rows =
-            (self.low[0]..self.high[0]).flat_map(move |z| (self.low[1]..self.high[1]).map(move |y| (z, y)));
+        let rows = (self.low[0]..self.high[0])
+            .flat_map(move |z| (self.low[1]..self.high[1]).map(move |y| (z, y)));
         rows.flat_map(move |(z, y)| {
             let mut from = left;
             let mut cut = aligned_left;
@@ -195,8 +220,15 @@ impl Region {
                     return None;
                 }
                 cut += stride;
-                let to = if cut + NOISE_BLOCK as isize >= right { right } else { cut };
-                let span = Span { start: [z, y, from], len: (to - from) as usize };
+                let to = if cut + NOISE_BLOCK as isize >= right {
+                    right
+                } else {
+                    cut
+                };
+                let span = Span {
+                    start: [z, y, from],
+                    len: (to - from) as usize,
+                };
                 from = to;
                 Some(span)
             })

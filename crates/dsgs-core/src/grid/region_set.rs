@@ -28,7 +28,11 @@ impl RegionSet {
 
     /// The least coordinate along `axis` of its points inside `region`.
     pub fn first_along(&self, axis: usize, region: Region) -> Option<isize> {
-        let inside = self.0.iter().map(|part| part.intersect(region)).filter(|inside| !inside.is_empty());
+        let inside = self
+            .0
+            .iter()
+            .map(|part| part.intersect(region))
+            .filter(|inside| !inside.is_empty());
         inside.map(|inside| inside.low[axis]).min()
     }
 
@@ -38,7 +42,11 @@ impl RegionSet {
 
     /// Joins boxes that together make a box, so that a sweep in bands leaves few behind.
     fn insert(&mut self, region: Region) {
-        match self.0.iter_mut().find(|part| part.hull(region).len() == part.len() + region.len()) {
+        match self
+            .0
+            .iter_mut()
+            .find(|part| part.hull(region).len() == part.len() + region.len())
+        {
             Some(part) => *part = part.hull(region),
             None => self.0.push(region),
         }

@@ -15,9 +15,19 @@ impl Operator {
         data: &dyn Fn(usize) -> f32,
         gain: &dyn Fn(usize) -> f32,
     ) -> Grid {
-        let known = |value: &dyn Fn(usize) -> f32, edge| if data(edge).is_nan() { 0.0 } else { value(edge) };
+        let known = |value: &dyn Fn(usize) -> f32, edge| {
+            if data(edge).is_nan() {
+                0.0
+            } else {
+                value(edge)
+            }
+        };
         let mut start = Grid::filled(shape, 0.0);
-        self.adjoint_of(shape, |_, edge| known(gain, edge), |vertex, seen| start.values[vertex] = seen);
+        self.adjoint_of(
+            shape,
+            |_, edge| known(gain, edge),
+            |vertex, seen| start.values[vertex] = seen,
+        );
         let least = LEAST_SEEN * start.max();
         let divide = |vertex: usize, sum: f32| {
             let seen = &mut start.values[vertex];

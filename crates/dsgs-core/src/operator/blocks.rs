@@ -35,7 +35,10 @@ fn fast_length(least: usize) -> usize {
             rest
         }) == 1
     };
-    (least.next_multiple_of(8)..).step_by(8).find(is_smooth).unwrap_or(least)
+    (least.next_multiple_of(8)..)
+        .step_by(8)
+        .find(is_smooth)
+        .unwrap_or(least)
 }
 
 /// What a convolution reads beyond its input.
@@ -48,7 +51,11 @@ pub(super) enum Border {
 impl Blocks {
     pub fn new(footprint: Region, inputs: Shape, outputs: Shape, border: Border) -> Self {
         let taps = footprint.shape();
-        let cached = if taps[0] > 1 { CACHED_VOLUME_SIDE } else { CACHED_SIDE };
+        let cached = if taps[0] > 1 {
+            CACHED_VOLUME_SIDE
+        } else {
+            CACHED_SIDE
+        };
         let mut blocks = Self {
             step: [1; 3],
             size: [1; 3],
@@ -77,7 +84,8 @@ impl Blocks {
                 // A lone block may wrap around onto the zeros before its input.
                 let read = outputs[axis] + reach;
                 let zeros = (-footprint.low[axis]).clamp(0, reach as isize) as usize;
-                let filled = (inputs[axis] as isize - footprint.low[axis]).clamp(0, read as isize) as usize;
+                let filled =
+                    (inputs[axis] as isize - footprint.low[axis]).clamp(0, read as isize) as usize;
                 fast_length((read - zeros).max(filled).max(taps[axis]))
             };
         }
@@ -86,31 +94,36 @@ impl Blocks {
 
     /// The inputs of the blocks that hold any of the outputs `wanted`.
     pub fn reads(&self, wanted: Region) -> Region {
-        self.covering(wanted).reading(self.footprint).intersect(self.inputs)
+        self.covering(wanted)
+            .reading(self.footprint)
+            .intersect(self.inputs)
     }
 
     /// The outputs of the blocks that hold any of `wanted`.
     fn covering(&self, wanted: Region) -> Region {
         let wanted = wanted.intersect(self.outputs);
         let low = from_fn(|axis| wanted.low[axis] - wanted.low[axis] % self.step[axis] as isize);
-        let high = from_fn(|axis| (wanted.high[axis] as usize).next_multiple_of(self.step[axis]) as isize);
+        let high =
+            from_fn(|axis| (wanted.high[axis] as usize).next_multiple_of(self.step[axis]) as isize);
         Region { low, high }.intersect(self.outputs)
     }
 
     /// The outputs of each of those blocks.
     pub fn each(self, wanted: Region) -> impl Iterator<Item = Region> {
         let covered = self.covering(wanted);
-        let starts = move |axis: usize| (covered.low[axis]..covered.high[axis]).step_by(self.step[axis]);
-        let corners =
-            starts(0).flat_map(move |z| starts(1).flat_map(move |y| starts(2).map(move |x| [z, y, x])));
+        let starts =
+            move |axis: usize| (covered.low[axis]..covered.high[axis]).step_by(self.step[axis]);
+        let corners = starts(0)
+            .flat_map(move |z| starts(1).flat_map(move |y| starts(2).map(move |x| [z, y, x])));
         corners.map(move |corner| Region::at(corner, self.step).intersect(covered))
     }
 
     /// The work on all blocks, in multiply-adds of the direct method.
     pub fn cost(&self) -> f64 {
         let points: f64 = self.size.iter().map(|&side| side as f64).product();
-        let blocks: f64 =
-            (0..3).map(|axis| self.outputs.shape()[axis].div_ceil(self.step[axis]) as f64).product();
+        let blocks: f64 = (0..3)
+            .map(|axis| self.outputs.shape()[axis].div_ceil(self.step[axis]) as f64)
+            .product();
         STAGE_COST * blocks * points * libm::log2(points)
     }
 }

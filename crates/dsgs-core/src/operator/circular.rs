@@ -61,8 +61,17 @@ impl OperatorKind for Circular {
         let footprint = self.0.footprint();
         let x = Plane::new(setup.edges.reading(footprint), 1);
         let pull = Plane::new(setup.vertices.reading(footprint.mirrored()), 1);
-        let inner = self.0.applier(&Setup { x: &x, pull: &pull, ..*setup });
-        Box::new(Wrapped { inner, domain: Region::whole(setup.domain), x, pull })
+        let inner = self.0.applier(&Setup {
+            x: &x,
+            pull: &pull,
+            ..*setup
+        });
+        Box::new(Wrapped {
+            inner,
+            domain: Region::whole(setup.domain),
+            x,
+            pull,
+        })
     }
 
     fn memory(&self, edges: Region, vertices: Region) -> usize {
@@ -86,7 +95,8 @@ fn wrap(source: &Plane, domain: Region, copy: &mut Plane) {
             start[2] += done as isize;
             let inside = from_fn(|axis| start[axis].rem_euclid(domain.high[axis]));
             let len = (row.len - done).min((domain.high[2] - inside[2]) as usize);
-            copy.row_mut(0, Span { start, len }).copy_from_slice(source.row(0, Span { start: inside, len }));
+            copy.row_mut(0, Span { start, len })
+                .copy_from_slice(source.row(0, Span { start: inside, len }));
             done += len;
         }
     }

@@ -92,11 +92,13 @@ struct Whole {
 
 impl Applier for Whole {
     fn prepare_forward(&mut self, x: &Plane, _edges: Region) {
-        self.operator.forward(x.line(0, self.adjoint.len()), &mut self.forward);
+        self.operator
+            .forward(x.line(0, self.adjoint.len()), &mut self.forward);
     }
 
     fn prepare_adjoint(&mut self, pull: &Plane, _vertices: Region) {
-        self.operator.adjoint(pull.line(0, self.forward.len()), &mut self.adjoint);
+        self.operator
+            .adjoint(pull.line(0, self.forward.len()), &mut self.adjoint);
     }
 
     fn forward(&mut self, _x: &Plane, _component: usize, span: Span, out: &mut [f32]) {

@@ -21,7 +21,15 @@ impl Gradient {
     /// Unit weights on the axes along which an array of this shape extends.
     pub fn of(shape: Shape) -> Self {
         let point = shape == [1; 3];
-        Self { weights: from_fn(|axis| if shape[axis] > 1 || (point && axis == 2) { 1.0 } else { 0.0 }) }
+        Self {
+            weights: from_fn(|axis| {
+                if shape[axis] > 1 || (point && axis == 2) {
+                    1.0
+                } else {
+                    0.0
+                }
+            }),
+        }
     }
 
     fn axes(&self) -> impl Iterator<Item = usize> {
@@ -55,7 +63,10 @@ impl OperatorKind for Gradient {
     }
 
     fn norm_squared(&self) -> f64 {
-        self.weights.iter().map(|&weight| 4.0 * f64::from(weight) * f64::from(weight)).sum()
+        self.weights
+            .iter()
+            .map(|&weight| 4.0 * f64::from(weight) * f64::from(weight))
+            .sum()
     }
 
     fn response(&self) -> Response {
@@ -74,20 +85,50 @@ impl OperatorKind for Gradient {
         Lowering::InsideOnly(self.axes().map(shifts).collect())
     }
 
-    fn applier(&self, &Setup { kernels, domain, x, pull, .. }: &Setup) -> Box<dyn Applier> {
+    fn applier(
+        &self,
+        &Setup {
+            kernels,
+            domain,
+            x,
+            pull,
+            ..
+        }: &Setup,
+    ) -> Box<dyn Applier> {
         let back = self.footprint().shape().map(|side| side - 1);
-        let mut differences =
-            Differences { kernels, domain, back, components: Vec::new(), adjoint: Vec::new() };
+        let mut differences = Differences {
+            kernels,
+            domain,
+            back,
+            components: Vec::new(),
+            adjoint: Vec::new(),
+        };
         for (component, axis) in self.axes().enumerate() {
             let weight = self.weights[axis];
             let unit = from_fn(|other| usize::from(other == axis));
-            let ahead = Tap { offset: x.distance(0, unit), weight };
-            differences
-                .components
-                .push(Component { axis, taps: [Tap { offset: 0, weight: -weight }, ahead] });
+            let ahead = Tap {
+                offset: x.distance(0, unit),
+                weight,
+            };
+            differences.components.push(Component {
+                axis,
+                taps: [
+                    Tap {
+                        offset: 0,
+                        weight: -weight,
+                    },
+                    ahead,
+                ],
+            });
             let here = pull.distance(component, back);
-            differences.adjoint.push(Tap { offset: here - pull.distance(0, unit), weight });
-            differences.adjoint.push(Tap { offset: here, weight: -weight });
+            differences.adjoint.push(Tap {
+                offset: here - pull.distance(0, unit),
+                weight,
+            });
+            differences.adjoint.push(Tap {
+                offset: here,
+                weight: -weight,
+            });
         }
         Box::new(differences)
     }
@@ -109,7 +150,8 @@ struct Differences {
 
 impl Applier for Differences {
     fn forward(&mut self, x: &Plane, component: usize, span: Span, out: &mut [f32]) {
-        self.kernels.stencil(&self.components[component].taps, x.from(span.start), out);
+        self.kernels
+            .stencil(&self.components[component].taps, x.from(span.start), out);
         self.clear_empty_rows(component, span, out);
     }
 
@@ -121,7 +163,11 @@ impl Applier for Differences {
     fn clear_empty_rows(&self, component: usize, span: Span, values: &mut [f32]) {
         let axis = self.components[component].axis;
         if span.region().high[axis] == self.domain[axis] as isize {
-            if axis == 2 { values[span.len - 1] = 0.0 } else { values.fill(0.0) }
+            if axis == 2 {
+                values[span.len - 1] = 0.0
+            } else {
+                values.fill(0.0)
+            }
         }
     }
 }

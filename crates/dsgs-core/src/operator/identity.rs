@@ -18,7 +18,9 @@ impl Identity {
             return Ok(Self.into());
         }
         let count = Region::whole(fitting.domain).len();
-        let diagonal: Vec<_> = (0..count.min(MAX_ENTRIES + 1) as u32).map(|at| (at, at, 1.0)).collect();
+        let diagonal: Vec<_> = (0..count.min(MAX_ENTRIES + 1) as u32)
+            .map(|at| (at, at, 1.0))
+            .collect();
         Ok(Matrix::fitted([count; 2], &diagonal, fitting)?.into())
     }
 }

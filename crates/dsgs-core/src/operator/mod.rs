@@ -117,7 +117,10 @@ pub struct Flops {
 
 impl Flops {
     fn both(flops: f64) -> Self {
-        Self { forward: flops, adjoint: flops }
+        Self {
+            forward: flops,
+            adjoint: flops,
+        }
     }
 }
 

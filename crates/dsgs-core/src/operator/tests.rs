@@ -13,7 +13,11 @@ fn random(rng: &mut StdRng, shape: Shape) -> Grid {
 }
 
 fn dot(a: &Grid, b: &Grid) -> f64 {
-    a.values.iter().zip(&b.values).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum()
+    a.values
+        .iter()
+        .zip(&b.values)
+        .map(|(&a, &b)| f64::from(a) * f64::from(b))
+        .sum()
 }
 
 fn assert_adjoint_and_norm(rng: &mut StdRng, operator: &Operator, domain: Shape) {
@@ -23,7 +27,10 @@ fn assert_adjoint_and_norm(rng: &mut StdRng, operator: &Operator, domain: Shape)
     let left: f64 = v.iter().zip(&d).map(|(v, d)| dot(v, d)).sum();
     let right = dot(&x, &operator.adjoint(&d, domain));
     let bound = operator.norm_squared() * dot(&x, &x);
-    assert!((left - right).abs() < 1e-5 * bound.sqrt(), "{left} against {right} for {operator:?}");
+    assert!(
+        (left - right).abs() < 1e-5 * bound.sqrt(),
+        "{left} against {right} for {operator:?}"
+    );
     assert!(v.iter().map(|v| dot(v, v)).sum::<f64>() <= bound * 1.0001);
 }
 
@@ -37,7 +44,9 @@ fn assert_convolves(rng: &mut StdRng, taps: Grid, domain: Shape, method: &str) {
     let found = operator.forward(&x).remove(0);
     for edge in found.points() {
         let term = |tap: [usize; 3]| {
-            let at = std::array::from_fn(|axis| (edge[axis] + tap[axis]).wrapping_add_signed(offset[axis]));
+            let at = std::array::from_fn(|axis| {
+                (edge[axis] + tap[axis]).wrapping_add_signed(offset[axis])
+            });
             if (0..3).all(|axis| at[axis] < domain[axis]) {
                 f64::from(taps.at(tap)) * f64::from(x.at(at))
             } else {
@@ -45,7 +54,10 @@ fn assert_convolves(rng: &mut StdRng, taps: Grid, domain: Shape, method: &str) {
             }
         };
         let expected: f64 = taps.points().map(term).sum();
-        assert!((f64::from(found.at(edge)) - expected).abs() < 1e-4, "{method} at {edge:?}");
+        assert!(
+            (f64::from(found.at(edge)) - expected).abs() < 1e-4,
+            "{method} at {edge:?}"
+        );
     }
     assert_adjoint_and_norm(rng, &operator, domain);
 }
@@ -53,9 +65,12 @@ fn assert_convolves(rng: &mut StdRng, taps: Grid, domain: Shape, method: &str) {
 #[test]
 fn convolutions_equal_the_plain_sum() {
     let mut rng = StdRng::seed_from_u64(1);
-    for (psf, domain) in
-        [([1, 3, 3], [1, 1, 1]), ([1, 4, 5], [1, 17, 19]), ([1, 7, 2], [1, 5, 900]), ([3, 2, 4], [4, 6, 21])]
-    {
+    for (psf, domain) in [
+        ([1, 3, 3], [1, 1, 1]),
+        ([1, 4, 5], [1, 17, 19]),
+        ([1, 7, 2], [1, 5, 900]),
+        ([3, 2, 4], [4, 6, 21]),
+    ] {
         let taps = random(&mut rng, psf);
         assert_convolves(&mut rng, taps, domain, "direct");
         let across = random(&mut rng, [psf[0], psf[1], 1]);
@@ -82,16 +97,32 @@ fn large_psfs_go_through_the_fft_and_equal_the_plain_sum() {
 #[test]
 fn gradient_and_identity_have_their_adjoints() {
     let mut rng = StdRng::seed_from_u64(2);
-    for domain in [[1, 1, 1], [1, 1, 9], [1, 9, 1], [1, 17, 19], [1, 3, 1500], [3, 4, 33]] {
+    for domain in [
+        [1, 1, 1],
+        [1, 1, 9],
+        [1, 9, 1],
+        [1, 17, 19],
+        [1, 3, 1500],
+        [3, 4, 33],
+    ] {
         assert_adjoint_and_norm(&mut rng, &Operator::Gradient(Gradient::of(domain)), domain);
         assert_adjoint_and_norm(&mut rng, &Identity.into(), domain);
     }
-    assert_adjoint_and_norm(&mut rng, &Operator::Gradient(Gradient { weights: [0.4, 1.0, 2.0] }), [3, 4, 5]);
+    assert_adjoint_and_norm(
+        &mut rng,
+        &Operator::Gradient(Gradient {
+            weights: [0.4, 1.0, 2.0],
+        }),
+        [3, 4, 5],
+    );
 }
 
 #[test]
 fn gradient_is_the_forward_difference() {
-    let x = Grid { shape: [1, 2, 3], values: vec![1.0, 2.0, 4.0, 8.0, 16.0, 32.0] };
+    let x = Grid {
+        shape: [1, 2, 3],
+        values: vec![1.0, 2.0, 4.0, 8.0, 16.0, 32.0],
+    };
     let gradient = Operator::Gradient(Gradient::of(x.shape)).forward(&x);
     assert_eq!(gradient[0].values, [7.0, 14.0, 28.0, 0.0, 0.0, 0.0]);
     assert_eq!(gradient[1].values, [1.0, 2.0, 0.0, 8.0, 16.0, 0.0]);

@@ -11,8 +11,13 @@ use crate::{Grid, Region, Shape};
 
 impl Operator {
     fn whole_applier(&self, domain: Shape, x: &Plane, pull: &Plane) -> Box<dyn Applier> {
-        let wanted =
-            |input: &Plane, shape| if input.layers() > 0 { Region::whole(shape) } else { Region::EMPTY };
+        let wanted = |input: &Plane, shape| {
+            if input.layers() > 0 {
+                Region::whole(shape)
+            } else {
+                Region::EMPTY
+            }
+        };
         let edges = wanted(x, self.edges(domain));
         let vertices = wanted(pull, domain);
         self.applier(&Setup {

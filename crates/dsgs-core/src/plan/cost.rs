@@ -77,7 +77,10 @@ impl Plan {
     fn examined_ranks(&self, hosts: &[usize]) -> Vec<usize> {
         let workers = self.placement.workers();
         match self.placement {
-            Placement::Mesh { tiles: [z, y, x], .. } | Placement::StarOfTiles { tiles: [z, y, x] }
+            Placement::Mesh {
+                tiles: [z, y, x], ..
+            }
+            | Placement::StarOfTiles { tiles: [z, y, x] }
                 if workers > MAX_EXAMINED =>
             {
                 let middle = workers - z * y * x + (z / 2 * y + y / 2) * x + x / 2;
@@ -85,7 +88,8 @@ impl Plan {
                 // Those that share an interface with the middle one.
                 if hosts.iter().any(|&host| host != hosts[middle]) {
                     ranks.extend(
-                        (1..workers - 1).filter(|&rank| rank != middle && hosts[rank] == hosts[middle]),
+                        (1..workers - 1)
+                            .filter(|&rank| rank != middle && hosts[rank] == hosts[middle]),
                     );
                 }
                 ranks
@@ -106,12 +110,16 @@ impl Lag {
         // A band waits for its own chunk to fill, and for the next, which holds its halo.
         let share = |pieces: f64| (2.0 / pieces).min(1.0);
         match plan.placement {
-            Placement::StarOfTiles { tiles } if tiles[sweep_axis(&plan.model)] > 1 => {
-                Self { client: 1.0, server: share(tiles[sweep_axis(&plan.model)] as f64) }
-            }
+            Placement::StarOfTiles { tiles } if tiles[sweep_axis(&plan.model)] > 1 => Self {
+                client: 1.0,
+                server: share(tiles[sweep_axis(&plan.model)] as f64),
+            },
             _ => {
                 let share = share(client.flow.state.received / super::CHUNK_BYTES as f64);
-                Self { client: share, server: share }
+                Self {
+                    client: share,
+                    server: share,
+                }
             }
         }
     }
@@ -151,7 +159,11 @@ impl Costs {
     /// Each worker has an interface for the emulation and for its own host. Each host has one for all others.
     fn trips(&self, loads: &[Load], hosts: &[usize]) -> Trips {
         let within = self.network.within;
-        let mut latency = if loads.len() < hosts.len() { self.network.slowest().latency } else { 0.0 };
+        let mut latency = if loads.len() < hosts.len() {
+            self.network.slowest().latency
+        } else {
+            0.0
+        };
         let mut interfaces = Vec::new();
         let mut of_hosts: BTreeMap<usize, Interface> = BTreeMap::new();
         for load in loads {
@@ -189,7 +201,11 @@ impl Costs {
     /// The prediction if trips took `stretch` times as long.
     fn predict_with(&self, plan: &Plan, stretch: f64) -> f64 {
         let hosts = self.network.hosts_of(plan);
-        let loads: Vec<Load> = plan.examined_ranks(&hosts).into_iter().map(|rank| plan.load(rank)).collect();
+        let loads: Vec<Load> = plan
+            .examined_ranks(&hosts)
+            .into_iter()
+            .map(|rank| plan.load(rank))
+            .collect();
         let most = |of: &dyn Fn(&Load) -> f64| loads.iter().map(of).fold(0.0, f64::max);
         let work = |load: &Load| load.flops * self.flop + self.handling_of(load);
         let busy = most(&work);
@@ -201,20 +217,30 @@ impl Costs {
         let exposed = self.flop * most(&|load| load.exposed_flops);
         match plan.placement {
             _ if loads.len() == 1 => busy,
-            Placement::Mesh { halo: Halo::Paper, .. } => {
-                let trips = if most(&|load| load.flow.reply.total()) > 0.0 { 2.0 } else { 1.0 };
+            Placement::Mesh {
+                halo: Halo::Paper, ..
+            } => {
+                let trips = if most(&|load| load.flow.reply.total()) > 0.0 {
+                    2.0
+                } else {
+                    1.0
+                };
                 least.max(trips * latency + state + reply + exposed)
             }
-            Placement::Mesh { halo: Halo::Deep(depth), .. } => {
-                least.max(latency + state + exposed) / f64::from(depth)
+            Placement::Mesh {
+                halo: Halo::Deep(depth),
+                ..
+            } => least.max(latency + state + exposed) / f64::from(depth),
+            _ if !plan.model.is_local() => {
+                2.0 * latency + state + reply + busy + self.flop * loads[0].flops
             }
-            _ if !plan.model.is_local() => 2.0 * latency + state + reply + busy + self.flop * loads[0].flops,
             // All stages are streamed, so the slowest sets the pace, unless a band's way round takes longer.
             _ => {
                 let lag = Lag::of(plan, &loads[1]);
                 let of_client = loads[1..].iter().map(work).fold(0.0, f64::max);
-                let way_round =
-                    2.0 * latency + lag.client * of_client + lag.server * (work(&loads[0]) + state + reply);
+                let way_round = 2.0 * latency
+                    + lag.client * of_client
+                    + lag.server * (work(&loads[0]) + state + reply);
                 least.max(way_round)
             }
         }
@@ -223,10 +249,17 @@ impl Costs {
     /// As [`Costs::best_halo`], but with the tiles of least traffic where those are predicted to be faster.
     pub fn best_mesh(&self, plan: &Plan, iterations: u32) -> Plan {
         let own = self.best_halo(plan, iterations);
-        let tiles =
-            least_traffic_tiles(&plan.model, plan.placement.workers()).filter(|_| plan.model.is_local());
+        let tiles = least_traffic_tiles(&plan.model, plan.placement.workers())
+            .filter(|_| plan.model.is_local());
         let other = tiles.and_then(|tiles| {
-            Plan::new(plan.model.clone(), Placement::Mesh { tiles, halo: Halo::Paper }).ok()
+            Plan::new(
+                plan.model.clone(),
+                Placement::Mesh {
+                    tiles,
+                    halo: Halo::Paper,
+                },
+            )
+            .ok()
         });
         match other
             .filter(|other| other.placement != plan.placement)
@@ -245,9 +278,13 @@ impl Costs {
         };
         let mut best = plan.clone();
         let mut best_seconds = f64::INFINITY;
-        let depths = DEPTHS.into_iter().filter(|&depth| depth <= iterations).map(Halo::Deep);
+        let depths = DEPTHS
+            .into_iter()
+            .filter(|&depth| depth <= iterations)
+            .map(Halo::Deep);
         for halo in std::iter::once(Halo::Paper).chain(depths) {
-            let Ok(candidate) = Plan::new(plan.model.clone(), Placement::Mesh { tiles, halo }) else {
+            let Ok(candidate) = Plan::new(plan.model.clone(), Placement::Mesh { tiles, halo })
+            else {
                 continue;
             };
             let seconds = self.predict_with(&candidate, CAUTION);

@@ -26,12 +26,21 @@ impl Plan {
         }
         let workers = self.placement.workers();
         let mut warnings = Vec::new();
-        let (peers, rank) = (0..workers).map(|rank| (self.peers(rank).len(), rank)).max().unwrap_or_default();
+        let (peers, rank) = (0..workers)
+            .map(|rank| (self.peers(rank).len(), rank))
+            .max()
+            .unwrap_or_default();
         if peers > MANY_PEERS || (workers > 4 && 10 * peers >= 9 * (workers - 1)) {
             warnings.push(format!("worker {rank} talks to {peers} of the {} others, so messages will multiply with the workers; use fewer", workers - 1));
         }
-        let owned: Vec<usize> = (0..workers).map(|rank| self.shard(rank).owned.len()).collect();
-        let mut largest = Message { share: 0.0, from: 0, to: 0 };
+        let owned: Vec<usize> = (0..workers)
+            .map(|rank| self.shard(rank).owned.len())
+            .collect();
+        let mut largest = Message {
+            share: 0.0,
+            from: 0,
+            to: 0,
+        };
         for rank in 0..workers {
             let mut sent = BTreeMap::<usize, usize>::new();
             let steps = self.round(rank, 1, Grain::Whole);
@@ -45,7 +54,11 @@ impl Plan {
             for (peer, values) in sent {
                 let share = values as f64 / owned[rank].min(owned[peer]) as f64;
                 if share > largest.share {
-                    largest = Message { share, from: rank, to: peer };
+                    largest = Message {
+                        share,
+                        from: rank,
+                        to: peer,
+                    };
                 }
             }
         }

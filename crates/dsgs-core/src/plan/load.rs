@@ -90,10 +90,23 @@ impl Load {
         self.flow.state.total() + self.flow.reply.total()
     }
 
-    fn add_transfer(&mut self, Transfer { peer, field, outgoing, bytes }: Transfer) {
+    fn add_transfer(
+        &mut self,
+        Transfer {
+            peer,
+            field,
+            outgoing,
+            bytes,
+        }: Transfer,
+    ) {
         let mut flow = Flow::default();
-        let is_reply = matches!(field, Field::Chain(array, _) if array.kind.role() == Role::Scratch);
-        let trip = if is_reply { &mut flow.reply } else { &mut flow.state };
+        let is_reply =
+            matches!(field, Field::Chain(array, _) if array.kind.role() == Role::Scratch);
+        let trip = if is_reply {
+            &mut flow.reply
+        } else {
+            &mut flow.state
+        };
         if outgoing {
             trip.sent = bytes as f64;
         } else {
@@ -116,10 +129,22 @@ fn edge_flops(term: &Term) -> f64 {
 }
 
 fn flops(model: &Model, step: &Step, terms_here: &[usize]) -> f64 {
-    let adjoints = || terms_here.iter().map(|&term| model.terms[term].operator.flops().adjoint).sum::<f64>();
-    let vertex = VERTEX + NORMAL + if model.adaptive().is_some() { KINETIC_VERTEX } else { 0.0 };
-    let points =
-        |region: Region| (region.len() + region.len() / region.shape()[2].max(1) * ROW_POINTS) as f64;
+    let adjoints = || {
+        terms_here
+            .iter()
+            .map(|&term| model.terms[term].operator.flops().adjoint)
+            .sum::<f64>()
+    };
+    let vertex = VERTEX
+        + NORMAL
+        + if model.adaptive().is_some() {
+            KINETIC_VERTEX
+        } else {
+            0.0
+        };
+    let points = |region: Region| {
+        (region.len() + region.len() / region.shape()[2].max(1) * ROW_POINTS) as f64
+    };
     match *step {
         Step::Edges { term, region, .. } => points(region) * edge_flops(&model.terms[term]),
         Step::Vertices { region, .. } => points(region) * (adjoints() + vertex),
@@ -131,9 +156,13 @@ fn flops(model: &Model, step: &Step, terms_here: &[usize]) -> f64 {
 impl Plan {
     pub(super) fn load(&self, rank: usize) -> Load {
         let shard = self.shard(rank);
-        let terms_here: Vec<usize> =
-            (0..shard.terms.len()).filter(|&term| !shard.terms[term].pull.is_empty()).collect();
-        let mut load = Load { rank, ..Load::default() };
+        let terms_here: Vec<usize> = (0..shard.terms.len())
+            .filter(|&term| !shard.terms[term].pull.is_empty())
+            .collect();
+        let mut load = Load {
+            rank,
+            ..Load::default()
+        };
         let mut exposed = false;
         for step in &self.round(rank, self.placement.round_length(), Grain::Whole) {
             if let Some(transfer) = step.transfer() {
@@ -143,7 +172,10 @@ impl Plan {
             let flops = flops(self.model_of(rank), step, &terms_here);
             load.flops += flops;
             load.exposed_flops += if exposed { flops } else { 0.0 };
-            load.messages += f64::from(matches!(step, Step::EndSend { .. } | Step::EndReceive { .. }));
+            load.messages += f64::from(matches!(
+                step,
+                Step::EndSend { .. } | Step::EndReceive { .. }
+            ));
         }
         load
     }
@@ -167,7 +199,11 @@ impl Plan {
             of_hosts.entry(hosts[rank]).or_default().add(*own, 1.0);
         }
         let sharing = |(own, host): (Flow, &usize)| {
-            if own.in_turn() > 0.0 { of_hosts[host].in_turn() / own.in_turn() } else { 1.0 }
+            if own.in_turn() > 0.0 {
+                of_hosts[host].in_turn() / own.in_turn()
+            } else {
+                1.0
+            }
         };
         of_ranks.into_iter().zip(hosts).map(sharing).collect()
     }

@@ -39,21 +39,31 @@ struct Exchange {
 impl Mesh<'_> {
     fn owned(&self, rank: usize) -> Sets {
         let vertices = tile(self.model, self.tiles, rank);
-        let edges = (0..self.model.terms.len()).map(|term| owned_edges(self.model, term, vertices)).collect();
+        let edges = (0..self.model.terms.len())
+            .map(|term| owned_edges(self.model, term, vertices))
+            .collect();
         Sets { vertices, edges }
     }
 
     /// `sets` with the hyperedges whose pull its vertices feel.
     fn with_pulling(&self, mut sets: Sets) -> Sets {
         for (index, (term, edges)) in self.model.terms.iter().zip(&mut sets.edges).enumerate() {
-            *edges = edges.hull(term.pulling(sets.vertices).intersect(self.model.edges(index)));
+            *edges = edges.hull(
+                term.pulling(sets.vertices)
+                    .intersect(self.model.edges(index)),
+            );
         }
         sets
     }
 
     /// The vertices of `sets` with those that its hyperedges read, inside x or not.
     fn window(&self, sets: &Sets) -> Region {
-        let reads = self.model.terms.iter().zip(&sets.edges).map(|(term, &edges)| term.reads(edges));
+        let reads = self
+            .model
+            .terms
+            .iter()
+            .zip(&sets.edges)
+            .map(|(term, &edges)| term.reads(edges));
         reads.fold(sets.vertices, Region::hull)
     }
 
@@ -61,11 +71,15 @@ impl Mesh<'_> {
     fn phases(&self, rank: usize, length: u32) -> Vec<Sets> {
         let earlier = |later: &Sets| {
             let vertices = self.window(later).intersect(self.model.domain());
-            Some(self.with_pulling(Sets { vertices, edges: later.edges.clone() }))
+            Some(self.with_pulling(Sets {
+                vertices,
+                edges: later.edges.clone(),
+            }))
         };
         let last = self.with_pulling(self.owned(rank));
-        let mut phases: Vec<Sets> =
-            std::iter::successors(Some(last), earlier).take(length as usize).collect();
+        let mut phases: Vec<Sets> = std::iter::successors(Some(last), earlier)
+            .take(length as usize)
+            .collect();
         phases.reverse();
         phases
     }
@@ -86,15 +100,26 @@ impl Mesh<'_> {
     fn shard_in_round(&self, rank: usize, length: u32) -> ShardPlan {
         let owned = self.owned(rank);
         let computed = self.computed(rank, length);
-        let terms = self.model.terms.iter().enumerate().map(|(index, term)| TermPlan {
-            owned: owned.edges[index],
-            computed: computed.edges[index],
-            pull: term.pulling(computed.vertices).hull(computed.edges[index]),
-            labels: None,
-        });
+        let terms = self
+            .model
+            .terms
+            .iter()
+            .enumerate()
+            .map(|(index, term)| TermPlan {
+                owned: owned.edges[index],
+                computed: computed.edges[index],
+                pull: term.pulling(computed.vertices).hull(computed.edges[index]),
+                labels: None,
+            });
         let window = self.window(&computed);
         let terms = terms.collect();
-        ShardPlan { owned: owned.vertices, stepped: computed.vertices, window, terms, ..ShardPlan::default() }
+        ShardPlan {
+            owned: owned.vertices,
+            stepped: computed.vertices,
+            window,
+            terms,
+            ..ShardPlan::default()
+        }
     }
 
     /// The exchange that brings each worker what it holds of `fields`, in a round of `length` iterations.
@@ -102,7 +127,9 @@ impl Mesh<'_> {
         let pieces = |holder: &ShardPlan, owner: &ShardPlan| {
             let mut pieces = Vec::new();
             for &field in fields {
-                let Field::Chain(array, _) = field else { continue };
+                let Field::Chain(array, _) = field else {
+                    continue;
+                };
                 let region = holder.held(array).intersect(owner.owns(field));
                 if !region.is_empty() {
                     pieces.push((field, region));
@@ -116,17 +143,22 @@ impl Mesh<'_> {
             let theirs = self.shard_in_round(peer, length);
             let outgoing = pieces(&theirs, &own);
             if !outgoing.is_empty() {
-                exchange.sends.extend(outgoing.into_iter().map(|(field, region)| Step::Send {
-                    peer,
-                    field,
-                    region,
-                }));
+                exchange
+                    .sends
+                    .extend(outgoing.into_iter().map(|(field, region)| Step::Send {
+                        peer,
+                        field,
+                        region,
+                    }));
                 exchange.sends.push(Step::EndSend { peer });
             }
             let incoming = pieces(&own, &theirs);
             if !incoming.is_empty() {
-                let receives =
-                    incoming.into_iter().map(|(field, region)| Step::Receive { peer, field, region });
+                let receives = incoming.into_iter().map(|(field, region)| Step::Receive {
+                    peer,
+                    field,
+                    region,
+                });
                 exchange.receives.extend(receives);
                 exchange.receives.push(Step::EndReceive { peer });
             }
@@ -142,7 +174,13 @@ impl Mesh<'_> {
         let margin = reach(self.model).map(|reach| reach as isize * iterations as isize);
         let domain = self.model.domain();
         let low_by = from_fn(|axis| if tile.low[axis] == 0 { 0 } else { margin[axis] });
-        let high_by = from_fn(|axis| if tile.high[axis] == domain.high[axis] { 0 } else { -margin[axis] });
+        let high_by = from_fn(|axis| {
+            if tile.high[axis] == domain.high[axis] {
+                0
+            } else {
+                -margin[axis]
+            }
+        });
         tile.moved(low_by, high_by).intersect(tile)
     }
 
@@ -190,8 +228,11 @@ impl Mesh<'_> {
     /// The interior runs the whole round while the margins travel; then the border catches up.
     fn deep_round(&self, rank: usize, length: u32, grain: Grain) -> Vec<Step> {
         let tile = self.owned(rank).vertices;
-        let exchange =
-            self.exchange(rank, length, &self.model.fields_where(|kind| kind.role() == Role::State));
+        let exchange = self.exchange(
+            rank,
+            length,
+            &self.model.fields_where(|kind| kind.role() == Role::State),
+        );
         let begin = |(phase, sets): (u32, Sets)| Phase {
             sweep: Sweep::new(self.model, grain, phase, sets.edges),
             interior: self.interior(tile, phase + 1),

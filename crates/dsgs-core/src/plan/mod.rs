@@ -55,15 +55,21 @@ impl Plan {
     pub fn new(model: Model, placement: Placement) -> Result<Self, Invalid> {
         let plan = Self::unpartitioned(model, placement)?;
         match plan.parts() {
-            Some(parts) => {
-                Self::partitioned(plan.model.clone(), placement, &Partition::balanced(&plan.model, parts)?)
-            }
+            Some(parts) => Self::partitioned(
+                plan.model.clone(),
+                placement,
+                &Partition::balanced(&plan.model, parts)?,
+            ),
             None => Ok(plan),
         }
     }
 
     /// A hypergraph under this partition, which has a part for each tile of the placement.
-    pub fn partitioned(model: Model, placement: Placement, partition: &Partition) -> Result<Self, Invalid> {
+    pub fn partitioned(
+        model: Model,
+        placement: Placement,
+        partition: &Partition,
+    ) -> Result<Self, Invalid> {
         let mut plan = Self::unpartitioned(model, placement)?;
         let given = partition.parts();
         let wanted = plan.parts().unwrap_or(1);
@@ -72,8 +78,11 @@ impl Plan {
             "the partition has {given} parts and the workers need {wanted}; make them agree, or drop ‹workers›"
         );
         if plan.parts().is_some() {
-            let pieces =
-                graph::pieces(&plan.model, partition, matches!(placement, Placement::StarOfTiles { .. }))?;
+            let pieces = graph::pieces(
+                &plan.model,
+                partition,
+                matches!(placement, Placement::StarOfTiles { .. }),
+            )?;
             plan.pieces = pieces.into_iter().map(Arc::new).enumerate().collect();
         }
         Ok(plan)
@@ -88,7 +97,10 @@ impl Plan {
     ) -> Result<Self, Invalid> {
         let Some(piece) = piece else {
             let plan = Self::unpartitioned(model, placement)?;
-            require!(plan.parts().is_none(), "a partitioned model comes with a piece");
+            require!(
+                plan.parts().is_none(),
+                "a partitioned model comes with a piece"
+            );
             return Ok(plan);
         };
         require!(
@@ -96,7 +108,11 @@ impl Plan {
             "a piece does not go with this placement"
         );
         piece.validate(placement, rank)?;
-        Ok(Self { model, placement, pieces: [(rank, Arc::new(piece))].into() })
+        Ok(Self {
+            model,
+            placement,
+            pieces: [(rank, Arc::new(piece))].into(),
+        })
     }
 
     /// The number of parts, if the model is a hypergraph that this placement cuts.
@@ -119,12 +135,21 @@ impl Plan {
             "this sampler's steps span all of x; use one worker, or ‹mode client-server› with up to {} workers",
             model.terms.len() + 1
         );
-        require!((1..=MAX_WORKERS).contains(&placement.workers()), "a run has 1 to {MAX_WORKERS} workers");
+        require!(
+            (1..=MAX_WORKERS).contains(&placement.workers()),
+            "a run has 1 to {MAX_WORKERS} workers"
+        );
         require!(
             (1..=MAX_HALO).contains(&placement.round_length()),
             "‹halo› is paper, auto or 1 to {MAX_HALO}"
         );
-        let is_deep = matches!(placement, Placement::Mesh { halo: Halo::Deep(_), .. });
+        let is_deep = matches!(
+            placement,
+            Placement::Mesh {
+                halo: Halo::Deep(_),
+                ..
+            }
+        );
         require!(
             !is_deep || model.is_local(),
             "this model runs on the paper's schedule only; use ‹halo paper›"
@@ -143,7 +168,11 @@ impl Plan {
                 );
             }
         }
-        Ok(Self { model, placement, pieces: BTreeMap::new() })
+        Ok(Self {
+            model,
+            placement,
+            pieces: BTreeMap::new(),
+        })
     }
 
     /// The model.
@@ -177,12 +206,18 @@ impl Plan {
     pub fn shard(&self, rank: usize) -> ShardPlan {
         let shard = match (self.piece(rank), self.placement) {
             (Some(piece), _) => piece.shard(self.placement, rank),
-            (None, Placement::Mesh { tiles, halo }) => {
-                mesh::Mesh { model: &self.model, tiles, halo }.shard(rank)
+            (None, Placement::Mesh { tiles, halo }) => mesh::Mesh {
+                model: &self.model,
+                tiles,
+                halo,
             }
+            .shard(rank),
             (None, _) => star::Star::new(&self.model, self.placement).shard(rank),
         };
-        ShardPlan { estimation: self.model.estimation, ..shard }
+        ShardPlan {
+            estimation: self.model.estimation,
+            ..shard
+        }
     }
 
     /// What worker `rank` does in a round of `length` iterations, at most the placement's.
@@ -191,9 +226,12 @@ impl Plan {
             return piece.round(self.placement, rank);
         }
         match self.placement {
-            Placement::Mesh { tiles, halo } => {
-                mesh::Mesh { model: &self.model, tiles, halo }.round(rank, length, grain)
+            Placement::Mesh { tiles, halo } => mesh::Mesh {
+                model: &self.model,
+                tiles,
+                halo,
             }
+            .round(rank, length, grain),
             _ => star::Star::new(&self.model, self.placement).round(rank, grain),
         }
     }
@@ -202,7 +240,9 @@ impl Plan {
     /// so the last leaves them out. Other workers have none.
     pub(crate) fn opening(&self, rank: usize) -> Vec<Step> {
         match self.placement {
-            Placement::StarOfTerms { .. } | Placement::StarOfTiles { .. } if self.piece(rank).is_none() => {
+            Placement::StarOfTerms { .. } | Placement::StarOfTiles { .. }
+                if self.piece(rank).is_none() =>
+            {
                 star::Star::new(&self.model, self.placement).opening(rank)
             }
             _ => Vec::new(),
@@ -213,7 +253,11 @@ impl Plan {
     pub fn link_bytes(&self, rank: usize) -> BTreeMap<usize, f64> {
         let length = self.placement.round_length();
         let mut bytes = BTreeMap::new();
-        for transfer in self.round(rank, length, Grain::Whole).iter().filter_map(Step::transfer) {
+        for transfer in self
+            .round(rank, length, Grain::Whole)
+            .iter()
+            .filter_map(Step::transfer)
+        {
             *bytes.entry(transfer.peer).or_default() += transfer.bytes as f64 / f64::from(length);
         }
         bytes
@@ -228,7 +272,10 @@ impl Plan {
     pub fn traffic(&self, rank: usize, iterations: u32) -> Traffic {
         let length = self.placement.round_length();
         let mut traffic = Traffic::default();
-        traffic.add(&self.round(rank, length, Grain::Whole), u64::from(iterations / length));
+        traffic.add(
+            &self.round(rank, length, Grain::Whole),
+            u64::from(iterations / length),
+        );
         if !iterations.is_multiple_of(length) {
             traffic.add(&self.round(rank, iterations % length, Grain::Whole), 1);
         }
@@ -244,7 +291,9 @@ impl Plan {
             bytes += Plane::bytes(shard.held(array), shard.layers(model, array));
         }
         for (term, part) in model.terms.iter().zip(&shard.terms) {
-            bytes += term.operator.memory(part.computed, shard.stepped.hull(shard.drift)) as u128;
+            bytes +=
+                term.operator
+                    .memory(part.computed, shard.stepped.hull(shard.drift)) as u128;
             if let Potential::Adaptive(prior) = &term.potential {
                 bytes += prior.memory(prior.on_grid(model.shape, part.computed)) as u128;
             }

@@ -45,12 +45,19 @@ pub struct Network {
 impl Network {
     /// The worst of the known links between hosts, or else the one within a host.
     pub fn slowest(&self) -> LinkCost {
-        self.between.values().copied().reduce(LinkCost::worst).unwrap_or(self.within)
+        self.between
+            .values()
+            .copied()
+            .reduce(LinkCost::worst)
+            .unwrap_or(self.within)
     }
 
     /// The link between two different hosts. One that is not known counts as the slowest that is.
     pub fn link(&self, from: usize, to: usize) -> LinkCost {
-        self.between.get(&[from.min(to), from.max(to)]).copied().unwrap_or_else(|| self.slowest())
+        self.between
+            .get(&[from.min(to), from.max(to)])
+            .copied()
+            .unwrap_or_else(|| self.slowest())
     }
 
     /// The host of each rank of `plan`. In a plan for more workers than there are, each has a host of its own.
@@ -60,7 +67,10 @@ impl Network {
             let unknown = self.hosts.len();
             return (unknown..unknown + workers).collect();
         }
-        plan.seating(&self.hosts).into_iter().map(|worker| self.hosts[worker]).collect()
+        plan.seating(&self.hosts)
+            .into_iter()
+            .map(|worker| self.hosts[worker])
+            .collect()
     }
 }
 
@@ -109,8 +119,11 @@ impl Tiling {
         let along = |axis: usize| {
             let mut sorted = tiles.clone();
             sorted.sort_by_key(|&tile| (self.position(tile, axis), tile));
-            let sides: BTreeMap<usize, usize> =
-                sorted.iter().enumerate().map(|(place, &tile)| (tile, usize::from(place >= share))).collect();
+            let sides: BTreeMap<usize, usize> = sorted
+                .iter()
+                .enumerate()
+                .map(|(place, &tile)| (tile, usize::from(place >= share)))
+                .collect();
             (self.cut(&sorted, |tile| sides.get(&tile).copied()), sorted)
         };
         let cheapest = (0..3).map(along).min_by(|a, b| a.0.total_cmp(&b.0));
@@ -144,24 +157,34 @@ impl Plan {
             Placement::Mesh { tiles, .. } if self.pieces.is_empty() => tiles,
             _ => return listed,
         };
-        let sides: [f64; 3] = std::array::from_fn(|axis| self.model.shape[axis] as f64 / tiles[axis] as f64);
+        let sides: [f64; 3] =
+            std::array::from_fn(|axis| self.model.shape[axis] as f64 / tiles[axis] as f64);
         let volume: f64 = sides.iter().product();
         let depths = reach(&self.model);
-        let tiling =
-            Tiling { tiles, faces: std::array::from_fn(|axis| volume / sides[axis] * depths[axis] as f64) };
+        let tiling = Tiling {
+            tiles,
+            faces: std::array::from_fn(|axis| volume / sides[axis] * depths[axis] as f64),
+        };
 
         let groups = workers_by_host(hosts);
         let mut in_blocks = listed.clone();
         tiling.bisect(listed.clone(), &groups, &mut in_blocks);
-        let crossing = |seating: &Vec<usize>| tiling.cut(&listed, |tile| Some(hosts[seating[tile]]));
+        let crossing =
+            |seating: &Vec<usize>| tiling.cut(&listed, |tile| Some(hosts[seating[tile]]));
         let candidates = [listed.clone(), groups.concat(), in_blocks];
-        candidates.into_iter().min_by(|a, b| crossing(a).total_cmp(&crossing(b))).unwrap_or(listed)
+        candidates
+            .into_iter()
+            .min_by(|a, b| crossing(a).total_cmp(&crossing(b)))
+            .unwrap_or(listed)
     }
 
     /// Each pair of ranks that exchange, the lower first.
     pub fn pairs(&self) -> BTreeSet<[usize; 2]> {
-        let of_rank =
-            |rank: usize| self.peers(rank).into_iter().map(move |peer| [rank.min(peer), rank.max(peer)]);
+        let of_rank = |rank: usize| {
+            self.peers(rank)
+                .into_iter()
+                .map(move |peer| [rank.min(peer), rank.max(peer)])
+        };
         (0..self.placement.workers()).flat_map(of_rank).collect()
     }
 }

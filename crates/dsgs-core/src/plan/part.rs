@@ -58,7 +58,11 @@ impl ShardPlan {
 
     /// The layers of an array that are in this worker's memory.
     pub(crate) fn layers(&self, model: &Model, array: Array) -> usize {
-        if array.kind.held() == Held::Summed { self.addends.len() } else { model.layers(array) }
+        if array.kind.held() == Held::Summed {
+            self.addends.len()
+        } else {
+            model.layers(array)
+        }
     }
 
     /// The numbers in the whole model of the vertices held here, or of a term's hyperedges, if those differ.
@@ -85,15 +89,23 @@ impl ShardPlan {
         first: usize,
         count: usize,
     ) -> Box<dyn Iterator<Item = Span> + '_> {
-        let Some(labels) = self.labels(field.term()) else { return Box::new(region.spans_in(first, count)) };
+        let Some(labels) = self.labels(field.term()) else {
+            return Box::new(region.spans_in(first, count));
+        };
         let runs = labels[first..][..count].chunk_by(|a, b| a + 1 == *b);
-        Box::new(runs.map(|run| Span { start: [0, 0, run[0] as isize], len: run.len() }))
+        Box::new(runs.map(|run| Span {
+            start: [0, 0, run[0] as isize],
+            len: run.len(),
+        }))
     }
 
     /// The part of a field for which this worker answers. Over all workers these tile the field.
     pub fn owns(&self, field: Field) -> Region {
         match field.term() {
-            Some(term) => self.terms.get(term).map_or(Region::EMPTY, |term| term.owned),
+            Some(term) => self
+                .terms
+                .get(term)
+                .map_or(Region::EMPTY, |term| term.owned),
             None if matches!(field, Field::Chain(array, _) if array.kind.held() == Held::Summed) => {
                 Region::EMPTY
             }

@@ -45,7 +45,10 @@ pub enum Placement {
 
 impl Placement {
     /// The whole chain on one worker.
-    pub const SERIAL: Self = Self::Mesh { tiles: [1; 3], halo: Halo::Paper };
+    pub const SERIAL: Self = Self::Mesh {
+        tiles: [1; 3],
+        halo: Halo::Paper,
+    };
 
     /// The number of workers, the server included.
     pub fn workers(self) -> usize {

@@ -39,7 +39,11 @@ impl Unsent {
         if region.is_empty() {
             return;
         }
-        steps.push(Step::Send { peer: self.peer, field: Field::X, region });
+        steps.push(Step::Send {
+            peer: self.peer,
+            field: Field::X,
+            region,
+        });
         self.rest = self.rest.slice(axis, region.high[axis], isize::MAX);
         if self.rest.is_empty() {
             steps.push(Step::EndSend { peer: self.peer });
@@ -73,14 +77,20 @@ impl<'a> Star<'a> {
 
     /// Terms are added in their order, so only a run that starts at the first may be summed early.
     fn addends(terms: Range<usize>) -> Vec<Range<usize>> {
-        if terms.start == 0 { vec![terms] } else { terms.map(|term| term..term + 1).collect() }
+        if terms.start == 0 {
+            vec![terms]
+        } else {
+            terms.map(|term| term..term + 1).collect()
+        }
     }
 
     pub fn shard(&self, rank: usize) -> ShardPlan {
         let mut terms = vec![TermPlan::default(); self.model.terms.len()];
         if rank == SERVER {
-            let mut addends: Vec<_> =
-                self.clients().flat_map(|client| Self::addends(self.share(client).0)).collect();
+            let mut addends: Vec<_> = self
+                .clients()
+                .flat_map(|client| Self::addends(self.share(client).0))
+                .collect();
             addends.dedup();
             let domain = self.model.domain();
             return ShardPlan {
@@ -102,27 +112,55 @@ impl<'a> Star<'a> {
             let pull = term.pulling(tile).hull(owned);
             let computed = pull.intersect(self.model.edges(index));
             window = window.hull(term.reads(computed));
-            terms[index] = TermPlan { owned, computed, pull, labels: None };
+            terms[index] = TermPlan {
+                owned,
+                computed,
+                pull,
+                labels: None,
+            };
         }
-        ShardPlan { window, terms, drift: tile, addends: Self::addends(held), ..ShardPlan::default() }
+        ShardPlan {
+            window,
+            terms,
+            drift: tile,
+            addends: Self::addends(held),
+            ..ShardPlan::default()
+        }
     }
 
     pub fn round(&self, rank: usize, grain: Grain) -> Vec<Step> {
-        if rank == SERVER { self.server_round(grain) } else { self.client_round(rank, grain) }
+        if rank == SERVER {
+            self.server_round(grain)
+        } else {
+            self.client_round(rank, grain)
+        }
     }
 
     /// What each client reads of x.
     fn windows(&self) -> impl Iterator<Item = Unsent> {
-        self.clients()
-            .map(|peer| Unsent { peer, rest: self.shard(peer).window.intersect(self.model.domain()) })
+        self.clients().map(|peer| Unsent {
+            peer,
+            rest: self.shard(peer).window.intersect(self.model.domain()),
+        })
     }
 
     /// What worker `rank` does before a round for which nothing was sent ahead.
     pub fn opening(&self, rank: usize) -> Vec<Step> {
         let whole = |Unsent { peer, rest }| {
-            [Step::Send { peer, field: Field::X, region: rest }, Step::EndSend { peer }]
+            [
+                Step::Send {
+                    peer,
+                    field: Field::X,
+                    region: rest,
+                },
+                Step::EndSend { peer },
+            ]
         };
-        if rank == SERVER { self.windows().flat_map(whole).collect() } else { Vec::new() }
+        if rank == SERVER {
+            self.windows().flat_map(whole).collect()
+        } else {
+            Vec::new()
+        }
     }
 
     /// The replies of all clients, each with its band. Clients work side by side, so their chunks take turns.
@@ -133,14 +171,29 @@ impl<'a> Star<'a> {
         for peer in self.clients() {
             let client = self.shard(peer);
             let drift = client.drift;
-            let tile = if matches!(self.placement, Placement::StarOfTiles { .. }) { peer } else { 0 };
-            let slices = (CHUNK_BYTES / size_of::<f32>() * drift.shape()[axis] / drift.len()).max(1) as isize;
+            let tile = if matches!(self.placement, Placement::StarOfTiles { .. }) {
+                peer
+            } else {
+                0
+            };
+            let slices = (CHUNK_BYTES / size_of::<f32>() * drift.shape()[axis] / drift.len()).max(1)
+                as isize;
             for (position, region) in grain.cut(self.model, drift).into_iter().enumerate() {
                 let chunk_start = region.low[axis] - (region.low[axis] - drift.low[axis]) % slices;
-                let layers =
-                    (0..all_addends.len()).filter(|&layer| client.addends.contains(&all_addends[layer]));
-                replies
-                    .extend(layers.map(|layer| (Reply { chunk_start, tile, position, layer, peer }, region)));
+                let layers = (0..all_addends.len())
+                    .filter(|&layer| client.addends.contains(&all_addends[layer]));
+                replies.extend(layers.map(|layer| {
+                    (
+                        Reply {
+                            chunk_start,
+                            tile,
+                            position,
+                            layer,
+                            peer,
+                        },
+                        region,
+                    )
+                }));
             }
         }
         replies.sort_by(|a, b| a.0.cmp(&b.0));
@@ -155,11 +208,18 @@ impl<'a> Star<'a> {
         let mut unstepped = RegionSet::new(self.model.domain());
         let mut steps = Vec::new();
         for (Reply { peer, layer, .. }, region) in self.replies(grain) {
-            steps.push(Step::Receive { peer, field: Kind::Drift.array().layer(layer), region });
+            steps.push(Step::Receive {
+                peer,
+                field: Kind::Drift.array().layer(layer),
+                region,
+            });
             if layer == last_layer {
                 steps.push(Step::Vertices { phase: 0, region });
                 unstepped.take(region);
-                for window in windows.iter_mut().filter(|window| !window.rest.intersect(region).is_empty()) {
+                for window in windows
+                    .iter_mut()
+                    .filter(|window| !window.rest.intersect(region).is_empty())
+                {
                     window.send_ready(axis, &unstepped, &mut steps);
                 }
             }
@@ -172,12 +232,25 @@ impl<'a> Star<'a> {
         let shard = self.shard(rank);
         let peer = SERVER;
         let axis = sweep_axis(self.model);
-        let receive = |region| Step::Receive { peer, field: Field::X, region };
+        let receive = |region| Step::Receive {
+            peer,
+            field: Field::X,
+            region,
+        };
         let mut awaited = RegionSet::new(shard.window.intersect(self.model.domain()));
-        let mut sweep = Sweep::new(self.model, grain, 0, shard.terms.iter().map(|term| term.computed));
+        let mut sweep = Sweep::new(
+            self.model,
+            grain,
+            0,
+            shard.terms.iter().map(|term| term.computed),
+        );
         let mut steps = Vec::new();
         for region in grain.cut(self.model, shard.drift) {
-            let reads = self.model.terms.iter().map(|term| term.reads(term.pulling(region)));
+            let reads = self
+                .model
+                .terms
+                .iter()
+                .map(|term| term.reads(term.pulling(region)));
             let needed = reads.fold(region, Region::hull);
             let arrived = shard.window.slice(axis, isize::MIN, needed.high[axis]);
             steps.extend(awaited.take(arrived).into_iter().map(receive));

@@ -7,19 +7,36 @@ use crate::{Field, Region};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Step {
     /// Draws z and u of a term, in iteration `phase` of the round.
-    Edges { phase: u32, term: usize, region: Region },
+    Edges {
+        phase: u32,
+        term: usize,
+        region: Region,
+    },
     /// Moves x, in iteration `phase` of the round.
     Vertices { phase: u32, region: Region },
     /// Computes a client's addends of the drift.
     Drift { region: Region },
     /// Appends values to the message for `peer`.
-    Send { peer: usize, field: Field, region: Region },
+    Send {
+        peer: usize,
+        field: Field,
+        region: Region,
+    },
     /// Sends or receives the values at these places of a field of one axis.
-    Listed { peer: usize, field: Field, outgoing: bool, indices: std::sync::Arc<[u32]> },
+    Listed {
+        peer: usize,
+        field: Field,
+        outgoing: bool,
+        indices: std::sync::Arc<[u32]>,
+    },
     /// Ends the message for `peer`.
     EndSend { peer: usize },
     /// Takes the next values of the message from `peer`.
-    Receive { peer: usize, field: Field, region: Region },
+    Receive {
+        peer: usize,
+        field: Field,
+        region: Region,
+    },
     /// Expects the end of the message from `peer`.
     EndReceive { peer: usize },
 }
@@ -35,12 +52,30 @@ pub(super) struct Transfer {
 impl Step {
     pub(super) fn transfer(&self) -> Option<Transfer> {
         let (peer, field, outgoing, values) = match *self {
-            Self::Send { peer, field, region } => (peer, field, true, region.len()),
-            Self::Receive { peer, field, region } => (peer, field, false, region.len()),
-            Self::Listed { peer, field, outgoing, ref indices } => (peer, field, outgoing, indices.len()),
+            Self::Send {
+                peer,
+                field,
+                region,
+            } => (peer, field, true, region.len()),
+            Self::Receive {
+                peer,
+                field,
+                region,
+            } => (peer, field, false, region.len()),
+            Self::Listed {
+                peer,
+                field,
+                outgoing,
+                ref indices,
+            } => (peer, field, outgoing, indices.len()),
             _ => return None,
         };
-        Some(Transfer { peer, field, outgoing, bytes: values * size_of::<f32>() })
+        Some(Transfer {
+            peer,
+            field,
+            outgoing,
+            bytes: values * size_of::<f32>(),
+        })
     }
 }
 
@@ -65,7 +100,10 @@ impl Traffic {
 
     pub(super) fn add(&mut self, round: &[Step], repeats: u64) {
         for step in round {
-            if let Some(Transfer { outgoing, bytes, .. }) = step.transfer() {
+            if let Some(Transfer {
+                outgoing, bytes, ..
+            }) = step.transfer()
+            {
                 if outgoing {
                     self.bytes_sent += repeats * bytes as u64;
                 } else {

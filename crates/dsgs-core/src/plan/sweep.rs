@@ -30,7 +30,9 @@ impl Grain {
         let axis = sweep_axis(model);
         let thickness = (BAND_POINTS * region.shape()[axis] / region.len()).max(1);
         let starts = (region.low[axis]..region.high[axis]).step_by(thickness);
-        starts.map(|start| region.slice(axis, start, start + thickness as isize)).collect()
+        starts
+            .map(|start| region.slice(axis, start, start + thickness as isize))
+            .collect()
     }
 }
 
@@ -43,18 +45,33 @@ pub(super) struct Sweep<'a> {
 }
 
 impl<'a> Sweep<'a> {
-    pub fn new(model: &'a Model, grain: Grain, phase: u32, edges: impl IntoIterator<Item = Region>) -> Self {
-        Self { model, grain, phase, pending: edges.into_iter().map(RegionSet::new).collect() }
+    pub fn new(
+        model: &'a Model,
+        grain: Grain,
+        phase: u32,
+        edges: impl IntoIterator<Item = Region>,
+    ) -> Self {
+        Self {
+            model,
+            grain,
+            phase,
+            pending: edges.into_iter().map(RegionSet::new).collect(),
+        }
     }
 
     /// Steps the pending hyperedges of `term` inside `region`.
     pub fn edges(&mut self, term: usize, region: Region, steps: &mut Vec<Step>) {
         let phase = self.phase;
-        steps.extend(self.pending[term].take(region).into_iter().map(|region| Step::Edges {
-            phase,
-            term,
-            region,
-        }));
+        steps.extend(
+            self.pending[term]
+                .take(region)
+                .into_iter()
+                .map(|region| Step::Edges {
+                    phase,
+                    term,
+                    region,
+                }),
+        );
     }
 
     /// Steps the pending hyperedges that read `vertices`.
@@ -75,7 +92,11 @@ impl<'a> Sweep<'a> {
     pub fn remaining_edges(&mut self, steps: &mut Vec<Step>) {
         let phase = self.phase;
         for (term, pending) in self.pending.iter_mut().enumerate() {
-            steps.extend(pending.take_all().into_iter().map(|region| Step::Edges { phase, term, region }));
+            steps.extend(pending.take_all().into_iter().map(|region| Step::Edges {
+                phase,
+                term,
+                region,
+            }));
         }
     }
 
@@ -83,7 +104,10 @@ impl<'a> Sweep<'a> {
     pub fn vertices(&mut self, vertices: Region, steps: &mut Vec<Step>) {
         for region in self.grain.cut(self.model, vertices) {
             self.edges_reading(region, steps);
-            steps.push(Step::Vertices { phase: self.phase, region });
+            steps.push(Step::Vertices {
+                phase: self.phase,
+                region,
+            });
         }
     }
 }

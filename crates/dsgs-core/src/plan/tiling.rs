@@ -7,7 +7,11 @@ use crate::{Invalid, Model, Region, Shape, require};
 
 /// Tile `index`, in C order, of x cut into `tiles` near-equal parts along each axis.
 pub(super) fn tile(model: &Model, tiles: Shape, index: usize) -> Region {
-    let position = [index / tiles[2] / tiles[1], index / tiles[2] % tiles[1], index % tiles[2]];
+    let position = [
+        index / tiles[2] / tiles[1],
+        index / tiles[2] % tiles[1],
+        index % tiles[2],
+    ];
     let cut = |axis: usize, at: usize| {
         // Cuts fall between FFT blocks where there are enough, since a shared block is computed twice.
         let length = model.shape[axis];
@@ -32,7 +36,11 @@ pub(super) fn owned_edges(model: &Model, term: usize, tile: Region) -> Region {
     let edges = model.edges(term);
     let operator = &model.terms[term].operator;
     // FFT blocks of hyperedges go with the blocks of vertices of the same index instead.
-    let first = if operator.block_step().is_some() { [0; 3] } else { operator.footprint().low };
+    let first = if operator.block_step().is_some() {
+        [0; 3]
+    } else {
+        operator.footprint().low
+    };
     let border = |axis: usize, cut: isize| match cut {
         0 => 0,
         _ if cut == model.shape[axis] as isize => edges.high[axis],
@@ -45,12 +53,23 @@ pub(super) fn owned_edges(model: &Model, term: usize, tile: Region) -> Region {
 
 /// How far apart, along each axis, two vertices can be that one hyperedge reads.
 pub(super) fn reach(model: &Model) -> Shape {
-    from_fn(|axis| model.terms.iter().map(|term| term.reach()[axis]).max().unwrap_or(0))
+    from_fn(|axis| {
+        model
+            .terms
+            .iter()
+            .map(|term| term.reach()[axis])
+            .max()
+            .unwrap_or(0)
+    })
 }
 
 pub(super) fn check(shape: Shape, tiles: Shape) -> Result<(), Invalid> {
     let [depth, height, width] = shape;
-    let largest = if depth > 1 { format!("{depth}x{height}x{width}") } else { format!("{height}x{width}") };
+    let largest = if depth > 1 {
+        format!("{depth}x{height}x{width}")
+    } else {
+        format!("{height}x{width}")
+    };
     require!(
         (0..3).all(|axis| (1..=shape[axis]).contains(&tiles[axis])),
         "‹grid› asks for more tiles than there are points along an axis; the most that fits is {largest}"
@@ -68,7 +87,9 @@ fn best_tiles(model: &Model, count: usize, column_cut: usize) -> Option<Shape> {
     reach[2] += column_cut;
     let divisors = |of: usize| (1..=of).filter(move |divisor| of.is_multiple_of(*divisor));
     let halo_points = |tiles: &Shape| {
-        (0..3).map(|axis| (shape[axis] + (tiles[axis] - 1) * reach[axis]) as u128).product::<u128>()
+        (0..3)
+            .map(|axis| (shape[axis] + (tiles[axis] - 1) * reach[axis]) as u128)
+            .product::<u128>()
     };
     divisors(count)
         .flat_map(|z| divisors(count / z).map(move |y| [z, y, count / z / y]))
@@ -97,10 +118,17 @@ pub(super) fn least_traffic_tiles(model: &Model, count: usize) -> Option<Shape> 
 
 /// The way to cut x into `count` tiles that is fastest on a near link: small halos, but long rows.
 pub fn usual_tiles(model: &Model, count: usize) -> Result<Shape, Invalid> {
-    require!((1..=super::MAX_WORKERS).contains(&count), "a run has 1 to {} workers", super::MAX_WORKERS);
+    require!(
+        (1..=super::MAX_WORKERS).contains(&count),
+        "a run has 1 to {} workers",
+        super::MAX_WORKERS
+    );
     let column_cut = if model.is_local() { COLUMN_CUT } else { 0 };
     best_tiles(model, count, column_cut).ok_or_else(|| {
-        let fits = (1..count).rev().find(|&fewer| least_traffic_tiles(model, fewer).is_some()).unwrap_or(1);
+        let fits = (1..count)
+            .rev()
+            .find(|&fewer| least_traffic_tiles(model, fewer).is_some())
+            .unwrap_or(1);
         Invalid(format!(
             "x is too small to cut into {count} parts; the largest count below that fits is {fits}"
         ))

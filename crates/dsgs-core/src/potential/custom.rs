@@ -49,7 +49,10 @@ impl PotentialKind for Custom {
 
     fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
         for layer in 0..site.components {
-            for ((entry, &v), out) in entries(site, layer).zip(v.line(layer, site.span.len)).zip(&mut *out) {
+            for ((entry, &v), out) in entries(site, layer)
+                .zip(v.line(layer, site.span.len))
+                .zip(&mut *out)
+            {
                 *out += self.0.value(entry, v);
             }
         }

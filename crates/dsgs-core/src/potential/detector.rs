@@ -24,7 +24,8 @@ impl Differentiable for Detector {
     fn gradient(&self, site: Site, _component: usize, z: &[f32], out: &mut [f32]) {
         let [counts, exposures, floors] =
             [Self::COUNTS, Self::EXPOSURE, Self::FLOOR].map(|layer| site.data(layer));
-        site.kernels.detector_gradient(counts, exposures, floors, z, out);
+        site.kernels
+            .detector_gradient(counts, exposures, floors, z, out);
     }
 }
 
@@ -53,7 +54,8 @@ impl PotentialKind for Detector {
         for at in 0..v.len() {
             means[at] = exposures[at] * (v[at] + floors[at]);
         }
-        site.kernels.add_poisson_potential(site.data(Self::COUNTS), &means, out);
+        site.kernels
+            .add_poisson_potential(site.data(Self::COUNTS), &means, out);
     }
 
     fn data_arrays(&self, _components: usize) -> usize {

@@ -16,14 +16,22 @@ pub struct Gaussian {
 impl Differentiable for Gaussian {
     fn gradient(&self, site: Site, component: usize, z: &[f32], out: &mut [f32]) {
         out.fill(0.0);
-        site.kernels.add_residuals((1.0 / (self.sigma * self.sigma)) as f32, site.data(component), z, out);
+        site.kernels.add_residuals(
+            (1.0 / (self.sigma * self.sigma)) as f32,
+            site.data(component),
+            z,
+            out,
+        );
     }
 }
 
 impl PotentialKind for Gaussian {
     fn validate(&self, _components: usize) -> Result<(), Invalid> {
         let sigma = self.sigma;
-        require!((1e-15..=1e15).contains(&sigma), "sigma is {sigma:e}; give a value from 1e-15 to 1e15");
+        require!(
+            (1e-15..=1e15).contains(&sigma),
+            "sigma is {sigma:e}; give a value from 1e-15 to 1e15"
+        );
         Ok(())
     }
 
@@ -31,7 +39,11 @@ impl PotentialKind for Gaussian {
     fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
         let share = (f64::from(step) / (f64::from(step) + self.sigma * self.sigma)) as f32;
         for layer in 0..site.components {
-            for (z, &y) in z.line_mut(layer, site.span.len).iter_mut().zip(site.data(layer)) {
+            for (z, &y) in z
+                .line_mut(layer, site.span.len)
+                .iter_mut()
+                .zip(site.data(layer))
+            {
                 *z += share * (y - *z);
             }
         }
@@ -39,7 +51,11 @@ impl PotentialKind for Gaussian {
 
     fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
         for layer in 0..site.components {
-            for ((out, &v), &y) in out.iter_mut().zip(v.line(layer, site.span.len)).zip(site.data(layer)) {
+            for ((out, &v), &y) in out
+                .iter_mut()
+                .zip(v.line(layer, site.span.len))
+                .zip(site.data(layer))
+            {
                 let residual = (v - y) / self.sigma as f32;
                 *out += 0.5 * residual * residual;
             }

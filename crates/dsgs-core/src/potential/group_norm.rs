@@ -16,7 +16,8 @@ pub struct GroupNorm {
 
 fn squared_norms(site: Site, values: &Plane, out: &mut [f32]) {
     for component in 0..site.components {
-        site.kernels.add_squares(component == 0, values.line(component, site.span.len), out);
+        site.kernels
+            .add_squares(component == 0, values.line(component, site.span.len), out);
     }
 }
 
@@ -27,9 +28,11 @@ impl PotentialKind for GroupNorm {
 
     fn prox(&self, site: Site, step: f32, z: &mut Plane, factors: &mut [f32]) {
         squared_norms(site, z, factors);
-        site.kernels.shrink_factors(step * self.weight as f32, factors);
+        site.kernels
+            .shrink_factors(step * self.weight as f32, factors);
         for component in 0..site.components {
-            site.kernels.multiply(factors, z.line_mut(component, site.span.len));
+            site.kernels
+                .multiply(factors, z.line_mut(component, site.span.len));
         }
     }
 
@@ -51,10 +54,13 @@ impl PotentialKind for GroupNorm {
         step: f32,
         components: &mut dyn Iterator<Item = StepRows<'a>>,
     ) -> bool {
-        let (Some(first), Some(second), 2) = (components.next(), components.next(), site.components) else {
+        let (Some(first), Some(second), 2) =
+            (components.next(), components.next(), site.components)
+        else {
             return false;
         };
-        site.kernels.step_pair_norm(coupling, step * self.weight as f32, first, second);
+        site.kernels
+            .step_pair_norm(coupling, step * self.weight as f32, first, second);
         true
     }
 }

@@ -22,7 +22,8 @@ impl PotentialKind for Magnitude {
         for component in 0..site.components {
             let z = z.line_mut(component, site.span.len);
             site.kernels.add_squares(true, z, factors);
-            site.kernels.shrink_factors(step * self.weight as f32, factors);
+            site.kernels
+                .shrink_factors(step * self.weight as f32, factors);
             site.kernels.multiply(factors, z);
         }
     }

@@ -33,13 +33,15 @@ impl PotentialKind for Poisson {
 
     fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
         for layer in 0..site.components {
-            site.kernels.prox_poisson(step, site.data(layer), z.line_mut(layer, site.span.len));
+            site.kernels
+                .prox_poisson(step, site.data(layer), z.line_mut(layer, site.span.len));
         }
     }
 
     fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
         for layer in 0..site.components {
-            site.kernels.add_poisson_potential(site.data(layer), v.line(layer, site.span.len), out);
+            site.kernels
+                .add_poisson_potential(site.data(layer), v.line(layer, site.span.len), out);
         }
     }
 
@@ -67,8 +69,11 @@ impl PotentialKind for Poisson {
         step: f32,
         components: &mut dyn Iterator<Item = StepRows<'a>>,
     ) -> bool {
-        let (Some(rows), 1) = (components.next(), site.components) else { return false };
-        site.kernels.step_poisson(coupling, step, site.data(0), rows);
+        let (Some(rows), 1) = (components.next(), site.components) else {
+            return false;
+        };
+        site.kernels
+            .step_poisson(coupling, step, site.data(0), rows);
         true
     }
 }

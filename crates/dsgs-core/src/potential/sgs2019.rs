@@ -17,7 +17,9 @@ impl PotentialKind for NonNegative {
 
     fn prox(&self, site: Site, _step: f32, z: &mut Plane, _spare: &mut [f32]) {
         for layer in 0..site.components {
-            z.line_mut(layer, site.span.len).iter_mut().for_each(|z| *z = z.max(0.0));
+            z.line_mut(layer, site.span.len)
+                .iter_mut()
+                .for_each(|z| *z = z.max(0.0));
         }
     }
 

@@ -13,13 +13,19 @@ use super::*;
 fn apply(potential: &dyn PotentialKind, step: f32, data: &[f32], point: &[f32]) -> (Vec<f64>, f64) {
     let rows = |values: &[f32]| {
         let mut plane = Plane::scratch(1, values.len());
-        values.iter().enumerate().for_each(|(layer, &value)| plane.line_mut(layer, 1)[0] = value);
+        values
+            .iter()
+            .enumerate()
+            .for_each(|(layer, &value)| plane.line_mut(layer, 1)[0] = value);
         plane
     };
     let data = rows(data);
     let mut z = rows(point);
     let mut value = [0.0];
-    let span = Span { start: [0; 3], len: 1 };
+    let span = Span {
+        start: [0; 3],
+        len: 1,
+    };
     let site = Site {
         kernels: Kernels::fastest(),
         span,
@@ -30,7 +36,12 @@ fn apply(potential: &dyn PotentialKind, step: f32, data: &[f32], point: &[f32]) 
     };
     potential.evaluate(site, &z, &mut value);
     potential.prox(site, step, &mut z, &mut [0.0]);
-    ((0..point.len()).map(|layer| f64::from(z.line(layer, 1)[0])).collect(), f64::from(value[0]))
+    (
+        (0..point.len())
+            .map(|layer| f64::from(z.line(layer, 1)[0]))
+            .collect(),
+        f64::from(value[0]),
+    )
 }
 
 /// The minimiser on [0, 10⁹] of a convex function, by bisection on its slope.
@@ -39,7 +50,11 @@ fn minimiser(slope: impl Fn(f64) -> f64) -> f64 {
     let mut high = 1e9;
     for _ in 0..200 {
         let middle = 0.5 * (low + high);
-        *(if slope(middle) < 0.0 { &mut low } else { &mut high }) = middle;
+        *(if slope(middle) < 0.0 {
+            &mut low
+        } else {
+            &mut high
+        }) = middle;
     }
     low
 }
@@ -54,7 +69,10 @@ fn poisson_prox_minimises_its_objective_even_far_below_zero() {
                 let t = f64::from(point);
                 let expected = minimiser(|z| s * (1.0 - y / z) + z - t);
                 let (found, value) = apply(&Poisson, step, &[count], &[point]);
-                assert!((found[0] - expected).abs() <= 1e-6 * expected, "{step} {count} {point}");
+                assert!(
+                    (found[0] - expected).abs() <= 1e-6 * expected,
+                    "{step} {count} {point}"
+                );
                 if t > 0.0 {
                     let deviance = t - y + if y > 0.0 { y * (y / t).ln() } else { 0.0 };
                     assert!((value - deviance).abs() <= 1e-6 * (deviance + t + y));
@@ -69,16 +87,27 @@ fn norm_prox_minimises_its_objective() {
     let mut rng = StdRng::seed_from_u64(3);
     let potential = GroupNorm { weight: 1.5 };
     for case in 0..300 {
-        let point: Vec<f32> = (0..1 + case % 3).map(|_| rng.random_range(-3.0..3.0)).collect();
+        let point: Vec<f32> = (0..1 + case % 3)
+            .map(|_| rng.random_range(-3.0..3.0))
+            .collect();
         let norm = |z: &[f64]| z.iter().map(|z| z * z).sum::<f64>().sqrt();
         let objective = |z: &[f64]| {
             0.8 * 1.5 * norm(z)
-                + z.iter().zip(&point).map(|(z, &t)| (z - f64::from(t)).powi(2) / 2.0).sum::<f64>()
+                + z.iter()
+                    .zip(&point)
+                    .map(|(z, &t)| (z - f64::from(t)).powi(2) / 2.0)
+                    .sum::<f64>()
         };
         let (found, value) = apply(&potential, 0.8, &[], &point);
-        assert!((value - 1.5 * norm(&point.iter().map(|&t| f64::from(t)).collect::<Vec<_>>())).abs() < 1e-5);
+        assert!(
+            (value - 1.5 * norm(&point.iter().map(|&t| f64::from(t)).collect::<Vec<_>>())).abs()
+                < 1e-5
+        );
         for _ in 0..50 {
-            let nearby: Vec<f64> = found.iter().map(|z| z + rng.random_range(-0.01..0.01)).collect();
+            let nearby: Vec<f64> = found
+                .iter()
+                .map(|z| z + rng.random_range(-0.01..0.01))
+                .collect();
             assert!(objective(&found) <= objective(&nearby) + 1e-9);
         }
     }
@@ -107,12 +136,18 @@ fn gaussian_and_magnitude_proxes_minimise_their_objectives() {
 
 #[test]
 fn detector_prox_minimises_its_objective() {
-    for (count, exposure, floor, point) in
-        [(0.0, 0.5, 2.0, 1.0), (9.0, 1.7, 0.0, -4.0), (30.0, 0.2, 40.0, 11.0)]
-    {
+    for (count, exposure, floor, point) in [
+        (0.0, 0.5, 2.0, 1.0),
+        (9.0, 1.7, 0.0, -4.0),
+        (30.0, 0.2, 40.0, 11.0),
+    ] {
         let slope = |w: f64| 0.8 * (exposure - count / w) + w - floor - point;
-        let (found, _) =
-            apply(&Detector, 0.8, &[count as f32, exposure as f32, floor as f32], &[point as f32]);
+        let (found, _) = apply(
+            &Detector,
+            0.8,
+            &[count as f32, exposure as f32, floor as f32],
+            &[point as f32],
+        );
         assert!((found[0] - (minimiser(slope) - floor)).abs() < 1e-4);
     }
 }

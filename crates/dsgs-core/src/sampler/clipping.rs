@@ -8,24 +8,45 @@ use crate::potential::{PotentialKind, Site};
 
 /// Whether each hyperedge of a span is clipped, if the term has any that are.
 fn flags(clipped: &Plane, span: Span) -> Option<impl Iterator<Item = bool>> {
-    if clipped.layers() > 0 { Some(clipped.row(0, span).iter().map(|&flag| flag != 0.0)) } else { None }
+    if clipped.layers() > 0 {
+        Some(clipped.row(0, span).iter().map(|&flag| flag != 0.0))
+    } else {
+        None
+    }
 }
 
 pub(super) fn limit_gradient(clipped: &Plane, span: Span, gradient: &mut [f32]) {
-    let Some(flags) = flags(clipped, span) else { return };
+    let Some(flags) = flags(clipped, span) else {
+        return;
+    };
     for (slope, is_clipped) in gradient.iter_mut().zip(flags) {
-        *slope = if is_clipped && *slope > 0.0 { 0.0 } else { *slope };
+        *slope = if is_clipped && *slope > 0.0 {
+            0.0
+        } else {
+            *slope
+        };
     }
 }
 
 /// Has `prox` move the first row of `z`, and undoes its moves downwards.
-pub(super) fn limit_prox(clipped: &Plane, span: Span, z: &mut Plane, prox: impl FnOnce(&mut Plane)) {
-    let Some(flags) = flags(clipped, span) else { return prox(z) };
+pub(super) fn limit_prox(
+    clipped: &Plane,
+    span: Span,
+    z: &mut Plane,
+    prox: impl FnOnce(&mut Plane),
+) {
+    let Some(flags) = flags(clipped, span) else {
+        return prox(z);
+    };
     let mut before = [0.0; MAX_SPAN];
     before[..span.len].copy_from_slice(z.line(0, span.len));
     prox(z);
     for ((z, before), is_clipped) in z.line_mut(0, span.len).iter_mut().zip(before).zip(flags) {
-        *z = if is_clipped && *z < before { before } else { *z };
+        *z = if is_clipped && *z < before {
+            before
+        } else {
+            *z
+        };
     }
 }
 
@@ -37,12 +58,17 @@ pub(super) fn limit_values(
     v: &[f32],
     values: &mut [f32],
 ) {
-    let (Some(flags), Some(potential)) = (flags(clipped, site.span), potential.differentiable()) else {
+    let (Some(flags), Some(potential)) = (flags(clipped, site.span), potential.differentiable())
+    else {
         return;
     };
     let mut slopes = [0.0; MAX_SPAN];
     potential.gradient(site, 0, v, &mut slopes[..v.len()]);
     for ((value, slope), is_clipped) in values.iter_mut().zip(slopes).zip(flags) {
-        *value = if is_clipped && slope > 0.0 { 0.0 } else { *value };
+        *value = if is_clipped && slope > 0.0 {
+            0.0
+        } else {
+            *value
+        };
     }
 }

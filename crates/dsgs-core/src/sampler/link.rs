@@ -30,7 +30,10 @@ pub trait Link {
 pub struct NoLink;
 
 fn unconnected(peer: usize) -> Result<(), LinkError> {
-    Err(LinkError::Lost { peer, reason: "this worker has no peers".into() })
+    Err(LinkError::Lost {
+        peer,
+        reason: "this worker has no peers".into(),
+    })
 }
 
 impl Link for NoLink {

@@ -48,7 +48,14 @@ impl Noise {
     }
 
     /// Fills row `stream` with the normals that this iteration has for a span.
-    pub fn fill(&mut self, streams: &Streams, stream: usize, iteration: u32, span: Span, upcoming: Upcoming) {
+    pub fn fill(
+        &mut self,
+        streams: &Streams,
+        stream: usize,
+        iteration: u32,
+        span: Span,
+        upcoming: Upcoming,
+    ) {
         let [z, y, x] = span.start.map(|coordinate| coordinate as usize);
         let row = NoiseRow {
             seed: self.seed,
@@ -57,10 +64,21 @@ impl Noise {
             row: (z * streams.shape[1] + y) as u32,
         };
         let skipped = x % NOISE_BLOCK;
-        let blocks = self.rows.line_mut(stream, (skipped + span.len).next_multiple_of(NOISE_BLOCK));
+        let blocks = self
+            .rows
+            .line_mut(stream, (skipped + span.len).next_multiple_of(NOISE_BLOCK));
         match &streams.labels {
-            Some(labels) => self.kernels.normals_at(row, &labels[x..][..span.len], &mut blocks[skipped..]),
-            None => self.kernels.normals(row, (x / NOISE_BLOCK) as u32, &mut self.scratch, upcoming, blocks),
+            Some(labels) => {
+                self.kernels
+                    .normals_at(row, &labels[x..][..span.len], &mut blocks[skipped..])
+            }
+            None => self.kernels.normals(
+                row,
+                (x / NOISE_BLOCK) as u32,
+                &mut self.scratch,
+                upcoming,
+                blocks,
+            ),
         }
     }
 

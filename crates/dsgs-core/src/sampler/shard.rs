@@ -13,8 +13,8 @@ use crate::estimate::{Estimates, Subject};
 use crate::grid::Plane;
 use crate::plan::{Grain, Step};
 use crate::{
-    Chain, Field, Invalid, Kind, LinkError, Plan, Region, RegionSums, SampleError, Score, ShardPlan, Span,
-    Summing, Transition, require,
+    Chain, Field, Invalid, Kind, LinkError, Plan, Region, RegionSums, SampleError, Score,
+    ShardPlan, Span, Summing, Transition, require,
 };
 
 /// Listed values pass through a buffer of this length.
@@ -60,27 +60,51 @@ impl Shard {
         kernels: Kernels,
     ) -> Result<Self, Invalid> {
         chain.validate()?;
-        require!(rank < plan.placement().workers(), "rank {rank} is not in the plan");
+        require!(
+            rank < plan.placement().workers(),
+            "rank {rank} is not in the plan"
+        );
         let model = plan.model_of(rank);
         check_transition(chain.transition, model)?;
         let part = plan.shard(rank);
         let length = plan.placement().round_length();
         let storage = Storage::new(model, &part);
-        let setups = (0..model.terms.len()).map(|index| TermSetup { model, part: &part, index });
+        let setups = (0..model.terms.len()).map(|index| TermSetup {
+            model,
+            part: &part,
+            index,
+        });
         let vertex_rule = vertex_rule(model, &part, &chain);
         let subject = Subject {
-            owned: if chain.transition == Transition::Mode { Region::EMPTY } else { part.owned },
+            owned: if chain.transition == Transition::Mode {
+                Region::EMPTY
+            } else {
+                part.owned
+            },
             estimation: part.estimation,
             bounds: vertex_rule.bounds(),
             kept_round: if keep_samples { length } else { 0 },
         };
-        let components = model.terms.iter().map(|term| term.operator.components()).max().unwrap_or(1);
+        let components = model
+            .terms
+            .iter()
+            .map(|term| term.operator.components())
+            .max()
+            .unwrap_or(1);
         Ok(Self {
-            terms: setups.clone().map(|setup| TermPart::new(setup, &storage, kernels)).collect(),
-            edge_rules: setups.map(|setup| edge_rule(setup, &chain, kernels)).collect(),
+            terms: setups
+                .clone()
+                .map(|setup| TermPart::new(setup, &storage, kernels))
+                .collect(),
+            edge_rules: setups
+                .map(|setup| edge_rule(setup, &chain, kernels))
+                .collect(),
             workspace: Workspace::new(kernels, chain.seed, components),
             estimates: Estimates::new(subject, chain, kernels),
-            round: Round { length, steps: plan.round(rank, length, Grain::Bands) },
+            round: Round {
+                length,
+                steps: plan.round(rank, length, Grain::Bands),
+            },
             sums: Sums::new(model, chain),
             opening: plan.opening(rank),
             has_sent_ahead: false,
@@ -112,12 +136,15 @@ impl Shard {
 
     /// From now on, each thinned sample is also summed over the regions whose [labels](Field::Labels) are to be written.
     pub fn sum_regions(&mut self, summing: Summing) {
-        self.estimates.sum_regions(summing, self.plan.placement().round_length());
+        self.estimates
+            .sum_regions(summing, self.plan.placement().round_length());
     }
 
     /// Gives the adaptive prior a new roughness. Every worker must be given it at the same iteration.
     pub fn set_roughness(&mut self, roughness: f64) {
-        self.edge_rules.iter_mut().for_each(|rule| rule.set_roughness(roughness));
+        self.edge_rules
+            .iter_mut()
+            .for_each(|rule| rule.set_roughness(roughness));
         self.vertex_rule.set_roughness(roughness);
     }
 
@@ -132,7 +159,9 @@ impl Shard {
     }
 
     fn checked_layer(&mut self, field: Field) -> Result<(&mut Plane, usize), Invalid> {
-        self.storage.layer(field).ok_or_else(|| Invalid(format!("the model has no array {field}")))
+        self.storage
+            .layer(field)
+            .ok_or_else(|| Invalid(format!("the model has no array {field}")))
     }
 
     /// Stores `values` from point `first`, in C order, of the part of `field` that is needed here.
@@ -146,7 +175,9 @@ impl Shard {
         }
         let (plane, layer) = self.checked_layer(field)?;
         for span in spans {
-            plane.row_mut(layer, span).copy_from_slice(&values[..span.len]);
+            plane
+                .row_mut(layer, span)
+                .copy_from_slice(&values[..span.len]);
             values = &values[span.len..];
         }
         Ok(())
@@ -165,7 +196,8 @@ impl Shard {
                 && self.chain.transition != Transition::Mode
             {
                 let x = self.storage.vertices[Kind::X].row(0, span);
-                self.estimates.read(estimate, self.iteration, span, x, out)?;
+                self.estimates
+                    .read(estimate, self.iteration, span, x, out)?;
             } else {
                 let (plane, layer) = self.checked_layer(field)?;
                 out.copy_from_slice(plane.row(layer, span));
@@ -178,7 +210,9 @@ impl Shard {
     /// Whether the next round must wait for [`Shard::judge`], for want of room for candidates.
     pub fn awaits_verdict(&self) -> bool {
         let round = self.iteration..self.iteration + self.plan.placement().round_length();
-        round.filter(|&iteration| self.chain.competes(iteration)).count()
+        round
+            .filter(|&iteration| self.chain.competes(iteration))
+            .count()
             > self.estimates.room_for_candidates()
     }
 
@@ -204,19 +238,30 @@ impl Shard {
 
     /// Runs one round, cut short if it would pass `until`. Every worker must be given the same `until`.
     pub fn run_round(&mut self, until: u32, link: &mut dyn Link) -> Result<(), SampleError> {
-        let length = self.plan.placement().round_length().min(until.saturating_sub(self.iteration));
+        let length = self
+            .plan
+            .placement()
+            .round_length()
+            .min(until.saturating_sub(self.iteration));
         if length == 0 {
             return Ok(());
         }
         if length != self.round.length {
-            self.round = Round { length, steps: self.plan.round(self.rank, length, Grain::Bands) };
+            self.round = Round {
+                length,
+                steps: self.plan.round(self.rank, length, Grain::Bands),
+            };
         }
         let iterations = self.iteration..self.iteration + length;
         self.sums.begin_round(iterations.clone());
         self.estimates.begin_round(iterations);
         let round = std::mem::take(&mut self.round);
         let opening = std::mem::take(&mut self.opening);
-        let first = if self.has_sent_ahead { &[] } else { opening.as_slice() };
+        let first = if self.has_sent_ahead {
+            &[]
+        } else {
+            opening.as_slice()
+        };
         // At `until` all workers may stop, so nothing is left under way.
         self.has_sent_ahead = self.iteration + length < until;
         let may_send = opening.is_empty() || self.has_sent_ahead;
@@ -224,7 +269,10 @@ impl Shard {
             .steps
             .iter()
             .filter(|step| may_send || !matches!(step, Step::Send { .. } | Step::EndSend { .. }));
-        let outcome = first.iter().chain(steps).try_for_each(|step| self.run_step(step, link));
+        let outcome = first
+            .iter()
+            .chain(steps)
+            .try_for_each(|step| self.run_step(step, link));
         self.opening = opening;
         self.round = round;
         self.iteration += length;
@@ -232,27 +280,53 @@ impl Shard {
     }
 
     fn planned_layer(&mut self, field: Field) -> (&mut Plane, usize) {
-        self.storage.layer(field).expect("a plan names only arrays of its model")
+        self.storage
+            .layer(field)
+            .expect("a plan names only arrays of its model")
     }
 
     fn run_step(&mut self, step: &Step, link: &mut dyn Link) -> Result<(), SampleError> {
         match *step {
-            Step::Edges { phase, term, region } => self.step_edges(term, region, self.iteration + phase),
+            Step::Edges {
+                phase,
+                term,
+                region,
+            } => self.step_edges(term, region, self.iteration + phase),
             Step::Vertices { phase, region } => {
                 let iteration = self.iteration + phase;
-                self.step_vertices(region, iteration)
-                    .map_err(|NonFinite| SampleError::NonFinite { iteration: iteration + 1 })?;
+                self.step_vertices(region, iteration).map_err(|NonFinite| {
+                    SampleError::NonFinite {
+                        iteration: iteration + 1,
+                    }
+                })?;
             }
             Step::Drift { region } => self.compute_addends(region),
-            Step::Send { peer, field, region } => {
+            Step::Send {
+                peer,
+                field,
+                region,
+            } => {
                 let (plane, layer) = self.planned_layer(field);
-                region.rows().try_for_each(|span| link.send(peer, plane.row(layer, span)))?;
+                region
+                    .rows()
+                    .try_for_each(|span| link.send(peer, plane.row(layer, span)))?;
             }
-            Step::Receive { peer, field, region } => {
+            Step::Receive {
+                peer,
+                field,
+                region,
+            } => {
                 let (plane, layer) = self.planned_layer(field);
-                region.rows().try_for_each(|span| link.receive(peer, plane.row_mut(layer, span)))?;
+                region
+                    .rows()
+                    .try_for_each(|span| link.receive(peer, plane.row_mut(layer, span)))?;
             }
-            Step::Listed { peer, field, outgoing, ref indices } => {
+            Step::Listed {
+                peer,
+                field,
+                outgoing,
+                ref indices,
+            } => {
                 let (plane, layer) = self.planned_layer(field);
                 let values = plane.line_mut(layer, plane.region().len());
                 if outgoing {
@@ -282,7 +356,11 @@ impl Shard {
     }
 
     fn step_vertices(&mut self, region: Region, iteration: u32) -> Result<(), NonFinite> {
-        self.sums.add_blocks(iteration, region.intersect(self.part.owned), &self.storage.vertices[Kind::X]);
+        self.sums.add_blocks(
+            iteration,
+            region.intersect(self.part.owned),
+            &self.storage.vertices[Kind::X],
+        );
         let shares = self.sums.at(iteration);
         let mut vertices = Vertices {
             iteration,
@@ -296,9 +374,21 @@ impl Shard {
         vertices.prepare_drift(region);
         self.vertex_rule.prepare(&mut vertices, region);
         for span in region.spans() {
-            self.estimates.before_step(iteration, span, vertices.storage.vertices[Kind::X].row(0, span));
-            self.vertex_rule.step(&mut vertices, span, self.estimates.upcoming(iteration, span))?;
-            self.estimates.after_step(iteration, span, vertices.storage.vertices[Kind::X].row(0, span));
+            self.estimates.before_step(
+                iteration,
+                span,
+                vertices.storage.vertices[Kind::X].row(0, span),
+            );
+            self.vertex_rule.step(
+                &mut vertices,
+                span,
+                self.estimates.upcoming(iteration, span),
+            )?;
+            self.estimates.after_step(
+                iteration,
+                span,
+                vertices.storage.vertices[Kind::X].row(0, span),
+            );
         }
         Ok(())
     }
@@ -322,7 +412,12 @@ impl Shard {
     }
 }
 
-fn send_listed(link: &mut dyn Link, peer: usize, indices: &[u32], values: &[f32]) -> Result<(), LinkError> {
+fn send_listed(
+    link: &mut dyn Link,
+    peer: usize,
+    indices: &[u32],
+    values: &[f32],
+) -> Result<(), LinkError> {
     let mut buffer = [0.0; LIST_BUFFER];
     for indices in indices.chunks(LIST_BUFFER) {
         for (value, &index) in buffer.iter_mut().zip(indices) {
@@ -349,7 +444,11 @@ fn receive_listed(
     Ok(())
 }
 
-fn spans_within(region: Region, first: usize, count: usize) -> Result<impl Iterator<Item = Span>, Invalid> {
+fn spans_within(
+    region: Region,
+    first: usize,
+    count: usize,
+) -> Result<impl Iterator<Item = Span>, Invalid> {
     let held = region.len();
     require!(
         first <= held && count <= held - first,

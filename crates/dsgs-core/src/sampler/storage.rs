@@ -47,8 +47,10 @@ pub(super) struct Storage {
 impl Storage {
     /// All arrays of the model, zero at first.
     pub fn new(model: &Model, part: &ShardPlan) -> Self {
-        let mut storage =
-            Self { vertices: Planes::empty(), terms: model.terms.iter().map(|_| Planes::empty()).collect() };
+        let mut storage = Self {
+            vertices: Planes::empty(),
+            terms: model.terms.iter().map(|_| Planes::empty()).collect(),
+        };
         for array in model.arrays() {
             if let Some(plane) = storage.plane(array) {
                 *plane = Plane::new(part.held(array), part.layers(model, array));
@@ -67,8 +69,14 @@ impl Storage {
 
     /// The plane that holds a field and its layer there, if the chain has that field.
     pub fn layer(&mut self, field: Field) -> Option<(&mut Plane, usize)> {
-        let Field::Chain(array, layer) = field else { return None };
+        let Field::Chain(array, layer) = field else {
+            return None;
+        };
         let plane = self.plane(array)?;
-        if layer < plane.layers() { Some((plane, layer)) } else { None }
+        if layer < plane.layers() {
+            Some((plane, layer))
+        } else {
+            None
+        }
     }
 }

@@ -50,7 +50,9 @@ impl Sums {
 
     pub fn watch(&mut self, region: Region) {
         self.blocks = Blocks::new(region);
-        self.scored.iter_mut().for_each(|scored| scored.blocks.reserve(self.blocks.count()));
+        self.scored
+            .iter_mut()
+            .for_each(|scored| scored.blocks.reserve(self.blocks.count()));
     }
 
     pub fn begin_round(&mut self, iterations: Range<u32>) {
@@ -68,10 +70,16 @@ impl Sums {
     }
 
     pub fn at(&mut self, iteration: u32) -> Shares<'_> {
-        let scored = self.scored[..self.count].iter_mut().find(|scored| scored.iteration == iteration);
+        let scored = self.scored[..self.count]
+            .iter_mut()
+            .find(|scored| scored.iteration == iteration);
         Shares {
             potential: scored.map(|scored| &mut scored.potential),
-            surplus: if self.rounds.sum(iteration) { Some(&mut self.surplus) } else { None },
+            surplus: if self.rounds.sum(iteration) {
+                Some(&mut self.surplus)
+            } else {
+                None
+            },
         }
     }
 
@@ -79,7 +87,9 @@ impl Sums {
     pub fn add_blocks(&mut self, iteration: u32, region: Region, x: &Plane) {
         for scored in &mut self.scored[..self.count] {
             if scored.iteration == iteration && !scored.blocks.is_empty() {
-                region.rows().for_each(|span| self.blocks.add(span, x.row(0, span), &mut scored.blocks));
+                region
+                    .rows()
+                    .for_each(|span| self.blocks.add(span, x.row(0, span), &mut scored.blocks));
             }
         }
     }

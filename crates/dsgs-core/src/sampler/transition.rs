@@ -33,9 +33,15 @@ pub fn check_transition(transition: Transition, model: &Model) -> Result<(), Inv
         (transition == Transition::Kinetic) == model.adaptive().is_some(),
         "the adaptive prior and the kinetic chain go together; drop ‹sampler› and ‹map›"
     );
-    let suits =
-        if transition == Transition::Sgs2019 { sgs2019::suits(model) } else { !sgs2019::is_needed(model) };
-    require!(suits, "‹sampler sgs2019› goes with its own three terms on an image, and with no other model");
+    let suits = if transition == Transition::Sgs2019 {
+        sgs2019::suits(model)
+    } else {
+        !sgs2019::is_needed(model)
+    };
+    require!(
+        suits,
+        "‹sampler sgs2019› goes with its own three terms on an image, and with no other model"
+    );
     Ok(())
 }
 
@@ -58,14 +64,19 @@ pub(super) fn edge_rule(setup: TermSetup, chain: &Chain, kernels: Kernels) -> Bo
 
 pub(super) fn vertex_rule(model: &Model, part: &ShardPlan, chain: &Chain) -> Box<dyn VertexRule> {
     match chain.transition {
-        Transition::Sgs2019 if !part.owned.is_empty() => Box::new(sgs2019::FourierDraw::new(model, part)),
+        Transition::Sgs2019 if !part.owned.is_empty() => {
+            Box::new(sgs2019::FourierDraw::new(model, part))
+        }
         // A client steps no vertex, so it is spared the transforms' memory.
         Transition::Psgla | Transition::Sgs2019 => {
             Box::new(Langevin::projected(model, part, chain.step_scale))
         }
-        Transition::Kinetic => {
-            Box::new(Kinetic::new(model, model.adaptive().expect("the transition was checked"), part, chain))
-        }
+        Transition::Kinetic => Box::new(Kinetic::new(
+            model,
+            model.adaptive().expect("the transition was checked"),
+            part,
+            chain,
+        )),
         Transition::Myula => Box::new(Langevin::smoothed(model, part, chain.step_scale)),
         Transition::Mode => Box::new(Langevin::noiseless(model, part, chain.step_scale)),
     }

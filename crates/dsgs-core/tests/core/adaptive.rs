@@ -13,16 +13,32 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use crate::harness::{loaded_shard, random_counts, run};
 use crate::same_chain::random_placement;
 
-const KINETIC: Chain = Chain { transition: Transition::Kinetic, ..crate::same_chain::CHAIN };
+const KINETIC: Chain = Chain {
+    transition: Transition::Kinetic,
+    ..crate::same_chain::CHAIN
+};
 
 /// Data that are a window on the blurred x, under the adaptive prior.
-pub fn deconvolution(data: Grid, psf: Grid, likelihood: Potential, roughness: Option<f64>) -> Problem {
+pub fn deconvolution(
+    data: Grid,
+    psf: Grid,
+    likelihood: Potential,
+    roughness: Option<f64>,
+) -> Problem {
     let shape = from_fn(|axis| data.shape[axis] + psf.shape[axis] - 1);
     let blur = OperatorSource::new(move |fitting| Convolution::fitted(psf.clone(), fitting));
     let mut builder = Builder::new(shape, UNBOUNDED).unwrap();
-    builder.add(TermSource::new(blur, likelihood, Some(data))).unwrap();
+    builder
+        .add(TermSource::new(blur, likelihood, Some(data)))
+        .unwrap();
     let identity = OperatorSource::new(Identity::fitted);
-    builder.add(TermSource::new(identity, Adaptive::new(shape, roughness), None)).unwrap();
+    builder
+        .add(TermSource::new(
+            identity,
+            Adaptive::new(shape, roughness),
+            None,
+        ))
+        .unwrap();
     builder.finish().unwrap()
 }
 
@@ -43,10 +59,12 @@ fn energy(prior: &Adaptive, x: &[f64]) -> f64 {
             Contrast::Relative { knee, .. } => (x / knee).ln_1p() / prior.roughness,
         }
     };
-    let slope = |point, a| (field(moved(shape, point, a, 1)) - field(moved(shape, point, a, -1))) / 2.0;
+    let slope =
+        |point, a| (field(moved(shape, point, a, 1)) - field(moved(shape, point, a, -1))) / 2.0;
     let hessian = |point, a, b| {
         if a == b {
-            field(moved(shape, point, a, 1)) + field(moved(shape, point, a, -1)) - 2.0 * field(point)
+            field(moved(shape, point, a, 1)) + field(moved(shape, point, a, -1))
+                - 2.0 * field(point)
         } else {
             (slope(moved(shape, point, b, 1), a) - slope(moved(shape, point, b, -1), a)) / 2.0
         }
@@ -57,15 +75,18 @@ fn energy(prior: &Adaptive, x: &[f64]) -> f64 {
         let h: [[f64; 3]; 3] = from_fn(|a| from_fn(|b| hessian(point, a, b)));
         let diagonal = |a: usize, b| if a == b { h[a][a] * h[a][a] / 4.0 } else { 0.0 };
         from_fn(|a| {
-            from_fn(|b| g[a] * g[b] + diagonal(a, b) + 4.0 * (0..3).map(|c| h[a][c] * h[c][b]).sum::<f64>())
+            from_fn(|b| {
+                g[a] * g[b] + diagonal(a, b) + 4.0 * (0..3).map(|c| h[a][c] * h[c][b]).sum::<f64>()
+            })
         })
     };
     let tensors: Vec<_> = points(shape).map(tensor).collect();
     let log_determinant = |point: [usize; 3]| {
         let mut m = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
         for steps in points([3; 3]) {
-            let near =
-                (0..3).fold(point.map(|at| at as isize), |at, a| moved(shape, at, a, steps[a] as isize - 1));
+            let near = (0..3).fold(point.map(|at| at as isize), |at, a| {
+                moved(shape, at, a, steps[a] as isize - 1)
+            });
             let weight: f64 = steps.iter().map(|&step| [0.25, 0.5, 0.25][step]).product();
             let tensor = &tensors[Region::whole(shape).index(near)];
             m = from_fn(|a| from_fn(|b| m[a][b] + weight * tensor[a][b]));
@@ -91,10 +112,19 @@ fn serial_shard(problem: &Problem, chain: Chain) -> Shard {
 #[test]
 fn the_gradient_is_that_of_the_energy_on_one_two_and_three_axes() {
     let mut rng = StdRng::seed_from_u64(1);
-    for shape in [[1, 1, 37], [1, 11, 1], [1, 10, 18], [1, 2, 2], [6, 5, 7], [2, 3, 17], [7, 1, 4]] {
+    for shape in [
+        [1, 1, 37],
+        [1, 11, 1],
+        [1, 10, 18],
+        [1, 2, 2],
+        [6, 5, 7],
+        [2, 3, 17],
+        [7, 1, 4],
+    ] {
         for likelihood in [Poisson.into(), Gaussian { sigma: 2.0 }.into()] {
             let point = Grid::filled([1; 3], 1.0);
-            let mut problem = deconvolution(random_counts(&mut rng, shape), point, likelihood, Some(0.4));
+            let mut problem =
+                deconvolution(random_counts(&mut rng, shape), point, likelihood, Some(0.4));
             let start = Grid::from_fn(shape, |_| rng.random_range(3.0..4.0f32).powi(2));
             let x: Vec<f64> = start.values.iter().map(|&value| value.into()).collect();
             problem.arrays.push((Field::X, start));
@@ -111,7 +141,10 @@ fn the_gradient_is_that_of_the_energy_on_one_two_and_three_axes() {
                     energy(prior, &x)
                 };
                 let expected = (nudged(1e-4) - nudged(-1e-4)) / 2e-4;
-                assert!((found - expected).abs() < 1e-4 * largest, "{prior:?} at {at}: {found}, {expected}");
+                assert!(
+                    (found - expected).abs() < 1e-4 * largest,
+                    "{prior:?} at {at}: {found}, {expected}"
+                );
             }
         }
     }
@@ -122,7 +155,9 @@ fn potential(problem: &Problem, x: &[f64]) -> f64 {
     let prior = problem.model.adaptive().unwrap();
     let data = &problem.array(Field::data(0, 0)).unwrap().values;
     let width = if data.len() == x.len() { 1 } else { 2 };
-    let means = x.windows(width).map(|window| window.iter().sum::<f64>() / width as f64);
+    let means = x
+        .windows(width)
+        .map(|window| window.iter().sum::<f64>() / width as f64);
     let pairs = means.zip(data.iter().map(|&datum| f64::from(datum)));
     let misfit: f64 = match prior.contrast {
         Contrast::Absolute { .. } => pairs.map(|(mean, y)| (mean - y).powi(2) / 8.0).sum(),
@@ -132,18 +167,40 @@ fn potential(problem: &Problem, x: &[f64]) -> f64 {
 }
 
 fn few_unknowns() -> [Problem; 2] {
-    let counts = Grid { shape: [1, 1, 3], values: vec![3.0, 12.0, 6.0] };
-    let readings = Grid { shape: [1, 2, 2], values: vec![3.0, 7.0, 4.0, 12.0] };
+    let counts = Grid {
+        shape: [1, 1, 3],
+        values: vec![3.0, 12.0, 6.0],
+    };
+    let readings = Grid {
+        shape: [1, 2, 2],
+        values: vec![3.0, 7.0, 4.0, 12.0],
+    };
     [
-        deconvolution(counts, Grid::filled([1, 1, 2], 0.5), Poisson.into(), Some(0.5)),
-        deconvolution(readings, Grid::filled([1; 3], 1.0), Gaussian { sigma: 2.0 }.into(), Some(1.0)),
+        deconvolution(
+            counts,
+            Grid::filled([1, 1, 2], 0.5),
+            Poisson.into(),
+            Some(0.5),
+        ),
+        deconvolution(
+            readings,
+            Grid::filled([1; 3], 1.0),
+            Gaussian { sigma: 2.0 }.into(),
+            Some(1.0),
+        ),
     ]
 }
 
 #[test]
 fn the_score_is_the_potential() {
     for problem in few_unknowns() {
-        let mut shard = serial_shard(&problem, Chain { burn_in: 0, ..KINETIC });
+        let mut shard = serial_shard(
+            &problem,
+            Chain {
+                burn_in: 0,
+                ..KINETIC
+            },
+        );
         shard.run_round(1, &mut NoLink).unwrap();
         let expected = potential(&problem, &read(&mut shard, Field::X));
         shard.run_round(2, &mut NoLink).unwrap();
@@ -168,7 +225,11 @@ fn metropolis(problem: &Problem) -> Vec<[f64; 2]> {
         let tried = s.map(|s| s + shift + rng.random_range(-stride..stride));
         let x = tried.map(&x_of);
         let is_allowed = x.iter().all(|&x| x > f64::from(problem.model.bounds[0]));
-        let next = if is_allowed { potential(problem, &x) } else { f64::INFINITY };
+        let next = if is_allowed {
+            potential(problem, &x)
+        } else {
+            f64::INFINITY
+        };
         if rng.random::<f64>().ln() < level - next {
             s = tried;
             level = next;
@@ -177,20 +238,27 @@ fn metropolis(problem: &Problem) -> Vec<[f64; 2]> {
             *sum = [sum[0] + x / STEPS as f64, sum[1] + x * x / STEPS as f64];
         }
     }
-    sums.into_iter().map(|[mean, square]| [mean, (square - mean * mean).sqrt()]).collect()
+    sums.into_iter()
+        .map(|[mean, square]| [mean, (square - mean * mean).sqrt()])
+        .collect()
 }
 
 #[test]
 fn the_chain_has_the_moments_of_exact_sampling() {
     for problem in few_unknowns() {
-        let chain = Chain { iterations: 600_000, burn_in: 1000, thin: 50, ..KINETIC };
+        let chain = Chain {
+            iterations: 600_000,
+            burn_in: 1000,
+            thin: 50,
+            ..KINETIC
+        };
         let mut shard = serial_shard(&problem, chain);
         while shard.iteration() < chain.iterations {
             shard.run_round(chain.iterations, &mut NoLink).unwrap();
             shard.judge(false);
         }
-        let [means, sds] =
-            [Estimate::Mean, Estimate::Sd].map(|estimate| read(&mut shard, Field::Estimate(estimate)));
+        let [means, sds] = [Estimate::Mean, Estimate::Sd]
+            .map(|estimate| read(&mut shard, Field::Estimate(estimate)));
         for (at, [mean, sd]) in metropolis(&problem).into_iter().enumerate() {
             let errors = [(means[at] - mean) / sd, sds[at] / sd - 1.0];
             println!("unknown {at}: errors of mean and sd, in sd: {errors:.3?}");
@@ -203,7 +271,11 @@ fn the_chain_has_the_moments_of_exact_sampling() {
 fn every_placement_and_instruction_set_gives_the_same_bits_and_sums() {
     let mut rng = StdRng::seed_from_u64(3);
     // The burn-in is long enough to have rounds of tuning.
-    let chain = Chain { iterations: 135, burn_in: 130, ..KINETIC };
+    let chain = Chain {
+        iterations: 135,
+        burn_in: 130,
+        ..KINETIC
+    };
     let cases = [
         ([1, 40, 90], [1, 3, 5]),
         ([1, 130, 47], [1, 7, 2]),
@@ -214,11 +286,19 @@ fn every_placement_and_instruction_set_gives_the_same_bits_and_sums() {
         ([1, 60, 70], [1, 23, 24]),
     ];
     for (case, (shape, side)) in cases.into_iter().enumerate() {
-        let likelihood = if case % 3 == 1 { Gaussian { sigma: 5.0 }.into() } else { Poisson.into() };
+        let likelihood = if case % 3 == 1 {
+            Gaussian { sigma: 5.0 }.into()
+        } else {
+            Poisson.into()
+        };
         let mut data = random_counts(&mut rng, shape);
         data.values[5] = f32::NAN;
-        let problem =
-            deconvolution(data, Grid::from_fn(side, |_| rng.random_range(0.1..1.0)), likelihood, None);
+        let problem = deconvolution(
+            data,
+            Grid::from_fn(side, |_| rng.random_range(0.1..1.0)),
+            likelihood,
+            None,
+        );
         let serial = run(&problem, Placement::SERIAL, chain, Kernels::fastest());
         assert!(serial.scores.last() != Some(&0));
         for _ in 0..5 {
@@ -230,7 +310,11 @@ fn every_placement_and_instruction_set_gives_the_same_bits_and_sums() {
         }
         if [0, 1, 5].contains(&case) {
             for kernels in Kernels::available() {
-                assert!(run(&problem, Placement::SERIAL, chain, kernels) == serial, "{}", kernels.name());
+                assert!(
+                    run(&problem, Placement::SERIAL, chain, kernels) == serial,
+                    "{}",
+                    kernels.name()
+                );
             }
         }
     }

@@ -12,7 +12,12 @@ fn sampling_and_statistics_allocate_nothing() {
     let counts = random_counts(&mut StdRng::seed_from_u64(1), [1, 40, 50]);
     for psf in [Grid::filled([1, 5, 5], 1.0), rough] {
         assert_no_allocation(&deconvolution(counts.clone(), psf.clone(), Blur::Valid));
-        assert_no_allocation(&crate::adaptive::deconvolution(counts.clone(), psf, Poisson.into(), None));
+        assert_no_allocation(&crate::adaptive::deconvolution(
+            counts.clone(),
+            psf,
+            Poisson.into(),
+            None,
+        ));
     }
 }
 

@@ -28,14 +28,21 @@ impl Link for ChannelLink {
 
     fn end_send(&mut self, peer: usize) -> Result<(), LinkError> {
         self.traffic.messages_sent += 1;
-        self.outboxes[peer].send(std::mem::take(&mut self.unsent[peer])).map_err(|_| LinkError::Cancelled)
+        self.outboxes[peer]
+            .send(std::mem::take(&mut self.unsent[peer]))
+            .map_err(|_| LinkError::Cancelled)
     }
 
     fn receive(&mut self, peer: usize, values: &mut [f32]) -> Result<(), LinkError> {
         if self.unread[peer].is_empty() {
-            self.unread[peer] = self.inboxes[peer].recv_timeout(Duration::from_secs(60)).unwrap().into();
+            self.unread[peer] = self.inboxes[peer]
+                .recv_timeout(Duration::from_secs(60))
+                .unwrap()
+                .into();
         }
-        values.iter_mut().for_each(|value| *value = self.unread[peer].pop_front().unwrap());
+        values
+            .iter_mut()
+            .for_each(|value| *value = self.unread[peer].pop_front().unwrap());
         self.traffic.bytes_received += size_of_val(values) as u64;
         Ok(())
     }
@@ -67,7 +74,13 @@ fn links(count: usize) -> Vec<ChannelLink> {
     links
 }
 
-pub fn loaded_shard(problem: &Problem, plan: &Plan, rank: usize, chain: Chain, kernels: Kernels) -> Shard {
+pub fn loaded_shard(
+    problem: &Problem,
+    plan: &Plan,
+    rank: usize,
+    chain: Chain,
+    kernels: Kernels,
+) -> Shard {
     let mut shard = Shard::new(plan.clone(), rank, chain, false, kernels).unwrap();
     for (field, grid) in &problem.arrays {
         let needed = shard.part().needs(*field);
@@ -92,7 +105,12 @@ pub struct Outcome {
 
 /// Runs the chain with every candidate judged best, and checks the plan's traffic against the real one.
 pub fn run(problem: &Problem, placement: Placement, chain: Chain, kernels: Kernels) -> Outcome {
-    run_plan(problem, &Plan::new(problem.model.clone(), placement).unwrap(), chain, kernels)
+    run_plan(
+        problem,
+        &Plan::new(problem.model.clone(), placement).unwrap(),
+        chain,
+        kernels,
+    )
 }
 
 pub fn run_plan(problem: &Problem, plan: &Plan, chain: Chain, kernels: Kernels) -> Outcome {
@@ -105,7 +123,12 @@ pub fn run_plan(problem: &Problem, plan: &Plan, chain: Chain, kernels: Kernels) 
         let mut scores = Vec::new();
         while shard.iteration() < chain.iterations {
             shard.run_round(chain.iterations, &mut link).unwrap();
-            for Scored { iteration, potential, blocks } in shard.scores().to_vec() {
+            for Scored {
+                iteration,
+                potential,
+                blocks,
+            } in shard.scores().to_vec()
+            {
                 scores.push(potential.0);
                 scores.extend(blocks.iter().map(|sum| sum.0));
                 if chain.competes(iteration) {
@@ -119,8 +142,15 @@ pub fn run_plan(problem: &Problem, plan: &Plan, chain: Chain, kernels: Kernels) 
     };
     let mut finished: Vec<(Shard, Vec<i128>)> = std::thread::scope(|scope| {
         let spawn = |(rank, link)| scope.spawn(move || work(rank, link));
-        let threads: Vec<_> = links(placement.workers()).into_iter().enumerate().map(spawn).collect();
-        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+        let threads: Vec<_> = links(placement.workers())
+            .into_iter()
+            .enumerate()
+            .map(spawn)
+            .collect();
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap())
+            .collect()
     });
     let scores = (0..finished[0].1.len())
         .map(|index| finished.iter().map(|(_, scores)| scores[index]).sum())
@@ -135,12 +165,20 @@ pub fn run_plan(problem: &Problem, plan: &Plan, chain: Chain, kernels: Kernels) 
             shard
                 .part()
                 .spans(field, owned, 0, owned.len())
-                .for_each(|span| whole.row_mut(span).copy_from_slice(rest.split_off(..span.len).unwrap()));
+                .for_each(|span| {
+                    whole
+                        .row_mut(span)
+                        .copy_from_slice(rest.split_off(..span.len).unwrap())
+                });
         }
         whole.values
     };
     Outcome {
-        arrays: [Field::X].into_iter().chain(Estimate::ALL.map(Field::Estimate)).map(gather).collect(),
+        arrays: [Field::X]
+            .into_iter()
+            .chain(Estimate::ALL.map(Field::Estimate))
+            .map(gather)
+            .collect(),
         scores,
     }
 }
@@ -169,7 +207,11 @@ pub fn deconvolution(counts: Grid, psf: Grid, blur: Blur) -> Problem {
     let blur = OperatorSource::new(move |fitting| Convolution::fitted(psf.clone(), fitting));
     let gradient = OperatorSource::new(|fitting| Ok(Gradient::of(fitting.domain)));
     let mut builder = Builder::new(shape, [0.0, f32::INFINITY]).unwrap();
-    builder.add(TermSource::new(blur, Poisson, Some(counts))).unwrap();
-    builder.add(TermSource::new(gradient, GroupNorm { weight: KAPPA }, None)).unwrap();
+    builder
+        .add(TermSource::new(blur, Poisson, Some(counts)))
+        .unwrap();
+    builder
+        .add(TermSource::new(gradient, GroupNorm { weight: KAPPA }, None))
+        .unwrap();
     builder.finish().unwrap()
 }

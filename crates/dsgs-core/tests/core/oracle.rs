@@ -15,7 +15,12 @@ pub fn normals(iteration: u32, variable: u32, [_, height, width]: Shape) -> Vec<
     let row = |row| {
         let mut out = vec![0.0; 64];
         Kernels::fastest().normals(
-            NoiseRow { seed: SEED, iteration, variable, row },
+            NoiseRow {
+                seed: SEED,
+                iteration,
+                variable,
+                row,
+            },
             0,
             &mut NoiseScratch::default(),
             [&[]; 2],
@@ -30,11 +35,16 @@ fn matrix(rows: Shape, columns: Shape, entry: impl Fn([isize; 2], [isize; 2]) ->
     let points = |shape: Shape| {
         (0..shape[1] * shape[2]).map(move |at| [(at / shape[2]) as isize, (at % shape[2]) as isize])
     };
-    points(rows).map(|row| points(columns).map(|column| entry(row, column)).collect()).collect()
+    points(rows)
+        .map(|row| points(columns).map(|column| entry(row, column)).collect())
+        .collect()
 }
 
 fn times(matrix: &Matrix, x: &[f64]) -> Vec<f64> {
-    matrix.iter().map(|row| row.iter().zip(x).map(|(a, x)| a * x).sum()).collect()
+    matrix
+        .iter()
+        .map(|row| row.iter().zip(x).map(|(a, x)| a * x).sum())
+        .collect()
 }
 
 /// One component of a term.
@@ -48,13 +58,22 @@ struct Split {
 }
 
 /// Moves x, z and u once, and returns the potential of the new x.
-fn iterate(iteration: u32, x: &mut [f64], shape: Shape, splits: &mut [Split; 3], counts: &[f32]) -> f64 {
+fn iterate(
+    iteration: u32,
+    x: &mut [f64],
+    shape: Shape,
+    splits: &mut [Split; 3],
+    counts: &[f32],
+) -> f64 {
     let gamma = SCALE / (1.0 / splits[0].alpha2 + 8.0 / splits[1].alpha2);
     let mut drift = vec![0.0; x.len()];
     for split in splits.iter() {
         for (m, v) in times(&split.matrix, x).into_iter().enumerate() {
             let d = (v - split.z[m] + split.u[m]) / split.alpha2;
-            drift.iter_mut().zip(&split.matrix[m]).for_each(|(drift, a)| *drift += a * d);
+            drift
+                .iter_mut()
+                .zip(&split.matrix[m])
+                .for_each(|(drift, a)| *drift += a * d);
         }
     }
     for ((x, drift), w) in x.iter_mut().zip(drift).zip(normals(iteration, 0, shape)) {
@@ -63,9 +82,12 @@ fn iterate(iteration: u32, x: &mut [f64], shape: Shape, splits: &mut [Split; 3],
     let v: Vec<_> = splits.iter().map(|split| times(&split.matrix, x)).collect();
     for (index, split) in splits.iter_mut().enumerate() {
         let eta = SCALE * split.alpha2;
-        for (m, xi) in normals(iteration + 1, 1 + 2 * index as u32, split.shape).into_iter().enumerate() {
-            split.z[m] +=
-                -eta * (split.z[m] - split.u[m] - v[index][m]) / split.alpha2 + (2.0 * eta).sqrt() * xi;
+        for (m, xi) in normals(iteration + 1, 1 + 2 * index as u32, split.shape)
+            .into_iter()
+            .enumerate()
+        {
+            split.z[m] += -eta * (split.z[m] - split.u[m] - v[index][m]) / split.alpha2
+                + (2.0 * eta).sqrt() * xi;
         }
     }
     let [data, rows, columns] = splits;
@@ -83,7 +105,10 @@ fn iterate(iteration: u32, x: &mut [f64], shape: Shape, splits: &mut [Split; 3],
     }
     for (index, split) in splits.iter_mut().enumerate() {
         let share = split.beta2 / (split.alpha2 + split.beta2);
-        for (m, zeta) in normals(iteration + 1, 2 + 2 * index as u32, split.shape).into_iter().enumerate() {
+        for (m, zeta) in normals(iteration + 1, 2 + 2 * index as u32, split.shape)
+            .into_iter()
+            .enumerate()
+        {
             split.u[m] = share * (split.z[m] - v[index][m]) + (split.alpha2 * share).sqrt() * zeta;
         }
     }
@@ -94,23 +119,35 @@ fn iterate(iteration: u32, x: &mut [f64], shape: Shape, splits: &mut [Split; 3],
 fn iterations_equal_the_f64_oracle() {
     let mut rng = StdRng::seed_from_u64(1);
     let psf = Grid::from_fn([1, 4, 3], |_| rng.random_range(0.1..1.0));
-    for (extent, beta2) in [(Blur::Full, [0.6, 1.7]), (Blur::Valid, [0.6, 1.7]), (Blur::Valid, [0.0, 0.0])] {
+    for (extent, beta2) in [
+        (Blur::Full, [0.6, 1.7]),
+        (Blur::Valid, [0.6, 1.7]),
+        (Blur::Valid, [0.0, 0.0]),
+    ] {
         let counts = random_counts(&mut rng, [1, 11, 13]);
         let alpha2 = [1.3, 0.8];
         let mut problem = deconvolution(counts.clone(), psf.clone(), extent);
         for (index, term) in problem.model.terms.iter_mut().enumerate() {
-            term.splitting = Some(Variances { alpha2: alpha2[index], beta2: beta2[index] });
+            term.splitting = Some(Variances {
+                alpha2: alpha2[index],
+                beta2: beta2[index],
+            });
         }
         // y is the valid part of the convolution of a wider x, or all of it.
-        let (shape, shift) = if extent == Blur::Valid { ([1, 14, 15], [3, 2]) } else { ([1, 8, 11], [0, 0]) };
+        let (shape, shift) = if extent == Blur::Valid {
+            ([1, 14, 15], [3, 2])
+        } else {
+            ([1, 8, 11], [0, 0])
+        };
         assert_eq!(problem.model.shape, shape);
-        let blur =
-            matrix(counts.shape, shape, |m, n| match [m[0] + shift[0] - n[0], m[1] + shift[1] - n[1]] {
+        let blur = matrix(counts.shape, shape, |m, n| {
+            match [m[0] + shift[0] - n[0], m[1] + shift[1] - n[1]] {
                 [row @ 0..4, column @ 0..3] => {
                     f64::from(psf.at([0, row as usize, column as usize])) / psf.sum()
                 }
                 _ => 0.0,
-            });
+            }
+        });
         let difference = |axis: usize| {
             matrix(shape, shape, |m, n| {
                 match (
@@ -124,14 +161,24 @@ fn iterations_equal_the_f64_oracle() {
             })
         };
         let back = |n: usize, of: &dyn Fn(usize) -> f64| {
-            blur.iter().enumerate().map(|(m, row)| row[n] * of(m)).sum::<f64>()
+            blur.iter()
+                .enumerate()
+                .map(|(m, row)| row[n] * of(m))
+                .sum::<f64>()
         };
         let mut x: Vec<f64> = (0..blur[0].len())
             .map(|n| back(n, &|m| f64::from(counts.values[m])) / back(n, &|m| blur[m].iter().sum()))
             .collect();
         let split = |matrix: Matrix, shape, term: usize| {
             let z = times(&matrix, &x);
-            Split { u: vec![0.0; z.len()], z, matrix, shape, alpha2: alpha2[term], beta2: beta2[term] }
+            Split {
+                u: vec![0.0; z.len()],
+                z,
+                matrix,
+                shape,
+                alpha2: alpha2[term],
+                beta2: beta2[term],
+            }
         };
         let mut splits = [
             split(blur.clone(), counts.shape, 0),
@@ -139,10 +186,22 @@ fn iterations_equal_the_f64_oracle() {
             split(difference(1), shape, 1),
         ];
 
-        let chain =
-            Chain { seed: SEED, iterations: 6, burn_in: 2, thin: 1, step_scale: SCALE, ..Chain::default() };
-        let history: Vec<_> =
-            (0..6).map(|at| (iterate(at, &mut x, shape, &mut splits, &counts.values), x.clone())).collect();
+        let chain = Chain {
+            seed: SEED,
+            iterations: 6,
+            burn_in: 2,
+            thin: 1,
+            step_scale: SCALE,
+            ..Chain::default()
+        };
+        let history: Vec<_> = (0..6)
+            .map(|at| {
+                (
+                    iterate(at, &mut x, shape, &mut splits, &counts.values),
+                    x.clone(),
+                )
+            })
+            .collect();
         let found = run(&problem, Placement::SERIAL, chain, Kernels::fastest());
         for pixel in 0..x.len() {
             let kept = || history[2..].iter().map(|(_, x)| x[pixel]);

@@ -25,14 +25,26 @@ fn copies(matrix: &Dense) -> OperatorSource {
             matrix[at / columns % rows][at % columns] as f32,
         )
     };
-    hypergraphs::matrix([rows * COPIES, columns * COPIES], (0..COPIES * rows * columns).map(entry).collect())
+    hypergraphs::matrix(
+        [rows * COPIES, columns * COPIES],
+        (0..COPIES * rows * columns).map(entry).collect(),
+    )
 }
 
 /// The mean over the copies of one entry, and its standard error.
 fn pooled(values: &[f32], entry: usize) -> (f64, f64) {
-    let each = || values[entry..].iter().step_by(values.len() / COPIES).map(|&value| f64::from(value));
+    let each = || {
+        values[entry..]
+            .iter()
+            .step_by(values.len() / COPIES)
+            .map(|&value| f64::from(value))
+    };
     let mean = each().sum::<f64>() / COPIES as f64;
-    (mean, (each().map(|value| (value - mean).powi(2)).sum::<f64>() / (COPIES * (COPIES - 1)) as f64).sqrt())
+    (
+        mean,
+        (each().map(|value| (value - mean).powi(2)).sum::<f64>() / (COPIES * (COPIES - 1)) as f64)
+            .sqrt(),
+    )
 }
 
 /// Solves a positive definite system by elimination.
@@ -41,19 +53,30 @@ pub fn solve(mut matrix: Dense, mut right: Vec<f64>) -> Vec<f64> {
         for row in (0..right.len()).filter(|&row| row != pivot) {
             let factor = matrix[row][pivot] / matrix[pivot][pivot];
             let subtracted = matrix[pivot].clone();
-            matrix[row].iter_mut().zip(subtracted).for_each(|(entry, other)| *entry -= factor * other);
+            matrix[row]
+                .iter_mut()
+                .zip(subtracted)
+                .for_each(|(entry, other)| *entry -= factor * other);
             right[row] -= factor * right[pivot];
         }
     }
-    right.iter().enumerate().map(|(at, value)| value / matrix[at][at]).collect()
+    right
+        .iter()
+        .enumerate()
+        .map(|(at, value)| value / matrix[at][at])
+        .collect()
 }
 
 /// Under the split, a Gaussian term's variance becomes σ² + α² + β².
 #[test]
 fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
     let mut rng = StdRng::seed_from_u64(1);
-    for (terms, beta2) in [1, 2, 3].into_iter().flat_map(|terms| [(terms, 0.0), (terms, 0.2)]) {
-        let mut builder = Builder::new([1, 1, 3 * COPIES], [f32::NEG_INFINITY, f32::INFINITY]).unwrap();
+    for (terms, beta2) in [1, 2, 3]
+        .into_iter()
+        .flat_map(|terms| [(terms, 0.0), (terms, 0.2)])
+    {
+        let mut builder =
+            Builder::new([1, 1, 3 * COPIES], [f32::NEG_INFINITY, f32::INFINITY]).unwrap();
         let mut precision = vec![vec![0.0; 3]; 3];
         let mut weighted = vec![0.0; 3];
         for term in 0..terms {
@@ -61,18 +84,37 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
             let alpha2 = 0.3 + 0.1 * term as f64;
             let matrix: Dense = (0..4)
                 .map(|row| {
-                    (0..3).map(|column| f64::from(row == column) + rng.random_range(-0.4..0.4)).collect()
+                    (0..3)
+                        .map(|column| f64::from(row == column) + rng.random_range(-0.4..0.4))
+                        .collect()
                 })
                 .collect();
             let data: Vec<f32> = (0..4).map(|_| rng.random_range(-3.0..3.0)).collect();
             for (row, &datum) in matrix.iter().zip(&data) {
-                for (column, a) in row.iter().map(|a| a / (sigma * sigma + alpha2 + beta2)).enumerate() {
+                for (column, a) in row
+                    .iter()
+                    .map(|a| a / (sigma * sigma + alpha2 + beta2))
+                    .enumerate()
+                {
                     weighted[column] += a * f64::from(datum);
-                    precision[column].iter_mut().zip(row).for_each(|(entry, b)| *entry += a * b);
+                    precision[column]
+                        .iter_mut()
+                        .zip(row)
+                        .for_each(|(entry, b)| *entry += a * b);
                 }
             }
-            let source = source(copies(&matrix), Gaussian { sigma }, Some(data.repeat(COPIES)));
-            builder.add(TermSource { alpha2: Some(alpha2), beta2: Some(beta2), ..source }).unwrap();
+            let source = source(
+                copies(&matrix),
+                Gaussian { sigma },
+                Some(data.repeat(COPIES)),
+            );
+            builder
+                .add(TermSource {
+                    alpha2: Some(alpha2),
+                    beta2: Some(beta2),
+                    ..source
+                })
+                .unwrap();
         }
         let problem = builder.finish().unwrap();
         let mean = solve(precision.clone(), weighted);
@@ -91,16 +133,24 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
             };
             let found = run(&problem, Placement::SERIAL, chain, Kernels::fastest()).arrays;
             for (entry, mean) in mean.iter().enumerate() {
-                let sd =
-                    solve(precision.clone(), (0..3).map(|at| f64::from(at == entry)).collect())[entry].sqrt();
+                let sd = solve(
+                    precision.clone(),
+                    (0..3).map(|at| f64::from(at == entry)).collect(),
+                )[entry]
+                    .sqrt();
                 let (found_mean, error) = pooled(&found[1], entry);
                 let ratio = pooled(&found[2], entry).0 / sd;
-                println!("{terms} terms, beta2 {beta2}, {transition:?} at {step_scale}: sd ratio {ratio:.3}");
+                println!(
+                    "{terms} terms, beta2 {beta2}, {transition:?} at {step_scale}: sd ratio {ratio:.3}"
+                );
                 assert!(
                     (found_mean - mean).abs() < 4.5 * error && error < 0.03 * sd,
                     "{found_mean} for {mean} ± {error}"
                 );
-                assert!(step_scale > 0.1 || (ratio - 1.0).abs() < 0.03, "sd ratio {ratio}");
+                assert!(
+                    step_scale > 0.1 || (ratio - 1.0).abs() < 0.03,
+                    "sd ratio {ratio}"
+                );
             }
         }
     }
@@ -112,35 +162,77 @@ fn the_bias_on_poisson_tv_shrinks_with_the_coupling_and_the_step() {
     let kappa = 0.5;
     let levels: Vec<f64> = (0..120).map(|at| 0.125 + 0.25 * f64::from(at)).collect();
     let likelihood = |pixel: usize| {
-        levels.iter().map(|x| (f64::from(counts[pixel]) * x.ln() - x).exp()).collect::<Vec<_>>()
+        levels
+            .iter()
+            .map(|x| (f64::from(counts[pixel]) * x.ln() - x).exp())
+            .collect::<Vec<_>>()
     };
     let weights = [0, 1, 2].map(likelihood);
     let mut sums = [[0.0; 3]; 3];
     for at in (0..120 * 120 * 120).map(|at| [at % 120, at / 120 % 120, at / 14_400]) {
         let x = at.map(|level| levels[level]);
-        let density = (0..3).map(|pixel| weights[pixel][at[pixel]]).product::<f64>()
+        let density = (0..3)
+            .map(|pixel| weights[pixel][at[pixel]])
+            .product::<f64>()
             * (-kappa * ((x[1] - x[0]).abs() + (x[2] - x[1]).abs())).exp();
         sums.iter_mut().zip(x).for_each(|(sums, x)| {
-            *sums = [sums[0] + density, sums[1] + density * x, sums[2] + density * x * x]
+            *sums = [
+                sums[0] + density,
+                sums[1] + density * x,
+                sums[2] + density * x * x,
+            ]
         });
     }
-    let exact =
-        sums.map(|[mass, first, second]| (first / mass, (second / mass - (first / mass).powi(2)).sqrt()));
+    let exact = sums.map(|[mass, first, second]| {
+        (
+            first / mass,
+            (second / mass - (first / mass).powi(2)).sqrt(),
+        )
+    });
 
     let error = |shrink: f64, step_scale: f64, iterations: u32| {
         let mut builder = Builder::new([1, 1, 3 * COPIES], [0.0, f32::INFINITY]).unwrap();
         let differences = copies(&vec![vec![-1.0, 1.0, 0.0], vec![0.0, -1.0, 1.0]]);
         let terms = [
-            (source(OperatorSource::new(Identity::fitted), Poisson, Some(counts.repeat(COPIES))), 7.0 / 16.0),
-            (source(differences, Magnitude { weight: kappa }, None), 1.0 / (kappa * kappa)),
+            (
+                source(
+                    OperatorSource::new(Identity::fitted),
+                    Poisson,
+                    Some(counts.repeat(COPIES)),
+                ),
+                7.0 / 16.0,
+            ),
+            (
+                source(differences, Magnitude { weight: kappa }, None),
+                1.0 / (kappa * kappa),
+            ),
         ];
         terms.into_iter().for_each(|(term, default)| {
-            builder.add(TermSource { alpha2: Some(shrink * default), ..term }).unwrap()
+            builder
+                .add(TermSource {
+                    alpha2: Some(shrink * default),
+                    ..term
+                })
+                .unwrap()
         });
-        let chain = Chain { step_scale, iterations, burn_in: iterations / 5, thin: 1000, ..Chain::default() };
-        let found = run(&builder.finish().unwrap(), Placement::SERIAL, chain, Kernels::fastest()).arrays;
+        let chain = Chain {
+            step_scale,
+            iterations,
+            burn_in: iterations / 5,
+            thin: 1000,
+            ..Chain::default()
+        };
+        let found = run(
+            &builder.finish().unwrap(),
+            Placement::SERIAL,
+            chain,
+            Kernels::fastest(),
+        )
+        .arrays;
         let largest = |of: &dyn Fn(usize) -> f64| {
-            (0..3).map(|pixel| of(pixel).abs() / exact[pixel].1).fold(0.0, f64::max)
+            (0..3)
+                .map(|pixel| of(pixel).abs() / exact[pixel].1)
+                .fold(0.0, f64::max)
         };
         let errors = [
             largest(&|pixel| pooled(&found[1], pixel).0 - exact[pixel].0),
@@ -151,8 +243,15 @@ fn the_bias_on_poisson_tv_shrinks_with_the_coupling_and_the_step() {
         );
         errors[0].max(errors[1])
     };
-    let errors = [error(1.0, 0.99, 4000), error(0.25, 0.5, 20_000), error(0.06, 0.15, 200_000)];
-    assert!(errors[1] < 0.7 * errors[0] && errors[2] < 0.7 * errors[1] && errors[2] < 0.1, "{errors:?}");
+    let errors = [
+        error(1.0, 0.99, 4000),
+        error(0.25, 0.5, 20_000),
+        error(0.06, 0.15, 200_000),
+    ];
+    assert!(
+        errors[1] < 0.7 * errors[0] && errors[2] < 0.7 * errors[1] && errors[2] < 0.1,
+        "{errors:?}"
+    );
 }
 
 /// A row that is scaled by w sees w · x, whatever the step of x.
@@ -166,23 +265,54 @@ fn local_weights_change_the_posterior_and_local_steps_do_not() {
     let step_factors = [1.0, 0.7, 0.2];
     let data = [3.0, -1.0, 8.0];
     let term = Term::split(Identity, Gaussian { sigma }, Variances { alpha2, beta2 });
-    let model = Model { is_weighted: true, ..Model::new(shape, UNBOUNDED, vec![term]) };
+    let model = Model {
+        is_weighted: true,
+        ..Model::new(shape, UNBOUNDED, vec![term])
+    };
     let arrays = [
         (Field::X, [0.0; 3]),
         (Field::data(0, 0), data),
         (Kind::Scale.of_term(0).layer(0), scales),
         (Kind::StepFactor.field(), step_factors),
     ];
-    let arrays = arrays.map(|(field, row)| (field, Grid { shape, values: row.repeat(COPIES) })).into();
-    let chain = Chain { iterations: 30_000, step_scale: 0.05, ..Chain::default() };
-    let found =
-        run(&Problem { frame: model.domain(), model, arrays }, Placement::SERIAL, chain, Kernels::fastest())
-            .arrays;
+    let arrays = arrays
+        .map(|(field, row)| {
+            (
+                field,
+                Grid {
+                    shape,
+                    values: row.repeat(COPIES),
+                },
+            )
+        })
+        .into();
+    let chain = Chain {
+        iterations: 30_000,
+        step_scale: 0.05,
+        ..Chain::default()
+    };
+    let found = run(
+        &Problem {
+            frame: model.domain(),
+            model,
+            arrays,
+        },
+        Placement::SERIAL,
+        chain,
+        Kernels::fastest(),
+    )
+    .arrays;
     for entry in 0..3 {
         let (mean, error) = pooled(&found[1], entry);
         let (sd, _) = pooled(&found[2], entry);
         let scale = f64::from(scales[entry]);
-        assert!((mean - f64::from(data[entry]) / scale).abs() < 4.0 * error, "{entry}: {mean}");
-        assert!((sd * scale / (sigma * sigma + alpha2 + beta2).sqrt() - 1.0).abs() < 0.03, "{entry}: {sd}");
+        assert!(
+            (mean - f64::from(data[entry]) / scale).abs() < 4.0 * error,
+            "{entry}: {mean}"
+        );
+        assert!(
+            (sd * scale / (sigma * sigma + alpha2 + beta2).sqrt() - 1.0).abs() < 0.03,
+            "{entry}: {sd}"
+        );
     }
 }

@@ -25,11 +25,18 @@ impl Means {
     pub fn of(data: &Counts) -> Self {
         let unlit = |pixel| f64::from(data.response(pixel).unlit());
         let floor = data.seen().map(unlit).sum::<f64>() / data.seen().count() as f64;
-        Self { floor, scene: ((data.counts.mean() - floor).max(0.0) + 0.1 * floor).max(LEAST_MEAN) }
+        Self {
+            floor,
+            scene: ((data.counts.mean() - floor).max(0.0) + 0.1 * floor).max(LEAST_MEAN),
+        }
     }
 }
 
-pub(super) fn default_kappa(Likelihood { potential, data, .. }: &Likelihood) -> f64 {
+pub(super) fn default_kappa(
+    Likelihood {
+        potential, data, ..
+    }: &Likelihood,
+) -> f64 {
     let smooth = block_means(data.counts.shape, &|pixel| data.scene(pixel), PEAK_BLOCK);
     let peak = f64::from(smooth.max());
     if let Some(Scatter::Gaussian { sigma }) = potential.scatter() {

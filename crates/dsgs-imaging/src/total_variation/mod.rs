@@ -11,7 +11,8 @@ use dsgs_core::potential::detector::Detector;
 use dsgs_core::potential::group_norm::GroupNorm;
 use dsgs_core::potential::poisson::Poisson;
 use dsgs_core::{
-    Field, Grid, Invalid, Kind, Model, Operator, Potential, Shape, Term, UNBOUNDED, Variances, require,
+    Field, Grid, Invalid, Kind, Model, Operator, Potential, Shape, Term, UNBOUNDED, Variances,
+    require,
 };
 
 use self::local_weights::Weights;
@@ -35,7 +36,11 @@ pub struct TotalVariation {
 impl TotalVariation {
     /// The paper's setting: κ = α² = β² = 1.
     pub fn of_paper() -> Self {
-        Self { kappa: Some(1.0), alpha2: vec![1.0], beta2: vec![1.0] }
+        Self {
+            kappa: Some(1.0),
+            alpha2: vec![1.0],
+            beta2: vec![1.0],
+        }
     }
 
     /// κ in the units of x.
@@ -49,17 +54,27 @@ impl TotalVariation {
     /// Puts the α² and β² that were given in place of the model's defaults. x is in multiples of `unit`.
     fn with_given_variances(&self, mut model: Model, unit: f64) -> Result<Model, Invalid> {
         let count = model.terms.len();
-        for (setting, given) in [("‹alpha2›", self.alpha2.len()), ("‹beta2›", self.beta2.len())] {
+        for (setting, given) in [
+            ("‹alpha2›", self.alpha2.len()),
+            ("‹beta2›", self.beta2.len()),
+        ] {
             require!(
                 given <= 1 || given == count,
                 "{setting} has {given} values; give one, or one for each of this model's {count} terms"
             );
         }
-        for (index, variances) in
-            model.terms.iter_mut().filter_map(|term| term.splitting.as_mut()).enumerate()
+        for (index, variances) in model
+            .terms
+            .iter_mut()
+            .filter_map(|term| term.splitting.as_mut())
+            .enumerate()
         {
-            let pick =
-                |given: &[f64]| given.get(index).or(given.first()).map(|variance| variance / (unit * unit));
+            let pick = |given: &[f64]| {
+                given
+                    .get(index)
+                    .or(given.first())
+                    .map(|variance| variance / (unit * unit))
+            };
             variances.alpha2 = pick(&self.alpha2).unwrap_or(variances.alpha2);
             variances.beta2 = pick(&self.beta2).unwrap_or(variances.beta2);
         }
@@ -67,10 +82,17 @@ impl TotalVariation {
         Ok(model)
     }
 
-    pub(crate) fn outline(&self, instrument: &Instrument, observed: Shape) -> Result<Model, Invalid> {
+    pub(crate) fn outline(
+        &self,
+        instrument: &Instrument,
+        observed: Shape,
+    ) -> Result<Model, Invalid> {
         let geometry = instrument.geometry(observed)?;
         let data = Term::split(geometry.operator.clone(), Poisson, Variances::both(1.0));
-        self.with_given_variances(model(data, prior_term(instrument, &geometry, 1.0), geometry.shape), 1.0)
+        self.with_given_variances(
+            model(data, prior_term(instrument, &geometry, 1.0), geometry.shape),
+            1.0,
+        )
     }
 
     pub(crate) fn pose(
@@ -82,8 +104,13 @@ impl TotalVariation {
         let geometry = instrument.geometry(readings.shape)?;
         let likelihood = Likelihood::new(instrument, readings)?;
         let mut kappa = self.kappa(&likelihood);
-        let variance = likelihood.potential.default_variance(Some(&likelihood.data.counts));
-        let mut data = Term { splitting: Some(Variances::both(variance)), ..likelihood.term(&geometry) };
+        let variance = likelihood
+            .potential
+            .default_variance(Some(&likelihood.data.counts));
+        let mut data = Term {
+            splitting: Some(Variances::both(variance)),
+            ..likelihood.term(&geometry)
+        };
         let is_left_to_us = self.kappa.is_none() && self.alpha2.is_empty() && self.beta2.is_empty();
         let mut weights = None;
         if is_left_to_us && instrument.noise == Noise::Poisson {
@@ -93,13 +120,25 @@ impl TotalVariation {
             data.potential = Detector.into();
             kappa = weights.least_kappa();
         }
-        let model = model(data, prior_term(instrument, &geometry, kappa), geometry.shape);
-        let model = Model { is_weighted: weights.is_some(), ..model };
-        let scaled =
-            likelihood.scaled(self.with_given_variances(model, likelihood.parameter_unit)?, &geometry);
+        let model = model(
+            data,
+            prior_term(instrument, &geometry, kappa),
+            geometry.shape,
+        );
+        let model = Model {
+            is_weighted: weights.is_some(),
+            ..model
+        };
+        let scaled = likelihood.scaled(
+            self.with_given_variances(model, likelihood.parameter_unit)?,
+            &geometry,
+        );
 
-        let field =
-            if scaled.model.direct_noise.is_some() { Kind::Observed.field() } else { Field::data(0, 0) };
+        let field = if scaled.model.direct_noise.is_some() {
+            Kind::Observed.field()
+        } else {
+            Field::data(0, 0)
+        };
         likelihood.emit_counts(field, &geometry, emit);
         if let Some(weights) = weights {
             weights.pose(likelihood.data, &geometry, &scaled.model, emit)?;
@@ -123,15 +162,20 @@ fn prior_term(instrument: &Instrument, geometry: &Geometry, kappa: f64) -> Term 
             *weight *= (finest / step) as f32;
         }
     }
-    Term::split(gradient, GroupNorm { weight: kappa }, Variances::both(1.0 / (kappa * kappa)))
+    Term::split(
+        gradient,
+        GroupNorm { weight: kappa },
+        Variances::both(1.0 / (kappa * kappa)),
+    )
 }
 
 fn model(data: Term, prior: Term, shape: Shape) -> Model {
     match (&data.operator, &data.potential) {
         // Without blur a Gaussian likelihood is smooth in x itself, and needs no split.
-        (Operator::Identity(_), Potential::Gaussian(noise)) if !data.has_clipping => {
-            Model { direct_noise: Some(noise.sigma), ..Model::new(shape, UNBOUNDED, vec![prior]) }
-        }
+        (Operator::Identity(_), Potential::Gaussian(noise)) if !data.has_clipping => Model {
+            direct_noise: Some(noise.sigma),
+            ..Model::new(shape, UNBOUNDED, vec![prior])
+        },
         (_, Potential::Gaussian(_)) => Model::new(shape, UNBOUNDED, vec![data, prior]),
         _ => Model::new(shape, [0.0, f32::INFINITY], vec![data, prior]),
     }

@@ -36,19 +36,32 @@ pub(crate) fn pose(
     emit: Emit,
 ) -> Result<ScaledModel, Invalid> {
     require!(
-        instrument.noise == Noise::Poisson && instrument.upsample.unwrap_or(1) == 1 && readings.shape[0] == 1,
+        instrument.noise == Noise::Poisson
+            && instrument.upsample.unwrap_or(1) == 1
+            && readings.shape[0] == 1,
         "‹sampler sgs2019› deconvolves one image under Poisson noise only; use ‹sampler psgla›"
     );
     let geometry = torus(instrument, readings.shape)?;
     let likelihood = Likelihood::new(instrument, readings)?;
     let variances = Variances::both(1.0);
     let terms = vec![
-        Term { splitting: Some(variances), ..likelihood.term(&geometry) },
-        Term::split(Identity, sgs2019::TotalVariation { weight: prior.kappa(&likelihood) }, variances),
+        Term {
+            splitting: Some(variances),
+            ..likelihood.term(&geometry)
+        },
+        Term::split(
+            Identity,
+            sgs2019::TotalVariation {
+                weight: prior.kappa(&likelihood),
+            },
+            variances,
+        ),
         Term::split(Identity, sgs2019::NonNegative, variances),
     ];
-    let model = prior
-        .with_given_variances(Model::new(geometry.shape, UNBOUNDED, terms), likelihood.parameter_unit)?;
+    let model = prior.with_given_variances(
+        Model::new(geometry.shape, UNBOUNDED, terms),
+        likelihood.parameter_unit,
+    )?;
     require!(
         !model.terms[0].has_gaps,
         "‹sampler sgs2019› needs every pixel; use ‹sampler psgla› with a mask or NaN"

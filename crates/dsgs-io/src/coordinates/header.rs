@@ -5,24 +5,28 @@ use fitsio_pure::value::Value;
 
 /// Keys about how the input's values or bytes were stored.
 const STALE: [&str; 36] = [
-    "SIMPLE", "XTENSION", "BITPIX", "NAXIS", "EXTEND", "PCOUNT", "GCOUNT", "GROUPS", "END", "BZERO",
-    "BSCALE", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM", "EXTNAME", "EXTVER", "INHERIT",
-    "NEXTEND", "TFIELDS", "TTYPE", "TFORM", "THEAP", "ZIMAGE", "ZBITPIX", "ZNAXIS", "ZTILE", "ZCMPTYPE",
-    "ZNAME", "ZVAL", "ZSIMPLE", "ZEXTEND", "ZQUANTIZ", "ZDITHER", "ZBLANK",
+    "SIMPLE", "XTENSION", "BITPIX", "NAXIS", "EXTEND", "PCOUNT", "GCOUNT", "GROUPS", "END",
+    "BZERO", "BSCALE", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM", "EXTNAME", "EXTVER",
+    "INHERIT", "NEXTEND", "TFIELDS", "TTYPE", "TFORM", "THEAP", "ZIMAGE", "ZBITPIX", "ZNAXIS",
+    "ZTILE", "ZCMPTYPE", "ZNAME", "ZVAL", "ZSIMPLE", "ZEXTEND", "ZQUANTIZ", "ZDITHER", "ZBLANK",
 ];
-const STALE_COMPRESSED: [&str; 7] =
-    ["ZTENSION", "ZPCOUNT", "ZGCOUNT", "ZHECKSUM", "ZDATASUM", "ZSCALE", "ZZERO"];
+const STALE_COMPRESSED: [&str; 7] = [
+    "ZTENSION", "ZPCOUNT", "ZGCOUNT", "ZHECKSUM", "ZDATASUM", "ZSCALE", "ZZERO",
+];
 
 /// The keyword without its trailing number.
 fn stem(card: &Card) -> &str {
-    card.keyword_str().trim_end_matches(|c: char| c.is_ascii_digit())
+    card.keyword_str()
+        .trim_end_matches(|c: char| c.is_ascii_digit())
 }
 
 pub(crate) fn lasting(cards: &[Card]) -> Vec<Card> {
     cards
         .iter()
         .filter(|card| {
-            !card.is_blank() && !STALE.contains(&stem(card)) && !STALE_COMPRESSED.contains(&stem(card))
+            !card.is_blank()
+                && !STALE.contains(&stem(card))
+                && !STALE_COMPRESSED.contains(&stem(card))
         })
         .cloned()
         .map(in_ascii)
@@ -32,22 +36,38 @@ pub(crate) fn lasting(cards: &[Card]) -> Vec<Card> {
 /// FITS allows nothing but printable ASCII, and other bytes would grow with each rewriting.
 fn in_ascii(card: Card) -> Card {
     let plain = |text: String| text.replace(|letter| !(' '..='~').contains(&letter), "?");
-    let value = card
-        .value
-        .map(|value| if let Value::String(text) = value { Value::String(plain(text)) } else { value });
-    Card { value, comment: card.comment.map(plain), ..card }
+    let value = card.value.map(|value| {
+        if let Value::String(text) = value {
+            Value::String(plain(text))
+        } else {
+            value
+        }
+    });
+    Card {
+        value,
+        comment: card.comment.map(plain),
+        ..card
+    }
 }
 
 /// An extension's cards, and if it says INHERIT those of the primary header that it lacks.
 pub(crate) fn with_inherited(own: &[Card], primary: &[Card]) -> Vec<Card> {
     let inherits = matches!(value(own, "INHERIT"), Some(Value::Logical(true)));
-    let is_new =
-        |card: &&Card| inherits && (card.is_commentary() || value(own, card.keyword_str()).is_none());
-    own.iter().chain(primary.iter().filter(is_new)).cloned().collect()
+    let is_new = |card: &&Card| {
+        inherits && (card.is_commentary() || value(own, card.keyword_str()).is_none())
+    };
+    own.iter()
+        .chain(primary.iter().filter(is_new))
+        .cloned()
+        .collect()
 }
 
 fn value<'a>(cards: &'a [Card], key: &str) -> Option<&'a Value> {
-    cards.iter().find(|card| card.keyword_str() == key)?.value.as_ref()
+    cards
+        .iter()
+        .find(|card| card.keyword_str() == key)?
+        .value
+        .as_ref()
 }
 
 pub(crate) fn number(cards: &[Card], key: &str) -> Option<f64> {
@@ -59,7 +79,11 @@ pub(crate) fn number(cards: &[Card], key: &str) -> Option<f64> {
 }
 
 pub(crate) fn text<'a>(cards: &'a [Card], key: &str) -> Option<&'a str> {
-    if let Value::String(text) = value(cards, key)? { Some(text.trim()) } else { None }
+    if let Value::String(text) = value(cards, key)? {
+        Some(text.trim())
+    } else {
+        None
+    }
 }
 
 fn set_value(cards: &mut Vec<Card>, key: &str, value: Value) {
@@ -85,5 +109,9 @@ pub(super) fn change(cards: &mut Vec<Card>, key: &str, new: impl Fn(f64) -> f64)
 }
 
 pub(super) fn history(line: &str) -> Card {
-    Card { keyword: *b"HISTORY ", value: None, comment: Some(line.into()) }
+    Card {
+        keyword: *b"HISTORY ",
+        value: None,
+        comment: Some(line.into()),
+    }
 }

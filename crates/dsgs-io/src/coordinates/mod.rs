@@ -46,8 +46,19 @@ impl Coordinates {
     pub(crate) fn of_spacing(spacing: [Option<f64>; 3], unit: &str) -> Self {
         // Changes of unit leave such traces as 0.30000000000000004.
         let tidy = |step: f64| format!("{step:.11e}").parse().unwrap_or(step);
-        let spacing = spacing.map(|step| step.filter(|step| step.is_normal() && *step > 0.0).map(tidy));
-        Self { spacing, unit: if spacing == [None; 3] { None } else { Some(unit.into()) }, ..Self::default() }
+        let spacing = spacing.map(|step| {
+            step.filter(|step| step.is_normal() && *step > 0.0)
+                .map(tidy)
+        });
+        Self {
+            spacing,
+            unit: if spacing == [None; 3] {
+                None
+            } else {
+                Some(unit.into())
+            },
+            ..Self::default()
+        }
     }
 
     /// Pixels of this size along z, y and x.
@@ -63,9 +74,12 @@ impl Coordinates {
     /// For another grid, whose values are still those of a whole pixel of this one.
     pub fn regridded(&self, regridding: Regridding) -> Self {
         let mut result = self.clone();
-        if regridding.factors != [1.0; 3] || regridding.cropped != [0.0; 3] || regridding.skipped_channels > 0
+        if regridding.factors != [1.0; 3]
+            || regridding.cropped != [0.0; 3]
+            || regridding.skipped_channels > 0
         {
-            result.spacing = std::array::from_fn(|axis| Some(self.spacing[axis]? / regridding.factors[axis]));
+            result.spacing =
+                std::array::from_fn(|axis| Some(self.spacing[axis]? / regridding.factors[axis]));
             wcs::regrid(&mut result.cards, &mut result.tables, regridding);
             photometry::subdivide(&mut result.cards, regridding.factors.iter().product());
         }

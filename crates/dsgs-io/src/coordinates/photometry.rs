@@ -5,8 +5,9 @@ use fitsio_pure::header::Card;
 use super::header::{change, set_text, text};
 
 /// Magnitudes of a source whose pixels sum to 1.
-const ZERO_POINTS: [&str; 10] =
-    ["MAGZERO", "MAGZP", "MAGZPT", "MAG_ZP", "ZEROPT", "ZEROPNT", "ZP", "ZPT", "PHOTZP", "ABMAGZP"];
+const ZERO_POINTS: [&str; 10] = [
+    "MAGZERO", "MAGZP", "MAGZPT", "MAG_ZP", "ZEROPT", "ZEROPNT", "ZP", "ZPT", "PHOTZP", "ABMAGZP",
+];
 
 /// The flux of such a source.
 const FLUXES: [&str; 4] = ["PHOTFLAM", "PHOTFNU", "NMGY", "FLUXCONV"];
@@ -27,12 +28,18 @@ pub(super) fn rescale(cards: &mut Vec<Card>, factor: f64) {
     if factor == 1.0 {
         return;
     }
-    ZERO_POINTS.iter().for_each(|key| change(cards, key, |zero| zero - 2.5 * factor.log10()));
-    FLUXES.iter().for_each(|key| change(cards, key, |flux| flux * factor));
-    SUMS.iter().for_each(|key| change(cards, key, |sum| sum / factor));
+    ZERO_POINTS
+        .iter()
+        .for_each(|key| change(cards, key, |zero| zero - 2.5 * factor.log10()));
+    FLUXES
+        .iter()
+        .for_each(|key| change(cards, key, |flux| flux * factor));
+    SUMS.iter()
+        .for_each(|key| change(cards, key, |sum| sum / factor));
     if let Some(unit) = text(cards, "BUNIT").filter(|unit| !unit.is_empty()) {
-        let number =
-            unit.split_once(' ').and_then(|(number, rest)| Some((number.parse::<f64>().ok()?, rest)));
+        let number = unit
+            .split_once(' ')
+            .and_then(|(number, rest)| Some((number.parse::<f64>().ok()?, rest)));
         let (earlier, bare) = number.unwrap_or((1.0, unit));
         let scaled = format!("{} {bare}", (earlier * factor) as f32);
         set_text(cards, "BUNIT", scaled);
@@ -47,6 +54,12 @@ pub(super) fn subdivide(cards: &mut Vec<Card>, parts: f64) {
 }
 
 pub(super) fn forget(cards: &mut Vec<Card>) {
-    let keys = [&["BUNIT", "PHOTMJSR", "PHOTUJA2"][..], &ZERO_POINTS, &FLUXES, &SUMS].concat();
+    let keys = [
+        &["BUNIT", "PHOTMJSR", "PHOTUJA2"][..],
+        &ZERO_POINTS,
+        &FLUXES,
+        &SUMS,
+    ]
+    .concat();
     cards.retain(|card| !keys.contains(&card.keyword_str()));
 }

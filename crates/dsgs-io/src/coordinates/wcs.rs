@@ -8,13 +8,16 @@ use super::header::{change, number, set, set_text, text};
 use super::units::{arcseconds, micrometres};
 use super::{Coordinates, Regridding};
 
-const SPECTRAL: [&str; 13] =
-    ["FREQ", "ENER", "WAVN", "VRAD", "WAVE", "VOPT", "ZOPT", "AWAV", "VELO", "BETA", "FELO", "STOK", "LAMB"];
+const SPECTRAL: [&str; 13] = [
+    "FREQ", "ENER", "WAVN", "VRAD", "WAVE", "VOPT", "ZOPT", "AWAV", "VELO", "BETA", "FELO", "STOK",
+    "LAMB",
+];
 const TEMPORAL: [&str; 7] = ["TIME", "UTC", "TAI", "TT", "TDB", "MJD", "JD"];
 
 /// The side of a pixel in seconds of arc, and its area.
-const PIXEL_SIDES: [&str; 7] =
-    ["PIXELSCL", "PIXSCALE", "PIXSCAL1", "PIXSCAL2", "SECPIX", "SECPIX1", "SECPIX2"];
+const PIXEL_SIDES: [&str; 7] = [
+    "PIXELSCL", "PIXSCALE", "PIXSCAL1", "PIXSCAL2", "SECPIX", "SECPIX1", "SECPIX2",
+];
 const PIXEL_AREAS: [&str; 2] = ["PIXAR_A2", "PIXAR_SR"];
 
 /// Boxes of the array's own pixels, as in `[1:40,1:32]`.
@@ -37,10 +40,14 @@ impl DistortionTable {
 
 /// What a FITS axis (from 1) is: `Q` where the header does not say, and `*` for the sky.
 fn meaning(cards: &[Card], axis: usize) -> char {
-    let kind = text(cards, &format!("CTYPE{axis}")).unwrap_or_default().to_uppercase();
+    let kind = text(cards, &format!("CTYPE{axis}"))
+        .unwrap_or_default()
+        .to_uppercase();
     let stem = kind.split('-').next().unwrap_or_default();
     if ["RA", "DEC"].contains(&stem)
-        || ["LON", "LAT", "LN", "LT"].iter().any(|end| stem.len() == 4 && stem.ends_with(end))
+        || ["LON", "LAT", "LN", "LT"]
+            .iter()
+            .any(|end| stem.len() == 4 && stem.ends_with(end))
     {
         '*'
     } else if SPECTRAL.iter().any(|name| stem.starts_with(name))
@@ -79,18 +86,28 @@ pub(crate) fn axes(cards: &[Card], shape: &[usize]) -> Option<String> {
             .for_each(|letter| *letter = space.next().unwrap_or('?'));
     }
     let is_sound = letters.contains(&'X')
-        && "CT".chars().all(|one| letters.iter().filter(|&&other| other == one).count() < 2);
-    if is_sound { Some(letters.into_iter().rev().collect()) } else { None }
+        && "CT"
+            .chars()
+            .all(|one| letters.iter().filter(|&&other| other == one).count() < 2);
+    if is_sound {
+        Some(letters.into_iter().rev().collect())
+    } else {
+        None
+    }
 }
 
 /// The two spellings of an entry of the CD or PC matrix.
 fn matrix_keys(matrix: &str, row: usize, column: usize, system: &str) -> [String; 2] {
-    [format!("{matrix}{row}_{column}{system}"), format!("{matrix}{row:03}{column:03}{system}")]
+    [
+        format!("{matrix}{row}_{column}{system}"),
+        format!("{matrix}{row:03}{column:03}{system}"),
+    ]
 }
 
 fn has_matrix(cards: &[Card], matrix: &str, axes: usize, system: &str) -> bool {
-    let mut keys = (1..=axes)
-        .flat_map(|row| (1..=axes).flat_map(move |column| matrix_keys(matrix, row, column, system)));
+    let mut keys = (1..=axes).flat_map(|row| {
+        (1..=axes).flat_map(move |column| matrix_keys(matrix, row, column, system))
+    });
     keys.any(|key| number(cards, &key).is_some())
 }
 
@@ -102,11 +119,16 @@ pub(crate) fn pixel_size(cards: &[Card], axes: &str) -> Coordinates {
     };
     let has_cd = has_matrix(cards, "CD", axes.len(), "");
     let entry = |row: usize, column: usize| {
-        let of = |matrix| matrix_keys(matrix, row, column, "").iter().find_map(|key| number(cards, key));
+        let of = |matrix| {
+            matrix_keys(matrix, row, column, "")
+                .iter()
+                .find_map(|key| number(cards, key))
+        };
         if has_cd {
             return of("CD").unwrap_or(0.0);
         }
-        number(cards, &format!("CDELT{row}")).unwrap_or(1.0) * of("PC").unwrap_or(f64::from(row == column))
+        number(cards, &format!("CDELT{row}")).unwrap_or(1.0)
+            * of("PC").unwrap_or(f64::from(row == column))
     };
     // A step of 1 is only the default.
     let [y, x] = image.map(|column| {
@@ -148,7 +170,8 @@ fn systems(cards: &[Card]) -> BTreeSet<String> {
         let rest = ["CTYPE", "CRVAL", "CRPIX", "CDELT", "CD", "PC"]
             .iter()
             .find_map(|stem| key.strip_prefix(stem))?;
-        let suffix = rest.trim_start_matches(|letter: char| letter.is_ascii_digit() || letter == '_');
+        let suffix =
+            rest.trim_start_matches(|letter: char| letter.is_ascii_digit() || letter == '_');
         if rest.starts_with(|letter: char| letter.is_ascii_digit()) && suffix.len() <= 1 {
             Some(suffix.into())
         } else {
@@ -165,10 +188,18 @@ fn regrid_system(cards: &mut Vec<Card>, changes: &[Change], system: &str) {
         let reference = format!("CRPIX{row}{system}");
         let step = format!("CDELT{row}{system}");
         if own.moved(0.0) != 0.0 {
-            set(cards, &reference, own.moved(number(cards, &reference).unwrap_or(0.0)));
+            set(
+                cards,
+                &reference,
+                own.moved(number(cards, &reference).unwrap_or(0.0)),
+            );
         }
         if own.factor != 1.0 && (!has_cd || number(cards, &step).is_some()) {
-            set(cards, &step, number(cards, &step).unwrap_or(1.0) / own.factor);
+            set(
+                cards,
+                &step,
+                number(cards, &step).unwrap_or(1.0) / own.factor,
+            );
         }
         for (column, other) in (1..).zip(changes) {
             matrix_keys("CD", row, column, system)
@@ -184,8 +215,10 @@ fn regrid_system(cards: &mut Vec<Card>, changes: &[Change], system: &str) {
 /// Polynomial distortion (SIP), which is in pixels.
 fn regrid_polynomials(cards: &mut Vec<Card>, factor: f64) {
     let power = |key: &str| {
-        let (p, q) =
-            ["A_", "B_", "AP_", "BP_"].iter().find_map(|prefix| key.strip_prefix(prefix))?.split_once('_')?;
+        let (p, q) = ["A_", "B_", "AP_", "BP_"]
+            .iter()
+            .find_map(|prefix| key.strip_prefix(prefix))?
+            .split_once('_')?;
         Some(i32::from(p.parse::<u8>().ok()?) + i32::from(q.parse::<u8>().ok()?))
     };
     let keys: BTreeSet<String> = cards.iter().map(|card| card.keyword_str().into()).collect();
@@ -201,11 +234,21 @@ fn regrid_section(section: &str, changes: &[Change]) -> Option<String> {
     let range = |(range, change): (&str, &Change)| {
         let (first, last) = range.split_once(':')?;
         let first = (change.moved(first.trim().parse::<f64>().ok()? - 0.5) + 0.5).max(1.0);
-        let last = (change.moved(last.trim().parse::<f64>().ok()? + 0.5) - 0.5).min(change.length as f64);
-        if first <= last { Some(format!("{first}:{last}")) } else { None }
+        let last =
+            (change.moved(last.trim().parse::<f64>().ok()? + 0.5) - 0.5).min(change.length as f64);
+        if first <= last {
+            Some(format!("{first}:{last}"))
+        } else {
+            None
+        }
     };
-    let ranges: Option<Vec<String>> =
-        section.strip_prefix('[')?.strip_suffix(']')?.split(',').zip(changes).map(range).collect();
+    let ranges: Option<Vec<String>> = section
+        .strip_prefix('[')?
+        .strip_suffix(']')?
+        .split(',')
+        .zip(changes)
+        .map(range)
+        .collect();
     Some(format!("[{}]", ranges?.join(",")))
 }
 
@@ -218,31 +261,74 @@ fn regrid_detector(cards: &mut Vec<Card>, changes: &[Change]) {
         if has_iraf {
             let shift = format!("LTV{axis}");
             let scale = format!("LTM{axis}_{axis}");
-            set(cards, &shift, own.moved(number(cards, &shift).unwrap_or(0.0)));
-            set(cards, &scale, number(cards, &scale).unwrap_or(1.0) * own.factor);
+            set(
+                cards,
+                &shift,
+                own.moved(number(cards, &shift).unwrap_or(0.0)),
+            );
+            set(
+                cards,
+                &scale,
+                number(cards, &scale).unwrap_or(1.0) * own.factor,
+            );
         }
-        change(cards, &format!("CNPIX{axis}"), |corner| corner * own.factor + own.cropped);
-        change(cards, if axis == 1 { "XPIXELSZ" } else { "YPIXELSZ" }, |size| size / own.factor);
+        change(cards, &format!("CNPIX{axis}"), |corner| {
+            corner * own.factor + own.cropped
+        });
+        change(
+            cards,
+            if axis == 1 { "XPIXELSZ" } else { "YPIXELSZ" },
+            |size| size / own.factor,
+        );
     }
 }
 
-pub(super) fn regrid(cards: &mut Vec<Card>, tables: &mut [DistortionTable], regridding: Regridding) {
-    let Regridding { axes, shape, factors, cropped, skipped_channels } = regridding;
+pub(super) fn regrid(
+    cards: &mut Vec<Card>,
+    tables: &mut [DistortionTable],
+    regridding: Regridding,
+) {
+    let Regridding {
+        axes,
+        shape,
+        factors,
+        cropped,
+        skipped_channels,
+    } = regridding;
     let of_axis = |(letter, &length): (char, &usize)| match "ZYX".find(letter) {
-        Some(axis) => Change { factor: factors[axis], cropped: cropped[axis], length },
-        None => {
-            Change { factor: 1.0, cropped: if letter == 'C' { skipped_channels as f64 } else { 0.0 }, length }
-        }
+        Some(axis) => Change {
+            factor: factors[axis],
+            cropped: cropped[axis],
+            length,
+        },
+        None => Change {
+            factor: 1.0,
+            cropped: if letter == 'C' {
+                skipped_channels as f64
+            } else {
+                0.0
+            },
+            length,
+        },
     };
-    let changes: Vec<Change> = axes.chars().rev().zip(shape.iter().rev()).map(of_axis).collect();
+    let changes: Vec<Change> = axes
+        .chars()
+        .rev()
+        .zip(shape.iter().rev())
+        .map(of_axis)
+        .collect();
     let factor = factors[2];
     for system in systems(cards) {
         regrid_system(cards, &changes, &system);
     }
     regrid_polynomials(cards, factor);
     regrid_detector(cards, &changes);
-    PIXEL_SIDES.iter().for_each(|key| change(cards, key, |side| side / factor));
-    PIXEL_AREAS.iter().for_each(|key| change(cards, key, |area| area / (factor * factor)));
+    PIXEL_SIDES
+        .iter()
+        .for_each(|key| change(cards, key, |side| side / factor));
+    PIXEL_AREAS
+        .iter()
+        .for_each(|key| change(cards, key, |area| area / (factor * factor)));
     for key in SECTIONS {
         match text(cards, key).and_then(|section| regrid_section(section, &changes)) {
             Some(section) => set_text(cards, key, section),
@@ -254,8 +340,16 @@ pub(super) fn regrid(cards: &mut Vec<Card>, tables: &mut [DistortionTable], regr
         for (axis, own) in (1..=2).zip(&changes) {
             let position = format!("CRVAL{axis}");
             let step = format!("CDELT{axis}");
-            set(cards, &position, own.moved(number(cards, &position).unwrap_or(0.0)));
-            set(cards, &step, number(cards, &step).unwrap_or(1.0) * own.factor);
+            set(
+                cards,
+                &position,
+                own.moved(number(cards, &position).unwrap_or(0.0)),
+            );
+            set(
+                cards,
+                &step,
+                number(cards, &step).unwrap_or(1.0) * own.factor,
+            );
         }
     }
 }

@@ -37,7 +37,9 @@ impl Header {
         if length as usize > MAX_LENGTH {
             return Err(Unreadable::damaged("its header is too long"));
         }
-        let (dictionary, data) = rest.split_at_checked(length as usize).ok_or_else(malformed)?;
+        let (dictionary, data) = rest
+            .split_at_checked(length as usize)
+            .ok_or_else(malformed)?;
         let header = Self::parse(&String::from_utf8_lossy(dictionary)).ok_or_else(malformed)?;
         Ok((header, data))
     }
@@ -52,19 +54,33 @@ impl Header {
         if !is_fortran_order && !order.starts_with("False") {
             return None;
         }
-        let (sides, _) = value_of(dictionary, "shape")?.strip_prefix('(')?.split_once(')')?;
+        let (sides, _) = value_of(dictionary, "shape")?
+            .strip_prefix('(')?
+            .split_once(')')?;
         // Python 2 ended a long integer with L.
-        let sides = sides.split(',').map(|side| side.trim().trim_end_matches('L'));
-        let shape =
-            sides.filter(|side| !side.is_empty()).map(|side| side.parse().ok()).collect::<Option<_>>()?;
-        Some(Self { descriptor: descriptor.into(), is_fortran_order, shape })
+        let sides = sides
+            .split(',')
+            .map(|side| side.trim().trim_end_matches('L'));
+        let shape = sides
+            .filter(|side| !side.is_empty())
+            .map(|side| side.parse().ok())
+            .collect::<Option<_>>()?;
+        Some(Self {
+            descriptor: descriptor.into(),
+            is_fortran_order,
+            shape,
+        })
     }
 
     /// The header in version 1 of the format.
     pub fn to_bytes(&self) -> Vec<u8> {
         let sides: Vec<String> = self.shape.iter().map(usize::to_string).collect();
         let comma = if sides.len() == 1 { "," } else { "" };
-        let order = if self.is_fortran_order { "True" } else { "False" };
+        let order = if self.is_fortran_order {
+            "True"
+        } else {
+            "False"
+        };
         let dictionary = format!(
             "{{'descr': '{}', 'fortran_order': {order}, 'shape': ({}{comma})}}",
             self.descriptor,
@@ -73,7 +89,13 @@ impl Header {
         let prefix = MAGIC.len() + 4;
         let length = (prefix + dictionary.len() + 1).next_multiple_of(ALIGNMENT) - prefix;
         let padded = format!("{dictionary:0$}\n", length - 1);
-        [MAGIC, &[1, 0], &(length as u16).to_le_bytes(), padded.as_bytes()].concat()
+        [
+            MAGIC,
+            &[1, 0],
+            &(length as u16).to_le_bytes(),
+            padded.as_bytes(),
+        ]
+        .concat()
     }
 }
 
@@ -83,15 +105,25 @@ mod tests {
 
     #[test]
     fn reads_what_numpy_and_other_writers_put_there() {
-        let expected = Header { descriptor: ">i2".into(), is_fortran_order: true, shape: vec![3, 40] };
+        let expected = Header {
+            descriptor: ">i2".into(),
+            is_fortran_order: true,
+            shape: vec![3, 40],
+        };
         for dictionary in [
             "{'descr': '>i2', 'fortran_order': True, 'shape': (3, 40), }",
             "{\"shape\":(3L,40L,),\"fortran_order\" : True,\"descr\":\">i2\"}",
         ] {
             assert_eq!(Header::parse(dictionary).as_ref(), Some(&expected));
         }
-        assert_eq!(Header::parse("{'descr': '<f4', 'fortran_order': 0, 'shape': (3,)}"), None);
-        assert_eq!(Header::parse("{'descr': '<f4', 'fortran_order': False, 'shape': (-3,)}"), None);
+        assert_eq!(
+            Header::parse("{'descr': '<f4', 'fortran_order': 0, 'shape': (3,)}"),
+            None
+        );
+        assert_eq!(
+            Header::parse("{'descr': '<f4', 'fortran_order': False, 'shape': (-3,)}"),
+            None
+        );
         let bytes = expected.to_bytes();
         assert_eq!(bytes.len(), 128);
         assert_eq!(Header::split(&bytes).unwrap().0, expected);

@@ -90,7 +90,10 @@ fn unpack_lzw(mut packed: &[u8], mut out: &mut [u8]) -> Decoded<()> {
         let step = decoder.decode_bytes(packed, out);
         packed = &packed[step.consumed_in..];
         out = &mut out[step.consumed_out..];
-        if !out.is_empty() && !matches!(step.status?, weezl::LzwStatus::Ok) && step.consumed_out == 0 {
+        if !out.is_empty()
+            && !matches!(step.status?, weezl::LzwStatus::Ok)
+            && step.consumed_out == 0
+        {
             return Err(too_short());
         }
     }
@@ -107,7 +110,9 @@ fn unpack_bits(mut packed: &[u8], mut out: &mut [u8]) -> Option<()> {
                 let run = out.split_off_mut(..count.min(out.len()))?;
                 run.copy_from_slice(packed.split_off(..run.len())?);
             }
-            _ => out.split_off_mut(..count.min(out.len()))?.fill(*packed.split_off_first()?),
+            _ => out
+                .split_off_mut(..count.min(out.len()))?
+                .fill(*packed.split_off_first()?),
         }
     }
     Some(())
@@ -126,12 +131,16 @@ pub(super) struct Jpeg<'a> {
 impl Jpeg<'_> {
     fn unpack(self, packed: &[u8], out: &mut [u8]) -> Decoded<()> {
         // The tables lose their end marker, and the pixels their start marker.
-        let stream = match self.tables.and_then(|tables| tables.split_last_chunk::<2>()) {
+        let stream = match self
+            .tables
+            .and_then(|tables| tables.split_last_chunk::<2>())
+        {
             Some((tables, _)) => [tables, packed.get(2..).unwrap_or_default()].concat(),
             None => packed.into(),
         };
-        let options =
-            DecoderOptions::default().set_max_width(self.width).set_max_height(usize::from(u16::MAX));
+        let options = DecoderOptions::default()
+            .set_max_width(self.width)
+            .set_max_height(usize::from(u16::MAX));
         let mut decoder = zune_jpeg::JpegDecoder::new_with_options(ZCursor::new(&stream), options);
         decoder
             .decode_headers()
@@ -142,7 +151,9 @@ impl Jpeg<'_> {
         } else {
             stored
         }));
-        let fits = decoder.dimensions().is_some_and(|(width, _)| width == self.width)
+        let fits = decoder
+            .dimensions()
+            .is_some_and(|(width, _)| width == self.width)
             && decoder
                 .output_buffer_size()
                 .is_some_and(|size| (out.len()..=out.len() * 4096).contains(&size));

@@ -19,7 +19,10 @@ const MOST_STATED: usize = 1000;
 const MAX_LISTED: usize = 6;
 
 fn sibling(path: &Path, name: &str) -> Decoded<Vec<u8>> {
-    if !Path::new(name).components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
+    if !Path::new(name)
+        .components()
+        .all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
+    {
         return Err(Unreadable("it lies outside this file's folder".into()));
     }
     let path = path.with_file_name(name);
@@ -35,13 +38,23 @@ fn list(all: &[Series]) -> String {
     };
     let entries: Vec<String> = all.iter().enumerate().take(MAX_LISTED).map(entry).collect();
     let rest = if all.len() > MAX_LISTED { ", …" } else { "" };
-    entries.iter().map(|entry| entry.trim_end()).collect::<Vec<_>>().join(", ") + rest
+    entries
+        .iter()
+        .map(|entry| entry.trim_end())
+        .collect::<Vec<_>>()
+        .join(", ")
+        + rest
 }
 
 /// The full pages of the file that no series has.
 fn unplaced_pages(tiff: &Tiff, all: &[Series]) -> usize {
-    let own = all.iter().flat_map(|series| &series.runs).filter(|run| run.file.is_none());
-    let placed = own.map(|run| if run.is_unlisted { 1 } else { run.count }).fold(0, usize::saturating_add);
+    let own = all
+        .iter()
+        .flat_map(|series| &series.runs)
+        .filter(|run| run.file.is_none());
+    let placed = own
+        .map(|run| if run.is_unlisted { 1 } else { run.count })
+        .fold(0, usize::saturating_add);
     tiff.full_pages().len().saturating_sub(placed)
 }
 
@@ -60,18 +73,32 @@ struct Planes<T> {
 impl<T: Sample> Planes<T> {
     /// Makes room, once a first page shows what a plane is. The series lies in this many files.
     fn begin(&mut self, tiff: &Tiff, page: &Page, runs: &[&Run], files: usize) -> Decoded<()> {
-        let present = |run: &&Run| if run.is_unlisted { run.count } else { run.count.min(tiff.page_count()) };
-        let here = runs.iter().map(present).fold(0, usize::saturating_add).min(self.count);
+        let present = |run: &&Run| {
+            if run.is_unlisted {
+                run.count
+            } else {
+                run.count.min(tiff.page_count())
+            }
+        };
+        let here = runs
+            .iter()
+            .map(present)
+            .fold(0, usize::saturating_add)
+            .min(self.count);
         check_held(
             page.layout.bytes().saturating_mul(here as u128),
             tiff.bytes.len(),
             page.codec.best_compression(),
         )?;
         if self.count > here.saturating_mul(files).saturating_mul(MOST_STATED) {
-            return Err(Unreadable::damaged(format!("it announces {} planes and holds {here}", self.count)));
+            return Err(Unreadable::damaged(format!(
+                "it announces {} planes and holds {here}",
+                self.count
+            )));
         }
         self.values = room_for(&[self.count, page.layout.len()])?;
-        self.values.resize(self.count * page.layout.len(), T::from_f64(f64::NAN));
+        self.values
+            .resize(self.count * page.layout.len(), T::from_f64(f64::NAN));
         self.layout = Some(page.layout);
         Ok(())
     }
@@ -79,8 +106,11 @@ impl<T: Sample> Planes<T> {
     fn take(&mut self, tiff: &Tiff, runs: &[&Run], files: usize) -> Decoded<()> {
         for run in runs {
             for index in 0..run.count {
-                let (number, skipped) =
-                    if run.is_unlisted { (run.page, index) } else { (run.page.saturating_add(index), 0) };
+                let (number, skipped) = if run.is_unlisted {
+                    (run.page, index)
+                } else {
+                    (run.page.saturating_add(index), 0)
+                };
                 if number >= tiff.page_count() || self.read == self.count {
                     break;
                 }
@@ -96,7 +126,10 @@ impl<T: Sample> Planes<T> {
                     ));
                 }
                 let length = page.layout.len();
-                page.read(skipped, &mut self.values[(run.place + index) * length..][..length])?;
+                page.read(
+                    skipped,
+                    &mut self.values[(run.place + index) * length..][..length],
+                )?;
                 self.read += 1;
                 self.is_lossy |= page.codec == Codec::Jpeg;
             }
@@ -152,11 +185,19 @@ fn read_planes<T: Sample>(
 
 /// Removes the last sample of each pixel if that is transparency, and says whether it did.
 fn drop_alpha<T: Sample>(layout: Layout, series: &Series, values: &mut Vec<T>) -> bool {
-    let together = if layout.is_planar { layout.len() / layout.samples } else { 1 };
+    let together = if layout.is_planar {
+        layout.len() / layout.samples
+    } else {
+        1
+    };
     let is_last = |at: usize| at / together % layout.samples == layout.samples - 1;
     let first = values[together * (layout.samples - 1)];
-    let is_even =
-        || values.iter().enumerate().all(|(at, value)| !is_last(at) || value.to_f64() == first.to_f64());
+    let is_even = || {
+        values
+            .iter()
+            .enumerate()
+            .all(|(at, value)| !is_last(at) || value.to_f64() == first.to_f64())
+    };
     // Some writers mark any fourth sample as transparency.
     if !layout.has_alpha || (series.counts_alpha && (layout.is_planar || !is_even())) {
         return false;
@@ -167,11 +208,18 @@ fn drop_alpha<T: Sample>(layout: Layout, series: &Series, values: &mut Vec<T>) -
 }
 
 /// `wanted` counts the series from 0.
-pub(crate) fn decode<T: Sample>(bytes: Vec<u8>, path: &Path, wanted: Option<usize>) -> Decoded<Image<T>> {
+pub(crate) fn decode<T: Sample>(
+    bytes: Vec<u8>,
+    path: &Path,
+    wanted: Option<usize>,
+) -> Decoded<Image<T>> {
     let tiff = Tiff::parse(bytes)?;
     let all = describe(&tiff, &|name| sibling(path, name))?;
     let Some(mut series) = all.get(wanted.unwrap_or(0)).cloned() else {
-        return Err(Unreadable(format!("it has no such series; give ‹series› one of {}", list(&all))));
+        return Err(Unreadable(format!(
+            "it has no such series; give ‹series› one of {}",
+            list(&all)
+        )));
     };
     if all.len() > 1 && wanted.is_none() {
         series.notes.push(format!(
@@ -182,30 +230,53 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>, path: &Path, wanted: Option<usiz
     }
     match unplaced_pages(&tiff, &all) {
         0 => {}
-        count => series
-            .notes
-            .push(format!("{count} of its pages are left out, since its description gives them no place")),
+        count => series.notes.push(format!(
+            "{count} of its pages are left out, since its description gives them no place"
+        )),
     }
     if tiff.full_pages().len() < tiff.page_count() {
-        series.notes.push("its thumbnails and reduced copies are left out".into());
+        series
+            .notes
+            .push("its thumbnails and reduced copies are left out".into());
     }
 
-    let (Planes { mut values, layout, is_lossy, tagged_steps: [y, x], .. }, others) =
-        read_planes::<T>(&tiff, path, &mut series)?;
+    let (
+        Planes {
+            mut values,
+            layout,
+            is_lossy,
+            tagged_steps: [y, x],
+            ..
+        },
+        others,
+    ) = read_planes::<T>(&tiff, path, &mut series)?;
     let lost_tag = tiff.directory(0).lost_tag();
     drop(tiff);
     let layout = layout.ok_or_else(|| Unreadable::damaged("it has no page"))?;
-    let stack = series.stack.iter().copied().filter(|&(_, length)| length > 1);
-    let mut named = series.whole.clone().unwrap_or_else(|| stack.chain(layout.axes()).collect());
-    let samples = named.iter().rposition(|&(letter, length)| letter == 'S' && length == layout.samples);
+    let stack = series
+        .stack
+        .iter()
+        .copied()
+        .filter(|&(_, length)| length > 1);
+    let mut named = series
+        .whole
+        .clone()
+        .unwrap_or_else(|| stack.chain(layout.axes()).collect());
+    let samples = named
+        .iter()
+        .rposition(|&(letter, length)| letter == 'S' && length == layout.samples);
     if let Some(axis) = samples
         && drop_alpha(layout, &series, &mut values)
     {
         named[axis].1 -= 1;
-        series.notes.push("its last sample is marked as transparency, and is left out".into());
+        series
+            .notes
+            .push("its last sample is marked as transparency, and is left out".into());
     }
     if let Some([offset, factor]) = series.calibration {
-        values.iter_mut().for_each(|value| *value = T::from_f64(offset + factor * value.to_f64()));
+        values
+            .iter_mut()
+            .for_each(|value| *value = T::from_f64(offset + factor * value.to_f64()));
     }
     if is_lossy {
         series.doubts.push("it is compressed as JPEG, which is lossy, so its pixels are not counts; use the raw data, or ‹noise gaussian›".into());
@@ -228,7 +299,10 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>, path: &Path, wanted: Option<usiz
         coordinates,
         notes: series.notes,
         doubts: series.doubts,
-        companions: others.iter().map(|name| path.with_file_name(&**name)).collect(),
+        companions: others
+            .iter()
+            .map(|name| path.with_file_name(&**name))
+            .collect(),
         ..Image::new(values, shape, Format::Tiff)
     })
 }

@@ -24,9 +24,14 @@ pub(super) struct Tiff {
 
 impl Tiff {
     pub fn parse(bytes: Vec<u8>) -> Decoded<Self> {
-        let mut tiff =
-            Self { is_big_endian: bytes.first() == Some(&b'M'), bytes, word: 4, directories: Vec::new() };
-        tiff.list_directories().ok_or_else(|| Unreadable::damaged("its list of pages is broken"))?;
+        let mut tiff = Self {
+            is_big_endian: bytes.first() == Some(&b'M'),
+            bytes,
+            word: 4,
+            directories: Vec::new(),
+        };
+        tiff.list_directories()
+            .ok_or_else(|| Unreadable::damaged("its list of pages is broken"))?;
         if tiff.directories.is_empty() {
             return Err(Unreadable::damaged("it has no page"));
         }
@@ -78,12 +83,17 @@ impl Tiff {
 
     pub fn directory(&self, page: usize) -> Directory<'_> {
         let (start, count) = self.directories[page];
-        Directory { tiff: self, start, count }
+        Directory {
+            tiff: self,
+            start,
+            count,
+        }
     }
 
     /// The pages that are not smaller copies of others.
     pub fn full_pages(&self) -> Vec<usize> {
-        let is_full = |&page: &usize| self.directory(page).number(NEW_SUBFILE_TYPE).unwrap_or(0) & 1 == 0;
+        let is_full =
+            |&page: &usize| self.directory(page).number(NEW_SUBFILE_TYPE).unwrap_or(0) & 1 == 0;
         let pages: Vec<usize> = (0..self.page_count()).filter(is_full).collect();
         if pages.is_empty() { vec![0] } else { pages }
     }
@@ -91,7 +101,11 @@ impl Tiff {
 
 pub(super) fn unsigned(bytes: &[u8], is_big_endian: bool) -> u64 {
     let join = |value: u64, &byte: &u8| value << 8 | u64::from(byte);
-    if is_big_endian { bytes.iter().fold(0, join) } else { bytes.iter().rev().fold(0, join) }
+    if is_big_endian {
+        bytes.iter().fold(0, join)
+    } else {
+        bytes.iter().rev().fold(0, join)
+    }
 }
 
 /// Where the values of a tag lie.
@@ -113,7 +127,8 @@ pub(super) struct Directory<'a> {
 
 impl<'a> Directory<'a> {
     fn tag_at(self, index: usize) -> Option<u64> {
-        self.tiff.unsigned(self.start + index * self.tiff.entry_size(), 2)
+        self.tiff
+            .unsigned(self.start + index * self.tiff.entry_size(), 2)
     }
 
     /// `None` if its values lie beyond the end of the file.
@@ -129,14 +144,21 @@ impl<'a> Directory<'a> {
         let count = tiff.unsigned(at + 4, tiff.word)? as usize;
         let field = at + 4 + tiff.word;
         let length = count.checked_mul(size)?;
-        let start = if length <= tiff.word { field } else { tiff.unsigned(field, tiff.word)? as usize };
-        tiff.slice(start, length).map(|_| Entry { start, count, size })
+        let start = if length <= tiff.word {
+            field
+        } else {
+            tiff.unsigned(field, tiff.word)? as usize
+        };
+        tiff.slice(start, length)
+            .map(|_| Entry { start, count, size })
     }
 
     /// A tag may stand more than once.
     fn entries(self, tag: u16) -> impl Iterator<Item = Entry> + 'a {
         let is_wanted = move |&index: &usize| self.tag_at(index) == Some(tag.into());
-        (0..self.count).filter(is_wanted).filter_map(move |index| self.entry_at(index))
+        (0..self.count)
+            .filter(is_wanted)
+            .filter_map(move |index| self.entry_at(index))
     }
 
     /// The first tag whose values lie beyond the end of the file.
@@ -162,23 +184,29 @@ impl<'a> Directory<'a> {
     }
 
     pub fn bytes(self, tag: u16) -> Option<&'a [u8]> {
-        self.entry(tag).and_then(|entry| self.tiff.slice(entry.start, entry.count * entry.size))
+        self.entry(tag)
+            .and_then(|entry| self.tiff.slice(entry.start, entry.count * entry.size))
     }
 
     /// Each text under a tag. One that is not UTF-8 is taken as Latin-1.
     pub fn texts(self, tag: u16) -> impl Iterator<Item = String> + 'a {
         self.entries(tag).filter_map(move |entry| {
-            let bytes = self.tiff.slice(entry.start, entry.count)?.split(|&byte| byte == 0).next()?;
-            Some(
-                str::from_utf8(bytes)
-                    .map_or_else(|_| bytes.iter().copied().map(char::from).collect(), String::from),
-            )
+            let bytes = self
+                .tiff
+                .slice(entry.start, entry.count)?
+                .split(|&byte| byte == 0)
+                .next()?;
+            Some(str::from_utf8(bytes).map_or_else(
+                |_| bytes.iter().copied().map(char::from).collect(),
+                String::from,
+            ))
         })
     }
 
     /// The distance between pixels along y and x, in the unit of the resolution tags.
     pub fn steps(self) -> [Option<f64>; 2] {
-        [Y_RESOLUTION, X_RESOLUTION].map(|tag| Some(1.0 / self.tiff.fraction(self.entry(tag)?.start)?))
+        [Y_RESOLUTION, X_RESOLUTION]
+            .map(|tag| Some(1.0 / self.tiff.fraction(self.entry(tag)?.start)?))
     }
 
     pub fn is_in_centimetres(self) -> bool {
@@ -187,7 +215,9 @@ impl<'a> Directory<'a> {
 
     /// The same distances in µm, if the tags count in centimetres. Inches, and one pixel a centimetre, are only defaults.
     pub fn micrometres(self) -> [Option<f64>; 2] {
-        self.steps()
-            .map(|step| step.filter(|&step| self.is_in_centimetres() && step != 1.0).map(|step| step * 1e4))
+        self.steps().map(|step| {
+            step.filter(|&step| self.is_in_centimetres() && step != 1.0)
+                .map(|step| step * 1e4)
+        })
     }
 }

@@ -39,7 +39,8 @@ fn description([frames, slices, channels, ..]: [usize; 5], coordinates: &Coordin
         let _ = writeln!(
             text,
             "unit={}",
-            unit.replace(['µ', 'μ'], "u").replace(|c: char| !c.is_ascii_graphic(), "")
+            unit.replace(['µ', 'μ'], "u")
+                .replace(|c: char| !c.is_ascii_graphic(), "")
         );
     }
     // Without this line a reader would take the step for 1.
@@ -55,7 +56,10 @@ fn description([frames, slices, channels, ..]: [usize; 5], coordinates: &Coordin
 /// Pixels in a unit of length.
 fn resolution(spacing: f64) -> Rational {
     let denominator = (4e9 * spacing).clamp(1.0, 1e9).floor();
-    Rational { n: (denominator / spacing).round() as u32, d: denominator as u32 }
+    Rational {
+        n: (denominator / spacing).round() as u32,
+        d: denominator as u32,
+    }
 }
 
 fn pages<K: TiffKind>(
@@ -72,10 +76,16 @@ fn pages<K: TiffKind>(
         if index == 0 {
             // ImageJ reads a stack as one run of bytes, so all pages' values go first.
             start = page.write_data(values)?;
-            page.write_tag(Tag::ImageDescription, description(shape, coordinates).as_str())?;
+            page.write_tag(
+                Tag::ImageDescription,
+                description(shape, coordinates).as_str(),
+            )?;
         }
-        for (tag, side) in [(Tag::ImageWidth, width), (Tag::ImageLength, height), (Tag::RowsPerStrip, height)]
-        {
+        for (tag, side) in [
+            (Tag::ImageWidth, width),
+            (Tag::ImageLength, height),
+            (Tag::RowsPerStrip, height),
+        ] {
             page.write_tag(tag, side as u32)?;
         }
         // One uncompressed, min-is-black, 32-bit floating-point sample a pixel.
@@ -88,7 +98,10 @@ fn pages<K: TiffKind>(
         ] {
             page.write_tag(tag, code)?;
         }
-        page.write_tag(Tag::StripOffsets, K::convert_offset(start + (index * page_bytes) as u64)?)?;
+        page.write_tag(
+            Tag::StripOffsets,
+            K::convert_offset(start + (index * page_bytes) as u64)?,
+        )?;
         page.write_tag(Tag::StripByteCounts, K::convert_offset(page_bytes as u64)?)?;
         if let [_, Some(y), Some(x)] = coordinates.spacing {
             page.write_tag(Tag::ResolutionUnit, ResolutionUnit::None.to_u16())?;

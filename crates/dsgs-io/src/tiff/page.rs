@@ -85,13 +85,19 @@ impl Layout {
         let samples = count(SAMPLES).unwrap_or(1);
         let sides = [count(DEPTH).unwrap_or(1), height, width];
         if samples == 0 || sides.contains(&0) {
-            return Err(Unreadable("it holds no values; give an image with at least one pixel".into()));
+            return Err(Unreadable(
+                "it holds no values; give an image with at least one pixel".into(),
+            ));
         }
         Ok(Self {
             sides,
             samples,
             is_planar: samples > 1 && directory.number(PLANAR) == Some(2),
-            has_alpha: samples > 1 && matches!(directory.numbers(EXTRA_SAMPLES).take(64).last(), Some(1 | 2)),
+            has_alpha: samples > 1
+                && matches!(
+                    directory.numbers(EXTRA_SAMPLES).take(64).last(),
+                    Some(1 | 2)
+                ),
             bits: bits[0] as usize,
             number,
         })
@@ -108,7 +114,9 @@ impl Layout {
 
     /// The number of its values, or for an absurd page the greatest number.
     pub fn len(self) -> usize {
-        self.sides.into_iter().fold(self.samples, usize::saturating_mul)
+        self.sides
+            .into_iter()
+            .fold(self.samples, usize::saturating_mul)
     }
 
     /// The least bytes that those take.
@@ -167,19 +175,39 @@ impl<'a> Page<'a> {
             3 if layout.number == Number::Float => Predictor::ByteDifferences,
             other => return Err(unsupported(format!("predictor number {other}"))),
         };
-        let side = |tag| directory.number(tag).filter(|&side| side > 0).map(|side| side as usize);
+        let side = |tag| {
+            directory
+                .number(tag)
+                .filter(|&side| side > 0)
+                .map(|side| side as usize)
+        };
         let [_, height, width] = layout.sides;
         let tile = side(TILE_HEIGHT).zip(side(TILE_WIDTH));
         let chunk = match tile {
             Some((rows, columns)) => [side(TILE_DEPTH).unwrap_or(1), rows, columns],
-            None => [1, side(ROWS_PER_STRIP).map_or(height, |rows| rows.min(height)), width],
+            None => [
+                1,
+                side(ROWS_PER_STRIP).map_or(height, |rows| rows.min(height)),
+                width,
+            ],
         };
-        Ok(Self { directory, layout, codec, predictor, chunk, is_tiled: tile.is_some() })
+        Ok(Self {
+            directory,
+            layout,
+            codec,
+            predictor,
+            chunk,
+            is_tiled: tile.is_some(),
+        })
     }
 
     /// The samples of a pixel that lie together.
     fn interleaved(&self) -> usize {
-        if self.layout.is_planar { 1 } else { self.layout.samples }
+        if self.layout.is_planar {
+            1
+        } else {
+            self.layout.samples
+        }
     }
 
     /// Appends the values in one stored row of a strip or a tile.
@@ -192,9 +220,10 @@ impl<'a> Page<'a> {
         let value = |word| T::from_f64(layout.value(word));
         match self.predictor {
             _ if !layout.bits.is_multiple_of(8) => unpack(row, layout.bits, count, out),
-            Predictor::None => {
-                out.extend(row.chunks_exact(size).map(|bytes| value(unsigned(bytes, is_big_endian))))
-            }
+            Predictor::None => out.extend(
+                row.chunks_exact(size)
+                    .map(|bytes| value(unsigned(bytes, is_big_endian))),
+            ),
             Predictor::Differences => {
                 let mut sums = vec![0u64; stride];
                 for (index, bytes) in row.chunks_exact(size).enumerate() {
@@ -208,7 +237,9 @@ impl<'a> Page<'a> {
                     row[at] = row[at].wrapping_add(row[at - stride]);
                 }
                 let word = |index: usize| {
-                    (0..size).fold(0, |word, byte| word << 8 | u64::from(row[byte * count + index]))
+                    (0..size).fold(0, |word, byte| {
+                        word << 8 | u64::from(row[byte * count + index])
+                    })
                 };
                 out.extend((0..count).map(|index| value(word(index))));
             }
@@ -218,9 +249,15 @@ impl<'a> Page<'a> {
     /// Where each strip or tile starts, and its length. A list of lengths may be missing or too generous.
     fn stored_chunks(&self) -> impl Iterator<Item = (usize, usize)> + 'a {
         let has_tile_tags = self.directory.entry(TILE_OFFSETS).is_some();
-        let [offsets, lengths] =
-            if has_tile_tags { [TILE_OFFSETS, TILE_BYTES] } else { [STRIP_OFFSETS, STRIP_BYTES] };
-        let lengths = self.directory.numbers(lengths).chain(std::iter::repeat(u64::MAX));
+        let [offsets, lengths] = if has_tile_tags {
+            [TILE_OFFSETS, TILE_BYTES]
+        } else {
+            [STRIP_OFFSETS, STRIP_BYTES]
+        };
+        let lengths = self
+            .directory
+            .numbers(lengths)
+            .chain(std::iter::repeat(u64::MAX));
         self.directory
             .numbers(offsets)
             .zip(lengths)
@@ -230,7 +267,12 @@ impl<'a> Page<'a> {
     /// Writes the values in the order of [`Layout::axes`]. With `skipped` > 0 they are those of a page that has no
     /// directory, and lies so many pages further on.
     pub fn read<T: Sample>(&self, skipped: usize, out: &mut [T]) -> Decoded<()> {
-        let Self { layout, chunk, directory, .. } = *self;
+        let Self {
+            layout,
+            chunk,
+            directory,
+            ..
+        } = *self;
         let file = &directory.tiff.bytes;
         let [depth, height, width] = layout.sides;
         let stride = self.interleaved();
@@ -255,25 +297,36 @@ impl<'a> Page<'a> {
         let [deep, down, across] = [0, 1, 2].map(|axis| layout.sides[axis].div_ceil(chunk[axis]));
         let mut stored = self.stored_chunks();
         for index in 0..planes * deep * down * across {
-            let (offset, length) =
-                stored.next().ok_or_else(|| Unreadable::damaged("a page lacks strips or tiles"))?;
+            let (offset, length) = stored
+                .next()
+                .ok_or_else(|| Unreadable::damaged("a page lacks strips or tiles"))?;
             let plane = index / across / down / deep;
             let [z, y, x] = [
                 index / across / down % deep * chunk[0],
                 index / across % down * chunk[1],
                 index % across * chunk[2],
             ];
-            let rows =
-                if self.is_tiled && chunk[0] > 1 { chunk[0] * chunk[1] } else { chunk[1].min(height - y) };
+            let rows = if self.is_tiled && chunk[0] > 1 {
+                chunk[0] * chunk[1]
+            } else {
+                chunk[1].min(height - y)
+            };
             // A chunk that was never written is missing.
             if offset == 0 && length == 0 {
                 continue;
             }
             let packed = file.get(offset.saturating_add(shift)..).unwrap_or_default();
-            let length = if self.codec == Codec::None { rows * row_bytes } else { length };
+            let length = if self.codec == Codec::None {
+                rows * row_bytes
+            } else {
+                length
+            };
             let mut packed = std::borrow::Cow::from(&packed[..length.min(packed.len())]);
             if is_reversed {
-                packed.to_mut().iter_mut().for_each(|byte| *byte = byte.reverse_bits());
+                packed
+                    .to_mut()
+                    .iter_mut()
+                    .for_each(|byte| *byte = byte.reverse_bits());
             }
             unpacked.resize(rows * row_bytes, 0);
             self.codec.unpack(&packed, jpeg, &mut unpacked)?;

@@ -33,7 +33,9 @@ impl Graph {
     /// Draws the graph.
     pub fn figure(&self, caption: impl Into<String>) -> Result<Figure, Error> {
         let place = |node: usize| {
-            self.nodes[node].map(|share| (MARGIN + share * (f64::from(SIDE) - 2.0 * MARGIN)) as i32).into()
+            self.nodes[node]
+                .map(|share| (MARGIN + share * (f64::from(SIDE) - 2.0 * MARGIN)) as i32)
+                .into()
         };
         // Among many workers there is room neither for wide lines nor for numbers.
         let is_crowded = self.nodes.len() > 16;
@@ -41,12 +43,23 @@ impl Graph {
         figure((SIDE, SIDE), caption.into(), |area| {
             for &GraphLink { ends, weight } in &self.links {
                 let width = 1 + (0.8 * f64::from(radius) * weight.sqrt()).round() as u32;
-                area.draw(&PathElement::new(ends.map(place), RGBColor(150, 150, 150).stroke_width(width)))?;
+                area.draw(&PathElement::new(
+                    ends.map(place),
+                    RGBColor(150, 150, 150).stroke_width(width),
+                ))?;
             }
             for node in 0..self.nodes.len() {
-                area.draw(&Circle::new(place(node), radius, colour(self.colour).filled()))?;
+                area.draw(&Circle::new(
+                    place(node),
+                    radius,
+                    colour(self.colour).filled(),
+                ))?;
                 if !is_crowded {
-                    area.draw_text(&node.to_string(), &font(HPos::Center).color(&WHITE), place(node))?;
+                    area.draw_text(
+                        &node.to_string(),
+                        &font(HPos::Center).color(&WHITE),
+                        place(node),
+                    )?;
                 }
             }
             Ok(())

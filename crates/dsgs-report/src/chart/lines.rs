@@ -25,7 +25,12 @@ pub struct Point {
 impl Point {
     /// A value with no spread.
     pub fn new(x: f64, y: f64) -> Self {
-        Self { x, y, spread: [y, y], hollow: false }
+        Self {
+            x,
+            y,
+            spread: [y, y],
+            hollow: false,
+        }
     }
 }
 
@@ -71,9 +76,13 @@ impl LineChart {
     pub fn figure(&self, caption: impl Into<String>) -> Result<Figure, Error> {
         let points = || self.curves.iter().flat_map(|curve| &curve.points);
         let x = self.x.fitted(points().map(|point| point.x));
-        let y = self.y.fitted(points().flat_map(|point| [point.y, point.spread[0], point.spread[1]]));
+        let y = self
+            .y
+            .fitted(points().flat_map(|point| [point.y, point.spread[0], point.spread[1]]));
         let named = self.curves.iter().filter(|curve| !curve.label.is_empty());
-        let key: Vec<_> = named.map(|curve| (curve.label.as_str(), colour(curve.colour))).collect();
+        let key: Vec<_> = named
+            .map(|curve| (curve.label.as_str(), colour(curve.colour)))
+            .collect();
         figure((WIDTH, HEIGHT), caption.into(), |area| {
             let area = legend(area, LEFT, &key)?;
             let mut builder = ChartBuilder::on(&area);
@@ -84,12 +93,20 @@ impl LineChart {
                 .x_label_area_size(46)
                 .y_label_area_size(LEFT);
             let mut chart = builder.build_cartesian_2d(x, y)?;
-            if self.curves.iter().all(|curve| curve.stroke == Stroke::Predicted) {
+            if self
+                .curves
+                .iter()
+                .all(|curve| curve.stroke == Stroke::Predicted)
+            {
                 chart.plotting_area().fill(&RGBColor(242, 242, 242))?;
                 let stamp = TextStyle::from(("sans-serif", 27))
                     .pos(font(HPos::Center).pos)
                     .color(&RGBColor(140, 140, 140));
-                area.draw_text("PREDICTION, NOT MEASURED", &stamp, (WIDTH as i32 / 2 + 20, 140))?;
+                area.draw_text(
+                    "PREDICTION, NOT MEASURED",
+                    &stamp,
+                    (WIDTH as i32 / 2 + 20, 140),
+                )?;
             }
             let mut mesh = chart.configure_mesh();
             mesh.x_desc(&self.x.title)
@@ -110,8 +127,12 @@ impl LineChart {
                     continue;
                 }
                 if curve.stroke == Stroke::Banded {
-                    let edge =
-                        |side: usize| curve.points.iter().map(move |point| (point.x, point.spread[side]));
+                    let edge = |side: usize| {
+                        curve
+                            .points
+                            .iter()
+                            .map(move |point| (point.x, point.spread[side]))
+                    };
                     chart.draw_series([Polygon::new(
                         edge(0).chain(edge(1).rev()).collect::<Vec<_>>(),
                         colour.mix(0.25),
@@ -122,17 +143,30 @@ impl LineChart {
                 if curve.stroke == Stroke::Separate {
                     for &Point { x, y, spread, .. } in &curve.points {
                         let plot = chart.plotting_area();
-                        plot.draw(&PathElement::new(spread.map(|end| (x, end)), colour.stroke_width(2)))?;
+                        plot.draw(&PathElement::new(
+                            spread.map(|end| (x, end)),
+                            colour.stroke_width(2),
+                        ))?;
                         plot.draw(&Circle::new((x, y), 3, colour.filled()))?;
                     }
                     continue;
                 }
                 chart.draw_series(LineSeries::new(line, colour.stroke_width(2)))?;
-                for &Point { x, y, spread, hollow } in &curve.points {
+                for &Point {
+                    x,
+                    y,
+                    spread,
+                    hollow,
+                } in &curve.points
+                {
                     let plot = chart.plotting_area();
                     plot.draw(&PathElement::new(spread.map(|end| (x, end)), colour))?;
                     plot.draw(&Circle::new((x, y), 5, colour.filled()))?;
-                    plot.draw(&Circle::new((x, y), 3, if hollow { WHITE } else { colour }.filled()))?;
+                    plot.draw(&Circle::new(
+                        (x, y),
+                        3,
+                        if hollow { WHITE } else { colour }.filled(),
+                    ))?;
                 }
             }
             Ok(())

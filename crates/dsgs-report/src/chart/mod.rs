@@ -61,8 +61,13 @@ fn legend<'a>(area: &Area<'a>, left: i32, entries: &[(&str, RGBColor)]) -> Resul
     for (index, &(label, colour)) in (0..).zip(entries) {
         let x = left + index % 2 * 240;
         let y = 12 + index / 2 * LEGEND_ROW;
-        area.draw(&Rectangle::new([(x, y - 5), (x + 14, y + 5)], colour.filled()))?;
+        area.draw(&Rectangle::new(
+            [(x, y - 5), (x + 14, y + 5)],
+            colour.filled(),
+        ))?;
         area.draw_text(label, &font(HPos::Left), (x + 20, y))?;
     }
-    Ok(area.split_vertically(entries.len().div_ceil(2) as i32 * LEGEND_ROW + 4).1)
+    Ok(area
+        .split_vertically(entries.len().div_ceil(2) as i32 * LEGEND_ROW + 4)
+        .1)
 }

@@ -50,7 +50,10 @@ pub struct RatioMap {
 
 impl RatioTable {
     fn size(&self) -> (i32, i32) {
-        (LEFT + self.columns.len() as i32 * CELL.0, TOP + self.rows.len() as i32 * CELL.1 + BOTTOM)
+        (
+            LEFT + self.columns.len() as i32 * CELL.0,
+            TOP + self.rows.len() as i32 * CELL.1 + BOTTOM,
+        )
     }
 }
 
@@ -58,24 +61,54 @@ impl RatioMap {
     fn draw_cell(&self, area: &Area, (x, y): (i32, i32), cell: RatioCell) -> Result<(), Error> {
         let RatioCell { ratio, is_tie } = cell;
         let factor = ratio.max(1.0 / ratio);
-        let strength = if is_tie { 0.0 } else { 0.12 + 0.88 * factor.log(FULL_RATIO).min(1.0) };
+        let strength = if is_tie {
+            0.0
+        } else {
+            0.12 + 0.88 * factor.log(FULL_RATIO).min(1.0)
+        };
         let corners = [(x, y), (x + CELL.0 - 2, y + CELL.1 - 2)];
-        area.draw(&Rectangle::new(corners, colour(if ratio > 1.0 { 0 } else { 2 }).mix(strength).filled()))?;
+        area.draw(&Rectangle::new(
+            corners,
+            colour(if ratio > 1.0 { 0 } else { 2 })
+                .mix(strength)
+                .filled(),
+        ))?;
         area.draw(&Rectangle::new(corners, BLACK.mix(0.15)))?;
-        let text = if ratio < 10.0 { format!("{ratio:.2}") } else { significant(ratio.round()) };
+        let text = if ratio < 10.0 {
+            format!("{ratio:.2}")
+        } else {
+            significant(ratio.round())
+        };
         let ink = if strength > 0.65 { &WHITE } else { &BLACK };
-        Ok(area.draw_text(&text, &font(HPos::Center).color(ink), (x + CELL.0 / 2, y + CELL.1 / 2))?)
+        Ok(area.draw_text(
+            &text,
+            &font(HPos::Center).color(ink),
+            (x + CELL.0 / 2, y + CELL.1 / 2),
+        )?)
     }
 
-    fn draw_table(&self, area: &Area, (left, top): (i32, i32), table: &RatioTable) -> Result<(), Error> {
+    fn draw_table(
+        &self,
+        area: &Area,
+        (left, top): (i32, i32),
+        table: &RatioTable,
+    ) -> Result<(), Error> {
         let centred = font(HPos::Center);
         let middle = left + (LEFT + table.size().0) / 2;
         let bottom = top + TOP + table.rows.len() as i32 * CELL.1;
         area.draw_text(&table.title, &centred, (middle, top + TOP / 2))?;
-        area.draw_text(&self.down, &font(HPos::Right), (left + LEFT - 8, top + TOP / 2))?;
+        area.draw_text(
+            &self.down,
+            &font(HPos::Right),
+            (left + LEFT - 8, top + TOP / 2),
+        )?;
         area.draw_text(&table.across, &centred, (middle, bottom + 34))?;
         for (column, name) in (0..).zip(&table.columns) {
-            area.draw_text(name, &centred, (left + LEFT + column * CELL.0 + CELL.0 / 2, bottom + 12))?;
+            area.draw_text(
+                name,
+                &centred,
+                (left + LEFT + column * CELL.0 + CELL.0 / 2, bottom + 12),
+            )?;
         }
         for (row, (name, cells)) in (0..).zip(&table.rows) {
             let y = top + TOP + row * CELL.1;
@@ -95,18 +128,22 @@ impl RatioMap {
         let height = |row: &[RatioTable]| row.iter().map(|table| table.size().1).max().unwrap_or(0);
         let whole_width = self.tables.iter().map(|row| width(row)).fold(700, i32::max) + 12;
         let whole_height = KEY_HEIGHT + self.tables.iter().map(|row| height(row)).sum::<i32>();
-        figure((whole_width as u32, whole_height as u32), caption.into(), |area| {
-            for (line, text) in (0..).zip(&self.key) {
-                area.draw_text(text, &font(HPos::Center), (whole_width / 2, 16 + 20 * line))?;
-            }
-            let mut top = KEY_HEIGHT;
-            for row in &self.tables {
-                for (index, table) in row.iter().enumerate() {
-                    self.draw_table(area, (width(&row[..index]), top), table)?;
+        figure(
+            (whole_width as u32, whole_height as u32),
+            caption.into(),
+            |area| {
+                for (line, text) in (0..).zip(&self.key) {
+                    area.draw_text(text, &font(HPos::Center), (whole_width / 2, 16 + 20 * line))?;
                 }
-                top += height(row);
-            }
-            Ok(())
-        })
+                let mut top = KEY_HEIGHT;
+                for row in &self.tables {
+                    for (index, table) in row.iter().enumerate() {
+                        self.draw_table(area, (width(&row[..index]), top), table)?;
+                    }
+                    top += height(row);
+                }
+                Ok(())
+            },
+        )
     }
 }

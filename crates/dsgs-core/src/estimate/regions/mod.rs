@@ -38,7 +38,10 @@ impl Summing {
 
     /// Checks both numbers.
     pub fn validate(self) -> Result<(), Invalid> {
-        require!((1..=MAX_REGIONS).contains(&self.regions), "a chain has 1 to {MAX_REGIONS} regions");
+        require!(
+            (1..=MAX_REGIONS).contains(&self.regions),
+            "a chain has 1 to {MAX_REGIONS} regions"
+        );
         require!(
             self.scale.is_normal() && self.scale > 0.0,
             "the scale of the regions' sums must be above 0"

@@ -49,7 +49,12 @@ fn variance_of_mean(series: &[f64]) -> f64 {
     let count = series.len() as f64;
     let mean = series.iter().sum::<f64>() / count;
     let covariance = |lag: usize| {
-        series.iter().zip(&series[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>() / count
+        series
+            .iter()
+            .zip(&series[lag..])
+            .map(|(a, b)| (a - mean) * (b - mean))
+            .sum::<f64>()
+            / count
     };
     let mut sum = -covariance(0);
     let mut pair = f64::INFINITY;
@@ -68,8 +73,9 @@ fn variance_of_mean(series: &[f64]) -> f64 {
 
 impl SumSeries {
     /// The most bytes that it takes for each region.
-    pub const BYTES_PER_REGION: usize =
-        size_of::<Running>() + (BATCHES + tails::CAPACITY) * size_of::<f32>() + quantiles::BYTES_PER_PIXEL;
+    pub const BYTES_PER_REGION: usize = size_of::<Running>()
+        + (BATCHES + tails::CAPACITY) * size_of::<f32>()
+        + quantiles::BYTES_PER_PIXEL;
     /// For this many regions, before their first sample.
     pub fn new(regions: u32) -> Self {
         Self::blank(regions as usize, 0)
@@ -99,7 +105,10 @@ impl SumSeries {
             }
         });
         outcome?;
-        require!(series.histograms.is_possible(), "a region's histogram has a value that no chain leaves");
+        require!(
+            series.histograms.is_possible(),
+            "a region's histogram has a value that no chain leaves"
+        );
         Ok(series)
     }
 
@@ -113,7 +122,10 @@ impl SumSeries {
         visit("batches", cast_slice_mut(self.batches.in_use(self.count)));
         visit("tails", cast_slice_mut(&mut self.tails.values));
         for tally in [Tally::Counts, Tally::BinScale, Tally::FirstBin] {
-            visit(&tally.to_string(), cast_slice_mut(self.histograms.memory(tally).unwrap_or_default()));
+            visit(
+                &tally.to_string(),
+                cast_slice_mut(self.histograms.memory(tally).unwrap_or_default()),
+            );
         }
     }
 
@@ -147,8 +159,12 @@ impl SumSeries {
         let Running { origin, mean, .. } = self.running[region];
         let variance = self.variance(region);
         let tail = (1.0 - level) / 2.0;
-        let binned = || [tail, 1.0 - tail].map(|at| self.histograms.quantile(region, at, self.count).into());
-        let interval = self.tails.interval(region, tail, self.count).unwrap_or_else(binned);
+        let binned =
+            || [tail, 1.0 - tail].map(|at| self.histograms.quantile(region, at, self.count).into());
+        let interval = self
+            .tails
+            .interval(region, tail, self.count)
+            .unwrap_or_else(binned);
 
         let (means, length) = self.batches.whole(region, self.count);
         let means: Vec<f64> = means.collect();
@@ -171,7 +187,12 @@ impl SumSeries {
         let means: Vec<f64> = means.collect();
         let merged = means.len().div_ceil(batches::BATCHES).next_power_of_two();
         let means: Vec<f64> = means.chunks_exact(merged).map(batches::average).collect();
-        Mixing::of(&means, length * merged as u32, self.count, self.variance(region))
+        Mixing::of(
+            &means,
+            length * merged as u32,
+            self.count,
+            self.variance(region),
+        )
     }
 
     fn variance(&self, region: usize) -> f64 {
@@ -196,22 +217,33 @@ mod tests {
         let mut rng = StdRng::seed_from_u64(2);
         let mut x = [0.0; REGIONS];
         let mut step = |x: &mut f64| {
-            *x = memory * *x + (1.0 - memory * memory).sqrt() * rng.sample::<f64, _>(StandardNormal);
+            *x =
+                memory * *x + (1.0 - memory * memory).sqrt() * rng.sample::<f64, _>(StandardNormal);
             LEVEL + *x
         };
-        (0..count).map(|_| x.iter_mut().map(&mut step).collect()).collect()
+        (0..count)
+            .map(|_| x.iter_mut().map(&mut step).collect())
+            .collect()
     }
 
     fn series_of(samples: &[Vec<f64>]) -> SumSeries {
         let mut series = SumSeries::new(REGIONS as u32);
-        samples.iter().for_each(|sums| series.add(sums.iter().copied()));
+        samples
+            .iter()
+            .for_each(|sums| series.add(sums.iter().copied()));
         series
     }
 
     #[test]
     fn figures_are_those_of_the_sorted_samples() {
-        for (count, tolerance) in [(1, 1e-3), (2, 1e-3), (255, 1e-3), (256, 1e-3), (3900, 1e-3), (9000, 0.06)]
-        {
+        for (count, tolerance) in [
+            (1, 1e-3),
+            (2, 1e-3),
+            (255, 1e-3),
+            (256, 1e-3),
+            (3900, 1e-3),
+            (9000, 0.06),
+        ] {
             let samples = samples(count, 0.5);
             let found = series_of(&samples).estimate(7, 0.95);
             let mut sorted: Vec<f64> = samples.iter().map(|sums| sums[7] - LEVEL).collect();
@@ -224,7 +256,10 @@ mod tests {
                 let rank = probability * (count - 1) as f64;
                 let below = sorted[rank as usize];
                 let exact = below + (sorted[rank.ceil() as usize] - below) * rank.fract();
-                assert!((end - LEVEL - exact).abs() < tolerance, "{count}: {end} for {exact}");
+                assert!(
+                    (end - LEVEL - exact).abs() < tolerance,
+                    "{count}: {end} for {exact}"
+                );
             }
         }
     }
@@ -233,7 +268,9 @@ mod tests {
     fn an_autoregressive_chain_has_its_known_effective_size() {
         for memory in [0.0, 0.6, 0.9] {
             let series = series_of(&samples(600, memory));
-            let mut sizes: Vec<f64> = (0..REGIONS).map(|region| series.estimate(region, 0.95).ess).collect();
+            let mut sizes: Vec<f64> = (0..REGIONS)
+                .map(|region| series.estimate(region, 0.95).ess)
+                .collect();
             sizes.sort_by(f64::total_cmp);
             let ratio = sizes[REGIONS / 2] / (600.0 * (1.0 - memory) / (1.0 + memory));
             assert!((0.8..1.25).contains(&ratio), "{memory}: {ratio}");
@@ -243,8 +280,9 @@ mod tests {
     #[test]
     fn a_series_that_is_saved_at_any_point_goes_on_to_the_same_figures() {
         let samples = samples(400, 0.5);
-        let figures =
-            |series: &SumSeries| format!("{:?}", [0.95, 0.2].map(|level| series.estimate(3, level)));
+        let figures = |series: &SumSeries| {
+            format!("{:?}", [0.95, 0.2].map(|level| series.estimate(3, level)))
+        };
         for cut in [0, 1, 128, 129, 255, 256, 257, 312, 400] {
             let mut saved = HashMap::new();
             series_of(&samples[..cut])
@@ -254,7 +292,9 @@ mod tests {
                 Ok::<(), Invalid>(())
             };
             let mut series = SumSeries::restore(REGIONS as u32, cut as u32, read).unwrap();
-            samples[cut..].iter().for_each(|sums| series.add(sums.iter().copied()));
+            samples[cut..]
+                .iter()
+                .for_each(|sums| series.add(sums.iter().copied()));
             assert_eq!(figures(&series), figures(&series_of(&samples)), "{cut}");
         }
     }

@@ -65,7 +65,10 @@ impl RegionShares {
 
     /// Takes the labels of the owned pixels from `first` on. They must come in order.
     pub fn load(&mut self, layer: usize, first: usize, labels: &[f32]) -> Result<(), Invalid> {
-        let layer = self.layers.get_mut(layer).filter(|layer| layer.loaded == first);
+        let layer = self
+            .layers
+            .get_mut(layer)
+            .filter(|layer| layer.loaded == first);
         let layer = layer.ok_or_else(|| Invalid("labels came out of order".into()))?;
         for same in labels.chunk_by(|a, b| a == b) {
             let label = same[0] as u32;
@@ -79,17 +82,25 @@ impl RegionShares {
                     self.regions.push(region);
                     self.regions.len() as u32 - 1
                 });
-                layer.runs.push(Run { first: layer.loaded as u32, len: same.len() as u32, slot });
+                layer.runs.push(Run {
+                    first: layer.loaded as u32,
+                    len: same.len() as u32,
+                    slot,
+                });
             }
             layer.loaded += same.len();
         }
-        self.sums.iter_mut().for_each(|sums| sums.resize(self.regions.len(), 0));
+        self.sums
+            .iter_mut()
+            .for_each(|sums| sums.resize(self.regions.len(), 0));
         Ok(())
     }
 
     /// Clears the sums of this many samples.
     pub fn begin_round(&mut self, samples: usize) {
-        self.sums[..samples].iter_mut().for_each(|sums| sums.fill(0));
+        self.sums[..samples]
+            .iter_mut()
+            .for_each(|sums| sums.fill(0));
     }
 
     /// Adds the owned pixels from `first` on of the round's thinned sample number `sample`.
@@ -108,6 +119,10 @@ impl RegionShares {
 
     /// Its shares in the last round's thinned sample number `sample`, which is the chain's number `index`.
     pub fn of_sample(&self, sample: usize, index: u32) -> RegionSums<'_> {
-        RegionSums { index, regions: &self.regions, sums: &self.sums[sample] }
+        RegionSums {
+            index,
+            regions: &self.regions,
+            sums: &self.sums[sample],
+        }
     }
 }

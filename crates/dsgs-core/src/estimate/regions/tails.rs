@@ -19,11 +19,18 @@ impl Tails {
             Some(later) => 2 * KEPT + later % (CAPACITY - 2 * KEPT),
             None => count as usize,
         };
-        Self { series, values: vec![0.0; rows * series] }
+        Self {
+            series,
+            values: vec![0.0; rows * series],
+        }
     }
 
     fn column(&self, series: usize) -> impl Iterator<Item = f32> {
-        self.values.iter().skip(series).step_by(self.series).copied()
+        self.values
+            .iter()
+            .skip(series)
+            .step_by(self.series)
+            .copied()
     }
 
     /// Takes the next value of each series.
@@ -57,9 +64,13 @@ impl Tails {
         }
         let mut sorted: Vec<f32> = self.column(series).collect();
         sorted.sort_unstable_by(f32::total_cmp);
-        let between =
-            |outer: f32, inner: f32| f64::from(outer) + (f64::from(inner) - f64::from(outer)) * rank.fract();
+        let between = |outer: f32, inner: f32| {
+            f64::from(outer) + (f64::from(inner) - f64::from(outer)) * rank.fract()
+        };
         let top = sorted.len() - 1;
-        Some([between(sorted[outer], sorted[inner]), between(sorted[top - outer], sorted[top - inner])])
+        Some([
+            between(sorted[outer], sorted[inner]),
+            between(sorted[top - outer], sorted[top - inner]),
+        ])
     }
 }

@@ -14,10 +14,18 @@ pub(super) struct Direct {
 impl Direct {
     /// The filter for inputs laid out like `input`. Zero weights cost nothing.
     pub fn new(kernels: Kernels, weights: &Grid, input: &Plane) -> Self {
-        let taps = weights.points().zip(&weights.values).filter(|&(_, &weight)| weight != 0.0);
+        let taps = weights
+            .points()
+            .zip(&weights.values)
+            .filter(|&(_, &weight)| weight != 0.0);
         Self {
             kernels,
-            taps: taps.map(|(at, &weight)| Tap { offset: input.distance(0, at), weight }).collect(),
+            taps: taps
+                .map(|(at, &weight)| Tap {
+                    offset: input.distance(0, at),
+                    weight,
+                })
+                .collect(),
         }
     }
 

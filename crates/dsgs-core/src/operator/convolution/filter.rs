@@ -43,10 +43,18 @@ impl<F: Filter> Applier for FilterPair<F> {
     }
 
     fn forward(&mut self, x: &Plane, _component: usize, span: Span, out: &mut [f32]) {
-        self.forward.apply(x, from_fn(|axis| span.start[axis] + self.forward_offset[axis]), out);
+        self.forward.apply(
+            x,
+            from_fn(|axis| span.start[axis] + self.forward_offset[axis]),
+            out,
+        );
     }
 
     fn adjoint(&mut self, pull: &Plane, span: Span, out: &mut [f32]) {
-        self.adjoint.apply(pull, from_fn(|axis| span.start[axis] + self.adjoint_offset[axis]), out);
+        self.adjoint.apply(
+            pull,
+            from_fn(|axis| span.start[axis] + self.adjoint_offset[axis]),
+            out,
+        );
     }
 }

@@ -26,7 +26,10 @@ fn relative(region: Region, origin: [isize; 3]) -> Region {
 }
 
 fn absolute(span: Span, origin: [isize; 3]) -> Span {
-    Span { start: from_fn(|axis| span.start[axis] + origin[axis]), ..span }
+    Span {
+        start: from_fn(|axis| span.start[axis] + origin[axis]),
+        ..span
+    }
 }
 
 impl Fourier {
@@ -37,24 +40,49 @@ impl Fourier {
 
     /// The filter for outputs inside `wanted`.
     pub fn new(kernels: Kernels, taps: &Grid, blocks: Blocks, wanted: Region) -> Self {
-        let mut transform = Transform::new(kernels, if wanted.is_empty() { [1, 1, 4] } else { blocks.size });
-        let response = if wanted.is_empty() { Vec::new() } else { transform.response(taps) };
-        Self { blocks, transform, response, results: Plane::new(wanted, 1) }
+        let mut transform = Transform::new(
+            kernels,
+            if wanted.is_empty() {
+                [1, 1, 4]
+            } else {
+                blocks.size
+            },
+        );
+        let response = if wanted.is_empty() {
+            Vec::new()
+        } else {
+            transform.response(taps)
+        };
+        Self {
+            blocks,
+            transform,
+            response,
+            results: Plane::new(wanted, 1),
+        }
     }
 }
 
 impl Filter for Fourier {
     fn prepare(&mut self, input: &Plane, outputs: Region) {
-        let Blocks { size, footprint, inputs, .. } = self.blocks;
+        let Blocks {
+            size,
+            footprint,
+            inputs,
+            ..
+        } = self.blocks;
         for block in self.blocks.each(outputs) {
             let read = block.reading(footprint);
             let filled = read.intersect(Region::at(read.low, size)).intersect(inputs);
-            self.transform.load(relative(filled, read.low), |span| input.row(0, absolute(span, read.low)));
+            self.transform.load(relative(filled, read.low), |span| {
+                input.row(0, absolute(span, read.low))
+            });
             self.transform.convolve(
                 &self.response,
                 relative(block.intersect(outputs), block.low),
                 |span, values| {
-                    self.results.row_mut(0, absolute(span, block.low)).copy_from_slice(values);
+                    self.results
+                        .row_mut(0, absolute(span, block.low))
+                        .copy_from_slice(values);
                 },
             );
         }
@@ -62,6 +90,12 @@ impl Filter for Fourier {
 
     fn apply(&mut self, _input: &Plane, corner: [isize; 3], out: &mut [f32]) {
         let start = from_fn(|axis| corner[axis] - self.blocks.footprint.low[axis]);
-        out.copy_from_slice(self.results.row(0, Span { start, len: out.len() }));
+        out.copy_from_slice(self.results.row(
+            0,
+            Span {
+                start,
+                len: out.len(),
+            },
+        ));
     }
 }

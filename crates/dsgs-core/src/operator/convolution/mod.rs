@@ -15,7 +15,8 @@ use self::separable::{Factors, Separable};
 pub use self::transform::fourier_family;
 use super::blocks::{Blocks, Border};
 use super::{
-    Applier, BlockPair, Fitting, Flops, Lowering, OperatorKind, Reach, Response, Setup, check_domain,
+    Applier, BlockPair, Fitting, Flops, Lowering, OperatorKind, Reach, Response, Setup,
+    check_domain,
 };
 use crate::{Grid, Invalid, Region, Shape, check_shape, describe, require};
 
@@ -57,21 +58,34 @@ pub fn normalised(mut psf: Grid) -> Result<Grid, Invalid> {
         "the PSF has NaN or infinite values; replace them with 0"
     );
     let sum = psf.sum();
-    let mass: f64 = psf.values.iter().map(|&weight| f64::from(weight).abs()).sum();
+    let mass: f64 = psf
+        .values
+        .iter()
+        .map(|&weight| f64::from(weight).abs())
+        .sum();
     require!(
         sum > 1e-4 * mass,
         "the PSF sums to {sum:.3}, so it cannot be normalised; give one with a positive sum"
     );
     for weight in &mut psf.values {
         let share = f64::from(*weight) / sum;
-        *weight = if share.abs() < NEGLIGIBLE { 0.0 } else { share as f32 };
+        *weight = if share.abs() < NEGLIGIBLE {
+            0.0
+        } else {
+            share as f32
+        };
     }
     Ok(psf)
 }
 
 impl Convolution {
     /// A convolution from arrays of shape `domain` to `outputs`. `taps` is the PSF reversed on every axis.
-    pub fn new(taps: Grid, offset: [isize; 3], domain: Shape, outputs: Shape) -> Result<Self, Invalid> {
+    pub fn new(
+        taps: Grid,
+        offset: [isize; 3],
+        domain: Shape,
+        outputs: Shape,
+    ) -> Result<Self, Invalid> {
         Self::with_border(taps, offset, domain, outputs, Border::Zeros)
     }
 
@@ -94,7 +108,12 @@ impl Convolution {
                 "the data are {data}, but the convolution of x is {same} (same size), {full} (full) or {valid} (valid)"
             )));
         };
-        Self::new(taps, first_tap.map(|first| -(first as isize)), domain, outputs)
+        Self::new(
+            taps,
+            first_tap.map(|first| -(first as isize)),
+            domain,
+            outputs,
+        )
     }
 
     pub(super) fn with_border(
@@ -107,11 +126,21 @@ impl Convolution {
         check_shape(taps.shape, "the PSF")?;
         check_shape(domain, "x")?;
         check_shape(outputs, "the blurred x")?;
-        require!(taps.values.len() == taps.region().len(), "the PSF's values do not fill its shape");
-        require!(taps.values.len() <= MAX_TAPS, "the PSF has more than {MAX_TAPS} entries; crop it");
-        require!(taps.values.iter().all(|tap| tap.is_finite()), "the PSF has values that are not finite");
-        let near =
-            |axis: usize| offset[axis].unsigned_abs() <= domain[axis] + outputs[axis] + taps.shape[axis];
+        require!(
+            taps.values.len() == taps.region().len(),
+            "the PSF's values do not fill its shape"
+        );
+        require!(
+            taps.values.len() <= MAX_TAPS,
+            "the PSF has more than {MAX_TAPS} entries; crop it"
+        );
+        require!(
+            taps.values.iter().all(|tap| tap.is_finite()),
+            "the PSF has values that are not finite"
+        );
+        let near = |axis: usize| {
+            offset[axis].unsigned_abs() <= domain[axis] + outputs[axis] + taps.shape[axis]
+        };
         require!((0..3).all(near), "the PSF's offset puts it outside x");
         let non_zero = taps.values.iter().filter(|&&tap| tap != 0.0).count();
         require!(non_zero > 0, "the PSF is zero everywhere");
@@ -127,13 +156,21 @@ impl Convolution {
         let footprint = Region::at(offset, taps.shape);
         let forward = Blocks::new(footprint, domain, outputs, border);
         let adjoint = Blocks::new(footprint.mirrored(), outputs, domain, border);
-        let fourier_cost =
-            (forward.cost() + adjoint.cost()) / (forward.outputs.len() + adjoint.outputs.len()) as f64;
+        let fourier_cost = (forward.cost() + adjoint.cost())
+            / (forward.outputs.len() + adjoint.outputs.len()) as f64;
         if fourier_cost < cost {
             cost = fourier_cost;
             method = Method::Fourier(BlockPair { forward, adjoint }.into());
         }
-        Ok(Self { taps, offset, domain, outputs, stride: [1; 3], method, cost })
+        Ok(Self {
+            taps,
+            offset,
+            domain,
+            outputs,
+            stride: [1; 3],
+            method,
+            cost,
+        })
     }
 
     /// Promises that only the outputs at multiples of `stride` have data, which lowers the norm.
@@ -221,12 +258,19 @@ impl OperatorKind for Convolution {
     }
 
     fn lowering(&self) -> Lowering {
-        let shift = |at: Shape| (from_fn(|axis| self.offset[axis] + at[axis] as isize), self.taps.at(at));
+        let shift = |at: Shape| {
+            (
+                from_fn(|axis| self.offset[axis] + at[axis] as isize),
+                self.taps.at(at),
+            )
+        };
         Lowering::ZeroOutside(vec![self.taps.points().map(shift).collect()])
     }
 
     fn applier(&self, setup: &Setup) -> Box<dyn Applier> {
-        let &Setup { kernels, x, pull, .. } = setup;
+        let &Setup {
+            kernels, x, pull, ..
+        } = setup;
         let reversed = || self.taps.clone().reversed();
         match &self.method {
             Method::Direct => FilterPair::boxed(

@@ -24,15 +24,22 @@ impl Factors {
         let pivot = (0..taps.values.len()).max_by_key(magnitude)?;
         let pivot_row = &taps.values[pivot - pivot % width..][..width];
         let along = Grid::from_fn([1, 1, width], |[_, _, x]| pivot_row[x] / taps.values[pivot]);
-        let across = Grid::from_fn([depth, height, 1], |[z, y, _]| taps.at([z, y, pivot % width]));
+        let across = Grid::from_fn([depth, height, 1], |[z, y, _]| {
+            taps.at([z, y, pivot % width])
+        });
         let mut error = 0.0;
         let mut mass = 0.0;
         for (index, &tap) in taps.values.iter().enumerate() {
-            let product = f64::from(across.values[index / width]) * f64::from(along.values[index % width]);
+            let product =
+                f64::from(across.values[index / width]) * f64::from(along.values[index % width]);
             error += (product - f64::from(tap)).abs();
             mass += f64::from(tap).abs();
         }
-        if error <= TOLERANCE * mass { Some(Self { across, along }) } else { None }
+        if error <= TOLERANCE * mass {
+            Some(Self { across, along })
+        } else {
+            None
+        }
     }
 
     /// Multiply-adds a pixel.
@@ -41,7 +48,10 @@ impl Factors {
     }
 
     pub fn reversed(&self) -> Self {
-        Self { across: self.across.clone().reversed(), along: self.along.clone().reversed() }
+        Self {
+            across: self.across.clone().reversed(),
+            along: self.along.clone().reversed(),
+        }
     }
 }
 
@@ -58,7 +68,12 @@ impl Separable {
         let row = Plane::scratch(MAX_SPAN + reach + 2 * LINE, 1);
         let across = Direct::new(kernels, &factors.across, input);
         let along = Direct::new(kernels, &factors.along, &row);
-        Self { across, along, reach, row }
+        Self {
+            across,
+            along,
+            reach,
+            row,
+        }
     }
 }
 
@@ -66,7 +81,9 @@ impl Filter for Separable {
     fn apply(&mut self, input: &Plane, corner: [isize; 3], out: &mut [f32]) {
         // On whole cache lines the first pass has no split loads and no scalar tail.
         let (data, skipped) = input.whole_lines_from(corner);
-        let row = self.row.line_mut(0, (skipped + out.len() + self.reach).next_multiple_of(LINE));
+        let row = self
+            .row
+            .line_mut(0, (skipped + out.len() + self.reach).next_multiple_of(LINE));
         self.across.apply_to(data, row);
         self.along.apply_to(&row[skipped..], out);
     }

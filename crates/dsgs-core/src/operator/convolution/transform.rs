@@ -28,7 +28,11 @@ const SHEAF: usize = 16;
 pub fn fourier_family() -> &'static str {
     #[cfg(target_arch = "x86_64")]
     if is_x86_feature_detected!("avx") && is_x86_feature_detected!("fma") {
-        return if is_x86_feature_detected!("avx2") { "x86_64 avx2" } else { "x86_64 avx" };
+        return if is_x86_feature_detected!("avx2") {
+            "x86_64 avx2"
+        } else {
+            "x86_64 avx"
+        };
     }
     std::env::consts::ARCH
 }
@@ -44,17 +48,31 @@ impl Pass {
     fn new(planner: &mut FftPlanner<f32>, length: usize) -> Self {
         let forward = planner.plan_fft_forward(length);
         let inverse = planner.plan_fft_inverse(length);
-        let scratch = forward.get_outofplace_scratch_len().max(inverse.get_outofplace_scratch_len());
-        Self { forward, inverse, scratch: vec![Complex32::ZERO; scratch] }
+        let scratch = forward
+            .get_outofplace_scratch_len()
+            .max(inverse.get_outofplace_scratch_len());
+        Self {
+            forward,
+            inverse,
+            scratch: vec![Complex32::ZERO; scratch],
+        }
     }
 
     /// Transforms each of the `rows`, which it spoils, into the start of `out`.
     fn forward(&mut self, rows: &mut [Complex32], out: &mut [Complex32]) {
-        self.forward.process_outofplace_with_scratch(rows, &mut out[..rows.len()], &mut self.scratch);
+        self.forward.process_outofplace_with_scratch(
+            rows,
+            &mut out[..rows.len()],
+            &mut self.scratch,
+        );
     }
 
     fn inverse(&mut self, rows: &mut [Complex32], out: &mut [Complex32]) {
-        self.inverse.process_outofplace_with_scratch(rows, &mut out[..rows.len()], &mut self.scratch);
+        self.inverse.process_outofplace_with_scratch(
+            rows,
+            &mut out[..rows.len()],
+            &mut self.scratch,
+        );
     }
 }
 
@@ -87,11 +105,17 @@ fn along(region: Region, axis: usize) -> Range<usize> {
 
 /// `range` in pieces of at most `most`.
 fn pieces(range: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> {
-    range.clone().step_by(most).map(move |first| first..range.end.min(first + most))
+    range
+        .clone()
+        .step_by(most)
+        .map(move |first| first..range.end.min(first + most))
 }
 
 fn row_of(region: Region, z: usize, y: usize) -> Span {
-    Span { start: [z as isize, y as isize, region.low[2]], len: region.shape()[2] }
+    Span {
+        start: [z as isize, y as isize, region.low[2]],
+        len: region.shape()[2],
+    }
 }
 
 impl Transform {
@@ -101,9 +125,12 @@ impl Transform {
         let [depth, height, width] = shape;
         let half = width / 2;
         // A planner builds on its earlier plans, so their order is part of the rounding.
-        let [along_x, along_y, along_z] = [half, height, depth].map(|length| Pass::new(&mut planner, length));
+        let [along_x, along_y, along_z] =
+            [half, height, depth].map(|length| Pass::new(&mut planner, length));
         let twist = |part: fn(f64) -> f64| {
-            (0..half).map(|at| part(std::f64::consts::PI * at as f64 / width as f64) as f32).collect()
+            (0..half)
+                .map(|at| part(std::f64::consts::PI * at as f64 / width as f64) as f32)
+                .collect()
         };
         let stride = (height * half).next_multiple_of(2 * BUNDLE) + BUNDLE / 2;
         let lines = vec![Complex32::ZERO; (SHEAF * half).max(BUNDLE * depth)];
@@ -142,10 +169,16 @@ impl Transform {
                         self.row[along(filled, 2)].copy_from_slice(values);
                         values = &self.row;
                     }
-                    self.kernels.fold_row(&self.cosines, &self.sines, values, cast_slice_mut(out));
+                    self.kernels
+                        .fold_row(&self.cosines, &self.sines, values, cast_slice_mut(out));
                 }
-                self.along_x.forward(&mut self.lines[..rows.len() * half], &mut self.spectra);
-                let sheaf = Strided { rows: rows.len(), columns: half, stride: half };
+                self.along_x
+                    .forward(&mut self.lines[..rows.len() * half], &mut self.spectra);
+                let sheaf = Strided {
+                    rows: rows.len(),
+                    columns: half,
+                    stride: half,
+                };
                 self.kernels.transpose(
                     sheaf,
                     cast_slice(&self.spectra),
@@ -153,7 +186,8 @@ impl Transform {
                     cast_slice_mut(&mut self.slice[rows.start..]),
                 );
             }
-            self.along_y.forward(&mut self.slice, &mut self.slices[z * self.stride..]);
+            self.along_y
+                .forward(&mut self.slice, &mut self.slices[z * self.stride..]);
         }
     }
 
@@ -165,9 +199,18 @@ impl Transform {
             gathered.fill(Complex32::ZERO);
         }
         let first = self.loaded.start;
-        let bundle = Strided { rows: self.loaded.len(), columns: columns.len(), stride: self.stride };
+        let bundle = Strided {
+            rows: self.loaded.len(),
+            columns: columns.len(),
+            stride: self.stride,
+        };
         let source = &self.slices[first * self.stride + columns.start..];
-        self.kernels.transpose(bundle, cast_slice(source), depth, cast_slice_mut(&mut gathered[first..]));
+        self.kernels.transpose(
+            bundle,
+            cast_slice(source),
+            depth,
+            cast_slice_mut(&mut gathered[first..]),
+        );
         self.along_z.forward(gathered, &mut self.spectra);
     }
 
@@ -179,8 +222,9 @@ impl Transform {
         let mut response = huge_vec(Complex32::ZERO, points);
         for columns in pieces(0..self.slice.len(), BUNDLE) {
             self.transform_columns(columns.clone());
-            for (factor, gain) in
-                response[columns.start * depth..columns.end * depth].iter_mut().zip(&self.spectra)
+            for (factor, gain) in response[columns.start * depth..columns.end * depth]
+                .iter_mut()
+                .zip(&self.spectra)
             {
                 *factor = gain.conj() / points as f32;
             }
@@ -189,20 +233,32 @@ impl Transform {
     }
 
     /// Multiplies the spectrum of the loaded block, and hands `put` each row of the result in `wanted`.
-    pub fn convolve(&mut self, response: &[Complex32], wanted: Region, put: impl FnMut(Span, &[f32])) {
+    pub fn convolve(
+        &mut self,
+        response: &[Complex32],
+        wanted: Region,
+        put: impl FnMut(Span, &[f32]),
+    ) {
         let depth = self.shape[0];
         if depth == 1 && !self.loaded.is_empty() {
-            self.kernels.multiply_complex(cast_slice(response), cast_slice_mut(&mut self.slices));
+            self.kernels
+                .multiply_complex(cast_slice(response), cast_slice_mut(&mut self.slices));
             return self.unload(wanted, put);
         }
         let slices = along(wanted, 0);
         for columns in pieces(0..self.slice.len(), BUNDLE) {
             self.transform_columns(columns.clone());
             let spectrum = &mut self.spectra[..columns.len() * depth];
-            self.kernels
-                .multiply_complex(cast_slice(&response[columns.start * depth..]), cast_slice_mut(spectrum));
+            self.kernels.multiply_complex(
+                cast_slice(&response[columns.start * depth..]),
+                cast_slice_mut(spectrum),
+            );
             self.along_z.inverse(spectrum, &mut self.lines);
-            let bundle = Strided { rows: columns.len(), columns: slices.len(), stride: depth };
+            let bundle = Strided {
+                rows: columns.len(),
+                columns: slices.len(),
+                stride: depth,
+            };
             let target = &mut self.slices[slices.start * self.stride + columns.start..];
             self.kernels.transpose(
                 bundle,
@@ -219,18 +275,31 @@ impl Transform {
         let [_, height, width] = self.shape;
         let half = width / 2;
         for z in along(wanted, 0) {
-            self.along_y.inverse(&mut self.slices[z * self.stride..][..height * half], &mut self.slice);
+            self.along_y.inverse(
+                &mut self.slices[z * self.stride..][..height * half],
+                &mut self.slice,
+            );
             for rows in pieces(along(wanted, 1), SHEAF) {
-                let sheaf = Strided { rows: half, columns: rows.len(), stride: height };
+                let sheaf = Strided {
+                    rows: half,
+                    columns: rows.len(),
+                    stride: height,
+                };
                 self.kernels.transpose(
                     sheaf,
                     cast_slice(&self.slice[rows.start..]),
                     half,
                     cast_slice_mut(&mut self.spectra),
                 );
-                self.along_x.inverse(&mut self.spectra[..rows.len() * half], &mut self.lines);
+                self.along_x
+                    .inverse(&mut self.spectra[..rows.len() * half], &mut self.lines);
                 for (y, values) in rows.zip(self.lines.chunks_exact(half)) {
-                    self.kernels.unfold_row(&self.cosines, &self.sines, cast_slice(values), &mut self.row);
+                    self.kernels.unfold_row(
+                        &self.cosines,
+                        &self.sines,
+                        cast_slice(values),
+                        &mut self.row,
+                    );
                     put(row_of(wanted, z, y), &self.row[along(wanted, 2)]);
                 }
             }

@@ -13,13 +13,17 @@ impl Operator {
         let lowering = self.lowering();
         let components = match &lowering {
             Lowering::Flat => return Ok(self),
-            Lowering::Impossible => return Err(Invalid("this operator cannot stand beside a matrix".into())),
+            Lowering::Impossible => {
+                return Err(Invalid("this operator cannot stand beside a matrix".into()));
+            }
             Lowering::ZeroOutside(components) | Lowering::InsideOnly(components) => components,
         };
         let drops_cut_rows = matches!(lowering, Lowering::InsideOnly(_));
         let edges = Region::whole(self.edges(domain));
         let vertices = Region::whole(domain);
-        let count = edges.len().saturating_mul(components.iter().map(Vec::len).sum());
+        let count = edges
+            .len()
+            .saturating_mul(components.iter().map(Vec::len).sum());
         require!(
             count <= MAX_ENTRIES,
             "as a matrix this operator has {count} non-zeros and the limit is {MAX_ENTRIES}; use a smaller PSF"
@@ -41,8 +45,11 @@ impl Operator {
                 }
             }
         }
-        let matrix =
-            Matrix::new([edges.len() * components.len(), vertices.len()], components.len(), &triplets)?;
+        let matrix = Matrix::new(
+            [edges.len() * components.len(), vertices.len()],
+            components.len(),
+            &triplets,
+        )?;
         Ok(Arc::new(matrix).into())
     }
 }

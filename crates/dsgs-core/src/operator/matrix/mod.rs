@@ -9,7 +9,9 @@ use std::sync::Arc;
 use dsgs_kernels::{Entry, huge_vec};
 
 use self::products::Products;
-use super::{Applier, Fitting, Flops, Lowering, OperatorKind, Reach, Response, Setup, check_domain};
+use super::{
+    Applier, Fitting, Flops, Lowering, OperatorKind, Reach, Response, Setup, check_domain,
+};
 use crate::{Invalid, Region, Shape, describe, require};
 
 /// The most non-zeros in a matrix.
@@ -56,7 +58,10 @@ impl<T: Clone + Default> Compressed<T> {
             starts[list + 1] += 1;
         });
         starts.pop();
-        Self { starts, items: sorted }
+        Self {
+            starts,
+            items: sorted,
+        }
     }
 }
 
@@ -75,7 +80,10 @@ impl Matrix {
             describe(fitting.domain)
         );
         let given = fitting.data.map_or(rows, |data| Region::whole(data).len());
-        require!(given == rows, "the matrix is {rows} x {columns}, but the data have {given} entries");
+        require!(
+            given == rows,
+            "the matrix is {rows} x {columns}, but the data have {given} entries"
+        );
         Self::new(shape, fitting.group.unwrap_or(1), triplets).map(Arc::new)
     }
     /// From `(row, column, value)` in any order; repeats add up. Each `group` consecutive rows are a hyperedge.
@@ -85,7 +93,9 @@ impl Matrix {
         triplets: &[(u32, u32, f32)],
     ) -> Result<Self, Invalid> {
         require!(
-            [rows, columns].iter().all(|side| (1..=MAX_SIDE).contains(side)),
+            [rows, columns]
+                .iter()
+                .all(|side| (1..=MAX_SIDE).contains(side)),
             "a matrix has 1 to {MAX_SIDE} rows and columns"
         );
         require!(
@@ -97,12 +107,21 @@ impl Matrix {
             group > 0 && rows.is_multiple_of(group),
             "the matrix's {rows} rows do not split into groups of {group}"
         );
-        let outside =
-            triplets.iter().find(|&&(row, column, _)| row as usize >= rows || column as usize >= columns);
-        require!(outside.is_none(), "the entry {outside:?} lies outside the {rows} x {columns} matrix");
+        let outside = triplets
+            .iter()
+            .find(|&&(row, column, _)| row as usize >= rows || column as usize >= columns);
+        require!(
+            outside.is_none(),
+            "the entry {outside:?} lies outside the {rows} x {columns} matrix"
+        );
         let stored = |row: u32| row as usize % group * (rows / group) + row as usize / group;
-        let Compressed { mut starts, items: mut entries } = Compressed::new(rows, || {
-            triplets.iter().map(|&(row, index, weight)| (stored(row), Entry { index, weight }))
+        let Compressed {
+            mut starts,
+            items: mut entries,
+        } = Compressed::new(rows, || {
+            triplets
+                .iter()
+                .map(|&(row, index, weight)| (stored(row), Entry { index, weight }))
         });
         let mut kept = 0;
         for row in 0..rows {
@@ -110,7 +129,10 @@ impl Matrix {
             let end = starts[row + 1] as usize;
             entries[next..end].sort_by_key(|entry| entry.index);
             while next < end {
-                let mut entry = Entry { weight: 0.0, ..entries[next] };
+                let mut entry = Entry {
+                    weight: 0.0,
+                    ..entries[next]
+                };
                 while next < end && entries[next].index == entry.index {
                     entry.weight += entries[next].weight;
                     next += 1;
@@ -135,14 +157,20 @@ impl Matrix {
         entries: Vec<Entry>,
         norm_squared: f64,
     ) -> Result<Self, Invalid> {
-        require!((1..=MAX_COMPONENTS).contains(&components), "a group has 1 to {MAX_COMPONENTS} rows");
-        let is_whole =
-            starts.first() == Some(&0) && starts.last().map(|&end| end as usize) == Some(entries.len());
+        require!(
+            (1..=MAX_COMPONENTS).contains(&components),
+            "a group has 1 to {MAX_COMPONENTS} rows"
+        );
+        let is_whole = starts.first() == Some(&0)
+            && starts.last().map(|&end| end as usize) == Some(entries.len());
         require!(
             is_whole && starts.is_sorted() && (starts.len() - 1).is_multiple_of(components),
             "the matrix's rows are malformed"
         );
-        require!(entries.iter().all(|entry| (entry.index as usize) < columns), "the matrix reads outside x");
+        require!(
+            entries.iter().all(|entry| (entry.index as usize) < columns),
+            "the matrix reads outside x"
+        );
         require!(
             entries.iter().all(|entry| entry.weight.is_finite()),
             "the matrix has values that are NaN or beyond float32"
@@ -151,7 +179,13 @@ impl Matrix {
             (1e-24..=1e24).contains(&norm_squared),
             "the matrix's norm is outside 1e-12 to 1e12; rescale it"
         );
-        Ok(Self { columns, components, starts, entries, norm_squared })
+        Ok(Self {
+            columns,
+            components,
+            starts,
+            entries,
+            norm_squared,
+        })
     }
 
     /// Where each row starts among the entries, and where the last one ends.
@@ -204,12 +238,19 @@ impl OperatorKind for Arc<Matrix> {
 
     fn response(&self) -> Response {
         let averages = self.components == 1 && self.entries.iter().all(|entry| entry.weight > 0.0);
-        if averages { Response::Average } else { Response::Other }
+        if averages {
+            Response::Average
+        } else {
+            Response::Other
+        }
     }
 
     fn flops(&self) -> Flops {
         let each = |count: usize| ENTRY_FLOPS * self.entries.len() as f64 / count.max(1) as f64;
-        Flops { forward: each(self.edge_count()), adjoint: each(self.columns) }
+        Flops {
+            forward: each(self.edge_count()),
+            adjoint: each(self.columns),
+        }
     }
 
     fn lowering(&self) -> Lowering {
@@ -222,6 +263,7 @@ impl OperatorKind for Arc<Matrix> {
 
     /// The matrix and its transpose.
     fn memory(&self, _edges: Region, vertices: Region) -> usize {
-        2 * size_of_val(self.entries.as_slice()) + size_of::<u32>() * (self.starts.len() + vertices.len())
+        2 * size_of_val(self.entries.as_slice())
+            + size_of::<u32>() * (self.starts.len() + vertices.len())
     }
 }

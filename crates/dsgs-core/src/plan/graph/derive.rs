@@ -21,7 +21,9 @@ struct Holding {
 impl Holding {
     fn of_each(parts: usize, owners: &[u32]) -> Vec<Self> {
         let mut holdings = vec![Self::default(); parts];
-        (0..).zip(owners).for_each(|(number, &owner)| holdings[owner as usize].owned.push(number));
+        (0..)
+            .zip(owners)
+            .for_each(|(number, &owner)| holdings[owner as usize].owned.push(number));
         holdings
     }
 
@@ -72,12 +74,21 @@ fn restrict(matrix: &Matrix, edges: &[u32], local: &[u32], columns: usize) -> Ma
             let row = matrix
                 .row(component, edge as usize)
                 .iter()
-                .map(|entry| Entry { index: local[entry.index as usize], ..*entry });
+                .map(|entry| Entry {
+                    index: local[entry.index as usize],
+                    ..*entry
+                });
             entries.extend(row.filter(|entry| entry.index != ABSENT));
             starts.push(entries.len() as u32);
         }
     }
-    Matrix { columns, components: matrix.components, starts, entries, norm_squared: matrix.norm_squared }
+    Matrix {
+        columns,
+        components: matrix.components,
+        starts,
+        entries,
+        norm_squared: matrix.norm_squared,
+    }
 }
 
 fn piece(
@@ -87,14 +98,35 @@ fn piece(
     edges: Vec<Members>,
     local: &mut [u32],
 ) -> Piece {
-    (0..).zip(vertices.labels.iter()).for_each(|(index, &vertex)| local[vertex as usize] = index);
-    let terms = model.terms.iter().zip(matrices).zip(&edges).map(|((term, matrix), edges)| Term {
-        operator: Operator::Matrix(restrict(matrix, &edges.labels, local, vertices.labels.len()).into()),
-        ..term.clone()
-    });
-    let model = Model { shape: [1, 1, vertices.labels.len()], terms: terms.collect(), ..*model };
-    vertices.labels.iter().for_each(|&vertex| local[vertex as usize] = ABSENT);
-    Piece { model, vertices, edges, routes: Vec::new() }
+    (0..)
+        .zip(vertices.labels.iter())
+        .for_each(|(index, &vertex)| local[vertex as usize] = index);
+    let terms = model
+        .terms
+        .iter()
+        .zip(matrices)
+        .zip(&edges)
+        .map(|((term, matrix), edges)| Term {
+            operator: Operator::Matrix(
+                restrict(matrix, &edges.labels, local, vertices.labels.len()).into(),
+            ),
+            ..term.clone()
+        });
+    let model = Model {
+        shape: [1, 1, vertices.labels.len()],
+        terms: terms.collect(),
+        ..*model
+    };
+    vertices
+        .labels
+        .iter()
+        .for_each(|&vertex| local[vertex as usize] = ABSENT);
+    Piece {
+        model,
+        vertices,
+        edges,
+        routes: Vec::new(),
+    }
 }
 
 /// Adds the routes that bring each part the foreign members of its holding.
@@ -103,10 +135,17 @@ fn connect(pieces: &mut [Piece], holdings: &[Holding], term: Option<usize>) {
         let mut next = holding.owned.len() as u32;
         for wanted in holding.foreign.chunk_by(|a, b| a.0 == b.0) {
             let owner = wanted[0].0 as usize;
-            let there = wanted
-                .iter()
-                .map(|&(_, number)| holdings[owner].owned.partition_point(|&owned| owned < number) as u32);
-            pieces[owner].routes.push(Route { peer: part, term, outgoing: true, indices: there.collect() });
+            let there = wanted.iter().map(|&(_, number)| {
+                holdings[owner]
+                    .owned
+                    .partition_point(|&owned| owned < number) as u32
+            });
+            pieces[owner].routes.push(Route {
+                peer: part,
+                term,
+                outgoing: true,
+                indices: there.collect(),
+            });
             pieces[part].routes.push(Route {
                 peer: owner,
                 term,
@@ -125,16 +164,26 @@ pub(in crate::plan) fn pieces(
     is_star: bool,
 ) -> Result<Vec<Piece>, Invalid> {
     let matrices = matrices(model)?;
-    let edges: Vec<_> =
-        matrices.iter().enumerate().map(|(term, matrix)| edge_holdings(matrix, partition, term)).collect();
+    let edges: Vec<_> = matrices
+        .iter()
+        .enumerate()
+        .map(|(term, matrix)| edge_holdings(matrix, partition, term))
+        .collect();
     let mut vertices = Holding::of_each(partition.parts, &partition.vertices);
     for (part, holding) in vertices.iter_mut().enumerate() {
         for (matrix, edges) in matrices.iter().zip(&edges) {
             // Clients never talk, so each recomputes the foreign hyperedges that read its vertices.
-            let recomputed = if is_star { &edges[part].foreign[..] } else { &[] };
+            let recomputed = if is_star {
+                &edges[part].foreign[..]
+            } else {
+                &[]
+            };
             let recomputed = recomputed.iter().map(|(_, edge)| edge);
-            let read =
-                edges[part].owned.iter().chain(recomputed).flat_map(|&edge| matrix.vertices(edge as usize));
+            let read = edges[part]
+                .owned
+                .iter()
+                .chain(recomputed)
+                .flat_map(|&edge| matrix.vertices(edge as usize));
             holding.foreign.extend(
                 read.map(|vertex| (partition.vertices[vertex], vertex as u32))
                     .filter(|&(owner, _)| owner != part as u32),
@@ -156,14 +205,30 @@ pub(in crate::plan) fn pieces(
     let mut pieces: Vec<Piece> = (0..partition.parts).map(of_part).collect();
     if !is_star {
         connect(&mut pieces, &vertices, None);
-        edges.iter().enumerate().for_each(|(term, edges)| connect(&mut pieces, edges, Some(term)));
+        edges
+            .iter()
+            .enumerate()
+            .for_each(|(term, edges)| connect(&mut pieces, edges, Some(term)));
         return Ok(pieces);
     }
-    let all = Members { labels: (0..local.len() as u32).collect(), owned: local.len() };
-    let mut server =
-        piece(model, &matrices, all, vec![Holding::default().members(); matrices.len()], &mut local);
+    let all = Members {
+        labels: (0..local.len() as u32).collect(),
+        owned: local.len(),
+    };
+    let mut server = piece(
+        model,
+        &matrices,
+        all,
+        vec![Holding::default().members(); matrices.len()],
+        &mut local,
+    );
     for (peer, Piece { vertices, .. }) in (1..).zip(&pieces) {
-        server.routes.push(Route { peer, term: None, outgoing: true, indices: vertices.labels.clone() });
+        server.routes.push(Route {
+            peer,
+            term: None,
+            outgoing: true,
+            indices: vertices.labels.clone(),
+        });
         server.routes.push(Route {
             peer,
             term: None,

@@ -26,7 +26,11 @@ impl Partition {
     pub fn from_owners(model: &Model, owners: &[u32]) -> Result<Self, Invalid> {
         let matrices = matrices(model)?;
         let count = model.domain().len();
-        let all = count + matrices.iter().map(|matrix| matrix.edge_count()).sum::<usize>();
+        let all = count
+            + matrices
+                .iter()
+                .map(|matrix| matrix.edge_count())
+                .sum::<usize>();
         require!(
             [count, all].contains(&owners.len()),
             "the partition has {} entries; give {count}, one for each unknown, or {all}, with one for each hyperedge after them",
@@ -49,10 +53,19 @@ impl Partition {
         let of_term = |matrix: &&Matrix| match rest.split_off(..matrix.edge_count()) {
             Some(given) => given.to_vec(),
             None => (0..matrix.edge_count())
-                .map(|edge| matrix.vertices(edge).min().map_or(0, |first| vertices[first]))
+                .map(|edge| {
+                    matrix
+                        .vertices(edge)
+                        .min()
+                        .map_or(0, |first| vertices[first])
+                })
                 .collect(),
         };
-        Ok(Self { parts, vertices: vertices.into(), edges: matrices.iter().map(of_term).collect() })
+        Ok(Self {
+            parts,
+            vertices: vertices.into(),
+            edges: matrices.iter().map(of_term).collect(),
+        })
     }
 
     /// Balanced parts with few cut hyperedges, by METIS. A hyperedge goes with most of its vertices.
@@ -63,11 +76,17 @@ impl Partition {
             parts <= count,
             "the model is too small for {parts} parts; the largest count that fits is {count}"
         );
-        let in_blocks = || (0..count).map(|vertex| (vertex * parts / count) as u32).collect();
+        let in_blocks = || {
+            (0..count)
+                .map(|vertex| (vertex * parts / count) as u32)
+                .collect()
+        };
         let vertices: Vec<u32> = metis_parts(&matrices, count, parts).unwrap_or_else(in_blocks);
         let mut votes = vec![0; parts];
         let mut owner = |matrix: &Matrix, edge: usize| {
-            let voters = matrix.vertices(edge).map(|vertex| vertices[vertex] as usize);
+            let voters = matrix
+                .vertices(edge)
+                .map(|vertex| vertices[vertex] as usize);
             voters.clone().for_each(|part| votes[part] += 1);
             // Ties rotate, so that no part gathers them all.
             let winner = voters
@@ -79,9 +98,17 @@ impl Partition {
         };
         let edges = matrices
             .iter()
-            .map(|matrix| (0..matrix.edge_count()).map(|edge| owner(matrix, edge)).collect())
+            .map(|matrix| {
+                (0..matrix.edge_count())
+                    .map(|edge| owner(matrix, edge))
+                    .collect()
+            })
             .collect();
-        Ok(Self { parts, vertices, edges })
+        Ok(Self {
+            parts,
+            vertices,
+            edges,
+        })
     }
 
     /// The number of parts.
@@ -96,22 +123,38 @@ fn metis_parts(matrices: &[&Matrix], count: usize, parts: usize) -> Option<Vec<u
         return None;
     }
     // METIS cuts graphs, so each hyperedge becomes a star around one of its vertices.
-    let stride = matrices.iter().map(|matrix| matrix.entries.len()).sum::<usize>().div_ceil(MAX_LINKS).max(1);
+    let stride = matrices
+        .iter()
+        .map(|matrix| matrix.entries.len())
+        .sum::<usize>()
+        .div_ceil(MAX_LINKS)
+        .max(1);
     let mut links = Vec::new();
     let mut weights = vec![VERTEX_WORK; count];
     for matrix in matrices {
         for edge in 0..matrix.edge_count() {
             let vertices = matrix.vertices(edge);
             vertices.clone().for_each(|vertex| weights[vertex] += 1);
-            let Some(hub) = vertices.clone().nth(vertices.clone().count() / 2) else { continue };
-            let spokes = vertices.skip(edge % stride).step_by(stride).filter(|&vertex| vertex != hub);
+            let Some(hub) = vertices.clone().nth(vertices.clone().count() / 2) else {
+                continue;
+            };
+            let spokes = vertices
+                .skip(edge % stride)
+                .step_by(stride)
+                .filter(|&vertex| vertex != hub);
             links.extend(spokes.map(|vertex| (hub.min(vertex) as i32, hub.max(vertex) as i32)));
         }
     }
     links.sort_unstable();
     links.dedup();
-    let Compressed { starts, items: neighbours } =
-        Compressed::new(count, || links.iter().flat_map(|&(a, b)| [(a as usize, b), (b as usize, a)]));
+    let Compressed {
+        starts,
+        items: neighbours,
+    } = Compressed::new(count, || {
+        links
+            .iter()
+            .flat_map(|&(a, b)| [(a as usize, b), (b as usize, a)])
+    });
     let starts: Vec<i32> = starts.into_iter().map(|start| start as i32).collect();
     let mut owners = vec![0; count];
     metis::Graph::new(1, parts as i32, &starts, &neighbours)

@@ -68,12 +68,22 @@ fn role(placement: Placement, rank: usize) -> Role {
 
 impl Piece {
     /// Checks every size and index, for worker `rank` of `placement`.
-    pub(in crate::plan) fn validate(&self, placement: Placement, rank: usize) -> Result<(), Invalid> {
+    pub(in crate::plan) fn validate(
+        &self,
+        placement: Placement,
+        rank: usize,
+    ) -> Result<(), Invalid> {
         self.model.validate()?;
-        let fits = |members: &Members, count: usize| members.labels.len() == count && members.owned <= count;
+        let fits = |members: &Members, count: usize| {
+            members.labels.len() == count && members.owned <= count
+        };
         let matrices = matrices(&self.model)?;
         let is_whole = self.edges.len() == matrices.len()
-            && self.edges.iter().zip(matrices).all(|(edges, matrix)| fits(edges, matrix.edge_count()));
+            && self
+                .edges
+                .iter()
+                .zip(matrices)
+                .all(|(edges, matrix)| fits(edges, matrix.edge_count()));
         require!(
             is_whole && fits(&self.vertices, self.model.domain().len()),
             "the piece's labels do not fit its matrices"
@@ -90,7 +100,10 @@ impl Piece {
                 Some(_) => None,
             };
             let is_inside = members.is_some_and(|members| {
-                route.indices.iter().all(|&index| (index as usize) < members.labels.len())
+                route
+                    .indices
+                    .iter()
+                    .all(|&index| (index as usize) < members.labels.len())
             });
             require!(
                 is_inside && route.peer < placement.workers() && route.peer != rank,
@@ -104,19 +117,35 @@ impl Piece {
         let role = role(placement, rank);
         let term = |edges: &Members| TermPlan {
             owned: edges.own(),
-            computed: if role == Role::Client { edges.all() } else { edges.own() },
+            computed: if role == Role::Client {
+                edges.all()
+            } else {
+                edges.own()
+            },
             pull: edges.all(),
             labels: Some(edges.labels.clone()),
         };
         let is_star = role != Role::Peer;
         let all_terms = 0..self.edges.len();
         ShardPlan {
-            owned: if role == Role::Client { Region::EMPTY } else { self.vertices.own() },
+            owned: if role == Role::Client {
+                Region::EMPTY
+            } else {
+                self.vertices.own()
+            },
             window: self.vertices.all(),
-            stepped: if role == Role::Client { Region::EMPTY } else { self.vertices.own() },
+            stepped: if role == Role::Client {
+                Region::EMPTY
+            } else {
+                self.vertices.own()
+            },
             labels: Some(self.vertices.labels.clone()),
             terms: self.edges.iter().map(term).collect(),
-            drift: if is_star { self.vertices.own() } else { Region::EMPTY },
+            drift: if is_star {
+                self.vertices.own()
+            } else {
+                Region::EMPTY
+            },
             addends: if is_star { vec![all_terms] } else { Vec::new() },
             ..ShardPlan::default()
         }
@@ -127,7 +156,9 @@ impl Piece {
         let mut routes: Vec<&Route> = self
             .routes
             .iter()
-            .filter(|route| route.outgoing == outgoing && route.term.is_none() == of_vertices.is_some())
+            .filter(|route| {
+                route.outgoing == outgoing && route.term.is_none() == of_vertices.is_some()
+            })
             .collect();
         routes.sort_by_key(|route| (route.peer, route.term));
         let mut steps = Vec::new();
@@ -145,7 +176,11 @@ impl Piece {
                     indices: indices.clone(),
                 }));
             }
-            steps.push(if outgoing { Step::EndSend { peer } } else { Step::EndReceive { peer } });
+            steps.push(if outgoing {
+                Step::EndSend { peer }
+            } else {
+                Step::EndReceive { peer }
+            });
         }
         steps
     }
@@ -156,11 +191,18 @@ impl Piece {
             .terms
             .iter()
             .enumerate()
-            .map(|(term, part)| Step::Edges { phase: 0, term, region: part.computed })
+            .map(|(term, part)| Step::Edges {
+                phase: 0,
+                term,
+                region: part.computed,
+            })
             .collect();
         let x = Some(Field::X);
         let drift = Some(Kind::Drift.field());
-        let vertices = vec![Step::Vertices { phase: 0, region: shard.owned }];
+        let vertices = vec![Step::Vertices {
+            phase: 0,
+            region: shard.owned,
+        }];
         match role(placement, rank) {
             Role::Peer => [
                 self.transfers(true, x),
@@ -171,12 +213,21 @@ impl Piece {
                 vertices,
             ]
             .concat(),
-            Role::Server => [self.transfers(true, x), self.transfers(false, drift), vertices].concat(),
+            Role::Server => [
+                self.transfers(true, x),
+                self.transfers(false, drift),
+                vertices,
+            ]
+            .concat(),
             Role::Client => {
                 let peer = 0;
                 let region = shard.drift;
                 let receive = vec![
-                    Step::Receive { peer, field: Field::X, region: shard.window },
+                    Step::Receive {
+                        peer,
+                        field: Field::X,
+                        region: shard.window,
+                    },
                     Step::EndReceive { peer },
                 ];
                 [
@@ -184,7 +235,11 @@ impl Piece {
                     edges,
                     vec![
                         Step::Drift { region },
-                        Step::Send { peer, field: Kind::Drift.field(), region },
+                        Step::Send {
+                            peer,
+                            field: Kind::Drift.field(),
+                            region,
+                        },
                         Step::EndSend { peer },
                     ],
                 ]

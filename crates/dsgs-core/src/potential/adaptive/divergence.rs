@@ -28,7 +28,12 @@ impl Divergence {
             for &(axis, step) in moves {
                 place[if axis == axes - 1 { 2 } else { axis }] = (1 + step) as usize;
             }
-            terms.push(Term { layer, place, is_odd, weight });
+            terms.push(Term {
+                layer,
+                place,
+                is_odd,
+                weight,
+            });
         };
         for a in 0..axes {
             add(pair_layer(axes, a, a), &[], false, -2.0);
@@ -36,12 +41,31 @@ impl Divergence {
                 add(pair_layer(axes, a, a), &[(a, step)], false, 1.0);
                 add(pair_count(axes) + a, &[(a, step)], true, -step as f32);
                 for b in a + 1..axes {
-                    add(pair_layer(axes, a, b), &[(a, step), (b, -1)], true, -0.5 * step as f32);
-                    add(pair_layer(axes, a, b), &[(a, step), (b, 1)], true, 0.5 * step as f32);
+                    add(
+                        pair_layer(axes, a, b),
+                        &[(a, step), (b, -1)],
+                        true,
+                        -0.5 * step as f32,
+                    );
+                    add(
+                        pair_layer(axes, a, b),
+                        &[(a, step), (b, 1)],
+                        true,
+                        0.5 * step as f32,
+                    );
                 }
             }
         }
-        Self { taps: vec![Tap { offset: 0, weight: 0.0 }; terms.len()], terms }
+        Self {
+            taps: vec![
+                Tap {
+                    offset: 0,
+                    weight: 0.0
+                };
+                terms.len()
+            ],
+            terms,
+        }
     }
 
     /// Its taps times `scale`, for the outputs from `column` on of the row in the middle of `starts`.
@@ -50,10 +74,21 @@ impl Divergence {
         let sign = |start: usize| if start == starts[1][1] { -1.0 } else { 1.0 };
         let across_signs = [sign(starts[0][1]), 1.0, sign(starts[2][1])];
         let down_signs = [sign(starts[1][0]), 1.0, sign(starts[1][2])];
-        for (tap, &Term { layer, place: [across, down, along], is_odd, weight }) in
-            self.taps.iter_mut().zip(&self.terms)
+        for (
+            tap,
+            &Term {
+                layer,
+                place: [across, down, along],
+                is_odd,
+                weight,
+            },
+        ) in self.taps.iter_mut().zip(&self.terms)
         {
-            let sign = if is_odd { across_signs[across] * down_signs[down] } else { 1.0 };
+            let sign = if is_odd {
+                across_signs[across] * down_signs[down]
+            } else {
+                1.0
+            };
             *tap = Tap {
                 offset: starts[across][down] + layer * stride + column + along - 1,
                 weight: scale * (sign * weight),

@@ -83,7 +83,11 @@ impl Adaptive {
 
     /// Hyperedges as points of the grid, for an x stored in shape `domain`. A flattened x is computed whole or not at all.
     pub(crate) fn on_grid(&self, domain: Shape, edges: Region) -> Region {
-        if domain != self.shape && !edges.is_empty() { Region::whole(self.shape) } else { edges }
+        if domain != self.shape && !edges.is_empty() {
+            Region::whole(self.shape)
+        } else {
+            edges
+        }
     }
 
     /// The bytes that its gradient takes on these points.
@@ -100,7 +104,10 @@ impl Adaptive {
 impl PotentialKind for Adaptive {
     fn validate(&self, components: usize) -> Result<(), Invalid> {
         let roughness = self.roughness;
-        require!(components == 1, "the adaptive prior goes with the identity operator");
+        require!(
+            components == 1,
+            "the adaptive prior goes with the identity operator"
+        );
         require!(
             ROUGHNESSES.contains(&roughness),
             "the roughness is {roughness:e}; give a value from {:e} to {:e}, or leave it to the data",
@@ -112,7 +119,10 @@ impl PotentialKind for Adaptive {
             Contrast::Absolute { precision } => is_usable(precision),
             Contrast::Relative { knee, sensitivity } => is_usable(knee) && is_usable(sensitivity),
         };
-        require!(suits, "the data say nothing of x, or are on too extreme a scale; check the operator");
+        require!(
+            suits,
+            "the data say nothing of x, or are on too extreme a scale; check the operator"
+        );
         crate::check_shape(self.shape, "x")
     }
 

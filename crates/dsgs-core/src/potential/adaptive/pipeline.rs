@@ -40,7 +40,10 @@ impl Window {
             };
             kernels.stencil(&std::array::from_fn::<_, 9, _>(tap), stage.data(), out);
         } else {
-            let tap = |at: usize| Tap { offset: starts[at][1], weight: 0.25 * POOL[at] };
+            let tap = |at: usize| Tap {
+                offset: starts[at][1],
+                weight: 0.25 * POOL[at],
+            };
             kernels.stencil(&[tap(0), tap(1), tap(2)], stage.data(), out);
         }
     }
@@ -48,7 +51,14 @@ impl Window {
     fn field_rows<'a>(&self, field: &'a Ring<FIELD_SLOTS>, row: Row) -> FieldRows<'a> {
         let starts = self.starts(field, row);
         let of_image = [[starts[0][1], starts[1][1], starts[2][1]]; 3];
-        FieldRows { data: field.data(), starts: if self.section.axes == 3 { starts } else { of_image } }
+        FieldRows {
+            data: field.data(),
+            starts: if self.section.axes == 3 {
+                starts
+            } else {
+                of_image
+            },
+        }
     }
 }
 
@@ -78,8 +88,10 @@ impl Pipeline {
     /// The bytes that it takes for the gradient anywhere in `region`.
     pub fn memory(prior: &Adaptive, region: Region) -> usize {
         let Window { section, slabs, .. } = Window::around(prior, region);
-        let of_stages: usize =
-            layers(section.axes).map(|layers| Ring::<SLOTS>::len(section, slabs, layers)).iter().sum();
+        let of_stages: usize = layers(section.axes)
+            .map(|layers| Ring::<SLOTS>::len(section, slabs, layers))
+            .iter()
+            .sum();
         (of_stages + Ring::<FIELD_SLOTS>::len(section, slabs, 1)) * size_of::<f32>()
     }
 
@@ -134,11 +146,18 @@ impl Pipeline {
         }
         let window = self.window;
         let section = window.section;
-        window.near(slab).for_each(|slab| self.make_field(slab, source));
+        window
+            .near(slab)
+            .for_each(|slab| self.make_field(slab, source));
         for row in window.rows(slab) {
             let out = self.tensors.row_mut(section, slab, row.row);
-            self.kernels.adaptive_tensors(section.layout(), window.field_rows(&self.field, row), out);
-            (0..pair_count(section.axes)).for_each(|layer| continue_edges(section, out, layer, 1.0));
+            self.kernels.adaptive_tensors(
+                section.layout(),
+                window.field_rows(&self.field, row),
+                out,
+            );
+            (0..pair_count(section.axes))
+                .for_each(|layer| continue_edges(section, out, layer, 1.0));
         }
     }
 
@@ -148,13 +167,19 @@ impl Pipeline {
         if !self.inverses.claim(slab) {
             return;
         }
-        window.near(slab).for_each(|slab| self.make_tensors(slab, source));
+        window
+            .near(slab)
+            .for_each(|slab| self.make_tensors(slab, source));
         for row in window.rows(slab) {
-            let pooled = self.pooled.line_mut(0, section.len(pair_count(section.axes)));
+            let pooled = self
+                .pooled
+                .line_mut(0, section.len(pair_count(section.axes)));
             window.pool(self.kernels, &self.tensors, row, pooled);
             let out = self.inverses.row_mut(section, slab, row.row);
-            self.kernels.adaptive_inverses(section.layout(), pooled, out);
-            (0..pair_count(section.axes)).for_each(|layer| continue_edges(section, out, layer, 1.0));
+            self.kernels
+                .adaptive_inverses(section.layout(), pooled, out);
+            (0..pair_count(section.axes))
+                .for_each(|layer| continue_edges(section, out, layer, 1.0));
         }
     }
 
@@ -165,13 +190,22 @@ impl Pipeline {
         let window = self.window;
         let section = window.section;
         let axes = section.axes;
-        window.near(slab).for_each(|slab| self.make_inverses(slab, source));
-        window.near(slab).for_each(|slab| self.make_field(slab, source));
+        window
+            .near(slab)
+            .for_each(|slab| self.make_inverses(slab, source));
+        window
+            .near(slab)
+            .for_each(|slab| self.make_field(slab, source));
         for row in window.rows(slab) {
             let pooled = self.pooled.line_mut(0, section.len(pair_count(axes)));
             window.pool(self.kernels, &self.inverses, row, pooled);
             let out = self.fluxes.row_mut(section, slab, row.row);
-            self.kernels.adaptive_fluxes(section.layout(), window.field_rows(&self.field, row), pooled, out);
+            self.kernels.adaptive_fluxes(
+                section.layout(),
+                window.field_rows(&self.field, row),
+                pooled,
+                out,
+            );
             // The adjoint of a central difference continues its argument with the opposite sign.
             let last = axes - 1;
             continue_edges(section, out, pair_count(axes) + last, -1.0);
@@ -190,10 +224,17 @@ impl Pipeline {
     pub fn gradient(&mut self, span: Span, scale: f32, source: FieldSource, out: &mut [f32]) {
         let window = self.window;
         let row = window.row_at(span.start);
-        window.near(row.slab).for_each(|slab| self.make_fluxes(slab, source));
+        window
+            .near(row.slab)
+            .for_each(|slab| self.make_fluxes(slab, source));
 
         let column = LANES + (span.start[2] - window.region.low[2]) as usize;
-        let taps = self.divergence.taps(window.section, &window.starts(&self.fluxes, row), column, scale);
+        let taps = self.divergence.taps(
+            window.section,
+            &window.starts(&self.fluxes, row),
+            column,
+            scale,
+        );
         self.kernels.stencil(taps, self.fluxes.data(), out);
     }
 
@@ -205,8 +246,9 @@ impl Pipeline {
         let start = self.inverses.start(window.section, row.slab, row.row)
             + LANES
             + (span.start[2] - window.region.low[2]) as usize;
-        let layer =
-            |index: usize| (pair_count(window.section.axes) + index) * window.section.layout().stride();
+        let layer = |index: usize| {
+            (pair_count(window.section.axes) + index) * window.section.layout().stride()
+        };
         [0, 1].map(|index| &self.inverses.data()[start + layer(index)..][..span.len])
     }
 }

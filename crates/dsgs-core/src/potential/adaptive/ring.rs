@@ -14,7 +14,10 @@ pub(super) struct Section {
 
 impl Section {
     pub fn layout(self) -> RowLayout {
-        RowLayout { axes: self.axes, blocks: self.width.div_ceil(LANES) }
+        RowLayout {
+            axes: self.axes,
+            blocks: self.width.div_ceil(LANES),
+        }
     }
 
     /// The values in `count` layers of rows. The border after the last lies in one more block.
@@ -40,7 +43,12 @@ impl<const SLOTS: usize> Ring<SLOTS> {
 
     pub fn new(largest: Section, slabs: usize, layers: usize) -> Self {
         let len = Self::len(largest, slabs, layers);
-        Self { layers, slabs: [None; SLOTS], memory: Plane::scratch(len, 1), len }
+        Self {
+            layers,
+            slabs: [None; SLOTS],
+            memory: Plane::scratch(len, 1),
+            len,
+        }
     }
 
     pub fn forget(&mut self) {

@@ -30,14 +30,20 @@ impl Window {
     pub fn around(prior: &Adaptive, region: Region) -> Self {
         let axes = if prior.shape[0] > 1 { 3 } else { 2 };
         let slabs = prior.shape[3 - axes];
-        let mut grown = region.moved([-MARGIN; 3], [MARGIN; 3]).intersect(Region::whole(prior.shape));
+        let mut grown = region
+            .moved([-MARGIN; 3], [MARGIN; 3])
+            .intersect(Region::whole(prior.shape));
         grown.low[3 - axes] = 0;
         grown.high[3 - axes] = slabs as isize;
         let [_, height, width] = grown.shape();
         Self {
             region: grown,
             slabs,
-            section: Section { axes, rows: if axes == 3 { height } else { 1 }, width },
+            section: Section {
+                axes,
+                rows: if axes == 3 { height } else { 1 },
+                width,
+            },
         }
     }
 
@@ -52,9 +58,15 @@ impl Window {
 
     pub fn row_at(&self, [z, y, _]: [isize; 3]) -> Row {
         if self.section.axes == 3 {
-            Row { slab: z as usize, row: (y - self.region.low[1]) as usize }
+            Row {
+                slab: z as usize,
+                row: (y - self.region.low[1]) as usize,
+            }
         } else {
-            Row { slab: y as usize, row: 0 }
+            Row {
+                slab: y as usize,
+                row: 0,
+            }
         }
     }
 
@@ -65,12 +77,16 @@ impl Window {
         } else {
             [0, slab as isize, left]
         };
-        Span { start, len: self.section.width }
+        Span {
+            start,
+            len: self.section.width,
+        }
     }
 
     #[inline]
     pub fn starts<const SLOTS: usize>(&self, ring: &Ring<SLOTS>, Row { slab, row }: Row) -> Starts {
-        let neighbours = |at: usize, count: usize| [at.saturating_sub(1), at, (at + 1).min(count - 1)];
+        let neighbours =
+            |at: usize, count: usize| [at.saturating_sub(1), at, (at + 1).min(count - 1)];
         let mut starts = Starts::default();
         for (starts, slab) in starts.iter_mut().zip(neighbours(slab, self.slabs)) {
             for (start, row) in starts.iter_mut().zip(neighbours(row, self.section.rows)) {

@@ -27,11 +27,20 @@ impl Dual {
             carry_z: -1.0,
             ..Coupling::default()
         };
-        Self { split: Split::with_coupling(setup, coupling), alpha2: alpha2 as f32 }
+        Self {
+            split: Split::with_coupling(setup, coupling),
+            alpha2: alpha2 as f32,
+        }
     }
 
     fn settle(&self, edges: &mut Edges, span: Span) {
-        let Workspace { kernels, noise, v, z, .. } = edges.workspace;
+        let Workspace {
+            kernels,
+            noise,
+            v,
+            z,
+            ..
+        } = edges.workspace;
         let [carry, pull] = edges.planes.each([Kind::Carry, Kind::Pull]);
         for (component, rows) in step_rows(span, v, noise, carry, pull).enumerate() {
             kernels.settle_dual(&self.split.coupling, z.line(component, span.len), rows);

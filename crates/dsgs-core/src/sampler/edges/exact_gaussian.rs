@@ -19,7 +19,14 @@ impl ExactGaussian {
     pub fn new(setup: TermSetup, sigma: f64) -> Self {
         let share = sigma * sigma / (setup.term().variances().alpha2 + sigma * sigma);
         Self {
-            split: Split::new(setup, LinearStep { kept: 0.0, pulled: share, variance: share }),
+            split: Split::new(
+                setup,
+                LinearStep {
+                    kept: 0.0,
+                    pulled: share,
+                    variance: share,
+                },
+            ),
             data_weight: (1.0 - share) as f32,
         }
     }

@@ -67,7 +67,11 @@ impl TermPart {
             x: &storage.vertices[Kind::X],
             pull: &storage.terms[index][Kind::Pull],
             edges: plan.computed,
-            vertices: if plan.pull.is_empty() { Region::EMPTY } else { part.owned.hull(part.drift) },
+            vertices: if plan.pull.is_empty() {
+                Region::EMPTY
+            } else {
+                part.owned.hull(part.drift)
+            },
             edge_labels: plan.labels.as_deref(),
         });
         Self {
@@ -135,7 +139,9 @@ impl Edges<'_> {
 
     /// Leaves v = Dx in the workspace, and scores g(v) if this iteration does.
     pub fn apply_operator(&mut self, span: Span) {
-        let Workspace { kernels, v, spare, .. } = self.workspace;
+        let Workspace {
+            kernels, v, spare, ..
+        } = self.workspace;
         for component in 0..self.term.components {
             let row = v.line_mut(component, span.len);
             self.term.applier.forward(self.x, component, span, row);
@@ -161,9 +167,15 @@ impl Edges<'_> {
 
     /// Replaces z in the workspace by its prox for `step` · g.
     pub fn prox(&mut self, span: Span, step: f32) {
-        let Workspace { kernels, z, spare, .. } = self.workspace;
+        let Workspace {
+            kernels, z, spare, ..
+        } = self.workspace;
         let site = self.term.site(*kernels, span, &self.planes[Kind::Data]);
-        let prox = |z: &mut Plane| self.term.potential.prox(site, step, z, spare.line_mut(0, span.len));
+        let prox = |z: &mut Plane| {
+            self.term
+                .potential
+                .prox(site, step, z, spare.line_mut(0, span.len))
+        };
         limit_prox(&self.planes[Kind::Clipped], span, z, prox);
     }
 
@@ -171,12 +183,17 @@ impl Edges<'_> {
     fn finish_pull(&mut self, span: Span) {
         let kernels = self.workspace.kernels;
         let [pulls, carry, data, scales] =
-            self.planes.each([Kind::Pull, Kind::Carry, Kind::Data, Kind::Scale]);
+            self.planes
+                .each([Kind::Pull, Kind::Carry, Kind::Data, Kind::Scale]);
         for (component, pull) in pulls.rows_mut(span).enumerate() {
             self.term.applier.clear_empty_rows(component, span, pull);
             scale_rows(kernels, scales, span, pull);
             if self.term.has_gaps && carry.layers() > 0 {
-                kernels.clear_gaps(data.row(component, span), carry.row_mut(component, span), pull);
+                kernels.clear_gaps(
+                    data.row(component, span),
+                    carry.row_mut(component, span),
+                    pull,
+                );
             }
         }
     }

@@ -23,7 +23,11 @@ pub(in crate::sampler) struct Myula {
 impl Myula {
     pub fn new(setup: TermSetup, scale: f64) -> Self {
         let quarter = scale / 4.0;
-        let step = LinearStep { kept: 1.0 - 2.0 * quarter, pulled: quarter, variance: 2.0 * quarter };
+        let step = LinearStep {
+            kept: 1.0 - 2.0 * quarter,
+            pulled: quarter,
+            variance: 2.0 * quarter,
+        };
         Self {
             split: Split::new(setup, step),
             smoothing: setup.term().variances().alpha2 as f32,

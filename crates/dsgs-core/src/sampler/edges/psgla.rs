@@ -18,18 +18,30 @@ pub(in crate::sampler) struct Psgla {
 impl Psgla {
     pub fn new(setup: TermSetup, scale: f64) -> Self {
         Self {
-            split: Split::new(setup, LinearStep { kept: 1.0 - scale, pulled: scale, variance: 2.0 * scale }),
+            split: Split::new(
+                setup,
+                LinearStep {
+                    kept: 1.0 - scale,
+                    pulled: scale,
+                    variance: 2.0 * scale,
+                },
+            ),
             step: (scale * setup.term().variances().alpha2) as f32,
         }
     }
 
     /// Makes the whole step in one pass, if the potential has a kernel for that, and says whether it did.
     fn try_fused(&self, edges: &mut Edges, span: Span) -> bool {
-        let Workspace { kernels, noise, v, .. } = edges.workspace;
+        let Workspace {
+            kernels, noise, v, ..
+        } = edges.workspace;
         let [carry, pull, data] = edges.planes.each([Kind::Carry, Kind::Pull, Kind::Data]);
         let site = edges.term.site(*kernels, span, data);
         let mut rows = step_rows(span, v, noise, carry, pull);
-        edges.term.potential.fused_step(site, &self.split.coupling, self.step, &mut rows)
+        edges
+            .term
+            .potential
+            .fused_step(site, &self.split.coupling, self.step, &mut rows)
     }
 }
 

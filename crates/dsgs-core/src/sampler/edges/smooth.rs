@@ -14,9 +14,18 @@ impl EdgeRule for Smooth {
             edges.planes[Kind::Pull].prefetch_below(span, 1);
             let [pulls, data, clipped] = edges.planes.each([Kind::Pull, Kind::Data, Kind::Clipped]);
             let site = edges.term.site(edges.workspace.kernels, span, data);
-            let potential = edges.term.potential.differentiable().expect("a model checks its smooth terms");
+            let potential = edges
+                .term
+                .potential
+                .differentiable()
+                .expect("a model checks its smooth terms");
             for (component, pull) in pulls.rows_mut(span).enumerate() {
-                potential.gradient(site, component, edges.workspace.v.line(component, span.len), pull);
+                potential.gradient(
+                    site,
+                    component,
+                    edges.workspace.v.line(component, span.len),
+                    pull,
+                );
                 limit_gradient(clipped, span, pull);
             }
         });

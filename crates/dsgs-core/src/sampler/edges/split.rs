@@ -30,7 +30,14 @@ pub(in crate::sampler) struct Split {
 }
 
 impl Split {
-    pub fn new(setup: TermSetup, LinearStep { kept, pulled, variance }: LinearStep) -> Self {
+    pub fn new(
+        setup: TermSetup,
+        LinearStep {
+            kept,
+            pulled,
+            variance,
+        }: LinearStep,
+    ) -> Self {
         let Variances { alpha2, beta2 } = setup.term().variances();
         let u_weight = beta2 / (alpha2 + beta2);
         let coupling = Coupling {
@@ -82,12 +89,21 @@ impl Split {
     fn make_noise(&self, edges: &mut Edges, span: Span) {
         let noise = &mut edges.workspace.noise;
         let data = &edges.planes[Kind::Data];
-        let next =
-            Span { start: std::array::from_fn(|axis| span.start[axis] + self.next_read[axis]), ..span };
+        let next = Span {
+            start: std::array::from_fn(|axis| span.start[axis] + self.next_read[axis]),
+            ..span
+        };
         for component in 0..edges.term.components {
             if self.coupling.z_noise > 0.0 {
-                let upcoming = [Kind::Carry, Kind::Pull].map(|kind| edges.planes[kind].row(component, span));
-                noise.fill(&self.streams, 2 * component, edges.iteration, span, upcoming);
+                let upcoming =
+                    [Kind::Carry, Kind::Pull].map(|kind| edges.planes[kind].row(component, span));
+                noise.fill(
+                    &self.streams,
+                    2 * component,
+                    edges.iteration,
+                    span,
+                    upcoming,
+                );
             }
             if self.coupling.u_noise > 0.0 {
                 let upcoming = if component < data.layers() {
@@ -95,14 +111,26 @@ impl Split {
                 } else {
                     NOTHING_UPCOMING
                 };
-                noise.fill(&self.streams, 2 * component + 1, edges.iteration, span, upcoming);
+                noise.fill(
+                    &self.streams,
+                    2 * component + 1,
+                    edges.iteration,
+                    span,
+                    upcoming,
+                );
             }
         }
     }
 
     /// Leaves the linear part of the step of z in the workspace.
     pub fn propose(&self, edges: &mut Edges, span: Span) {
-        let Workspace { kernels, noise, v, z, .. } = edges.workspace;
+        let Workspace {
+            kernels,
+            noise,
+            v,
+            z,
+            ..
+        } = edges.workspace;
         let [carry, pull] = edges.planes.each([Kind::Carry, Kind::Pull]);
         for (component, rows) in step_rows(span, v, noise, carry, pull).enumerate() {
             kernels.propose(&self.coupling, &rows, z.line_mut(component, span.len));
@@ -111,7 +139,13 @@ impl Split {
 
     /// Draws u for the z in the workspace, and stores the carry and the pull.
     pub fn settle(&self, edges: &mut Edges, span: Span) {
-        let Workspace { kernels, noise, v, z, .. } = edges.workspace;
+        let Workspace {
+            kernels,
+            noise,
+            v,
+            z,
+            ..
+        } = edges.workspace;
         let [carry, pull] = edges.planes.each([Kind::Carry, Kind::Pull]);
         for (component, rows) in step_rows(span, v, noise, carry, pull).enumerate() {
             kernels.settle(&self.coupling, z.line(component, span.len), rows);
@@ -127,13 +161,15 @@ pub(super) fn step_rows<'a>(
     carry: &'a mut Plane,
     pull: &'a mut Plane,
 ) -> impl Iterator<Item = StepRows<'a>> {
-    carry.rows_mut(span).zip(pull.rows_mut(span)).enumerate().map(move |(component, (carry, pull))| {
-        StepRows {
+    carry
+        .rows_mut(span)
+        .zip(pull.rows_mut(span))
+        .enumerate()
+        .map(move |(component, (carry, pull))| StepRows {
             v: v.line(component, span.len),
             z_noise: noise.row(2 * component, span),
             u_noise: noise.row(2 * component + 1, span),
             carry,
             pull,
-        }
-    })
+        })
 }

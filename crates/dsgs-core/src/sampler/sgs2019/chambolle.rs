@@ -23,7 +23,13 @@ impl VariationProx {
     pub fn new(kernels: Kernels, weight: f64, region: Region) -> Self {
         let planes = Plane::new(region.moved([0, -1, -1], [0; 3]), 3);
         let residual = Plane::new(region.moved([0; 3], [0, 0, 1]), 1);
-        Self { kernels, weight: weight as f32, region, planes, residual }
+        Self {
+            kernels,
+            weight: weight as f32,
+            region,
+            planes,
+            residual,
+        }
     }
 
     pub fn put(&mut self, span: Span, z: &[f32]) {
@@ -31,7 +37,10 @@ impl VariationProx {
     }
 
     fn update_residual(&mut self, row: Span, threshold: f32) {
-        let tap = |layer, y, x, weight| Tap { offset: self.planes.distance(layer, [0, y, x]), weight };
+        let tap = |layer, y, x, weight| Tap {
+            offset: self.planes.distance(layer, [0, y, x]),
+            weight,
+        };
         let taps = [
             tap(0, 1, 1, -1.0 / threshold),
             tap(1, 1, 1, 1.0),
@@ -39,8 +48,18 @@ impl VariationProx {
             tap(2, 1, 1, 1.0),
             tap(2, 1, 0, -1.0),
         ];
-        let out = self.residual.row_mut(0, Span { len: row.len + 1, ..row });
-        self.kernels.stencil(&taps, self.planes.from([0, row.start[1] - 1, -1]), &mut out[..row.len]);
+        let out = self.residual.row_mut(
+            0,
+            Span {
+                len: row.len + 1,
+                ..row
+            },
+        );
+        self.kernels.stencil(
+            &taps,
+            self.planes.from([0, row.start[1] - 1, -1]),
+            &mut out[..row.len],
+        );
         out[row.len] = out[row.len - 1];
     }
 
@@ -49,12 +68,18 @@ impl VariationProx {
         let threshold = step * self.weight;
         let last = self.region.high[1] - 1;
         for row in self.region.rows() {
-            self.planes.rows_mut(row).skip(1).for_each(|dual| dual.fill(0.0));
+            self.planes
+                .rows_mut(row)
+                .skip(1)
+                .for_each(|dual| dual.fill(0.0));
         }
         for _ in 0..ITERATIONS {
             for row in self.region.rows() {
                 // The row below must see the dual field before this row changes it.
-                let below = Span { start: [0, last.min(row.start[1] + 1), 0], ..row };
+                let below = Span {
+                    start: [0, last.min(row.start[1] + 1), 0],
+                    ..row
+                };
                 if row.start[1] == 0 {
                     self.update_residual(row, threshold);
                 }
@@ -63,22 +88,44 @@ impl VariationProx {
                 }
                 let mut duals = self.planes.rows_mut(row).skip(1);
                 if let Some((down, across)) = duals.next().zip(duals.next()) {
-                    let here = self.residual.row(0, Span { len: row.len + 1, ..row });
-                    self.kernels.chambolle(STEP, here, self.residual.row(0, below), &here[1..], down, across);
+                    let here = self.residual.row(
+                        0,
+                        Span {
+                            len: row.len + 1,
+                            ..row
+                        },
+                    );
+                    self.kernels.chambolle(
+                        STEP,
+                        here,
+                        self.residual.row(0, below),
+                        &here[1..],
+                        down,
+                        across,
+                    );
                 }
             }
         }
         for row in self.region.rows() {
             self.update_residual(row, threshold);
-            self.kernels.add_scaled(-share * threshold, self.residual.row(0, row), sum.row_mut(0, row));
+            self.kernels.add_scaled(
+                -share * threshold,
+                self.residual.row(0, row),
+                sum.row_mut(0, row),
+            );
         }
     }
 
     pub fn add_score(&self, x: &Plane, score: &mut Score) {
         for row in self.region.rows() {
             let here = x.row(0, row);
-            let below =
-                x.row(0, Span { start: [0, (row.start[1] + 1).min(self.region.high[1] - 1), 0], ..row });
+            let below = x.row(
+                0,
+                Span {
+                    start: [0, (row.start[1] + 1).min(self.region.high[1] - 1), 0],
+                    ..row
+                },
+            );
             for at in 0..row.len {
                 let down = below[at] - here[at];
                 let across = here[(at + 1).min(row.len - 1)] - here[at];
@@ -96,11 +143,14 @@ mod tests {
     fn a_step_between_two_flats_shrinks_by_the_threshold_over_their_width() {
         for shape in [[1, 2, 5], [1, 5, 2]] {
             let region = Region::whole(shape);
-            let image =
-                crate::Grid::from_fn(shape, |[_, y, x]| 10.0 * if shape[1] == 2 { y } else { x } as f32);
+            let image = crate::Grid::from_fn(shape, |[_, y, x]| {
+                10.0 * if shape[1] == 2 { y } else { x } as f32
+            });
             let mut variation = VariationProx::new(Kernels::fastest(), 2.0, region);
             let mut sum = Plane::new(region, 1);
-            region.rows().for_each(|row| variation.put(row, image.row(row)));
+            region
+                .rows()
+                .for_each(|row| variation.put(row, image.row(row)));
             variation.add_prox(0.5, 1.0, &mut sum);
             for row in region.rows() {
                 assert!(

@@ -41,12 +41,22 @@ impl FourierDraw {
     pub fn new(model: &Model, part: &ShardPlan) -> Self {
         let [_, height, width] = model.shape;
         let mut planner = FftPlanner::new();
-        let [forward, inverse] = [FftDirection::Forward, FftDirection::Inverse].map(|direction| Ffts {
-            rows: planner.plan_fft(width, direction),
-            columns: planner.plan_fft(height, direction),
-        });
-        let ffts = [&forward.rows, &forward.columns, &inverse.rows, &inverse.columns];
-        let scratch = ffts.iter().map(|fft| fft.get_inplace_scratch_len()).max().unwrap_or(0);
+        let [forward, inverse] =
+            [FftDirection::Forward, FftDirection::Inverse].map(|direction| Ffts {
+                rows: planner.plan_fft(width, direction),
+                columns: planner.plan_fft(height, direction),
+            });
+        let ffts = [
+            &forward.rows,
+            &forward.columns,
+            &inverse.rows,
+            &inverse.columns,
+        ];
+        let scratch = ffts
+            .iter()
+            .map(|fft| fft.get_inplace_scratch_len())
+            .max()
+            .unwrap_or(0);
         let mut draw = Self {
             height,
             width,
@@ -73,7 +83,8 @@ impl FourierDraw {
             if let Operator::Circular(circular) = &term.operator {
                 let taps = circular.convolution().taps();
                 for at in taps.points() {
-                    self.values[at[1] % self.height * self.width + at[2] % self.width].re += taps.at(at);
+                    self.values[at[1] % self.height * self.width + at[2] % self.width].re +=
+                        taps.at(at);
                 }
             } else {
                 self.values[0].re = 1.0;
@@ -87,15 +98,23 @@ impl FourierDraw {
     }
 
     fn transform(&mut self) {
-        self.forward.rows.process_with_scratch(&mut self.values, &mut self.scratch);
+        self.forward
+            .rows
+            .process_with_scratch(&mut self.values, &mut self.scratch);
         transpose::transpose(&self.values, &mut self.spectrum, self.width, self.height);
-        self.forward.columns.process_with_scratch(&mut self.spectrum, &mut self.scratch);
+        self.forward
+            .columns
+            .process_with_scratch(&mut self.spectrum, &mut self.scratch);
     }
 
     fn transform_back(&mut self) {
-        self.inverse.columns.process_with_scratch(&mut self.spectrum, &mut self.scratch);
+        self.inverse
+            .columns
+            .process_with_scratch(&mut self.spectrum, &mut self.scratch);
         transpose::transpose(&self.spectrum, &mut self.values, self.height, self.width);
-        self.inverse.rows.process_with_scratch(&mut self.values, &mut self.scratch);
+        self.inverse
+            .rows
+            .process_with_scratch(&mut self.values, &mut self.scratch);
     }
 
     fn values_on(&mut self, span: Span) -> &mut [Complex32] {
@@ -113,8 +132,14 @@ impl VertexRule for FourierDraw {
         for span in region.spans() {
             vertices.compute_drift(span);
             let workspace = &mut *vertices.workspace;
-            workspace.noise.fill(&self.streams, 0, vertices.iteration, span, NOTHING_UPCOMING);
-            let drift = &*drift_row(&mut vertices.storage.vertices[Kind::Drift], &mut workspace.v, span);
+            workspace
+                .noise
+                .fill(&self.streams, 0, vertices.iteration, span, NOTHING_UPCOMING);
+            let drift = &*drift_row(
+                &mut vertices.storage.vertices[Kind::Drift],
+                &mut workspace.v,
+                span,
+            );
             let noise = workspace.noise.row(0, span);
             for ((value, &drift), &noise) in self.values_on(span).iter_mut().zip(drift).zip(noise) {
                 *value = Complex32::new(drift, noise);
@@ -127,11 +152,20 @@ impl VertexRule for FourierDraw {
         self.transform_back();
     }
 
-    fn step(&mut self, vertices: &mut Vertices, span: Span, _upcoming: Upcoming) -> Result<(), NonFinite> {
+    fn step(
+        &mut self,
+        vertices: &mut Vertices,
+        span: Span,
+        _upcoming: Upcoming,
+    ) -> Result<(), NonFinite> {
         let x = vertices.storage.vertices[Kind::X].row_mut(0, span);
         for (x, value) in x.iter_mut().zip(self.values_on(span)) {
             *x += value.re;
         }
-        if x.iter().all(|x| x.is_finite()) { Ok(()) } else { Err(NonFinite) }
+        if x.iter().all(|x| x.is_finite()) {
+            Ok(())
+        } else {
+            Err(NonFinite)
+        }
     }
 }

@@ -35,8 +35,14 @@ pub(super) fn suits(model: &Model) -> bool {
 
 pub(super) fn edge_rule(setup: TermSetup, scale: f64, kernels: Kernels) -> Box<dyn EdgeRule> {
     let myula = Myula::new(setup, scale);
-    let Potential::TotalVariation(variation) = setup.term().potential else { return Box::new(myula) };
-    let prox = VariationProx::new(kernels, variation.weight, setup.part.terms[setup.index].computed);
+    let Potential::TotalVariation(variation) = setup.term().potential else {
+        return Box::new(myula);
+    };
+    let prox = VariationProx::new(
+        kernels,
+        variation.weight,
+        setup.part.terms[setup.index].computed,
+    );
     Box::new(WholeMyula { myula, prox })
 }
 
@@ -52,7 +58,11 @@ impl EdgeRule for WholeMyula {
             self.myula.draw(edges, span);
             self.prox.put(span, edges.workspace.z.line(0, span.len));
         });
-        self.prox.add_prox(self.myula.smoothing, self.myula.prox_share, &mut edges.planes[Kind::Carry]);
+        self.prox.add_prox(
+            self.myula.smoothing,
+            self.myula.prox_share,
+            &mut edges.planes[Kind::Carry],
+        );
         if let Some(score) = &mut edges.score {
             self.prox.add_score(edges.x, score);
         }

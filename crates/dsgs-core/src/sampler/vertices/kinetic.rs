@@ -45,9 +45,9 @@ impl Coordinate {
     fn new(contrast: Contrast, roughness: f64) -> Self {
         let stiffness = Adaptive::stiffness(roughness);
         match contrast {
-            Contrast::Absolute { precision } => {
-                Self::Linear { unit: (2.0 / (stiffness + precision)).sqrt() as f32 }
-            }
+            Contrast::Absolute { precision } => Self::Linear {
+                unit: (2.0 / (stiffness + precision)).sqrt() as f32,
+            },
             Contrast::Relative { knee, sensitivity } => Self::Softplus(Softplus {
                 scale: (stiffness / sensitivity) as f32,
                 rate: (0.5 / stiffness.sqrt()) as f32,
@@ -71,10 +71,18 @@ pub(in crate::sampler) struct Kinetic {
 }
 
 fn baoab(step: f64, rounds: Rounds, iteration: u32) -> Baoab {
-    let usual = if rounds.contain(iteration) { TUNING_FRICTION } else { FRICTION };
+    let usual = if rounds.contain(iteration) {
+        TUNING_FRICTION
+    } else {
+        FRICTION
+    };
     let friction = usual.max(FIRST_FRICTION * libm::exp(-f64::from(iteration) / FIRST_ITERATIONS));
     let kept = libm::exp(-step * friction);
-    Baoab { step: step as f32, kept: kept as f32, noise_sd: (1.0 - kept * kept).sqrt() as f32 }
+    Baoab {
+        step: step as f32,
+        kept: kept as f32,
+        noise_sd: (1.0 - kept * kept).sqrt() as f32,
+    }
 }
 
 impl Kinetic {
@@ -102,11 +110,26 @@ impl VertexRule for Kinetic {
         self.baoab = baoab(self.step, self.rounds, vertices.iteration);
     }
 
-    fn step(&mut self, vertices: &mut Vertices, span: Span, upcoming: Upcoming) -> Result<(), NonFinite> {
+    fn step(
+        &mut self,
+        vertices: &mut Vertices,
+        span: Span,
+        upcoming: Upcoming,
+    ) -> Result<(), NonFinite> {
         vertices.storage.vertices[Kind::Velocity].prefetch_below(span, 0);
         vertices.compute_drift(span);
-        let Workspace { kernels, noise, v, spare, .. } = vertices.workspace;
-        let [x, velocity, addends] = vertices.storage.vertices.each([Kind::X, Kind::Velocity, Kind::Drift]);
+        let Workspace {
+            kernels,
+            noise,
+            v,
+            spare,
+            ..
+        } = vertices.workspace;
+        let [x, velocity, addends] =
+            vertices
+                .storage
+                .vertices
+                .each([Kind::X, Kind::Velocity, Kind::Drift]);
         if let Some(surplus) = &mut vertices.surplus
             && let Some((owned, _)) = span.clip(vertices.owned)
         {

@@ -35,7 +35,9 @@ impl Langevin {
             streams: Streams::of(Kind::X.array(), model, part),
             bounds: model.bounds,
             soft_bounds: None,
-            precision: model.direct_noise.map(|sigma| (1.0 / (sigma * sigma)) as f32),
+            precision: model
+                .direct_noise
+                .map(|sigma| (1.0 / (sigma * sigma)) as f32),
         }
     }
 
@@ -47,13 +49,23 @@ impl Langevin {
     /// MYULA's step: a quarter as long, with the Moreau envelope of the bounds in its drift.
     pub fn smoothed(model: &Model, part: &ShardPlan, scale: f64) -> Self {
         let lipschitz = model.lipschitz();
-        let soft_bounds = Some(SoftBounds { bounds: model.bounds, stiffness: lipschitz as f32 });
-        Self { bounds: UNBOUNDED, soft_bounds, ..Self::new(model, part, scale / lipschitz / 4.0) }
+        let soft_bounds = Some(SoftBounds {
+            bounds: model.bounds,
+            stiffness: lipschitz as f32,
+        });
+        Self {
+            bounds: UNBOUNDED,
+            soft_bounds,
+            ..Self::new(model, part, scale / lipschitz / 4.0)
+        }
     }
 
     /// The primal step of the search for the mode.
     pub fn noiseless(model: &Model, part: &ShardPlan, scale: f64) -> Self {
-        Self { noise_sd: 0.0, ..Self::projected(model, part, scale) }
+        Self {
+            noise_sd: 0.0,
+            ..Self::projected(model, part, scale)
+        }
     }
 
     /// Scores h, if there is one and this iteration does.
@@ -63,7 +75,11 @@ impl Langevin {
             && let Some((owned, _)) = span.clip(vertices.owned)
         {
             let planes = &vertices.storage.vertices;
-            for (x, y) in planes[Kind::X].row(0, owned).iter().zip(planes[Kind::Observed].row(0, owned)) {
+            for (x, y) in planes[Kind::X]
+                .row(0, owned)
+                .iter()
+                .zip(planes[Kind::Observed].row(0, owned))
+            {
                 score.add(&[0.5 * precision * (x - y) * (x - y)]);
             }
         }
@@ -75,16 +91,27 @@ impl VertexRule for Langevin {
         self.bounds
     }
 
-    fn step(&mut self, vertices: &mut Vertices, span: Span, upcoming: Upcoming) -> Result<(), NonFinite> {
+    fn step(
+        &mut self,
+        vertices: &mut Vertices,
+        span: Span,
+        upcoming: Upcoming,
+    ) -> Result<(), NonFinite> {
         vertices.compute_drift(span);
         self.score(vertices, span);
-        let Workspace { kernels, noise, v, .. } = vertices.workspace;
+        let Workspace {
+            kernels, noise, v, ..
+        } = vertices.workspace;
         if self.noise_sd > 0.0 {
             noise.fill(&self.streams, 0, vertices.iteration, span, upcoming);
         }
         let noise = noise.row_mut(0, span);
-        let [x, observed, factors, addends] =
-            vertices.storage.vertices.each([Kind::X, Kind::Observed, Kind::StepFactor, Kind::Drift]);
+        let [x, observed, factors, addends] = vertices.storage.vertices.each([
+            Kind::X,
+            Kind::Observed,
+            Kind::StepFactor,
+            Kind::Drift,
+        ]);
         let drift = drift_row(addends, v, span);
         let x = x.row_mut(0, span);
         if let Some(precision) = self.precision {
@@ -94,7 +121,8 @@ impl VertexRule for Langevin {
         if let Some(SoftBounds { bounds, stiffness }) = self.soft_bounds {
             kernels.add_excess(stiffness, bounds, x, drift);
         }
-        let is_finite = kernels.langevin(self.step_size, self.noise_sd, self.bounds, drift, noise, x);
+        let is_finite =
+            kernels.langevin(self.step_size, self.noise_sd, self.bounds, drift, noise, x);
         if is_finite { Ok(()) } else { Err(NonFinite) }
     }
 }

@@ -27,7 +27,12 @@ pub(super) trait VertexRule: Send {
     fn prepare(&mut self, _vertices: &mut Vertices, _region: Region) {}
 
     /// Steps a span, and meanwhile may fetch `upcoming` into the cache.
-    fn step(&mut self, vertices: &mut Vertices, span: Span, upcoming: Upcoming) -> Result<(), NonFinite>;
+    fn step(
+        &mut self,
+        vertices: &mut Vertices,
+        span: Span,
+        upcoming: Upcoming,
+    ) -> Result<(), NonFinite>;
 
     /// Takes the adaptive prior's new roughness, between two rounds.
     fn set_roughness(&mut self, _roughness: f64) {}
@@ -56,7 +61,9 @@ impl Vertices<'_> {
 
     /// Leaves the drift on a span where [`drift_row`] finds it. A server adds up what its clients sent.
     pub fn compute_drift(&mut self, span: Span) {
-        let Workspace { kernels, v, spare, .. } = self.workspace;
+        let Workspace {
+            kernels, v, spare, ..
+        } = self.workspace;
         if !self.storage.vertices.has(Kind::Drift) {
             let spare = spare.line_mut(0, span.len);
             return sum_adjoints(
@@ -79,13 +86,24 @@ impl Vertices<'_> {
         let Workspace { kernels, spare, .. } = self.workspace;
         let out = self.storage.vertices[Kind::Drift].row_mut(layer, span);
         let spare = spare.line_mut(0, span.len);
-        sum_adjoints(*kernels, &mut self.terms[terms.clone()], &self.storage.terms[terms], span, spare, out);
+        sum_adjoints(
+            *kernels,
+            &mut self.terms[terms.clone()],
+            &self.storage.terms[terms],
+            span,
+            spare,
+            out,
+        );
     }
 }
 
 /// The drift on a span: in a server's first addend, and elsewhere in the workspace's first row of `v`.
 pub(super) fn drift_row<'a>(addends: &'a mut Plane, v: &'a mut Plane, span: Span) -> &'a mut [f32] {
-    if addends.layers() > 0 { addends.row_mut(0, span) } else { v.line_mut(0, span.len) }
+    if addends.layers() > 0 {
+        addends.row_mut(0, span)
+    } else {
+        v.line_mut(0, span.len)
+    }
 }
 
 /// Σ D*d over `terms`, added in their order.

@@ -28,7 +28,11 @@ pub(super) fn levels(data: &Counts) -> Grid {
             if count.is_nan() {
                 [0.0; 3]
             } else {
-                [count, response.unlit(), response.exposure * levels.values[pixel]]
+                [
+                    count,
+                    response.unlit(),
+                    response.exposure * levels.values[pixel],
+                ]
             }
         };
         let factors = refine(levels.shape, &sums);
@@ -40,10 +44,16 @@ pub(super) fn levels(data: &Counts) -> Grid {
 }
 
 /// The sums over the points from `first` on, with these weights along each axis that has a length.
-fn window_sums(shape: Shape, sums: &dyn Fn(usize) -> Sums, first: [isize; 3], weights: &[f64]) -> [f64; 3] {
+fn window_sums(
+    shape: Shape,
+    sums: &dyn Fn(usize) -> Sums,
+    first: [isize; 3],
+    weights: &[f64],
+) -> [f64; 3] {
     let along = |axis: usize| {
-        let inside =
-            (first[axis]..).zip(weights).filter(move |(at, _)| (0..shape[axis] as isize).contains(at));
+        let inside = (first[axis]..)
+            .zip(weights)
+            .filter(move |(at, _)| (0..shape[axis] as isize).contains(at));
         inside.map(move |(at, &weight)| (at as usize, if shape[axis] > 1 { weight } else { 1.0 }))
     };
     let mut total = [0.0; 3];
@@ -60,14 +70,18 @@ fn window_sums(shape: Shape, sums: &dyn Fn(usize) -> Sums, first: [isize; 3], we
 
 /// The levels of a half-size copy, corrected wherever the counts around a point contradict them.
 fn refine(shape: Shape, sums: &dyn Fn(usize) -> Sums) -> Grid {
-    let level = |[counts, unlit, exposure]: [f64; 3]| (counts - unlit).max(0.0) / exposure.max(1e-9);
+    let level =
+        |[counts, unlit, exposure]: [f64; 3]| (counts - unlit).max(0.0) / exposure.max(1e-9);
     if shape == [1; 3] {
         return Grid::filled(shape, level(sums(0).map(f64::from)) as f32);
     }
     let coarse = {
         let halved = shape.map(|side| side.div_ceil(2));
-        let block = |point: Shape| window_sums(shape, sums, point.map(|at| 2 * at as isize), &[1.0; 2]);
-        let blocks: Vec<Sums> = points(halved).map(|point| block(point).map(|sum| sum as f32)).collect();
+        let block =
+            |point: Shape| window_sums(shape, sums, point.map(|at| 2 * at as isize), &[1.0; 2]);
+        let blocks: Vec<Sums> = points(halved)
+            .map(|point| block(point).map(|sum| sum as f32))
+            .collect();
         refine(halved, &|block| blocks[block])
     };
     Grid::from_fn(shape, |point| {
@@ -88,11 +102,23 @@ mod tests {
 
     #[test]
     fn a_faint_sky_comes_out_smooth_and_a_star_stays_a_star() {
-        let truth = Grid::from_fn([1, 96, 96], |[_, y, x]| if (y, x) == (20, 70) { 400.0 } else { 0.2 });
+        let truth = Grid::from_fn(
+            [1, 96, 96],
+            |[_, y, x]| if (y, x) == (20, 70) { 400.0 } else { 0.2 },
+        );
         let counts = simulate(&truth, &Instrument::default(), 1).unwrap();
-        let found = levels(&Counts { counts, response: None, unit: 1.0 });
+        let found = levels(&Counts {
+            counts,
+            response: None,
+            unit: 1.0,
+        });
         assert!(found.at([0, 20, 70]) > 80.0 && found.at([0, 20, 76]) < 2.0);
         let sky = &found.values[64 * 96..];
-        assert!(sky.iter().filter(|level| (0.1..0.35).contains(*level)).count() > sky.len() * 98 / 100);
+        assert!(
+            sky.iter()
+                .filter(|level| (0.1..0.35).contains(*level))
+                .count()
+                > sky.len() * 98 / 100
+        );
     }
 }

@@ -36,7 +36,10 @@ struct Rules {
 impl Rules {
     /// α² of a pixel that expects this many counts.
     fn variance(self, counts: f32) -> f64 {
-        count_variance(f64::from(counts) + DARKEST * self.means.scene, self.means.scene)
+        count_variance(
+            f64::from(counts) + DARKEST * self.means.scene,
+            self.means.scene,
+        )
     }
 
     /// κ on a vertex's forward differences, over the least. It goes by their brightest end: a stiff prior on
@@ -46,9 +49,16 @@ impl Rules {
         let here = levels.values[vertex];
         let axes = [height * width, width, 1].into_iter().zip(levels.shape);
         let ends = axes.filter(|&(stride, side)| vertex / stride % side + 1 < side);
-        let level = ends.map(|(stride, _)| levels.values[vertex + stride]).fold(here, f32::max);
+        let level = ends
+            .map(|(stride, _)| levels.values[vertex + stride])
+            .fold(here, f32::max);
         let share = f64::from(level) / self.means.scene + DARKEST;
-        let kappa = self.kappa_at_mean / if share < 1.0 { share.sqrt() } else { share * share };
+        let kappa = self.kappa_at_mean
+            / if share < 1.0 {
+                share.sqrt()
+            } else {
+                share * share
+            };
         // A bright, smooth body must not be left to its noise.
         let against_noise = 0.2 / (f64::from(level) + self.means.floor + 1.0).sqrt();
         (kappa.max(against_noise) / self.least_kappa).max(1.0) as f32
@@ -75,10 +85,20 @@ impl Weights {
             return None;
         }
         let levels = levels(data);
-        let lift = levels.values.iter().copied().map(lift).sum::<f64>() / levels.values.len() as f64;
-        let kappa_at_mean = (5.5 / means.scene / means.scene.clamp(0.15, 1.0).sqrt()).max(0.8 * usual);
-        let rules = Rules { means, kappa_at_mean, least_kappa: kappa * (kappa / usual).sqrt() };
-        if is_peaked || lift > MOST_LIFT { Some(Self { levels, rules }) } else { None }
+        let lift =
+            levels.values.iter().copied().map(lift).sum::<f64>() / levels.values.len() as f64;
+        let kappa_at_mean =
+            (5.5 / means.scene / means.scene.clamp(0.15, 1.0).sqrt()).max(0.8 * usual);
+        let rules = Rules {
+            means,
+            kappa_at_mean,
+            least_kappa: kappa * (kappa / usual).sqrt(),
+        };
+        if is_peaked || lift > MOST_LIFT {
+            Some(Self { levels, rules })
+        } else {
+            None
+        }
     }
 
     /// The κ of the brightest parts.
@@ -87,7 +107,13 @@ impl Weights {
     }
 
     /// Emits the arrays of `model`, which has that κ, beside the counts.
-    pub fn pose(self, data: Counts, geometry: &Geometry, model: &Model, emit: Emit) -> Result<(), Invalid> {
+    pub fn pose(
+        self,
+        data: Counts,
+        geometry: &Geometry,
+        model: &Model,
+        emit: Emit,
+    ) -> Result<(), Invalid> {
         let Self { levels, rules } = self;
         // Scaling a row of the blur changes its α alone, if the exposure and the floor make up for it.
         let scale = |pixel: usize| {
@@ -97,20 +123,38 @@ impl Weights {
         };
         let exposure = |pixel| data.response(pixel).exposure / scale(pixel);
         let floor = |pixel| data.response(pixel).floor * scale(pixel);
-        emit(Field::data(0, Detector::EXPOSURE), &geometry.spread(1.0, exposure));
-        emit(Field::data(0, Detector::FLOOR), &geometry.spread(0.0, floor));
-        let scales =
-            geometry.spread(0.0, |pixel| if data.counts.values[pixel].is_nan() { 0.0 } else { scale(pixel) });
+        emit(
+            Field::data(0, Detector::EXPOSURE),
+            &geometry.spread(1.0, exposure),
+        );
+        emit(
+            Field::data(0, Detector::FLOOR),
+            &geometry.spread(0.0, floor),
+        );
+        let scales = geometry.spread(0.0, |pixel| {
+            if data.counts.values[pixel].is_nan() {
+                0.0
+            } else {
+                scale(pixel)
+            }
+        });
         emit(Kind::Scale.of_term(0).layer(0), &scales);
         drop(data);
 
         let mut start = geometry.back_project(move |pixel| levels.values[pixel]);
-        start.values.iter_mut().for_each(|level| *level = level.max(0.0));
+        start
+            .values
+            .iter_mut()
+            .for_each(|level| *level = level.max(0.0));
         emit(Field::X, &start);
-        let prior_scales = Grid::from_positions(start.shape, |vertex| rules.prior_scale(&start, vertex));
+        let prior_scales =
+            Grid::from_positions(start.shape, |vertex| rules.prior_scale(&start, vertex));
         emit(Kind::Scale.of_term(1).layer(0), &prior_scales);
         drop(prior_scales);
-        emit(Kind::StepFactor.field(), &step_factors(model, rules, &start, scales)?);
+        emit(
+            Kind::StepFactor.field(),
+            &step_factors(model, rules, &start, scales)?,
+        );
         Ok(())
     }
 }
@@ -118,12 +162,18 @@ impl Weights {
 /// The largest stable step of each pixel, from a diagonal bound on Σ D*D / α² with the scaled operators.
 ///
 /// For any t > 0, H*WH is at most the diagonal |H|*W|H|t / t. With t the local variance that is tight.
-fn step_factors(model: &Model, rules: Rules, start: &Grid, mut scales: Grid) -> Result<Grid, Invalid> {
+fn step_factors(
+    model: &Model,
+    rules: Rules,
+    start: &Grid,
+    mut scales: Grid,
+) -> Result<Grid, Invalid> {
     let blur = match &model.terms[0].operator {
         Operator::Convolution(convolution) => Operator::Convolution(convolution.absolute()?),
         other => other.clone(),
     };
-    let guide = |vertex: usize| rules.variance(start.values[vertex] + rules.means.floor as f32) as f32;
+    let guide =
+        |vertex: usize| rules.variance(start.values[vertex] + rules.means.floor as f32) as f32;
     blur.forward_of(start.shape, guide, |_, edge, blurred| {
         scales.values[edge] = scales.values[edge] * scales.values[edge] * blurred.max(0.0)
     });
@@ -140,19 +190,27 @@ fn step_factors(model: &Model, rules: Rules, start: &Grid, mut scales: Grid) -> 
         move |_, edge| scales.values[edge],
         |vertex, load| {
             let of_axis = |(weight, stride): (f32, usize)| {
-                2.0 * f64::from(weight * weight) * (square(vertex) + square(vertex.saturating_sub(stride)))
+                2.0 * f64::from(weight * weight)
+                    * (square(vertex) + square(vertex.saturating_sub(stride)))
             };
-            let of_prior: f64 =
-                gradient.weights.into_iter().zip([height * width, width, 1]).map(of_axis).sum();
+            let of_prior: f64 = gradient
+                .weights
+                .into_iter()
+                .zip([height * width, width, 1])
+                .map(of_axis)
+                .sum();
             let of_data = f64::from(load.max(0.0) / guide(vertex));
             // Only now, when `scales` has gone.
             factors.resize(start.values.len(), 0.0);
-            let curvature =
-                of_data / model.terms[0].variances().alpha2 + of_prior / model.terms[1].variances().alpha2;
+            let curvature = of_data / model.terms[0].variances().alpha2
+                + of_prior / model.terms[1].variances().alpha2;
             factors[vertex] = (lipschitz / curvature).sqrt() as f32;
         },
     );
-    Ok(Grid { shape: start.shape, values: factors })
+    Ok(Grid {
+        shape: start.shape,
+        values: factors,
+    })
 }
 
 #[cfg(test)]
@@ -163,17 +221,28 @@ mod tests {
 
     #[test]
     fn the_local_steps_come_near_the_stability_limit_and_stay_below_it() {
-        let truth =
-            Grid::from_fn([1, 40, 44], |[_, y, x]| if (y * 44 + x) % 601 == 300 { 3000.0 } else { 0.1 });
-        let wings =
-            Grid::from_fn([1, 7, 6], |[_, y, x]| 1.0 / (1 + y.abs_diff(3) + x.abs_diff(3)).pow(3) as f32);
-        let instrument = Instrument { psf: Psf::new(wings).ok(), ..Instrument::default() };
+        let truth = Grid::from_fn([1, 40, 44], |[_, y, x]| {
+            if (y * 44 + x) % 601 == 300 {
+                3000.0
+            } else {
+                0.1
+            }
+        });
+        let wings = Grid::from_fn([1, 7, 6], |[_, y, x]| {
+            1.0 / (1 + y.abs_diff(3) + x.abs_diff(3)).pow(3) as f32
+        });
+        let instrument = Instrument {
+            psf: Psf::new(wings).ok(),
+            ..Instrument::default()
+        };
         let counts = simulate(&truth, &instrument, 0).unwrap();
         let prior = Prior::TotalVariation(TotalVariation::default());
         let problem = Restoration { instrument, prior }.problem(counts).unwrap();
         let model = &problem.model;
         let times = |grid: &Grid, field| {
-            Grid::from_positions(grid.shape, |at| grid.values[at] * problem.array(field).unwrap().values[at])
+            Grid::from_positions(grid.shape, |at| {
+                grid.values[at] * problem.array(field).unwrap().values[at]
+            })
         };
         // Power iteration on the step times the curvature.
         let mut x = Grid::from_positions(model.shape, |at| (at * at % 7) as f32 - 3.0);
@@ -189,10 +258,18 @@ mod tests {
                     .operator
                     .adjoint(&pulls, model.shape)
                     .scaled(1.0 / term.variances().alpha2 / model.lipschitz());
-                sum.values.iter_mut().zip(drift.values).for_each(|(sum, drift)| *sum += drift);
+                sum.values
+                    .iter_mut()
+                    .zip(drift.values)
+                    .for_each(|(sum, drift)| *sum += drift);
             }
             x = times(&sum, Kind::StepFactor.field());
-            norm = x.values.iter().map(|&value| f64::from(value).powi(2)).sum::<f64>().sqrt();
+            norm = x
+                .values
+                .iter()
+                .map(|&value| f64::from(value).powi(2))
+                .sum::<f64>()
+                .sqrt();
             x = x.scaled(1.0 / norm);
         }
         assert!((0.8..=1.0001).contains(&norm), "{norm}");

@@ -19,13 +19,19 @@ const POSITIONS: usize = 264;
 const TILES: usize = 268;
 
 pub(super) fn describe(tiff: &Tiff) -> Decoded<Vec<Series>> {
-    let Some(record) = tiff.directory(0).entry(INFO) else { return Ok(Vec::new()) };
+    let Some(record) = tiff.directory(0).entry(INFO) else {
+        return Ok(Vec::new());
+    };
     if u32::try_from(tiff.bytes.len()).is_err() {
         return Err(unsupported("the offsets of an LSM file of over 4 GB"));
     }
     let length = tiff.unsigned(record.start + RECORD_LENGTH, 4).unwrap_or(0) as usize;
     let field = |at: usize, size: usize| {
-        if at + size <= length { tiff.unsigned(record.start + at, size) } else { None }
+        if at + size <= length {
+            tiff.unsigned(record.start + at, size)
+        } else {
+            None
+        }
     };
     let count = |at| field(at, 4).unwrap_or(1).max(1) as usize;
     let real = |at| field(at, 8).map(f64::from_bits);
@@ -37,12 +43,21 @@ pub(super) fn describe(tiff: &Tiff) -> Decoded<Vec<Series>> {
         _ => return Ok(vec![Series::flat(&pages, "LSM line-scan")]),
     };
     let planes = planes_of(&stack);
-    if planes.saturating_mul(count(POSITIONS)).saturating_mul(count(TILES)) != pages.len() {
+    if planes
+        .saturating_mul(count(POSITIONS))
+        .saturating_mul(count(TILES))
+        != pages.len()
+    {
         return Ok(vec![Series::flat(&pages, "LSM")]);
     }
     let spacing = VOXEL_ZYX.map(|at| Some(real(at)? * 1e6));
-    let coordinates = Coordinates { interval: real(INTERVAL), ..Coordinates::in_micrometres(spacing) };
-    let series =
-        |pages| Series { coordinates: coordinates.clone(), ..Series::of_pages(stack.clone(), pages) };
+    let coordinates = Coordinates {
+        interval: real(INTERVAL),
+        ..Coordinates::in_micrometres(spacing)
+    };
+    let series = |pages| Series {
+        coordinates: coordinates.clone(),
+        ..Series::of_pages(stack.clone(), pages)
+    };
     Ok(pages.chunks(planes).map(series).collect())
 }

@@ -51,25 +51,45 @@ pub(super) struct Series {
 }
 
 fn planes_of(stack: &[(char, usize)]) -> usize {
-    stack.iter().fold(1, |planes, axis| planes.saturating_mul(axis.1))
+    stack
+        .iter()
+        .fold(1, |planes, axis| planes.saturating_mul(axis.1))
 }
 
 impl Series {
     /// These pages of the file itself, in turn.
     fn of_pages(stack: Vec<(char, usize)>, pages: &[usize]) -> Self {
-        let run = |(place, &page)| Run { file: None, page, place, count: 1, is_unlisted: false };
-        Self { stack, runs: pages.iter().enumerate().map(run).collect(), ..Self::default() }
+        let run = |(place, &page)| Run {
+            file: None,
+            page,
+            place,
+            count: 1,
+            is_unlisted: false,
+        };
+        Self {
+            stack,
+            runs: pages.iter().enumerate().map(run).collect(),
+            ..Self::default()
+        }
     }
 
     /// A page, and after its values those of all the other planes.
     fn unlisted(tiff: &Tiff, stack: Vec<(char, usize)>, page: usize) -> Decoded<Self> {
         let count = planes_of(&stack);
         if count > 1 && Page::of(tiff.directory(page))?.codec != Codec::None {
-            return Err(super::codec::unsupported("compressed planes that it does not list"));
+            return Err(super::codec::unsupported(
+                "compressed planes that it does not list",
+            ));
         }
         Ok(Self {
             stack,
-            runs: vec![Run { file: None, page, place: 0, count, is_unlisted: true }],
+            runs: vec![Run {
+                file: None,
+                page,
+                place: 0,
+                count,
+                is_unlisted: true,
+            }],
             ..Self::default()
         })
     }
@@ -80,7 +100,10 @@ impl Series {
             "its {dialect} axes do not fit its {} pages, which are taken as slices; name them with ‹axes›, as in Z5C2YX",
             pages.len()
         );
-        Self { doubts: vec![doubt], ..Self::of_pages(vec![('Z', pages.len())], pages) }
+        Self {
+            doubts: vec![doubt],
+            ..Self::of_pages(vec![('Z', pages.len())], pages)
+        }
     }
 
     pub fn planes(&self) -> usize {
@@ -93,11 +116,16 @@ fn by_layout(tiff: &Tiff) -> Decoded<Vec<Series>> {
     let mut groups: Vec<Vec<usize>> = Vec::new();
     let mut numbers = HashMap::new();
     for page in tiff.full_pages() {
-        let number = *numbers.entry(Layout::of(tiff.directory(page))?).or_insert(groups.len());
+        let number = *numbers
+            .entry(Layout::of(tiff.directory(page))?)
+            .or_insert(groups.len());
         groups.resize(groups.len().max(number + 1), Vec::new());
         groups[number].push(page);
     }
-    Ok(groups.iter().map(|pages| Series::of_pages(vec![('Q', pages.len())], pages)).collect())
+    Ok(groups
+        .iter()
+        .map(|pages| Series::of_pages(vec![('Q', pages.len())], pages))
+        .collect())
 }
 
 /// The series of a file; at least one.
@@ -123,5 +151,13 @@ pub(super) fn describe(tiff: &Tiff, siblings: Siblings) -> Decoded<Vec<Series>> 
 
 /// The value of `key=value` among the lines of a description.
 fn value<'a>(text: &'a str, key: &str) -> Option<&'a str> {
-    text.lines().find_map(|line| Some(line.trim().strip_prefix(key)?.trim_start().strip_prefix('=')?.trim()))
+    text.lines().find_map(|line| {
+        Some(
+            line.trim()
+                .strip_prefix(key)?
+                .trim_start()
+                .strip_prefix('=')?
+                .trim(),
+        )
+    })
 }

@@ -13,7 +13,12 @@ pub(super) fn describe(tiff: &Tiff) -> Option<Series> {
         .find(|text| text.contains("SI.hChannels"))?;
     let text = text.replace("scanimage.SI.", "SI.");
     let setting = |key: &str| value(&text, &format!("SI.{key}"));
-    let count = |key: &str| setting(key)?.parse::<usize>().ok().filter(|&count| count > 0);
+    let count = |key: &str| {
+        setting(key)?
+            .parse::<usize>()
+            .ok()
+            .filter(|&count| count > 0)
+    };
     let saved = setting("hChannels.channelSave")?.split(|letter: char| !letter.is_ascii_digit());
     let channels = saved.filter(|number| !number.is_empty()).count().max(1);
 
@@ -23,11 +28,16 @@ pub(super) fn describe(tiff: &Tiff) -> Option<Series> {
         .filter(|_| is_stack)
         .unwrap_or(1);
     let averaged = count("hScan2D.logAverageFactor").unwrap_or(1);
-    let frames =
-        if slices > 1 { (count("hStackManager.framesPerSlice").unwrap_or(1) / averaged).max(1) } else { 1 };
+    let frames = if slices > 1 {
+        (count("hStackManager.framesPerSlice").unwrap_or(1) / averaged).max(1)
+    } else {
+        1
+    };
     // A fast scan in z also records frames while it flies back.
     let flies_back = slices > 1 && setting("hFastZ.enable") == Some("true");
-    let flyback = count("hFastZ.numDiscardFlybackFrames").filter(|_| flies_back).unwrap_or(0);
+    let flyback = count("hFastZ.numDiscardFlybackFrames")
+        .filter(|_| flies_back)
+        .unwrap_or(0);
 
     let pages = tiff.full_pages();
     let kept = slices.saturating_mul(frames).saturating_mul(channels);
@@ -36,11 +46,24 @@ pub(super) fn describe(tiff: &Tiff) -> Option<Series> {
     if volumes == 0 {
         return Some(Series::flat(&pages, "ScanImage"));
     }
-    let placed: Vec<usize> = pages.chunks_exact(volume).flat_map(|pages| &pages[..kept]).copied().collect();
-    let mut series =
-        Series::of_pages(vec![('T', volumes), ('Z', slices), ('T', frames), ('C', channels)], &placed);
+    let placed: Vec<usize> = pages
+        .chunks_exact(volume)
+        .flat_map(|pages| &pages[..kept])
+        .copied()
+        .collect();
+    let mut series = Series::of_pages(
+        vec![
+            ('T', volumes),
+            ('Z', slices),
+            ('T', frames),
+            ('C', channels),
+        ],
+        &placed,
+    );
     if flyback > 0 {
-        series.notes.push(format!("the {flyback} flyback frames of each volume are left out"));
+        series.notes.push(format!(
+            "the {flyback} flyback frames of each volume are left out"
+        ));
     }
     Some(series)
 }

@@ -13,18 +13,33 @@ struct Stated {
 
 fn parse(text: &str) -> Option<Stated> {
     if let Some(sides) = text.strip_prefix("shape=") {
-        let sides = sides.split(['(', ',', ')']).filter(|side| !side.trim().is_empty());
-        let shape = sides.map(|side| side.trim().parse().ok()).collect::<Option<_>>()?;
-        return Some(Stated { shape, axes: None, is_truncated: false });
+        let sides = sides
+            .split(['(', ',', ')'])
+            .filter(|side| !side.trim().is_empty());
+        let shape = sides
+            .map(|side| side.trim().parse().ok())
+            .collect::<Option<_>>()?;
+        return Some(Stated {
+            shape,
+            axes: None,
+            is_truncated: false,
+        });
     }
     let json: serde_json::Value = serde_json::from_str(text).ok()?;
-    let shape: Vec<usize> =
-        json["shape"].as_array()?.iter().map(|side| Some(side.as_u64()? as usize)).collect::<Option<_>>()?;
+    let shape: Vec<usize> = json["shape"]
+        .as_array()?
+        .iter()
+        .map(|side| Some(side.as_u64()? as usize))
+        .collect::<Option<_>>()?;
     let axes = json["axes"]
         .as_str()
         .filter(|axes| axes.is_ascii() && axes.len() == shape.len())
         .map(str::to_uppercase);
-    Some(Stated { shape, axes, is_truncated: json["truncated"] == true })
+    Some(Stated {
+        shape,
+        axes,
+        is_truncated: json["truncated"] == true,
+    })
 }
 
 impl Stated {
@@ -64,7 +79,10 @@ pub(super) fn describe(tiff: &Tiff) -> Decoded<Vec<Series>> {
             return Ok(Vec::new());
         };
         let layout = Layout::of(directory)?;
-        let values = stated.shape.iter().fold(1usize, |values, &side| values.saturating_mul(side));
+        let values = stated
+            .shape
+            .iter()
+            .fold(1usize, |values, &side| values.saturating_mul(side));
         let planes = values / layout.len();
         let listed = if stated.is_truncated { 1 } else { planes };
         // Other programs copy the description to an image that they have cropped.
@@ -83,11 +101,16 @@ pub(super) fn describe(tiff: &Tiff) -> Decoded<Vec<Series>> {
                 layout.samples
             ));
         }
-        found.push(Series { whole: Some(stated.axes(layout)), counts_alpha: true, ..series });
+        found.push(Series {
+            whole: Some(stated.axes(layout)),
+            counts_alpha: true,
+            ..series
+        });
         pages = &pages[listed..];
     }
     // A loop that writes one image at a time makes each a series of its own.
-    let is_loop =
-        found.len() > 1 && found.len() == all_pages.len() && found.iter().all(|series| series.planes() == 1);
+    let is_loop = found.len() > 1
+        && found.len() == all_pages.len()
+        && found.iter().all(|series| series.planes() == 1);
     Ok(if is_loop { Vec::new() } else { found })
 }

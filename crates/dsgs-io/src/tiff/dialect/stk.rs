@@ -28,19 +28,32 @@ fn calibration(tiff: &Tiff) -> Option<([Option<f64>; 2], f64)> {
     setting(IS_CALIBRATED).filter(|&is_on| is_on != 0)?;
     let name = setting(UNIT)?;
     let name = tiff.slice(name + 4, tiff.unsigned(name, 4)? as usize)?;
-    let name: String = name.iter().take_while(|&&byte| byte != 0).copied().map(char::from).collect();
-    Some(([Y_STEP, X_STEP].map(|key| tiff.fraction(setting(key)?)), micrometres(&name)?))
+    let name: String = name
+        .iter()
+        .take_while(|&&byte| byte != 0)
+        .copied()
+        .map(char::from)
+        .collect();
+    Some((
+        [Y_STEP, X_STEP].map(|key| tiff.fraction(setting(key)?)),
+        micrometres(&name)?,
+    ))
 }
 
 pub(super) fn describe(tiff: &Tiff) -> Decoded<Vec<Series>> {
-    let Some(planes) = tiff.directory(0).entry(PLANES).filter(|_| tiff.page_count() == 1) else {
+    let Some(planes) = tiff
+        .directory(0)
+        .entry(PLANES)
+        .filter(|_| tiff.page_count() == 1)
+    else {
         return Ok(Vec::new());
     };
     let step = tiff.fraction(planes.start).filter(|step| step.is_normal());
     let axis = if step.is_some() { 'Z' } else { 'T' };
     let mut series = Series::unlisted(tiff, vec![(axis, planes.count.max(1))], 0)?;
     if let Some(([y, x], unit)) = calibration(tiff) {
-        series.coordinates = Coordinates::in_micrometres([step, y, x].map(|step| Some(step? * unit)));
+        series.coordinates =
+            Coordinates::in_micrometres([step, y, x].map(|step| Some(step? * unit)));
     }
     Ok(vec![series])
 }
