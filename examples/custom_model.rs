@@ -1,4 +1,5 @@
-//! Recovers a piecewise constant signal from its running sum, with an operator and a potential of our own.
+//! Recovers a piecewise constant signal from its running sum, with an operator and a potential of
+//! our own.
 
 use dsgs::{CustomOperator, CustomPotential, Model, Operator, Potential, Sampler, Term};
 use ndarray::Array1;

@@ -1,4 +1,5 @@
-//! What the programs and the Python package need beside the public library. Any release may change this.
+//! What the programs and the Python package need beside the public library. Any release may change
+//! this.
 
 use std::path::Path;
 

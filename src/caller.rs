@@ -1,7 +1,7 @@
 //! Who asked for a run, and how its users name the settings.
 //!
-//! Messages mention a setting as `‹burn_in›`, or with a value as `‹halo paper›`. They are spelled out last,
-//! so that one message serves a command line and a program alike.
+//! Messages mention a setting as `‹burn_in›`, or with a value as `‹halo paper›`. They are spelled
+//! out last, so that one message serves a command line and a program alike.
 
 const OPENING: char = '‹';
 const CLOSING: char = '›';

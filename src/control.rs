@@ -1,4 +1,5 @@
-//! What a run shares with whoever follows it: its progress one way, and a request to stop the other.
+//! What a run shares with whoever follows it: its progress one way, and a request to stop the
+//! other.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -29,7 +30,8 @@ pub enum Stage {
 pub struct Progress {
     /// What it is doing.
     pub stage: Stage,
-    /// The frame that it is working on, such as "channel 2"; empty if there is only one.
+    /// The frame that it is working on, such as "channel 2", counted from 0; empty if there is only
+    /// one.
     pub frame: String,
     /// The iterations that this stage has made. After the loss of a worker this goes back.
     pub iteration: u32,
@@ -96,7 +98,8 @@ impl Drop for Ending {
     }
 }
 
-/// Work on a thread of its own. Dropping this cancels it and waits, so that nothing of it is left running.
+/// Work on a thread of its own. Dropping this cancels it and waits, so that nothing of it is left
+/// running.
 #[derive(Debug)]
 pub(crate) struct Background<T> {
     control: Control,

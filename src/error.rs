@@ -39,7 +39,7 @@ pub(crate) enum Error {
     /// A broken promise of dsgs itself.
     #[error("{0}")]
     Defect(String),
-    #[error("cannot {action}: {source}")]
+    #[error("cannot {action}: {}", dsgs_io::with_cure(source))]
     System {
         action: String,
         source: std::io::Error,

@@ -1,4 +1,5 @@
-//! A folder of results, which one run holds at a time and which changes only when a whole new set is ready.
+//! A folder of results, which one run holds at a time and which changes only when a whole new set
+//! is ready.
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -146,7 +147,8 @@ impl Folder {
         if let Some(name) = names.iter().find(|name| path.join(name).exists()) {
             require!(
                 overwrite,
-                "{} already holds results ({name}); add ‹overwrite›, or choose another folder with ‹out›",
+                "{} already holds results ({name}); add ‹overwrite›, or choose another folder \
+                 with ‹out›",
                 path.display()
             );
         }

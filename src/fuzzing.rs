@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::checkpoint::Store;
-pub use crate::net::fuzzing::{frame_seeds, frames, wire, wire_seeds};
+pub use crate::net::fuzzing::{envelope_seeds, envelopes, wire, wire_seeds};
 use crate::orchestrator::{Arrays, Hosts};
 use crate::text::{cadence, grid, noise, rate, size, timeout, triple};
 
@@ -25,7 +25,8 @@ pub fn checkpoint(folder: &Path) -> Option<()> {
         .try_for_each(|field| state.read(field, 0, &mut [0.0; 4]).ok())
 }
 
-/// Reads a text file as everything that users type: a model, a list of hosts, a token and each flag's value.
+/// Reads a text file as everything that users type: a model, a list of hosts, a token and each
+/// flag's value.
 pub fn typed(path: &Path) -> Option<()> {
     let _ = crate::library::parse_for_fuzzing(path);
     let text = dsgs_io::read_text(path).ok()?;

@@ -4,8 +4,8 @@
 //!
 //! # Restoring an image
 //!
-//! [`restore`] takes an image, how it was made ([`Imaging`]) and how to run ([`Options`]). The [`Run`] that it
-//! returns tells its progress, can be cancelled, and gives the [`Outcome`].
+//! [`restore`] takes an image, how it was made ([`Imaging`]) and how to run ([`Options`]). The
+//! [`Run`] that it returns tells its progress, can be cancelled, and gives the [`Outcome`].
 //!
 //! ```
 //! use dsgs::{Imaging, Options, Psf};
@@ -19,13 +19,14 @@
 //! # Ok::<(), dsgs::Error>(())
 //! ```
 //!
-//! The library handles no signal, prints nothing and never ends the process. It logs through `tracing`.
+//! The library handles no signal, prints nothing and never ends the process. It logs through
+//! `tracing`: each run to the subscriber of the thread that started it.
 //!
 //! # Any other posterior
 //!
-//! A [`Model`] is a posterior proportional to exp(−Σ g(Dx)). [`sample`] runs it as [`restore`] runs an image.
-//! [`Sampler`] runs it on threads and in memory, where [`CustomOperator`] and [`CustomPotential`] can add
-//! kinds of your own.
+//! A [`Model`] is a posterior proportional to exp(−Σ g(Dx)). [`sample`] runs it as [`restore`] runs
+//! an image. [`Sampler`] runs it on threads and in memory, where [`CustomOperator`] and
+//! [`CustomPotential`] can add kinds of your own.
 //!
 //! ```
 //! use dsgs::{Model, Operator, Potential, Sampler, Term};
@@ -59,6 +60,7 @@ mod library;
 mod machine;
 mod net;
 mod orchestrator;
+mod remarks;
 mod run;
 mod table;
 mod task;
@@ -78,8 +80,8 @@ pub use dsgs_imaging::{Boundary, Noise};
 pub use job::Transport;
 pub use library::{
     Choice, Credentials, Error, ErrorKind, Estimates, Format, Halo, Imaging, Level, Method, Model,
-    Operator, Options, Outcome, PixelSize, Potential, Prior, Psf, Resumption, Run, Sampler,
-    Saturation, Term, Workers, restore, resume, sample,
+    Operator, Options, Outcome, PixelSize, Potential, Prior, Psf, Resolution, Resumption, Run,
+    Sampler, Saturation, Term, Workers, restore, resume, sample,
 };
 pub use orchestrator::{Mode, Split};
 pub use run::{RegionSum, Summary};

@@ -6,7 +6,9 @@ use dsgs_core::{MAX_HALO, Shape};
 
 use crate::job::Clock;
 use crate::net::liveness::PATIENCES;
-use crate::{Cadence, Choice, EstimateSet, Format, Halo, Level, Method, Noise, Prior, Saturation};
+use crate::{
+    Cadence, Choice, EstimateSet, Format, Halo, Level, Method, Noise, Prior, Resolution, Saturation,
+};
 
 fn finite(text: &str) -> Option<f64> {
     text.trim()
@@ -22,7 +24,7 @@ pub fn positive(text: &str) -> Result<f64, String> {
         .ok_or("give a number above 0, such as 0.5 or 1e-3".into())
 }
 
-/// The same, or `auto`.
+/// A number above 0, or `auto`.
 pub fn positive_or_auto(text: &str) -> Result<Choice, String> {
     if text == "auto" {
         return Ok(Choice::Auto);
@@ -39,6 +41,26 @@ pub fn prior(text: &str) -> Result<Prior, String> {
         "tv" => Ok(Prior::TotalVariation),
         _ => Err("give adaptive or tv".into()),
     }
+}
+
+/// `auto`, `pixel`, or a FWHM in pixels, as a length or as an angle.
+pub fn resolution(text: &str) -> Result<Resolution, String> {
+    let text = text.trim().to_lowercase();
+    let (number, unit) = split_unit(&text);
+    let resolution = match (positive(number), unit) {
+        (_, "auto") if number.is_empty() => Some(Resolution::Auto),
+        (_, "pixel") if number.is_empty() => Some(Resolution::Pixel),
+        (Ok(width), "" | "px" | "pixel" | "pixels") => Some(Resolution::Pixels(width)),
+        (Ok(width), unit) => {
+            let length =
+                dsgs_io::micrometres(unit).map(|size| Resolution::Micrometres(width * size));
+            length.or(dsgs_io::arcseconds(unit).map(|size| Resolution::Arcseconds(width * size)))
+        }
+        (Err(_), _) => None,
+    };
+    resolution.ok_or(
+        "give auto, pixel, or a FWHM: in pixels as in 2.5, or as in 150nm or 1.2arcsec".into(),
+    )
 }
 
 /// `psgla`, `myula` or `sgs2019`.
@@ -125,6 +147,15 @@ pub fn non_negative(text: &str) -> Result<f64, String> {
     finite(text)
         .filter(|&value| value >= 0.0)
         .ok_or("give a number of 0 or more, such as 0.5 or 1e-3".into())
+}
+
+/// A share of 0 or more, as in `0.1` or `10%`.
+pub fn share(text: &str) -> Result<f64, String> {
+    let share = match text.trim().strip_suffix('%') {
+        Some(percent) => non_negative(percent).map(|percent| percent / 100.0),
+        None => non_negative(text),
+    };
+    share.or(Err("give a share such as 10% or 0.1".into()))
 }
 
 /// A whole number of 0 or more.

@@ -38,7 +38,7 @@ impl Blur {
 
 /// The paper's prior, with κ = α² = β² = 1.
 pub const PAPERS_PRIOR: &str = "--kappa 1 --alpha2 1 --beta2 1";
-pub const ADAPTIVE_PRIOR: &str = "--prior adaptive";
+pub const ADAPTIVE_PRIOR: &str = "--prior adaptive --resolution pixel";
 
 /// The side of the stack and of its PSF in the case of a wide PSF.
 const VOLUME_SIDE: usize = 64;
@@ -60,11 +60,12 @@ pub enum Subject {
     Dsgs(Case),
     /// Half the time of the slower of two separate runs side by side.
     Twice(Case),
-    /// The same, scaled to the pixel count of an image of this side.
+    /// An iteration's time, scaled to the pixel count of an image of this side.
     PerPixelOf(Case, usize),
     /// The floor: seven normals a pixel and nothing else.
     Noise(Case),
-    /// SciPy's two products with a sparse matrix whose rows read within this many columns of the diagonal.
+    /// SciPy's two products with a sparse matrix whose rows read within this many columns of the
+    /// diagonal.
     SciPy(usize),
     /// A whole iteration with that matrix.
     Sparse(usize),
@@ -143,7 +144,8 @@ impl Bench {
             )
             .unwrap();
             let term = format!(
-                "operator = 'matrix'\nfile = '{stem}.mtx'\npotential = 'gaussian'\ndata = 'data.npy'\nsigma = 1"
+                "operator = 'matrix'\nfile = '{stem}.mtx'\npotential = 'gaussian'\ndata = \
+                 'data.npy'\nsigma = 1"
             );
             std::fs::write(
                 self.0.path().join(format!("{stem}.toml")),
@@ -167,7 +169,8 @@ impl Bench {
         "labels.npy"
     }
 
-    /// The arguments for `data.tif` and `kernel.tif` in the folder that `VOLUME` names, or else for generated ones.
+    /// The arguments for `data.tif` and `kernel.tif` in the folder that `VOLUME` names, or else for
+    /// generated ones.
     fn volume(&self) -> &'static str {
         let mut rng = StdRng::seed_from_u64(0);
         for name in ["data.tif", "kernel.tif"] {
@@ -195,7 +198,10 @@ impl Bench {
             ..
         } = case;
         self.dsgs(
-            &format!("{counts} --psf {psf} --boundary full {prior} --iterations {iterations} {flags} {more}"),
+            &format!(
+                "{counts} --psf {psf} --boundary full {prior} --iterations {iterations} {flags} \
+                 {more}"
+            ),
             case.simd,
         )
     }
@@ -237,7 +243,8 @@ impl Bench {
             "dsgs failed",
         );
         let summary = std::fs::read(self.0.path().join("dsgs-out/summary.json")).unwrap();
-        serde_json::from_slice::<serde_json::Value>(&summary).unwrap()["timing"]["seconds_per_iteration"]
+        serde_json::from_slice::<serde_json::Value>(&summary).unwrap()["timing"]
+            ["seconds_per_iteration"]
             .as_f64()
             .unwrap()
     }

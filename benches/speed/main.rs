@@ -1,6 +1,8 @@
-//! Prints dsgs's speed as ratios measured in one run. Words after `--` pick the rows that contain them.
+//! Prints dsgs's speed as ratios measured in one run. Words after `--` pick the rows that contain
+//! them.
 //!
-//! The two sides of a ratio are timed in turn, three or `PAIRS` times, so that a machine's drift cancels.
+//! The two sides of a ratio are timed in turn, three or `PAIRS` times, so that a machine's drift
+//! cancels.
 
 mod bench;
 

@@ -1,4 +1,5 @@
-//! One fuzzer for all parsers. `fuzz/run` names the target in `TARGET`, and runs it in a folder of its own.
+//! One fuzzer for all parsers. `fuzz/run` names the target in `TARGET`, and runs it in a folder of
+//! its own.
 
 #![no_main]
 
@@ -14,7 +15,8 @@ const LIMITS: dsgs_io::MatrixLimits = dsgs_io::MatrixLimits {
 };
 
 fn start() {
-    // dsgs turns a panic of an image library into an error. One that gets out still ends the fuzzer.
+    // dsgs turns a panic of an image library into an error. One that gets out still ends the
+    // fuzzer.
     let abort = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let is_caught = *TARGET == "images"
@@ -27,7 +29,7 @@ fn start() {
     }));
     let seeds = match TARGET.as_str() {
         "wire" => dsgs::fuzzing::wire_seeds(),
-        "frames" => dsgs::fuzzing::frame_seeds(),
+        "envelopes" => dsgs::fuzzing::envelope_seeds(),
         _ => Vec::new(),
     };
     for (index, seed) in seeds.iter().enumerate() {
@@ -54,7 +56,7 @@ fn regridded(image: dsgs_io::Image) -> dsgs_io::Coordinates {
 
 libfuzzer_sys::fuzz_target!(init: start(), |bytes: &[u8]| match TARGET.as_str() {
     "wire" => drop(dsgs::fuzzing::wire(bytes)),
-    "frames" => drop(dsgs::fuzzing::frames(bytes)),
+    "envelopes" => drop(dsgs::fuzzing::envelopes(bytes)),
     "typed" => drop(dsgs::fuzzing::typed(saved("input", bytes))),
     "tables" => drop((dsgs_io::read::<f64>(saved("input", bytes)), dsgs_io::read_matrix(Path::new("input"), LIMITS))),
     "images" => drop(dsgs_io::read::<f32>(saved("input", bytes)).map(regridded)),

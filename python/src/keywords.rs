@@ -12,9 +12,9 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 pub struct Keywords<'py> {
-    /// Those that are yet to be taken.
+    /// The keywords that are yet to be taken.
     left: Bound<'py, PyDict>,
-    /// Those that have been asked for.
+    /// The names of the keywords that have been asked for.
     known: RefCell<Vec<&'static str>>,
 }
 

@@ -1,6 +1,8 @@
-//! `dsgs._native`: the library's calls for the Python package, which waits for them and shapes their results.
+//! `dsgs._native`: the library's calls for the Python package, which waits for them and shapes
+//! their results.
 //!
-//! The package hands over each keyword as text, a switch, a path or an array. No thread of a run ever takes the GIL.
+//! The package hands over each keyword as text, a switch, a path or an array. No thread of a run
+//! ever takes the GIL.
 
 #![cfg(feature = "extension")]
 
@@ -21,7 +23,7 @@ use pyo3::types::PyDict;
 
 use crate::caller::{caller, raise};
 use crate::keywords::Keywords;
-use crate::running::Running;
+use crate::running::{Handle, Running};
 
 #[pyfunction]
 fn restore(keywords: Bound<PyDict>, command: String) -> PyResult<Running> {
@@ -30,7 +32,7 @@ fn restore(keywords: Bound<PyDict>, command: String) -> PyResult<Running> {
     let imaging = settings::imaging(&keywords)?;
     let options = settings::options(&keywords, command)?;
     keywords.finish()?;
-    Ok(dsgs::restore(image, imaging, options).into())
+    Running::start(|| Ok(Handle::Run(dsgs::restore(image, imaging, options))))
 }
 
 #[pyfunction]
@@ -38,7 +40,7 @@ fn sample(model: Bound<PyAny>, keywords: Bound<PyDict>, command: String) -> PyRe
     let keywords = Keywords::new(keywords);
     let options = settings::options(&keywords, command)?;
     keywords.finish()?;
-    Ok(dsgs::sample(model::model(&model)?, options).into())
+    Running::start(|| Ok(Handle::Run(dsgs::sample(model::model(&model)?, options))))
 }
 
 #[pyfunction]
@@ -52,7 +54,7 @@ fn resume(folder: PathBuf, keywords: Bound<PyDict>, command: String) -> PyResult
     resumption.workers = settings::workers(&keywords)?;
     resumption.caller = caller(command);
     keywords.finish()?;
-    Ok(dsgs::resume(folder, resumption).into())
+    Running::start(|| Ok(Handle::Run(dsgs::resume(folder, resumption))))
 }
 
 #[pyfunction]
@@ -79,7 +81,7 @@ fn experiment(keywords: Bound<PyDict>, command: String) -> PyResult<Running> {
         caller: caller(command),
     };
     keywords.finish()?;
-    Ok(experiment.start().into())
+    Running::start(|| Ok(Handle::Experiment(experiment.start())))
 }
 
 #[pyfunction]
@@ -102,8 +104,6 @@ fn worker(py: Python, words: Vec<OsString>) -> u8 {
 mod _native {
     use pyo3::prelude::*;
 
-    #[pymodule_export]
-    use super::log::{start_log, take_log};
     #[pymodule_export]
     use super::{Running, copy_run, experiment, orchestrate, restore, resume, sample, worker};
 

@@ -1,7 +1,7 @@
-//! The library's log, held until Python asks for it.
+//! One run's log, held until Python asks for it.
 
 use std::io::{self, Write};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use pyo3::prelude::*;
 use tracing::{Level, Metadata};
@@ -15,15 +15,13 @@ pub struct Line {
     text: String,
 }
 
-static LINES: Mutex<Vec<Line>> = Mutex::new(Vec::new());
+/// The lines that Python has not taken yet.
+#[derive(Clone, Default)]
+pub struct Log(Arc<Mutex<Vec<Line>>>);
 
-fn lines() -> MutexGuard<'static, Vec<Line>> {
-    LINES.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Takes each line in one write.
-#[derive(Clone, Copy, Default)]
-struct Writer {
+/// Takes one line, in one write.
+pub struct Writer {
+    log: Log,
     is_warning: bool,
 }
 
@@ -33,7 +31,7 @@ impl Write for Writer {
             &caller(String::new()),
             String::from_utf8_lossy(bytes).trim(),
         );
-        lines().push(Line {
+        self.log.lines().push(Line {
             is_warning: self.is_warning,
             text,
         });
@@ -45,33 +43,41 @@ impl Write for Writer {
     }
 }
 
-impl MakeWriter<'_> for Writer {
-    type Writer = Self;
+impl MakeWriter<'_> for Log {
+    type Writer = Writer;
 
-    fn make_writer(&self) -> Self {
-        *self
+    fn make_writer(&self) -> Writer {
+        Writer {
+            log: self.clone(),
+            is_warning: false,
+        }
     }
 
-    fn make_writer_for(&self, event: &Metadata) -> Self {
-        Self {
+    fn make_writer_for(&self, event: &Metadata) -> Writer {
+        Writer {
+            log: self.clone(),
             is_warning: *event.level() <= Level::WARN,
         }
     }
 }
 
-/// Not done on import, since the two programs have a log of their own.
-#[pyfunction]
-pub fn start_log() {
-    let log = tracing_subscriber::fmt().with_writer(Writer::default());
-    // Only the first call finds no log running.
-    let _ = log
-        .with_target(false)
-        .without_time()
-        .with_level(false)
-        .try_init();
-}
+impl Log {
+    fn lines(&self) -> MutexGuard<'_, Vec<Line>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 
-#[pyfunction]
-pub fn take_log() -> Vec<Line> {
-    std::mem::take(&mut lines())
+    /// Calls `start`. What that logs comes here, and so does all that its threads log later.
+    pub fn capture<T>(&self, start: impl FnOnce() -> T) -> T {
+        let format = tracing_subscriber::fmt().with_writer(self.clone());
+        let subscriber = format
+            .with_target(false)
+            .without_time()
+            .with_level(false)
+            .finish();
+        tracing::subscriber::with_default(subscriber, start)
+    }
+
+    pub fn take(&self) -> Vec<Line> {
+        std::mem::take(&mut self.lines())
+    }
 }

@@ -10,26 +10,18 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::caller::raise;
+use crate::log::{Line, Log};
 
-enum Handle {
+pub enum Handle {
     Run(Run),
     Experiment(ExperimentRun),
 }
 
-/// It holds nothing once it has been finished or abandoned.
 #[pyclass(module = "dsgs._native")]
-pub struct Running(Option<Handle>);
-
-impl From<Run> for Running {
-    fn from(run: Run) -> Self {
-        Self(Some(Handle::Run(run)))
-    }
-}
-
-impl From<ExperimentRun> for Running {
-    fn from(run: ExperimentRun) -> Self {
-        Self(Some(Handle::Experiment(run)))
-    }
+pub struct Running {
+    /// `None` once the work has been finished or abandoned.
+    handle: Option<Handle>,
+    log: Log,
 }
 
 fn ended() -> PyErr {
@@ -50,6 +42,7 @@ fn region_columns<'py>(py: Python<'py>, sums: &[RegionSum]) -> PyResult<Bound<'p
     columns.set_item("lower", real(|sum| sum.lower))?;
     columns.set_item("upper", real(|sum| sum.upper))?;
     columns.set_item("ess", real(|sum| sum.ess))?;
+    columns.set_item("psf_shift", real(|sum| sum.psf_shift))?;
     Ok(columns)
 }
 
@@ -95,8 +88,17 @@ fn describe(
 }
 
 impl Running {
+    /// Starts some work with a log of its own.
+    pub fn start(start: impl FnOnce() -> PyResult<Handle>) -> PyResult<Self> {
+        let log = Log::default();
+        Ok(Self {
+            handle: Some(log.capture(start)?),
+            log,
+        })
+    }
+
     fn work(&self) -> PyResult<&(dyn Work + Sync)> {
-        match self.0.as_ref().ok_or_else(ended)? {
+        match self.handle.as_ref().ok_or_else(ended)? {
             Handle::Run(run) => Ok(run),
             Handle::Experiment(run) => Ok(run),
         }
@@ -126,13 +128,17 @@ impl Running {
         Ok(fields)
     }
 
+    fn take_log(&self) -> Vec<Line> {
+        self.log.take()
+    }
+
     fn abandon(&mut self, py: Python) {
-        let handle = self.0.take();
+        let handle = self.handle.take();
         py.detach(|| drop(handle));
     }
 
     fn finish<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        match self.0.take().ok_or_else(ended)? {
+        match self.handle.take().ok_or_else(ended)? {
             Handle::Run(run) => describe(py, py.detach(|| run.wait()).map_err(raise)?),
             Handle::Experiment(run) => py
                 .detach(|| run.wait())

@@ -63,6 +63,10 @@ pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
     let mut imaging = Imaging::default();
     imaging.psf = psfs(keywords)?;
     set(
+        &mut imaging.psf_error,
+        keywords.parsed("psf_error", text::share)?,
+    );
+    set(
         &mut imaging.boundary,
         keywords.choice(
             "boundary",
@@ -94,6 +98,7 @@ pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
     set(&mut imaging.exposure, level(keywords, "exposure")?);
     imaging.prior = keywords.parsed("prior", text::prior)?;
     imaging.roughness = keywords.parsed("roughness", text::positive_or_auto)?;
+    imaging.resolution = keywords.parsed("resolution", text::resolution)?;
     imaging.kappa = keywords.parsed("kappa", text::positive_or_auto)?;
     imaging.alpha2 = numbers(keywords, "alpha2", text::positive)?;
     imaging.beta2 = numbers(keywords, "beta2", text::non_negative)?;

@@ -1,6 +1,7 @@
 //! The regions of each frame: the user's, which the file `task` holds, and the sentinels.
 //!
-//! A sentinel is a region of one pixel. Where the pixels have only their moments, the sentinels tell how the chain mixes.
+//! A sentinel is a region of one pixel. Where the pixels have only their moments, the sentinels
+//! tell how the chain mixes.
 
 use std::ops::Range;
 
@@ -9,6 +10,7 @@ use dsgs_core::{EstimateSet, Field, Summing, require};
 
 use super::{StoredFrame, StoredTask};
 use crate::error::Result;
+use crate::job::PIECE;
 use crate::task::Labelled;
 
 const USERS: Field = Field::Labels(0);
@@ -40,7 +42,7 @@ impl StoredFrame<'_> {
     pub fn sentinels(&self) -> Range<usize> {
         let has_probes = self.scaled.model.estimation.set == EstimateSet::Moments;
         let count = if has_probes {
-            self.scaled.frame.len().min(MAX_SENTINELS)
+            self.scaled.reported.len().min(MAX_SENTINELS)
         } else {
             0
         };
@@ -58,6 +60,35 @@ impl StoredFrame<'_> {
         }
     }
 
+    /// The sum over each of the user's regions of some values on the reported part.
+    pub fn sum_over_regions(&self, values: &[f32]) -> Result<Vec<f64>> {
+        let mut sums = vec![0.0; self.regions.len()];
+        if sums.is_empty() {
+            return Ok(sums);
+        }
+        let mut numbers = vec![0f32; PIECE.min(values.len())];
+        for (piece, values) in values.chunks(PIECE).enumerate() {
+            self.read_numbers(piece * PIECE, &mut numbers[..values.len()])?;
+            for (&number, &value) in numbers.iter().zip(values) {
+                // The number 0 is no region.
+                if let Some(sum) = sums.get_mut((number as usize).wrapping_sub(1)) {
+                    *sum += f64::from(value);
+                }
+            }
+        }
+        Ok(sums)
+    }
+
+    /// Fills `numbers` with the number of the user's region at each reported pixel from `first` on.
+    fn read_numbers(&self, first: usize, numbers: &mut [f32]) -> Result<()> {
+        let section = format!("labels/{}", self.task.label_maps[self.index]);
+        Ok(self.task.archive.get(
+            &section,
+            (first * size_of::<f32>()) as u64,
+            cast_slice_mut(numbers),
+        )?)
+    }
+
     /// Its layers of labels.
     pub(super) fn label_fields(&self) -> Vec<Field> {
         let layers = [
@@ -71,7 +102,8 @@ impl StoredFrame<'_> {
             .collect()
     }
 
-    /// Fills `words` with a layer's labels from entry `first` of x on. Beyond the reported frame there are none.
+    /// Fills `words` with a layer's labels from entry `first` of x on. Beyond the reported part
+    /// there are none.
     pub(super) fn read_labels(&self, layer: Field, first: usize, words: &mut [f32]) -> Result<()> {
         words.fill(0.0);
         if layer == USERS {
@@ -89,30 +121,28 @@ impl StoredFrame<'_> {
         Ok(())
     }
 
-    /// The frame is cut into equal runs of pixels. Steps of the golden ratio keep their sentinels out of line.
+    /// The reported part is cut into equal runs of pixels. Steps of the golden ratio keep their
+    /// sentinels out of line.
     fn sentinel_entry(&self, sentinel: usize) -> usize {
         const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
-        let frame = self.scaled.frame;
-        let start = sentinel * frame.len() / self.sentinels().len();
-        let end = (sentinel + 1) * frame.len() / self.sentinels().len();
+        let reported = self.scaled.reported;
+        let start = sentinel * reported.len() / self.sentinels().len();
+        let end = (sentinel + 1) * reported.len() / self.sentinels().len();
         let pixel =
             start + ((sentinel as f64 * GOLDEN_RATIO).fract() * (end - start) as f64) as usize;
-        frame
+        reported
             .spans_in(pixel, 1)
             .next()
             .map_or(0, |span| self.scaled.model.domain().index(span.start))
     }
 
     fn read_users_labels(&self, first: usize, mut words: &mut [f32]) -> Result<()> {
-        let section = format!("labels/{}", self.task.label_maps[self.index]);
-        let frame = self.scaled.frame;
+        let reported = self.scaled.reported;
         for span in self.scaled.model.domain().spans_in(first, words.len()) {
-            if let Some((inside, skipped)) = span.clip(frame) {
-                let position = (frame.index(inside.start) * size_of::<f32>()) as u64;
-                self.task.archive.get(
-                    &section,
-                    position,
-                    cast_slice_mut(&mut words[skipped..][..inside.len]),
+            if let Some((inside, skipped)) = span.clip(reported) {
+                self.read_numbers(
+                    reported.index(inside.start),
+                    &mut words[skipped..][..inside.len],
                 )?;
             }
             words = &mut words[span.len..];

@@ -1,6 +1,8 @@
-//! A run's `checkpoint` folder: all that it needs to go on, whatever the workers and without its input.
+//! A run's `checkpoint` folder: all that it needs to go on, whatever the workers and without its
+//! input.
 //!
-//! This module knows the files, which docs/checkpoints.md describes. When to write one is the run's choice.
+//! This module knows the files, which docs/checkpoints.md describes. When to write one is the run's
+//! choice.
 
 mod cadence;
 mod labels;
@@ -70,7 +72,8 @@ impl Store {
             );
             require!(
                 overwrite || !name.starts_with(STATE_PREFIX),
-                "{shown} holds an unfinished run; go on with `resume {shown}`, or add ‹overwrite› to start over"
+                "{shown} holds an unfinished run; go on with `resume {shown}`, or add ‹overwrite› \
+                 to start over"
             );
         }
         Ok(())
@@ -164,7 +167,8 @@ impl Store {
     pub fn check_present(out: &Path) -> Result<()> {
         require!(
             out.join(FOLDER).is_dir(),
-            "{} has no checkpoint; name the ‹out› folder of a run, or start the run again if it had not begun",
+            "{} has no checkpoint; name the ‹out› folder of a run, or start the run again if it \
+             had not begun",
             out.display()
         );
         Ok(())

@@ -1,4 +1,5 @@
-//! The files `mode-FRAME`: a mode that has been found, so that no later command searches for it again.
+//! The files `mode-FRAME`: a mode that has been found, so that no later command searches for it
+//! again.
 
 use std::path::PathBuf;
 
@@ -20,7 +21,7 @@ struct About {
 
 /// The end of a search for the mode.
 pub(crate) struct FoundMode {
-    /// On the reported frame.
+    /// On the reported part.
     pub x: Grid,
     pub is_settled: bool,
 }
@@ -36,7 +37,7 @@ impl Store {
         if about.run != self.settings.run || about.frame != frame.index {
             return None;
         }
-        let mut x = Grid::filled(frame.scaled.frame.shape(), 0.0);
+        let mut x = Grid::filled(frame.scaled.reported.shape(), 0.0);
         archive
             .get(SECTION, 0, bytemuck::cast_slice_mut(&mut x.values))
             .ok()?;

@@ -8,7 +8,8 @@ use super::{Store, StoredFrame};
 use crate::error::Result;
 use crate::job::PIECE;
 
-/// One frame's samples, one after another in the user's units. Each state vouches for those before it.
+/// One frame's samples, one after another in the user's units. Each state vouches for those before
+/// it.
 pub(crate) struct SampleLog {
     pub(super) spool: Spool,
     scaled: ScaledModel,
@@ -33,13 +34,14 @@ impl SampleLog {
 
     /// Where in the file value `first` of sample `index` lies.
     pub(super) fn position(&self, index: u32, first: usize) -> u64 {
-        (u64::from(index) * self.scaled.frame.len() as u64 + first as u64) * size_of::<f32>() as u64
+        (u64::from(index) * self.scaled.reported.len() as u64 + first as u64)
+            * size_of::<f32>() as u64
     }
 
     /// Writes what is reported of a span of sample `index`.
     pub fn put(&self, index: u32, span: Span, values: &[f32]) -> Result<()> {
-        let frame = self.scaled.frame;
-        let Some((inside, skipped)) = span.clip(frame) else {
+        let reported = self.scaled.reported;
+        let Some((inside, skipped)) = span.clip(reported) else {
             return Ok(());
         };
         let values: Vec<f32> = values[skipped..][..inside.len]
@@ -47,7 +49,7 @@ impl SampleLog {
             .map(|&x| self.scaled.for_user(x))
             .collect();
         Ok(self.spool.put(
-            self.position(index, frame.index(inside.start)),
+            self.position(index, reported.index(inside.start)),
             bytemuck::cast_slice(&values),
         )?)
     }
@@ -58,7 +60,7 @@ impl SampleLog {
         index: u32,
         mut take: impl FnMut(usize, &[f32]) -> Result<()>,
     ) -> Result<()> {
-        let count = self.scaled.frame.len();
+        let count = self.scaled.reported.len();
         for first in (0..count).step_by(PIECE) {
             let mut values = vec![0.0; PIECE.min(count - first)];
             self.spool.get(

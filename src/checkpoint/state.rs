@@ -34,7 +34,7 @@ struct About {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Mark {
     pub iteration: u32,
-    /// Of the frame's samples up to this iteration, if they are kept.
+    /// The CRC-32 of the frame's samples up to this iteration, if they are kept.
     samples_crc32: u32,
 }
 
@@ -71,8 +71,8 @@ fn region_section(name: &str) -> String {
     format!("regions.{name}")
 }
 
-/// A state that is being written. It keeps the disk's first error for `commit`, so that its arrays can be
-/// streamed from the workers to their end.
+/// A state that is being written. It keeps the disk's first error for `commit`, so that its arrays
+/// can be streamed from the workers to their end.
 pub(crate) struct StateWriter {
     archive: Result<ArchiveWriter, dsgs_io::Error>,
     about: About,

@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use dsgs_core::{EstimateSet, Field, Grid, Region, Shape, Summing, require};
+use dsgs_core::{Cuboid, EstimateSet, Field, Grid, Shape, Summing, require};
 use dsgs_imaging::ScaledModel;
 use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
@@ -13,11 +13,11 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Result};
 use crate::net::{decode_model, encode_model};
 use crate::orchestrator::Arrays;
-use crate::task::{ArrayLayout, Labelled, MAX_PICTURED, Regions, Remarks, Subject, Task};
+use crate::remarks::{Finding, FrameName, Kind, Remarks, Severity};
+use crate::task::{ArrayLayout, Labelled, MAX_PICTURED, Regions, Subject, Task};
 
 #[derive(Serialize, Deserialize)]
 struct FrameEntry {
-    label: String,
     /// Where in x the reported part starts, and its shape.
     origin: [u32; 3],
     shape: [u32; 3],
@@ -25,10 +25,12 @@ struct FrameEntry {
     #[serde(default)]
     pedestal: f64,
     parameter_unit: f64,
-    /// Of the fixed point in which x is summed over regions.
+    /// The scale of the fixed point in which x is summed over regions.
     #[serde(default)]
     sum_scale: f64,
-    /// Of the section `observation`, if it is there.
+    /// The variances of the PSF's core. A model has none, and neither has a task of version 1.
+    core_variances: Option<[f64; 3]>,
+    /// The shape of the section `observation`, if that is there.
     observation_shape: Option<[u32; 2]>,
 }
 
@@ -36,8 +38,11 @@ struct FrameEntry {
 struct About {
     run: String,
     title: String,
+    /// What was found in the input. Version 1 has `warnings` and `notes` instead.
+    remarks: Option<Remarks>,
+    #[serde(default, skip_serializing)]
     warnings: Vec<String>,
-    #[serde(default)]
+    #[serde(default, skip_serializing)]
     notes: Vec<String>,
     results: ArrayLayout,
     /// The shape of one frame's results.
@@ -47,6 +52,24 @@ struct About {
     /// The number of each frame's labels, if the run has regions.
     #[serde(default)]
     label_maps: Vec<usize>,
+    #[serde(default)]
+    psf_error: f64,
+}
+
+/// Version 1 kept only the words of its findings.
+fn remarks_of_version_1(notes: Vec<String>, warnings: Vec<String>) -> Remarks {
+    let mut remarks = Remarks::default();
+    for (severity, texts) in [(Severity::Note, notes), (Severity::Warning, warnings)] {
+        let finding = |text| Finding {
+            kind: Kind::Input,
+            severity,
+            frame: None,
+            text,
+        };
+        remarks.findings.extend(texts.into_iter().map(finding));
+    }
+    remarks.skip_input_checks("the checkpoint does not record it");
+    remarks
 }
 
 /// Poses frame number `index` into the archive.
@@ -57,17 +80,17 @@ fn write_frame(
     estimates: EstimateSet,
     is_pictured: bool,
 ) -> Result<FrameEntry> {
-    let label = subject.label().into();
     let mut observation_shape = None;
     if is_pictured && let Some(slice) = subject.observation() {
         archive.add(&format!("{index}/observation"), cast_slice(&slice.values))?;
         observation_shape = Some([slice.shape[1] as u32, slice.shape[2] as u32]);
     }
+    let core_variances = subject.core_variances();
     let mut written = Ok(());
     let mut largest = 0f32;
     let ScaledModel {
         model,
-        frame,
+        reported,
         unit,
         pedestal,
         parameter_unit,
@@ -84,17 +107,17 @@ fn write_frame(
     })?;
     written?;
     archive.add(&format!("{index}/model"), &encode_model(&model))?;
-    let origin = frame.low.map(|at| at as u32);
-    let shape = frame.shape().map(|side| side as u32);
+    let origin = reported.low.map(|at| at as u32);
+    let shape = reported.shape().map(|side| side as u32);
     let sum_scale = Summing::scale_for(model.usual_move().max(largest.into()));
     Ok(FrameEntry {
-        label,
         origin,
         shape,
         unit,
         pedestal,
         parameter_unit,
         sum_scale,
+        core_variances,
         observation_shape,
     })
 }
@@ -118,9 +141,11 @@ pub(crate) struct StoredTask {
     /// Its name and size, for people.
     pub title: String,
     pub remarks: Remarks,
+    /// The standard error of the PSF's width, as a share of it.
+    pub psf_error: f64,
     /// The layout of the results.
     pub layout: ArrayLayout,
-    /// The shape of one frame's.
+    /// The shape of one frame's results.
     pub frame_shape: Shape,
 }
 
@@ -153,20 +178,23 @@ impl StoredTask {
         }
         let Task {
             title,
-            remarks: Remarks { notes, warnings },
+            remarks,
             layout,
             frame_shape,
+            psf_error,
             ..
         } = task;
         let about = About {
             run: run.into(),
             title,
-            warnings,
-            notes,
+            remarks: Some(remarks),
+            warnings: Vec::new(),
+            notes: Vec::new(),
             results: layout,
             frame_shape,
             frames,
             label_maps,
+            psf_error,
         };
         Ok(archive.commit(&about)?)
     }
@@ -175,12 +203,14 @@ impl StoredTask {
         archive: Archive,
         About {
             title,
+            remarks,
             warnings,
             notes,
             results,
             frame_shape,
             frames,
             label_maps,
+            psf_error,
             ..
         }: About,
     ) -> Self {
@@ -188,8 +218,9 @@ impl StoredTask {
             archive,
             frames,
             label_maps,
+            psf_error,
             title,
-            remarks: Remarks { notes, warnings },
+            remarks: remarks.unwrap_or_else(|| remarks_of_version_1(notes, warnings)),
             layout: results,
             frame_shape,
         }
@@ -243,34 +274,35 @@ impl StoredTask {
 
     fn open_frame<'a>(&'a self, index: usize, entry: &'a FrameEntry) -> Result<StoredFrame<'a>> {
         let FrameEntry {
-            ref label,
             origin,
             shape,
             unit,
             pedestal,
             parameter_unit,
             sum_scale,
+            core_variances,
             observation_shape,
         } = *entry;
         let model = decode_model(&self.archive.bytes(&format!("{index}/model"))?)?;
-        let frame = Region::at(
+        let reported = Cuboid::at(
             origin.map(|at| at as isize),
             shape.map(|side| side as usize),
         );
         require!(
-            frame.intersect(model.estimation.within(model.domain())) == frame,
+            reported.intersect(model.estimation.within(model.domain())) == reported,
             "a stored frame lies outside its x; start the run again"
         );
         let stored = StoredFrame {
             task: self,
             index,
-            label,
+            name: self.layout.frame_name(self.frame_shape[0], index, 0),
             observation_shape,
             regions: self.regions(index)?,
+            core_variances,
             sum_scale,
             scaled: ScaledModel {
                 model,
-                frame,
+                reported,
                 unit,
                 pedestal,
                 parameter_unit,
@@ -288,9 +320,11 @@ pub(crate) struct StoredFrame<'a> {
     pub(super) task: &'a StoredTask,
     pub index: usize,
     /// Such as "channel 2"; empty if it is the only one.
-    pub label: &'a str,
+    pub name: String,
     observation_shape: Option<[u32; 2]>,
     pub regions: Vec<Labelled>,
+    /// The variances of the PSF's core along z, y and x, if they are known.
+    pub core_variances: Option<[f64; 3]>,
     pub(super) sum_scale: f64,
     pub scaled: ScaledModel,
 }
@@ -317,7 +351,8 @@ impl StoredFrame<'_> {
         Ok(grid)
     }
 
-    /// The readings of the middle slice in the units of the results, for the frames that are pictured.
+    /// The readings of the middle slice in the units of the results, for the frames that are
+    /// pictured.
     pub fn observation(&self) -> Result<Option<Grid>> {
         match self.observation_shape {
             Some([height, width]) => self.grid("observation", [1, height as usize, width as usize]),
@@ -325,8 +360,13 @@ impl StoredFrame<'_> {
         }
     }
 
+    /// The true scene, if it is known, at the resolution of the results.
     pub fn truth(&self) -> Result<Option<Grid>> {
-        self.grid("truth", self.task.frame_shape)
+        let truth = self.grid("truth", self.task.frame_shape)?;
+        Ok(match self.scaled.model.estimation.smoothing {
+            Some(smoothing) => truth.map(|truth| dsgs_imaging::at_resolution(truth, smoothing)),
+            None => truth,
+        })
     }
 
     /// The arrays that no iteration changes.
@@ -334,16 +374,23 @@ impl StoredFrame<'_> {
         [self.scaled.model.data_fields(), self.label_fields()].concat()
     }
 
-    /// `text` after this frame's label, if it has one.
-    pub fn labelled(&self, text: String) -> String {
-        if self.label.is_empty() {
-            text
-        } else {
-            format!("{}: {text}", self.label)
+    /// Its number and its name, for findings and the log.
+    pub fn named(&self) -> FrameName<'_> {
+        FrameName {
+            index: self.index,
+            name: &self.name,
         }
     }
 
-    /// A spread of x on the reported frame, in the user's shape and units.
+    /// Its name with each axis counted from 1, which the summary's key `label` keeps as it was
+    /// released.
+    pub fn released_label(&self) -> String {
+        self.task
+            .layout
+            .frame_name(self.task.frame_shape[0], self.index, 1)
+    }
+
+    /// A spread of x on the reported part, in the user's shape and units.
     pub fn spread_for_user(&self, mut spread: Grid) -> Grid {
         spread
             .values
@@ -355,7 +402,7 @@ impl StoredFrame<'_> {
         }
     }
 
-    /// An x on the reported frame, in the user's shape and units.
+    /// An x on the reported part, in the user's shape and units.
     pub fn for_user(&self, mut x: Grid) -> Grid {
         x.values
             .iter_mut()

@@ -8,7 +8,8 @@ use crate::Credentials;
 #[group(skip)]
 #[command(next_help_heading = "Access")]
 pub(super) struct AccessFlags {
-    /// File with the secret that the orchestrator and its workers share [default: the variable DSGS_TOKEN]
+    /// File with the secret that the orchestrator and its workers share [default: the variable
+    /// DSGS_TOKEN]
     #[arg(long, value_name = "FILE", env = "DSGS_TOKEN_FILE")]
     token_file: Option<PathBuf>,
     /// Use TLS, and trust the certificates that this authority signed (PEM)
@@ -17,7 +18,7 @@ pub(super) struct AccessFlags {
     /// This host's certificate (PEM), which a worker needs for TLS
     #[arg(long, value_name = "FILE", requires_all = ["tls_key", "tls_ca"])]
     tls_cert: Option<PathBuf>,
-    /// That certificate's private key (PEM)
+    /// The private key of this host's certificate (PEM)
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
     /// Trust the network: serve it without a token, and do not warn of one sent in clear

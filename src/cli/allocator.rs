@@ -7,7 +7,8 @@ use std::io::Write;
 
 use crate::machine::MemoryLimit;
 
-/// The system's allocator. Where a limit on memory refuses it, the program ends with an error and not an abort.
+/// The system's allocator. Where a limit on memory refuses it, the program ends with an error and
+/// not an abort.
 #[derive(Debug)]
 pub struct Allocator;
 

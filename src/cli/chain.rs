@@ -6,7 +6,8 @@ use crate::{Method, Options};
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Chain")]
 pub(super) struct ChainFlags {
-    /// For tv: the paper's transition, MYULA in its place, or the 2019 sampler that it compares with [default: psgla]
+    /// For tv: the paper's transition, MYULA in its place, or the 2019 sampler that it compares
+    /// with [default: psgla]
     #[arg(long, value_name = "psgla|myula|sgs2019", value_parser = text::sampler)]
     sampler: Option<Method>,
     /// Length of the chain, burn-in included

@@ -6,7 +6,8 @@ use std::sync::OnceLock;
 
 use crate::Caller;
 
-/// The command line of a script that stands for the program. The process's own is then its interpreter's.
+/// The command line of a script that stands for the program. The process's own is then its
+/// interpreter's.
 pub(super) static SCRIPT: OnceLock<Vec<OsString>> = OnceLock::new();
 
 /// The program's name, then its arguments.

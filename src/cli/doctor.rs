@@ -24,13 +24,15 @@ pub(super) struct Doctor {
     /// The room that it must have; a run takes about this much for each megapixel
     #[arg(long, value_name = "SIZE", default_value = "500MB", value_parser = text::size)]
     room: u64,
-    /// The longest one-way delay that is no problem [default: 5ms, or less beside much faster links]
+    /// The longest one-way delay that is no problem [default: 5ms, or less beside much faster
+    /// links]
     #[arg(long, value_name = "TIME", value_parser = text::duration)]
     max_latency: Option<Duration>,
     /// The lowest rate that is no problem [default: 200Mbit, or more beside much faster links]
     #[arg(long, value_name = "RATE", value_parser = text::rate)]
     min_bandwidth: Option<f64>,
-    /// What carries the values between workers [default: grpc, or mpi if --hosts were started with it]
+    /// What carries the values between workers [default: grpc, or mpi if --hosts were started with
+    /// it]
     #[arg(long)]
     transport: Option<TransportFlag>,
     /// How long a worker may be silent
@@ -111,7 +113,8 @@ fn print_worker(
     );
 }
 
-/// Takes `wanted` bytes where `out` is or would be made, and gives them back. Either answer is a sentence.
+/// Takes `wanted` bytes where `out` is or would be made, and gives them back. Either answer is a
+/// sentence.
 fn try_room(out: &Path, wanted: u64) -> Result<String, String> {
     let shown = out.display();
     let existing = out
@@ -128,7 +131,8 @@ fn try_room(out: &Path, wanted: u64) -> Result<String, String> {
     match taken {
         Ok(()) => Ok(format!("{shown} has room for {wanted}{of_disk}")),
         Err(error) if dsgs_io::is_lack_of_room(&error) => Err(format!(
-            "{shown} has no room for {wanted}{of_disk}; make room, raise the quota, or choose another folder with ‹out›"
+            "{shown} has no room for {wanted}{of_disk}; make room, raise the quota, or choose \
+             another folder with ‹out›"
         )),
         Err(error) => Err(format!(
             "cannot write in {shown}: {error}; choose another folder with ‹out›"

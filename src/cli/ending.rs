@@ -22,7 +22,8 @@ pub(super) struct Ending {
 }
 
 impl Ending {
-    /// A running job may go on for `grace`, so that an orchestrator that got the signal too can save it.
+    /// A running job may go on for `grace`, so that an orchestrator that got the signal too can
+    /// save it.
     pub fn watch(server: &Server, grace: Duration) -> Result<Self> {
         let _entered = server.driver.runtime().enter();
         let signals = Signals::new().map_err(Error::system("watch for Ctrl-C"))?;

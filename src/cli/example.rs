@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use dsgs_imaging::{Detector, Instrument, Level, Psf, Spots, simulate};
+use dsgs_imaging::{Detector, FineScene, Instrument, Level, Psf, SUBPIXELS, Spots};
 
 use super::print;
 use super::target::format_of;
@@ -23,7 +23,7 @@ pub(super) struct Example {
 
 impl Example {
     pub fn run(self) -> Result<()> {
-        let Spots { scene, labels } = Spots::example();
+        let Spots { drawing, labels } = Spots::example();
         let psf = Psf::gaussian(PSF_SIGMA, None, 2)?;
         let detector = Detector {
             gain: 0.5,
@@ -41,7 +41,9 @@ impl Example {
             detector,
             ..Instrument::default()
         };
-        let mut image = simulate(&scene, &instrument, 0)?;
+        let scene = FineScene::of_drawing(drawing, SUBPIXELS, &instrument);
+        let mut image = scene.simulate(&instrument, 0)?;
+        let scene = scene.into_truth();
         image
             .values
             .iter_mut()
@@ -64,7 +66,8 @@ impl Example {
         }
 
         print(format_args!(
-            "wrote       image.tif, psf.tif, labels.tif and truth.tif in {shown}\ncamera      {flags}\n"
+            "wrote       image.tif, psf.tif, labels.tif and truth.tif in {shown}\ncamera      \
+             {flags}\n"
         ));
         for label in 1..=labels.max() as u8 {
             let inside = scene

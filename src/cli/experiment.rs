@@ -25,7 +25,8 @@ pub(super) struct Experiment {
     /// A smaller image and fewer points, in under a minute
     #[arg(long)]
     quick: bool,
-    /// Side of the image in pixels; for weak scaling, of each worker's tile [default: 1024, or the paper's]
+    /// Side of the image in pixels; for weak scaling, of each worker's tile [default: 1024, or the
+    /// paper's]
     #[arg(long, value_name = "N", value_parser = text::count)]
     size: Option<usize>,
     /// Side of the Gaussian PSF in pixels [default: 7, or the paper's]
@@ -34,13 +35,16 @@ pub(super) struct Experiment {
     /// The paper's total variation, or the adaptive prior with its kinetic chain
     #[arg(long, value_name = "adaptive|tv", default_value = "tv", value_parser = text::prior)]
     prior: crate::Prior,
-    /// Real time, or each worker's own as if it had a core [default: virtual for a map and where cores are too few]
+    /// Real time, or each worker's own as if it had a core [default: virtual for a map and where
+    /// cores are too few]
     #[arg(long, value_name = "wall|virtual", value_parser = text::clock)]
     clock: Option<Clock>,
-    /// Timed repeats of each point [default: 5, or 3 for a map and with --quick; more while the winner is in doubt]
+    /// Timed repeats of each point [default: 5, or 3 for a map and with --quick; more while the
+    /// winner is in doubt]
     #[arg(long, value_name = "N", value_parser = text::count)]
     repeats: Option<usize>,
-    /// Your own values of what it varies, such as 0ms,2ms,8ms or 100Mbit,1Gbit or 1,3,6; a map takes all three
+    /// Your own values of what it varies, such as 0ms,2ms,8ms or 100Mbit,1Gbit or 1,3,6; a map
+    /// takes all three
     #[arg(long, value_name = "LIST")]
     points: Option<Points>,
     /// For the paper's table: its house image

@@ -8,11 +8,13 @@ use dsgs_io::ORDER;
 use super::model::SelectionFlags;
 use super::print;
 use crate::error::Result;
-use crate::task::{Remarks, Selection, Stack};
+use crate::remarks::Remarks;
+use crate::task::{Selection, Stack};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Inspect {
-    /// Any input file, several, or a folder; for one image of a FITS file, FILE[NAME] or FILE[NUMBER]
+    /// Any input file, several, or a folder; for one image of a FITS file, FILE[NAME] or
+    /// FILE[NUMBER]
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     #[command(flatten)]

@@ -1,4 +1,5 @@
-//! The two command lines. They call the library, and add what is theirs: flags, signals, a terminal and exit codes.
+//! The two command lines. They call the library, and add what is theirs: flags, signals, a terminal
+//! and exit codes.
 
 mod access;
 mod address_file;
@@ -85,7 +86,8 @@ impl Program {
         })
     }
 
-    /// Runs it for a script whose path and arguments are `words`, and returns the exit status. It takes the process over.
+    /// Runs it for a script whose path and arguments are `words`, and returns the exit status. It
+    /// takes the process over.
     pub fn run_as_script(self, words: Vec<OsString>) -> u8 {
         SCRIPT.get_or_init(|| words);
         self.run()
@@ -107,12 +109,6 @@ fn finish(outcome: Result<(), Failure>) -> u8 {
         return DONE;
     };
     let _ = writeln!(std::io::stderr(), "error: {error}");
-    if error.to_string().contains("Too many open files") {
-        let _ = writeln!(
-            std::io::stderr(),
-            "the cause is the hard limit on open files; raise `ulimit -Hn`, or use fewer workers"
-        );
-    }
     if let Some(command) = resume_with {
         let _ = writeln!(std::io::stderr(), "resume with: {command}");
         return FAILED;

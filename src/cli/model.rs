@@ -4,20 +4,22 @@ use std::path::PathBuf;
 
 use super::detector::DetectorFlags;
 use crate::text;
-use crate::{Boundary, Choice, Imaging, Noise, PixelSize, Prior, Psf};
+use crate::{Boundary, Choice, Imaging, Noise, PixelSize, Prior, Psf, Resolution};
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum BoundaryFlag {
     /// The image is a window on a larger scene, as in a camera
     Open,
-    /// The scene is zero outside its frame, and the image holds all its blurred light, as in the paper
+    /// The scene is zero beyond its edge, and the image holds all its blurred light, as in the
+    /// paper
     Full,
 }
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct SelectionFlags {
-    /// Meaning of the input's axes (T, C, Z, Y, X), where the file does not say; lengths split its pages, as in Z5C2YX
+    /// Meaning of the input's axes (T, C, Z, Y, X), where the file does not say; lengths split its
+    /// pages, as in Z5C2YX
     #[arg(long, value_name = "ZYX")]
     pub axes: Option<String>,
     /// Which of the file's series to read, from 0 [default: the first]
@@ -33,9 +35,14 @@ pub(super) struct SelectionFlags {
 #[command(next_help_heading = "Model")]
 pub(super) struct ModelFlags {
     /// Point spread function: a file, gaussian:SIGMA[:SIZE] or gaussian:Z,Y,X in pixels, or as in
-    /// widefield:na=1.4,wavelength=520nm (or confocal:). Repeat it for each channel [default: no blur]
+    /// widefield:na=1.4,wavelength=520nm (or confocal:). Repeat it for each channel [default: no
+    /// blur]
     #[arg(long, value_name = "PSF")]
     psf: Vec<Psf>,
+    /// Standard error of the PSF's width, such as 10%; it widens the intervals of --regions
+    /// [default: 0]
+    #[arg(long, value_name = "SHARE", value_parser = text::share)]
+    psf_error: Option<f64>,
     /// What lies beyond the image's edge
     #[arg(long, default_value = "open")]
     boundary: BoundaryFlag,
@@ -45,41 +52,54 @@ pub(super) struct ModelFlags {
     /// An image whose non-zero pixels mark missing ones; NaN in the input does too
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
-    /// Super-resolution: each input pixel is the mean of F x F blurred ones. The PSF is on the fine grid
+    /// Super-resolution: each input pixel is the mean of F x F blurred ones. The PSF is on the fine
+    /// grid
     #[arg(long, value_name = "F", value_parser = text::count)]
     upsample: Option<usize>,
     #[command(flatten)]
     selection: SelectionFlags,
-    /// Size of a pixel in the sample, where the file does not say: 65nm, or 300nm,65nm,65nm for z, y and x
+    /// Size of a pixel in the sample, where the file does not say: 65nm, or 300nm,65nm,65nm for z,
+    /// y and x
     #[arg(long, value_name = "SIZE")]
     pixel_size: Option<PixelSize>,
     /// Distance between a volume's voxels, where the file does not say
     #[arg(long, value_name = "Z,Y,X", value_parser = text::triple)]
     spacing: Option<[f64; 3]>,
-    /// The adaptive prior, or the paper's total variation [default: adaptive; tv for the demo, or with a flag of tv]
+    /// The adaptive prior, or the paper's total variation [default: adaptive; tv for the demo, or
+    /// with a flag of tv]
     #[arg(long, value_name = "adaptive|tv", value_parser = text::prior)]
     prior: Option<Prior>,
-    /// For adaptive: how much neighbouring pixels differ where the scene is flat; smaller is smoother [default: auto]
+    /// For adaptive: how much neighbouring pixels differ where the scene is flat; smaller is
+    /// smoother [default: auto]
     #[arg(long, value_name = "auto|VALUE", value_parser = text::positive_or_auto)]
     roughness: Option<Choice>,
+    /// For adaptive: the FWHM at which the scene is reported, in pixels or as in 150nm or
+    /// 1.2arcsec; pixel takes all light to lie at the pixels' centres [default: auto, about 1.7
+    /// pixels]
+    #[arg(long, value_name = "auto|pixel|FWHM", value_parser = text::resolution)]
+    pub resolution: Option<Resolution>,
     /// For tv: its weight; larger is smoother [default: auto]
     #[arg(long, value_name = "auto|VALUE", value_parser = text::positive_or_auto)]
     kappa: Option<Choice>,
-    /// For tv: the coupling variance, one value for all terms, or one each, data first [default: from the data]
+    /// For tv: the coupling variance, one value for all terms, or one each, data first [default:
+    /// from the data]
     #[arg(long, value_name = "V[,V]", value_delimiter = ',', value_parser = text::positive)]
     alpha2: Vec<f64>,
-    /// For tv: the augmentation variance, likewise; 0 for none [default: from the data]
+    /// For tv: the augmentation variance, one value or one for each term; 0 for none [default: from
+    /// the data]
     #[arg(long, value_name = "V[,V]", value_delimiter = ',', value_parser = text::non_negative)]
     beta2: Vec<f64>,
     #[command(flatten)]
     detector: DetectorFlags,
 }
 
-/// The ids of all these flags, none of which goes with a model file.
+/// The ids of the flags that do not go with a model file: all but `--resolution`, since a model
+/// reports pixels.
 pub(super) fn flag_ids() -> Vec<clap::Id> {
     <ModelFlags as clap::Args>::augment_args(clap::Command::new(""))
         .get_arguments()
         .map(|flag| flag.get_id().clone())
+        .filter(|id| id != "resolution")
         .collect()
 }
 
@@ -87,6 +107,7 @@ impl ModelFlags {
     pub fn imaging(self) -> Imaging {
         Imaging {
             psf: self.psf,
+            psf_error: self.psf_error.unwrap_or(0.0),
             boundary: match self.boundary {
                 BoundaryFlag::Open => Boundary::Open,
                 BoundaryFlag::Full => Boundary::Full,
@@ -101,6 +122,7 @@ impl ModelFlags {
             spacing: self.spacing,
             prior: self.prior,
             roughness: self.roughness,
+            resolution: self.resolution,
             kappa: self.kappa,
             alpha2: self.alpha2,
             beta2: self.beta2,

@@ -31,7 +31,7 @@ enum SplitFlag {
 pub(super) enum TransportFlag {
     /// One stream for each pair of neighbours
     Grpc,
-    /// Plain frames on the workers' own ports, which cost less processor time
+    /// Plain TCP on the workers' own ports, which costs less processor time
     Tcp,
     /// Non-blocking messages, between workers that were started together with --mpi
     Mpi,
@@ -56,19 +56,22 @@ pub(super) struct PlacementFlags {
     /// Number of workers, the server included [default: one a core, or all of --hosts]
     #[arg(long, value_name = "N", value_parser = text::count)]
     workers: Option<usize>,
-    /// Running workers, as A:PORT,B:FIRST-LAST, node[01-04] or @FILE, which may be MPI's or a scheduler's
+    /// Running workers, as A:PORT,B:FIRST-LAST, node[01-04] or @FILE, which may be MPI's or a
+    /// scheduler's
     #[arg(long, value_name = "LIST")]
     hosts: Option<String>,
     /// Rows and columns of tiles [default: small halos and long rows]
     #[arg(long, value_name = "RxC", value_parser = text::grid)]
     grid: Option<Shape>,
-    /// For a model with a matrix: the worker of each unknown, from 0, one a line [default: by METIS]
+    /// For a model with a matrix: the worker of each unknown, from 0, one a line [default: by
+    /// METIS]
     #[arg(long, value_name = "FILE", conflicts_with = "grid")]
     partition: Option<PathBuf>,
     /// What each client owns [default: terms, where there are enough]
     #[arg(long)]
     split: Option<SplitFlag>,
-    /// Exchange twice an iteration, once every N iterations, or as suits the measured link [default: auto]
+    /// Exchange twice an iteration, once every N iterations, or as suits the measured link
+    /// [default: auto]
     #[arg(long, value_name = "paper|N|auto", value_parser = text::halo)]
     halo: Option<Halo>,
     /// Emulated one-way delay between workers, such as 5ms
@@ -83,7 +86,8 @@ pub(super) struct PlacementFlags {
     /// How long a worker may be silent before it counts as lost
     #[arg(long, value_name = "TIME", default_value = "15s", value_parser = text::timeout)]
     peer_timeout: Duration,
-    /// What carries the values between workers [default: grpc, or mpi if --hosts were started with it]
+    /// What carries the values between workers [default: grpc, or mpi if --hosts were started with
+    /// it]
     #[arg(long)]
     transport: Option<TransportFlag>,
     #[command(flatten)]

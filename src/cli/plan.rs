@@ -8,6 +8,7 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::library::Input;
 use crate::orchestrator::{Cluster, Deployment, Prober, describe_costs, describe_plan};
+use crate::remarks::Severity;
 use crate::run::check_size;
 use crate::{Options, machine};
 
@@ -92,7 +93,11 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
             print(format_args!("prediction  none: {reason}\n"));
         }
     }
-    for warning in task.remarks.warnings.iter().chain(&plan.inefficiencies()) {
+    for warning in task
+        .remarks
+        .texts(Severity::Warning)
+        .chain(&plan.inefficiencies())
+    {
         print(format_args!(
             "warning     {}\n",
             options.caller.word(warning)
@@ -125,6 +130,7 @@ fn print_workers(plan: &Plan, iterations: u32) {
         ));
     }
     print(
-        "\nMessages sent and bytes are for one iteration. A load of 1 is the mean of the workers' operations.\n\n",
+        "\nMessages sent and bytes are for one iteration. A load of 1 is the mean of the workers' \
+         operations.\n\n",
     );
 }

@@ -24,8 +24,8 @@ struct Serving {
     address: SocketAddr,
 }
 
-/// Runs this command line again in `count` processes, gives `announce` their addresses once all serve, and passes
-/// signals on to them. If one dies, the others go on.
+/// Runs this command line again in `count` processes, gives `announce` their addresses once all
+/// serve, and passes signals on to them. If one dies, the others go on.
 pub(super) fn supervise(
     count: usize,
     access: &Access,
@@ -88,8 +88,8 @@ fn start(count: usize, access: &Access) -> Result<Vec<Serving>> {
     let possible = machine::possible_threads(needed);
     require!(
         possible == needed,
-        "{count} workers take {needed} threads, and only {possible} can start. The limit is {}; raise it by {}, or use \
-         ‹processes {}›",
+        "{count} workers take {needed} threads, and only {possible} can start. The limit is {}; \
+         raise it by {}, or use ‹processes {}›",
         machine::limit_on_threads(),
         needed - possible,
         (possible / THREADS_OF_A_CHILD).max(1)

@@ -7,14 +7,15 @@ use dsgs_io::{Coordinates, Image};
 use super::target::format_of;
 use crate::error::Result;
 use crate::library::Pixels;
-use crate::task::Remarks;
+use crate::remarks::Remarks;
 use crate::{PixelSize, Psf};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct WritePsf {
     /// Any value of --psf, such as widefield:na=1.4,wavelength=520nm
     spec: Psf,
-    /// Size of a pixel in the sample: 65nm for a PSF in focus, or 300nm,65nm,65nm for one with depth
+    /// Size of a pixel in the sample: 65nm for a PSF in focus, or 300nm,65nm,65nm for one with
+    /// depth
     #[arg(long, value_name = "SIZE")]
     pixel_size: Option<PixelSize>,
     /// File for the PSF: .npy, .tiff or .fits
@@ -34,7 +35,7 @@ impl WritePsf {
             coordinates,
             has_rows: true,
             has_slices: spacing[0].is_some(),
-            shape: None,
+            view: dsgs_imaging::View::Unknown,
         };
         let mut remarks = Remarks::default();
         let psfs = self.spec.load(&pixels, &mut remarks)?;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use dsgs_imaging::{demo_scene, simulate};
+use dsgs_imaging::{FineScene, SUBPIXELS, demo_scene};
 use ndarray::Array2;
 
 use super::chain::ChainFlags;
@@ -12,9 +12,12 @@ use super::placement::PlacementFlags;
 use super::signals::Interruption;
 use super::{Failure, resume};
 use crate::library::Input;
-use crate::task::{ArrayLayout, Remarks};
+use crate::remarks::Remarks;
+use crate::task::ArrayLayout;
 use crate::text;
-use crate::{Cadence, EstimateSet, Format, Imaging, Model, Options, Prior, Psf, Source};
+use crate::{
+    Cadence, EstimateSet, Format, Imaging, Model, Options, Prior, Psf, Resolution, Source,
+};
 
 const DEMO_SIDE: usize = 256;
 const DEMO_PEAK: f64 = 30.0;
@@ -22,7 +25,8 @@ const DEMO_SIGMA: f64 = 1.5;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct RunFlags {
-    /// Image, stack or volume: PNG, TIFF, FITS, NPY or text; several files or a folder are one stack [default: a built-in demo]
+    /// Image, stack or volume: PNG, TIFF, FITS, NPY or text; several files or a folder are one
+    /// stack [default: a built-in demo]
     input: Vec<PathBuf>,
     /// Any posterior as a TOML file, in place of an image and the model flags
     #[arg(long = "model", value_name = "FILE", conflicts_with = "input", conflicts_with_all = flag_ids())]
@@ -52,7 +56,8 @@ struct OutputFlags {
     /// With moments, each pixel gets only its mean and sd, in about a quarter of the memory
     #[arg(long, value_name = "all|moments", default_value = "all", value_parser = text::estimates)]
     estimates: EstimateSet,
-    /// A label image on the result's grid, 0 for no region: the sum over each label, with its error, goes to regions.csv
+    /// A label image on the result's grid, 0 for no region: the sum over each label, with its
+    /// error, goes to regions.csv
     #[arg(long, value_name = "FILE")]
     regions: Option<PathBuf>,
     /// Also write the thinned samples, as samples.npy
@@ -64,7 +69,8 @@ struct OutputFlags {
     /// The true image: adds SNR, SSIM and the intervals' coverage to the summary
     #[arg(long, value_name = "FILE")]
     truth: Option<PathBuf>,
-    /// A duration, a number of iterations, or never; auto is 60s, or longer where that would slow the run
+    /// A duration, a number of iterations, or never; auto is 60s, or longer where that would slow
+    /// the run
     #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = text::cadence)]
     checkpoint_every: Cadence,
 }
@@ -94,9 +100,13 @@ fn demo(mut imaging: Imaging, options: &mut Options) -> crate::error::Result<Inp
     let instrument = imaging
         .instruments(&layout, &mut Remarks::default())?
         .swap_remove(0);
-    let truth = demo_scene(DEMO_SIDE, DEMO_PEAK);
-    let image = flat_array(simulate(&truth, &instrument, 0)?)?.named("the demo scene");
-    options.truth.get_or_insert(flat_array(truth)?);
+    let scene = FineScene::of_drawing(
+        demo_scene(SUBPIXELS * DEMO_SIDE, DEMO_PEAK),
+        SUBPIXELS,
+        &instrument,
+    );
+    let image = flat_array(scene.simulate(&instrument, 0)?)?.named("the demo scene");
+    options.truth.get_or_insert(flat_array(scene.into_truth())?);
     options.format.get_or_insert(Format::Tiff);
     Ok(Input::Image(image, imaging.into()))
 }
@@ -130,6 +140,17 @@ impl RunFlags {
             ..self.chain.options()
         };
         let input = match self.model_file {
+            Some(_)
+                if self
+                    .model
+                    .resolution
+                    .is_some_and(|asked| asked != Resolution::Pixel) =>
+            {
+                return Err(crate::error::Error::invalid(
+                    "a model file reports x as it is; drop --resolution",
+                )
+                .into());
+            }
             Some(path) => Input::Model(Model::read(path)?),
             None if self.input.is_empty() => demo(self.model.imaging(), &mut options)?,
             None => Input::Image(self.input.into(), self.model.imaging().into()),

@@ -66,7 +66,8 @@ impl Signals {
         self.deliberate_count += 1;
     }
 
-    /// Waits for a second Ctrl-C or SIGTERM. Hang-ups do not count, since both the shell and the system send one.
+    /// Waits for a second Ctrl-C or SIGTERM. Hang-ups do not count, since both the shell and the
+    /// system send one.
     pub async fn insistence(&mut self) {
         loop {
             self.request().await;

@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 
 use dsgs_core::require;
-use dsgs_imaging::{hide_at_random, simulate};
+use dsgs_imaging::{FineScene, hide_at_random};
 use dsgs_io::Coordinates;
 
 use super::model::ModelFlags;
 use super::target::format_of;
 use crate::Choice;
 use crate::error::Result;
-use crate::task::{ArrayLayout, FrameKind, Remarks, Stack};
+use crate::remarks::Remarks;
+use crate::task::{ArrayLayout, FrameKind, Stack};
 use crate::text;
 
 #[derive(Debug, clap::Args)]
@@ -27,6 +28,10 @@ pub(super) struct Simulate {
     /// File for the scaled truth, to pass to --truth
     #[arg(long, value_name = "FILE")]
     truth_out: Option<PathBuf>,
+    /// Draw and blur the scene on a grid N times as fine, so that its light does not lie at the
+    /// pixels' centres
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = text::count)]
+    subpixels: usize,
     /// Share of the pixels to set to NaN at random
     #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = text::non_negative)]
     missing: f64,
@@ -81,14 +86,17 @@ impl Simulate {
                 .for_each(|value| *value = (f64::from(*value) * (peak / brightest)) as f32);
         }
         let layout = truth.layout.clone();
-        let scaled = truth.values.clone();
+        let mut scaled = Vec::new();
         let kind = FrameKind::of(&instruments[0]);
         let mask = imaging.read_mask()?;
         let mut values = Vec::new();
         let mut shape = [1; 3];
         for (index, frame) in truth.into_frames(kind).into_iter().enumerate() {
             let seed = self.seed.wrapping_add((index as u64) << 32);
-            let mut observed = simulate(&frame.grid, &instruments[frame.channel], seed)?;
+            let instrument = &instruments[frame.channel];
+            let scene = FineScene::of_pixels(frame.grid, self.subpixels, instrument)?;
+            let mut observed = scene.simulate(instrument, seed)?;
+            scaled.extend(scene.into_truth().values);
             hide_at_random(&mut observed, self.missing, seed);
             shape = observed.shape;
             values.extend(observed.values);

@@ -28,16 +28,20 @@ pub(super) struct Worker {
     /// Start this many workers, on that port and those after it; auto is one a core
     #[arg(long, value_name = "N|auto", value_parser = processes, conflicts_with = "mpi")]
     processes: Option<usize>,
-    /// Be this one of those workers. It reads the token from standard input, and ends when that closes
+    /// Be this one of those workers. It reads the token from standard input, and ends when that
+    /// closes
     #[arg(long, value_name = "INDEX", hide = true, requires = "processes")]
     process_index: Option<u16>,
-    /// File that holds the host:port while it is served; with --processes or --mpi, those of all workers
+    /// File that holds the host:port while it is served; with --processes or --mpi, those of all
+    /// workers
     #[arg(long, value_name = "FILE")]
     address_file: Option<PathBuf>,
-    /// Refuse a job that needs more, such as 8G [default: the machine's memory, or the cgroup's limit]
+    /// Refuse a job that needs more, such as 8G [default: the machine's memory, or the cgroup's
+    /// limit]
     #[arg(long, value_name = "SIZE", value_parser = text::size)]
     max_memory: Option<u64>,
-    /// How long a running job may go on after Ctrl-C, SIGTERM or SIGHUP, to be saved; Docker kills after 10s
+    /// How long a running job may go on after Ctrl-C, SIGTERM or SIGHUP, to be saved; Docker kills
+    /// after 10s
     #[arg(long, value_name = "TIME", default_value = "8s", value_parser = text::duration)]
     grace: Duration,
     /// Exchange halos by MPI with the workers that the same mpirun or srun started
@@ -166,8 +170,8 @@ impl Worker {
     }
 }
 
-/// Reads the line that the parent process sends, and from then on ends this process when standard input closes.
-/// `None` means that the parent has already gone.
+/// Reads the line that the parent process sends, and from then on ends this process when standard
+/// input closes. `None` means that the parent has already gone.
 fn follow_parent() -> Result<Option<String>> {
     let mut line = String::new();
     if std::io::stdin()

@@ -1,20 +1,23 @@
 //! Whether one series of times is really shorter than another.
 //!
-//! The series are timed in turn, so each repeat gives a ratio from which the machine's drift has cancelled. Their
-//! logarithms are judged by Yuen's trimmed mean (Biometrika 61, 1974), which a few disturbed repeats do not move.
+//! The series are timed in turn, so each repeat gives a ratio from which the machine's drift has
+//! cancelled. Their logarithms are judged by Yuen's trimmed mean (Biometrika 61, 1974), which a few
+//! disturbed repeats do not move.
 
 use serde::Serialize;
 
 /// Times within this factor of each other are a tie, however little they scatter.
 pub(super) const TIE: f64 = 1.12;
 
-/// More repeats are worth making while a difference of this factor can be neither shown nor ruled out.
+/// More repeats are worth making while a difference of this factor can be neither shown nor ruled
+/// out.
 const TELLING: f64 = 1.25;
 
 /// The share of the repeats that is left out at each end.
 const TRIMMED: f64 = 0.2;
 
-/// The 95 % point of Student's t, from 1 degree of freedom on. The last stands for all further ones.
+/// The 95 % point of Student's t, from 1 degree of freedom on. The last stands for all further
+/// ones.
 const STUDENT: [f64; 10] = [6.31, 2.92, 2.35, 2.13, 2.02, 1.94, 1.89, 1.86, 1.83, 1.81];
 
 /// How the first of two series has done.
@@ -35,7 +38,8 @@ pub(super) struct Contest {
 }
 
 impl Contest {
-    /// Of two series whose times are in the order of their repeats. One repeat shows no scatter.
+    /// The contest of two series whose times are in the order of their repeats. One repeat shows no
+    /// scatter.
     pub fn of(first: &[f64], second: &[f64]) -> Self {
         let mut logs: Vec<f64> = first
             .iter()
@@ -103,7 +107,8 @@ mod tests {
 
     use super::*;
 
-    /// A machine whose speed drifts over a factor of two, with 8 % of noise and one repeat in twenty disturbed.
+    /// A machine whose speed drifts over a factor of two, with 8 % of noise and one repeat in
+    /// twenty disturbed.
     fn share_called(outcome: Outcome, true_ratio: f64) -> f64 {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(5);
         let mut point = || {

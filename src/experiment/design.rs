@@ -23,7 +23,8 @@ pub(crate) struct Options {
     pub prior: crate::library::Prior,
     /// By default a point is simulated where its workers would share cores, and so is all of a map.
     pub clock: Option<Clock>,
-    /// The timed repeats of each point: the least, and the most that a point gets while its outcome is in doubt.
+    /// The timed repeats of each point: the least, and the most that a point gets while its outcome
+    /// is in doubt.
     pub repeats: RangeInclusive<usize>,
     pub points: Points,
     pub deployment: Deployment,
@@ -72,7 +73,8 @@ impl Series {
         matches!(self, Self::SpmdPaper | Self::SpmdDeep)
     }
 
-    /// This architecture's plan on at most `workers` workers, with the user's grid or depth in `deployment`.
+    /// This architecture's plan on at most `workers` workers, with the user's grid or depth in
+    /// `deployment`.
     pub fn plan(
         self,
         deployment: &Deployment,
@@ -106,7 +108,8 @@ impl Series {
     }
 }
 
-/// The paper's speed-up on this many workers: at 512 × 512 for strong scaling, and at its own sizes for weak.
+/// The paper's speed-up on this many workers: at 512 × 512 for strong scaling, and at its own sizes
+/// for weak.
 pub(super) fn published_speedup(kind: Kind, workers: usize, psf_size: usize) -> Option<f64> {
     let table: &[(usize, f64)] = match (kind, psf_size) {
         (Kind::Strong, 7) => &[
@@ -146,7 +149,8 @@ impl Options {
         matches!(self.kind, Kind::Strong | Kind::Weak)
     }
 
-    /// The workers to start when no flag says: the most of the points, the paper's most for scaling, else one a core.
+    /// The workers to start when no flag says: the most of the points, the paper's most for
+    /// scaling, else one a core.
     pub fn default_workers(&self) -> usize {
         if let Some(&most) = self.points.workers.last() {
             return most;
@@ -243,7 +247,8 @@ impl Options {
         }
     }
 
-    /// The problem of weak scaling on this many workers: the paper's where it has one, and else one between.
+    /// The problem of weak scaling on this many workers: the paper's where it has one, and else one
+    /// between.
     fn weak_setting(&self, workers: usize) -> Setting {
         let across = (workers as f64).sqrt();
         let side = |tile: usize| (across * tile as f64).round() as usize;

@@ -115,13 +115,15 @@ fn speedups<'a>(
             "256 × 256 pixels a worker"
         };
         caption += &format!(
-            " The published figures are the paper's, for {sizes}, in Python, with MPI through the shared memory of one machine."
+            " The published figures are the paper's, for {sizes}, in Python, with MPI through the \
+             shared memory of one machine."
         );
     }
     Ok(chart.figure(caption)?)
 }
 
-/// Speed-up and time against the varied quantity, for each PSF size of strong scaling; then the traffic.
+/// Speed-up and time against the varied quantity, for each PSF size of strong scaling; then the
+/// traffic.
 pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
     let kind = results.kind;
     let measured = |x, row: &Row| {
@@ -161,7 +163,8 @@ pub(super) fn sweeps(results: &Results) -> Result<Vec<Figure>> {
             figures.push(speedups(kind, rows.clone(), &opening)?);
         }
         let caption = format!(
-            "{opening}Markers are medians, with bars from the fastest repeat to the slowest. Dashed lines are the cost model's predictions."
+            "{opening}Markers are medians, with bars from the fastest repeat to the slowest. \
+             Dashed lines are the cost model's predictions."
         );
         let strokes: [Marks; 2] = [(Stroke::Measured, measured), (Stroke::Predicted, predicted)];
         let axis = Axis::logarithmic(&title(TIME, rows.clone()), seconds);
@@ -243,7 +246,8 @@ fn busiest_link(plan: &Plan) -> f64 {
         .fold(0.0, f64::max)
 }
 
-/// Where in the unit square a worker is drawn: on its tile, or around its server. Strips wind to and fro.
+/// Where in the unit square a worker is drawn: on its tile, or around its server. Strips wind to
+/// and fro.
 fn place(placement: Placement, rank: usize) -> [f64; 2] {
     const LONGEST_LINE: usize = 8;
     let share = |index: usize, count: usize| {

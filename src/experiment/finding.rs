@@ -1,5 +1,5 @@
-//! What an experiment found, in a few sentences. The paper's question comes first: its schedule against
-//! client-server. What deep halos add comes after.
+//! What an experiment found, in a few sentences. The paper's question comes first: its schedule
+//! against client-server. What deep halos add comes after.
 
 use dsgs_report::{rate, seconds, significant};
 
@@ -126,8 +126,8 @@ fn scaling(kind: Kind, duels: &[Duel]) -> Vec<String> {
             })
             .unwrap_or_default();
         Some(format!(
-            "On the paper's schedule{setting}, with {}, SPMD sampled {} times as many pixels a second as one \
-             worker{published}, and client-server {} times.",
+            "On the paper's schedule{setting}, with {}, SPMD sampled {} times as many pixels a \
+             second as one worker{published}, and client-server {} times.",
             duel.sides(),
             factor(mesh.speedup?),
             factor(star.speedup?)
@@ -175,7 +175,8 @@ fn traffic(Duel { mesh, star }: Duel) -> String {
         star.busiest_worker_bytes_per_iteration / mesh.busiest_worker_bytes_per_iteration,
     );
     format!(
-        "On the paper's schedule the busiest of {} SPMD workers moved 1/{share} of the server's bytes.",
+        "On the paper's schedule the busiest of {} SPMD workers moved 1/{share} of the server's \
+         bytes.",
         mesh.workers
     )
 }
@@ -199,7 +200,8 @@ fn deep_halos<'a>(kind: Kind, paper: &[Duel], deep: &[Duel<'a>]) -> Option<Strin
     Some(
         match wins.max_by(|a, b| a.1.ratio().total_cmp(&b.1.ratio())) {
             Some((row, gain)) => format!(
-                "Deep halos, which the paper does not have, made SPMD another {:.1} times as fast at {}.",
+                "Deep halos, which the paper does not have, made SPMD another {:.1} times as fast \
+                 at {}.",
                 gain.ratio(),
                 place(kind, row)
             ),
@@ -249,7 +251,8 @@ mod tests {
     use super::*;
     use crate::job::Clock;
 
-    /// The rows of one point, from the milliseconds of the paper's schedule, of deep halos and of the star.
+    /// The rows of one point, from the milliseconds of the paper's schedule, of deep halos and of
+    /// the star.
     fn point(point: usize, workers: usize, latency_ms: f64, times: [f64; 3]) -> Vec<Row> {
         let series = [
             Series::SpmdPaper,
@@ -284,10 +287,11 @@ mod tests {
         ];
         assert_eq!(
             said(Kind::Latency, &rows.concat()),
-            "On the paper's schedule, with 2 SPMD workers against a server with 1 client: at no added latency SPMD was \
-             2.0 times as fast (10 ms against 20 ms); at 5 ms of latency client-server was 1.5 times as fast (20 ms \
-             against 30 ms); at 50 ms of latency the two tied (SPMD 104 ms, client-server 101 ms). Deep halos, which \
-             the paper does not have, made SPMD another 8.0 times as fast at 50 ms of latency."
+            "On the paper's schedule, with 2 SPMD workers against a server with 1 client: at no \
+             added latency SPMD was 2.0 times as fast (10 ms against 20 ms); at 5 ms of latency \
+             client-server was 1.5 times as fast (20 ms against 30 ms); at 50 ms of latency the \
+             two tied (SPMD 104 ms, client-server 101 ms). Deep halos, which the paper does not \
+             have, made SPMD another 8.0 times as fast at 50 ms of latency."
         );
         let map = said(Kind::Map, &rows.concat());
         assert!(

@@ -105,7 +105,8 @@ pub(super) fn figure(results: &Results) -> Result<Figure> {
         tables,
     };
     Ok(map.figure(format!(
-        "Client-server's time an iteration over that of SPMD. White cells are ties: within {:.0} %, or within the scatter of the repeats.",
+        "Client-server's time an iteration over that of SPMD. White cells are ties: within {:.0} \
+         %, or within the scatter of the repeats.",
         100.0 * (TIE - 1.0)
     ))?)
 }

@@ -1,12 +1,10 @@
 //! Timing every architecture at one setting.
 //!
-//! The architectures, and the one worker that a speed-up is against, take turns repeat by repeat and share one
-//! clock. A drift in the machine's speed then touches them all alike.
+//! The architectures, and the one worker that a speed-up is against, take turns repeat by repeat
+//! and share one clock. A drift in the machine's speed then touches them all alike.
 
 use dsgs_core::{Costs, Halo, Placement, Plan, Problem};
-use dsgs_imaging::{
-    Boundary, Instrument, Prior, Psf, Restoration, TotalVariation, demo_scene, simulate,
-};
+use dsgs_imaging::{Boundary, Instrument, Prior, Psf, Restoration, demo_scene, simulate};
 
 use super::contest::Contest;
 use super::design::{Series, Setting};
@@ -18,34 +16,19 @@ use crate::error::{Error, Result};
 use crate::job::{Clock, Job, Throughput, Transport, WorkerStats};
 use crate::orchestrator::{Cluster, Prober, real_links, timing_job};
 
-/// The paper's setting: peak 30, a Gaussian PSF of σ = 1, boundary `full` and κ = α² = β² = 1.
-pub(super) fn paper_restoration(psf_size: usize) -> Result<Restoration> {
+/// The paper's instrument, a Gaussian PSF of σ = 1 with the boundary `full`, under `prior`.
+pub(super) fn paper_restoration(prior: Prior, psf_size: usize) -> Result<Restoration> {
     let psf = Some(Psf::gaussian(1.0, Some(psf_size), 2)?);
     let instrument = Instrument {
         psf,
         boundary: Boundary::Full,
         ..Instrument::default()
     };
-    Ok(Restoration {
-        instrument,
-        prior: Prior::TotalVariation(TotalVariation::of_paper()),
-    })
-}
-
-/// The paper's setting under either prior.
-pub(super) fn restoration(prior: crate::library::Prior, psf_size: usize) -> Result<Restoration> {
-    let paper = paper_restoration(psf_size)?;
-    Ok(match prior {
-        crate::library::Prior::Adaptive => Restoration {
-            prior: Prior::Adaptive { roughness: None },
-            ..paper
-        },
-        crate::library::Prior::TotalVariation => paper,
-    })
+    Ok(Restoration { instrument, prior })
 }
 
 fn problem(options: &Options, setting: Setting) -> Result<Problem> {
-    let restoration = restoration(options.prior, setting.psf_size)?;
+    let restoration = paper_restoration(options.prior.in_experiments(), setting.psf_size)?;
     Ok(restoration.problem(simulate(
         &demo_scene(setting.size, 30.0),
         &restoration.instrument,
@@ -254,7 +237,8 @@ impl Point<'_> {
         let mut rows: Vec<Row> = self.entries.iter().map(|entry| self.row(entry)).collect();
         if let Some(other) = rows.iter().find(|other| other.checksum != rows[0].checksum) {
             return Err(Error::Defect(format!(
-                "{} and {} drew different samples from one seed; check that all workers run one release",
+                "{} and {} drew different samples from one seed; check that all workers run one \
+                 release",
                 rows[0].label(),
                 other.label()
             )));

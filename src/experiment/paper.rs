@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::folder::Folder;
 use crate::job::WorkerStats;
 use crate::job::{Clock, Job};
-use crate::orchestrator::{Deployment, Session, prepare};
+use crate::orchestrator::{Session, prepare};
 use crate::table::csv;
 use crate::task::Source;
 
@@ -30,7 +30,7 @@ struct Figures {
     seconds_per_iteration: f64,
 }
 
-/// Those figures in that order, as the paper's table has them.
+/// The fields of [`Figures`] in their order, as the paper's table has them.
 type Cells = [f64; 5];
 
 impl From<Cells> for Figures {
@@ -152,18 +152,18 @@ struct Row {
 
 /// Our figures for one sampler on one truth, and the number of workers.
 fn measure(
-    deployment: &Deployment,
+    options: &Options,
     chain: Chain,
     truth: &Grid,
     psf_size: usize,
     control: &Control,
 ) -> Result<(Figures, usize)> {
-    let mut restoration = paper_restoration(psf_size)?;
-    match chain.transition {
-        Transition::Sgs2019 => restoration.prior = Prior::Sgs2019(TotalVariation::of_paper()),
-        Transition::Kinetic => restoration.prior = Prior::Adaptive { roughness: None },
-        _ => {}
-    }
+    let deployment = &options.deployment;
+    let prior = match chain.transition {
+        Transition::Sgs2019 => Prior::Sgs2019(TotalVariation::of_paper()),
+        _ => options.prior.in_experiments(),
+    };
+    let restoration = paper_restoration(prior, psf_size)?;
     let problem = restoration.problem(simulate(truth, &restoration.instrument, 0)?)?;
     let (pool, plan) = prepare(
         &deployment.within_limits_of(&problem.model),
@@ -179,8 +179,8 @@ fn measure(
     control.begin(Stage::Sampling, "", 0..chain.iterations);
     let stats = session.advance(chain.iterations, &mut &*control)?;
     control.begin(Stage::Finishing, "", 0..0);
-    let mean = session.fetch(Field::Estimate(Estimate::Mean), problem.frame)?;
-    let best = session.fetch(Field::Estimate(Estimate::Best), problem.frame)?;
+    let mean = session.fetch(Field::Estimate(Estimate::Mean), problem.reported)?;
+    let best = session.fetch(Field::Estimate(Estimate::Best), problem.reported)?;
     let figures = Figures {
         snr_mean: snr(truth, &mean),
         snr_best: snr(truth, &best),
@@ -224,10 +224,10 @@ pub(crate) fn run_paper(
         (5000, 2000)
     };
     let mut rows = Vec::new();
-    // The adaptive prior is set beside the figures of the paper's own sampler.
-    let transitions: &[Transition] = match options.prior {
-        crate::library::Prior::Adaptive => &[Transition::Kinetic],
-        crate::library::Prior::TotalVariation => &[Transition::Psgla, Transition::Sgs2019],
+    // A smooth prior is set beside the figures of the paper's own sampler.
+    let transitions: &[Transition] = match options.prior.in_experiments() {
+        Prior::Smooth(_) => &[Transition::Kinetic],
+        Prior::TotalVariation(_) | Prior::Sgs2019(_) => &[Transition::Psgla, Transition::Sgs2019],
     };
     let settings = PUBLISHED
         .iter()
@@ -243,7 +243,7 @@ pub(crate) fn run_paper(
         for (&transition, paper) in transitions.iter().zip(published.map(Figures::from)) {
             let sampler = transition.name();
             let (ours, workers) = measure(
-                &options.deployment,
+                options,
                 Chain {
                     transition,
                     iterations,
@@ -309,7 +309,8 @@ fn finding(rows: &[Row]) -> String {
             .sum::<f64>()
             / rows.len() as f64;
         return format!(
-            "Under the adaptive prior the SNR of the posterior mean is on average {lead:+.2} dB from the paper's."
+            "Under the adaptive prior the SNR of the posterior mean is on average {lead:+.2} dB \
+             from the paper's."
         );
     }
     let worst = |image: &str| {
@@ -357,13 +358,15 @@ fn page(rows: &[Row], planned: usize, options: &Options) -> Page {
         "Workers",
     ];
     let mut blocks = vec![Block::Text(
-        "Each cell has our figure, then in brackets that of Thouvenin, Repetti and Chainais (arXiv:2210.02341). Their \"MAP\" is set \
-         beside our best sample. Their times are of Python on one core of another machine. Copies of the house image differ, and \
-         the choice moves its SNR by up to 0.8 dB."
+        "Each cell has our figure, then in brackets that of Thouvenin, Repetti and Chainais \
+         (arXiv:2210.02341). Their \"MAP\" is set beside our best sample. Their times are of \
+         Python on one core of another machine. Copies of the house image differ, and the choice \
+         moves its SNR by up to 0.8 dB."
             .into(),
     )];
     if options.quick {
-        let warning = "In a quick run the chains are far shorter than the paper's, so the figures do not compare.";
+        let warning = "In a quick run the chains are far shorter than the paper's, so the figures \
+                       do not compare.";
         blocks.push(Block::Warning(warning.into()));
     }
     if rows.len() < planned {

@@ -11,7 +11,8 @@ use crate::text;
 
 const MAX_POINTS: usize = 256;
 
-/// The values that replace an experiment's own, each list in rising order. An empty list replaces nothing.
+/// The values that replace an experiment's own, each list in rising order. An empty list replaces
+/// nothing.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Points {
     pub(super) workers: Vec<usize>,
@@ -45,7 +46,8 @@ impl FromStr for Points {
                 points.latencies.push(latency);
             } else {
                 return Err(format!(
-                    "'{value}' is not a number of workers such as 6, a latency such as 2ms, or a rate such as 1Gbit"
+                    "'{value}' is not a number of workers such as 6, a latency such as 2ms, or a \
+                     rate such as 1Gbit"
                 ));
             }
         }
@@ -72,15 +74,18 @@ impl Points {
             }
             Kind::Latency => require!(
                 !has_workers && !has_rates,
-                "this experiment varies the latency; give each with its unit, as in ‹points 0ms,2ms,8ms›"
+                "this experiment varies the latency; give each with its unit, as in ‹points \
+                 0ms,2ms,8ms›"
             ),
             Kind::Bandwidth => require!(
                 !has_workers && !has_latencies,
-                "this experiment varies the bandwidth; give each with its unit, as in ‹points 100Mbit,1Gbit›"
+                "this experiment varies the bandwidth; give each with its unit, as in ‹points \
+                 100Mbit,1Gbit›"
             ),
             Kind::Strong | Kind::Weak => require!(
                 !has_latencies && !has_rates,
-                "this experiment varies the workers; give their numbers from 1 on, as in ‹points 1,3,6›"
+                "this experiment varies the workers; give their numbers from 1 on, as in ‹points \
+                 1,3,6›"
             ),
             Kind::Map => {
                 require!(

@@ -5,7 +5,7 @@ use dsgs_report::{Axis, Curve, Figure, LineChart, Point, Stroke, bytes, seconds}
 
 use super::design::Series;
 use super::figures::workers_axis;
-use super::measure::restoration;
+use super::measure::paper_restoration;
 use crate::error::Result;
 use crate::library::Prior;
 
@@ -26,7 +26,8 @@ pub(super) struct Projection<'a> {
 impl Projection<'_> {
     fn figure(&self, side: usize) -> Result<Figure> {
         let observed = side + self.psf_size - 1;
-        let model = restoration(self.prior, self.psf_size)?.outline([1, observed, observed])?;
+        let model = paper_restoration(self.prior.in_experiments(), self.psf_size)?
+            .outline([1, observed, observed])?;
         let series = [
             Series::SpmdPaper,
             Series::SpmdDeep,
@@ -74,7 +75,8 @@ impl Projection<'_> {
         );
         if server_memory > self.memory {
             caption += &format!(
-                " Client-server cannot run: its server would need {needed}, and a worker has {available}. SPMD begins where its tiles fit."
+                " Client-server cannot run: its server would need {needed}, and a worker has \
+                 {available}. SPMD begins where its tiles fit."
             );
         }
         let x = workers_axis(WORKERS.map(|workers| workers as f64).into());
@@ -86,7 +88,8 @@ impl Projection<'_> {
         Ok(LineChart { x, y, curves }.figure(caption)?)
     }
 
-    /// Both architectures on up to 1024 workers: for an image of this side, and for a gigapixel one.
+    /// Both architectures on up to 1024 workers: for an image of this side, and for a gigapixel
+    /// one.
     pub fn figures(&self, side: usize) -> Result<Vec<Figure>> {
         [side, GIGAPIXEL_SIDE]
             .into_iter()

@@ -40,13 +40,15 @@ pub(super) struct Row {
     pub messages_per_iteration: f64,
     /// Whether more workers ran on some cores, or under some quota, than could each have a core.
     pub oversubscribed: bool,
-    /// Against one worker, scaled by the pixel count; only where every worker had a core, real or simulated.
+    /// Against one worker, scaled by the pixel count; only where every worker had a core, real or
+    /// simulated.
     pub speedup: Option<f64>,
-    /// Of the last sample and the mean after the warm-up.
+    /// A checksum of the last sample and the mean after the warm-up.
     pub checksum: String,
     pub transport: Transport,
     pub clock: Clock,
-    /// The one worker that `speedup` is against. It was timed in turn with this row, on this row's clock.
+    /// The one worker that `speedup` is against. It was timed in turn with this row, on this row's
+    /// clock.
     pub baseline_seconds_per_iteration: Option<f64>,
     /// How a mesh has done against the point's fastest client-server.
     pub against_client_server: Option<Outcome>,
@@ -94,7 +96,7 @@ pub(super) struct Measurement {
     pub row: Row,
     pub plan: Plan,
     pub costs: Costs,
-    /// Of the median repeat.
+    /// Each worker's costs in the median repeat.
     pub stats: Vec<WorkerStats>,
 }
 

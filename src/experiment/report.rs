@@ -8,7 +8,7 @@ use super::projection::Projection;
 use super::record::{Measurement, Results, Row};
 use super::{Kind, figures, finding, map};
 use crate::error::{Error, Result};
-use crate::library::Prior;
+
 use crate::orchestrator::{Member, describe_costs};
 
 /// The page, and its first plot as an SVG file.
@@ -40,14 +40,20 @@ pub(super) fn render(results: &Results, finding: &str) -> Result<(String, String
     }
     if results.rows().any(Row::is_simulated) {
         blocks.push(Block::Warning(
-            "Marked times are simulated, not measured. The real workers ran the real chain and sent the real bytes, but each \
-             kept a virtual clock: its own processor time, and the waits that it would have had with a core to itself. Links between hosts \
-             count as they were probed. That leaves out the time to wake a thread, congestion, and the noise of a real cluster."
+            "Marked times are simulated, not measured. The real workers ran the real chain and \
+             sent the real bytes, but each kept a virtual clock: its own processor time, and the \
+             waits that it would have had with a core to itself. Links between hosts count as \
+             they were probed. That leaves out the time to wake a thread, congestion, and the \
+             noise of a real cluster."
                 .into(),
         ));
     }
     if !results.rows().all(Row::is_fair) {
-        blocks.push(Block::Warning("Marked points ran more workers than their host has cores. Their bytes are exact, but their times say little about a real cluster.".into()));
+        blocks.push(Block::Warning(
+            "Marked points ran more workers than their host has cores. Their bytes are exact, but \
+             their times say little about a real cluster."
+                .into(),
+        ));
     }
     let (heading, sweeps) = match kind {
         Kind::Architecture => ("", Vec::new()),
@@ -162,8 +168,9 @@ fn projection(results: &Results) -> Result<Vec<Block>> {
     Ok(vec![
         Block::Heading("Projection from the cost model (not measured)".into()),
         Block::Text(format!(
-            "Probes over {} gave {}. The plots assume such a core and such a link for every worker, and a network that \
-             is never congested. The SPMD curves coincide where deep halos gain nothing.{caveat}",
+            "Probes over {} gave {}. The plots assume such a core and such a link for every \
+             worker, and a network that is never congested. The SPMD curves coincide where deep \
+             halos gain nothing.{caveat}",
             projection.link,
             describe_costs(costs)
         )),
@@ -209,16 +216,15 @@ fn introduction(results: &Results, row: &Row) -> String {
     } else {
         format!(" All links had an emulated {}.", emulated.join(" and "))
     };
-    let prior = if results.prior == Prior::Adaptive {
-        "the adaptive prior"
-    } else {
-        "total variation"
-    };
+    let prior = results.prior.label();
     format!(
-        "Poisson deconvolution of {problem}, under {prior}. In SPMD each worker owns a tile and trades its borders with its neighbours: twice an \
-         iteration on the paper's schedule, or once every few iterations with deep halos (the paper's schedule again, where the cost model sees no gain). In client-server, worker 0 owns the image \
-         and sends it to its clients in every iteration, each band as soon as it is ready. At each point all architectures drew the same samples, bit for bit, so only \
-         the cost differs. They were timed in turn, over {}.{links}",
+        "Poisson deconvolution of {problem}, under {prior}. In SPMD each worker owns a tile and \
+         trades its borders with its neighbours: twice an iteration on the paper's schedule, or \
+         once every few iterations with deep halos (the paper's schedule again, where the cost \
+         model sees no gain). In client-server, worker 0 owns the image and sends it to its \
+         clients in every iteration, each band as soon as it is ready. At each point all \
+         architectures drew the same samples, bit for bit, so only the cost differs. They were \
+         timed in turn, over {}.{links}",
         carrier(results)
     )
 }

@@ -40,7 +40,7 @@ pub struct Experiment {
     pub clock: Option<Clock>,
     /// The timed repeats of each point.
     pub repeats: Option<usize>,
-    /// Its own values of what it varies.
+    /// The user's own values of what the experiment varies.
     pub points: Points,
     /// The paper's house image.
     pub house: Option<PathBuf>,

@@ -1,6 +1,7 @@
 //! Timing one plan, a repeat at a time.
 //!
-//! A worker runs one job at a time. So that the plans of a point can take turns, each repeat is a job of its own.
+//! A worker runs one job at a time. So that the plans of a point can take turns, each repeat is a
+//! job of its own.
 
 use std::hash::{DefaultHasher, Hasher};
 use std::time::Instant;
@@ -22,7 +23,7 @@ const MAX_ITERATIONS: f64 = 1000.0;
 /// How long a repeat is.
 #[derive(Clone, Copy)]
 pub(super) struct Length {
-    /// Of real time, roughly.
+    /// The seconds of real time that a repeat should take, roughly.
     seconds: f64,
     /// A repeat starts with nothing under way, which fewer iterations would not make up for.
     least_iterations: f64,
@@ -44,7 +45,8 @@ pub(super) struct Timing<'a> {
     pub cluster: Cluster,
     pub job: Job,
     problem: &'a Problem,
-    /// Of the last sample and the mean after the checked iterations. The first repeat sets it.
+    /// A checksum of the last sample and the mean after the checked iterations. The first repeat
+    /// sets it.
     pub checksum: u64,
     /// In each repeat. The first repeat sets it.
     pub iterations: u32,
@@ -100,7 +102,7 @@ impl<'a> Timing<'a> {
         let mut checksum = DefaultHasher::new();
         for field in [Field::X, Field::Estimate(Estimate::Mean)] {
             checksum.write(bytemuck::cast_slice(
-                &session.fetch(field, self.problem.frame)?.values,
+                &session.fetch(field, self.problem.reported)?.values,
             ));
         }
         Ok(checksum.finish())

@@ -23,11 +23,13 @@ pub enum Clock {
     /// Real time.
     #[default]
     Wall,
-    /// Each worker's own processor time, and the waits that it would have had with a core to itself.
+    /// Each worker's own processor time, and the waits that it would have had with a core to
+    /// itself.
     Virtual,
 }
 
-/// What the real network charges between a worker and a peer on another host, beside processor time.
+/// What the real network charges between a worker and a peer on another host, beside processor
+/// time.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct RealLink {
     pub peer: usize,

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use dsgs_core::{
-    EstimateSet, Estimation, Halo, Invalid, Kernels, MAX_WORKERS, Model, Placement, Plan, Region,
+    Cuboid, EstimateSet, Estimation, Halo, Invalid, Kernels, MAX_WORKERS, Model, Placement, Plan,
     describe, require, usual_tiles,
 };
 use dsgs_report::bytes;
@@ -11,9 +11,9 @@ use dsgs_report::bytes;
 use super::Job;
 use crate::machine::{self, Description, MemoryLimit, Shortage, THREAD_BYTES};
 
-/// The bytes an unknown that an orchestrator needs to pose a problem and to check its result,
+/// The bytes for each unknown that an orchestrator needs to pose a problem and to check its result.
 const POSING_BYTES: u64 = 16;
-/// and those that it needs while its workers still hold theirs.
+/// The bytes for each unknown that an orchestrator needs while its workers still hold their memory.
 const GATHERING_BYTES: u64 = 4;
 
 /// A limit that is offered has this many bytes for buffers and pictures, which no plan counts.
@@ -31,8 +31,8 @@ pub(crate) fn check_posing(unknowns: usize) -> Result<(), Invalid> {
     let room = machine::memory();
     require!(
         needed <= room,
-        "preparing {unknowns} unknowns takes {} of memory, and {} may be used here; crop the input, or start the run \
-         from a larger machine",
+        "preparing {unknowns} unknowns takes {} of memory, and {} may be used here; crop the \
+         input, or start the run from a larger machine",
         bytes(needed as f64),
         bytes(room as f64)
     );
@@ -47,7 +47,8 @@ pub(crate) fn of_whole_run(plan: &Plan, extra: u64) -> u64 {
         .fold(beside, u64::saturating_add)
 }
 
-/// Refuses a plan of which this process, with so many workers in it, `needs` more than its `ulimit` leaves.
+/// Refuses a plan of which this process, with so many workers in it, `needs` more than its `ulimit`
+/// leaves.
 pub(crate) fn check_ulimit(
     plan: &Plan,
     workers: usize,
@@ -61,7 +62,8 @@ pub(crate) fn check_ulimit(
     let room = limit.left_for_jobs();
     require!(
         needed <= room,
-        "the run needs {} of memory here, and {limit} leaves it {}; raise that to `{}`. Otherwise, {}",
+        "the run needs {} of memory here, and {limit} leaves it {}; raise that to `{}`. \
+         Otherwise, {}",
         bytes(needed as f64),
         bytes(room as f64),
         limit.command_for(
@@ -74,7 +76,8 @@ pub(crate) fn check_ulimit(
     Ok(())
 }
 
-/// Refuses a plan whose workers, with `extra` bytes more, do not fit on this machine beside their orchestrator.
+/// Refuses a plan whose workers, with `extra` bytes more, do not fit on this machine beside their
+/// orchestrator.
 pub(crate) fn check_here(plan: &Plan, extra: u64) -> Result<(), Invalid> {
     let needs = |plan: &Plan| of_whole_run(plan, extra);
     let room = machine::memory();
@@ -88,8 +91,8 @@ pub(crate) fn check_here(plan: &Plan, extra: u64) -> Result<(), Invalid> {
     Ok(())
 }
 
-/// Refuses a job whose named workers, by rank, do not fit on the machines and in the containers that they share. The
-/// orchestrator counts too, with `extra` bytes beside its arrays.
+/// Refuses a job whose named workers, by rank, do not fit on the machines and in the containers
+/// that they share. The orchestrator counts too, with `extra` bytes beside its arrays.
 pub(crate) fn check_hosts(
     job: &Job,
     workers: &[(&str, &Description)],
@@ -175,19 +178,20 @@ pub(crate) fn remedies(plan: &Plan, room: u64, needs: &dyn Fn(&Plan) -> u64) -> 
     }
 }
 
-/// All memory but that of the estimates goes as x, which is the frame and a margin as wide as the PSF.
+/// All memory but that of the estimates goes as x, which is the reported part and a margin as wide
+/// as the PSF.
 fn cropped_psf(model: &Model, needed: u64, room: u64) -> Option<String> {
-    let frame = model.estimation.frame?.shape();
+    let reported = model.estimation.reported?.shape();
     let domain = model.domain();
     let estimates_on = |domain| {
-        Estimation::new(model.estimation.set, Region::whole(frame), domain).memory(domain) as f64
+        Estimation::new(model.estimation.set, Cuboid::whole(reported), domain).memory(domain) as f64
     };
     let each = (needed as f64 - estimates_on(domain)).max(0.0) / domain.len() as f64;
     let reach = |share: f64| -> [usize; 3] {
-        from_fn(|axis| ((model.shape[axis] - frame[axis]) as f64 * share / 2.0) as usize * 2)
+        from_fn(|axis| ((model.shape[axis] - reported[axis]) as f64 * share / 2.0) as usize * 2)
     };
     let fits = |reach: &[usize; 3]| {
-        let cropped = Region::whole(from_fn(|axis| frame[axis] + reach[axis]));
+        let cropped = Cuboid::whole(from_fn(|axis| reported[axis] + reach[axis]));
         estimates_on(cropped) + CROP_SAFETY * each * cropped.len() as f64 <= room as f64
     };
     let reach = CROPS.into_iter().map(reach).find(fits)?;
@@ -230,7 +234,7 @@ mod tests {
     fn workers_that_fit_alone_are_refused_together_on_one_machine() {
         let restoration = Restoration {
             instrument: Instrument::default(),
-            prior: Prior::Adaptive { roughness: None },
+            prior: Prior::smooth(dsgs_imaging::Adaptive::default()),
         };
         let mesh = Placement::Mesh {
             tiles: [1, 2, 1],

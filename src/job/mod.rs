@@ -8,11 +8,15 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use dsgs_core::{Chain, EstimateSet, Field, Plan, Region, Score, Scored, Summing};
+use dsgs_core::potential::smooth::Contrast;
+use dsgs_core::{Chain, Cuboid, EstimateSet, Field, Plan, Score, Scored, Summing};
 
 pub use self::emulation::Clock;
 pub(crate) use self::emulation::{Emulation, RealLink};
 pub(crate) use self::stats::{Throughput, WorkerStats};
+
+/// The revision of the protocol that added plain TCP, real links and `Reach`.
+pub(crate) const TCP_REVISION: u32 = 3;
 
 /// The most values in an echo.
 pub(crate) const MAX_ECHO: usize = 1 << 20;
@@ -36,7 +40,8 @@ pub enum Transport {
     Grpc,
     /// Non-blocking MPI messages, between workers that one `mpirun` or `srun` started.
     Mpi,
-    /// Plain frames on one TCP connection for each pair of neighbours, which cost less processor time than gRPC.
+    /// One plain TCP connection for each pair of neighbours, which costs less processor time than
+    /// gRPC.
     Tcp,
 }
 
@@ -60,7 +65,7 @@ pub(crate) struct Job {
     pub first_iteration: u32,
     pub keep_samples: bool,
     /// The part of x over whose blocks the scored samples are summed, if any.
-    pub watched: Option<Region>,
+    pub watched: Option<Cuboid>,
     pub summing: Option<Summing>,
     pub emulation: Emulation,
     /// For a virtual clock: each rank's links to other hosts. A worker is sent only its own.
@@ -82,11 +87,18 @@ impl Job {
         }
     }
 
-    /// What it needs that workers of this revision of the protocol lack, if anything. docs/protocol.md lists those.
+    /// What it needs that workers of this revision of the protocol lack, if anything.
+    /// docs/protocol.md lists those.
     pub fn lacking(&self, transport: Transport, revision: u32) -> Option<&'static str> {
         let model = self.plan.model();
-        if revision < 3 && transport == Transport::Tcp {
-            return Some("plain frames, which ‹transport grpc› does without");
+        let has_root = model
+            .smooth_prior()
+            .is_some_and(|prior| matches!(prior.field().contrast, Contrast::Root { .. }));
+        if revision < 4 && (model.estimation.smoothing.is_some() || has_root) {
+            return Some("a stated resolution, which ‹resolution pixel› does without");
+        }
+        if revision < TCP_REVISION && transport == Transport::Tcp {
+            return Some("plain TCP, which ‹transport grpc› does without");
         }
         if revision < 2 {
             if model.estimation.set == EstimateSet::Moments {
@@ -95,12 +107,12 @@ impl Job {
             if self.summing.is_some() {
                 return Some("‹regions›");
             }
-            if model.estimation.frame.is_some() {
+            if model.estimation.reported.is_some() {
                 return Some("the estimates of a volume that has a wide PSF");
             }
         }
         if revision < 1 {
-            if model.adaptive().is_some() {
+            if model.smooth_prior().is_some() {
                 return Some("the adaptive prior, which ‹prior tv› does without");
             }
             if model.terms.iter().any(|term| term.has_clipping) {
@@ -117,12 +129,12 @@ impl Job {
         self.real_links.get(&rank).map_or(&[], Vec::as_slice)
     }
 
-    /// The job as worker `rank`, of this revision, is to get it. One that knows no real links is told to emulate
-    /// the slowest of its own.
+    /// The job as worker `rank`, of this revision, is to get it. One that knows no real links is
+    /// told to emulate the slowest of its own.
     pub fn for_worker(&self, rank: usize, revision: u32) -> Self {
         let mut job = self.clone();
         job.real_links.retain(|&owner, _| owner == rank);
-        if revision < 3 {
+        if revision < TCP_REVISION {
             job.emulation = job.emulation.slowed_by(job.real_links_of(rank));
             job.real_links.clear();
         }
@@ -136,7 +148,7 @@ impl Job {
             .saturating_add(self.round_memory(rank))
     }
 
-    /// The part of those that holds a round's samples and sums.
+    /// The bytes in which worker `rank` holds a round's samples and sums.
     pub fn round_memory(&self, rank: usize) -> u64 {
         let samples = self
             .plan
@@ -200,7 +212,7 @@ pub(crate) struct RegionShares {
     /// Counted from 0.
     pub regions: Vec<u32>,
     pub sums: Vec<i128>,
-    /// Whether these are its last of that sample.
+    /// Whether these are the worker's last shares of that sample.
     pub is_last: bool,
 }
 
@@ -214,8 +226,8 @@ pub(crate) enum Command {
     Verdict {
         is_best: bool,
     },
-    /// The adaptive prior's roughness from now on.
-    Roughness(f64),
+    /// The values of the model's parameters from now on.
+    Tune(Vec<f64>),
     Fetch(Field),
     /// Trade one message of this many values with a peer, the lower rank first.
     Echo {
@@ -231,8 +243,8 @@ pub(crate) enum Event {
         iteration: u32,
     },
     Score(Scored),
-    /// A share of the sum that tunes the roughness.
-    Surplus(Score),
+    /// A worker's share of the tuning sum of each of the model's parameters.
+    TuningSums(Vec<Score>),
     Sample {
         index: u32,
         values: Values,
@@ -277,7 +289,7 @@ mod tests {
 
     use super::*;
 
-    /// A job whose PSF is wider than its frame.
+    /// A job whose PSF is wider than its image.
     fn job(prior: Prior, observed: Shape, set: EstimateSet) -> Job {
         let psf = Psf::gaussian(2.0, None, if observed[0] > 1 { 3 } else { 2 }).ok();
         let restoration = Restoration {
@@ -289,7 +301,7 @@ mod tests {
         };
         let mut model = restoration.outline(observed).unwrap();
         model.estimation =
-            Estimation::new(set, restoration.frame(observed).unwrap(), model.domain());
+            Estimation::new(set, restoration.reported(observed).unwrap(), model.domain());
         Job::new(
             Plan::new(model, Placement::SERIAL).unwrap(),
             Chain::default(),
@@ -326,7 +338,7 @@ mod tests {
         );
         assert_eq!(plain.lacking(Transport::Tcp, 3), None);
         let adaptive = job(
-            Prior::Adaptive { roughness: None },
+            Prior::smooth(dsgs_imaging::Adaptive::default()),
             [1, 9, 9],
             EstimateSet::All,
         );
@@ -337,5 +349,28 @@ mod tests {
                 .contains("‹prior tv›")
                 && adaptive.lacking(Transport::Grpc, 1).is_none()
         );
+    }
+
+    #[test]
+    fn a_stated_resolution_needs_revision_4_and_names_the_flag_that_does_without() {
+        let mut instrument = Instrument {
+            psf: Psf::gaussian(2.0, None, 2).ok(),
+            ..Instrument::default()
+        };
+        instrument.state_resolution([0.0; 3]).unwrap();
+        let prior = Prior::smooth(dsgs_imaging::Adaptive::default());
+        let model = Restoration { instrument, prior }
+            .outline([1, 9, 9])
+            .unwrap();
+        let job = Job::new(
+            Plan::new(model, Placement::SERIAL).unwrap(),
+            Chain::default(),
+        );
+        assert!(
+            job.lacking(Transport::Grpc, 3)
+                .unwrap()
+                .contains("‹resolution pixel›")
+        );
+        assert_eq!(job.lacking(Transport::Grpc, 4), None);
     }
 }

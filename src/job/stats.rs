@@ -68,7 +68,7 @@ impl WorkerStats {
         }
     }
 
-    /// Those of the worker that sets the pace of a run.
+    /// The costs of the worker that sets the pace of a run.
     pub fn slowest(stats: &[Self]) -> Self {
         stats
             .iter()

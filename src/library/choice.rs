@@ -3,9 +3,9 @@
 /// A number that is given, or left to the data.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Choice {
-    /// From the data.
+    /// The data choose the number.
     Auto,
-    /// This one.
+    /// The number is given.
     Value(f64),
 }
 

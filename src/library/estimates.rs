@@ -7,7 +7,8 @@ use crate::error::Result;
 
 /// What a chain found, each array in the shape of x.
 ///
-/// With [`EstimateSet::Moments`](crate::EstimateSet::Moments), all but `mean`, `sd` and `map` are empty.
+/// With [`EstimateSet::Moments`](crate::EstimateSet::Moments), all but `mean`, `sd` and `map` are
+/// empty.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Estimates {

@@ -6,25 +6,49 @@ use dsgs_io::Coordinates;
 
 use super::{Choice, Options, PixelSize, Psf};
 use crate::error::Result;
-use crate::task::{ArrayLayout, Remarks, Selection, Source, Stack, Task};
+use crate::remarks::{Kind, Remarks};
+use crate::task::{ArrayLayout, Selection, Source, Stack, Task};
+
+/// Beyond this error of its width, the effect of a wrong PSF is far from linear.
+const MAX_PSF_ERROR: f64 = 0.5;
 
 /// What is believed of a scene before it is seen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Prior {
-    /// Smooth where the scene is, and free across edges, filaments and points. The data choose its roughness.
+    /// Smooth where the scene is, and free across edges, filaments and points. The data choose its
+    /// roughness.
     Adaptive,
     /// Total variation, as in the paper.
     TotalVariation,
 }
 
+/// The full width at half maximum (FWHM) of the kernel through which the adaptive prior reports the
+/// scene.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Resolution {
+    /// The finest that the PSF allows: 1.7 pixels, unless the PSF is narrower than about two.
+    Auto,
+    /// No kernel: the scene's light is taken to lie at the centres of its pixels. This sharpens a
+    /// real scene too much.
+    Pixel,
+    /// This FWHM, in pixels of the result.
+    Pixels(f64),
+    /// This FWHM in the sample, in µm.
+    Micrometres(f64),
+    /// This FWHM on the sky, in seconds of arc.
+    Arcseconds(f64),
+}
+
 /// The reading from which on a pixel tells only that it saw at least so much.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Saturation {
-    /// The image's greatest value, if pixels pile up there and it is that of a converter, such as 255 or 4095.
+    /// The image's greatest value, if pixels pile up there and it is that of a converter, such as
+    /// 255 or 4095.
     #[default]
     Auto,
-    /// This one.
+    /// Pixels are saturated from this reading on.
     At(f64),
     /// No pixel is saturated.
     None,
@@ -34,7 +58,7 @@ pub enum Saturation {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Level {
-    /// The same everywhere.
+    /// One value for all pixels.
     Flat(f64),
     /// An array of the image's shape, or of one slice's.
     Map(Source),
@@ -54,23 +78,30 @@ impl Level {
     }
 }
 
-/// How an image was made, and the prior on its scene. Start from the default: photon counts without blur.
+/// How an image was made, and the prior on its scene. Start from the default: photon counts without
+/// blur.
 ///
 /// A pixel reads `offset` + `background` + `exposure` · (the blurred scene), with noise.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Imaging {
-    /// The blur: none, one for all channels, or one for each. One with depth makes a stack of slices a volume.
+    /// The blur: none, one for all channels, or one for each. One with depth makes a stack of
+    /// slices a volume.
     pub psf: Vec<Psf>,
+    /// The standard error of the PSF's width, as a share of it such as 0.1. It widens the intervals
+    /// of regions.
+    pub psf_error: f64,
     /// What lies beyond the image's edge.
     pub boundary: Boundary,
     /// How a pixel scatters around its mean.
     pub noise: Noise,
     /// Non-zero where a pixel is missing. NaN in the image marks that too.
     pub mask: Option<Source>,
-    /// Each pixel is the mean of this many blurred ones along each side. The PSF is on the fine grid.
+    /// Each pixel is the mean of this many blurred ones along each side. The PSF is on the fine
+    /// grid.
     pub upsample: Option<usize>,
-    /// The meaning of the image's axes, slowest first, such as `"ZYX"`. Lengths split an axis, as in `"Z5C2YX"`.
+    /// The meaning of the image's axes, slowest first, such as `"ZYX"`. Lengths split an axis, as
+    /// in `"Z5C2YX"`.
     pub axes: Option<String>,
     /// Which of a file's series to read, from 0.
     pub series: Option<usize>,
@@ -94,13 +125,17 @@ pub struct Imaging {
     pub exposure: Level,
     /// By default the adaptive prior, unless a setting of total variation is given.
     pub prior: Option<Prior>,
-    /// The roughness ε of the adaptive prior; smaller is smoother. By default the burn-in chooses it.
+    /// The roughness ε of the adaptive prior; smaller is smoother. By default the burn-in chooses
+    /// it.
     pub roughness: Option<Choice>,
+    /// How finely the adaptive prior reports the scene. By default that is [`Resolution::Auto`].
+    pub resolution: Option<Resolution>,
     /// The weight of total variation; larger is smoother. By default it comes from the data.
     pub kappa: Option<Choice>,
-    /// The coupling variance α²: one value for all terms, or one each, data first. Empty leaves it to the data.
+    /// The coupling variance α²: one value for all terms, or one each, data first. Empty leaves it
+    /// to the data.
     pub alpha2: Vec<f64>,
-    /// The augmentation variance β², likewise; 0 for none.
+    /// The augmentation variance β²: one value for all terms, or one each, data first; 0 for none.
     pub beta2: Vec<f64>,
 }
 
@@ -108,6 +143,7 @@ impl Default for Imaging {
     fn default() -> Self {
         Self {
             psf: Vec::new(),
+            psf_error: 0.0,
             boundary: Boundary::Open,
             noise: Noise::Poisson,
             mask: None,
@@ -125,6 +161,7 @@ impl Default for Imaging {
             exposure: Level::Flat(1.0),
             prior: None,
             roughness: None,
+            resolution: None,
             kappa: None,
             alpha2: Vec::new(),
             beta2: Vec::new(),
@@ -170,16 +207,43 @@ impl Imaging {
             .iter()
             .any(|level| matches!(level, Level::Map(_)));
         if !"ZYX".ends_with(&order) && (has_map || self.mask.is_some() || !self.psf.is_empty()) {
-            remarks.note(format!(
-                "the image's axes of space are {order}, but a PSF, mask, background or exposure is still read in the \
-                 order Z, Y, X; transpose any that is stored like the image"
-            ));
+            remarks.note(
+                Kind::Axes,
+                format!(
+                    "the image's axes of space are {order}, but a PSF, mask, background or \
+                     exposure is still read in the order Z, Y, X; transpose any that is stored \
+                     like the image"
+                ),
+            );
         }
+    }
+
+    fn check_psf_error(&self, options: &Options, remarks: &mut Remarks) -> Result<()> {
+        require!(
+            (0.0..=MAX_PSF_ERROR).contains(&self.psf_error),
+            "‹psf_error› is a share of the PSF's width from 0 to {MAX_PSF_ERROR}, such as 0.1 for \
+             10%"
+        );
+        if self.psf_error == 0.0 {
+            return Ok(());
+        }
+        require!(
+            !self.psf.is_empty(),
+            "‹psf_error› needs a ‹psf›; give one, or drop it"
+        );
+        if options.regions.is_none() {
+            remarks.note(
+                Kind::Psf,
+                "‹psf_error› widens only the intervals of ‹regions›, and there are none",
+            );
+        }
+        Ok(())
     }
 
     pub(super) fn task(&self, image: &Source, options: &Options) -> Result<Task> {
         let prior = self.full_prior(options)?;
         let mut remarks = Remarks::default();
+        self.check_psf_error(options, &mut remarks)?;
         let mut stack = self.read(image, &mut remarks)?;
         let mut instruments = self.instruments(&stack.layout, &mut remarks)?;
         if let Some(channel) = self.channel {
@@ -191,15 +255,22 @@ impl Imaging {
         }
         self.note_order(&stack.layout, &mut remarks);
         self.calibrate(&mut instruments, &stack, &mut remarks)?;
+        if let dsgs_imaging::Prior::Smooth(_) = prior {
+            self.state_resolution(&mut instruments, &stack.layout, &mut remarks)?;
+        }
         let restorations = instruments.into_iter().map(|instrument| Restoration {
             instrument,
             prior: prior.clone(),
         });
-        Task::of_stack(
+        let task = Task::of_stack(
             &image.or_named("the image").name(),
             stack,
             restorations.collect(),
             remarks,
-        )
+        )?;
+        Ok(Task {
+            psf_error: self.psf_error,
+            ..task
+        })
     }
 }

@@ -3,13 +3,14 @@
 use std::array::from_fn;
 
 use dsgs_core::require;
-use dsgs_imaging::{Detector, Instrument, Noise, find_saturation};
+use dsgs_imaging::{Boundary, Detector, Instrument, Margin, Noise, View, find_saturation};
 use dsgs_report::significant;
 
 use super::psf::Pixels;
-use super::{Choice, Imaging, Saturation};
+use super::{Choice, Imaging, Psf, Saturation};
 use crate::error::Result;
-use crate::task::{ArrayLayout, FrameKind, Remarks, Stack};
+use crate::remarks::{Kind, Remarks};
+use crate::task::{ArrayLayout, FrameKind, Stack};
 
 impl Imaging {
     /// One PSF for all channels, one for each, or none; all of one shape.
@@ -19,11 +20,16 @@ impl Imaging {
         let mut coordinates = layout.coordinates.clone();
         coordinates.spacing =
             from_fn(|axis| Some(coordinates.spacing[axis]? / factors[axis] as f64));
+        let shape = from_fn(|axis| observed[axis].saturating_mul(factors[axis]));
         let pixels = Pixels {
             coordinates,
             has_rows: layout.axes.contains('Y'),
             has_slices: observed[0] > 1,
-            shape: Some(from_fn(|axis| observed[axis].saturating_mul(factors[axis]))),
+            view: if self.boundary == Boundary::Full {
+                View::Whole(shape)
+            } else {
+                View::Window(shape)
+            },
         };
         let mut psfs = Vec::new();
         for psf in &self.psf {
@@ -32,7 +38,8 @@ impl Imaging {
         let channels = layout.sides[1];
         require!(
             psfs.len() <= 1 || psfs.len() == channels,
-            "there are {} PSFs for {channels} channel{}; give one ‹psf›, or one for each, and check the image's ‹axes›",
+            "there are {} PSFs for {channels} channel{}; give one ‹psf›, or one for each, and \
+             check the image's ‹axes›",
             psfs.len(),
             if channels == 1 { "" } else { "s" }
         );
@@ -66,13 +73,22 @@ impl Imaging {
                 None
             },
         };
+        // A cone is as large as the stack, so its whole margin would make up to 27 times the
+        // unknowns.
+        let has_cone = layout.sides[2] > 1 && self.psf.iter().any(Psf::is_widefield);
         let instrument = |channel: usize| Instrument {
+            margin: if has_cone {
+                Margin::Bounded
+            } else {
+                Margin::Whole
+            },
             psf: psfs.get(channel).or(psfs.first()).cloned(),
             boundary: self.boundary,
             noise: self.noise,
             detector: detector.clone(),
             upsample: self.upsample,
             spacing: self.spacing.or(layout.spacing()),
+            resolution: None,
         };
         Ok((0..layout.sides[1]).map(instrument).collect())
     }
@@ -102,12 +118,17 @@ impl Imaging {
                         .iter()
                         .filter(|reading| !reading.is_nan())
                         .count(),
-                "every pixel is at ‹saturation {level}› or above; give the greatest value that the detector can read"
+                "every pixel is at ‹saturation {level}› or above; give the greatest value that \
+                 the detector can read"
             );
             if count > 0 {
-                remarks.note(format!(
-                    "{count} pixels are saturated at {level}, and are taken to have seen at least that much; ‹saturation none› takes them as they are"
-                ));
+                remarks.note(
+                    Kind::Saturation,
+                    format!(
+                        "{count} pixels are saturated at {level}, and are taken to have seen at \
+                         least that much; ‹saturation none› takes them as they are"
+                    ),
+                );
             }
         }
         instruments
@@ -123,7 +144,7 @@ impl Imaging {
         let is_labelled = instruments.len() > 1;
         for (channel, Instrument { detector, .. }) in instruments.iter_mut().enumerate() {
             let label = if is_labelled {
-                format!("channel {}: ", channel + 1)
+                format!("channel {channel}: ")
             } else {
                 String::new()
             };
@@ -133,11 +154,15 @@ impl Imaging {
                 .map_err(|invalid| dsgs_core::Invalid(format!("{label}{invalid}")))?;
             let gain = significant(detector.gain);
             let read_noise = significant(detector.read_noise);
-            remarks.note(format!(
-                "{label}the image's noise gives ‹gain {gain}› (± {:.0} %), with ‹offset {:.1}› and ‹read_noise {read_noise}›",
-                (100.0 * error).ceil(),
-                detector.offset
-            ));
+            remarks.note(
+                Kind::Gain,
+                format!(
+                    "{label}the image's noise gives ‹gain {gain}› (± {:.0} %), with ‹offset \
+                     {:.1}› and ‹read_noise {read_noise}›",
+                    (100.0 * error).ceil(),
+                    detector.offset
+                ),
+            );
         }
         Ok(())
     }

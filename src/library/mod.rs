@@ -1,4 +1,5 @@
-//! The public interface. It turns the caller's arrays and options into a task and a deployment, and runs them.
+//! The public interface. It turns the caller's arrays and options into a task and a deployment, and
+//! runs them.
 //!
 //! Everything here is a promise to users of the crate: add to it sparingly, and never take from it.
 
@@ -12,6 +13,7 @@ mod model_file;
 mod options;
 mod prior;
 mod psf;
+mod resolution;
 mod run;
 mod sampler;
 mod workers;
@@ -19,7 +21,7 @@ mod workers;
 pub use choice::Choice;
 pub use error::{Error, ErrorKind};
 pub use estimates::Estimates;
-pub use imaging::{Imaging, Level, Prior, Saturation};
+pub use imaging::{Imaging, Level, Prior, Resolution, Saturation};
 pub use model::{Model, Operator, Potential, Term};
 #[cfg(fuzzing)]
 pub(crate) use model_file::parse_for_fuzzing;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use dsgs_core::operator::{self, Fitting};
 use dsgs_core::{
-    Builder, Grid, Invalid, OperatorSource, Problem, Region, TermSource, UNBOUNDED, potential,
+    Builder, Cuboid, Grid, Invalid, OperatorSource, Problem, TermSource, UNBOUNDED, potential,
     require,
 };
 use ndarray::{ArrayRef, Dimension};
@@ -72,7 +72,7 @@ impl Operator {
         Self(OperatorSource::new(move |Fitting { domain, .. }| {
             Ok(operator::custom::Custom {
                 operator: operator.clone(),
-                inputs: Region::whole(domain).len(),
+                inputs: Cuboid::whole(domain).len(),
             })
         }))
     }
@@ -129,7 +129,8 @@ impl Potential {
 
     /// The adaptive prior, with this roughness or one that the burn-in chooses.
     ///
-    /// It goes with [`Operator::identity`], beside Gaussian terms or Poisson terms, and sets the bounds itself.
+    /// It goes with [`Operator::identity`], beside Gaussian terms or Poisson terms, and sets the
+    /// bounds itself.
     pub fn adaptive(roughness: Option<f64>) -> Self {
         Self::of(potential::adaptive::Adaptive::new([1; 3], roughness))
     }
@@ -244,7 +245,8 @@ impl Model {
         };
         require!(
             !problem.model.terms.iter().any(is_custom),
-            "a custom operator or potential can be neither stored nor sent; sample this model with a `Sampler`"
+            "a custom operator or potential can be neither stored nor sent; sample this model \
+             with a `Sampler`"
         );
         Ok(Task::of_problem(
             self.origin.as_deref().unwrap_or("the model"),

@@ -38,7 +38,8 @@ pub enum Format {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// How a chain on split terms moves; by default as in the paper. Giving one selects total variation.
+    /// How a chain on split terms moves; by default as in the paper. Giving one selects total
+    /// variation.
     pub sampler: Option<Method>,
     /// The length of the chain, burn-in included.
     pub iterations: u32,
@@ -58,15 +59,17 @@ pub struct Options {
     pub map: bool,
     /// The true x, which adds figures of quality to the summary.
     pub truth: Option<Source>,
-    /// Whole numbers on the result's grid. The [sum](crate::RegionSum) over the pixels of each but 0 is estimated.
+    /// Whole numbers on the result's grid. The [sum](crate::RegionSum) over the pixels of each but
+    /// 0 is estimated.
     pub regions: Option<Source>,
-    /// The folder for the results and the checkpoint. Without one, the run works in a temporary folder.
+    /// The folder for the results and the checkpoint. Without one, the run works in a temporary
+    /// folder.
     pub out: Option<PathBuf>,
-    /// Whether to replace earlier results there.
+    /// Whether to replace earlier results in `out`.
     pub overwrite: bool,
-    /// The format of the arrays there. By default it follows the input.
+    /// The format of the arrays in `out`. By default it follows the input.
     pub format: Option<Format>,
-    /// Whether to write the thinned samples there, as `samples.npy`.
+    /// Whether to write the thinned samples to `out`, as `samples.npy`.
     pub save_samples: bool,
     /// When to save the chain's state.
     pub checkpoint_every: Cadence,
@@ -110,7 +113,7 @@ impl Default for Options {
 }
 
 impl Options {
-    /// The first of its settings that has no meaning under the adaptive prior.
+    /// The first of its settings that has no meaning under a smooth prior.
     pub(super) fn split_setting(&self) -> Option<&'static str> {
         if self.sampler.is_some() {
             return Some("‹sampler›");
@@ -159,13 +162,15 @@ impl Options {
         self.chain().map(drop)
     }
 
-    pub(super) fn settings(&self, task: &Task) -> Result<Settings, Invalid> {
+    pub(super) fn settings(&self, task: &Task) -> crate::error::Result<Settings> {
         let mut chain = self.chain()?;
-        if task.is_adaptive() {
+        if let Some(prior) = task.outline()?.smooth_prior() {
             if let Some(setting) = self.split_setting() {
                 return Err(Invalid(format!(
-                    "{setting} does not go with the adaptive prior; drop it"
-                )));
+                    "{setting} does not go with the {} prior; drop it",
+                    prior.name()
+                ))
+                .into());
             }
             chain.transition = Transition::Kinetic;
         }
@@ -205,7 +210,7 @@ pub struct Resumption {
     pub checkpoint_every: Option<Cadence>,
     /// Another folder in which to go on. The first is then only read, and stays as it was.
     pub out: Option<PathBuf>,
-    /// Whether the run may replace earlier results in that other folder.
+    /// Whether the run may replace earlier results in `out`.
     pub overwrite: bool,
     /// Where the chain runs. It need not be where it ran before.
     pub workers: Workers,

@@ -45,7 +45,8 @@ pub fn restore(image: impl Into<Source>, imaging: Imaging, options: Options) -> 
     Run::start(Input::Image(image.into(), imaging.into()), options)
 }
 
-/// Starts to sample a model. One with a custom operator or potential needs a [`Sampler`](crate::Sampler) instead.
+/// Starts to sample a model. One with a custom operator or potential needs a
+/// [`Sampler`](crate::Sampler) instead.
 pub fn sample(model: Model, options: Options) -> Run {
     Run::start(Input::Model(model), options)
 }
@@ -184,8 +185,8 @@ impl Run {
         self.work.progress()
     }
 
-    /// Asks it to save its chain and stop. It then ends with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled),
-    /// unless it was all but done.
+    /// Asks it to save its chain and stop. It then ends with
+    /// [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled), unless it was all but done.
     pub fn cancel(&self) {
         self.work.cancel();
     }
@@ -203,7 +204,8 @@ impl Run {
             .map_err(|cause| Error::new(cause, &self.caller))
     }
 
-    /// The same, for a caller that reads the arrays from the folder and so need not hold them.
+    /// Waits for its end, and returns only the summary. That suits a caller who reads the arrays
+    /// from the folder.
     pub fn wait_for_summary(self) -> Result<Summary, Error> {
         match self.work.wait() {
             Ok(done) => Ok(done.finished.summary),

@@ -9,7 +9,8 @@ use crate::control::Control;
 use crate::job::Job;
 use crate::orchestrator::{Deployment, Session, prepare};
 
-/// A chain on threads and in memory, with no files and no checks on its result. The defaults are those of `dsgs-orchestrate`.
+/// A chain on threads and in memory, with no files and no checks on its result. The defaults are
+/// those of `dsgs-orchestrate`.
 #[derive(Clone, Debug, Default)]
 pub struct Sampler {
     chain: Chain,
@@ -30,7 +31,8 @@ impl Sampler {
         self
     }
 
-    /// Sets the Langevin steps as a share of their stability limit. Smaller is less biased and slower.
+    /// Sets the Langevin steps as a share of their stability limit. Smaller is less biased and
+    /// slower.
     pub fn step_scale(mut self, step_scale: f64) -> Self {
         self.chain.step_scale = step_scale;
         self
@@ -83,7 +85,7 @@ impl Sampler {
         session.advance(self.chain.iterations, &mut ())?;
         Estimates::gather(|estimate| {
             let values = session
-                .fetch(Field::Estimate(estimate), problem.frame)?
+                .fetch(Field::Estimate(estimate), problem.reported)?
                 .values;
             Ok(ArrayD::from_shape_vec(model.shape.as_slice(), values)
                 .expect("x has the model's shape"))

@@ -13,7 +13,8 @@ use crate::net::liveness::{DEFAULT_PATIENCE, PATIENCES};
 use crate::orchestrator::{Deployment, Hosts, Mode, Split};
 use crate::task::Source;
 
-/// Where the token comes from if no file is given. It is never an argument, which other users could see.
+/// Where the token comes from if no file is given. It is never an argument, which other users could
+/// see.
 const TOKEN_VARIABLE: &str = "DSGS_TOKEN";
 
 /// How often the workers of a mesh exchange their borders.
@@ -33,13 +34,14 @@ pub enum Halo {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Credentials {
-    /// The file with the secret that all share. By default that is the environment variable `DSGS_TOKEN`.
+    /// The file with the secret that all share. By default that is the environment variable
+    /// `DSGS_TOKEN`.
     pub token_file: Option<PathBuf>,
     /// Use TLS, and trust the certificates that this authority signed (PEM).
     pub tls_ca: Option<PathBuf>,
     /// This host's certificate (PEM).
     pub tls_cert: Option<PathBuf>,
-    /// That certificate's private key (PEM).
+    /// The private key of `tls_cert` (PEM).
     pub tls_key: Option<PathBuf>,
     /// Trust the network, and so give no warning of a token that crosses it in clear.
     pub insecure: bool,
@@ -112,15 +114,16 @@ impl Credentials {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Workers {
-    /// How the work is spread. By default [`Mode::Local`], or with `hosts` or a `transport` [`Mode::Spmd`].
+    /// How the work is spread. By default [`Mode::Local`], or with `hosts` or a `transport`
+    /// [`Mode::Spmd`].
     pub mode: Option<Mode>,
     /// The number of workers, the server included. By default one a core, or all of `hosts`.
     pub count: Option<usize>,
-    /// Running `dsgs-worker`s, as `A:PORT,B:FIRST-LAST`, as `node[01-04]`, or as `@FILE`, which may be MPI's or a
-    /// scheduler's.
+    /// Running `dsgs-worker`s, as `A:PORT,B:FIRST-LAST`, as `node[01-04]`, or as `@FILE`, which may
+    /// be MPI's or a scheduler's.
     pub hosts: Option<String>,
-    /// The program `dsgs-orchestrate`, to run the gRPC workers of this machine as processes of their own.
-    /// By default they are servers on threads of this process.
+    /// The program `dsgs-orchestrate`, to run the gRPC workers of this machine as processes of
+    /// their own. By default they are servers on threads of this process.
     pub program: Option<PathBuf>,
     /// The number of tiles along z, y and x. By default those with small halos and long rows.
     pub grid: Option<[usize; 3]>,
@@ -132,13 +135,14 @@ pub struct Workers {
     pub halo: Halo,
     /// An emulated one-way delay between workers.
     pub latency: Duration,
-    /// The emulated spread of that delay, to either side.
+    /// The spread of the emulated delay, to either side.
     pub jitter: Duration,
     /// The emulated rate of each worker's interface, in bits a second each way.
     pub bandwidth: Option<f64>,
     /// How long a worker may be silent before it counts as lost.
     pub peer_timeout: Duration,
-    /// What carries the values between workers. By default gRPC, or MPI if `hosts` were started with it.
+    /// What carries the values between workers. By default gRPC, or MPI if `hosts` were started
+    /// with it.
     pub transport: Option<Transport>,
     /// What admits the run to `hosts`.
     pub credentials: Credentials,

@@ -1,4 +1,5 @@
-//! The limits that Linux's control groups, such as a container's or a batch job's, put on this process.
+//! The limits that Linux's control groups, such as a container's or a batch job's, put on this
+//! process.
 
 use std::path::{Path, PathBuf};
 
@@ -54,7 +55,8 @@ impl Groups {
         })
     }
 
-    /// What `limit` finds in the process's group of `controller` and in those above it, in either cgroup version.
+    /// What `limit` finds in the process's group of `controller` and in those above it, in either
+    /// cgroup version.
     fn allowances(&self, controller: &str, limit: impl Fn(&Path) -> Option<u64>) -> Vec<Allowance> {
         let mut found = Vec::new();
         for line in self.memberships.lines() {

@@ -53,7 +53,8 @@ impl MemoryLimit {
         self.bytes.saturating_sub(self.used())
     }
 
-    /// What the process had mapped before its first job. What a job frees later stays mapped, and is used again.
+    /// What the process had mapped before its first job. What a job frees later stays mapped, and
+    /// is used again.
     fn baseline(self) -> u64 {
         static BASELINE: OnceLock<u64> = OnceLock::new();
         *BASELINE.get_or_init(|| self.used())
@@ -86,13 +87,15 @@ pub(crate) fn limit_on_threads() -> String {
     #[cfg(target_os = "linux")]
     if let Some(most) = getrlimit(Resource::Nproc).current {
         return format!(
-            "`ulimit -u {most}`, which counts all your threads here, or a lower pids.max of the cgroup"
+            "`ulimit -u {most}`, which counts all your threads here, or a lower pids.max of the \
+             cgroup"
         );
     }
     "`ulimit -u`, or the pids.max of the cgroup".into()
 }
 
-/// Makes the most of this process's limits, and makes it meet them with errors. It is for a program's `main`.
+/// Makes the most of this process's limits, and makes it meet them with errors. It is for a
+/// program's `main`.
 pub(crate) fn adapt_to_limits() {
     #[cfg(unix)]
     {

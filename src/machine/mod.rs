@@ -18,7 +18,7 @@ pub(crate) use self::sharing::{Shortage, crowding, memory_shortage};
 pub(crate) use self::threads::{THREAD_BYTES, Unstarted, possible_threads, spawn};
 
 /// The revision of the protocol that this release knows.
-pub(crate) const REVISION: u32 = 3;
+pub(crate) const REVISION: u32 = 4;
 
 /// Where Linux describes each processor.
 const PROCESSORS: &str = "/sys/devices/system/cpu";
@@ -43,9 +43,9 @@ pub(crate) struct Description {
     pub memory_limits: Vec<Allowance>,
     /// The most bytes that a job may take; 0 if it does not say.
     pub memory: u64,
-    /// The bytes of that which were free as it answered, if it says.
+    /// The bytes of `memory` that were free as it answered, if it says.
     pub free_memory: Option<u64>,
-    /// Whether it was running a job then.
+    /// Whether it was running a job as it answered.
     pub is_busy: bool,
     pub simd: String,
     /// Equal for workers whose FFTs round alike.

@@ -1,4 +1,5 @@
-//! What workers have to share. Cores and memory belong to a kernel, whatever addresses its workers have.
+//! What workers have to share. Cores and memory belong to a kernel, whatever addresses its workers
+//! have.
 
 use std::collections::BTreeSet;
 
@@ -57,13 +58,14 @@ pub(crate) fn crowding(workers: &[&Description]) -> f64 {
 /// Memory that is too small for the processes that share it.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Shortage {
-    /// The places of those processes in the list.
+    /// The places, in the list of workers, of the processes that share the memory.
     pub sharers: Vec<usize>,
     pub needed: u64,
     pub room: u64,
 }
 
-/// The first machine or group in which the processes, with the bytes that each needs, do not fit together.
+/// The first machine or group in which the processes, with the bytes that each needs, do not fit
+/// together.
 pub(crate) fn memory_shortage(processes: &[(&Description, u64)]) -> Option<Shortage> {
     let mut checked = BTreeSet::new();
     for (process, _) in processes {
@@ -102,7 +104,8 @@ pub(crate) fn memory_shortage(processes: &[(&Description, u64)]) -> Option<Short
 mod tests {
     use super::*;
 
-    /// A worker on these processors of a machine whose processors n and n + 8 are one core's hyperthreads.
+    /// A worker on these processors of a machine whose processors n and n + 8 are one core's
+    /// hyperthreads.
     fn bound(processors: &[u32]) -> Description {
         Description {
             machine: "kernel".into(),

@@ -5,6 +5,9 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::thread::{Builder, JoinHandle};
 use std::time::{Duration, Instant};
 
+use tracing::Dispatch;
+use tracing::subscriber::NoSubscriber;
+
 use super::{MemoryLimit, limit_on_threads};
 use crate::error::Error;
 
@@ -35,7 +38,7 @@ fn exhausted_memory() -> Option<MemoryLimit> {
     MemoryLimit::of_this_process().filter(|limit| limit.left_now() < THREAD_BYTES)
 }
 
-/// Runs `work` on a new thread of this name.
+/// Runs `work` on a new thread of this name, which logs where the present thread does.
 pub(crate) fn spawn<T, Work>(name: &str, work: Work) -> Result<JoinHandle<T>, Unstarted<Work>>
 where
     T: Send + 'static,
@@ -57,16 +60,23 @@ where
     let deadline = Instant::now() + PATIENCE;
     loop {
         let shared = slot.clone();
-        match Builder::new()
-            .name(name.into())
-            .spawn(move || take(&shared)())
-        {
+        let log = tracing::dispatcher::get_default(Dispatch::clone);
+        let run = move || {
+            // With no log yet, the thread is left to find one that is set up later for the whole
+            // process.
+            if log.is::<NoSubscriber>() {
+                return take(&shared)();
+            }
+            tracing::dispatcher::with_default(&log, take(&shared))
+        };
+        match Builder::new().name(name.into()).spawn(run) {
             Ok(thread) => return Ok(thread),
             Err(_) if Instant::now() < deadline => std::thread::sleep(PATIENCE / 30),
             Err(error) => {
                 let limit = limit_on_threads();
                 let reason = format!(
-                    "{error}. The limit is {limit}; raise it, or end other programs: a worker or a run on one takes 4 threads"
+                    "{error}. The limit is {limit}; raise it, or end other programs: a worker or \
+                     a run on one takes 4 threads"
                 );
                 return Err(Unstarted {
                     work: take(&slot),
@@ -77,8 +87,8 @@ where
     }
 }
 
-/// How many more threads can run at once, up to `wanted`. It tries, since several limits apply and other processes
-/// count towards them. A limit on memory is left to [`spawn`].
+/// How many more threads can run at once, up to `wanted`. It tries, since several limits apply and
+/// other processes count towards them. A limit on memory is left to [`spawn`].
 pub(crate) fn possible_threads(wanted: usize) -> usize {
     let gate = RwLock::new(());
     std::thread::scope(|scope| {

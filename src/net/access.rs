@@ -30,15 +30,16 @@ impl fmt::Debug for Token {
 }
 
 impl Token {
-    /// The token in `text`, without the blanks around it. The error names `source`, and never the text.
+    /// The token in `text`, without the blanks around it. The error names `source`, and never the
+    /// text.
     pub fn parse(text: &str, source: &str) -> Result<Self, Invalid> {
         let text = text.trim();
         let is_plain = (1..=MAX_TOKEN).contains(&text.len())
             && text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
         let malformed = || {
             Invalid(format!(
-                "{source} must hold one line of 1 to {MAX_TOKEN} ASCII characters; \
-                 make one with `head -c 32 /dev/urandom | base64`"
+                "{source} must hold one line of 1 to {MAX_TOKEN} ASCII characters; make one with \
+                 `head -c 32 /dev/urandom | base64`"
             ))
         };
         if !is_plain {
@@ -134,7 +135,8 @@ impl Tls {
         self.identity.as_ref().ok_or_else(missing)
     }
 
-    /// For serving gRPC. The token admits a caller. A certificate is not asked of it, but one that it shows must be good.
+    /// For serving gRPC. The token admits a caller. A certificate is not asked of it, but one that
+    /// it shows must be good.
     pub(super) fn server(&self) -> Result<ServerTlsConfig, Invalid> {
         Ok(ServerTlsConfig::new()
             .identity(self.own_certificate()?.into())
@@ -142,8 +144,9 @@ impl Tls {
             .client_auth_optional(true))
     }
 
-    /// For calling a peer with plain frames. As over gRPC, a worker shows no certificate when it calls.
-    pub(super) fn frames_client(&self) -> io::Result<Arc<ClientConfig>> {
+    /// For calling a peer with plain TCP. As over gRPC, a worker shows no certificate when it
+    /// calls.
+    pub(super) fn envelopes_client(&self) -> io::Result<Arc<ClientConfig>> {
         let mut authorities = RootCertStore::empty();
         authorities.add_parsable_certificates(certificates(&self.authority)?);
         let versions =
@@ -155,8 +158,8 @@ impl Tls {
             .into())
     }
 
-    /// For taking a peer's call with plain frames.
-    pub(super) fn frames_server(&self) -> io::Result<Arc<ServerConfig>> {
+    /// For taking a peer's call with plain TCP.
+    pub(super) fn envelopes_server(&self) -> io::Result<Arc<ServerConfig>> {
         let own = self.own_certificate().map_err(io::Error::other)?;
         let chain = certificates(&own.certificate)?;
         let key = PrivateKeyDer::from_pem_slice(own.key.as_bytes()).map_err(io::Error::other)?;
@@ -193,8 +196,8 @@ impl Access {
     pub fn check_listening(&self, socket: SocketAddr) -> Result<(), Invalid> {
         require!(
             is_loopback(socket) || self.token.is_some() || self.insecure,
-            "other hosts can reach {socket}, so the worker needs a token; give ‹token_file› or DSGS_TOKEN, \
-             or ‹insecure› if you trust every host on the network"
+            "other hosts can reach {socket}, so the worker needs a token; give ‹token_file› or \
+             DSGS_TOKEN, or ‹insecure› if you trust every host on the network"
         );
         Ok(())
     }
@@ -203,7 +206,8 @@ impl Access {
         if self.token.is_some() && self.tls.is_none() && !self.insecure && !sockets.all(is_loopback)
         {
             tracing::warn!(
-                "the token and the data cross the network in clear; use TLS (‹tls_ca›), or ‹insecure› if nobody can listen in"
+                "the token and the data cross the network in clear; use TLS (‹tls_ca›), or \
+                 ‹insecure› if nobody can listen in"
             );
         }
     }

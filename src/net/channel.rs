@@ -19,7 +19,7 @@ pub(super) const PEER_WINDOW: u32 = 128 << 20;
 /// The orchestrator holds at most this much of what one worker sends.
 pub(super) const CONTROL_WINDOW: u32 = 4 << 20;
 
-const FRAME: u32 = 1 << 20;
+const HTTP2_FRAME_BYTES: u32 = 1 << 20;
 const MAX_CALLS: u32 = 16;
 
 /// How long a worker may take to accept a connection, and to say who it is.
@@ -50,7 +50,7 @@ impl Connection {
             .map_err(|error| cause(&error))?
             .initial_stream_window_size(window)
             .initial_connection_window_size(window)
-            .max_frame_size(FRAME)
+            .max_frame_size(HTTP2_FRAME_BYTES)
             .connect_timeout(GREETING_TIMEOUT);
         if let Some(tls) = &access.tls {
             endpoint = endpoint
@@ -86,10 +86,10 @@ pub(super) fn server(access: &Access) -> Result<Server, Invalid> {
     let server = Server::builder()
         .initial_stream_window_size(PEER_WINDOW)
         .initial_connection_window_size(PEER_WINDOW)
-        .max_frame_size(FRAME)
+        .max_frame_size(HTTP2_FRAME_BYTES)
         .max_concurrent_streams(MAX_CALLS)
-        // A caller that sends no heartbeats, such as one that watches the health, shows that it lives by answering
-        // pings. A late answer is no failure: only silence is.
+        // A caller that sends no heartbeats, such as one that watches the health, shows that it
+        // lives by answering pings. A late answer is no failure: only silence is.
         .http2_keepalive_interval(Some(heartbeat_interval(DEFAULT_PATIENCE)))
         .http2_keepalive_timeout(Some(*PATIENCES.end()));
     let Some(tls) = &access.tls else {
@@ -104,11 +104,13 @@ pub(super) fn server(access: &Access) -> Result<Server, Invalid> {
 }
 
 /// The innermost cause, which says more than tonic's "transport error".
-fn cause(mut error: &dyn Error) -> String {
+fn cause(mut error: &(dyn Error + 'static)) -> String {
     while let Some(source) = error.source() {
         error = source;
     }
-    error.to_string()
+    error
+        .downcast_ref()
+        .map_or_else(|| error.to_string(), dsgs_io::with_cure)
 }
 
 /// Why a call failed, in a few words.

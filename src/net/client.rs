@@ -82,7 +82,8 @@ fn failure(status: &Status) -> Failure {
     }
 }
 
-/// Runs a job on its worker until `commands` closes. The last event is always a failure: the stream's end.
+/// Runs a job on its worker until `commands` closes. The last event is always a failure: the
+/// stream's end.
 pub(crate) async fn run(
     assignment: Assignment,
     access: Access,

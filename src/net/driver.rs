@@ -1,10 +1,12 @@
 //! The runtime that moves a worker's bytes, and whose turn it is to drive it.
 //!
-//! As a rule the network's thread drives it. But a halo that passes between two threads wakes each of them, which
-//! costs more than the socket does. So while the sampler trades halos, it borrows the runtime and drives it between
-//! its steps. The network's thread stands by, and takes the runtime back if a step is long.
+//! As a rule the network's thread drives it. But a halo that passes between two threads wakes each
+//! of them, which costs more than the socket does. So while the sampler trades halos, it borrows
+//! the runtime and drives it between its steps. The network's thread stands by, and takes the
+//! runtime back if a step is long.
 //!
-//! Turns affect only speed: tokio lets both threads block on one runtime, and lets one of them run its tasks.
+//! Turns affect only speed: tokio lets both threads block on one runtime, and lets one of them run
+//! its tasks.
 
 use std::cell::Cell;
 use std::io;
@@ -20,7 +22,8 @@ use tokio::task::{JoinError, yield_now};
 use super::virtual_clock::TransportTime;
 use crate::machine::thread_time;
 
-/// The network's thread takes the runtime back once it has stood still this long, or at most twice as long.
+/// The network's thread takes the runtime back once it has stood still this long, or at most twice
+/// as long.
 const STAND_BY: Duration = Duration::from_millis(15);
 
 /// What a thread that drives the runtime adds to the transport's time.
@@ -30,7 +33,8 @@ enum Meter {
     Off,
     /// All since this reading of its processor time. That is for the network's thread.
     All(Duration),
-    /// The same without going to sleep and waking up, which a sampler with a core of its own need not do.
+    /// The processor time since this reading, less that of going to sleep and waking up, which a
+    /// sampler with a core of its own need not do.
     Work(Duration),
 }
 
@@ -181,7 +185,8 @@ impl Loan {
         Some(outcome)
     }
 
-    /// Calls `act`, and then runs the tasks that are ready. Inside the runtime, waking a task needs no system call.
+    /// Calls `act`, and then runs the tasks that are ready. Inside the runtime, waking a task needs
+    /// no system call.
     pub fn turn<T>(&self, act: impl FnOnce() -> T) -> Option<T> {
         self.enter(async {
             let outcome = act();

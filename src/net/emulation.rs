@@ -142,7 +142,8 @@ mod tests {
 
     const MS: Duration = Duration::from_millis(1);
 
-    /// The peer and due time, in ms, of one-chunk messages `(peer, arrival in ms, held in ms)` of 1000 bytes.
+    /// The peer and due time, in ms, of one-chunk messages `(peer, arrival in ms, held in ms)` of
+    /// 1000 bytes.
     fn deliveries(emulation: Emulation, chunks: &[(usize, u32, u32)]) -> Vec<(usize, u128)> {
         let mut ingress = Ingress::new(emulation);
         let start = Instant::now();

@@ -13,7 +13,7 @@ use prost::Message;
 
 use super::peers::Peers;
 use super::proto;
-use super::tcp::frame::{self, Decoder, Greeting};
+use super::tcp::envelope::{self, Decoder, Greeting};
 use super::transport::Chunk;
 use crate::job::{Assignment, Command, Event, Job, Transport, Values};
 use crate::machine::Description;
@@ -223,9 +223,9 @@ pub fn wire(mut bytes: &[u8]) -> Option<u32> {
     Some(shard.iteration())
 }
 
-/// Inputs for [`frames`] that get all the way through it.
-pub fn frame_seeds() -> Vec<Vec<u8>> {
-    let frame = |sequence: u64| {
+/// Inputs for [`envelopes`] that get all the way through it.
+pub fn envelope_seeds() -> Vec<Vec<u8>> {
+    let envelope = |sequence: u64| {
         let payload = vec![7; 40 * sequence as usize].into();
         let chunk = Chunk {
             sequence,
@@ -233,19 +233,19 @@ pub fn frame_seeds() -> Vec<Vec<u8>> {
             held: Duration::from_micros(sequence),
             payload,
         };
-        [&frame::header(&chunk), &chunk.payload[..]].concat()
+        [&envelope::header(&chunk), &chunk.payload[..]].concat()
     };
     let greeting = Greeting {
         job: 7,
         rank: 1,
         authorization: b"Bearer x".into(),
     };
-    vec![(0..3).flat_map(frame).collect(), greeting.encode()]
+    vec![(0..3).flat_map(envelope).collect(), greeting.encode()]
 }
 
-/// Reads `bytes` as a greeting and as plain frames. The frames must not depend on where the reads cut them.
-/// Returns the number of chunks.
-pub fn frames(bytes: &[u8]) -> usize {
+/// Reads `bytes` as a greeting and as plain TCP. The envelopes must not depend on where the reads
+/// cut them. Returns the number of chunks.
+pub fn envelopes(bytes: &[u8]) -> usize {
     if let Some(greeting) = Greeting::decode(bytes) {
         assert_eq!(greeting.encode(), bytes);
     }
@@ -271,11 +271,11 @@ pub fn frames(bytes: &[u8]) -> usize {
 }
 
 #[test]
-fn the_seed_of_the_frames_has_three_chunks() {
+fn the_seed_of_the_envelopes_has_three_chunks() {
     assert_eq!(
-        frame_seeds()
+        envelope_seeds()
             .iter()
-            .map(|seed| frames(seed))
+            .map(|seed| envelopes(seed))
             .collect::<Vec<_>>(),
         [3, 0]
     );

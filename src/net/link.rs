@@ -20,8 +20,8 @@ const _: () = assert!(
 /// A sleep can last this much too long, so the end of an emulated delay is polled.
 const SLEEP_SLACK: Duration = Duration::from_micros(200);
 
-/// While the sampler computes, a pump is called about this often. Long messages then keep moving, and an
-/// emulated delay starts when its chunk comes.
+/// While the sampler computes, a pump is called about this often. Long messages then keep moving,
+/// and an emulated delay starts when its chunk comes.
 const PUMP_INTERVAL: Duration = Duration::from_micros(200);
 
 struct Peer {
@@ -240,7 +240,8 @@ impl PeerLink {
         Ok(has_pumped)
     }
 
-    /// Comes before this thread waits for anything but its peers, who may be waiting for its chunks.
+    /// Comes before this thread waits for anything but its peers, who may be waiting for its
+    /// chunks.
     pub fn flush(&mut self) -> Result<(), LinkError> {
         loop {
             self.take_arrivals(None)?;
@@ -258,7 +259,8 @@ impl PeerLink {
             clock.count_own_time();
         }
         loop {
-            // Reading chunks is work on any machine. Looking in vain and waiting come of sharing a core.
+            // Reading chunks is work on any machine. Looking in vain and waiting come of sharing a
+            // core.
             if self.take_arrivals(Some(rank))?
                 && let Some(clock) = &mut self.virtual_clock
             {

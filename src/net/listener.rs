@@ -1,4 +1,4 @@
-//! A worker's port, which takes gRPC and plain frames alike and tells them apart by their first byte.
+//! A worker's port, which takes gRPC and plain TCP alike and tells them apart by their first byte.
 
 use std::io;
 use std::time::Duration;
@@ -10,15 +10,16 @@ use tokio_stream::Stream;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 
 use super::liveness::{DEFAULT_PATIENCE, Patience, Watched};
-use super::tcp::frame::PREAMBLE;
+use super::tcp::envelope::PREAMBLE;
 
 /// The wait after a failure to accept, which would mostly repeat at once.
 const PAUSE: Duration = Duration::from_millis(100);
 
-/// Accepts callers for as long as the stream lives. The stream has those of gRPC, and `take_frames` gets the others.
+/// Accepts callers for as long as the stream lives. The stream has those of gRPC, and
+/// `take_envelopes` gets the others.
 pub(super) fn grpc_callers<Taking: Future<Output = ()> + Send>(
     listener: TcpListener,
-    take_frames: impl Fn(TcpStream) -> Taking + Clone + Send + 'static,
+    take_envelopes: impl Fn(TcpStream) -> Taking + Clone + Send + 'static,
 ) -> impl Stream<Item = io::Result<Watched>> {
     let (callers, queue) = mpsc::unbounded_channel();
     tokio::spawn(async move {
@@ -28,14 +29,14 @@ pub(super) fn grpc_callers<Taking: Future<Output = ()> + Send>(
                 () = callers.closed() => return,
             };
             let callers = callers.clone();
-            let take_frames = take_frames.clone();
+            let take_envelopes = take_envelopes.clone();
             tokio::spawn(async move {
                 let mut first = [0];
                 let Ok(Ok(1)) = timeout(DEFAULT_PATIENCE, stream.peek(&mut first)).await else {
                     return;
                 };
                 if first[0] == PREAMBLE[0] {
-                    take_frames(stream).await;
+                    take_envelopes(stream).await;
                 } else if let Ok(watched) = Watched::new(stream, Patience::new(DEFAULT_PATIENCE)) {
                     let _ = callers.send(Ok(watched));
                 }
@@ -55,7 +56,8 @@ async fn accept(listener: &TcpListener) -> TcpStream {
             Err(error) => {
                 if !is_logged {
                     tracing::warn!(
-                        "cannot take a call: {error}; if open files have run out, raise `ulimit -Hn`"
+                        "cannot take a call: {error}; if open files have run out, raise `ulimit \
+                         -Hn`"
                     );
                     is_logged = true;
                 }

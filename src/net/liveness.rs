@@ -1,7 +1,8 @@
 //! Telling a dead connection from a slow one.
 //!
-//! Every stream sends heartbeats when it has nothing else, and a connection is dead only once no byte
-//! at all has come for a while. An HTTP/2 ping would not do: its answer waits behind a slow link's backlog.
+//! Every stream sends heartbeats when it has nothing else, and a connection is dead only once no
+//! byte at all has come for a while. An HTTP/2 ping would not do: its answer waits behind a slow
+//! link's backlog.
 
 use std::io;
 use std::ops::RangeInclusive;
@@ -73,7 +74,8 @@ impl Patience {
         limit
     }
 
-    /// Awaits something that keeps this end from reading, so that the silence is not the other end's.
+    /// Awaits something that keeps this end from reading, so that the silence is not the other
+    /// end's.
     pub async fn suspended<T>(&self, wait: impl Future<Output = T>) -> T {
         self.is_suspended.store(true, Relaxed);
         let outcome = wait.await;
@@ -87,8 +89,8 @@ pub(super) fn heartbeat_interval(patience: Duration) -> Duration {
     patience / BEATS
 }
 
-/// How long a connection has brought nothing. It is counted in ticks and not by the clock, so that a pause of this
-/// process is not held against the other.
+/// How long a connection has brought nothing. It is counted in ticks and not by the clock, so that
+/// a pause of this process is not held against the other.
 #[derive(Default)]
 pub(super) struct Silence(Duration);
 

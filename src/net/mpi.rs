@@ -32,8 +32,9 @@ impl Transfer {
         mut buffer: Vec<u8>,
         start: impl FnOnce(&'static mut [u8]) -> Request<'static, [u8]>,
     ) -> Self {
-        // SAFETY: moving a vector does not move its bytes. They are next touched, or freed, only after
-        // the request that borrows them has completed: `finish` tests that, and `drop` leaks them.
+        // SAFETY: moving a vector does not move its bytes. They are next touched, or freed, only
+        // after the request that borrows them has completed: `finish` tests that, and `drop` leaks
+        // them.
         let lent = unsafe { std::slice::from_raw_parts_mut(buffer.as_mut_ptr(), buffer.len()) };
         Self(Some((start(lent), buffer)))
     }
@@ -57,7 +58,8 @@ impl Drop for Transfer {
     }
 }
 
-/// The transfers of a cancelled job stay here until they complete, since MPI cannot take back a send.
+/// The transfers of a cancelled job stay here until they complete, since MPI cannot take back a
+/// send.
 #[derive(Default)]
 struct Transfers {
     /// Each with its job.
@@ -68,7 +70,8 @@ struct Transfers {
 
 thread_local!(static TRANSFERS: RefCell<Transfers> = RefCell::default());
 
-/// Joins the other workers, on the thread that will compute. Returns its place, and the addresses of all.
+/// Joins the other workers, on the thread that will compute. Returns its place, and the addresses
+/// of all.
 pub(crate) fn join(address: std::net::SocketAddr) -> Result<(MpiRank, Vec<String>), Invalid> {
     let started = mpi::initialize_with_threading(mpi::Threading::Funneled);
     let (universe, threading) = started.ok_or_else(|| Invalid("MPI was started twice".into()))?;

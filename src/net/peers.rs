@@ -1,4 +1,5 @@
-//! The connections between the workers of a job: one for each pair of peers, dialled by the lower rank.
+//! The connections between the workers of a job: one for each pair of peers, dialled by the lower
+//! rank.
 
 use std::io;
 use std::sync::Arc;
@@ -110,7 +111,7 @@ impl Peers {
             Connections::Tcp(lines) => lines
                 .dial(peer, address, access, job, rank)
                 .await
-                .map_err(|error| error.to_string()),
+                .map_err(|error| dsgs_io::with_cure(&error)),
             Connections::Mpi => Ok(()),
         }
     }
@@ -132,7 +133,7 @@ impl Peers {
         Some(outgoing)
     }
 
-    /// The lines that await a call for plain frames from this rank of this job.
+    /// The lines that await a call for plain TCP from this rank of this job.
     pub fn lines_awaiting(&self, job: u64, caller: usize) -> Option<Arc<Lines>> {
         let Connections::Tcp(lines) = self.awaiting(job, caller)? else {
             return None;

@@ -1,4 +1,5 @@
-//! The worker's gRPC service: it admits one job at a time, and hands it to the thread that computes.
+//! The worker's gRPC service: it admits one job at a time, and hands it to the thread that
+//! computes.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
@@ -87,7 +88,8 @@ struct Service {
     peers: Mutex<Weak<Peers>>,
 }
 
-/// Checks the TLS settings, and returns what serves jobs, health checks and reflection on `listener`.
+/// Checks the TLS settings, and returns what serves jobs, health checks and reflection on
+/// `listener`.
 pub(crate) fn server(
     listener: TcpListener,
     policy: Policy,
@@ -121,9 +123,9 @@ pub(crate) fn server(
                 .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
-        let for_frames = service.clone();
+        let for_envelopes = service.clone();
         let callers = listener::grpc_callers(listener, move |stream| {
-            for_frames.clone().take_frames(stream)
+            for_envelopes.clone().take_envelopes(stream)
         });
         server
             .add_service(health.max_decoding_message_size(HEALTH_MESSAGE_LIMIT))
@@ -163,7 +165,8 @@ impl Policy {
         let [needs, has] = [needed, self.max_memory].map(|size| bytes(size as f64));
         require!(
             needed <= self.max_memory,
-            "the job needs {needs} here and its ‹max_memory› is {has}; raise that, or use more workers: {}",
+            "the job needs {needs} here and its ‹max_memory› is {has}; raise that, or use more \
+             workers: {}",
             memory::remedies(&job.plan, self.max_memory, &|plan| plan.memory(*rank)
                 + job.round_memory(*rank))
         );
@@ -186,8 +189,8 @@ impl Service {
             .upgrade()
     }
 
-    /// Takes a call for plain frames. If it fails, that is for the caller to report.
-    async fn take_frames(self: Arc<Self>, stream: TcpStream) {
+    /// Takes a call for plain TCP. If it fails, that is for the caller to report.
+    async fn take_envelopes(self: Arc<Self>, stream: TcpStream) {
         let find = |job, caller| self.running_peers()?.lines_awaiting(job, caller);
         let _ = tcp::answer(stream, &self.policy.access, find).await;
     }

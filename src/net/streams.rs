@@ -98,7 +98,7 @@ impl Outbox for UnboundedSender<PeerMessage> {
     }
 }
 
-/// The same queue, which the sampler's thread empties itself.
+/// A stream's queue of outgoing messages, which the sampler's thread empties itself.
 struct Driven {
     queue: UnboundedSender<PeerMessage>,
     loan: Loan,
@@ -158,7 +158,8 @@ impl Streams {
         room: usize,
         patience: Duration,
     ) -> Self {
-        // An emulated delay needs a finer timer than the runtime has, and the true moment of each arrival.
+        // An emulated delay needs a finer timer than the runtime has, and the true moment of each
+        // arrival.
         let is_driven = loan.has_runtime() && !peers.is_empty() && !link.holds_back();
         if is_driven {
             link.set_pump(loan.clone());

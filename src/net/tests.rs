@@ -150,7 +150,7 @@ async fn without_the_token_no_call_gets_through_even_to_a_job_that_awaits_it() {
 }
 
 #[tokio::test]
-async fn plain_frames_need_the_token_and_a_job_that_awaits_them() {
+async fn plain_envelopes_need_the_token_and_a_job_that_awaits_them() {
     let served = Served::start().await;
     let job = Assignment {
         transport: Transport::Tcp,
@@ -178,9 +178,12 @@ async fn plain_frames_need_the_token_and_a_job_that_awaits_them() {
 }
 
 #[tokio::test]
-async fn a_malformed_frame_or_a_silent_peer_ends_the_job() {
+async fn a_malformed_envelope_or_a_silent_peer_ends_the_job() {
     let served = Served::start().await;
-    for (bytes, word) in [(&[9; 24][..], "malformed frame"), (&[], "no word from it")] {
+    for (bytes, word) in [
+        (&[9; 24][..], "malformed envelope"),
+        (&[], "no word from it"),
+    ] {
         let job = Assignment {
             transport: Transport::Tcp,
             peer_timeout: Duration::from_millis(500),

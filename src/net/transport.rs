@@ -1,7 +1,8 @@
 //! What a link asks of a transport, and what a transport tells it.
 //!
-//! A transport carries chunks in order. It takes them through an [`Outbox`]. It hands them over either from a
-//! thread of its own, through an [`Inbox`], or when the sampler's thread calls its [`Pump`].
+//! A transport carries chunks in order. It takes them through an [`Outbox`]. It hands them over
+//! either from a thread of its own, through an [`Inbox`], or when the sampler's thread calls its
+//! [`Pump`].
 
 use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
@@ -22,8 +23,8 @@ const CHUNK_OVERHEAD: usize = 256;
 pub(crate) struct Chunk {
     pub sequence: u64,
     pub last: bool,
-    /// Under emulation: the time from the posting of its message's first chunk to its own departure.
-    /// On a virtual clock: the time of that departure.
+    /// Under emulation: the time from the posting of its message's first chunk to its own
+    /// departure. On a virtual clock: the time of that departure.
     pub held: Duration,
     pub payload: Bytes,
 }
@@ -90,8 +91,8 @@ pub(crate) trait Outbox: Send {
 
 /// A transport that moves only while the sampler's thread calls it.
 pub(crate) trait Pump: Send {
-    /// Sends what it can and adds what has come to `arrivals`, without waiting. If a peer is `awaited`, it may
-    /// leave the others for later.
+    /// Sends what it can and adds what has come to `arrivals`, without waiting. If a peer is
+    /// `awaited`, it may leave the others for later.
     fn pump(&mut self, awaited: Option<usize>, arrivals: &mut Vec<Arrival>);
 
     /// Whether all posted chunks will arrive with no more help from this thread.

@@ -1,10 +1,18 @@
 //! The time that a worker would show if it had a core to itself, in the manner of SimGrid's SMPI.
 //!
-//! The clock advances by the worker's own processor time. A chunk carries the time of its departure, and reading
-//! it moves the reader's clock on to its arrival. So no worker waits longer than the real bytes take.
+//! Many workers on few cores take turns, so the wall clock says nothing of a real cluster. Each
+//! worker keeps a clock of its own instead, which moves in two ways only:
 //!
-//! The clock cannot see the time that a chunk spends on a real network, so the orchestrator measures those links
-//! beforehand. A chunk passes the emulated interfaces, and between hosts the real ones too.
+//! 1. Work moves it on by the processor time that the work took, whenever that ran.
+//! 2. A chunk carries the time of its departure on the sender's clock. Reading it moves the
+//!    reader's clock on to its arrival, if that is later.
+//!
+//! The invariant: no clock goes back, and no chunk is read before it has arrived. Nothing is really
+//! held back, so no worker waits longer than the real bytes take.
+//!
+//! The clock cannot see the time that a chunk spends on a real network, so the orchestrator
+//! measures those links beforehand. A chunk passes the emulated interfaces, and between hosts the
+//! real ones too.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -17,7 +25,8 @@ use crate::machine::thread_time;
 /// An interface remembers this many of the stretches in which it was busy.
 const MAX_BOOKINGS: usize = 4096;
 
-/// The processor time of moving a worker's bytes, beside what the sampler's thread counts as its own.
+/// The processor time of moving a worker's bytes, beside what the sampler's thread counts as its
+/// own.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct TransportTime(Arc<AtomicU64>);
 
@@ -33,8 +42,8 @@ impl TransportTime {
 
 /// When an interface is busy: the end of each stretch, by its start.
 ///
-/// Chunks are booked as they are read, which is not the order of their arrival. Each takes the first free time
-/// after its own, so together they end when a queue would.
+/// Chunks are booked as they are read, which is not the order of their arrival. Each takes the
+/// first free time after its own, so together they end when a queue would.
 #[derive(Default)]
 struct Bookings(BTreeMap<Duration, Duration>);
 
@@ -44,6 +53,7 @@ impl Bookings {
         if length.is_zero() {
             return earliest;
         }
+        // If the interface is busy then, the chunk queues at the end of that stretch.
         let running = self
             .0
             .range(..=earliest)
@@ -147,7 +157,8 @@ impl VirtualClock {
         self.now += self.own_mark.saturating_sub(mark);
     }
 
-    /// Counts that time as the transport's, so that it comes after the arrival of the chunk that it has read.
+    /// Counts that time as the transport's, so that it comes after the arrival of the chunk that it
+    /// has read.
     pub fn count_receiving(&mut self) {
         let mark = self.own_mark;
         self.skip_own_time();
@@ -171,7 +182,8 @@ impl VirtualClock {
         emulated_start.max(self.real_interface.depart(now, real.transmission(bytes)))
     }
 
-    /// Moves on to the arrival of a chunk, and returns the wait. The time that it took to receive comes after.
+    /// Moves on to the arrival of a chunk, and returns the wait. The time that it took to receive
+    /// comes after.
     pub fn arrive(
         &mut self,
         peer: usize,
@@ -180,6 +192,7 @@ impl VirtualClock {
         is_last: bool,
     ) -> Duration {
         let path = self.paths.entry(peer).or_default();
+        // All chunks of a message share one draw of the jitter, and none overtakes an earlier one.
         let delay = path
             .delay
             .unwrap_or_else(|| self.emulation.delay() + path.real.latency);

@@ -1,7 +1,7 @@
 //! A worker process that never outlives the process that started it.
 //!
-//! It reads its token from standard input, prints its address once it serves, and exits when that input closes,
-//! which happens however its parent ends.
+//! It reads its token from standard input, prints its address once it serves, and exits when that
+//! input closes, which happens however its parent ends.
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::SocketAddr;

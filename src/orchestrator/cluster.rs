@@ -46,7 +46,8 @@ enum Backend {
     Servers(Arc<Servers>),
 }
 
-/// Workers that can run job after job. A job of n workers takes the first n. A clone has the same workers.
+/// Workers that can run job after job. A job of n workers takes the first n. A clone has the same
+/// workers.
 #[derive(Clone)]
 pub(crate) struct Cluster {
     members: Vec<Member>,
@@ -143,7 +144,8 @@ impl Cluster {
             .all(|member| world(member).is_some() && world(member) == world(&members[0]));
         require!(
             has_mpi || deployment.transport != Some(Transport::Mpi),
-            "‹transport mpi› needs workers that one mpirun or srun started with ‹mpi›; start them so, or drop ‹transport›"
+            "‹transport mpi› needs workers that one mpirun or srun started with ‹mpi›; start them \
+             so, or drop ‹transport›"
         );
         let transport = deployment.transport.unwrap_or(if has_mpi {
             Transport::Mpi
@@ -219,7 +221,8 @@ impl Cluster {
         )
     }
 
-    /// Each worker checks its own share. This finds a job that is too large for those that share a machine.
+    /// Each worker checks its own share. This finds a job that is too large for those that share a
+    /// machine.
     fn check_memory(&self, job: &Job) -> Result<()> {
         let regions = job.summing.map_or(0, |summing| u64::from(summing.regions));
         let of_regions = regions * SumSeries::BYTES_PER_REGION as u64;
@@ -243,8 +246,8 @@ impl Cluster {
         Ok(memory::check_here(&job.plan, extra)?)
     }
 
-    /// Starts `job` on a cluster that is seated for it, and returns each worker's queue of commands. Closing a queue
-    /// ends the job there.
+    /// Starts `job` on a cluster that is seated for it, and returns each worker's queue of
+    /// commands. Closing a queue ends the job there.
     pub(super) fn launch(&self, job: &Job, events: &Events) -> Result<Vec<Sender<Command>>> {
         let count = self.members.len();
         for Member {
@@ -253,7 +256,8 @@ impl Cluster {
         {
             if let Some(lacking) = job.lacking(self.transport, description.revision) {
                 return Err(Error::invalid(format!(
-                    "worker {name} is of an earlier release, without {lacking}; install this release there"
+                    "worker {name} is of an earlier release, without {lacking}; install this \
+                     release there"
                 )));
             }
         }
@@ -303,8 +307,8 @@ impl Cluster {
     }
 }
 
-/// Numbers the members' hosts from 0. Workers share a host if they have one address, unless that is a tunnel's to
-/// several machines.
+/// Numbers the members' hosts from 0. Workers share a host if they have one address, unless that is
+/// a tunnel's to several machines.
 fn number_hosts(members: &[Member]) -> Vec<usize> {
     let mut numbers = BTreeMap::new();
     let mut hosts = Vec::new();

@@ -58,7 +58,8 @@ pub(crate) struct Deployment {
     /// `None` is MPI where the workers have it.
     pub transport: Option<Transport>,
     pub access: Access,
-    /// The `dsgs-orchestrate` that gRPC workers on this machine are processes of. Without one they are threads.
+    /// The `dsgs-orchestrate` that gRPC workers on this machine are processes of. Without one they
+    /// are threads.
     pub worker_program: Option<PathBuf>,
 }
 
@@ -110,7 +111,7 @@ impl Deployment {
         }
     }
 
-    /// The same, cut down to what a model that cannot be divided can use.
+    /// This deployment, cut down to what a model that cannot be divided can use.
     pub fn within_limits_of(&self, model: &Model) -> Self {
         if model.is_divisible() {
             return self.clone();
@@ -203,7 +204,8 @@ impl Deployment {
         Ok(tiles)
     }
 
-    /// The mesh of `plan` with the halo, and unless a grid was given the tiles, that suit these costs.
+    /// The mesh of `plan` with the halo, and unless a grid was given the tiles, that suit these
+    /// costs.
     pub fn fastest_mesh(&self, costs: &Costs, plan: &Plan, iterations: u32) -> Plan {
         if self.tiles.is_some() {
             costs.best_halo(plan, iterations)

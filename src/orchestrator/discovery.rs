@@ -37,7 +37,8 @@ pub(crate) struct Absentee {
 pub(super) struct Discovery {
     pub found: Vec<Member>,
     pub absent: Vec<Absentee>,
-    /// The silent addresses of names that lead to a worker. Each is an interface out of reach, or a worker that is down.
+    /// The silent addresses of names that lead to a worker. Each is an interface out of reach, or a
+    /// worker that is down.
     pub silent: Vec<Absentee>,
 }
 
@@ -64,8 +65,8 @@ impl Discovery {
         Ok(self.found)
     }
 
-    /// Takes the answers from the addresses of one listed worker. Those with one instance are of a host that has
-    /// several interfaces, and the others are workers of their own.
+    /// Takes the answers from the addresses of one listed worker. Those with one instance are of a
+    /// host that has several interfaces, and the others are workers of their own.
     fn add(&mut self, Listed { host, reading }: &Listed, answers: Vec<Answer>) -> Result<()> {
         let mut members: Vec<Member> = Vec::new();
         let has_several = answers.len() > 1;

@@ -95,7 +95,8 @@ pub(super) fn check_threads(deployment: &Deployment, count: usize) -> Result<()>
         String::new()
     };
     Err(Error::invalid(format!(
-        "the workers take {needed} threads, and only {possible} can start. The limit is {}; raise it by {}{other_way}",
+        "the workers take {needed} threads, and only {possible} can start. The limit is {}; raise \
+         it by {}{other_way}",
         machine::limit_on_threads(),
         needed - possible
     )))

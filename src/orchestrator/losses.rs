@@ -7,10 +7,10 @@ use super::Member;
 /// A run gives up after this many losses with no new checkpoint between them.
 const MAX_LOSSES: usize = 10;
 
-/// A worker that answers, and yet is blamed this often with no new checkpoint between, is left out
+/// A worker that answers, and yet is blamed this often with no new checkpoint between, is left out.
 const MAX_BLAME: usize = 2;
 
-/// for this many peer timeouts.
+/// A worker that is left out stays out for this many peer timeouts.
 const BAN_TIMEOUTS: u32 = 20;
 
 /// Where a run goes back to after a loss.

@@ -9,7 +9,8 @@ use crate::error::{Error, Result};
 
 const RETRY: Duration = Duration::from_millis(250);
 
-/// How long a worker that has just been started may take to replace the address that it left in a file.
+/// How long a worker that has just been started may take to replace the address that it left in a
+/// file.
 const REWRITING: Duration = Duration::from_secs(3);
 
 /// All of `hosts`; or, if the deployment asks for a number, the first so many that answer.
@@ -61,7 +62,8 @@ pub(super) fn muster(
     if !is_enough(&discovery) {
         let count = discovery.found.len();
         let too_few = format!(
-            "the run asks for {wanted} workers, but ‹hosts› has {count}; start more workers or ask for fewer"
+            "the run asks for {wanted} workers, but ‹hosts› has {count}; start more workers or \
+             ask for fewer"
         );
         return Err(discovery.failure().unwrap_or(Error::invalid(too_few)));
     }

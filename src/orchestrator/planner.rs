@@ -23,7 +23,8 @@ pub(crate) struct Planner {
 }
 
 impl Planner {
-    /// Checks that the deployment suits the first model to be planned, before any worker is started.
+    /// Checks that the deployment suits the first model to be planned, before any worker is
+    /// started.
     pub fn new(deployment: &Deployment, model: &Model) -> Result<Self> {
         let workers = deployment.worker_count(model);
         Ok(Self {
@@ -34,7 +35,8 @@ impl Planner {
         })
     }
 
-    /// The plan for `model`. The frames of a run differ in their numbers only, so they share a placement.
+    /// The plan for `model`. The frames of a run differ in their numbers only, so they share a
+    /// placement.
     pub fn plan(
         &mut self,
         pool: &WorkerPool,
@@ -114,7 +116,8 @@ impl Planner {
             } = plan.placement()
         {
             tracing::info!(
-                "FFT convolutions and matrices have no deep halos, so this run keeps the paper's schedule"
+                "FFT convolutions and matrices have no deep halos, so this run keeps the paper's \
+                 schedule"
             );
         }
         Ok(plan)

@@ -114,7 +114,8 @@ impl WorkerPool {
         &self.recovery.losses.history
     }
 
-    /// The workers to go on with after `error`, if that is the loss of one. Any other error is returned.
+    /// The workers to go on with after `error`, if that is the loss of one. Any other error is
+    /// returned.
     pub fn recover(self, error: Error, position: Position) -> Result<Self> {
         let Self {
             mut recovery,

@@ -17,8 +17,9 @@ fn own_address_towards(remote: SocketAddr) -> Option<IpAddr> {
     Some(socket.local_addr().ok()?.ip())
 }
 
-/// The members' addresses for the one at `place`. If that is on another host, it gets those on this host by the
-/// interface that faces it: a loopback address would lead it to itself, and it may have no route to another.
+/// The members' addresses for the one at `place`. If that is on another host, it gets those on this
+/// host by the interface that faces it: a loopback address would lead it to itself, and it may have
+/// no route to another.
 pub(super) fn as_seen_by(place: usize, members: &[Member]) -> Vec<Address> {
     let remote = members[place]
         .address

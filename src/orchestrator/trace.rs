@@ -1,4 +1,5 @@
-//! What the orchestrator remembers of a chain: the sums of its scored samples, and how far its tuning has come.
+//! What the orchestrator remembers of a chain: the sums of its scored samples, and how far its
+//! tuning has come.
 
 use dsgs_core::{Scored, Tuning};
 use serde::{Deserialize, Serialize};
@@ -6,22 +7,22 @@ use serde::{Deserialize, Serialize};
 /// When there are this many potentials, every other one is dropped.
 const MAX_POINTS: usize = 1024;
 
-/// The same for the sums over blocks.
+/// When there are this many sums over blocks, every other one is dropped.
 const MAX_BLOCK_POINTS: usize = 256;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct ChainTrace {
     /// The number of scores so far.
     scores: u64,
-    /// The least of those that competed, in fixed point.
+    /// The least score of a sample that competed to be the best, in fixed point.
     best: Option<i128>,
-    /// The iteration and the potential, up to a constant, of evenly spaced ones.
+    /// The iteration and the potential, up to a constant, of evenly spaced samples.
     #[serde(rename = "trace")]
     points: Vec<(u32, f64)>,
     /// The number of samples that were summed over blocks.
     #[serde(default)]
     block_samples: u64,
-    /// The sums of evenly spaced ones.
+    /// The sums over blocks of evenly spaced samples.
     #[serde(default)]
     block_sums: Vec<Vec<f64>>,
     #[serde(default)]
@@ -40,7 +41,8 @@ fn keep_evenly<T: Clone>(kept: &mut Vec<T>, most: usize, index: u64, point: T) {
 }
 
 impl ChainTrace {
-    /// Takes the next sample's sums, and returns whether it is the best so far of those that `compete`.
+    /// Takes the next sample's sums, and returns whether it is the best so far of those that
+    /// `compete`.
     pub(super) fn add(
         &mut self,
         Scored {

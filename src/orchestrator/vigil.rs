@@ -1,6 +1,7 @@
 //! Noticing that this process has stood still, as under Ctrl-Z or a laptop's lid.
 //!
-//! Its workers take that for its end and drop their job, so the failures that follow are not theirs.
+//! Its workers take that for its end and drop their job, so the failures that follow are not
+//! theirs.
 
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
@@ -20,7 +21,7 @@ struct Suspension {
 
 struct Record {
     last_tick: Instant,
-    /// The same moment on the clock that also runs while the machine sleeps.
+    /// The last tick, on the clock that also runs while the machine sleeps.
     last_tick_by_calendar: SystemTime,
     latest: Option<Suspension>,
 }

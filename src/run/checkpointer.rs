@@ -66,7 +66,8 @@ impl<'a> Checkpointer<'a> {
         Ok(None)
     }
 
-    /// Waits for the state that is being written, and returns the iteration of the latest whole one.
+    /// Waits for the state that is being written, and returns the iteration of the latest whole
+    /// one.
     pub fn settle(&mut self) -> u32 {
         if let Some(committed) = self.pending.take().and_then(|pending| pending.join().ok()) {
             self.note(committed);
@@ -95,7 +96,8 @@ impl<'a> Checkpointer<'a> {
         }
     }
 
-    /// Streams the session's state to disk. Only trouble with a worker is an error: the disk's gets a warning.
+    /// Streams the session's state to disk. Only trouble with a worker is an error: the disk's gets
+    /// a warning.
     pub fn save(&mut self, session: &mut Session, stats: &RunStats) -> Result<()> {
         let iteration = session.iteration();
         let started = Instant::now();

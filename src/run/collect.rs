@@ -1,12 +1,13 @@
 //! Fetching a finished chain's estimates, and scoring them.
 
-use dsgs_core::{Estimate, EstimateSet, Field, Grid, Mixing, Rounds, Tally};
+use dsgs_core::{Estimate, EstimateSet, Field, Grid, Mixing, Tally};
 use dsgs_imaging::{coverage, snr, ssim};
 use dsgs_report::{Palette, Panel};
 use serde::Serialize;
 
 use super::diagnosis::{Diagnostics, Fit, block_ess, median};
 use super::pictures::{MAX_POINTS, MeanPicture, Pictures, middle};
+use super::psf_error::Shift;
 use super::results::Results;
 use crate::checkpoint::StoredFrame;
 use crate::error::Result;
@@ -22,11 +23,15 @@ pub(crate) struct Quality {
     pub coverage: Option<f64>,
 }
 
-pub(super) struct Findings {
-    pub fit: Fit,
+/// What is kept of a finished chain, beside its arrays.
+pub(super) struct Collected {
+    /// The fit to each likelihood.
+    pub fits: Vec<Fit>,
     pub diagnostics: Diagnostics,
     pub quality: Option<Quality>,
     pub pictures: Pictures,
+    /// The change of each region's sum under a wider PSF; empty if the PSF is not known.
+    pub region_shifts: Vec<f64>,
 }
 
 /// Fetches the estimates one after another, so that few are in memory at once.
@@ -35,21 +40,17 @@ struct Collector<'a> {
     session: Session,
     results: &'a mut Results,
     truth: Option<Grid>,
+    /// What a wider PSF would do to the mean, until the sd has come.
+    shift: Option<Shift>,
+    region_shifts: Vec<f64>,
     quality: Quality,
     diagnostics: Diagnostics,
 }
 
 /// What the chain's trace shows.
 fn trace_diagnostics(frame: &StoredFrame, session: &Session) -> Diagnostics {
-    let model = &frame.scaled.model;
     let points = session.trace.points();
-    let rounds = Rounds::of(model, &session.job().chain);
-    let path = |first: f64| {
-        session
-            .trace
-            .tuning
-            .path(first * frame.scaled.parameter_unit, rounds)
-    };
+    let unit = frame.scaled.parameter_unit;
     Diagnostics {
         potential: points
             .iter()
@@ -57,7 +58,11 @@ fn trace_diagnostics(frame: &StoredFrame, session: &Session) -> Diagnostics {
             .step_by(points.len().div_ceil(MAX_POINTS).max(1))
             .collect(),
         block_ess: block_ess(&session.trace.block_series()),
-        roughness: model.adaptive().map(|prior| path(prior.roughness)),
+        courses: session
+            .courses()
+            .into_iter()
+            .map(|course| course.for_user(unit))
+            .collect(),
         ..Diagnostics::default()
     }
 }
@@ -67,7 +72,7 @@ impl Collector<'_> {
     fn fetch(&mut self, estimate: Estimate) -> Result<Grid> {
         let fetched = self
             .session
-            .fetch(Field::Estimate(estimate), self.frame.scaled.frame)?;
+            .fetch(Field::Estimate(estimate), self.frame.scaled.reported)?;
         let grid = match estimate {
             Estimate::Ess | Estimate::Rhat => fetched,
             Estimate::Sd => self.frame.spread_for_user(fetched),
@@ -83,15 +88,28 @@ impl Collector<'_> {
             self.quality.snr_mean = snr(truth, &mean);
             self.quality.ssim_mean = ssim(truth, &mean);
         }
+        if let Some(variances) = self.frame.core_variances {
+            let shift = Shift::of(&mean, variances);
+            self.region_shifts = self.frame.sum_over_regions(&shift.grid.values)?;
+            if variances != [0.0; 3] {
+                self.shift = Some(shift);
+            }
+        }
         Ok(MeanPicture::new(&mean))
     }
 
+    fn sd(&mut self) -> Result<Grid> {
+        let sd = self.fetch(Estimate::Sd)?;
+        self.diagnostics.psf_shift = self.shift.take().map(|shift| shift.against(&sd));
+        Ok(sd)
+    }
+
     fn all_others(&mut self, mean: MeanPicture) -> Result<Pictures> {
+        self.sd()?;
         let best = self.fetch(Estimate::Best)?;
         self.quality.snr_best = self.truth.as_ref().map(|truth| snr(truth, &best));
         self.quality.ssim_best = self.truth.as_ref().map(|truth| ssim(truth, &best));
         drop(best);
-        self.fetch(Estimate::Sd)?;
         self.diagnostics.ess_median = median(&self.fetch(Estimate::Ess)?.values);
         self.diagnostics.rhat_median = median(&self.fetch(Estimate::Rhat)?.values);
         let lower = self.fetch(Estimate::Lower)?;
@@ -113,7 +131,7 @@ impl Collector<'_> {
             self.diagnostics.ess_median = median_of(|mixing| mixing.effective_size);
             self.diagnostics.rhat_median = median_of(|mixing| mixing.rhat);
         }
-        Ok(mean.with_sd(&self.fetch(Estimate::Sd)?))
+        Ok(mean.with_sd(&self.sd()?))
     }
 }
 
@@ -122,14 +140,19 @@ pub(super) fn collect(
     frame: &StoredFrame,
     session: Session,
     results: &mut Results,
-) -> Result<Findings> {
+) -> Result<Collected> {
     let model = &frame.scaled.model;
+    if let Some(smoothing) = model.estimation.smoothing {
+        results.state_resolution(dsgs_imaging::fwhm(smoothing));
+    }
     let diagnostics = trace_diagnostics(frame, &session);
     let mut collector = Collector {
         frame,
         session,
         results,
         truth: frame.truth()?,
+        shift: None,
+        region_shifts: Vec::new(),
         quality: Quality::default(),
         diagnostics,
     };
@@ -143,37 +166,40 @@ pub(super) fn collect(
         truth,
         quality,
         diagnostics,
+        region_shifts,
         ..
     } = collector;
     let quality = truth.map(|_| quality);
 
-    // The data depend on the margin too. The workers let their memory go before the prediction takes its own.
-    let whole_mean = match model.estimation.frame {
-        Some(_) => Field::Tally(Tally::ThinnedMean),
-        None => Field::Estimate(Estimate::Mean),
+    // The data depend on the margin too. The workers let their memory go before the prediction
+    // takes its own.
+    let whole_mean = if model.estimation.has_thinned_mean() {
+        Field::Tally(Tally::ThinnedMean)
+    } else {
+        Field::Estimate(Estimate::Mean)
     };
     let mean = session.fetch(whole_mean, model.domain())?;
     drop(session);
-    let mut fit = Fit::default();
-    if let Some(found) = dsgs_imaging::Fit::of(model, mean, &|field| frame.array(field))? {
+    let mut fits = Vec::new();
+    for found in dsgs_imaging::Fit::of_each(model, mean, &|field| frame.array(field))? {
         let title = "residuals, in standard deviations";
-        pictures.residuals = Some(Panel::new(
-            title,
-            middle(&found.residuals),
-            Palette::Diverging,
-        ));
-        fit = Fit {
+        pictures
+            .residuals
+            .get_or_insert_with(|| Panel::new(title, middle(&found.residuals), Palette::Diverging));
+        fits.push(Fit {
+            term: found.evidence.term,
             flux_ratio: found.flux_ratio,
             chi_square: Some(found.chi_square),
-        };
+        });
     }
     if let Some(observed) = frame.observation()? {
         pictures.observe(&observed);
     }
-    Ok(Findings {
-        fit,
+    Ok(Collected {
+        fits,
         diagnostics,
         quality,
         pictures,
+        region_shifts,
     })
 }

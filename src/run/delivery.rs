@@ -20,7 +20,8 @@ pub(super) struct Delivery<'a> {
 }
 
 impl Delivery<'_> {
-    /// The checkpoint may have found no room either, so these results may be all that is left of the chain.
+    /// The checkpoint may have found no room either, so these results may be all that is left of
+    /// the chain.
     pub fn complete(mut self, folder: &Folder) -> Result<()> {
         let cause = match self.publish(folder) {
             Err(error) if error.is_lack_of_room() => error,

@@ -1,6 +1,10 @@
 //! The figures that say whether a chain's result can be trusted.
 
+use dsgs_core::Course;
 use serde::Serialize;
+
+use super::parameters::serialize_paths;
+use super::psf_error::PixelShifts;
 
 /// A drift is looked for only among three times this many kept potentials.
 const LEAST_THIRD: usize = 6;
@@ -10,6 +14,9 @@ const LEAST_BLOCK_SUMS: usize = 20;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Fit {
+    /// The number of the likelihood's term, if it has one.
+    #[serde(skip)]
+    pub term: Option<usize>,
     pub flux_ratio: Option<f64>,
     /// The mean squared residual, in standard deviations of the noise.
     pub chi_square: Option<f64>,
@@ -22,10 +29,14 @@ pub(crate) struct Diagnostics {
     pub rhat_median: f64,
     /// The effective sample size of the sums over large blocks: the lower quartile over the blocks.
     pub block_ess: Option<f64>,
-    /// The iteration and the potential, up to a constant, of every 50th sample; thinned if there are many.
+    /// The iteration and the potential, up to a constant, of every 50th sample; thinned if there
+    /// are many.
     pub potential: Vec<(u32, f64)>,
-    /// Under the adaptive prior: each roughness, after the iteration from which it held.
-    pub roughness: Option<Vec<(u32, f64)>>,
+    /// What a wider PSF would do to the pixels, if there is a PSF.
+    pub psf_shift: Option<PixelShifts>,
+    /// What the tuning made of each parameter that the model declares, in the user's units.
+    #[serde(flatten, serialize_with = "serialize_paths")]
+    pub courses: Vec<Course>,
 }
 
 /// The median of up to a million evenly spread values.
@@ -43,7 +54,8 @@ fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
-/// The effective size of a series, taken as a first-order process. `None` if it is too short or constant.
+/// The effective size of a series, taken as a first-order process. `None` if it is too short or
+/// constant.
 fn effective_size(series: &[f64]) -> Option<f64> {
     let count = series.len() as f64;
     let centre = mean(series);
@@ -51,7 +63,8 @@ fn effective_size(series: &[f64]) -> Option<f64> {
     if series.len() < LEAST_BLOCK_SUMS || squares == 0.0 {
         return None;
     }
-    // Successive differences give 1 − correlation, and show a steady drift more plainly than products do.
+    // Successive differences give 1 − correlation, and show a steady drift more plainly than
+    // products do.
     let change = series
         .windows(2)
         .map(|pair| (pair[1] - pair[0]).powi(2))
@@ -71,7 +84,8 @@ pub(super) fn block_ess(blocks: &[Vec<f64>]) -> Option<f64> {
 }
 
 impl Diagnostics {
-    /// How far the potential moved from the first third of the kept samples to the last, in sd of the last.
+    /// How far the potential moved from the first third of the kept samples to the last, in sd of
+    /// the last.
     pub(super) fn drift(&self, burn_in: u32) -> Option<f64> {
         let kept: Vec<f64> = self
             .potential
@@ -99,6 +113,11 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
     use super::*;
+
+    #[test]
+    fn the_median_is_the_middle_value() {
+        assert_eq!(median(&[9.0, 1.0, 4.0, 30.0, 2.0]), 4.0);
+    }
 
     #[test]
     fn blocks_that_wander_or_creep_have_few_effective_samples() {

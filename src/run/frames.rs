@@ -5,15 +5,16 @@ use std::time::Instant;
 use dsgs_core::{Chain, Plan, Transition, usual_transition};
 
 use super::checkpointer::Checkpointer;
-use super::collect::{Findings, collect};
+use super::checks::Checked;
+use super::collect::{Collected, collect};
 use super::delivery::Delivery;
 use super::mode::find_mode;
+use super::parameters::Parameters;
 use super::pictures::Pictures;
 use super::regions::{self, RegionSum};
 use super::results::{self, ResultArrays, Results};
 use super::sampling::{Ending, Sampling};
-use super::summary::{FrameSummary, Parameters, Summary};
-use super::warnings::Checked;
+use super::summary::{FrameSummary, Summary};
 use crate::caller::Caller;
 use crate::checkpoint::{SampleLog, Store, StoredFrame};
 use crate::control::{Control, Stage};
@@ -23,6 +24,7 @@ use crate::job::Job;
 use crate::orchestrator::{
     Deployment, Member, Planner, Position, Session, Start, Team, WorkerPool,
 };
+use crate::remarks::Kind;
 use crate::task::MAX_PICTURED;
 
 /// Who runs it and where.
@@ -70,8 +72,7 @@ pub(super) fn run(
             None
         },
         has_samples: store.settings.save_samples,
-        notes: task.remarks.notes.clone(),
-        warnings: task.remarks.warnings.clone(),
+        remarks: task.remarks.clone(),
         ..Summary::default()
     };
     let mut frames = Frames {
@@ -98,14 +99,7 @@ pub(super) fn run(
     } = frames;
     summary.losses = pool.history().into();
     drop(pool);
-    for text in summary
-        .warnings
-        .iter_mut()
-        .chain(&mut summary.notes)
-        .chain(&mut summary.losses)
-    {
-        *text = context.caller.word(text);
-    }
+    summary.word(context.caller);
     let arrays = results.finish()?;
     Delivery {
         task,
@@ -133,8 +127,8 @@ fn unlike_processors(plan: &Plan, members: &[Member]) -> Option<String> {
         .iter()
         .find(|member| member.description.fourier != dsgs_core::fourier_family())?;
     Some(format!(
-        "worker {} rounds FFTs differently from this host, so the last bits may differ from those of a local run; \
-         use hosts with like processors if that matters",
+        "worker {} rounds FFTs differently from this host, so the last bits may differ from those \
+         of a local run; use hosts with like processors if that matters",
         unlike.name
     ))
 }
@@ -186,7 +180,7 @@ impl Frames<'_> {
         } = self.context;
         control.begin(
             Stage::Sampling,
-            frame.label,
+            &frame.name,
             session.iteration()..session.job().chain.iterations,
         );
         let sampling = Sampling {
@@ -221,13 +215,13 @@ impl Frames<'_> {
             .planner
             .plan(pool, &frame.scaled.model, frame, chain.iterations)?;
         if let Some(warning) = unlike_processors(&plan, pool.cluster().members()) {
-            self.summary.warn_once(warning);
+            self.summary.remarks.warn(Kind::Processors, warning);
         }
         let emulation = self.context.deployment.emulation;
         // The entries of a flattened x are in no order that blocks could follow.
         let is_on_grid = !frame.scaled.model.is_hypergraph();
         let watched = if is_on_grid {
-            Some(frame.scaled.frame)
+            Some(frame.scaled.reported)
         } else {
             None
         };
@@ -253,7 +247,9 @@ impl Frames<'_> {
         )?;
         tracing::info!(
             "{}",
-            frame.labelled(format!("going on from iteration {first_iteration}"))
+            frame
+                .named()
+                .before(format!("going on from iteration {first_iteration}"))
         );
         session.recall(state.record.trace)?;
         if let Some((totals, series)) = session.regions.as_mut().zip(state.region_sums) {
@@ -267,63 +263,60 @@ impl Frames<'_> {
         Ok(session)
     }
 
-    /// Collects and checks the results of a finished chain. A second try writes over those of the first.
+    /// Collects and checks the results of a finished chain. A second try writes over those of the
+    /// first.
     fn conclude(&mut self, frame: &StoredFrame, pool: &WorkerPool, session: Session) -> Result<()> {
         self.context
             .control
-            .begin(Stage::Finishing, frame.label, 0..0);
+            .begin(Stage::Finishing, &frame.name, 0..0);
         let job = session.job().clone();
-        let tuning = session.trace.tuning.clone();
-        let regions = match &session.regions {
+
+        let mut regions = match &session.regions {
             Some(totals) => regions::of_frame(frame, &totals.series, job.chain.level),
             None => Vec::new(),
         };
-        let Findings {
-            fit,
+        let Collected {
+            fits,
             diagnostics,
             quality,
             pictures,
+            region_shifts,
         } = collect(frame, session, &mut self.results)?;
-        let parameters = Parameters::new(&job, &tuning, frame.scaled.parameter_unit);
-        let checked = Checked {
-            model: &frame.scaled.model,
-            chain: &job.chain,
-            fit: &fit,
-            diagnostics: &diagnostics,
-            tuning: &tuning,
-            regions: &regions,
-            has_defects: self
-                .store
-                .task
-                .remarks
-                .warnings
-                .iter()
-                .any(|warning| warning.contains("‹mask›")),
-        };
-        let mut warnings = checked.warnings();
+        let psf_error = self.store.task.psf_error;
+        super::psf_error::apply(&mut regions, &region_shifts, psf_error, job.chain.level);
+        let parameters = Parameters::new(
+            &job,
+            &diagnostics.courses,
+            frame.scaled.parameter_unit,
+            psf_error,
+        );
+        let mut is_mode_settled = None;
         if self.store.settings.find_mode {
             let mode = find_mode(self.store, frame, pool.cluster(), &job)?;
-            if !mode.is_settled {
-                warnings.push(
-                    "the search for the mode had not settled; larger alpha2 values usually speed it up"
-                        .into(),
-                );
-            }
+            is_mode_settled = Some(mode.is_settled);
             self.results
                 .add(results::MODE, frame.index, &frame.for_user(mode.x))?;
         }
         if let Some(log) = SampleLog::open(self.store, frame)? {
             self.results.add_samples(frame.index, &log)?;
         }
-        self.summary
-            .warnings
-            .extend(warnings.into_iter().map(|warning| frame.labelled(warning)));
+        let checked = Checked {
+            model: &frame.scaled.model,
+            chain: &job.chain,
+            fits: &fits,
+            diagnostics: &diagnostics,
+            regions: &regions,
+            is_mode_settled,
+        };
+        checked.record(frame.named(), &mut self.summary.remarks);
 
         self.summary.regions.extend(regions);
         self.summary.frames.push(FrameSummary {
-            label: frame.label.into(),
+            frame: frame.index,
+            name: frame.name.clone(),
+            label: frame.released_label(),
             parameters,
-            fit,
+            fit: fits.into_iter().next().unwrap_or_default(),
             diagnostics,
             quality,
         });

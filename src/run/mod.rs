@@ -1,12 +1,15 @@
 //! A run: from a task or a checkpoint to a folder of results, whatever becomes of the workers.
 
 mod checkpointer;
+mod checks;
 mod collect;
 mod delivery;
 mod diagnosis;
 mod frames;
 mod mode;
+mod parameters;
 mod pictures;
+mod psf_error;
 mod regions;
 mod report;
 mod results;
@@ -14,7 +17,7 @@ mod room;
 mod sampling;
 mod start;
 mod summary;
-mod warnings;
+mod verdict;
 
 pub(crate) use frames::{Context, Finished};
 pub use regions::RegionSum;

@@ -13,10 +13,10 @@ const MAX_ITERATIONS: u32 = 50_000;
 /// Iterations between two looks at the objective.
 const STRETCH: u32 = 500;
 
-/// The search ends when the objective moves by less than this share over a stretch,
+/// The search ends when the objective moves by less than this share over a stretch.
 const TOLERANCE: f64 = 2e-6;
 
-/// for which it counts as at least this large.
+/// In judging its moves, the objective counts as at least this large.
 const LEAST_OBJECTIVE: f64 = 1e-2;
 
 /// The mode of a frame that `job` has sampled: from the checkpoint, or by a search.
@@ -31,9 +31,9 @@ pub(super) fn find_mode(
     }
     cluster
         .control
-        .begin(Stage::FindingMode, frame.label, 0..MAX_ITERATIONS);
+        .begin(Stage::FindingMode, &frame.name, 0..MAX_ITERATIONS);
     let mode = search(frame, cluster, job)?;
-    cluster.control.begin(Stage::Finishing, frame.label, 0..0);
+    cluster.control.begin(Stage::Finishing, &frame.name, 0..0);
     // It can be found again, so this is no error.
     if let Err(error) = store.save_mode(frame, &mode) {
         tracing::warn!("the mode is not in the checkpoint: {error}");
@@ -71,7 +71,7 @@ fn search(frame: &StoredFrame, cluster: &Cluster, job: &Job) -> Result<FoundMode
         tracing::info!("found the mode in {} iterations", session.iteration());
     }
     Ok(FoundMode {
-        x: session.fetch(Field::X, frame.scaled.frame)?,
+        x: session.fetch(Field::X, frame.scaled.reported)?,
         is_settled,
     })
 }

@@ -40,9 +40,9 @@ pub(super) fn middle(grid: &Grid) -> ArrayView2<'_, f32> {
 /// The picture of the mean, which awaits that of its spread.
 pub(super) struct MeanPicture {
     panel: Panel,
-    /// The row through the brightest pixel of the slice shown,
+    /// The row through the brightest pixel of the slice shown.
     row: usize,
-    /// and its values.
+    /// The mean along `row`.
     values: Vec<f32>,
 }
 

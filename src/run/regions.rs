@@ -47,6 +47,9 @@ pub struct RegionSum {
     pub upper: f64,
     /// The effective sample size.
     pub ess: f64,
+    /// How the sum would change under a PSF that is 10 % wider. It is NaN for a
+    /// [`Model`](crate::Model).
+    pub psf_shift: f64,
 }
 
 impl RegionSum {
@@ -60,6 +63,7 @@ impl RegionSum {
             lower: f64::NAN,
             upper: f64::NAN,
             ess: f64::NAN,
+            psf_shift: f64::NAN,
         }
     }
 
@@ -101,7 +105,8 @@ impl fmt::Display for RegionSum {
     }
 }
 
-/// Whether `folder` has a file of that name which no run wrote, such as the user's own labels or apertures.
+/// Whether `folder` has a file of that name which no run wrote, such as the user's own labels or
+/// apertures.
 pub(super) fn is_foreign(folder: &Path) -> bool {
     let Ok(mut file) = std::fs::File::open(folder.join(FILE)) else {
         return false;
@@ -139,6 +144,7 @@ pub(super) fn of_frame(frame: &StoredFrame, series: &SumSeries, level: f64) -> V
             lower: scaled.sum_for_user(lower, pixels),
             upper: scaled.sum_for_user(upper, pixels),
             ess,
+            psf_shift: f64::NAN,
         }
     };
     frame.regions.iter().enumerate().map(row).collect()
@@ -213,7 +219,9 @@ pub(super) fn section(rows: &[RegionSum], level: f64) -> Result<Vec<Block>> {
             row.label.to_string(),
             row.pixels.to_string(),
         ];
-        cells.extend([row.mean, row.sd, row.lower, row.upper].map(|value| row.rounded(value)));
+        cells.extend(
+            [row.mean, row.sd, row.lower, row.upper, row.psf_shift].map(|value| row.rounded(value)),
+        );
         cells.push(if row.ess.is_nan() {
             "–".into()
         } else {
@@ -229,6 +237,7 @@ pub(super) fn section(rows: &[RegionSum], level: f64) -> Result<Vec<Block>> {
         "Standard deviation",
         "Lower",
         "Upper",
+        "Change under a PSF 10 % wider",
         "Effective samples",
     ];
     let extent = if rows.len() > MAX_ROWS {
@@ -243,7 +252,8 @@ pub(super) fn section(rows: &[RegionSum], level: f64) -> Result<Vec<Block>> {
         Block::Heading("Regions".into()),
         Block::Figures(vec![plot(rows, level)?]),
         Block::Text(format!(
-            "Each sum is of the restored scene over a label's pixels. Frames count from 0. {extent}"
+            "Each sum is of the restored scene over a label's pixels. Frames count from 0. \
+             {extent}"
         )),
         Block::Table(Table::new(&header, rows.iter().take(MAX_ROWS).map(cells))),
     ])

@@ -1,12 +1,15 @@
 //! A run's `report.html` and `preview.png`.
 
+use dsgs_core::Course;
 use dsgs_report::{
     Axis, Block, Curve, Figure, LineChart, Page, Point, Stroke, Table, preview, significant,
 };
 
 use super::pictures::{Pictures, Profile, ProfilePoint};
 use super::summary::{FrameSummary, Summary};
+use super::verdict::verdict;
 use crate::error::Result;
+use crate::remarks::{Check, Status};
 
 pub(super) fn preview_png(pictures: &Pictures) -> Result<Vec<u8>> {
     Ok(preview(
@@ -19,32 +22,25 @@ pub(super) fn preview_png(pictures: &Pictures) -> Result<Vec<u8>> {
     )?)
 }
 
+fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    letters
+        .next()
+        .into_iter()
+        .flat_map(char::to_uppercase)
+        .chain(letters)
+        .collect()
+}
+
 /// A warning as a sentence. One that begins with the name of a file keeps that as it is.
 fn sentence(warning: &str) -> String {
     match warning.split_once(' ') {
         Some((word, _))
             if word.bytes().all(|byte| byte.is_ascii_lowercase()) && !word.is_empty() =>
         {
-            format!("{}{}.", warning[..1].to_uppercase(), &warning[1..])
+            format!("{}.", capitalised(warning))
         }
         _ => format!("{warning}."),
-    }
-}
-
-fn verdict(summary: &Summary) -> String {
-    let ess = significant(
-        summary
-            .frames
-            .iter()
-            .map(|frame| frame.diagnostics.ess_median)
-            .fold(f64::INFINITY, f64::min),
-    );
-    match summary.warnings.len() {
-        0 => format!(
-            "No check failed: the chain settled, a typical pixel has {ess} effective samples, and the result fits the data."
-        ),
-        1 => "Use this result with care: one check failed.".into(),
-        count => format!("Use this result with care: {count} checks failed."),
     }
 }
 
@@ -97,32 +93,27 @@ fn trace(frame: &FrameSummary) -> Result<Figure> {
         curves,
     };
     Ok(chart.figure(
-        "The potential (minus the log of the posterior) should be level from the end of the burn-in on.",
+        "The potential (minus the log of the posterior) should be level from the end of the \
+         burn-in on.",
     )?)
 }
 
-/// The path of the roughness, if it was tuned.
-fn tuning(frame: &FrameSummary) -> Result<Option<Figure>> {
-    let Some(path) = frame
-        .diagnostics
-        .roughness
-        .as_ref()
-        .filter(|path| path.len() > 1)
-    else {
-        return Ok(None);
-    };
+/// The path of a parameter through a burn-in of this length.
+fn tuning(course: &Course, burn_in: u32) -> Result<Figure> {
+    let path = &course.path;
+    let name = course.parameter.name;
     let ends = path
         .iter()
         .skip(1)
         .map(|&(iteration, _)| iteration)
-        .chain([frame.parameters.burn_in]);
-    let level = |(&(start, roughness), end): (&(u32, f64), u32)| {
-        [start, end].map(|at| Point::new(at.into(), roughness))
+        .chain([burn_in]);
+    let level = |(&(start, value), end): (&(u32, f64), u32)| {
+        [start, end].map(|at| Point::new(at.into(), value))
     };
     let points = path.iter().zip(ends).flat_map(level).collect();
     let chart = LineChart {
         x: Axis::linear("iteration", significant),
-        y: Axis::linear("roughness", significant),
+        y: Axis::linear(name, significant),
         curves: vec![Curve {
             label: String::new(),
             colour: 0,
@@ -130,28 +121,50 @@ fn tuning(frame: &FrameSummary) -> Result<Option<Figure>> {
             points,
         }],
     };
-    Ok(Some(chart.figure(
-        "The roughness is tuned in the burn-in. Its steps should shrink around one value.",
-    )?))
+    Ok(chart.figure(format!(
+        "The {name} is tuned in the burn-in. Its steps should shrink around one value."
+    ))?)
 }
 
-fn checks(summary: &Summary) -> Table {
+/// How each check has ended.
+fn outcomes(checks: &[Check]) -> Table {
+    let row = |check: &Check| {
+        let name = serde_json::json!(check.name)
+            .as_str()
+            .unwrap_or_default()
+            .replace('_', " ");
+        let outcome = match check.status {
+            Status::Passed => "passed".into(),
+            Status::Failed => "failed".into(),
+            Status::NotMade => format!("not made: {}", check.reason.as_deref().unwrap_or_default()),
+        };
+        vec![name, outcome]
+    };
+    Table::new(&["Check", "Outcome"], checks.iter().map(row))
+}
+
+/// The figures of each frame that the checks judge.
+fn figures(summary: &Summary) -> Table {
     let optional = |value: Option<f64>| value.map_or("–".into(), |value| format!("{value:.3}"));
     let row = |FrameSummary {
-                   label,
+                   frame,
+                   name,
                    parameters,
                    fit,
                    diagnostics,
                    quality,
+                   ..
                }: &FrameSummary| {
         vec![
-            if label.is_empty() {
-                "all".into()
+            if name.is_empty() {
+                frame.to_string()
             } else {
-                label.clone()
+                format!("{frame}: {name}")
             },
             parameters
-                .roughness
+                .declared
+                .first()
+                .map(Course::value)
                 .or(parameters.kappa)
                 .map_or("–".into(), significant),
             significant(diagnostics.ess_median),
@@ -162,13 +175,11 @@ fn checks(summary: &Summary) -> Table {
             optional(quality.as_ref().and_then(|quality| quality.coverage)),
         ]
     };
+    let declared = summary.frames[0].parameters.declared.first();
+    let parameter = declared.map_or("κ".into(), |course| capitalised(course.parameter.name));
     let header = [
         "Frame",
-        if summary.frames[0].parameters.roughness.is_some() {
-            "Roughness"
-        } else {
-            "κ"
-        },
+        &parameter,
         "Effective samples",
         "The same of wide areas",
         "Split R-hat",
@@ -191,14 +202,14 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
             .iter()
             .map(|note| Block::Text(format!("Note: {note}."))),
     );
-    let weakness = if summary.frames[0].parameters.roughness.is_some() {
-        "the adaptive prior underrates texture that is far below the noise, and may sharpen a source that is narrower than the PSF"
-    } else {
-        "total variation underrates fine detail and point sources"
-    };
+    let weakness = summary.frames[0]
+        .parameters
+        .weakness
+        .map(|weakness| format!(": {weakness}"))
+        .unwrap_or_default();
     blocks.push(Block::Text(format!(
         "Each interval says where one pixel lies if the PSF, the noise and the prior are right. \
-         No check can tell whether the prior is: {weakness}."
+         No check can tell whether the prior is{weakness}."
     )));
     blocks.extend(super::regions::section(
         &summary.regions,
@@ -213,28 +224,53 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
             ..
         } = pictures;
         let panels = observation.iter().chain([mean, spread]).chain(residuals);
-        blocks.push(Block::Heading(if frame.label.is_empty() {
+        blocks.push(Block::Heading(if frame.name.is_empty() {
             "Result".into()
         } else {
-            format!("Result: {}", frame.label)
+            format!("Result: {}", frame.name)
         }));
+        if let Some(resolution) = frame.parameters.resolution_text() {
+            blocks.push(Block::Text(format!(
+                "The resolution is {resolution}: every figure is of the true scene as a kernel of \
+                 that full width at half maximum would show it."
+            )));
+        }
         blocks.push(Block::Figures(
             panels
                 .map(|panel| panel.figure())
                 .collect::<Result<_, _>>()?,
         ));
-        blocks.push(Block::Text("The first row is on top, and a volume shows its middle slice. Residuals should look like plain noise.".into()));
+        blocks.push(Block::Text(
+            "The first row is on top, and a volume shows its middle slice. Residuals should look \
+             like plain noise."
+                .into(),
+        ));
+        blocks.extend(
+            frame
+                .diagnostics
+                .psf_shift
+                .map(|shifts| Block::Text(shifts.text(frame.parameters.psf_error))),
+        );
         let mut plots = vec![profile(&pictures.profile)?, trace(frame)?];
-        plots.extend(tuning(frame)?);
+        for course in frame
+            .diagnostics
+            .courses
+            .iter()
+            .filter(|course| course.path.len() > 1)
+        {
+            plots.push(tuning(course, frame.parameters.burn_in)?);
+        }
         blocks.push(Block::Figures(plots));
     }
     blocks.extend([
         Block::Heading("Checks".into()),
         Block::Text(
-            "Effective samples and R-hat are medians over the pixels. R-hat, the ratio of counts and the mean squared residual should be near 1."
+            "Effective samples and R-hat are medians over the pixels. R-hat, the ratio of counts \
+             and the mean squared residual should be near 1."
                 .into(),
         ),
-        Block::Table(checks(summary)),
+        Block::Table(figures(summary)),
+        Block::Table(outcomes(&summary.remarks.checks)),
     ]);
     let settings = serde_json::json!(summary.frames[0].parameters);
     let rows = settings
@@ -260,9 +296,14 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
             .iter()
             .map(|loss| Block::Text(format!("The run {loss}. That did not change the result."))),
     );
+    let ess = summary
+        .frames
+        .iter()
+        .map(|frame| frame.diagnostics.ess_median)
+        .fold(f64::INFINITY, f64::min);
     Ok(Page {
         title: format!("dsgs {}: {title}", env!("CARGO_PKG_VERSION")),
-        finding: verdict(summary),
+        finding: verdict(&summary.remarks, ess),
         blocks,
     }
     .html()?)

@@ -157,6 +157,21 @@ impl Results {
         Ok(spool.put(position, bytemuck::cast_slice(&frame.values))?)
     }
 
+    /// Has the files state this FWHM along z, y and x, in pixels, unless another frame's is
+    /// greater.
+    pub fn state_resolution(&mut self, fwhm: [f64; 3]) {
+        for (stated, width) in self
+            .arrays
+            .layout
+            .coordinates
+            .resolution
+            .iter_mut()
+            .zip(fwhm)
+        {
+            *stated = stated.max(width);
+        }
+    }
+
     /// Fills frame number `index` of every array with NaN.
     pub fn skip(&mut self, index: usize, store: &Store) -> Result<()> {
         let missing = Grid::filled([1, 1, self.frame_len], f32::NAN);

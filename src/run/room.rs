@@ -1,7 +1,8 @@
 //! Taking the room for a run's results before it samples.
 //!
-//! A disk's free bytes say nothing of a quota, or of what others will write meanwhile. So the files that are written
-//! piece by piece get their full length at once, and a *placeholder* keeps the room for each of the others.
+//! A disk's free bytes say nothing of a quota, or of what others will write meanwhile. So the files
+//! that are written piece by piece get their full length at once, and a *placeholder* keeps the
+//! room for each of the others.
 
 use dsgs_io::Spool;
 use dsgs_report::bytes;
@@ -21,7 +22,8 @@ const HEADER_BYTES: u64 = 8 << 10;
 /// The pages have about this many bytes without their pictures and regions.
 const PAGE_BYTES: u64 = 100 << 10;
 
-/// The panels of a frame have about this many bytes for each pixel that they show, and show at most so many.
+/// The panels of a frame have about this many bytes for each pixel that they show, and show at most
+/// so many.
 const PANEL_BYTES: u64 = 14;
 const PANEL_PIXELS: u64 = 640 * 640;
 
@@ -31,7 +33,7 @@ const REGION_BYTES: u64 = 500;
 /// The bytes of what a run will write.
 struct Needs {
     arrays: u64,
-    /// Of each array, over all frames.
+    /// The bytes of each array, over all frames.
     array: u64,
     pages: u64,
     samples: u64,
@@ -90,8 +92,8 @@ fn allocate(folder: &Folder, store: &Store, needs: &Needs) -> Result<Results> {
     Ok(results)
 }
 
-/// Takes the room for the results of `store`, or refuses the run. `discardable` is the size of an earlier
-/// checkpoint in `folder` that may go to make room.
+/// Takes the room for the results of `store`, or refuses the run. `discardable` is the size of an
+/// earlier checkpoint in `folder` that may go to make room.
 pub(super) fn reserve(folder: &Folder, store: &Store, discardable: u64) -> Result<Results> {
     let needs = Needs::of(store)?;
     let free = dsgs_io::free_bytes(folder.path());
@@ -116,7 +118,8 @@ fn refusal(folder: &Folder, needs: &Needs, free: Option<u64>) -> Error {
         samples => format!(", {} of it for the samples", bytes(2.0 * samples as f64)),
     };
     Error::invalid(format!(
-        "the results need {} of room in {}{of_samples}, and {room}; make room, or choose another folder with ‹out›",
+        "the results need {} of room in {}{of_samples}, and {room}; make room, or choose another \
+         folder with ‹out›",
         bytes(needs.total() as f64),
         folder.path().display()
     ))
@@ -135,7 +138,8 @@ pub(super) fn warn_of_checkpoints(folder: &Folder, store: &Store) -> Result<()> 
         && let Some(free) = dsgs_io::free_bytes(folder.path()).filter(|&free| free < state)
     {
         tracing::warn!(
-            "a checkpoint takes up to {}, and {} is free beside the results; make room in {}, or a stop will lose work",
+            "a checkpoint takes up to {}, and {} is free beside the results; make room in {}, or \
+             a stop will lose work",
             bytes(state as f64),
             bytes(free as f64),
             folder.path().display()

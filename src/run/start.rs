@@ -128,8 +128,8 @@ pub(crate) fn begin(
     }
 }
 
-/// Goes on with a stopped run, or with more iterations extends a finished one. With a `destination` it does so
-/// there, and only reads `path`.
+/// Goes on with a stopped run, or with more iterations extends a finished one. With a `destination`
+/// it does so there, and only reads `path`.
 pub(crate) fn resume(
     path: &Path,
     destination: Option<Destination>,

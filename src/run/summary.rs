@@ -2,139 +2,32 @@
 
 use std::fmt;
 
-use dsgs_core::potential::Scatter;
-use dsgs_core::{EstimateSet, Halo, Placement, Potential, Term, Tuning, Variances};
 use dsgs_report::{bytes, significant};
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::collect::Quality;
 use super::diagnosis::{Diagnostics, Fit};
+use super::parameters::Parameters;
 use super::regions::{self, RegionSum};
-use crate::job::{Job, Throughput, WorkerStats};
+use crate::caller::Caller;
+use crate::job::{Throughput, WorkerStats};
 use crate::orchestrator::RunStats;
+use crate::remarks::{Remarks, Severity};
 
 const FORMAT_VERSION: u32 = 1;
 
 /// The closing lines show at most this many regions.
 const MAX_SHOWN_REGIONS: usize = 8;
 
-#[derive(Debug, Serialize)]
-pub(crate) struct Parameters {
-    /// `"adaptive"` or `"tv"`; null for a model with neither.
-    prior: Option<&'static str>,
-    pub roughness: Option<f64>,
-    sampler: &'static str,
-    pub kappa: Option<f64>,
-    /// Whether κ rises from that value, and α and β fall, where the scene is dark.
-    local_weights: bool,
-    /// Of Gaussian noise.
-    sigma: Option<f64>,
-    alpha2: Option<Vec<f64>>,
-    beta2: Option<Vec<f64>>,
-    seed: u64,
-    iterations: u32,
-    pub burn_in: u32,
-    thin: u32,
-    pub level: f64,
-    step_scale: f64,
-    /// `"all"` or `"moments"`.
-    estimates: &'static str,
-    /// `"paper"` or a depth; null for client-server.
-    halo: Value,
-}
-
-impl Parameters {
-    /// Those of `job`, whose x is in multiples of `unit`.
-    pub(super) fn new(job: &Job, tuning: &Tuning, unit: f64) -> Self {
-        let model = job.plan.model();
-        let chain = job.chain;
-        let sigma = |term: &Term| match term.potential.scatter() {
-            Some(Scatter::Gaussian { sigma }) => Some(sigma),
-            _ => None,
-        };
-        let variances = |of: fn(Variances) -> f64| {
-            model
-                .terms
-                .iter()
-                .map(|term| Some(of(term.splitting?) * unit * unit))
-                .collect()
-        };
-        let prior = |term: &Term| match term.potential {
-            Potential::Adaptive(_) => Some("adaptive"),
-            Potential::GroupNorm(_) | Potential::TotalVariation(_) => Some("tv"),
-            _ => None,
-        };
-        Self {
-            prior: model.terms.iter().find_map(prior),
-            roughness: model
-                .adaptive()
-                .map(|prior| tuning.roughness(prior.roughness * unit)),
-            sampler: chain.transition.name(),
-            kappa: model
-                .terms
-                .iter()
-                .find_map(|term| term.potential.weight())
-                .map(|kappa| kappa / unit),
-            local_weights: model.is_weighted,
-            sigma: model
-                .direct_noise
-                .or(model.terms.iter().find_map(sigma))
-                .map(|sigma| sigma * unit),
-            alpha2: variances(|variances| variances.alpha2),
-            beta2: variances(|variances| variances.beta2),
-            seed: chain.seed,
-            iterations: chain.iterations,
-            burn_in: chain.burn_in,
-            thin: chain.thin,
-            level: chain.level,
-            step_scale: chain.step_scale,
-            estimates: if model.estimation.set == EstimateSet::Moments {
-                "moments"
-            } else {
-                "all"
-            },
-            halo: match job.plan.placement() {
-                Placement::Mesh {
-                    halo: Halo::Paper, ..
-                } => "paper".into(),
-                Placement::Mesh {
-                    halo: Halo::Deep(depth),
-                    ..
-                } => depth.into(),
-                _ => Value::Null,
-            },
-        }
-    }
-}
-
-/// Those of the prior and the noise.
-impl fmt::Display for Parameters {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let named = [
-            ("sigma", self.sigma.as_slice()),
-            ("roughness", self.roughness.as_slice()),
-            ("kappa", self.kappa.as_slice()),
-            ("alpha2", self.alpha2.as_deref().unwrap_or_default()),
-            ("beta2", self.beta2.as_deref().unwrap_or_default()),
-        ];
-        let mut parts = Vec::new();
-        for (name, values) in named.into_iter().filter(|(_, values)| !values.is_empty()) {
-            let values: Vec<String> = values.iter().map(|&value| significant(value)).collect();
-            parts.push(format!("{name} {}", values.join(",")));
-        }
-        let note = if self.local_weights {
-            "; stiffer where the scene is dark"
-        } else {
-            ""
-        };
-        write!(f, "{}{note}", parts.join(", "))
-    }
-}
-
 /// What one chain found.
 #[derive(Debug, Serialize)]
 pub(crate) struct FrameSummary {
+    /// Its number, from 0.
+    pub frame: usize,
+    /// Such as "channel 0"; empty if it is the only frame.
+    pub name: String,
+    /// The name with its axes counted from 1, for scripts that were written against it.
     pub label: String,
     pub parameters: Parameters,
     pub fit: Fit,
@@ -142,7 +35,8 @@ pub(crate) struct FrameSummary {
     pub quality: Option<Quality>,
 }
 
-/// A run's settings, checks and cost. It displays as the few lines that close a run on the command line.
+/// A run's settings, checks and cost. It displays as the few lines that close a run on the command
+/// line.
 #[derive(Debug, Default)]
 pub struct Summary {
     pub(super) command: String,
@@ -154,7 +48,10 @@ pub struct Summary {
     pub(super) frames: Vec<FrameSummary>,
     pub(super) regions: Vec<RegionSum>,
     pub(crate) has_samples: bool,
+    pub(super) remarks: Remarks,
+    /// The texts of the notes among `remarks`, once the run is done.
     pub(super) notes: Vec<String>,
+    /// The texts of the warnings among `remarks`, once the run is done.
     pub(super) warnings: Vec<String>,
 }
 
@@ -169,7 +66,8 @@ impl Summary {
         &self.notes
     }
 
-    /// The sum over each of [`Options::regions`](crate::Options::regions), by frame and then by label.
+    /// The sum over each of [`Options::regions`](crate::Options::regions), by frame and then by
+    /// label.
     pub fn regions(&self) -> &[RegionSum] {
         &self.regions
     }
@@ -179,10 +77,18 @@ impl Summary {
         format!("{:#}\n", self.keys())
     }
 
-    pub(super) fn warn_once(&mut self, warning: String) {
-        if !self.warnings.contains(&warning) {
-            self.warnings.push(warning);
+    /// Spells the settings in all its sentences as the caller's users know them.
+    pub(super) fn word(&mut self, caller: &Caller) {
+        let findings = self
+            .remarks
+            .findings
+            .iter_mut()
+            .map(|finding| &mut finding.text);
+        for text in findings.chain(&mut self.losses) {
+            *text = caller.word(text);
         }
+        self.notes = self.remarks.texts(Severity::Note).cloned().collect();
+        self.warnings = self.remarks.texts(Severity::Warning).cloned().collect();
     }
 
     /// The first frame's keys stand at the top, so that a script for single images reads any run.
@@ -225,7 +131,7 @@ impl Summary {
             "diagnostics": first.diagnostics,
             "quality": first.quality,
             "frames": if self.frames.len() > 1 { Some(&self.frames) } else { None },
-            "notes": self.notes,
+            "checks": self.remarks.checks, "findings": self.remarks.findings, "notes": self.notes,
             "warnings": self.warnings,
         })
     }
@@ -235,11 +141,12 @@ impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let slowest = WorkerStats::slowest(&self.stats.workers);
         let FrameSummary {
-            label,
+            name,
             parameters,
             fit,
             diagnostics,
             quality,
+            ..
         } = &self.frames[0];
         let total = significant(self.total_seconds);
         let each = significant(1e3 * slowest.seconds_per_iteration());
@@ -260,10 +167,10 @@ impl fmt::Display for Summary {
                 "traffic     {all} an iteration, {busiest} through the busiest worker"
             )?;
         }
-        if !label.is_empty() {
+        if !name.is_empty() {
             writeln!(
                 f,
-                "frames      {}; the next lines are of {label}, and report.html has them all",
+                "frames      {}; the next lines are of {name}, and report.html has them all",
                 self.frames.len()
             )?;
         }
@@ -297,7 +204,7 @@ impl fmt::Display for Summary {
             )?;
         }
         for sum in self.regions.iter().take(MAX_SHOWN_REGIONS) {
-            let frame = if label.is_empty() {
+            let frame = if name.is_empty() {
                 String::new()
             } else {
                 format!("frame {}, ", sum.frame)

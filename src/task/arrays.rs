@@ -2,8 +2,9 @@
 
 use dsgs_core::{Grid, Invalid, Shape, require};
 
-use super::{Remarks, Selection, Source, Stack};
+use super::{Selection, Source, Stack};
 use crate::error::Result;
+use crate::remarks::Remarks;
 
 /// The sampler's three axes for one to three of the user's.
 pub(crate) fn shape_of(sides: &[usize]) -> Result<Shape, Invalid> {
@@ -18,13 +19,14 @@ pub(crate) fn shape_of(sides: &[usize]) -> Result<Shape, Invalid> {
 }
 
 impl Source {
-    /// An array of one to three axes, not counting those of length 1, in the order in which it is stored.
+    /// An array of one to three axes, not counting those of length 1, in the order in which it is
+    /// stored.
     pub(crate) fn plain_array(&self) -> Result<Grid> {
         let image = self.read()?;
         image
             .notes
             .iter()
-            .filter(|note| !note.contains("‹axes›"))
+            .filter(|note| note.topic != dsgs_io::Topic::Axes)
             .for_each(|note| tracing::info!("{}: {note}", self.name()));
         let mut sides = image.shape.clone();
         if sides.len() > 2 {

@@ -59,18 +59,23 @@ fn split(axes: &[Axis], shape: &[usize]) -> Option<Vec<usize>> {
     )
 }
 
-/// The letters and the lengths of the axes of an array of this shape. Axes of length 1 need no letter.
+/// The letters and the lengths of the axes of an array of this shape. Axes of length 1 need no
+/// letter.
 pub(crate) fn name_axes(
     given: &str,
     name: &str,
     shape: &[usize],
 ) -> Result<(String, Vec<usize>), Invalid> {
-    let usage = "in ‹axes› give one letter of T, C, Z, Y and X for each axis, slowest first, such as ZYX or YXC";
+    let usage = "in ‹axes› give one letter of T, C, Z, Y and X for each axis, slowest first, such \
+                 as ZYX or YXC";
     let axes = parse(given).ok_or_else(|| Invalid(usage.into()))?;
     let letters: String = axes.iter().map(|axis| axis.0).collect();
     if axes.iter().any(|axis| axis.1.is_some()) {
         let sides = split(&axes, shape).ok_or_else(|| {
-            Invalid(format!("the lengths in ‹axes› do not fit the shape {shape:?} of {name}; give all but one of those before Y"))
+            Invalid(format!(
+                "the lengths in ‹axes› do not fit the shape {shape:?} of {name}; give all but one \
+                 of those before Y"
+            ))
         })?;
         return Ok((letters, sides));
     }
@@ -79,7 +84,8 @@ pub(crate) fn name_axes(
     }
     require!(
         letters.len() == shape.iter().filter(|&&side| side > 1).count(),
-        "‹axes› names {} axes, but {name} has the shape {shape:?}; give one letter for each, or split its pages as in Z5C2YX",
+        "‹axes› names {} axes, but {name} has the shape {shape:?}; give one letter for each, or \
+         split its pages as in Z5C2YX",
         letters.len()
     );
     let mut letters = letters.chars();

@@ -70,7 +70,7 @@ impl ArrayLayout {
             .collect()
     }
 
-    /// Those lengths as people write them.
+    /// The lengths of the file's axes, as people write them.
     pub fn describe(&self) -> String {
         self.file_shape()
             .iter()
@@ -102,7 +102,27 @@ impl ArrayLayout {
         ]
     }
 
-    /// The same layout for frames of another shape.
+    /// What tells frame number `index` from the others, such as "time 3, channel 0"; empty if it is
+    /// the only one.
+    ///
+    /// Frames are `depth` slices deep. Each axis counts from `first`, which is 0 in all that a user
+    /// is shown.
+    pub fn frame_name(&self, depth: usize, index: usize, first: usize) -> String {
+        let [times, channels, all_slices, ..] = self.sides;
+        let slices = (all_slices / depth.max(1)).max(1);
+        let places = [
+            ("time", times, index / slices / channels),
+            ("channel", channels, index / slices % channels),
+            ("slice", slices, index % slices),
+        ];
+        let varying = places.into_iter().filter(|&(_, count, _)| count > 1);
+        varying
+            .map(|(word, _, at)| format!("{word} {}", first + at))
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
+    /// This layout for frames of another shape.
     pub fn with_frames(&self, kind: FrameKind, [depth, height, width]: Shape) -> Self {
         let [times, channels, slices, ..] = self.sides;
         let sides = [

@@ -2,16 +2,17 @@
 
 mod arrays;
 mod axes;
+mod checks;
 mod layout;
 mod regions;
-mod remarks;
+
 mod source;
 mod stack;
 
 use std::sync::Arc;
 
-use dsgs_core::{EstimateSet, Estimation, Grid, Model, Problem, Region, Shape, require};
-use dsgs_imaging::{Emit, Prior, Restoration, ScaledModel};
+use dsgs_core::{Cuboid, EstimateSet, Estimation, Grid, Model, Problem, Shape, require};
+use dsgs_imaging::{Emit, Restoration, ScaledModel};
 use dsgs_io::Format;
 
 pub(crate) use self::arrays::shape_of;
@@ -19,10 +20,11 @@ pub(crate) use self::arrays::shape_of;
 pub(crate) use self::axes::name_axes;
 pub(crate) use self::layout::{ArrayLayout, FrameKind};
 pub(crate) use self::regions::{Labelled, Regions};
-pub(crate) use self::remarks::Remarks;
+
 pub use self::source::Source;
 pub(crate) use self::stack::{Frame, Selection, Stack};
 use crate::error::{Error, Result};
+use crate::remarks::{Kind, Remarks};
 
 /// Pictures are kept of this many frames.
 pub(crate) const MAX_PICTURED: usize = 6;
@@ -39,10 +41,11 @@ pub(crate) enum Subject {
 }
 
 impl Subject {
-    pub fn label(&self) -> &str {
+    /// The variances of its PSF's core, if it is an image.
+    pub fn core_variances(&self) -> Option<[f64; 3]> {
         match self {
-            Self::Image { frame, .. } => &frame.label,
-            Self::Model(_) => "",
+            Self::Image { restoration, .. } => Some(restoration.instrument.core_variances()),
+            Self::Model(_) => None,
         }
     }
 
@@ -62,7 +65,7 @@ impl Subject {
         if depth == 1 {
             return Some(calibrated);
         }
-        Some(calibrated.crop(Region::at([depth as isize / 2, 0, 0], [1, height, width])))
+        Some(calibrated.crop(Cuboid::at([depth as isize / 2, 0, 0], [1, height, width])))
     }
 
     /// Its posterior, whose arrays go to `emit`.
@@ -75,13 +78,13 @@ impl Subject {
             } => restoration.pose(frame.grid, emit).map_err(named(&name))?,
             Self::Model(Problem {
                 model,
-                frame,
+                reported,
                 arrays,
             }) => {
                 arrays.iter().for_each(|(field, grid)| emit(*field, grid));
                 ScaledModel {
                     model,
-                    frame,
+                    reported,
                     unit: 1.0,
                     pedestal: 0.0,
                     parameter_unit: 1.0,
@@ -89,12 +92,13 @@ impl Subject {
             }
         };
         Ok(ScaledModel {
-            model: estimating(scaled.model, set, scaled.frame),
+            model: estimating(scaled.model, set, scaled.reported),
             ..scaled
         })
     }
 
-    /// A model of its posterior's structure, to plan with. It needs no more memory than the posterior.
+    /// A model of its posterior's structure, to plan with. It needs no more memory than the
+    /// posterior.
     fn outline(&self, set: EstimateSet) -> Result<Model> {
         match self {
             Self::Image {
@@ -103,9 +107,13 @@ impl Subject {
                 restoration,
             } => {
                 let model = restoration.outline(frame.grid.shape).map_err(named(name))?;
-                Ok(estimating(model, set, restoration.frame(frame.grid.shape)?))
+                Ok(estimating(
+                    model,
+                    set,
+                    restoration.reported(frame.grid.shape)?,
+                ))
             }
-            Self::Model(problem) => Ok(estimating(problem.model.clone(), set, problem.frame)),
+            Self::Model(problem) => Ok(estimating(problem.model.clone(), set, problem.reported)),
         }
     }
 
@@ -122,10 +130,14 @@ impl Subject {
     }
 }
 
-/// `model` with these estimates of its reported `frame`.
-fn estimating(model: Model, set: EstimateSet, frame: Region) -> Model {
+/// `model` with these estimates of its `reported` part.
+fn estimating(model: Model, set: EstimateSet, reported: Cuboid) -> Model {
+    let estimation = Estimation {
+        smoothing: model.estimation.smoothing,
+        ..Estimation::new(set, reported, model.domain())
+    };
     Model {
-        estimation: Estimation::new(set, frame, model.domain()),
+        estimation,
         ..model
     }
 }
@@ -139,18 +151,19 @@ fn named(name: &str) -> impl FnOnce(dsgs_core::Invalid) -> Error {
 }
 
 /// The warning for these empty frames, if there are any.
-fn skipping(labels: &[&str]) -> Option<String> {
+fn skipping(names: &[&str]) -> Option<String> {
     const MAX_NAMED: usize = 4;
-    if labels.is_empty() {
+    if names.is_empty() {
         return None;
     }
-    let others = match labels.len().saturating_sub(MAX_NAMED) {
+    let others = match names.len().saturating_sub(MAX_NAMED) {
         0 => String::new(),
         count => format!(" and {count} more"),
     };
-    let named = labels[..labels.len().min(MAX_NAMED)].join("; ");
+    let named = names[..names.len().min(MAX_NAMED)].join("; ");
     Some(format!(
-        "{named}{others}: empty, and so skipped, with NaN in the results; check that no data were lost"
+        "{named}{others}: empty, and so skipped, with NaN in the results; check that no data were \
+         lost"
     ))
 }
 
@@ -161,12 +174,14 @@ pub(crate) struct Task {
     pub subjects: Vec<Option<Subject>>,
     /// The layout of the results.
     pub layout: ArrayLayout,
-    /// The shape of one subject's.
+    /// The shape of one frame's results.
     pub frame_shape: Shape,
     /// Read once the input has left memory.
     pub truth: Option<Source>,
     pub regions: Regions,
     pub estimates: EstimateSet,
+    /// The standard error of the PSF's width, as a share of it.
+    pub psf_error: f64,
     pub remarks: Remarks,
 }
 
@@ -184,35 +199,13 @@ impl Task {
         let kind = FrameKind::of(instrument);
         require!(
             kind == FrameKind::Slice || input.sides[2] > 1,
-            "the PSF has depth, but {name} has one slice; give a 2-D PSF, or name the axes with ‹axes›"
+            "the PSF has depth, but {name} has one slice; give a 2-D PSF, or name the axes with \
+             ‹axes›"
         );
         let observed = input.frame_shape(kind);
         let frames = stack.into_frames(kind);
         let frame_shape = instrument.result_shape(observed).map_err(named(name))?;
         let instrument_of = |frame: &Frame| &restorations[frame.channel].instrument;
-        let psfs = restorations
-            .iter()
-            .filter_map(|restoration| restoration.instrument.psf.as_ref());
-        psfs.flat_map(|psf| psf.doubts(observed))
-            .for_each(|doubt| remarks.warn(doubt));
-        remarks.warnings.extend(
-            frames
-                .iter()
-                .find_map(|frame| instrument_of(frame).doubt_counts(&frame.grid)),
-        );
-        let defects = frames
-            .iter()
-            .map(|frame| (frame, instrument_of(frame).doubt_pixels(&frame.grid)));
-        if let Some((frame, doubts)) = defects.into_iter().find(|(_, doubts)| !doubts.is_empty()) {
-            let label = if frame.label.is_empty() {
-                String::new()
-            } else {
-                format!("{}: ", frame.label)
-            };
-            doubts
-                .into_iter()
-                .for_each(|doubt| remarks.warn(format!("{label}{doubt}")));
-        }
         let mut is_skipped: Vec<bool> = frames
             .iter()
             .map(|frame| instrument_of(frame).finds_empty(&frame.grid))
@@ -221,24 +214,27 @@ impl Task {
             // The first then says what is wrong with it.
             is_skipped.fill(false);
         }
-        let skipped = frames
-            .iter()
-            .zip(&is_skipped)
-            .filter(|(_, is_skipped)| **is_skipped);
-        remarks.warnings.extend(skipping(
-            &skipped
-                .map(|(frame, _)| frame.label.as_str())
-                .collect::<Vec<_>>(),
-        ));
+        checks::check_psfs(&restorations, observed, &mut remarks);
+        let mut skipped = Vec::new();
+        for (index, frame) in frames.iter().enumerate() {
+            if is_skipped[index] {
+                skipped.push(frame.name.as_str());
+            } else {
+                checks::check_readings(index, frame, instrument_of(frame), &mut remarks);
+            }
+        }
+        if let Some(warning) = skipping(&skipped) {
+            remarks.warn(Kind::EmptyFrames, warning);
+        }
         let in_frames = match frames.len() {
             1 => String::new(),
             count => format!(", {} in {count} frames", input.axes),
         };
         let subject = |frame: Frame| Subject::Image {
-            name: if frame.label.is_empty() {
+            name: if frame.name.is_empty() {
                 name.into()
             } else {
-                format!("{name}, {}", frame.label)
+                format!("{name}, {}", frame.name)
             },
             restoration: restorations[frame.channel].clone(),
             frame,
@@ -261,6 +257,7 @@ impl Task {
             truth: None,
             regions: Regions::default(),
             estimates: EstimateSet::All,
+            psf_error: 0.0,
             remarks,
         })
     }
@@ -268,26 +265,19 @@ impl Task {
     /// `shape` is that of x as the user gives it.
     pub fn of_problem(name: &str, problem: Problem, shape: &[usize]) -> Self {
         let layout = ArrayLayout::plain(shape, Format::Npy);
+        let mut remarks = Remarks::default();
+        remarks.skip_input_checks("the model has no instrument");
         Self {
-            title: format!("{name} ({} unknowns)", problem.frame.len()),
+            title: format!("{name} ({} unknowns)", problem.reported.len()),
             subjects: vec![Some(Subject::Model(problem))],
             frame_shape: layout.frame_shape(FrameKind::Volume),
             layout,
             truth: None,
             regions: Regions::default(),
             estimates: EstimateSet::All,
-            remarks: Remarks::default(),
+            psf_error: 0.0,
+            remarks,
         }
-    }
-
-    /// Whether its prior is the adaptive one.
-    pub fn is_adaptive(&self) -> bool {
-        self.subjects.iter().flatten().any(|subject| match subject {
-            Subject::Image { restoration, .. } => {
-                matches!(restoration.prior, Prior::Adaptive { .. })
-            }
-            Subject::Model(problem) => problem.model.adaptive().is_some(),
-        })
     }
 
     /// Takes out its first posterior, all in memory.
@@ -295,7 +285,7 @@ impl Task {
         let first = self.subjects.iter_mut().find_map(Option::take);
         let problem = first.ok_or_else(no_frame)?.problem()?;
         Ok(Problem {
-            model: estimating(problem.model, self.estimates, problem.frame),
+            model: estimating(problem.model, self.estimates, problem.reported),
             ..problem
         })
     }

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use dsgs_core::{Shape, require};
 use dsgs_io::{Format, Image, ORDER, ordered_shape, reorder};
 
-use super::{ArrayLayout, Remarks, Source};
+use super::{ArrayLayout, Source};
 use crate::error::Result;
+use crate::remarks::{Kind, Remarks};
 
 /// The most regions in a frame, and in all frames together.
 const MAX_IN_FRAME: usize = 1 << 20;
@@ -15,7 +16,7 @@ const MAX_IN_ALL: usize = 1 << 24;
 /// Up to here a file's whole numbers are told apart.
 const MAX_LABEL: f64 = (1u64 << 53) as f64;
 
-/// The places of these axes among an array's five sides.
+/// The places of time, channel and depth among an array's five sides.
 const TIME: usize = 0;
 const CHANNEL: usize = 1;
 const DEPTH: usize = 2;
@@ -39,7 +40,7 @@ pub(crate) struct LabelMap {
 #[derive(Default)]
 pub(crate) struct Regions {
     pub maps: Vec<LabelMap>,
-    /// Which of those each frame has. It is empty in a run without regions.
+    /// Which of `maps` each frame has. It is empty in a run without regions.
     pub of_frames: Vec<usize>,
 }
 
@@ -80,8 +81,9 @@ fn check_labels(Image { values, shape, .. }: &Image<f64>, name: &str) -> Result<
             at /= side;
         }
         return Err(crate::error::Error::invalid(format!(
-            "{name} has {value} at {place:?}; give each region a whole number from 1 up, and all other pixels 0. \
-             Resize labels by the nearest pixel, since interpolation makes fractions"
+            "{name} has {value} at {place:?}; give each region a whole number from 1 up, and all \
+             other pixels 0. Resize labels by the nearest pixel, since interpolation makes \
+             fractions"
         )));
     }
     require!(
@@ -91,13 +93,15 @@ fn check_labels(Image { values, shape, .. }: &Image<f64>, name: &str) -> Result<
     Ok(())
 }
 
-/// Whether labels with these sides are on the results' grid. One time, channel or slice serves for all.
+/// Whether labels with these sides are on the results' grid. One time, channel or slice serves for
+/// all.
 fn fits(sides: [usize; 5], results: &ArrayLayout) -> bool {
     (0..ORDER.len())
         .all(|axis| sides[axis] == results.sides[axis] || (axis <= DEPTH && sides[axis] == 1))
 }
 
-/// The labels' own axes. Those of space take the order of the results', unless the labels fit only as they are.
+/// The labels' own axes. Those of space take the order of the results', unless the labels fit only
+/// as they are.
 fn own_axes(labels: &Image<f64>, results: &ArrayLayout) -> String {
     let shared: Vec<char> = results
         .space_axes()
@@ -160,7 +164,7 @@ impl Regions {
     pub fn read(
         source: &Source,
         results: &ArrayLayout,
-        frame: Shape,
+        frame_shape: Shape,
         remarks: &mut Remarks,
     ) -> Result<Self> {
         let name = &source.name();
@@ -168,12 +172,15 @@ impl Regions {
         labels
             .doubts
             .iter()
-            .for_each(|doubt| remarks.warn(format!("{name}: {doubt}")));
+            .for_each(|doubt| remarks.warn(Kind::File, format!("{name}: {doubt}")));
         check_labels(&labels, name)?;
 
         let axes = axes_of(&labels, results);
         if !"ZYX".ends_with(&results.space_axes()) {
-            remarks.note(format!("{name} is read with the axes {axes}"));
+            remarks.note(
+                Kind::Regions,
+                format!("{name} is read with the axes {axes}"),
+            );
         }
         let shape = labels.shape;
         let mut sides = ordered_shape(&shape, &axes);
@@ -195,19 +202,22 @@ impl Regions {
         };
         require!(
             fits(sides, results) && values.len() == sides.iter().product::<usize>(),
-            "{name} has the shape {shape:?}, and the result will have {:?}; give ‹regions› that shape, or that of one \
-             image or volume of it{cure}",
+            "{name} has the shape {shape:?}, and the result will have {:?}; give ‹regions› that \
+             shape, or that of one image or volume of it{cure}",
             results.file_shape()
         );
-        if sides[DEPTH] < frame[0] {
-            remarks.note(format!(
-                "{name} has one slice, so each region goes through all {} of the volume",
-                frame[0]
-            ));
+        if sides[DEPTH] < frame_shape[0] {
+            remarks.note(
+                Kind::Regions,
+                format!(
+                    "{name} has one slice, so each region goes through all {} of the volume",
+                    frame_shape[0]
+                ),
+            );
         }
 
         let [times, channels, depth, ..] = results.sides;
-        let slices = depth / frame[0];
+        let slices = depth / frame_shape[0];
         let own_slices = sides[DEPTH].min(slices);
         let map_of = |index: usize| {
             let time = index / slices / channels % sides[TIME];
@@ -217,12 +227,13 @@ impl Regions {
         let of_frames: Vec<usize> = (0..times * channels * slices).map(map_of).collect();
         let parts = values.chunks(values.len() / (sides[TIME] * sides[CHANNEL] * own_slices));
         let maps = parts
-            .map(|labels| LabelMap::new(labels, frame.iter().product(), name))
+            .map(|labels| LabelMap::new(labels, frame_shape.iter().product(), name))
             .collect::<Result<Vec<_>>>()?;
         let rows: usize = of_frames.iter().map(|&map| maps[map].regions.len()).sum();
         require!(
             rows <= MAX_IN_ALL,
-            "{name} makes {rows} regions in all frames, and the limit is {MAX_IN_ALL}; restore fewer frames at a time"
+            "{name} makes {rows} regions in all frames, and the limit is {MAX_IN_ALL}; restore \
+             fewer frames at a time"
         );
         Ok(Self { maps, of_frames })
     }

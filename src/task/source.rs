@@ -16,9 +16,11 @@ enum Place {
     Doubles(Arc<ArrayD<f64>>),
 }
 
-/// An array, or the file that holds one. It converts from paths, from lists of paths, and from `ndarray`'s arrays and views.
+/// An array, or the file that holds one. It converts from paths, from lists of paths, and from
+/// `ndarray`'s arrays and views.
 ///
-/// An array's axes mean what those of an NPY file do. Several files, or a folder of them, are one stack.
+/// An array's axes mean what those of an NPY file do. Several files, or a folder of them, are one
+/// stack.
 #[derive(Clone, Debug)]
 pub struct Source {
     place: Place,
@@ -34,7 +36,7 @@ impl Source {
         }
     }
 
-    /// The same, under this name in messages and reports.
+    /// This source, under `name` in messages and reports.
     pub fn named(self, name: impl Into<String>) -> Self {
         Self {
             name: Some(name.into()),
@@ -42,7 +44,7 @@ impl Source {
         }
     }
 
-    /// The same, called `name` unless it has a name or a path.
+    /// This source, called `name` unless it has a name or a path.
     pub(crate) fn or_named(&self, name: &str) -> Self {
         match self {
             Self {

@@ -1,16 +1,17 @@
 //! An input of any axes as a row of frames, each an image or a volume.
 
 use dsgs_core::{Grid, describe, require};
-use dsgs_io::{ORDER, Sample, ordered_shape, reorder};
+use dsgs_io::{ORDER, Remark, Sample, Topic, ordered_shape, reorder};
 
 use super::axes::name_axes;
-use super::{ArrayLayout, FrameKind, Remarks, Source};
+use super::{ArrayLayout, FrameKind, Source};
 use crate::error::Result;
+use crate::remarks::{Kind, Remarks};
 
 /// One part of a stack that is restored on its own.
 pub(crate) struct Frame {
     /// Such as "channel 2"; empty if it is the only one.
-    pub label: String,
+    pub name: String,
     pub channel: usize,
     pub grid: Grid,
 }
@@ -33,17 +34,17 @@ impl<T: Sample> Stack<T> {
         let image = source.read_series::<T>(selection.series)?;
         let name = source.name();
         // Those who name the axes need no advice on them.
-        let is_of_use = |remark: &&String| selection.axes.is_none() || !remark.contains("‹axes›");
-        image
-            .notes
-            .iter()
-            .filter(is_of_use)
-            .for_each(|note| remarks.note(format!("{name}: {note}")));
-        image
-            .doubts
-            .iter()
-            .filter(is_of_use)
-            .for_each(|doubt| remarks.warn(format!("{name}: {doubt}")));
+        let is_of_use = |remark: &&Remark| selection.axes.is_none() || remark.topic != Topic::Axes;
+        let kind = |remark: &Remark| match remark.topic {
+            Topic::Axes => Kind::Axes,
+            Topic::Content => Kind::File,
+        };
+        for note in image.notes.iter().filter(is_of_use) {
+            remarks.note(kind(note), format!("{name}: {note}"));
+        }
+        for doubt in image.doubts.iter().filter(is_of_use) {
+            remarks.warn(kind(doubt), format!("{name}: {doubt}"));
+        }
         let (axes, shape) = match selection.axes {
             Some(given) => name_axes(given, &name, &image.shape)?,
             None => (image.axes, image.shape),
@@ -51,7 +52,8 @@ impl<T: Sample> Stack<T> {
         let shape = &shape;
         require!(
             !axes.contains('?'),
-            "{name} has the shape {shape:?}, with more axes than time, channel and three of space; split it"
+            "{name} has the shape {shape:?}, with more axes than time, channel and three of \
+             space; split it"
         );
         let layout = ArrayLayout {
             sides: ordered_shape(shape, &axes),
@@ -116,7 +118,7 @@ impl Stack {
         let slices = depth / shape[0];
         if times * channels * slices == 1 {
             return vec![Frame {
-                label: String::new(),
+                name: String::new(),
                 channel: 0,
                 grid: Grid {
                     shape,
@@ -124,25 +126,13 @@ impl Stack {
                 },
             }];
         }
-        let frame = |(index, values): (usize, &[f32])| {
-            let mut words = Vec::new();
-            for (word, count, at) in [
-                ("time", times, index / slices / channels),
-                ("channel", channels, index / slices % channels),
-                ("slice", slices, index % slices),
-            ] {
-                if count > 1 {
-                    words.push(format!("{word} {}", at + 1));
-                }
-            }
-            Frame {
-                label: words.join(", "),
-                channel: index / slices % channels,
-                grid: Grid {
-                    shape,
-                    values: values.into(),
-                },
-            }
+        let frame = |(index, values): (usize, &[f32])| Frame {
+            name: self.layout.frame_name(shape[0], index, 0),
+            channel: index / slices % channels,
+            grid: Grid {
+                shape,
+                values: values.into(),
+            },
         };
         self.values
             .chunks(shape.iter().product())

@@ -56,8 +56,8 @@ pub(crate) fn run_job(
     let outcome = catch_unwind(AssertUnwindSafe(|| {
         let mut shard = Shard::new(job.plan.clone(), rank, job.chain, job.keep_samples, kernels)?;
         shard.skip(job.first_iteration);
-        if let Some(region) = job.watched {
-            shard.watch(region);
+        if let Some(cuboid) = job.watched {
+            shard.watch(cuboid);
         }
         if let Some(summing) = job.summing {
             shard.sum_regions(summing);
@@ -118,7 +118,7 @@ impl Runner<'_> {
                 }
                 Command::Advance { until } => self.advance(until)?,
                 Command::Verdict { is_best } => self.shard.judge(is_best),
-                Command::Roughness(roughness) => self.shard.set_roughness(roughness),
+                Command::Tune(values) => self.shard.tune(&values)?,
                 Command::Fetch(field) => self.fetch(field)?,
                 Command::Echo { peer, values } => self.echo(peer, values)?,
             }
@@ -156,9 +156,9 @@ impl Runner<'_> {
         let (traffic, waited) = self.link.take_costs();
         stats.traffic = traffic;
         stats.wait_seconds += waited.as_secs_f64();
-        let surplus = self.shard.take_surplus();
-        if surplus != Score::default() {
-            self.emit(Event::Surplus(surplus))?;
+        let sums = self.shard.take_tuning_sums();
+        if sums.iter().any(|&sum| sum != Score::default()) {
+            self.emit(Event::TuningSums(sums))?;
         }
         self.emit(Event::Advanced(stats))
     }

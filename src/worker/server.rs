@@ -63,7 +63,8 @@ fn join_mpi(_: SocketAddr) -> Result<(MpiRank, Vec<String>)> {
 /// A worker that has its socket, and is yet to serve.
 pub(crate) struct Server {
     pub address: SocketAddr,
-    /// The addresses that it is to make known: its own, or under MPI all for the first and none for the others.
+    /// The addresses that it is to make known: its own, or under MPI all for the first and none for
+    /// the others.
     pub announced: Vec<String>,
     service: Pin<Box<dyn Future<Output = std::io::Result<()>> + Send>>,
     pub driver: Driver,
@@ -146,7 +147,8 @@ impl Server {
             kernels,
             ..
         } = self;
-        // The network has a thread of its own, so that heartbeats and health checks go on during a long step.
+        // The network has a thread of its own, so that heartbeats and health checks go on during a
+        // long step.
         let network = machine::spawn("network", move || {
             driver.drive(async {
                 tokio::select! {

@@ -1,4 +1,5 @@
-//! Tokens, TLS and a worker's limits, as users meet them. `src/net/tests.rs` makes the calls that users cannot.
+//! Tokens, TLS and a worker's limits, as users meet them. `src/net/tests.rs` makes the calls that
+//! users cannot.
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
 
@@ -146,7 +147,10 @@ fn a_worker_checks_the_certificate_of_the_peer_that_it_calls() {
     let listed = hosts(&workers).replace("127.0.0.1", "localhost");
     for transport in ["grpc", "tcp"] {
         scratch.refuse(
-            &format!("experiment architecture --quick --size 48 --hosts {listed} --tls-ca both.pem --transport {transport} --out out"),
+            &format!(
+                "experiment architecture --quick --size 48 --hosts {listed} --tls-ca both.pem \
+                 --transport {transport} --out out"
+            ),
             1,
             &["invalid peer certificate"],
         );

@@ -98,14 +98,14 @@ fn hard_images_give_finite_results_and_their_warnings() {
     scratch.save("hole.npy", &[37, 53], |at| {
         f32::from((4..33).contains(&(at / 53)) && (4..49).contains(&(at % 53)))
     });
-    for (arguments, word) in [
-        ("zeros.npy --psf psf.npy", "residuals"),
-        ("photon.npy --psf psf.npy", "residuals"),
-        ("flat.npy --psf psf.npy", "still falling"),
-        ("star.npy", "too short"),
-        ("row.npy", ""),
-        ("image.npy --mask hole.npy", ""),
-        ("image.npy --burn-in 100", "too short to tune"),
+    for (arguments, kinds) in [
+        ("zeros.npy --psf psf.npy", &["length", "residuals"][..]),
+        ("photon.npy --psf psf.npy", &["flux", "residuals"]),
+        ("flat.npy --psf psf.npy", &["counts", "tuning", "residuals"]),
+        ("star.npy", &["length", "tuning"]),
+        ("row.npy", &["length", "residuals"]),
+        ("image.npy --mask hole.npy", &[]),
+        ("image.npy --burn-in 100", &["counts", "tuning"]),
     ] {
         scratch.sample(&format!("{arguments} --iterations 1500"));
         for name in ESTIMATES {
@@ -115,10 +115,18 @@ fn hard_images_give_finite_results_and_their_warnings() {
                 "{arguments}: {name}"
             );
         }
-        let warnings = scratch.json("out/summary.json")["warnings"].to_string();
+        let findings = scratch.json("out/summary.json")["findings"].clone();
+        let found: Vec<_> = findings
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|finding| &finding["kind"])
+            .collect();
+
+        assert_eq!(found, kinds, "{arguments}: {findings}");
         assert!(
-            warnings.contains(word) && !warnings.contains("kappa"),
-            "{arguments}: {warnings}"
+            !findings.to_string().contains("kappa"),
+            "{arguments}: {findings}"
         );
     }
 }
@@ -139,7 +147,7 @@ fn negative_wings_do_not_upset_the_sky_beside_a_star() {
         |at| if at == 528 { 3000.0 } else { 2.0 },
     );
     scratch.run("simulate star.npy --psf gaussian:0.93 --out y.npy");
-    scratch.sample("y.npy --psf winged.npy");
+    scratch.sample("y.npy --psf winged.npy --resolution pixel");
     let mut mean = scratch.load("out/mean.npy").values;
     assert!(
         (mean.remove(528) / 3000.0 - 1.0).abs() < 0.15 && mean.iter().all(|&value| value < 200.0)

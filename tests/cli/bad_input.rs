@@ -83,3 +83,24 @@ fn formats_that_are_not_read_are_named() {
     scratch.write("stack/zarr.json", "{}");
     scratch.refuse("stack", 2, &["Zarr", "save"]);
 }
+
+#[cfg(unix)]
+#[test]
+fn running_out_of_open_files_names_the_limit_wherever_it_happens() {
+    let scratch = Scratch::new();
+    for limit in [12, 20, 32] {
+        let script = format!(
+            "ulimit -n {limit}; exec \"$0\" image.npy --mode spmd --workers 12 --iterations 5 \
+             --overwrite"
+        );
+        let mut shell = scratch.program("sh", "-c");
+        let ended = crate::support::Ended::of(
+            shell.args([&script, env!("CARGO_BIN_EXE_dsgs-orchestrate")]),
+        );
+        assert!(
+            ended.status != Some(0) && ended.log.contains("ulimit -Hn"),
+            "{limit}: {}",
+            ended.log
+        );
+    }
+}

@@ -1,4 +1,5 @@
-//! Seeded faults in real processes. `DSGS_FAULT_RUNS=240` makes the whole campaign of docs/checkpoints.md.
+//! Seeded faults in real processes. `DSGS_FAULT_RUNS=240` makes the whole campaign of
+//! docs/checkpoints.md.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;

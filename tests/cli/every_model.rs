@@ -1,5 +1,5 @@
-//! Every kind of model has the same bits in a serial run, on both halo schedules, in both stars and across a
-//! resume. A new kind needs one line in the list.
+//! Every kind of model has the same bits in a serial run, on both halo schedules, in both stars and
+//! across a resume. A new kind needs one line in the list.
 
 use crate::support::Scratch;
 
@@ -40,6 +40,10 @@ models! {
     adaptive_saturated: Divisible, "image.npy --psf psf.npy --saturation 27";
     saturated: Divisible, "image.npy --psf psf.npy --saturation 27 --kappa auto";
     adaptive_fft: Divisible, "image.npy --psf wide.npy";
+    stated_resolution: Divisible, "image.npy --psf gaussian:1.2 --regions flat.npy --psf-error 5%";
+    coarse_resolution: Divisible, "image.npy --psf gaussian:1.2 --boundary full --resolution 9";
+    coarse_volume: Divisible, "volume.npy --psf gaussian:1,1,1 --resolution 3 --estimates moments";
+    widefield: Divisible, "volume.npy --psf widefield:na=1.2,wavelength=500nm --pixel-size 250nm,90nm,90nm";
     adaptive_matrix: Whole, "--model adaptive.toml";
     regions: Divisible, "image.npy --psf psf.npy --regions flat.npy";
     moments: Divisible, "image.npy --psf psf.npy --estimates moments --regions flat.npy";

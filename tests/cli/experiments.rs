@@ -105,7 +105,8 @@ fn a_virtual_clock_counts_trips_and_interfaces_without_waiting_for_them() {
     let scratch = Scratch::new();
     let times = |link: &str| {
         let run = scratch.spawn(&format!(
-            "experiment architecture {SMALL} --workers 4 --halo paper --split tiles --clock virtual {link} --out out --overwrite"
+            "experiment architecture {SMALL} --workers 4 --halo paper --split tiles --clock \
+             virtual {link} --out out --overwrite"
         ));
         assert_eq!(run.finish().0, Some(0));
         scratch.json("out/results.json")["rows"]
@@ -133,7 +134,8 @@ fn a_low_limit_on_open_files_is_raised_or_named() {
     let scratch = Scratch::new();
     let run = |limit: &str| {
         let script = format!(
-            "ulimit {limit} 24; exec \"$0\" image.npy --iterations 5 --mode spmd --workers 12 --halo 1 --peer-timeout 2s --overwrite"
+            "ulimit {limit} 24; exec \"$0\" image.npy --iterations 5 --mode spmd --workers 12 \
+             --halo 1 --peer-timeout 2s --overwrite"
         );
         scratch
             .program("sh", "-c")
@@ -161,7 +163,8 @@ fn an_interrupted_sweep_keeps_its_finished_points() {
     assert_eq!(scratch.path("sweep").read_dir().unwrap().count(), 4);
 }
 
-/// Opens a page in Chromium, and returns its document once it has rendered with no message and no request.
+/// Opens a page in Chromium, and returns its document once it has rendered with no message and no
+/// request.
 pub fn render_offline(scratch: &Scratch, page: &str) -> String {
     let profile = scratch.path("profile");
     let network = scratch.path("network.json");
@@ -237,13 +240,15 @@ fn points_replace_the_sweep_or_are_refused_with_an_example() {
     }
 }
 
-/// A worker logs how many workers each of its jobs has: 1 for the baseline, 4 for the mesh and 3 for the star.
+/// A worker logs how many workers each of its jobs has: 1 for the baseline, 4 for the mesh and 3
+/// for the star.
 #[test]
 fn the_series_of_a_point_and_its_baseline_take_turns() {
     let scratch = Scratch::new();
     let workers = scratch.workers(4);
     scratch.run(&format!(
-        "experiment strong --quick --size 48 --psf-size 3 --points 4 --repeats 3 --halo paper --split terms --hosts {} --out out",
+        "experiment strong --quick --size 48 --psf-size 3 --points 4 --repeats 3 --halo paper \
+         --split terms --hosts {} --out out",
         hosts(&workers)
     ));
     let log = workers[0].log();

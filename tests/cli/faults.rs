@@ -103,7 +103,8 @@ fn neither_a_slow_link_nor_a_long_step_is_taken_for_a_death() {
     assert_eq!(slow.finish().0, Some(0));
     for transport in ["grpc", "tcp"] {
         scratch.sample(&format!(
-            "image.npy --iterations 1 --halo 1 --latency 3s --peer-timeout 1s --transport {transport} --hosts {}",
+            "image.npy --iterations 1 --halo 1 --latency 3s --peer-timeout 1s --transport \
+             {transport} --hosts {}",
             hosts(&workers)
         ));
         assert_eq!(

@@ -154,7 +154,8 @@ fn a_host_with_several_addresses_is_one_worker_even_if_one_is_out_of_reach() {
     let scratch = Scratch::new();
     scratch.write("names", "10.1.0.1 node\n10.2.0.1 node\n10.3.0.1 node\n");
     let script = format!(
-        "mount --bind names /etc/hosts && ip link set lo up && ip address add 10.2.0.1/32 dev lo &&
+        "mount --bind names /etc/hosts && ip link set lo up && ip address add 10.2.0.1/32 dev lo \
+         &&
         ip address add 10.3.0.1/32 dev lo || exit
         \"$0\" --listen 0.0.0.0:7600 --insecure --address-file address &
         until [ -s address ]; do sleep 0.1; done

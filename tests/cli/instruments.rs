@@ -1,4 +1,5 @@
-//! Files as microscopes, telescopes and spreadsheets write them. They are in `tests/fixtures/faults`.
+//! Files as microscopes, telescopes and spreadsheets write them. They are in
+//! `tests/fixtures/faults`.
 
 use std::path::Path;
 
@@ -188,8 +189,8 @@ fn a_run_says_what_it_changed_or_doubts() {
             "zero_border.tif --psf gaussian:1.5",
             &["the last 23 columns", "--mask"],
         ),
-        ("lost_frame.npy", &["slice 2: empty"]),
-        ("red_green.png --noise gaussian", &["channel 3: empty"]),
+        ("lost_frame.npy", &["slice 1: empty"]),
+        ("red_green.png --noise gaussian", &["channel 2: empty"]),
     ] {
         let text = restore(&scratch, arguments);
         assert!(
@@ -304,11 +305,11 @@ fn astropy_finds_each_pixel_where_it_was_on_the_sky() {
 #[test]
 #[ignore = "needs Python with psfmodels"]
 fn optical_psfs_agree_with_psfmodels() {
-    assert!(Scratch::new().oracle("optics", PROGRAM) < 0.02);
+    assert!(Scratch::new().oracle("optics", PROGRAM) < 0.005);
 }
 
 #[test]
-#[ignore = "needs the shared scenes, and Python with SciPy"]
+#[ignore = "needs ../shared/data and Python with SciPy"]
 fn a_fitted_gain_is_within_a_tenth() {
     assert!(Scratch::new().oracle("gain", &format!("{PROGRAM} {}", shared("scenes"))) < 0.1);
 }

@@ -199,3 +199,28 @@ fn results_have_the_inputs_axes_and_a_model_runs_as_an_image_does() {
             == in_memory.sd
     );
 }
+
+#[test]
+fn two_runs_at_once_each_log_where_they_were_started() {
+    let scratch = Scratch::new();
+    let names = ["first", "second"];
+    let runs = names.map(|name| {
+        let file = std::fs::File::create(scratch.path(name)).unwrap();
+        let log = tracing_subscriber::fmt().with_writer(file).finish();
+        let image = dsgs::Source::from(array(&scratch, "image.npy")).named(name);
+        let mut options = options(300);
+        options.workers.mode = Some(Mode::Spmd);
+        options.workers.count = Some(2);
+        tracing::subscriber::with_default(log, || dsgs::restore(image, Imaging::default(), options))
+    });
+    for (name, run) in names.into_iter().zip(runs) {
+        run.wait().unwrap();
+        let log = scratch.text(name);
+        assert!(log.contains(&format!("restoring {name}")), "{log}");
+        assert_eq!(
+            ["restoring", "running on"].map(|words| log.matches(words).count()),
+            [1, 1],
+            "{log}"
+        );
+    }
+}

@@ -79,7 +79,8 @@ fn a_limit_on_memory_is_named_with_the_limit_that_fits() {
     let scratch = Scratch::new();
     scratch.save("large.npy", &[900, 900], |at| (20 + at % 7) as f32);
     let run = |limit: &str| {
-        let arguments = "large.npy --iterations 3 --burn-in 1 --workers 2 --checkpoint-every never --out out --overwrite";
+        let arguments = "large.npy --iterations 3 --burn-in 1 --workers 2 --checkpoint-every \
+                         never --out out --overwrite";
         Ended::of(limited(&scratch, limit, arguments).arg(env!("CARGO_BIN_EXE_dsgs-orchestrate")))
     };
     for limit in [

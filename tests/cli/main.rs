@@ -33,6 +33,7 @@ mod regions;
 #[cfg(unix)]
 mod relay;
 mod released;
+mod resolution;
 mod results;
 #[cfg(unix)]
 mod resume;

@@ -36,8 +36,8 @@ fn the_tomography_example_is_restored_under_any_partition() {
 fn the_mode_has_its_closed_form_in_every_mode() {
     let scratch = Scratch::new();
     scratch.save("y.npy", &[41], |at| at as f32 / 4.0 - 5.0);
-    let terms = "[[term]]\noperator = 'identity'\npotential = 'gaussian'\ndata = 'y.npy'\nsigma = 0.5\n\
-                 [[term]]\noperator = 'identity'\npotential = 'l1'\nweight = 4";
+    let terms = "[[term]]\noperator = 'identity'\npotential = 'gaussian'\ndata = 'y.npy'\nsigma = \
+                 0.5\n[[term]]\noperator = 'identity'\npotential = 'l1'\nweight = 4";
     scratch.write(
         "model.toml",
         format!("shape = [41]\nconstraint = [-2, 3.5]\n{terms}"),
@@ -80,12 +80,51 @@ fn a_flat_scene_comes_back_flat_through_each_application() {
             summary["quality"]["snr_mean"].as_f64() > Some(35.0),
             "{summary}"
         );
-        assert!(
-            summary["parameters"]["sigma"]
-                .as_f64()
-                .is_none_or(|sigma| (sigma - 5.0).abs() < 1.0)
+        let sigma = summary["parameters"]["sigma"].as_f64();
+        assert_eq!(
+            sigma.is_some_and(|sigma| (sigma - 5.0).abs() < 1.0),
+            restored.contains("--noise gaussian"),
+            "{sigma:?}"
         );
     }
+}
+
+#[test]
+fn the_fit_is_checked_wherever_the_likelihood_stands_and_the_verdict_claims_no_more() {
+    let scratch = Scratch::new();
+    scratch.save("y.npy", &[40], |at| (at * at % 17) as f32);
+    let prior = "[[term]]\noperator = 'gradient'\npotential = 'l1'\nweight = 3\n";
+    let likelihood =
+        "[[term]]\noperator = 'identity'\npotential = 'gaussian'\ndata = 'y.npy'\nsigma = 2\n";
+    let status = |name: &str| {
+        let summary = scratch.json("out/summary.json");
+        let check = summary["checks"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|check| check["name"] == name);
+        check.unwrap()["status"].clone()
+    };
+
+    scratch.write("model.toml", format!("shape = [40]\n{prior}{likelihood}"));
+    scratch.sample("--model model.toml --iterations 30000");
+    assert_eq!(
+        [status("length"), status("residuals"), status("flux")],
+        ["passed", "failed", "not_made"]
+    );
+    let summary = scratch.json("out/summary.json");
+    let expected = serde_json::json!([{ "kind": "residuals", "severity": "warning", "frame": 0, "text": summary["warnings"][0] }]);
+    assert_eq!(summary["findings"], expected);
+    assert!(scratch.text("out/report.html").contains("one check failed"));
+
+    scratch.write(
+        "model.toml",
+        format!("shape = [40]\nconstraint = [0, 1]\n{prior}"),
+    );
+    scratch.sample("--model model.toml --iterations 30000");
+    assert_eq!(status("residuals"), "not_made");
+    let report = scratch.text("out/report.html");
+    assert!(report.contains("The fit was not checked") && !report.contains("fits the data"));
 }
 
 #[test]
@@ -96,7 +135,8 @@ fn errors_in_a_model_file_name_the_line_and_the_key() {
         "%%MatrixMarket matrix coordinate pattern general\n2 3 2\n1 1\n2 2\n",
     );
     scratch.write("y.txt", "1\n2\n");
-    let good = "shape = [3]\n[[term]]\noperator = 'matrix'\nfile = 'a.mtx'\npotential = 'gaussian'\ndata = 'y.txt'\nsigma = 1\n";
+    let good = "shape = [3]\n[[term]]\noperator = 'matrix'\nfile = 'a.mtx'\npotential = \
+                'gaussian'\ndata = 'y.txt'\nsigma = 1\n";
     let cases: &[(&str, &str, &[&str])] = &[
         ("sigma", "sigma", &["improper", "entry 2"]),
         ("sigma", "sgima", &["line 7", "sgima"]),
@@ -136,7 +176,8 @@ fn the_mode_reaches_the_optimum_of_an_independent_solver() {
     let scratch = Scratch::new();
     for (peak, kappa) in [(30, 0.5), (1000, 0.04)] {
         scratch.run(&format!(
-            "simulate image.npy --peak {peak} --psf psf.npy --boundary full --out y.npy --overwrite"
+            "simulate image.npy --peak {peak} --psf psf.npy --boundary full --out y.npy \
+             --overwrite"
         ));
         scratch.sample(&format!(
             "y.npy --psf psf.npy --boundary full --kappa {kappa} --iterations 10 --map"

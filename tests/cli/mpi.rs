@@ -45,8 +45,12 @@ impl Drop for World {
 fn both_architectures_give_the_local_bits_job_after_job() {
     let scratch = Scratch::new();
     let _world = World::start(&scratch);
-    // A job that ends in mid-flight leaves messages behind, which the next must not take for its own.
-    let killed = scratch.spawn("--iterations 1000000 --thin 100 --mode client-server --hosts @hosts --checkpoint-every 5 --out killed");
+    // A job that ends in mid-flight leaves messages behind, which the next must not take for its
+    // own.
+    let killed = scratch.spawn(
+        "--iterations 1000000 --thin 100 --mode client-server --hosts @hosts --checkpoint-every 5 \
+         --out killed",
+    );
     scratch.await_checkpoint("killed");
     drop(killed);
     for run in [RUN, "--iterations 30"] {

@@ -6,7 +6,8 @@ use crate::support::{Scratch, succeed, wait_for};
 
 const RUN: &str = "image.npy --psf psf.npy --iterations 30";
 
-/// The first of `count` ports in a row that are free now, below those that the system hands out by itself.
+/// The first of `count` ports in a row that are free now, below those that the system hands out by
+/// itself.
 pub fn free_ports(count: u16) -> u16 {
     let is_free = |port: u16| TcpListener::bind(("127.0.0.1", port)).is_ok();
     let mut firsts = std::iter::repeat_with(|| rand::random_range(10_000..30_000));

@@ -38,9 +38,10 @@ fn channels_keep_their_ratios_and_their_place() {
                 < 0.02
         );
     }
-    assert_eq!(
-        scratch.json("out/summary.json")["frames"][2]["label"],
-        "channel 3"
+    let last = &scratch.json("out/summary.json")["frames"][2];
+    assert!(
+        last["frame"] == 2 && last["name"] == "channel 2" && last["label"] == "channel 3",
+        "{last}"
     );
 }
 
@@ -53,7 +54,8 @@ fn a_volume_with_a_detector_has_the_same_bits_in_every_mode() {
     scratch.save("flat.npy", &[14, 15], |at| {
         1e11 * (1.0 + (at % 15) as f32 / 20.0)
     });
-    let model = "--psf gaussian:0.6,0.8,0.8:3 --gain 2 --offset 50 --read-noise 1.5 --background 4 --exposure flat.npy";
+    let model = "--psf gaussian:0.6,0.8,0.8:3 --gain 2 --offset 50 --read-noise 1.5 --background \
+                 4 --exposure flat.npy";
     scratch.run(&format!(
         "simulate cube.npy {model} --peak 2e-9 --out y.npy --truth-out x.npy"
     ));
@@ -203,8 +205,10 @@ fn a_hot_pixel_lends_nothing_to_its_dark_neighbours() {
 fn each_kind_of_trouble_gets_its_warning_and_a_sound_run_none() {
     let scratch = Scratch::new();
     scratch.run("simulate image.npy --peak 100 --background 20 --psf gaussian:1 --out y.npy");
-    scratch
-        .run("simulate image.npy --peak 2000 --gain 0.05 --background 400 --psf gaussian:1 --out camera.npy");
+    scratch.run(
+        "simulate image.npy --peak 2000 --gain 0.05 --background 400 --psf gaussian:1 --out \
+         camera.npy",
+    );
     scratch.save("corner.npy", &[9, 9], |at| {
         f32::from(at == 0) + 0.1 * f32::from([1, 8, 9, 72].contains(&at))
     });
@@ -270,7 +274,8 @@ fn the_effective_sample_size_agrees_with_arviz() {
     }
 }
 
-/// ArviZ cannot judge the kinetic chain: it stops at the first negative correlation, and this chain swings.
+/// ArviZ cannot judge the kinetic chain: it stops at the first negative correlation, and this chain
+/// swings.
 #[test]
 fn the_adaptive_chains_effective_size_gives_the_scatter_of_its_means() {
     const SEEDS: usize = 8;

@@ -1,4 +1,5 @@
-//! Experiments on links that are slow without dsgs's emulation. Linux has a host for each of 127.0.0.x.
+//! Experiments on links that are slow without dsgs's emulation. Linux has a host for each of
+//! 127.0.0.x.
 //!
 //! A busy machine can only add to a time, so the bounds here are lower ones, or far from the truth.
 

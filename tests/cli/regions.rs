@@ -18,7 +18,7 @@ struct Row {
 
 fn rows(scratch: &Scratch) -> Vec<Row> {
     let text = scratch.text("dsgs-out/regions.csv");
-    assert!(text.starts_with("frame,label,pixels,mean,sd,lower,upper,ess\n"));
+    assert!(text.starts_with("frame,label,pixels,mean,sd,lower,upper,ess,psf_shift\n"));
     csv::Reader::from_reader(text.as_bytes())
         .deserialize()
         .map(Result::unwrap)
@@ -64,7 +64,8 @@ fn the_figures_are_those_of_the_saved_samples() {
     scratch.save("tiny.npy", &[37, 53], |at| 1e-13 * (at * at % 17) as f32);
     scratch.write(
         "tiny.toml",
-        "shape = [37, 53]\n[[term]]\noperator = 'identity'\npotential = 'gaussian'\ndata = 'tiny.npy'\nsigma = 1e-13",
+        "shape = [37, 53]\n[[term]]\noperator = 'identity'\npotential = 'gaussian'\ndata = \
+         'tiny.npy'\nsigma = 1e-13",
     );
     scratch.save("square.npy", &[2, 20, 20], |at| (5 + at % 400 / 2) as f32);
     let cases: [(&str, &[usize], usize); 10] = [
@@ -231,7 +232,7 @@ fn labels_that_cannot_be_meant_are_refused_before_sampling() {
 }
 
 #[test]
-#[ignore = "needs the shared images and Python"]
+#[ignore = "needs ../shared/data and Python"]
 fn the_intervals_of_blocks_cover_the_true_sums() {
     let arguments = format!(
         "{} {}",
@@ -257,10 +258,12 @@ fn a_stored_chain_with_regions_moments_and_a_margin_goes_on() {
         status == Some(0) && log.contains("going on from iteration 160"),
         "{log}"
     );
-    assert_eq!(
-        scratch.text("old/regions.csv"),
-        scratch.text("old/expected.csv")
-    );
+    // It was made before `psf_shift`, and does not hold the PSF's core.
+    let expected = scratch
+        .text("old/expected.csv")
+        .replace('\n', ",NaN\n")
+        .replacen("ess,NaN", "ess,psf_shift", 1);
+    assert_eq!(scratch.text("old/regions.csv"), expected);
     assert_eq!(
         scratch.load("old/sd.npy").values,
         scratch.load("old/expected.npy").values

@@ -32,7 +32,10 @@ fn the_demo_is_restored_with_intervals_that_cover_the_truth() {
 #[test]
 fn estimates_are_those_of_the_saved_samples() {
     let scratch = Scratch::new();
-    scratch.run("image.npy --psf psf.npy --iterations 1000 --burn-in 200 --thin 1 --save-samples --mode spmd --workers 4");
+    scratch.run(
+        "image.npy --psf psf.npy --iterations 1000 --burn-in 200 --thin 1 --save-samples --mode \
+         spmd --workers 4",
+    );
     let samples = scratch.load("dsgs-out/samples.npy");
     assert_eq!(samples.shape, [800, 37, 53]);
     let [mean, sd, lower, upper, best, ..] =

@@ -143,9 +143,9 @@ fn damage_leads_to_an_earlier_state_or_to_an_error_and_never_to_other_bits() {
         scratch.refuse("resume hit", 2, &[name, "damaged"]);
     }
     let mut later = bytes("out/checkpoint/settings");
-    later[8] = 2;
+    later[8] = 99;
     scratch.write("out/checkpoint/settings", later);
-    scratch.refuse("resume out", 2, &["format version 2", "later release"]);
+    scratch.refuse("resume out", 2, &["format version 99", "later release"]);
 }
 
 #[test]

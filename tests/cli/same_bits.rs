@@ -79,7 +79,8 @@ fn on_running_workers_job_after_job() {
 fn with_messages_of_many_megabytes_over_plain_tcp() {
     let scratch = Scratch::new();
     scratch.save("large.npy", &[70, 20_000], |at| (20 + at % 7) as f32);
-    let run = "large.npy --psf psf.npy --prior tv --iterations 9 --estimates moments --checkpoint-every never";
+    let run = "large.npy --psf psf.npy --prior tv --iterations 9 --estimates moments \
+               --checkpoint-every never";
     let serial = scratch.sample(run);
     for placement in ["spmd --grid 2x1 --halo 8", "client-server --workers 2"] {
         assert!(

@@ -85,7 +85,8 @@ fn every_file_of_the_manifest_reads_to_its_reference_values() {
     {
         let path = &row["path"];
         let image = dsgs_io::read::<f64>(&folder.join(path)).unwrap();
-        // The manifest keeps a PNG's alpha and palette indices; `tests/oracles/files.py` checks those files.
+        // The manifest keeps a PNG's alpha and palette indices; `tests/oracles/files.py` checks
+        // those files.
         if ["basn3p08", "basn4a16", "basi6a08"]
             .iter()
             .any(|name| path.contains(name))

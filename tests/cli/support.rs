@@ -22,7 +22,7 @@ pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     }
 }
 
-/// The same, until `holds` says yes.
+/// Polls until `holds` says yes, for at most a minute.
 pub fn wait_for(what: &str, mut holds: impl FnMut() -> bool) {
     eventually(what, || if holds() { Some(()) } else { None });
 }
@@ -167,7 +167,8 @@ impl Scratch {
         scratch
     }
 
-    /// The same with inputs for every kind of model, and the files of `examples/tomography`.
+    /// A scratch folder with inputs for every kind of model, and the files of
+    /// `examples/tomography`.
     pub fn with_every_input() -> Self {
         let scratch = Self::new();
         scratch.save("mask.npy", &[37, 53], |at| f32::from(at % 7 == 0));

@@ -8,12 +8,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import convolve1d, gaussian_filter
 
 # The brightest pixel's counts, and the PSF's sigma.
 LIGHTS = [(10, 1.0), (200, 1.5), (5000, 2.0)]
 MARGIN = 6
 SIDE = 8
+STATED_KERNEL = np.convolve([1, 6, 1], [1, 6, 1]) / 64
 
 rng = np.random.default_rng(3)
 coverages = []
@@ -30,7 +31,8 @@ for path in sorted(Path(sys.argv[2]).glob("*.npy")):
         flags = ["--psf", f"gaussian:{sigma}", "--regions", "labels.npy", "--overwrite"]
         subprocess.run([sys.argv[1], "counts.npy", *flags], check=True, capture_output=True)
         found = np.genfromtxt("dsgs-out/regions.csv", delimiter=",", names=True)
-        sums = np.bincount(labels.ravel(), truth[frame].ravel())[1:]
+        stated = convolve1d(convolve1d(truth, STATED_KERNEL, 0), STATED_KERNEL, 1)
+        sums = np.bincount(labels.ravel(), stated[frame].ravel())[1:]
         coverages.append(np.mean((found["lower"] <= sums) & (sums <= found["upper"])))
         print(f"{path.stem}, peak {peak}: {coverages[-1]:.3f}", file=sys.stderr)
 print(np.mean(coverages))

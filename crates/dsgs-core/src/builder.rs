@@ -1,10 +1,11 @@
 //! Any posterior, built term by term from operators and potentials with their arrays.
 
 use crate::operator::{Fitting, Response};
+use crate::potential::smooth::{Compression, SmoothField};
 use crate::potential::{DataFault, MAX_COUNT, Scatter};
 use crate::{
-    Field, Grid, Invalid, Model, Operator, OperatorSource, Potential, Problem, Region, Shape, Term,
-    Variances, check_shape, describe, fit_adaptive, require,
+    Cuboid, Field, Grid, Invalid, Model, Operator, OperatorSource, Potential, Problem, Shape, Term,
+    Variances, check_shape, describe, fit_smooth_prior, require,
 };
 
 /// One term as the user gives it.
@@ -82,17 +83,18 @@ impl Builder {
             data: data.as_ref().map(|data| data.shape),
             group,
         })?;
-        if let Potential::Adaptive(prior) = &mut potential {
+        if let Some(prior) = potential.smooth_prior() {
             require!(
                 matches!(operator, Operator::Identity(_)),
-                "the adaptive prior goes with the identity operator"
+                "the {} prior goes with the identity operator",
+                prior.name()
             );
-            prior.shape = domain;
+            potential = prior.fitted(SmoothField::unfitted(domain), 1.0);
         }
         potential.validate(operator.components())?;
         self.has_given_variances |= alpha2.or(beta2).is_some();
         let mut has_gaps = false;
-        if potential.data_arrays(operator.components()) > 0 {
+        if potential.likelihood().is_some() {
             let data = data
                 .as_ref()
                 .ok_or_else(|| Invalid("a likelihood needs data".into()))?;
@@ -118,7 +120,7 @@ impl Builder {
     fn add_data(&mut self, operator: &Operator, data: &Grid) -> Result<(), Invalid> {
         let edges = operator.edges(self.model.shape);
         let components = operator.components();
-        let points = Region::whole(edges).len();
+        let points = Cuboid::whole(edges).len();
         let is_flat = edges[..2] == [1, 1] || data.shape[..2] == [1, 1];
         require!(
             data.values.len() == points * components
@@ -152,8 +154,8 @@ impl Builder {
             mut arrays,
             has_given_variances,
         } = self;
-        let is_adaptive = model.adaptive().is_some();
-        if is_adaptive && !has_given_variances {
+        let is_smooth = model.smooth_prior().is_some();
+        if is_smooth && !has_given_variances {
             model
                 .terms
                 .iter_mut()
@@ -161,15 +163,20 @@ impl Builder {
         }
         let sets_level = |term: &Term| {
             term.operator.response() != Response::Difference
-                && !matches!(term.potential, Potential::Adaptive(_))
+                && term.potential.smooth_prior().is_none()
         };
-        require!(
-            !is_adaptive || model.terms.iter().any(sets_level),
-            "the posterior is improper: the adaptive prior leaves the level of x free; add a gaussian or a poisson term"
-        );
+        if let Some(prior) = model.smooth_prior() {
+            require!(
+                model.terms.iter().any(sets_level),
+                "the posterior is improper: the {} prior leaves the level of x free; add a \
+                 gaussian or a poisson term",
+                prior.name()
+            );
+        }
         require!(
             is_boxed(&model) || model.terms.is_empty() || model.terms.iter().any(sets_level),
-            "the posterior is improper: gradients leave the level of x free; add a data term, or a constraint [low, high]"
+            "the posterior is improper: gradients leave the level of x free; add a data term, or \
+             a constraint [low, high]"
         );
         if model.terms.iter().any(|term| term.operator.is_flat()) {
             for term in &mut model.terms {
@@ -191,12 +198,12 @@ impl Builder {
         );
         check_all_read(&model)?;
         let mut problem = Problem {
-            frame: model.domain(),
+            reported: model.domain(),
             model,
             arrays,
         };
-        if is_adaptive {
-            fit_adaptive(&mut problem)?;
+        if is_smooth {
+            fit_smooth_prior(&mut problem, Compression::Logarithm)?;
         } else {
             problem.arrays.push((Field::X, start(&problem)));
         }
@@ -260,13 +267,14 @@ fn check_all_read(model: &Model) -> Result<(), Invalid> {
         return Ok(());
     };
     Err(Invalid(format!(
-        "the posterior is improper: no term reads entry {first} of x (counting from 0; {} such entries in all); \
-         add a term that does, or a constraint [low, high]",
+        "the posterior is improper: no term reads entry {first} of x (counting from 0; {} such \
+         entries in all); add a term that does, or a constraint [low, high]",
         is_read.iter().filter(|&&is_read| !is_read).count()
     )))
 }
 
-/// The back-projection of the first likelihood whose operator is an average of some kind, and else zero.
+/// The back-projection of the first likelihood whose operator is an average of some kind, and else
+/// zero.
 fn start(problem: &Problem) -> Grid {
     let model = &problem.model;
     let mut start = Grid::filled(model.shape, 0.0);

@@ -22,7 +22,7 @@ pub enum Transition {
     Sgs2019,
     /// No sampling: primal-dual steps towards the mode of the unsplit posterior.
     Mode,
-    /// Kinetic Langevin on terms that are not split, for the adaptive prior.
+    /// Kinetic Langevin on terms that are not split, for a smooth prior.
     Kinetic,
 }
 
@@ -98,8 +98,8 @@ impl Chain {
         );
         require!(
             burn_in < iterations,
-            "‹burn_in {burn_in}› leaves no sample of ‹iterations {iterations}›, which include the burn-in; \
-             lower ‹burn_in› or raise ‹iterations›"
+            "‹burn_in {burn_in}› leaves no sample of ‹iterations {iterations}›, which include the \
+             burn-in; lower ‹burn_in› or raise ‹iterations›"
         );
         require!(thin > 0, "‹thin› must be at least 1");
         require!(

@@ -2,8 +2,8 @@
 
 /// A model, plan or setting that cannot be run. The text names the cause and the cure.
 ///
-/// It mentions a setting as `‹burn_in›`, or with a value as `‹halo paper›`. Whoever shows the text spells
-/// these as its users know them, as flags or as keywords.
+/// It mentions a setting as `‹burn_in›`, or with a value as `‹halo paper›`. Whoever shows the text
+/// spells these as its users know them, as flags or as keywords.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Invalid(pub String);
@@ -43,8 +43,8 @@ pub enum SampleError {
     Link(#[from] LinkError),
     /// A value overflowed or became NaN.
     #[error(
-        "the chain became non-finite at iteration {iteration}; \
-         bring alpha2, beta2 and the weights nearer to their defaults, or lower ‹step_scale›"
+        "the chain became non-finite at iteration {iteration}; bring alpha2, beta2 and the \
+         weights nearer to their defaults, or lower ‹step_scale›"
     )]
     NonFinite {
         /// The iteration, counted from 1.

@@ -1,9 +1,10 @@
 //! The table of a chain's arrays.
 //!
-//! Each array is declared here and nowhere else. Its allocation, its place in halos, its share of the
-//! memory estimate, its noise, and its names on the wire and in checkpoints all follow from its row.
+//! Each array is declared here and nowhere else. Its allocation, its place in halos, its share of
+//! the memory estimate, its noise, and its names on the wire and in checkpoints all follow from its
+//! row.
 
-use crate::{Estimate, Model, Region, Tally};
+use crate::{Cuboid, Estimate, Model, Tally};
 
 /// The points on which an array lives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +20,7 @@ pub(crate) enum Home {
 pub(crate) enum Held {
     /// The points that it steps.
     Stepped,
-    /// Those, and all that its operators or their adjoints read.
+    /// The points that it steps, and all that its operators or their adjoints read.
     Read,
     /// In client-server, the points whose drift it adds up or is sent.
     Summed,
@@ -100,9 +101,11 @@ table! {
     Scale:    "scale",    6,   Hyperedges, Stepped, Data,    0,    Layers::OneIf(is_weighted);
     /// The part of the next z that does not depend on the next x. Its noises are those of z and u.
     Carry:    "carry",    3,   Hyperedges, Stepped, State,   2,    Layers::Count(split_components);
-    /// What the adjoint of D is applied to: d = (v − z + u) / α², or the gradient of a term that is not split.
+    /// What the adjoint of D is applied to: d = (v − z + u) / α², or the gradient of a term that is
+    /// not split.
     Pull:     "pull",     0,   Hyperedges, Read,    Scratch, 0,    Layers::Count(components);
-    /// Addends of the drift Σ D*d, on their way from a client to the server. The plan says how many it uses.
+    /// Addends of the drift Σ D*d, on their way from a client to the server. The plan says how many
+    /// it uses.
     Drift:    "drift",    0,   Vertices,   Summed,  Scratch, 0,    Layers::Count(terms);
     /// In a kinetic chain, how fast x moves in its coordinate. Its noise is that of x.
     Velocity: "velocity", 9,   Vertices,   Stepped, State,   0,    Layers::OneIf(is_kinetic);
@@ -115,7 +118,7 @@ fn clipping(model: &Model, term: usize) -> usize {
 }
 
 fn is_kinetic(model: &Model) -> bool {
-    model.adaptive().is_some()
+    model.smooth_prior().is_some()
 }
 
 fn split_components(model: &Model, term: usize) -> usize {
@@ -244,8 +247,8 @@ impl Field {
         }
     }
 
-    /// Whether it lives on the [estimated frame](crate::Estimation::frame) alone.
-    pub(crate) fn is_on_frame(self) -> bool {
+    /// Whether it lives on the [part of x that gets estimates](crate::Estimation::reported) alone.
+    pub(crate) fn is_only_where_estimated(self) -> bool {
         matches!(self, Self::Estimate(_) | Self::Tally(_))
             && self != Self::Tally(Tally::ThinnedMean)
     }
@@ -327,7 +330,7 @@ impl Model {
         fields
     }
 
-    /// The bytes of all that.
+    /// The bytes of the [state](Self::state_fields) after `kept` samples.
     pub fn state_bytes(&self, kept: u32) -> u64 {
         let states = self
             .arrays()
@@ -344,10 +347,10 @@ impl Model {
     }
 
     /// All points of a field.
-    pub fn extent(&self, field: Field) -> Region {
+    pub fn extent(&self, field: Field) -> Cuboid {
         match field.term() {
             Some(term) => self.edges(term),
-            None if field.is_on_frame() => self.estimation.within(self.domain()),
+            None if field.is_only_where_estimated() => self.estimation.within(self.domain()),
             None => self.domain(),
         }
     }

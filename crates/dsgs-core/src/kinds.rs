@@ -1,10 +1,10 @@
 //! The macro behind the lists of operators and of potentials.
 
-/// Declares an enum with one variant for each kind, through which the kinds' common trait is called, and a
-/// second enum of their names.
+/// Declares an enum with one variant for each kind, through which the kinds' common trait is
+/// called, and a second enum of their names.
 ///
-/// A kind that derives `Serialize` and `Deserialize` can go to workers and into checkpoints. One that is
-/// marked `#[serde(skip)]` needs a message of its own for that.
+/// A kind that derives `Serialize` and `Deserialize` can go to workers and into checkpoints. One
+/// that is marked `#[serde(skip)]` needs a message of its own for that.
 macro_rules! kinds {
     (
         $(#[$doc:meta])*

@@ -1,17 +1,17 @@
 //! The mathematics of dsgs. Internal to dsgs: this API may change in any release.
 //!
 //! A [`Model`] is a list of terms. A [`Plan`] cuts it into one [`ShardPlan`] a worker, and a
-//! [`Shard`] runs that part of the chain, talking to the others through a [`Link`]. This crate knows
-//! no image, network, async runtime or file.
+//! [`Shard`] runs that part of the chain, talking to the others through a [`Link`]. This crate
+//! knows no image, network, async runtime or file.
 
 #[macro_use]
 mod kinds;
 
-mod adaptive_start;
 mod builder;
 mod chain;
 mod error;
 mod estimate;
+mod evidence;
 mod field;
 mod grid;
 mod model;
@@ -20,22 +20,24 @@ mod plan;
 pub mod potential;
 mod problem;
 mod sampler;
+mod smooth_start;
+mod term;
 mod tuning;
 
-pub use adaptive_start::fit_adaptive;
 pub use builder::{Builder, TermSource};
 pub use chain::{Chain, Transition};
 pub use dsgs_kernels::{Entry, Kernels};
 pub use error::{Invalid, LinkError, SampleError};
 pub use estimate::{
-    Estimate, EstimateSet, Estimation, MAX_REGIONS, Mixing, RegionSums, Score, SumEstimate,
-    SumSeries, Summing, Tally,
+    Estimate, EstimateSet, Estimation, MAX_REGIONS, Mixing, RegionSums, Score, Smoothing,
+    SumEstimate, SumSeries, Summing, Tally,
 };
+pub use evidence::Evidence;
 pub use field::{Array, Field, Kind, Role};
 pub use grid::{
-    Grid, Region, Shape, Span, block_means, check_shape, describe, interpolate, points,
+    Cuboid, Grid, Shape, Span, block_means, check_shape, describe, interpolate, points,
 };
-pub use model::{Model, Term, UNBOUNDED, Variances};
+pub use model::{Model, ModelPrior, UNBOUNDED};
 pub use operator::convolution::fourier_family;
 pub use operator::{Operator, OperatorSource};
 pub use plan::{
@@ -45,4 +47,6 @@ pub use plan::{
 pub use potential::Potential;
 pub use problem::Problem;
 pub use sampler::{Link, NoLink, Scored, Shard, check_transition, usual_transition};
-pub use tuning::{Rounds, Tuning};
+pub use smooth_start::fit_smooth_prior;
+pub use term::{Term, Variances};
+pub use tuning::{Course, Direction, Parameter, Periods, Tuning, TuningRule};

@@ -1,6 +1,6 @@
 //! A model with its arrays, all in memory.
 
-use crate::{Field, Grid, Model, Region};
+use crate::{Cuboid, Field, Grid, Model};
 
 /// A model with its arrays.
 #[derive(Clone, Debug)]
@@ -8,7 +8,7 @@ pub struct Problem {
     /// The structure.
     pub model: Model,
     /// The part of x that is reported to the user.
-    pub frame: Region,
+    pub reported: Cuboid,
     /// The starting point [`Field::X`] and all data.
     pub arrays: Vec<(Field, Grid)>,
 }

@@ -2,10 +2,12 @@
 
 use dsgs_core::Grid;
 
+use crate::doubt::{Border, Side};
 use crate::noise::noise_sd;
-use crate::{Instrument, Noise, Psf};
+use crate::{Doubt, Instrument, Noise, Outcome, Psf};
 
-/// The greatest readings of converters of 8 to 16 bits, also where those are moved to the top of 16.
+/// The greatest readings of converters of 8 to 16 bits, also where those are moved to the top of
+/// 16.
 const CEILINGS: [f32; 13] = [
     255.0, 1023.0, 2047.0, 4095.0, 8191.0, 16383.0, 32767.0, 65472.0, 65504.0, 65520.0, 65528.0,
     65532.0, 65535.0,
@@ -22,8 +24,11 @@ const HOT_DEVIATIONS: f32 = 7.0;
 const MOST_HOT_SHARE: f64 = 0.005;
 const FEW: usize = 10;
 
-/// Beside a pixel that is this many standard deviations above 0, a run of zeros is no part of the scene.
+/// Beside a pixel that is this many standard deviations above 0, a run of zeros is no part of the
+/// scene.
 const CLIFF_DEVIATIONS: f32 = 3.0;
+
+const NO_PSF: &str = "there is no PSF";
 
 /// The reading at which pixels pile up, if that is their greatest and a converter's.
 pub fn find_saturation(readings: &[f32]) -> Option<f64> {
@@ -65,7 +70,8 @@ fn around(grid: &Grid, [z, y, x]: [usize; 3]) -> Option<f32> {
     )
 }
 
-/// The most that a blurred pixel can be, in multiples of its neighbours' mean. `None` for a PSF that is too sharp to tell.
+/// The most that a blurred pixel can be, in multiples of its neighbours' mean. `None` for a PSF
+/// that is too sharp to tell.
 fn greatest_contrast(psf: &Psf) -> Option<f32> {
     const FAINT: f32 = 0.05;
     const MOST: f32 = 4.0;
@@ -83,14 +89,28 @@ fn greatest_contrast(psf: &Psf) -> Option<f32> {
 }
 
 /// Readings above the offset, with their noise.
-struct Signal<'a> {
+pub(crate) struct Signal<'a> {
     readings: &'a Grid,
     instrument: &'a Instrument,
-    /// Under Gaussian noise.
+    /// The standard deviation of Gaussian noise. `None` stands for photon counts.
     sigma: Option<f32>,
 }
 
-impl Signal<'_> {
+impl<'a> Signal<'a> {
+    /// `None` if the noise is to be estimated, and cannot be.
+    pub fn new(readings: &'a Grid, instrument: &'a Instrument) -> Option<Self> {
+        let sigma = match instrument.noise {
+            Noise::Poisson => None,
+            Noise::Gaussian(Some(sigma)) => Some(sigma as f32),
+            Noise::Gaussian(None) => Some(noise_sd(readings).ok()? as f32),
+        };
+        Some(Self {
+            readings,
+            instrument,
+            sigma,
+        })
+    }
+
     fn above_offset(&self, reading: f32) -> f32 {
         reading - self.instrument.detector.offset as f32
     }
@@ -103,13 +123,16 @@ impl Signal<'_> {
             .unwrap_or((variance.sqrt() / detector.gain) as f32)
     }
 
-    fn hot_pixels(&self) -> Option<String> {
-        let contrast = greatest_contrast(
-            self.instrument
-                .psf
-                .as_ref()
-                .filter(|_| self.instrument.upsample.unwrap_or(1) == 1)?,
-        )?;
+    pub fn check_hot_pixels(&self) -> Outcome<Doubt> {
+        let Some(psf) = &self.instrument.psf else {
+            return Outcome::NotMade(NO_PSF);
+        };
+        if self.instrument.upsample.unwrap_or(1) > 1 {
+            return Outcome::NotMade("the PSF is on a finer grid");
+        }
+        let Some(contrast) = greatest_contrast(psf) else {
+            return Outcome::NotMade("the PSF is too sharp");
+        };
         let is_hot = |&point: &[usize; 3]| {
             let Some(around) = around(self.readings, point).filter(|mean| !mean.is_nan()) else {
                 return false;
@@ -125,33 +148,17 @@ impl Signal<'_> {
             .filter(is_hot)
             .take(most + 1)
             .collect();
-        if hot.is_empty() || hot.len() > most {
-            return None;
+        if hot.is_empty() {
+            return Outcome::Passed;
+        }
+        if hot.len() > most {
+            return Outcome::NotMade("too many pixels are sharper than the PSF allows");
         }
         hot.sort_by(|&a, &b| self.readings.at(b).total_cmp(&self.readings.at(a)));
-        let place = |&[z, y, x]: &[usize; 3]| {
-            let slice = if self.readings.shape[0] > 1 {
-                format!("slice {z}, ")
-            } else {
-                String::new()
-            };
-            format!("{slice}row {y}, column {x}")
-        };
-        let places: Vec<String> = hot.iter().take(3).map(place).collect();
-        let which = if hot.len() == 1 {
-            "one pixel is".into()
-        } else {
-            format!("{} pixels are", hot.len())
-        };
-        Some(format!(
-            "{which} sharper than the blur allows, as hot pixels and cosmic rays are (at {}{}, counting from 0); hide such pixels with ‹mask›",
-            places.join("; "),
-            if hot.len() > places.len() {
-                " and more"
-            } else {
-                ""
-            }
-        ))
+        Outcome::Failed(Doubt::HotPixels {
+            places: hot,
+            has_depth: self.readings.shape[0] > 1,
+        })
     }
 
     /// The longest run of zeros from one side, if most lines have one that ends at a cliff.
@@ -179,70 +186,80 @@ impl Signal<'_> {
         }
     }
 
-    fn zero_border(&self) -> Option<String> {
-        self.instrument.psf.as_ref()?;
+    pub fn check_border(&self) -> Outcome<Doubt> {
+        if self.instrument.psf.is_none() {
+            return Outcome::NotMade(NO_PSF);
+        }
         let [depth, height, width] = self.readings.shape;
         let at = |y: usize, x: usize| self.readings.at([depth / 2, y, x]);
         let sides = [
+            (Side::Top, self.border(width, height, |x, step| at(step, x))),
             (
-                "first",
-                "rows",
-                self.border(width, height, |x, step| at(step, x)),
-            ),
-            (
-                "last",
-                "rows",
+                Side::Bottom,
                 self.border(width, height, |x, step| at(height - 1 - step, x)),
             ),
-            ("first", "columns", self.border(height, width, at)),
+            (Side::Left, self.border(height, width, at)),
             (
-                "last",
-                "columns",
+                Side::Right,
                 self.border(height, width, |y, step| at(y, width - 1 - step)),
             ),
         ];
-        let found: Vec<String> = sides
+        let found: Vec<Border> = sides
             .into_iter()
-            .filter_map(|(end, kind, run)| Some(format!("the {end} {} {kind}", run?)))
+            .filter_map(|(side, depth)| {
+                Some(Border {
+                    side,
+                    depth: depth?,
+                })
+            })
             .collect();
         if found.is_empty() {
-            return None;
+            Outcome::Passed
+        } else {
+            Outcome::Failed(Doubt::ZeroBorder(found))
         }
-        Some(format!(
-            "a border of zeros, as aligning or padding leaves, lies in {}; hide it with ‹mask›, or crop it",
-            found.join(" and ")
-        ))
     }
 }
 
 impl Instrument {
-    /// A warning for each kind of pixel that no blurred scene explains.
-    pub fn doubt_pixels(&self, readings: &Grid) -> Vec<String> {
-        let sigma = match self.noise {
-            Noise::Poisson => None,
-            Noise::Gaussian(sigma) => match sigma.map_or_else(|| noise_sd(readings), Ok) {
-                Ok(sigma) => Some(sigma as f32),
-                Err(_) => return Vec::new(),
-            },
-        };
-        let signal = Signal {
-            readings,
-            instrument: self,
-            sigma,
-        };
-        // Where the noise is not as stated, that alone makes pixels stand out.
-        let hot = signal
-            .hot_pixels()
-            .filter(|_| self.doubt_counts(readings).is_none());
-        [hot, signal.zero_border()].into_iter().flatten().collect()
-    }
-
-    /// Whether readings hold nothing to restore: all are missing, or all alike where their noise must be estimated.
+    /// Whether readings hold nothing to restore: all are missing, or all alike where their noise
+    /// must be estimated.
     pub fn finds_empty(&self, readings: &Grid) -> bool {
         let mut seen = readings.values.iter().filter(|reading| !reading.is_nan());
         let Some(first) = seen.next() else {
             return true;
         };
         self.noise == Noise::Gaussian(None) && seen.all(|reading| reading == first)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn saturation_is_a_pile_at_a_converters_ceiling_above_grey_pixels() {
+        assert_eq!(
+            find_saturation(&[7.0, 4094.0, 4095.0, 4095.0, 4095.0]),
+            Some(4095.0)
+        );
+        for readings in [
+            &[7.0, 4094.0, 4095.0, 4095.0][..],
+            &[7.0, 4095.0],
+            &[7.0, 4000.0, 4000.0],
+            &[0.0, 255.0, 255.0],
+        ] {
+            assert_eq!(find_saturation(readings), None, "{readings:?}");
+        }
+    }
+
+    #[test]
+    fn only_inner_points_have_four_neighbours() {
+        let grid = Grid::from_fn([1, 3, 4], |[_, y, x]| (y * y * 10 + x * x) as f32);
+        let found: Vec<_> = grid
+            .points()
+            .filter_map(|point| Some((point, around(&grid, point)?)))
+            .collect();
+        assert_eq!(found, [([0, 1, 1], 16.5), ([0, 1, 2], 19.5)]);
     }
 }

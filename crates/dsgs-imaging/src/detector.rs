@@ -9,7 +9,7 @@ use crate::Noise;
 /// One value, or one for each pixel.
 #[derive(Clone, Debug)]
 pub enum Level {
-    /// The same everywhere.
+    /// One value for all pixels.
     Flat(f64),
     /// An array of the image's shape, or of one slice's.
     Map(Arc<Grid>),
@@ -36,7 +36,8 @@ impl Level {
     }
 }
 
-/// A pixel reads offset + background + exposure · (blurred scene), with noise in (reading − offset) · gain electrons.
+/// A pixel reads offset + background + exposure · (blurred scene), with noise in
+/// (reading − offset) · gain electrons.
 #[derive(Clone, Debug)]
 pub struct Detector {
     /// Electrons for each unit of the readings.
@@ -157,7 +158,8 @@ impl Detector {
                 self.gain == 1.0
                     && self.read_noise == 0.0
                     && matches!(self.exposure, Level::Flat(_)),
-                "‹gain›, ‹read_noise› and ‹exposure› describe photon counts; drop them, or ‹noise gaussian›"
+                "‹gain›, ‹read_noise› and ‹exposure› describe photon counts; drop them, or ‹noise \
+                 gaussian›"
             );
             return Ok(());
         }
@@ -180,7 +182,8 @@ impl Detector {
         }
     }
 
-    /// The readings less offset and background, for each unit of exposure: the scene as it was seen.
+    /// The readings less offset and background, for each unit of exposure: the scene as it was
+    /// seen.
     pub fn calibrated(&self, mut readings: Grid) -> Grid {
         for (pixel, reading) in readings.values.iter_mut().enumerate() {
             *reading = ((f64::from(*reading) - self.offset - self.background.at(pixel))

@@ -4,18 +4,36 @@ use std::array::from_fn;
 
 use dsgs_core::operator::convolution::{Convolution, MAX_STRIDE};
 use dsgs_core::operator::identity::Identity;
-use dsgs_core::{Grid, Invalid, Operator, Region, Shape, check_shape, describe, require};
+use dsgs_core::{Cuboid, Grid, Invalid, Operator, Shape, check_shape, describe, require};
 
-use crate::{Boundary, Psf};
+use crate::{Boundary, Margin, Psf};
+
+/// Under a bounded margin, all unknowns are at most this many times those that are reported.
+const MOST_UNKNOWNS_EACH: usize = 3;
+
+/// So few unknowns cost little, whatever their margin.
+const FEW_UNKNOWNS: usize = 1 << 15;
+
+/// What the observed pixels see beyond the unknown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Beyond {
+    /// Their PSF does not reach so far.
+    Nothing,
+    /// The scene ends there.
+    Darkness,
+    /// The scene goes on there, but is not sampled.
+    Unsampled,
+}
 
 pub(crate) struct Geometry {
     pub operator: Operator,
     /// The shape of the unknown.
     pub shape: Shape,
     /// The part of the unknown that is reported.
-    pub frame: Region,
+    pub reported: Cuboid,
     /// The distance between two observed pixels among the operator's outputs.
     pub stride: Shape,
+    pub beyond: Beyond,
 }
 
 /// Pixels are subdivided within an image, never across the slices of a volume.
@@ -31,11 +49,11 @@ pub(crate) fn stride(shape: Shape, upsample: usize) -> Result<Shape, Invalid> {
 fn with_pixel_mean(taps: &Grid, side: Shape) -> Grid {
     let count = side.iter().product::<usize>() as f64;
     Grid::from_fn(from_fn(|axis| taps.shape[axis] + side[axis] - 1), |at| {
-        let covered = Region::at(
+        let covered = Cuboid::at(
             from_fn(|axis| at[axis] as isize + 1 - side[axis] as isize),
             side,
         )
-        .intersect(taps.region());
+        .intersect(taps.cuboid());
         (covered
             .rows()
             .flat_map(|row| taps.row(row))
@@ -45,11 +63,37 @@ fn with_pixel_mean(taps: &Grid, side: Shape) -> Grid {
     })
 }
 
+/// The widest margin on each side of each axis that keeps the unknowns within their bound, where
+/// the PSF asks for `before` and `after`. Each axis gets the same share of its length.
+fn widest_margins(reported: Shape, before: Shape, after: Shape) -> Shape {
+    let most = FEW_UNKNOWNS.max(MOST_UNKNOWNS_EACH.saturating_mul(reported.iter().product()));
+    let widths = |share: f64| reported.map(|side| (share * side as f64) as usize);
+    let fits = |widths: Shape| {
+        let side = |axis: usize| {
+            reported[axis] + before[axis].min(widths[axis]) + after[axis].min(widths[axis])
+        };
+        (0..3).map(side).fold(1, usize::saturating_mul) <= most
+    };
+    let mut low = 0.0;
+    let mut high = before.iter().chain(&after).sum::<usize>() as f64 + 1.0;
+    for _ in 0..60 {
+        let share = f64::midpoint(low, high);
+        if fits(widths(share)) {
+            low = share;
+        } else {
+            high = share;
+        }
+    }
+    widths(low)
+}
+
 impl Geometry {
-    /// How an observation of shape `observed` comes about, each of its pixels the mean of `stride` blurred ones.
+    /// How an observation of shape `observed` comes about, each of its pixels the mean of `stride`
+    /// blurred ones.
     pub fn new(
         psf: &Psf,
         boundary: Boundary,
+        margin: Margin,
         observed: Shape,
         stride: Shape,
     ) -> Result<Self, Invalid> {
@@ -58,16 +102,29 @@ impl Geometry {
         let side = psf.shape();
         let support = psf.support();
         let last = support.high.map(|high| high - 1);
-        let (frame, shape, offset) = match boundary {
+        let mut beyond = Beyond::Darkness;
+        let (reported, shape, offset) = match boundary {
             Boundary::Open => {
                 let origin = side.map(|side| (side / 2) as isize);
-                let before = from_fn(|axis| (last[axis] - origin[axis]).max(0));
-                let frame = Region::at(before, blurred);
-                let shape = from_fn(|axis| {
-                    (frame.high[axis] + (origin[axis] - support.low[axis]).max(0)) as usize
-                });
+                let before: Shape = from_fn(|axis| (last[axis] - origin[axis]).max(0) as usize);
+                let after: Shape =
+                    from_fn(|axis| (origin[axis] - support.low[axis]).max(0) as usize);
+                let widest = match margin {
+                    Margin::Whole => [usize::MAX; 3],
+                    Margin::Bounded => widest_margins(blurred, before, after),
+                };
+                let is_cut = (0..3).any(|axis| before[axis].max(after[axis]) > widest[axis]);
+                beyond = if is_cut {
+                    Beyond::Unsampled
+                } else {
+                    Beyond::Nothing
+                };
+                let before = from_fn(|axis| before[axis].min(widest[axis]) as isize);
+                let reported = Cuboid::at(before, blurred);
+                let shape =
+                    from_fn(|axis| reported.high[axis] as usize + after[axis].min(widest[axis]));
                 (
-                    frame,
+                    reported,
                     shape,
                     from_fn(|axis| before[axis] + origin[axis] - last[axis]),
                 )
@@ -75,12 +132,13 @@ impl Geometry {
             Boundary::Full => {
                 require!(
                     (0..3).all(|axis| blurred[axis] >= side[axis]),
-                    "with ‹boundary full› the image ({}) must be at least as large as the PSF ({}); use ‹boundary open›",
+                    "with ‹boundary full› the image ({}) must be at least as large as the PSF \
+                     ({}); use ‹boundary open›",
                     describe(blurred),
                     describe(side)
                 );
                 let shape = from_fn(|axis| blurred[axis] + 1 - side[axis]);
-                (Region::whole(shape), shape, last.map(|last| -last))
+                (Cuboid::whole(shape), shape, last.map(|last| -last))
             }
         };
         let taps = with_pixel_mean(&psf.taps(support), stride);
@@ -96,8 +154,9 @@ impl Geometry {
         Ok(Self {
             operator,
             shape,
-            frame,
+            reported,
             stride,
+            beyond,
         })
     }
 
@@ -145,5 +204,53 @@ impl Geometry {
         Grid::from_fn(shape, |at| {
             blurred.at(from_fn(|axis| at[axis] * self.stride[axis]))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bounded_margin_is_the_whole_one_with_darkness_beyond_it() {
+        let psf = Psf::new(Grid::from_fn([19, 50, 9], |[z, y, x]| {
+            (1 + z + y * x % 7) as f32
+        }))
+        .unwrap();
+        let geometry = |margin, observed| {
+            Geometry::new(&psf, Boundary::Open, margin, observed, [1; 3]).unwrap()
+        };
+        let [whole, bounded] =
+            [Margin::Whole, Margin::Bounded].map(|margin| geometry(margin, [10, 40, 50]));
+        assert_eq!((whole.shape, whole.beyond), ([28, 89, 58], Beyond::Nothing));
+        assert_eq!(
+            (bounded.shape, bounded.beyond),
+            ([16, 64, 58], Beyond::Unsampled)
+        );
+
+        let scene = Grid::from_fn(bounded.shape, |[z, y, x]| (z * y + x) as f32);
+        let place = Cuboid::at(
+            from_fn(|axis| whole.reported.low[axis] - bounded.reported.low[axis]),
+            bounded.shape,
+        );
+        let mut padded = Grid::filled(whole.shape, 0.0);
+        for (span, row) in place.rows().zip(scene.values.chunks(bounded.shape[2])) {
+            padded.row_mut(span).copy_from_slice(row);
+        }
+        for (found, expected) in bounded
+            .observe(&scene)
+            .values
+            .iter()
+            .zip(whole.observe(&padded).values)
+        {
+            assert!((found - expected).abs() < 1e-2, "{found} for {expected}");
+        }
+
+        for small_or_large in [[2, 3, 4], [200, 200, 200]] {
+            assert_eq!(
+                geometry(Margin::Bounded, small_or_large).beyond,
+                Beyond::Nothing
+            );
+        }
     }
 }

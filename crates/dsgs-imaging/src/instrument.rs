@@ -1,17 +1,25 @@
 //! How a scene becomes readings.
 
-use dsgs_core::{Grid, Invalid, Shape};
+use dsgs_core::{Invalid, Shape, Smoothing};
 
 use crate::geometry::{Geometry, stride};
-use crate::noise::doubt_counts;
-use crate::{Boundary, Detector, Noise, Psf};
+
+use crate::{Boundary, Detector, Margin, Noise, Psf};
+
+/// What an instrument's scene is sampled under, and reported through.
+#[derive(Clone, Debug)]
+pub struct StatedResolution {
+    /// The narrowed PSF.
+    pub(crate) psf: Psf,
+    pub(crate) smoothing: Smoothing,
+}
 
 /// The optics and the detector.
 #[derive(Clone, Debug, Default)]
 pub struct Instrument {
     /// The blur, if any.
     pub psf: Option<Psf>,
-    /// What lies beyond the frame.
+    /// What lies beyond the image's edge.
     pub boundary: Boundary,
     /// The noise.
     pub noise: Noise,
@@ -21,11 +29,22 @@ pub struct Instrument {
     pub upsample: Option<usize>,
     /// The distance between observed pixels along z, y and x, if they differ.
     pub spacing: Option<[f64; 3]>,
+    /// How much of the scene beyond the image's edge is sampled.
+    pub margin: Margin,
+    /// How finely a smooth prior's result is reported, once [`Instrument::state_resolution`] has
+    /// said so.
+    pub resolution: Option<StatedResolution>,
 }
 
 impl Instrument {
     pub(crate) fn psf(&self) -> Psf {
         self.psf.clone().unwrap_or_else(Psf::point)
+    }
+
+    /// The variance of the PSF's core along z, y and x, in squared pixels of the result; 0 where
+    /// there is no blur.
+    pub fn core_variances(&self) -> [f64; 3] {
+        self.psf.as_ref().map_or([0.0; 3], Psf::core_variances)
     }
 
     /// Whether the PSF has depth, so that a stack is restored as a volume and not slice by slice.
@@ -34,31 +53,19 @@ impl Instrument {
     }
 
     pub(crate) fn geometry(&self, observed: Shape) -> Result<Geometry, Invalid> {
-        Geometry::new(
-            &self.psf(),
-            self.boundary,
-            observed,
-            stride(observed, self.upsample.unwrap_or(1))?,
-        )
+        self.geometry_under(&self.psf(), observed)
     }
 
-    /// The shape of the scene that is reported for readings of this shape, if the settings suit them.
+    /// The geometry with another PSF in place of its own.
+    pub(crate) fn geometry_under(&self, psf: &Psf, observed: Shape) -> Result<Geometry, Invalid> {
+        let stride = stride(observed, self.upsample.unwrap_or(1))?;
+        Geometry::new(psf, self.boundary, self.margin, observed, stride)
+    }
+
+    /// The shape of the scene that is reported for readings of this shape, if the settings suit
+    /// them.
     pub fn result_shape(&self, observed: Shape) -> Result<Shape, Invalid> {
         self.detector.check(self.noise, observed)?;
-        Ok(self.geometry(observed)?.frame.shape())
-    }
-
-    /// A warning if readings that are taken for photon counts plainly are not, or not on these levels.
-    pub fn doubt_counts(&self, readings: &Grid) -> Option<String> {
-        if self.noise != Noise::Poisson {
-            return None;
-        }
-        let of_scatter = || {
-            doubt_counts(
-                &self.detector.counts(readings.clone()).counts,
-                self.detector.gain,
-            )
-        };
-        self.detector.doubt_levels(readings).or_else(of_scatter)
+        Ok(self.geometry(observed)?.reported.shape())
     }
 }

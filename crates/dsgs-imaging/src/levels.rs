@@ -2,11 +2,8 @@
 
 use dsgs_core::{Grid, Invalid, require};
 
-use crate::Detector;
-
-/// What to do about a level that was taken off the readings.
-pub(crate) const SKY_ADVICE: &str =
-    "if a sky was subtracted, give its level as a negative ‹offset›, and also as ‹background›";
+use crate::doubt::SKY_ADVICE;
+use crate::{Detector, Doubt, Outcome};
 
 /// A reading is low if it lies this many standard deviations of the read noise below the offset.
 const LOW_DEVIATIONS: f64 = 3.0;
@@ -14,7 +11,8 @@ const LOW_DEVIATIONS: f64 = 3.0;
 /// Read noise alone makes far less than this share of the readings low.
 const MOST_LOW_SHARE: f64 = 0.02;
 
-/// A background is doubted if the readings hold less than this share of it, by so many standard errors.
+/// A background is doubted if the readings hold less than this share of it, by so many standard
+/// errors.
 const LEAST_BACKGROUND_SHARE: f64 = 0.8;
 const BACKGROUND_DEVIATIONS: f64 = 5.0;
 
@@ -34,24 +32,22 @@ impl Detector {
     pub(crate) fn check_offset(&self, readings: &Grid) -> Result<(), Invalid> {
         require!(
             self.read_noise == 0.0 || self.low_share(readings) <= 0.5,
-            "most pixels lie far below ‹offset {}›, and their mean is {:.0}; give the reading in the dark, in the image's \
-             units, or {SKY_ADVICE}",
+            "most pixels lie far below ‹offset {}›, and their mean is {:.0}; give the reading in \
+             the dark, in the image's units, or {SKY_ADVICE}",
             self.offset,
             readings.mean()
         );
         Ok(())
     }
 
-    /// A warning if readings of photon counts are lower than the offset and the background allow.
-    pub(crate) fn doubt_levels(&self, readings: &Grid) -> Option<String> {
-        let low_share = self.low_share(readings);
-        if self.read_noise > 0.0 && low_share > MOST_LOW_SHARE {
-            return Some(format!(
-                "{:.0} % of the pixels lie further below ‹offset {}› than the read noise explains; {SKY_ADVICE}; if not, \
-                 check ‹offset› and ‹read_noise›",
-                100.0 * low_share,
-                self.offset
-            ));
+    /// Checks that readings of photon counts are no lower than the offset and the background allow.
+    pub(crate) fn check_levels(&self, readings: &Grid) -> Outcome<Doubt> {
+        let share = self.low_share(readings);
+        if self.read_noise > 0.0 && share > MOST_LOW_SHARE {
+            return Outcome::Failed(Doubt::BelowOffset {
+                share,
+                offset: self.offset,
+            });
         }
         let mut light = 0.0;
         let mut background = 0.0;
@@ -67,12 +63,8 @@ impl Detector {
         if background > 0.0
             && light < LEAST_BACKGROUND_SHARE * background - BACKGROUND_DEVIATIONS * error
         {
-            return Some(format!(
-                "the image holds only {:.0} % of the light of its ‹background›, so sums come out negative; give the level \
-                 of an empty area less the ‹offset›",
-                100.0 * light / background
-            ));
+            return Outcome::Failed(Doubt::BelowBackground(light / background));
         }
-        None
+        Outcome::Passed
     }
 }

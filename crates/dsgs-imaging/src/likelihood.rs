@@ -7,10 +7,13 @@ use dsgs_core::potential::{DataFault, MAX_COUNT};
 use dsgs_core::{Field, Grid, Invalid, Kind, Model, Potential, Term, require};
 
 use crate::detector::Counts;
+use crate::doubt::SKY_ADVICE;
 use crate::geometry::Geometry;
-use crate::levels::SKY_ADVICE;
 use crate::noise::noise_sd;
 use crate::{Emit, Instrument, Noise, ScaledModel};
+
+/// The number of the likelihood's term in every model of an image that has such a term.
+pub(crate) const DATA_TERM: usize = 0;
 
 pub(crate) struct Likelihood<'a> {
     pub potential: Potential,
@@ -49,7 +52,8 @@ impl<'a> Likelihood<'a> {
                     Some(sigma) => sigma,
                     None => noise_sd(&readings)?,
                 };
-                // A power of two near σ brings data of any size into the range of f32, and rounds nothing.
+                // A power of two near σ brings data of any size into the range of f32, and rounds
+                // nothing.
                 let unit = libm::exp2(libm::log2(sigma).round());
                 let data = Counts {
                     counts: readings.scaled(1.0 / unit),
@@ -99,13 +103,14 @@ impl<'a> Likelihood<'a> {
                 )
             }
             DataFault::Negative(at) => format!(
-                "{} is negative once the offset is taken off ({} counts), and photon counts cannot be; give the \
-                 camera's ‹read_noise›; {SKY_ADVICE}; or use ‹noise gaussian›",
+                "{} is negative once the offset is taken off ({} counts), and photon counts \
+                 cannot be; give the camera's ‹read_noise›; {SKY_ADVICE}; or use ‹noise gaussian›",
                 pixel(at),
                 counts.values[at]
             ),
             DataFault::TooLarge(at) => format!(
-                "{} is {:e}, above the limit of {MAX_COUNT:e} counts; set ‹gain› to its electrons for each unit",
+                "{} is {:e}, above the limit of {MAX_COUNT:e} counts; set ‹gain› to its electrons \
+                 for each unit",
                 pixel(at),
                 counts.values[at]
             ),
@@ -122,11 +127,11 @@ impl<'a> Likelihood<'a> {
         }
     }
 
-    /// Emits which of the first term's data are only lower bounds, if any are.
+    /// Emits which of its data are only lower bounds, if any are.
     pub fn emit_clipping(&self, geometry: &Geometry, emit: Emit) {
         if let Some(saturated) = &self.saturated {
             emit(
-                Kind::Clipped.of_term(0).layer(0),
+                Kind::Clipped.of_term(DATA_TERM).layer(0),
                 &geometry.spread(0.0, |pixel| saturated[pixel].into()),
             );
         }
@@ -141,16 +146,16 @@ impl<'a> Likelihood<'a> {
         self.emit_clipping(geometry, emit);
     }
 
-    /// Emits the first term's exposure and floor, if it has them.
+    /// Emits its exposure and floor, if it has them.
     pub fn emit_response(&self, geometry: &Geometry, emit: Emit) {
         if self.data.response.is_some() {
             let response = |pixel| self.data.response(pixel);
             emit(
-                Field::data(0, Detector::EXPOSURE),
+                Field::data(DATA_TERM, Detector::EXPOSURE),
                 &geometry.spread(1.0, |pixel| response(pixel).exposure),
             );
             emit(
-                Field::data(0, Detector::FLOOR),
+                Field::data(DATA_TERM, Detector::FLOOR),
                 &geometry.spread(1.0, |pixel| response(pixel).floor),
             );
         }
@@ -170,7 +175,7 @@ impl<'a> Likelihood<'a> {
     pub fn scaled(&self, model: Model, geometry: &Geometry) -> ScaledModel {
         ScaledModel {
             model,
-            frame: geometry.frame,
+            reported: geometry.reported,
             unit: self.data.unit,
             pedestal: 0.0,
             parameter_unit: self.parameter_unit,

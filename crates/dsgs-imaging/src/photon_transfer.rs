@@ -4,7 +4,8 @@
 //! variance = (level − offset) / gain + (read noise / gain)²
 //! ```
 //!
-//! The optics leave nothing at the finest scale, so a difference of high order shows the noise alone.
+//! The optics leave nothing at the finest scale, so a difference of high order shows the noise
+//! alone.
 
 use std::array::from_fn;
 
@@ -149,7 +150,8 @@ impl Filter {
             .collect()
     }
 
-    /// Weighted least squares with the rings as an instrument, since a level shares its square's noise.
+    /// Weighted least squares with the rings as an instrument, since a level shares its square's
+    /// noise.
     ///
     /// With `anchor`, the line must go through that level and variance.
     fn fit(&self, points: &[Point], anchor: Option<[f64; 2]>) -> Option<Line> {
@@ -236,8 +238,8 @@ fn best_line(filtered: &[(Filter, Vec<Point>); 3], anchor: Option<[f64; 2]>) -> 
 impl Detector {
     /// Sets the gain from images of this height and width, and returns its relative standard error.
     ///
-    /// With a `known_offset` the read noise is fitted beside it. Without, the offset is; that then takes in
-    /// whatever read noise was not given, and so may lie a little low.
+    /// With a `known_offset` the read noise is fitted beside it. Without, the offset is; that then
+    /// takes in whatever read noise was not given, and so may lie a little low.
     pub fn fit_gain(
         &mut self,
         readings: &[f32],
@@ -283,9 +285,9 @@ impl Detector {
         }) = free.or_else(anchored)
         else {
             return Err(Invalid(format!(
-                "this image cannot tell its gain: it is too small, too even, or its noise does not grow with its level as \
-                 that of photons does; fit it on a larger image or stack from the same camera, {cure} from its data sheet, or \
-                 use ‹noise gaussian›"
+                "this image cannot tell its gain: it is too small, too even, or its noise does \
+                 not grow with its level as that of photons does; fit it on a larger image or \
+                 stack from the same camera, {cure} from its data sheet, or use ‹noise gaussian›"
             )));
         };
         self.gain = 1.0 / slope;

@@ -3,7 +3,9 @@
 use std::array::from_fn;
 
 use dsgs_core::operator::convolution::normalised;
-use dsgs_core::{Grid, Invalid, Region, Shape, require};
+use dsgs_core::{Cuboid, Grid, Invalid, Shape, require};
+
+use crate::Doubt;
 
 /// The widest built-in Gaussian, for an image and for a volume.
 const MAX_GAUSSIAN_SIDE: usize = 4095;
@@ -12,13 +14,14 @@ const MAX_GAUSSIAN_VOLUME_SIDE: usize = 255;
 /// Negative values that weigh more than this share of a PSF's sum get a warning.
 const MOST_NEGATIVE: f64 = 0.05;
 
-/// So does an even level under the whole PSF that holds more than this share.
+/// An even level under the whole PSF gets a warning if it holds more than this share of the light.
 const MOST_PEDESTAL: f64 = 0.15;
 
-/// The share of a PSF that may be cut from each side. All sides together stay under half an f32's last digit.
+/// The share of a PSF that may be cut from each side. All sides together stay under half an f32's
+/// last digit.
 const FAINT_MARGIN: f64 = 1e-8;
 
-/// What lies beyond the observed frame.
+/// What lies beyond the image's edge.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Boundary {
@@ -27,6 +30,16 @@ pub enum Boundary {
     Open,
     /// Darkness. The observation holds all the blurred light, and is larger than the scene.
     Full,
+}
+
+/// How far beyond the image's edge an open scene is sampled.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Margin {
+    /// As far as the PSF reaches.
+    #[default]
+    Whole,
+    /// As far as the PSF reaches, while all unknowns are at most three times those reported.
+    Bounded,
 }
 
 /// A PSF of sum 1, with its origin at index ⌊L/2⌋ of each axis.
@@ -43,7 +56,8 @@ impl Psf {
         })
     }
 
-    /// A Gaussian of one `sigma` on the last `axes` axes, cut to `side` points or else at three `sigma`.
+    /// A Gaussian of one `sigma` on the last `axes` axes, cut to `side` points or else at three
+    /// `sigma`.
     pub fn gaussian(sigma: f64, side: Option<usize>, axes: usize) -> Result<Self, Invalid> {
         Self::elliptic(
             from_fn(|axis| if axis + axes >= 3 { Some(sigma) } else { None }),
@@ -51,7 +65,7 @@ impl Psf {
         )
     }
 
-    /// The same with a σ of its own along z, y and x, or no blur along some.
+    /// A Gaussian with a σ of its own along z, y and x, or no blur along some.
     pub fn elliptic(sigmas: [Option<f64>; 3], side: Option<usize>) -> Result<Self, Invalid> {
         let limit = if sigmas[0].is_some() {
             MAX_GAUSSIAN_VOLUME_SIDE
@@ -85,8 +99,9 @@ impl Psf {
         ))
     }
 
-    /// A warning for each way in which this PSF is likely not what was meant, for an image of this shape.
-    pub fn doubts(&self, observed: Shape) -> Vec<String> {
+    /// Each way in which this PSF is likely not what was meant, for an image of this shape with
+    /// this margin.
+    pub fn doubts(&self, observed: Shape, margin: Margin) -> Vec<Doubt> {
         let side = self.shape();
         let weights = || self.weights.points().zip(&self.weights.values);
         let origin = side.map(|side| side / 2);
@@ -108,31 +123,32 @@ impl Psf {
         let negative: f64 = weights()
             .map(|(_, &weight)| f64::from(-weight).max(0.0))
             .sum();
-        let place = |at: Shape| format!("{:?}", &at[usize::from(side[0] == 1)..]);
+
         let mut doubts = Vec::new();
         // An even PSF that was centred between pixels has its peak in all corners.
         let is_in_corner = (0..3).all(|axis| peak[axis] == 0 || peak[axis] == side[axis] - 1);
         if is_in_corner && self.weights.values[0] >= 0.9 * highest && distance(peak) > 1 {
-            doubts.push("the PSF peaks in its corner, as FFT code stores it; centre it first, as numpy.fft.fftshift does".into());
+            doubts.push(Doubt::PsfInCorner);
         } else if is_shifted {
-            doubts.push(format!("the PSF peaks at {} and not at its centre {}, which shifts the result; crop it around its peak unless that is meant", place(peak), place(origin)));
+            doubts.push(Doubt::PsfShifted { peak, shape: side });
         }
-        if let Some(share) = self.pedestal() {
-            doubts.push(format!(
-                "the PSF's edge is far above zero, and that level holds {:.0} % of its light; if it is the camera's offset or a background, subtract it",
-                100.0 * share
-            ));
-        }
+        doubts.extend(self.pedestal().map(Doubt::PsfPedestal));
         if negative > MOST_NEGATIVE {
-            doubts.push(format!("the PSF's negative values weigh {:.0} % of its sum; subtract less background from it, or crop its wings", 100.0 * negative));
+            doubts.push(Doubt::PsfNegative(negative));
         }
-        if (0..3).any(|axis| observed[axis] > 1 && self.support().shape()[axis] > observed[axis]) {
-            doubts.push("the PSF is larger than the image, so most unknowns lie outside the frame and the run is slow; crop the PSF if its wings are faint".into());
+        // A volume's cone must be that large, and a bounded margin keeps its cost down.
+        let is_cone = margin == Margin::Bounded && self.shape()[0] > 1;
+        if !is_cone
+            && (0..3)
+                .any(|axis| observed[axis] > 1 && self.support().shape()[axis] > observed[axis])
+        {
+            doubts.push(Doubt::PsfTooLarge);
         }
         doubts
     }
 
-    /// The share of its light in an even level that its edge shows, if that is large and a peak stands on it.
+    /// The share of its light in an even level that its edge shows, if that is large and a peak
+    /// stands on it.
     fn pedestal(&self) -> Option<f64> {
         let [_, height, width] = self.shape();
         let is_edge = |&[_, y, x]: &Shape| {
@@ -169,10 +185,15 @@ impl Psf {
         &self.weights
     }
 
-    /// The same in a box of this shape, which is no smaller, with its origin at that box's.
+    pub(crate) fn into_weights(self) -> Grid {
+        self.weights
+    }
+
+    /// This PSF in a box of `shape`, which is no smaller, with its origin at the origin of that
+    /// box.
     pub fn padded(&self, shape: Shape) -> Self {
         let own = self.shape();
-        let place = Region::at(
+        let place = Cuboid::at(
             from_fn(|axis| (shape[axis] / 2 - own[axis] / 2) as isize),
             own,
         );
@@ -221,7 +242,7 @@ impl Psf {
     }
 
     /// The smallest box that holds the weights, but for margins too faint for an f32 sum to notice.
-    pub(crate) fn support(&self) -> Region {
+    pub(crate) fn support(&self) -> Cuboid {
         let mut masses = self.shape().map(|side| vec![0.0; side]);
         for (point, &weight) in self.weights.points().zip(&self.weights.values) {
             (0..3).for_each(|axis| masses[axis][point[axis]] += f64::from(weight).abs());
@@ -234,7 +255,7 @@ impl Psf {
             };
             slices.take_while(is_faint).count() as isize
         };
-        Region {
+        Cuboid {
             low: from_fn(|axis| faint(&mut masses[axis].iter())),
             high: from_fn(|axis| {
                 masses[axis].len() as isize - faint(&mut masses[axis].iter().rev())
@@ -242,8 +263,8 @@ impl Psf {
         }
     }
 
-    /// The weights in that box, reversed: the taps of a convolution.
-    pub(crate) fn taps(&self, support: Region) -> Grid {
+    /// The weights inside `support`, reversed: the taps of a convolution.
+    pub(crate) fn taps(&self, support: Cuboid) -> Grid {
         self.weights.crop(support).reversed()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use dsgs_core::{Grid, Region};
+use dsgs_core::{Cuboid, Grid};
 
 /// 10 log₁₀(‖truth‖² / ‖truth − estimate‖²), in dB.
 pub fn snr(truth: &Grid, estimate: &Grid) -> f64 {
@@ -27,7 +27,7 @@ pub fn ssim(truth: &Grid, estimate: &Grid) -> f64 {
         from_fn(|axis| truth.shape[axis] + 1 - window[axis]),
         |corner| {
             let mut sums = [0.0; 5];
-            for span in Region::at(corner.map(|index| index as isize), window).rows() {
+            for span in Cuboid::at(corner.map(|index| index as isize), window).rows() {
                 for (&a, &b) in truth.row(span).iter().zip(estimate.row(span)) {
                     let a = f64::from(a);
                     let b = f64::from(b);

@@ -1,14 +1,14 @@
 //! A PSF on pixels of another size, or in a larger box.
 
-use std::array::from_fn;
-
-use dsgs_core::{Grid, Invalid, Shape, require};
+use dsgs_core::{Grid, Invalid, require};
 
 use crate::Psf;
+use crate::lines::map_lines;
 
 const MAX_POINTS: f64 = (1 << 26) as f64;
 
-/// The light in a line before `edge`, which counts pixels from the line's start. A cubic joins the known sums.
+/// The light in a line before `edge`, which counts pixels from the line's start. A cubic joins the
+/// known sums.
 fn light_before(sums: &[f64], edge: f64) -> f64 {
     let last = sums.len() - 1;
     let edge = edge.clamp(0.0, last as f64);
@@ -19,43 +19,37 @@ fn light_before(sums: &[f64], edge: f64) -> f64 {
     b + 0.5 * t * (c - a + t * (2.0 * a - 5.0 * b + 4.0 * c - d + t * (3.0 * (b - c) + d - a)))
 }
 
-/// The same light along one axis, in pixels that are `ratio` times as large, around the pixel at `centre`.
+/// A grid's light along one axis, in pixels that are `ratio` times as large, around the pixel at
+/// `centre`.
 fn rebinned(grid: &Grid, axis: usize, ratio: f64, centre: f64) -> Grid {
     let length = grid.shape[axis];
     let half = ((centre + 0.5).max(length as f64 - centre - 0.5) / ratio - 0.5)
         .ceil()
         .max(0.0) as usize;
-    let mut shape = grid.shape;
-    shape[axis] = 2 * half + 1;
-    let mut result = Grid::filled(shape, 0.0);
     let is_non_negative = grid.values.iter().all(|&value| value >= 0.0);
-    let lines: Shape = from_fn(|other| if other == axis { 1 } else { shape[other] });
-    for start in dsgs_core::points(lines) {
-        let point =
-            |at: usize| -> Shape { from_fn(|other| if other == axis { at } else { start[other] }) };
+    map_lines(grid, axis, 2 * half + 1, |line, out| {
         let mut sums = vec![0.0];
-        (0..length).for_each(|at| sums.push(sums[at] + f64::from(grid.at(point(at)))));
+        (0..length).for_each(|at| sums.push(sums[at] + line[at]));
         let before = |at: usize| {
             light_before(
                 &sums,
                 centre + 0.5 + (at as f64 - half as f64 - 0.5) * ratio,
             )
         };
-        for at in 0..shape[axis] {
-            let light = (before(at + 1) - before(at)) as f32;
-            let [z, y, x] = point(at);
-            result.values[(z * shape[1] + y) * shape[2] + x] = if is_non_negative {
+        for (at, out) in out.iter_mut().enumerate() {
+            let light = before(at + 1) - before(at);
+            *out = if is_non_negative {
                 light.max(0.0)
             } else {
                 light
             };
         }
-    }
-    result
+    })
 }
 
 impl Psf {
-    /// Where its centre lies along an axis: at its origin, or if its light says so, between its two middle pixels.
+    /// Where its centre lies along an axis: at its origin, or if its light says so, between its two
+    /// middle pixels.
     fn centre(&self, axis: usize) -> f64 {
         let side = self.shape()[axis];
         let middle = (side - 1) as f64 / 2.0;
@@ -66,7 +60,7 @@ impl Psf {
         }
     }
 
-    /// The same PSF on pixels that are `ratios` times as large. Each gets the light that falls on it.
+    /// This PSF on pixels that are `ratios` times as large. Each gets the light that falls on it.
     pub fn resampled(&self, ratios: [f64; 3]) -> Result<Self, Invalid> {
         let points: f64 = (0..3)
             .map(|axis| self.shape()[axis] as f64 / ratios[axis].min(1.0))

@@ -1,6 +1,6 @@
 //! A model in units of its own.
 
-use dsgs_core::{Field, Grid, Model, Region};
+use dsgs_core::{Cuboid, Field, Grid, Model};
 
 /// Takes the arrays of a model as they are made, so that few are in memory at once.
 pub type Emit<'a> = &'a mut dyn FnMut(Field, &Grid);
@@ -11,7 +11,7 @@ pub struct ScaledModel {
     /// The structure.
     pub model: Model,
     /// The part of x that is reported.
-    pub frame: Region,
+    pub reported: Cuboid,
     /// The factor from x to the user's units.
     pub unit: f64,
     /// The even light that x holds beside the scene.

@@ -10,6 +10,9 @@ const CELLS: [[f64; 4]; 4] = [
     [0.5, 0.86, 0.06, 0.8],
 ];
 
+/// The demo and the tutorial draw their scenes this many times as finely as their pixels.
+pub const SUBPIXELS: usize = 3;
+
 /// Cells with nuclei, a ring, bars of shrinking width and a ramp, on a dim ground, up to `peak`.
 pub fn demo_scene(side: usize, peak: f64) -> Grid {
     Grid::from_fn([1, side, side], |[_, row, column]| {
@@ -55,8 +58,8 @@ const APERTURE: [f64; 2] = [2.5, 3.0];
 /// Spots of known flux on an empty ground, with a region around each.
 #[derive(Clone, Debug)]
 pub struct Spots {
-    /// The light in each pixel.
-    pub scene: Grid,
+    /// The light on a finer grid, each subpixel with that of a whole pixel.
+    pub drawing: Grid,
     /// The number of the nearest spot, from 1, near one; and 0 elsewhere.
     pub labels: Grid,
 }
@@ -65,15 +68,16 @@ impl Spots {
     /// The scene of the tutorial.
     pub fn example() -> Self {
         const SHAPE: [usize; 3] = [1, 128, 128];
-        let squared_distance = |[_, y, x]: [usize; 3], [row, column, ..]: [f64; 4]| {
-            (y as f64 - row) * (y as f64 - row) + (x as f64 - column) * (x as f64 - column)
+        let squared_distance = |[y, x]: [f64; 2], [row, column, ..]: [f64; 4]| {
+            (y - row) * (y - row) + (x - column) * (x - column)
         };
         let light = |point, spot @ [.., sigma, flux]: [f64; 4]| {
             let spread = 2.0 * sigma * sigma;
             flux * libm::exp(-squared_distance(point, spot) / spread)
                 / (std::f64::consts::PI * spread)
         };
-        let label = |point| {
+        let label = |[_, y, x]: [usize; 3]| {
+            let point = [y as f64, x as f64];
             let reaches = |&(_, spot): &(u8, [f64; 4])| {
                 squared_distance(point, spot).sqrt() <= APERTURE[0] * spot[2] + APERTURE[1]
             };
@@ -84,9 +88,13 @@ impl Spots {
             nearest.map_or(0.0, |(number, _)| number.into())
         };
         Self {
-            scene: Grid::from_fn(SHAPE, |point| {
-                SPOTS.iter().map(|&spot| light(point, spot)).sum::<f64>() as f32
-            }),
+            drawing: Grid::from_fn(
+                [1, SHAPE[1] * SUBPIXELS, SHAPE[2] * SUBPIXELS],
+                |[_, y, x]| {
+                    let point = [y, x].map(|at| (at as f64 + 0.5) / SUBPIXELS as f64 - 0.5);
+                    SPOTS.iter().map(|&spot| light(point, spot)).sum::<f64>() as f32
+                },
+            ),
             labels: Grid::from_fn(SHAPE, label),
         }
     }

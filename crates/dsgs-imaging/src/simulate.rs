@@ -8,22 +8,34 @@ use rand_distr::{Poisson, StandardNormal};
 use dsgs_core::potential::MAX_COUNT;
 use dsgs_core::{Grid, Invalid, Shape, describe, require};
 
-use crate::geometry::stride;
-use crate::{Boundary, Instrument, Noise};
+use crate::geometry::{Geometry, stride};
+use crate::{Boundary, Instrument, Margin, Noise};
 
 /// Blurs `truth` and adds noise. An open boundary continues the scene by its edge values.
 pub fn simulate(truth: &Grid, instrument: &Instrument, seed: u64) -> Result<Grid, Invalid> {
-    require!(
-        instrument.noise != Noise::Gaussian(None),
-        "to simulate, give the noise's size, as in ‹noise gaussian:2.5›"
-    );
+    check_truth(truth, instrument)?;
+    observe(truth, instrument, seed)
+}
+
+pub(crate) fn check_truth(truth: &Grid, instrument: &Instrument) -> Result<(), Invalid> {
     require!(
         truth.values.iter().all(|value| value.is_finite()),
         "the truth has NaN or infinite values; replace them"
     );
     require!(
         instrument.noise != Noise::Poisson || truth.values.iter().all(|value| *value >= 0.0),
-        "the truth has negative values, which no photon count has; clip it, or use ‹noise gaussian:SIGMA›"
+        "the truth has negative values, which no photon count has; clip it, or use ‹noise \
+         gaussian:SIGMA›"
+    );
+    Ok(())
+}
+
+/// The readings of a scene that may dip below zero. A pixel whose light would be negative gets no
+/// photon.
+pub(crate) fn observe(truth: &Grid, instrument: &Instrument, seed: u64) -> Result<Grid, Invalid> {
+    require!(
+        instrument.noise != Noise::Gaussian(None),
+        "to simulate, give the noise's size, as in ‹noise gaussian:2.5›"
     );
     let side = instrument.psf().shape();
     let stride = stride(truth.shape, instrument.upsample.unwrap_or(1))?;
@@ -37,9 +49,17 @@ pub fn simulate(truth: &Grid, instrument: &Instrument, seed: u64) -> Result<Grid
         describe(blurred),
         stride[2]
     );
-    let geometry = instrument.geometry(from_fn(|axis| blurred[axis] / stride[axis]))?;
+    // A restoration may bound its margin, but the light comes from all that the PSF reaches.
+    let observed = from_fn(|axis| blurred[axis] / stride[axis]);
+    let geometry = Geometry::new(
+        &instrument.psf(),
+        instrument.boundary,
+        Margin::Whole,
+        observed,
+        stride,
+    )?;
     let scene = Grid::from_fn(geometry.shape, |point| {
-        let inside = |axis: usize| point[axis].saturating_sub(geometry.frame.low[axis] as usize);
+        let inside = |axis: usize| point[axis].saturating_sub(geometry.reported.low[axis] as usize);
         truth.at(from_fn(|axis| inside(axis).min(truth.shape[axis] - 1)))
     });
     let mut observed = geometry.observe(&scene);

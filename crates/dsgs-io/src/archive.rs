@@ -1,4 +1,5 @@
-//! The container of a checkpoint's files: named sections of bytes and a JSON index, each with a checksum.
+//! The container of a checkpoint's files: named sections of bytes and a JSON index, each with a
+//! checksum.
 //!
 //! docs/checkpoints.md gives the layout.
 
@@ -13,7 +14,9 @@ use crate::error::explain;
 use crate::{Error, PendingFile, Spool};
 
 const MAGIC: [u8; 8] = *b"DSGSCKPT";
-const VERSION: u32 = 1;
+/// The version that is written. The layout is the same in all; docs/checkpoints.md lists what their
+/// contents differ in.
+const VERSION: u32 = 2;
 const MAX_INDEX: u64 = 1 << 30;
 
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
@@ -68,7 +71,8 @@ impl ArchiveWriter {
         })
     }
 
-    /// Writes `bytes` from `position` on of a section of `length` bytes. Its parts may come in any order.
+    /// Writes `bytes` from `position` on of a section of `length` bytes. Its parts may come in any
+    /// order.
     pub fn put(
         &mut self,
         name: &str,
@@ -142,9 +146,10 @@ impl Archive {
         if header.magic != MAGIC {
             return Err(damaged("it does not begin as a checkpoint does"));
         }
-        if header.version != VERSION {
+        if !(1..=VERSION).contains(&header.version) {
             let reason = format!(
-                "it has format version {}, and this dsgs reads {VERSION}; it is damaged or needs a later release",
+                "it has format version {}, and this dsgs reads up to {VERSION}; it is damaged or \
+                 needs a later release",
                 header.version
             );
             return Err(Error::damaged(path, reason));

@@ -5,7 +5,8 @@ use ndarray::ArrayViewD;
 /// The order in which dsgs holds axes: time, channel, and the three of space.
 pub const ORDER: &str = "TCZYX";
 
-/// The usual meaning of axes that a file does not name: a short last axis is colour, the rest is space first.
+/// The usual meaning of axes that a file does not name: a short last axis is colour, the rest is
+/// space first.
 pub(crate) fn guess(shape: &[usize]) -> String {
     let long: Vec<usize> = shape
         .iter()
@@ -33,8 +34,8 @@ pub(crate) fn guess(shape: &[usize]) -> String {
 
 /// The values, shape and letters of [`ORDER`] of an array whose axes have any letters.
 ///
-/// Samples (S) and wavelengths (E) are channels. Axes of one letter become one. Those of other letters take what
-/// is left of Z, C and T, from the fastest on.
+/// Samples (S) and wavelengths (E) are channels. Axes of one letter become one. Those of other
+/// letters take what is left of Z, C and T, from the fastest on.
 pub(crate) fn settle<T: Copy>(
     values: Vec<T>,
     mut axes: Vec<(char, usize)>,

@@ -56,7 +56,8 @@ pub fn free_bytes(folder: &Path) -> Option<u64> {
     }
 }
 
-/// Makes a file in `folder` at least `length` bytes long, and takes the room for them now. Only that meets a quota.
+/// Makes a file in `folder` at least `length` bytes long, and takes the room for them now. Only
+/// that meets a quota.
 pub fn allocate(mut file: &File, folder: &Path, length: u64) -> io::Result<()> {
     let before = file.metadata()?.len();
     let missing = length.saturating_sub(before);

@@ -24,7 +24,7 @@ pub enum Error {
         reason: String,
     },
     /// The file could not be made.
-    #[error("cannot write {path}: {cause}")]
+    #[error("cannot write {path}: {}", with_cure(cause))]
     Write {
         /// The file.
         path: PathBuf,
@@ -77,8 +77,27 @@ impl Unreadable {
 
 pub(crate) type Decoded<T> = Result<T, Unreadable>;
 
+fn is_out_of_files(error: &std::io::Error) -> bool {
+    #[cfg(unix)]
+    return rustix::io::Errno::from_io_error(error) == Some(rustix::io::Errno::MFILE);
+    // WSAEMFILE.
+    #[cfg(not(unix))]
+    return error.raw_os_error() == Some(10024);
+}
+
+/// The system's words for an error, and the cure if any file or socket would have met it.
+pub fn with_cure(error: &std::io::Error) -> String {
+    if is_out_of_files(error) {
+        return format!("{error}; raise the hard limit `ulimit -Hn`, or use fewer workers");
+    }
+    error.to_string()
+}
+
 /// The cause and the cure of the system's refusal to read a file.
 pub(crate) fn explain(error: std::io::Error) -> Unreadable {
+    if is_out_of_files(&error) {
+        return Unreadable(with_cure(&error));
+    }
     match error.kind() {
         ErrorKind::NotFound => Unreadable("there is no such file; check the path".into()),
         ErrorKind::PermissionDenied => Unreadable("permission denied; make it readable".into()),

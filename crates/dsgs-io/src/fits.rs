@@ -157,12 +157,15 @@ pub(crate) fn decode<T: Sample>(
     };
     let mut image = Image::new(unit.values(&bytes)?, unit.shape.clone(), Format::Fits);
     if key.is_none() && series.is_none() && images.len() > 1 {
-        image.notes.push(format!(
-            "reading image [{}] of {}; name another as in FILE[{}]",
-            unit.index,
-            list(&images),
-            images[1].index
-        ));
+        image.notes.push(
+            format!(
+                "reading image [{}] of {}; name another as in FILE[{}]",
+                unit.index,
+                list(&images),
+                images[1].index
+            )
+            .into(),
+        );
     }
 
     let cards = header::lasting(&header::with_inherited(

@@ -1,7 +1,7 @@
 //! An array as a file holds it.
 
-use crate::Coordinates;
 use crate::error::{Decoded, Unreadable};
+use crate::{Coordinates, Remark};
 
 /// The most values in a file.
 const MAX_VALUES: u128 = 1 << 32;
@@ -59,10 +59,10 @@ pub trait Sample: Copy + bytemuck::Pod {
     /// NumPy's name for the type, without the byte order.
     const DESCRIPTOR: &str;
 
-    /// The nearest value.
+    /// The value of this type that is nearest to `value`.
     fn from_f64(value: f64) -> Self;
 
-    /// The same value.
+    /// This value as an f64, which is exact.
     fn to_f64(self) -> f64;
 }
 
@@ -99,14 +99,15 @@ pub struct Image<T = f32> {
     pub shape: Vec<usize>,
     /// The kind of file.
     pub format: Format,
-    /// A letter of [`ORDER`](crate::ORDER) for each axis; `1` for a nameless one of that length, `?` for one too many.
+    /// A letter of [`ORDER`](crate::ORDER) for each axis; `1` for a nameless one of that length,
+    /// `?` for one too many.
     pub axes: String,
     /// Where its pixels lie.
     pub coordinates: Coordinates,
     /// Each choice that was made in reading it, and all that was left out.
-    pub notes: Vec<String>,
+    pub notes: Vec<Remark>,
     /// Each reason to distrust a result made from it.
-    pub doubts: Vec<String>,
+    pub doubts: Vec<Remark>,
     /// The other files that it was read from.
     pub companions: Vec<std::path::PathBuf>,
 }

@@ -221,8 +221,8 @@ fn parse(text: &str, limits: MatrixLimits) -> Decoded<Triplets> {
     }
     if !is_pattern && ends_inside_a_number(text, count) {
         return Err(Unreadable(
-            "it seems cut short inside its last number, which has fewer digits than all before it; copy or export it \
-             again, or if it is whole, end its last line"
+            "it seems cut short inside its last number, which has fewer digits than all before \
+             it; copy or export it again, or if it is whole, end its last line"
                 .into(),
         ));
     }
@@ -232,7 +232,8 @@ fn parse(text: &str, limits: MatrixLimits) -> Decoded<Triplets> {
     })
 }
 
-/// That can be told where the last line is not ended, and the numbers before it all have one format.
+/// Whether the text is cut inside its last number. That shows where the last line is not ended, and
+/// the numbers before it all have one format.
 fn ends_inside_a_number(text: &str, count: u64) -> bool {
     const COMPARED: usize = 20;
     const LEAST_COMPARED: usize = 3;

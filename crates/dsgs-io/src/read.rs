@@ -6,7 +6,8 @@ use crate::bytes::read_bytes;
 use crate::error::{Decoded, Unreadable};
 use crate::{Error, Format, Image, Sample};
 
-/// Formats that are known and not read: where their mark is, the mark, their name, and what converts them.
+/// Formats that are known and not read: where their mark is, the mark, their name, and what
+/// converts them.
 const FOREIGN: [(usize, &[u8], &str, &str); 10] = [
     (0, b"ZISRAWFILE", "Zeiss CZI", BIO_FORMATS),
     (0, &[0xda, 0xce, 0xbe, 0x0a], "Nikon ND2", BIO_FORMATS),
@@ -42,7 +43,7 @@ pub fn read<T: Sample>(path: &Path) -> Result<Image<T>, Error> {
     read_series(path, None)
 }
 
-/// The same for one series of a TIFF, or one image of a FITS file, counted from 0.
+/// Reads one series of a TIFF, or one image of a FITS file, counted from 0.
 pub fn read_series<T: Sample>(path: &Path, series: Option<usize>) -> Result<Image<T>, Error> {
     let (file, unit) = split_unit(path);
     let decode = |(format, bytes)| match format {
@@ -97,7 +98,9 @@ fn recognise(head: &[u8]) -> Decoded<Format> {
             None if is_text => Format::Text,
             None => {
                 return Err(Unreadable(
-                    "it is not a PNG, TIFF, FITS, NPY or text file; export the image as one of those".into(),
+                    "it is not a PNG, TIFF, FITS, NPY or text file; export the image as one of \
+                     those"
+                        .into(),
                 ));
             }
         },

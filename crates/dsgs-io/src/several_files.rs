@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Unreadable, explain};
-use crate::{Error, Image, Sample, read_series};
+use crate::{Error, Image, Remark, Sample, read_series};
 
 const IMAGE_ENDINGS: [&str; 9] = [
     "tif", "tiff", "lsm", "stk", "fits", "fit", "fts", "npy", "png",
@@ -50,7 +50,8 @@ pub fn images_in(folder: &Path) -> Result<Vec<PathBuf>, Error> {
         .iter()
         .any(|name| folder.join(name).exists())
     {
-        let reason = "its format is Zarr, which dsgs does not read; save the array as NPY with Python's zarr";
+        let reason = "its format is Zarr, which dsgs does not read; save the array as NPY with \
+                      Python's zarr";
         return Err(Error::read(folder, reason));
     }
     let entries = folder
@@ -72,7 +73,8 @@ pub fn images_in(folder: &Path) -> Result<Vec<PathBuf>, Error> {
     Ok(paths)
 }
 
-/// Reads files of one shape along a new first axis: depth, or else time. A file that another has brought along is skipped.
+/// Reads files of one shape along a new first axis: depth, or else time. A file that another has
+/// brought along is skipped.
 pub fn read_stack<T: Sample>(paths: &[PathBuf], series: Option<usize>) -> Result<Image<T>, Error> {
     let [first, others @ ..] = paths else {
         return Err(Error::read(Path::new(""), "name at least one file"));
@@ -87,7 +89,8 @@ pub fn read_stack<T: Sample>(paths: &[PathBuf], series: Option<usize>) -> Result
         let image = read_series::<T>(path, series)?;
         if image.shape != stack.shape || image.axes != stack.axes {
             let reason = format!(
-                "it is {:?} and {} is {:?}; name only files of one shape, or keep them in a folder of their own",
+                "it is {:?} and {} is {:?}; name only files of one shape, or keep them in a \
+                 folder of their own",
                 image.shape,
                 first.display(),
                 stack.shape
@@ -99,12 +102,12 @@ pub fn read_stack<T: Sample>(paths: &[PathBuf], series: Option<usize>) -> Result
             .try_reserve(image.values.len())
             .map_err(|_| Error::read(path, "the stack does not fit in memory; name fewer files"))?;
         stack.values.extend(image.values);
-        stack.doubts.extend(
-            image
-                .doubts
-                .into_iter()
-                .map(|doubt| format!("{}: {doubt}", path.display())),
-        );
+        stack
+            .doubts
+            .extend(image.doubts.into_iter().map(|doubt| Remark {
+                text: format!("{}: {doubt}", path.display()),
+                ..doubt
+            }));
         taken.extend(image.companions);
         count += 1;
     }
@@ -120,10 +123,10 @@ pub fn read_stack<T: Sample>(paths: &[PathBuf], series: Option<usize>) -> Result
         std::iter::once((letter, count)).chain(stack.axes.chars().zip(stack.shape.iter().copied()));
     (stack.values, stack.shape, stack.axes) = crate::axes::settle(stack.values, named.collect());
     let last = paths[paths.len() - 1].display();
-    stack.notes.push(format!(
+    stack.notes.push(Remark::on_axes(format!(
         "{count} files, from {} to {last}, are taken as {word}; ‹axes› can say otherwise",
         first.display()
-    ));
+    )));
 
     Ok(stack)
 }

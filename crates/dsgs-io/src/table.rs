@@ -94,7 +94,8 @@ fn number(cell: &str) -> Option<f64> {
     }
 }
 
-/// A number without the marks between its thousands, as in 1,200.5, 1.200,5 or 1 200. `None` if they are misplaced.
+/// A number without the marks between its thousands, as in 1,200.5, 1.200,5 or 1 200. `None` if
+/// they are misplaced.
 fn without_groups(cell: &str) -> Option<String> {
     let is_group_mark = |mark: char| match mark {
         ',' | '.' => cell.matches(mark).count() > 1 || cell.find(mark) < cell.rfind([',', '.']),
@@ -194,7 +195,8 @@ fn has_row_labels(rows: &[Row], header: Option<&[&str]>, width: usize) -> Decode
     }
     if is_counted && rows.len() > 3 {
         return Err(Unreadable(format!(
-            "its first column, '{:.40}', counts up and may be row numbers; remove it, or write its first number with a point if it is data",
+            "its first column, '{:.40}', counts up and may be row numbers; remove it, or write \
+             its first number with a point if it is data",
             names[0]
         )));
     }
@@ -261,10 +263,15 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
         .iter()
         .any(|(_, cells)| cells.iter().any(|cell| is_numeric(cell)))
     {
-        return Err(Unreadable("it is not a PNG, TIFF, FITS or NPY file, nor a table of numbers; export the image as one of those".into()));
+        return Err(Unreadable(
+            "it is not a PNG, TIFF, FITS or NPY file, nor a table of numbers; export the image as \
+             one of those"
+                .into(),
+        ));
     }
 
-    // Spreadsheets pad on the right and below, but never above. An empty first row shows that empty edges are pixels.
+    // Spreadsheets pad on the right and below, but never above. An empty first row shows that empty
+    // edges are pixels.
     let mut notes = Vec::new();
     let stored = [
         rows.len(),
@@ -311,12 +318,14 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
         && filled(first) == width
     {
         return Err(Unreadable(format!(
-            "line {first_line} counts 0, 1, 2, … and may be column names; remove it, or write its first 0 as 0.0 if it is data"
+            "line {first_line} counts 0, 1, 2, … and may be column names; remove it, or write its \
+             first 0 as 0.0 if it is data"
         )));
     }
     if let Some((line, cell)) = ambiguous_comma(&rows) {
         return Err(Unreadable(format!(
-            "line {line} has '{cell}', whose comma could mark decimals or thousands; write numbers with a point and no grouping"
+            "line {line} has '{cell}', whose comma could mark decimals or thousands; write \
+             numbers with a point and no grouping"
         )));
     }
     let mut values = Vec::new();
@@ -330,7 +339,8 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
         for cell in cells.iter().take(width) {
             let value = number(cell).ok_or_else(|| {
                 Unreadable(format!(
-                    "line {line} has '{cell:.40}', which is not a number; leave only numbers below the header"
+                    "line {line} has '{cell:.40}', which is not a number; leave only numbers \
+                     below the header"
                 ))
             })?;
             values.push(T::from_f64(value));

@@ -9,7 +9,8 @@ use crate::error::{Decoded, Unreadable};
 /// The largest file of settings or hosts.
 const MAX_BYTES: u64 = 16 << 20;
 
-/// Reads a short text file in UTF-8 or UTF-16, with or without a byte-order mark. Lines end in `\n`.
+/// Reads a short text file in UTF-8 or UTF-16, with or without a byte-order mark. Lines end in
+/// `\n`.
 pub fn read_text(path: &Path) -> Result<String, Error> {
     let mut bytes = Vec::new();
     let read =

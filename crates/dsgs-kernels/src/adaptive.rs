@@ -1,4 +1,5 @@
-//! The pointwise stages of the adaptive prior, on `D` axes. With g the slopes and H the Hessian of a field:
+//! The pointwise stages of the adaptive prior, on `D` axes. With g the slopes and H the Hessian of
+//! a field:
 //!
 //! ```text
 //! T = g gᵀ + ¼ diag(H)² + 4 H²,    W = (I + pool T)⁻¹,    V = pool W
@@ -22,7 +23,7 @@ macro_rules! each {
     )*}};
 }
 
-/// The same over the entries of an upper triangle.
+/// Unrolls a loop over the entries of an upper triangle.
 macro_rules! each_pair {
     ($a:ident, $b:ident in $axes:ident, $body:expr) => {
         each!($a in $axes, each!($b in $axes, if $a <= $b { $body }))
@@ -32,8 +33,9 @@ macro_rules! each_pair {
 /// The weight of squared second differences against squared first ones.
 pub const CURVATURE: f32 = 4.0;
 
-/// The layout of the rows that a stage reads and writes: layers that are `stride` apart, each with one block
-/// of padding before its `blocks` blocks of values. The columns next to the values hold their border.
+/// The layout of the rows that a stage reads and writes: layers that are `stride` apart, each with
+/// one block of padding before its `blocks` blocks of values. The columns next to the values hold
+/// their border.
 #[derive(Clone, Copy, Debug)]
 pub struct RowLayout {
     /// 2 or 3.
@@ -51,7 +53,8 @@ impl RowLayout {
 
     #[inline(always)]
     fn columns<const N: usize>(self) -> impl Iterator<Item = Columns> {
-        // A compiler that sees neighbouring loads overlap shuffles them together, which is slower than loading.
+        // A compiler that sees neighbouring loads overlap shuffles them together, which is slower
+        // than loading.
         let [before, after] = std::hint::black_box([LANES - 1, LANES + 1]);
         (0..self.blocks * (LANES / N))
             .map(move |vector| [before + vector * N, LANES + vector * N, after + vector * N])
@@ -99,7 +102,7 @@ struct Derivatives<const N: usize> {
 /// A column, with the one before it and the one after.
 type Columns = [usize; 3];
 
-/// Those rows, cut to one length, so that one check of bounds serves all.
+/// The rows around one, cut to one length, so that one check of bounds serves all.
 struct Neighbours<'a>([[&'a [f32]; 3]; 3]);
 
 impl<'a> Neighbours<'a> {
@@ -300,7 +303,8 @@ kernels! {
         if layout.axes == 2 { inverses::<2, WIDTH>(layout, tensors, out) } else { inverses::<3, WIDTH>(layout, tensors, out) }
     }
 
-    /// From a quarter of W pooled across rows, writes the bends 4 (V H + H V) + ½ diag(V) diag(H), then V g.
+    /// From a quarter of W pooled across rows, writes the bends 4 (V H + H V) + ½ diag(V) diag(H),
+    /// then V g.
     pub fn adaptive_fluxes(layout: RowLayout, field: FieldRows, inverses: &[f32], out: &mut [f32]) {
         if layout.axes == 2 {
             fluxes::<2, WIDTH>(layout, field, inverses, out)

@@ -46,8 +46,9 @@ impl Kernels {
     }
 }
 
-/// Turns each function into a method of [`Kernels`] that is compiled for every instruction set.
-/// In a body, `WIDTH` is the values in a vector. Whatever a body calls must be `#[inline(always)]`, or it is compiled for the baseline alone.
+/// Turns each function into a method of [`Kernels`] that is compiled for every instruction set. In
+/// a body, `WIDTH` is the values in a vector. Whatever a body calls must be `#[inline(always)]`, or
+/// it is compiled for the baseline alone.
 macro_rules! kernels {
     ($($(#[$doc:meta])* pub fn $name:ident($($arg:ident: $type:ty),* $(,)?) $(-> $out:ty)? $body:block)*) => {
         impl $crate::Kernels {$(
@@ -77,7 +78,8 @@ macro_rules! kernels {
                     $body
                 }
 
-                // SAFETY: only `Kernels::available` makes these levels, where it detects their features.
+                // SAFETY: only `Kernels::available` makes these levels, where it detects their
+                // features.
                 match self.0 {
                     $crate::dispatch::Level::Baseline => baseline($($arg),*),
                     #[cfg(target_arch = "x86_64")]

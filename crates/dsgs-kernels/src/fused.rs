@@ -1,4 +1,5 @@
-//! The z and u steps of the commonest terms in one pass, which hides their square roots and divisions.
+//! The z and u steps of the commonest terms in one pass, which hides their square roots and
+//! divisions.
 //!
 //! Each gives the bits of `propose`, the prox and `settle` called in turn.
 
@@ -41,7 +42,8 @@ impl StepRows<'_> {
     }
 }
 
-/// Rows that are written come as arguments of their own: only so does the compiler know that they do not overlap.
+/// Rows that are written come as arguments of their own: only so does the compiler know that they
+/// do not overlap.
 #[inline(always)]
 fn poisson_loop(
     coupling: Coupling,

@@ -1,10 +1,12 @@
 //! Several values in step, for kernels that a plain loop serves badly.
 //!
-//! A plain loop does not vectorise over many rows, and on a long chain of operations it waits for each result.
+//! A plain loop does not vectorise over many rows, and on a long chain of operations it waits for
+//! each result.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-/// A cache line of values: one or two vectors. Kernels on many rows read and write whole blocks of so many columns.
+/// A cache line of values: one or two vectors. Kernels on many rows read and write whole blocks of
+/// so many columns.
 pub const LANES: usize = 16;
 
 /// The array of an expression's value in each lane.

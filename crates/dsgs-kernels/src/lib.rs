@@ -27,7 +27,7 @@ pub use adaptive::{CURVATURE, FieldRows, RowLayout, pair_count, pair_layer};
 pub use complex::Strided;
 pub use dispatch::Kernels;
 pub use fused::StepRows;
-pub use kinetic::{Baoab, Softplus};
+pub use kinetic::{Baoab, Root, Softplus};
 pub use lanes::LANES;
 pub use memory::{huge_vec, prefetch, prefetch_row};
 pub use noise::{NOISE_BLOCK, NoiseRow, NoiseScratch};

@@ -28,7 +28,8 @@ pub fn prefetch<T>(_value: *const T) {
     }
 }
 
-/// `len` copies of `value`, on huge pages where the system grants them, which saves address translations.
+/// `len` copies of `value`, on huge pages where the system grants them, which saves address
+/// translations.
 #[allow(unsafe_code)]
 pub fn huge_vec<T: Clone>(value: T, len: usize) -> Vec<T> {
     let mut values = Vec::<T>::with_capacity(len);
@@ -39,7 +40,8 @@ pub fn huge_vec<T: Clone>(value: T, len: usize) -> Vec<T> {
         let skipped = start.addr().next_multiple_of(HUGE_PAGE) - start.addr();
         let length = (len * size_of::<T>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
         if length > 0 {
-            // SAFETY: the range lies inside the allocation, and this advice leaves its content alone.
+            // SAFETY: the range lies inside the allocation, and this advice leaves its content
+            // alone.
             unsafe {
                 libc::madvise(
                     start.wrapping_add(skipped).cast(),

@@ -46,7 +46,8 @@ fn squared_radii<const N: usize>(words: [u32; N]) -> Lanes<N> {
     )
 }
 
-/// Two normals on a circle: a word's low 31 bits give an angle on its right half, the top bit mirrors it.
+/// Two normals on a circle: a word's low 31 bits give an angle on its right half, the top bit
+/// mirrors it.
 #[inline(always)]
 fn on_circle<const N: usize>(radius: Lanes<N>, words: [u32; N]) -> [Lanes<N>; 2] {
     // Minimax fits, in t², of sin(πt/2) / t and cos(πt/2) for |t| ≤ 1.
@@ -82,7 +83,8 @@ const BATCH: usize = 12;
 pub struct NoiseScratch([Words<LANES>; BATCH]);
 
 kernels! {
-    /// Fills `out` with the row's normals at any `columns`. That takes four times the words of `normals`.
+    /// Fills `out` with the row's normals at any `columns`. That takes four times the words of
+    /// `normals`.
     pub fn normals_at(row: NoiseRow, columns: &[u32], out: &mut [f32]) {
         for (out, &column) in out.iter_mut().zip(columns) {
             let [a, b, c, d] = row.words([column / NOISE_BLOCK as u32 * LANES as u32 + column % LANES as u32]);

@@ -16,9 +16,11 @@ pub struct Entry {
 const AHEAD: usize = 256;
 
 kernels! {
-    /// `out[i] = Σ weight · data[index]` over `entries[starts[i]..starts[i + 1]]`, summed in their order.
+    /// `out[i] = Σ weight · data[index]` over `entries[starts[i]..starts[i + 1]]`, summed in their
+    /// order.
     pub fn sparse_rows(starts: &[u32], entries: &[Entry], data: &[f32], out: &mut [f32]) {
-        // Scalar on purpose: gathers measured twice as slow, and prefetching `data` cost more than it saved.
+        // Scalar on purpose: gathers measured twice as slow, and prefetching `data` cost more than
+        // it saved.
         for (out, ends) in out.iter_mut().zip(starts.windows(2)) {
             let row = &entries[ends[0] as usize..ends[1] as usize];
             prefetch(row.as_ptr().wrapping_add(AHEAD));

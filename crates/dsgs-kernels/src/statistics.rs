@@ -22,7 +22,8 @@ fn pack_flags(flags: [u8; 8]) -> u64 {
 }
 
 kernels! {
-    /// The sum of `weight · values` in fixed point, which no order can change. Each is held between 0 and 1000.
+    /// The sum of `weight · values` in fixed point, which no order can change. Each is held between
+    /// 0 and 1000.
     pub fn fixed_sum(weight: f32, values: &[f32]) -> u64 {
         const MOST: f32 = 1000.0;
         let mut sum = 0;
@@ -44,7 +45,7 @@ kernels! {
         }
     }
 
-    /// The same update of the means alone.
+    /// Takes sample number `count`, from 1, into the means of those before it.
     pub fn running_mean(count: u32, samples: &[f32], means: &mut [f32]) {
         let weight = 1.0 / count as f32;
         for (mean, &sample) in means.iter_mut().zip(samples) {
@@ -52,7 +53,8 @@ kernels! {
         }
     }
 
-    /// Shifts a note of each sample's bin, `⌈sample · scale⌉ − first`, into the low bits of its `notes`.
+    /// Shifts a note of each sample's bin, `⌈sample · scale⌉ − first`, into the low bits of its
+    /// `notes`.
     ///
     /// It takes up to [`NOTE_GROUP`] samples, and returns a set bit for each that has no bin.
     pub fn note_bins(samples: &[f32], scales: &[f32], firsts: &[f32], notes: &mut [u32]) -> u64 {

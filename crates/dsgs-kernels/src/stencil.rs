@@ -35,7 +35,8 @@ fn block<const WIDTH: usize, const COUNT: usize>(
     }
 }
 
-/// Writes all outputs from `first` on. The last block ends with the row, and so may overlap the one before.
+/// Writes all outputs from `first` on. The last block ends with the row, and so may overlap the one
+/// before.
 #[inline(always)]
 fn blocks<const WIDTH: usize, const COUNT: usize>(
     taps: &[Tap],

@@ -1,4 +1,5 @@
-//! The Threefry4x32-13 counter-based generator (Salmon, Moraes, Dror and Shaw, 2011), on `N` counters in step.
+//! The Threefry4x32-13 counter-based generator (Salmon, Moraes, Dror and Shaw, 2011), on `N`
+//! counters in step.
 
 /// Four words in each lane.
 pub(crate) type Words<const N: usize> = [[u32; N]; 4];

@@ -5,7 +5,8 @@ use crate::StepRows;
 /// The coefficients that tie a term's z and u to v = Dx.
 ///
 /// The chain keeps neither z nor u, only the two combinations that later steps read: the *pull*
-/// d = (v − z + u) / α² and the *carry*, the part of the next z step that does not depend on the next x.
+/// d = (v − z + u) / α² and the *carry*, the part of the next z step that does not depend on the
+/// next x.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Coupling {
     /// Weight of v in the z step.

@@ -61,9 +61,9 @@ pub enum Block {
 pub struct Page {
     /// What the report is about.
     pub title: String,
-    /// Its conclusion, which comes first.
+    /// The report's conclusion, which comes first.
     pub finding: String,
-    /// The rest.
+    /// All that follows the conclusion.
     pub blocks: Vec<Block>,
 }
 

@@ -46,7 +46,7 @@ pub(super) fn number(value: &Value) -> Option<f64> {
 
 pub(super) struct Keys<'a> {
     text: &'a Text<'a>,
-    /// Those that are yet to be taken.
+    /// The keys that are yet to be taken.
     left: Table,
     /// What asks for the next ones: the term, its operator or its potential.
     asker: Spanned<&'static str>,
@@ -143,7 +143,7 @@ impl<'a> Keys<'a> {
         }
     }
 
-    /// The same, where `"auto"` is as good as no key.
+    /// A number from `least` on, unless the key is missing or says `"auto"`.
     pub fn number_or_auto(&mut self, key: &str, least: f64) -> Result<Option<f64>> {
         if self
             .left

@@ -1,4 +1,5 @@
-//! Model files: any posterior as TOML. Each kind of operator and potential is read into its constructor.
+//! Model files: any posterior as TOML. Each kind of operator and potential is read into its
+//! constructor.
 
 mod keys;
 

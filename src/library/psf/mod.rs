@@ -3,13 +3,14 @@
 mod spec;
 
 use dsgs_core::{Grid, Shape, require};
-use dsgs_imaging::Optics;
+use dsgs_imaging::{Optics, View};
 use dsgs_io::Coordinates;
 use dsgs_report::significant;
 
 pub use self::spec::PixelSize;
 use crate::error::{Error, Result};
-use crate::task::{Remarks, Selection, Source, Stack};
+use crate::remarks::{self, Remarks};
+use crate::task::{Selection, Source, Stack};
 
 /// Pixel sizes within this share of each other are the same, but for rounding.
 const SAME_SIZE: f64 = 0.02;
@@ -35,8 +36,8 @@ enum Kind {
 
 /// A point spread function (PSF): the image of a point of light.
 ///
-/// It also parses from text: `gaussian:SIGMA[:SIZE]`, `gaussian:Z,Y,X`, `widefield:na=1.4,wavelength=520nm`,
-/// `confocal:` with the same keys, or else the name of a file.
+/// It also parses from text: `gaussian:SIGMA[:SIZE]`, `gaussian:Z,Y,X`,
+/// `widefield:na=1.4,wavelength=520nm`, `confocal:` with the same keys, or else the name of a file.
 #[derive(Clone, Debug)]
 pub struct Psf(Kind);
 
@@ -46,12 +47,13 @@ pub(crate) struct Pixels {
     /// A signal has no rows to blur along.
     pub has_rows: bool,
     pub has_slices: bool,
-    /// That of the image on this grid, if there is one.
-    pub shape: Option<Shape>,
+    /// The image on this grid.
+    pub view: View,
 }
 
 impl Psf {
-    /// From an array or a file. It is scaled to sum 1, and its origin is at index ⌊L/2⌋ of each axis.
+    /// From an array or a file. It is scaled to sum 1, and its origin is at index ⌊L/2⌋ of each
+    /// axis.
     pub fn new(weights: impl Into<Source>) -> Self {
         Self(Kind::Measured(weights.into().or_named("the PSF")))
     }
@@ -64,6 +66,11 @@ impl Psf {
             columns: sigma,
             side: None,
         })
+    }
+
+    /// Whether it comes from the optics of a widefield microscope.
+    pub(crate) fn is_widefield(&self) -> bool {
+        matches!(self.0, Kind::Optical { optics, .. } if optics.is_widefield())
     }
 
     /// The PSF on these pixels: one, or one for each channel of its file.
@@ -80,9 +87,13 @@ impl Psf {
                 side,
             } => {
                 if let Some(side) = side.filter(|side| side % 2 == 0) {
-                    remarks.warn(format!(
-                        "a Gaussian PSF of the even size {side} shifts the result by half a pixel; give an odd size unless that is meant"
-                    ));
+                    remarks.warn(
+                        remarks::Kind::Psf,
+                        format!(
+                            "a Gaussian PSF of the even size {side} shifts the result by half a \
+                             pixel; give an odd size unless that is meant"
+                        ),
+                    );
                 }
                 let rows = if pixels.has_rows { Some(rows) } else { None };
                 Ok(vec![dsgs_imaging::Psf::elliptic(
@@ -95,7 +106,11 @@ impl Psf {
                 is_immersion_given,
             } => {
                 if !is_immersion_given && optics.aperture < 1.0 && pixels.has_slices {
-                    remarks.warn("the PSF is that of an oil objective; for a dry one add immersion=1, or for water immersion=1.33".into());
+                    remarks.warn(
+                        remarks::Kind::Psf,
+                        "the PSF is that of an oil objective; for a dry one add immersion=1, or \
+                         for water immersion=1.33",
+                    );
                 }
                 Ok(vec![optical(optics, pixels)?])
             }
@@ -112,14 +127,17 @@ fn optical(optics: Optics, pixels: &Pixels) -> Result<dsgs_imaging::Psf> {
     } = pixels.coordinates;
     let (Some(y), Some(x), Some("um")) = (y, x, unit.as_deref()) else {
         return Err(Error::invalid(
-            "a PSF from the optics needs the size of a pixel, and no file states it; give it as in ‹pixel_size 65nm›",
+            "a PSF from the optics needs the size of a pixel, and no file states it; give it as \
+             in ‹pixel_size 65nm›",
         ));
     };
     require!(
         z.is_some() || !pixels.has_slices,
-        "a PSF from the optics needs the step between slices; give it as in ‹pixel_size 300nm,65nm,65nm›, or if they are not depth, name them with ‹axes›"
+        "a PSF from the optics needs the step between slices; give it as in ‹pixel_size \
+         300nm,65nm,65nm›, or if they are not depth, name them with ‹axes›"
     );
-    Ok(optics.psf(z.filter(|_| pixels.has_slices), [y, x], pixels.shape)?)
+    let z_step = if pixels.has_slices { z } else { None };
+    Ok(optics.psf(z_step, [y, x], pixels.view)?)
 }
 
 fn measured(
@@ -195,15 +213,20 @@ fn size_ratios(
         .iter()
         .any(|&ratio| ratio.max(1.0 / ratio) > MOST_RATIO)
     {
-        remarks.warn(format!(
-            "{name} is used as it is, since the pixel sizes that it and the image state are too far apart ({changes}); correct the wrong one"
-        ));
+        remarks.warn(
+            remarks::Kind::Psf,
+            format!(
+                "{name} is used as it is, since the pixel sizes that it and the image state are \
+                 too far apart ({changes}); correct the wrong one"
+            ),
+        );
         return [1.0; 3];
     }
     if !changes.is_empty() {
-        remarks.note(format!(
-            "{name} is resampled to the pixels of the result: {changes}"
-        ));
+        remarks.note(
+            remarks::Kind::Psf,
+            format!("{name} is resampled to the pixels of the result: {changes}"),
+        );
     }
     ratios
 }

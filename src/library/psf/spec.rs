@@ -10,10 +10,12 @@ use crate::caller::Caller;
 use crate::error;
 use crate::library::Error;
 
-const GAUSSIAN_USAGE: &str = "write gaussian:SIGMA[:SIZE], such as gaussian:1.5 or gaussian:1:7; for a volume, gaussian:Z,Y,X";
+const GAUSSIAN_USAGE: &str = "write gaussian:SIGMA[:SIZE], such as gaussian:1.5 or gaussian:1:7; \
+                              for a volume, gaussian:Z,Y,X";
 
-const OPTICS_USAGE: &str = "write widefield:na=1.4,wavelength=520nm, and if they differ immersion=1.518,sample=1.33,depth=0um; \
-    confocal: also takes excitation=488nm and pinhole=1, in Airy units";
+const OPTICS_USAGE: &str = "write widefield:na=1.4,wavelength=520nm, and if they differ \
+                            immersion=1.518,sample=1.33,depth=0um; confocal: also takes \
+                            excitation=488nm and pinhole=1, in Airy units";
 
 fn usage(text: impl Into<String>) -> Error {
     Error::new(error::Error::invalid(text.into()), &Caller::default())
@@ -127,7 +129,8 @@ impl FromStr for Psf {
     }
 }
 
-/// The size of a pixel in the sample. It parses from text: `65nm`, or along z, y and x, `300nm,65nm,65nm`.
+/// The size of a pixel in the sample. It parses from text: `65nm`, or along z, y and x,
+/// `300nm,65nm,65nm`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PixelSize(pub(crate) [Option<f64>; 3]);
 
@@ -140,7 +143,8 @@ impl FromStr for PixelSize {
             [side @ Some(_)] => Ok(Self([None, side, side])),
             [z @ Some(_), y @ Some(_), x @ Some(_)] => Ok(Self([z, y, x])),
             _ => Err(usage(
-                "give a length with its unit, such as 65nm, or three for z, y and x, such as 0.3um,65nm,65nm",
+                "give a length with its unit, such as 65nm, or three for z, y and x, such as \
+                 0.3um,65nm,65nm",
             )),
         }
     }

@@ -1,4 +1,5 @@
-//! How a plain connection opens: the preamble, TLS if the workers have it, the greeting and its answer.
+//! How a plain connection opens: the preamble, TLS if the workers have it, the greeting and its
+//! answer.
 
 use std::io;
 
@@ -7,7 +8,7 @@ use tokio::net::TcpStream;
 use tokio_rustls::rustls::pki_types::ServerName;
 use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
 
-use super::frame::{Greeting, PREAMBLE};
+use super::envelope::{Greeting, PREAMBLE};
 use super::socket::Socket;
 use crate::job::Address;
 use crate::net::access::Access;
@@ -19,7 +20,7 @@ trait Duplex: AsyncRead + AsyncWrite + Unpin + Send {}
 
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Duplex for T {}
 
-/// A connection that carries no frames yet.
+/// A connection that carries no envelopes yet.
 pub(in crate::net) enum Opening {
     Clear(TcpStream),
     Encrypted(Box<TlsStream<TcpStream>>),
@@ -44,7 +45,7 @@ impl Opening {
             None => Self::Clear(stream),
             Some(tls) => {
                 let name = ServerName::try_from(address.name.clone()).map_err(io::Error::other)?;
-                let encrypted = TlsConnector::from(tls.frames_client()?)
+                let encrypted = TlsConnector::from(tls.envelopes_client()?)
                     .connect(name, stream)
                     .await?;
                 Self::Encrypted(Box::new(encrypted.into()))
@@ -77,7 +78,7 @@ impl Opening {
         let mut opening = match &access.tls {
             None => Self::Clear(stream),
             Some(tls) => {
-                let encrypted = TlsAcceptor::from(tls.frames_server()?)
+                let encrypted = TlsAcceptor::from(tls.envelopes_server()?)
                     .accept(stream)
                     .await?;
                 Self::Encrypted(Box::new(encrypted.into()))

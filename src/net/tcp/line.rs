@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::{Buf, BytesMut};
 
-use super::frame::{HEARTBEAT_FRAME, header};
+use super::envelope::{HEARTBEAT_ENVELOPE, header};
 use super::socket::{Received, Socket};
 use crate::net::transport::{Chunk, Outbox};
 
@@ -21,9 +21,10 @@ enum Status {
 #[derive(Default)]
 pub(super) struct Line {
     status: Status,
-    /// What was posted and the socket has not taken. It needs no bound: a worker waits for its peers in every round.
+    /// What was posted and the socket has not taken. It needs no bound: a worker waits for its
+    /// peers in every round.
     backlog: BytesMut,
-    /// Whether a frame was posted since the last call of `beat`.
+    /// Whether an envelope was posted since the last call of `beat`.
     has_spoken: bool,
 }
 
@@ -74,7 +75,7 @@ impl Line {
         }
     }
 
-    /// Sends a frame in one write if the socket has room, and keeps the rest for `flush`.
+    /// Sends an envelope in one write if the socket has room, and keeps the rest for `flush`.
     fn send(&mut self, header: &[u8], payload: &[u8]) {
         self.has_spoken = true;
         let mut written = 0;
@@ -106,10 +107,10 @@ impl Line {
         })
     }
 
-    /// Shows the peer that this worker lives, unless its frames have since the last call.
+    /// Shows the peer that this worker lives, unless its envelopes have since the last call.
     pub fn beat(&mut self) {
         if self.flush() && !self.has_spoken {
-            self.send(&HEARTBEAT_FRAME, &[]);
+            self.send(&HEARTBEAT_ENVELOPE, &[]);
         }
         self.has_spoken = false;
     }

@@ -1,9 +1,9 @@
-//! Chunks as plain frames over TCP, on the port that a worker serves.
+//! Chunks as plain TCP over TCP, on the port that a worker serves.
 //!
-//! The network's thread opens each connection and sends its heartbeats. The sampler's thread writes and reads
-//! the chunks itself, so no other thread has to wake for one.
+//! The network's thread opens each connection and sends its heartbeats. The sampler's thread writes
+//! and reads the chunks itself, so no other thread has to wake for one.
 
-pub(super) mod frame;
+pub(super) mod envelope;
 mod handshake;
 mod line;
 mod pump;
@@ -47,7 +47,7 @@ struct Claim {
 }
 
 impl Lines {
-    /// Makes `link` reach `peers` by plain frames. At most `room` bytes from each wait to be read.
+    /// Makes `link` reach `peers` by plain TCP. At most `room` bytes from each wait to be read.
     pub fn new(
         link: &mut PeerLink,
         peers: &[usize],
@@ -85,13 +85,15 @@ impl Lines {
         Some(Claim { peer, line })
     }
 
-    /// Hands a connection to the sampler's thread, and sends its heartbeats for as long as that keeps it.
+    /// Hands a connection to the sampler's thread, and sends its heartbeats for as long as that
+    /// keeps it.
     fn connect(&self, Claim { peer, line }: Claim, opening: Opening) -> io::Result<()> {
         let Some(shared) = line.upgrade() else {
             return Ok(());
         };
         let mut socket = opening.into_socket()?;
-        // The lock keeps the sampler from acting on the socket's first event before the line has the socket.
+        // The lock keeps the sampler from acting on the socket's first event before the line has
+        // the socket.
         let mut locked = lock(&shared);
         self.registry.register(
             &mut socket.stream,
@@ -135,7 +137,8 @@ impl Lines {
     }
 }
 
-/// Takes a call for plain frames, if it brings the token. `find` gives the lines that await a job's rank.
+/// Takes a call for plain TCP, if it brings the token. `find` gives the lines that await a job's
+/// rank.
 pub(super) async fn answer(
     stream: TcpStream,
     access: &Access,

@@ -1,4 +1,5 @@
-//! The sampler's side of the plain connections: reading them, waiting for them, and noticing their silence.
+//! The sampler's side of the plain connections: reading them, waiting for them, and noticing their
+//! silence.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -6,7 +7,7 @@ use std::time::{Duration, Instant};
 use dsgs_core::CHUNK_BYTES;
 use mio::{Events, Poll};
 
-use super::frame::Decoder;
+use super::envelope::Decoder;
 use super::line::{SharedLine, lock};
 use crate::net::liveness::Silence;
 use crate::net::transport::{Arrival, Pump, footprint};
@@ -23,7 +24,8 @@ struct Reader {
     decoder: Decoder,
     /// The bytes of the chunks that the link has been given and has not begun to read.
     queued: usize,
-    /// Whether the socket may have bytes. The system reports only changes, so this stays set until they are read.
+    /// Whether the socket may have bytes. The system reports only changes, so this stays set until
+    /// they are read.
     may_have_bytes: bool,
     /// There from the connection on.
     silence: Option<Silence>,
@@ -33,7 +35,7 @@ pub(super) struct SocketPump {
     /// Each socket's token is its peer's rank.
     poll: Poll,
     events: Events,
-    /// Of the lines whose end has not been reported.
+    /// The reader of each line whose end has not been reported.
     readers: BTreeMap<usize, Reader>,
     buffer: Vec<u8>,
     /// The bytes from each peer that may wait to be read.
@@ -184,7 +186,7 @@ impl Pump for SocketPump {
 mod tests {
     use std::io::Write;
 
-    use super::super::frame::header;
+    use super::super::envelope::header;
     use super::super::socket::Socket;
     use super::*;
     use crate::net::transport::Chunk;
@@ -203,8 +205,8 @@ mod tests {
             held: Duration::ZERO,
             payload: vec![0; CHUNK_BYTES].into(),
         };
-        let frame = [&header(&chunk), &chunk.payload[..]].concat();
-        std::thread::spawn(move || while peer.write_all(&frame).is_ok() {});
+        let envelope = [&header(&chunk), &chunk.payload[..]].concat();
+        std::thread::spawn(move || while peer.write_all(&envelope).is_ok() {});
 
         let room = 4 * footprint(&chunk);
         let mut pump = SocketPump::new(

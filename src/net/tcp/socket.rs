@@ -51,7 +51,8 @@ impl Socket {
             }),
             Some(0) => Err(ErrorKind::UnexpectedEof.into()),
             Some(bytes) => {
-                // On Unix a short read has emptied the socket, which saves the call that would find that out.
+                // On Unix a short read has emptied the socket, which saves the call that would find
+                // that out.
                 let is_drained = cfg!(unix) && self.tls.is_none() && bytes < buffer.len();
                 Ok(Received { bytes, is_drained })
             }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use dsgs_core::{Chain, Invalid, Model, Plan, Summing, require};
 
-use super::model::region;
+use super::model::cuboid;
 use super::{malformed, present};
 use crate::job::{Address, Assignment, Job};
 use crate::job::{Clock, Emulation, RealLink, Transport};
@@ -175,15 +175,15 @@ impl TryFrom<proto::Command> for Assignment {
         };
         require!(
             job.protocol == PROTOCOL,
-            "the job is of protocol {}, and this worker is dsgs {VERSION} with protocol {PROTOCOL}; \
-             install one release on all hosts",
+            "the job is of protocol {}, and this worker is dsgs {VERSION} with protocol \
+             {PROTOCOL}; install one release on all hosts",
             job.protocol
         );
         let model: Model = present(job.model, "the model")?.try_into()?;
         let rank = job.rank as usize;
         let watched = job
             .watched
-            .map(|wire| region(&wire, model.shape, "the watched box"))
+            .map(|wire| cuboid(&wire, model.shape, "the watched box"))
             .transpose()?;
         let piece = match job.piece {
             Some(wire) => Some(super::piece::piece(wire, model.clone())?),

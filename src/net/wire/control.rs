@@ -99,7 +99,11 @@ impl From<Command> for proto::Command {
             }),
             Command::Advance { until } => Kind::Advance(until),
             Command::Verdict { is_best } => Kind::Verdict(is_best),
-            Command::Roughness(roughness) => Kind::Roughness(roughness),
+            // Workers and orchestrators before revision 4 know only the message for a single value.
+            Command::Tune(values) => match values[..] {
+                [value] => Kind::Roughness(value),
+                _ => Kind::Tune(proto::Parameters { values }),
+            },
             Command::Fetch(field) => Kind::Fetch(field.into()),
             Command::Echo { peer, values } => Kind::Echo(proto::Echo {
                 peer: peer as u32,
@@ -128,14 +132,8 @@ impl TryFrom<proto::Command> for Command {
             ),
             Kind::Advance(until) => Self::Advance { until },
             Kind::Verdict(is_best) => Self::Verdict { is_best },
-            Kind::Roughness(roughness) => {
-                require!(
-                    roughness > 0.0 && roughness.is_finite(),
-                    "{}",
-                    malformed("the roughness")
-                );
-                Self::Roughness(roughness)
-            }
+            Kind::Roughness(value) => Self::Tune(vec![value]),
+            Kind::Tune(parameters) => Self::Tune(parameters.values),
             Kind::Fetch(field) => Self::Fetch(field.try_into()?),
             Kind::Echo(echo) => Self::Echo {
                 peer: echo.peer as usize,
@@ -228,7 +226,12 @@ impl From<Event> for proto::Event {
                     blocks: blocks.into_iter().map(Into::into).collect(),
                 })
             }
-            Event::Surplus(share) => Kind::Surplus(share.into()),
+            Event::TuningSums(sums) => match sums[..] {
+                [sum] => Kind::Surplus(sum.into()),
+                _ => Kind::TuningSums(proto::Sums {
+                    sums: sums.into_iter().map(Into::into).collect(),
+                }),
+            },
             Event::Sample { index, values } => Kind::Sample(proto::Sample {
                 index,
                 values: Some(values.into()),
@@ -267,7 +270,10 @@ impl TryFrom<proto::Event> for Event {
                 potential: proto::Sum { high, low }.into(),
                 blocks: blocks.into_iter().map(Into::into).collect(),
             }),
-            Kind::Surplus(share) => Self::Surplus(share.into()),
+            Kind::Surplus(sum) => Self::TuningSums(vec![sum.into()]),
+            Kind::TuningSums(proto::Sums { sums }) => {
+                Self::TuningSums(sums.into_iter().map(Into::into).collect())
+            }
             Kind::Sample(sample) => Self::Sample {
                 index: sample.index,
                 values: present(sample.values, "the sample")?.try_into()?,
@@ -323,5 +329,34 @@ impl TryFrom<proto::PeerMessage> for Chunk {
             held,
             payload: chunk.values,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tuning_vectors_arrive_whole_and_a_single_value_travels_as_released() {
+        for values in [vec![0.5], vec![0.5, -2.0, 7.0]] {
+            let is_single = values.len() == 1;
+            let wire = proto::Command::from(Command::Tune(values.clone()));
+            assert_eq!(
+                wire.kind == Some(proto::command::Kind::Roughness(0.5)),
+                is_single
+            );
+            assert!(matches!(wire.try_into(), Ok(Command::Tune(found)) if found == values));
+
+            let sums: Vec<Score> = values
+                .iter()
+                .map(|value| Score((value * 1e30) as i128))
+                .collect();
+            let wire = proto::Event::from(Event::TuningSums(sums.clone()));
+            assert_eq!(
+                wire.kind == Some(proto::event::Kind::Surplus(sums[0].into())),
+                is_single
+            );
+            assert!(matches!(wire.try_into(), Ok(Event::TuningSums(found)) if found == sums));
+        }
     }
 }

@@ -1,4 +1,5 @@
-//! Conversions between protobuf messages and this program's types. Whatever comes in is checked here.
+//! Conversions between protobuf messages and this program's types. Whatever comes in is checked
+//! here.
 
 mod assignment;
 mod control;

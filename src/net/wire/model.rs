@@ -1,8 +1,8 @@
 //! Models, chains and placements on the wire.
 
 use dsgs_core::{
-    Chain, Estimate, EstimateSet, Estimation, Field, Halo, Invalid, Kind, Model, Placement, Region,
-    Shape, Tally, Transition, require,
+    Chain, Cuboid, Estimate, EstimateSet, Estimation, Field, Halo, Invalid, Kind, Model, Placement,
+    Shape, Smoothing, Tally, Transition, require,
 };
 use prost::Message;
 
@@ -10,29 +10,29 @@ use super::term::term;
 use super::{lengths, malformed, present, triple};
 use crate::net::proto;
 
-impl From<Region> for proto::Box {
-    fn from(region: Region) -> Self {
+impl From<Cuboid> for proto::Box {
+    fn from(cuboid: Cuboid) -> Self {
         Self {
-            origin: lengths(region.low.map(|at| at as usize)),
-            shape: lengths(region.shape()),
+            origin: lengths(cuboid.low.map(|at| at as usize)),
+            shape: lengths(cuboid.shape()),
         }
     }
 }
 
 /// A box, called `what`, that must lie in an x of shape `domain`.
-pub(super) fn region(wire: &proto::Box, domain: Shape, what: &str) -> Result<Region, Invalid> {
+pub(super) fn cuboid(wire: &proto::Box, domain: Shape, what: &str) -> Result<Cuboid, Invalid> {
     let origin: [u32; 3] = triple(&wire.origin, what)?;
     let shape: [u32; 3] = triple(&wire.shape, what)?;
-    let region = Region::at(
+    let cuboid = Cuboid::at(
         origin.map(|at| at as isize),
         shape.map(|side| side as usize),
     );
     require!(
-        Region::whole(domain).contains(region),
+        Cuboid::whole(domain).contains(cuboid),
         "{}",
         malformed(what)
     );
-    Ok(region)
+    Ok(cuboid)
 }
 
 impl From<&Model> for proto::Model {
@@ -46,7 +46,14 @@ impl From<&Model> for proto::Model {
             is_weighted: model.is_weighted,
             terms: model.terms.iter().map(Into::into).collect(),
             has_moments_only: model.estimation.set == EstimateSet::Moments,
-            estimated: model.estimation.frame.map(Into::into),
+            estimated: model.estimation.reported.map(Into::into),
+            smoothing: model
+                .estimation
+                .smoothing
+                .map(|Smoothing { spline, gaussian }| proto::Smoothing {
+                    spline: spline.into(),
+                    gaussian: gaussian.into(),
+                }),
         }
     }
 }
@@ -56,15 +63,23 @@ impl TryFrom<proto::Model> for Model {
 
     fn try_from(model: proto::Model) -> Result<Self, Invalid> {
         let shape = triple(&model.shape, "the shape")?;
+        let smoothing = match &model.smoothing {
+            Some(wire) => Some(Smoothing {
+                spline: triple(&wire.spline, "the smoothing")?,
+                gaussian: triple(&wire.gaussian, "the smoothing")?,
+            }),
+            None => None,
+        };
         let estimation = Estimation {
+            smoothing,
             set: if model.has_moments_only {
                 EstimateSet::Moments
             } else {
                 EstimateSet::All
             },
-            frame: model
+            reported: model
                 .estimated
-                .map(|wire| region(&wire, shape, "the estimated box"))
+                .map(|wire| cuboid(&wire, shape, "the estimated box"))
                 .transpose()?,
         };
         Ok(Self {

@@ -1,7 +1,7 @@
 //! Terms on the wire.
 //!
-//! The kinds of operator and potential that protocol 2 began with have messages of their own. Any later
-//! kind travels as JSON, so it needs no change here.
+//! The kinds of operator and potential that protocol 2 began with have messages of their own. Any
+//! later kind travels as JSON, so it needs no change here.
 
 use std::sync::Arc;
 

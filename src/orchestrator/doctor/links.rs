@@ -8,8 +8,8 @@ use dsgs_report::{rate, seconds};
 
 use super::Examination;
 use crate::error::Result;
+use crate::job::TCP_REVISION;
 use crate::job::Transport;
-use crate::machine::REVISION;
 use crate::net::access::Access;
 use crate::net::reach::{Reached, ask};
 use crate::orchestrator::reactor::runtime;
@@ -26,10 +26,10 @@ const FAR: f64 = 0.025;
 const USUAL_MAX_LATENCY: f64 = 5e-3;
 const USUAL_MIN_BANDWIDTH: f64 = 2e8;
 
-/// It is also slow if it is this many times as bad as the best between two hosts,
+/// A link is slow if it is this many times as bad as the best between two hosts.
 const OUTLIER: f64 = 10.0;
 
-/// unless it is within these.
+/// A link within this latency and `FINE_BANDWIDTH` is never slow by comparison with others.
 const FINE_LATENCY: f64 = 1e-3;
 const FINE_BANDWIDTH: f64 = 8e8;
 
@@ -63,13 +63,13 @@ impl std::fmt::Display for MeasuredLink {
     }
 }
 
-/// Two workers for each pair of hosts, and for each host with several. Neighbours in the list come first, so
-/// that every host is on an early link.
+/// Two workers for each pair of hosts, and for each host with several. Neighbours in the list come
+/// first, so that every host is on an early link.
 fn pairs(cluster: &Cluster) -> Vec<(HostPair, [usize; 2])> {
     let mut usable: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
     for (place, member) in cluster.members().iter().enumerate() {
         let lacks_transport =
-            cluster.transport == Transport::Tcp && member.description.revision < REVISION;
+            cluster.transport == Transport::Tcp && member.description.revision < TCP_REVISION;
         if !member.description.is_busy && !lacks_transport {
             usable
                 .entry(cluster.hosts()[place])
@@ -150,13 +150,15 @@ fn slow_links(links: &[MeasuredLink], limits: LinkLimits) -> Vec<String> {
             return None;
         };
         Some(format!(
-            "a slow link {fault}, {link}; list addresses on a faster network, leave a host out, or accept it with {setting}"
+            "a slow link {fault}, {link}; list addresses on a faster network, leave a host out, \
+             or accept it with {setting}"
         ))
     };
     links.iter().filter_map(complaint).collect()
 }
 
-/// Times the links that are not `broken`, one at a time, and adds them and their problems to `examination`.
+/// Times the links that are not `broken`, one at a time, and adds them and their problems to
+/// `examination`.
 pub(super) fn check(
     cluster: &Cluster,
     access: &Access,

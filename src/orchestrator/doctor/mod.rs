@@ -14,8 +14,8 @@ use super::discovery::{Absentee, Discovery};
 use super::{Cluster, Deployment, Hosts, Member};
 use crate::control::Control;
 use crate::error::Result;
+use crate::job::TCP_REVISION;
 use crate::job::Transport;
-use crate::machine::REVISION;
 
 /// With fewer bytes free, a worker has no room for a tile worth its messages.
 const LEAST_FREE_MEMORY: u64 = 32 << 20;
@@ -23,7 +23,7 @@ const LEAST_FREE_MEMORY: u64 = 32 << 20;
 /// What a cluster has shown.
 #[derive(Default)]
 pub(crate) struct Examination {
-    /// Those that answer.
+    /// The workers that answer.
     pub workers: Vec<Member>,
     pub links: Vec<MeasuredLink>,
     /// What would stop a run or hold it up, each with its cure.
@@ -79,24 +79,27 @@ impl Examination {
         }) {
             let least = bytes(LEAST_FREE_MEMORY as f64);
             self.problems.push(format!(
-                "{who} has under {least} of memory free; end other programs, or raise its ‹max_memory›"
+                "{who} has under {least} of memory free; end other programs, or raise its \
+                 ‹max_memory›"
             ));
         }
-        if let Some(who) = those(&|member| member.description.revision < REVISION) {
+        if let Some(who) = those(&|member| member.description.revision < TCP_REVISION) {
             let list = if cluster.transport == Transport::Tcp {
                 &mut self.problems
             } else {
                 &mut self.notes
             };
             list.push(format!(
-                "{who} is of an earlier release, without ‹transport tcp›; install this release there"
+                "{who} is of an earlier release, without ‹transport tcp›; install this release \
+                 there"
             ));
         }
         if let Some(who) =
             those(&|member| member.description.fourier != dsgs_core::fourier_family())
         {
             self.notes.push(format!(
-                "{who} rounds FFTs differently from this host, so a large PSF may give other last bits"
+                "{who} rounds FFTs differently from this host, so a large PSF may give other last \
+                 bits"
             ));
         }
         if cluster.crowding(cluster.members().len()) > 1.0 {

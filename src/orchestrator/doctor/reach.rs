@@ -77,8 +77,8 @@ pub(super) fn check(
             more => format!(", and {more} more calls between their hosts fail"),
         };
         examination.problems.push(format!(
-            "worker {} cannot reach {} ({reason}){more}; open the firewall between them, give them one token, or list \
-             addresses at which they reach each other",
+            "worker {} cannot reach {} ({reason}){more}; open the firewall between them, give \
+             them one token, or list addresses at which they reach each other",
             from.name, to.name
         ));
     }

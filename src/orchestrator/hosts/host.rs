@@ -24,9 +24,9 @@ impl fmt::Display for Host {
 /// The addresses of a name. A host with both kinds is one host, so only one kind is used.
 #[derive(Clone, Debug)]
 pub(crate) struct Sockets {
-    /// Those of IPv4, or those of IPv6 if it has no others.
+    /// The host's IPv4 addresses, or its IPv6 ones if it has no others.
     pub first_choice: Vec<SocketAddr>,
-    /// Those of the other kind, for a worker that the first choice does not reach.
+    /// Its addresses of the other family, for a worker that `first_choice` does not reach.
     pub second_choice: Vec<SocketAddr>,
 }
 

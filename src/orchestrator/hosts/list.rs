@@ -75,14 +75,16 @@ impl List {
                 Ports::Slots(count) => take_slots(count),
                 Ports::SlotsOrPort(port) if served.contains(&at(port)) => {
                     reading = Some(format!(
-                        "{} is read as a port, since a worker answers there; for a count, write `{name} slots={port}`",
+                        "{} is read as a port, since a worker answers there; for a count, write \
+                         `{name} slots={port}`",
                         at(port)
                     ));
                     usize::from(port)..usize::from(port) + 1
                 }
                 Ports::SlotsOrPort(count) => {
                     reading = Some(format!(
-                        "{0} is read as a count of workers, from port {next_slot} on; for a port, write {0}-{count}",
+                        "{0} is read as a count of workers, from port {next_slot} on; for a port, \
+                         write {0}-{count}",
                         at(count)
                     ));
                     take_slots(count.into())

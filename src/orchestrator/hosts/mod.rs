@@ -47,7 +47,8 @@ fn check_is_no_file(argument: &str) -> Result<()> {
 }
 
 impl Hosts {
-    /// Reads `A:P,B:P`, or `@FILE`. Where a number could be a port or a count, it looks for a worker on that port.
+    /// Reads `A:P,B:P`, or `@FILE`. Where a number could be a port or a count, it looks for a
+    /// worker on that port.
     pub fn read(argument: &str, access: &Access) -> Result<Self> {
         let hosts = Self {
             argument: argument.into(),
@@ -70,7 +71,7 @@ impl Hosts {
         Ok(hosts)
     }
 
-    /// The same, but a file that is missing or empty may still be written.
+    /// Reads a list of hosts whose file may still be missing or empty, and be written later.
     pub fn read_or_await(argument: &str, access: &Access) -> Result<Self> {
         let is_unwritten = |file: &Path| match file.metadata() {
             Ok(found) => found.is_file() && found.len() == 0,
@@ -108,7 +109,8 @@ impl Hosts {
         })
     }
 
-    /// The numbers in `list` that could be counts, and are ports with a worker, now or when this list was read.
+    /// The numbers in `list` that could be counts, and are ports with a worker, now or when this
+    /// list was read.
     fn served_ports(&self, list: &List, access: &Access) -> Result<BTreeSet<Host>> {
         let known = |host: &Host| self.workers.iter().any(|worker| worker.host == *host);
         let (mut served, unknown): (BTreeSet<Host>, _) =
@@ -144,8 +146,8 @@ impl Hosts {
         Ok(served)
     }
 
-    /// The list as it is now, since a worker that starts again may write another address. While its file cannot be
-    /// read, the list stays as it was.
+    /// The list as it is now, since a worker that starts again may write another address. While its
+    /// file cannot be read, the list stays as it was.
     pub(super) fn refreshed(&self, access: &Access) -> Self {
         // A pipe can be read only once.
         if file_in(&self.argument).is_some_and(|file| !file.is_file()) {

@@ -42,7 +42,8 @@ impl Numbers {
     }
 }
 
-/// The names that `pattern` stands for, if they are at most `limit`. The last bracket varies fastest.
+/// The names that `pattern` stands for, if they are at most `limit`. The last bracket varies
+/// fastest.
 pub(super) fn expand(pattern: &str, limit: usize) -> Result<Vec<String>, Unexpanded> {
     let mut names = vec![String::new()];
     let mut rest = pattern;

@@ -7,7 +7,8 @@ use dsgs_core::MAX_WORKERS;
 
 use super::ranges::{Unexpanded, expand};
 
-/// In `node1:N` a lower number is as a rule a count of workers, since only root may serve on such a port.
+/// In `node1:N` a lower number is as a rule a count of workers, since only root may serve on such a
+/// port.
 const FIRST_USER_PORT: u16 = 1024;
 
 /// No entry is longer, in bytes. A name has at most 253, but Slurm's list of numbers may be long.
@@ -17,7 +18,7 @@ const MAX_NAME: usize = 253;
 /// The keys by which Open MPI, LAM and Torque count a host's processes.
 const COUNTING_KEYS: [&str; 4] = ["slots", "count", "cpu", "np"];
 
-/// These count too, unless one of the others does.
+/// The keys that cap a host's processes. They give the count where none of `COUNTING_KEYS` does.
 const CAPPING_KEYS: [&str; 4] = ["max_slots", "max-slots", "slots_max", "slots-max"];
 
 /// The keys that concern only an MPI launcher.
@@ -37,10 +38,10 @@ const FORMS: &str =
 /// The workers of one entry.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Ports {
-    /// So many, on the host's next ports from the default on.
+    /// This many workers, on the host's next ports from the default on.
     Slots(usize),
     Given(RangeInclusive<u16>),
-    /// So many, as MPICH has it, or one on that port.
+    /// This many workers, as MPICH has it, or one on that port.
     SlotsOrPort(u16),
 }
 

@@ -18,7 +18,8 @@ const GROWTH: usize = 4;
 /// The values in the message by which two links are told apart.
 const TELLING_SIZE: usize = FIRST_SIZE * GROWTH * GROWTH;
 
-/// Messages grow until their bytes take this many seconds there and back. No shaper's burst is that long.
+/// Messages grow until their bytes take this many seconds there and back. No shaper's burst is that
+/// long.
 const LONG_ENOUGH: f64 = 0.05;
 
 /// Echoes of one size go out this many in a row.
@@ -27,7 +28,8 @@ const BATCH: usize = 3;
 /// The most batches of one size.
 const MAX_BATCHES: usize = 4;
 
-/// TCP opens its window over several trips. It is taken to be open once an echo gains less than this share.
+/// TCP opens its window over several trips. It is taken to be open once an echo gains less than
+/// this share.
 const LEAST_GAIN: f64 = 0.1;
 
 /// Two times within this factor, or within `ALIKE_SECONDS`, are those of one class of link.
@@ -73,7 +75,7 @@ pub(super) struct Streaming {
 /// Two workers that trade messages.
 pub(super) struct Pair {
     session: Session,
-    /// Of each size so far, from the empty message up.
+    /// The echo of each size so far, from the empty message up.
     echoes: Vec<Echo>,
 }
 
@@ -162,7 +164,8 @@ impl Pair {
         };
         let empty = self.echoes[0].cost.seconds;
         let byte = slope(|cost| cost.seconds);
-        // Short messages show a burst best, by how much sooner they come than that rate would allow.
+        // Short messages show a burst best, by how much sooner they come than that rate would
+        // allow.
         let saved = |echo: &Echo| (byte * echo.bytes - (echo.cost.seconds - empty).max(0.0)) / 2.0;
         let is_short = |echo: &&Echo| echo.bytes <= (2 * TELLING_SIZE * size_of::<f32>()) as f64;
         let burst = self

@@ -14,8 +14,8 @@ use crate::orchestrator::{Cluster, Session};
 
 const MAX_TIMED_ROUNDS: f64 = 500.0;
 
-/// The job of `plan` on the links as they are. Its chain runs as long as asked, with the running moments but no
-/// intervals.
+/// The job of `plan` on the links as they are. Its chain runs as long as asked, with the running
+/// moments but no intervals.
 pub(crate) fn timing_job(plan: Plan, clock: Clock) -> Job {
     const LONGEST: u32 = 1_000_000_000;
     let transition = usual_transition(plan.model());
@@ -35,7 +35,8 @@ pub(crate) fn timing_job(plan: Plan, clock: Clock) -> Job {
     }
 }
 
-/// Starts a row of tiny tiles on the first `count` workers, which then do next to nothing but trade messages.
+/// Starts a row of tiny tiles on the first `count` workers, which then do next to nothing but trade
+/// messages.
 pub(super) fn start_row(cluster: &Cluster, count: usize, clock: Clock) -> Result<Session> {
     let shape = [1, 1, 4 * count];
     let term = Term::split(
@@ -55,7 +56,7 @@ pub(super) fn start_row(cluster: &Cluster, count: usize, clock: Clock) -> Result
         },
     )?;
     let problem = Problem {
-        frame: model.domain(),
+        reported: model.domain(),
         model,
         arrays: vec![(Field::X, Grid::filled(shape, 0.0))],
     };

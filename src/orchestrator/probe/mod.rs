@@ -1,7 +1,7 @@
 //! Measuring what a cluster charges for operations, messages and bytes.
 //!
-//! Processor time is read from the virtual clock, which counts every thread's work and no waiting. Links are timed
-//! on the wall clock, a pair of hosts at a time, and remembered.
+//! Processor time is read from the virtual clock, which counts every thread's work and no waiting.
+//! Links are timed on the wall clock, a pair of hosts at a time, and remembered.
 
 mod echo;
 mod jobs;
@@ -55,7 +55,8 @@ impl Prober {
         &self.cluster
     }
 
-    /// Times the link between the members at these places, unless that between their hosts is known.
+    /// Times the link between the members at these places, unless that between their hosts is
+    /// known.
     pub fn link(&mut self, places: [usize; 2]) -> Result<LinkCost> {
         let mut hosts = places.map(|place| self.cluster.hosts()[place]);
         hosts.sort();
@@ -115,7 +116,8 @@ impl Prober {
         })
     }
 
-    /// The clock that tells processor time best. Only workers on Linux are known to have a virtual one.
+    /// The clock that tells processor time best. Only workers on Linux are known to have a virtual
+    /// one.
     fn processor_clock(&self, count: usize, asked: Clock) -> Clock {
         let mut workers = self.cluster.members()[..count]
             .iter()
@@ -127,8 +129,8 @@ impl Prober {
         }
     }
 
-    /// Measures as many of the first workers as `plan` has, on their tiles of `arrays`, and the links that it uses.
-    /// The costs are those of a core for each worker.
+    /// Measures as many of the first workers as `plan` has, on their tiles of `arrays`, and the
+    /// links that it uses. The costs are those of a core for each worker.
     pub fn costs(
         &mut self,
         arrays: &dyn Arrays,
@@ -173,8 +175,8 @@ impl Prober {
     }
 }
 
-/// Seconds an operation, averaged over the workers. Their time includes the work on messages, which the cost
-/// model counts on its own.
+/// Seconds an operation, averaged over the workers. Their time includes the work on messages, which
+/// the cost model counts on its own.
 fn flop_cost(costs: &Costs, plan: &Plan, stats: &[WorkerStats]) -> f64 {
     let cost = |(rank, worker): (usize, &WorkerStats)| {
         let busy = worker.compute_seconds() / f64::from(worker.iterations.max(1));

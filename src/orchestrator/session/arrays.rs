@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use dsgs_core::{Field, Grid, Invalid, Problem, Region, Span};
+use dsgs_core::{Cuboid, Field, Grid, Invalid, Problem, Span};
 
 use super::Session;
 use crate::error::Result;
@@ -46,7 +46,8 @@ impl Session {
         runs
     }
 
-    /// Room for all of a field of a partitioned hypergraph, whose runs are too short to go to a file one by one.
+    /// Room for all of a field of a partitioned hypergraph, whose runs are too short to go to a
+    /// file one by one.
     fn room_if_scattered(&self, field: Field) -> Option<Vec<f32>> {
         self.job
             .plan
@@ -61,13 +62,13 @@ impl Session {
             arrays.read(field, 0, whole)?;
         }
         for rank in 0..self.parts.len() {
-            let region = self.parts[rank].needs(field);
-            for first in (0..region.len()).step_by(piece) {
+            let cuboid = self.parts[rank].needs(field);
+            for first in (0..cuboid.len()).step_by(piece) {
                 self.cluster.control.check()?;
-                let count = piece.min(region.len() - first);
+                let count = piece.min(cuboid.len() - first);
                 let mut values = vec![0.0; count * field.width()];
                 let mut done = 0;
-                for run in self.runs(field, self.parts[rank].spans(field, region, first, count)) {
+                for run in self.runs(field, self.parts[rank].spans(field, cuboid, first, count)) {
                     let words = &mut values[done..][..run.len()];
                     done += run.len();
                     match &whole {
@@ -88,14 +89,14 @@ impl Session {
         field: Field,
         values: &Values,
     ) -> Result<impl Iterator<Item = Span>> {
-        let region = self.parts[rank].owns(field);
+        let cuboid = self.parts[rank].owns(field);
         let count = values.values.len() / field.width();
-        if values.first.saturating_add(count) > region.len()
+        if values.first.saturating_add(count) > cuboid.len()
             || count * field.width() != values.values.len()
         {
             return Err(self.out_of_turn(rank));
         }
-        Ok(self.parts[rank].spans(field, region, values.first, count))
+        Ok(self.parts[rank].spans(field, cuboid, values.first, count))
     }
 
     /// Asks for a field, and gives `take` each piece with its worker.
@@ -143,14 +144,14 @@ impl Session {
         Ok(())
     }
 
-    /// Collects the part inside `frame` of a field of one value a point.
-    pub fn fetch(&mut self, field: Field, frame: Region) -> Result<Grid> {
-        let mut grid = Grid::filled(frame.shape(), 0.0);
+    /// Collects the part inside `wanted` of a field of one value a point.
+    pub fn fetch(&mut self, field: Field, wanted: Cuboid) -> Result<Grid> {
+        let mut grid = Grid::filled(wanted.shape(), 0.0);
         self.receive(field, |session, rank, values| {
             let mut done = 0;
             for span in session.spans_of(rank, field, &values)? {
-                if let Some((inside, skipped)) = span.clip(frame) {
-                    grid.values[frame.index(inside.start)..][..inside.len]
+                if let Some((inside, skipped)) = span.clip(wanted) {
+                    grid.values[wanted.index(inside.start)..][..inside.len]
                         .copy_from_slice(&values.values[done + skipped..][..inside.len]);
                 }
                 done += span.len;

@@ -21,7 +21,7 @@ use crate::job::{Command, Event, Job, QUEUE, WorkerStats};
 /// About how long the workers are told to run at a time, where they may have to stop.
 const STRETCH_SECONDS: f64 = 0.4;
 
-/// A stretch has at most this many times the iterations of the last, and never more than the second.
+/// A stretch has at most this many times the iterations of the last, and at most `MAX_STRETCH`.
 const STRETCH_GROWTH: u32 = 4;
 const MAX_STRETCH: u32 = 1 << 22;
 
@@ -64,12 +64,14 @@ pub(crate) struct Session {
     iteration: u32,
     /// Each worker's answers to advances that have come and are not taken yet.
     answers: Vec<VecDeque<WorkerStats>>,
-    /// By the iteration that scores it.
+    /// The sums of each sample that not all workers have reported yet, by the iteration that scores
+    /// it.
     partial_sums: BTreeMap<u32, PartialSums>,
     pub trace: ChainTrace,
-    /// There if the job sums over regions.
+    /// The sums over regions, if the job has any.
     pub regions: Option<RegionTotals>,
-    /// The job's workers, by rank. It is dropped last, so that the queues close while they still run.
+    /// The job's workers, by rank. It is dropped last, so that the queues close while they still
+    /// run.
     cluster: Cluster,
 }
 
@@ -116,7 +118,8 @@ impl Session {
     pub fn start(cluster: &Cluster, job: Job, arrays: &dyn Arrays) -> Result<Self> {
         let mut session = Self::offer(cluster, job)?;
         for field in arrays.fields() {
-            // A probe or a search for the mode starts from a run's arrays, and has no use for its labels.
+            // A probe or a search for the mode starts from a run's arrays, and has no use for its
+            // labels.
             if session.regions.is_some() || !matches!(field, Field::Labels(_)) {
                 session.load(field, arrays)?;
             }
@@ -156,8 +159,8 @@ impl Session {
         }
     }
 
-    /// Like `advance`, but it stops soon after `goes_on` says no to an iteration, with all workers at one and
-    /// their state whole.
+    /// Runs the chain towards `until`. It stops soon after `goes_on` says no to an iteration, with
+    /// all workers at one and their state whole.
     pub fn advance_while(
         &mut self,
         until: u32,
@@ -191,8 +194,8 @@ impl Session {
         }
     }
 
-    /// What it costs worker 0 to send a message of this many values to worker 1 and to get one back, `count` times
-    /// in a row. The first may include a wait for worker 1 to be told.
+    /// What it costs worker 0 to send a message of this many values to worker 1 and to get one
+    /// back, `count` times in a row. The first may include a wait for worker 1 to be told.
     pub fn echoes(&mut self, values: usize, count: usize) -> Result<Vec<WorkerStats>> {
         for _ in 0..count {
             self.send(1, Command::Echo { peer: 0, values })?;
@@ -218,7 +221,7 @@ impl Session {
             match self.next_event()? {
                 (_, Event::Progress { iteration }) => observer.progress(iteration),
                 (_, Event::Score(share)) => self.add_score(share)?,
-                (_, Event::Surplus(share)) => self.trace.tuning.add(share),
+                (_, Event::TuningSums(shares)) => self.trace.tuning.add(&shares),
                 (rank, Event::Sample { index, values }) if index < samples => {
                     let mut rest = values.values.as_slice();
                     for span in self.spans_of(rank, Field::X, &values)? {

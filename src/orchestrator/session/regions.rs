@@ -20,9 +20,9 @@ pub(crate) struct RegionTotals {
     summing: Summing,
     /// The workers that own any of x.
     workers: usize,
-    /// By the sample's number.
+    /// The sums that still lack some shares, by the number of their sample.
     partial: BTreeMap<u32, Partial>,
-    /// Of the samples that are whole.
+    /// What is kept of the samples whose sums are whole.
     pub series: SumSeries,
 }
 

@@ -1,6 +1,6 @@
 //! Adding up the workers' shares of a chain's sums, and telling them what follows.
 
-use dsgs_core::{Rounds, Score, Scored};
+use dsgs_core::{Course, Periods, Score, Scored};
 
 use super::Session;
 use crate::error::Result;
@@ -17,7 +17,8 @@ impl PartialSums {
     fn add(&mut self, share: &Scored) {
         let add = |sum: &mut Score, share: &Score| sum.0 = sum.0.saturating_add(share.0);
         add(&mut self.sums.potential, &share.potential);
-        // A worker of an earlier release sends no sums over blocks, and those of the others are then of no use.
+        // A worker of an earlier release sends no sums over blocks, and those of the others are
+        // then of no use.
         self.sums.blocks.truncate(share.blocks.len());
         self.sums
             .blocks
@@ -55,9 +56,20 @@ impl Session {
         }
     }
 
-    /// The iteration at which the workers must next wait for a new roughness, if there is one.
+    fn periods(&self) -> Periods {
+        Periods::of(&self.job.plan.model().parameters(), &self.job.chain)
+    }
+
+    /// What the tuning has made of each of the model's parameters so far.
+    pub fn courses(&self) -> Vec<Course> {
+        self.trace
+            .tuning
+            .courses(&self.job.plan.model().parameters(), self.periods())
+    }
+
+    /// The iteration at which the workers must next wait for new parameters, if there is one.
     fn next_move(&self) -> Option<u32> {
-        Rounds::of(self.job.plan.model(), &self.job.chain).next_move(self.iteration)
+        self.periods().next_move(self.iteration)
     }
 
     /// How far the workers can be told to run, on their way to `until`.
@@ -65,29 +77,29 @@ impl Session {
         self.next_move().map_or(until, |next| next.min(until))
     }
 
-    /// Notes that all workers have made this many iterations, and moves the roughness if that is due.
+    /// Notes that all workers have made this many iterations, and moves the parameters if that is
+    /// due.
     pub(super) fn reach(&mut self, iteration: u32) -> Result<()> {
         let is_due = self.next_move() == Some(iteration);
         self.iteration = iteration;
         if is_due {
-            self.trace.tuning.end_round();
-            self.send_roughness()?;
+            self.trace.tuning.end_period();
+            self.send_parameters()?;
         }
         Ok(())
     }
 
-    fn send_roughness(&mut self) -> Result<()> {
-        let Some(prior) = self.job.plan.model().adaptive() else {
+    fn send_parameters(&mut self) -> Result<()> {
+        let values: Vec<f64> = self.courses().iter().map(Course::value).collect();
+        if values.is_empty() {
             return Ok(());
-        };
-        self.broadcast(&Command::Roughness(
-            self.trace.tuning.roughness(prior.roughness),
-        ))
+        }
+        self.broadcast(&Command::Tune(values))
     }
 
     /// Takes up what was remembered of the chain whose state the workers have been given.
     pub fn recall(&mut self, trace: ChainTrace) -> Result<()> {
         self.trace = trace;
-        self.send_roughness()
+        self.send_parameters()
     }
 }

@@ -19,7 +19,8 @@ pub struct Mixing {
     pub rhat: f64,
 }
 
-/// The means of each pixel's batches, one array a batch. When `N` batches are full, neighbours merge.
+/// The means of each pixel's batches, one array a batch. When `N` batches are full, neighbours
+/// merge.
 pub(super) struct Batches<const N: usize = BATCHES> {
     pixels: usize,
     means: Vec<f32>,
@@ -38,9 +39,11 @@ fn split_rhat(means: &[f64], variance: f64) -> f64 {
 }
 
 impl Mixing {
-    /// That of `samples` with this variance, from the means of their whole batches of `batch_length` each.
+    /// The mixing of `samples` with this variance, from the means of their whole batches of
+    /// `batch_length` each.
     ///
-    /// With under two batches nothing shows that the chain moves, so both figures say that it does not.
+    /// With under two batches nothing shows that the chain moves, so both figures say that it does
+    /// not.
     pub(super) fn of(means: &[f64], batch_length: u32, samples: u32, variance: f64) -> Self {
         if means.len() < 2 || variance <= 0.0 {
             return Self {
@@ -58,8 +61,9 @@ impl Mixing {
                 .sum::<f64>()
                 / count
         };
-        // Batches as short as the chain's memory are correlated: take them as a first-order process.
-        // The 1 / count undoes the bias that subtracting their own mean gives the correlation.
+        // Batches as short as the chain's memory are correlated: take them as a first-order
+        // process. The 1 / count undoes the bias that subtracting their own mean gives the
+        // correlation.
         let correlation =
             (covariance(1) / covariance(0).max(f64::MIN_POSITIVE) + 1.0 / count).clamp(-0.3, 0.9);
         let variance_of_mean =
@@ -109,6 +113,8 @@ impl<const N: usize> Batches<N> {
     pub fn add(&mut self, block: u32, first: usize, block_means: &[f32]) {
         let length = Self::batch_length(block + 1);
         let pixels = self.pixels;
+        // All batches are full: each pair becomes one of twice the length, which frees half of
+        // them.
         if length > Self::batch_length(block) {
             for batch in 0..N / 2 {
                 for pixel in first..first + block_means.len() {
@@ -149,7 +155,8 @@ mod tests {
 
     use super::*;
 
-    /// The medians over many chains x ← memory · x + noise of 3000 samples, whose level drifts by `drift` sd.
+    /// The medians over many chains x ← memory · x + noise of 3000 samples, whose level drifts by
+    /// `drift` sd.
     fn medians(memory: f64, drift: f64) -> [f64; 2] {
         let mut rng = StdRng::seed_from_u64(1);
         let mut chain = |_| {
@@ -181,6 +188,38 @@ mod tests {
             values.sort_by(f64::total_cmp);
             values[150]
         })
+    }
+
+    /// The figures were worked out by hand.
+    #[test]
+    fn four_batch_means_give_the_figures_of_the_formulas() {
+        let Mixing {
+            effective_size,
+            rhat,
+        } = Mixing::of(&[1.0, 3.0, 2.0, 6.0], 10, 50, 21.0);
+        // The lag-one correlation is −3 / 14 + 1 / 4, and the halves are 2 apart.
+        assert!(
+            (effective_size - 21.0 / (3.5 / 3.0 * 29.0 / 27.0) * 1.25).abs() < 1e-9,
+            "{effective_size}"
+        );
+        assert!((rhat - 1.1f64.sqrt()).abs() < 1e-9, "{rhat}");
+        assert!((Mixing::of(&[2.0, 4.0], 10, 20, 21.0).rhat - rhat).abs() < 1e-9);
+        for (means, variance) in [(&[1.0][..], 1.0), (&[1.0, 1.0], 0.0)] {
+            let stuck = Mixing::of(means, 10, 20, variance);
+            assert_eq!([stuck.effective_size, stuck.rhat], [1.0, 10.0]);
+        }
+    }
+
+    #[test]
+    fn full_batches_merge_into_the_means_of_their_blocks() {
+        let mut batches = Batches::<4>::new(3);
+        for block in 0..11 {
+            batches.add(block, 0, &[0.0]);
+            batches.add(block, 1, &[1.0, (block * block) as f32]);
+        }
+        let (means, length) = batches.whole(2, 11);
+        assert_eq!((means.collect::<Vec<_>>(), length), (vec![3.5, 31.5], 4));
+        assert_eq!(batches.in_use(11).len(), 9);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Sums of x over a few large blocks. They show the widest modes, which are the slowest to mix.
 
-use crate::{Region, Score, Shape, Span};
+use crate::{Cuboid, Score, Shape, Span};
 
 /// Blocks along each axis, where it is long enough.
 const BLOCKS_PER_AXIS: usize = 4;
@@ -8,25 +8,25 @@ const BLOCKS_PER_AXIS: usize = 4;
 /// A block's least side.
 const LEAST_SIDE: usize = 4;
 
-/// A region, cut into near-equal blocks in C order.
+/// A box, cut into near-equal blocks in C order.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Blocks {
-    region: Region,
+    cuboid: Cuboid,
     counts: Shape,
 }
 
 impl Blocks {
-    pub fn new(region: Region) -> Self {
+    pub fn new(cuboid: Cuboid) -> Self {
         Self {
-            region,
-            counts: region
+            cuboid,
+            counts: cuboid
                 .shape()
                 .map(|side| (side / LEAST_SIDE).clamp(1, BLOCKS_PER_AXIS)),
         }
     }
 
     pub fn count(self) -> usize {
-        if self.region.is_empty() {
+        if self.cuboid.is_empty() {
             0
         } else {
             self.counts.iter().product()
@@ -35,11 +35,11 @@ impl Blocks {
 
     /// Adds the values on a span to the sums of their blocks.
     pub fn add(self, span: Span, values: &[f32], sums: &mut [Score]) {
-        let Some((inside, skipped)) = span.clip(self.region) else {
+        let Some((inside, skipped)) = span.clip(self.cuboid) else {
             return;
         };
-        let sides = self.region.shape();
-        let within = |axis: usize| (inside.start[axis] - self.region.low[axis]) as usize;
+        let sides = self.cuboid.shape();
+        let within = |axis: usize| (inside.start[axis] - self.cuboid.low[axis]) as usize;
         let block = |axis: usize, at: usize| at * self.counts[axis] / sides[axis];
         let first = (block(0, within(0)) * self.counts[1] + block(1, within(1))) * self.counts[2];
         let mut column = within(2);
@@ -61,9 +61,9 @@ mod tests {
 
     #[test]
     fn each_point_counts_once_in_a_block_of_near_equal_size() {
-        let blocks = Blocks::new(Region::at([0, 2, 3], [1, 9, 18]));
+        let blocks = Blocks::new(Cuboid::at([0, 2, 3], [1, 9, 18]));
         let mut sums = vec![Score::default(); blocks.count()];
-        for span in Region::whole([1, 12, 25]).spans_in(0, 300) {
+        for span in Cuboid::whole([1, 12, 25]).spans_in(0, 300) {
             let cut = Span { len: 7, ..span };
             blocks.add(cut, &[1.0; 7], &mut sums);
             blocks.add(

@@ -8,8 +8,12 @@ mod moments;
 mod pixels;
 mod quantiles;
 mod regions;
+mod scene;
 mod score;
+mod smoothing;
 mod tally;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
@@ -22,13 +26,17 @@ pub use self::pixels::Estimate;
 use self::pixels::PixelEstimates;
 use self::regions::RegionShares;
 pub use self::regions::{MAX_REGIONS, RegionSums, SumEstimate, SumSeries, Summing};
+pub(crate) use self::scene::Scene;
 pub use self::score::Score;
+pub(crate) use self::smoothing::Smoother;
+pub use self::smoothing::Smoothing;
 pub use self::tally::Tally;
-use crate::{Chain, Invalid, Region, Span, require};
+use crate::grid::Plane;
+use crate::{Chain, Cuboid, Invalid, Span, require};
 
 /// What one worker's estimators are for.
 pub(crate) struct Subject {
-    pub owned: Region,
+    pub owned: Cuboid,
     pub estimation: Estimation,
     /// The least and the greatest value that a sample can have.
     pub bounds: [f32; 2],
@@ -40,23 +48,25 @@ pub(crate) struct Subject {
 pub(crate) struct Estimates {
     kernels: Kernels,
     chain: Chain,
-    owned: Region,
-    /// The part of that which `pixels` are of.
-    estimated: Region,
+    owned: Cuboid,
+    /// The owned pixels that get estimates.
+    estimated: Cuboid,
     pixels: PixelEstimates,
-    /// Empty unless a margin of x has no other estimate.
+    /// Empty unless the other estimates do not give the mean of all of x.
     thinned_mean: Vec<f32>,
     regions: Option<RegionShares>,
-    /// Room for the thinned samples of one round, if they are kept,
+    /// Room for the thinned samples of one round, if they are kept.
     samples: Vec<Vec<f32>>,
-    /// and the indices of those in the current round.
+    /// The numbers of the thinned samples in the current round.
     sample_indices: Range<u32>,
 }
 
-/// The part inside `region` of a span of x, and the position there of its first pixel.
-fn part_in(region: Region, span: Span, x: &[f32]) -> Option<(usize, &[f32])> {
-    span.clip(region)
-        .map(|(inside, skipped)| (region.index(inside.start), &x[skipped..][..inside.len]))
+/// The scene on its part inside `cuboid`, after the position there of its first pixel.
+fn part_in(cuboid: Cuboid, scene: Scene<'_>) -> Option<(usize, &[f32])> {
+    scene
+        .span
+        .clip(cuboid)
+        .map(|(inside, _)| (cuboid.index(inside.start), scene.row(inside)))
 }
 
 impl Estimates {
@@ -79,7 +89,7 @@ impl Estimates {
             pixels: PixelEstimates::new(estimated.len(), estimation.set, bounds, chain, kernels),
             thinned_mean: huge_vec(
                 0.0,
-                if estimation.frame.is_some() {
+                if estimation.has_thinned_mean() {
                     owned.len()
                 } else {
                     0
@@ -172,17 +182,17 @@ impl Estimates {
         }
     }
 
-    /// Sees the sample that `iteration` starts from.
-    pub fn before_step(&mut self, iteration: u32, span: Span, x: &[f32]) {
+    /// Sees the sample that `iteration` starts from, which may be the best.
+    pub fn see_candidate(&mut self, iteration: u32, scene: Scene) {
         if self.pixels.set == EstimateSet::All
             && self.chain.competes(iteration)
-            && let Some((first, x)) = part_in(self.estimated, span, x)
+            && let Some((first, x)) = part_in(self.estimated, scene)
         {
             self.pixels.best.record(iteration, first, x);
         }
     }
 
-    /// The memory that [`Estimates::after_step`] will touch in every iteration.
+    /// The memory that [`Estimates::see_kept`] will touch in every iteration.
     pub fn upcoming(&self, iteration: u32, span: Span) -> [&[f32]; 2] {
         match span.clip(self.estimated) {
             Some((inside, _)) if iteration >= self.chain.burn_in => {
@@ -193,27 +203,39 @@ impl Estimates {
         }
     }
 
-    /// Sees the sample that `iteration` made.
-    pub fn after_step(&mut self, iteration: u32, span: Span, x: &[f32]) {
+    /// Sees the sample that is kept of `iteration`.
+    pub fn see_kept(&mut self, iteration: u32, scene: Scene) {
         let Some(index) = iteration.checked_sub(self.chain.burn_in) else {
             return;
         };
-        if let Some((first, x)) = part_in(self.estimated, span, x) {
+        if let Some((first, x)) = part_in(self.estimated, scene) {
             self.pixels.add(index, first, x);
         }
         if index.is_multiple_of(self.chain.thin)
-            && let Some((first, x)) = part_in(self.owned, span, x)
+            && let Some((first, x)) = part_in(self.owned, scene)
         {
             self.add_thinned(index / self.chain.thin, first, x);
+        }
+    }
+
+    /// Sees the x that `iteration` made, against which the data are checked whatever the reported
+    /// scene.
+    pub fn add_to_thinned_mean(&mut self, iteration: u32, span: Span, x: &Plane) {
+        if !self.thinned_mean.is_empty()
+            && let Some(index) = iteration.checked_sub(self.chain.burn_in)
+            && index.is_multiple_of(self.chain.thin)
+            && let Some((owned, _)) = span.clip(self.owned)
+        {
+            let means = &mut self.thinned_mean[self.owned.index(owned.start)..];
+            self.kernels
+                .running_mean(index / self.chain.thin + 1, x.row(0, owned), means);
         }
     }
 
     /// Takes thinned sample number `index` of the owned pixels from `first` on.
     fn add_thinned(&mut self, index: u32, first: usize, x: &[f32]) {
         let slot = (index - self.sample_indices.start) as usize;
-        if let Some(means) = self.thinned_mean.get_mut(first..) {
-            self.kernels.running_mean(index + 1, x, means);
-        }
+
         if let Some(sample) = self.samples.get_mut(slot) {
             sample[first..][..x.len()].copy_from_slice(x);
         }
@@ -236,13 +258,12 @@ impl Estimates {
             .filter_map(move |(slot, index)| Some(shares?.of_sample(slot, index)))
     }
 
-    /// Writes an estimate on a span that has it, after `iterations` iterations that ended in `x`.
+    /// Writes an estimate on a span that has it, after `iterations` iterations.
     pub fn read(
         &self,
         estimate: Estimate,
         iterations: u32,
         span: Span,
-        x: &[f32],
         out: &mut [f32],
     ) -> Result<(), Invalid> {
         require!(
@@ -250,13 +271,8 @@ impl Estimates {
             "this job makes no {}",
             estimate.name()
         );
-        self.pixels.read(
-            estimate,
-            iterations,
-            self.estimated.index(span.start),
-            x,
-            out,
-        );
+        self.pixels
+            .read(estimate, iterations, self.estimated.index(span.start), out);
         Ok(())
     }
 }

@@ -59,7 +59,8 @@ impl Moments {
         ]
     }
 
-    /// Takes sample number `index` of the pixels from `first` on. If that ends a block, `take_block` gets its means.
+    /// Takes sample number `index` of the pixels from `first` on. If that ends a block,
+    /// `take_block` gets its means.
     pub fn add(&mut self, index: u32, first: usize, x: &[f32], take_block: impl FnOnce(&[f32])) {
         let pixels = first..first + x.len();
         let means = &mut self.block_means[pixels.clone()];

@@ -1,4 +1,5 @@
-//! The estimators of each pixel. Each is a function of that pixel's samples alone, so no partition can change it.
+//! The estimators of each pixel. Each is a function of that pixel's samples alone, so no partition
+//! can change it.
 
 use dsgs_kernels::Kernels;
 
@@ -55,13 +56,13 @@ impl Estimate {
     }
 }
 
-/// Those of some pixels, numbered from 0.
+/// The estimators of some pixels, which are numbered from 0.
 pub(super) struct PixelEstimates {
     pub set: EstimateSet,
     bounds: [f32; 2],
     chain: Chain,
     pub moments: Moments,
-    /// These three have no pixels unless all estimates are made.
+    /// Like `histograms` and `best`, it has no pixels unless all estimates are made.
     batches: Batches,
     histograms: Histograms,
     pub best: Best,
@@ -111,15 +112,8 @@ impl PixelEstimates {
         }
     }
 
-    /// One of its set for the pixels from `first` on, after `iterations` iterations that ended in `x`.
-    pub fn read(
-        &self,
-        estimate: Estimate,
-        iterations: u32,
-        first: usize,
-        x: &[f32],
-        out: &mut [f32],
-    ) {
+    /// One of its set for the pixels from `first` on, after `iterations` iterations.
+    pub fn read(&self, estimate: Estimate, iterations: u32, first: usize, out: &mut [f32]) {
         let kept = self.chain.kept(iterations);
         let thinned = self.chain.thinned(iterations);
         let tail = (1.0 - self.chain.level) / 2.0;
@@ -132,13 +126,17 @@ impl PixelEstimates {
             self.batches
                 .diagnose(pixel, kept, BLOCK, self.moments.of(pixel, kept).variance)
         };
-        for ((pixel, out), &last) in (first..).zip(out).zip(x) {
+        for (pixel, out) in (first..).zip(out) {
             *out = match estimate {
                 Estimate::Mean => self.moments.of(pixel, kept).mean as f32,
                 Estimate::Sd => self.moments.of(pixel, kept).variance.sqrt() as f32,
                 Estimate::Lower => quantile(pixel, tail),
                 Estimate::Upper => quantile(pixel, 1.0 - tail),
-                Estimate::Best => self.best.value(pixel).unwrap_or(last),
+                // Only a chain of one kept sample has no candidate, and its mean is that sample.
+                Estimate::Best => self
+                    .best
+                    .value(pixel)
+                    .unwrap_or_else(|| self.moments.of(pixel, kept).mean as f32),
                 Estimate::Ess => mixing(pixel).effective_size as f32,
                 Estimate::Rhat => mixing(pixel).rhat as f32,
             };

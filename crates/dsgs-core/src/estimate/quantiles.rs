@@ -1,9 +1,14 @@
 //! Quantiles from one small histogram a pixel, which moves and coarsens to hold all samples.
 //!
 //! Bin k holds the samples in (k − 1, k] / scale, and the scale is a power of two. So coarsening
-//! merges whole bins and loses no count, and exact zeros have a bin to themselves.
+//! merges whole bins and loses no count, and exact zeros have a bin to themselves. A pixel keeps 32
+//! consecutive bins. When a sample falls outside them, [`widen`] halves the scale until all fit,
+//! and centres them anew. The invariant: the counts are just those that binning every sample at the
+//! present scale would give.
 //!
-//! A histogram is a cache line, which is slow to fetch. So the bins of a few samples are first noted in one word.
+//! A histogram is a cache line, which is slow to fetch. So the bins of a few samples are first
+//! noted in one word. A note means a bin of the present histogram, so notes are counted before that
+//! is widened or read.
 
 use dsgs_kernels::{HISTOGRAM_BINS as BINS, Kernels, NOTE_BITS, NOTE_GROUP, huge_vec, prefetch};
 
@@ -40,7 +45,7 @@ pub(super) struct Histograms {
     firsts: Vec<f32>,
     /// The bins of the samples that are yet to be counted.
     notes: Vec<u32>,
-    /// Whether there may be any.
+    /// Whether any pixel may have notes that are not counted yet.
     has_notes: bool,
 }
 
@@ -112,7 +117,8 @@ impl Histograms {
                 .all(|&first| is_possible(Tally::FirstBin, first))
     }
 
-    /// Notes the bins of up to `GROUPS` groups of samples, and widens the histograms that have none for theirs.
+    /// Notes the bins of up to `GROUPS` groups of samples, and widens the histograms that have none
+    /// for theirs.
     fn note(&mut self, first: usize, x: &[f32]) {
         let starts = (first..).step_by(NOTE_GROUP);
         let mut missed = [0; GROUPS];
@@ -207,9 +213,12 @@ fn used_bins(counts: &[u16; BINS]) -> std::ops::Range<usize> {
         ..4 * last + 4 - words[last].leading_zeros() as usize / 16
 }
 
-/// Centres a histogram on its samples and `sample`, as finely as holds them all, and counts `sample`.
+/// Centres a histogram on its samples and `sample`, as finely as holds them all, and counts
+/// `sample`.
 #[cold]
 fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32) {
+    // 1. Find the sample's bin, after as many halvings of the scale as keep its number exact in
+    //    f32.
     let exponent = |value: f64| (value.to_bits() >> 52 & 0x7ff) as u32;
     let scaled = f64::from(sample) * f64::from(*scale);
     let mut halvings = (exponent(scaled) + 1).saturating_sub(exponent(MAX_BIN));
@@ -217,6 +226,7 @@ fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32
     let scaled = scaled * shrink(halvings);
     let mut bin = scaled as i64 + i64::from(scaled > scaled as i64 as f64);
 
+    // 2. Find the least and the greatest bin that would be in use at that scale.
     let old_first = *first as i64;
     let used = used_bins(counts);
     let mut low = bin;
@@ -225,7 +235,7 @@ fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32
         low = low.min(coarser(old_first + used.start as i64, halvings));
         high = high.max(coarser(old_first + used.end as i64 - 1, halvings));
     }
-    // The span sets all but the last halving or two.
+    // 3. Halve further until they fit. Their distance sets all but the last halving or two.
     let mut more = ((high - low) as u64 / BINS as u64)
         .checked_ilog2()
         .unwrap_or(0);
@@ -237,8 +247,11 @@ fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32
     bin = coarser(bin, more);
     halvings += more;
 
+    // 4. Leave as many empty bins below them as above, since the next sample may fall on either
+    //    side.
     let new_first = low - (BINS as i64 - 1 - (high - low)) / 2;
-    // The old bins with room on both sides, so that the usual moves are plain copies.
+    // 5. Move the counts. With room on both sides of the old bins, a shift is a plain copy, and
+    //    one halving adds pairs. More halvings go bin by bin.
     let mut padded = [0; 5 * BINS];
     padded[2 * BINS..3 * BINS].copy_from_slice(counts);
     // Where the first old bin of the first new one lies in `padded`, after at most one halving.
@@ -262,6 +275,7 @@ fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32
             }
         }
     }
+    // 6. Count the sample.
     let count = &mut counts[(bin - new_first) as usize];
     *count = count.saturating_add(1);
     *scale = (f64::from(*scale) * shrink(halvings)) as f32;

@@ -1,4 +1,4 @@
-//! A sum of potentials that is the same in any order.
+//! Sums that are the same in any order.
 
 use dsgs_kernels::{FIXED_BITS, Kernels};
 
@@ -6,7 +6,7 @@ use dsgs_kernels::{FIXED_BITS, Kernels};
 const BITS: u32 = 24;
 const UNITS: f32 = (1u32 << BITS) as f32;
 
-/// A sum in fixed point. Lower potentials mean more probable samples.
+/// A sum in fixed point: a sample's potential, its sum over a block, or a tuning sum.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Score(pub i128);
 
@@ -18,7 +18,8 @@ impl Score {
             .sum::<i128>();
     }
 
-    /// The sum of `weight` · `values`, each between 0 and 1000. It is coarser than `add`, and faster.
+    /// The sum of `weight` · `values`, each between 0 and 1000. It is coarser than `add`, and
+    /// faster.
     pub(crate) fn of_small(kernels: Kernels, weight: f32, values: &[f32]) -> Self {
         Self(i128::from(kernels.fixed_sum(weight, values)) << (BITS - FIXED_BITS))
     }

@@ -12,21 +12,21 @@ pub(super) const BLOCK: u32 = 32;
 pub enum Tally {
     /// The mean of the unfinished block of samples.
     BlockMean,
-    /// Its sum of squared deviations.
+    /// The sum of squared deviations of the unfinished block.
     BlockSquares,
-    /// The same two of all whole blocks, as f64.
+    /// The mean and the sum of squared deviations of all whole blocks, as f64.
     Totals,
     /// The histogram, as 16-bit counts.
     Counts,
-    /// Its bins in a unit.
+    /// The histogram's bins in a unit of x.
     BinScale,
-    /// The number of its first bin.
+    /// The number of the histogram's first bin.
     FirstBin,
     /// The most probable sample so far.
     Best,
     /// The mean of one batch of blocks.
     Batch(usize),
-    /// The mean of the thinned samples on all of x, where a margin of it has no other estimate.
+    /// The mean of all of x over the thinned iterations, where the estimates do not give that.
     ThinnedMean,
 }
 
@@ -36,7 +36,7 @@ impl Tally {
         Self::in_use(u32::MAX)
     }
 
-    /// Those that hold something after `kept` samples.
+    /// The arrays that hold something after `kept` samples.
     pub(crate) fn in_use(kept: u32) -> impl Iterator<Item = Self> {
         let singles = [
             Self::BlockMean,

@@ -4,7 +4,8 @@ use std::array::from_fn;
 
 use super::{Grid, Shape};
 
-/// Means over blocks of `side` points along each axis, without the NaNs. NaN where a block has nothing else.
+/// Means over blocks of `side` points along each axis, without the NaNs. NaN where a block has
+/// nothing else.
 pub fn block_means(shape: Shape, value: &dyn Fn(usize) -> f32, side: usize) -> Grid {
     Grid::from_fn(shape.map(|length| length.div_ceil(side)), |block| {
         let range = |axis: usize| block[axis] * side..(block[axis] * side + side).min(shape[axis]);

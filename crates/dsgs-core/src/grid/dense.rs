@@ -1,6 +1,6 @@
 //! Whole arrays, as they enter and leave the sampler.
 
-use super::{Region, Shape, Span, points};
+use super::{Cuboid, Shape, Span, points};
 
 /// An array in C order.
 #[derive(Clone, Debug, PartialEq)]
@@ -45,8 +45,8 @@ impl Grid {
     }
 
     /// All points, as a box.
-    pub fn region(&self) -> Region {
-        Region::whole(self.shape)
+    pub fn cuboid(&self) -> Cuboid {
+        Cuboid::whole(self.shape)
     }
 
     /// The value at a point.
@@ -56,23 +56,23 @@ impl Grid {
 
     /// The values on a span.
     pub fn row(&self, span: Span) -> &[f32] {
-        &self.values[self.region().index(span.start)..][..span.len]
+        &self.values[self.cuboid().index(span.start)..][..span.len]
     }
 
     /// The values on a span, to change.
     pub fn row_mut(&mut self, span: Span) -> &mut [f32] {
-        let start = self.region().index(span.start);
+        let start = self.cuboid().index(span.start);
         &mut self.values[start..][..span.len]
     }
 
-    /// A copy of the part inside `region`.
-    pub fn crop(&self, region: Region) -> Self {
-        let mut values = Vec::with_capacity(region.len());
-        region
+    /// A copy of the part inside `cuboid`.
+    pub fn crop(&self, cuboid: Cuboid) -> Self {
+        let mut values = Vec::with_capacity(cuboid.len());
+        cuboid
             .rows()
             .for_each(|span| values.extend_from_slice(self.row(span)));
         Self {
-            shape: region.shape(),
+            shape: cuboid.shape(),
             values,
         }
     }

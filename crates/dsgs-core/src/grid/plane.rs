@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::{Region, Shape, Span};
+use super::{Cuboid, Shape, Span};
 
 /// Values in a cache line.
 pub(crate) const LINE: usize = 16;
@@ -10,7 +10,7 @@ pub(crate) const LINE: usize = 16;
 /// Layers of f32 on a box, zero at first. Columns that are multiples of 16 start a cache line.
 #[derive(Debug)]
 pub struct Plane {
-    region: Region,
+    cuboid: Cuboid,
     strides: [usize; 3],
     layers: usize,
     layer_stride: usize,
@@ -25,23 +25,23 @@ fn row_stride(width: usize) -> usize {
 
 impl Plane {
     /// The memory of such a plane.
-    pub fn bytes(region: Region, layers: usize) -> u128 {
-        let [depth, height, width] = region.shape();
+    pub fn bytes(cuboid: Cuboid, layers: usize) -> u128 {
+        let [depth, height, width] = cuboid.shape();
         [layers, depth, height, row_stride(width), size_of::<f32>()]
             .map(|factor| factor as u128)
             .iter()
             .product()
     }
 
-    pub fn new(region: Region, layers: usize) -> Self {
-        let [depth, height, width] = region.shape();
+    pub fn new(cuboid: Cuboid, layers: usize) -> Self {
+        let [depth, height, width] = cuboid.shape();
         let row = row_stride(width);
         let layer_stride = depth * height * row;
         let data = dsgs_kernels::huge_vec(0.0f32, layers * layer_stride + 4 * LINE);
         let aligned = (LINE - data.as_ptr().addr() / size_of::<f32>() % LINE) % LINE;
-        let origin = aligned + region.low[2].rem_euclid(LINE as isize) as usize;
+        let origin = aligned + cuboid.low[2].rem_euclid(LINE as isize) as usize;
         Self {
-            region,
+            cuboid,
             strides: [height * row, row, 1],
             layers,
             layer_stride,
@@ -52,21 +52,22 @@ impl Plane {
 
     /// One row of `len` values in each layer.
     pub fn scratch(len: usize, layers: usize) -> Self {
-        Self::new(Region::whole([1, 1, len]), layers)
+        Self::new(Cuboid::whole([1, 1, len]), layers)
     }
 
-    /// Copies into a layer what lies here of an array of this shape, whose entries in C order `value` gives.
+    /// Copies into a layer what lies here of an array of this shape, whose entries in C order
+    /// `value` gives.
     pub fn fill(&mut self, layer: usize, shape: Shape, value: impl Fn(usize) -> f32) {
-        let whole = Region::whole(shape);
-        for span in self.region.intersect(whole).rows() {
+        let whole = Cuboid::whole(shape);
+        for span in self.cuboid.intersect(whole).rows() {
             (whole.index(span.start)..)
                 .zip(self.row_mut(layer, span))
                 .for_each(|(at, out)| *out = value(at));
         }
     }
 
-    pub fn region(&self) -> Region {
-        self.region
+    pub fn cuboid(&self) -> Cuboid {
+        self.cuboid
     }
 
     pub fn layers(&self) -> usize {
@@ -85,30 +86,33 @@ impl Plane {
         self.origin
             + self.distance(
                 layer,
-                from_fn(|axis| (point[axis] - self.region.low[axis]) as usize),
+                from_fn(|axis| (point[axis] - self.cuboid.low[axis]) as usize),
             )
     }
 
-    /// Rows are padded, so a span outside the box would otherwise read or write wrong values in silence.
+    /// Rows are padded, so a span outside the box would otherwise read or write wrong values in
+    /// silence.
     #[inline]
     fn check_holds(&self, layer: usize, span: Span) {
         debug_assert!(
-            layer < self.layers && self.region.contains(span.region()),
+            layer < self.layers && self.cuboid.contains(span.cuboid()),
             "layer {layer} of {span:?} is outside {} layers of {:?}",
             self.layers,
-            self.region
+            self.cuboid
         );
     }
 
     /// All memory from `point` of the first layer on, for a stencil.
     pub fn from(&self, point: [isize; 3]) -> &[f32] {
-        debug_assert!(self.region.is_empty() || self.region.contains(Region::at(point, [1; 3])));
+        debug_assert!(self.cuboid.is_empty() || self.cuboid.contains(Cuboid::at(point, [1; 3])));
         &self.data[self.position(0, point)..]
     }
 
-    /// The same from the start of that point's cache line, and how many values earlier that is.
+    /// All memory from the start of `point`'s cache line on, and how many values before `point`
+    /// that is.
     ///
-    /// Whole lines may be read around any row of the plane, though what lies outside it means nothing.
+    /// Whole lines may be read around any row of the plane, though what lies outside it means
+    /// nothing.
     pub fn whole_lines_from(&self, point: [isize; 3]) -> (&[f32], usize) {
         let skipped = point[2].rem_euclid(LINE as isize) as usize;
         (&self.data[self.position(0, point) - skipped..], skipped)
@@ -141,7 +145,7 @@ impl Plane {
 
     /// The memory at any span, as far as there is any, to prefetch.
     pub fn around(&self, span: Span) -> &[f32] {
-        if (0..3).any(|axis| span.start[axis] < self.region.low[axis]) {
+        if (0..3).any(|axis| span.start[axis] < self.cuboid.low[axis]) {
             return &[];
         }
         let start = self.position(0, span.start);
@@ -175,7 +179,7 @@ mod tests {
     #[test]
     #[should_panic(expected = "is outside")]
     fn a_span_that_passes_the_end_of_a_row_is_caught() {
-        Plane::new(Region::whole([1, 2, 5]), 1).row(
+        Plane::new(Cuboid::whole([1, 2, 5]), 1).row(
             0,
             Span {
                 start: [0, 0, 3],

@@ -4,7 +4,8 @@ use super::Operator;
 use crate::grid::fill_gaps;
 use crate::{Grid, Shape};
 
-/// An entry that the data see less of than this share of the most starts from its neighbours' values.
+/// An entry that the data see less of than this share of the most starts from its neighbours'
+/// values.
 const LEAST_SEEN: f32 = 1e-3;
 
 impl Operator {

@@ -1,8 +1,21 @@
 //! The grid of overlap-save blocks. It is fixed by the problem, so no partition changes a rounding.
+//!
+//! An FFT convolves a block as if its ends were joined, which spoils as many outputs as the PSF is
+//! long, less one. So a block of `size` inputs gives `step` good outputs, and the inputs of
+//! neighbouring blocks overlap:
+//!
+//! ```text
+//! inputs    |<--------- size --------->|
+//! outputs   |<--- step --->| spoiled   |
+//! next                     |<--------- size --------->|
+//! ```
+//!
+//! An output's rounding depends on the whole block that it comes from. A worker that needs one
+//! output therefore reads and transforms all of that block, even where its tile ends inside it.
 
 use std::array::from_fn;
 
-use crate::{Region, Shape};
+use crate::{Cuboid, Shape};
 
 /// Larger transforms leave the cache, on two axes and on three.
 const CACHED_SIDE: usize = 384;
@@ -18,11 +31,11 @@ pub(super) struct Blocks {
     pub step: Shape,
     /// The lengths of the transform.
     pub size: Shape,
-    pub outputs: Region,
+    pub outputs: Cuboid,
     /// Beyond this the input is zero.
-    pub inputs: Region,
+    pub inputs: Cuboid,
     /// The inputs of output 0.
-    pub footprint: Region,
+    pub footprint: Cuboid,
 }
 
 /// The least even length of at least `least` that rustfft's vector code does well.
@@ -49,7 +62,7 @@ pub(super) enum Border {
 }
 
 impl Blocks {
-    pub fn new(footprint: Region, inputs: Shape, outputs: Shape, border: Border) -> Self {
+    pub fn new(footprint: Cuboid, inputs: Shape, outputs: Shape, border: Border) -> Self {
         let taps = footprint.shape();
         let cached = if taps[0] > 1 {
             CACHED_VOLUME_SIDE
@@ -59,10 +72,10 @@ impl Blocks {
         let mut blocks = Self {
             step: [1; 3],
             size: [1; 3],
-            outputs: Region::whole(outputs),
+            outputs: Cuboid::whole(outputs),
             inputs: match border {
-                Border::Zeros => Region::whole(inputs),
-                Border::Periodic => Region::whole(outputs).reading(footprint),
+                Border::Zeros => Cuboid::whole(inputs),
+                Border::Periodic => Cuboid::whole(outputs).reading(footprint),
             },
             footprint,
         };
@@ -93,29 +106,29 @@ impl Blocks {
     }
 
     /// The inputs of the blocks that hold any of the outputs `wanted`.
-    pub fn reads(&self, wanted: Region) -> Region {
+    pub fn reads(&self, wanted: Cuboid) -> Cuboid {
         self.covering(wanted)
             .reading(self.footprint)
             .intersect(self.inputs)
     }
 
     /// The outputs of the blocks that hold any of `wanted`.
-    fn covering(&self, wanted: Region) -> Region {
+    fn covering(&self, wanted: Cuboid) -> Cuboid {
         let wanted = wanted.intersect(self.outputs);
         let low = from_fn(|axis| wanted.low[axis] - wanted.low[axis] % self.step[axis] as isize);
         let high =
             from_fn(|axis| (wanted.high[axis] as usize).next_multiple_of(self.step[axis]) as isize);
-        Region { low, high }.intersect(self.outputs)
+        Cuboid { low, high }.intersect(self.outputs)
     }
 
     /// The outputs of each of those blocks.
-    pub fn each(self, wanted: Region) -> impl Iterator<Item = Region> {
+    pub fn each(self, wanted: Cuboid) -> impl Iterator<Item = Cuboid> {
         let covered = self.covering(wanted);
         let starts =
             move |axis: usize| (covered.low[axis]..covered.high[axis]).step_by(self.step[axis]);
         let corners = starts(0)
             .flat_map(move |z| starts(1).flat_map(move |y| starts(2).map(move |x| [z, y, x])));
-        corners.map(move |corner| Region::at(corner, self.step).intersect(covered))
+        corners.map(move |corner| Cuboid::at(corner, self.step).intersect(covered))
     }
 
     /// The work on all blocks, in multiply-adds of the direct method.

@@ -6,7 +6,7 @@ use super::blocks::Border;
 use super::convolution::Convolution;
 use super::{Applier, Flops, Lowering, OperatorKind, Reach, Response, Setup};
 use crate::grid::Plane;
-use crate::{Grid, Invalid, Region, Shape, Span};
+use crate::{Cuboid, Grid, Invalid, Shape, Span};
 
 /// A convolution of an x that goes on periodically.
 #[derive(Clone, Debug)]
@@ -68,13 +68,13 @@ impl OperatorKind for Circular {
         });
         Box::new(Wrapped {
             inner,
-            domain: Region::whole(setup.domain),
+            domain: Cuboid::whole(setup.domain),
             x,
             pull,
         })
     }
 
-    fn memory(&self, edges: Region, vertices: Region) -> usize {
+    fn memory(&self, edges: Cuboid, vertices: Cuboid) -> usize {
         size_of::<f32>() * (edges.len() + vertices.len())
     }
 }
@@ -82,13 +82,13 @@ impl OperatorKind for Circular {
 /// An ordinary convolution, fed copies of its inputs that go on periodically.
 struct Wrapped {
     inner: Box<dyn Applier>,
-    domain: Region,
+    domain: Cuboid,
     x: Plane,
     pull: Plane,
 }
 
-fn wrap(source: &Plane, domain: Region, copy: &mut Plane) {
-    for row in copy.region().rows() {
+fn wrap(source: &Plane, domain: Cuboid, copy: &mut Plane) {
+    for row in copy.cuboid().rows() {
         let mut done = 0;
         while done < row.len {
             let mut start = row.start;
@@ -103,12 +103,12 @@ fn wrap(source: &Plane, domain: Region, copy: &mut Plane) {
 }
 
 impl Applier for Wrapped {
-    fn prepare_forward(&mut self, x: &Plane, edges: Region) {
+    fn prepare_forward(&mut self, x: &Plane, edges: Cuboid) {
         wrap(x, self.domain, &mut self.x);
         self.inner.prepare_forward(&self.x, edges);
     }
 
-    fn prepare_adjoint(&mut self, pull: &Plane, vertices: Region) {
+    fn prepare_adjoint(&mut self, pull: &Plane, vertices: Cuboid) {
         wrap(pull, self.domain, &mut self.pull);
         self.inner.prepare_adjoint(&self.pull, vertices);
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Applier, Flops, Lowering, OperatorKind, Reach, Response, Setup, check_domain};
 use crate::grid::Plane;
-use crate::{Invalid, Region, Shape, Span, check_shape, require};
+use crate::{Cuboid, Invalid, Shape, Span, check_shape, require};
 
 /// A linear operator D of your own, on x flattened in C order.
 pub trait CustomOperator: Send + Sync {
@@ -91,12 +91,12 @@ struct Whole {
 }
 
 impl Applier for Whole {
-    fn prepare_forward(&mut self, x: &Plane, _edges: Region) {
+    fn prepare_forward(&mut self, x: &Plane, _edges: Cuboid) {
         self.operator
             .forward(x.line(0, self.adjoint.len()), &mut self.forward);
     }
 
-    fn prepare_adjoint(&mut self, pull: &Plane, _vertices: Region) {
+    fn prepare_adjoint(&mut self, pull: &Plane, _vertices: Cuboid) {
         self.operator
             .adjoint(pull.line(0, self.forward.len()), &mut self.adjoint);
     }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Applier, Flops, Lowering, OperatorKind, Reach, Response, Setup};
 use crate::grid::Plane;
-use crate::{Invalid, Region, Shape, Span, require};
+use crate::{Cuboid, Invalid, Shape, Span, require};
 
 /// The discrete gradient: one component for each axis whose weight is not zero.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,8 +36,8 @@ impl Gradient {
         (0..3).filter(|&axis| self.weights[axis] != 0.0)
     }
 
-    fn footprint(&self) -> Region {
-        Region::whole(self.weights.map(|weight| if weight == 0.0 { 1 } else { 2 }))
+    fn footprint(&self) -> Cuboid {
+        Cuboid::whole(self.weights.map(|weight| if weight == 0.0 { 1 } else { 2 }))
     }
 }
 
@@ -162,7 +162,7 @@ impl Applier for Differences {
 
     fn clear_empty_rows(&self, component: usize, span: Span, values: &mut [f32]) {
         let axis = self.components[component].axis;
-        if span.region().high[axis] == self.domain[axis] as isize {
+        if span.cuboid().high[axis] == self.domain[axis] as isize {
             if axis == 2 {
                 values[span.len - 1] = 0.0
             } else {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::matrix::{MAX_ENTRIES, Matrix};
 use super::{Applier, Fitting, Flops, Lowering, Operator, OperatorKind, Reach, Response, Setup};
 use crate::grid::Plane;
-use crate::{Invalid, Region, Shape, Span};
+use crate::{Cuboid, Invalid, Shape, Span};
 
 /// x itself.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -17,7 +17,7 @@ impl Identity {
         if fitting.group.is_none_or(|group| group <= 1) {
             return Ok(Self.into());
         }
-        let count = Region::whole(fitting.domain).len();
+        let count = Cuboid::whole(fitting.domain).len();
         let diagonal: Vec<_> = (0..count.min(MAX_ENTRIES + 1) as u32)
             .map(|at| (at, at, 1.0))
             .collect();
@@ -39,7 +39,7 @@ impl OperatorKind for Identity {
     }
 
     fn reach(&self) -> Reach<'_> {
-        Reach::Stencil(Region::whole([1; 3]))
+        Reach::Stencil(Cuboid::whole([1; 3]))
     }
 
     fn norm_squared(&self) -> f64 {

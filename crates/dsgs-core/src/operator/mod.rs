@@ -20,7 +20,7 @@ use dsgs_kernels::Kernels;
 
 use self::blocks::Blocks;
 use crate::grid::Plane;
-use crate::{Invalid, Region, Shape, Span, require};
+use crate::{Cuboid, Invalid, Shape, Span, require};
 
 kinds! {
     /// A linear operator D. Its rows, in groups of `components`, are the hyperedges.
@@ -70,7 +70,7 @@ pub trait OperatorKind {
     fn applier(&self, setup: &Setup) -> Box<dyn Applier>;
 
     /// The bytes that its applier keeps, for these hyperedges and vertices.
-    fn memory(&self, _edges: Region, _vertices: Region) -> usize {
+    fn memory(&self, _edges: Cuboid, _vertices: Cuboid) -> usize {
         0
     }
 }
@@ -79,8 +79,9 @@ pub trait OperatorKind {
 #[derive(Clone, Copy, Debug)]
 pub enum Reach<'a> {
     /// Hyperedge m reads this box, shifted by m.
-    Stencil(Region),
-    /// The same, but it and its adjoint are computed in whole FFT blocks.
+    Stencil(Cuboid),
+    /// Each hyperedge reads a box, and the operator and its adjoint are computed in whole FFT
+    /// blocks.
     Blocks(&'a BlockPair),
     /// Each hyperedge reads its own list of the entries of an x of this shape.
     Listed(Shape),
@@ -98,7 +99,8 @@ pub struct BlockPair {
 /// What an operator makes of an even x.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Response {
-    /// Each row is a weighted mean of x, up to a positive factor. So its data suggest a starting point.
+    /// Each row is a weighted mean of x, up to a positive factor. So its data suggest a starting
+    /// point.
     Average,
     /// Zero. So it leaves the level of x free.
     Difference,
@@ -133,7 +135,8 @@ pub enum Lowering {
     Flat,
     /// As the matrix with these shifts in each component, with x zero outside its shape.
     ZeroOutside(Vec<Vec<Shift>>),
-    /// The same, but a row that would read outside x is zero as a whole.
+    /// As the matrix with these shifts, in which a row that would read outside x is zero as a
+    /// whole.
     InsideOnly(Vec<Vec<Shift>>),
     /// It cannot be.
     Impossible,
@@ -147,9 +150,9 @@ pub struct Setup<'a> {
     pub(crate) x: &'a Plane,
     pub(crate) pull: &'a Plane,
     /// Where Dx may be asked for.
-    pub(crate) edges: Region,
+    pub(crate) edges: Cuboid,
     /// Where D*d may be asked for.
-    pub(crate) vertices: Region,
+    pub(crate) vertices: Cuboid,
     /// The numbers in the whole term of the hyperedges held here, if those differ.
     pub(crate) edge_labels: Option<&'a [u32]>,
 }
@@ -157,10 +160,10 @@ pub struct Setup<'a> {
 /// An operator made ready for one worker's planes.
 pub trait Applier: Send {
     /// Comes before the calls of `forward` for these hyperedges.
-    fn prepare_forward(&mut self, _x: &Plane, _edges: Region) {}
+    fn prepare_forward(&mut self, _x: &Plane, _edges: Cuboid) {}
 
     /// Comes before the calls of `adjoint` for these vertices.
-    fn prepare_adjoint(&mut self, _pull: &Plane, _vertices: Region) {}
+    fn prepare_adjoint(&mut self, _pull: &Plane, _vertices: Cuboid) {}
 
     /// Writes one component of Dx on a span of hyperedges.
     fn forward(&mut self, x: &Plane, component: usize, span: Span, out: &mut [f32]);
@@ -215,32 +218,33 @@ impl OperatorSource {
 }
 
 impl Operator {
-    /// The box of vertices that hyperedge 0 reads, if hyperedge m reads it shifted by m; else one point.
-    pub(crate) fn footprint(&self) -> Region {
+    /// The box of vertices that hyperedge 0 reads, if hyperedge m reads it shifted by m; else one
+    /// point.
+    pub(crate) fn footprint(&self) -> Cuboid {
         match self.reach() {
             Reach::Stencil(footprint) => footprint,
             Reach::Blocks(blocks) => blocks.forward.footprint,
-            Reach::Listed(_) | Reach::Everything(_) => Region::whole([1; 3]),
+            Reach::Listed(_) | Reach::Everything(_) => Cuboid::whole([1; 3]),
         }
     }
 
     /// The vertices that these hyperedges need. Those outside x stand for zeros.
-    pub(crate) fn reads(&self, edges: Region) -> Region {
+    pub(crate) fn reads(&self, edges: Cuboid) -> Cuboid {
         match self.reach() {
-            _ if edges.is_empty() => Region::EMPTY,
+            _ if edges.is_empty() => Cuboid::EMPTY,
             Reach::Stencil(footprint) => edges.reading(footprint),
             Reach::Blocks(blocks) => blocks.forward.reads(edges),
-            Reach::Listed(domain) | Reach::Everything(domain) => Region::whole(domain),
+            Reach::Listed(domain) | Reach::Everything(domain) => Cuboid::whole(domain),
         }
     }
 
     /// The hyperedges that the adjoint needs on these vertices. Those outside Dx stand for zeros.
-    pub(crate) fn read_by(&self, vertices: Region) -> Region {
+    pub(crate) fn read_by(&self, vertices: Cuboid) -> Cuboid {
         match self.reach() {
-            _ if vertices.is_empty() => Region::EMPTY,
+            _ if vertices.is_empty() => Cuboid::EMPTY,
             Reach::Stencil(footprint) => vertices.reading(footprint.mirrored()),
             Reach::Blocks(blocks) => blocks.adjoint.reads(vertices),
-            Reach::Listed(domain) | Reach::Everything(domain) => Region::whole(self.edges(domain)),
+            Reach::Listed(domain) | Reach::Everything(domain) => Cuboid::whole(self.edges(domain)),
         }
     }
 

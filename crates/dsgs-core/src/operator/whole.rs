@@ -1,21 +1,21 @@
 //! Products with whole arrays, for setting a problem up and for checking its result.
 //!
-//! Inputs and outputs pass through closures, and each input is dropped once it is read, so that a large
-//! image needs few copies at a time.
+//! Inputs and outputs pass through closures, and each input is dropped once it is read, so that a
+//! large image needs few copies at a time.
 
 use dsgs_kernels::Kernels;
 
 use super::{Applier, Operator, Setup};
 use crate::grid::{MAX_SPAN, Plane};
-use crate::{Grid, Region, Shape};
+use crate::{Cuboid, Grid, Shape};
 
 impl Operator {
     fn whole_applier(&self, domain: Shape, x: &Plane, pull: &Plane) -> Box<dyn Applier> {
         let wanted = |input: &Plane, shape| {
             if input.layers() > 0 {
-                Region::whole(shape)
+                Cuboid::whole(shape)
             } else {
-                Region::EMPTY
+                Cuboid::EMPTY
             }
         };
         let edges = wanted(x, self.edges(domain));
@@ -49,10 +49,10 @@ impl Operator {
         x: impl Fn(usize) -> f32,
         mut take: impl FnMut(usize, usize, f32),
     ) {
-        let edges = Region::whole(self.edges(domain));
+        let edges = Cuboid::whole(self.edges(domain));
         let mut input = Plane::new(self.reads(edges), 1);
         input.fill(0, domain, x);
-        let mut applier = self.whole_applier(domain, &input, &Plane::new(Region::EMPTY, 0));
+        let mut applier = self.whole_applier(domain, &input, &Plane::new(Cuboid::EMPTY, 0));
         applier.prepare_forward(&input, edges);
         let mut row = [0.0; MAX_SPAN];
         for component in 0..self.components() {
@@ -76,6 +76,17 @@ impl Operator {
         out
     }
 
+    /// The adjoint of a pull that `value` gives for each edge, the same in every component.
+    pub fn gather(&self, domain: Shape, value: impl Fn(usize) -> f32) -> Grid {
+        let mut sums = Grid::filled(domain, 0.0);
+        self.adjoint_of(
+            domain,
+            |_, edge| value(edge),
+            |vertex, sum| sums.values[vertex] = sum,
+        );
+        sums
+    }
+
     /// Gives `take` each entry of D*d, for the d whose components and entries `pull` gives.
     pub fn adjoint_of(
         &self,
@@ -83,13 +94,13 @@ impl Operator {
         pull: impl Fn(usize, usize) -> f32,
         mut take: impl FnMut(usize, f32),
     ) {
-        let vertices = Region::whole(domain);
+        let vertices = Cuboid::whole(domain);
         let edges = self.edges(domain);
         let mut input = Plane::new(self.read_by(vertices), self.components());
-        let mut applier = self.whole_applier(domain, &Plane::new(Region::EMPTY, 0), &input);
+        let mut applier = self.whole_applier(domain, &Plane::new(Cuboid::EMPTY, 0), &input);
         for component in 0..self.components() {
             input.fill(component, edges, |edge| pull(component, edge));
-            for span in Region::whole(edges).intersect(input.region()).rows() {
+            for span in Cuboid::whole(edges).intersect(input.cuboid()).rows() {
                 applier.clear_empty_rows(component, span, input.row_mut(component, span));
             }
         }

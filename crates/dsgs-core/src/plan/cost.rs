@@ -16,8 +16,8 @@ const DEPTHS: [u32; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
 /// A deeper halo takes more memory and traffic, so it must gain at least this share.
 const LEAST_GAIN: f64 = 0.02;
 
-/// Trips and iterations both vary, and a trip that is only just hidden would often show. So a halo is chosen as if
-/// trips took this many times as long.
+/// Trips and iterations both vary, and a trip that is only just hidden would often show. So a halo
+/// is chosen as if trips took this many times as long.
 const CAUTION: f64 = 1.5;
 
 /// What a cluster charges, in seconds.
@@ -37,13 +37,14 @@ pub struct Costs {
 
 /// The seconds that a round's messages are under way.
 struct Trips {
-    /// Of the slowest link in use.
+    /// The latency of the slowest link in use.
     latency: f64,
     /// For the bytes of x and the other state, at the busiest interface.
     state: f64,
     /// For the bytes of d or the drift, at the busiest interface.
     reply: f64,
-    /// For all the bytes of a round in one direction, at the busiest interface. No burst shortens that for long.
+    /// For all the bytes of a round in one direction, at the busiest interface. No burst shortens
+    /// that for long.
     sustained: f64,
 }
 
@@ -99,7 +100,8 @@ impl Plan {
     }
 }
 
-/// The shares of a client's and of the server's iteration that pass before a band of x can go round again.
+/// The shares of a client's and of the server's iteration that pass before a band of x can go round
+/// again.
 struct Lag {
     client: f64,
     server: f64,
@@ -156,7 +158,8 @@ impl Costs {
         load.messages * self.handling + load.bytes() * self.byte_handling
     }
 
-    /// Each worker has an interface for the emulation and for its own host. Each host has one for all others.
+    /// Each worker has an interface for the emulation and for its own host. Each host has one for
+    /// all others.
     fn trips(&self, loads: &[Load], hosts: &[usize]) -> Trips {
         let within = self.network.within;
         let mut latency = if loads.len() < hosts.len() {
@@ -234,7 +237,8 @@ impl Costs {
             _ if !plan.model.is_local() => {
                 2.0 * latency + state + reply + busy + self.flop * loads[0].flops
             }
-            // All stages are streamed, so the slowest sets the pace, unless a band's way round takes longer.
+            // All stages are streamed, so the slowest sets the pace, unless a band's way round
+            // takes longer.
             _ => {
                 let lag = Lag::of(plan, &loads[1]);
                 let of_client = loads[1..].iter().map(work).fold(0.0, f64::max);
@@ -246,7 +250,8 @@ impl Costs {
         }
     }
 
-    /// As [`Costs::best_halo`], but with the tiles of least traffic where those are predicted to be faster.
+    /// As [`Costs::best_halo`], but with the tiles of least traffic where those are predicted to be
+    /// faster.
     pub fn best_mesh(&self, plan: &Plan, iterations: u32) -> Plan {
         let own = self.best_halo(plan, iterations);
         let tiles = least_traffic_tiles(&plan.model, plan.placement.workers())

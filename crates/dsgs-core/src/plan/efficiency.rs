@@ -31,7 +31,11 @@ impl Plan {
             .max()
             .unwrap_or_default();
         if peers > MANY_PEERS || (workers > 4 && 10 * peers >= 9 * (workers - 1)) {
-            warnings.push(format!("worker {rank} talks to {peers} of the {} others, so messages will multiply with the workers; use fewer", workers - 1));
+            warnings.push(format!(
+                "worker {rank} talks to {peers} of the {} others, so messages will multiply with \
+                 the workers; use fewer",
+                workers - 1
+            ));
         }
         let owned: Vec<usize> = (0..workers)
             .map(|rank| self.shard(rank).owned.len())
@@ -65,7 +69,8 @@ impl Plan {
         let Message { share, from, to } = largest;
         if share >= LARGE_SHARE {
             warnings.push(format!(
-                "worker {from} sends worker {to} a halo that is {:.0} % of what the smaller of them owns, so traffic will rival computing; use fewer workers",
+                "worker {from} sends worker {to} a halo that is {:.0} % of what the smaller of \
+                 them owns, so traffic will rival computing; use fewer workers",
                 100.0 * share
             ));
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::step::Transfer;
 use super::{Grain, Plan, Step};
-use crate::{Field, Model, Potential, Region, Role, Term};
+use crate::{Cuboid, Field, Model, Role, Term};
 
 /// Operations in one normal variate.
 const NORMAL: f64 = 45.0;
@@ -119,8 +119,8 @@ impl Load {
 
 /// The operations in the step of one hyperedge.
 fn edge_flops(term: &Term) -> f64 {
-    let component = match (&term.potential, term.splitting) {
-        (Potential::Adaptive(prior), _) => prior.flops(),
+    let component = match (term.potential.smooth_prior(), term.splitting) {
+        (Some(prior), _) => prior.flops(),
         (_, None) => SMOOTH_EDGE,
         (_, Some(variances)) if variances.beta2 > 0.0 => EDGE + 2.0 * NORMAL,
         (_, Some(_)) => EDGE + NORMAL,
@@ -137,18 +137,25 @@ fn flops(model: &Model, step: &Step, terms_here: &[usize]) -> f64 {
     };
     let vertex = VERTEX
         + NORMAL
-        + if model.adaptive().is_some() {
+        + if model.smooth_prior().is_some() {
             KINETIC_VERTEX
         } else {
             0.0
         };
-    let points = |region: Region| {
-        (region.len() + region.len() / region.shape()[2].max(1) * ROW_POINTS) as f64
+    let points = |cuboid: Cuboid| {
+        (cuboid.len() + cuboid.len() / cuboid.shape()[2].max(1) * ROW_POINTS) as f64
     };
     match *step {
-        Step::Edges { term, region, .. } => points(region) * edge_flops(&model.terms[term]),
-        Step::Vertices { region, .. } => points(region) * (adjoints() + vertex),
-        Step::Drift { region } => points(region) * adjoints(),
+        Step::Edges { term, cuboid, .. } => points(cuboid) * edge_flops(&model.terms[term]),
+        Step::Vertices { cuboid, .. } => points(cuboid) * (adjoints() + vertex),
+        Step::Scene { cuboid, .. } => {
+            points(cuboid)
+                * model
+                    .estimation
+                    .smoothing
+                    .map_or(0.0, crate::Smoothing::flops)
+        }
+        Step::Drift { cuboid } => points(cuboid) * adjoints(),
         _ => 0.0,
     }
 }
@@ -185,8 +192,8 @@ impl Plan {
         self.load(rank).flops / f64::from(self.placement.round_length())
     }
 
-    /// For each rank, how many times its own bytes its host's interface carries. `hosts` has each rank's host.
-    /// It is 1 for a worker that has the interface to itself, or does not use it.
+    /// For each rank, how many times its own bytes its host's interface carries. `hosts` has each
+    /// rank's host. It is 1 for a worker that has the interface to itself, or does not use it.
     pub fn interface_sharing(&self, hosts: &[usize]) -> Vec<f64> {
         let mut of_hosts: BTreeMap<usize, Flow> = BTreeMap::new();
         let mut of_ranks = vec![Flow::default(); hosts.len()];

@@ -1,11 +1,27 @@
 //! The SPMD plan: tiles that exchange halos with their neighbours, and compute while these travel.
+//!
+//! A worker *owns* a tile of x, and the hyperedges whose first vertex lies in it. It also *holds* a
+//! margin of its neighbours' values. Every worker can work out what any other holds, so an exchange
+//! is planned with no talk: each sends the overlap of what it owns with what its peer holds.
+//!
+//! On the paper's schedule nothing is computed twice, and an iteration takes two exchanges: x, then
+//! the pulls.
+//!
+//! With deep halos a round of N iterations takes one exchange, of the state. It is planned from its
+//! end. The last iteration steps the tile. That needs the x before it on a wider box, which the
+//! iteration before must have stepped, and so on. So the stepped boxes shrink towards the tile, and
+//! the margin is computed by two workers. Their bits agree, since a point's noise depends only on
+//! its place and its iteration.
+//!
+//! Both schedules keep one invariant: within an iteration a vertex is stepped after every hyperedge
+//! that reads it. [`Sweep`] sees to that.
 
 use std::array::from_fn;
 
 use super::sweep::{Grain, Sweep, sweep_axis};
 use super::tiling::{owned_edges, reach, tile};
 use super::{Halo, ShardPlan, Step, TermPlan};
-use crate::{Field, Kind, Model, Region, Role, Shape};
+use crate::{Cuboid, Field, Kind, Model, Role, Shape};
 
 pub(super) struct Mesh<'a> {
     pub model: &'a Model,
@@ -16,17 +32,17 @@ pub(super) struct Mesh<'a> {
 /// Vertices, and hyperedges of each term.
 #[derive(Clone)]
 struct Sets {
-    vertices: Region,
-    edges: Vec<Region>,
+    vertices: Cuboid,
+    edges: Vec<Cuboid>,
 }
 
 /// One iteration of a round of deep halos.
 struct Phase<'a> {
     sweep: Sweep<'a>,
     /// The vertices that need no word from a neighbour.
-    interior: Region,
+    interior: Cuboid,
     /// All that it steps.
-    vertices: Region,
+    vertices: Cuboid,
 }
 
 /// The halves of one exchange: one message to each worker that needs something of this one's.
@@ -56,15 +72,20 @@ impl Mesh<'_> {
         sets
     }
 
-    /// The vertices of `sets` with those that its hyperedges read, inside x or not.
-    fn window(&self, sets: &Sets) -> Region {
+    /// The vertices of `sets` with those that its hyperedges and its scene read, inside x or not.
+    fn window(&self, sets: &Sets) -> Cuboid {
         let reads = self
             .model
             .terms
             .iter()
             .zip(&sets.edges)
             .map(|(term, &edges)| term.reads(edges));
-        reads.fold(sets.vertices, Region::hull)
+        let of_scene = self
+            .model
+            .estimation
+            .reads(sets.vertices)
+            .intersect(self.model.domain());
+        reads.fold(sets.vertices.hull(of_scene), Cuboid::hull)
     }
 
     /// What each iteration of a round of deep halos steps, first iteration first.
@@ -122,7 +143,8 @@ impl Mesh<'_> {
         }
     }
 
-    /// The exchange that brings each worker what it holds of `fields`, in a round of `length` iterations.
+    /// The exchange that brings each worker what it holds of `fields`, in a round of `length`
+    /// iterations.
     fn exchange(&self, rank: usize, length: u32, fields: &[Field]) -> Exchange {
         let pieces = |holder: &ShardPlan, owner: &ShardPlan| {
             let mut pieces = Vec::new();
@@ -130,9 +152,9 @@ impl Mesh<'_> {
                 let Field::Chain(array, _) = field else {
                     continue;
                 };
-                let region = holder.held(array).intersect(owner.owns(field));
-                if !region.is_empty() {
-                    pieces.push((field, region));
+                let cuboid = holder.held(array).intersect(owner.owns(field));
+                if !cuboid.is_empty() {
+                    pieces.push((field, cuboid));
                 }
             }
             pieces
@@ -145,19 +167,19 @@ impl Mesh<'_> {
             if !outgoing.is_empty() {
                 exchange
                     .sends
-                    .extend(outgoing.into_iter().map(|(field, region)| Step::Send {
+                    .extend(outgoing.into_iter().map(|(field, cuboid)| Step::Send {
                         peer,
                         field,
-                        region,
+                        cuboid,
                     }));
                 exchange.sends.push(Step::EndSend { peer });
             }
             let incoming = pieces(&own, &theirs);
             if !incoming.is_empty() {
-                let receives = incoming.into_iter().map(|(field, region)| Step::Receive {
+                let receives = incoming.into_iter().map(|(field, cuboid)| Step::Receive {
                     peer,
                     field,
-                    region,
+                    cuboid,
                 });
                 exchange.receives.extend(receives);
                 exchange.receives.push(Step::EndReceive { peer });
@@ -167,9 +189,9 @@ impl Mesh<'_> {
     }
 
     /// The part of `tile` that can make `iterations` iterations with no word from a neighbour.
-    fn interior(&self, tile: Region, iterations: u32) -> Region {
+    fn interior(&self, tile: Cuboid, iterations: u32) -> Cuboid {
         if !self.model.is_local() {
-            return Region::EMPTY;
+            return Cuboid::EMPTY;
         }
         let margin = reach(self.model).map(|reach| reach as isize * iterations as isize);
         let domain = self.model.domain();
@@ -200,24 +222,28 @@ impl Mesh<'_> {
         let axis = sweep_axis(self.model);
         let middle = interior.low[axis].midpoint(interior.high[axis]);
 
-        let mut sweep = Sweep::new(self.model, grain, 0, owned.edges);
+        let mut sweep = Sweep::new(self.model, grain, 0, owned.vertices, owned.edges);
+        // 1. Send x. While it travels, step the first half of the interior.
         let mut steps = of_x.sends;
         sweep.vertices(interior.slice(axis, isize::MIN, middle), &mut steps);
+        // 2. With the neighbours' x, compute the pulls that they are waiting for, and send those.
         steps.extend(of_x.receives);
         if interior.is_empty() {
             // In one piece, so that no FFT block is computed twice.
             sweep.remaining_edges(&mut steps);
         }
         for step in &of_pull.sends {
-            if let Step::Send { field, region, .. } = *step
+            if let Step::Send { field, cuboid, .. } = *step
                 && let Some(term) = field.term()
             {
-                sweep.edges(term, region, &mut steps);
+                sweep.edges(term, cuboid, &mut steps);
             }
         }
         steps.extend(of_pull.sends);
+        // 3. While the pulls travel, step the second half of the interior.
         sweep.vertices(interior.slice(axis, middle, isize::MAX), &mut steps);
         sweep.remaining_edges(&mut steps);
+        // 4. With the neighbours' pulls, step the border.
         steps.extend(of_pull.receives);
         for border in owned.vertices.minus(interior) {
             sweep.vertices(border, &mut steps);
@@ -234,16 +260,20 @@ impl Mesh<'_> {
             &self.model.fields_where(|kind| kind.role() == Role::State),
         );
         let begin = |(phase, sets): (u32, Sets)| Phase {
-            sweep: Sweep::new(self.model, grain, phase, sets.edges),
+            sweep: Sweep::new(self.model, grain, phase, tile, sets.edges),
             interior: self.interior(tile, phase + 1),
             vertices: sets.vertices,
         };
         let mut phases: Vec<Phase> = (0..).zip(self.phases(rank, length)).map(begin).collect();
 
+        // 1. Send the state. While it travels, take the interior through every iteration. The
+        //    interior shrinks by one reach each time, so it never touches a value that the border
+        //    still needs.
         let mut steps = exchange.sends;
         for phase in &mut phases {
             phase.sweep.vertices(phase.interior, &mut steps);
         }
+        // 2. With the margin, take the border through the same iterations, one after another.
         steps.extend(exchange.receives);
         for phase in &mut phases {
             for border in phase.vertices.minus(phase.interior) {

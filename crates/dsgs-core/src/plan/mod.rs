@@ -30,7 +30,7 @@ pub(crate) use sweep::Grain;
 pub use tiling::{client_tiles, usual_tiles};
 
 use crate::grid::Plane;
-use crate::{EstimateSet, Invalid, Model, Potential, require};
+use crate::{EstimateSet, Invalid, Model, require};
 
 /// The most workers in a run.
 pub const MAX_WORKERS: usize = 4096;
@@ -75,7 +75,8 @@ impl Plan {
         let wanted = plan.parts().unwrap_or(1);
         require!(
             given == wanted,
-            "the partition has {given} parts and the workers need {wanted}; make them agree, or drop ‹workers›"
+            "the partition has {given} parts and the workers need {wanted}; make them agree, or \
+             drop ‹workers›"
         );
         if plan.parts().is_some() {
             let pieces = graph::pieces(
@@ -88,7 +89,8 @@ impl Plan {
         Ok(plan)
     }
 
-    /// The plan as worker `rank` has it: with its piece, if the model is partitioned, or else the whole model.
+    /// The plan as worker `rank` has it: with its piece, if the model is partitioned, or else the
+    /// whole model.
     pub fn received(
         model: Model,
         placement: Placement,
@@ -132,7 +134,8 @@ impl Plan {
             model.is_divisible()
                 || placement.workers() == 1
                 || matches!(placement, Placement::StarOfTerms { .. }),
-            "this sampler's steps span all of x; use one worker, or ‹mode client-server› with up to {} workers",
+            "this sampler's steps span all of x; use one worker, or ‹mode client-server› with up \
+             to {} workers",
             model.terms.len() + 1
         );
         require!(
@@ -162,8 +165,8 @@ impl Plan {
                 let terms = model.terms.len();
                 require!(
                     (1..=terms).contains(&clients),
-                    "‹split terms› gives each client whole terms, and the model has {terms}: \
-                     use 2 to {} workers (the server counts), or ‹split tiles›",
+                    "‹split terms› gives each client whole terms, and the model has {terms}: use \
+                     2 to {} workers (the server counts), or ‹split tiles›",
                     terms + 1
                 );
             }
@@ -180,7 +183,7 @@ impl Plan {
         &self.model
     }
 
-    /// The same plan for other estimates.
+    /// This plan with another set of estimates.
     pub fn estimating(&self, set: EstimateSet) -> Self {
         let mut plan = self.clone();
         plan.model.estimation.set = set;
@@ -236,8 +239,8 @@ impl Plan {
         }
     }
 
-    /// The sends with which a server opens a stretch of rounds. Those in its rounds are then for the round after,
-    /// so the last leaves them out. Other workers have none.
+    /// The sends with which a server opens a stretch of rounds. Those in its rounds are then for
+    /// the round after, so the last leaves them out. Other workers have none.
     pub(crate) fn opening(&self, rank: usize) -> Vec<Step> {
         match self.placement {
             Placement::StarOfTerms { .. } | Placement::StarOfTiles { .. }
@@ -294,8 +297,8 @@ impl Plan {
             bytes +=
                 term.operator
                     .memory(part.computed, shard.stepped.hull(shard.drift)) as u128;
-            if let Potential::Adaptive(prior) = &term.potential {
-                bytes += prior.memory(prior.on_grid(model.shape, part.computed)) as u128;
+            if let Some(prior) = term.potential.smooth_prior() {
+                bytes += prior.memory(prior.field().on_grid(model.shape, part.computed)) as u128;
             }
         }
         bytes.try_into().unwrap_or(u64::MAX)

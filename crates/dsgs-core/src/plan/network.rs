@@ -1,4 +1,5 @@
-//! Hosts and the links between them: which worker gets which rank, and what its messages then cross.
+//! Hosts and the links between them: which worker gets which rank, and what its messages then
+//! cross.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,7 +14,8 @@ pub struct LinkCost {
     pub latency: f64,
     /// τ_bandwidth: one more byte in a message.
     pub byte: f64,
-    /// The time that a message's bytes save on a link that has been idle, since a shaper lets a burst through at once.
+    /// The time that a message's bytes save on a link that has been idle, since a shaper lets a
+    /// burst through at once.
     pub burst: f64,
 }
 
@@ -60,7 +62,8 @@ impl Network {
             .unwrap_or_else(|| self.slowest())
     }
 
-    /// The host of each rank of `plan`. In a plan for more workers than there are, each has a host of its own.
+    /// The host of each rank of `plan`. In a plan for more workers than there are, each has a host
+    /// of its own.
     pub fn hosts_of(&self, plan: &Plan) -> Vec<usize> {
         let workers = plan.placement.workers();
         if workers > self.hosts.len() {
@@ -90,7 +93,8 @@ impl Tiling {
         self.tiles[axis + 1..].iter().product()
     }
 
-    /// The halo points between those of `tiles` that `side` tells apart. Tiles without a side do not count.
+    /// The halo points between those of `tiles` that `side` tells apart. Tiles without a side do
+    /// not count.
     fn cut(&self, tiles: &[usize], side: impl Fn(usize) -> Option<usize>) -> f64 {
         let mut points = 0.0;
         for &tile in tiles {
@@ -104,8 +108,8 @@ impl Tiling {
         points
     }
 
-    /// Seats the workers of `hosts` on `tiles`: it halves the hosts, cuts the tiles in the same proportion
-    /// along the axis that costs least, and goes on in each half.
+    /// Seats the workers of `hosts` on `tiles`: it halves the hosts, cuts the tiles in the same
+    /// proportion along the axis that costs least, and goes on in each half.
     fn bisect(&self, mut tiles: Vec<usize>, hosts: &[Vec<usize>], seating: &mut [usize]) {
         if let [workers] = hosts {
             tiles.sort();
@@ -146,10 +150,11 @@ fn workers_by_host(hosts: &[usize]) -> Vec<Vec<usize>> {
 }
 
 impl Plan {
-    /// The worker that gets each rank, given each listed worker's host. It uses as many of the first as it needs.
+    /// The worker that gets each rank, given each listed worker's host. It uses as many of the
+    /// first as it needs.
     ///
-    /// Neighbouring tiles go to one host, so that few halos cross the network. Where that gains nothing, and
-    /// in a star or a hypergraph, the ranks follow the list.
+    /// Neighbouring tiles go to one host, so that few halos cross the network. Where that gains
+    /// nothing, and in a star or a hypergraph, the ranks follow the list.
     pub fn seating(&self, hosts: &[usize]) -> Vec<usize> {
         let hosts = &hosts[..self.placement.workers()];
         let listed: Vec<usize> = (0..hosts.len()).collect();

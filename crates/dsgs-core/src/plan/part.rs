@@ -4,20 +4,21 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::field::Held;
-use crate::{Array, Estimation, Field, Model, Region, Span};
+use crate::{Array, Cuboid, Estimation, Field, Model, Span};
 
-/// The number in the whole array of each entry that a worker holds, where it has a numbering of its own.
+/// The number in the whole array of each entry that a worker holds, where it has a numbering of its
+/// own.
 pub(crate) type Labels = Option<Arc<[u32]>>;
 
 /// One worker's part of a term.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct TermPlan {
     /// The hyperedges whose true state is here.
-    pub owned: Region,
-    /// Those, and the ones that are recomputed here.
-    pub computed: Region,
+    pub owned: Cuboid,
+    /// The owned hyperedges, and the ones that are recomputed here.
+    pub computed: Cuboid,
     /// Where d is held, with the zeros around it.
-    pub pull: Region,
+    pub pull: Cuboid,
     pub labels: Labels,
 }
 
@@ -25,23 +26,23 @@ pub(crate) struct TermPlan {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ShardPlan {
     /// The vertices whose true state is here.
-    pub(crate) owned: Region,
-    /// Those, and the ones that are recomputed here.
-    pub(crate) stepped: Region,
+    pub(crate) owned: Cuboid,
+    /// The owned vertices, and the ones that are recomputed here.
+    pub(crate) stepped: Cuboid,
     pub(crate) labels: Labels,
     /// Where x is held, with the zeros around it.
-    pub(crate) window: Region,
+    pub(crate) window: Cuboid,
     pub(crate) terms: Vec<TermPlan>,
-    /// In a star, where addends of the drift are held,
-    pub(crate) drift: Region,
-    /// and which terms each of them sums.
+    /// In a star, where addends of the drift are held.
+    pub(crate) drift: Cuboid,
+    /// In a star, the terms that each addend of the drift sums.
     pub(crate) addends: Vec<Range<usize>>,
     pub(crate) estimation: Estimation,
 }
 
 impl ShardPlan {
     /// The part of an array that is in this worker's memory.
-    pub(crate) fn held(&self, array: Array) -> Region {
+    pub(crate) fn held(&self, array: Array) -> Cuboid {
         let Some(term) = array.term else {
             return match array.kind.held() {
                 Held::Stepped => self.stepped,
@@ -52,7 +53,7 @@ impl ShardPlan {
         match (self.terms.get(term), array.kind.held()) {
             (Some(term), Held::Stepped) => term.computed,
             (Some(term), Held::Read) => term.pull,
-            (None, _) | (_, Held::Summed) => Region::EMPTY,
+            (None, _) | (_, Held::Summed) => Cuboid::EMPTY,
         }
     }
 
@@ -65,7 +66,8 @@ impl ShardPlan {
         }
     }
 
-    /// The numbers in the whole model of the vertices held here, or of a term's hyperedges, if those differ.
+    /// The numbers in the whole model of the vertices held here, or of a term's hyperedges, if
+    /// those differ.
     pub(crate) fn labels(&self, term: Option<usize>) -> Option<&Arc<[u32]>> {
         match term {
             Some(term) => self.terms.get(term)?.labels.as_ref(),
@@ -73,24 +75,26 @@ impl ShardPlan {
         }
     }
 
-    /// The part of a field that this worker must be given. What it reads beyond that comes from its peers.
-    pub fn needs(&self, field: Field) -> Region {
+    /// The part of a field that this worker must be given. What it reads beyond that comes from its
+    /// peers.
+    pub fn needs(&self, field: Field) -> Cuboid {
         match field {
             Field::Chain(array, _) if array.kind.held() == Held::Stepped => self.held(array),
             _ => self.owns(field),
         }
     }
 
-    /// Where in the whole field lie `count` points from position `first` of this worker's `region` of it.
+    /// Where in the whole field lie `count` points from position `first` of this worker's `cuboid`
+    /// of it.
     pub fn spans(
         &self,
         field: Field,
-        region: Region,
+        cuboid: Cuboid,
         first: usize,
         count: usize,
     ) -> Box<dyn Iterator<Item = Span> + '_> {
         let Some(labels) = self.labels(field.term()) else {
-            return Box::new(region.spans_in(first, count));
+            return Box::new(cuboid.spans_in(first, count));
         };
         let runs = labels[first..][..count].chunk_by(|a, b| a + 1 == *b);
         Box::new(runs.map(|run| Span {
@@ -100,16 +104,16 @@ impl ShardPlan {
     }
 
     /// The part of a field for which this worker answers. Over all workers these tile the field.
-    pub fn owns(&self, field: Field) -> Region {
+    pub fn owns(&self, field: Field) -> Cuboid {
         match field.term() {
             Some(term) => self
                 .terms
                 .get(term)
-                .map_or(Region::EMPTY, |term| term.owned),
+                .map_or(Cuboid::EMPTY, |term| term.owned),
             None if matches!(field, Field::Chain(array, _) if array.kind.held() == Held::Summed) => {
-                Region::EMPTY
+                Cuboid::EMPTY
             }
-            None if field.is_on_frame() => self.estimation.within(self.owned),
+            None if field.is_only_where_estimated() => self.estimation.within(self.owned),
             None => self.owned,
         }
     }

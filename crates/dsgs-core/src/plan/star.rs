@@ -1,20 +1,28 @@
 //! The client-server plan: x goes out from the server, and addends of the drift come back.
 //!
+//! The server owns x and steps it. A client owns whole terms, or a tile of every term. It computes
+//! their pulls, and returns D*d as one or more *addends*. The server adds those in the order of the
+//! terms, as a mesh worker does, so the bits are the same.
+//!
 //! Messages are streamed: a client starts on the first rows of x and returns each band of the drift
-//! as it is done. The server steps each band as it arrives, and sends those rows of the next x at once. So
-//! the trips of one iteration overlap the work of the next.
+//! as it is done. The server steps each band as it arrives, and sends those rows of the next x at
+//! once. So the trips of one iteration overlap the work of the next.
+//!
+//! A stream has no labels, so both ends must cut it alike: each goes along the sweep axis from its
+//! low end.
 
 use std::ops::Range;
 
-use super::sweep::{Grain, Sweep, sweep_axis};
+use super::sweep::{Grain, Sweep, UnseenScene, sweep_axis};
 use super::tiling::{owned_edges, tile};
 use super::{CHUNK_BYTES, Placement, ShardPlan, Step, TermPlan};
-use crate::grid::RegionSet;
-use crate::{Field, Kind, Model, Region};
+use crate::grid::CuboidSet;
+use crate::{Cuboid, Field, Kind, Model};
 
 const SERVER: usize = 0;
 
-/// A band of one addend of the drift, which a client returns. These are ordered as the server takes them.
+/// A band of one addend of the drift, which a client returns. These are ordered as the server takes
+/// them.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Reply {
     /// Where along the sweep the chunk that carries it begins, roughly.
@@ -28,23 +36,23 @@ struct Reply {
 /// The part of the next x that a client has not been sent yet.
 struct Unsent {
     peer: usize,
-    rest: Region,
+    rest: Cuboid,
 }
 
 impl Unsent {
     /// Sends as many of its first slices along `axis` as have no `unstepped` vertex.
-    fn send_ready(&mut self, axis: usize, unstepped: &RegionSet, steps: &mut Vec<Step>) {
+    fn send_ready(&mut self, axis: usize, unstepped: &CuboidSet, steps: &mut Vec<Step>) {
         let end = unstepped.first_along(axis, self.rest).unwrap_or(isize::MAX);
-        let region = self.rest.slice(axis, isize::MIN, end);
-        if region.is_empty() {
+        let cuboid = self.rest.slice(axis, isize::MIN, end);
+        if cuboid.is_empty() {
             return;
         }
         steps.push(Step::Send {
             peer: self.peer,
             field: Field::X,
-            region,
+            cuboid,
         });
-        self.rest = self.rest.slice(axis, region.high[axis], isize::MAX);
+        self.rest = self.rest.slice(axis, cuboid.high[axis], isize::MAX);
         if self.rest.is_empty() {
             steps.push(Step::EndSend { peer: self.peer });
         }
@@ -66,7 +74,7 @@ impl<'a> Star<'a> {
     }
 
     /// The terms of a client, and the vertices for which it computes their drift.
-    fn share(&self, rank: usize) -> (Range<usize>, Region) {
+    fn share(&self, rank: usize) -> (Range<usize>, Cuboid) {
         let terms = self.model.terms.len();
         if let Placement::StarOfTiles { tiles } = self.placement {
             return (0..terms, tile(self.model, tiles, rank - 1));
@@ -104,7 +112,7 @@ impl<'a> Star<'a> {
             };
         }
         let (held, tile) = self.share(rank);
-        let mut window = Region::EMPTY;
+        let mut window = Cuboid::EMPTY;
         for index in held.clone() {
             // Clients never talk, so each recomputes the hyperedges that straddle its border.
             let term = &self.model.terms[index];
@@ -151,7 +159,7 @@ impl<'a> Star<'a> {
                 Step::Send {
                     peer,
                     field: Field::X,
-                    region: rest,
+                    cuboid: rest,
                 },
                 Step::EndSend { peer },
             ]
@@ -163,8 +171,9 @@ impl<'a> Star<'a> {
         }
     }
 
-    /// The replies of all clients, each with its band. Clients work side by side, so their chunks take turns.
-    fn replies(&self, grain: Grain) -> Vec<(Reply, Region)> {
+    /// The replies of all clients, each with its band. Clients work side by side, so their chunks
+    /// take turns.
+    fn replies(&self, grain: Grain) -> Vec<(Reply, Cuboid)> {
         let all_addends = self.shard(SERVER).addends;
         let axis = sweep_axis(self.model);
         let mut replies = Vec::new();
@@ -178,8 +187,8 @@ impl<'a> Star<'a> {
             };
             let slices = (CHUNK_BYTES / size_of::<f32>() * drift.shape()[axis] / drift.len()).max(1)
                 as isize;
-            for (position, region) in grain.cut(self.model, drift).into_iter().enumerate() {
-                let chunk_start = region.low[axis] - (region.low[axis] - drift.low[axis]) % slices;
+            for (position, cuboid) in grain.cut(self.model, drift).into_iter().enumerate() {
+                let chunk_start = cuboid.low[axis] - (cuboid.low[axis] - drift.low[axis]) % slices;
                 let layers = (0..all_addends.len())
                     .filter(|&layer| client.addends.contains(&all_addends[layer]));
                 replies.extend(layers.map(|layer| {
@@ -191,7 +200,7 @@ impl<'a> Star<'a> {
                             layer,
                             peer,
                         },
-                        region,
+                        cuboid,
                     )
                 }));
             }
@@ -205,20 +214,24 @@ impl<'a> Star<'a> {
         let last_layer = self.shard(SERVER).addends.len() - 1;
         let axis = sweep_axis(self.model);
         let mut windows: Vec<Unsent> = self.windows().collect();
-        let mut unstepped = RegionSet::new(self.model.domain());
+        let mut unstepped = CuboidSet::new(self.model.domain());
+        let mut scene = UnseenScene::new(self.model, 0, self.model.domain());
         let mut steps = Vec::new();
-        for (Reply { peer, layer, .. }, region) in self.replies(grain) {
+        for (Reply { peer, layer, .. }, cuboid) in self.replies(grain) {
             steps.push(Step::Receive {
                 peer,
                 field: Kind::Drift.array().layer(layer),
-                region,
+                cuboid,
             });
+            // A band has its whole drift once its last addend has come.
             if layer == last_layer {
-                steps.push(Step::Vertices { phase: 0, region });
-                unstepped.take(region);
+                scene.see_around(cuboid, &mut steps);
+                steps.push(Step::Vertices { phase: 0, cuboid });
+                unstepped.take(cuboid);
+                // Each client that reads the band now gets all rows up to its first unstepped one.
                 for window in windows
                     .iter_mut()
-                    .filter(|window| !window.rest.intersect(region).is_empty())
+                    .filter(|window| !window.rest.intersect(cuboid).is_empty())
                 {
                     window.send_ready(axis, &unstepped, &mut steps);
                 }
@@ -232,37 +245,41 @@ impl<'a> Star<'a> {
         let shard = self.shard(rank);
         let peer = SERVER;
         let axis = sweep_axis(self.model);
-        let receive = |region| Step::Receive {
+        let receive = |cuboid| Step::Receive {
             peer,
             field: Field::X,
-            region,
+            cuboid,
         };
-        let mut awaited = RegionSet::new(shard.window.intersect(self.model.domain()));
+        let mut awaited = CuboidSet::new(shard.window.intersect(self.model.domain()));
         let mut sweep = Sweep::new(
             self.model,
             grain,
             0,
+            Cuboid::EMPTY,
             shard.terms.iter().map(|term| term.computed),
         );
         let mut steps = Vec::new();
-        for region in grain.cut(self.model, shard.drift) {
+        for cuboid in grain.cut(self.model, shard.drift) {
+            // 1. Take x as far as this band's pulls read it.
             let reads = self
                 .model
                 .terms
                 .iter()
-                .map(|term| term.reads(term.pulling(region)));
-            let needed = reads.fold(region, Region::hull);
+                .map(|term| term.reads(term.pulling(cuboid)));
+            let needed = reads.fold(cuboid, Cuboid::hull);
             let arrived = shard.window.slice(axis, isize::MIN, needed.high[axis]);
             steps.extend(awaited.take(arrived).into_iter().map(receive));
-            sweep.edges_pulling(region, &mut steps);
-            steps.push(Step::Drift { region });
+            // 2. Compute those pulls and the drift that they make, and return it.
+            sweep.edges_pulling(cuboid, &mut steps);
+            steps.push(Step::Drift { cuboid });
             steps.extend((0..shard.addends.len()).map(|layer| Step::Send {
                 peer,
                 field: Kind::Drift.array().layer(layer),
-                region,
+                cuboid,
             }));
         }
         steps.push(Step::EndSend { peer });
+        // Some owned hyperedges pull on no vertex of this client. Their state must still move on.
         steps.extend(awaited.take_all().into_iter().map(receive));
         steps.push(Step::EndReceive { peer });
         sweep.remaining_edges(&mut steps);

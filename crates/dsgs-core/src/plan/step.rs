@@ -1,26 +1,29 @@
 //! The steps of a worker's round, and the traffic that they make.
 
-use crate::{Field, Region};
+use crate::{Cuboid, Field};
 
-/// One piece of work. An iteration makes the z step of each hyperedge, then the x step of each
-/// vertex, in place. Any order is right in which a vertex comes after the hyperedges that read it.
+/// One piece of work. An iteration computes the pull of each hyperedge, then moves each vertex, in
+/// place. Any order is right in which a vertex comes after the hyperedges that read it.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Step {
-    /// Draws z and u of a term, in iteration `phase` of the round.
+    /// Computes a term's pull, and its carry if it is split, in iteration `phase` of the round.
     Edges {
         phase: u32,
         term: usize,
-        region: Region,
+        cuboid: Cuboid,
     },
     /// Moves x, in iteration `phase` of the round.
-    Vertices { phase: u32, region: Region },
+    Vertices { phase: u32, cuboid: Cuboid },
+    /// Shows the estimators the smoothed scene on owned vertices, before iteration `phase` moves
+    /// any x that it reads.
+    Scene { phase: u32, cuboid: Cuboid },
     /// Computes a client's addends of the drift.
-    Drift { region: Region },
+    Drift { cuboid: Cuboid },
     /// Appends values to the message for `peer`.
     Send {
         peer: usize,
         field: Field,
-        region: Region,
+        cuboid: Cuboid,
     },
     /// Sends or receives the values at these places of a field of one axis.
     Listed {
@@ -35,7 +38,7 @@ pub(crate) enum Step {
     Receive {
         peer: usize,
         field: Field,
-        region: Region,
+        cuboid: Cuboid,
     },
     /// Expects the end of the message from `peer`.
     EndReceive { peer: usize },
@@ -55,13 +58,13 @@ impl Step {
             Self::Send {
                 peer,
                 field,
-                region,
-            } => (peer, field, true, region.len()),
+                cuboid,
+            } => (peer, field, true, cuboid.len()),
             Self::Receive {
                 peer,
                 field,
-                region,
-            } => (peer, field, false, region.len()),
+                cuboid,
+            } => (peer, field, false, cuboid.len()),
             Self::Listed {
                 peer,
                 field,

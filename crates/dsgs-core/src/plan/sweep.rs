@@ -1,8 +1,13 @@
 //! Ordering an iteration's steps in bands, so that each plane crosses the cache once.
+//!
+//! Steps work in place, so a vertex may move only after every hyperedge that reads its old value. A
+//! [`Sweep`] keeps the hyperedges that are still to be stepped. Asked to step a band of vertices,
+//! it first takes those that read the band out of that set, and steps them. So each hyperedge is
+//! stepped once, and just in time, whatever the order of the bands.
 
 use super::Step;
-use crate::grid::RegionSet;
-use crate::{Model, Region};
+use crate::grid::CuboidSet;
+use crate::{Cuboid, Estimation, Model};
 
 /// Points in a band: with all their planes they fit well inside the second-level cache.
 const BAND_POINTS: usize = 4096;
@@ -15,24 +20,61 @@ pub(super) fn sweep_axis(model: &Model) -> usize {
 /// How finely steps are cut.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Grain {
-    /// For running.
+    /// Steps that fit the cache, for running.
     Bands,
-    /// The same work and messages in few steps, for counting.
+    /// All work and messages in few steps, for counting.
     Whole,
 }
 
 impl Grain {
-    /// `region` in slices along the sweep axis. Only a local model can be cut.
-    pub(super) fn cut(self, model: &Model, region: Region) -> Vec<Region> {
-        if region.is_empty() || self == Self::Whole || !model.is_local() {
-            return region.minus(Region::EMPTY);
+    /// `cuboid` in slices along the sweep axis. Only a local model can be cut.
+    pub(super) fn cut(self, model: &Model, cuboid: Cuboid) -> Vec<Cuboid> {
+        if cuboid.is_empty() || self == Self::Whole || !model.is_local() {
+            return cuboid.minus(Cuboid::EMPTY);
         }
         let axis = sweep_axis(model);
-        let thickness = (BAND_POINTS * region.shape()[axis] / region.len()).max(1);
-        let starts = (region.low[axis]..region.high[axis]).step_by(thickness);
+        let thickness = (BAND_POINTS * cuboid.shape()[axis] / cuboid.len()).max(1);
+        let starts = (cuboid.low[axis]..cuboid.high[axis]).step_by(thickness);
         starts
-            .map(|start| region.slice(axis, start, start + thickness as isize))
+            .map(|start| cuboid.slice(axis, start, start + thickness as isize))
             .collect()
+    }
+}
+
+/// The owned vertices whose smoothed scene the estimators have yet to see in an iteration.
+///
+/// Like a hyperedge, the scene at a point reads its neighbours, and so must come before they move.
+pub(super) struct UnseenScene {
+    estimation: Estimation,
+    phase: u32,
+    unseen: CuboidSet,
+}
+
+impl UnseenScene {
+    pub fn new(model: &Model, phase: u32, owned: Cuboid) -> Self {
+        let estimation = model.estimation;
+        // A scene that is x itself is seen as each vertex moves.
+        let unseen = if estimation.smoothing.is_some() {
+            owned
+        } else {
+            Cuboid::EMPTY
+        };
+        Self {
+            estimation,
+            phase,
+            unseen: CuboidSet::new(unseen),
+        }
+    }
+
+    /// Adds the steps that must come before `vertices` move.
+    pub fn see_around(&mut self, vertices: Cuboid, steps: &mut Vec<Step>) {
+        let phase = self.phase;
+        let readers = self.unseen.take(self.estimation.reads(vertices));
+        steps.extend(
+            readers
+                .into_iter()
+                .map(|cuboid| Step::Scene { phase, cuboid }),
+        );
     }
 }
 
@@ -41,48 +83,53 @@ pub(super) struct Sweep<'a> {
     model: &'a Model,
     grain: Grain,
     phase: u32,
-    pending: Vec<RegionSet>,
+    pending: Vec<CuboidSet>,
+    scene: UnseenScene,
 }
 
 impl<'a> Sweep<'a> {
+    /// The iteration `phase` of a worker that owns the vertices `owned`, and steps these hyperedges
+    /// of each term.
     pub fn new(
         model: &'a Model,
         grain: Grain,
         phase: u32,
-        edges: impl IntoIterator<Item = Region>,
+        owned: Cuboid,
+        edges: impl IntoIterator<Item = Cuboid>,
     ) -> Self {
         Self {
             model,
             grain,
             phase,
-            pending: edges.into_iter().map(RegionSet::new).collect(),
+            scene: UnseenScene::new(model, phase, owned),
+            pending: edges.into_iter().map(CuboidSet::new).collect(),
         }
     }
 
-    /// Steps the pending hyperedges of `term` inside `region`.
-    pub fn edges(&mut self, term: usize, region: Region, steps: &mut Vec<Step>) {
+    /// Steps the pending hyperedges of `term` inside `cuboid`.
+    pub fn edges(&mut self, term: usize, cuboid: Cuboid, steps: &mut Vec<Step>) {
         let phase = self.phase;
         steps.extend(
             self.pending[term]
-                .take(region)
+                .take(cuboid)
                 .into_iter()
-                .map(|region| Step::Edges {
+                .map(|cuboid| Step::Edges {
                     phase,
                     term,
-                    region,
+                    cuboid,
                 }),
         );
     }
 
     /// Steps the pending hyperedges that read `vertices`.
-    fn edges_reading(&mut self, vertices: Region, steps: &mut Vec<Step>) {
+    fn edges_reading(&mut self, vertices: Cuboid, steps: &mut Vec<Step>) {
         for (index, term) in self.model.terms.iter().enumerate() {
             self.edges(index, term.readers(vertices), steps);
         }
     }
 
     /// Steps the pending hyperedges whose pull `vertices` feel.
-    pub fn edges_pulling(&mut self, vertices: Region, steps: &mut Vec<Step>) {
+    pub fn edges_pulling(&mut self, vertices: Cuboid, steps: &mut Vec<Step>) {
         for (index, term) in self.model.terms.iter().enumerate() {
             self.edges(index, term.pulling(vertices), steps);
         }
@@ -92,21 +139,22 @@ impl<'a> Sweep<'a> {
     pub fn remaining_edges(&mut self, steps: &mut Vec<Step>) {
         let phase = self.phase;
         for (term, pending) in self.pending.iter_mut().enumerate() {
-            steps.extend(pending.take_all().into_iter().map(|region| Step::Edges {
+            steps.extend(pending.take_all().into_iter().map(|cuboid| Step::Edges {
                 phase,
                 term,
-                region,
+                cuboid,
             }));
         }
     }
 
     /// Steps `vertices` band by band, each after the hyperedges that read it.
-    pub fn vertices(&mut self, vertices: Region, steps: &mut Vec<Step>) {
-        for region in self.grain.cut(self.model, vertices) {
-            self.edges_reading(region, steps);
+    pub fn vertices(&mut self, vertices: Cuboid, steps: &mut Vec<Step>) {
+        for cuboid in self.grain.cut(self.model, vertices) {
+            self.edges_reading(cuboid, steps);
+            self.scene.see_around(cuboid, steps);
             steps.push(Step::Vertices {
                 phase: self.phase,
-                region,
+                cuboid,
             });
         }
     }

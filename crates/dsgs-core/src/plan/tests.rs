@@ -5,7 +5,7 @@ use crate::operator::convolution::Convolution;
 use crate::operator::gradient::Gradient;
 use crate::potential::group_norm::GroupNorm;
 use crate::potential::poisson::Poisson;
-use crate::{Field, Grid, Kind, Region, Term, UNBOUNDED, Variances};
+use crate::{Cuboid, Field, Grid, Kind, Term, UNBOUNDED, Variances};
 
 #[derive(Clone, Copy)]
 enum Blur {
@@ -132,7 +132,7 @@ fn the_default_tiles_keep_rows_long_or_say_what_fits() {
 }
 
 /// The numbers in `whole` of the points of `part`.
-fn numbers(whole: Region, part: Region) -> Vec<u32> {
+fn numbers(whole: Cuboid, part: Cuboid) -> Vec<u32> {
     part.rows()
         .flat_map(|row| (whole.index(row.start) as u32..).take(row.len))
         .collect()
@@ -179,7 +179,7 @@ fn a_convolution_as_a_matrix_has_the_grid_plans_sets() {
                 let Step::Send {
                     peer,
                     field,
-                    region,
+                    cuboid,
                 } = step
                 else {
                     continue;
@@ -197,7 +197,7 @@ fn a_convolution_as_a_matrix_has_the_grid_plans_sets() {
                     .iter()
                     .map(|&index| labels[index as usize])
                     .collect();
-                assert_eq!(routed, numbers(model.extent(field), region));
+                assert_eq!(routed, numbers(model.extent(field), cuboid));
             }
         }
     }

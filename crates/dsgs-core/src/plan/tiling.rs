@@ -3,17 +3,18 @@
 use std::array::from_fn;
 
 use super::sweep::sweep_axis;
-use crate::{Invalid, Model, Region, Shape, require};
+use crate::{Cuboid, Invalid, Model, Shape, require};
 
 /// Tile `index`, in C order, of x cut into `tiles` near-equal parts along each axis.
-pub(super) fn tile(model: &Model, tiles: Shape, index: usize) -> Region {
+pub(super) fn tile(model: &Model, tiles: Shape, index: usize) -> Cuboid {
     let position = [
         index / tiles[2] / tiles[1],
         index / tiles[2] % tiles[1],
         index % tiles[2],
     ];
     let cut = |axis: usize, at: usize| {
-        // Cuts fall between FFT blocks where there are enough, since a shared block is computed twice.
+        // Cuts fall between FFT blocks where there are enough, since a shared block is computed
+        // twice.
         let length = model.shape[axis];
         let unit = model
             .block_step()
@@ -22,7 +23,7 @@ pub(super) fn tile(model: &Model, tiles: Shape, index: usize) -> Region {
             .unwrap_or(1);
         (length.div_ceil(unit) * at / tiles[axis] * unit).min(length) as isize
     };
-    Region {
+    Cuboid {
         low: from_fn(|axis| cut(axis, position[axis])),
         high: from_fn(|axis| cut(axis, position[axis] + 1)),
     }
@@ -32,7 +33,7 @@ pub(super) fn tile(model: &Model, tiles: Shape, index: usize) -> Region {
 ///
 /// All halos of x then come from one side and all halos of d from the other, which halves the
 /// number of messages against centred ownership.
-pub(super) fn owned_edges(model: &Model, term: usize, tile: Region) -> Region {
+pub(super) fn owned_edges(model: &Model, term: usize, tile: Cuboid) -> Cuboid {
     let edges = model.edges(term);
     let operator = &model.terms[term].operator;
     // FFT blocks of hyperedges go with the blocks of vertices of the same index instead.
@@ -48,18 +49,23 @@ pub(super) fn owned_edges(model: &Model, term: usize, tile: Region) -> Region {
     };
     let low = from_fn(|axis| border(axis, tile.low[axis]));
     let high = from_fn(|axis| border(axis, tile.high[axis]));
-    Region { low, high }.intersect(edges)
+    Cuboid { low, high }.intersect(edges)
 }
 
-/// How far apart, along each axis, two vertices can be that one hyperedge reads.
+/// How far apart, along each axis, two vertices can be that one hyperedge or one point of the scene
+/// reads.
 pub(super) fn reach(model: &Model) -> Shape {
+    let of_scene = model
+        .estimation
+        .reads(Cuboid::whole([1; 3]))
+        .shape()
+        .map(|side| side - 1);
     from_fn(|axis| {
         model
             .terms
             .iter()
             .map(|term| term.reach()[axis])
-            .max()
-            .unwrap_or(0)
+            .fold(of_scene[axis], usize::max)
     })
 }
 
@@ -72,15 +78,18 @@ pub(super) fn check(shape: Shape, tiles: Shape) -> Result<(), Invalid> {
     };
     require!(
         (0..3).all(|axis| (1..=shape[axis]).contains(&tiles[axis])),
-        "‹grid› asks for more tiles than there are points along an axis; the most that fits is {largest}"
+        "‹grid› asks for more tiles than there are points along an axis; the most that fits is \
+         {largest}"
     );
     Ok(())
 }
 
-/// A cut between columns leaves narrow strips, which take as long as this many more points in each row.
+/// A cut between columns leaves narrow strips, which take as long as this many more points in each
+/// row.
 const COLUMN_CUT: usize = 240;
 
-/// The tiles with the fewest points, if each cut between columns counts as `column_cut` more in a row.
+/// The tiles with the fewest points, if each cut between columns counts as `column_cut` more in a
+/// row.
 fn best_tiles(model: &Model, count: usize, column_cut: usize) -> Option<Shape> {
     let shape = model.shape;
     let mut reach = reach(model);
@@ -100,7 +109,8 @@ fn best_tiles(model: &Model, count: usize, column_cut: usize) -> Option<Shape> {
 
 /// The tiles for `count` clients: strips along the sweep, where those are wide enough.
 ///
-/// A tile below another cannot begin an iteration until that one has ended the last, so its trips would show.
+/// A tile below another cannot begin an iteration until that one has ended the last, so its trips
+/// would show.
 pub fn client_tiles(model: &Model, count: usize) -> Result<Shape, Invalid> {
     const LEAST_STRIP: usize = 128;
     let usual = usual_tiles(model, count)?;

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{PotentialKind, Site};
+use super::{Class, PotentialKind, Proximal, Separable, Site};
 use crate::grid::Plane;
-use crate::{Invalid, Region};
+use crate::{Cuboid, Invalid};
 
 /// A convex potential of your own, g(z) = Σ gᵢ(zᵢ), over the entries i of Dx.
 ///
@@ -28,25 +28,23 @@ impl std::fmt::Debug for dyn CustomPotential {
 pub struct Custom(pub Arc<dyn CustomPotential>);
 
 fn entries(site: Site, component: usize) -> impl Iterator<Item = usize> {
-    let edges = Region::whole(site.shape).index(site.span.start)..;
+    let edges = Cuboid::whole(site.shape).index(site.span.start)..;
     edges.take(site.span.len).map(move |edge| {
         site.labels.map_or(edge, |labels| labels[edge] as usize) * site.components + component
     })
 }
 
 impl PotentialKind for Custom {
+    fn class(&self) -> Class<'_> {
+        Class::Penalty(self)
+    }
+
     fn validate(&self, _components: usize) -> Result<(), Invalid> {
         Ok(())
     }
+}
 
-    fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
-        for layer in 0..site.components {
-            for (entry, z) in entries(site, layer).zip(z.line_mut(layer, site.span.len)) {
-                *z = self.0.prox(entry, step, *z);
-            }
-        }
-    }
-
+impl Separable for Custom {
     fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
         for layer in 0..site.components {
             for ((entry, &v), out) in entries(site, layer)
@@ -54,6 +52,16 @@ impl PotentialKind for Custom {
                 .zip(&mut *out)
             {
                 *out += self.0.value(entry, v);
+            }
+        }
+    }
+}
+
+impl Proximal for Custom {
+    fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
+        for layer in 0..site.components {
+            for (entry, z) in entries(site, layer).zip(z.line_mut(layer, site.span.len)) {
+                *z = self.0.prox(entry, step, *z);
             }
         }
     }

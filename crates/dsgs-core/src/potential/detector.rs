@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::poisson::Poisson;
-use super::{Differentiable, PotentialKind, Scatter, Site};
+use super::{Class, Differentiable, Likelihood, PotentialKind, Proximal, Scatter, Separable, Site};
 use crate::grid::{MAX_SPAN, Plane};
 use crate::{Grid, Invalid, require};
 
@@ -14,9 +14,9 @@ pub struct Detector;
 impl Detector {
     /// The data array of the counts y.
     pub const COUNTS: usize = 0;
-    /// That of the exposure e.
+    /// The data array of the exposure e.
     pub const EXPOSURE: usize = 1;
-    /// That of the floor f.
+    /// The data array of the floor f.
     pub const FLOOR: usize = 2;
 }
 
@@ -30,22 +30,21 @@ impl Differentiable for Detector {
 }
 
 impl PotentialKind for Detector {
+    fn class(&self) -> Class<'_> {
+        Class::Likelihood(self)
+    }
+
     fn validate(&self, components: usize) -> Result<(), Invalid> {
         require!(components == 1, "a detector has one component");
         Ok(())
     }
 
-    /// In w = z + floor the potential is the plain one plus (exposure − 1) · w.
-    fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
-        let floors = site.data(Self::FLOOR);
-        let z = z.line_mut(0, site.span.len);
-        for ((z, exposure), floor) in z.iter_mut().zip(site.data(Self::EXPOSURE)).zip(floors) {
-            *z += floor - step * (exposure - 1.0);
-        }
-        site.kernels.prox_poisson(step, site.data(Self::COUNTS), z);
-        site.kernels.add_scaled(-1.0, floors, z);
+    fn default_variance(&self, counts: Option<&Grid>) -> f64 {
+        Poisson.default_variance(counts)
     }
+}
 
+impl Separable for Detector {
     fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
         let v = v.line(0, site.span.len);
         let exposures = site.data(Self::EXPOSURE);
@@ -57,20 +56,27 @@ impl PotentialKind for Detector {
         site.kernels
             .add_poisson_potential(site.data(Self::COUNTS), &means, out);
     }
+}
+
+impl Proximal for Detector {
+    /// In w = z + floor the potential is the plain one plus (exposure − 1) · w.
+    fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
+        let floors = site.data(Self::FLOOR);
+        let z = z.line_mut(0, site.span.len);
+        for ((z, exposure), floor) in z.iter_mut().zip(site.data(Self::EXPOSURE)).zip(floors) {
+            *z += floor - step * (exposure - 1.0);
+        }
+        site.kernels.prox_poisson(step, site.data(Self::COUNTS), z);
+        site.kernels.add_scaled(-1.0, floors, z);
+    }
+}
+
+impl Likelihood for Detector {
+    fn scatter(&self) -> Scatter {
+        Scatter::Poisson
+    }
 
     fn data_arrays(&self, _components: usize) -> usize {
         3
-    }
-
-    fn differentiable(&self) -> Option<&dyn Differentiable> {
-        Some(self)
-    }
-
-    fn scatter(&self) -> Option<Scatter> {
-        Some(Scatter::Poisson)
-    }
-
-    fn default_variance(&self, counts: Option<&Grid>) -> f64 {
-        Poisson.default_variance(counts)
     }
 }

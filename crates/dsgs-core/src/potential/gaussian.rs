@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Differentiable, PotentialKind, Scatter, Site};
+use super::{Class, Differentiable, Likelihood, PotentialKind, Proximal, Scatter, Separable, Site};
 use crate::grid::Plane;
 use crate::{Grid, Invalid, require};
 
@@ -26,6 +26,10 @@ impl Differentiable for Gaussian {
 }
 
 impl PotentialKind for Gaussian {
+    fn class(&self) -> Class<'_> {
+        Class::Likelihood(self)
+    }
+
     fn validate(&self, _components: usize) -> Result<(), Invalid> {
         let sigma = self.sigma;
         require!(
@@ -35,6 +39,28 @@ impl PotentialKind for Gaussian {
         Ok(())
     }
 
+    /// A sixteenth of the noise's variance.
+    fn default_variance(&self, _data: Option<&Grid>) -> f64 {
+        self.sigma * self.sigma / 16.0
+    }
+}
+
+impl Separable for Gaussian {
+    fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
+        for layer in 0..site.components {
+            for ((out, &v), &y) in out
+                .iter_mut()
+                .zip(v.line(layer, site.span.len))
+                .zip(site.data(layer))
+            {
+                let residual = (v - y) / self.sigma as f32;
+                *out += 0.5 * residual * residual;
+            }
+        }
+    }
+}
+
+impl Proximal for Gaussian {
     /// Moves z a share of the way to the data.
     fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
         let share = (f64::from(step) / (f64::from(step) + self.sigma * self.sigma)) as f32;
@@ -48,34 +74,10 @@ impl PotentialKind for Gaussian {
             }
         }
     }
+}
 
-    fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
-        for layer in 0..site.components {
-            for ((out, &v), &y) in out
-                .iter_mut()
-                .zip(v.line(layer, site.span.len))
-                .zip(site.data(layer))
-            {
-                let residual = (v - y) / self.sigma as f32;
-                *out += 0.5 * residual * residual;
-            }
-        }
-    }
-
-    fn data_arrays(&self, components: usize) -> usize {
-        components
-    }
-
-    fn differentiable(&self) -> Option<&dyn Differentiable> {
-        Some(self)
-    }
-
-    fn scatter(&self) -> Option<Scatter> {
-        Some(Scatter::Gaussian { sigma: self.sigma })
-    }
-
-    /// A sixteenth of the noise's variance.
-    fn default_variance(&self, _data: Option<&Grid>) -> f64 {
-        self.sigma * self.sigma / 16.0
+impl Likelihood for Gaussian {
+    fn scatter(&self) -> Scatter {
+        Scatter::Gaussian { sigma: self.sigma }
     }
 }

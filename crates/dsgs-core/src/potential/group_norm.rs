@@ -3,7 +3,7 @@
 use dsgs_kernels::{Coupling, StepRows};
 use serde::{Deserialize, Serialize};
 
-use super::{PotentialKind, Site, check_weight};
+use super::{Class, PotentialKind, Proximal, Separable, Site, check_weight};
 use crate::Invalid;
 use crate::grid::Plane;
 
@@ -22,10 +22,29 @@ fn squared_norms(site: Site, values: &Plane, out: &mut [f32]) {
 }
 
 impl PotentialKind for GroupNorm {
+    fn class(&self) -> Class<'_> {
+        Class::Penalty(self)
+    }
+
     fn validate(&self, _components: usize) -> Result<(), Invalid> {
         check_weight(self.weight)
     }
 
+    fn weight(&self) -> Option<f64> {
+        Some(self.weight)
+    }
+}
+
+impl Separable for GroupNorm {
+    fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
+        squared_norms(site, v, out);
+        for value in out {
+            *value = self.weight as f32 * value.sqrt();
+        }
+    }
+}
+
+impl Proximal for GroupNorm {
     fn prox(&self, site: Site, step: f32, z: &mut Plane, factors: &mut [f32]) {
         squared_norms(site, z, factors);
         site.kernels
@@ -34,17 +53,6 @@ impl PotentialKind for GroupNorm {
             site.kernels
                 .multiply(factors, z.line_mut(component, site.span.len));
         }
-    }
-
-    fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
-        squared_norms(site, v, out);
-        for value in out {
-            *value = self.weight as f32 * value.sqrt();
-        }
-    }
-
-    fn weight(&self) -> Option<f64> {
-        Some(self.weight)
     }
 
     fn fused_step<'a>(

@@ -1,6 +1,8 @@
-//! Potentials g: their proximal operators and their values, a span at a time.
+//! Potentials g, and what the sampler can do with each.
 //!
 //! A kind of potential is one file that implements [`PotentialKind`], and a line in the list below.
+//! Its [`Class`] says which other traits it has: a prox for a split term, a gradient for a smooth
+//! one, or both.
 
 pub mod adaptive;
 pub mod custom;
@@ -10,19 +12,21 @@ pub mod gaussian;
 pub mod group_norm;
 pub mod magnitude;
 pub mod poisson;
+mod separable;
 pub mod sgs2019;
+pub mod smooth;
 #[cfg(test)]
 mod tests;
 
-use dsgs_kernels::{Coupling, Kernels, StepRows};
-
 pub use data::{DataFault, MAX_COUNT};
 
-use crate::grid::Plane;
-use crate::{Grid, Invalid, Region, Shape, Span, require};
+pub use separable::{Differentiable, Likelihood, Proximal, Separable, Site};
+use smooth::SmoothPrior;
+
+use crate::{Cuboid, Grid, Invalid, require};
 
 kinds! {
-    /// A function of one hyperedge.
+    /// A function g of Dx.
     pub enum Potential: PotentialKind, named by PotentialName {
         Gaussian(gaussian::Gaussian) = "gaussian",
         Poisson(poisson::Poisson) = "poisson",
@@ -49,47 +53,41 @@ pub enum Scatter {
     },
 }
 
-/// The hyperedges on which the step of one depends. A potential that looks beyond its own has a rule of its own.
+/// The hyperedges on which the step of one depends. A potential that looks beyond its own has a
+/// rule of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Neighbourhood {
     /// The potential is a sum over hyperedges.
     Own,
-    /// Those in this symmetric box around it.
-    Box(Region),
-    /// All, so the term needs one worker.
+    /// The hyperedges in this symmetric box around it.
+    Box(Cuboid),
+    /// All hyperedges, so the term needs one worker.
     Everything,
 }
 
-/// A potential that can pull by its gradient, without being split.
-pub trait Differentiable {
-    /// Writes the derivative of g in one component, at that component's `z`; 0 where data are missing.
-    fn gradient(&self, site: Site, component: usize, z: &[f32], out: &mut [f32]);
+/// What can be computed of a potential.
+#[derive(Clone, Copy)]
+pub enum Class<'a> {
+    /// It has data, a prox and a gradient. So its term can be split or smooth.
+    Likelihood(&'a (dyn Likelihood + 'static)),
+    /// It has a prox for each hyperedge. Its term must be split.
+    Penalty(&'a (dyn Proximal + 'static)),
+    /// It is the total variation of all of z, whose prox takes an inner iteration. Its term must be
+    /// split.
+    WholeVariation(sgs2019::TotalVariation),
+    /// It has a gradient that reads each entry's neighbours. Its term must be smooth.
+    SmoothPrior(&'a (dyn SmoothPrior + 'static)),
 }
 
-/// What the sampler asks of a potential.
-///
-/// A value may depend on its own hyperedge alone, so that no cut into spans or workers can change it.
+/// What models and plans ask of every potential.
 pub trait PotentialKind {
     /// Checks its parameters, for hyperedges of `components` rows.
     fn validate(&self, components: usize) -> Result<(), Invalid>;
 
-    /// Replaces the scratch rows `z` by their prox for `step` · g. `spare` is one more row to work in.
-    fn prox(&self, site: Site, step: f32, z: &mut Plane, spare: &mut [f32]);
+    /// What can be computed of it.
+    fn class(&self) -> Class<'_>;
 
-    /// Adds g at the scratch rows `v`, up to a constant, to the zeros in `out`; NaN where data are missing.
-    fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]);
-
-    /// The number of its data arrays, for hyperedges of `components` rows.
-    fn data_arrays(&self, _components: usize) -> usize {
-        0
-    }
-
-    /// The noise that it stands for, if it is a likelihood.
-    fn scatter(&self) -> Option<Scatter> {
-        None
-    }
-
-    /// Its weight, if it is a prior.
+    /// Its weight, if it is a prior that has one.
     fn weight(&self) -> Option<f64> {
         None
     }
@@ -103,42 +101,28 @@ pub trait PotentialKind {
     fn neighbourhood(&self) -> Neighbourhood {
         Neighbourhood::Own
     }
-
-    /// Its gradient, if it has one.
-    fn differentiable(&self) -> Option<&dyn Differentiable> {
-        None
-    }
-
-    /// Makes PSGLA's whole step of z and u in one pass, if it has a kernel for that, and says whether it did.
-    fn fused_step<'a>(
-        &self,
-        _site: Site,
-        _coupling: &Coupling,
-        _step: f32,
-        _components: &mut dyn Iterator<Item = StepRows<'a>>,
-    ) -> bool {
-        false
-    }
 }
 
-/// The hyperedges that a potential is applied to.
-#[derive(Clone, Copy)]
-pub struct Site<'a> {
-    pub(crate) kernels: Kernels,
-    pub(crate) span: Span,
-    pub(crate) components: usize,
-    /// The potential's data arrays, one a layer.
-    pub(crate) data: &'a Plane,
-    /// The shape of all hyperedges held here.
-    pub(crate) shape: Shape,
-    /// Their numbers in the whole term, if those differ.
-    pub(crate) labels: Option<&'a [u32]>,
-}
+impl Potential {
+    /// This potential as a likelihood, if it is one.
+    pub fn likelihood(&self) -> Option<&dyn Likelihood> {
+        match self.class() {
+            Class::Likelihood(likelihood) => Some(likelihood),
+            _ => None,
+        }
+    }
 
-impl<'a> Site<'a> {
-    /// A data array on the span.
-    fn data(self, layer: usize) -> &'a [f32] {
-        self.data.row(layer, self.span)
+    /// This potential as a smooth prior, if it is one.
+    pub fn smooth_prior(&self) -> Option<&(dyn SmoothPrior + 'static)> {
+        match self.class() {
+            Class::SmoothPrior(prior) => Some(prior),
+            _ => None,
+        }
+    }
+
+    /// How its data scatter, if it is a likelihood.
+    pub fn scatter(&self) -> Option<Scatter> {
+        self.likelihood().map(Likelihood::scatter)
     }
 }
 

@@ -3,7 +3,7 @@
 use dsgs_kernels::{Coupling, StepRows};
 use serde::{Deserialize, Serialize};
 
-use super::{Differentiable, PotentialKind, Scatter, Site};
+use super::{Class, Differentiable, Likelihood, PotentialKind, Proximal, Scatter, Separable, Site};
 use crate::grid::Plane;
 use crate::{Grid, Invalid};
 
@@ -14,8 +14,8 @@ const LEAST_VARIANCE: f64 = 1e-12;
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Poisson;
 
-/// The α² of counts at `level`, among data of this `mean`. At a few counts it is under a sixteenth of
-/// their variance, since its noise against z ≥ 0 would inflate the flux.
+/// The α² of counts at `level`, among data of this `mean`. At a few counts it is under a sixteenth
+/// of their variance, since its noise against z ≥ 0 would inflate the flux.
 pub fn count_variance(level: f64, mean: f64) -> f64 {
     (level * (0.01 * level.max(mean)).min(1.0 / 16.0)).max(LEAST_VARIANCE)
 }
@@ -27,39 +27,35 @@ impl Differentiable for Poisson {
 }
 
 impl PotentialKind for Poisson {
+    fn class(&self) -> Class<'_> {
+        Class::Likelihood(self)
+    }
+
     fn validate(&self, _components: usize) -> Result<(), Invalid> {
         Ok(())
     }
 
-    fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
-        for layer in 0..site.components {
-            site.kernels
-                .prox_poisson(step, site.data(layer), z.line_mut(layer, site.span.len));
-        }
+    fn default_variance(&self, data: Option<&Grid>) -> f64 {
+        let mean = data.map_or(0.0, Grid::mean);
+        count_variance(mean, mean)
     }
+}
 
+impl Separable for Poisson {
     fn evaluate(&self, site: Site, v: &Plane, out: &mut [f32]) {
         for layer in 0..site.components {
             site.kernels
                 .add_poisson_potential(site.data(layer), v.line(layer, site.span.len), out);
         }
     }
+}
 
-    fn data_arrays(&self, components: usize) -> usize {
-        components
-    }
-
-    fn differentiable(&self) -> Option<&dyn Differentiable> {
-        Some(self)
-    }
-
-    fn scatter(&self) -> Option<Scatter> {
-        Some(Scatter::Poisson)
-    }
-
-    fn default_variance(&self, data: Option<&Grid>) -> f64 {
-        let mean = data.map_or(0.0, Grid::mean);
-        count_variance(mean, mean)
+impl Proximal for Poisson {
+    fn prox(&self, site: Site, step: f32, z: &mut Plane, _spare: &mut [f32]) {
+        for layer in 0..site.components {
+            site.kernels
+                .prox_poisson(step, site.data(layer), z.line_mut(layer, site.span.len));
+        }
     }
 
     fn fused_step<'a>(
@@ -75,5 +71,11 @@ impl PotentialKind for Poisson {
         site.kernels
             .step_poisson(coupling, step, site.data(0), rows);
         true
+    }
+}
+
+impl Likelihood for Poisson {
+    fn scatter(&self) -> Scatter {
+        Scatter::Poisson
     }
 }

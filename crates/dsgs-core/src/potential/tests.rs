@@ -8,9 +8,11 @@ use super::group_norm::GroupNorm;
 use super::magnitude::Magnitude;
 use super::poisson::Poisson;
 use super::*;
+use crate::grid::Plane;
+use crate::{Kernels, Span};
 
 /// The prox and the potential at one hyperedge.
-fn apply(potential: &dyn PotentialKind, step: f32, data: &[f32], point: &[f32]) -> (Vec<f64>, f64) {
+fn apply(potential: &dyn Proximal, step: f32, data: &[f32], point: &[f32]) -> (Vec<f64>, f64) {
     let rows = |values: &[f32]| {
         let mut plane = Plane::scratch(1, values.len());
         values

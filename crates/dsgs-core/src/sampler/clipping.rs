@@ -1,10 +1,12 @@
-//! Data that are only lower bounds, as a saturated pixel is. Such a datum pulls Dx up to itself, and never down.
+//! Data that are only lower bounds, as a saturated pixel is. Such a datum pulls Dx up to itself,
+//! and never down.
 //!
-//! Its potential is the usual one below the datum, and level above. In a term without them, these do nothing.
+//! Its potential is the usual one below the datum, and level above. In a term without them, these
+//! do nothing.
 
 use crate::Span;
 use crate::grid::{MAX_SPAN, Plane};
-use crate::potential::{PotentialKind, Site};
+use crate::potential::{Differentiable, Site};
 
 /// Whether each hyperedge of a span is clipped, if the term has any that are.
 fn flags(clipped: &Plane, span: Span) -> Option<impl Iterator<Item = bool>> {
@@ -53,13 +55,12 @@ pub(super) fn limit_prox(
 /// Zeroes the potential's `values` at `v` where that lies above a clipped datum.
 pub(super) fn limit_values(
     clipped: &Plane,
-    potential: &dyn PotentialKind,
+    potential: &dyn Differentiable,
     site: Site,
     v: &[f32],
     values: &mut [f32],
 ) {
-    let (Some(flags), Some(potential)) = (flags(clipped, site.span), potential.differentiable())
-    else {
+    let Some(flags) = flags(clipped, site.span) else {
         return;
     };
     let mut slopes = [0.0; MAX_SPAN];

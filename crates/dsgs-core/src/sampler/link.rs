@@ -19,7 +19,8 @@ pub trait Link {
     /// Checks that the current message from `peer` ends here.
     fn end_receive(&mut self, peer: usize) -> Result<(), LinkError>;
 
-    /// Called between steps, so that a link without a thread of its own can keep its messages moving.
+    /// Called between steps, so that a link without a thread of its own can keep its messages
+    /// moving.
     fn tend(&mut self) -> Result<(), LinkError> {
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! The sampler, one shard at a time.
 //!
-//! A worker's [`Shard`] follows its plan. It steps hyperedges by a rule of `edges`, and vertices by one of
-//! `vertices`. `transition` says which rules those are.
+//! A worker's [`Shard`] follows its plan. It steps hyperedges by a rule of `edges`, and vertices by
+//! one of `vertices`. `transition` says which rules those are.
 
 mod clipping;
 mod edges;

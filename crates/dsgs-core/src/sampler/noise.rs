@@ -24,7 +24,8 @@ impl Streams {
     }
 }
 
-/// Memory that is about to be used. Making noise needs no memory traffic, so it is fetched meanwhile.
+/// Memory that is about to be used. Making noise needs no memory traffic, so it is fetched
+/// meanwhile.
 pub(super) type Upcoming<'a> = [&'a [f32]; 2];
 
 pub(super) const NOTHING_UPCOMING: Upcoming = [&[]; 2];

@@ -3,14 +3,15 @@
 use std::ops::{Index, IndexMut};
 
 use crate::grid::Plane;
-use crate::{Array, Field, Kind, Model, Region, ShardPlan};
+use crate::{Array, Cuboid, Field, Kind, Model, ShardPlan};
 
-/// The planes on the vertices, or on one term's hyperedges. An array that is not there has no layers.
+/// The planes on the vertices, or on one term's hyperedges. An array that is not there has no
+/// layers.
 pub(super) struct Planes([Plane; Kind::ALL.len()]);
 
 impl Planes {
     fn empty() -> Self {
-        Self(std::array::from_fn(|_| Plane::new(Region::EMPTY, 0)))
+        Self(std::array::from_fn(|_| Plane::new(Cuboid::EMPTY, 0)))
     }
 
     /// Several planes at once.

@@ -1,10 +1,10 @@
-//! One worker's shares of the few sums over all of x. They are in fixed point, so any placement gives one total.
+//! One worker's shares of the few sums over all of x. They are in fixed point, so any placement
+//! gives one total.
 
 use std::ops::Range;
 
-use crate::estimate::Blocks;
-use crate::grid::Plane;
-use crate::{Chain, Model, Region, Rounds, Score};
+use crate::estimate::{Blocks, Scene};
+use crate::{Chain, Cuboid, Model, Periods, Score};
 
 /// The most scored iterations in a round.
 const MAX_SCORED: usize = crate::MAX_HALO.div_ceil(crate::chain::SCORE_INTERVAL) as usize;
@@ -23,33 +23,34 @@ pub struct Scored {
 /// The sums that one iteration adds to.
 pub(super) struct Shares<'a> {
     pub potential: Option<&'a mut Score>,
-    pub surplus: Option<&'a mut Score>,
+    pub tuning: Option<&'a mut [Score]>,
 }
 
 pub(super) struct Sums {
     chain: Chain,
-    rounds: Rounds,
+    periods: Periods,
     blocks: Blocks,
-    /// The first `count` are of the present round.
+    /// Room for the scored samples of a round. The first `count` are of the present one.
     scored: [Scored; MAX_SCORED],
     count: usize,
-    surplus: Score,
+    /// The sum of each of the model's parameters, since it was last taken.
+    tuning: Vec<Score>,
 }
 
 impl Sums {
     pub fn new(model: &Model, chain: Chain) -> Self {
         Self {
             chain,
-            rounds: Rounds::of(model, &chain),
-            blocks: Blocks::new(Region::EMPTY),
+            periods: Periods::of(&model.parameters(), &chain),
+            blocks: Blocks::new(Cuboid::EMPTY),
             scored: Default::default(),
             count: 0,
-            surplus: Score::default(),
+            tuning: vec![Score::default(); model.parameters().len()],
         }
     }
 
-    pub fn watch(&mut self, region: Region) {
-        self.blocks = Blocks::new(region);
+    pub fn watch(&mut self, cuboid: Cuboid) {
+        self.blocks = Blocks::new(cuboid);
         self.scored
             .iter_mut()
             .for_each(|scored| scored.blocks.reserve(self.blocks.count()));
@@ -75,21 +76,23 @@ impl Sums {
             .find(|scored| scored.iteration == iteration);
         Shares {
             potential: scored.map(|scored| &mut scored.potential),
-            surplus: if self.rounds.sum(iteration) {
-                Some(&mut self.surplus)
+            tuning: if self.periods.sum(iteration) {
+                Some(&mut self.tuning)
             } else {
                 None
             },
         }
     }
 
-    /// Sees an owned part of the sample that `iteration` starts from.
-    pub fn add_blocks(&mut self, iteration: u32, region: Region, x: &Plane) {
+    /// Sees a span of the sample that `iteration` starts from, of which this worker answers for the
+    /// part in `owned`.
+    pub fn add_blocks(&mut self, iteration: u32, owned: Cuboid, scene: Scene) {
         for scored in &mut self.scored[..self.count] {
-            if scored.iteration == iteration && !scored.blocks.is_empty() {
-                region
-                    .rows()
-                    .for_each(|span| self.blocks.add(span, x.row(0, span), &mut scored.blocks));
+            if scored.iteration == iteration
+                && !scored.blocks.is_empty()
+                && let Some((span, _)) = scene.span.clip(owned)
+            {
+                self.blocks.add(span, scene.row(span), &mut scored.blocks);
             }
         }
     }
@@ -98,7 +101,7 @@ impl Sums {
         &self.scored[..self.count]
     }
 
-    pub fn take_surplus(&mut self) -> Score {
-        std::mem::take(&mut self.surplus)
+    pub fn take_tuning(&mut self) -> Vec<Score> {
+        self.tuning.iter_mut().map(std::mem::take).collect()
     }
 }

@@ -4,9 +4,10 @@ use std::array::from_fn;
 
 use dsgs_core::operator::convolution::Convolution;
 use dsgs_core::operator::identity::Identity;
-use dsgs_core::potential::adaptive::{Adaptive, Contrast};
+use dsgs_core::potential::adaptive::Adaptive;
 use dsgs_core::potential::gaussian::Gaussian;
 use dsgs_core::potential::poisson::Poisson;
+use dsgs_core::potential::smooth::{Compression, Contrast};
 use dsgs_core::*;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
@@ -42,6 +43,19 @@ pub fn deconvolution(
     builder.finish().unwrap()
 }
 
+fn prior_of(problem: &Problem) -> &Adaptive {
+    let Potential::Adaptive(prior) = &problem.model.terms[1].potential else {
+        panic!("the prior is the second term")
+    };
+    prior
+}
+
+/// A problem on counts, under the fourth root.
+fn rooted(mut problem: Problem) -> Problem {
+    fit_smooth_prior(&mut problem, Compression::FourthRoot).unwrap();
+    problem
+}
+
 type Point = [isize; 3];
 
 fn moved(shape: Shape, mut point: Point, axis: usize, step: isize) -> Point {
@@ -51,12 +65,15 @@ fn moved(shape: Shape, mut point: Point, axis: usize, step: isize) -> Point {
 
 /// E of x, straight from docs/method.md.
 fn energy(prior: &Adaptive, x: &[f64]) -> f64 {
-    let shape = prior.shape;
+    let shape = prior.field.shape;
     let field = |point: Point| {
-        let x = x[Region::whole(shape).index(point)];
-        match prior.contrast {
+        let x = x[Cuboid::whole(shape).index(point)];
+        match prior.field.contrast {
             Contrast::Absolute { .. } => x / prior.roughness,
             Contrast::Relative { knee, .. } => (x / knee).ln_1p() / prior.roughness,
+            Contrast::Root { level, .. } => {
+                4.0 * ((x / level + 0.003).powf(0.25) - 1.0) / prior.roughness
+            }
         }
     };
     let slope =
@@ -88,7 +105,7 @@ fn energy(prior: &Adaptive, x: &[f64]) -> f64 {
                 moved(shape, at, a, steps[a] as isize - 1)
             });
             let weight: f64 = steps.iter().map(|&step| [0.25, 0.5, 0.25][step]).product();
-            let tensor = &tensors[Region::whole(shape).index(near)];
+            let tensor = &tensors[Cuboid::whole(shape).index(near)];
             m = from_fn(|a| from_fn(|b| m[a][b] + weight * tensor[a][b]));
         }
         let minor = |b: usize, c: usize| m[1][b] * m[2][c] - m[1][c] * m[2][b];
@@ -121,10 +138,18 @@ fn the_gradient_is_that_of_the_energy_on_one_two_and_three_axes() {
         [2, 3, 17],
         [7, 1, 4],
     ] {
-        for likelihood in [Poisson.into(), Gaussian { sigma: 2.0 }.into()] {
+        for case in 0..3 {
+            let likelihood = if case == 0 {
+                Gaussian { sigma: 2.0 }.into()
+            } else {
+                Poisson.into()
+            };
             let point = Grid::filled([1; 3], 1.0);
             let mut problem =
                 deconvolution(random_counts(&mut rng, shape), point, likelihood, Some(0.4));
+            if case == 2 {
+                problem = rooted(problem);
+            }
             let start = Grid::from_fn(shape, |_| rng.random_range(3.0..4.0f32).powi(2));
             let x: Vec<f64> = start.values.iter().map(|&value| value.into()).collect();
             problem.arrays.push((Field::X, start));
@@ -132,7 +157,7 @@ fn the_gradient_is_that_of_the_energy_on_one_two_and_three_axes() {
             shard.run_round(1, &mut NoLink).unwrap();
             let found = read(&mut shard, Kind::Pull.of_term(1).layer(0));
 
-            let prior = problem.model.adaptive().unwrap();
+            let prior = prior_of(&problem);
             let largest = found.iter().fold(0.0, |most, value| value.abs().max(most));
             for (at, found) in found.into_iter().enumerate() {
                 let nudged = |step: f64| {
@@ -150,23 +175,26 @@ fn the_gradient_is_that_of_the_energy_on_one_two_and_three_axes() {
     }
 }
 
-/// Minus the log of the posterior density of x, for data that are of x itself or of the means of its neighbours.
+/// Minus the log of the posterior density of x, for data that are of x itself or of the means of
+/// its neighbours.
 fn potential(problem: &Problem, x: &[f64]) -> f64 {
-    let prior = problem.model.adaptive().unwrap();
+    let prior = prior_of(problem);
     let data = &problem.array(Field::data(0, 0)).unwrap().values;
     let width = if data.len() == x.len() { 1 } else { 2 };
     let means = x
         .windows(width)
         .map(|window| window.iter().sum::<f64>() / width as f64);
     let pairs = means.zip(data.iter().map(|&datum| f64::from(datum)));
-    let misfit: f64 = match prior.contrast {
+    let misfit: f64 = match prior.field.contrast {
         Contrast::Absolute { .. } => pairs.map(|(mean, y)| (mean - y).powi(2) / 8.0).sum(),
-        Contrast::Relative { .. } => pairs.map(|(mean, y)| mean - y - y * (mean / y).ln()).sum(),
+        Contrast::Relative { .. } | Contrast::Root { .. } => {
+            pairs.map(|(mean, y)| mean - y - y * (mean / y).ln()).sum()
+        }
     };
     misfit + energy(prior, x)
 }
 
-fn few_unknowns() -> [Problem; 2] {
+fn few_unknowns() -> [Problem; 3] {
     let counts = Grid {
         shape: [1, 1, 3],
         values: vec![3.0, 12.0, 6.0],
@@ -175,13 +203,15 @@ fn few_unknowns() -> [Problem; 2] {
         shape: [1, 2, 2],
         values: vec![3.0, 7.0, 4.0, 12.0],
     };
+    let of_counts = deconvolution(
+        counts,
+        Grid::filled([1, 1, 2], 0.5),
+        Poisson.into(),
+        Some(0.5),
+    );
     [
-        deconvolution(
-            counts,
-            Grid::filled([1, 1, 2], 0.5),
-            Poisson.into(),
-            Some(0.5),
-        ),
+        of_counts.clone(),
+        rooted(of_counts),
         deconvolution(
             readings,
             Grid::filled([1; 3], 1.0),
@@ -208,12 +238,18 @@ fn the_score_is_the_potential() {
     }
 }
 
-/// The mean and sd of each unknown, by a Metropolis walk in the field s, in which the density is stated.
+/// The mean and sd of each unknown, by a Metropolis walk in the field s, in which the density is
+/// stated.
 fn metropolis(problem: &Problem) -> Vec<[f64; 2]> {
     const STEPS: usize = 400_000;
     let (x_of, start, stride): (Box<dyn Fn(f64) -> f64>, f64, f64) =
-        match problem.model.adaptive().unwrap().contrast {
+        match prior_of(problem).field.contrast {
             Contrast::Absolute { .. } => (Box::new(|s| s), 5.0, 1.2),
+            Contrast::Root { level, knee, .. } => (
+                Box::new(move |s| level * (s.max(0.0) / 4.0).powi(4) - knee),
+                4.0,
+                0.35,
+            ),
             Contrast::Relative { knee, .. } => (Box::new(move |s| knee * s.exp_m1()), 6.0, 0.35),
         };
     let mut rng = StdRng::seed_from_u64(2);
@@ -270,7 +306,7 @@ fn the_chain_has_the_moments_of_exact_sampling() {
 #[test]
 fn every_placement_and_instruction_set_gives_the_same_bits_and_sums() {
     let mut rng = StdRng::seed_from_u64(3);
-    // The burn-in is long enough to have rounds of tuning.
+    // The burn-in is long enough to have periods of tuning.
     let chain = Chain {
         iterations: 135,
         burn_in: 130,
@@ -293,12 +329,15 @@ fn every_placement_and_instruction_set_gives_the_same_bits_and_sums() {
         };
         let mut data = random_counts(&mut rng, shape);
         data.values[5] = f32::NAN;
-        let problem = deconvolution(
+        let mut problem = deconvolution(
             data,
             Grid::from_fn(side, |_| rng.random_range(0.1..1.0)),
             likelihood,
             None,
         );
+        if case == 0 || case == 5 {
+            problem = rooted(problem);
+        }
         let serial = run(&problem, Placement::SERIAL, chain, Kernels::fastest());
         assert!(serial.scores.last() != Some(&0));
         for _ in 0..5 {
@@ -316,6 +355,64 @@ fn every_placement_and_instruction_set_gives_the_same_bits_and_sums() {
                     kernels.name()
                 );
             }
+        }
+    }
+}
+
+/// The Gaussians reach further than the prior and the blur, so the scene needs a halo of its own.
+#[test]
+fn a_smoothed_scene_is_that_of_the_samples_under_every_placement() {
+    let mut rng = StdRng::seed_from_u64(4);
+    let chain = Chain {
+        iterations: 60,
+        burn_in: 7,
+        ..KINETIC
+    };
+    let cases = [
+        ([1, 70, 90], [1, 3, 5], [0.0, 0.25, 0.125], [0.0; 3]),
+        ([1, 150, 60], [1, 1, 1], [0.0; 3], [0.0, 5.0, 3.0]),
+        ([1, 9, 1500], [1, 2, 2], [0.0, 0.25, 0.25], [0.0, 4.0, 0.1]),
+        ([22, 17, 19], [3, 2, 3], [0.25; 3], [2.0, 0.0, 0.5]),
+        ([1, 60, 70], [1, 23, 24], [0.0, 0.25, 0.25], [0.0; 3]),
+    ];
+    for (shape, side, spline, gaussian) in cases {
+        let psf = Grid::from_fn(side, |_| rng.random_range(0.1..1.0));
+        let mut problem = deconvolution(
+            random_counts(&mut rng, shape),
+            psf,
+            Poisson.into(),
+            Some(0.3),
+        );
+        // Without smoothing, the same samples are those that the iterations before have made.
+        let plain = run(
+            &problem,
+            Placement::SERIAL,
+            Chain {
+                iterations: 59,
+                burn_in: 6,
+                ..chain
+            },
+            Kernels::fastest(),
+        );
+        let smoothing = Smoothing { spline, gaussian };
+        let expected = smoothing.apply(Grid {
+            shape: problem.model.shape,
+            values: plain.arrays[1].clone(),
+        });
+        problem.model.estimation.smoothing = Some(smoothing);
+        let serial = run(&problem, Placement::SERIAL, chain, Kernels::fastest());
+        for (found, expected) in serial.arrays[1].iter().zip(expected.values) {
+            assert!(
+                (found / expected - 1.0).abs() < 1e-5,
+                "{shape:?}: {found} for {expected}"
+            );
+        }
+        for _ in 0..8 {
+            let placement = random_placement(&mut rng, &problem.model);
+            assert!(
+                run(&problem, placement, chain, Kernels::fastest()) == serial,
+                "{shape:?}: {placement:?}"
+            );
         }
     }
 }

@@ -12,12 +12,14 @@ fn sampling_and_statistics_allocate_nothing() {
     let counts = random_counts(&mut StdRng::seed_from_u64(1), [1, 40, 50]);
     for psf in [Grid::filled([1, 5, 5], 1.0), rough] {
         assert_no_allocation(&deconvolution(counts.clone(), psf.clone(), Blur::Valid));
-        assert_no_allocation(&crate::adaptive::deconvolution(
-            counts.clone(),
-            psf,
-            Poisson.into(),
-            None,
-        ));
+        let mut adaptive =
+            crate::adaptive::deconvolution(counts.clone(), psf, Poisson.into(), None);
+        assert_no_allocation(&adaptive);
+        adaptive.model.estimation.smoothing = Some(Smoothing {
+            spline: [0.0, 0.25, 0.25],
+            gaussian: [0.0, 1.0, 1.0],
+        });
+        assert_no_allocation(&adaptive);
     }
 }
 
@@ -30,7 +32,7 @@ fn assert_no_allocation(problem: &Problem) {
         ..Chain::default()
     };
     let mut shard = loaded_shard(problem, &plan, 0, chain, Kernels::fastest());
-    shard.watch(problem.frame);
+    shard.watch(problem.reported);
     let allocations = allocation_counter::measure(|| {
         for _ in 0..chain.iterations {
             shard.run_round(chain.iterations, &mut NoLink).unwrap();

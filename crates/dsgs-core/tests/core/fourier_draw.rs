@@ -81,7 +81,7 @@ fn x_is_its_conditional_mean_plus_the_noise_over_the_root_of_its_precision() {
         .into();
     let plan = Plan::new(model.clone(), Placement::SERIAL).unwrap();
     let problem = Problem {
-        frame: model.domain(),
+        reported: model.domain(),
         model,
         arrays,
     };

@@ -99,11 +99,12 @@ pub fn loaded_shard(
 pub struct Outcome {
     /// The last sample, then each estimate.
     pub arrays: Vec<Vec<f32>>,
-    /// The potential and block sums of each scored sample, then the surplus of the tuning.
+    /// The potential and block sums of each scored sample, then the sums of the tuning.
     pub scores: Vec<i128>,
 }
 
-/// Runs the chain with every candidate judged best, and checks the plan's traffic against the real one.
+/// Runs the chain with every candidate judged best, and checks the plan's traffic against the real
+/// one.
 pub fn run(problem: &Problem, placement: Placement, chain: Chain, kernels: Kernels) -> Outcome {
     run_plan(
         problem,
@@ -118,7 +119,7 @@ pub fn run_plan(problem: &Problem, plan: &Plan, chain: Chain, kernels: Kernels) 
     let work = |rank: usize, mut link: ChannelLink| {
         let mut shard = loaded_shard(problem, plan, rank, chain, kernels);
         if !problem.model.is_hypergraph() {
-            shard.watch(problem.frame);
+            shard.watch(problem.reported);
         }
         let mut scores = Vec::new();
         while shard.iteration() < chain.iterations {
@@ -136,7 +137,7 @@ pub fn run_plan(problem: &Problem, plan: &Plan, chain: Chain, kernels: Kernels) 
                 }
             }
         }
-        scores.push(shard.take_surplus().0);
+        scores.extend(shard.take_tuning_sums().iter().map(|sum| sum.0));
         assert_eq!(link.traffic, plan.traffic(rank, chain.iterations));
         (shard, scores)
     };
@@ -192,9 +193,9 @@ pub const KAPPA: f64 = 0.7;
 /// Which outputs of a convolution are observed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Blur {
-    /// Those that read x alone, so x is larger than the data.
+    /// The outputs that read x alone, so x is larger than the data.
     Valid,
-    /// All that read any of x, so x is smaller.
+    /// All outputs that read any of x, so x is smaller than the data.
     Full,
 }
 

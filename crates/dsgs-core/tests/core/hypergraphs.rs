@@ -188,7 +188,8 @@ fn random_partitions_have_the_papers_sets_and_the_same_bits() {
     }
 }
 
-/// Section 4.2.3: a banded matrix on three workers, of which each of the first two reads from the next.
+/// Section 4.2.3: a banded matrix on three workers, of which each of the first two reads from the
+/// next.
 #[test]
 fn the_papers_three_worker_example() {
     let triplets = (0..10)

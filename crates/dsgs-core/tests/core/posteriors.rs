@@ -67,6 +67,60 @@ pub fn solve(mut matrix: Dense, mut right: Vec<f64>) -> Vec<f64> {
         .collect()
 }
 
+/// A Gaussian term on three unknowns.
+struct LinearTerm {
+    matrix: Dense,
+    sigma: f64,
+    variances: Variances,
+}
+
+/// One iteration of docs/method.md for data of zero, with the step γ. The state is x, then each
+/// term's u.
+fn linear_iteration(terms: &[LinearTerm], gamma: f64, state: &[f64], normals: &[f64]) -> Vec<f64> {
+    let mut normals = normals.iter();
+    let mut normal = |variance: f64| variance.sqrt() * normals.next().unwrap();
+    let mut next = state.to_vec();
+    let rows = terms
+        .iter()
+        .flat_map(|term| term.matrix.iter().map(move |row| (term, row)));
+    for (at, (term, row)) in (3..).zip(rows) {
+        let Variances { alpha2, beta2 } = term.variances;
+        let z_share = term.sigma.powi(2) / (alpha2 + term.sigma.powi(2));
+        let u_share = beta2 / (alpha2 + beta2);
+        let v: f64 = row.iter().zip(state).map(|(a, x)| a * x).sum();
+        let z = z_share * (v + state[at]) + normal(z_share * alpha2);
+        let u = u_share * (z - v) + normal(u_share * alpha2);
+        next[at] = u;
+        for (x, a) in next.iter_mut().zip(row) {
+            *x -= gamma * a * (v - z + u) / alpha2;
+        }
+    }
+    next[..3].iter_mut().for_each(|x| *x += normal(2.0 * gamma));
+    next
+}
+
+/// The sd of each unknown in the chain itself, bias included.
+///
+/// The chain is linear, so its variance is the sum over all past normals of their squared effects.
+fn stationary_sds(terms: &[LinearTerm], gamma: f64) -> [f64; 3] {
+    let rows: usize = terms.iter().map(|term| term.matrix.len()).sum();
+    let quiet = vec![0.0; 3 + 2 * rows];
+    let mut variances = [0.0; 3];
+    for kicked in 0..quiet.len() {
+        let mut normals = quiet.clone();
+        normals[kicked] = 1.0;
+        let mut state = linear_iteration(terms, gamma, &vec![0.0; 3 + rows], &normals);
+        for _ in 0..3000 {
+            variances
+                .iter_mut()
+                .zip(&state)
+                .for_each(|(variance, x)| *variance += x * x);
+            state = linear_iteration(terms, gamma, &state, &quiet);
+        }
+    }
+    variances.map(f64::sqrt)
+}
+
 /// Under the split, a Gaussian term's variance becomes σ² + α² + β².
 #[test]
 fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
@@ -79,6 +133,7 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
             Builder::new([1, 1, 3 * COPIES], [f32::NEG_INFINITY, f32::INFINITY]).unwrap();
         let mut precision = vec![vec![0.0; 3]; 3];
         let mut weighted = vec![0.0; 3];
+        let mut linear_terms = Vec::new();
         for term in 0..terms {
             let sigma = 0.5 + 0.2 * term as f64;
             let alpha2 = 0.3 + 0.1 * term as f64;
@@ -115,6 +170,11 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
                     ..source
                 })
                 .unwrap();
+            linear_terms.push(LinearTerm {
+                matrix,
+                sigma,
+                variances: Variances { alpha2, beta2 },
+            });
         }
         let problem = builder.finish().unwrap();
         let mean = solve(precision.clone(), weighted);
@@ -132,6 +192,15 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
                 ..Chain::default()
             };
             let found = run(&problem, Placement::SERIAL, chain, Kernels::fastest()).arrays;
+            let share = if transition == Transition::Myula {
+                0.25
+            } else {
+                1.0
+            };
+            let chain_sds = stationary_sds(
+                &linear_terms,
+                share * step_scale / problem.model.lipschitz(),
+            );
             for (entry, mean) in mean.iter().enumerate() {
                 let sd = solve(
                     precision.clone(),
@@ -139,18 +208,27 @@ fn linear_gaussian_models_have_the_closed_form_of_the_split_model() {
                 )[entry]
                     .sqrt();
                 let (found_mean, error) = pooled(&found[1], entry);
-                let ratio = pooled(&found[2], entry).0 / sd;
+                // A copy's own sd leaves out how far its mean is from the true one.
+                let variances: Vec<f32> = found[2].iter().map(|sd| sd * sd).collect();
+                let variance = pooled(&variances, entry).0 + COPIES as f64 * error * error;
+                let ratio = variance.sqrt() / sd;
                 println!(
-                    "{terms} terms, beta2 {beta2}, {transition:?} at {step_scale}: sd ratio {ratio:.3}"
+                    "{terms} terms, beta2 {beta2}, {transition:?} at {step_scale}: sd ratio \
+                     {ratio:.3}"
                 );
                 assert!(
                     (found_mean - mean).abs() < 4.5 * error && error < 0.03 * sd,
                     "{found_mean} for {mean} ± {error}"
                 );
                 assert!(
-                    step_scale > 0.1 || (ratio - 1.0).abs() < 0.03,
-                    "sd ratio {ratio}"
+                    (ratio * sd / chain_sds[entry] - 1.0).abs() < 0.02,
+                    "sd {} for {}",
+                    ratio * sd,
+                    chain_sds[entry]
                 );
+                // The manual's bounds on the bias.
+                let most = if step_scale > 0.1 { 1.235 } else { 1.03 };
+                assert!((0.97..most).contains(&ratio), "sd ratio {ratio}");
             }
         }
     }
@@ -239,7 +317,8 @@ fn the_bias_on_poisson_tv_shrinks_with_the_coupling_and_the_step() {
             largest(&|pixel| pooled(&found[2], pixel).0 - exact[pixel].1),
         ];
         println!(
-            "variances times {shrink}, step scale {step_scale}: errors of mean and sd, in sd: {errors:.3?}"
+            "variances times {shrink}, step scale {step_scale}: errors of mean and sd, in sd: \
+             {errors:.3?}"
         );
         errors[0].max(errors[1])
     };
@@ -293,7 +372,7 @@ fn local_weights_change_the_posterior_and_local_steps_do_not() {
     };
     let found = run(
         &Problem {
-            frame: model.domain(),
+            reported: model.domain(),
             model,
             arrays,
         },

@@ -9,15 +9,16 @@ use crate::likelihood::Likelihood;
 /// An image with fewer counts a pixel gets the defaults of this many.
 const LEAST_MEAN: f64 = 1e-4;
 
-/// The side of the blocks whose brightest gives the peak. A single pixel is mostly noise at low counts.
+/// The side of the blocks whose brightest gives the peak. A single pixel is mostly noise at low
+/// counts.
 const PEAK_BLOCK: usize = 4;
 
 /// The mean levels of some counts.
 #[derive(Clone, Copy)]
 pub(super) struct Means {
-    /// Of what is not the scene's: background and read noise.
+    /// The mean of what is not the scene's: background and read noise.
     pub floor: f64,
-    /// Of the scene, with a tenth of the floor, in whose noise a fainter scene is lost.
+    /// The mean of the scene, plus a tenth of the floor, in whose noise a fainter scene is lost.
     pub scene: f64,
 }
 

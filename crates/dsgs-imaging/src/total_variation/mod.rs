@@ -17,7 +17,7 @@ use dsgs_core::{
 
 use self::local_weights::Weights;
 use crate::geometry::Geometry;
-use crate::likelihood::Likelihood;
+use crate::likelihood::{DATA_TERM, Likelihood};
 use crate::{Emit, Instrument, Noise, ScaledModel};
 
 /// The prior's settings. What is left out comes from the data.
@@ -29,7 +29,7 @@ pub struct TotalVariation {
     pub kappa: Option<f64>,
     /// α² of each term, data first, or one value for all.
     pub alpha2: Vec<f64>,
-    /// β², likewise.
+    /// β² of each term, data first, or one value for all.
     pub beta2: Vec<f64>,
 }
 
@@ -51,7 +51,8 @@ impl TotalVariation {
         }
     }
 
-    /// Puts the α² and β² that were given in place of the model's defaults. x is in multiples of `unit`.
+    /// Puts the α² and β² that were given in place of the model's defaults. x is in multiples of
+    /// `unit`.
     fn with_given_variances(&self, mut model: Model, unit: f64) -> Result<Model, Invalid> {
         let count = model.terms.len();
         for (setting, given) in [
@@ -60,7 +61,8 @@ impl TotalVariation {
         ] {
             require!(
                 given <= 1 || given == count,
-                "{setting} has {given} values; give one, or one for each of this model's {count} terms"
+                "{setting} has {given} values; give one, or one for each of this model's {count} \
+                 terms"
             );
         }
         for (index, variances) in model
@@ -137,7 +139,7 @@ impl TotalVariation {
         let field = if scaled.model.direct_noise.is_some() {
             Kind::Observed.field()
         } else {
-            Field::data(0, 0)
+            Field::data(DATA_TERM, 0)
         };
         likelihood.emit_counts(field, &geometry, emit);
         if let Some(weights) = weights {

@@ -5,14 +5,15 @@ use std::array::from_fn;
 use dsgs_core::operator::circular::Circular;
 use dsgs_core::operator::identity::Identity;
 use dsgs_core::potential::sgs2019;
-use dsgs_core::{Field, Grid, Invalid, Model, Region, Shape, Term, UNBOUNDED, Variances, require};
+use dsgs_core::{Cuboid, Field, Grid, Invalid, Model, Shape, Term, UNBOUNDED, Variances, require};
 
 use super::TotalVariation;
-use crate::geometry::Geometry;
-use crate::likelihood::Likelihood;
+use crate::geometry::{Beyond, Geometry};
+use crate::likelihood::{DATA_TERM, Likelihood};
 use crate::{Boundary, Emit, Instrument, Noise, ScaledModel};
 
-/// The blur on a torus the size of the observation, of which the scene is the leading corner or all.
+/// The blur on a torus the size of the observation, of which the scene is the leading corner or
+/// all.
 fn torus(instrument: &Instrument, observed: Shape) -> Result<Geometry, Invalid> {
     let psf = instrument.psf();
     let origin = match instrument.boundary {
@@ -22,10 +23,11 @@ fn torus(instrument: &Instrument, observed: Shape) -> Result<Geometry, Invalid> 
     let support = psf.support();
     let offset = from_fn(|axis| origin[axis] + 1 - support.high[axis]);
     Ok(Geometry {
-        frame: Region::whole(instrument.geometry(observed)?.frame.shape()),
+        reported: Cuboid::whole(instrument.geometry(observed)?.reported.shape()),
         operator: Circular::new(psf.taps(support), offset, observed)?.into(),
         shape: observed,
         stride: [1; 3],
+        beyond: Beyond::Nothing,
     })
 }
 
@@ -63,10 +65,10 @@ pub(crate) fn pose(
         likelihood.parameter_unit,
     )?;
     require!(
-        !model.terms[0].has_gaps,
+        !model.terms[DATA_TERM].has_gaps,
         "‹sampler sgs2019› needs every pixel; use ‹sampler psgla› with a mask or NaN"
     );
-    likelihood.emit_counts(Field::data(0, 0), &geometry, emit);
+    likelihood.emit_counts(Field::data(DATA_TERM, 0), &geometry, emit);
     likelihood.emit_response(&geometry, emit);
     likelihood.emit_start(&geometry, f32::NEG_INFINITY, emit);
     Ok(likelihood.scaled(model, &geometry))

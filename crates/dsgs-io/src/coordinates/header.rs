@@ -97,6 +97,14 @@ pub(super) fn set(cards: &mut Vec<Card>, key: &str, number: f64) {
     set_value(cards, key, Value::Float(number));
 }
 
+pub(super) fn set_described(cards: &mut Vec<Card>, key: &str, number: f64, comment: &str) {
+    cards.retain(|card| card.keyword_str() != key);
+    cards.extend(Card::new(key, Value::Float(number)).map(|card| Card {
+        comment: Some(comment.into()),
+        ..card
+    }));
+}
+
 pub(super) fn set_text(cards: &mut Vec<Card>, key: &str, text: String) {
     set_value(cards, key, Value::String(text));
 }

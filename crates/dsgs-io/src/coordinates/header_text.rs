@@ -1,4 +1,5 @@
-//! A header's lasting cards as one string, for serde: the text of a FITS header, a character for each byte.
+//! A header's lasting cards as one string, for serde: the text of a FITS header, a character for
+//! each byte.
 
 use fitsio_pure::header::{Card, parse_header_blocks, serialize_header};
 use fitsio_pure::primary::build_primary_header;

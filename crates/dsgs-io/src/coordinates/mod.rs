@@ -15,11 +15,15 @@ use self::wcs::DistortionTable;
 pub struct Coordinates {
     /// The distance between pixels along z, y and x, where it is known.
     pub spacing: [Option<f64>; 3],
-    /// The unit of those distances: `um` for any length, and `arcsec` for any angle.
+    /// The unit of `spacing`: `um` for any length, and `arcsec` for any angle.
     pub unit: Option<String>,
     /// The seconds between time frames.
     #[serde(default)]
     pub interval: Option<f64>,
+    /// For a result: the FWHM along z, y and x of the kernel that it is reported through, in
+    /// pixels; 0 for none.
+    #[serde(skip)]
+    pub resolution: [f64; 3],
     #[serde(rename = "header", with = "header_text")]
     pub(crate) cards: Vec<Card>,
     #[serde(default)]
@@ -86,7 +90,8 @@ impl Coordinates {
         result
     }
 
-    /// For values that have been divided by an exposure: this one, or one that differs between pixels.
+    /// For values that have been divided by an exposure: this one, or one that differs between
+    /// pixels.
     pub fn divide_by_exposure(&mut self, exposure: Option<f64>) {
         match exposure {
             Some(exposure) => photometry::rescale(&mut self.cards, exposure),
@@ -99,8 +104,26 @@ impl Coordinates {
         photometry::forget(&mut self.cards);
     }
 
-    /// Adds a line to the header's history.
+    /// The letter of each axis that has a `resolution`, with that rounded for a header.
+    pub(crate) fn stated_resolution(&self) -> impl Iterator<Item = (char, f64)> {
+        let stated = "XYZ"
+            .chars()
+            .zip(self.resolution.into_iter().rev())
+            .filter(|&(_, width)| width > 0.0);
+        stated.map(|(letter, width)| (letter, (width * 1e3).round() / 1e3))
+    }
+
+    /// Says in the header what made the array, and at which resolution.
     pub fn record(&mut self, history: &str) {
+        for (letter, width) in self.stated_resolution().collect::<Vec<_>>() {
+            header::set_described(
+                &mut self.cards,
+                &format!("RESFWHM{letter}"),
+                width,
+                "[pixel] FWHM of the stated resolution",
+            );
+        }
+
         self.cards.push(header::history(history));
     }
 }

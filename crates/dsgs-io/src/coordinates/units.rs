@@ -42,7 +42,7 @@ pub(crate) fn seconds(unit: &str) -> Option<f64> {
 }
 
 /// The seconds of arc in a unit of angle.
-pub(crate) fn arcseconds(unit: &str) -> Option<f64> {
+pub fn arcseconds(unit: &str) -> Option<f64> {
     Some(
         match unit
             .trim()

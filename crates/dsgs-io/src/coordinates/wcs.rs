@@ -1,4 +1,5 @@
-//! The world coordinates of a FITS header: what its axes are, and where the pixels of another grid lie.
+//! The world coordinates of a FITS header: what its axes are, and where the pixels of another grid
+//! lie.
 
 use std::collections::BTreeSet;
 

@@ -1,4 +1,5 @@
-//! The header of an NPY file: a Python dictionary of three keys, as `numpy.lib.format` describes it.
+//! The header of an NPY file: a Python dictionary of three keys, as `numpy.lib.format` describes
+//! it.
 
 use crate::error::{Decoded, Unreadable};
 

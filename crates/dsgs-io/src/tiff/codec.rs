@@ -22,8 +22,8 @@ pub(super) enum Codec {
 /// A sound file that this reader lacks the means for.
 pub(super) fn unsupported(variant: impl std::fmt::Display) -> Unreadable {
     Unreadable(format!(
-        "it is a TIFF with {variant}, which dsgs does not read; save it as a plain or LZW TIFF of grey or RGB \
-         values, as Fiji or tifffile can"
+        "it is a TIFF with {variant}, which dsgs does not read; save it as a plain or LZW TIFF of \
+         grey or RGB values, as Fiji or tifffile can"
     ))
 }
 
@@ -124,7 +124,7 @@ pub(super) struct Jpeg<'a> {
     /// A stream with the tables that they share.
     pub tables: Option<&'a [u8]>,
     pub is_ycbcr: bool,
-    /// Of a strip or a tile, in pixels.
+    /// The width of a strip or a tile, in pixels.
     pub width: usize,
 }
 

@@ -12,7 +12,8 @@ use crate::error::{Decoded, Unreadable};
 use crate::image::{check_held, room_for};
 use crate::{Coordinates, Format, Image, Sample, axes};
 
-/// A series may state this many times the planes that it has, as after an acquisition that was stopped.
+/// A series may state this many times the planes that it has, as after an acquisition that was
+/// stopped.
 const MOST_STATED: usize = 1000;
 
 /// A list names at most this many series.
@@ -121,7 +122,8 @@ impl<T: Sample> Planes<T> {
                 }
                 if self.layout != Some(page.layout) {
                     return Err(Unreadable(
-                        "the pages of one stack differ in size or type; save each kind as a file of its own"
+                        "the pages of one stack differ in size or type; save each kind as a file \
+                         of its own"
                             .into(),
                     ));
                 }
@@ -138,7 +140,8 @@ impl<T: Sample> Planes<T> {
     }
 }
 
-/// Reads the planes of a series, from one file after another. Returns them with the other files' names.
+/// Reads the planes of a series, from one file after another. Returns them with the other files'
+/// names.
 fn read_planes<T: Sample>(
     tiff: &Tiff,
     path: &Path,
@@ -178,7 +181,7 @@ fn read_planes<T: Sample>(
         if planes.read == 0 {
             return Err(Unreadable(lack));
         }
-        series.doubts.push(lack);
+        series.doubts.push(lack.into());
     }
     Ok((planes, names))
 }
@@ -222,17 +225,21 @@ pub(crate) fn decode<T: Sample>(
         )));
     };
     if all.len() > 1 && wanted.is_none() {
-        series.notes.push(format!(
-            "it has {} series ({}); reading the first, and ‹series› chooses another",
-            all.len(),
-            list(&all)
-        ));
+        series.notes.push(
+            format!(
+                "it has {} series ({}); reading the first, and ‹series› chooses another",
+                all.len(),
+                list(&all)
+            )
+            .into(),
+        );
     }
     match unplaced_pages(&tiff, &all) {
         0 => {}
-        count => series.notes.push(format!(
-            "{count} of its pages are left out, since its description gives them no place"
-        )),
+        count => series.notes.push(
+            format!("{count} of its pages are left out, since its description gives them no place")
+                .into(),
+        ),
     }
     if tiff.full_pages().len() < tiff.page_count() {
         series
@@ -279,12 +286,20 @@ pub(crate) fn decode<T: Sample>(
             .for_each(|value| *value = T::from_f64(offset + factor * value.to_f64()));
     }
     if is_lossy {
-        series.doubts.push("it is compressed as JPEG, which is lossy, so its pixels are not counts; use the raw data, or ‹noise gaussian›".into());
+        series.doubts.push(
+            "it is compressed as JPEG, which is lossy, so its pixels are not counts; use the raw \
+             data, or ‹noise gaussian›"
+                .into(),
+        );
     }
     if let Some(tag) = lost_tag {
-        series.doubts.push(format!(
-            "its tag {tag} lies beyond its end, so planes, axes or sizes may be lost; copy or export it again"
-        ));
+        series.doubts.push(
+            format!(
+                "its tag {tag} lies beyond its end, so planes, axes or sizes may be lost; copy or \
+                 export it again"
+            )
+            .into(),
+        );
     }
     let mut coordinates = series.coordinates;
     if coordinates.spacing[2].is_none() && x.is_some() {

@@ -213,7 +213,8 @@ impl<'a> Directory<'a> {
         self.number(RESOLUTION_UNIT) == Some(CENTIMETRE)
     }
 
-    /// The same distances in µm, if the tags count in centimetres. Inches, and one pixel a centimetre, are only defaults.
+    /// The distances between pixels in µm, if the tags count in centimetres. Inches, and one pixel
+    /// a centimetre, are only defaults.
     pub fn micrometres(self) -> [Option<f64>; 2] {
         self.steps().map(|step| {
             step.filter(|&step| self.is_in_centimetres() && step != 1.0)

@@ -32,7 +32,8 @@ pub(crate) fn encode(
 
 fn description([frames, slices, channels, ..]: [usize; 5], coordinates: &Coordinates) -> String {
     let mut text = format!(
-        "ImageJ=1.11a\nimages={}\nchannels={channels}\nslices={slices}\nframes={frames}\nhyperstack=true\n",
+        "ImageJ=1.11a\nimages={}\nchannels={channels}\nslices={slices}\nframes={frames}\n\
+         hyperstack=true\n",
         frames * slices * channels
     );
     if let Some(unit) = &coordinates.unit {
@@ -49,6 +50,13 @@ fn description([frames, slices, channels, ..]: [usize; 5], coordinates: &Coordin
     }
     if let Some(interval) = coordinates.interval.filter(|&interval| interval > 0.0) {
         let _ = writeln!(text, "finterval={interval}");
+    }
+    for (letter, width) in coordinates.stated_resolution() {
+        let _ = writeln!(
+            text,
+            "resolution_fwhm_{}={width}",
+            letter.to_ascii_lowercase()
+        );
     }
     text
 }

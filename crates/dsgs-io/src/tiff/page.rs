@@ -51,7 +51,8 @@ pub(super) struct Layout {
     number: Number,
 }
 
-/// The bits of each sample. Zeiss stores two of them behind an offset, although they would fit in its place.
+/// The bits of each sample. Zeiss stores two of them behind an offset, although they would fit in
+/// its place.
 fn bits(directory: Directory) -> Vec<u64> {
     let bits: Vec<u64> = directory.numbers(BITS).take(64).collect();
     let behind_offset = || {
@@ -246,7 +247,8 @@ impl<'a> Page<'a> {
         }
     }
 
-    /// Where each strip or tile starts, and its length. A list of lengths may be missing or too generous.
+    /// Where each strip or tile starts, and its length. A list of lengths may be missing or too
+    /// generous.
     fn stored_chunks(&self) -> impl Iterator<Item = (usize, usize)> + 'a {
         let has_tile_tags = self.directory.entry(TILE_OFFSETS).is_some();
         let [offsets, lengths] = if has_tile_tags {
@@ -264,8 +266,8 @@ impl<'a> Page<'a> {
             .map(|(offset, length)| (offset as usize, length as usize))
     }
 
-    /// Writes the values in the order of [`Layout::axes`]. With `skipped` > 0 they are those of a page that has no
-    /// directory, and lies so many pages further on.
+    /// Writes the values in the order of [`Layout::axes`]. With `skipped` > 0 they are those of a
+    /// page that has no directory, and lies so many pages further on.
     pub fn read<T: Sample>(&self, skipped: usize, out: &mut [T]) -> Decoded<()> {
         let Self {
             layout,

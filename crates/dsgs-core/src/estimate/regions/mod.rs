@@ -1,7 +1,8 @@
 //! The posterior of the sum of x over each of some labelled regions.
 //!
-//! For each thinned sample a worker adds up its own pixels in fixed point, so the workers' shares make one total
-//! under any placement. Whoever gathers those totals estimates from them, in memory that does not grow with the chain.
+//! For each thinned sample a worker adds up its own pixels in fixed point, so the workers' shares
+//! make one total under any placement. Whoever gathers those totals estimates from them, in memory
+//! that does not grow with the chain.
 
 mod series;
 mod shares;
@@ -18,7 +19,8 @@ pub const MAX_REGIONS: u32 = 1 << 21;
 /// The arrays of labels that a chain can have. Regions overlap only if they are in different ones.
 pub(crate) const LABEL_LAYERS: usize = 2;
 
-/// The bits of the fixed point below the size of x. That leaves 23 above it, where f32 would lose the chain's steps.
+/// The bits of the fixed point below the size of x. That leaves 23 above it, where f32 would lose
+/// the chain's steps.
 const FRACTION_BITS: f64 = 40.0;
 
 /// How a chain is summed over regions.

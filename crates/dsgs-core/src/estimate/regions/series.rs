@@ -91,7 +91,8 @@ impl SumSeries {
         }
     }
 
-    /// The series after `count` samples. `read` fills each of the arrays that [`SumSeries::save`] gave.
+    /// The series after `count` samples. `read` fills each of the arrays that [`SumSeries::save`]
+    /// gave.
     pub fn restore<E: From<Invalid>>(
         regions: u32,
         count: u32,
@@ -212,7 +213,8 @@ mod tests {
     const REGIONS: usize = 41;
     const LEVEL: f64 = 1e12;
 
-    /// Samples of chains x ← memory · x + noise, of variance 1 on a level that f32 cannot tell from them.
+    /// Samples of chains x ← memory · x + noise, of variance 1 on a level that f32 cannot tell from
+    /// them.
     fn samples(count: usize, memory: f64) -> Vec<Vec<f64>> {
         let mut rng = StdRng::seed_from_u64(2);
         let mut x = [0.0; REGIONS];
@@ -275,6 +277,18 @@ mod tests {
             let ratio = sizes[REGIONS / 2] / (600.0 * (1.0 - memory) / (1.0 + memory));
             assert!((0.8..1.25).contains(&ratio), "{memory}: {ratio}");
         }
+    }
+
+    #[test]
+    fn a_region_of_one_pixel_mixes_as_that_pixel_does() {
+        let samples = samples(1024, 0.9);
+        let series = series_of(&samples);
+        let means: Vec<f64> = samples
+            .chunks(64)
+            .map(|batch| batch.iter().map(|sums| sums[3] - LEVEL).sum::<f64>() / 64.0)
+            .collect();
+        let expected = Mixing::of(&means, 64, 1024, series.variance(3));
+        assert!((series.mixing(3).effective_size / expected.effective_size - 1.0).abs() < 1e-3);
     }
 
     #[test]

@@ -43,9 +43,9 @@ struct Layer {
 pub(crate) struct RegionShares {
     summing: Summing,
     layers: [Layer; LABEL_LAYERS],
-    /// The region in each slot, from 0,
+    /// The region in each slot, from 0.
     regions: Vec<u32>,
-    /// and the slot of each.
+    /// The slot of each region that this worker touches.
     slots: HashMap<u32, u32>,
     /// For each thinned sample of a round, the sum in each slot.
     sums: Vec<Vec<i128>>,
@@ -117,7 +117,8 @@ impl RegionShares {
         }
     }
 
-    /// Its shares in the last round's thinned sample number `sample`, which is the chain's number `index`.
+    /// Its shares in the last round's thinned sample number `sample`, which is the chain's number
+    /// `index`.
     pub fn of_sample(&self, sample: usize, index: u32) -> RegionSums<'_> {
         RegionSums {
             index,

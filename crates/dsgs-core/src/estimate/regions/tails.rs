@@ -52,8 +52,8 @@ impl Tails {
         self.values.truncate(2 * KEPT * self.series);
     }
 
-    /// The quantiles `tail` and 1 − `tail` of a series' `count` values, interpolated between ranks as NumPy does.
-    /// `None` if they lie among those that have gone.
+    /// The quantiles `tail` and 1 − `tail` of a series' `count` values, interpolated between ranks
+    /// as NumPy does. `None` if they lie among those that have gone.
     pub fn interval(&self, series: usize, tail: f64, count: u32) -> Option<[f64; 2]> {
         let last = count.checked_sub(1)? as usize;
         let rank = tail * last as f64;

@@ -4,12 +4,12 @@ use std::array::from_fn;
 
 use crate::grid::Plane;
 use crate::operator::Applier;
-use crate::{Region, Span};
+use crate::{Cuboid, Span};
 
 /// out\[j\] = Σ taps\[k\] · input\[corner + k + j\].
 pub(super) trait Filter: Send + 'static {
     /// Comes before the calls of `apply` for these outputs.
-    fn prepare(&mut self, _input: &Plane, _outputs: Region) {}
+    fn prepare(&mut self, _input: &Plane, _outputs: Cuboid) {}
 
     fn apply(&mut self, input: &Plane, corner: [isize; 3], out: &mut [f32]);
 }
@@ -23,7 +23,7 @@ pub(super) struct FilterPair<F> {
 
 impl<F: Filter> FilterPair<F> {
     /// The applier of a convolution whose first output reads `footprint`.
-    pub fn boxed(footprint: Region, forward: F, adjoint: F) -> Box<dyn Applier> {
+    pub fn boxed(footprint: Cuboid, forward: F, adjoint: F) -> Box<dyn Applier> {
         Box::new(Self {
             forward,
             adjoint,
@@ -34,11 +34,11 @@ impl<F: Filter> FilterPair<F> {
 }
 
 impl<F: Filter> Applier for FilterPair<F> {
-    fn prepare_forward(&mut self, x: &Plane, edges: Region) {
+    fn prepare_forward(&mut self, x: &Plane, edges: Cuboid) {
         self.forward.prepare(x, edges);
     }
 
-    fn prepare_adjoint(&mut self, pull: &Plane, vertices: Region) {
+    fn prepare_adjoint(&mut self, pull: &Plane, vertices: Cuboid) {
         self.adjoint.prepare(pull, vertices);
     }
 

@@ -9,7 +9,7 @@ use super::filter::Filter;
 use super::transform::Transform;
 use crate::grid::Plane;
 use crate::operator::blocks::Blocks;
-use crate::{Grid, Region, Span};
+use crate::{Cuboid, Grid, Span};
 
 pub(super) struct Fourier {
     blocks: Blocks,
@@ -19,10 +19,10 @@ pub(super) struct Fourier {
     results: Plane,
 }
 
-/// The same points, counted from `origin`.
-fn relative(region: Region, origin: [isize; 3]) -> Region {
+/// A box's points, counted from `origin`.
+fn relative(cuboid: Cuboid, origin: [isize; 3]) -> Cuboid {
     let back = origin.map(|at| -at);
-    region.moved(back, back)
+    cuboid.moved(back, back)
 }
 
 fn absolute(span: Span, origin: [isize; 3]) -> Span {
@@ -33,13 +33,14 @@ fn absolute(span: Span, origin: [isize; 3]) -> Span {
 }
 
 impl Fourier {
-    /// The bytes of the filter for outputs inside `wanted`: its results, its response and a spectrum.
-    pub fn memory(blocks: &Blocks, wanted: Region) -> usize {
+    /// The bytes of the filter for outputs inside `wanted`: its results, its response and a
+    /// spectrum.
+    pub fn memory(blocks: &Blocks, wanted: Cuboid) -> usize {
         size_of::<f32>() * (wanted.len() + 2 * blocks.size.iter().product::<usize>())
     }
 
     /// The filter for outputs inside `wanted`.
-    pub fn new(kernels: Kernels, taps: &Grid, blocks: Blocks, wanted: Region) -> Self {
+    pub fn new(kernels: Kernels, taps: &Grid, blocks: Blocks, wanted: Cuboid) -> Self {
         let mut transform = Transform::new(
             kernels,
             if wanted.is_empty() {
@@ -63,7 +64,7 @@ impl Fourier {
 }
 
 impl Filter for Fourier {
-    fn prepare(&mut self, input: &Plane, outputs: Region) {
+    fn prepare(&mut self, input: &Plane, outputs: Cuboid) {
         let Blocks {
             size,
             footprint,
@@ -71,11 +72,14 @@ impl Filter for Fourier {
             ..
         } = self.blocks;
         for block in self.blocks.each(outputs) {
+            // 1. Transform all inputs of the block. Those beyond the input array are zeros.
             let read = block.reading(footprint);
-            let filled = read.intersect(Region::at(read.low, size)).intersect(inputs);
+            let filled = read.intersect(Cuboid::at(read.low, size)).intersect(inputs);
             self.transform.load(relative(filled, read.low), |span| {
                 input.row(0, absolute(span, read.low))
             });
+            // 2. Multiply by the PSF's spectrum, go back, and keep the good outputs that were asked
+            //    for.
             self.transform.convolve(
                 &self.response,
                 relative(block.intersect(outputs), block.low),

@@ -18,7 +18,7 @@ use super::{
     Applier, BlockPair, Fitting, Flops, Lowering, OperatorKind, Reach, Response, Setup,
     check_domain,
 };
-use crate::{Grid, Invalid, Region, Shape, check_shape, describe, require};
+use crate::{Cuboid, Grid, Invalid, Shape, check_shape, describe, require};
 
 /// The most entries in a PSF.
 const MAX_TAPS: usize = 1 << 26;
@@ -79,7 +79,8 @@ pub fn normalised(mut psf: Grid) -> Result<Grid, Invalid> {
 }
 
 impl Convolution {
-    /// A convolution from arrays of shape `domain` to `outputs`. `taps` is the PSF reversed on every axis.
+    /// A convolution from arrays of shape `domain` to `outputs`. `taps` is the PSF reversed on
+    /// every axis.
     pub fn new(
         taps: Grid,
         offset: [isize; 3],
@@ -89,7 +90,8 @@ impl Convolution {
         Self::with_border(taps, offset, domain, outputs, Border::Zeros)
     }
 
-    /// The convolution with `psf`, scaled to sum 1. The data's shape tells same-size, full and valid apart.
+    /// The convolution with `psf`, scaled to sum 1. The data's shape tells same-size, full and
+    /// valid apart.
     pub fn fitted(psf: Grid, Fitting { domain, data, .. }: Fitting) -> Result<Self, Invalid> {
         let taps = normalised(psf)?.reversed();
         let reach = taps.shape.map(|side| side - 1);
@@ -105,7 +107,8 @@ impl Convolution {
         } else {
             let [data, same, full, valid] = [outputs, domain, full, valid].map(describe);
             return Err(Invalid(format!(
-                "the data are {data}, but the convolution of x is {same} (same size), {full} (full) or {valid} (valid)"
+                "the data are {data}, but the convolution of x is {same} (same size), {full} \
+                 (full) or {valid} (valid)"
             )));
         };
         Self::new(
@@ -127,7 +130,7 @@ impl Convolution {
         check_shape(domain, "x")?;
         check_shape(outputs, "the blurred x")?;
         require!(
-            taps.values.len() == taps.region().len(),
+            taps.values.len() == taps.cuboid().len(),
             "the PSF's values do not fill its shape"
         );
         require!(
@@ -153,7 +156,7 @@ impl Convolution {
             cost = factors.cost() as f64;
             method = Method::Separable(factors.into());
         }
-        let footprint = Region::at(offset, taps.shape);
+        let footprint = Cuboid::at(offset, taps.shape);
         let forward = Blocks::new(footprint, domain, outputs, border);
         let adjoint = Blocks::new(footprint.mirrored(), outputs, domain, border);
         let fourier_cost = (forward.cost() + adjoint.cost())
@@ -182,7 +185,7 @@ impl Convolution {
         Ok(Self { stride, ..self })
     }
 
-    /// The same with the magnitudes of the taps.
+    /// This convolution with the magnitudes of its taps.
     pub fn absolute(&self) -> Result<Self, Invalid> {
         let taps = Grid::from_positions(self.taps.shape, |at| self.taps.values[at].abs());
         Self::new(taps, self.offset, self.domain, self.outputs)
@@ -194,8 +197,8 @@ impl Convolution {
     }
 
     /// The box of x that output 0 reads.
-    pub fn footprint(&self) -> Region {
-        Region::at(self.offset, self.taps.shape)
+    pub fn footprint(&self) -> Cuboid {
+        Cuboid::at(self.offset, self.taps.shape)
     }
 
     /// The shape of the outputs.
@@ -240,7 +243,7 @@ impl OperatorKind for Convolution {
 
     /// The largest row sum times the largest column sum.
     fn norm_squared(&self) -> f64 {
-        let phases = Region::whole(self.stride);
+        let phases = Cuboid::whole(self.stride);
         let mut columns = vec![0.0; phases.len()];
         for at in self.taps.points() {
             let phase = from_fn(|axis| (at[axis] % self.stride[axis]) as isize);
@@ -291,7 +294,7 @@ impl OperatorKind for Convolution {
         }
     }
 
-    fn memory(&self, edges: Region, vertices: Region) -> usize {
+    fn memory(&self, edges: Cuboid, vertices: Cuboid) -> usize {
         match &self.method {
             Method::Fourier(blocks) => {
                 Fourier::memory(&blocks.forward, edges) + Fourier::memory(&blocks.adjoint, vertices)

@@ -1,11 +1,12 @@
 //! A Fourier transform of real blocks, planned once and run without allocating.
 //!
-//! The two halves of each row become the real and imaginary parts of one twisted complex row. Products
-//! of such spectra give a convolution whose wrapped part changes sign, and overlap-save drops that
-//! part anyway. This costs far less than untangling a true real transform.
+//! The two halves of each row become the real and imaginary parts of one twisted complex row.
+//! Products of such spectra give a convolution whose wrapped part changes sign, and overlap-save
+//! drops that part anyway. This costs far less than untangling a true real transform.
 //!
-//! Each slice is transformed along x and y while it is in the cache. Then a few columns at a time go along z, are
-//! multiplied, and come back. Rows and slices that are zero, or are not wanted, are skipped.
+//! Each slice is transformed along x and y while it is in the cache. Then a few columns at a time
+//! go along z, are multiplied, and come back. Rows and slices that are zero, or are not wanted, are
+//! skipped.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -16,7 +17,7 @@ use dsgs_kernels::{Kernels, Strided, huge_vec};
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use crate::{Grid, Region, Shape, Span};
+use crate::{Cuboid, Grid, Shape, Span};
 
 /// The columns that go along z together.
 const BUNDLE: usize = 16;
@@ -87,9 +88,10 @@ pub(super) struct Transform {
     sines: Vec<f32>,
     /// The slices that have been loaded, each transformed along x and y, with y running fastest.
     slices: Vec<Complex32>,
-    /// The distance between two. It is no power of two, at which a column would crowd into one set of the cache.
+    /// The distance between two slices. It is no power of two, at which a column would crowd into
+    /// one set of the cache.
     stride: usize,
-    /// The others stand for zeros.
+    /// The slices that have been loaded. All others stand for zeros.
     loaded: Range<usize>,
     /// Room for one slice.
     slice: Vec<Complex32>,
@@ -99,8 +101,8 @@ pub(super) struct Transform {
     row: Vec<f32>,
 }
 
-fn along(region: Region, axis: usize) -> Range<usize> {
-    region.low[axis] as usize..region.high[axis] as usize
+fn along(cuboid: Cuboid, axis: usize) -> Range<usize> {
+    cuboid.low[axis] as usize..cuboid.high[axis] as usize
 }
 
 /// `range` in pieces of at most `most`.
@@ -111,10 +113,10 @@ fn pieces(range: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>
         .map(move |first| first..range.end.min(first + most))
 }
 
-fn row_of(region: Region, z: usize, y: usize) -> Span {
+fn row_of(cuboid: Cuboid, z: usize, y: usize) -> Span {
     Span {
-        start: [z as isize, y as isize, region.low[2]],
-        len: region.shape()[2],
+        start: [z as isize, y as isize, cuboid.low[2]],
+        len: cuboid.shape()[2],
     }
 }
 
@@ -153,7 +155,7 @@ impl Transform {
     }
 
     /// Takes the block that is zero but in `filled`, whose rows `row_at` gives.
-    pub fn load<'a>(&mut self, filled: Region, row_at: impl Fn(Span) -> &'a [f32]) {
+    pub fn load<'a>(&mut self, filled: Cuboid, row_at: impl Fn(Span) -> &'a [f32]) {
         let [_, height, width] = self.shape;
         let half = width / 2;
         self.loaded = along(filled, 0);
@@ -218,7 +220,7 @@ impl Transform {
     pub fn response(&mut self, taps: &Grid) -> Vec<Complex32> {
         let depth = self.shape[0];
         let points = depth * self.slice.len();
-        self.load(taps.region(), |span| taps.row(span));
+        self.load(taps.cuboid(), |span| taps.row(span));
         let mut response = huge_vec(Complex32::ZERO, points);
         for columns in pieces(0..self.slice.len(), BUNDLE) {
             self.transform_columns(columns.clone());
@@ -232,11 +234,12 @@ impl Transform {
         response
     }
 
-    /// Multiplies the spectrum of the loaded block, and hands `put` each row of the result in `wanted`.
+    /// Multiplies the spectrum of the loaded block, and hands `put` each row of the result in
+    /// `wanted`.
     pub fn convolve(
         &mut self,
         response: &[Complex32],
-        wanted: Region,
+        wanted: Cuboid,
         put: impl FnMut(Span, &[f32]),
     ) {
         let depth = self.shape[0];
@@ -271,7 +274,7 @@ impl Transform {
     }
 
     /// Takes the wanted slices back along y, and their wanted rows along x.
-    fn unload(&mut self, wanted: Region, mut put: impl FnMut(Span, &[f32])) {
+    fn unload(&mut self, wanted: Cuboid, mut put: impl FnMut(Span, &[f32])) {
         let [_, height, width] = self.shape;
         let half = width / 2;
         for z in along(wanted, 0) {

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::{MAX_ENTRIES, Matrix};
 use crate::operator::{Lowering, Operator, Shift};
-use crate::{Invalid, Region, Shape, points, require};
+use crate::{Cuboid, Invalid, Shape, points, require};
 
 impl Operator {
-    /// The same operator on x flattened in C order.
+    /// This operator as one on x flattened in C order.
     pub fn flattened(self, domain: Shape) -> Result<Self, Invalid> {
         let lowering = self.lowering();
         let components = match &lowering {
@@ -19,14 +19,15 @@ impl Operator {
             Lowering::ZeroOutside(components) | Lowering::InsideOnly(components) => components,
         };
         let drops_cut_rows = matches!(lowering, Lowering::InsideOnly(_));
-        let edges = Region::whole(self.edges(domain));
-        let vertices = Region::whole(domain);
+        let edges = Cuboid::whole(self.edges(domain));
+        let vertices = Cuboid::whole(domain);
         let count = edges
             .len()
             .saturating_mul(components.iter().map(Vec::len).sum());
         require!(
             count <= MAX_ENTRIES,
-            "as a matrix this operator has {count} non-zeros and the limit is {MAX_ENTRIES}; use a smaller PSF"
+            "as a matrix this operator has {count} non-zeros and the limit is {MAX_ENTRIES}; use \
+             a smaller PSF"
         );
         let mut triplets = Vec::with_capacity(count);
         for (edge, point) in points(edges.shape()).enumerate() {
@@ -34,7 +35,7 @@ impl Operator {
                 let row = (edge * components.len() + component) as u32;
                 let entry = |&(shift, weight): &Shift| {
                     let at = from_fn(|axis| point[axis] as isize + shift[axis]);
-                    if vertices.contains(Region::at(at, [1; 3])) {
+                    if vertices.contains(Cuboid::at(at, [1; 3])) {
                         Some((row, vertices.index(at) as u32, weight))
                     } else {
                         None

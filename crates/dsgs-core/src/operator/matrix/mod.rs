@@ -12,7 +12,7 @@ use self::products::Products;
 use super::{
     Applier, Fitting, Flops, Lowering, OperatorKind, Reach, Response, Setup, check_domain,
 };
-use crate::{Invalid, Region, Shape, describe, require};
+use crate::{Cuboid, Invalid, Shape, describe, require};
 
 /// The most non-zeros in a matrix.
 pub const MAX_ENTRIES: usize = 100_000_000;
@@ -33,7 +33,8 @@ pub struct Matrix {
     pub(crate) components: usize,
     pub(crate) starts: Vec<u32>,
     pub(crate) entries: Vec<Entry>,
-    /// An upper bound on the squared norm of the whole matrix, of which this may be one worker's part.
+    /// An upper bound on the squared norm of the whole matrix, of which this may be one worker's
+    /// part.
     pub(crate) norm_squared: f64,
 }
 
@@ -45,7 +46,8 @@ pub(crate) struct Compressed<T> {
 }
 
 impl<T: Clone + Default> Compressed<T> {
-    /// Sorts `items`, each given with the number of its list, into `lists` lists. Each keeps their order.
+    /// Sorts `items`, each given with the number of its list, into `lists` lists. Each keeps their
+    /// order.
     pub fn new<I: Iterator<Item = (usize, T)>>(lists: usize, items: impl Fn() -> I) -> Self {
         let mut starts = vec![0u32; lists + 2];
         items().for_each(|(list, _)| starts[list + 2] += 1);
@@ -73,20 +75,21 @@ impl Matrix {
         fitting: Fitting,
     ) -> Result<Arc<Self>, Invalid> {
         let [rows, columns] = shape;
-        let unknowns = Region::whole(fitting.domain).len();
+        let unknowns = Cuboid::whole(fitting.domain).len();
         require!(
             columns == unknowns,
             "the matrix is {rows} x {columns}, but x has {unknowns} entries ({})",
             describe(fitting.domain)
         );
-        let given = fitting.data.map_or(rows, |data| Region::whole(data).len());
+        let given = fitting.data.map_or(rows, |data| Cuboid::whole(data).len());
         require!(
             given == rows,
             "the matrix is {rows} x {columns}, but the data have {given} entries"
         );
         Self::new(shape, fitting.group.unwrap_or(1), triplets).map(Arc::new)
     }
-    /// From `(row, column, value)` in any order; repeats add up. Each `group` consecutive rows are a hyperedge.
+    /// From `(row, column, value)` in any order; repeats add up. Each `group` consecutive rows are
+    /// a hyperedge.
     pub fn new(
         [rows, columns]: [usize; 2],
         group: usize,
@@ -262,7 +265,7 @@ impl OperatorKind for Arc<Matrix> {
     }
 
     /// The matrix and its transpose.
-    fn memory(&self, _edges: Region, vertices: Region) -> usize {
+    fn memory(&self, _edges: Cuboid, vertices: Cuboid) -> usize {
         2 * size_of_val(self.entries.as_slice())
             + size_of::<u32>() * (self.starts.len() + vertices.len())
     }

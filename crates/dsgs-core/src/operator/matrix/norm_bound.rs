@@ -6,12 +6,14 @@ use super::Matrix;
 
 const BOUNDING_STEPS: usize = 6;
 
-/// From a random start, this many power steps fall short by more than `SHORTFALL` with a probability
-/// under √columns · 10⁻⁹ (Kuczyński and Woźniakowski). The chain is stable down to half the bound.
+/// From a random start, this many power steps fall short by more than `SHORTFALL` with a
+/// probability under √columns · 10⁻⁹ (Kuczyński and Woźniakowski). The chain is stable down to half
+/// the bound.
 const POWER_STEPS: usize = 60;
 const SHORTFALL: f64 = 0.3;
 
-/// Larger matrices keep the proven bound, since the power steps would take longer than planning all else.
+/// Larger matrices keep the proven bound, since the power steps would take longer than planning all
+/// else.
 const MAX_REFINED: usize = 4_000_000;
 
 /// AᵀA v, with `weight` applied to each entry of A.
@@ -31,7 +33,8 @@ fn gram(matrix: &Matrix, weight: impl Fn(f32) -> f32, v: &[f64]) -> Vec<f64> {
 }
 
 pub(super) fn norm_squared_bound(matrix: &Matrix) -> f64 {
-    // For any positive v, the largest (|A|ᵀ|A| v) / v is a proven bound, and tight if A has no signs.
+    // For any positive v, the largest (|A|ᵀ|A| v) / v is a proven bound, and tight if A has no
+    // signs.
     let mut v = vec![1.0; matrix.columns];
     let mut bound = f64::INFINITY;
     for _ in 0..BOUNDING_STEPS {

@@ -1,4 +1,14 @@
 //! From a partition to the sets that each worker holds, sends and receives.
+//!
+//! The steps are those of the paper's hypergraph model:
+//!
+//! 1. A part holds the hyperedges that it owns. It also holds the foreign ones that read its
+//!    vertices, for their pulls.
+//! 2. It holds the vertices that it owns, and the foreign ones that it needs to compute its
+//!    hyperedges.
+//! 3. It numbers each of these sets anew: owned members first, then the foreign ones by owner. So
+//!    what comes from one peer lands in one run.
+//! 4. A route joins each such run to the places of its members at their owner.
 
 use dsgs_kernels::Entry;
 
@@ -12,9 +22,9 @@ const ABSENT: u32 = u32::MAX;
 /// What one part holds of the vertices, or of a term's hyperedges.
 #[derive(Clone, Default)]
 struct Holding {
-    /// In rising order.
+    /// The members that it owns, in rising order.
     owned: Vec<u32>,
-    /// Those of other parts, as (owner, number), in rising order.
+    /// The members that other parts own, as (owner, number), in rising order.
     foreign: Vec<(u32, u32)>,
 }
 
@@ -65,7 +75,8 @@ fn edge_holdings(matrix: &Matrix, partition: &Partition, term: usize) -> Vec<Hol
     holdings
 }
 
-/// The rows of `edges`, with columns renumbered by `local`. Rows that only the adjoint needs lose the rest.
+/// The rows of `edges`, with columns renumbered by `local`. Rows that only the adjoint needs lose
+/// the rest.
 fn restrict(matrix: &Matrix, edges: &[u32], local: &[u32], columns: usize) -> Matrix {
     let mut starts = vec![0];
     let mut entries = Vec::new();

@@ -1,4 +1,5 @@
-//! Plans for any hypergraph: a partition, the sets that it implies, and each worker's renumbered piece.
+//! Plans for any hypergraph: a partition, the sets that it implies, and each worker's renumbered
+//! piece.
 
 mod derive;
 mod partition;

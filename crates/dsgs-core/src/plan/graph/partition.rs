@@ -33,7 +33,8 @@ impl Partition {
                 .sum::<usize>();
         require!(
             [count, all].contains(&owners.len()),
-            "the partition has {} entries; give {count}, one for each unknown, or {all}, with one for each hyperedge after them",
+            "the partition has {} entries; give {count}, one for each unknown, or {all}, with one \
+             for each hyperedge after them",
             owners.len()
         );
         let parts = owners.iter().max().map_or(0, |&last| last as usize + 1);
@@ -47,7 +48,8 @@ impl Partition {
         vertices.iter().for_each(|&part| used[part as usize] = true);
         if let Some(idle) = used.iter().position(|&used| !used) {
             return Err(Invalid(format!(
-                "the partition gives worker {idle} no unknown; number the workers from 0 without gaps"
+                "the partition gives worker {idle} no unknown; number the workers from 0 without \
+                 gaps"
             )));
         }
         let of_term = |matrix: &&Matrix| match rest.split_off(..matrix.edge_count()) {
@@ -68,7 +70,8 @@ impl Partition {
         })
     }
 
-    /// Balanced parts with few cut hyperedges, by METIS. A hyperedge goes with most of its vertices.
+    /// Balanced parts with few cut hyperedges, by METIS. A hyperedge goes with most of its
+    /// vertices.
     pub fn balanced(model: &Model, parts: usize) -> Result<Self, Invalid> {
         let matrices = matrices(model)?;
         let count = model.domain().len();

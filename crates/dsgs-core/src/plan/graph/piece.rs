@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::matrices;
 use crate::plan::{Step, TermPlan};
-use crate::{Field, Invalid, Kind, Model, Placement, Region, ShardPlan, require};
+use crate::{Cuboid, Field, Invalid, Kind, Model, Placement, ShardPlan, require};
 
 /// The vertices, or the hyperedges of a term, that a piece holds.
 #[derive(Clone, Debug)]
@@ -16,12 +16,12 @@ pub struct Members {
 }
 
 impl Members {
-    fn all(&self) -> Region {
-        Region::whole([1, 1, self.labels.len()])
+    fn all(&self) -> Cuboid {
+        Cuboid::whole([1, 1, self.labels.len()])
     }
 
-    fn own(&self) -> Region {
-        Region::whole([1, 1, self.owned])
+    fn own(&self) -> Cuboid {
+        Cuboid::whole([1, 1, self.owned])
     }
 }
 
@@ -129,13 +129,13 @@ impl Piece {
         let all_terms = 0..self.edges.len();
         ShardPlan {
             owned: if role == Role::Client {
-                Region::EMPTY
+                Cuboid::EMPTY
             } else {
                 self.vertices.own()
             },
             window: self.vertices.all(),
             stepped: if role == Role::Client {
-                Region::EMPTY
+                Cuboid::EMPTY
             } else {
                 self.vertices.own()
             },
@@ -144,7 +144,7 @@ impl Piece {
             drift: if is_star {
                 self.vertices.own()
             } else {
-                Region::EMPTY
+                Cuboid::EMPTY
             },
             addends: if is_star { vec![all_terms] } else { Vec::new() },
             ..ShardPlan::default()
@@ -194,14 +194,14 @@ impl Piece {
             .map(|(term, part)| Step::Edges {
                 phase: 0,
                 term,
-                region: part.computed,
+                cuboid: part.computed,
             })
             .collect();
         let x = Some(Field::X);
         let drift = Some(Kind::Drift.field());
         let vertices = vec![Step::Vertices {
             phase: 0,
-            region: shard.owned,
+            cuboid: shard.owned,
         }];
         match role(placement, rank) {
             Role::Peer => [
@@ -221,12 +221,12 @@ impl Piece {
             .concat(),
             Role::Client => {
                 let peer = 0;
-                let region = shard.drift;
+                let cuboid = shard.drift;
                 let receive = vec![
                     Step::Receive {
                         peer,
                         field: Field::X,
-                        region: shard.window,
+                        cuboid: shard.window,
                     },
                     Step::EndReceive { peer },
                 ];
@@ -234,11 +234,11 @@ impl Piece {
                     receive,
                     edges,
                     vec![
-                        Step::Drift { region },
+                        Step::Drift { cuboid },
                         Step::Send {
                             peer,
                             field: Kind::Drift.field(),
-                            region,
+                            cuboid,
                         },
                         Step::EndSend { peer },
                     ],

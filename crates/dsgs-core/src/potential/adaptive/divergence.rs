@@ -10,7 +10,8 @@ struct Term {
     layer: usize,
     /// Its shift across slabs, down a slab and along a row, each from −1.
     place: [usize; 3],
-    /// Whether it is of a central difference, whose adjoint continues its argument with the opposite sign.
+    /// Whether it is of a central difference, whose adjoint continues its argument with the
+    /// opposite sign.
     is_odd: bool,
     weight: f32,
 }
@@ -68,7 +69,8 @@ impl Divergence {
         }
     }
 
-    /// Its taps times `scale`, for the outputs from `column` on of the row in the middle of `starts`.
+    /// Its taps times `scale`, for the outputs from `column` on of the row in the middle of
+    /// `starts`.
     pub fn taps(&mut self, section: Section, starts: &Starts, column: usize, scale: f32) -> &[Tap] {
         let stride = section.layout().stride();
         let sign = |start: usize| if start == starts[1][1] { -1.0 } else { 1.0 };

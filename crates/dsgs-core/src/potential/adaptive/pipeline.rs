@@ -1,23 +1,25 @@
-//! The gradient of the adaptive prior, in four stages that each read their neighbours in the stage before:
+//! The gradient of the adaptive prior, in four stages that each read their neighbours in the stage
+//! before:
 //!
 //! ```text
 //! s / ε  →  tensors T  →  inverses W  →  fluxes  →  their divergence, ∇E
 //! ```
 //!
-//! A slab is a row of an image or a slice of a volume. Each stage computes a slab when it is first needed and
-//! keeps its last few, so a sweep down x computes each once. Across a slab the stages work in a window, as if
-//! it were all of x. That spoils a margin of four points, except at the true border, where it is the model.
+//! A slab is a row of an image or a slice of a volume. Each stage computes a slab when it is first
+//! needed and keeps its last few, so a sweep down x computes each once. Across a slab the stages
+//! work in a window, as if it were all of x. That spoils a margin of four points, except at the
+//! true border, where it is the model.
 
 use dsgs_kernels::{FieldRows, Kernels, LANES, Tap, pair_count, pair_layer};
 
-use super::Adaptive;
 use super::divergence::Divergence;
 use super::ring::{Ring, continue_edges};
 use super::window::{Row, Window};
 use crate::grid::Plane;
-use crate::{Region, Span};
+use crate::{Cuboid, Shape, Span};
 
-/// A stage reads three slabs of the one before. The fluxes also read the field, which is two further by then.
+/// A stage reads three slabs of the one before. The fluxes also read the field, which is two
+/// further by then.
 const SLOTS: usize = 3;
 const FIELD_SLOTS: usize = 5;
 
@@ -27,7 +29,7 @@ const SCALARS: usize = 2;
 const POOL: [f32; 3] = [0.25, 0.5, 0.25];
 
 /// Writes s / ε on a span.
-pub(crate) type FieldSource<'a> = &'a dyn Fn(Span, &mut [f32]);
+pub(super) type FieldSource<'a> = &'a dyn Fn(Span, &mut [f32]);
 
 impl Window {
     /// Writes a quarter of a stage's matrices, pooled across rows. The kernels pool along them.
@@ -63,9 +65,10 @@ impl Window {
 }
 
 /// The stages of one worker.
-pub(crate) struct Pipeline {
+pub(super) struct Pipeline {
     kernels: Kernels,
-    prior: Adaptive,
+    /// The shape of the whole grid.
+    shape: Shape,
     window: Window,
     /// The iteration whose x the stages hold.
     iteration: Option<u32>,
@@ -85,9 +88,9 @@ fn layers(axes: usize) -> [usize; 3] {
 }
 
 impl Pipeline {
-    /// The bytes that it takes for the gradient anywhere in `region`.
-    pub fn memory(prior: &Adaptive, region: Region) -> usize {
-        let Window { section, slabs, .. } = Window::around(prior, region);
+    /// The bytes that it takes for the gradient anywhere in `cuboid`.
+    pub fn memory(shape: Shape, cuboid: Cuboid) -> usize {
+        let Window { section, slabs, .. } = Window::around(shape, cuboid);
         let of_stages: usize = layers(section.axes)
             .map(|layers| Ring::<SLOTS>::len(section, slabs, layers))
             .iter()
@@ -95,15 +98,15 @@ impl Pipeline {
         (of_stages + Ring::<FIELD_SLOTS>::len(section, slabs, 1)) * size_of::<f32>()
     }
 
-    pub fn new(prior: &Adaptive, region: Region, kernels: Kernels) -> Self {
-        let window = Window::around(prior, region);
+    pub fn new(shape: Shape, cuboid: Cuboid, kernels: Kernels) -> Self {
+        let window = Window::around(shape, cuboid);
         let section = window.section;
         let field = Ring::new(section, window.slabs, 1);
         let [tensors, inverses, fluxes] =
             layers(section.axes).map(|layers| Ring::new(section, window.slabs, layers));
         Self {
             kernels,
-            prior: *prior,
+            shape,
             window,
             iteration: None,
             field,
@@ -115,10 +118,11 @@ impl Pipeline {
         }
     }
 
-    /// Comes before the gradient is asked for in `region`. The stages are kept if they are still of use.
-    pub fn begin(&mut self, iteration: u32, region: Region) {
-        let window = Window::around(&self.prior, region);
-        if self.iteration != Some(iteration) || window.region != self.window.region {
+    /// Comes before the gradient is asked for in `cuboid`. The stages are kept if they are still of
+    /// use.
+    pub fn begin(&mut self, iteration: u32, cuboid: Cuboid) {
+        let window = Window::around(self.shape, cuboid);
+        if self.iteration != Some(iteration) || window.cuboid != self.window.cuboid {
             self.iteration = Some(iteration);
             self.window = window;
             self.field.forget();
@@ -228,7 +232,7 @@ impl Pipeline {
             .near(row.slab)
             .for_each(|slab| self.make_fluxes(slab, source));
 
-        let column = LANES + (span.start[2] - window.region.low[2]) as usize;
+        let column = LANES + (span.start[2] - window.cuboid.low[2]) as usize;
         let taps = self.divergence.taps(
             window.section,
             &window.starts(&self.fluxes, row),
@@ -245,7 +249,7 @@ impl Pipeline {
         self.make_inverses(row.slab, source);
         let start = self.inverses.start(window.section, row.slab, row.row)
             + LANES
-            + (span.start[2] - window.region.low[2]) as usize;
+            + (span.start[2] - window.cuboid.low[2]) as usize;
         let layer = |index: usize| {
             (pair_count(window.section.axes) + index) * window.section.layout().stride()
         };

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use super::MARGIN;
 use super::ring::{Ring, Section};
-use super::{Adaptive, MARGIN};
-use crate::{Region, Span};
+use crate::{Cuboid, Shape, Span};
 
 /// A row of the window.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,23 +21,23 @@ pub(super) type Starts = [[usize; 3]; 3];
 #[derive(Clone, Copy)]
 pub(super) struct Window {
     /// It spans all slabs.
-    pub region: Region,
+    pub cuboid: Cuboid,
     pub slabs: usize,
     pub section: Section,
 }
 
 impl Window {
-    pub fn around(prior: &Adaptive, region: Region) -> Self {
-        let axes = if prior.shape[0] > 1 { 3 } else { 2 };
-        let slabs = prior.shape[3 - axes];
-        let mut grown = region
+    pub fn around(shape: Shape, cuboid: Cuboid) -> Self {
+        let axes = if shape[0] > 1 { 3 } else { 2 };
+        let slabs = shape[3 - axes];
+        let mut grown = cuboid
             .moved([-MARGIN; 3], [MARGIN; 3])
-            .intersect(Region::whole(prior.shape));
+            .intersect(Cuboid::whole(shape));
         grown.low[3 - axes] = 0;
         grown.high[3 - axes] = slabs as isize;
         let [_, height, width] = grown.shape();
         Self {
-            region: grown,
+            cuboid: grown,
             slabs,
             section: Section {
                 axes,
@@ -60,7 +60,7 @@ impl Window {
         if self.section.axes == 3 {
             Row {
                 slab: z as usize,
-                row: (y - self.region.low[1]) as usize,
+                row: (y - self.cuboid.low[1]) as usize,
             }
         } else {
             Row {
@@ -71,7 +71,7 @@ impl Window {
     }
 
     pub fn span(&self, Row { slab, row }: Row) -> Span {
-        let [_, top, left] = self.region.low;
+        let [_, top, left] = self.cuboid.low;
         let start = if self.section.axes == 3 {
             [slab as isize, top + row as isize, left]
         } else {

@@ -1,4 +1,5 @@
-//! The dual step of the search for the mode (Condat, 2013; Vũ, 2013). With p = α² d and v′ the last v:
+//! The dual step of the search for the mode (Condat, 2013; Vũ, 2013). With p = α² d and v′ the last
+//! v:
 //!
 //! ```text
 //! t = p + 2v − v′;    p ← t − prox_{α² g}(t)
@@ -10,17 +11,19 @@ use dsgs_kernels::Coupling;
 
 use super::split::{Split, step_rows};
 use super::{EdgeRule, Edges, TermSetup};
+use crate::potential::Proximal;
 use crate::sampler::workspace::Workspace;
-use crate::{Kind, Region, Span};
+use crate::{Cuboid, Kind, Span, Variances};
 
 pub(in crate::sampler) struct Dual {
     split: Split,
+    potential: Box<dyn Proximal>,
     alpha2: f32,
 }
 
 impl Dual {
-    pub fn new(setup: TermSetup) -> Self {
-        let alpha2 = setup.term().variances().alpha2;
+    pub fn new(setup: TermSetup, potential: Box<dyn Proximal>, variances: Variances) -> Self {
+        let alpha2 = variances.alpha2;
         let coupling = Coupling {
             v_weight: 2.0,
             precision: (1.0 / alpha2) as f32,
@@ -29,6 +32,7 @@ impl Dual {
         };
         Self {
             split: Split::with_coupling(setup, coupling),
+            potential,
             alpha2: alpha2 as f32,
         }
     }
@@ -49,11 +53,11 @@ impl Dual {
 }
 
 impl EdgeRule for Dual {
-    fn step(&mut self, edges: &mut Edges, region: Region) {
-        edges.sweep(region, |edges, span| {
+    fn step(&mut self, edges: &mut Edges, cuboid: Cuboid) {
+        edges.sweep(cuboid, |edges, span| {
             self.split.advance(edges, span, |edges| {
                 self.split.propose(edges, span);
-                edges.prox(span, self.alpha2);
+                edges.prox(&*self.potential, span, self.alpha2);
                 self.settle(edges, span);
             });
         });

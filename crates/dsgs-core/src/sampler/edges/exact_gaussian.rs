@@ -7,7 +7,7 @@
 use super::split::{LinearStep, Split};
 use super::{EdgeRule, Edges, TermSetup};
 use crate::sampler::workspace::Workspace;
-use crate::{Kind, Region, Span};
+use crate::{Cuboid, Kind, Span, Variances};
 
 pub(in crate::sampler) struct ExactGaussian {
     split: Split,
@@ -16,11 +16,12 @@ pub(in crate::sampler) struct ExactGaussian {
 }
 
 impl ExactGaussian {
-    pub fn new(setup: TermSetup, sigma: f64) -> Self {
-        let share = sigma * sigma / (setup.term().variances().alpha2 + sigma * sigma);
+    pub fn new(setup: TermSetup, sigma: f64, variances: Variances) -> Self {
+        let share = sigma * sigma / (variances.alpha2 + sigma * sigma);
         Self {
             split: Split::new(
                 setup,
+                variances,
                 LinearStep {
                     kept: 0.0,
                     pulled: share,
@@ -41,8 +42,8 @@ impl ExactGaussian {
 }
 
 impl EdgeRule for ExactGaussian {
-    fn step(&mut self, edges: &mut Edges, region: Region) {
-        edges.sweep(region, |edges, span| {
+    fn step(&mut self, edges: &mut Edges, cuboid: Cuboid) {
+        edges.sweep(cuboid, |edges, span| {
             self.split.advance(edges, span, |edges| {
                 self.split.propose(edges, span);
                 self.add_data(edges, span);

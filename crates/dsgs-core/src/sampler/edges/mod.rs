@@ -1,12 +1,13 @@
-//! The rules that step a term's hyperedges: from x to the pull d, which the vertices then feel as D*d.
+//! The rules that step a term's hyperedges: from x to the pull d, which the vertices then feel as
+//! D*d.
 //!
-//! A shard calls a rule once an iteration for each hyperedge that it computes, in boxes of any size and
-//! order. The rule writes the pull and its own state there, and nothing else.
+//! A shard calls a rule once an iteration for each hyperedge that it computes, in boxes of any size
+//! and order. The rule writes the pull and its own state there, and nothing else.
 
-pub(super) mod adaptive;
 pub(super) mod dual;
 pub(super) mod exact_gaussian;
 pub(super) mod myula;
+pub(super) mod prior;
 pub(super) mod psgla;
 pub(super) mod smooth;
 pub(super) mod split;
@@ -20,15 +21,12 @@ use super::workspace::Workspace;
 use crate::grid::Plane;
 use crate::operator::{Applier, Setup};
 use crate::plan::Labels;
-use crate::potential::Site;
-use crate::{Kind, Model, Potential, Region, Score, Shape, ShardPlan, Span, Term};
+use crate::potential::{Class, Proximal, Site};
+use crate::{Cuboid, Kind, Model, Potential, Score, Shape, ShardPlan, Span, Term};
 
 pub(super) trait EdgeRule: Send {
-    /// Steps the hyperedges in `region`.
-    fn step(&mut self, edges: &mut Edges, region: Region);
-
-    /// Takes the adaptive prior's new roughness, between two rounds.
-    fn set_roughness(&mut self, _roughness: f64) {}
+    /// Steps the hyperedges in `cuboid`.
+    fn step(&mut self, edges: &mut Edges, cuboid: Cuboid);
 }
 
 /// The term that a rule is made for, and this worker's part of the model.
@@ -48,10 +46,10 @@ impl<'a> TermSetup<'a> {
 /// One worker's part of a term, but for its arrays and its rule.
 pub(super) struct TermPart {
     applier: Box<dyn Applier>,
-    pub potential: Potential,
+    potential: Potential,
     pub components: usize,
     has_gaps: bool,
-    owned: Region,
+    owned: Cuboid,
     shape: Shape,
     labels: Labels,
 }
@@ -68,7 +66,7 @@ impl TermPart {
             pull: &storage.terms[index][Kind::Pull],
             edges: plan.computed,
             vertices: if plan.pull.is_empty() {
-                Region::EMPTY
+                Cuboid::EMPTY
             } else {
                 part.owned.hull(part.drift)
             },
@@ -97,8 +95,8 @@ impl TermPart {
     }
 
     /// Comes before the calls of `adjoint` for these vertices.
-    pub fn prepare_adjoint(&mut self, pull: &Plane, vertices: Region) {
-        if !pull.region().is_empty() {
+    pub fn prepare_adjoint(&mut self, pull: &Plane, vertices: Cuboid) {
+        if !pull.cuboid().is_empty() {
             self.applier.prepare_adjoint(pull, vertices);
         }
     }
@@ -106,7 +104,7 @@ impl TermPart {
     /// Writes D*d on a span of vertices.
     pub fn adjoint(&mut self, pull: &Plane, span: Span, out: &mut [f32]) {
         // In a hypergraph, a term may touch none of a worker's vertices.
-        if pull.region().is_empty() {
+        if pull.cuboid().is_empty() {
             out.fill(0.0);
         } else {
             self.applier.adjoint(pull, span, out);
@@ -123,15 +121,17 @@ pub(super) struct Edges<'a> {
     pub workspace: &'a mut Workspace,
     /// Where the potential of x goes, in an iteration that evaluates it.
     pub score: Option<&'a mut Score>,
-    /// Where s·∇E is added, in an iteration that tunes the roughness.
-    pub surplus: Option<&'a mut Score>,
+    /// The present values of the model's parameters.
+    pub parameters: &'a [f64],
+    /// Each parameter's sum, in an iteration that adds to those.
+    pub tuning: Option<&'a mut [Score]>,
 }
 
 impl Edges<'_> {
-    /// Calls `step` on each span of `region`, and finishes the pull that it leaves there.
-    pub fn sweep(&mut self, region: Region, mut step: impl FnMut(&mut Self, Span)) {
-        self.term.applier.prepare_forward(self.x, region);
-        for span in region.spans() {
+    /// Calls `step` on each span of `cuboid`, and finishes the pull that it leaves there.
+    pub fn sweep(&mut self, cuboid: Cuboid, mut step: impl FnMut(&mut Self, Span)) {
+        self.term.applier.prepare_forward(self.x, cuboid);
+        for span in cuboid.spans() {
             step(self, span);
             self.finish_pull(span);
         }
@@ -153,29 +153,32 @@ impl Edges<'_> {
             let values = spare.line_mut(0, span.len);
             values.fill(0.0);
             let site = self.term.site(*kernels, span, &self.planes[Kind::Data]);
-            self.term.potential.evaluate(site, v, values);
-            limit_values(
-                &self.planes[Kind::Clipped],
-                &*self.term.potential,
-                site,
-                v.line(0, span.len),
-                values,
-            );
+            match self.term.potential.class() {
+                Class::Likelihood(likelihood) => {
+                    likelihood.evaluate(site, v, values);
+                    limit_values(
+                        &self.planes[Kind::Clipped],
+                        likelihood,
+                        site,
+                        v.line(0, span.len),
+                        values,
+                    );
+                }
+                Class::Penalty(penalty) => penalty.evaluate(site, v, values),
+                // These are no sums over single hyperedges, so their own rules score them.
+                Class::WholeVariation(_) | Class::SmoothPrior(_) => return,
+            }
             score.add(&values[skipped..][..owned.len]);
         }
     }
 
     /// Replaces z in the workspace by its prox for `step` · g.
-    pub fn prox(&mut self, span: Span, step: f32) {
+    pub fn prox(&mut self, potential: &dyn Proximal, span: Span, step: f32) {
         let Workspace {
             kernels, z, spare, ..
         } = self.workspace;
         let site = self.term.site(*kernels, span, &self.planes[Kind::Data]);
-        let prox = |z: &mut Plane| {
-            self.term
-                .potential
-                .prox(site, step, z, spare.line_mut(0, span.len))
-        };
+        let prox = |z: &mut Plane| potential.prox(site, step, z, spare.line_mut(0, span.len));
         limit_prox(&self.planes[Kind::Clipped], span, z, prox);
     }
 

@@ -9,10 +9,12 @@
 
 use super::split::{LinearStep, Split};
 use super::{EdgeRule, Edges, TermSetup};
+use crate::potential::Proximal;
 use crate::sampler::workspace::Workspace;
-use crate::{Kind, Region, Span};
+use crate::{Cuboid, Kind, Span, Variances};
 
-pub(in crate::sampler) struct Myula {
+/// All of the step but the prox.
+pub(in crate::sampler) struct MyulaDraw {
     split: Split,
     /// λ.
     pub smoothing: f32,
@@ -20,8 +22,8 @@ pub(in crate::sampler) struct Myula {
     pub prox_share: f32,
 }
 
-impl Myula {
-    pub fn new(setup: TermSetup, scale: f64) -> Self {
+impl MyulaDraw {
+    pub fn new(setup: TermSetup, variances: Variances, scale: f64) -> Self {
         let quarter = scale / 4.0;
         let step = LinearStep {
             kept: 1.0 - 2.0 * quarter,
@@ -29,8 +31,8 @@ impl Myula {
             variance: 2.0 * quarter,
         };
         Self {
-            split: Split::new(setup, step),
-            smoothing: setup.term().variances().alpha2 as f32,
+            split: Split::new(setup, variances, step),
+            smoothing: variances.alpha2 as f32,
             prox_share: quarter as f32,
         }
     }
@@ -44,14 +46,19 @@ impl Myula {
     }
 }
 
+pub(in crate::sampler) struct Myula {
+    pub myula: MyulaDraw,
+    pub potential: Box<dyn Proximal>,
+}
+
 impl EdgeRule for Myula {
-    fn step(&mut self, edges: &mut Edges, region: Region) {
-        edges.sweep(region, |edges, span| {
-            self.draw(edges, span);
-            edges.prox(span, self.smoothing);
+    fn step(&mut self, edges: &mut Edges, cuboid: Cuboid) {
+        edges.sweep(cuboid, |edges, span| {
+            self.myula.draw(edges, span);
+            edges.prox(&*self.potential, span, self.myula.smoothing);
             let Workspace { kernels, z, .. } = edges.workspace;
             for (component, carry) in edges.planes[Kind::Carry].rows_mut(span).enumerate() {
-                kernels.add_scaled(self.prox_share, z.line(component, span.len), carry);
+                kernels.add_scaled(self.myula.prox_share, z.line(component, span.len), carry);
             }
         });
     }

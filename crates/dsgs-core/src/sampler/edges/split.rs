@@ -32,13 +32,14 @@ pub(in crate::sampler) struct Split {
 impl Split {
     pub fn new(
         setup: TermSetup,
+        variances: Variances,
         LinearStep {
             kept,
             pulled,
             variance,
         }: LinearStep,
     ) -> Self {
-        let Variances { alpha2, beta2 } = setup.term().variances();
+        let Variances { alpha2, beta2 } = variances;
         let u_weight = beta2 / (alpha2 + beta2);
         let coupling = Coupling {
             v_weight: pulled as f32,
@@ -61,7 +62,8 @@ impl Split {
         }
     }
 
-    /// Makes v, ξ and ζ on a span, and has `draw` make z and u. The first iteration sets z = v and u = 0 instead.
+    /// Makes v, ξ and ζ on a span, and has `draw` make z and u. The first iteration sets z = v and
+    /// u = 0 instead.
     pub fn advance(&self, edges: &mut Edges, span: Span, draw: impl FnOnce(&mut Edges)) {
         if edges.iteration == 0 {
             edges.apply_operator(span);

@@ -3,7 +3,7 @@
 use dsgs_kernels::{Kernels, Tap};
 
 use crate::grid::Plane;
-use crate::{Region, Score, Span};
+use crate::{Cuboid, Score, Span};
 
 /// Steps of Chambolle's dual projection, and their size.
 const ITERATIONS: usize = 10;
@@ -12,7 +12,7 @@ const STEP: f32 = 0.249;
 pub(super) struct VariationProx {
     kernels: Kernels,
     weight: f32,
-    region: Region,
+    cuboid: Cuboid,
     /// Layer 0 is the image; layers 1 and 2 are the dual field, with zeros above and to the left.
     planes: Plane,
     /// div p − z / θ, with its last column repeated.
@@ -20,13 +20,13 @@ pub(super) struct VariationProx {
 }
 
 impl VariationProx {
-    pub fn new(kernels: Kernels, weight: f64, region: Region) -> Self {
-        let planes = Plane::new(region.moved([0, -1, -1], [0; 3]), 3);
-        let residual = Plane::new(region.moved([0; 3], [0, 0, 1]), 1);
+    pub fn new(kernels: Kernels, weight: f64, cuboid: Cuboid) -> Self {
+        let planes = Plane::new(cuboid.moved([0, -1, -1], [0; 3]), 3);
+        let residual = Plane::new(cuboid.moved([0; 3], [0, 0, 1]), 1);
         Self {
             kernels,
             weight: weight as f32,
-            region,
+            cuboid,
             planes,
             residual,
         }
@@ -66,15 +66,15 @@ impl VariationProx {
     /// Adds `share` times the prox of `step` · TV, at the image that was put, to `sum`.
     pub fn add_prox(&mut self, step: f32, share: f32, sum: &mut Plane) {
         let threshold = step * self.weight;
-        let last = self.region.high[1] - 1;
-        for row in self.region.rows() {
+        let last = self.cuboid.high[1] - 1;
+        for row in self.cuboid.rows() {
             self.planes
                 .rows_mut(row)
                 .skip(1)
                 .for_each(|dual| dual.fill(0.0));
         }
         for _ in 0..ITERATIONS {
-            for row in self.region.rows() {
+            for row in self.cuboid.rows() {
                 // The row below must see the dual field before this row changes it.
                 let below = Span {
                     start: [0, last.min(row.start[1] + 1), 0],
@@ -106,7 +106,7 @@ impl VariationProx {
                 }
             }
         }
-        for row in self.region.rows() {
+        for row in self.cuboid.rows() {
             self.update_residual(row, threshold);
             self.kernels.add_scaled(
                 -share * threshold,
@@ -117,12 +117,12 @@ impl VariationProx {
     }
 
     pub fn add_score(&self, x: &Plane, score: &mut Score) {
-        for row in self.region.rows() {
+        for row in self.cuboid.rows() {
             let here = x.row(0, row);
             let below = x.row(
                 0,
                 Span {
-                    start: [0, (row.start[1] + 1).min(self.region.high[1] - 1), 0],
+                    start: [0, (row.start[1] + 1).min(self.cuboid.high[1] - 1), 0],
                     ..row
                 },
             );
@@ -142,17 +142,17 @@ mod tests {
     #[test]
     fn a_step_between_two_flats_shrinks_by_the_threshold_over_their_width() {
         for shape in [[1, 2, 5], [1, 5, 2]] {
-            let region = Region::whole(shape);
+            let cuboid = Cuboid::whole(shape);
             let image = crate::Grid::from_fn(shape, |[_, y, x]| {
                 10.0 * if shape[1] == 2 { y } else { x } as f32
             });
-            let mut variation = VariationProx::new(Kernels::fastest(), 2.0, region);
-            let mut sum = Plane::new(region, 1);
-            region
+            let mut variation = VariationProx::new(Kernels::fastest(), 2.0, cuboid);
+            let mut sum = Plane::new(cuboid, 1);
+            cuboid
                 .rows()
                 .for_each(|row| variation.put(row, image.row(row)));
             variation.add_prox(0.5, 1.0, &mut sum);
-            for row in region.rows() {
+            for row in cuboid.rows() {
                 assert!(
                     sum.row(0, row)
                         .iter()

@@ -13,7 +13,7 @@ use rustfft::{Fft, FftDirection, FftPlanner};
 
 use crate::sampler::noise::{NOTHING_UPCOMING, Streams, Upcoming};
 use crate::sampler::vertices::{NonFinite, VertexRule, Vertices, drift_row};
-use crate::{Kind, Model, Operator, Region, ShardPlan, Span};
+use crate::{Cuboid, Kind, Model, Operator, ShardPlan, Span};
 
 /// The transforms of one direction.
 struct Ffts {
@@ -78,7 +78,7 @@ impl FourierDraw {
     /// The eigenvalues of Q.
     fn precisions(&mut self, model: &Model) -> Vec<f64> {
         let mut precisions = vec![0.0; self.values.len()];
-        for term in &model.terms {
+        for (term, variances) in model.split_terms() {
             self.values.fill(Complex32::ZERO);
             if let Operator::Circular(circular) = &term.operator {
                 let taps = circular.convolution().taps();
@@ -91,7 +91,7 @@ impl FourierDraw {
             }
             self.transform();
             for (sum, gain) in precisions.iter_mut().zip(&self.spectrum) {
-                *sum += f64::from(gain.norm_sqr()) / term.variances().alpha2;
+                *sum += f64::from(gain.norm_sqr()) / variances.alpha2;
             }
         }
         precisions
@@ -128,8 +128,8 @@ impl VertexRule for FourierDraw {
     }
 
     /// Makes the move of all of x, which is the one box that such a model is stepped in.
-    fn prepare(&mut self, vertices: &mut Vertices, region: Region) {
-        for span in region.spans() {
+    fn prepare(&mut self, vertices: &mut Vertices, cuboid: Cuboid) {
+        for span in cuboid.spans() {
             vertices.compute_drift(span);
             let workspace = &mut *vertices.workspace;
             workspace

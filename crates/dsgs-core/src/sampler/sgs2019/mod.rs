@@ -1,7 +1,7 @@
 //! The sampler of Vono, Dobigeon and Chainais (ICASSP 2019), which the paper compares with.
 //!
-//! It draws x exactly in the Fourier domain, and steps each z by MYULA. One of its terms is the total
-//! variation of all of z, whose prox takes an inner iteration.
+//! It draws x exactly in the Fourier domain, and steps each z by MYULA. One of its terms is the
+//! total variation of all of z, whose prox takes an inner iteration.
 
 mod chambolle;
 mod fourier;
@@ -10,9 +10,9 @@ use dsgs_kernels::Kernels;
 
 use self::chambolle::VariationProx;
 pub(super) use self::fourier::FourierDraw;
-use super::edges::myula::Myula;
+use super::edges::myula::MyulaDraw;
 use super::edges::{EdgeRule, Edges, TermSetup};
-use crate::{Kind, Model, Operator, Potential, Region, Term};
+use crate::{Cuboid, Kind, Model, Operator, Potential, Term};
 
 fn is_variation(term: &Term) -> bool {
     matches!(term.potential, Potential::TotalVariation(_))
@@ -33,28 +33,24 @@ pub(super) fn suits(model: &Model) -> bool {
     is_needed(model) && model.shape[0] == 1 && model.terms.iter().all(is_diagonal)
 }
 
-pub(super) fn edge_rule(setup: TermSetup, scale: f64, kernels: Kernels) -> Box<dyn EdgeRule> {
-    let myula = Myula::new(setup, scale);
-    let Potential::TotalVariation(variation) = setup.term().potential else {
-        return Box::new(myula);
-    };
-    let prox = VariationProx::new(
-        kernels,
-        variation.weight,
-        setup.part.terms[setup.index].computed,
-    );
-    Box::new(WholeMyula { myula, prox })
-}
-
 /// MYULA with the prox of all of z at once. A model with it is stepped in one box.
-struct WholeMyula {
-    myula: Myula,
+pub(super) struct WholeMyula {
+    myula: MyulaDraw,
     prox: VariationProx,
 }
 
+impl WholeMyula {
+    pub fn new(setup: TermSetup, myula: MyulaDraw, weight: f64, kernels: Kernels) -> Self {
+        Self {
+            myula,
+            prox: VariationProx::new(kernels, weight, setup.part.terms[setup.index].computed),
+        }
+    }
+}
+
 impl EdgeRule for WholeMyula {
-    fn step(&mut self, edges: &mut Edges, region: Region) {
-        edges.sweep(region, |edges, span| {
+    fn step(&mut self, edges: &mut Edges, cuboid: Cuboid) {
+        edges.sweep(cuboid, |edges, span| {
             self.myula.draw(edges, span);
             self.prox.put(span, edges.workspace.z.line(0, span.len));
         });

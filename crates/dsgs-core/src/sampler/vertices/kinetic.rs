@@ -1,32 +1,33 @@
-//! Kinetic Langevin in the BAOAB splitting (Leimkuhler and Matthews, 2013), with a = exp(−h · friction):
+//! Kinetic Langevin in the BAOAB splitting (Leimkuhler and Matthews, 2013), with
+//! a = exp(−h · friction):
 //!
 //! ```text
 //! v′ = v − h ∇U(q);    v ← a v′ + √(1 − a²) w;    q ← q + h (v′ + v) / 2
 //! ```
 //!
-//! q is a coordinate for x in which the curvature of U is at most about 2 everywhere, so one step size serves
-//! a dark sky and a bright star.
+//! q is a coordinate for x in which the curvature of U is at most about 2 everywhere, so one step
+//! size serves a dark sky and a bright star.
 
-use dsgs_kernels::{Baoab, Softplus};
+use dsgs_kernels::{Baoab, Root, Softplus};
 
 use super::{NonFinite, VertexRule, Vertices, drift_row};
-use crate::potential::adaptive::{Adaptive, Contrast};
+use crate::potential::smooth::{Contrast, SmoothPrior};
 use crate::sampler::noise::{Streams, Upcoming};
 use crate::sampler::workspace::Workspace;
-use crate::{Chain, Kind, Model, Region, Rounds, Score, ShardPlan, Span};
+use crate::{Chain, Cuboid, Kind, Model, Periods, Score, ShardPlan, Span, TuningRule};
 
 /// h at the default step scale. The scheme is stable up to 2 / √curvature.
 const STEP: f64 = 1.2;
 
 const FRICTION: f64 = 0.02;
 
-/// While the roughness is tuned, the chain must forget each earlier value sooner.
+/// While parameters are tuned, the chain must forget each earlier value sooner.
 const TUNING_FRICTION: f64 = 0.06;
 
-/// The friction is at least this at first, which takes away the energy of a poor start,
+/// The least friction in the first iteration. It takes away the energy of a poor start.
 const FIRST_FRICTION: f64 = 0.3;
 
-/// and that falls by e in this many iterations.
+/// The least friction falls by a factor of e in this many iterations.
 const FIRST_ITERATIONS: f64 = 60.0;
 
 /// x is held above this share of the knee, where s cannot tell it from 0.
@@ -39,15 +40,27 @@ enum Coordinate {
         unit: f32,
     },
     Softplus(Softplus),
+    Root(Root),
 }
 
 impl Coordinate {
-    fn new(contrast: Contrast, roughness: f64) -> Self {
-        let stiffness = Adaptive::stiffness(roughness);
-        match contrast {
+    fn new(prior: &dyn SmoothPrior, parameters: &[f64]) -> Self {
+        let stiffness = prior.stiffness(parameters);
+        match prior.field().contrast {
             Contrast::Absolute { precision } => Self::Linear {
                 unit: (2.0 / (stiffness + precision)).sqrt() as f32,
             },
+            Contrast::Root {
+                level,
+                knee,
+                sensitivity,
+            } => Self::Root(Root {
+                stiffness: stiffness as f32,
+                sensitivity: sensitivity as f32,
+                level: level as f32,
+                knee: knee as f32,
+                least: (LEAST_SHARE * knee) as f32,
+            }),
             Contrast::Relative { knee, sensitivity } => Self::Softplus(Softplus {
                 scale: (stiffness / sensitivity) as f32,
                 rate: (0.5 / stiffness.sqrt()) as f32,
@@ -59,19 +72,22 @@ impl Coordinate {
 }
 
 pub(in crate::sampler) struct Kinetic {
-    contrast: Contrast,
+    prior: Box<dyn SmoothPrior>,
+    /// The coordinate that suits the present parameters.
     coordinate: Coordinate,
-    rounds: Rounds,
+    periods: Periods,
+    /// The tuning rule of each of the model's parameters.
+    tuning_rules: Vec<TuningRule>,
     /// h.
     step: f64,
-    /// Of the iteration under way.
+    /// The coefficients of the iteration under way.
     baoab: Baoab,
     streams: Streams,
     bounds: [f32; 2],
 }
 
-fn baoab(step: f64, rounds: Rounds, iteration: u32) -> Baoab {
-    let usual = if rounds.contain(iteration) {
+fn baoab(step: f64, periods: Periods, iteration: u32) -> Baoab {
+    let usual = if periods.contain(iteration) {
         TUNING_FRICTION
     } else {
         FRICTION
@@ -86,15 +102,25 @@ fn baoab(step: f64, rounds: Rounds, iteration: u32) -> Baoab {
 }
 
 impl Kinetic {
-    pub fn new(model: &Model, prior: &Adaptive, part: &ShardPlan, chain: &Chain) -> Self {
+    pub fn new(
+        model: &Model,
+        prior: Box<dyn SmoothPrior>,
+        part: &ShardPlan,
+        chain: &Chain,
+    ) -> Self {
         let step = STEP * chain.step_scale / Chain::default().step_scale;
-        let rounds = Rounds::of(model, chain);
+        let periods = Periods::of(&model.parameters(), chain);
         Self {
-            contrast: prior.contrast,
-            coordinate: Coordinate::new(prior.contrast, prior.roughness),
-            rounds,
+            coordinate: Coordinate::new(&*prior, &model.first_values()),
+            prior,
+            periods,
+            tuning_rules: model
+                .parameters()
+                .iter()
+                .map(|parameter| parameter.rule)
+                .collect(),
             step,
-            baoab: baoab(step, rounds, 0),
+            baoab: baoab(step, periods, 0),
             streams: Streams::of(Kind::X.array(), model, part),
             bounds: model.bounds,
         }
@@ -106,8 +132,9 @@ impl VertexRule for Kinetic {
         self.bounds
     }
 
-    fn prepare(&mut self, vertices: &mut Vertices, _region: Region) {
-        self.baoab = baoab(self.step, self.rounds, vertices.iteration);
+    fn prepare(&mut self, vertices: &mut Vertices, _cuboid: Cuboid) {
+        self.baoab = baoab(self.step, self.periods, vertices.iteration);
+        self.coordinate = Coordinate::new(&*self.prior, vertices.parameters);
     }
 
     fn step(
@@ -121,7 +148,7 @@ impl VertexRule for Kinetic {
         let Workspace {
             kernels,
             noise,
-            v,
+            v: scratch,
             spare,
             ..
         } = vertices.workspace;
@@ -130,30 +157,34 @@ impl VertexRule for Kinetic {
                 .storage
                 .vertices
                 .each([Kind::X, Kind::Velocity, Kind::Drift]);
-        if let Some(surplus) = &mut vertices.surplus
+        if let Some(sums) = &mut vertices.tuning
             && let Some((owned, _)) = span.clip(vertices.owned)
         {
             let squares = spare.line_mut(0, owned.len);
             kernels.add_squares(true, velocity.row(0, owned), squares);
-            surplus.0 -= Score::of_small(*kernels, 1.0, squares).0;
+            let total = Score::of_small(*kernels, 1.0, squares);
+            for (sum, rule) in sums.iter_mut().zip(&self.tuning_rules) {
+                match rule {
+                    TuningRule::Scale => sum.0 -= total.0,
+                }
+            }
         }
         noise.fill(&self.streams, 0, vertices.iteration, span, upcoming);
         let noise = noise.row(0, span);
-        let drift = drift_row(addends, v, span);
+        let drift = drift_row(addends, scratch, span);
         let velocity = velocity.row_mut(0, span);
         let x = x.row_mut(0, span);
         let is_finite = match self.coordinate {
             Coordinate::Linear { unit } => {
                 kernels.kinetic_linear(self.baoab, unit, drift, noise, velocity, x)
             }
+            Coordinate::Root(root) => {
+                kernels.kinetic_root(self.baoab, root, drift, noise, velocity, x)
+            }
             Coordinate::Softplus(softplus) => {
                 kernels.kinetic_softplus(self.baoab, softplus, drift, noise, velocity, x)
             }
         };
         if is_finite { Ok(()) } else { Err(NonFinite) }
-    }
-
-    fn set_roughness(&mut self, roughness: f64) {
-        self.coordinate = Coordinate::new(self.contrast, roughness);
     }
 }

@@ -1,6 +1,7 @@
 //! The rules that step x, given the drift Σ D*d.
 //!
-//! A shard calls a rule once an iteration for each vertex that it steps, after all hyperedges that read it.
+//! A shard calls a rule once an iteration for each vertex that it steps, after all hyperedges that
+//! read it.
 
 pub(super) mod kinetic;
 pub(super) mod langevin;
@@ -14,7 +15,7 @@ use super::noise::Upcoming;
 use super::storage::{Planes, Storage};
 use super::workspace::Workspace;
 use crate::grid::Plane;
-use crate::{Kind, Region, Score, Span};
+use crate::{Cuboid, Kind, Score, Span};
 
 /// A value of x has overflowed or become NaN.
 pub(super) struct NonFinite;
@@ -23,8 +24,8 @@ pub(super) trait VertexRule: Send {
     /// The least and the greatest value that it leaves in x.
     fn bounds(&self) -> [f32; 2];
 
-    /// Comes before the calls of `step` for the spans of `region`.
-    fn prepare(&mut self, _vertices: &mut Vertices, _region: Region) {}
+    /// Comes before the calls of `step` for the spans of `cuboid`.
+    fn prepare(&mut self, _vertices: &mut Vertices, _cuboid: Cuboid) {}
 
     /// Steps a span, and meanwhile may fetch `upcoming` into the cache.
     fn step(
@@ -33,33 +34,33 @@ pub(super) trait VertexRule: Send {
         span: Span,
         upcoming: Upcoming,
     ) -> Result<(), NonFinite>;
-
-    /// Takes the adaptive prior's new roughness, between two rounds.
-    fn set_roughness(&mut self, _roughness: f64) {}
 }
 
 /// All that a rule works with.
 pub(super) struct Vertices<'a> {
     pub iteration: u32,
-    pub owned: Region,
+    pub owned: Cuboid,
     pub terms: &'a mut [TermPart],
     pub storage: &'a mut Storage,
     pub workspace: &'a mut Workspace,
     /// Where the potential of x goes, in an iteration that evaluates it.
     pub score: Option<&'a mut Score>,
-    /// Where Σv² is taken away, in an iteration that tunes the roughness.
-    pub surplus: Option<&'a mut Score>,
+    /// The present values of the model's parameters.
+    pub parameters: &'a [f64],
+    /// Each parameter's sum, in an iteration that adds to those.
+    pub tuning: Option<&'a mut [Score]>,
 }
 
 impl Vertices<'_> {
-    /// Comes before any drift in `region` is asked for.
-    pub fn prepare_drift(&mut self, region: Region) {
+    /// Comes before any drift in `cuboid` is asked for.
+    pub fn prepare_drift(&mut self, cuboid: Cuboid) {
         for (term, planes) in self.terms.iter_mut().zip(&self.storage.terms) {
-            term.prepare_adjoint(&planes[Kind::Pull], region);
+            term.prepare_adjoint(&planes[Kind::Pull], cuboid);
         }
     }
 
-    /// Leaves the drift on a span where [`drift_row`] finds it. A server adds up what its clients sent.
+    /// Leaves the drift on a span where [`drift_row`] finds it. A server adds up what its clients
+    /// sent.
     pub fn compute_drift(&mut self, span: Span) {
         let Workspace {
             kernels, v, spare, ..
@@ -97,7 +98,8 @@ impl Vertices<'_> {
     }
 }
 
-/// The drift on a span: in a server's first addend, and elsewhere in the workspace's first row of `v`.
+/// The drift on a span: in a server's first addend, and elsewhere in the workspace's first row of
+/// `v`.
 pub(super) fn drift_row<'a>(addends: &'a mut Plane, v: &'a mut Plane, span: Span) -> &'a mut [f32] {
     if addends.layers() > 0 {
         addends.row_mut(0, span)

@@ -1,4 +1,5 @@
-//! The local level of a sparse scene: smooth where the counts are few, and sharp where they show detail.
+//! The local level of a sparse scene: smooth where the counts are few, and sharp where they show
+//! detail.
 
 use std::array::from_fn;
 
@@ -6,7 +7,8 @@ use dsgs_core::{Grid, Shape, interpolate, points};
 
 use crate::detector::Counts;
 
-/// A finer scale is heeded from the first of these many standard deviations, and fully from the second.
+/// A finer scale is heeded from the first of these many standard deviations, and fully from the
+/// second.
 const SIGNIFICANT: [f64; 2] = [3.0, 4.5];
 
 const PASSES: usize = 3;

@@ -15,11 +15,12 @@ use super::kappa::{Means, photograph_kappa};
 use crate::Emit;
 use crate::detector::{Counts, Response};
 use crate::geometry::Geometry;
+use crate::likelihood::DATA_TERM;
 
-/// Weights vary if one κ would add more than this share to the flux,
+/// Weights vary if one κ would add more than this share to the flux.
 const MOST_LIFT: f64 = 0.015;
 
-/// or if the sources need less than this share of the κ that the mean level does.
+/// Weights vary if the sources need less than this share of the κ that the mean level does.
 const LEAST_KAPPA_SHARE: f64 = 0.5;
 
 /// No pixel is taken to be darker than this share of the mean.
@@ -42,8 +43,8 @@ impl Rules {
         )
     }
 
-    /// κ on a vertex's forward differences, over the least. It goes by their brightest end: a stiff prior on
-    /// the step up to a source would drag the dark pixel up with it.
+    /// κ on a vertex's forward differences, over the least. It goes by their brightest end: a stiff
+    /// prior on the step up to a source would drag the dark pixel up with it.
     fn prior_scale(self, levels: &Grid, vertex: usize) -> f32 {
         let [_, height, width] = levels.shape;
         let here = levels.values[vertex];
@@ -76,8 +77,8 @@ impl Weights {
     pub fn if_needed(data: &Counts, kappa: f64) -> Option<Self> {
         let means = Means::of(data);
         let usual = photograph_kappa(2.0 * means.scene);
-        // A pixel strays by about 1 / κ, or less where its noise holds it. Against x ≥ 0 that lifts a dark
-        // pixel by as much, and a lit one by less.
+        // A pixel strays by about 1 / κ, or less where its noise holds it. Against x ≥ 0 that lifts
+        // a dark pixel by as much, and a lit one by less.
         let stray = 1.0 / (kappa + 1.0 / (1.0 + means.floor).sqrt());
         let lift = |level: f32| stray * stray / (stray + f64::from(level)) / means.scene;
         let is_peaked = kappa < LEAST_KAPPA_SHARE * usual;
@@ -115,20 +116,25 @@ impl Weights {
         emit: Emit,
     ) -> Result<(), Invalid> {
         let Self { levels, rules } = self;
-        // Scaling a row of the blur changes its α alone, if the exposure and the floor make up for it.
+        let alpha2: Vec<f64> = model
+            .split_terms()
+            .map(|(_, variances)| variances.alpha2)
+            .collect();
+        // Scaling a row of the blur changes its α alone, if the exposure and the floor make up for
+        // it.
         let scale = |pixel: usize| {
             let Response { exposure, floor } = data.response(pixel);
             let local_variance = rules.variance(exposure * (levels.values[pixel] + floor));
-            exposure * (model.terms[0].variances().alpha2 / local_variance).sqrt() as f32
+            exposure * (alpha2[0] / local_variance).sqrt() as f32
         };
         let exposure = |pixel| data.response(pixel).exposure / scale(pixel);
         let floor = |pixel| data.response(pixel).floor * scale(pixel);
         emit(
-            Field::data(0, Detector::EXPOSURE),
+            Field::data(DATA_TERM, Detector::EXPOSURE),
             &geometry.spread(1.0, exposure),
         );
         emit(
-            Field::data(0, Detector::FLOOR),
+            Field::data(DATA_TERM, Detector::FLOOR),
             &geometry.spread(0.0, floor),
         );
         let scales = geometry.spread(0.0, |pixel| {
@@ -138,7 +144,7 @@ impl Weights {
                 scale(pixel)
             }
         });
-        emit(Kind::Scale.of_term(0).layer(0), &scales);
+        emit(Kind::Scale.of_term(DATA_TERM).layer(0), &scales);
         drop(data);
 
         let mut start = geometry.back_project(move |pixel| levels.values[pixel]);
@@ -153,22 +159,25 @@ impl Weights {
         drop(prior_scales);
         emit(
             Kind::StepFactor.field(),
-            &step_factors(model, rules, &start, scales)?,
+            &step_factors(model, &alpha2, rules, &start, scales)?,
         );
         Ok(())
     }
 }
 
-/// The largest stable step of each pixel, from a diagonal bound on Σ D*D / α² with the scaled operators.
+/// The largest stable step of each pixel, from a diagonal bound on Σ D*D / α² with the scaled
+/// operators.
 ///
-/// For any t > 0, H*WH is at most the diagonal |H|*W|H|t / t. With t the local variance that is tight.
+/// For any t > 0, H*WH is at most the diagonal |H|*W|H|t / t. With t the local variance that is
+/// tight.
 fn step_factors(
     model: &Model,
+    alpha2: &[f64],
     rules: Rules,
     start: &Grid,
     mut scales: Grid,
 ) -> Result<Grid, Invalid> {
-    let blur = match &model.terms[0].operator {
+    let blur = match &model.terms[DATA_TERM].operator {
         Operator::Convolution(convolution) => Operator::Convolution(convolution.absolute()?),
         other => other.clone(),
     };
@@ -202,8 +211,7 @@ fn step_factors(
             let of_data = f64::from(load.max(0.0) / guide(vertex));
             // Only now, when `scales` has gone.
             factors.resize(start.values.len(), 0.0);
-            let curvature = of_data / model.terms[0].variances().alpha2
-                + of_prior / model.terms[1].variances().alpha2;
+            let curvature = of_data / alpha2[0] + of_prior / alpha2[1];
             factors[vertex] = (lipschitz / curvature).sqrt() as f32;
         },
     );
@@ -250,14 +258,14 @@ mod tests {
         for _ in 0..300 {
             let paced = times(&x, Kind::StepFactor.field());
             let mut sum = Grid::filled(model.shape, 0.0);
-            for (index, term) in model.terms.iter().enumerate() {
+            for (index, (term, variances)) in model.split_terms().enumerate() {
                 let scale = Kind::Scale.of_term(index).layer(0);
                 let weigh = |rows: &Grid| times(&times(rows, scale), scale);
                 let pulls: Vec<Grid> = term.operator.forward(&paced).iter().map(weigh).collect();
                 let drift = term
                     .operator
                     .adjoint(&pulls, model.shape)
-                    .scaled(1.0 / term.variances().alpha2 / model.lipschitz());
+                    .scaled(1.0 / variances.alpha2 / model.lipschitz());
                 sum.values
                     .iter_mut()
                     .zip(drift.values)

@@ -1,4 +1,5 @@
-//! Zeiss LSM: a binary record of the axes and the voxel size. Each plane is followed by its thumbnail.
+//! Zeiss LSM: a binary record of the axes and the voxel size. Each plane is followed by its
+//! thumbnail.
 
 use super::{Series, planes_of};
 use crate::Coordinates;

@@ -13,8 +13,8 @@ use std::rc::Rc;
 use super::codec::Codec;
 use super::directory::Tiff;
 use super::page::{Layout, Page};
-use crate::Coordinates;
 use crate::error::{Decoded, Unreadable};
+use crate::{Coordinates, Remark};
 
 /// Reads a file that lies beside the one being read.
 pub(super) type Siblings<'a> = &'a dyn Fn(&str) -> Decoded<Vec<u8>>;
@@ -36,7 +36,8 @@ pub(super) struct Run {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Series {
     pub name: String,
-    /// The letter and length of each axis along the planes, slowest first. Q is an axis without a name.
+    /// The letter and length of each axis along the planes, slowest first. Q is an axis without a
+    /// name.
     pub stack: Vec<(char, usize)>,
     /// All axes, if the dialect states those within a page too.
     pub whole: Option<Vec<(char, usize)>>,
@@ -46,8 +47,8 @@ pub(super) struct Series {
     pub coordinates: Coordinates,
     /// The offset and the factor that turn stored numbers into values.
     pub calibration: Option<[f64; 2]>,
-    pub notes: Vec<String>,
-    pub doubts: Vec<String>,
+    pub notes: Vec<Remark>,
+    pub doubts: Vec<Remark>,
 }
 
 fn planes_of(stack: &[(char, usize)]) -> usize {
@@ -97,11 +98,12 @@ impl Series {
     /// Pages whose stated axes do not account for them.
     fn flat(pages: &[usize], dialect: &str) -> Self {
         let doubt = format!(
-            "its {dialect} axes do not fit its {} pages, which are taken as slices; name them with ‹axes›, as in Z5C2YX",
+            "its {dialect} axes do not fit its {} pages, which are taken as slices; name them \
+             with ‹axes›, as in Z5C2YX",
             pages.len()
         );
         Self {
-            doubts: vec![doubt],
+            doubts: vec![Remark::on_axes(doubt)],
             ..Self::of_pages(vec![('Z', pages.len())], pages)
         }
     }

@@ -1,4 +1,5 @@
-//! ScanImage: its settings as lines of MATLAB. Channels change fastest, then a slice's frames, slices and volumes.
+//! ScanImage: its settings as lines of MATLAB. Channels change fastest, then a slice's frames,
+//! slices and volumes.
 
 use super::{Series, value};
 use crate::tiff::directory::{DESCRIPTION, Tiff};
@@ -61,9 +62,9 @@ pub(super) fn describe(tiff: &Tiff) -> Option<Series> {
         &placed,
     );
     if flyback > 0 {
-        series.notes.push(format!(
-            "the {flyback} flyback frames of each volume are left out"
-        ));
+        series
+            .notes
+            .push(format!("the {flyback} flyback frames of each volume are left out").into());
     }
     Some(series)
 }

@@ -1,4 +1,5 @@
-//! tifffile's own description, such as `{"shape": [2, 5, 64, 64], "axes": "CZYX"}`, on each series' first page.
+//! tifffile's own description, such as `{"shape": [2, 5, 64, 64], "axes": "CZYX"}`, on each series'
+//! first page.
 
 use super::{Series, planes_of};
 use crate::error::Decoded;
@@ -43,8 +44,8 @@ fn parse(text: &str) -> Option<Stated> {
 }
 
 impl Stated {
-    /// Where no axes are named, only samples that lie together are colours. tifffile stores any three or four
-    /// slices as the planes of an RGB image.
+    /// Where no axes are named, only samples that lie together are colours. tifffile stores any
+    /// three or four slices as the planes of an RGB image.
     fn axes(&self, layout: Layout) -> Vec<(char, usize)> {
         if let Some(letters) = self.axes.as_ref().filter(|letters| letters.contains('X')) {
             return letters.chars().zip(self.shape.iter().copied()).collect();
@@ -96,10 +97,11 @@ pub(super) fn describe(tiff: &Tiff) -> Decoded<Vec<Series>> {
             Series::of_pages(stack, &pages[..planes])
         };
         if layout.is_planar && stated.axes.is_none() {
-            series.notes.push(format!(
-                "its {} planes have no name, and are taken as slices; if they are channels, say so with ‹axes›",
+            series.notes.push(crate::Remark::on_axes(format!(
+                "its {} planes have no name, and are taken as slices; if they are channels, say \
+                 so with ‹axes›",
                 layout.samples
-            ));
+            )));
         }
         found.push(Series {
             whole: Some(stated.axes(layout)),

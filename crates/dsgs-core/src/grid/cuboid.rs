@@ -9,7 +9,7 @@ use super::Shape;
 /// Rows are cut near this length, so that a step's scratch rows stay in the first-level cache.
 const SPAN_TARGET: usize = 640;
 
-/// No span of [`Region::spans`] is longer.
+/// No span of [`Cuboid::spans`] is longer.
 pub(crate) const MAX_SPAN: usize = SPAN_TARGET + 2 * NOISE_BLOCK;
 
 /// Consecutive points of one row.
@@ -22,14 +22,14 @@ pub struct Span {
 }
 
 impl Span {
-    /// The same points as a box.
-    pub fn region(self) -> Region {
-        Region::at(self.start, [1, 1, self.len])
+    /// The span's points as a box.
+    pub fn cuboid(self) -> Cuboid {
+        Cuboid::at(self.start, [1, 1, self.len])
     }
 
-    /// The part inside `region`, if any, and how many points come before it.
-    pub fn clip(self, region: Region) -> Option<(Span, usize)> {
-        let inside = self.region().intersect(region);
+    /// The part inside `cuboid`, if any, and how many points come before it.
+    pub fn clip(self, cuboid: Cuboid) -> Option<(Span, usize)> {
+        let inside = self.cuboid().intersect(cuboid);
         if inside.is_empty() {
             return None;
         }
@@ -46,14 +46,14 @@ impl Span {
 
 /// The points p with `low ≤ p < high` on every axis.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Region {
+pub struct Cuboid {
     /// The first point.
     pub low: [isize; 3],
     /// One past the last point.
     pub high: [isize; 3],
 }
 
-impl Region {
+impl Cuboid {
     /// The box with no points.
     pub(crate) const EMPTY: Self = Self {
         low: [0; 3],
@@ -245,7 +245,7 @@ mod tests {
         for left in [-70, 0, 5, 63] {
             for width in (0..3000).step_by(7) {
                 let mut next = left;
-                for span in Region::at([0, 0, left], [1, 1, width]).spans() {
+                for span in Cuboid::at([0, 0, left], [1, 1, width]).spans() {
                     assert!(span.start[2] == next && (1..=MAX_SPAN).contains(&span.len));
                     next += span.len as isize;
                 }

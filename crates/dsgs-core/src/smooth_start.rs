@@ -1,23 +1,26 @@
-//! What the data decide of an adaptive model before its chain runs: the prior's scales, and the starting point.
+//! What the data decide before a chain under a smooth prior runs: the prior's scales, and the
+//! starting point.
 
 use crate::grid::fill_gaps;
 use crate::operator::Response;
 use crate::potential::Scatter;
-use crate::potential::adaptive::{Adaptive, Contrast, ROUGHNESSES};
 use crate::potential::detector::Detector;
+use crate::potential::smooth::{Compression, Contrast, SCALES, SmoothField};
 use crate::{Field, Grid, Invalid, Operator, Potential, Problem, Shape, Term, UNBOUNDED, require};
 
 /// The knee, as a share of the mean level.
 const KNEE: f64 = 0.003;
 
-/// Under Poisson noise most scenes end between 0.1 and 0.5.
-const FIRST_ROUGHNESS: f64 = 0.35;
+/// The first guess at how neighbours differ in s under Poisson noise. Most scenes end between 0.1
+/// and 0.5.
+const FIRST_DIFFERENCE: f64 = 0.35;
 
-/// An entry that the data see less of than this share of the most starts from its neighbours' values.
+/// An entry that the data see less of than this share of the most starts from its neighbours'
+/// values.
 const LEAST_SEEN: f32 = 1e-3;
 
 /// A likelihood with its arrays.
-struct Evidence<'a> {
+struct Observation<'a> {
     term: &'a Term,
     scatter: Scatter,
     domain: Shape,
@@ -26,7 +29,7 @@ struct Evidence<'a> {
     floors: Option<&'a Grid>,
 }
 
-impl<'a> Evidence<'a> {
+impl<'a> Observation<'a> {
     fn of(problem: &'a Problem, index: usize) -> Option<Self> {
         let term = &problem.model.terms[index];
         let array = |layer| problem.array(Field::data(index, layer));
@@ -69,13 +72,7 @@ impl<'a> Evidence<'a> {
     }
 
     fn back_project(&self, value: impl Fn(usize) -> f32) -> Grid {
-        let mut sums = Grid::filled(self.domain, 0.0);
-        self.term.operator.adjoint_of(
-            self.domain,
-            |_, edge| value(edge),
-            |vertex, sum| sums.values[vertex] = sum,
-        );
-        sums
+        self.term.operator.gather(self.domain, value)
     }
 
     /// What each datum gets from an x of ones.
@@ -168,18 +165,25 @@ fn mean_slope(x: &Grid) -> f64 {
 /// What the data make of the prior, and where the chain starts.
 struct Start {
     contrast: Contrast,
-    roughness: f64,
+    /// About how much neighbours differ in the field s.
+    difference: f64,
     x: Grid,
 }
 
-fn start_on_counts(all: &[Evidence], shape: Shape) -> Result<Start, Invalid> {
-    let keeps_sign = |evidence: &Evidence| match &evidence.term.operator {
+fn start_on_counts(
+    all: &[Observation],
+    shape: Shape,
+    name: &str,
+    compression: Compression,
+) -> Result<Start, Invalid> {
+    let keeps_sign = |observation: &Observation| match &observation.term.operator {
         Operator::Convolution(blur) => blur.taps().values.iter().all(|&tap| tap >= 0.0),
         other => other.response() == Response::Average || matches!(other, Operator::Custom(_)),
     };
     require!(
         all.iter().all(keeps_sign),
-        "beside the adaptive prior, the operator of a poisson term can have no negative entry; set those to 0"
+        "beside the {name} prior, the operator of a poisson term can have no negative entry; set \
+         those to 0"
     );
     let first = &all[0];
     let gains = first.gains();
@@ -188,12 +192,22 @@ fn start_on_counts(all: &[Evidence], shape: Shape) -> Result<Start, Invalid> {
         level > 0.0 && level.is_finite(),
         "a Poisson term needs positive means, but its operator makes none of a positive x"
     );
-    let seen = |evidence: &Evidence| {
-        f64::from(evidence.back_project(|edge| evidence.exposure(edge)).max())
+    let seen = |observation: &Observation| {
+        f64::from(
+            observation
+                .back_project(|edge| observation.exposure(edge))
+                .max(),
+        )
     };
-    let contrast = Contrast::Relative {
-        knee: KNEE * level,
-        sensitivity: all.iter().map(seen).sum(),
+    let knee = KNEE * level;
+    let sensitivity = all.iter().map(seen).sum();
+    let contrast = match compression {
+        Compression::Logarithm => Contrast::Relative { knee, sensitivity },
+        Compression::FourthRoot => Contrast::Root {
+            level,
+            knee,
+            sensitivity,
+        },
     };
 
     // The scene's share of the counts, smoothed more where they are few.
@@ -205,51 +219,54 @@ fn start_on_counts(all: &[Evidence], shape: Shape) -> Result<Start, Invalid> {
         .for_each(|value| *value = value.max(0.0) + lift);
     Ok(Start {
         contrast,
-        roughness: FIRST_ROUGHNESS,
+        difference: FIRST_DIFFERENCE,
         x,
     })
 }
 
-fn start_on_readings(all: &[Evidence], shape: Shape) -> Start {
-    let precision = |evidence: &Evidence| match evidence.scatter {
-        Scatter::Gaussian { sigma } => evidence.term.operator.norm_squared() / (sigma * sigma),
+fn start_on_readings(all: &[Observation], shape: Shape) -> Start {
+    let precision = |observation: &Observation| match observation.scatter {
+        Scatter::Gaussian { sigma } => observation.term.operator.norm_squared() / (sigma * sigma),
         Scatter::Poisson => 0.0,
     };
     let precision: f64 = all.iter().map(precision).sum();
     let x = match all
         .iter()
-        .find(|evidence| evidence.term.operator.response() == Response::Average)
+        .find(|observation| observation.term.operator.response() == Response::Average)
     {
         Some(first) => first.smooth_image(first.gains(), |edge| first.datum(edge), shape, 2),
         None => Grid::filled(shape, 0.0),
     };
-    let roughness = mean_slope(&x)
+    let difference = mean_slope(&x)
         .max(0.25 / precision.sqrt())
-        .clamp(*ROUGHNESSES.start(), *ROUGHNESSES.end());
+        .clamp(*SCALES.start(), *SCALES.end());
     Start {
         contrast: Contrast::Absolute { precision },
-        roughness,
+        difference,
         x,
     }
 }
 
-/// Fits the adaptive prior of a problem to its likelihoods, and gives it its bounds and its starting point.
-pub fn fit_adaptive(problem: &mut Problem) -> Result<(), Invalid> {
-    let Some(&prior) = problem.model.adaptive() else {
+/// Fits the smooth prior of a problem to its likelihoods, and gives it its bounds and its starting
+/// point.
+pub fn fit_smooth_prior(problem: &mut Problem, compression: Compression) -> Result<(), Invalid> {
+    let Some(prior) = problem.model.smooth_prior() else {
         return Ok(());
     };
-    let all: Vec<Evidence> = (0..problem.model.terms.len())
-        .filter_map(|index| Evidence::of(problem, index))
+    let name = prior.name();
+    let shape = prior.field().shape;
+    let all: Vec<Observation> = (0..problem.model.terms.len())
+        .filter_map(|index| Observation::of(problem, index))
         .collect();
     require!(
         !all.is_empty(),
-        "the adaptive prior needs data; add a gaussian or a poisson term"
+        "the {name} prior needs data; add a gaussian or a poisson term"
     );
     let has_counts = all[0].scatter == Scatter::Poisson;
     require!(
         all.iter()
-            .all(|evidence| (evidence.scatter == Scatter::Poisson) == has_counts),
-        "beside the adaptive prior the data terms must be all gaussian or all poisson"
+            .all(|observation| (observation.scatter == Scatter::Poisson) == has_counts),
+        "beside the {name} prior the data terms must be all gaussian or all poisson"
     );
     let bounds = if has_counts {
         [0.0, f32::INFINITY]
@@ -258,30 +275,21 @@ pub fn fit_adaptive(problem: &mut Problem) -> Result<(), Invalid> {
     };
     require!(
         [UNBOUNDED, bounds].contains(&problem.model.bounds),
-        "under the adaptive prior x is non-negative for counts, and free for gaussian data; drop the constraint"
+        "under the {name} prior x is non-negative for counts, and free for gaussian data; drop \
+         the constraint"
     );
     let Start {
         contrast,
-        roughness,
+        difference,
         x,
     } = if has_counts {
-        start_on_counts(&all, prior.shape)?
+        start_on_counts(&all, shape, name, compression)?
     } else {
-        start_on_readings(&all, prior.shape)
-    };
-
-    let roughness = if prior.is_tuned {
-        roughness
-    } else {
-        prior.roughness
+        start_on_readings(&all, shape)
     };
     for term in &mut problem.model.terms {
-        if let Potential::Adaptive(prior) = &mut term.potential {
-            *prior = Adaptive {
-                contrast,
-                roughness,
-                ..*prior
-            };
+        if let Some(prior) = term.potential.smooth_prior() {
+            term.potential = prior.fitted(SmoothField { shape, contrast }, difference);
         }
     }
     problem.model.bounds = bounds;

@@ -1,27 +1,26 @@
-//! A microscope's PSF from its optics: the vectorial model of Richards and Wolf (1959), with the aberration that
-//! Gibson and Lanni (1991) give for a point below a coverslip. The dipole points every way. Lengths are in µm.
+//! A microscope's PSF from its optics: the vectorial model of Richards and Wolf (1959), with the
+//! aberration that Gibson and Lanni (1991) give for a point below a coverslip. The dipole points
+//! every way. Lengths are in µm.
 
-use std::f64::consts::{PI, TAU};
+mod pixels;
 
-use dsgs_core::{Grid, Invalid, Shape, require};
+use std::f64::consts::TAU;
+
+use dsgs_core::{Invalid, require};
 use num_complex::Complex64;
 
-use crate::Psf;
+pub use self::pixels::View;
 
 const COVERSLIP_INDEX: f64 = 1.515;
 
-/// Steps of the integral over the aperture.
+/// The least number of steps in the integral over the aperture.
 const ANGLES: usize = 1000;
 
 /// Radial samples in a wavelength over the numerical aperture.
 const RADIAL_SAMPLES: f64 = 40.0;
 
-/// The PSF reaches this many Airy radii across, at least, and this many depths of focus along the axis.
-const AIRY_RADII: f64 = 6.0;
-const FOCAL_DEPTHS: f64 = 3.0;
-
-/// The most points on each side of the centre.
-const MAX_HALF_SIDE: usize = 127;
+/// The light's phase may turn by at most this many radians from one angle to the next.
+const MOST_TURN: f64 = 2.0;
 
 /// Planes in a depth of focus, in the search for the brightest.
 const FOCUS_STEPS: f64 = 16.0;
@@ -40,11 +39,11 @@ pub struct Pinhole {
 pub struct Optics {
     /// The numerical aperture.
     pub aperture: f64,
-    /// That of the emitted light, in a vacuum.
+    /// The wavelength of the emitted light, in a vacuum.
     pub wavelength: f64,
-    /// The refractive index of the immersion,
+    /// The refractive index of the immersion.
     pub immersion: f64,
-    /// and that of the sample.
+    /// The refractive index of the sample.
     pub sample: f64,
     /// How far below the coverslip the point lies.
     pub depth: f64,
@@ -110,7 +109,8 @@ impl Optics {
         );
         require!(
             aperture >= 0.01 && aperture < immersion.min(COVERSLIP_INDEX),
-            "na is {aperture}, and must be from 0.01 to below the immersion's index of {immersion}, and the coverslip's of {COVERSLIP_INDEX}"
+            "na is {aperture}, and must be from 0.01 to below the immersion's index of \
+             {immersion}, and the coverslip's of {COVERSLIP_INDEX}"
         );
         let mut wavelengths =
             std::iter::once(self.wavelength).chain(self.pinhole.map(|pinhole| pinhole.excitation));
@@ -130,8 +130,8 @@ impl Optics {
         Ok(())
     }
 
-    /// Defocus counts from the paraxial focus.
-    fn rays(&self, wavelength: f64) -> Vec<Ray> {
+    /// Enough rays for points up to `distance` from the paraxial focus, from which defocus counts.
+    fn rays(&self, wavelength: f64, distance: f64) -> Vec<Ray> {
         let Self {
             immersion,
             sample,
@@ -140,7 +140,9 @@ impl Optics {
         } = *self;
         let glass = COVERSLIP_INDEX;
         let wavenumber = TAU / wavelength;
-        let step = libm::asin(self.aperture / immersion) / ANGLES as f64;
+        let widest = libm::asin(self.aperture / immersion);
+        let angles = ANGLES.max((wavenumber * immersion * distance * widest / MOST_TURN) as usize);
+        let step = widest / angles as f64;
         let ray = |index: usize| {
             let (sine, cosine) = libm::sincos((index as f64 + 0.5) * step);
             // n cos θ in each medium. Beyond the critical angle the sample's is imaginary.
@@ -173,12 +175,21 @@ impl Optics {
                 amplitudes: amplitudes.map(|amplitude| amplitude * wave),
             }
         };
-        (0..ANGLES).map(ray).collect()
+        (0..angles).map(ray).collect()
     }
 
     /// The intensity of one wavelength in each plane, out to `reach`.
     fn profiles(&self, wavelength: f64, planes: &[f64], reach: f64) -> Vec<Profile> {
-        let rays = self.rays(wavelength);
+        // A pinhole passes only the light near the focus.
+        let defocus = planes.iter().fold(0.0, |most, z| z.abs().max(most));
+        let rays = self.rays(
+            wavelength,
+            if self.pinhole.is_some() {
+                0.0
+            } else {
+                libm::hypot(defocus, reach)
+            },
+        );
         let step = wavelength / self.aperture / RADIAL_SAMPLES;
         let phases: Vec<Vec<Complex64>> = planes
             .iter()
@@ -214,7 +225,7 @@ impl Optics {
         profiles
     }
 
-    /// The same of the whole microscope.
+    /// The whole microscope's radial profile in each of these planes, out to `reach`.
     fn detected(&self, planes: &[f64], reach: f64) -> Vec<Profile> {
         let Some(Pinhole {
             excitation,
@@ -265,72 +276,5 @@ impl Optics {
         let lit = planes.iter().zip(self.detected(&planes, 0.0));
         lit.max_by(|a, b| a.1.values[0].total_cmp(&b.1.values[0]))
             .map_or(0.0, |(&z, _)| z)
-    }
-
-    /// The PSF on pixels of this size along y and x, in slices that are `z_step` apart or else in focus.
-    /// It is centred on its brightest slice, and reaches no further than `largest` has points.
-    pub fn psf(
-        &self,
-        z_step: Option<f64>,
-        pixel: [f64; 2],
-        largest: Option<Shape>,
-    ) -> Result<Psf, Invalid> {
-        self.check()?;
-        require!(
-            pixel
-                .iter()
-                .all(|size| (1e-3..=10.0).contains(&(size / self.airy_radius()))),
-            "pixels of {} µm do not suit optics that resolve {:.2} µm; give their size in the sample, not on the camera, with ‹pixel_size›",
-            pixel[1],
-            self.airy_radius()
-        );
-        let half_side = |axis: usize, length: f64, step: f64| {
-            let most = largest.map_or(MAX_HALF_SIDE, |shape| {
-                MAX_HALF_SIDE.min((shape[axis] - 1) / 2)
-            });
-            ((length / step).ceil() as usize).min(most)
-        };
-        let slices = z_step.map_or(0, |step| {
-            half_side(
-                0,
-                FOCAL_DEPTHS * self.focal_depth() + self.aberration() / 2.0,
-                step,
-            )
-        });
-        let step = z_step.unwrap_or(self.focal_depth() / FOCUS_STEPS);
-        let focus = self.focus(step);
-        let planes: Vec<f64> = (0..=2 * slices)
-            .map(|index| focus + (index as f64 - slices as f64) * step)
-            .collect();
-
-        // Out of focus the light fills a cone, which a pinhole cuts away.
-        let cone = slices as f64
-            * step
-            * libm::tan(libm::asin(self.aperture / self.immersion).min(PI / 4.0));
-        let radius = if self.pinhole.is_some() {
-            AIRY_RADII / 2.0 * self.airy_radius()
-        } else {
-            cone.max(AIRY_RADII * self.airy_radius())
-        };
-        let halves = [1, 2].map(|axis| half_side(axis, radius, pixel[axis - 1]));
-        let [down, across] = [0, 1].map(|axis| (halves[axis] as f64 + 0.5) * pixel[axis]);
-        let profiles = self.detected(&planes, libm::hypot(down, across));
-
-        // Each pixel is the mean of at least 3 × 3 points.
-        let parts = pixel.map(|size| ((4.0 * size / self.airy_radius()) as usize | 1).max(3));
-        let positions = |axis: usize, at: usize| {
-            (0..parts[axis]).map(move |part| {
-                (at as f64 - halves[axis] as f64 - 0.5 + (part as f64 + 0.5) / parts[axis] as f64)
-                    * pixel[axis]
-            })
-        };
-        Psf::new(Grid::from_fn(
-            [planes.len(), 2 * halves[0] + 1, 2 * halves[1] + 1],
-            |[z, y, x]| {
-                let points = positions(0, y)
-                    .flat_map(|y| positions(1, x).map(move |x| (y * y + x * x).sqrt()));
-                points.map(|radius| profiles[z].at(radius)).sum::<f64>() as f32
-            },
-        ))
     }
 }

@@ -16,8 +16,8 @@ const HEARTBEAT: u32 = 0;
 const CHUNK: u32 = 1;
 const LAST_CHUNK: u32 = 2;
 
-/// The frame that only shows its sender to be alive.
-pub(super) const HEARTBEAT_FRAME: [u8; HEADER_BYTES] = [0; HEADER_BYTES];
+/// The envelope that only shows its sender to be alive.
+pub(super) const HEARTBEAT_ENVELOPE: [u8; HEADER_BYTES] = [0; HEADER_BYTES];
 
 /// The bytes that go before the payload of `chunk`.
 pub(in crate::net) fn header(chunk: &Chunk) -> [u8; HEADER_BYTES] {
@@ -51,7 +51,7 @@ impl Header {
         };
         require!(
             is_in_range,
-            "it sent a malformed frame; install one release on all hosts"
+            "it sent a malformed envelope; install one release on all hosts"
         );
         Ok(Self {
             kind,
@@ -62,7 +62,8 @@ impl Header {
     }
 }
 
-/// Turns a stream of bytes into chunks, wherever the reads have cut it. It holds at most one frame.
+/// Turns a stream of bytes into chunks, wherever the reads have cut it. It holds at most one
+/// envelope.
 #[derive(Default)]
 pub(in crate::net) struct Decoder {
     /// The header whose payload is being gathered. Without one, a header is being gathered.
@@ -71,7 +72,8 @@ pub(in crate::net) struct Decoder {
 }
 
 impl Decoder {
-    /// Takes bytes from the front of `input` up to the end of the next chunk. `None` means that it has taken all.
+    /// Takes bytes from the front of `input` up to the end of the next chunk. `None` means that it
+    /// has taken all.
     pub fn next(&mut self, input: &mut &[u8]) -> Result<Option<Chunk>, Invalid> {
         loop {
             let wanted = self
@@ -164,8 +166,9 @@ mod tests {
             chunk(2, CHUNK_BYTES),
             chunk(3, 24),
         ];
-        let frame = |chunk: &Chunk| [&header(chunk), &chunk.payload[..], &HEARTBEAT_FRAME].concat();
-        let stream: Vec<u8> = chunks.iter().flat_map(frame).collect();
+        let envelope =
+            |chunk: &Chunk| [&header(chunk), &chunk.payload[..], &HEARTBEAT_ENVELOPE].concat();
+        let stream: Vec<u8> = chunks.iter().flat_map(envelope).collect();
         for read in [1, 7, 24, 29, 4096, stream.len()] {
             let mut decoder = Decoder::default();
             let mut found = Vec::new();

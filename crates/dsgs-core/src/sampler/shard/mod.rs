@@ -1,24 +1,27 @@
 //! One worker's part of the chain: its state, and the loop over its plan's steps.
 
+mod arrays;
+mod listed;
+
 use dsgs_kernels::Kernels;
+
+use self::listed::{receive_listed, send_listed};
 
 use super::edges::{EdgeRule, Edges, TermPart, TermSetup};
 use super::link::Link;
+use super::noise::NOTHING_UPCOMING;
 use super::storage::Storage;
 use super::sums::{Scored, Sums};
 use super::transition::{check_transition, edge_rule, vertex_rule};
 use super::vertices::{NonFinite, VertexRule, Vertices};
 use super::workspace::Workspace;
-use crate::estimate::{Estimates, Subject};
+use crate::estimate::{Estimates, Scene, Smoother, Subject};
 use crate::grid::Plane;
 use crate::plan::{Grain, Step};
 use crate::{
-    Chain, Field, Invalid, Kind, LinkError, Plan, Region, RegionSums, SampleError, Score,
-    ShardPlan, Span, Summing, Transition, require,
+    Chain, Cuboid, Field, Invalid, Kind, Parameter, Plan, RegionSums, SampleError, Score,
+    ShardPlan, Summing, Transition, require,
 };
-
-/// Listed values pass through a buffer of this length.
-const LIST_BUFFER: usize = 256;
 
 /// The steps of a round of `length` iterations.
 #[derive(Default)]
@@ -29,23 +32,31 @@ struct Round {
 
 /// One worker's part of the chain. A serial run is a single shard.
 ///
-/// Between rounds each entry of the chain's [state](crate::Role::State) has one owner. No round allocates.
+/// Between rounds each entry of the chain's [state](crate::Role::State) has one owner. No round
+/// allocates, but for planning one that is cut short to a new length.
 pub struct Shard {
     plan: Plan,
     rank: usize,
     part: ShardPlan,
     chain: Chain,
     iteration: u32,
+    /// The present values of the model's parameters.
+    parameters: Vec<f64>,
     storage: Storage,
     terms: Vec<TermPart>,
     edge_rules: Vec<Box<dyn EdgeRule>>,
     vertex_rule: Box<dyn VertexRule>,
     workspace: Workspace,
     estimates: Estimates,
+    /// Makes the reported scene, unless that is x itself.
+    smoother: Option<Smoother>,
+    /// The steps of a whole round.
     round: Round,
-    /// A server's first sends in a stretch of rounds,
+    /// The steps of the last round that was cut short.
+    short_round: Round,
+    /// A server's first sends in a stretch of rounds.
     opening: Vec<Step>,
-    /// and whether the last round has already sent what they would.
+    /// Whether the last round has already sent what `opening` would.
     has_sent_ahead: bool,
     sums: Sums,
 }
@@ -74,10 +85,10 @@ impl Shard {
             part: &part,
             index,
         });
-        let vertex_rule = vertex_rule(model, &part, &chain);
+        let vertex_rule = vertex_rule(model, &part, &chain)?;
         let subject = Subject {
             owned: if chain.transition == Transition::Mode {
-                Region::EMPTY
+                Cuboid::EMPTY
             } else {
                 part.owned
             },
@@ -98,17 +109,23 @@ impl Shard {
                 .collect(),
             edge_rules: setups
                 .map(|setup| edge_rule(setup, &chain, kernels))
-                .collect(),
+                .collect::<Result<_, _>>()?,
             workspace: Workspace::new(kernels, chain.seed, components),
+            smoother: part
+                .estimation
+                .smoothing
+                .map(|smoothing| Smoother::new(smoothing, model.domain(), kernels)),
             estimates: Estimates::new(subject, chain, kernels),
             round: Round {
                 length,
                 steps: plan.round(rank, length, Grain::Bands),
             },
+            short_round: Round::default(),
             sums: Sums::new(model, chain),
             opening: plan.opening(rank),
             has_sent_ahead: false,
             iteration: 0,
+            parameters: model.first_values(),
             vertex_rule,
             storage,
             plan,
@@ -123,88 +140,42 @@ impl Shard {
         self.iteration
     }
 
-    /// Takes up a chain after `iterations` iterations. Its [state](crate::Model::state_fields) is to be written.
+    /// Takes up a chain after `iterations` iterations. Its [state](crate::Model::state_fields) is
+    /// to be written.
     pub fn skip(&mut self, iterations: u32) {
         self.iteration = iterations;
         self.estimates.skip(iterations);
     }
 
-    /// From now on, each scored sample after the burn-in is also summed over a few blocks of `region`.
-    pub fn watch(&mut self, region: Region) {
-        self.sums.watch(region);
+    /// From now on, each scored sample after the burn-in is also summed over a few blocks of
+    /// `cuboid`.
+    pub fn watch(&mut self, cuboid: Cuboid) {
+        self.sums.watch(cuboid);
     }
 
-    /// From now on, each thinned sample is also summed over the regions whose [labels](Field::Labels) are to be written.
+    /// From now on, each thinned sample is also summed over the regions whose
+    /// [labels](Field::Labels) are to be written.
     pub fn sum_regions(&mut self, summing: Summing) {
         self.estimates
             .sum_regions(summing, self.plan.placement().round_length());
     }
 
-    /// Gives the adaptive prior a new roughness. Every worker must be given it at the same iteration.
-    pub fn set_roughness(&mut self, roughness: f64) {
-        self.edge_rules
-            .iter_mut()
-            .for_each(|rule| rule.set_roughness(roughness));
-        self.vertex_rule.set_roughness(roughness);
+    /// Gives the model's [parameters](crate::Model::parameters) new values. Every worker must get
+    /// them at the same iteration.
+    pub fn tune(&mut self, values: &[f64]) -> Result<(), Invalid> {
+        Parameter::check(&self.plan.model().parameters(), values)?;
+        self.parameters = values.into();
+        Ok(())
     }
 
-    /// This worker's share of the [tuning](crate::Tuning)'s surplus since the last call.
-    pub fn take_surplus(&mut self) -> Score {
-        self.sums.take_surplus()
+    /// This worker's share of each parameter's [tuning](crate::Tuning) sum, since the last call.
+    pub fn take_tuning_sums(&mut self) -> Vec<Score> {
+        self.sums.take_tuning()
     }
 
     /// What this worker holds.
     pub fn part(&self) -> &ShardPlan {
         &self.part
-    }
-
-    fn checked_layer(&mut self, field: Field) -> Result<(&mut Plane, usize), Invalid> {
-        self.storage
-            .layer(field)
-            .ok_or_else(|| Invalid(format!("the model has no array {field}")))
-    }
-
-    /// Stores `values` from point `first`, in C order, of the part of `field` that is needed here.
-    pub fn write(&mut self, field: Field, first: usize, mut values: &[f32]) -> Result<(), Invalid> {
-        if let Field::Tally(tally) = field {
-            return self.estimates.restore(tally, first, values);
-        }
-        let spans = spans_within(self.part.needs(field), first, values.len())?;
-        if let Field::Labels(layer) = field {
-            return self.estimates.load_labels(layer, first, values);
-        }
-        let (plane, layer) = self.checked_layer(field)?;
-        for span in spans {
-            plane
-                .row_mut(layer, span)
-                .copy_from_slice(&values[..span.len]);
-            values = &values[span.len..];
-        }
-        Ok(())
-    }
-
-    /// Fills `values` from point `first`, in C order, of the part of `field` that is owned here.
-    pub fn read(&mut self, field: Field, first: usize, values: &mut [f32]) -> Result<(), Invalid> {
-        if let Field::Tally(tally) = field {
-            values.copy_from_slice(self.estimates.memory(tally, first, values.len())?);
-            return Ok(());
-        }
-        let mut done = 0;
-        for span in spans_within(self.part.owns(field), first, values.len())? {
-            let out = &mut values[done..][..span.len];
-            if let Field::Estimate(estimate) = field
-                && self.chain.transition != Transition::Mode
-            {
-                let x = self.storage.vertices[Kind::X].row(0, span);
-                self.estimates
-                    .read(estimate, self.iteration, span, x, out)?;
-            } else {
-                let (plane, layer) = self.checked_layer(field)?;
-                out.copy_from_slice(plane.row(layer, span));
-            }
-            done += span.len;
-        }
-        Ok(())
     }
 
     /// Whether the next round must wait for [`Shard::judge`], for want of room for candidates.
@@ -231,12 +202,14 @@ impl Shard {
         self.estimates.samples()
     }
 
-    /// Its shares of the regions' sums in each thinned sample of the last round, if it has regions and owns any of x.
+    /// Its shares of the regions' sums in each thinned sample of the last round, if it has regions
+    /// and owns any of x.
     pub fn region_sums(&self) -> impl Iterator<Item = RegionSums<'_>> {
         self.estimates.region_sums()
     }
 
-    /// Runs one round, cut short if it would pass `until`. Every worker must be given the same `until`.
+    /// Runs one round, cut short if it would pass `until`. Every worker must be given the same
+    /// `until`.
     pub fn run_round(&mut self, until: u32, link: &mut dyn Link) -> Result<(), SampleError> {
         let length = self
             .plan
@@ -246,16 +219,25 @@ impl Shard {
         if length == 0 {
             return Ok(());
         }
-        if length != self.round.length {
-            self.round = Round {
+        // 1. Take the steps of a round of this length. They leave the shard meanwhile, since each
+        //    needs all of it.
+        let is_whole = length == self.round.length;
+        let mut round = std::mem::take(if is_whole {
+            &mut self.round
+        } else {
+            &mut self.short_round
+        });
+        if round.length != length {
+            round = Round {
                 length,
                 steps: self.plan.round(self.rank, length, Grain::Bands),
             };
         }
+        // 2. Clear the sums and the samples that the last round has reported.
         let iterations = self.iteration..self.iteration + length;
         self.sums.begin_round(iterations.clone());
         self.estimates.begin_round(iterations);
-        let round = std::mem::take(&mut self.round);
+        // 3. Run the steps.
         let opening = std::mem::take(&mut self.opening);
         let first = if self.has_sent_ahead {
             &[]
@@ -274,7 +256,11 @@ impl Shard {
             .chain(steps)
             .try_for_each(|step| self.run_step(step, link));
         self.opening = opening;
-        self.round = round;
+        if is_whole {
+            self.round = round;
+        } else {
+            self.short_round = round;
+        }
         self.iteration += length;
         outcome
     }
@@ -290,34 +276,35 @@ impl Shard {
             Step::Edges {
                 phase,
                 term,
-                region,
-            } => self.step_edges(term, region, self.iteration + phase),
-            Step::Vertices { phase, region } => {
+                cuboid,
+            } => self.step_edges(term, cuboid, self.iteration + phase),
+            Step::Vertices { phase, cuboid } => {
                 let iteration = self.iteration + phase;
-                self.step_vertices(region, iteration).map_err(|NonFinite| {
+                self.step_vertices(cuboid, iteration).map_err(|NonFinite| {
                     SampleError::NonFinite {
                         iteration: iteration + 1,
                     }
                 })?;
             }
-            Step::Drift { region } => self.compute_addends(region),
+            Step::Scene { phase, cuboid } => self.see_smoothed(cuboid, self.iteration + phase),
+            Step::Drift { cuboid } => self.compute_addends(cuboid),
             Step::Send {
                 peer,
                 field,
-                region,
+                cuboid,
             } => {
                 let (plane, layer) = self.planned_layer(field);
-                region
+                cuboid
                     .rows()
                     .try_for_each(|span| link.send(peer, plane.row(layer, span)))?;
             }
             Step::Receive {
                 peer,
                 field,
-                region,
+                cuboid,
             } => {
                 let (plane, layer) = self.planned_layer(field);
-                region
+                cuboid
                     .rows()
                     .try_for_each(|span| link.receive(peer, plane.row_mut(layer, span)))?;
             }
@@ -328,7 +315,7 @@ impl Shard {
                 ref indices,
             } => {
                 let (plane, layer) = self.planned_layer(field);
-                let values = plane.line_mut(layer, plane.region().len());
+                let values = plane.line_mut(layer, plane.cuboid().len());
                 if outgoing {
                     send_listed(link, peer, indices, values)?;
                 } else {
@@ -341,7 +328,7 @@ impl Shard {
         Ok(link.tend()?)
     }
 
-    fn step_edges(&mut self, term: usize, region: Region, iteration: u32) {
+    fn step_edges(&mut self, term: usize, cuboid: Cuboid, iteration: u32) {
         let shares = self.sums.at(iteration);
         let mut edges = Edges {
             iteration,
@@ -350,17 +337,20 @@ impl Shard {
             planes: &mut self.storage.terms[term],
             workspace: &mut self.workspace,
             score: shares.potential,
-            surplus: shares.surplus,
+            parameters: &self.parameters,
+            tuning: shares.tuning,
         };
-        self.edge_rules[term].step(&mut edges, region);
+        self.edge_rules[term].step(&mut edges, cuboid);
     }
 
-    fn step_vertices(&mut self, region: Region, iteration: u32) -> Result<(), NonFinite> {
-        self.sums.add_blocks(
-            iteration,
-            region.intersect(self.part.owned),
-            &self.storage.vertices[Kind::X],
-        );
+    fn step_vertices(&mut self, cuboid: Cuboid, iteration: u32) -> Result<(), NonFinite> {
+        if self.smoother.is_none() && self.chain.competes(iteration) {
+            for span in cuboid.rows() {
+                let scene = Scene::of_x(&self.storage.vertices[Kind::X], span);
+                self.sums.add_blocks(iteration, self.part.owned, scene);
+                self.estimates.see_candidate(iteration, scene);
+            }
+        }
         let shares = self.sums.at(iteration);
         let mut vertices = Vertices {
             iteration,
@@ -369,31 +359,54 @@ impl Shard {
             storage: &mut self.storage,
             workspace: &mut self.workspace,
             score: shares.potential,
-            surplus: shares.surplus,
+            parameters: &self.parameters,
+            tuning: shares.tuning,
         };
-        vertices.prepare_drift(region);
-        self.vertex_rule.prepare(&mut vertices, region);
-        for span in region.spans() {
-            self.estimates.before_step(
+        vertices.prepare_drift(cuboid);
+        self.vertex_rule.prepare(&mut vertices, cuboid);
+        for span in cuboid.spans() {
+            if self.smoother.is_some() {
+                self.vertex_rule
+                    .step(&mut vertices, span, NOTHING_UPCOMING)?;
+            } else {
+                self.vertex_rule.step(
+                    &mut vertices,
+                    span,
+                    self.estimates.upcoming(iteration, span),
+                )?;
+                self.estimates.see_kept(
+                    iteration,
+                    Scene::of_x(&vertices.storage.vertices[Kind::X], span),
+                );
+            }
+            self.estimates.add_to_thinned_mean(
                 iteration,
                 span,
-                vertices.storage.vertices[Kind::X].row(0, span),
-            );
-            self.vertex_rule.step(
-                &mut vertices,
-                span,
-                self.estimates.upcoming(iteration, span),
-            )?;
-            self.estimates.after_step(
-                iteration,
-                span,
-                vertices.storage.vertices[Kind::X].row(0, span),
+                &vertices.storage.vertices[Kind::X],
             );
         }
         Ok(())
     }
 
-    fn compute_addends(&mut self, region: Region) {
+    /// Shows the estimators the smoothed scene of the x that `iteration` starts from.
+    ///
+    /// The x that it makes cannot be smoothed yet, since the neighbours' part of that has not come.
+    fn see_smoothed(&mut self, cuboid: Cuboid, iteration: u32) {
+        let Some(smoother) = &mut self.smoother else {
+            return;
+        };
+        if iteration < self.chain.burn_in {
+            return;
+        }
+        for span in cuboid.spans() {
+            let scene = smoother.scene(&self.storage.vertices[Kind::X], span);
+            self.sums.add_blocks(iteration, self.part.owned, scene);
+            self.estimates.see_candidate(iteration, scene);
+            self.estimates.see_kept(iteration, scene);
+        }
+    }
+
+    fn compute_addends(&mut self, cuboid: Cuboid) {
         let mut vertices = Vertices {
             iteration: self.iteration,
             owned: self.part.owned,
@@ -401,58 +414,14 @@ impl Shard {
             storage: &mut self.storage,
             workspace: &mut self.workspace,
             score: None,
-            surplus: None,
+            parameters: &self.parameters,
+            tuning: None,
         };
-        vertices.prepare_drift(region);
-        for span in region.spans() {
+        vertices.prepare_drift(cuboid);
+        for span in cuboid.spans() {
             for (layer, terms) in self.part.addends.iter().enumerate() {
                 vertices.compute_addend(layer, terms.clone(), span);
             }
         }
     }
-}
-
-fn send_listed(
-    link: &mut dyn Link,
-    peer: usize,
-    indices: &[u32],
-    values: &[f32],
-) -> Result<(), LinkError> {
-    let mut buffer = [0.0; LIST_BUFFER];
-    for indices in indices.chunks(LIST_BUFFER) {
-        for (value, &index) in buffer.iter_mut().zip(indices) {
-            *value = values[index as usize];
-        }
-        link.send(peer, &buffer[..indices.len()])?;
-    }
-    Ok(())
-}
-
-fn receive_listed(
-    link: &mut dyn Link,
-    peer: usize,
-    indices: &[u32],
-    values: &mut [f32],
-) -> Result<(), LinkError> {
-    let mut buffer = [0.0; LIST_BUFFER];
-    for indices in indices.chunks(LIST_BUFFER) {
-        link.receive(peer, &mut buffer[..indices.len()])?;
-        for (&value, &index) in buffer.iter().zip(indices) {
-            values[index as usize] = value;
-        }
-    }
-    Ok(())
-}
-
-fn spans_within(
-    region: Region,
-    first: usize,
-    count: usize,
-) -> Result<impl Iterator<Item = Span>, Invalid> {
-    let held = region.len();
-    require!(
-        first <= held && count <= held - first,
-        "{count} values from {first} on pass the {held} held here"
-    );
-    Ok(region.spans_in(first, count))
 }

@@ -1,0 +1,117 @@
+//! How a parameter's sums move it.
+
+/// The first change of a scale's logarithm. It halves whenever the direction turns.
+const FIRST_MOVE: f64 = 0.3;
+
+/// A scale has not arrived if this many last moves all went one way, and were at least half the
+/// first.
+const RESTLESS_MOVES: usize = 4;
+
+/// What a parameter's sum means, and so how it moves the parameter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TuningRule {
+    /// The scale ε of a prior whose energy E depends on s / ε alone, where s is the field that it
+    /// holds smooth.
+    ///
+    /// On n points the prior's normaliser goes as εⁿ, so the slope of the log marginal likelihood
+    /// in ln ε is the posterior mean of s·∇E, less n. The sum of the squared velocities Σv² has the
+    /// mean n too. It stands in for n, since it rises and falls with s·∇E, which cancels most of
+    /// the noise and of the step's bias.
+    ///
+    /// The prior adds s·∇E to the sum, and the kinetic step takes away Σv². ε rises if the sum is
+    /// above 0, and else it falls.
+    Scale,
+}
+
+/// The way that a parameter moves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// To smaller values.
+    Falling,
+    /// To greater values.
+    Rising,
+}
+
+/// The change of a scale's logarithm after each of these sums.
+fn scale_moves(sums: &[i128]) -> Vec<f64> {
+    let mut size = FIRST_MOVE;
+    let mut moves = Vec::new();
+    for (index, &sum) in sums.iter().enumerate() {
+        let rises = sum > 0;
+        if index > 0 && rises != (sums[index - 1] > 0) {
+            size /= 2.0;
+        }
+        moves.push(if rises { size } else { -size });
+    }
+    moves
+}
+
+impl TuningRule {
+    pub(super) fn allows(self, value: f64) -> bool {
+        match self {
+            Self::Scale => value > 0.0 && value.is_finite(),
+        }
+    }
+
+    /// The factor from the model's value to that of a user who counts x in `unit`s.
+    pub(super) fn factor_for_user(self, unit: f64) -> f64 {
+        match self {
+            Self::Scale => unit,
+        }
+    }
+
+    /// The value after each period, of a parameter that began at `first` and had these sums.
+    pub(super) fn values(self, first: f64, sums: &[i128]) -> Vec<f64> {
+        match self {
+            Self::Scale => {
+                let mut change = 0.0;
+                let value = |step: f64| {
+                    change += step;
+                    first * libm::exp(change)
+                };
+                scale_moves(sums).into_iter().map(value).collect()
+            }
+        }
+    }
+
+    /// The way that a parameter with these sums was going, if it had not arrived.
+    pub(super) fn unfinished(self, sums: &[i128]) -> Option<Direction> {
+        match self {
+            Self::Scale => {
+                let moves = scale_moves(sums);
+                let last = moves.last_chunk::<RESTLESS_MOVES>()?;
+                if last.iter().any(|&step| step != last[0]) || last[0].abs() < FIRST_MOVE / 2.0 {
+                    return None;
+                }
+                Some(if last[0] > 0.0 {
+                    Direction::Rising
+                } else {
+                    Direction::Falling
+                })
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_scale_follows_the_sign_in_steps_that_halve_at_each_turn() {
+        assert_eq!(
+            scale_moves(&[5, 1, 0, -7, 2]),
+            [0.3, 0.3, -0.15, -0.15, 0.075]
+        );
+    }
+
+    #[test]
+    fn four_last_moves_one_way_are_restless_unless_they_are_small() {
+        assert_eq!(
+            TuningRule::Scale.unfinished(&[-1, 1, 1, 1, 1]),
+            Some(Direction::Rising)
+        );
+        assert_eq!(TuningRule::Scale.unfinished(&[-1, -1, 1, 1, 1]), None);
+        assert_eq!(TuningRule::Scale.unfinished(&[1, -1, 1, 1, 1, 1]), None);
+    }
+}
