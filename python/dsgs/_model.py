@@ -25,12 +25,14 @@ class Term:
         potential: g. It is "gaussian" with `data` and `sigma`, "poisson" with `data`, "l1" or "l21"
             with `weight`, or "adaptive".
         data: What was observed. NaN marks a missing value.
-        sigma: The standard deviation of Gaussian noise.
-        weight: The factor on a norm.
+        sigma: The standard deviation of Gaussian noise, in the units of `data`.
+        weight: The factor on a norm, for each unit of Dx.
         group: For "l21", how many consecutive rows are one vector. A gradient's are its axes.
-        roughness: Of the adaptive prior. By default the data choose it.
+        roughness: How much neighbours differ under the adaptive prior: as a share of their level, or
+            beside Gaussian terms in the units of x. By default the data choose it.
         psf: The weights of a convolution, which are scaled to sum 1.
-        alpha2: The coupling variance. Smaller is nearer the true posterior, and mixes more slowly.
+        alpha2: The coupling variance, in squared units of Dx. Smaller is nearer the true posterior,
+            and mixes more slowly.
         beta2: The augmentation variance, by default `alpha2`.
     """
 
@@ -55,8 +57,8 @@ class Model:
     """A posterior that is the product of its terms.
 
     Attributes:
-        shape: That of x, with one to three axes.
-        terms: The likelihoods and the priors, data first.
+        shape: The shape of x, with one to three axes.
+        terms: The likelihoods and the priors, in any order.
         constraint: "none", "nonnegative", or the least and the greatest value of each entry of x.
     """
 

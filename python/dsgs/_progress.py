@@ -15,7 +15,7 @@ class Progress:
 
     Attributes:
         stage: "preparing", "sampling", "finding the mode" or "finishing".
-        frame: The frame under way, such as "channel 2"; empty if there is only one.
+        frame: The frame under way, such as "channel 2", counted from 0; empty if there is only one.
         iteration: The iterations that this stage has made. After the loss of a worker this goes back.
         iterations: The most that it will make; 0 in a stage without iterations.
     """

@@ -42,7 +42,7 @@ class Result:
         map: With `map=True`, the posterior's mode.
         samples: With `save_samples=True`, the thinned samples along a new first axis, mapped from disk.
         regions: With `regions`, a structured array of the sums over them. It has a row for each frame and
-            label, with the fields frame, label, pixels, mean, sd, lower, upper and ess.
+            label, with the fields frame, label, pixels, mean, sd, lower, upper, ess and psf_shift.
         warnings: Each reason to use the result with care.
         summary: The content of summary.json: settings, checks and cost.
         preview: A PNG picture of the observation, the mean and its uncertainty.

@@ -62,6 +62,7 @@ class SampleKeywords(ResumeKeywords, total=False):
 
 class RestoreKeywords(SampleKeywords, total=False):
     boundary: Literal["open", "full"] | None
+    psf_error: float | str | None
     noise: str | None
     mask: Source | None
     upsample: int | None
@@ -78,6 +79,7 @@ class RestoreKeywords(SampleKeywords, total=False):
     exposure: Source | None
     prior: Literal["adaptive", "tv"] | None
     roughness: float | Auto | None
+    resolution: float | str | None
     kappa: float | Auto | None
     alpha2: float | Sequence[float] | None
     beta2: float | Sequence[float] | None

@@ -42,8 +42,8 @@ class Messages:
             self._display.clear()
             warnings.warn(text, DsgsWarning, stacklevel=_level_of_caller())
 
-    def pass_on_log(self) -> None:
-        for line in _native.take_log():
+    def pass_on_log(self, running: _native.Running) -> None:
+        for line in running.take_log():
             if line["is_warning"]:
                 self.warn(line["text"])
             else:
@@ -52,23 +52,22 @@ class Messages:
 
 def see_through(start: Callable[[], _native.Running], display: Display) -> dict[str, Any]:
     """Starts a run and returns its outcome. However this ends, nothing of the run is left running."""
-    _native.start_log()
     messages = Messages(display)
     running = start()
     try:
         shown = None
         while not running.wait(POLL_MILLISECONDS):
-            messages.pass_on_log()
+            messages.pass_on_log(running)
             progress = Progress(**running.progress())
             if progress != shown:
                 display.show(progress)
                 shown = progress
-        messages.pass_on_log()
+        messages.pass_on_log(running)
         outcome = running.finish()
     finally:
         running.abandon()
         display.clear()
-        for line in _native.take_log():
+        for line in running.take_log():
             logger.info("%s", line["text"])
     if "summary" in outcome:
         for warning in json.loads(outcome["summary"])["warnings"]:

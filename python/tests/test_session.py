@@ -109,3 +109,24 @@ def test_the_installed_program_saves_on_ctrl_c_and_tells_bad_input():
         "resume with: dsgs-orchestrate resume dsgs-out --mode spmd --workers 2\n"
     )
     assert len(workers) == 2 and not any(worker.is_running() for worker in workers)
+
+
+def test_two_runs_at_once_each_get_their_own_log(image, tmp_path, caplog):
+    caplog.set_level("INFO", "dsgs")
+    both_running = threading.Barrier(2, timeout=60)
+
+    def restore(name):
+        np.save(tmp_path / f"{name}.npy", image)
+        waits = iter([both_running.wait])
+        slow = {"mode": "spmd", "workers": 2, "halo": "paper", "latency": "5ms", "iterations": 60}
+        dsgs.restore(tmp_path / f"{name}.npy", progress=lambda _: next(waits, int)(), **slow)
+
+    threads = [threading.Thread(target=restore, args=[name], name=name) for name in ["first", "second"]]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    for name in ["first", "second"]:
+        lines = [record.getMessage() for record in caplog.records if record.threadName == name]
+        assert [f"{name}.npy" in line for line in lines if line.startswith("restoring")] == [True]
+        assert sum(line.startswith("running on") for line in lines) == 1
