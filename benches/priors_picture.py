@@ -43,7 +43,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.save(folder / "x.npy", panels["truth"])
-        subprocess.run([program, "simulate", folder / "x.npy", *PSF, "--out", folder / "y.npy"], check=True)
+        subprocess.run(
+            [program, "simulate", folder / "x.npy", *PSF, "--subpixels", "3", "--out", folder / "y.npy"],
+            check=True,
+        )
         panels["data"] = np.load(folder / "y.npy")
         for prior, title in (("tv", "total variation"), ("adaptive", "adaptive prior")):
             flags = [*PSF, "--prior", prior, "--truth", str(folder / "x.npy"), "--out", str(folder / prior)]

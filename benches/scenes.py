@@ -1,116 +1,87 @@
-"""Prints the table of docs/intervals.md: each prior against a Richardson-Lucy that the truth stops.
+"""Prints the table of docs/intervals.md: dsgs against a Richardson-Lucy that the truth stops and smooths.
 
-Usage: scenes.py PROGRAM SCENE.npy...
-
-Each scene is at least 108 pixels a side. It is observed at three light levels, through a Gaussian PSF.
+Usage: scenes.py PROGRAM
 """
 
 from __future__ import annotations
 
-import json
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from fine_scenes import Array, Case, camera_psf, cases, kinds, smoothed
 from scipy.signal import fftconvolve
 
-Array = NDArray[np.float64]
-SIDE = 96
-PEAKS = (5, 100, 5000)
-SIGMAS = (1, 1.5, 2)
-
-# A scene whose mean is under this share of its peak is mostly dark, and gets ten times the light.
-DARK_SHARE = 0.03
-
-
-class Case(NamedTuple):
-    counts: Array
-    psf: Array
-    truth: Array
+# Each setting is judged against the truth that it claims to show.
+SETTINGS = {"": "stated_truth", "--resolution pixel": "pixel_truth", "--prior tv": "pixel_truth"}
+SIDE_BY_SIDE = 2
 
 
 class Scores(NamedTuple):
     lead: float
     coverage: float
-    samples_per_second: float
 
 
 def snr(truth: Array, estimate: Array) -> float:
     return float(10 * np.log10((truth**2).sum() / ((truth - estimate) ** 2).sum()))
 
 
-def observe(scene: Array, peak: float, sigma: float) -> Case:
-    reach = int(np.ceil(3 * sigma))
-    profile = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    psf = np.outer(profile, profile) / profile.sum() ** 2
-    wide = scene[: SIDE + 2 * reach, : SIDE + 2 * reach]
-    wide = wide * peak / wide.max()
-    means = np.maximum(fftconvolve(wide, psf, "valid"), 0)
-    return Case(np.random.default_rng(1).poisson(means).astype(float), psf, wide[reach:-reach, reach:-reach])
-
-
-def cases(paths: list[str]) -> Iterator[Case]:
-    for index, path in enumerate(paths):
-        scene = np.load(path).astype(float)
-        boost = 10 if scene.mean() < DARK_SHARE * scene.max() else 1
-        for level, peak in enumerate(PEAKS):
-            yield observe(scene, boost * peak, SIGMAS[(index + level) % len(SIGMAS)])
-
-
-def best_richardson_lucy(case: Case) -> float:
-    reach = len(case.psf) // 2
-    seen = fftconvolve(np.ones_like(case.counts), case.psf)
-    x = np.full(seen.shape, case.counts.mean())
+def best_richardson_lucy(counts: Array, psf: Array, truth: Array) -> float:
+    reach = len(psf) // 2
+    frame = np.s_[reach:-reach, reach:-reach]
+    seen = fftconvolve(np.ones_like(counts), psf)
+    x = np.full(seen.shape, counts.mean())
     scores = [-np.inf]
     while len(scores) < min(2 * int(np.argmax(scores)) + 22, 1500):
-        ratios = case.counts / np.maximum(fftconvolve(x, case.psf, "valid"), 1e-12)
-        x = x * fftconvolve(ratios, case.psf).clip(0) / seen
-        scores.append(snr(case.truth, x[reach:-reach, reach:-reach]))
+        ratios = counts / np.maximum(fftconvolve(x, psf, "valid"), 1e-12)
+        x = x * fftconvolve(ratios, psf).clip(0) / seen
+        once = smoothed(x)
+        scores.append(max(snr(truth, estimate[frame]) for estimate in (x, once, smoothed(once))))
     return max(scores)
 
 
-def score(program: str, prior: str, case: Case, baseline: float) -> Scores:
+@contextmanager
+def restored(program: str, counts: Array, flags: str, **arrays: Array) -> Iterator[Path]:
+    """The folder of a run. Each of the arrays is the file of the flag with its name."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        np.save(folder / "y.npy", case.counts)
-        np.save(folder / "psf.npy", case.psf)
-        flags = [
-            "--psf",
-            str(folder / "psf.npy"),
-            "--prior",
-            prior,
-            "--workers",
-            "1",
-            "--out",
-            str(folder / "out"),
-        ]
-        subprocess.run([program, str(folder / "y.npy"), *flags], check=True, capture_output=True)
-        mean, lower, upper = (np.load(folder / f"out/{array}.npy") for array in ("mean", "lower", "upper"))
-        summary = json.loads((folder / "out/summary.json").read_text())
-    seconds = summary["timing"]["seconds_per_iteration"] * summary["parameters"]["iterations"]
-    coverage = float(np.mean((lower <= case.truth) & (case.truth <= upper)))
-    return Scores(snr(case.truth, mean) - baseline, coverage, summary["diagnostics"]["ess_median"] / seconds)
+        np.save(folder / "counts.npy", counts)
+        command = [program, f"{folder}/counts.npy", "--workers=1", f"--out={folder}/out", *flags.split()]
+        for flag, array in arrays.items():
+            np.save(folder / f"{flag}.npy", array)
+            command.append(f"--{flag}={folder}/{flag}.npy")
+        subprocess.run(command, check=True, capture_output=True)
+        yield folder / "out"
+
+
+def score(program: str, flags: str, case: Case) -> Scores:
+    truth = getattr(case, SETTINGS[flags])
+    psf = camera_psf(case.sigma)
+    with restored(program, case.counts, flags, psf=psf) as out:
+        mean, lower, upper = (np.load(out / f"{array}.npy") for array in ("mean", "lower", "upper"))
+    lead = snr(truth, mean) - best_richardson_lucy(case.counts, psf, truth)
+    return Scores(lead, float(np.mean((lower <= truth) & (truth <= upper))))
 
 
 def main() -> None:
-    program, *paths = sys.argv[1:]
-    found: dict[str, list[Scores]] = {"adaptive": [], "tv": []}
-    for case in cases(paths):
-        baseline = best_richardson_lucy(case)
-        for prior, scores in found.items():
-            scores.append(score(program, prior, case, baseline))
-    tv_rates = np.array([scores.samples_per_second for scores in found["tv"]])
-    for prior, scores in found.items():
-        leads, coverages, rates = np.array(scores).T
-        print(
-            f"| `{prior}` | {leads.mean():+.2f} | {leads.min():+.1f} | {np.median(coverages):.2f} "
-            f"| {np.quantile(coverages, 0.1):.2f} | {np.median(rates / tv_rates):.1f} |"
-        )
+    with ThreadPoolExecutor(SIDE_BY_SIDE) as pool:
+        for flags in SETTINGS:
+            label = f"`{flags}`" if flags else "None"
+            for kind, scenes in kinds().items():
+                found = pool.map(partial(score, sys.argv[1], flags), cases(scenes))
+                leads, coverages = np.array(list(found)).T
+                print(
+                    f"| {label} | {kind} | {leads.mean():+.1f} | {leads.min():+.1f} "
+                    f"| {np.median(coverages):.2f} | {np.quantile(coverages, 0.1):.2f} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":
