@@ -167,7 +167,12 @@ impl Advice<'_> {
                 return format!("{misfit}; check the model's operators, its noise and its weights");
             }
         };
-        format!("{misfit}; check the PSF and the noise (‹gain› or ‹noise›){looser}")
+        let of_volume = if self.checked.model.shape[0] > 1 {
+            "; a widefield PSF often fits only with a lower na than the nominal one"
+        } else {
+            ""
+        };
+        format!("{misfit}; check the PSF and the noise (‹gain› or ‹noise›){looser}{of_volume}")
     }
 }
 
