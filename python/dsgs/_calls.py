@@ -46,8 +46,13 @@ def restore(
     Args:
         image: Raw readings of any real type, or a file, or a list of files. NaN marks a missing pixel.
         psf: The blur: an array, a file, "gaussian:1.5" with its sigma in pixels, or
-            "widefield:na=1.4,wavelength=520nm". A list has one for each channel. A PSF with depth
-            makes a stack of slices a volume.
+            "widefield:na=1.4,wavelength=520nm". "stars" takes it from the image's own point sources,
+            and "stars:beads.tif" from those of a file. A list has one for each channel. A PSF with
+            depth makes a stack of slices a volume.
+        sources: Point sources to measure, which go to `Result.sources`. "auto" finds them. A list is
+            a file, a table of astropy or pandas, or a dictionary, with the columns y, x and perhaps
+            z in pixels from 0, or ra and dec in degrees; or an array with a row (y, x) or (z, y, x)
+            for each.
         psf_error: The standard error of the PSF's width, as a share such as 0.1 or "10%". It widens
             the intervals of `regions`. The default is 0.
 

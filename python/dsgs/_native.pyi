@@ -22,7 +22,7 @@ class Running:
         """Cancels the work, if it has not been finished, and waits for its end."""
 
     def finish(self) -> dict[str, Any]:
-        """Waits for the end. A run gives `arrays`, `regions`, `summary` and `text`."""
+        """Waits for the end. A run gives `arrays`, `regions`, `sources`, `summary` and `text`."""
 
 def restore(keywords: dict[str, Any], command: str) -> Running: ...
 def sample(model: object, keywords: dict[str, Any], command: str) -> Running: ...

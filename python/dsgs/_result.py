@@ -15,11 +15,10 @@ from ._types import PathLike
 Array = NDArray[np.float32]
 
 
-def _records(columns: dict[str, NDArray[Any]]) -> NDArray[np.void] | None:
-    count = len(columns["label"])
-    if count == 0:
-        return None
-    records = np.empty(count, [(name, column.dtype) for name, column in columns.items()])
+def _records(given: dict[str, Any]) -> NDArray[np.void]:
+    """A structured array of these columns. Those that come as lists hold text."""
+    columns = {name: np.array(cells, str) if isinstance(cells, list) else cells for name, cells in given.items()}
+    records = np.empty(len(columns["frame"]), [(name, column.dtype) for name, column in columns.items()])
     for name, column in columns.items():
         records[name] = column
     return records
@@ -43,6 +42,11 @@ class Result:
         samples: With `save_samples=True`, the thinned samples along a new first axis, mapped from disk.
         regions: With `regions`, a structured array of the sums over them. It has a row for each frame and
             label, with the fields frame, label, pixels, mean, sd, lower, upper, ess and psf_shift.
+        sources: With `sources`, a structured array that `astropy.table.Table` and `pandas.DataFrame` take.
+            It has a row for each frame and source, with the fields frame, source, flux, flux_sd,
+            flux_lower, flux_upper, y, y_sd, x, x_sd, width, ess and flags. Positions are in the image's
+            pixels from 0. A volume adds z and z_sd, and a FITS header ra and dec in degrees.
+        diffuse: With `sources`, the mean of all other light. The arrays above hold the sources too.
         warnings: Each reason to use the result with care.
         summary: The content of summary.json: settings, checks and cost.
         preview: A PNG picture of the observation, the mean and its uncertainty.
@@ -61,7 +65,10 @@ class Result:
         self.map: Array | None = arrays.get("map")
         samples = folder.path / "samples.npy"
         self.samples: Array | None = np.load(samples, mmap_mode="r") if outcome["has_samples"] else None
-        self.regions = _records(outcome["regions"])
+        regions = _records(outcome["regions"])
+        self.regions = regions if len(regions) else None
+        self.diffuse: Array | None = arrays.get("diffuse")
+        self.sources = None if self.diffuse is None else _records(outcome["sources"])
         self.summary: dict[str, Any] = json.loads(outcome["summary"])
         self.warnings: list[str] = list(self.summary["warnings"])
         self.preview = (folder.path / "preview.png").read_bytes()

@@ -1,7 +1,7 @@
 """The keywords of each call, for type checkers and editors. Each is a flag's name, with underscores."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from typing import Literal, TypeAlias, TypedDict
 
@@ -80,6 +80,7 @@ class RestoreKeywords(SampleKeywords, total=False):
     prior: Literal["adaptive", "tv"] | None
     roughness: float | Auto | None
     resolution: float | str | None
+    sources: PathLike | Mapping[str, ArrayLike] | ArrayLike | None
     kappa: float | Auto | None
     alpha2: float | Sequence[float] | None
     beta2: float | Sequence[float] | None

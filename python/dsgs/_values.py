@@ -84,6 +84,32 @@ def psfs(value: object) -> list[object]:
     return [one(value)]
 
 
+def column_name(name: object, column: object) -> str:
+    """With its unit in brackets, if astropy gave it one."""
+    unit = getattr(column, "unit", None)
+    return f"{name} [{unit}]" if unit else str(name)
+
+
+def sources(value: Any) -> object:
+    """The word auto, a path, or the columns of numbers in a table or in astropy's coordinates."""
+    if is_path(value):
+        return "auto" if value == "auto" else path("sources", value)
+    if hasattr(value, "transform_to"):
+        return {"ra": np.ravel(value.icrs.ra.deg).tolist(), "dec": np.ravel(value.icrs.dec.deg).tolist()}
+    names = value.keys() if hasattr(value, "keys") else getattr(getattr(value, "dtype", None), "names", None)
+    if names is None:
+        rows = array("sources", value, np.float64)
+        if rows.ndim != 2 or rows.shape[1] > 3:
+            raise ValueError(f"`sources` has the shape {rows.shape}; give a row (y, x) or (z, y, x) for each")
+        return dict(zip("zyx"[-rows.shape[1] :], rows.T.tolist(), strict=True))
+    columns = {column_name(name, value[name]): value[name] for name in names}
+    return {
+        name: array("sources", column, np.float64).tolist()
+        for name, column in columns.items()
+        if np.ndim(column) == 1 and np.asarray(column).dtype.kind in "iuf"
+    }
+
+
 def number(value: numbers.Real) -> str:
     """With every digit, so that the run has the bits of the command line's."""
     if isinstance(value, numbers.Integral):
@@ -124,6 +150,8 @@ def native(name: str, value: object) -> object:
         return plain(name, value)
     if name in ARRAYS | EXACT_ARRAYS | LEVELS:
         return source(name, value)
+    if name == "sources":
+        return sources(value)
     if name in PATHS:
         return path(name, value)
     return psfs(value) if name == "psf" else plain(name, value)

@@ -1,9 +1,9 @@
 //! From keywords to the library's settings.
 
 use dsgs::bindings::text;
-use dsgs::{Boundary, Imaging, Level, Mode, Options, Psf, Split, Transport, Workers};
+use dsgs::{Boundary, Imaging, Level, Mode, Options, Psf, Sources, Split, Transport, Workers};
 use pyo3::prelude::*;
-use pyo3::types::PyString;
+use pyo3::types::{PyDict, PyString};
 
 use crate::caller::caller;
 use crate::keywords::{Keywords, parsed, source};
@@ -37,6 +37,24 @@ fn level(keywords: &Keywords, name: &'static str) -> PyResult<Option<Level>> {
         Ok(given) => text::level(&given),
         Err(_) => Level::Map(source(name, &value)?),
     }))
+}
+
+/// "auto", a path, or a dictionary of columns.
+fn sources(keywords: &Keywords) -> PyResult<Option<Sources>> {
+let Some(value) = keywords.take("sources")? else {
+return Ok(None);
+};
+if let Ok(text) = value.extract::<String>() {
+return Ok(Some(text.as_str().into()));
+}
+let Ok(table) = value.cast::<PyDict>() else {
+return Ok(Some(value.extract::<std::path::PathBuf>()?.into()));
+};
+let mut columns = Vec::new();
+for (name, values) in table {
+columns.push((name.extract::<String>()?, values.extract::<Vec<f64>>()?));
+}
+Ok(Some(Sources::from_columns(columns)))
 }
 
 /// Numbers between commas.
@@ -99,7 +117,8 @@ pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
     imaging.prior = keywords.parsed("prior", text::prior)?;
     imaging.roughness = keywords.parsed("roughness", text::positive_or_auto)?;
     imaging.resolution = keywords.parsed("resolution", text::resolution)?;
-    imaging.kappa = keywords.parsed("kappa", text::positive_or_auto)?;
+    imaging.sources = sources(keywords)?;
+imaging.kappa = keywords.parsed("kappa", text::positive_or_auto)?;
     imaging.alpha2 = numbers(keywords, "alpha2", text::positive)?;
     imaging.beta2 = numbers(keywords, "beta2", text::non_negative)?;
     Ok(imaging)

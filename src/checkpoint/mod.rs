@@ -22,7 +22,7 @@ pub use cadence::Cadence;
 pub(crate) use mode::FoundMode;
 pub(crate) use samples::SampleLog;
 pub(crate) use settings::Settings;
-pub(crate) use state::{ChainRecord, Mark, SavedState};
+pub(crate) use state::{ChainRecord, Mark, SavedState, SeriesOf};
 pub(crate) use task::{StoredFrame, StoredTask};
 
 use crate::error::{Error, Result};

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use dsgs_core::{Field, Model, SumSeries, require};
+use dsgs_core::{Field, Model, Sources, SumSeries, require};
 use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
 
@@ -47,6 +47,8 @@ pub(crate) struct SavedState<'a> {
     pub record: ChainRecord,
     /// There if the frame has regions, and the chain has summed any sample.
     pub region_sums: Option<SumSeries>,
+    /// There if the frame has sources, and the chain has kept any sample.
+    pub source_samples: Option<SumSeries>,
 }
 
 impl Arrays for SavedState<'_> {
@@ -67,8 +69,21 @@ impl Arrays for SavedState<'_> {
     }
 }
 
-fn region_section(name: &str) -> String {
-    format!("regions.{name}")
+/// What a set of series is of.
+#[derive(Clone, Copy)]
+pub(crate) enum SeriesOf {
+    Regions,
+    Sources,
+}
+
+impl SeriesOf {
+    /// The section with one array of their memory.
+    fn section(self, name: &str) -> String {
+        match self {
+            Self::Regions => format!("regions.{name}"),
+            Self::Sources => format!("sources.{name}"),
+        }
+    }
 }
 
 /// A state that is being written. It keeps the disk's first error for `commit`, so that its arrays
@@ -93,11 +108,11 @@ impl StateWriter {
         );
     }
 
-    /// Writes what is remembered of the sums over regions.
-    pub fn put_region_sums(&mut self, series: &mut SumSeries) {
+    /// Writes what is remembered of some series.
+    pub fn put_series(&mut self, of: SeriesOf, series: &mut SumSeries) {
         if series.count() > 0 {
             series.save(|name, bytes| {
-                self.put_bytes(&region_section(name), bytes.len() as u64, 0, bytes)
+                self.put_bytes(&of.section(name), bytes.len() as u64, 0, bytes)
             });
         }
     }
@@ -174,20 +189,23 @@ impl Store {
                 path.display()
             );
         }
-        let mut region_sums = None;
-        if let Some(summing) = frame.summing().filter(|_| chain.kept(iteration) > 0) {
+        let series = |of: SeriesOf, count: u32| -> Result<Option<SumSeries>> {
+            if count == 0 || chain.kept(iteration) == 0 {
+                return Ok(None);
+            }
             let read = |name: &str, bytes: &mut [u8]| -> Result<()> {
-                Ok(archive.get(&region_section(name), 0, bytes)?)
+                Ok(archive.get(&of.section(name), 0, bytes)?)
             };
-            region_sums = Some(SumSeries::restore(
-                summing.regions,
-                chain.thinned(iteration),
-                read,
-            )?);
-        }
+            SumSeries::restore(count, chain.thinned(iteration), read).map(Some)
+        };
+        let sources = frame.scaled.model.sources.as_ref();
         Ok(SavedState {
             frame,
-            region_sums,
+            region_sums: series(
+                SeriesOf::Regions,
+                frame.summing().map_or(0, |summing| summing.regions),
+            )?,
+            source_samples: series(SeriesOf::Sources, sources.map_or(0, Sources::series))?,
             archive,
             fields: frame.scaled.model.state_fields(chain.kept(iteration)),
             mark: Mark {

@@ -5,8 +5,8 @@
 use std::path::Path;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use dsgs_core::{Cuboid, EstimateSet, Field, Grid, Shape, Summing, require};
-use dsgs_imaging::ScaledModel;
+use dsgs_core::{Cuboid, EstimateSet, Field, Grid, Shape, Sources, Summing, require};
+use dsgs_imaging::{Catalogue, ScaledModel};
 use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
 
@@ -94,6 +94,7 @@ fn write_frame(
         unit,
         pedestal,
         parameter_unit,
+        catalogue,
     } = subject.pose(estimates, &mut |field, grid| {
         if field == Field::X {
             largest = grid
@@ -107,6 +108,11 @@ fn write_frame(
     })?;
     written?;
     archive.add(&format!("{index}/model"), &encode_model(&model))?;
+    if let Some(catalogue) = catalogue {
+        let text =
+            serde_json::to_vec(&catalogue).map_err(|error| Error::Defect(error.to_string()))?;
+        archive.add(&format!("{index}/catalogue"), &text)?;
+    }
     let origin = reported.low.map(|at| at as u32);
     let shape = reported.shape().map(|side| side as u32);
     let sum_scale = Summing::scale_for(model.usual_move().max(largest.into()));
@@ -272,6 +278,27 @@ impl StoredTask {
         first.unwrap_or_else(|| Err(Error::Defect("a task has no frame".into())))
     }
 
+    /// The catalogue of frame number `index`, whose model has these sources.
+    fn catalogue(&self, index: usize, sources: &Sources) -> Result<Catalogue> {
+        let bytes = self.archive.bytes(&format!("{index}/catalogue"))?;
+        let has_all_rows = |catalogue: &Catalogue| {
+            sources
+                .list
+                .iter()
+                .all(|source| (source.row as usize) < catalogue.flags.len())
+        };
+        let catalogue = serde_json::from_slice(&bytes).ok().filter(has_all_rows);
+        catalogue.ok_or_else(|| {
+            Error::invalid("the stored list of sources is damaged; start the run again")
+        })
+    }
+
+    /// Whether its frames have point sources, if only an empty list of them.
+    pub fn has_sources(&self) -> bool {
+        (0..self.frames.len())
+            .any(|index| self.archive.length(&format!("{index}/catalogue")).is_some())
+    }
+
     fn open_frame<'a>(&'a self, index: usize, entry: &'a FrameEntry) -> Result<StoredFrame<'a>> {
         let FrameEntry {
             origin,
@@ -292,6 +319,10 @@ impl StoredTask {
             reported.intersect(model.estimation.within(model.domain())) == reported,
             "a stored frame lies outside its x; start the run again"
         );
+        let catalogue = match &model.sources {
+            Some(sources) => Some(self.catalogue(index, sources)?),
+            None => None,
+        };
         let stored = StoredFrame {
             task: self,
             index,
@@ -306,6 +337,7 @@ impl StoredTask {
                 unit,
                 pedestal,
                 parameter_unit,
+                catalogue,
             },
         };
         if let Some(summing) = stored.summing() {

@@ -35,8 +35,8 @@ pub(super) struct SelectionFlags {
 #[command(next_help_heading = "Model")]
 pub(super) struct ModelFlags {
     /// Point spread function: a file, gaussian:SIGMA[:SIZE] or gaussian:Z,Y,X in pixels, or as in
-    /// widefield:na=1.4,wavelength=520nm (or confocal:). Repeat it for each channel [default: no
-    /// blur]
+    /// widefield:na=1.4,wavelength=520nm (or confocal:); stars takes it from the input's point
+    /// sources, and stars:FILE from those of FILE. Repeat it for each channel [default: no blur]
     #[arg(long, value_name = "PSF")]
     psf: Vec<Psf>,
     /// Standard error of the PSF's width, such as 10%; it widens the intervals of --regions
@@ -78,6 +78,11 @@ pub(super) struct ModelFlags {
     /// pixels]
     #[arg(long, value_name = "auto|pixel|FWHM", value_parser = text::resolution)]
     pub resolution: Option<Resolution>,
+    /// For adaptive: point sources to measure, in sources.csv. FILE is a table with the columns y,
+    /// x and perhaps z in pixels from 0, or ra and dec; auto finds them
+    #[arg(long, value_name = "auto|FILE")]
+    sources: Option<PathBuf>,
+
     /// For tv: its weight; larger is smoother [default: auto]
     #[arg(long, value_name = "auto|VALUE", value_parser = text::positive_or_auto)]
     kappa: Option<Choice>,
@@ -123,6 +128,10 @@ impl ModelFlags {
             prior: self.prior,
             roughness: self.roughness,
             resolution: self.resolution,
+            sources: self.sources.map(|path| match path.to_str() {
+                Some(text) => text.into(),
+                None => path.into(),
+            }),
             kappa: self.kappa,
             alpha2: self.alpha2,
             beta2: self.beta2,

@@ -12,7 +12,7 @@ use crate::{PixelSize, Psf};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct WritePsf {
-    /// Any value of --psf, such as widefield:na=1.4,wavelength=520nm
+    /// Any value of --psf, such as widefield:na=1.4,wavelength=520nm or stars:beads.tif
     spec: Psf,
     /// Size of a pixel in the sample: 65nm for a PSF in focus, or 300nm,65nm,65nm for one with
     /// depth
@@ -30,7 +30,12 @@ impl WritePsf {
     pub fn run(self) -> Result<()> {
         let format = format_of(&self.out, self.overwrite)?;
         let spacing = self.pixel_size.map_or([None; 3], |size| size.0);
-        let coordinates = Coordinates::in_micrometres(spacing);
+        let mut coordinates = Coordinates::in_micrometres(spacing);
+        if self.pixel_size.is_none()
+            && let Some(own) = self.spec.pixel_size_of_stars()?
+        {
+            coordinates = own;
+        }
         let pixels = Pixels {
             coordinates,
             has_rows: true,

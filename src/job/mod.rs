@@ -94,6 +94,9 @@ impl Job {
         let has_root = model
             .smooth_prior()
             .is_some_and(|prior| matches!(prior.field().contrast, Contrast::Root { .. }));
+        if revision < 4 && model.sources.is_some() {
+            return Some("‹sources›");
+        }
         if revision < 4 && (model.estimation.smoothing.is_some() || has_root) {
             return Some("a stated resolution, which ‹resolution pixel› does without");
         }
@@ -246,6 +249,11 @@ pub(crate) enum Event {
     /// A worker's share of the tuning sum of each of the model's parameters.
     TuningSums(Vec<Score>),
     Sample {
+        index: u32,
+        values: Values,
+    },
+    /// The sampled unknowns of a worker's sources from its `first` on, in a thinned sample.
+    SourceSample {
         index: u32,
         values: Values,
     },

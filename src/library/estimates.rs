@@ -28,10 +28,13 @@ pub struct Estimates {
     pub rhat: ArrayD<f32>,
     /// The posterior's mode, if [`Options::map`](crate::Options::map) asked for it.
     pub map: Option<ArrayD<f32>>,
+    /// The mean of all light but that of the [`Imaging::sources`](crate::Imaging::sources), if
+    /// there are any. The other arrays hold all light.
+    pub diffuse: Option<ArrayD<f32>>,
 }
 
 impl Estimates {
-    /// All but the mode.
+    /// All but the mode and the diffuse light.
     pub(super) fn gather(mut array: impl FnMut(Estimate) -> Result<ArrayD<f32>>) -> Result<Self> {
         Ok(Self {
             mean: array(Estimate::Mean)?,
@@ -42,6 +45,7 @@ impl Estimates {
             ess: array(Estimate::Ess)?,
             rhat: array(Estimate::Rhat)?,
             map: None,
+            diffuse: None,
         })
     }
 }

@@ -4,10 +4,10 @@ use dsgs_core::{Grid, require};
 use dsgs_imaging::{Boundary, Noise, Restoration};
 use dsgs_io::Coordinates;
 
-use super::{Choice, Options, PixelSize, Psf};
+use super::{Choice, Options, PixelSize, Psf, Sources};
 use crate::error::Result;
 use crate::remarks::{Kind, Remarks};
-use crate::task::{ArrayLayout, Selection, Source, Stack, Task};
+use crate::task::{ArrayLayout, FrameKind, Selection, Source, Stack, Task};
 
 /// Beyond this error of its width, the effect of a wrong PSF is far from linear.
 const MAX_PSF_ERROR: f64 = 0.5;
@@ -130,6 +130,8 @@ pub struct Imaging {
     pub roughness: Option<Choice>,
     /// How finely the adaptive prior reports the scene. By default that is [`Resolution::Auto`].
     pub resolution: Option<Resolution>,
+    /// Point sources, which the adaptive prior then samples apart from the diffuse light.
+    pub sources: Option<Sources>,
     /// The weight of total variation; larger is smoother. By default it comes from the data.
     pub kappa: Option<Choice>,
     /// The coupling variance α²: one value for all terms, or one each, data first. Empty leaves it
@@ -162,6 +164,7 @@ impl Default for Imaging {
             prior: None,
             roughness: None,
             resolution: None,
+            sources: None,
             kappa: None,
             alpha2: Vec::new(),
             beta2: Vec::new(),
@@ -244,14 +247,27 @@ impl Imaging {
         let prior = self.full_prior(options)?;
         let mut remarks = Remarks::default();
         self.check_psf_error(options, &mut remarks)?;
+        require!(
+            self.sources.is_none() || !self.psf.is_empty(),
+            "‹sources› needs a ‹psf›; give one, or take it from the image with ‹psf stars›"
+        );
         let mut stack = self.read(image, &mut remarks)?;
-        let mut instruments = self.instruments(&stack.layout, &mut remarks)?;
+        if let Some(mask) = self.read_mask()? {
+            stack.hide(&mask)?;
+        }
+        let measured =
+            self.with_own_psfs(&image.or_named("the image").name(), &stack, &mut remarks)?;
+        let mut instruments = measured.instruments(&stack.layout, &mut remarks)?;
         if let Some(channel) = self.channel {
             stack.keep_channel(channel)?;
             instruments = vec![instruments.swap_remove(channel)];
         }
-        if let Some(mask) = self.read_mask()? {
-            stack.hide(&mask)?;
+        if let Some(sources) = &self.sources {
+            let listing =
+                sources.listing(&stack.layout, FrameKind::of(&instruments[0]), &mut remarks)?;
+            for instrument in &mut instruments {
+                instrument.sources = Some(listing.clone());
+            }
         }
         self.note_order(&stack.layout, &mut remarks);
         self.calibrate(&mut instruments, &stack, &mut remarks)?;

@@ -6,7 +6,7 @@ use dsgs_core::require;
 use dsgs_imaging::{Boundary, Detector, Instrument, Margin, Noise, View, find_saturation};
 use dsgs_report::significant;
 
-use super::psf::Pixels;
+use super::psf::{Pixels, StarField};
 use super::{Choice, Imaging, Psf, Saturation};
 use crate::error::Result;
 use crate::remarks::{Kind, Remarks};
@@ -89,8 +89,60 @@ impl Imaging {
             upsample: self.upsample,
             spacing: self.spacing.or(layout.spacing()),
             resolution: None,
+            sources: None,
         };
         Ok((0..layout.sides[1]).map(instrument).collect())
+    }
+
+    fn saturation_of(&self, stack: &Stack) -> Option<f64> {
+        match self.saturation {
+            Saturation::Auto => find_saturation(&stack.values),
+            Saturation::At(level) => Some(level),
+            Saturation::None => None,
+        }
+    }
+
+    /// These settings, with each PSF that is to come from the image's own sources measured there.
+    pub(super) fn with_own_psfs(
+        &self,
+        name: &str,
+        stack: &Stack,
+        remarks: &mut Remarks,
+    ) -> Result<Self> {
+        let mut settings = self.clone();
+        if !self.psf.iter().any(Psf::is_of_own_stars) {
+            return Ok(settings);
+        }
+        require!(
+            self.upsample.is_none_or(|factor| factor == 1),
+            "‹psf stars› is on the image's pixels, and ‹upsample› needs a finer PSF; drop one of \
+             them"
+        );
+        let channels = stack.layout.sides[1];
+        if let [only] = &self.psf[..]
+            && self.channel.is_none()
+        {
+            settings.psf = vec![only.clone(); channels];
+        }
+        let is_shared = settings.psf.len() == 1;
+        let field = StarField {
+            name,
+            stack,
+            saturation: self.saturation_of(stack),
+            least: StarField::LEAST_IN_IMAGE,
+        };
+        for (index, psf) in settings.psf.iter_mut().enumerate() {
+            let channel = if is_shared {
+                self.channel.unwrap_or(0)
+            } else {
+                index
+            };
+            // A channel that is not there is refused later.
+            if psf.is_of_own_stars() {
+                *psf = Psf::known(field.psf(channel.min(channels - 1), remarks)?);
+            }
+        }
+        Ok(settings)
     }
 
     /// Completes each channel's detector with what is left to the readings.
@@ -100,11 +152,7 @@ impl Imaging {
         stack: &Stack,
         remarks: &mut Remarks,
     ) -> Result<()> {
-        let saturation = match self.saturation {
-            Saturation::Auto => find_saturation(&stack.values),
-            Saturation::At(level) => Some(level),
-            Saturation::None => None,
-        };
+        let saturation = self.saturation_of(stack);
         if let Some(level) = saturation {
             let count = stack
                 .values

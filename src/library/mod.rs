@@ -16,6 +16,7 @@ mod psf;
 mod resolution;
 mod run;
 mod sampler;
+mod sources;
 mod workers;
 
 pub use choice::Choice;
@@ -31,4 +32,5 @@ pub use psf::{PixelSize, Psf};
 pub(crate) use run::Input;
 pub use run::{Outcome, Run, restore, resume, sample};
 pub use sampler::Sampler;
+pub use sources::Sources;
 pub use workers::{Credentials, Halo, Workers};

@@ -11,6 +11,9 @@ impl Imaging {
         if self.roughness.is_some() {
             return Some("‹roughness›");
         }
+        if self.sources.is_some() {
+            return Some("‹sources›");
+        }
         match self.resolution {
             None | Some(Resolution::Pixel) => None,
             Some(_) => Some("‹resolution›"),

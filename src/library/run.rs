@@ -225,6 +225,7 @@ fn outcome(done: Done) -> Result<Outcome> {
         Ok(read(estimate.name())?.unwrap_or_else(|| ArrayD::zeros(vec![0])))
     })?;
     estimates.map = read(run::MODE)?;
+    estimates.diffuse = read(run::DIFFUSE)?;
     Ok(Outcome {
         estimates,
         summary: done.finished.summary,

@@ -3,7 +3,7 @@
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use crate::checkpoint::{ChainRecord, Mark, SavedState, Store, StoredFrame};
+use crate::checkpoint::{ChainRecord, Mark, SavedState, SeriesOf, Store, StoredFrame};
 use crate::error::{Error, Result};
 use crate::machine::{self, Unstarted};
 use crate::orchestrator::{RunStats, Session};
@@ -119,7 +119,10 @@ impl<'a> Checkpointer<'a> {
             })?;
         }
         if let Some(totals) = &mut session.regions {
-            writer.put_region_sums(&mut totals.series);
+            writer.put_series(SeriesOf::Regions, &mut totals.series);
+        }
+        if let Some(samples) = &mut session.sources {
+            writer.put_series(SeriesOf::Sources, &mut samples.series);
         }
         let bytes = self.bytes(iteration);
         if bytes >= TELLING_BYTES {

@@ -1,6 +1,6 @@
 //! Fetching a finished chain's estimates, and scoring them.
 
-use dsgs_core::{Estimate, EstimateSet, Field, Grid, Mixing, Tally};
+use dsgs_core::{Estimate, EstimateSet, Field, Grid, Mixing, SumSeries, Tally};
 use dsgs_imaging::{coverage, snr, ssim};
 use dsgs_report::{Palette, Panel};
 use serde::Serialize;
@@ -8,7 +8,8 @@ use serde::Serialize;
 use super::diagnosis::{Diagnostics, Fit, block_ess, median};
 use super::pictures::{MAX_POINTS, MeanPicture, Pictures, middle};
 use super::psf_error::Shift;
-use super::results::Results;
+use super::results::{DIFFUSE, Results};
+use super::sources::SourcePictures;
 use crate::checkpoint::StoredFrame;
 use crate::error::Result;
 use crate::orchestrator::Session;
@@ -139,6 +140,7 @@ impl Collector<'_> {
 pub(super) fn collect(
     frame: &StoredFrame,
     session: Session,
+    source_series: Option<&SumSeries>,
     results: &mut Results,
 ) -> Result<Collected> {
     let model = &frame.scaled.model;
@@ -163,6 +165,7 @@ pub(super) fn collect(
     };
     let Collector {
         mut session,
+        results,
         truth,
         quality,
         diagnostics,
@@ -178,7 +181,26 @@ pub(super) fn collect(
     } else {
         Field::Estimate(Estimate::Mean)
     };
-    let mean = session.fetch(whole_mean, model.domain())?;
+    let mut mean = session.fetch(whole_mean, model.domain())?;
+    if let Some(sources) = &model.sources {
+        let smoothed = model
+            .estimation
+            .smoothing
+            .unwrap_or_default()
+            .apply(mean.clone());
+        let diffuse = frame.for_user(smoothed.crop(frame.scaled.reported));
+        results.add(DIFFUSE, frame.index, &diffuse)?;
+        let all = session.fetch(Field::Estimate(Estimate::Mean), frame.scaled.reported)?;
+        pictures.sources = Some(SourcePictures::new(
+            frame,
+            sources,
+            &frame.for_user(all),
+            &diffuse,
+        ));
+        if let Some(series) = source_series {
+            sources.draw_means(series, &mut mean);
+        }
+    }
     drop(session);
     let mut fits = Vec::new();
     for found in dsgs_imaging::Fit::of_each(model, mean, &|field| frame.array(field))? {

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::pictures::Pictures;
 use super::results::{ResultArrays, SAMPLES};
 use super::summary::Summary;
-use super::{regions, report, room};
+use super::{regions, report, room, sources};
 use crate::checkpoint::StoredTask;
 use crate::error::{Error, Result};
 use crate::folder::{Folder, copy};
@@ -46,6 +46,9 @@ impl Delivery<'_> {
                 &folder.staged(regions::FILE),
                 &crate::table::csv(&self.summary.regions)?,
             )?;
+        }
+        if let Some(sources) = &self.summary.sources {
+            dsgs_io::write_whole(&folder.staged(sources::FILE), &sources.csv()?)?;
         }
         self.summary.total_seconds = self.started.elapsed().as_secs_f64();
         let contents = [preview, page.into(), self.summary.json().into()];

@@ -14,6 +14,7 @@ use super::pictures::Pictures;
 use super::regions::{self, RegionSum};
 use super::results::{self, ResultArrays, Results};
 use super::sampling::{Ending, Sampling};
+use super::sources::{self, SourceTable};
 use super::summary::{FrameSummary, Summary};
 use crate::caller::Caller;
 use crate::checkpoint::{SampleLog, Store, StoredFrame};
@@ -64,7 +65,9 @@ pub(super) fn run(
     context: Context,
 ) -> Result<Finished> {
     let task = &store.task;
+    let mut remarks = task.remarks.clone();
     let summary = Summary {
+        sources: SourceTable::new(task, &mut remarks),
         command: store.settings.command.clone(),
         resumed_by: if pool.start() == Start::Resumed {
             Some(context.caller.command.clone())
@@ -72,7 +75,7 @@ pub(super) fn run(
             None
         },
         has_samples: store.settings.save_samples,
-        remarks: task.remarks.clone(),
+        remarks,
         ..Summary::default()
     };
     let mut frames = Frames {
@@ -255,6 +258,9 @@ impl Frames<'_> {
         if let Some((totals, series)) = session.regions.as_mut().zip(state.region_sums) {
             totals.series = series;
         }
+        if let Some((samples, series)) = session.sources.as_mut().zip(state.source_samples) {
+            samples.series = series;
+        }
         // The figures go on from those of an earlier call.
         if !self.has_sampled {
             self.summary.stats = state.record.stats;
@@ -265,7 +271,12 @@ impl Frames<'_> {
 
     /// Collects and checks the results of a finished chain. A second try writes over those of the
     /// first.
-    fn conclude(&mut self, frame: &StoredFrame, pool: &WorkerPool, session: Session) -> Result<()> {
+    fn conclude(
+        &mut self,
+        frame: &StoredFrame,
+        pool: &WorkerPool,
+        mut session: Session,
+    ) -> Result<()> {
         self.context
             .control
             .begin(Stage::Finishing, &frame.name, 0..0);
@@ -275,13 +286,14 @@ impl Frames<'_> {
             Some(totals) => regions::of_frame(frame, &totals.series, job.chain.level),
             None => Vec::new(),
         };
+        let source_series = session.sources.take().map(|samples| samples.series);
         let Collected {
             fits,
             diagnostics,
             quality,
             pictures,
             region_shifts,
-        } = collect(frame, session, &mut self.results)?;
+        } = collect(frame, session, source_series.as_ref(), &mut self.results)?;
         let psf_error = self.store.task.psf_error;
         super::psf_error::apply(&mut regions, &region_shifts, psf_error, job.chain.level);
         let parameters = Parameters::new(
@@ -310,6 +322,15 @@ impl Frames<'_> {
         };
         checked.record(frame.named(), &mut self.summary.remarks);
 
+        if let Some(table) = &mut self.summary.sources {
+            let chain = sources::Finished {
+                series: source_series.as_ref(),
+                courses: &diagnostics.courses,
+                level: job.chain.level,
+                iterations: job.chain.iterations,
+            };
+            table.add(frame, chain, &mut self.summary.remarks);
+        }
         self.summary.regions.extend(regions);
         self.summary.frames.push(FrameSummary {
             frame: frame.index,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use dsgs_core::potential::Scatter;
-use dsgs_core::{Course, EstimateSet, Evidence, Halo, ModelPrior, Placement, Variances};
+use dsgs_core::{Course, EstimateSet, Evidence, Halo, ModelPrior, Placement, Smoothing, Variances};
 use dsgs_report::significant;
 use serde::{Serialize, Serializer};
 use serde_json::Value;
@@ -109,10 +109,14 @@ impl Parameters {
             prior,
             weakness,
             declared: courses.into(),
-            resolution: model.estimation.smoothing.map(|smoothing| {
-                let first_axis = model.shape.iter().position(|&side| side > 1).unwrap_or(2);
-                dsgs_imaging::fwhm(smoothing)[first_axis..].into()
-            }),
+            resolution: model
+                .estimation
+                .smoothing
+                .filter(|&smoothing| smoothing != Smoothing::default())
+                .map(|smoothing| {
+                    let first_axis = model.shape.iter().position(|&side| side > 1).unwrap_or(2);
+                    dsgs_imaging::fwhm(smoothing)[first_axis..].into()
+                }),
             sampler: chain.transition.name(),
             kappa: model
                 .terms

@@ -4,6 +4,8 @@ use dsgs_core::Grid;
 use dsgs_report::{Palette, Panel, significant};
 use ndarray::{Array2, ArrayView2};
 
+use super::sources::SourcePictures;
+
 /// The most points of a trace or a profile that are kept.
 pub(super) const MAX_POINTS: usize = 500;
 
@@ -28,6 +30,7 @@ pub(super) struct Pictures {
     pub spread: Panel,
     pub residuals: Option<Panel>,
     pub profile: Profile,
+    pub sources: Option<SourcePictures>,
 }
 
 /// An image, or a volume's middle slice.
@@ -105,6 +108,7 @@ impl MeanPicture {
             mean: panel,
             spread,
             residuals: None,
+            sources: None,
             profile: Profile { row, band, points },
         }
     }

@@ -2,22 +2,18 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
-use std::io::Read;
-use std::path::Path;
 
-use dsgs_core::{SumEstimate, SumSeries, require};
-use dsgs_report::{Axis, Block, Curve, Figure, LineChart, Point, Stroke, Table, significant};
+use dsgs_core::{SumEstimate, SumSeries};
+use dsgs_report::{
+    Axis, Block, Curve, Figure, LineChart, Point, Stroke, Table, significant, with_digits_of,
+};
 use serde::Serialize;
 
 use crate::checkpoint::StoredFrame;
 use crate::error::Result;
 use crate::task::Labelled;
 
-pub(super) const FILE: &str = "regions.csv";
-
-/// How that file begins.
-const HEADER: &[u8] = b"frame,label,pixels,mean,sd,lower,upper,ess";
-
+pub(super) const FILE: &str = super::own_table::REGIONS.file;
 /// The report has at most this many rows, and points in its plot.
 const MAX_ROWS: usize = 200;
 const MAX_POINTS: usize = 100;
@@ -69,21 +65,7 @@ impl RegionSum {
 
     /// `value` with the digits that two of the standard deviation call for.
     fn rounded(&self, value: f64) -> String {
-        let place = self.sd.log10().floor() - 1.0;
-        if !place.is_finite() {
-            return if value.is_nan() {
-                "–".into()
-            } else {
-                value.to_string()
-            };
-        }
-        if (-6.0..6.0).contains(&place) {
-            return format!("{value:.*}", (-place).max(0.0) as usize);
-        }
-        format!(
-            "{value:.*e}",
-            (value.abs().log10().floor() - place).clamp(0.0, 16.0) as usize
-        )
+        with_digits_of(self.sd, value)
     }
 }
 
@@ -103,26 +85,6 @@ impl fmt::Display for RegionSum {
             self.rounded(self.upper)
         )
     }
-}
-
-/// Whether `folder` has a file of that name which no run wrote, such as the user's own labels or
-/// apertures.
-pub(super) fn is_foreign(folder: &Path) -> bool {
-    let Ok(mut file) = std::fs::File::open(folder.join(FILE)) else {
-        return false;
-    };
-    let mut start = [0; HEADER.len()];
-    file.read_exact(&mut start).is_err() || start != HEADER
-}
-
-/// Refuses to write the sums over such a file.
-pub(super) fn check_free(folder: &Path) -> Result<()> {
-    require!(
-        !is_foreign(folder),
-        "{} is not a result of dsgs; move it, or choose another folder with ‹out›",
-        folder.join(FILE).display()
-    );
-    Ok(())
 }
 
 /// The figures of a frame's regions, in the user's units.

@@ -215,6 +215,9 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
         &summary.regions,
         summary.frames[0].parameters.level,
     )?);
+    if let Some(sources) = &summary.sources {
+        blocks.extend(sources.section(pictures[0].sources.as_ref())?);
+    }
     for (frame, pictures) in summary.frames.iter().zip(pictures) {
         let Pictures {
             observation,
@@ -256,7 +259,7 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
             .diagnostics
             .courses
             .iter()
-            .filter(|course| course.path.len() > 1)
+            .filter(|course| course.path.len() > 1 && course.parameter.setting.is_some())
         {
             plots.push(tuning(course, frame.parameters.burn_in)?);
         }

@@ -15,11 +15,16 @@ use crate::task::ArrayLayout;
 /// The name of the mode's file.
 pub(crate) const MODE: &str = "map";
 
+/// The name of the file with the mean of all light but the sources'.
+pub(crate) const DIFFUSE: &str = "diffuse";
 pub(super) const SAMPLES: &str = "samples.npy";
 
 /// Every file that a run can write. The summary comes last, so that it vouches for the rest.
 pub(super) fn names() -> Vec<String> {
-    let stems = Estimate::ALL.map(Estimate::name).into_iter().chain([MODE]);
+    let stems = Estimate::ALL
+        .map(Estimate::name)
+        .into_iter()
+        .chain([MODE, DIFFUSE]);
     let arrays = stems.flat_map(|stem| {
         [Format::Npy, Format::Tiff, Format::Fits]
             .map(|format| format!("{stem}.{}", format.extension()))
@@ -29,6 +34,7 @@ pub(super) fn names() -> Vec<String> {
             [
                 SAMPLES,
                 super::regions::FILE,
+                super::sources::FILE,
                 "preview.png",
                 "report.html",
                 "summary.json",
@@ -45,6 +51,9 @@ pub(super) fn stems(Store { task, settings, .. }: &Store) -> Result<Vec<&'static
     if settings.find_mode {
         stems.push(MODE);
     }
+    if task.has_sources() {
+        stems.push(DIFFUSE);
+    }
     Ok(stems)
 }
 
@@ -56,6 +65,7 @@ pub(super) fn names_of(store: &Store) -> Result<Vec<String>> {
     let is_written = |name: &String| match name.split_once('.') {
         Some(("samples", _)) => settings.save_samples,
         Some(("regions", _)) => task.has_regions(),
+        Some(("sources", _)) => task.has_sources(),
         Some(("preview" | "report" | "summary", _)) => true,
         Some((stem, ending)) => ending == extension && stems.contains(&stem),
         None => false,

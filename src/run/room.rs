@@ -27,8 +27,8 @@ const PAGE_BYTES: u64 = 100 << 10;
 const PANEL_BYTES: u64 = 14;
 const PANEL_PIXELS: u64 = 640 * 640;
 
-/// The bytes of a region's row in the tables.
-const REGION_BYTES: u64 = 500;
+/// The bytes of the row of a region or a source in the tables.
+const ROW_BYTES: u64 = 500;
 
 /// The bytes of what a run will write.
 struct Needs {
@@ -45,10 +45,16 @@ impl Needs {
         let frames = task.frame_count() as u64;
         let [depth, height, width] = task.frame_shape.map(|side| side as u64);
         let array = frames * depth * height * width * size_of::<f32>() as u64;
-        // The preview counts as one more frame.
-        let panels =
-            (frames.min(MAX_PICTURED as u64) + 1) * PANEL_BYTES * PANEL_PIXELS.min(height * width);
-        let regions = frames * task.first_frame()?.regions.len() as u64 * REGION_BYTES;
+        // The preview counts as one more frame, and so do the panels of each frame's sources.
+        let pictured = frames.min(MAX_PICTURED as u64) * if task.has_sources() { 2 } else { 1 };
+        let panels = (pictured + 1) * PANEL_BYTES * PANEL_PIXELS.min(height * width);
+        let first = task.first_frame()?;
+        let sources = first
+            .scaled
+            .catalogue
+            .as_ref()
+            .map_or(0, |catalogue| catalogue.flags.len());
+        let rows = frames * (first.regions.len() + sources) as u64 * ROW_BYTES;
         let samples = if settings.save_samples {
             settings.chain.thinned(settings.chain.iterations)
         } else {
@@ -57,7 +63,7 @@ impl Needs {
         Ok(Self {
             arrays: stems(store)?.len() as u64,
             array,
-            pages: PAGE_BYTES + panels + regions,
+            pages: PAGE_BYTES + panels + rows,
             samples: array.saturating_mul(samples.into()),
         })
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use dsgs_core::{Invalid, Model, Placement, Plan, Transition, check_transition, require};
 
 use super::frames::{Context, Finished, run};
-use super::{regions, results, room};
+use super::{own_table, results, room};
 use crate::checkpoint::{Cadence, Settings, Store};
 use crate::error::{Error, Result};
 use crate::folder::{self, Folder};
@@ -57,8 +57,11 @@ pub(crate) fn check_size(outline: &Model, deployment: &Deployment) -> Result<(),
 /// Takes a folder for a new run's results and checkpoint.
 fn claim(Destination { path, overwrite }: Destination) -> Result<Folder> {
     let mut names = results::names();
-    if regions::is_foreign(path) {
-        names.retain(|name| name != regions::FILE);
+    for table in own_table::ALL
+        .into_iter()
+        .filter(|table| table.is_foreign(path))
+    {
+        names.retain(|name| name != table.file);
     }
     let folder = Folder::claim(path, names, overwrite)?;
     Store::check_free(&folder, overwrite)?;
@@ -67,8 +70,10 @@ fn claim(Destination { path, overwrite }: Destination) -> Result<Folder> {
 
 /// Copies a finished run's folder, as if the run had written at `destination`.
 pub(crate) fn copy(from: &Path, destination: Destination) -> Result<()> {
-    if from.join(regions::FILE).exists() && !regions::is_foreign(from) {
-        regions::check_free(destination.path)?;
+    for table in own_table::ALL {
+        if from.join(table.file).exists() && !table.is_foreign(from) {
+            table.check_free(destination.path)?;
+        }
     }
     let folder = claim(destination)?;
     folder.stage_copies(from)?;
@@ -87,10 +92,12 @@ pub(crate) fn begin(
         !settings.find_mode || chain.transition != Transition::Sgs2019,
         "‹map› needs ‹sampler psgla› or myula"
     );
-    check_size(&task.outline()?, context.deployment)?;
-    if !task.regions.maps.is_empty() {
-        regions::check_free(destination.path)?;
+    let outline = task.outline()?;
+    check_size(&outline, context.deployment)?;
+    for table in own_table::written(!task.regions.maps.is_empty(), outline.sources.is_some()) {
+        table.check_free(destination.path)?;
     }
+    drop(outline);
     let folder = claim(destination)?;
     let mut store = Store::create(&folder, task, settings)?;
     let first = store.task.first_frame()?;
@@ -143,8 +150,8 @@ pub(crate) fn resume(
         Some(destination) => {
             folder::check_idle(path)?;
             let store = Store::open_to_read(path)?;
-            if store.task.has_regions() {
-                regions::check_free(destination.path)?;
+            for table in own_table::written(store.task.has_regions(), store.task.has_sources()) {
+                table.check_free(destination.path)?;
             }
             (claim(destination)?, store)
         }

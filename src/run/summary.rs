@@ -10,6 +10,7 @@ use super::collect::Quality;
 use super::diagnosis::{Diagnostics, Fit};
 use super::parameters::Parameters;
 use super::regions::{self, RegionSum};
+use super::sources::{self, MeasuredSource, SourceTable};
 use crate::caller::Caller;
 use crate::job::{Throughput, WorkerStats};
 use crate::orchestrator::RunStats;
@@ -47,6 +48,7 @@ pub struct Summary {
     /// At least one, once the run is done.
     pub(super) frames: Vec<FrameSummary>,
     pub(super) regions: Vec<RegionSum>,
+    pub(super) sources: Option<SourceTable>,
     pub(crate) has_samples: bool,
     pub(super) remarks: Remarks,
     /// The texts of the notes among `remarks`, once the run is done.
@@ -70,6 +72,12 @@ impl Summary {
     /// label.
     pub fn regions(&self) -> &[RegionSum] {
         &self.regions
+    }
+
+    /// Each of [`Imaging::sources`](crate::Imaging::sources), by frame and then in the order of the
+    /// list.
+    pub fn sources(&self) -> &[MeasuredSource] {
+        self.sources.as_ref().map_or(&[], |table| &table.rows)
     }
 
     /// The text of `summary.json`, whose keys every later release keeps.
@@ -217,6 +225,16 @@ impl fmt::Display for Summary {
                 "regions     {} more are in {}",
                 self.regions.len() - MAX_SHOWN_REGIONS,
                 regions::FILE
+            )?;
+        }
+        if self.sources.is_some() {
+            let measured = self.sources().iter().filter(|row| !row.flux.mean.is_nan());
+            let flagged = measured.clone().filter(|row| !row.flags.is_empty()).count();
+            writeln!(
+                f,
+                "sources     {} are measured in {}, and {flagged} of them flagged",
+                measured.count(),
+                sources::FILE
             )?;
         }
         self.losses

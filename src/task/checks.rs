@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use dsgs_core::Shape;
-use dsgs_imaging::{Doubt, Instrument, Outcome, ReadingChecks, Restoration};
+use dsgs_imaging::{
+    Doubt, Instrument, Outcome, Prior, ReadingChecks, Restoration, is_field_of_stars,
+};
 
 use super::Frame;
 use crate::remarks::{FrameName, Kind, Remarks};
@@ -60,5 +62,20 @@ pub(super) fn check_readings(
                 outcome,
             );
         }
+    }
+}
+
+/// Tells those who restore a field of stars that they can be measured.
+pub(super) fn note_stars(frame: &Frame, restoration: &Restoration, remarks: &mut Remarks) {
+    let instrument = &restoration.instrument;
+    if matches!(restoration.prior, Prior::Smooth(_))
+        && instrument.sources.is_none()
+        && is_field_of_stars(instrument, &frame.grid)
+    {
+        remarks.note(
+Kind::Sources,
+"the image looks like a field of point sources, whose fluxes a smooth prior overrates; ‹sources \
+ auto› measures them",
+);
     }
 }

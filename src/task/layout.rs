@@ -1,7 +1,7 @@
 //! How a user's array lays out its values, and how the results follow it.
 
 use dsgs_core::Shape;
-use dsgs_imaging::{Boundary, Instrument, Level};
+use dsgs_imaging::{Instrument, Level};
 use dsgs_io::{Coordinates, Format, Image, ORDER, Regridding, ordered_shape, reorder};
 
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
@@ -152,12 +152,7 @@ impl ArrayLayout {
 
     /// The layout of the restored scene, whose frames have this shape.
     pub fn restored(&self, instrument: &Instrument, shape: Shape) -> Self {
-        let cropped = match &instrument.psf {
-            Some(psf) if instrument.boundary == Boundary::Full => {
-                psf.shape().map(|side| (side / 2) as f64)
-            }
-            _ => [0.0; 3],
-        };
+        let cropped = instrument.cropped();
         let factors = self
             .upsampling(instrument.upsample.unwrap_or(1))
             .map(|factor| factor as f64);

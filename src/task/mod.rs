@@ -37,7 +37,7 @@ pub(crate) enum Subject {
         frame: Frame,
         restoration: Arc<Restoration>,
     },
-    Model(Problem),
+    Model(Box<Problem>),
 }
 
 impl Subject {
@@ -76,11 +76,12 @@ impl Subject {
                 frame,
                 restoration,
             } => restoration.pose(frame.grid, emit).map_err(named(&name))?,
-            Self::Model(Problem {
-                model,
-                reported,
-                arrays,
-            }) => {
+            Self::Model(problem) => {
+                let Problem {
+                    model,
+                    reported,
+                    arrays,
+                } = *problem;
                 arrays.iter().for_each(|(field, grid)| emit(*field, grid));
                 ScaledModel {
                     model,
@@ -88,6 +89,7 @@ impl Subject {
                     unit: 1.0,
                     pedestal: 0.0,
                     parameter_unit: 1.0,
+                    catalogue: None,
                 }
             }
         };
@@ -125,7 +127,7 @@ impl Subject {
                 frame,
                 restoration,
             } => restoration.problem(frame.grid).map_err(named(&name)),
-            Self::Model(problem) => Ok(problem),
+            Self::Model(problem) => Ok(*problem),
         }
     }
 }
@@ -215,6 +217,13 @@ impl Task {
             is_skipped.fill(false);
         }
         checks::check_psfs(&restorations, observed, &mut remarks);
+        if let Some((frame, _)) = frames
+            .iter()
+            .zip(&is_skipped)
+            .find(|(_, is_skipped)| !**is_skipped)
+        {
+            checks::note_stars(frame, &restorations[frame.channel], &mut remarks);
+        }
         let mut skipped = Vec::new();
         for (index, frame) in frames.iter().enumerate() {
             if is_skipped[index] {
@@ -269,7 +278,7 @@ impl Task {
         remarks.skip_input_checks("the model has no instrument");
         Self {
             title: format!("{name} ({} unknowns)", problem.reported.len()),
-            subjects: vec![Some(Subject::Model(problem))],
+            subjects: vec![Some(Subject::Model(problem.into()))],
             frame_shape: layout.frame_shape(FrameKind::Volume),
             layout,
             truth: None,

@@ -66,6 +66,12 @@ pub(crate) fn run_job(
             shard,
             rank,
             iterations: job.chain.iterations,
+            source_width: job
+                .plan
+                .model()
+                .sources
+                .as_ref()
+                .map_or(1, |sources| sources.sampled().count()),
             link,
             commands,
             ahead: VecDeque::new(),
@@ -87,6 +93,8 @@ struct Runner<'a> {
     shard: Shard,
     rank: usize,
     iterations: u32,
+    /// The values of one source in a sample.
+    source_width: usize,
     link: &'a mut PeerLink,
     commands: &'a mut Receiver<Command>,
     /// The advances that came during the running one.
@@ -204,6 +212,18 @@ impl Runner<'_> {
                     index,
                     values: Values {
                         first: piece * PIECE,
+                        values: values.into(),
+                    },
+                })?;
+            }
+        }
+        for (index, sample) in self.shard.source_samples() {
+            let piece = PIECE / self.source_width;
+            for (number, values) in sample.chunks(piece * self.source_width).enumerate() {
+                self.emit(Event::SourceSample {
+                    index,
+                    values: Values {
+                        first: number * piece,
                         values: values.into(),
                     },
                 })?;

@@ -6,6 +6,9 @@
 
 use crate::{Cuboid, Estimate, Model, Tally};
 
+/// The words in the state of one source.
+pub(crate) const SOURCE_WORDS: usize = 16;
+
 /// The points on which an array lives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Home {
@@ -24,6 +27,8 @@ pub(crate) enum Held {
     Read,
     /// In client-server, the points whose drift it adds up or is sent.
     Summed,
+    /// The patches of the sources that it steps.
+    Patches,
 }
 
 /// What an array is to a chain.
@@ -111,10 +116,19 @@ table! {
     Velocity: "velocity", 9,   Vertices,   Stepped, State,   0,    Layers::OneIf(is_kinetic);
     /// 1 where a datum is only a lower bound, and else 0.
     Clipped:  "clipped",  10,  Hyperedges, Stepped, Data,    0,    Layers::Count(clipping);
+    /// x with the light of the sources, which the likelihood sees and the estimators report.
+    Lit:      "lit",      0,   Vertices,   Read,    Scratch, 0,    Layers::OneIf(has_sources);
+    /// The likelihood's part of the last drift, by which the sources move as the next iteration
+    /// begins. Its noise is theirs.
+    Felt:     "felt",     12,  Vertices,   Patches, State,   1,    Layers::OneIf(has_sources);
 }
 
 fn clipping(model: &Model, term: usize) -> usize {
     model.terms[term].has_clipping.into()
+}
+
+fn has_sources(model: &Model) -> bool {
+    model.sources.is_some()
 }
 
 fn is_kinetic(model: &Model) -> bool {
@@ -228,6 +242,8 @@ pub enum Field {
     Tally(Tally),
     /// A layer of labels: the number of the region that each entry of x is summed into, or 0.
     Labels(usize),
+    /// The state of each point source, in the order of the model's list.
+    Sources,
 }
 
 impl Field {
@@ -243,7 +259,7 @@ impl Field {
     pub fn term(self) -> Option<usize> {
         match self {
             Self::Chain(array, _) => array.term,
-            Self::Estimate(_) | Self::Tally(_) | Self::Labels(_) => None,
+            Self::Estimate(_) | Self::Tally(_) | Self::Labels(_) | Self::Sources => None,
         }
     }
 
@@ -257,6 +273,7 @@ impl Field {
     pub fn width(self) -> usize {
         match self {
             Self::Tally(tally) => tally.width(),
+            Self::Sources => SOURCE_WORDS,
             Self::Chain(..) | Self::Estimate(_) | Self::Labels(_) => 1,
         }
     }
@@ -279,6 +296,7 @@ impl std::fmt::Display for Field {
             Self::Estimate(estimate) => f.write_str(estimate.name()),
             Self::Tally(tally) => tally.fmt(f),
             Self::Labels(layer) => write!(f, "labels.{layer}"),
+            Self::Sources => f.write_str("sources"),
         }
     }
 }
@@ -326,6 +344,7 @@ impl Model {
     /// All that a chain and its estimators remember once they have kept `kept` samples.
     pub fn state_fields(&self, kept: u32) -> Vec<Field> {
         let mut fields = self.fields_where(|kind| kind.role() == Role::State);
+        fields.extend(self.sources.as_ref().map(|_| Field::Sources));
         fields.extend(self.estimation.tallies(kept).map(Field::Tally));
         fields
     }
@@ -339,6 +358,7 @@ impl Model {
             .map(|array| self.layers(array) as u64 * self.bytes(array.layer(0)))
             .sum();
         of_chain
+            + self.bytes(Field::Sources)
             + self
                 .estimation
                 .tallies(kept)
@@ -350,6 +370,13 @@ impl Model {
     pub fn extent(&self, field: Field) -> Cuboid {
         match field.term() {
             Some(term) => self.edges(term),
+            None if field == Field::Sources => {
+                let count = self
+                    .sources
+                    .as_ref()
+                    .map_or(0, |sources| sources.list.len());
+                Cuboid::whole([1, 1, count])
+            }
             None if field.is_only_where_estimated() => self.estimation.within(self.domain()),
             None => self.domain(),
         }

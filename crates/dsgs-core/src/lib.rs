@@ -21,12 +21,13 @@ pub mod potential;
 mod problem;
 mod sampler;
 mod smooth_start;
+pub mod sources;
 mod term;
 mod tuning;
 
 pub use builder::{Builder, TermSource};
 pub use chain::{Chain, Transition};
-pub use dsgs_kernels::{Entry, Kernels};
+pub use dsgs_kernels::{AxisWeights, Entry, Kernels, PatchLine};
 pub use error::{Invalid, LinkError, SampleError};
 pub use estimate::{
     Estimate, EstimateSet, Estimation, MAX_REGIONS, Mixing, RegionSums, Score, Smoothing,
@@ -35,7 +36,7 @@ pub use estimate::{
 pub use evidence::Evidence;
 pub use field::{Array, Field, Kind, Role};
 pub use grid::{
-    Cuboid, Grid, Shape, Span, block_means, check_shape, describe, interpolate, points,
+    Cuboid, Grid, Shape, Span, block_means, check_shape, describe, fill_gaps, interpolate, points,
 };
 pub use model::{Model, ModelPrior, UNBOUNDED};
 pub use operator::convolution::fourier_family;
@@ -48,5 +49,6 @@ pub use potential::Potential;
 pub use problem::Problem;
 pub use sampler::{Link, NoLink, Scored, Shard, check_transition, usual_transition};
 pub use smooth_start::fit_smooth_prior;
+pub use sources::Sources;
 pub use term::{Term, Variances};
 pub use tuning::{Course, Direction, Parameter, Periods, Tuning, TuningRule};

@@ -5,7 +5,8 @@ use crate::potential::PotentialKind;
 use crate::potential::gaussian::Gaussian;
 use crate::potential::smooth::{Contrast, SmoothPrior};
 use crate::{
-    Cuboid, Estimation, Invalid, Operator, Parameter, Potential, Shape, Term, Variances, require,
+    Cuboid, Estimation, Invalid, Operator, Parameter, Potential, Shape, Sources, Term, Variances,
+    require,
 };
 
 const MAX_TERMS: usize = 64;
@@ -40,6 +41,8 @@ pub struct Model {
     pub terms: Vec<Term>,
     /// What is kept of its samples.
     pub estimation: Estimation,
+    /// Point sources, whose light the likelihood sees beside x.
+    pub sources: Option<Sources>,
 }
 
 impl Model {
@@ -52,6 +55,7 @@ impl Model {
             is_weighted: false,
             terms,
             estimation: Estimation::default(),
+            sources: None,
         }
     }
 
@@ -120,6 +124,9 @@ impl Model {
                 self.smooth_prior().is_some() && self.is_divisible(),
                 "only a smooth prior on a grid can report a smoothed scene"
             );
+        }
+        if let Some(sources) = &self.sources {
+            sources.validate(self)?;
         }
         self.validate_smooth_terms()
     }
@@ -208,8 +215,11 @@ impl Model {
     /// The numbers that the burn-in can choose. Vectors of values and of tuning sums are in this
     /// order.
     pub fn parameters(&self) -> Vec<Parameter> {
-        self.smooth_prior()
-            .map_or_else(Vec::new, SmoothPrior::parameters)
+        let mut parameters = self
+            .smooth_prior()
+            .map_or_else(Vec::new, SmoothPrior::parameters);
+        parameters.extend(self.sources.iter().flat_map(Sources::parameters));
+        parameters
     }
 
     /// The value of each of its parameters when a chain starts.

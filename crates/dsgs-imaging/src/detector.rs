@@ -76,6 +76,12 @@ pub(crate) struct Response {
 }
 
 impl Response {
+    /// That of a photon counter.
+    pub const PLAIN: Self = Self {
+        exposure: 1.0,
+        floor: 0.0,
+    };
+
     /// The counts that it expects without a scene.
     pub fn unlit(self) -> f32 {
         self.exposure * self.floor
@@ -118,10 +124,7 @@ impl Counts<'_> {
                     floor: (unlit / exposure) as f32,
                 }
             }
-            _ => Response {
-                exposure: 1.0,
-                floor: 0.0,
-            },
+            _ => Response::PLAIN,
         }
     }
 

@@ -4,7 +4,7 @@ use dsgs_core::{Invalid, Shape, Smoothing};
 
 use crate::geometry::{Geometry, stride};
 
-use crate::{Boundary, Detector, Margin, Noise, Psf};
+use crate::{Boundary, Detector, Listing, Margin, Noise, Psf};
 
 /// What an instrument's scene is sampled under, and reported through.
 #[derive(Clone, Debug)]
@@ -34,6 +34,8 @@ pub struct Instrument {
     /// How finely a smooth prior's result is reported, once [`Instrument::state_resolution`] has
     /// said so.
     pub resolution: Option<StatedResolution>,
+    /// The point sources that it saw, if a smooth prior is to sample them apart.
+    pub sources: Option<Listing>,
 }
 
 impl Instrument {
@@ -50,6 +52,16 @@ impl Instrument {
     /// Whether the PSF has depth, so that a stack is restored as a volume and not slice by slice.
     pub fn is_in_depth(&self) -> bool {
         self.psf.as_ref().is_some_and(|psf| psf.shape()[0] > 1)
+    }
+
+    /// The pixels of the result's size along z, y and x by which the result starts after the input.
+    pub fn cropped(&self) -> [f64; 3] {
+        match &self.psf {
+            Some(psf) if self.boundary == Boundary::Full => {
+                psf.shape().map(|side| (side / 2) as f64)
+            }
+            _ => [0.0; 3],
+        }
     }
 
     pub(crate) fn geometry(&self, observed: Shape) -> Result<Geometry, Invalid> {

@@ -127,13 +127,16 @@ impl<'a> Likelihood<'a> {
         }
     }
 
+    /// 1 on each of the operator's outputs whose datum is only a lower bound, if any is.
+    pub fn saturation(&self, geometry: &Geometry) -> Option<Grid> {
+        let saturated = self.saturated.as_ref()?;
+        Some(geometry.spread(0.0, |pixel| saturated[pixel].into()))
+    }
+
     /// Emits which of its data are only lower bounds, if any are.
     pub fn emit_clipping(&self, geometry: &Geometry, emit: Emit) {
-        if let Some(saturated) = &self.saturated {
-            emit(
-                Kind::Clipped.of_term(DATA_TERM).layer(0),
-                &geometry.spread(0.0, |pixel| saturated[pixel].into()),
-            );
+        if let Some(flags) = self.saturation(geometry) {
+            emit(Kind::Clipped.of_term(DATA_TERM).layer(0), &flags);
         }
     }
 
@@ -179,6 +182,7 @@ impl<'a> Likelihood<'a> {
             unit: self.data.unit,
             pedestal: 0.0,
             parameter_unit: self.parameter_unit,
+            catalogue: None,
         }
     }
 }

@@ -204,6 +204,17 @@ impl Psf {
         Self { weights }
     }
 
+    /// Its part up to `reach` from its origin, scaled to sum 1.
+    pub(crate) fn cropped(&self, reach: Shape) -> Result<Self, Invalid> {
+        let shape = self.shape();
+        let reach: Shape = from_fn(|axis| reach[axis].min((shape[axis] - 1) / 2));
+        let corner = from_fn(|axis| (shape[axis] / 2 - reach[axis]) as isize);
+        Self::new(
+            self.weights
+                .crop(Cuboid::at(corner, reach.map(|reach| 2 * reach + 1))),
+        )
+    }
+
     /// The nearest PSF that has no negative value: all are lowered by one amount, and cut off at 0.
     ///
     /// Only cutting them off would turn the noise in measured wings into a pedestal.

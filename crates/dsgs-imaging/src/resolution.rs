@@ -13,7 +13,7 @@ use crate::lines::map_lines;
 use crate::{Instrument, Margin, Noise, Psf, StatedResolution};
 
 /// The FWHM of a Gaussian in standard deviations, 2 √(2 ln 2).
-const FWHM_IN_SIGMAS: f64 = 2.354_820_045_030_949;
+pub const FWHM_IN_SIGMAS: f64 = 2.354_820_045_030_949;
 
 /// P′ ∗ T(v) may differ from P by this share of its Euclidean norm.
 const TOLERANCE: f64 = 0.02;

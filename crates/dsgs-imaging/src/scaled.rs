@@ -2,6 +2,8 @@
 
 use dsgs_core::{Cuboid, Field, Grid, Model};
 
+use crate::Catalogue;
+
 /// Takes the arrays of a model as they are made, so that few are in memory at once.
 pub type Emit<'a> = &'a mut dyn FnMut(Field, &Grid);
 
@@ -18,6 +20,8 @@ pub struct ScaledModel {
     pub pedestal: f64,
     /// The factor from x to the units of κ, σ, α, β and ε.
     pub parameter_unit: f64,
+    /// What ties the model's sources to the user's list, if it has sources.
+    pub catalogue: Option<Catalogue>,
 }
 
 impl ScaledModel {

@@ -6,13 +6,15 @@ use dsgs_core::potential::detector::Detector;
 use dsgs_core::potential::poisson::Poisson;
 use dsgs_core::potential::smooth::Compression;
 use dsgs_core::{
-    Field, Grid, Invalid, Model, Potential, Problem, Shape, Term, UNBOUNDED, fit_smooth_prior,
+    Field, Grid, Invalid, Model, Potential, Problem, Shape, Smoothing, Sources, Term, UNBOUNDED,
+    fit_smooth_prior,
 };
 
 use crate::detector::Counts;
 use crate::geometry::{Beyond, Geometry};
 use crate::likelihood::{DATA_TERM, Likelihood};
-use crate::{Emit, Instrument, Noise, ScaledModel, beyond};
+use crate::sources::{self, SourceStart};
+use crate::{Catalogue, Emit, Instrument, Noise, ScaledModel, beyond};
 
 /// The user's settings of a smooth prior.
 pub trait SmoothSettings: std::fmt::Debug + Send + Sync {
@@ -69,7 +71,12 @@ struct DataTerm {
 
 /// Moves as much of the background into the scene as an even light can hold. An empty sky then
 /// scatters around zero, where the wall at x = 0 would push it up.
-fn on_counts(likelihood: &Likelihood, geometry: &Geometry, light: &EvenLight) -> DataTerm {
+fn on_counts(
+    likelihood: &Likelihood,
+    geometry: &Geometry,
+    light: &EvenLight,
+    needs_floor: bool,
+) -> DataTerm {
     let data = &likelihood.data;
     let lit = data.seen().filter(|&pixel| light.at(pixel) > 0.0);
     let pedestal = lit
@@ -81,9 +88,10 @@ fn on_counts(likelihood: &Likelihood, geometry: &Geometry, light: &EvenLight) ->
         (data.response(pixel).floor - pedestal * light.at(pixel)).max(0.0) + light.haze(pixel)
     };
     let mut arrays = vec![geometry.spread(f32::NAN, |pixel| data.counts.values[pixel])];
-    if data
-        .seen()
-        .all(|pixel| exposure(pixel) == 1.0 && floor(pixel) == 0.0)
+    if !needs_floor
+        && data
+            .seen()
+            .all(|pixel| exposure(pixel) == 1.0 && floor(pixel) == 0.0)
     {
         return DataTerm {
             potential: Poisson.into(),
@@ -121,6 +129,14 @@ pub(crate) fn geometry(instrument: &Instrument, observed: Shape) -> Result<Geome
 fn model(instrument: &Instrument, data: Term, prior: Potential, shape: Shape) -> Model {
     let mut model = Model::new(shape, UNBOUNDED, vec![data, Term::smooth(Identity, prior)]);
     model.estimation.smoothing = instrument.smoothing();
+    if instrument.sources.is_some() {
+        // The lit scene is reported by way of a smoothing, if only by one that changes nothing.
+        model
+            .estimation
+            .smoothing
+            .get_or_insert(Smoothing::default());
+        model.sources = Some(Sources::default());
+    }
     model
 }
 
@@ -149,6 +165,48 @@ pub(crate) fn outline(
     ))
 }
 
+/// Fits the prior to what the sources leave of the data, and gives the problem its sources.
+fn fit_beside_sources(
+    problem: &mut Problem,
+    start: SourceStart,
+    instrument: &Instrument,
+) -> Result<Catalogue, Invalid> {
+    let SourceStart {
+        sources,
+        catalogue,
+        removal: mut other_data,
+        lift,
+    } = start;
+    let exposures = problem
+        .array(Field::data(DATA_TERM, Detector::EXPOSURE))
+        .cloned();
+    let exposure = |edge: usize| exposures.as_ref().map_or(1.0, |all| all.values[edge]);
+    let least = if instrument.noise == Noise::Poisson {
+        0.0
+    } else {
+        f32::NEG_INFINITY
+    };
+
+    // 1. The prior and the start of x see the data without the sources.
+    let data = &mut problem.arrays[Detector::COUNTS].1;
+    for (edge, value) in other_data.values.iter_mut().enumerate() {
+        // A missing datum stays NaN.
+        *value = (data.values[edge] + exposure(edge) * *value).clamp(least, f32::INFINITY);
+    }
+    std::mem::swap(data, &mut other_data);
+    fit_smooth_prior(problem, compression(instrument))?;
+    problem.arrays[Detector::COUNTS].1 = other_data;
+
+    // 2. The chain sees the true data, lifted together with their mean.
+    for (edge, &lift) in lift.iter().flat_map(|lift| &lift.values).enumerate() {
+        problem.arrays[Detector::COUNTS].1.values[edge] += exposure(edge) * lift;
+        problem.arrays[Detector::FLOOR].1.values[edge] += lift;
+    }
+    problem.model.sources = Some(sources);
+    problem.model.validate()?;
+    Ok(catalogue)
+}
+
 /// The posterior of the scene behind `readings`, whose arrays go to `emit`.
 pub(crate) fn pose(
     prior: &dyn SmoothSettings,
@@ -159,12 +217,17 @@ pub(crate) fn pose(
     let geometry = geometry(instrument, readings.shape)?;
     let likelihood = Likelihood::new(instrument, readings)?;
     let light = EvenLight::new(&likelihood.data, &geometry);
+    let start = match &instrument.sources {
+        Some(listing) => Some(sources::start(listing, instrument, &likelihood, &geometry)?),
+        None => None,
+    };
+    let needs_floor = start.as_ref().is_some_and(|start| start.lift.is_some());
     let DataTerm {
         potential,
         arrays,
         pedestal,
     } = match instrument.noise {
-        Noise::Poisson => on_counts(&likelihood, &geometry, &light),
+        Noise::Poisson => on_counts(&likelihood, &geometry, &light, needs_floor),
         Noise::Gaussian(_) => on_readings(&likelihood, &geometry, &light),
     };
     let data = Term {
@@ -186,7 +249,13 @@ pub(crate) fn pose(
         reported: scaled.reported,
         arrays,
     };
-    fit_smooth_prior(&mut problem, compression(instrument))?;
+    let catalogue = match start {
+        Some(start) => Some(fit_beside_sources(&mut problem, start, instrument)?),
+        None => {
+            fit_smooth_prior(&mut problem, compression(instrument))?;
+            None
+        }
+    };
     problem
         .arrays
         .iter()
@@ -194,6 +263,7 @@ pub(crate) fn pose(
     Ok(ScaledModel {
         model: problem.model,
         pedestal: pedestal.into(),
+        catalogue,
         ..scaled
     })
 }

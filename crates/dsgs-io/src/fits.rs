@@ -110,7 +110,7 @@ fn list(units: &[Unit]) -> String {
 }
 
 /// Puts `?` for what is not ASCII in the headers, since the parser would end the file there.
-fn clean_headers(bytes: &mut [u8]) {
+pub(crate) fn clean_headers(bytes: &mut [u8]) {
     let mut is_header = false;
     for block in bytes.chunks_mut(BLOCK) {
         is_header |= block.starts_with(b"SIMPLE  =") || block.starts_with(b"XTENSION=");

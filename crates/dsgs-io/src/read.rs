@@ -68,7 +68,7 @@ pub fn read_series<T: Sample>(path: &Path, series: Option<usize>) -> Result<Imag
 }
 
 /// `image.fits[SCI]` as the file and the name of a unit in it, unless a file has that whole name.
-fn split_unit(path: &Path) -> (&Path, Option<&str>) {
+pub(crate) fn split_unit(path: &Path) -> (&Path, Option<&str>) {
     match path
         .to_str()
         .and_then(|text| text.strip_suffix(']')?.rsplit_once('['))

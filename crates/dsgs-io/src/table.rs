@@ -81,7 +81,7 @@ impl Separator {
 }
 
 /// An empty cell is a missing pixel.
-fn number(cell: &str) -> Option<f64> {
+pub(crate) fn number(cell: &str) -> Option<f64> {
     match cell {
         "" | "NA" | "#N/A" => Some(f64::NAN),
         _ => cell.parse().ok().or_else(|| {
@@ -113,7 +113,7 @@ fn without_groups(cell: &str) -> Option<String> {
 }
 
 /// Whether a cell is meant as a number, even if it cannot be read as one.
-fn is_numeric(cell: &str) -> bool {
+pub(crate) fn is_numeric(cell: &str) -> bool {
     !cell.is_empty()
         && (number(cell).is_some()
             || (cell.contains(|c: char| c.is_ascii_digit()) && !cell.contains(char::is_alphabetic)))
@@ -204,7 +204,7 @@ fn has_row_labels(rows: &[Row], header: Option<&[&str]>, width: usize) -> Decode
 }
 
 /// A comma before exactly three digits in every case could mark decimals or thousands.
-fn ambiguous_comma<'a>(rows: &[(usize, Vec<&'a str>)]) -> Option<(usize, &'a str)> {
+pub(crate) fn ambiguous_comma(rows: &[Row]) -> Option<Unreadable> {
     let mut with_commas = rows
         .iter()
         .flat_map(|(line, cells)| {
@@ -214,7 +214,7 @@ fn ambiguous_comma<'a>(rows: &[(usize, Vec<&'a str>)]) -> Option<(usize, &'a str
                 .map(|&cell| (*line, cell))
         })
         .peekable();
-    let first = *with_commas.peek()?;
+    let (line, cell) = *with_commas.peek()?;
     let could_group = |cell: &str| {
         cell.trim_start_matches('-')
             .split_once(',')
@@ -223,7 +223,10 @@ fn ambiguous_comma<'a>(rows: &[(usize, Vec<&'a str>)]) -> Option<(usize, &'a str
             })
     };
     if with_commas.all(|(_, cell)| could_group(cell)) {
-        Some(first)
+        Some(Unreadable(format!(
+            "line {line} has '{cell}', whose comma could mark decimals or thousands; write numbers \
+             with a point and no grouping"
+        )))
     } else {
         None
     }
@@ -322,11 +325,8 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
              first 0 as 0.0 if it is data"
         )));
     }
-    if let Some((line, cell)) = ambiguous_comma(&rows) {
-        return Err(Unreadable(format!(
-            "line {line} has '{cell}', whose comma could mark decimals or thousands; write \
-             numbers with a point and no grouping"
-        )));
+    if let Some(reason) = ambiguous_comma(&rows) {
+        return Err(reason);
     }
     let mut values = Vec::new();
     for (line, cells) in &rows {

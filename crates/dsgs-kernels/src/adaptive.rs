@@ -32,6 +32,21 @@ macro_rules! each_pair {
 
 /// The weight of squared second differences against squared first ones.
 pub const CURVATURE: f32 = 4.0;
+/// The share of the prior that is Gaussian near a point source.
+pub const TIE: f32 = 0.1;
+/// The most columns in a [`TiedRun`].
+pub const TIE_RUN: usize = 8;
+/// tr J counts as at most this in the sums, whose fixed point would otherwise overflow.
+const MOST_TRACE: f32 = 1000.0;
+
+/// Up to [`TIE_RUN`] neighbouring columns of a row that are near a point source.
+#[derive(Clone, Copy, Debug)]
+pub struct TiedRun {
+    /// The first column.
+    pub first: u32,
+    /// The number of columns.
+    pub len: u32,
+}
 
 /// The layout of the rows that a stage reads and writes: layers that are `stride` apart, each with
 /// one block of padding before its `blocks` blocks of values. The columns next to the values hold
@@ -252,6 +267,32 @@ fn inverses<const D: usize, const N: usize>(layout: RowLayout, tensors: &[f32], 
     }
 }
 
+/// On the runs, ln det(I + J) becomes (1 − TIE) ln det(I + J) + TIE tr J. So W moves towards I, and
+/// the virial towards tr J.
+#[inline(always)]
+fn tie<const D: usize>(layout: RowLayout, tensors: &[f32], runs: &[TiedRun], out: &mut [f32]) {
+    let tensors = layout.layers::<D>(tensors);
+    for run in runs {
+        let column = LANES + run.first as usize;
+        let mut move_towards = |layer: usize, target: Lanes<TIE_RUN>| {
+            let at = layer * layout.stride() + column;
+            let old = Lanes::<TIE_RUN>::load(out, at);
+            let new = (target - old).mul_add(TIE, old);
+            let moved = in_lanes!(lane < TIE_RUN => if (lane as u32) < run.len { new.0[lane] } else { old.0[lane] });
+            Lanes(moved).store(out, at);
+        };
+        let matrix = pooled::<D, TIE_RUN>(&tensors, [column - 1, column, column + 1]);
+        let mut trace = Lanes::splat(0.0);
+        each_pair!(a, b in D, {
+            move_towards(pair_layer(D, a, b), Lanes::splat(if a == b { 1.0 } else { 0.0 }));
+            if a == b {
+                trace = trace + matrix[a][a];
+            }
+        });
+        move_towards(pair_count(D) + 1, -(-trace).at_least(-MOST_TRACE));
+    }
+}
+
 #[inline(always)]
 fn fluxes<const D: usize, const N: usize>(
     layout: RowLayout,
@@ -301,6 +342,11 @@ kernels! {
     /// From a quarter of T pooled across rows, writes W, then det W⁻¹, then `axes` − tr W.
     pub fn adaptive_inverses(layout: RowLayout, tensors: &[f32], out: &mut [f32]) {
         if layout.axes == 2 { inverses::<2, WIDTH>(layout, tensors, out) } else { inverses::<3, WIDTH>(layout, tensors, out) }
+    }
+
+    /// Changes what `adaptive_inverses` wrote on the runs that are near a point source.
+    pub fn adaptive_tie(layout: RowLayout, tensors: &[f32], runs: &[TiedRun], out: &mut [f32]) {
+        if layout.axes == 2 { tie::<2>(layout, tensors, runs, out) } else { tie::<3>(layout, tensors, runs, out) }
     }
 
     /// From a quarter of W pooled across rows, writes the bends 4 (V H + H V) + ½ diag(V) diag(H),

@@ -17,13 +17,16 @@ mod logarithm;
 mod memory;
 mod noise;
 mod proximal;
+mod sources;
 mod sparse;
 mod statistics;
 mod stencil;
 mod threefry;
 mod update;
 
-pub use adaptive::{CURVATURE, FieldRows, RowLayout, pair_count, pair_layer};
+pub use adaptive::{
+    CURVATURE, FieldRows, RowLayout, TIE, TIE_RUN, TiedRun, pair_count, pair_layer,
+};
 pub use complex::Strided;
 pub use dispatch::Kernels;
 pub use fused::StepRows;
@@ -31,6 +34,7 @@ pub use kinetic::{Baoab, Root, Softplus};
 pub use lanes::LANES;
 pub use memory::{huge_vec, prefetch, prefetch_row};
 pub use noise::{NOISE_BLOCK, NoiseRow, NoiseScratch};
+pub use sources::{AxisWeights, PATCH_SIDE, PatchLine, SOURCE_MOMENTS, SliceSums, SourceBasis};
 pub use sparse::Entry;
 pub use statistics::{FIXED_BITS, HISTOGRAM_BINS, NOTE_BITS, NOTE_GROUP};
 pub use stencil::Tap;

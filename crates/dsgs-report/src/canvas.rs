@@ -6,6 +6,7 @@ use embedded_graphics::mono_font::MonoTextStyle;
 use embedded_graphics::mono_font::ascii::FONT_9X18;
 use embedded_graphics::pixelcolor::Rgb888;
 use embedded_graphics::prelude::*;
+use embedded_graphics::primitives::{Circle, PrimitiveStyle};
 use embedded_graphics::text::{Alignment, Text};
 
 use crate::Error;
@@ -35,6 +36,13 @@ impl Canvas {
                 self.pixels[(top + row) * self.width + left + column] = colour(column, row);
             }
         }
+    }
+
+    /// Draws a thin orange circle.
+    pub fn ring(&mut self, [x, y]: [usize; 2], radius: usize) {
+        let style = PrimitiveStyle::with_stroke(Rgb888::new(255, 150, 0), 1);
+        let circle = Circle::with_center(Point::new(x as i32, y as i32), 2 * radius as u32 + 1);
+        let Ok(()) = circle.into_styled(style).draw(self);
     }
 
     pub fn write(&mut self, text: &str, [x, baseline]: [usize; 2], alignment: Alignment) {

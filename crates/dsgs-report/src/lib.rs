@@ -11,7 +11,7 @@ pub use chart::{
     Axis, BarChart, Curve, Graph, GraphLink, LineChart, Point, RatioCell, RatioMap, RatioTable,
     Stroke,
 };
-pub use number::{bytes, rate, seconds, significant};
+pub use number::{bytes, rate, seconds, significant, with_digits_of};
 pub use page::{Block, Figure, Page, Table};
 pub use panel::{Palette, Panel};
 pub use preview::preview;

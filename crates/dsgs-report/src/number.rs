@@ -57,6 +57,25 @@ pub fn rate(bits: f64) -> String {
     in_units(bits, &[(1e3, "kbit/s"), (1e6, "Mbit/s"), (1e9, "Gbit/s")])
 }
 
+/// `value` with the digits that two of the standard deviation `sd` call for.
+pub fn with_digits_of(sd: f64, value: f64) -> String {
+    let place = sd.log10().floor() - 1.0;
+    if !place.is_finite() {
+        return if value.is_nan() {
+            "–".into()
+        } else {
+            value.to_string()
+        };
+    }
+    if (-6.0..6.0).contains(&place) {
+        return format!("{value:.*}", (-place).max(0.0) as usize);
+    }
+    format!(
+        "{value:.*e}",
+        (value.abs().log10().floor() - place).clamp(0.0, 16.0) as usize
+    )
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

@@ -38,6 +38,10 @@ pub struct Panel {
     pub(crate) values: Array2<f32>,
     pub(crate) palette: Palette,
     pub(crate) range: [f32; 2],
+    /// The image's pixels along the side of one of `values`.
+    step: usize,
+    /// The rows and columns of `values` to draw rings around, with the first one's corner at 0.
+    pub(crate) marks: Vec<[f32; 2]>,
 }
 
 impl Panel {
@@ -91,7 +95,39 @@ impl Panel {
             range,
             values,
             palette,
+            step,
+            marks: Vec::new(),
         }
+    }
+
+    /// This panel with its brightest fiftieth burnt out, so that faint points show beside bright
+    /// ones.
+    pub fn faint_parts(mut self) -> Self {
+        let mut known: Vec<f32> = self
+            .values
+            .iter()
+            .copied()
+            .filter(|value| value.is_finite())
+            .collect();
+        known.sort_by(f32::total_cmp);
+        if let Some(&high) = known
+            .get(known.len() * 49 / 50)
+            .filter(|&&high| high > self.range[0])
+        {
+            self.range[1] = high;
+        }
+        self
+    }
+
+    /// This panel with a ring around each of these rows and columns of its image.
+    pub fn marked(mut self, positions: impl IntoIterator<Item = [f32; 2]>) -> Self {
+        let step = self.step as f32;
+        self.marks.extend(
+            positions
+                .into_iter()
+                .map(|position| position.map(|at| (at + 0.5) / step)),
+        );
+        self
     }
 
     /// Gives two panels one colour scale that holds both of theirs.

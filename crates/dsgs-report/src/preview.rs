@@ -38,6 +38,10 @@ pub fn preview(panels: &[Panel]) -> Result<Vec<u8>, Error> {
         canvas.paint([left, top], size(panel), |x, y| {
             panel.colour(y / zoom, x / zoom)
         });
+        for mark in &panel.marks {
+            let [y, x] = mark.map(|at| (at * zoom as f32) as usize);
+            canvas.ring([left + x, top + y], (3 * zoom).clamp(3, 10));
+        }
         canvas.paint([left, bar_top], [column, BAR_HEIGHT], |x, _| {
             panel.palette.colour(x as f64 / (column - 1) as f64)
         });

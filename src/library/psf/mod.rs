@@ -1,6 +1,7 @@
 //! Where a point spread function comes from, and fitting it to an image's pixels.
 
 mod spec;
+mod stars;
 
 use dsgs_core::{Grid, Shape, require};
 use dsgs_imaging::{Optics, View};
@@ -8,6 +9,7 @@ use dsgs_io::Coordinates;
 use dsgs_report::significant;
 
 pub use self::spec::PixelSize;
+pub(super) use self::stars::StarField;
 use crate::error::{Error, Result};
 use crate::remarks::{self, Remarks};
 use crate::task::{Selection, Source, Stack};
@@ -21,6 +23,10 @@ const MOST_RATIO: f64 = 32.0;
 #[derive(Clone, Debug)]
 enum Kind {
     Measured(Source),
+    /// From the point sources of this image, or else of the one that is restored.
+    Stars(Option<Source>),
+    /// One that is on the image's pixels already.
+    Known(dsgs_imaging::Psf),
     Gaussian {
         /// σ along z, if the PSF has depth.
         depth: Option<f64>,
@@ -37,7 +43,8 @@ enum Kind {
 /// A point spread function (PSF): the image of a point of light.
 ///
 /// It also parses from text: `gaussian:SIGMA[:SIZE]`, `gaussian:Z,Y,X`,
-/// `widefield:na=1.4,wavelength=520nm`, `confocal:` with the same keys, or else the name of a file.
+/// `widefield:na=1.4,wavelength=520nm`, `confocal:` with the same keys, `stars`, `stars:FILE`, or
+/// else the name of a file.
 #[derive(Clone, Debug)]
 pub struct Psf(Kind);
 
@@ -66,6 +73,35 @@ impl Psf {
             columns: sigma,
             side: None,
         })
+    }
+
+    /// From the isolated point sources of the image that is restored.
+    pub fn of_own_stars() -> Self {
+        Self(Kind::Stars(None))
+    }
+
+    /// From the isolated point sources of another image, such as a stack of beads.
+    pub fn of_stars(image: impl Into<Source>) -> Self {
+        Self(Kind::Stars(Some(
+            image.into().or_named("the image of stars"),
+        )))
+    }
+
+    pub(super) fn known(psf: dsgs_imaging::Psf) -> Self {
+        Self(Kind::Known(psf))
+    }
+
+    pub(super) fn is_of_own_stars(&self) -> bool {
+        matches!(self.0, Kind::Stars(None))
+    }
+
+    /// The size of a pixel in the image of stars that it comes from, if it comes from one.
+    pub(crate) fn pixel_size_of_stars(&self) -> Result<Option<Coordinates>> {
+        let Kind::Stars(Some(source)) = &self.0 else {
+            return Ok(None);
+        };
+        let stack = Stack::<f32>::read(source, Selection::default(), &mut Remarks::default())?;
+        Ok(Some(stack.layout.coordinates.pixel_size()))
     }
 
     /// Whether it comes from the optics of a widefield microscope.
@@ -115,6 +151,11 @@ impl Psf {
                 Ok(vec![optical(optics, pixels)?])
             }
             Kind::Measured(ref source) => measured(source, pixels, remarks),
+            Kind::Stars(Some(ref source)) => of_stars(source, pixels, remarks),
+            Kind::Stars(None) => Err(Error::invalid(
+                "there is no image here to take the stars from; name one, as in stars:FILE",
+            )),
+            Kind::Known(ref psf) => Ok(vec![psf.clone()]),
         }
     }
 }
@@ -138,6 +179,42 @@ fn optical(optics: Optics, pixels: &Pixels) -> Result<dsgs_imaging::Psf> {
     );
     let z_step = if pixels.has_slices { z } else { None };
     Ok(optics.psf(z_step, [y, x], pixels.view)?)
+}
+
+fn of_stars(
+    source: &Source,
+    pixels: &Pixels,
+    remarks: &mut Remarks,
+) -> Result<Vec<dsgs_imaging::Psf>> {
+    let name = source.name();
+    let stack = Stack::read(source, Selection::default(), remarks)?;
+    let saturation = dsgs_imaging::find_saturation(&stack.values);
+    let field = StarField {
+        name: &name,
+        stack: &stack,
+        saturation,
+        least: 1,
+    };
+    let mut psfs = Vec::new();
+    for channel in 0..stack.layout.sides[1] {
+        let psf = field.psf(channel, remarks)?;
+        let ratios = size_ratios(
+            &name,
+            &stack.layout.coordinates,
+            psf.shape(),
+            &pixels.coordinates,
+            remarks,
+        );
+        psfs.push(if ratios == [1.0; 3] {
+            psf
+        } else {
+            psf.resampled(ratios)?
+        });
+    }
+    // The channels' PSFs go into one file.
+    let shape =
+        std::array::from_fn(|axis| psfs.iter().map(|psf| psf.shape()[axis]).max().unwrap_or(1));
+    Ok(psfs.iter().map(|psf| psf.padded(shape)).collect())
 }
 
 fn measured(

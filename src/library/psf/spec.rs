@@ -124,6 +124,11 @@ impl FromStr for Psf {
             "widefield" | "confocal" => optical(rest, kind == "confocal")
                 .map(Self)
                 .map_err(|fault| usage(format!("{fault}; {OPTICS_USAGE}"))),
+            // Scripts may have had a file of that name.
+            "stars" if !std::path::Path::new(text).is_file() => Ok(match text.split_once(':') {
+                Some((_, file)) if !file.is_empty() => Self::of_stars(file),
+                _ => Self::of_own_stars(),
+            }),
             _ => Ok(Self::new(text)),
         }
     }

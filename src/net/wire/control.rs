@@ -236,6 +236,10 @@ impl From<Event> for proto::Event {
                 index,
                 values: Some(values.into()),
             }),
+            Event::SourceSample { index, values } => Kind::SourceSample(proto::Sample {
+                index,
+                values: Some(values.into()),
+            }),
             Event::RegionShares(shares) => Kind::RegionShares(shares.into()),
             Event::Advanced(stats) => Kind::Advanced(stats.into()),
             Event::Values(values) => Kind::Values(values.into()),
@@ -275,6 +279,10 @@ impl TryFrom<proto::Event> for Event {
                 Self::TuningSums(sums.into_iter().map(Into::into).collect())
             }
             Kind::Sample(sample) => Self::Sample {
+                index: sample.index,
+                values: present(sample.values, "the sample")?.try_into()?,
+            },
+            Kind::SourceSample(sample) => Self::SourceSample {
                 index: sample.index,
                 values: present(sample.values, "the sample")?.try_into()?,
             },

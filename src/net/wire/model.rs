@@ -1,8 +1,9 @@
 //! Models, chains and placements on the wire.
 
+use dsgs_core::sources::Source;
 use dsgs_core::{
     Chain, Cuboid, Estimate, EstimateSet, Estimation, Field, Halo, Invalid, Kind, Model, Placement,
-    Shape, Smoothing, Tally, Transition, require,
+    Shape, Smoothing, Sources, Tally, Transition, require,
 };
 use prost::Message;
 
@@ -35,6 +36,36 @@ pub(super) fn cuboid(wire: &proto::Box, domain: Shape, what: &str) -> Result<Cub
     Ok(cuboid)
 }
 
+impl From<&Sources> for proto::Sources {
+    fn from(sources: &Sources) -> Self {
+        Self {
+            list: bytemuck::cast_slice(&sources.list).to_vec().into(),
+            spline: sources.spline.into(),
+            spread_sd: sources.spread_sd.into(),
+            first_centres: sources.first_centres.into(),
+        }
+    }
+}
+
+impl TryFrom<&proto::Sources> for Sources {
+    type Error = Invalid;
+
+    fn try_from(wire: &proto::Sources) -> Result<Self, Invalid> {
+        const WHAT: &str = "the list of sources";
+        require!(
+            wire.list.len().is_multiple_of(size_of::<Source>()),
+            "{}",
+            malformed(WHAT)
+        );
+        Ok(Self {
+            list: bytemuck::pod_collect_to_vec(&wire.list).into(),
+            spline: triple(&wire.spline, WHAT)?,
+            spread_sd: triple(&wire.spread_sd, WHAT)?,
+            first_centres: triple(&wire.first_centres, WHAT)?,
+        })
+    }
+}
+
 impl From<&Model> for proto::Model {
     fn from(model: &Model) -> Self {
         let [lower_bound, upper_bound] = model.bounds;
@@ -45,6 +76,7 @@ impl From<&Model> for proto::Model {
             direct_noise: model.direct_noise,
             is_weighted: model.is_weighted,
             terms: model.terms.iter().map(Into::into).collect(),
+            sources: model.sources.as_ref().map(Into::into),
             has_moments_only: model.estimation.set == EstimateSet::Moments,
             estimated: model.estimation.reported.map(Into::into),
             smoothing: model
@@ -82,9 +114,14 @@ impl TryFrom<proto::Model> for Model {
                 .map(|wire| cuboid(&wire, shape, "the estimated box"))
                 .transpose()?,
         };
+        let sources = match &model.sources {
+            Some(wire) => Some(wire.try_into()?),
+            None => None,
+        };
         Ok(Self {
             shape,
             estimation,
+            sources,
             bounds: [model.lower_bound, model.upper_bound],
             direct_noise: model.direct_noise,
             is_weighted: model.is_weighted,
@@ -216,6 +253,7 @@ impl From<Field> for proto::Field {
         let (kind, index) = match field {
             Field::Chain(array, layer) => (array.kind.wire_number().unwrap_or_default(), layer),
             Field::Estimate(estimate) => (proto::field::Kind::Estimate.into(), estimate as usize),
+            Field::Sources => (proto::field::Kind::Sources.into(), 0),
             Field::Labels(layer) => (proto::field::Kind::Labels.into(), layer),
             Field::Tally(tally) => (
                 proto::field::Kind::Tally.into(),
@@ -237,6 +275,7 @@ impl TryFrom<proto::Field> for Field {
         let index = wire.index as usize;
         let field = match wire.kind() {
             proto::field::Kind::Estimate => Estimate::ALL.get(index).copied().map(Self::Estimate),
+            proto::field::Kind::Sources => Some(Self::Sources),
             proto::field::Kind::Labels => Some(Self::Labels(index)),
             proto::field::Kind::Tally => Tally::all().nth(index).map(Self::Tally),
             _ => {

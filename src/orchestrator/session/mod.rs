@@ -3,6 +3,7 @@
 mod arrays;
 mod events;
 mod regions;
+mod sources;
 mod sums;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -12,6 +13,7 @@ use tokio::sync::mpsc::{Receiver, Sender, channel};
 
 pub(crate) use self::arrays::Arrays;
 use self::regions::RegionTotals;
+use self::sources::SourceSamples;
 use self::sums::PartialSums;
 use super::{ChainTrace, Cluster};
 use crate::control::Control;
@@ -70,6 +72,8 @@ pub(crate) struct Session {
     pub trace: ChainTrace,
     /// The sums over regions, if the job has any.
     pub regions: Option<RegionTotals>,
+    /// The samples of the point sources, if the job has any.
+    pub sources: Option<SourceSamples>,
     /// The job's workers, by rank. It is dropped last, so that the queues close while they still
     /// run.
     cluster: Cluster,
@@ -95,6 +99,7 @@ impl Session {
             regions: job
                 .summing
                 .map(|summing| RegionTotals::new(summing, owners)),
+            sources: SourceSamples::new(job.plan.model()),
             answers: vec![VecDeque::new(); commands.len()],
             iteration: job.first_iteration,
             job,
@@ -234,6 +239,16 @@ impl Session {
                         .regions
                         .as_mut()
                         .is_none_or(|totals| totals.add(shares).is_err())
+                    {
+                        return Err(self.out_of_turn(rank));
+                    }
+                }
+                (rank, Event::SourceSample { index, values }) if index < samples => {
+                    let part = &self.parts[rank];
+                    if self
+                        .sources
+                        .as_mut()
+                        .is_none_or(|all| all.add(index, part, values).is_err())
                     {
                         return Err(self.out_of_turn(rank));
                     }

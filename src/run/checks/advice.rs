@@ -45,9 +45,12 @@ impl Advice<'_> {
                 ..
             }) => format!(
                 "the burn-in is too short to tune the {name}, which stayed at {}; give a \
-                 ‹burn_in› of at least {}, better 1000, or set {setting}",
+                 ‹burn_in› of at least {}, better 1000{}",
                 significant(first),
-                Periods::LEAST_BURN_IN
+                Periods::LEAST_BURN_IN,
+                setting
+                    .map(|setting| format!(", or set {setting}"))
+                    .unwrap_or_default()
             ),
             Fault::StillMoving {
                 parameter,
@@ -62,14 +65,8 @@ impl Advice<'_> {
         }
     }
 
-    /// Asks for the iterations that would bring `found` effective samples to three times the
-    /// `least`.
     fn longer_chain(&self, found: f64, least: f64) -> String {
-        let iterations = f64::from(self.checked.chain.iterations) * 3.0 * least / found;
-        format!(
-            "resume the run with ‹iterations {}› or more",
-            (iterations / 1000.0).ceil() * 1000.0
-        )
+        longer_chain(self.checked.chain.iterations, found, least)
     }
 
     /// What to do about too few effective samples among the thinned ones. There cannot be more than
@@ -159,7 +156,7 @@ impl Advice<'_> {
                     .into_iter()
                     .filter(|parameter| !parameter.is_tuned);
                 fixed
-                    .map(|parameter| format!(", or raise {}", parameter.setting))
+                    .filter_map(|parameter| Some(format!(", or raise {}", parameter.setting?)))
                     .collect()
             }
             ModelPrior::TotalVariation => ", or lower ‹kappa›".into(),
@@ -174,6 +171,16 @@ impl Advice<'_> {
         };
         format!("{misfit}; check the PSF and the noise (‹gain› or ‹noise›){looser}{of_volume}")
     }
+}
+
+/// Asks for the iterations that would bring `found` effective samples, after `iterations`, to three
+/// times the `least`.
+pub(in crate::run) fn longer_chain(iterations: u32, found: f64, least: f64) -> String {
+    let wanted = f64::from(iterations) * 3.0 * least / found;
+    format!(
+        "resume the run with ‹iterations {}› or more",
+        (wanted / 1000.0).ceil() * 1000.0
+    )
 }
 
 fn still_moving(
@@ -191,9 +198,12 @@ fn still_moving(
             "the image may be noisier than stated, or sharper than its PSF",
         ),
     };
+    let set = setting
+        .map(|setting| format!("set {setting} or "))
+        .unwrap_or_default();
     format!(
-        "the {name} was still {way}, at {}, when its tuning ended: {cause}; if not, set {setting} \
-         or give a longer ‹burn_in›",
+        "the {name} was still {way}, at {}, when its tuning ended: {cause}; if not, {set}give a \
+         longer ‹burn_in›",
         significant(value)
     )
 }

@@ -8,18 +8,20 @@ mod tests;
 use dsgs_core::{Chain, Direction, Model, Parameter, Periods};
 use dsgs_imaging::Outcome;
 
+pub(super) use self::advice::longer_chain;
 use super::diagnosis::{Diagnostics, Fit};
 use super::regions::RegionSum;
 use crate::remarks::{FrameName, Kind, Remarks};
 
 /// With fewer effective samples the ends of an interval are mostly noise.
-const LEAST_ESS: f64 = 10.0;
+pub(super) const LEAST_ESS: f64 = 10.0;
 
 /// The sum over a block that has fewer effective samples has not crossed its range even twice.
 const LEAST_BLOCK_ESS: f64 = 3.0;
 
-/// One region's effective size is rough, so among many this share may fall short by chance.
-const MOST_SHORT_REGIONS: f64 = 0.05;
+/// The effective size of one region or source is rough, so among many this share may fall short by
+/// chance.
+pub(super) const MOST_SHORT_SHARE: f64 = 0.05;
 
 /// A settled chain of `LEAST_ESS` effective samples has about this median R-hat.
 const MOST_RHAT: f64 = 1.1;
@@ -146,7 +148,7 @@ impl Checked<'_> {
             .iter()
             .filter(|sum| sum.ess < LEAST_ESS)
             .count();
-        if count as f64 > MOST_SHORT_REGIONS * self.regions.len() as f64 {
+        if count as f64 > MOST_SHORT_SHARE * self.regions.len() as f64 {
             return Outcome::Failed(Fault::ShortRegions { count, worst });
         }
         Outcome::Passed

@@ -25,7 +25,7 @@ pub fn block_means(shape: Shape, value: &dyn Fn(usize) -> f32, side: usize) -> G
 }
 
 /// Replaces each NaN by linear interpolation in a half-size copy, itself filled in the same way.
-pub(crate) fn fill_gaps(grid: &mut Grid) {
+pub fn fill_gaps(grid: &mut Grid) {
     if !grid.values.iter().any(|value| value.is_nan()) {
         return;
     }

@@ -119,7 +119,7 @@ impl Cuboid {
     }
 
     /// The box with its corners moved. An empty box stays empty.
-    pub(crate) fn moved(self, low_by: [isize; 3], high_by: [isize; 3]) -> Self {
+    pub fn moved(self, low_by: [isize; 3], high_by: [isize; 3]) -> Self {
         if self.is_empty() {
             return Self::EMPTY;
         }

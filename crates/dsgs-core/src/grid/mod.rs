@@ -7,8 +7,7 @@ mod dense;
 mod plane;
 mod shape;
 
-pub(crate) use coarse::fill_gaps;
-pub use coarse::{block_means, interpolate};
+pub use coarse::{block_means, fill_gaps, interpolate};
 pub(crate) use cuboid::MAX_SPAN;
 pub use cuboid::{Cuboid, Span};
 pub(crate) use cuboid_set::CuboidSet;

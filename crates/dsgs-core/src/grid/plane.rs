@@ -108,6 +108,12 @@ impl Plane {
         &self.data[self.position(0, point)..]
     }
 
+    /// All memory from `point` of the first layer on, to change.
+    pub fn onward_mut(&mut self, point: [isize; 3]) -> &mut [f32] {
+        let start = self.position(0, point);
+        &mut self.data[start..]
+    }
+
     /// All memory from the start of `point`'s cache line on, and how many values before `point`
     /// that is.
     ///
@@ -159,6 +165,19 @@ impl Plane {
             start: [z, y + rows, x],
             ..span
         }));
+    }
+
+    /// Starts to bring a small box of the first layer into the cache.
+    pub fn prefetch_box(&self, cuboid: Cuboid) {
+        let [depth, height, width] = cuboid.shape();
+        let values = self.from(cuboid.low);
+        for z in 0..depth {
+            for y in 0..height {
+                let row = &values[self.distance(0, [z, y, 0])..][..width];
+                dsgs_kernels::prefetch(&row[0]);
+                dsgs_kernels::prefetch(&row[width - 1]);
+            }
+        }
     }
 
     /// The first `len` values of a layer that starts at the origin.

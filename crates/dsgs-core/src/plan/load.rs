@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::step::Transfer;
 use super::{Grain, Plan, Step};
-use crate::{Cuboid, Field, Model, Role, Term};
+use crate::{Cuboid, Field, Kind, Model, Role, Term};
 
 /// Operations in one normal variate.
 const NORMAL: f64 = 45.0;
@@ -21,6 +21,11 @@ const VERTEX: f64 = 30.0;
 /// The operations that a kinetic step adds to a vertex.
 const KINETIC_VERTEX: f64 = 70.0;
 
+/// What copying a vertex into the lit scene costs, in operations.
+const LIGHT: f64 = 10.0;
+/// The operations for a source beside its patch, and for each point of that.
+const SOURCE: f64 = 10_000.0;
+const SOURCE_POINT: f64 = 50.0;
 /// Starting on a row, and its last block of noise, take as long as this many more points.
 const ROW_POINTS: usize = 64;
 
@@ -100,8 +105,7 @@ impl Load {
         }: Transfer,
     ) {
         let mut flow = Flow::default();
-        let is_reply =
-            matches!(field, Field::Chain(array, _) if array.kind.role() == Role::Scratch);
+        let is_reply = matches!(field, Field::Chain(array, _) if array.kind.role() == Role::Scratch && array.kind != Kind::Lit);
         let trip = if is_reply {
             &mut flow.reply
         } else {
@@ -154,6 +158,15 @@ fn flops(model: &Model, step: &Step, terms_here: &[usize]) -> f64 {
                     .estimation
                     .smoothing
                     .map_or(0.0, crate::Smoothing::flops)
+        }
+        Step::Light { cuboid } => points(cuboid) * LIGHT,
+        Step::Sources { anchors, .. } => {
+            let count = model
+                .sources
+                .as_ref()
+                .map_or(0, |sources| sources.within(anchors).count());
+            let patch = model.within_patch_of(Cuboid::whole([1; 3])).len();
+            count as f64 * (SOURCE + SOURCE_POINT * patch as f64)
         }
         Step::Drift { cuboid } => points(cuboid) * adjoints(),
         _ => 0.0,

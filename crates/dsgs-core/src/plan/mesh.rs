@@ -21,7 +21,7 @@ use std::array::from_fn;
 use super::sweep::{Grain, Sweep, sweep_axis};
 use super::tiling::{owned_edges, reach, tile};
 use super::{Halo, ShardPlan, Step, TermPlan};
-use crate::{Cuboid, Field, Kind, Model, Role, Shape};
+use crate::{Cuboid, Field, Kind, Model, Shape};
 
 pub(super) struct Mesh<'a> {
     pub model: &'a Model,
@@ -88,10 +88,22 @@ impl Mesh<'_> {
         reads.fold(sets.vertices.hull(of_scene), Cuboid::hull)
     }
 
+    /// The anchors of the sources that light the window of `sets`.
+    fn anchors(&self, sets: &Sets) -> Cuboid {
+        let domain = self.model.domain();
+        self.model
+            .within_patch_of(self.window(sets).intersect(domain))
+            .intersect(domain)
+    }
+
     /// What each iteration of a round of deep halos steps, first iteration first.
     fn phases(&self, rank: usize, length: u32) -> Vec<Sets> {
         let earlier = |later: &Sets| {
-            let vertices = self.window(later).intersect(self.model.domain());
+            let patches = self.model.within_patch_of(self.anchors(later));
+            let vertices = self
+                .window(later)
+                .hull(patches)
+                .intersect(self.model.domain());
             Some(self.with_pulling(Sets {
                 vertices,
                 edges: later.edges.clone(),
@@ -133,12 +145,15 @@ impl Mesh<'_> {
                 labels: None,
             });
         let window = self.window(&computed);
+        let anchors = self.anchors(&computed);
         let terms = terms.collect();
         ShardPlan {
             owned: owned.vertices,
             stepped: computed.vertices,
             window,
             terms,
+            anchors,
+            patches: self.model.within_patch_of(anchors),
             ..ShardPlan::default()
         }
     }
@@ -146,46 +161,75 @@ impl Mesh<'_> {
     /// The exchange that brings each worker what it holds of `fields`, in a round of `length`
     /// iterations.
     fn exchange(&self, rank: usize, length: u32, fields: &[Field]) -> Exchange {
-        let pieces = |holder: &ShardPlan, owner: &ShardPlan| {
-            let mut pieces = Vec::new();
-            for &field in fields {
-                let Field::Chain(array, _) = field else {
-                    continue;
-                };
-                let cuboid = holder.held(array).intersect(owner.owns(field));
-                if !cuboid.is_empty() {
-                    pieces.push((field, cuboid));
-                }
-            }
-            pieces
-        };
         let own = self.shard_in_round(rank, length);
         let mut exchange = Exchange::default();
         for peer in (0..self.tiles.iter().product()).filter(|&peer| peer != rank) {
             let theirs = self.shard_in_round(peer, length);
-            let outgoing = pieces(&theirs, &own);
+            let outgoing = self.message(fields, &own, &theirs, peer, true);
             if !outgoing.is_empty() {
-                exchange
-                    .sends
-                    .extend(outgoing.into_iter().map(|(field, cuboid)| Step::Send {
-                        peer,
-                        field,
-                        cuboid,
-                    }));
+                exchange.sends.extend(outgoing);
                 exchange.sends.push(Step::EndSend { peer });
             }
-            let incoming = pieces(&own, &theirs);
+            let incoming = self.message(fields, &theirs, &own, peer, false);
             if !incoming.is_empty() {
-                let receives = incoming.into_iter().map(|(field, cuboid)| Step::Receive {
-                    peer,
-                    field,
-                    cuboid,
-                });
-                exchange.receives.extend(receives);
+                exchange.receives.extend(incoming);
                 exchange.receives.push(Step::EndReceive { peer });
             }
         }
         exchange
+    }
+
+    /// The steps that send to `peer`, or else receive from it, what `holder` holds of the `fields`
+    /// of `owner`.
+    fn message(
+        &self,
+        fields: &[Field],
+        owner: &ShardPlan,
+        holder: &ShardPlan,
+        peer: usize,
+        outgoing: bool,
+    ) -> Vec<Step> {
+        let mut steps = Vec::new();
+        for &field in fields {
+            if let Field::Chain(array, _) = field {
+                let cuboid = holder.held(array).intersect(owner.owns(field));
+                if cuboid.is_empty() {
+                    continue;
+                }
+                steps.push(if outgoing {
+                    Step::Send {
+                        peer,
+                        field,
+                        cuboid,
+                    }
+                } else {
+                    Step::Receive {
+                        peer,
+                        field,
+                        cuboid,
+                    }
+                });
+            } else if let (Field::Sources, Some(sources)) = (field, &self.model.sources) {
+                let indices = sources.listed(holder.anchors.intersect(owner.owned));
+                if !indices.is_empty() {
+                    steps.push(Step::Listed {
+                        peer,
+                        field,
+                        outgoing,
+                        indices,
+                    });
+                }
+            }
+        }
+        steps
+    }
+
+    /// What the first trip of the paper's schedule carries: x, and all that sources need to move.
+    fn first_trip(&self) -> Vec<Field> {
+        match self.model.sources {
+            Some(_) => vec![Field::X, Kind::Felt.field(), Field::Sources],
+            None => vec![Field::X],
+        }
     }
 
     /// The part of `tile` that can make `iterations` iterations with no word from a neighbour.
@@ -216,7 +260,7 @@ impl Mesh<'_> {
     /// Half of the interior hides the trip of x, and the other half the trip of d.
     fn paper_round(&self, rank: usize, grain: Grain) -> Vec<Step> {
         let owned = self.owned(rank);
-        let of_x = self.exchange(rank, 1, &[Field::X]);
+        let of_x = self.exchange(rank, 1, &self.first_trip());
         let of_pull = self.exchange(rank, 1, &self.model.fields_where(|kind| kind == Kind::Pull));
         let interior = self.interior(owned.vertices, 1);
         let axis = sweep_axis(self.model);
@@ -254,11 +298,7 @@ impl Mesh<'_> {
     /// The interior runs the whole round while the margins travel; then the border catches up.
     fn deep_round(&self, rank: usize, length: u32, grain: Grain) -> Vec<Step> {
         let tile = self.owned(rank).vertices;
-        let exchange = self.exchange(
-            rank,
-            length,
-            &self.model.fields_where(|kind| kind.role() == Role::State),
-        );
+        let exchange = self.exchange(rank, length, &self.model.state_fields(0));
         let begin = |(phase, sets): (u32, Sets)| Phase {
             sweep: Sweep::new(self.model, grain, phase, tile, sets.edges),
             interior: self.interior(tile, phase + 1),

@@ -30,6 +30,7 @@ pub(crate) use sweep::Grain;
 pub use tiling::{client_tiles, usual_tiles};
 
 use crate::grid::Plane;
+use crate::sampler::SourceChain;
 use crate::{EstimateSet, Invalid, Model, require};
 
 /// The most workers in a run.
@@ -217,7 +218,12 @@ impl Plan {
             .shard(rank),
             (None, _) => star::Star::new(&self.model, self.placement).shard(rank),
         };
+        let sources = match &self.model.sources {
+            Some(sources) if !shard.owned.is_empty() => Some(sources.listed(shard.owned)),
+            _ => None,
+        };
         ShardPlan {
+            sources,
             estimation: self.model.estimation,
             ..shard
         }
@@ -290,6 +296,9 @@ impl Plan {
         let shard = self.shard(rank);
         let model = self.model_of(rank);
         let mut bytes = u128::from(shard.estimation.memory(shard.owned));
+        if let Some(sources) = &model.sources {
+            bytes += SourceChain::memory(sources.list.len()) as u128;
+        }
         for array in model.arrays() {
             bytes += Plane::bytes(shard.held(array), shard.layers(model, array));
         }

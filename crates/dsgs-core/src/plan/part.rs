@@ -38,6 +38,13 @@ pub struct ShardPlan {
     /// In a star, the terms that each addend of the drift sums.
     pub(crate) addends: Vec<Range<usize>>,
     pub(crate) estimation: Estimation,
+    /// The anchors of the sources that may be stepped here.
+    pub(crate) anchors: Cuboid,
+    /// The patches of those sources.
+    pub(crate) patches: Cuboid,
+    /// The places in the model's list of the sources whose anchors are owned here; `None` for a
+    /// worker that steps no sources.
+    pub(crate) sources: Labels,
 }
 
 impl ShardPlan {
@@ -48,12 +55,13 @@ impl ShardPlan {
                 Held::Stepped => self.stepped,
                 Held::Read => self.window,
                 Held::Summed => self.drift,
+                Held::Patches => self.patches,
             };
         };
         match (self.terms.get(term), array.kind.held()) {
             (Some(term), Held::Stepped) => term.computed,
             (Some(term), Held::Read) => term.pull,
-            (None, _) | (_, Held::Summed) => Cuboid::EMPTY,
+            (None, _) | (_, Held::Summed | Held::Patches) => Cuboid::EMPTY,
         }
     }
 
@@ -93,7 +101,11 @@ impl ShardPlan {
         first: usize,
         count: usize,
     ) -> Box<dyn Iterator<Item = Span> + '_> {
-        let Some(labels) = self.labels(field.term()) else {
+        let labels = match field {
+            Field::Sources => self.sources.as_ref(),
+            _ => self.labels(field.term()),
+        };
+        let Some(labels) = labels else {
             return Box::new(cuboid.spans_in(first, count));
         };
         let runs = labels[first..][..count].chunk_by(|a, b| a + 1 == *b);
@@ -112,6 +124,9 @@ impl ShardPlan {
                 .map_or(Cuboid::EMPTY, |term| term.owned),
             None if matches!(field, Field::Chain(array, _) if array.kind.held() == Held::Summed) => {
                 Cuboid::EMPTY
+            }
+            None if field == Field::Sources => {
+                Cuboid::whole([1, 1, self.sources.as_ref().map_or(0, |owned| owned.len())])
             }
             None if field.is_only_where_estimated() => self.estimation.within(self.owned),
             None => self.owned,

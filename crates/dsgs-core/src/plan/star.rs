@@ -17,6 +17,7 @@ use super::sweep::{Grain, Sweep, UnseenScene, sweep_axis};
 use super::tiling::{owned_edges, tile};
 use super::{CHUNK_BYTES, Placement, ShardPlan, Step, TermPlan};
 use crate::grid::CuboidSet;
+use crate::sources::LIT_TERM;
 use crate::{Cuboid, Field, Kind, Model};
 
 const SERVER: usize = 0;
@@ -40,6 +41,19 @@ struct Unsent {
 }
 
 impl Unsent {
+    /// Sends all of it.
+    fn whole(self) -> [Step; 2] {
+        let Self { peer, rest } = self;
+        [
+            Step::Send {
+                peer,
+                field: Field::X,
+                cuboid: rest,
+            },
+            Step::EndSend { peer },
+        ]
+    }
+
     /// Sends as many of its first slices along `axis` as have no `unstepped` vertex.
     fn send_ready(&mut self, axis: usize, unstepped: &CuboidSet, steps: &mut Vec<Step>) {
         let end = unstepped.first_along(axis, self.rest).unwrap_or(isize::MAX);
@@ -84,8 +98,9 @@ impl<'a> Star<'a> {
     }
 
     /// Terms are added in their order, so only a run that starts at the first may be summed early.
-    fn addends(terms: Range<usize>) -> Vec<Range<usize>> {
-        if terms.start == 0 {
+    /// Sources feel the first alone.
+    fn addends(&self, terms: Range<usize>) -> Vec<Range<usize>> {
+        if terms.start == 0 && self.model.sources.is_none() {
             vec![terms]
         } else {
             terms.map(|term| term..term + 1).collect()
@@ -97,7 +112,7 @@ impl<'a> Star<'a> {
         if rank == SERVER {
             let mut addends: Vec<_> = self
                 .clients()
-                .flat_map(|client| Self::addends(self.share(client).0))
+                .flat_map(|client| self.addends(self.share(client).0))
                 .collect();
             addends.dedup();
             let domain = self.model.domain();
@@ -107,6 +122,8 @@ impl<'a> Star<'a> {
                 window: domain,
                 terms,
                 drift: domain,
+                anchors: domain,
+                patches: self.model.within_patch_of(domain),
                 addends,
                 ..ShardPlan::default()
             };
@@ -131,7 +148,7 @@ impl<'a> Star<'a> {
             window,
             terms,
             drift: tile,
-            addends: Self::addends(held),
+            addends: self.addends(held),
             ..ShardPlan::default()
         }
     }
@@ -154,18 +171,8 @@ impl<'a> Star<'a> {
 
     /// What worker `rank` does before a round for which nothing was sent ahead.
     pub fn opening(&self, rank: usize) -> Vec<Step> {
-        let whole = |Unsent { peer, rest }| {
-            [
-                Step::Send {
-                    peer,
-                    field: Field::X,
-                    cuboid: rest,
-                },
-                Step::EndSend { peer },
-            ]
-        };
-        if rank == SERVER {
-            self.windows().flat_map(whole).collect()
+        if rank == SERVER && self.model.sources.is_none() {
+            self.windows().flat_map(Unsent::whole).collect()
         } else {
             Vec::new()
         }
@@ -209,14 +216,47 @@ impl<'a> Star<'a> {
         replies
     }
 
-    /// Its sends are of the x that it makes, for the round after it.
+    /// Whether a client is sent the lit scene, before x.
+    fn sees_sources(&self, client: usize) -> bool {
+        self.model.sources.is_some() && self.share(client).0.contains(&LIT_TERM)
+    }
+
+    /// How a server that has sources begins a round. It cannot send ahead, since their light is
+    /// known only once they have moved.
+    fn lighting(&self) -> Vec<Step> {
+        let domain = self.model.domain();
+        let mut steps = vec![
+            Step::Sources {
+                phase: 0,
+                anchors: domain,
+            },
+            Step::Light { cuboid: domain },
+        ];
+        for window in self.windows() {
+            if self.sees_sources(window.peer) {
+                steps.push(Step::Send {
+                    peer: window.peer,
+                    field: Kind::Lit.field(),
+                    cuboid: window.rest,
+                });
+            }
+            steps.extend(window.whole());
+        }
+        steps
+    }
+
+    /// Without sources, its sends are of the x that it makes, for the round after it.
     fn server_round(&self, grain: Grain) -> Vec<Step> {
         let last_layer = self.shard(SERVER).addends.len() - 1;
         let axis = sweep_axis(self.model);
-        let mut windows: Vec<Unsent> = self.windows().collect();
-        let mut unstepped = CuboidSet::new(self.model.domain());
-        let mut scene = UnseenScene::new(self.model, 0, self.model.domain());
+        let mut windows = Vec::new();
         let mut steps = Vec::new();
+        match self.model.sources {
+            Some(_) => steps = self.lighting(),
+            None => windows.extend(self.windows()),
+        }
+        let mut unstepped = CuboidSet::new(self.model.domain());
+        let mut scene = UnseenScene::new(self.model, self.model.domain());
         for (Reply { peer, layer, .. }, cuboid) in self.replies(grain) {
             steps.push(Step::Receive {
                 peer,
@@ -225,7 +265,8 @@ impl<'a> Star<'a> {
             });
             // A band has its whole drift once its last addend has come.
             if layer == last_layer {
-                scene.see_around(cuboid, &mut steps);
+                let unseen = scene.take_around(cuboid).into_iter();
+                steps.extend(unseen.map(|cuboid| Step::Scene { phase: 0, cuboid }));
                 steps.push(Step::Vertices { phase: 0, cuboid });
                 unstepped.take(cuboid);
                 // Each client that reads the band now gets all rows up to its first unstepped one.
@@ -259,6 +300,13 @@ impl<'a> Star<'a> {
             shard.terms.iter().map(|term| term.computed),
         );
         let mut steps = Vec::new();
+        if self.sees_sources(rank) {
+            steps.push(Step::Receive {
+                peer,
+                field: Kind::Lit.field(),
+                cuboid: shard.window.intersect(self.model.domain()),
+            });
+        }
         for cuboid in grain.cut(self.model, shard.drift) {
             // 1. Take x as far as this band's pulls read it.
             let reads = self

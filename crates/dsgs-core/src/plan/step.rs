@@ -17,6 +17,11 @@ pub(crate) enum Step {
     /// Shows the estimators the smoothed scene on owned vertices, before iteration `phase` moves
     /// any x that it reads.
     Scene { phase: u32, cuboid: Cuboid },
+    /// Moves the sources with these anchors as iteration `phase` begins, before the drift that they
+    /// feel is replaced.
+    Sources { phase: u32, anchors: Cuboid },
+    /// Writes the lit scene, after the sources that reach it have moved and before its x does.
+    Light { cuboid: Cuboid },
     /// Computes a client's addends of the drift.
     Drift { cuboid: Cuboid },
     /// Appends values to the message for `peer`.
@@ -77,7 +82,7 @@ impl Step {
             peer,
             field,
             outgoing,
-            bytes: values * size_of::<f32>(),
+            bytes: values * field.width() * size_of::<f32>(),
         })
     }
 }

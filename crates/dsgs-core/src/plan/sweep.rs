@@ -7,6 +7,7 @@
 
 use super::Step;
 use crate::grid::CuboidSet;
+use crate::sources::LIT_TERM;
 use crate::{Cuboid, Estimation, Model};
 
 /// Points in a band: with all their planes they fit well inside the second-level cache.
@@ -46,12 +47,11 @@ impl Grain {
 /// Like a hyperedge, the scene at a point reads its neighbours, and so must come before they move.
 pub(super) struct UnseenScene {
     estimation: Estimation,
-    phase: u32,
     unseen: CuboidSet,
 }
 
 impl UnseenScene {
-    pub fn new(model: &Model, phase: u32, owned: Cuboid) -> Self {
+    pub fn new(model: &Model, owned: Cuboid) -> Self {
         let estimation = model.estimation;
         // A scene that is x itself is seen as each vertex moves.
         let unseen = if estimation.smoothing.is_some() {
@@ -61,20 +61,50 @@ impl UnseenScene {
         };
         Self {
             estimation,
-            phase,
             unseen: CuboidSet::new(unseen),
         }
     }
 
-    /// Adds the steps that must come before `vertices` move.
-    pub fn see_around(&mut self, vertices: Cuboid, steps: &mut Vec<Step>) {
+    /// Takes out the part that must be seen before `vertices` move.
+    pub fn take_around(&mut self, vertices: Cuboid) -> Vec<Cuboid> {
+        self.unseen.take(self.estimation.reads(vertices))
+    }
+}
+
+/// The lit scene that is yet to be drawn in an iteration, and the sources that are yet to move.
+struct UndrawnLight<'a> {
+    model: &'a Model,
+    phase: u32,
+    undrawn: CuboidSet,
+    /// The anchors of the sources that have not moved.
+    unmoved: CuboidSet,
+}
+
+impl<'a> UndrawnLight<'a> {
+    /// For a worker that draws whatever its steps read, if `draws`.
+    fn new(model: &'a Model, phase: u32, draws: bool) -> Self {
+        let all = if draws && model.sources.is_some() {
+            model.domain()
+        } else {
+            Cuboid::EMPTY
+        };
+        Self {
+            model,
+            phase,
+            undrawn: CuboidSet::new(all),
+            unmoved: CuboidSet::new(all),
+        }
+    }
+
+    /// Adds the steps that must come before the lit scene is read on `cuboid`, or x moves there.
+    fn draw(&mut self, cuboid: Cuboid, steps: &mut Vec<Step>) {
         let phase = self.phase;
-        let readers = self.unseen.take(self.estimation.reads(vertices));
-        steps.extend(
-            readers
-                .into_iter()
-                .map(|cuboid| Step::Scene { phase, cuboid }),
-        );
+        for cuboid in self.undrawn.take(cuboid) {
+            for anchors in self.unmoved.take(self.model.within_patch_of(cuboid)) {
+                steps.push(Step::Sources { phase, anchors });
+            }
+            steps.push(Step::Light { cuboid });
+        }
     }
 }
 
@@ -85,6 +115,7 @@ pub(super) struct Sweep<'a> {
     phase: u32,
     pending: Vec<CuboidSet>,
     scene: UnseenScene,
+    light: UndrawnLight<'a>,
 }
 
 impl<'a> Sweep<'a> {
@@ -101,24 +132,29 @@ impl<'a> Sweep<'a> {
             model,
             grain,
             phase,
-            scene: UnseenScene::new(model, phase, owned),
+            scene: UnseenScene::new(model, owned),
+            // A client owns no x, and is sent the lit scene.
+            light: UndrawnLight::new(model, phase, !owned.is_empty()),
             pending: edges.into_iter().map(CuboidSet::new).collect(),
         }
     }
 
     /// Steps the pending hyperedges of `term` inside `cuboid`.
     pub fn edges(&mut self, term: usize, cuboid: Cuboid, steps: &mut Vec<Step>) {
-        let phase = self.phase;
-        steps.extend(
-            self.pending[term]
-                .take(cuboid)
-                .into_iter()
-                .map(|cuboid| Step::Edges {
-                    phase,
-                    term,
-                    cuboid,
-                }),
-        );
+        for cuboid in self.pending[term].take(cuboid) {
+            self.push_edges(term, cuboid, steps);
+        }
+    }
+
+    fn push_edges(&mut self, term: usize, cuboid: Cuboid, steps: &mut Vec<Step>) {
+        if term == LIT_TERM {
+            self.light.draw(self.model.terms[term].reads(cuboid), steps);
+        }
+        steps.push(Step::Edges {
+            phase: self.phase,
+            term,
+            cuboid,
+        });
     }
 
     /// Steps the pending hyperedges that read `vertices`.
@@ -137,13 +173,10 @@ impl<'a> Sweep<'a> {
 
     /// Steps all pending hyperedges.
     pub fn remaining_edges(&mut self, steps: &mut Vec<Step>) {
-        let phase = self.phase;
-        for (term, pending) in self.pending.iter_mut().enumerate() {
-            steps.extend(pending.take_all().into_iter().map(|cuboid| Step::Edges {
-                phase,
-                term,
-                cuboid,
-            }));
+        for term in 0..self.pending.len() {
+            for cuboid in self.pending[term].take_all() {
+                self.push_edges(term, cuboid, steps);
+            }
         }
     }
 
@@ -151,7 +184,14 @@ impl<'a> Sweep<'a> {
     pub fn vertices(&mut self, vertices: Cuboid, steps: &mut Vec<Step>) {
         for cuboid in self.grain.cut(self.model, vertices) {
             self.edges_reading(cuboid, steps);
-            self.scene.see_around(cuboid, steps);
+            self.light.draw(cuboid, steps);
+            for unseen in self.scene.take_around(cuboid) {
+                self.light.draw(self.model.estimation.reads(unseen), steps);
+                steps.push(Step::Scene {
+                    phase: self.phase,
+                    cuboid: unseen,
+                });
+            }
             steps.push(Step::Vertices {
                 phase: self.phase,
                 cuboid,

@@ -53,19 +53,24 @@ pub(super) fn owned_edges(model: &Model, term: usize, tile: Cuboid) -> Cuboid {
 }
 
 /// How far apart, along each axis, two vertices can be that one hyperedge or one point of the scene
-/// reads.
+/// reads. Sources add their patch, since a vertex's light depends on the drift anywhere in that.
 pub(super) fn reach(model: &Model) -> Shape {
     let of_scene = model
         .estimation
         .reads(Cuboid::whole([1; 3]))
         .shape()
         .map(|side| side - 1);
+    let of_patch = model
+        .within_patch_of(Cuboid::whole([1; 3]))
+        .shape()
+        .map(|side| side.saturating_sub(1));
     from_fn(|axis| {
         model
             .terms
             .iter()
             .map(|term| term.reach()[axis])
             .fold(of_scene[axis], usize::max)
+            + of_patch[axis]
     })
 }
 

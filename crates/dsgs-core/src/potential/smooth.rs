@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Neighbourhood, Potential};
 use crate::grid::Plane;
-use crate::{Cuboid, Invalid, Parameter, Score, Shape, Span, require};
+use crate::{Cuboid, Invalid, Parameter, Score, Shape, Sources, Span, require};
 
 /// The scales that a prior can have. Beyond them the chain's coefficients leave f32.
 pub(crate) const SCALES: std::ops::RangeInclusive<f64> = 1e-12..=1e12;
@@ -139,8 +139,14 @@ pub trait SmoothPrior: DynClone + Send {
     /// The bytes that its [`Energy`] keeps for these points.
     fn memory(&self, cuboid: Cuboid) -> usize;
 
-    /// The prior made ready for one worker, which will ask for it inside `cuboid` alone.
-    fn energy(&self, cuboid: Cuboid, kernels: Kernels) -> Box<dyn Energy>;
+    /// The prior made ready for one worker, which will ask for it inside `cuboid` alone. Near
+    /// `sources` it must not let x hold a copy of them.
+    fn energy(
+        &self,
+        cuboid: Cuboid,
+        sources: Option<&Sources>,
+        kernels: Kernels,
+    ) -> Box<dyn Energy>;
 }
 
 /// Computes a prior's E and its derivatives, a span at a time and without allocating.

@@ -10,6 +10,7 @@ mod local_weights;
 mod noise;
 mod sgs2019;
 mod shard;
+mod sources;
 mod storage;
 mod sums;
 mod transition;
@@ -18,5 +19,6 @@ mod workspace;
 
 pub use link::{Link, NoLink};
 pub use shard::Shard;
+pub(crate) use sources::SourceChain;
 pub use sums::Scored;
 pub use transition::{check_transition, usual_transition};

@@ -20,8 +20,8 @@ use crate::{Invalid, Score, require};
 pub struct Parameter {
     /// Its key in the summary, and its name in messages.
     pub name: &'static str,
-    /// The setting that fixes it, as a message mentions that.
-    pub setting: &'static str,
+    /// The setting that fixes it, as a message mentions that, if there is one.
+    pub setting: Option<&'static str>,
     /// Its value when the chain starts.
     pub first: f64,
     /// Whether the burn-in moves it. If not, it keeps its first value.
@@ -164,7 +164,7 @@ mod tests {
 
     const SCALE: Parameter = Parameter {
         name: "scale",
-        setting: "",
+        setting: Some(""),
         first: 0.35,
         is_tuned: true,
         rule: TuningRule::Scale,

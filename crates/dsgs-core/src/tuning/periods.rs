@@ -43,7 +43,12 @@ impl Periods {
     pub(crate) fn sum(self, iteration: u32) -> bool {
         self.contain(iteration)
             && iteration >= self.length
-            && iteration % self.length >= self.length * 2 / 5
+            && iteration % self.length >= self.length - self.summed_length()
+    }
+
+    /// The iterations of a period that add to the sums.
+    pub(crate) fn summed_length(self) -> u32 {
+        self.length - self.length * 2 / 5
     }
 
     /// The number of iterations that are done at each move.

@@ -1,5 +1,7 @@
 //! How a parameter's sums move it.
 
+use crate::sources::WALL;
+
 /// The first change of a scale's logarithm. It halves whenever the direction turns.
 const FIRST_MOVE: f64 = 0.3;
 
@@ -21,6 +23,11 @@ pub enum TuningRule {
     /// The prior adds s·∇E to the sum, and the kinetic step takes away Σv². ε rises if the sum is
     /// above 0, and else it falls.
     Scale,
+    /// The prior's mean of the sources' spreads along one axis.
+    ///
+    /// The sources add their distances from it, each weighed by how much the data say of it, so
+    /// that a period's sum is the move itself.
+    Centre,
 }
 
 /// The way that a parameter moves.
@@ -47,9 +54,13 @@ fn scale_moves(sums: &[i128]) -> Vec<f64> {
 }
 
 impl TuningRule {
+    /// The units of a centre's sum in a squared pixel. One source adds very little at a time.
+    pub(crate) const CENTRE_UNITS: f64 = (1u64 << 50) as f64;
+
     pub(super) fn allows(self, value: f64) -> bool {
         match self {
             Self::Scale => value > 0.0 && value.is_finite(),
+            Self::Centre => value.is_finite(),
         }
     }
 
@@ -57,6 +68,7 @@ impl TuningRule {
     pub(super) fn factor_for_user(self, unit: f64) -> f64 {
         match self {
             Self::Scale => unit,
+            Self::Centre => 1.0,
         }
     }
 
@@ -71,12 +83,22 @@ impl TuningRule {
                 };
                 scale_moves(sums).into_iter().map(value).collect()
             }
+            Self::Centre => {
+                let mut centre = first;
+                let value = |&sum: &i128| {
+                    centre = (centre + sum as f64 / Self::CENTRE_UNITS)
+                        .clamp(-f64::from(WALL), WALL.into());
+                    centre
+                };
+                sums.iter().map(value).collect()
+            }
         }
     }
 
     /// The way that a parameter with these sums was going, if it had not arrived.
     pub(super) fn unfinished(self, sums: &[i128]) -> Option<Direction> {
         match self {
+            Self::Centre => None,
             Self::Scale => {
                 let moves = scale_moves(sums);
                 let last = moves.last_chunk::<RESTLESS_MOVES>()?;

@@ -3,6 +3,8 @@
 pub(crate) mod header;
 mod header_text;
 mod photometry;
+pub(crate) mod sky;
+mod sphere;
 pub(crate) mod units;
 pub(crate) mod wcs;
 
@@ -68,6 +70,15 @@ impl Coordinates {
     /// Pixels of this size along z, y and x.
     pub fn in_micrometres(spacing: [Option<f64>; 3]) -> Self {
         Self::of_spacing(spacing, "um")
+    }
+
+    /// Its size of a pixel, and nothing else.
+    pub fn pixel_size(&self) -> Self {
+        Self {
+            spacing: self.spacing,
+            unit: self.unit.clone(),
+            ..Self::default()
+        }
     }
 
     /// Whether a FITS header came along.

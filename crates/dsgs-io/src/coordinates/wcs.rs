@@ -105,11 +105,25 @@ fn matrix_keys(matrix: &str, row: usize, column: usize, system: &str) -> [String
     ]
 }
 
-fn has_matrix(cards: &[Card], matrix: &str, axes: usize, system: &str) -> bool {
+pub(super) fn has_matrix(cards: &[Card], matrix: &str, axes: usize, system: &str) -> bool {
     let mut keys = (1..=axes).flat_map(|row| {
         (1..=axes).flat_map(move |column| matrix_keys(matrix, row, column, system))
     });
     keys.any(|key| number(cards, &key).is_some())
+}
+
+/// An entry of the matrix from pixels to world coordinates, from CD, or from PC and CDELT.
+pub(super) fn matrix_entry(cards: &[Card], axes: usize, row: usize, column: usize) -> f64 {
+    let of = |matrix| {
+        matrix_keys(matrix, row, column, "")
+            .iter()
+            .find_map(|key| number(cards, key))
+    };
+    if has_matrix(cards, "CD", axes, "") {
+        return of("CD").unwrap_or(0.0);
+    }
+    number(cards, &format!("CDELT{row}")).unwrap_or(1.0)
+        * of("PC").unwrap_or(f64::from(row == column))
 }
 
 /// The pixel size that a header states, for an image with these axes.
@@ -118,19 +132,7 @@ pub(crate) fn pixel_size(cards: &[Card], axes: &str) -> Coordinates {
     let Some(image) = axis_of('Y').zip(axis_of('X')).map(<[usize; 2]>::from) else {
         return Coordinates::default();
     };
-    let has_cd = has_matrix(cards, "CD", axes.len(), "");
-    let entry = |row: usize, column: usize| {
-        let of = |matrix| {
-            matrix_keys(matrix, row, column, "")
-                .iter()
-                .find_map(|key| number(cards, key))
-        };
-        if has_cd {
-            return of("CD").unwrap_or(0.0);
-        }
-        number(cards, &format!("CDELT{row}")).unwrap_or(1.0)
-            * of("PC").unwrap_or(f64::from(row == column))
-    };
+    let entry = |row, column| matrix_entry(cards, axes.len(), row, column);
     // A step of 1 is only the default.
     let [y, x] = image.map(|column| {
         Some(entry(image[0], column).hypot(entry(image[1], column))).filter(|&step| step != 1.0)

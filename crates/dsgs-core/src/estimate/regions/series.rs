@@ -135,6 +135,13 @@ impl SumSeries {
         self.count
     }
 
+    /// The mean of each series.
+    pub fn means(&self) -> impl Iterator<Item = f64> {
+        self.running
+            .iter()
+            .map(|running| running.origin + running.mean)
+    }
+
     /// Takes each region's sum in the next sample.
     pub fn add(&mut self, sums: impl Iterator<Item = f64>) {
         let weight = 1.0 / f64::from(self.count + 1);

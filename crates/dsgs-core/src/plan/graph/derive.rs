@@ -124,6 +124,7 @@ fn piece(
             ..term.clone()
         });
     let model = Model {
+        sources: None,
         shape: [1, 1, vertices.labels.len()],
         terms: terms.collect(),
         ..*model

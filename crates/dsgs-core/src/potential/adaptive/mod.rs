@@ -9,6 +9,7 @@
 mod divergence;
 mod pipeline;
 mod ring;
+mod tie;
 mod window;
 
 use dsgs_kernels::{CURVATURE, Kernels};
@@ -17,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use self::pipeline::Pipeline;
 use super::smooth::{Energy, SCALES, Sample, SmoothField, SmoothPrior};
 use super::{Class, Neighbourhood, Potential, PotentialKind};
-use crate::{Cuboid, Invalid, Parameter, Score, Shape, Span, TuningRule, require};
+use crate::{Cuboid, Invalid, Parameter, Score, Shape, Sources, Span, TuningRule, require};
 
 /// Over 1, or the prior is improper. The nearer to 1, the heavier its tails.
 const TAIL: f64 = 1.2;
@@ -99,7 +100,7 @@ impl SmoothPrior for Adaptive {
     fn parameters(&self) -> Vec<Parameter> {
         vec![Parameter {
             name: "roughness",
-            setting: "‹roughness›",
+            setting: Some("‹roughness›"),
             first: self.roughness,
             is_tuned: self.is_tuned,
             rule: TuningRule::Scale,
@@ -137,10 +138,15 @@ impl SmoothPrior for Adaptive {
         Pipeline::memory(self.field.shape, cuboid)
     }
 
-    fn energy(&self, cuboid: Cuboid, kernels: Kernels) -> Box<dyn Energy> {
+    fn energy(
+        &self,
+        cuboid: Cuboid,
+        sources: Option<&Sources>,
+        kernels: Kernels,
+    ) -> Box<dyn Energy> {
         Box::new(AdaptiveEnergy {
             weight: self.weight() as f32,
-            pipeline: Pipeline::new(self.field.shape, cuboid, kernels),
+            pipeline: Pipeline::new(self.field.shape, cuboid, sources, kernels),
         })
     }
 }
@@ -181,6 +187,7 @@ impl Energy for AdaptiveEnergy {
         sample
             .kernels
             .scaled_log(self.weight, 1.0, 0.0, determinants, out);
+        self.pipeline.tie_energies(span, self.weight, out);
     }
 
     /// With W = (I + J)⁻¹, s·∇E = 2 · weight · Σ (d − tr W).

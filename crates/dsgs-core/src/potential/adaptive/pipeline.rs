@@ -10,13 +10,14 @@
 //! work in a window, as if it were all of x. That spoils a margin of four points, except at the
 //! true border, where it is the model.
 
-use dsgs_kernels::{FieldRows, Kernels, LANES, Tap, pair_count, pair_layer};
+use dsgs_kernels::{FieldRows, Kernels, LANES, TIE, Tap, pair_count, pair_layer};
 
 use super::divergence::Divergence;
 use super::ring::{Ring, continue_edges};
+use super::tie::Tie;
 use super::window::{Row, Window};
 use crate::grid::Plane;
-use crate::{Cuboid, Shape, Span};
+use crate::{Cuboid, Shape, Sources, Span};
 
 /// A stage reads three slabs of the one before. The fluxes also read the field, which is two
 /// further by then.
@@ -79,6 +80,7 @@ pub(super) struct Pipeline {
     /// A row of matrices, pooled across rows.
     pooled: Plane,
     divergence: Divergence,
+    tie: Tie,
 }
 
 /// The layers of the tensors, the inverses and the fluxes.
@@ -98,7 +100,7 @@ impl Pipeline {
         (of_stages + Ring::<FIELD_SLOTS>::len(section, slabs, 1)) * size_of::<f32>()
     }
 
-    pub fn new(shape: Shape, cuboid: Cuboid, kernels: Kernels) -> Self {
+    pub fn new(shape: Shape, cuboid: Cuboid, sources: Option<&Sources>, kernels: Kernels) -> Self {
         let window = Window::around(shape, cuboid);
         let section = window.section;
         let field = Ring::new(section, window.slabs, 1);
@@ -115,6 +117,7 @@ impl Pipeline {
             fluxes,
             pooled: Plane::scratch(section.len(pair_count(section.axes)), 1),
             divergence: Divergence::new(section.axes),
+            tie: sources.map_or_else(Tie::default, |sources| Tie::new(sources, window.cuboid)),
         }
     }
 
@@ -182,6 +185,11 @@ impl Pipeline {
             let out = self.inverses.row_mut(section, slab, row.row);
             self.kernels
                 .adaptive_inverses(section.layout(), pooled, out);
+            let runs = self.tie.runs(window.span(row));
+            if !runs.is_empty() {
+                self.kernels
+                    .adaptive_tie(section.layout(), pooled, runs, out);
+            }
             (0..pair_count(section.axes))
                 .for_each(|layer| continue_edges(section, out, layer, 1.0));
         }
@@ -242,17 +250,39 @@ impl Pipeline {
         self.kernels.stencil(taps, self.fluxes.data(), out);
     }
 
-    /// det(I + J), and d − tr W, on a span whose gradient was the last to be asked for.
-    pub fn scalars(&mut self, span: Span, source: FieldSource) -> [&[f32]; SCALARS] {
+    /// One layer of the inverses on a span.
+    fn inverse_layer(&self, span: Span, layer: usize) -> &[f32] {
         let window = self.window;
         let row = window.row_at(span.start);
-        self.make_inverses(row.slab, source);
         let start = self.inverses.start(window.section, row.slab, row.row)
+            + layer * window.section.layout().stride()
             + LANES
             + (span.start[2] - window.cuboid.low[2]) as usize;
-        let layer = |index: usize| {
-            (pair_count(window.section.axes) + index) * window.section.layout().stride()
-        };
-        [0, 1].map(|index| &self.inverses.data()[start + layer(index)..][..span.len])
+        &self.inverses.data()[start..][..span.len]
+    }
+
+    /// det(I + J), and the virial tr(WJ), on a span whose gradient was the last to be asked for.
+    pub fn scalars(&mut self, span: Span, source: FieldSource) -> [&[f32]; SCALARS] {
+        self.make_inverses(self.window.row_at(span.start).slab, source);
+        let pairs = pair_count(self.window.section.axes);
+        [0, 1].map(|index| self.inverse_layer(span, pairs + index))
+    }
+
+    /// Corrects `weight` · ln det(I + J) at the tied points of the span whose scalars were the last
+    /// to be asked for.
+    pub fn tie_energies(&mut self, span: Span, weight: f32, energies: &mut [f32]) {
+        let axes = self.window.section.axes;
+        let mut tie = std::mem::take(&mut self.tie);
+        for run in tie.runs(span) {
+            let first = run.first as usize;
+            for (at, energy) in (first..).zip(&mut energies[first..][..run.len as usize]) {
+                // With the tied W and virial, TIE · tr J is the virial less d − tr W.
+                let diagonal = |axis| self.inverse_layer(span, pair_layer(axes, axis, axis))[at];
+                let virial = self.inverse_layer(span, pair_count(axes) + 1)[at];
+                let gaussian = virial - axes as f32 + (0..axes).map(diagonal).sum::<f32>();
+                *energy = (1.0 - TIE) * *energy + weight * gaussian;
+            }
+        }
+        self.tie = tie;
     }
 }

@@ -25,7 +25,11 @@ impl PriorPull {
             field,
             domain,
             owned: field.on_grid(domain, plan.owned),
-            energy: prior.energy(field.on_grid(domain, plan.computed), kernels),
+            energy: prior.energy(
+                field.on_grid(domain, plan.computed),
+                setup.model.sources.as_ref(),
+                kernels,
+            ),
         }
     }
 }

@@ -16,6 +16,16 @@ impl Shard {
         if let Field::Tally(tally) = field {
             return self.estimates.restore(tally, first, values);
         }
+        if let (Field::Sources, Some(sources)) = (field, &mut self.sources) {
+            for (index, words) in sources
+                .owned(first, values.len())?
+                .into_iter()
+                .zip(values.as_chunks().0)
+            {
+                *sources.words(index) = *words;
+            }
+            return Ok(());
+        }
         let spans = spans_within(self.part.needs(field), first, values.len())?;
         if let Field::Labels(layer) = field {
             return self.estimates.load_labels(layer, first, values);
@@ -34,6 +44,16 @@ impl Shard {
     pub fn read(&mut self, field: Field, first: usize, values: &mut [f32]) -> Result<(), Invalid> {
         if let Field::Tally(tally) = field {
             values.copy_from_slice(self.estimates.memory(tally, first, values.len())?);
+            return Ok(());
+        }
+        if let (Field::Sources, Some(sources)) = (field, &mut self.sources) {
+            for (index, words) in sources
+                .owned(first, values.len())?
+                .into_iter()
+                .zip(values.as_chunks_mut().0)
+            {
+                *words = *sources.words(index);
+            }
             return Ok(());
         }
         let mut done = 0;

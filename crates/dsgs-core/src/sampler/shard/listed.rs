@@ -1,11 +1,41 @@
-//! Sending and receiving values at listed places, as the parts of a hypergraph do.
+//! Sending and receiving values at listed places, as the parts of a hypergraph and the point
+//! sources do.
 
-use crate::{Link, LinkError};
+use super::Shard;
+use crate::{Field, Link, LinkError};
 
 /// Listed values pass through a buffer of this length.
 const LIST_BUFFER: usize = 256;
 
-pub(super) fn send_listed(
+impl Shard {
+    pub(super) fn transfer_listed(
+        &mut self,
+        link: &mut dyn Link,
+        peer: usize,
+        field: Field,
+        outgoing: bool,
+        indices: &[u32],
+    ) -> Result<(), LinkError> {
+        if let (Field::Sources, Some(sources)) = (field, &mut self.sources) {
+            return indices.iter().try_for_each(|&index| {
+                if outgoing {
+                    link.send(peer, sources.words(index))
+                } else {
+                    link.receive(peer, sources.words(index))
+                }
+            });
+        }
+        let (plane, layer) = self.planned_layer(field);
+        let values = plane.line_mut(layer, plane.cuboid().len());
+        if outgoing {
+            send_listed(link, peer, indices, values)
+        } else {
+            receive_listed(link, peer, indices, values)
+        }
+    }
+}
+
+fn send_listed(
     link: &mut dyn Link,
     peer: usize,
     indices: &[u32],
@@ -21,7 +51,7 @@ pub(super) fn send_listed(
     Ok(())
 }
 
-pub(super) fn receive_listed(
+fn receive_listed(
     link: &mut dyn Link,
     peer: usize,
     indices: &[u32],

@@ -2,14 +2,14 @@
 
 mod arrays;
 mod listed;
+mod sources;
 
 use dsgs_kernels::Kernels;
-
-use self::listed::{receive_listed, send_listed};
 
 use super::edges::{EdgeRule, Edges, TermPart, TermSetup};
 use super::link::Link;
 use super::noise::NOTHING_UPCOMING;
+use super::sources::SourceChain;
 use super::storage::Storage;
 use super::sums::{Scored, Sums};
 use super::transition::{check_transition, edge_rule, vertex_rule};
@@ -18,6 +18,7 @@ use super::workspace::Workspace;
 use crate::estimate::{Estimates, Scene, Smoother, Subject};
 use crate::grid::Plane;
 use crate::plan::{Grain, Step};
+use crate::sources::LIT_TERM;
 use crate::{
     Chain, Cuboid, Field, Invalid, Kind, Parameter, Plan, RegionSums, SampleError, Score,
     ShardPlan, Summing, Transition, require,
@@ -50,6 +51,7 @@ pub struct Shard {
     estimates: Estimates,
     /// Makes the reported scene, unless that is x itself.
     smoother: Option<Smoother>,
+    sources: Option<SourceChain>,
     /// The steps of a whole round.
     round: Round,
     /// The steps of the last round that was cut short.
@@ -116,6 +118,7 @@ impl Shard {
                 .smoothing
                 .map(|smoothing| Smoother::new(smoothing, model.domain(), kernels)),
             estimates: Estimates::new(subject, chain, kernels),
+            sources: SourceChain::new(model, &part, chain, length, kernels),
             round: Round {
                 length,
                 steps: plan.round(rank, length, Grain::Bands),
@@ -208,6 +211,12 @@ impl Shard {
         self.estimates.region_sums()
     }
 
+    /// The [sampled unknowns](crate::Sources::sampled) of its owned sources in each thinned sample
+    /// of the last round, with that sample's number.
+    pub fn source_samples(&self) -> impl Iterator<Item = (u32, &[f32])> {
+        self.sources.iter().flat_map(SourceChain::samples)
+    }
+
     /// Runs one round, cut short if it would pass `until`. Every worker must be given the same
     /// `until`.
     pub fn run_round(&mut self, until: u32, link: &mut dyn Link) -> Result<(), SampleError> {
@@ -236,6 +245,9 @@ impl Shard {
         // 2. Clear the sums and the samples that the last round has reported.
         let iterations = self.iteration..self.iteration + length;
         self.sums.begin_round(iterations.clone());
+        if let Some(sources) = &mut self.sources {
+            sources.begin_round(iterations.clone());
+        }
         self.estimates.begin_round(iterations);
         // 3. Run the steps.
         let opening = std::mem::take(&mut self.opening);
@@ -287,6 +299,8 @@ impl Shard {
                 })?;
             }
             Step::Scene { phase, cuboid } => self.see_smoothed(cuboid, self.iteration + phase),
+            Step::Sources { phase, anchors } => self.step_sources(anchors, self.iteration + phase),
+            Step::Light { cuboid } => self.draw_light(cuboid),
             Step::Drift { cuboid } => self.compute_addends(cuboid),
             Step::Send {
                 peer,
@@ -313,15 +327,7 @@ impl Shard {
                 field,
                 outgoing,
                 ref indices,
-            } => {
-                let (plane, layer) = self.planned_layer(field);
-                let values = plane.line_mut(layer, plane.cuboid().len());
-                if outgoing {
-                    send_listed(link, peer, indices, values)?;
-                } else {
-                    receive_listed(link, peer, indices, values)?;
-                }
-            }
+            } => self.transfer_listed(link, peer, field, outgoing, indices)?,
             Step::EndSend { peer } => link.end_send(peer)?,
             Step::EndReceive { peer } => link.end_receive(peer)?,
         }
@@ -332,7 +338,7 @@ impl Shard {
         let shares = self.sums.at(iteration);
         let mut edges = Edges {
             iteration,
-            x: &self.storage.vertices[Kind::X],
+            x: &self.storage.vertices[self.plan.model().input_of(term)],
             term: &mut self.terms[term],
             planes: &mut self.storage.terms[term],
             workspace: &mut self.workspace,
@@ -399,7 +405,10 @@ impl Shard {
             return;
         }
         for span in cuboid.spans() {
-            let scene = smoother.scene(&self.storage.vertices[Kind::X], span);
+            let scene = smoother.scene(
+                &self.storage.vertices[self.plan.model().input_of(LIT_TERM)],
+                span,
+            );
             self.sums.add_blocks(iteration, self.part.owned, scene);
             self.estimates.see_candidate(iteration, scene);
             self.estimates.see_kept(iteration, scene);

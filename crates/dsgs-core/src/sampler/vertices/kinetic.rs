@@ -75,29 +75,45 @@ pub(in crate::sampler) struct Kinetic {
     prior: Box<dyn SmoothPrior>,
     /// The coordinate that suits the present parameters.
     coordinate: Coordinate,
-    periods: Periods,
+    schedule: Schedule,
     /// The tuning rule of each of the model's parameters.
     tuning_rules: Vec<TuningRule>,
-    /// h.
-    step: f64,
     /// The coefficients of the iteration under way.
     baoab: Baoab,
     streams: Streams,
     bounds: [f32; 2],
 }
 
-fn baoab(step: f64, periods: Periods, iteration: u32) -> Baoab {
-    let usual = if periods.contain(iteration) {
-        TUNING_FRICTION
-    } else {
-        FRICTION
-    };
-    let friction = usual.max(FIRST_FRICTION * libm::exp(-f64::from(iteration) / FIRST_ITERATIONS));
-    let kept = libm::exp(-step * friction);
-    Baoab {
-        step: step as f32,
-        kept: kept as f32,
-        noise_sd: (1.0 - kept * kept).sqrt() as f32,
+/// The coefficients of each iteration of a kinetic chain.
+#[derive(Clone, Copy)]
+pub(in crate::sampler) struct Schedule {
+    /// h.
+    step: f64,
+    pub periods: Periods,
+}
+
+impl Schedule {
+    pub fn new(model: &Model, chain: &Chain) -> Self {
+        Self {
+            step: STEP * chain.step_scale / Chain::default().step_scale,
+            periods: Periods::of(&model.parameters(), chain),
+        }
+    }
+
+    pub fn at(self, iteration: u32) -> Baoab {
+        let usual = if self.periods.contain(iteration) {
+            TUNING_FRICTION
+        } else {
+            FRICTION
+        };
+        let friction =
+            usual.max(FIRST_FRICTION * libm::exp(-f64::from(iteration) / FIRST_ITERATIONS));
+        let kept = libm::exp(-self.step * friction);
+        Baoab {
+            step: self.step as f32,
+            kept: kept as f32,
+            noise_sd: (1.0 - kept * kept).sqrt() as f32,
+        }
     }
 }
 
@@ -108,19 +124,17 @@ impl Kinetic {
         part: &ShardPlan,
         chain: &Chain,
     ) -> Self {
-        let step = STEP * chain.step_scale / Chain::default().step_scale;
-        let periods = Periods::of(&model.parameters(), chain);
+        let schedule = Schedule::new(model, chain);
         Self {
             coordinate: Coordinate::new(&*prior, &model.first_values()),
             prior,
-            periods,
+            schedule,
             tuning_rules: model
                 .parameters()
                 .iter()
                 .map(|parameter| parameter.rule)
                 .collect(),
-            step,
-            baoab: baoab(step, periods, 0),
+            baoab: schedule.at(0),
             streams: Streams::of(Kind::X.array(), model, part),
             bounds: model.bounds,
         }
@@ -133,7 +147,7 @@ impl VertexRule for Kinetic {
     }
 
     fn prepare(&mut self, vertices: &mut Vertices, _cuboid: Cuboid) {
-        self.baoab = baoab(self.step, self.periods, vertices.iteration);
+        self.baoab = self.schedule.at(vertices.iteration);
         self.coordinate = Coordinate::new(&*self.prior, vertices.parameters);
     }
 
@@ -166,6 +180,7 @@ impl VertexRule for Kinetic {
             for (sum, rule) in sums.iter_mut().zip(&self.tuning_rules) {
                 match rule {
                     TuningRule::Scale => sum.0 -= total.0,
+                    TuningRule::Centre => {}
                 }
             }
         }

@@ -15,6 +15,7 @@ use super::noise::Upcoming;
 use super::storage::{Planes, Storage};
 use super::workspace::Workspace;
 use crate::grid::Plane;
+use crate::sources::LIT_TERM;
 use crate::{Cuboid, Kind, Score, Span};
 
 /// A value of x has overflowed or become NaN.
@@ -59,27 +60,44 @@ impl Vertices<'_> {
         }
     }
 
-    /// Leaves the drift on a span where [`drift_row`] finds it. A server adds up what its clients
-    /// sent.
+    /// Leaves the drift on a span where [`drift_row`] finds it, and the likelihood's part where
+    /// sources feel it. A server adds up what its clients sent.
     pub fn compute_drift(&mut self, span: Span) {
         let Workspace {
             kernels, v, spare, ..
         } = self.workspace;
-        if !self.storage.vertices.has(Kind::Drift) {
-            let spare = spare.line_mut(0, span.len);
-            return sum_adjoints(
-                *kernels,
-                self.terms,
-                &self.storage.terms,
-                span,
-                spare,
-                v.line_mut(0, span.len),
-            );
+        let Storage { vertices, terms } = self.storage;
+        let [addends, felt] = vertices.each([Kind::Drift, Kind::Felt]);
+        let felt = if felt.layers() > 0 {
+            Some(felt.row_mut(0, span))
+        } else {
+            None
+        };
+        if addends.layers() > 0 {
+            let mut addends = addends.rows_mut(span);
+            let Some(sum) = addends.next() else { return };
+            // Beside sources the first addend is the likelihood's alone.
+            if let Some(felt) = felt {
+                felt.copy_from_slice(sum);
+            }
+            return addends.for_each(|addend| kernels.add_scaled(1.0, addend, sum));
         }
-        let mut addends = self.storage.vertices[Kind::Drift].rows_mut(span);
-        if let Some(sum) = addends.next() {
-            addends.for_each(|addend| kernels.add_scaled(1.0, addend, sum));
-        }
+        let spare = spare.line_mut(0, span.len);
+        let drift = v.line_mut(0, span.len);
+        let Some(felt) = felt else {
+            return sum_adjoints(*kernels, self.terms, terms, span, spare, drift);
+        };
+        self.terms[LIT_TERM].adjoint(&terms[LIT_TERM][Kind::Pull], span, felt);
+        let others = LIT_TERM + 1;
+        sum_adjoints(
+            *kernels,
+            &mut self.terms[others..],
+            &terms[others..],
+            span,
+            spare,
+            drift,
+        );
+        kernels.add_scaled(1.0, felt, drift);
     }
 
     /// Stores a client's addend of the drift: the sum over these terms.

@@ -1,0 +1,82 @@
+//! A smooth guess at the light that is not the sources'.
+
+use std::array::from_fn;
+
+use dsgs_core::{Cuboid, Grid, fill_gaps};
+
+use super::picture::{Picture, around};
+use crate::lines::map_lines;
+
+/// A window is read at no more than this many pixels along an axis, in an image and in a volume.
+const MOST_READ: [isize; 2] = [15, 7];
+/// Values this many standard deviations from a window's median are taken for sources.
+const CLIPPING: f32 = 3.0;
+
+/// The level of a window. A median alone would be 0 on a dark sky, so this is the mean of the
+/// values near it.
+fn level(picture: &Picture, values: &mut [f32], pixel: usize) -> f32 {
+    let (_, &mut median, _) = values.select_nth_unstable_by(values.len() / 2, f32::total_cmp);
+    let one_count = picture
+        .response(pixel)
+        .map_or(0.0, |response| 1.0 / response.exposure);
+    let bound = CLIPPING * picture.variance(pixel, median + one_count).sqrt();
+    let near = || {
+        values
+            .iter()
+            .map(|value| value - median)
+            .filter(|off| off.abs() <= bound)
+    };
+    median + near().sum::<f32>() / near().count() as f32
+}
+
+/// The running level of a picture's light less `sources`, in windows up to `reach` from their
+/// centres. It is taken at a few nodes in each window's length, and is linear between them.
+pub(super) fn rest(picture: &Picture, sources: &Grid, reach: [isize; 3]) -> Grid {
+    let shape = picture.light.shape;
+    let spacing = reach.map(|reach| (2 * reach as usize).div_ceil(3).max(1));
+    let most_read = MOST_READ[usize::from(shape[0] > 1)];
+    // Under upsampling only every so many pixels have readings.
+    let steps: [usize; 3] = from_fn(|axis| {
+        let step = (2 * reach[axis] + most_read) / most_read;
+        (step as usize).next_multiple_of(picture.geometry.stride[axis])
+    });
+    let read = |window: Cuboid, axis: usize| {
+        let first = (window.low[axis] as usize).next_multiple_of(steps[axis]);
+        (first..window.high[axis] as usize).step_by(steps[axis])
+    };
+
+    let mut values = Vec::new();
+    let mut nodes = Grid::from_fn(
+        from_fn(|axis| (shape[axis] - 1).div_ceil(spacing[axis]) + 1),
+        |node| {
+            let centre = from_fn(|axis| (node[axis] * spacing[axis]).min(shape[axis] - 1) as isize);
+            let window = around(centre, reach).intersect(picture.light.cuboid());
+            let mut last = None;
+            values.clear();
+            for z in read(window, 0) {
+                for y in read(window, 1) {
+                    let row = read(window, 2).map(|x| (z * shape[1] + y) * shape[2] + x);
+                    for pixel in row.filter(|&pixel| picture.is_measured(pixel)) {
+                        values.push(picture.light.values[pixel] - sources.values[pixel]);
+                        last = Some(pixel);
+                    }
+                }
+            }
+            last.map_or(f32::NAN, |pixel| level(picture, &mut values, pixel))
+        },
+    );
+    fill_gaps(&mut nodes);
+
+    for axis in (0..3).filter(|&axis| spacing[axis] > 1) {
+        nodes = map_lines(&nodes, axis, shape[axis], |line, out| {
+            for (node, out) in out.chunks_mut(spacing[axis]).enumerate() {
+                let next = line.get(node + 1).unwrap_or(&line[node]);
+                let slope = (next - line[node]) / spacing[axis] as f64;
+                for (offset, out) in out.iter_mut().enumerate() {
+                    *out = line[node] + slope * offset as f64;
+                }
+            }
+        });
+    }
+    nodes
+}
