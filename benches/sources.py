@@ -55,7 +55,7 @@ def by_photutils(field: Field) -> Measured:
         ImagePSF(field.psf / field.psf.sum()),
         (7, 7),
         grouper=SourceGrouper(5),
-        local_bkg_estimator=LocalBackground(6, 11, MMMBackground()),
+        local_bkg_estimator=LocalBackground(6, 11, bkg_estimator=MMMBackground()),
         aperture_radius=3,
         xy_bounds=2,
     )

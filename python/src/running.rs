@@ -48,37 +48,47 @@ fn region_columns<'py>(py: Python<'py>, sums: &[RegionSum]) -> PyResult<Bound<'p
 
 /// The columns of `sources.csv`.
 fn source_columns<'py>(py: Python<'py>, rows: &[MeasuredSource]) -> PyResult<Bound<'py, PyDict>> {
-let columns = PyDict::new(py);
-let whole = |name: &str, of: fn(&MeasuredSource) -> usize| {
-columns.set_item(name, PyArray1::from_iter(py, rows.iter().map(|row| of(row) as i64)))
-};
-// A column that the rows lack is left out.
-let real = |name: &str, of: &dyn Fn(&MeasuredSource) -> Option<f64>| {
-match rows.iter().map(of).collect::<Option<Vec<f64>>>() {
-Some(values) => columns.set_item(name, values.into_pyarray(py)),
-None => Ok(()),
-}
-};
-let estimated = |name: &str, of: fn(&MeasuredSource) -> Option<Estimated>| {
-real(name, &|row| Some(of(row)?.mean))?;
-real(&format!("{name}_sd"), &|row| Some(of(row)?.sd))
-};
-whole("frame", |row| row.frame)?;
-whole("source", |row| row.source)?;
-estimated("flux", |row| Some(row.flux))?;
-real("flux_lower", &|row| Some(row.flux_interval[0]))?;
-real("flux_upper", &|row| Some(row.flux_interval[1]))?;
-estimated("y", |row| Some(row.y))?;
-estimated("x", |row| Some(row.x))?;
-real("width", &|row| Some(row.width))?;
-real("ess", &|row| Some(row.ess))?;
-columns.set_item("flags", rows.iter().map(|row| row.flags.join(" ")).collect::<Vec<_>>())?;
-if !rows.is_empty() {
-estimated("z", |row| row.z)?;
-real("ra", &|row| Some(row.sky?[0]))?;
-real("dec", &|row| Some(row.sky?[1]))?;
-}
-Ok(columns)
+    let columns = PyDict::new(py);
+    let whole = |name: &str, of: fn(&MeasuredSource) -> usize| {
+        columns.set_item(
+            name,
+            PyArray1::from_iter(py, rows.iter().map(|row| of(row) as i64)),
+        )
+    };
+    // A column that the rows lack is left out.
+    let real = |name: &str, of: &dyn Fn(&MeasuredSource) -> Option<f64>| match rows
+        .iter()
+        .map(of)
+        .collect::<Option<Vec<f64>>>(
+    ) {
+        Some(values) => columns.set_item(name, values.into_pyarray(py)),
+        None => Ok(()),
+    };
+    let estimated = |name: &str, of: fn(&MeasuredSource) -> Option<Estimated>| {
+        real(name, &|row| Some(of(row)?.mean))?;
+        real(&format!("{name}_sd"), &|row| Some(of(row)?.sd))
+    };
+    whole("frame", |row| row.frame)?;
+    whole("source", |row| row.source)?;
+    estimated("flux", |row| Some(row.flux))?;
+    real("flux_lower", &|row| Some(row.flux_interval[0]))?;
+    real("flux_upper", &|row| Some(row.flux_interval[1]))?;
+    estimated("y", |row| Some(row.y))?;
+    estimated("x", |row| Some(row.x))?;
+    real("width", &|row| Some(row.width))?;
+    real("ess", &|row| Some(row.ess))?;
+    columns.set_item(
+        "flags",
+        rows.iter()
+            .map(|row| row.flags.join(" "))
+            .collect::<Vec<_>>(),
+    )?;
+    if !rows.is_empty() {
+        estimated("z", |row| row.z)?;
+        real("ra", &|row| Some(row.sky?[0]))?;
+        real("dec", &|row| Some(row.sky?[1]))?;
+    }
+    Ok(columns)
 }
 
 fn describe(
@@ -96,9 +106,9 @@ fn describe(
         ess,
         rhat,
         map,
-diffuse,
-..
-} = estimates;
+        diffuse,
+        ..
+    } = estimates;
     let arrays = PyDict::new(py);
     let named = [
         ("mean", mean),
@@ -109,8 +119,10 @@ diffuse,
         ("ess", ess),
         ("rhat", rhat),
     ];
-    let optional = [("map", map), ("diffuse", diffuse)].into_iter().filter_map(|(name, array)| Some((name, array?)));
-for (name, array) in named.into_iter().chain(optional) {
+    let optional = [("map", map), ("diffuse", diffuse)]
+        .into_iter()
+        .filter_map(|(name, array)| Some((name, array?)));
+    for (name, array) in named.into_iter().chain(optional) {
         if !array.is_empty() {
             arrays.set_item(name, array.into_pyarray(py))?;
         }
@@ -119,7 +131,7 @@ for (name, array) in named.into_iter().chain(optional) {
     outcome.set_item("arrays", arrays)?;
     outcome.set_item("regions", region_columns(py, summary.regions())?)?;
     outcome.set_item("sources", source_columns(py, summary.sources())?)?;
-outcome.set_item("has_samples", dsgs::bindings::has_samples(&summary))?;
+    outcome.set_item("has_samples", dsgs::bindings::has_samples(&summary))?;
     outcome.set_item("summary", summary.json())?;
     outcome.set_item("text", summary.to_string())?;
     Ok(outcome)

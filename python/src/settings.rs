@@ -41,20 +41,20 @@ fn level(keywords: &Keywords, name: &'static str) -> PyResult<Option<Level>> {
 
 /// "auto", a path, or a dictionary of columns.
 fn sources(keywords: &Keywords) -> PyResult<Option<Sources>> {
-let Some(value) = keywords.take("sources")? else {
-return Ok(None);
-};
-if let Ok(text) = value.extract::<String>() {
-return Ok(Some(text.as_str().into()));
-}
-let Ok(table) = value.cast::<PyDict>() else {
-return Ok(Some(value.extract::<std::path::PathBuf>()?.into()));
-};
-let mut columns = Vec::new();
-for (name, values) in table {
-columns.push((name.extract::<String>()?, values.extract::<Vec<f64>>()?));
-}
-Ok(Some(Sources::from_columns(columns)))
+    let Some(value) = keywords.take("sources")? else {
+        return Ok(None);
+    };
+    if let Ok(text) = value.extract::<String>() {
+        return Ok(Some(text.as_str().into()));
+    }
+    let Ok(table) = value.cast::<PyDict>() else {
+        return Ok(Some(value.extract::<std::path::PathBuf>()?.into()));
+    };
+    let mut columns = Vec::new();
+    for (name, values) in table {
+        columns.push((name.extract::<String>()?, values.extract::<Vec<f64>>()?));
+    }
+    Ok(Some(Sources::from_columns(columns)))
 }
 
 /// Numbers between commas.
@@ -118,7 +118,7 @@ pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
     imaging.roughness = keywords.parsed("roughness", text::positive_or_auto)?;
     imaging.resolution = keywords.parsed("resolution", text::resolution)?;
     imaging.sources = sources(keywords)?;
-imaging.kappa = keywords.parsed("kappa", text::positive_or_auto)?;
+    imaging.kappa = keywords.parsed("kappa", text::positive_or_auto)?;
     imaging.alpha2 = numbers(keywords, "alpha2", text::positive)?;
     imaging.beta2 = numbers(keywords, "beta2", text::non_negative)?;
     Ok(imaging)

@@ -9,7 +9,7 @@ use dsgs_core::Grid;
 use dsgs_core::sources::{FLUX, SHIFT, SPREAD, UNKNOWNS, Unknowns};
 
 use super::picture::Picture;
-use super::rest::rest;
+use super::rest::{Rest, rest};
 use super::stamps::Stamp;
 
 /// The prior's standard deviation of a source's width, as a share of the PSF's.
@@ -23,8 +23,27 @@ const LONGEST_STEP: f64 = 0.3;
 /// A source starts at most this far from where it was listed, and with a spread of at most this.
 const FARTHEST: f64 = 2.0;
 const WIDEST: f32 = 1.5;
-/// A new source takes this many steps at once, so that fainter ones do not chase what it leaves.
-const FIRST_STEPS: u32 = 4;
+/// Before a new source moves, all new ones fit their fluxes this many times.
+const FLUX_SWEEPS: u32 = 3;
+/// After each look at the rest, a source takes at most this many steps.
+const MOST_SWEEPS: u32 = 25;
+/// A source has come to rest once a step moves no unknown by this many standard errors.
+const AT_REST: f64 = 0.5;
+/// Light beyond this many standard deviations above what is expected is taken to be real.
+const SURPRISE: f32 = 3.0;
+
+/// Structure in the rest is taken to be alike over this many of the PSF's standard deviations.
+const CLUTTER_SIGMAS: f64 = 2.0;
+/// A precision that holds a spread at its centre.
+const HELD: f64 = 1e30;
+
+/// Whether a step may change a source's spreads. A new source first finds its place without, or it
+/// would widen to take in its neighbour.
+#[derive(Clone, Copy)]
+enum Widths {
+    Free,
+    Held,
+}
 
 pub(super) type Matrix = [[f64; UNKNOWNS]; UNKNOWNS];
 
@@ -86,6 +105,16 @@ impl Star {
 
     pub fn flux(&self) -> f32 {
         self.unknowns[FLUX]
+    }
+
+    /// The greatest change of an unknown since it was `before`, in standard errors.
+    fn distance_from(&self, before: &Self) -> f64 {
+        let change = |place: usize| match place {
+            SHIFT..SPREAD => self.position()[place - SHIFT] - before.position()[place - SHIFT],
+            _ => f64::from(self.unknowns[place] - before.unknowns[place]),
+        };
+        let in_errors = |place: usize| change(place).abs() * self.information[place].sqrt();
+        (0..UNKNOWNS).map(in_errors).fold(0.0, f64::max)
     }
 
     /// Its flux in standard errors.
@@ -179,9 +208,11 @@ pub(super) struct Fit<'a> {
     /// What the sources give each pixel.
     pub light: Grid,
     /// A smooth guess at all other light.
-    pub rest: Grid,
+    pub rest: Rest,
     /// How far the window of that guess reaches.
     rest_reach: [isize; 3],
+    /// Structure errs alike in neighbouring pixels, so its variance counts this many times.
+    clutter_gain: f32,
 }
 
 impl<'a> Fit<'a> {
@@ -200,6 +231,10 @@ impl<'a> Fit<'a> {
             rest: rest(picture, &light, rest_reach),
             light,
             rest_reach,
+            clutter_gain: picture
+                .axes()
+                .map(|axis| CLUTTER_SIGMAS * picture.variances[axis].sqrt())
+                .product::<f64>() as f32,
         }
     }
 
@@ -223,7 +258,7 @@ impl<'a> Fit<'a> {
 
     /// The light that a pixel should have. The sources' negative lobes take at most half the rest.
     pub fn expected(&self, pixel: usize) -> f32 {
-        let rest = self.rest.values[pixel];
+        let rest = self.rest.level.values[pixel];
         rest + self.light.values[pixel].max(-0.5 * rest.abs())
     }
 
@@ -232,17 +267,22 @@ impl<'a> Fit<'a> {
         if !self.picture.is_measured(pixel) {
             return 0.0;
         }
-        self.picture.light.values[pixel] - self.rest.values[pixel] - self.light.values[pixel]
+        self.picture.light.values[pixel] - self.rest.level.values[pixel] - self.light.values[pixel]
     }
 
-    /// The inverse of a pixel's variance, if the sources' light is only known to this share; 0 if
-    /// it is not measured.
+    /// The inverse of a pixel's variance with its clutter, if the sources' light is only known to
+    /// this share; 0 if it is not measured.
     pub fn weight(&self, pixel: usize, doubt: f32) -> f32 {
         if !self.picture.is_measured(pixel) {
             return 0.0;
         }
         let of_sources = doubt * self.light.values[pixel];
-        1.0 / (self.picture.variance(pixel, self.expected(pixel)) + of_sources * of_sources)
+        let noise = self.picture.variance(pixel, self.expected(pixel));
+        1.0 / (noise + self.clutter(pixel) + of_sources * of_sources)
+    }
+
+    fn clutter(&self, pixel: usize) -> f32 {
+        self.clutter_gain * self.rest.clutter.values[pixel]
     }
 
     /// The `value` of each pixel under a stamp, and 0 beyond the picture.
@@ -257,7 +297,7 @@ impl<'a> Fit<'a> {
         values
     }
 
-    /// Takes `rounds` looks at the rest, and steps every source twice after each.
+    /// Takes `rounds` looks at the rest, and after each steps every source until it is at rest.
     pub fn refine(&mut self, rounds: u32) {
         let mut stars = std::mem::take(&mut self.stars);
         let height = |star: &Star| {
@@ -265,24 +305,64 @@ impl<'a> Fit<'a> {
                 .picture
                 .pixels_around(star.anchor, self.picture.reach(1.0));
             let pixels = core.rows().flat_map(|span| self.picture.numbers(span));
-            let lit =
-                pixels.map(|pixel| self.picture.light.values[pixel] - self.rest.values[pixel]);
+            let lit = pixels
+                .map(|pixel| self.picture.light.values[pixel] - self.rest.level.values[pixel]);
             lit.fold(0.0, f32::max)
         };
         // The bits of a float that is not negative rise with it.
         stars.sort_by_cached_key(|star| std::cmp::Reverse(height(star).abs().to_bits()));
         self.stars = stars;
-        for _ in 0..rounds {
-            for _ in 0..2 {
-                for index in 0..self.stars.len() {
-                    let is_new = std::mem::take(&mut self.stars[index].is_new);
-                    for _ in 0..if is_new { FIRST_STEPS } else { 1 } {
-                        self.step(index);
-                    }
-                }
-                self.recentre();
+        let all = 0..self.stars.len();
+        let new: Vec<usize> = all
+            .clone()
+            .filter(|&index| std::mem::take(&mut self.stars[index].is_new))
+            .collect();
+        for _ in 0..FLUX_SWEEPS {
+            for &index in &new {
+                self.fit_flux(index, &self.stars[index].image(self.picture));
             }
+        }
+        self.settle(new, Widths::Held);
+        for _ in 0..rounds {
+            self.settle(all.clone().collect(), Widths::Free);
+            self.recentre();
             self.redraw();
+        }
+    }
+
+    /// Steps these sources in turns, until each is at rest.
+    fn settle(&mut self, mut restless: Vec<usize>, widths: Widths) {
+        for _ in 0..MOST_SWEEPS {
+            restless.retain(|&index| self.step(index, widths) > AT_REST);
+        }
+    }
+
+    /// The weight of a pixel in a step. Light that no source has taken up yet has its own noise, or
+    /// it would outweigh all else.
+    fn cautious_weight(&self, pixel: usize) -> f32 {
+        if !self.picture.is_measured(pixel) {
+            return 0.0;
+        }
+        let expected = self.expected(pixel);
+        let doubt = SURPRISE * self.picture.variance(pixel, expected).sqrt();
+        let likely = expected.max(self.picture.light.values[pixel] - doubt);
+        1.0 / (self.picture.variance(pixel, likely) + self.clutter(pixel))
+    }
+
+    /// Fits the flux of a source that has this image, and nothing else. It is not let below 0,
+    /// where it would make room for a neighbour that is too bright.
+    fn fit_flux(&mut self, index: usize, image: &Stamp) {
+        let weighed = times(
+            &image.grid.values,
+            &self.under(image, |pixel| self.cautious_weight(pixel)),
+        );
+        let pull = dot(&weighed, &self.under(image, |pixel| self.residual(pixel)));
+        let change = (pull / dot(&weighed, &image.grid.values)) as f32;
+        if change.is_finite() {
+            let flux = &mut self.stars[index].unknowns[FLUX];
+            let change = change.max(-*flux);
+            *flux += change;
+            add_scaled(image, change, &mut self.light);
         }
     }
 
@@ -312,13 +392,13 @@ impl<'a> Fit<'a> {
         }
     }
 
-    /// One damped Gauss–Newton step of one source.
-    fn step(&mut self, index: usize) {
+    /// One damped Gauss–Newton step of one source. Returns its greatest move, in standard errors.
+    fn step(&mut self, index: usize, widths: Widths) -> f64 {
         let picture = self.picture;
         let mut star = self.stars[index].clone();
         let stamps = star.derivatives(picture, star.flux());
         let image = &stamps[0].1;
-        let weights = self.under(image, |pixel| self.weight(pixel, 0.0));
+        let weights = self.under(image, |pixel| self.cautious_weight(pixel));
         let pulls = times(&weights, &self.under(image, |pixel| self.residual(pixel)));
         let mut matrix = information(&stamps, &weights);
         star.information = from_fn(|place| matrix[place][place]);
@@ -330,7 +410,10 @@ impl<'a> Fit<'a> {
         // A source that the data hardly see is held within a pixel or so of where it was listed.
         let mut position = star.position();
         for axis in picture.axes() {
-            let precision = 1.0 / self.spread_sd()[axis].powi(2);
+            let precision = match widths {
+                Widths::Free => 1.0 / self.spread_sd()[axis].powi(2),
+                Widths::Held => HELD,
+            };
             let distance = f64::from(star.unknowns[SPREAD + axis]) - self.centres[axis];
             matrix[SPREAD + axis][SPREAD + axis] += precision;
             slopes[SPREAD + axis] -= precision * distance;
@@ -338,19 +421,26 @@ impl<'a> Fit<'a> {
             slopes[SHIFT + axis] -= SHIFT_STIFFNESS * (position[axis] - star.listed[axis]);
         }
         let moves = solve(matrix, slopes);
+        let longest = moves[SHIFT..]
+            .iter()
+            .fold(LONGEST_STEP, |longest, by| by.abs().max(longest));
+        let share = LONGEST_STEP / longest;
 
-        add_scaled(image, -star.flux(), &mut self.light);
-        star.unknowns[FLUX] += moves[FLUX] as f32;
+        // The shape moves by a short step, and the flux is then fitted anew to suit it.
+        let before = star.clone();
         for axis in picture.axes() {
-            let short = |place: usize| moves[place + axis].clamp(-LONGEST_STEP, LONGEST_STEP);
             let spread = &mut star.unknowns[SPREAD + axis];
-            *spread = (*spread + short(SPREAD) as f32).clamp(-WIDEST, WIDEST);
-            let from_listed = position[axis] + short(SHIFT) - star.listed[axis];
+            *spread = (*spread + (share * moves[SPREAD + axis]) as f32).clamp(-WIDEST, WIDEST);
+            let from_listed = position[axis] + share * moves[SHIFT + axis] - star.listed[axis];
             position[axis] = star.listed[axis] + from_listed.clamp(-FARTHEST, FARTHEST);
         }
         star.move_to(picture, position);
-        add_scaled(&star.image(picture), star.flux(), &mut self.light);
+        add_scaled(image, -star.flux(), &mut self.light);
+        let image = star.image(picture);
+        add_scaled(&image, star.flux(), &mut self.light);
         self.stars[index] = star;
+        self.fit_flux(index, &image);
+        self.stars[index].distance_from(&before)
     }
 }
 

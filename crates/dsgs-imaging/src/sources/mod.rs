@@ -67,7 +67,7 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 /// share of that.
 fn removal(fit: &Fit) -> Grid {
     Grid::from_positions(fit.light.shape, |pixel| {
-        let rest = fit.rest.values[pixel];
+        let rest = fit.rest.level.values[pixel];
         let variance = |expected| fit.picture.variance(pixel, expected);
         let share = (variance(rest) / variance(fit.expected(pixel))).min(1.0);
         rest + share * fit.residual(pixel) - fit.picture.light.values[pixel]
@@ -79,7 +79,7 @@ fn lift(fit: &Fit) -> Option<Grid> {
     let picture = fit.picture;
     let mut lift = None;
     for (pixel, point) in fit.light.points().enumerate() {
-        let unlit = fit.rest.values[pixel] + picture.response(pixel)?.floor;
+        let unlit = fit.rest.level.values[pixel] + picture.response(pixel)?.floor;
         let needed = -2.0 * fit.light.values[pixel] - 0.5 * unlit.max(0.0);
         if needed <= 0.0 {
             continue;

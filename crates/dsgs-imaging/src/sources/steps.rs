@@ -45,7 +45,11 @@ impl Block {
             if picture.is_saturated(pixel) && fit.expected(pixel) < SAFELY_SATURATED * bound {
                 return 1.0 / picture.variance(pixel, bound);
             }
-            fit.weight(pixel, 0.0)
+            if picture.is_measured(pixel) {
+                1.0 / picture.variance(pixel, fit.expected(pixel))
+            } else {
+                0.0
+            }
         });
         let mut matrix = information(&stamps, &weights);
         for axis in picture.axes() {
