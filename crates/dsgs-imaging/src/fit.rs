@@ -2,6 +2,7 @@
 
 use dsgs_core::potential::Scatter;
 use dsgs_core::potential::detector::Detector;
+use dsgs_core::potential::uneven::UnevenGaussian;
 use dsgs_core::{Evidence, Field, Grid, Kind, Model, Potential};
 
 /// A stray photon where almost none is expected must not outweigh the whole image.
@@ -110,6 +111,17 @@ impl Fit {
 
     fn of<E>(model: &Model, evidence: Evidence, x: Grid, load: Load<E>) -> Result<Self, E> {
         let mut residuals = predict(model, evidence, x, load)?;
+        let mut weights = None;
+        if let Some(term) = evidence.term
+            && let Potential::UnevenGaussian(_) = model.terms[term].potential
+        {
+            weights = Some(load(Field::data(term, UnevenGaussian::WEIGHTS))?);
+        }
+        let weight = |edge: usize| {
+            weights
+                .as_ref()
+                .map_or(1.0, |all| f64::from(all.values[edge]))
+        };
         let mut predicted = 0.0;
         let mut observed = 0.0;
         let mut squares = 0.0;
@@ -117,10 +129,10 @@ impl Fit {
         for (component, means) in residuals.iter_mut().enumerate() {
             let data = load(evidence.data(component))?;
             observed += data.sum();
-            for (value, &datum) in means.values.iter_mut().zip(&data.values) {
+            for (edge, (value, &datum)) in means.values.iter_mut().zip(&data.values).enumerate() {
                 let mean = f64::from(*value);
                 let sd = match evidence.scatter {
-                    Scatter::Gaussian { sigma } => sigma,
+                    Scatter::Gaussian { sigma } => sigma / weight(edge).sqrt(),
                     Scatter::Poisson => mean.max(LEAST_VARIANCE).sqrt(),
                 };
                 let residual = (f64::from(datum) - mean) / sd;

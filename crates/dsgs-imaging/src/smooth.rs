@@ -2,9 +2,11 @@
 
 use dsgs_core::operator::identity::Identity;
 
+use dsgs_core::potential::Scatter;
 use dsgs_core::potential::detector::Detector;
 use dsgs_core::potential::poisson::Poisson;
 use dsgs_core::potential::smooth::Compression;
+use dsgs_core::potential::uneven::UnevenGaussian;
 use dsgs_core::{
     Field, Grid, Invalid, Model, Potential, Problem, Shape, Smoothing, Sources, Term, UNBOUNDED,
     fit_smooth_prior,
@@ -176,6 +178,7 @@ fn fit_beside_sources(
         catalogue,
         removal: mut other_data,
         lift,
+        trust,
     } = start;
     let exposures = problem
         .array(Field::data(DATA_TERM, Detector::EXPOSURE))
@@ -202,6 +205,26 @@ fn fit_beside_sources(
         problem.arrays[Detector::COUNTS].1.values[edge] += exposure(edge) * lift;
         problem.arrays[Detector::FLOOR].1.values[edge] += lift;
     }
+
+    // 3. A datum counts for less where the sources' shape is in doubt. Counts do so as if their
+    //    exposure had been shorter.
+    let likelihood = &mut problem.model.terms[DATA_TERM].potential;
+    match (trust, likelihood.scatter()) {
+        (None, _) => {}
+        (Some(trust), Some(Scatter::Gaussian { sigma })) => {
+            *likelihood = UnevenGaussian { sigma }.into();
+            problem
+                .arrays
+                .push((Field::data(DATA_TERM, UnevenGaussian::WEIGHTS), trust));
+        }
+        (Some(trust), _) => {
+            for layer in [Detector::COUNTS, Detector::EXPOSURE] {
+                for (value, share) in problem.arrays[layer].1.values.iter_mut().zip(&trust.values) {
+                    *value *= share;
+                }
+            }
+        }
+    }
     problem.model.sources = Some(sources);
     problem.model.validate()?;
     Ok(catalogue)
@@ -221,7 +244,9 @@ pub(crate) fn pose(
         Some(listing) => Some(sources::start(listing, instrument, &likelihood, &geometry)?),
         None => None,
     };
-    let needs_floor = start.as_ref().is_some_and(|start| start.lift.is_some());
+    let needs_floor = start
+        .as_ref()
+        .is_some_and(|start| start.lift.is_some() || start.trust.is_some());
     let DataTerm {
         potential,
         arrays,

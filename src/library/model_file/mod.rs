@@ -65,6 +65,7 @@ fn potential_reader(name: PotentialName) -> Option<Reader<Potential>> {
             ))
         },
         PotentialName::Detector
+        | PotentialName::UnevenGaussian
         | PotentialName::NonNegative
         | PotentialName::TotalVariation
         | PotentialName::Custom => {

@@ -16,6 +16,8 @@ const MOST_WIDTH_ERROR: f64 = 0.05;
 const LEAST_SAY: f64 = 1.5;
 /// A list is named if its clear sources lie this many pixels from where it has them.
 const MOST_OFFSET: f64 = 0.7;
+/// An error of the sources' shape is named from this share of their light on.
+const NOTABLE_SHAPE_ERROR: f64 = 0.01;
 
 /// The sources are not as wide as the PSF.
 struct WrongWidth {
@@ -145,6 +147,17 @@ pub(super) fn record(
     };
     if rows.is_empty() {
         add(Severity::Note, "no point source was found".into());
+    }
+    let shape_error = sampled.catalogue.shape_error;
+    if shape_error >= NOTABLE_SHAPE_ERROR {
+        add(
+            Severity::Note,
+            format!(
+                "bright sources differ from the PSF by {:.0} % of their light, which counts as \
+                 noise and widens their error bars",
+                100.0 * shape_error
+            ),
+        );
     }
     let offset = sampled.catalogue.offset;
     if offset.iter().any(|pixels| pixels.abs() > MOST_OFFSET) {

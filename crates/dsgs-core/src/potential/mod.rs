@@ -17,6 +17,7 @@ pub mod sgs2019;
 pub mod smooth;
 #[cfg(test)]
 mod tests;
+pub mod uneven;
 
 pub use data::{DataFault, MAX_COUNT};
 
@@ -29,7 +30,8 @@ kinds! {
     /// A function g of Dx.
     pub enum Potential: PotentialKind, named by PotentialName {
         Gaussian(gaussian::Gaussian) = "gaussian",
-        Poisson(poisson::Poisson) = "poisson",
+        UnevenGaussian(uneven::UnevenGaussian) = "uneven_gaussian",
+Poisson(poisson::Poisson) = "poisson",
         Detector(detector::Detector) = "detector",
         Magnitude(magnitude::Magnitude) = "l1",
         GroupNorm(group_norm::GroupNorm) = "l21",

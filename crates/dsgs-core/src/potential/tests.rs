@@ -153,3 +153,16 @@ fn detector_prox_minimises_its_objective() {
         assert!((found[0] - (minimiser(slope) - floor)).abs() < 1e-4);
     }
 }
+
+/// A weight of ¼ is twice the standard deviation.
+#[test]
+fn a_weight_scales_the_gaussian_variance() {
+    let (uneven, uneven_value) = apply(
+        &uneven::UnevenGaussian { sigma: 1.5 },
+        2.0,
+        &[7.0, 0.25],
+        &[1.0],
+    );
+    assert!((uneven[0] - minimiser(|z| 2.0 * (z - 7.0) / 9.0 + z - 1.0)).abs() < 1e-6);
+    assert!((uneven_value - 2.0).abs() < 1e-6);
+}

@@ -14,9 +14,9 @@ use super::sgs2019::{self, FourierDraw, WholeMyula};
 use super::vertices::VertexRule;
 use super::vertices::kinetic::Kinetic;
 use super::vertices::langevin::Langevin;
-use crate::potential::{Proximal, Scatter};
+use crate::potential::Proximal;
 use crate::term::Form;
-use crate::{Chain, Invalid, Model, ShardPlan, Transition, Variances, require};
+use crate::{Chain, Invalid, Model, Potential, ShardPlan, Transition, Variances, require};
 
 /// The transition that samples a model when nobody has asked for one.
 pub fn usual_transition(model: &Model) -> Transition {
@@ -83,11 +83,11 @@ fn split_rule(
 ) -> Result<Box<dyn EdgeRule>, Invalid> {
     let term = setup.term();
     let scale = chain.step_scale;
-    Ok(match (chain.transition, term.potential.scatter()) {
+    Ok(match (chain.transition, &term.potential) {
         (Transition::Kinetic, _) => return Err(kinetic_mismatch()),
         (Transition::Mode, _) => Box::new(Dual::new(setup, potential, variances)),
-        (_, Some(Scatter::Gaussian { sigma })) if !term.has_clipping => {
-            Box::new(ExactGaussian::new(setup, sigma, variances))
+        (_, Potential::Gaussian(noise)) if !term.has_clipping => {
+            Box::new(ExactGaussian::new(setup, noise.sigma, variances))
         }
         (Transition::Psgla, _) => Box::new(Psgla::new(setup, potential, variances, scale)),
         (Transition::Myula | Transition::Sgs2019, _) => Box::new(Myula {

@@ -60,6 +60,9 @@ pub struct Catalogue {
     /// The median way from where the clear sources were listed to where they are, in pixels of the
     /// input; 0 if they were found.
     pub offset: [f64; 3],
+    /// How far the bright sources differ from the PSF, as a share of their light. It counts as
+    /// noise.
+    pub shape_error: f64,
 }
 
 impl Catalogue {

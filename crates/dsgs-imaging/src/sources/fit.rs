@@ -10,6 +10,7 @@ use dsgs_core::sources::{FLUX, SHIFT, SPREAD, UNKNOWNS, Unknowns};
 
 use super::picture::Picture;
 use super::rest::{Rest, rest};
+use super::shape_error::ShapeError;
 use super::stamps::Stamp;
 
 /// The prior's standard deviation of a source's width, as a share of the PSF's.
@@ -213,6 +214,7 @@ pub(super) struct Fit<'a> {
     rest_reach: [isize; 3],
     /// Structure errs alike in neighbouring pixels, so its variance counts this many times.
     clutter_gain: f32,
+    pub shape_error: Option<ShapeError>,
 }
 
 impl<'a> Fit<'a> {
@@ -231,6 +233,7 @@ impl<'a> Fit<'a> {
             rest: rest(picture, &light, rest_reach),
             light,
             rest_reach,
+            shape_error: None,
             clutter_gain: picture
                 .axes()
                 .map(|axis| CLUTTER_SIGMAS * picture.variances[axis].sqrt())
@@ -281,8 +284,16 @@ impl<'a> Fit<'a> {
         1.0 / (noise + self.clutter(pixel) + of_sources * of_sources)
     }
 
+    /// What a pixel's variance gains from the error of the sources' shape.
+    pub fn shape_variance(&self, pixel: usize) -> f32 {
+        self.shape_error
+            .as_ref()
+            .map_or(0.0, |error| error.variance(pixel))
+    }
+
+    /// What a pixel's variance gains from all that the fit cannot follow.
     fn clutter(&self, pixel: usize) -> f32 {
-        self.clutter_gain * self.rest.clutter.values[pixel]
+        self.clutter_gain * self.rest.clutter.values[pixel] + self.shape_variance(pixel)
     }
 
     /// The `value` of each pixel under a stamp, and 0 beyond the picture.
@@ -366,7 +377,8 @@ impl<'a> Fit<'a> {
         }
     }
 
-    /// Works out the sources' light under the whole PSF, and the rest from what that leaves.
+    /// Works out the sources' light under the whole PSF, and from what that leaves the rest and the
+    /// error of their shape.
     pub fn redraw(&mut self) {
         let mut x = Grid::filled(self.picture.geometry.shape, 0.0);
         for star in &self.stars {
@@ -375,6 +387,7 @@ impl<'a> Fit<'a> {
         self.light = self.picture.blurred(&x);
         drop(x);
         self.rest = rest(self.picture, &self.light, self.rest_reach);
+        self.shape_error = ShapeError::of(self);
     }
 
     /// Moves each centre towards the spreads that the data say most of.

@@ -8,6 +8,7 @@ mod fit;
 mod own_psf;
 mod picture;
 mod rest;
+mod shape_error;
 mod stamps;
 mod steps;
 mod survey;
@@ -21,7 +22,8 @@ use dsgs_core::{Grid, Invalid, Sources};
 pub use self::catalogue::{Catalogue, Flag};
 use self::fit::{Fit, Star};
 pub use self::own_psf::{MeasuredPsf, measure_psf};
-use self::picture::{Picture, around};
+use self::picture::Picture;
+use self::shape_error::dilated;
 pub use self::survey::is_field_of_stars;
 use crate::Instrument;
 use crate::geometry::Geometry;
@@ -54,6 +56,9 @@ pub(crate) struct SourceStart {
     /// For each of the blur's outputs: the light to add to both the datum and its mean, so that the
     /// sources' negative lobes leave that mean positive. `None` if none is needed.
     pub lift: Option<Grid>,
+    /// For each of the blur's outputs: the share of its weight that the error of the sources' shape
+    /// leaves, if they have one.
+    pub trust: Option<Grid>,
 }
 
 /// The middle one of some values, or 0 if there are none.
@@ -69,32 +74,33 @@ fn removal(fit: &Fit) -> Grid {
     Grid::from_positions(fit.light.shape, |pixel| {
         let rest = fit.rest.level.values[pixel];
         let variance = |expected| fit.picture.variance(pixel, expected);
-        let share = (variance(rest) / variance(fit.expected(pixel))).min(1.0);
+        let share =
+            (variance(rest) / (variance(fit.expected(pixel)) + fit.shape_variance(pixel))).min(1.0);
         rest + share * fit.residual(pixel) - fit.picture.light.values[pixel]
     })
 }
 
 /// Twice the deepest dip of the sources' light near each pixel, beyond what the rest can bear.
 fn lift(fit: &Fit) -> Option<Grid> {
-    let picture = fit.picture;
-    let mut lift = None;
-    for (pixel, point) in fit.light.points().enumerate() {
-        let unlit = fit.rest.level.values[pixel] + picture.response(pixel)?.floor;
-        let needed = -2.0 * fit.light.values[pixel] - 0.5 * unlit.max(0.0);
-        if needed <= 0.0 {
-            continue;
-        }
-        let lift = lift.get_or_insert_with(|| Grid::filled(fit.light.shape, 0.0));
-        for span in around(point.map(|at| at as isize), [1; 3])
-            .intersect(lift.cuboid())
-            .rows()
-        {
-            for value in lift.row_mut(span) {
-                *value = value.max(needed);
-            }
-        }
+    let mut lift = Grid::filled(fit.light.shape, 0.0);
+    for (pixel, needed) in lift.values.iter_mut().enumerate() {
+        let unlit = fit.rest.level.values[pixel] + fit.picture.response(pixel)?.floor;
+        *needed = (-2.0 * fit.light.values[pixel] - 0.5 * unlit.max(0.0)).max(0.0);
     }
-    lift
+    if lift.max() > 0.0 {
+        Some(dilated(lift))
+    } else {
+        None
+    }
+}
+
+/// The variance of each pixel's noise, over that with the error of the sources' shape.
+fn trust(fit: &Fit) -> Option<Grid> {
+    let error = fit.shape_error.as_ref()?;
+    Some(Grid::from_positions(fit.light.shape, |pixel| {
+        let noise = fit.picture.variance(pixel, fit.expected(pixel));
+        noise / (noise + error.variance(pixel))
+    }))
 }
 
 /// Whether enough of a source's pixels are there to say anything of it.
@@ -124,6 +130,7 @@ pub(crate) fn start(
         stride,
         variances: picture.variances,
         offset: [0.0; 3],
+        shape_error: 0.0,
     };
 
     let mut fit = Fit::new(&picture);
@@ -157,6 +164,11 @@ pub(crate) fn start(
         fit.redraw();
     }
 
+    catalogue.shape_error = fit
+        .shape_error
+        .as_ref()
+        .map_or(0.0, |error| error.share.into());
+
     Ok(SourceStart {
         sources: Sources {
             list: steps::sources(&fit).into(),
@@ -167,5 +179,6 @@ pub(crate) fn start(
         catalogue,
         removal: removal(&fit),
         lift: lift(&fit),
+        trust: trust(&fit),
     })
 }

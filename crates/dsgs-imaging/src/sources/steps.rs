@@ -43,10 +43,10 @@ impl Block {
         let weights = fit.under(&stamps[0].1, |pixel| {
             let bound = picture.light.values[pixel];
             if picture.is_saturated(pixel) && fit.expected(pixel) < SAFELY_SATURATED * bound {
-                return 1.0 / picture.variance(pixel, bound);
+                return 1.0 / (picture.variance(pixel, bound) + fit.shape_variance(pixel));
             }
             if picture.is_measured(pixel) {
-                1.0 / picture.variance(pixel, fit.expected(pixel))
+                1.0 / (picture.variance(pixel, fit.expected(pixel)) + fit.shape_variance(pixel))
             } else {
                 0.0
             }
