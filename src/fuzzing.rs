@@ -5,6 +5,8 @@ use std::path::Path;
 use crate::checkpoint::Store;
 pub use crate::net::fuzzing::{envelope_seeds, envelopes, wire, wire_seeds};
 use crate::orchestrator::{Arrays, Hosts};
+use crate::remarks::Remarks;
+use crate::task::{ArrayLayout, FrameKind};
 use crate::text::{cadence, grid, noise, rate, size, timeout, triple};
 
 /// Reads a `checkpoint` folder as `resume` does.
@@ -23,6 +25,22 @@ pub fn checkpoint(folder: &Path) -> Option<()> {
         .fields()
         .into_iter()
         .try_for_each(|field| state.read(field, 0, &mut [0.0; 4]).ok())
+}
+
+/// Reads a file as a list of sources, and as an image through whose header a list is read.
+pub fn sources(path: &Path) -> Option<()> {
+    let mut remarks = Remarks::default();
+    let mut layout = ArrayLayout::plain(&[9, 40, 50], dsgs_io::Format::Fits);
+    if let Ok(image) = dsgs_io::read::<f32>(path)
+        && let Ok(Some(sky)) = image.coordinates.sky(&image.axes)
+    {
+        sky.to_pixel(sky.of_pixel([3.0, 4.0]), [0.0; 2]);
+    }
+    layout.coordinates = dsgs_io::Coordinates::in_micrometres([Some(0.1); 3]);
+    let list = crate::Sources::from(path);
+    [FrameKind::Slice, FrameKind::Volume]
+        .into_iter()
+        .try_for_each(|kind| list.listing(&layout, kind, &mut remarks).ok().map(drop))
 }
 
 /// Reads a text file as everything that users type: a model, a list of hosts, a token and each

@@ -19,7 +19,7 @@ fn start() {
     // fuzzer.
     let abort = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        let is_caught = *TARGET == "images"
+        let is_caught = ["images", "sources"].contains(&TARGET.as_str())
             && panic
                 .location()
                 .is_some_and(|at| at.file().contains("registry"));
@@ -58,6 +58,7 @@ libfuzzer_sys::fuzz_target!(init: start(), |bytes: &[u8]| match TARGET.as_str() 
     "wire" => drop(dsgs::fuzzing::wire(bytes)),
     "envelopes" => drop(dsgs::fuzzing::envelopes(bytes)),
     "typed" => drop(dsgs::fuzzing::typed(saved("input", bytes))),
+    "sources" => drop(dsgs::fuzzing::sources(saved("input", bytes))),
     "tables" => drop((dsgs_io::read::<f64>(saved("input", bytes)), dsgs_io::read_matrix(Path::new("input"), LIMITS))),
     "images" => drop(dsgs_io::read::<f32>(saved("input", bytes)).map(regridded)),
     "checkpoint" => {

@@ -44,6 +44,10 @@ models! {
     coarse_resolution: Divisible, "image.npy --psf gaussian:1.2 --boundary full --resolution 9";
     coarse_volume: Divisible, "volume.npy --psf gaussian:1,1,1 --resolution 3 --estimates moments";
     widefield: Divisible, "volume.npy --psf widefield:na=1.2,wavelength=500nm --pixel-size 250nm,90nm,90nm";
+    sources: Divisible, "image.npy --psf gaussian:1.2 --sources points.csv --regions flat.npy";
+    sources_fft: Divisible, "image.npy --psf wide.npy --sources points.csv --resolution pixel";
+    sources_volume: Divisible, "volume.npy --psf gaussian:0.9,1,1 --sources points.csv --noise gaussian:3";
+    sources_found: Divisible, "dark.npy --psf gaussian:0.6 --sources auto --upsample 2 --estimates moments";
     adaptive_matrix: Whole, "--model adaptive.toml";
     regions: Divisible, "image.npy --psf psf.npy --regions flat.npy";
     moments: Divisible, "image.npy --psf psf.npy --estimates moments --regions flat.npy";

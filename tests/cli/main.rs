@@ -43,6 +43,8 @@ mod service;
 mod shared_data;
 #[cfg(unix)]
 mod signals;
+mod source_lists;
+mod sources;
 mod structure;
 mod support;
 mod tiff_tags;

@@ -188,6 +188,9 @@ impl Scratch {
         scratch.save("quarters.npy", &[16, 16], |at| {
             (at / 128 * 2 + at % 16 / 8) as f32
         });
+        // On a lattice, so that some lie on the edges and corners of any tiles.
+        let rows = (0..88).map(|at| format!("{},{},{}\n", at % 6, at / 11 * 5, at % 11 * 5 + 1));
+        scratch.write("points.csv", format!("z,y,x\n{}", rows.collect::<String>()));
         let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/tomography");
         for name in ["model.toml", "adaptive.toml", "rays.mtx", "counts.txt"] {
             std::fs::copy(example.join(name), scratch.path(name)).unwrap();
@@ -284,13 +287,13 @@ impl Scratch {
         );
     }
 
-    /// The bytes of the estimates in `folder`, with those of its regions.
+    /// The bytes of the estimates in `folder`, with those of its regions and sources.
     pub fn estimates(&self, folder: &str) -> Vec<Vec<u8>> {
         let read = |name: &str| std::fs::read(self.path(folder).join(name));
         let names = ESTIMATES
             .map(|name| format!("{name}.npy"))
             .into_iter()
-            .chain(["regions.csv".into()]);
+            .chain(["regions.csv", "sources.csv", "diffuse.npy"].map(String::from));
         let found: Vec<Vec<u8>> = names.flat_map(|name| read(&name)).collect();
         assert!(found.len() >= 2, "{folder} holds no results");
         found

@@ -114,6 +114,7 @@ impl<'a> Star<'a> {
                 .clients()
                 .flat_map(|client| self.addends(self.share(client).0))
                 .collect();
+            addends.sort_by_key(|terms| terms.start);
             addends.dedup();
             let domain = self.model.domain();
             return ShardPlan {

@@ -14,7 +14,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use crate::harness::{loaded_shard, random_counts, run};
 use crate::same_chain::random_placement;
 
-const KINETIC: Chain = Chain {
+pub const KINETIC: Chain = Chain {
     transition: Transition::Kinetic,
     ..crate::same_chain::CHAIN
 };
@@ -43,7 +43,7 @@ pub fn deconvolution(
     builder.finish().unwrap()
 }
 
-fn prior_of(problem: &Problem) -> &Adaptive {
+pub fn prior_of(problem: &Problem) -> &Adaptive {
     let Potential::Adaptive(prior) = &problem.model.terms[1].potential else {
         panic!("the prior is the second term")
     };
@@ -65,6 +65,11 @@ fn moved(shape: Shape, mut point: Point, axis: usize, step: isize) -> Point {
 
 /// E of x, straight from docs/method.md.
 fn energy(prior: &Adaptive, x: &[f64]) -> f64 {
+    tied_energy(prior, x, &|_| 0.0)
+}
+
+/// E of x, of which the share `tie` at each point is Gaussian.
+pub fn tied_energy(prior: &Adaptive, x: &[f64], tie: &dyn Fn([usize; 3]) -> f64) -> f64 {
     let shape = prior.field.shape;
     let field = |point: Point| {
         let x = x[Cuboid::whole(shape).index(point)];
@@ -109,19 +114,21 @@ fn energy(prior: &Adaptive, x: &[f64]) -> f64 {
             m = from_fn(|a| from_fn(|b| m[a][b] + weight * tensor[a][b]));
         }
         let minor = |b: usize, c: usize| m[1][b] * m[2][c] - m[1][c] * m[2][b];
-        (m[0][0] * minor(1, 2) - m[0][1] * minor(0, 2) + m[0][2] * minor(0, 1)).ln()
+        let determinant = m[0][0] * minor(1, 2) - m[0][1] * minor(0, 2) + m[0][2] * minor(0, 1);
+        let trace = m[0][0] + m[1][1] + m[2][2] - 3.0;
+        (1.0 - tie(point)) * determinant.ln() + tie(point) * trace
     };
     let axes = shape.iter().filter(|&&side| side > 1).count();
     1.2 / (2 * axes) as f64 * points(shape).map(log_determinant).sum::<f64>()
 }
 
-fn read(shard: &mut Shard, field: Field) -> Vec<f64> {
+pub fn read(shard: &mut Shard, field: Field) -> Vec<f64> {
     let mut values = vec![0.0; shard.part().owns(field).len()];
     shard.read(field, 0, &mut values).unwrap();
     values.into_iter().map(f64::from).collect()
 }
 
-fn serial_shard(problem: &Problem, chain: Chain) -> Shard {
+pub fn serial_shard(problem: &Problem, chain: Chain) -> Shard {
     let plan = Plan::new(problem.model.clone(), Placement::SERIAL).unwrap();
     loaded_shard(problem, &plan, 0, chain, Kernels::fastest())
 }

@@ -20,6 +20,8 @@ fn sampling_and_statistics_allocate_nothing() {
             gaussian: [0.0, 1.0, 1.0],
         });
         assert_no_allocation(&adaptive);
+        let anchors = [[0, 3, 4], [0, 20, 20], [0, 21, 23]];
+        assert_no_allocation(&crate::sources::with_sources(adaptive, &anchors));
     }
 }
 

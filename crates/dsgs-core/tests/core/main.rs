@@ -8,3 +8,4 @@ mod hypergraphs;
 mod oracle;
 mod posteriors;
 mod same_chain;
+mod sources;

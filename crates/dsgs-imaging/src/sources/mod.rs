@@ -171,7 +171,7 @@ pub(crate) fn start(
 
     Ok(SourceStart {
         sources: Sources {
-            list: steps::sources(&fit).into(),
+            list: steps::sources(&fit)?.into(),
             spline: picture.spline,
             spread_sd: fit.spread_sd(),
             first_centres: fit.centres,

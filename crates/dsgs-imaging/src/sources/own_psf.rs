@@ -19,6 +19,7 @@ use super::picture::{Picture, around};
 use super::stamps::Stamp;
 use super::survey::{MOST_MISFIT, Survey, misfit};
 use crate::Psf;
+use crate::resolution::FWHM_IN_SIGMAS;
 
 /// The standard deviation of the Gaussian under which the first peaks are sought.
 const FIRST_SIGMA: f64 = 1.5;
@@ -28,10 +29,12 @@ const MEASURED_PEAKS: usize = 60;
 const SIGMAS: std::ops::Range<f64> = 0.5..8.0;
 /// The PSF reaches this many standard deviations of its core, which is three FWHM.
 const REACH_SIGMAS: f64 = 7.0;
-/// The turns of fitting the sources and mending the PSF.
-const TURNS: u32 = 6;
-/// In the first turns only the first pass of finding is made, which takes no ring for a source.
+/// The turns of fitting the sources and mending the PSF, of each kind.
 const CAUTIOUS_TURNS: u32 = 3;
+const STRICT_TURNS: u32 = 3;
+/// A widefield microscope's cone reaches this many times as far, and takes so many more turns.
+const CONE_GROWTH: usize = 4;
+const CONE_TURNS: u32 = 6;
 /// A good source has at least this significance, and all together the second.
 const LEAST_SIGNIFICANCE: f64 = 15.0;
 const LEAST_JOINT_SIGNIFICANCE: f64 = 60.0;
@@ -40,6 +43,15 @@ const USUAL_SPREAD: f64 = 2.5;
 /// No source's light counts as known to better than this share, so the brightest does not decide
 /// alone.
 const LEAST_DOUBT: f32 = 0.02;
+
+/// How far a turn trusts the PSF that it starts from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Care {
+    /// It looks for sources only once, and so takes no ring that the PSF lacks for a source.
+    Cautious,
+    /// It also finds close neighbours, and leaves out the sources that the PSF does not fit.
+    Strict,
+}
 
 /// A PSF, and how it was come by.
 #[derive(Debug)]
@@ -178,56 +190,78 @@ fn stacked(fit: &Fit, stars: &[&Star], old: &Psf) -> Stack {
     Stack { values, weights }
 }
 
-/// Takes the noise out of a stack's wings, where it would add to the sum that scales every flux.
-///
-/// In each ring around the axis, values move to the ring's mean as far as noise explains their
-/// scatter. A slice ends at the first ring beyond the core whose mean is lost in the noise.
-fn denoised(
-    Stack {
-        mut values,
-        weights,
-    }: Stack,
-    core: f64,
-) -> Grid {
-    let shape = values.shape;
-    let mut rings: BTreeMap<[usize; 2], Vec<usize>> = BTreeMap::new();
-    for (at, [z, y, x]) in values.points().enumerate() {
-        let radius = libm::hypot(
-            y.abs_diff(shape[1] / 2) as f64,
-            x.abs_diff(shape[2] / 2) as f64,
-        );
-        if weights.values[at] > 0.0 {
-            rings
-                .entry([z, radius.round() as usize])
-                .or_default()
-                .push(at);
+impl Stack {
+    /// The points of each ring around the axis that has any weight, by slice and then by radius.
+    fn rings(&self) -> Vec<BTreeMap<usize, Vec<usize>>> {
+        let [depth, height, width] = self.values.shape;
+        let mut slices = vec![BTreeMap::<usize, Vec<usize>>::new(); depth];
+        for (at, [z, y, x]) in self.values.points().enumerate() {
+            let radius = libm::hypot(y.abs_diff(height / 2) as f64, x.abs_diff(width / 2) as f64);
+            if self.weights.values[at] > 0.0 {
+                slices[z]
+                    .entry(radius.round() as usize)
+                    .or_default()
+                    .push(at);
+            }
         }
+        slices
     }
-    let mut ended = None;
-    for ([slice, radius], points) in rings {
+
+    /// Writes a ring, with its values moved to their mean as far as noise explains their scatter.
+    /// Returns that mean in standard errors.
+    fn smooth_ring(&self, points: &[usize], out: &mut Grid) -> f64 {
+        let value = |at: usize| f64::from(self.values.values[at]);
         let weighed = |of: &dyn Fn(f64) -> f64| -> f64 {
-            let terms = points
+            points
                 .iter()
-                .map(|&at| f64::from(weights.values[at]) * of(values.values[at].into()));
-            terms.sum()
+                .map(|&at| f64::from(self.weights.values[at]) * of(value(at)))
+                .sum()
         };
         let weight = weighed(&|_| 1.0);
         let mean = weighed(&|value| value) / weight;
         let scatter = weighed(&|value| (value - mean).powi(2)) / points.len() as f64;
-        if radius as f64 > core && mean * weight.sqrt() < 1.0 {
-            ended = Some(slice);
-        }
         let kept = (1.0 - 1.0 / scatter).max(0.0);
-        for at in points {
-            let value = mean + kept * (f64::from(values.values[at]) - mean);
-            values.values[at] = if ended == Some(slice) {
-                0.0
-            } else {
-                value.max(0.0) as f32
-            };
+        for &at in points {
+            out.values[at] = (mean + kept * (value(at) - mean)).max(0.0) as f32;
         }
+        mean * weight.sqrt()
     }
-    values
+
+    /// The stack without the noise of its wings, which would add to the sum that scales every flux.
+    ///
+    /// A slice ends beyond the radius `core`, where the rings so far have most outdone one standard
+    /// error each. So a dark ring does not end it.
+    fn denoised(&self, core: f64) -> Grid {
+        let mut psf = Grid::filled(self.values.shape, 0.0);
+        for rings in self.rings() {
+            let mut surplus = 0.0;
+            let mut last = core as usize;
+            for (&radius, points) in &rings {
+                surplus += self.smooth_ring(points, &mut psf) - 1.0;
+                if radius <= last || surplus > 0.0 {
+                    last = last.max(radius);
+                    surplus = 0.0;
+                }
+            }
+            for (_, points) in rings.range(last + 1..) {
+                points.iter().for_each(|&at| psf.values[at] = 0.0);
+            }
+        }
+        psf
+    }
+}
+
+/// Whether a PSF's slices keep much light far from the focus, as a widefield microscope's do.
+fn is_cone(psf: &Psf) -> bool {
+    const LEAST_SHARE: f32 = 0.15;
+    let [depth, height, width] = psf.shape();
+    let light = |slice: usize| {
+        psf.weights().values[slice * height * width..][..height * width]
+            .iter()
+            .sum::<f32>()
+    };
+    depth > 1
+        && light(depth / 4) + light(depth - 1 - depth / 4) > 2.0 * LEAST_SHARE * light(depth / 2)
 }
 
 /// A Gaussian on a box that reaches [`REACH_SIGMAS`], but no further than readings of this shape.
@@ -264,34 +298,44 @@ pub fn measure_psf(
         .under(&gaussian(first, shape)?, usual_widths)?
         .ok_or_else(|| too_few(0))?;
 
-    let mut measured = MeasuredPsf {
-        psf: gaussian(sigmas, shape)?,
-        sources: 0,
-        fwhm: [0.0; 3],
-    };
-    for turn in 0..TURNS {
-        let old = &measured.psf;
-        measured = survey.under(old, |picture| {
+    let core = 2.0 * sigmas[1].max(sigmas[2]);
+    let turn = |old: &Psf, care: Care| {
+        survey.under(old, |picture| {
             let window = old.shape().map(|side| (3 * (side / 2) / 2) as isize);
             let mut fit = Fit::with_window(picture, window);
-            find(&mut fit, if turn < CAUTIOUS_TURNS { 1 } else { PASSES })?;
+            find(&mut fit, if care == Care::Cautious { 1 } else { PASSES })?;
             let mut stars = good_stars(&fit);
-            if turn >= CAUTIOUS_TURNS {
+            if care == Care::Strict {
                 stars.retain(|star| misfit(&fit, star) < MOST_MISFIT);
             }
             let joint: f64 = stars.iter().map(|star| star.significance().powi(2)).sum();
             if stars.len() < least || joint.sqrt() < LEAST_JOINT_SIGNIFICANCE {
                 return Err(too_few(stars.len()));
             }
-            let core = 2.0 * sigmas[1].max(sigmas[2]);
             Ok(MeasuredPsf {
-                psf: Psf::new(denoised(stacked(&fit, &stars, old), core))?,
+                psf: Psf::new(stacked(&fit, &stars, old).denoised(core))?,
                 sources: stars.len(),
                 fwhm: picture
                     .variances
-                    .map(|variance| crate::resolution::FWHM_IN_SIGMAS * variance.sqrt()),
+                    .map(|variance| FWHM_IN_SIGMAS * variance.sqrt()),
             })
-        })?;
+        })
+    };
+    let mut measured = turn(&gaussian(sigmas, shape)?, Care::Cautious)?;
+    for _ in 1..CAUTIOUS_TURNS {
+        measured = turn(&measured.psf, Care::Cautious)?;
+    }
+    if is_cone(&measured.psf) {
+        let reach = |axis: usize| {
+            (CONE_GROWTH * (measured.psf.shape()[axis] / 2)).min((shape[axis] - 1) / 2)
+        };
+        measured.psf = measured.psf.padded(from_fn(|axis| 2 * reach(axis) + 1));
+        for _ in 0..CONE_TURNS {
+            measured = turn(&measured.psf, Care::Cautious)?;
+        }
+    }
+    for _ in 0..STRICT_TURNS {
+        measured = turn(&measured.psf, Care::Strict)?;
     }
     Ok(measured)
 }

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use dsgs_core::{Cuboid, Grid, Shape, fill_gaps, points};
+use dsgs_core::{Cuboid, Grid, Shape, fill_gaps};
 
 use super::picture::{Picture, around};
 use crate::lines::map_lines;
@@ -24,44 +24,18 @@ pub(super) struct Rest {
     pub clutter: Grid,
 }
 
-/// The rest in one window.
-#[derive(Clone, Copy)]
-struct Window {
-    level: f32,
-    clutter: f32,
-}
-
 fn median(values: &mut [f32]) -> f32 {
     *values
         .select_nth_unstable_by(values.len() / 2, f32::total_cmp)
         .1
 }
 
-impl Window {
-    /// A median alone would be 0 on a dark sky, so the level is the mean of the values near it.
-    fn of(picture: &Picture, values: &mut [f32], pixel: usize) -> Self {
-        let middle = median(values);
-        let one_count = picture
-            .response(pixel)
-            .map_or(0.0, |response| 1.0 / response.exposure);
-        let noise = picture.variance(pixel, middle + one_count);
-        let bound = CLIPPING * noise.sqrt();
-        let near = || {
-            values
-                .iter()
-                .map(|value| value - middle)
-                .filter(|off| off.abs() <= bound)
-        };
-        let level = middle + near().sum::<f32>() / near().count() as f32;
-        values
-            .iter_mut()
-            .for_each(|value| *value = (*value - middle).abs());
-        let scatter = NORMAL_MEDIAN * median(values);
-        Self {
-            level,
-            clutter: (scatter * scatter - MOST_NOISE * noise).max(0.0),
-        }
-    }
+/// The variance of a pixel's noise at a level, and no less than that of one count.
+fn noise(picture: &Picture, pixel: usize, level: f32) -> f32 {
+    let one_count = picture
+        .response(pixel)
+        .map_or(0.0, |response| 1.0 / response.exposure);
+    picture.variance(pixel, level + one_count)
 }
 
 /// Linear between nodes that are `spacing` apart, and filled in where those are NaN.
@@ -81,9 +55,37 @@ fn interpolated(mut nodes: Grid, spacing: Shape, shape: Shape) -> Grid {
     nodes
 }
 
-/// The rest of a picture's light less `sources`, in windows up to `reach` from their
-/// centres. It is taken at a few nodes in each window's length, and is linear between them.
+/// The rest of a picture's light less `sources`, in windows up to `reach` from their centres.
 pub(super) fn rest(picture: &Picture, sources: &Grid, reach: [isize; 3]) -> Rest {
+    let left = |pixel: usize| picture.light.values[pixel] - sources.values[pixel];
+    // A median alone would be 0 on a dark sky, so the level is the mean of the values near it.
+    let level = running(picture, reach, left, |values, pixel| {
+        let middle = median(values);
+        let bound = CLIPPING * noise(picture, pixel, middle).sqrt();
+        let near = || {
+            values
+                .iter()
+                .map(|value| value - middle)
+                .filter(|off| off.abs() <= bound)
+        };
+        middle + near().sum::<f32>() / near().count() as f32
+    });
+    let distance = |pixel: usize| (left(pixel) - level.values[pixel]).abs();
+    let clutter = running(picture, reach, distance, |distances, pixel| {
+        let scatter = NORMAL_MEDIAN * median(distances);
+        (scatter * scatter - MOST_NOISE * noise(picture, pixel, level.values[pixel])).max(0.0)
+    });
+    Rest { level, clutter }
+}
+
+/// A running `figure` of the measured pixels' `value`. That gets the values in a window, and the
+/// pixel of the middle one. It is taken at a few nodes in each window's length.
+fn running(
+    picture: &Picture,
+    reach: [isize; 3],
+    value: impl Fn(usize) -> f32,
+    figure: impl Fn(&mut [f32], usize) -> f32,
+) -> Grid {
     let shape = picture.light.shape;
     let spacing = reach.map(|reach| (2 * reach as usize).div_ceil(3).max(1));
     let most_read = MOST_READ[usize::from(shape[0] > 1)];
@@ -98,33 +100,23 @@ pub(super) fn rest(picture: &Picture, sources: &Grid, reach: [isize; 3]) -> Rest
     };
 
     let nodes: Shape = from_fn(|axis| (shape[axis] - 1).div_ceil(spacing[axis]) + 1);
+    let mut pixels = Vec::new();
     let mut values = Vec::new();
     let at_node = |node: Shape| {
         let centre = from_fn(|axis| (node[axis] * spacing[axis]).min(shape[axis] - 1) as isize);
         let window = around(centre, reach).intersect(picture.light.cuboid());
-        let mut last = None;
-        values.clear();
+        pixels.clear();
         for z in read(window, 0) {
             for y in read(window, 1) {
                 let row = read(window, 2).map(|x| (z * shape[1] + y) * shape[2] + x);
-                for pixel in row.filter(|&pixel| picture.is_measured(pixel)) {
-                    values.push(picture.light.values[pixel] - sources.values[pixel]);
-                    last = Some(pixel);
-                }
+                pixels.extend(row.filter(|&pixel| picture.is_measured(pixel)));
             }
         }
-        last.map(|pixel| Window::of(picture, &mut values, pixel))
+        values.clear();
+        values.extend(pixels.iter().map(|&pixel| value(pixel)));
+        pixels
+            .get(pixels.len() / 2)
+            .map_or(f32::NAN, |&pixel| figure(&mut values, pixel))
     };
-    let windows: Vec<Option<Window>> = points(nodes).map(at_node).collect();
-    let map = |of: fn(Window) -> f32| {
-        interpolated(
-            Grid::from_positions(nodes, |node| windows[node].map_or(f32::NAN, of)),
-            spacing,
-            shape,
-        )
-    };
-    Rest {
-        level: map(|window| window.level),
-        clutter: map(|window| window.clutter),
-    }
+    interpolated(Grid::from_fn(nodes, at_node), spacing, shape)
 }

@@ -6,8 +6,9 @@
 
 use std::array::from_fn;
 
-use dsgs_core::Grid;
+use dsgs_core::operator::convolution::Convolution;
 use dsgs_core::sources::{FLUX, SHIFT, SPREAD, Source, UNKNOWNS};
+use dsgs_core::{Cuboid, Grid, Invalid, Operator};
 
 use super::fit::{Fit, Matrix, SHIFT_STIFFNESS, Star, add_scaled, dot, information, times};
 use super::stamps::Stamp;
@@ -36,21 +37,63 @@ fn flux_error(star: &Star) -> f32 {
     (1.0 / star.information[FLUX].sqrt()) as f32
 }
 
+/// The greatest curvature that the chain's likelihood may have in a pixel's light.
+fn weight(fit: &Fit, pixel: usize) -> f32 {
+    let picture = fit.picture;
+    let bound = picture.light.values[pixel];
+    let expected = fit.expected(pixel);
+    let at = |light: f32| 1.0 / (picture.variance(pixel, light) + fit.shape_variance(pixel));
+    if picture.is_measured(pixel) {
+        at(expected)
+    } else if picture.is_saturated(pixel) && expected < SAFELY_SATURATED * bound {
+        at(bound)
+    } else {
+        0.0
+    }
+}
+
+/// For each source, what the PSF beyond its core adds to its flux's row of |F| s. `scales` has the
+/// s of each flux.
+///
+/// Faint wings can say as much as the core: on a dark sky, and where the core's shape is in doubt.
+fn of_wings(fit: &Fit, scales: &[f32]) -> Result<Vec<f64>, Invalid> {
+    let picture = fit.picture;
+    let shape = picture.geometry.shape;
+    let entries = fit
+        .stars
+        .iter()
+        .map(|star| Cuboid::whole(shape).index(star.anchor));
+    let mut x = Grid::filled(shape, 0.0);
+    for (entry, scale) in entries.clone().zip(scales) {
+        x.values[entry] += scale;
+    }
+    let rows = |blur: &Operator| -> Vec<f32> {
+        let light = blur.forward(&x).remove(0).values;
+        let sums = blur
+            .gather(shape, |pixel| weight(fit, pixel) * light[pixel])
+            .values;
+        entries.clone().map(|entry| sums[entry]).collect()
+    };
+    let offset = picture.core.cuboid().high.map(|high| 1 - high);
+    let core = Convolution::new(
+        picture.core.grid.clone().reversed(),
+        offset,
+        shape,
+        picture.light.shape,
+    )?;
+    let pairs = rows(&picture.geometry.operator)
+        .into_iter()
+        .zip(rows(&core.into()));
+    Ok(pairs
+        .map(|(whole, core)| f64::from(whole - core).max(0.0))
+        .collect())
+}
+
 impl Block {
     fn new(fit: &Fit, star: &Star) -> Self {
         let picture = fit.picture;
         let stamps = star.derivatives(picture, Source::brightest(star.flux(), flux_error(star)));
-        let weights = fit.under(&stamps[0].1, |pixel| {
-            let bound = picture.light.values[pixel];
-            if picture.is_saturated(pixel) && fit.expected(pixel) < SAFELY_SATURATED * bound {
-                return 1.0 / (picture.variance(pixel, bound) + fit.shape_variance(pixel));
-            }
-            if picture.is_measured(pixel) {
-                1.0 / (picture.variance(pixel, fit.expected(pixel)) + fit.shape_variance(pixel))
-            } else {
-                0.0
-            }
-        });
+        let weights = fit.under(&stamps[0].1, |pixel| weight(fit, pixel));
         let mut matrix = information(&stamps, &weights);
         for axis in picture.axes() {
             matrix[SHIFT + axis][SHIFT + axis] += SHIFT_STIFFNESS;
@@ -74,8 +117,9 @@ impl Block {
         }
     }
 
-    /// `loads` is the sum of all sources' loads.
-    fn steps(&self, fit: &Fit, loads: &Grid) -> [f32; UNKNOWNS] {
+    /// `loads` is the sum of all sources' loads. What the wings add to the flux's row is allowed
+    /// for in all rows.
+    fn steps(&self, fit: &Fit, loads: &Grid, of_wings: f64) -> [f32; UNKNOWNS] {
         let mut others = fit.under(&self.load, |pixel| loads.values[pixel]);
         for (load, own) in others.iter_mut().zip(&self.load.grid.values) {
             *load = (*load - own).max(0.0);
@@ -86,7 +130,8 @@ impl Block {
             let entries = self.matrix[*place].iter().zip(self.scales);
             let own: f64 = entries.map(|(entry, scale)| entry.abs() * scale).sum();
             let scale = self.scales[*place];
-            let bound = scale * (own + dot(&magnitudes(stamp), &others));
+            let bound =
+                scale * (own + dot(&magnitudes(stamp), &others)) + self.scales[FLUX] * of_wings;
             steps[*place] = (STEP_SHARE * scale / bound.sqrt()) as f32;
         }
         steps
@@ -94,12 +139,15 @@ impl Block {
 }
 
 /// The fitted sources as a chain takes them, in the order of their anchors.
-pub(super) fn sources(fit: &Fit) -> Vec<Source> {
+pub(super) fn sources(fit: &Fit) -> Result<Vec<Source>, Invalid> {
     let mut loads = Grid::filled(fit.light.shape, 0.0);
+    let mut scales = Vec::new();
     for star in &fit.stars {
-        add_scaled(&Block::new(fit, star).load, 1.0, &mut loads);
+        let block = Block::new(fit, star);
+        add_scaled(&block.load, 1.0, &mut loads);
+        scales.push(block.scales[FLUX] as f32);
     }
-    let source = |star: &Star| {
+    let source = |(star, of_wings): (&Star, f64)| {
         let flux_error = flux_error(star);
         let mut start = star.unknowns;
         start[FLUX] = start[FLUX].max(0.5 * Source::least_flux(flux_error));
@@ -108,11 +156,16 @@ pub(super) fn sources(fit: &Fit) -> Vec<Source> {
             row: star.row as u32,
             start,
             flux_error,
-            steps: Block::new(fit, star).steps(fit, &loads),
+            steps: Block::new(fit, star).steps(fit, &loads, of_wings),
             say: from_fn(|axis| fit.say(star, axis) as f32),
         }
     };
-    let mut sources: Vec<Source> = fit.stars.iter().map(source).collect();
+    let mut sources: Vec<Source> = fit
+        .stars
+        .iter()
+        .zip(of_wings(fit, &scales)?)
+        .map(source)
+        .collect();
     sources.sort_by_key(|source| (source.anchor, source.row));
-    sources
+    Ok(sources)
 }
