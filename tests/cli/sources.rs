@@ -83,6 +83,10 @@ fn stars() -> Vec<Star> {
 
 /// The counts of stars on a sky that rises from 80 to about 400 in a broad hill.
 fn counts(stars: &[Star]) -> Vec<f32> {
+    counts_on(stars, sky)
+}
+
+fn counts_on(stars: &[Star], sky: fn(f64, f64) -> f64) -> Vec<f32> {
     let mut rng = StdRng::seed_from_u64(2);
     let count = |at: usize| {
         let [y, x] = [at / SIDE, at % SIDE].map(|at| at as f64);
@@ -385,6 +389,20 @@ fn wide_wings_do_not_unsettle_the_chain() {
         "{:?}",
         row.0
     );
+}
+
+/// Where its PSF is cut off, a bright star's light dips below zero by more than such a sky holds.
+#[test]
+fn bright_stars_leave_a_dark_sky_dark() {
+    const SKY: f64 = 0.2;
+    let stars = stars();
+    let scratch = field(&stars);
+    let counts = counts_on(&stars, |_, _| SKY);
+    scratch.save("dark.npy", &[SIDE; 2], |at| counts[at]);
+    measure(&scratch, "dark.npy --psf psf.npy --sources list.csv");
+    let diffuse = scratch.load("out/diffuse.npy").values;
+    assert!(diffuse.iter().all(|&value| f64::from(value) < 5.0 * SKY));
+    assert_honest(&Rows::of(&scratch), &stars, "dark");
 }
 
 #[test]

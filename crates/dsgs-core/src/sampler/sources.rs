@@ -55,7 +55,7 @@ impl State {
         let mut lows = [-WALL; UNKNOWNS];
         let mut highs = [WALL; UNKNOWNS];
         steps[FLUX] = baoab.step * source.steps[FLUX];
-        lows[FLUX] = Source::least_flux(source.flux_error);
+        lows[FLUX] = source.least_flux;
         highs[FLUX] = f32::MAX;
 
         let noise = &noise[..UNKNOWNS];

@@ -14,7 +14,7 @@ use super::sgs2019::{self, FourierDraw, WholeMyula};
 use super::vertices::VertexRule;
 use super::vertices::kinetic::Kinetic;
 use super::vertices::langevin::Langevin;
-use crate::potential::Proximal;
+use crate::potential::{Proximal, Scatter};
 use crate::term::Form;
 use crate::{Chain, Invalid, Model, Potential, ShardPlan, Transition, Variances, require};
 
@@ -70,6 +70,8 @@ pub(super) fn edge_rule(
         }
         Form::Smooth(potential) => Box::new(Smooth {
             potential: clone_box(potential),
+            may_dip: setup.model.sources.is_some()
+                && setup.term().potential.scatter() == Some(Scatter::Poisson),
         }),
         Form::SmoothPrior(prior) => Box::new(PriorPull::new(setup, prior, kernels)),
     })

@@ -47,6 +47,8 @@ pub struct Source {
     pub start: Unknowns,
     /// The standard error of its flux, if all else were known.
     pub flux_error: f32,
+    /// The least flux that its prior allows.
+    pub least_flux: f32,
     /// The unit in which each unknown moves.
     pub steps: Unknowns,
     /// The data's share of the precision of each spread.
@@ -54,20 +56,12 @@ pub struct Source {
 }
 
 impl Source {
-    /// A flux may lie this many standard errors below zero, so that a source that is not there
-    /// scatters around zero.
-    const ERRORS_BELOW: f32 = 4.0;
     /// The steps are safe for a flux that is this many standard errors above the start.
     const ERRORS_ABOVE: f32 = 3.0;
 
     /// Its anchor as a point.
     pub fn point(&self) -> [isize; 3] {
         self.anchor.map(|at| at as isize)
-    }
-
-    /// The least flux that its prior allows.
-    pub fn least_flux(flux_error: f32) -> f32 {
-        -Self::ERRORS_BELOW * flux_error
     }
 
     /// The flux that the steps of a source are made for.
@@ -178,6 +172,7 @@ impl Sources {
             model.domain().contains(Cuboid::at(source.point(), [1; 3]))
                 && source.flux_error.is_normal()
                 && source.flux_error > 0.0
+                && source.least_flux <= source.start[FLUX]
                 && numbers.all(|number| number.is_finite())
         };
         require!(

@@ -27,6 +27,7 @@ pub fn with_sources(mut problem: Problem, anchors: &[[i32; 3]]) -> Problem {
             }
         }),
         flux_error: 5.0,
+        least_flux: -20.0,
         steps: from_fn(|place| {
             if place == FLUX {
                 2.0

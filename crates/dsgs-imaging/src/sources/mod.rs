@@ -36,6 +36,8 @@ const CLEAR: f64 = 10.0;
 /// A source is left out if the data say less of its flux than this share of what they would say
 /// with none of its pixels missing.
 const LEAST_SEEN: f64 = 1e-6;
+/// The share of the other light that is there in any sample, and so makes a lift needless.
+const BORNE: f32 = 0.1;
 
 /// Which point sources an image has.
 #[derive(Clone, Debug)]
@@ -85,7 +87,7 @@ fn lift(fit: &Fit) -> Option<Grid> {
     let mut lift = Grid::filled(fit.light.shape, 0.0);
     for (pixel, needed) in lift.values.iter_mut().enumerate() {
         let unlit = fit.rest.level.values[pixel] + fit.picture.response(pixel)?.floor;
-        *needed = (-2.0 * fit.light.values[pixel] - 0.5 * unlit.max(0.0)).max(0.0);
+        *needed = (-2.0 * fit.light.values[pixel] - BORNE * unlit.max(0.0)).max(0.0);
     }
     if lift.max() > 0.0 {
         Some(dilated(lift))

@@ -5,8 +5,14 @@ use crate::potential::Differentiable;
 use crate::sampler::clipping::limit_gradient;
 use crate::{Cuboid, Kind};
 
+/// A count whose mean dips pulls as if that were a thousandth of it. A harder pull would throw x
+/// far from any likely value.
+const HARDEST_PULL: f32 = 1000.0;
+
 pub(in crate::sampler) struct Smooth {
     pub potential: Box<dyn Differentiable>,
+    /// Whether the mean of a count may dip to zero, as under the negative lobes of point sources.
+    pub may_dip: bool,
 }
 
 impl EdgeRule for Smooth {
@@ -26,6 +32,10 @@ impl EdgeRule for Smooth {
                     pull,
                 );
                 limit_gradient(clipped, span, pull);
+                if self.may_dip {
+                    pull.iter_mut()
+                        .for_each(|pull| *pull = pull.clamp(-HARDEST_PULL, f32::INFINITY));
+                }
             }
         });
     }
