@@ -6,6 +6,7 @@
 
 mod adaptive;
 mod beyond;
+mod catalogue;
 mod defects;
 mod detector;
 mod doubt;
@@ -34,6 +35,7 @@ mod sources;
 mod total_variation;
 
 pub use adaptive::Adaptive;
+pub use catalogue::{Catalogue, Flag, Listing};
 pub use defects::find_saturation;
 pub use detector::{Detector, Level};
 pub use doubt::{Doubt, Outcome};
@@ -52,5 +54,5 @@ pub use scaled::{Emit, ScaledModel};
 pub use scene::{SUBPIXELS, Spots, demo_scene};
 pub use simulate::{hide_at_random, simulate};
 pub use smooth::SmoothSettings;
-pub use sources::{Catalogue, Flag, Listing, MeasuredPsf, is_field_of_stars, measure_psf};
+pub use sources::{MeasuredPsf, is_field_of_stars, measure_psf};
 pub use total_variation::TotalVariation;

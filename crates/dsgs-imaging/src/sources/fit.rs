@@ -10,7 +10,7 @@ use dsgs_core::sources::{FLUX, SHIFT, SPREAD, UNKNOWNS, Unknowns};
 
 use super::picture::Picture;
 use super::rest::{Rest, rest};
-use super::shape_error::ShapeError;
+use super::shape_error::{Misfit, ShapeError};
 use super::stamps::Stamp;
 
 /// The prior's standard deviation of a source's width, as a share of the PSF's.
@@ -387,7 +387,17 @@ impl<'a> Fit<'a> {
         self.light = self.picture.blurred(&x);
         drop(x);
         self.rest = rest(self.picture, &self.light, self.rest_reach);
-        self.shape_error = ShapeError::of(self);
+        let misfit = |pixel| {
+            let variance = self.picture.variance(pixel, self.expected(pixel))
+                + self.rest.clutter.values[pixel];
+            let residual = self.residual(pixel);
+            if self.picture.is_measured(pixel) {
+                Some(Misfit { residual, variance })
+            } else {
+                None
+            }
+        };
+        self.shape_error = ShapeError::of(&self.light, misfit);
     }
 
     /// Moves each centre towards the spreads that the data say most of.

@@ -1,10 +1,10 @@
 //! Point sources in an image: finding them, and starting their chain. docs/sources.md has the
 //! method.
 
-mod catalogue;
 mod crowd;
 mod find;
 mod fit;
+mod flags;
 mod own_psf;
 mod picture;
 mod rest;
@@ -14,20 +14,18 @@ mod steps;
 mod survey;
 
 use std::array::from_fn;
-use std::sync::Arc;
 
 use dsgs_core::sources::FLUX;
 use dsgs_core::{Grid, Invalid, Sources};
 
-pub use self::catalogue::{Catalogue, Flag};
 use self::fit::{Fit, Star};
 pub use self::own_psf::{MeasuredPsf, measure_psf};
 use self::picture::Picture;
 use self::shape_error::dilated;
 pub use self::survey::is_field_of_stars;
-use crate::Instrument;
 use crate::geometry::Geometry;
 use crate::likelihood::Likelihood;
+use crate::{Catalogue, Instrument, Listing};
 
 /// The looks that the fit of a list takes at the rest.
 const ROUNDS: u32 = 5;
@@ -38,16 +36,6 @@ const CLEAR: f64 = 10.0;
 const LEAST_SEEN: f64 = 1e-6;
 /// The share of the other light that is there in any sample, and so makes a lift needless.
 const BORNE: f32 = 0.1;
-
-/// Which point sources an image has.
-#[derive(Clone, Debug)]
-pub enum Listing {
-    /// Those that can be found.
-    Found,
-    /// One for each row: its position along z, y and x in pixels of the input, or the reason why it
-    /// is left out.
-    Given(Arc<[Result<[f64; 3], Flag>]>),
-}
 
 /// The start of the sources' chain, and what it changes in the data.
 pub(crate) struct SourceStart {
@@ -155,7 +143,7 @@ pub(crate) fn start(
                 from_fn(|axis| median(clear().map(|star| star.way()[axis])) / stride[axis]);
         }
     }
-    for (star, flags) in fit.stars.iter().zip(catalogue::flags(&fit)) {
+    for (star, flags) in fit.stars.iter().zip(flags::flags(&fit)) {
         catalogue.flags[star.row] = flags;
     }
     let (seen, unseen): (Vec<Star>, Vec<Star>) = std::mem::take(&mut fit.stars)

@@ -11,15 +11,15 @@ use std::collections::BTreeMap;
 use dsgs_core::sources::{Brush, SHIFT, SPREAD, UNKNOWNS};
 use dsgs_core::{Grid, Invalid, Kernels, Shape, require};
 
-use super::catalogue::{Flag, flags};
 use super::find::{PASSES, find, peaks};
 use super::fit::{Fit, Star};
+use super::flags::flags;
 use super::median;
 use super::picture::{Picture, around};
 use super::stamps::Stamp;
 use super::survey::{MOST_MISFIT, Survey, misfit};
-use crate::Psf;
 use crate::resolution::FWHM_IN_SIGMAS;
+use crate::{Flag, Psf};
 
 /// The standard deviation of the Gaussian under which the first peaks are sought.
 const FIRST_SIGMA: f64 = 1.5;

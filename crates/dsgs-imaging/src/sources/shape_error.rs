@@ -6,8 +6,6 @@
 
 use dsgs_core::Grid;
 
-use super::fit::Fit;
-
 /// The error is measured where the sources' light is this many times the noise.
 const BRIGHT: f32 = 30.0;
 /// It is measured on at least this many pixels.
@@ -25,6 +23,12 @@ pub(super) struct ShapeError {
     pub share: f32,
     /// That light: the most in each pixel and its neighbours.
     envelope: Grid,
+}
+
+/// What a fit leaves of a pixel's light, and the variance that noise alone would give that.
+pub(super) struct Misfit {
+    pub residual: f32,
+    pub variance: f32,
 }
 
 /// The greatest of each value and its neighbours, also along diagonals.
@@ -48,23 +52,24 @@ pub(super) fn dilated(mut grid: Grid) -> Grid {
 }
 
 impl ShapeError {
-    /// The least error that explains the residuals of a fit, unless noise does.
-    pub fn of(fit: &Fit) -> Option<Self> {
+    /// The least error that explains what a fit leaves, unless noise does. `light` is that of its
+    /// sources, and `misfit` is `None` for a pixel that is not measured.
+    pub fn of(light: &Grid, misfit: impl Fn(usize) -> Option<Misfit>) -> Option<Self> {
         struct Bright {
             light: f32,
             variance: f32,
             residual: f32,
         }
-        let envelope = dilated(fit.light.clone());
+        let envelope = dilated(light.clone());
         let mut pixels = Vec::new();
         for (pixel, &light) in envelope.values.iter().enumerate() {
-            let variance =
-                fit.picture.variance(pixel, fit.expected(pixel)) + fit.rest.clutter.values[pixel];
-            if light > BRIGHT * variance.sqrt() && fit.picture.is_measured(pixel) {
+            if let Some(Misfit { residual, variance }) = misfit(pixel)
+                && light > BRIGHT * variance.sqrt()
+            {
                 pixels.push(Bright {
                     light,
                     variance,
-                    residual: fit.residual(pixel),
+                    residual,
                 });
             }
         }

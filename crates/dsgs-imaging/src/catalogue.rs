@@ -1,15 +1,19 @@
 //! What is known of each row of a list of sources before its chain runs.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::crowd::Crowd;
-use super::fit::{Fit, Star};
-use crate::resolution::FWHM_IN_SIGMAS;
-
-/// A source is blended, or at the border, within this many FWHM of another or of the edge.
-const NEAR: f64 = 1.5;
+/// Which point sources an image has.
+#[derive(Clone, Debug)]
+pub enum Listing {
+    /// Those that can be found.
+    Found,
+    /// One for each row: its position along z, y and x in pixels of the input, or the reason why it
+    /// is left out.
+    Given(Arc<[Result<[f64; 3], Flag>]>),
+}
 
 /// A reason to look twice at a source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,7 +71,7 @@ pub struct Catalogue {
 
 impl Catalogue {
     /// Where in x a position of the input lies.
-    pub(super) fn in_x(&self, position: [f64; 3]) -> [f64; 3] {
+    pub(crate) fn in_x(&self, position: [f64; 3]) -> [f64; 3] {
         from_fn(|axis| self.origin[axis] + self.stride[axis] * position[axis])
     }
 
@@ -80,45 +84,4 @@ impl Catalogue {
     pub fn width(&self, axis: usize, spread: f64) -> f64 {
         (1.0 + spread / self.variances[axis]).max(0.0).sqrt()
     }
-}
-
-/// The flags of each source of a fit, in its order.
-pub(super) fn flags(fit: &Fit) -> Vec<Vec<Flag>> {
-    let picture = fit.picture;
-    let mut crowd = Crowd::new(picture, NEAR * FWHM_IN_SIGMAS);
-    fit.stars.iter().for_each(|star| crowd.add(star.position()));
-    let of_star = |star: &Star| {
-        let position = star.position();
-        let has_pixel = |is_such: &dyn Fn(usize) -> bool| {
-            let near = picture.pixels_around(star.anchor, picture.reach(FWHM_IN_SIGMAS));
-            near.rows().any(|span| {
-                (span.start[2]..)
-                    .zip(picture.numbers(span))
-                    .any(|(x, pixel)| {
-                        let point = [span.start[0], span.start[1], x];
-                        let place = from_fn(|axis| (point[axis] - picture.peak[axis]) as f64);
-                        is_such(pixel) && picture.distance(position, place) <= FWHM_IN_SIGMAS
-                    })
-            })
-        };
-        let is_at_border = |axis: usize| {
-            let pixel = position[axis] + picture.peak[axis] as f64 + 0.5;
-            let distance = pixel.min(picture.light.shape[axis] as f64 - pixel);
-            distance < NEAR * FWHM_IN_SIGMAS * picture.variances[axis].sqrt()
-        };
-        [
-            (Flag::Blended, crowd.count_near(position) > 1),
-            (
-                Flag::Saturated,
-                has_pixel(&|pixel| picture.is_saturated(pixel)),
-            ),
-            (Flag::Masked, has_pixel(&|pixel| picture.is_masked(pixel))),
-            (Flag::Border, picture.axes().any(is_at_border)),
-        ]
-        .into_iter()
-        .filter(|&(_, holds)| holds)
-        .map(|(flag, _)| flag)
-        .collect()
-    };
-    fit.stars.iter().map(of_star).collect()
 }
