@@ -38,6 +38,28 @@ fn add_line(factor: f32, line: &PatchLine, sum: &mut PatchLine) {
     *sum = in_lanes!(at < PATCH_SIDE => factor.mul_add(line[at], sum[at]));
 }
 
+/// The sum of a patch's rows of these numbers, each times its factor. They lie `stride` apart.
+#[inline(always)]
+fn sum_of_rows(
+    factors: &PatchLine,
+    numbers: std::ops::Range<usize>,
+    stride: usize,
+    rows: &[f32],
+) -> PatchLine {
+    let mut sum = [0.0; PATCH_SIDE];
+    for (place, &factor) in factors
+        .iter()
+        .take(numbers.end)
+        .skip(numbers.start)
+        .enumerate()
+    {
+        let mut row = [0.0; PATCH_SIDE];
+        row.copy_from_slice(&rows[place * stride..][..PATCH_SIDE]);
+        add_line(factor, &row, &mut sum);
+    }
+    sum
+}
+
 #[inline(always)]
 fn dot(left: &PatchLine, right: &PatchLine) -> f32 {
     // Three short sums overlap, where one long one would wait for each term.
@@ -106,14 +128,12 @@ kernels! {
 
     /// Weighs the rows `first..end` of a patch's slice, which start `stride` apart in `rows`.
     pub fn weigh_patch(down: &AxisWeights, along: &AxisWeights, first: usize, end: usize, stride: usize, rows: &[f32]) -> SliceSums {
-        let mut columns = AxisWeights::default();
-        for index in first..end.min(PATCH_SIDE) {
-            let mut row = [0.0; PATCH_SIDE];
-            row.copy_from_slice(&rows[(index - first) * stride..][..PATCH_SIDE]);
-            add_line(down.value[index], &row, &mut columns.value);
-            add_line(down.by_shift[index], &row, &mut columns.by_shift);
-            add_line(down.by_spread[index], &row, &mut columns.by_spread);
-        }
+        // In one loop the three would be compiled to gathers.
+        let columns = AxisWeights {
+            value: sum_of_rows(&down.value, first..end, stride, rows),
+            by_shift: sum_of_rows(&down.by_shift, first..end, stride, rows),
+            by_spread: sum_of_rows(&down.by_spread, first..end, stride, rows),
+        };
         SliceSums {
             value: dot(&columns.value, &along.value),
             by_shift: [dot(&columns.by_shift, &along.value), dot(&columns.value, &along.by_shift)],
