@@ -14,6 +14,7 @@ mod estimate;
 mod evidence;
 mod field;
 mod grid;
+mod lit_scene;
 mod model;
 pub mod operator;
 mod plan;

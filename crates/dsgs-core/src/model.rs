@@ -125,9 +125,7 @@ impl Model {
                 "only a smooth prior on a grid can report a smoothed scene"
             );
         }
-        if let Some(sources) = &self.sources {
-            sources.validate(self)?;
-        }
+        self.validate_sources()?;
         self.validate_smooth_terms()
     }
 

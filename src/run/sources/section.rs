@@ -7,7 +7,6 @@ use dsgs_report::{Block, Palette, Panel, Table, significant};
 use super::{FILE, MeasuredSource, SourceTable};
 use crate::checkpoint::StoredFrame;
 use crate::error::Result;
-use crate::run::pictures::middle;
 
 /// The report has at most this many rows.
 const MAX_ROWS: usize = 200;
@@ -25,14 +24,14 @@ impl SourcePictures {
     pub fn new(frame: &StoredFrame, sources: &Sources, mean: &Grid, diffuse: &Grid) -> Self {
         let panel = |title: &str, grid: &Grid| {
             let [depth, height, width] = grid.shape;
-            let brightest = |[_, y, x]: [usize; 3]| {
+            let brightest = |(y, x)| {
                 (0..depth)
                     .map(|z| grid.at([z, y, x]))
                     .fold(f32::MIN, f32::max)
             };
             Panel::new(
                 title,
-                middle(&Grid::from_fn([1, height, width], brightest)),
+                ndarray::Array2::from_shape_fn((height, width), brightest).view(),
                 Palette::Grey,
             )
         };
@@ -42,10 +41,11 @@ impl SourcePictures {
                 (source.point()[axis] - corner[axis]) as f32 + source.start[SHIFT + axis]
             })
         };
-        let diffuse = panel("diffuse light, without them", diffuse);
-        let marked = panel("sources", mean)
+        let mut diffuse = panel("diffuse light, without them", diffuse).faint_parts();
+        let mut marked = panel("sources", mean)
             .faint_parts()
             .marked(sources.list.iter().map(position));
+        marked.share_scale(&mut diffuse);
         Self { marked, diffuse }
     }
 }

@@ -29,8 +29,9 @@ pub use step::Traffic;
 pub(crate) use sweep::Grain;
 pub use tiling::{client_tiles, usual_tiles};
 
+use crate::field::SOURCE_WORDS;
 use crate::grid::Plane;
-use crate::sampler::SourceChain;
+use crate::sources::{Light, Source};
 use crate::{EstimateSet, Invalid, Model, require};
 
 /// The most workers in a run.
@@ -297,7 +298,8 @@ impl Plan {
         let model = self.model_of(rank);
         let mut bytes = u128::from(shard.estimation.memory(shard.owned));
         if let Some(sources) = &model.sources {
-            bytes += SourceChain::memory(sources.list.len()) as u128;
+            let each = size_of::<Source>() + SOURCE_WORDS * size_of::<f32>() + size_of::<Light>();
+            bytes += (sources.list.len() * each) as u128;
         }
         for array in model.arrays() {
             bytes += Plane::bytes(shard.held(array), shard.layers(model, array));

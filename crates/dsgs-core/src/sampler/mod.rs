@@ -19,6 +19,5 @@ mod workspace;
 
 pub use link::{Link, NoLink};
 pub use shard::Shard;
-pub(crate) use sources::SourceChain;
 pub use sums::Scored;
 pub use transition::{check_transition, usual_transition};

@@ -149,11 +149,6 @@ impl SourceChain {
         })
     }
 
-    /// About the bytes that it takes for this many sources.
-    pub fn memory(count: usize) -> usize {
-        count * (size_of::<Source>() + size_of::<State>() + size_of::<Light>())
-    }
-
     pub fn begin_round(&mut self, iterations: Range<u32>) {
         self.sample_indices =
             self.chain.thinned(iterations.start)..self.chain.thinned(iterations.end);

@@ -12,8 +12,7 @@ use bytemuck::{Pod, Zeroable};
 pub use self::brush::Brush;
 pub(crate) use self::brush::Light;
 use crate::{
-    Cuboid, Grid, Invalid, Kernels, Kind, Model, Parameter, Shape, Smoothing, SumSeries,
-    TuningRule, require,
+    Cuboid, Grid, Invalid, Kernels, Parameter, Shape, Smoothing, SumSeries, TuningRule, require,
 };
 
 /// The most sources in a model.
@@ -33,7 +32,7 @@ pub const SHIFT: usize = 1;
 /// The place of the spread along z. Those along y and x follow.
 pub const SPREAD: usize = 4;
 /// The bound on a shift in pixels, and on a spread in squared pixels.
-pub const WALL: f32 = 2.0;
+pub const WALL: f32 = TuningRule::FARTHEST_CENTRE;
 
 /// One source, and how its chain moves.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
@@ -147,17 +146,8 @@ impl Sources {
         self.within(cuboid).map(|index| index as u32).collect()
     }
 
-    pub(crate) fn validate(&self, model: &Model) -> Result<(), Invalid> {
-        let is_lit = model.terms.len() == 2
-            && model.terms[LIT_TERM].potential.likelihood().is_some()
-            && model.terms[LIT_TERM].operator.components() == 1
-            && model.smooth_prior().is_some()
-            && model.estimation.smoothing.is_some()
-            && !model.terms[LIT_TERM].operator.is_flat();
-        require!(
-            is_lit,
-            "point sources go with one likelihood and a smooth prior on a grid"
-        );
+    /// Checks them, for an x on this domain.
+    pub(crate) fn validate(&self, domain: Cuboid) -> Result<(), Invalid> {
         require!(
             self.list.len() <= MAX_SOURCES,
             "a model has at most {MAX_SOURCES} sources"
@@ -169,7 +159,7 @@ impl Sources {
         };
         let is_sound = |source: &Source| {
             let mut numbers = source.start.iter().chain(&source.steps).chain(&source.say);
-            model.domain().contains(Cuboid::at(source.point(), [1; 3]))
+            domain.contains(Cuboid::at(source.point(), [1; 3]))
                 && source.flux_error.is_normal()
                 && source.flux_error > 0.0
                 && source.least_flux <= source.start[FLUX]
@@ -193,25 +183,5 @@ pub(crate) fn footprint(shape: Shape) -> Cuboid {
     Cuboid {
         low: reach.map(|reach| -reach),
         high: reach.map(|reach| reach + 1),
-    }
-}
-
-impl Model {
-    /// The array that a term's operator reads.
-    pub(crate) fn input_of(&self, term: usize) -> Kind {
-        if term == LIT_TERM && self.sources.is_some() {
-            Kind::Lit
-        } else {
-            Kind::X
-        }
-    }
-
-    /// The anchors of the sources that light these vertices, or the patches of the sources that are
-    /// anchored there. Without sources it is empty.
-    pub(crate) fn within_patch_of(&self, cuboid: Cuboid) -> Cuboid {
-        match self.sources {
-            Some(_) => cuboid.reading(footprint(self.shape)),
-            None => Cuboid::EMPTY,
-        }
     }
 }

@@ -1,7 +1,5 @@
 //! How a parameter's sums move it.
 
-use crate::sources::WALL;
-
 /// The first change of a scale's logarithm. It halves whenever the direction turns.
 const FIRST_MOVE: f64 = 0.3;
 
@@ -28,6 +26,11 @@ pub enum TuningRule {
     /// The sources add their distances from it, each weighed by how much the data say of it, so
     /// that a period's sum is the move itself.
     Centre,
+}
+
+impl TuningRule {
+    /// A centre stays within this distance of 0.
+    pub(crate) const FARTHEST_CENTRE: f32 = 2.0;
 }
 
 /// The way that a parameter moves.
@@ -86,8 +89,10 @@ impl TuningRule {
             Self::Centre => {
                 let mut centre = first;
                 let value = |&sum: &i128| {
-                    centre = (centre + sum as f64 / Self::CENTRE_UNITS)
-                        .clamp(-f64::from(WALL), WALL.into());
+                    centre = (centre + sum as f64 / Self::CENTRE_UNITS).clamp(
+                        -f64::from(TuningRule::FARTHEST_CENTRE),
+                        TuningRule::FARTHEST_CENTRE.into(),
+                    );
                     centre
                 };
                 sums.iter().map(value).collect()
