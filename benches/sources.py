@@ -62,7 +62,9 @@ def by_photutils(field: Field) -> Measured:
     listed = Table({"y": field.listed[:, 0], "x": field.listed[:, 1]})
     with warnings.catch_warnings(action="ignore"):
         rows = fit(field.readings, error=np.sqrt(field.readings.clip(1)), init_params=listed)
-    return Measured(*(np.column_stack([rows[f"{name}_{end}"] for name in ("flux", "y", "x")]) for end in ("fit", "err")))
+    return Measured(
+        *(np.column_stack([rows[f"{name}_{end}"] for name in ("flux", "y", "x")]) for end in ("fit", "err"))
+    )
 
 
 def score(fields: list[Field], results: list[Measured]) -> str:
@@ -71,7 +73,9 @@ def score(fields: list[Field], results: list[Measured]) -> str:
     scores = errors / np.vstack([result.sds for result in results])
     held = abs(scores) < 1.96
     median = np.median(abs(errors[:, 0]))
-    return f"{median:.0f} | {np.nanmean(scores[:, 0]):+.2f} | {held[:, 0].mean():.2f} | {held[:, 1:].mean():.2f}"
+    return (
+        f"{median:.0f} | {np.nanmean(scores[:, 0]):+.2f} | {held[:, 0].mean():.2f} | {held[:, 1:].mean():.2f}"
+    )
 
 
 def fields_of(kind: Callable[[np.random.Generator], Field]) -> list[Field]:
@@ -106,7 +110,9 @@ def finding(program: str, pool: ThreadPoolExecutor) -> None:
         listed = pool.map(partial(by_dsgs, program), fields)
         tables = pool.map(lambda field: table(program, field, "auto", "--iterations=200"), fields)
         found = [matches(field, rows) for field, rows in zip(fields, tables, strict=True)]
-        is_clear = np.concatenate([field.fluxes > 10 * own.sds[:, 0] for field, own in zip(fields, listed, strict=True)])
+        is_clear = np.concatenate(
+            [field.fluxes > 10 * own.sds[:, 0] for field, own in zip(fields, listed, strict=True)]
+        )
         is_found = np.concatenate([match.of_truth >= 0 for match in found])
         spurious = np.mean([match.spurious for match in found])
         print(f"| {name} | {is_found[is_clear].mean():.3f} | {spurious:.1f} |", flush=True)
@@ -114,11 +120,14 @@ def finding(program: str, pool: ThreadPoolExecutor) -> None:
     for sky in (0.3, 100):
         noises = [np.random.default_rng(seed).poisson(sky, (512, 512)).astype(float) for seed in SEEDS]
         blank = even_sky(np.random.default_rng(0))
-        counts = [len(table(program, replace(blank, readings=noise), "auto", "--iterations=2")) for noise in noises]
+        counts = [
+            len(table(program, replace(blank, readings=noise), "auto", "--iterations=2")) for noise in noises
+        ]
         print(f"Sources in 512 x 512 of noise, on a sky of {sky}: {counts}")
 
     with_wings = partial(observe, diffuse=np.full(SHAPE, 100.0), profile=moffat())
-    for name, kind in {"Gaussian": even_sky, "Moffat": with_wings}.items():
+    kinds = {"Gaussian": even_sky, "Moffat": with_wings}
+    for name, kind in kinds.items():
         fields = fields_of(kind)
         measure = partial(table, program, sources="auto", has_psf=False)
         errors = []

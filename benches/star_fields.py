@@ -46,7 +46,10 @@ def moffat(fwhm: float = 3.5, power: float = 3) -> Profile:
     core = fwhm / 2 / np.sqrt(2 ** (1 / power) - 1)
 
     def image(shape: tuple[int, ...], position: Array) -> Array:
-        y, x = ((np.arange(parts * side) + 0.5) / parts - 0.5 - at for side, at in zip(shape, position, strict=True))
+        y, x = (
+            (np.arange(parts * side) + 0.5) / parts - 0.5 - at
+            for side, at in zip(shape, position, strict=True)
+        )
         squares = ((y[:, None] + x) ** 2 / 1.2 + (y[:, None] - x) ** 2 * 1.2) / 2
         light = (power - 1) / (np.pi * core**2) * (1 + squares / core**2) ** -power
         return np.asarray(light.reshape(shape[0], parts, shape[1], parts).mean((1, 3)))

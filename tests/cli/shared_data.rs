@@ -1,5 +1,6 @@
 //! Checks on other people's images, which are not part of the project.
 
+use crate::sources::{Rows, measure};
 use crate::support::{Scratch, shared};
 
 #[test]
@@ -142,4 +143,32 @@ fn every_file_of_the_manifest_reads_to_its_reference_values() {
 fn other_programs_read_the_results_with_their_coordinates() {
     let program = env!("CARGO_BIN_EXE_dsgs-orchestrate");
     assert!(Scratch::new().oracle("files", &format!("{program} {}", shared("formats"))) > 10.0);
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn fluxes_agree_with_those_of_the_spitzer_survey() {
+    const MILLIJANSKYS: f64 = 0.03385;
+    let scratch = Scratch::new();
+    let [image, psf, list] = ["image.fits", "psf_4x.fits", "catalogue.csv"]
+        .map(|name| shared(&format!("measured/spitzer/{name}")));
+    measure(
+        &scratch,
+        &format!("{image} --psf {psf} --sources {list} --noise gaussian"),
+    );
+    let survey = Rows::read(&scratch, &shlex::split(&list).unwrap()[0]);
+    let pairs = Rows::of(&scratch).0.into_iter().zip(survey.0);
+    let ratios: Vec<f64> = pairs
+        .map(|(own, theirs)| own.number("flux") * MILLIJANSKYS / theirs.number("mjy"))
+        .collect();
+    let mean = ratios.iter().sum::<f64>() / ratios.len() as f64;
+    let variance = ratios
+        .iter()
+        .map(|ratio| (ratio - mean).powi(2))
+        .sum::<f64>()
+        / ratios.len() as f64;
+    assert!(
+        (mean - 1.0).abs() < 0.05 && variance.sqrt() < 0.05,
+        "{ratios:?}"
+    );
 }

@@ -6,7 +6,7 @@ use std::ops::Index;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use rand_distr::{Distribution, Poisson};
 
-use crate::support::{Scratch, hosts, shared, succeed};
+use crate::support::{Scratch, hosts, succeed};
 
 pub const SIGMA: f64 = 1.4;
 const SIDE: usize = 64;
@@ -118,7 +118,7 @@ pub fn field(stars: &[Star]) -> Scratch {
     scratch
 }
 
-fn measure(scratch: &Scratch, flags: &str) -> String {
+pub fn measure(scratch: &Scratch, flags: &str) -> String {
     scratch.run(&format!(
         "{flags} --iterations 1500 --workers 1 --out out --overwrite"
     ))
@@ -488,33 +488,5 @@ fn a_stored_chain_of_sources_goes_on_to_the_same_table() {
     assert_eq!(
         scratch.text("old/sources.csv"),
         scratch.text("old/expected.csv")
-    );
-}
-
-#[test]
-#[ignore = "needs ../shared"]
-fn fluxes_agree_with_those_of_the_spitzer_survey() {
-    const MILLIJANSKYS: f64 = 0.03385;
-    let scratch = Scratch::new();
-    let [image, psf, list] = ["image.fits", "psf_4x.fits", "catalogue.csv"]
-        .map(|name| shared(&format!("measured/spitzer/{name}")));
-    measure(
-        &scratch,
-        &format!("{image} --psf {psf} --sources {list} --noise gaussian"),
-    );
-    let survey = Rows::read(&scratch, &shlex::split(&list).unwrap()[0]);
-    let pairs = Rows::of(&scratch).0.into_iter().zip(survey.0);
-    let ratios: Vec<f64> = pairs
-        .map(|(own, theirs)| own.number("flux") * MILLIJANSKYS / theirs.number("mjy"))
-        .collect();
-    let mean = ratios.iter().sum::<f64>() / ratios.len() as f64;
-    let variance = ratios
-        .iter()
-        .map(|ratio| (ratio - mean).powi(2))
-        .sum::<f64>()
-        / ratios.len() as f64;
-    assert!(
-        (mean - 1.0).abs() < 0.05 && variance.sqrt() < 0.05,
-        "{ratios:?}"
     );
 }

@@ -1,4 +1,4 @@
-"""Lists stars by their angles under seeded FITS headers, and prints the greatest error against astropy, in pixels.
+"""Lists stars by their angles under seeded headers, and prints the worst error against astropy, in pixels.
 
 Usage: source_angles.py DSGS COUNT
 """
