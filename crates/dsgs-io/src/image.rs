@@ -90,6 +90,28 @@ impl Sample for f64 {
     }
 }
 
+/// What a map of noise holds for each pixel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NoiseUnit {
+    /// σ.
+    StandardDeviation,
+    /// σ².
+    Variance,
+    /// 1 / σ².
+    Weight,
+}
+
+/// An extension that holds a map of noise.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Uncertainty {
+    /// Its name, such as ERR.
+    pub name: String,
+    /// Its number in the file.
+    pub index: usize,
+    /// What it holds.
+    pub unit: NoiseUnit,
+}
+
 /// The content of a file.
 #[derive(Clone, Debug)]
 pub struct Image<T = f32> {
@@ -108,8 +130,10 @@ pub struct Image<T = f32> {
     pub notes: Vec<Remark>,
     /// Each reason to distrust a result made from it.
     pub doubts: Vec<Remark>,
-    /// The other files that it was read from.
+    /// The other files that it was read from, or that hold other series of its set.
     pub companions: Vec<std::path::PathBuf>,
+    /// The maps of its noise that its file has too.
+    pub uncertainty: Vec<Uncertainty>,
 }
 
 impl<T> Image<T> {
@@ -124,6 +148,7 @@ impl<T> Image<T> {
             notes: Vec::new(),
             doubts: Vec::new(),
             companions: Vec::new(),
+            uncertainty: Vec::new(),
         }
     }
 }

@@ -46,12 +46,13 @@ pub fn read<T: Sample>(path: &Path) -> Result<Image<T>, Error> {
 /// Reads one series of a TIFF, or one image of a FITS file, counted from 0.
 pub fn read_series<T: Sample>(path: &Path, series: Option<usize>) -> Result<Image<T>, Error> {
     let (file, unit) = split_unit(path);
-    let decode = |(format, bytes)| match format {
+    let decode = |(format, bytes): (Format, Vec<u8>)| match format {
         Format::Fits => crate::fits::decode(bytes, unit, series),
         _ if unit.is_some() => Err(Unreadable(
             "only FITS files have images to choose by [NAME]; drop that part".into(),
         )),
         Format::Tiff => crate::tiff::decode(bytes, file, series),
+        Format::Text if is_xml(&bytes) => crate::tiff::decode_companion(&bytes, file, series),
         _ if series.is_some_and(|series| series > 0) => {
             Err(Unreadable("it has one series; drop ‹series›".into()))
         }
@@ -65,6 +66,17 @@ pub fn read_series<T: Sample>(path: &Path, series: Option<usize>) -> Result<Imag
             .unwrap_or_else(|_| Err(Unreadable::damaged("the decoder gave up")))
     });
     decoded.map_err(|Unreadable(reason)| Error::read(path, reason))
+}
+
+fn is_xml(bytes: &[u8]) -> bool {
+    bytes.iter().find(|byte| byte.is_ascii_graphic()) == Some(&b'<')
+}
+
+/// The path that names extension number `index` of the FITS file that `path` is in.
+pub fn extension_of(path: &Path, index: usize) -> std::path::PathBuf {
+    let mut name = split_unit(path).0.as_os_str().to_owned();
+    name.push(format!("[{index}]"));
+    name.into()
 }
 
 /// `image.fits[SCI]` as the file and the name of a unit in it, unless a file has that whole name.

@@ -81,7 +81,7 @@ pub fn read_stack<T: Sample>(paths: &[PathBuf], series: Option<usize>) -> Result
     };
     let mut stack = read_series::<T>(first, series)?;
     let mut taken: HashSet<PathBuf> = stack.companions.iter().cloned().collect();
-    let mut count = 1;
+    let mut headers = vec![stack.coordinates.cards.clone()];
     for path in others {
         if taken.contains(path) {
             continue;
@@ -109,10 +109,18 @@ pub fn read_stack<T: Sample>(paths: &[PathBuf], series: Option<usize>) -> Result
                 ..doubt
             }));
         taken.extend(image.companions);
-        count += 1;
+        headers.push(image.coordinates.cards);
     }
+    let count = headers.len();
     if count == 1 {
         return Ok(stack);
+    }
+    let differences = stack.coordinates.join(headers);
+    if !differences.is_empty() {
+        stack.doubts.push(format!(
+"the files differ: {}; each is restored as it is, so scale or align the results before you compare them, by each file's header in the extensions FILE",
+differences.join("; ")
+).into());
     }
     let (letter, word) = if stack.axes.contains(['Z', 'T']) {
         ('T', "time frames")

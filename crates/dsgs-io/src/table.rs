@@ -232,21 +232,53 @@ pub(crate) fn ambiguous_comma(rows: &[Row]) -> Option<Unreadable> {
     }
 }
 
+/// The names that spreadsheets and pandas give a row or a column that sums up the others.
+const TOTALS: [&str; 8] = [
+    "total",
+    "totals",
+    "grand total",
+    "sum",
+    "all",
+    "mean",
+    "average",
+    "summe",
+];
+
+/// A table without its last row and column, if those have no name but hold the sums of the others.
+fn without_totals<T: Sample>(values: &[T], width: usize) -> Option<Vec<T>> {
+    const LEAST_SIDE: usize = 4;
+    let ends_in_sum = |line: Vec<f64>| {
+        line.split_last().is_some_and(|(last, others)| {
+            (others.iter().sum::<f64>() - last).abs() <= 1e-6 * last.abs()
+        })
+    };
+    let numbers = || values.iter().map(|value| value.to_f64());
+    let rows = values.chunks(width);
+    let has_totals = width.min(rows.len()) >= LEAST_SIDE
+        && numbers().next_back().is_some_and(|total| total != 0.0)
+        && rows
+            .clone()
+            .all(|row| ends_in_sum(row.iter().map(|value| value.to_f64()).collect()))
+        && (0..width).all(|column| ends_in_sum(numbers().skip(column).step_by(width).collect()));
+    if !has_totals {
+        return None;
+    }
+    Some(
+        rows.clone()
+            .take(rows.len() - 1)
+            .flat_map(|row| &row[..width - 1])
+            .copied()
+            .collect(),
+    )
+}
+
 pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
     let text = decode_text(&bytes)?;
     drop(bytes);
     let is_content =
         |line: &str| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c));
     let is_comment = |line: &str| {
-        // `#DIV/0!` and its like are a spreadsheet's cells.
-        let first = line
-            .trim_start()
-            .split([',', ';', '\t', ' '])
-            .next()
-            .unwrap_or_default();
-        let is_error =
-            first == "#N/A" || (first.ends_with(['!', '?']) && !first.contains(char::is_lowercase));
-        first.starts_with(['#', '%']) && !is_error
+        line.trim_start().starts_with(['#', '%']) && !crate::text::starts_with_sheet_error(line)
     };
     let lines: Vec<(usize, &str)> = (1..)
         .zip(text.lines())
@@ -300,6 +332,25 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
                 .into(),
         );
     }
+    let is_total =
+        |cell: &str| TOTALS.contains(&cell.trim_end_matches(':').to_lowercase().as_str());
+    if rows.len() > 1
+        && rows
+            .last()
+            .and_then(|(_, cells)| cells.first())
+            .is_some_and(|first| is_total(first))
+    {
+        rows.pop();
+        notes.push("its last row holds totals, and is left out".into());
+    }
+    if width > 1
+        && header
+            .as_deref()
+            .is_some_and(|names| filled(names) > 0 && is_total(names[filled(names) - 1]))
+    {
+        width -= 1;
+        notes.push("its last column holds totals, and is left out".into());
+    }
     if has_row_labels(&rows, header.as_deref(), width)? {
         rows.iter_mut()
             .for_each(|(_, cells)| drop(cells.drain(..cells.len().min(1))));
@@ -346,10 +397,18 @@ pub(crate) fn decode<T: Sample>(bytes: Vec<u8>) -> Decoded<Image<T>> {
             values.push(T::from_f64(value));
         }
     }
-    let shape = if rows.len() == 1 || width == 1 {
+    let height = values.len() / width;
+    if let Some(inner) = without_totals(&values, width) {
+        notes.push("its last row and column are the sums of the others, and are left out".into());
+        return Ok(Image {
+            notes,
+            ..Image::new(inner, vec![height - 1, width - 1], Format::Text)
+        });
+    }
+    let shape = if height == 1 || width == 1 {
         vec![values.len()]
     } else {
-        vec![rows.len(), width]
+        vec![height, width]
     };
     Ok(Image {
         notes,

@@ -55,3 +55,13 @@ pub(crate) fn decode_text(bytes: &[u8]) -> Decoded<String> {
         .replace("\r\n", "\n")
         .replace('\r', "\n"))
 }
+
+/// Whether a line's first cell is `#DIV/0!` or its like, and so starts no comment.
+pub(crate) fn starts_with_sheet_error(line: &str) -> bool {
+    let first = line
+        .trim_start_matches([' ', '\t', '"'])
+        .split([',', ';', '\t', ' ', '"'])
+        .next()
+        .unwrap_or_default();
+    first == "#N/A" || (first.ends_with(['!', '?']) && !first.contains(char::is_lowercase))
+}

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use dsgs_core::sources::MAX_SOURCES;
 use dsgs_imaging::{Flag, Listing};
-use dsgs_io::{Columns, Sexagesimal, galactic_to_icrs};
+use dsgs_io::{Columns, Sexagesimal, SkyFrame};
 
 use super::spelling::{Origin, PixelColumns, Positions, SkyColumns};
 use crate::remarks::{Kind, Remarks};
@@ -34,18 +34,19 @@ impl List<'_> {
     }
 
     /// The pixels in a unit of a column along an axis, if that unit is a length.
-    fn pixels_in_unit(&self, column: usize, axis: usize) -> Outcome<Option<f64>> {
+    pub fn pixels_in_unit(&self, column: usize, axis: usize) -> Outcome<Option<f64>> {
         let unit = self.table.names()[column].unit.as_deref().unwrap_or("px");
         if unit.starts_with("pix") || ["px", "slice", "slices", "voxel", "voxels"].contains(&unit) {
             return Ok(None);
         }
         let coordinates = &self.layout.coordinates;
-        match (
-            dsgs_io::micrometres(unit),
-            coordinates.spacing[axis],
-            coordinates.unit.as_deref(),
-        ) {
-            (Some(micrometres), Some(step), Some("um")) => Ok(Some(micrometres / step)),
+        let size = match coordinates.unit.as_deref() {
+            Some("um") => dsgs_io::micrometres(unit),
+            Some("arcsec") => dsgs_io::arcseconds(unit),
+            _ => None,
+        };
+        match (size, coordinates.spacing[axis]) {
+            (Some(size), Some(step)) => Ok(Some(size / step)),
             _ => Err(format!(
                 "its column '{:.40}' is in '{unit:.20}', and the size of a pixel is not known in \
                  that unit; give positions in pixels, or ‹pixel_size›",
@@ -148,7 +149,7 @@ impl List<'_> {
                 return [f64::NAN; 2];
             }
             let icrs = if is_galactic {
-                galactic_to_icrs(angles)
+                SkyFrame::Galactic.to_icrs(angles)
             } else {
                 angles
             };
@@ -172,7 +173,7 @@ impl List<'_> {
 
     /// Pixels are taken before angles. A list that has both may be of another image, which only its
     /// angles can show.
-    fn plane(&self, positions: Positions, remarks: &mut Remarks) -> Outcome<(Plane, String)> {
+    pub fn plane(&self, positions: Positions, remarks: &mut Remarks) -> Outcome<(Plane, String)> {
         let Some(pixels) = positions.pixels else {
             return positions
                 .sky

@@ -11,7 +11,7 @@ pub enum Sexagesimal {
 
 impl Sexagesimal {
     /// The degrees of an angle in two or three parts.
-    pub(super) fn degrees(self, text: &str) -> Option<f64> {
+    pub(crate) fn degrees(self, text: &str) -> Option<f64> {
         let is_negative = text.starts_with(['-', '−']);
         let parts: Vec<f64> = text
             .trim_start_matches(['-', '−', '+'])

@@ -106,10 +106,9 @@ impl Header {
 }
 
 fn is_comment(line: &str) -> bool {
-    // A spreadsheet's #N/A is a cell.
     line.trim_start_matches([' ', '"'])
         .starts_with(COMMENT_MARKS)
-        && !line.starts_with("#N/A")
+        && !crate::text::starts_with_sheet_error(line)
 }
 
 impl TextTable {

@@ -10,8 +10,9 @@ const STALE: [&str; 36] = [
     "INHERIT", "NEXTEND", "TFIELDS", "TTYPE", "TFORM", "THEAP", "ZIMAGE", "ZBITPIX", "ZNAXIS",
     "ZTILE", "ZCMPTYPE", "ZNAME", "ZVAL", "ZSIMPLE", "ZEXTEND", "ZQUANTIZ", "ZDITHER", "ZBLANK",
 ];
-const STALE_COMPRESSED: [&str; 7] = [
-    "ZTENSION", "ZPCOUNT", "ZGCOUNT", "ZHECKSUM", "ZDATASUM", "ZSCALE", "ZZERO",
+const STALE_IN_TABLES: [&str; 13] = [
+    "TDIM", "TUNIT", "TDISP", "TNULL", "TSCAL", "TZERO", "ZTENSION", "ZPCOUNT", "ZGCOUNT",
+    "ZHECKSUM", "ZDATASUM", "ZSCALE", "ZZERO",
 ];
 
 /// The keyword without its trailing number.
@@ -26,7 +27,7 @@ pub(crate) fn lasting(cards: &[Card]) -> Vec<Card> {
         .filter(|card| {
             !card.is_blank()
                 && !STALE.contains(&stem(card))
-                && !STALE_COMPRESSED.contains(&stem(card))
+                && !STALE_IN_TABLES.contains(&stem(card))
         })
         .cloned()
         .map(in_ascii)
@@ -50,11 +51,33 @@ fn in_ascii(card: Card) -> Card {
     }
 }
 
-/// An extension's cards, and if it says INHERIT those of the primary header that it lacks.
-pub(crate) fn with_inherited(own: &[Card], primary: &[Card]) -> Vec<Card> {
-    let inherits = matches!(value(own, "INHERIT"), Some(Value::Logical(true)));
+/// Whether a key belongs to the world coordinates.
+pub(crate) fn places_pixels(key: &str) -> bool {
+    const STEMS: [&str; 9] = [
+        "CTYPE", "CRVAL", "CRPIX", "CDELT", "CROTA", "CUNIT", "LONPOLE", "LATPOLE", "WCSAXES",
+    ];
+    let is_entry = |stem: &&str| {
+        key.strip_prefix(stem).is_some_and(|rest| {
+            rest.starts_with(|digit: char| digit.is_ascii_digit()) || rest == "ORDER"
+        })
+    };
+    STEMS.iter().any(|stem| key.starts_with(stem))
+        || ["CD", "PC", "PV", "A_", "B_", "AP_", "BP_"]
+            .iter()
+            .any(is_entry)
+}
+
+/// An extension's cards, with those of the primary header that it lacks. It takes those if it says INHERIT, or says nothing beside a primary header that has no image of its own.
+pub(crate) fn with_inherited(own: &[Card], primary: &[Card], is_primary_bare: bool) -> Vec<Card> {
+    let is_stated = matches!(value(own, "INHERIT"), Some(Value::Logical(true)));
+    let inherits = is_stated || (is_primary_bare && value(own, "INHERIT").is_none());
+    // Two sets of world coordinates do not mix.
+    let has_own_place = !is_stated && own.iter().any(|card| places_pixels(card.keyword_str()));
     let is_new = |card: &&Card| {
-        inherits && (card.is_commentary() || value(own, card.keyword_str()).is_none())
+        let key = card.keyword_str();
+        inherits
+            && (card.is_commentary() || value(own, key).is_none())
+            && !(has_own_place && places_pixels(key))
     };
     own.iter()
         .chain(primary.iter().filter(is_new))
@@ -62,7 +85,7 @@ pub(crate) fn with_inherited(own: &[Card], primary: &[Card]) -> Vec<Card> {
         .collect()
 }
 
-fn value<'a>(cards: &'a [Card], key: &str) -> Option<&'a Value> {
+pub(super) fn value<'a>(cards: &'a [Card], key: &str) -> Option<&'a Value> {
     cards
         .iter()
         .find(|card| card.keyword_str() == key)?

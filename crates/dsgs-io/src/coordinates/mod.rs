@@ -1,15 +1,17 @@
 //! Where an image's pixels lie, and what its values measure, as its file says.
 
+mod files;
 pub(crate) mod header;
 mod header_text;
 mod photometry;
 pub(crate) mod sky;
-mod sphere;
+pub(crate) mod sphere;
 pub(crate) mod units;
 pub(crate) mod wcs;
 
 use fitsio_pure::header::Card;
 
+use self::files::FileHeader;
 use self::wcs::DistortionTable;
 
 /// The size of a pixel and, from FITS, the header with its world coordinates.
@@ -30,6 +32,18 @@ pub struct Coordinates {
     pub(crate) cards: Vec<Card>,
     #[serde(default)]
     pub(crate) tables: Vec<DistortionTable>,
+    /// The header of each file of a stack, if those differ. `cards` then has what they share.
+    #[serde(default)]
+    pub(crate) files: Vec<FileHeader>,
+}
+
+/// Which way up a FITS image says that it is shown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RowOrder {
+    /// Its first row is on top, as in a TIFF.
+    TopDown,
+    /// Its first row is at the bottom.
+    BottomUp,
 }
 
 /// How the grid of a result lies on that of its input.
@@ -45,6 +59,17 @@ pub struct Regridding<'a> {
     pub cropped: [f64; 3],
     /// How many channels it leaves out before its first.
     pub skipped_channels: usize,
+}
+
+impl Regridding<'_> {
+    /// As it applies to one file of a stack.
+    fn without_first_axis(self) -> Self {
+        Self {
+            axes: self.axes.get(1..).unwrap_or_default(),
+            shape: self.shape.get(1..).unwrap_or_default(),
+            ..self
+        }
+    }
 }
 
 impl Coordinates {
@@ -86,6 +111,50 @@ impl Coordinates {
         !self.cards.is_empty()
     }
 
+    /// The number under a key of its header.
+    pub fn number(&self, key: &str) -> Option<f64> {
+        header::number(&self.cards, key)
+    }
+
+    /// The number under a key in each of its files. There is one entry if they agree.
+    pub fn numbers(&self, key: &str) -> Vec<Option<f64>> {
+        let own = || {
+            self.files
+                .iter()
+                .map(|file| header::number(&file.cards, key))
+        };
+        match self.number(key) {
+            None if own().any(|number| number.is_some()) => own().collect(),
+            shared => vec![shared],
+        }
+    }
+
+    /// The text under a key of its header.
+    pub fn text(&self, key: &str) -> Option<&str> {
+        header::text(&self.cards, key)
+    }
+
+    /// Whether its header has a key that starts so.
+    pub fn has_key(&self, stem: &str) -> bool {
+        self.cards
+            .iter()
+            .any(|card| card.keyword_str().starts_with(stem))
+    }
+
+    /// What its card ROWORDER says, if it has one.
+    pub fn row_order(&self) -> Option<RowOrder> {
+        match self.text("ROWORDER")?.to_uppercase().as_str() {
+            "TOP-DOWN" => Some(RowOrder::TopDown),
+            "BOTTOM-UP" => Some(RowOrder::BottomUp),
+            _ => None,
+        }
+    }
+
+    /// Its own header, and that of each of its files.
+    fn headers(&mut self) -> impl Iterator<Item = &mut Vec<Card>> {
+        std::iter::once(&mut self.cards).chain(self.files.iter_mut().map(|file| &mut file.cards))
+    }
+
     /// For another grid, whose values are still those of a whole pixel of this one.
     pub fn regridded(&self, regridding: Regridding) -> Self {
         let mut result = self.clone();
@@ -96,7 +165,12 @@ impl Coordinates {
             result.spacing =
                 std::array::from_fn(|axis| Some(self.spacing[axis]? / regridding.factors[axis]));
             wcs::regrid(&mut result.cards, &mut result.tables, regridding);
-            photometry::subdivide(&mut result.cards, regridding.factors.iter().product());
+            for file in &mut result.files {
+                wcs::regrid(&mut file.cards, &mut [], regridding.without_first_axis());
+            }
+            for cards in result.headers() {
+                photometry::subdivide(cards, regridding.factors.iter().product());
+            }
         }
         result
     }
@@ -105,14 +179,16 @@ impl Coordinates {
     /// pixels.
     pub fn divide_by_exposure(&mut self, exposure: Option<f64>) {
         match exposure {
-            Some(exposure) => photometry::rescale(&mut self.cards, exposure),
+            Some(exposure) => self
+                .headers()
+                .for_each(|cards| photometry::rescale(cards, exposure)),
             None => self.forget_units(),
         }
     }
 
     /// For values that are pure numbers.
     pub fn forget_units(&mut self) {
-        photometry::forget(&mut self.cards);
+        self.headers().for_each(photometry::forget);
     }
 
     /// The letter of each axis that has a `resolution`, with that rounded for a header.

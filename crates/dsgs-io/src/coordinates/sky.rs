@@ -225,9 +225,27 @@ fn equatorial(direction: Direction) -> [f64; 2] {
     [longitude.rem_euclid(360.0), latitude]
 }
 
-/// The right ascension and declination, in the ICRS, of a galactic longitude and latitude.
-pub fn galactic_to_icrs(galactic: [f64; 2]) -> [f64; 2] {
-    equatorial(Rotation::of_galaxy().apply(direction(galactic)))
+/// What a longitude and a latitude are measured from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SkyFrame {
+    /// The International Celestial Reference System.
+    Icrs,
+    /// FK5 at the equinox 2000.
+    Fk5,
+    /// The plane of the Galaxy.
+    Galactic,
+}
+
+impl SkyFrame {
+    /// The right ascension and declination, in the ICRS, of a longitude and latitude in this frame.
+    pub fn to_icrs(self, angles: [f64; 2]) -> [f64; 2] {
+        let rotation = match self {
+            Self::Icrs => return angles,
+            Self::Fk5 => Rotation::of_fk5(),
+            Self::Galactic => Rotation::of_galaxy(),
+        };
+        equatorial(rotation.apply(direction(angles)))
+    }
 }
 
 impl Sky {

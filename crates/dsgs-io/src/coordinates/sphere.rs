@@ -3,7 +3,7 @@
 /// A unit vector.
 pub(super) type Direction = [f64; 3];
 
-pub(super) fn sin_cos(degrees: f64) -> (f64, f64) {
+pub(crate) fn sin_cos(degrees: f64) -> (f64, f64) {
     libm::sincos(degrees.to_radians())
 }
 

@@ -1,10 +1,11 @@
 //! Reading one series of a TIFF file as an array.
 
+use std::collections::BTreeSet;
 use std::path::{Component, Path};
 use std::rc::Rc;
 
 use super::codec::Codec;
-use super::dialect::{Run, Series, describe};
+use super::dialect::{Run, Series, describe, first_file};
 use super::directory::Tiff;
 use super::page::{Layout, Page};
 use crate::bytes::read_bytes;
@@ -140,13 +141,8 @@ impl<T: Sample> Planes<T> {
     }
 }
 
-/// Reads the planes of a series, from one file after another. Returns them with the other files'
-/// names.
-fn read_planes<T: Sample>(
-    tiff: &Tiff,
-    path: &Path,
-    series: &mut Series,
-) -> Decoded<(Planes<T>, Vec<Rc<str>>)> {
+/// Reads the planes of a series, from one file after another.
+fn read_planes<T: Sample>(tiff: &Tiff, path: &Path, series: &mut Series) -> Decoded<Planes<T>> {
     let mut planes = Planes {
         count: series.planes(),
         layout: None,
@@ -158,7 +154,6 @@ fn read_planes<T: Sample>(
     let mut runs: Vec<&Run> = series.runs.iter().collect();
     runs.sort_by_key(|run| &run.file);
     let by_file: Vec<&[&Run]> = runs.chunk_by(|a, b| a.file == b.file).collect();
-    let mut names = Vec::new();
     let mut absent = None;
     for runs in &by_file {
         let Some(name) = &runs[0].file else {
@@ -169,7 +164,6 @@ fn read_planes<T: Sample>(
             Ok(other) => planes.take(&other, runs, by_file.len())?,
             Err(Unreadable(reason)) => absent = Some(format!(" ({name:.80}: {reason})")),
         }
-        names.push(name.clone());
     }
     if planes.read < planes.count {
         let lack = format!(
@@ -183,7 +177,7 @@ fn read_planes<T: Sample>(
         }
         series.doubts.push(lack.into());
     }
-    Ok((planes, names))
+    Ok(planes)
 }
 
 /// Removes the last sample of each pixel if that is transparency, and says whether it did.
@@ -210,6 +204,25 @@ fn drop_alpha<T: Sample>(layout: Layout, series: &Series, values: &mut Vec<T>) -
     true
 }
 
+/// Reads the set of files that the OME companion file at `path` describes.
+pub(crate) fn decode_companion<T: Sample>(
+    bytes: &[u8],
+    path: &Path,
+    wanted: Option<usize>,
+) -> Decoded<Image<T>> {
+    let Some(name) = first_file(&crate::text::decode_text(bytes)?) else {
+        return Err(Unreadable(
+            "it is XML, but no OME companion file that names its TIFFs; name an image".into(),
+        ));
+    };
+    let first = sibling(path, &name).map_err(|Unreadable(reason)| {
+        Unreadable(format!(
+            "its pixels are in {name:.80}, which must lie beside it: {reason}"
+        ))
+    })?;
+    decode(first, &path.with_file_name(&name), wanted)
+}
+
 /// `wanted` counts the series from 0.
 pub(crate) fn decode<T: Sample>(
     bytes: Vec<u8>,
@@ -218,7 +231,12 @@ pub(crate) fn decode<T: Sample>(
 ) -> Decoded<Image<T>> {
     let tiff = Tiff::parse(bytes)?;
     let all = describe(&tiff, &|name| sibling(path, name))?;
-    let Some(mut series) = all.get(wanted.unwrap_or(0)).cloned() else {
+    // Each file of a set may describe all its series.
+    let own = all
+        .iter()
+        .position(|series| series.runs.iter().any(|run| run.file.is_none()))
+        .unwrap_or(0);
+    let Some(mut series) = all.get(wanted.unwrap_or(own)).cloned() else {
         return Err(Unreadable(format!(
             "it has no such series; give ‹series› one of {}",
             list(&all)
@@ -227,9 +245,14 @@ pub(crate) fn decode<T: Sample>(
     if all.len() > 1 && wanted.is_none() {
         series.notes.push(
             format!(
-                "it has {} series ({}); reading the first, and ‹series› chooses another",
+                "it has {} series ({}); reading {}, and ‹series› chooses another",
                 all.len(),
-                list(&all)
+                list(&all),
+                if own == 0 {
+                    "the first".into()
+                } else {
+                    format!("its own, number {own}")
+                }
             )
             .into(),
         );
@@ -247,16 +270,13 @@ pub(crate) fn decode<T: Sample>(
             .push("its thumbnails and reduced copies are left out".into());
     }
 
-    let (
-        Planes {
-            mut values,
-            layout,
-            is_lossy,
-            tagged_steps: [y, x],
-            ..
-        },
-        others,
-    ) = read_planes::<T>(&tiff, path, &mut series)?;
+    let Planes {
+        mut values,
+        layout,
+        is_lossy,
+        tagged_steps: [y, x],
+        ..
+    } = read_planes::<T>(&tiff, path, &mut series)?;
     let lost_tag = tiff.directory(0).lost_tag();
     drop(tiff);
     let layout = layout.ok_or_else(|| Unreadable::damaged("it has no page"))?;
@@ -308,6 +328,11 @@ pub(crate) fn decode<T: Sample>(
             ..Coordinates::in_micrometres([coordinates.spacing[0], y, x])
         };
     }
+    let others: BTreeSet<&Rc<str>> = all
+        .iter()
+        .flat_map(|series| &series.runs)
+        .flat_map(|run| &run.file)
+        .collect();
     let (values, shape, axes) = axes::settle(values, named);
     Ok(Image {
         axes,
@@ -315,7 +340,7 @@ pub(crate) fn decode<T: Sample>(
         notes: series.notes,
         doubts: series.doubts,
         companions: others
-            .iter()
+            .into_iter()
             .map(|name| path.with_file_name(&**name))
             .collect(),
         ..Image::new(values, shape, Format::Tiff)

@@ -11,5 +11,5 @@ mod directory;
 mod encode;
 mod page;
 
-pub(crate) use decode::decode;
+pub(crate) use decode::{decode, decode_companion};
 pub(crate) use encode::{PAGE_ORDER, encode};

@@ -6,6 +6,9 @@ use crate::Sample;
 use crate::error::{Decoded, Unreadable};
 use crate::image::{check_held, product, room_for, unpack};
 
+/// The tag of the record that Zeiss's LSM files have.
+pub(super) const LSM_INFO: u16 = 34412;
+
 const WIDTH: u16 = 256;
 const HEIGHT: u16 = 257;
 const BITS: u16 = 258;
@@ -320,6 +323,11 @@ impl<'a> Page<'a> {
             let packed = file.get(offset.saturating_add(shift)..).unwrap_or_default();
             let length = if self.codec == Codec::None {
                 rows * row_bytes
+            } else if self.codec == Codec::Lzw
+                && directory.tiff.directory(0).entry(LSM_INFO).is_some()
+            {
+                // Zeiss states the length before compression. LZW finds its own end.
+                packed.len()
             } else {
                 length
             };

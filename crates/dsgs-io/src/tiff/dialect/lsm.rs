@@ -6,8 +6,7 @@ use crate::Coordinates;
 use crate::error::Decoded;
 use crate::tiff::codec::unsupported;
 use crate::tiff::directory::Tiff;
-
-const INFO: u16 = 34412;
+use crate::tiff::page::LSM_INFO;
 
 /// Places in that record.
 const RECORD_LENGTH: usize = 4;
@@ -20,7 +19,7 @@ const POSITIONS: usize = 264;
 const TILES: usize = 268;
 
 pub(super) fn describe(tiff: &Tiff) -> Decoded<Vec<Series>> {
-    let Some(record) = tiff.directory(0).entry(INFO) else {
+    let Some(record) = tiff.directory(0).entry(LSM_INFO) else {
         return Ok(Vec::new());
     };
     if u32::try_from(tiff.bytes.len()).is_err() {

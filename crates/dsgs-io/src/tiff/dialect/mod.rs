@@ -10,6 +10,7 @@ mod stk;
 use std::collections::HashMap;
 use std::rc::Rc;
 
+pub(crate) use self::ome::first_file;
 use super::codec::Codec;
 use super::directory::Tiff;
 use super::page::{Layout, Page};

@@ -1,5 +1,6 @@
 //! OME-TIFF: XML that lists series, and says which page of which file holds each plane.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use roxmltree::{Document, Node};
@@ -26,6 +27,38 @@ fn xml_of(tiff: &Tiff) -> Option<String> {
         .find(|text| text.contains("<OME") || text.contains(":OME"))
 }
 
+/// The step between slices in µm, if the stage's positions in the first volume are evenly spaced.
+fn step_of_planes(pixels: Node) -> Option<f64> {
+    const MOST_UNEVEN: f64 = 0.1;
+    let is_first = |plane: &Node| {
+        ["TheC", "TheT"]
+            .iter()
+            .all(|axis| count(*plane, axis).unwrap_or(0) == 0)
+    };
+    let place = |plane: Node| {
+        let position: f64 = plane.attribute("PositionZ")?.trim().parse().ok()?;
+        Some((
+            count(plane, "TheZ")?,
+            position * micrometres(plane.attribute("PositionZUnit").unwrap_or("um"))?,
+        ))
+    };
+    let places: BTreeMap<usize, f64> = children(pixels, "Plane")
+        .filter(is_first)
+        .map(place)
+        .collect::<Option<_>>()?;
+    let (&first, &start) = places.first_key_value()?;
+    let (&last, &end) = places.last_key_value()?;
+    let step = (end - start) / (last - first) as f64;
+    let is_even = |(&slice, &position): (&usize, &f64)| {
+        (position - start - (slice - first) as f64 * step).abs() <= MOST_UNEVEN * step.abs()
+    };
+    if places.iter().all(is_even) {
+        Some(step.abs())
+    } else {
+        None
+    }
+}
+
 fn coordinates(pixels: Node) -> Coordinates {
     let quantity = |name: &str, usual: &str, unit: fn(&str) -> Option<f64>| {
         let number: f64 = pixels.attribute(name)?.trim().parse().ok()?;
@@ -38,8 +71,11 @@ fn coordinates(pixels: Node) -> Coordinates {
                 )?,
         )
     };
-    let spacing = ["PhysicalSizeZ", "PhysicalSizeY", "PhysicalSizeX"]
+    let mut spacing = ["PhysicalSizeZ", "PhysicalSizeY", "PhysicalSizeX"]
         .map(|name| quantity(name, "um", micrometres));
+    spacing[0] = spacing[0]
+        .filter(|&step| step > 0.0)
+        .or_else(|| step_of_planes(pixels));
     Coordinates {
         interval: quantity("TimeIncrement", "s", seconds),
         ..Coordinates::in_micrometres(spacing)
@@ -192,6 +228,16 @@ fn parse(xml: &str) -> Option<Document<'_>> {
         }
     }
     Document::parse(xml.trim()).ok()
+}
+
+/// The name of the first TIFF that a companion file describes, if this text is one.
+pub(crate) fn first_file(xml: &str) -> Option<String> {
+    let document =
+        parse(xml).filter(|document| document.root_element().tag_name().name() == "OME")?;
+    document
+        .descendants()
+        .find_map(|node| node.attribute("FileName"))
+        .map(String::from)
 }
 
 pub(super) fn describe(tiff: &Tiff, siblings: Siblings) -> Decoded<Vec<Series>> {

@@ -1,13 +1,15 @@
-//! FITS images, in the primary unit or an extension, plain or tile-compressed.
+//! FITS images, in the primary unit or an extension, plain or tile-compressed, or in the cells of a
+//! table.
 
-use std::io::{self, Write};
+mod cells;
+mod encode;
+mod uncertainty;
 
 use fitsio_pure::hdu::{Hdu, HduInfo, parse_fits};
-use fitsio_pure::header::{Card, serialize_header};
 use fitsio_pure::image::{read_image_physical, read_image_physical_f32};
-use fitsio_pure::primary::build_primary_header;
-use fitsio_pure::value::Value;
 
+use self::cells::ImageColumn;
+pub(crate) use self::encode::encode;
 use crate::coordinates::wcs::DistortionTable;
 use crate::coordinates::{header, wcs};
 use crate::error::{Decoded, Unreadable};
@@ -28,17 +30,24 @@ struct Unit<'a> {
     shape: Vec<usize>,
     name: String,
     version: i64,
+    /// Where in a table it lies, if it does.
+    column: Option<ImageColumn>,
 }
 
 impl<'a> Unit<'a> {
     fn of(index: usize, hdu: &'a Hdu) -> Option<Self> {
-        let (HduInfo::Primary { naxes, .. }
-        | HduInfo::Image { naxes, .. }
-        | HduInfo::CompressedImage { znaxes: naxes, .. }) = &hdu.info
-        else {
-            return None;
+        let column = ImageColumn::of(hdu);
+        let shape: Vec<usize> = match (&hdu.info, &column) {
+            (_, Some(column)) => column.shape.clone(),
+            (
+                HduInfo::Primary { naxes, .. }
+                | HduInfo::Image { naxes, .. }
+                | HduInfo::CompressedImage { znaxes: naxes, .. },
+                _,
+            ) => naxes.iter().rev().copied().collect(),
+            _ => return None,
         };
-        if naxes.is_empty() || naxes.contains(&0) {
+        if shape.is_empty() || shape.contains(&0) {
             return None;
         }
         let name = header::text(&hdu.cards, "EXTNAME")
@@ -48,7 +57,8 @@ impl<'a> Unit<'a> {
         Some(Self {
             index,
             hdu,
-            shape: naxes.iter().rev().copied().collect(),
+            shape,
+            column,
             name,
             version,
         })
@@ -64,7 +74,13 @@ impl<'a> Unit<'a> {
     fn values<T: Sample>(&self, bytes: &[u8]) -> Decoded<Vec<T>> {
         check_held(product(&self.shape), bytes.len(), BEST_COMPRESSION)?;
         drop(room_for::<T>(&self.shape)?);
-        let values = if size_of::<T>() == size_of::<f32>() {
+        let values = if let Some(column) = &self.column {
+            column
+                .values(bytes, self.hdu)?
+                .into_iter()
+                .map(T::from_f64)
+                .collect()
+        } else if size_of::<T>() == size_of::<f32>() {
             bytemuck::cast_vec(read_image_physical_f32(bytes, self.hdu)?)
         } else {
             bytemuck::cast_vec(read_image_physical(bytes, self.hdu)?)
@@ -171,10 +187,14 @@ pub(crate) fn decode<T: Sample>(
     let cards = header::lasting(&header::with_inherited(
         &unit.hdu.cards,
         &file.primary().cards,
+        images.iter().all(|unit| unit.index > 0),
     ));
-    if let Some(axes) = wcs::axes(&cards, &unit.shape) {
+    if let Some(column) = &unit.column {
+        column.describe(&mut image);
+    } else if let Some(axes) = wcs::axes(&cards, &unit.shape) {
         image.axes = axes;
     }
+    image.uncertainty = uncertainty::beside(unit, &images);
     if (1..=unit.shape.len()).any(|axis| {
         header::text(&cards, &format!("CTYPE{axis}")).is_some_and(|kind| kind.ends_with("-TAB"))
     }) {
@@ -198,55 +218,4 @@ pub(crate) fn decode<T: Sample>(
     };
     image.coordinates.cards = cards;
     Ok(image)
-}
-
-fn card(key: &str, value: Value) -> io::Result<Card> {
-    Card::new(key, value).map_err(io::Error::other)
-}
-
-fn structure(shape: &[usize]) -> io::Result<Vec<Card>> {
-    build_primary_header(-32, &shape.iter().rev().copied().collect::<Vec<_>>())
-        .map_err(io::Error::other)
-}
-
-fn write_unit(out: &mut impl Write, cards: &[Card], values: &[f32]) -> io::Result<()> {
-    out.write_all(&serialize_header(cards).map_err(io::Error::other)?)?;
-    values
-        .iter()
-        .try_for_each(|value| out.write_all(&value.to_be_bytes()))?;
-    let length = size_of_val(values);
-    out.write_all(&vec![0; length.next_multiple_of(BLOCK) - length])
-}
-
-pub(crate) fn encode(
-    out: &mut impl Write,
-    shape: &[usize],
-    values: &[f32],
-    coordinates: &Coordinates,
-) -> io::Result<()> {
-    let is_structure = |card: &Card| {
-        ["BITPIX", "NAXIS"]
-            .iter()
-            .any(|stem| card.keyword_str().starts_with(stem))
-    };
-    let mut cards = structure(shape)?;
-    if !coordinates.tables.is_empty() {
-        cards.retain(|card| card.keyword_str() != "EXTEND");
-        cards.push(card("EXTEND", Value::Logical(true))?);
-    }
-    cards.extend(coordinates.cards.iter().cloned());
-    write_unit(out, &cards, values)?;
-    for table in &coordinates.tables {
-        let mut cards = vec![card("XTENSION", Value::String("IMAGE".into()))?];
-        cards.extend(structure(&table.shape)?.into_iter().filter(is_structure));
-        cards.extend([
-            card("PCOUNT", Value::Integer(0))?,
-            card("GCOUNT", Value::Integer(1))?,
-            card("EXTNAME", Value::String(table.name.clone()))?,
-            card("EXTVER", Value::Integer(table.version))?,
-        ]);
-        cards.extend(table.cards.iter().cloned());
-        write_unit(out, &cards, &table.shifts)?;
-    }
-    Ok(())
 }
