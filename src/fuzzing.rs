@@ -7,7 +7,7 @@ pub use crate::net::fuzzing::{envelope_seeds, envelopes, wire, wire_seeds};
 use crate::orchestrator::{Arrays, Hosts};
 use crate::remarks::Remarks;
 use crate::task::{ArrayLayout, FrameKind};
-use crate::text::{cadence, grid, noise, rate, size, timeout, triple};
+use crate::text::{cadence, grid, noise_or_map, rate, size, timeout, triple};
 
 /// Reads a `checkpoint` folder as `resume` does.
 pub fn checkpoint(folder: &Path) -> Option<()> {
@@ -43,6 +43,19 @@ pub fn sources(path: &Path) -> Option<()> {
         .try_for_each(|kind| list.listing(&layout, kind, &mut remarks).ok().map(drop))
 }
 
+/// Reads a file as regions, on an image with world coordinates.
+pub fn regions(path: &Path, image: &Path) -> Option<()> {
+    let options = crate::Options {
+        regions: Some(path.into()),
+        ..crate::Options::default()
+    };
+    let imaging = crate::Imaging::default();
+    crate::library::Input::Image(image.into(), imaging.into())
+        .task(&options)
+        .ok()
+        .map(drop)
+}
+
 /// Reads a text file as everything that users type: a model, a list of hosts, a token and each
 /// flag's value.
 pub fn typed(path: &Path) -> Option<()> {
@@ -63,7 +76,7 @@ pub fn typed(path: &Path) -> Option<()> {
     let _ = (
         text.parse::<crate::Psf>(),
         text.parse::<crate::PixelSize>(),
-        noise(&text),
+        noise_or_map(&text),
     );
     let _ = crate::task::name_axes(&text, "image", &[1, 12, 8, 9]);
     Some(())

@@ -11,10 +11,12 @@
 //! use dsgs::{Imaging, Options, Psf};
 //! use ndarray::Array2;
 //!
-//! let counts = Array2::from_shape_fn((32, 32), |(_, column)| if column < 16 { 10.0 } else { 40.0
-//! }); let mut imaging = Imaging::default(); imaging.psf = vec![Psf::gaussian(1.0)]; let outcome =
-//! dsgs::restore(counts, imaging, Options::default()).wait()?; assert!(outcome.estimates.lower[[16,
-//! 24]] < 40.0 && 40.0 < outcome.estimates.upper[[16, 24]]); # Ok::<(), dsgs::Error>(())
+//! let counts = Array2::from_shape_fn((32, 32), |(_, column)| if column < 16 { 10.0 } else { 40.0 });
+//! let mut imaging = Imaging::default();
+//! imaging.psf = vec![Psf::gaussian(1.0)];
+//! let outcome = dsgs::restore(counts, imaging, Options::default()).wait()?;
+//! assert!(outcome.estimates.lower[[16, 24]] < 40.0 && 40.0 < outcome.estimates.upper[[16, 24]]);
+//! # Ok::<(), dsgs::Error>(())
 //! ```
 //!
 //! The library handles no signal, prints nothing and never ends the process. It logs through
@@ -30,12 +32,15 @@
 //! use dsgs::{Model, Operator, Potential, Sampler, Term};
 //! use ndarray::{Array2, array};
 //!
-//! let counts = Array2::from_shape_fn((32, 32), |(_, column)| if column < 16 { 10.0 } else { 40.0
-//! }); let psf = array![[1.0, 2.0, 1.0], [2.0, 4.0, 2.0], [1.0, 2.0, 1.0]]; let model =
-//! Model::new(&[32, 32]) .bounds(0.0, f32::INFINITY) .term(Term::new(Operator::convolution(&psf),
-//! Potential::poisson(&counts))) .term(Term::new(Operator::gradient(), Potential::l21(0.5, 2)));
-//! let estimates = Sampler::default().seed(1).sample(&model)?; assert!(estimates.lower[[16, 24]] <
-//! 40.0 && 40.0 < estimates.upper[[16, 24]]); # Ok::<(), dsgs::Error>(())
+//! let counts = Array2::from_shape_fn((32, 32), |(_, column)| if column < 16 { 10.0 } else { 40.0 });
+//! let psf = array![[1.0, 2.0, 1.0], [2.0, 4.0, 2.0], [1.0, 2.0, 1.0]];
+//! let model = Model::new(&[32, 32])
+//!     .bounds(0.0, f32::INFINITY)
+//!     .term(Term::new(Operator::convolution(&psf), Potential::poisson(&counts)))
+//!     .term(Term::new(Operator::gradient(), Potential::l21(0.5, 2)));
+//! let estimates = Sampler::default().seed(1).sample(&model)?;
+//! assert!(estimates.lower[[16, 24]] < 40.0 && 40.0 < estimates.upper[[16, 24]]);
+//! # Ok::<(), dsgs::Error>(())
 //! ```
 
 #[doc(hidden)]
@@ -75,9 +80,9 @@ pub use dsgs_imaging::{Boundary, Noise};
 pub use job::Transport;
 pub use library::{
     Choice, Credentials, Error, ErrorKind, Estimates, Format, Halo, Imaging, Level, Method, Model,
-    Operator, Options, Outcome, PixelSize, Potential, Prior, Psf, Resolution, Resumption, Run,
-    Sampler, Saturation, Sources, Term, Workers, restore, resume, sample,
+    NoiseMap, Operator, Options, Outcome, PixelSize, Potential, Prior, Psf, Resolution, Resumption,
+    Run, Sampler, Saturation, Sources, Term, Workers, restore, resume, sample,
 };
 pub use orchestrator::{Mode, Split};
 pub use run::{Estimated, MeasuredSource, RegionSum, Summary};
-pub use task::Source;
+pub use task::{RegionFlags, Source};

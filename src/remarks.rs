@@ -4,6 +4,7 @@
 //! `Fault` of a chain. It gets its words as it comes here. Code that acts on a finding reads its
 //! [`Kind`], and never its text.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use dsgs_imaging::Outcome;
@@ -16,6 +17,8 @@ use serde::{Deserialize, Serialize};
 pub(crate) enum Kind {
     File,
     Axes,
+    Header,
+    Missing,
     EmptyFrames,
     Regions,
     Sources,
@@ -25,6 +28,7 @@ pub(crate) enum Kind {
     Psf,
     Levels,
     Counts,
+    Correlation,
     HotPixels,
     Border,
     Length,
@@ -104,6 +108,30 @@ impl FrameName<'_> {
 pub(crate) struct Remarks {
     pub findings: Vec<Finding>,
     pub checks: Vec<Check>,
+    /// The settings of the detector, by their names.
+    #[serde(default)]
+    pub detector: BTreeMap<String, Traced>,
+}
+
+/// Where the value of a setting has come from.
+#[derive(Clone, Debug)]
+pub(crate) enum Origin {
+    Default,
+    /// The user gave the number.
+    Given,
+    Map,
+    /// The header's card of this key.
+    Header(String),
+    /// The image's readings.
+    Image,
+}
+
+/// A setting, as the summary states it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Traced {
+    /// That of the first frame, or the median of a map.
+    value: Option<f64>,
+    origin: String,
 }
 
 impl Remarks {
@@ -126,6 +154,18 @@ impl Remarks {
         }) {
             tracing::info!("{text}");
         }
+    }
+
+    /// Records the value of one of the detector's settings, in place of any earlier one.
+    pub fn trace(&mut self, name: &str, value: Option<f64>, origin: Origin) {
+        let origin = match origin {
+            Origin::Default => "default".into(),
+            Origin::Given => "given".into(),
+            Origin::Map => "map".into(),
+            Origin::Header(key) => format!("header {key}"),
+            Origin::Image => "image".into(),
+        };
+        self.detector.insert(name.into(), Traced { value, origin });
     }
 
     /// Adds a warning that is about all frames.
@@ -174,8 +214,10 @@ impl Remarks {
             Kind::Psf,
             Kind::Levels,
             Kind::Counts,
+            Kind::Correlation,
             Kind::HotPixels,
             Kind::Border,
+            Kind::Saturation,
         ] {
             self.check(name, None, Outcome::<String>::NotMade(reason));
         }
@@ -219,7 +261,7 @@ mod tests {
                 .iter()
                 .map(|check| check.status)
                 .collect::<Vec<_>>(),
-            [Status::NotMade; 5]
+            [Status::NotMade; 7]
         );
     }
 

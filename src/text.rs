@@ -7,7 +7,8 @@ use dsgs_core::{MAX_HALO, Shape};
 use crate::job::Clock;
 use crate::net::liveness::PATIENCES;
 use crate::{
-    Cadence, Choice, EstimateSet, Format, Halo, Level, Method, Noise, Prior, Resolution, Saturation,
+    Cadence, Choice, EstimateSet, Format, Halo, Level, Method, Noise, NoiseMap, Prior, Resolution,
+    Saturation, Source,
 };
 
 fn finite(text: &str) -> Option<f64> {
@@ -88,8 +89,85 @@ pub fn noise(text: &str) -> Result<Noise, String> {
         ["poisson"] => Ok(Noise::Poisson),
         ["gaussian"] => Ok(Noise::Gaussian(None)),
         ["gaussian", sigma] => Ok(Noise::Gaussian(Some(positive(sigma)?))),
-        _ => Err("give poisson, gaussian, or gaussian:SIGMA such as gaussian:2.5".into()),
+        _ => Err(
+            "give poisson, gaussian, gaussian:SIGMA such as gaussian:2.5, or a map as \
+                  gaussian:FILE, variance:FILE or weight:FILE"
+                .into(),
+        ),
     }
+}
+
+/// A setting as it was typed: a value, or what stands in its place for each pixel.
+#[derive(Clone, Debug)]
+pub enum ValueOrMap<Value, Map = Source> {
+    /// One for all pixels.
+    Value(Value),
+    /// One for each.
+    Map(Map),
+}
+
+impl<Value, Map> ValueOrMap<Value, Map> {
+    /// Puts it into the setting that it is for.
+    pub fn set(self, value: &mut Value, map: &mut Option<Map>) {
+        match self {
+            Self::Value(own) => *value = own,
+            Self::Map(own) => *map = Some(own),
+        }
+    }
+}
+
+/// What `parse` makes of `text`, or else a file. A slip in a number names no file, and so gets the
+/// advice of `parse`.
+fn or_file<T>(
+    text: &str,
+    parse: impl Fn(&str) -> Result<T, String>,
+) -> Result<ValueOrMap<T>, String> {
+    let has_extension =
+        |(_, ending): (&str, &str)| ending.starts_with(|letter: char| letter.is_alphabetic());
+    let is_file = text.parse::<f64>().is_err()
+        && (std::path::Path::new(text).exists()
+            || text.rsplit_once('.').is_some_and(has_extension));
+    match parse(text) {
+        Ok(value) => Ok(ValueOrMap::Value(value)),
+        Err(_) if is_file => Ok(ValueOrMap::Map(text.into())),
+        Err(cure) => Err(cure),
+    }
+}
+
+/// A gain, `auto`, or a file of gains.
+pub fn gain(text: &str) -> Result<ValueOrMap<Choice>, String> {
+    or_file(text, positive_or_auto)
+}
+
+/// An offset, or a file of them.
+pub fn offset(text: &str) -> Result<ValueOrMap<Option<f64>>, String> {
+    or_file(text, |text| number(text).map(Some))
+}
+
+/// A read noise, or a file of them.
+pub fn read_noise(text: &str) -> Result<ValueOrMap<f64>, String> {
+    or_file(text, non_negative)
+}
+
+/// The map of noise that `kind` names.
+pub fn noise_map(kind: &str, source: Source) -> Option<NoiseMap> {
+    match kind.to_lowercase().as_str() {
+        "gaussian" | "sigma" => Some(NoiseMap::Sigma(source)),
+        "variance" => Some(NoiseMap::Variance(source)),
+        "weight" => Some(NoiseMap::Weight(source)),
+        _ => None,
+    }
+}
+
+/// A [`noise`], or a file after `gaussian:`, `variance:` or `weight:`.
+pub fn noise_or_map(text: &str) -> Result<ValueOrMap<Noise, NoiseMap>, String> {
+    if let Some((kind, rest)) = text.split_once(':')
+        && let Ok(ValueOrMap::Map(source)) = or_file(rest, positive)
+        && let Some(map) = noise_map(kind, source)
+    {
+        return Ok(ValueOrMap::Map(map));
+    }
+    noise(text).map(ValueOrMap::Value)
 }
 
 /// `auto`, `none` or a reading.

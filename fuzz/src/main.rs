@@ -19,7 +19,7 @@ fn start() {
     // fuzzer.
     let abort = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        let is_caught = ["images", "sources"].contains(&TARGET.as_str())
+        let is_caught = ["images", "sources", "regions"].contains(&TARGET.as_str())
             && panic
                 .location()
                 .is_some_and(|at| at.file().contains("registry"));
@@ -59,6 +59,7 @@ libfuzzer_sys::fuzz_target!(init: start(), |bytes: &[u8]| match TARGET.as_str() 
     "envelopes" => drop(dsgs::fuzzing::envelopes(bytes)),
     "typed" => drop(dsgs::fuzzing::typed(saved("input", bytes))),
     "sources" => drop(dsgs::fuzzing::sources(saved("input", bytes))),
+    "regions" => drop(dsgs::fuzzing::regions(saved("input", bytes), Path::new("stars.fits"))),
     "tables" => drop((dsgs_io::read::<f64>(saved("input", bytes)), dsgs_io::read_matrix(Path::new("input"), LIMITS))),
     "images" => drop(dsgs_io::read::<f32>(saved("input", bytes)).map(regridded)),
     "checkpoint" => {

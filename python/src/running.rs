@@ -43,6 +43,8 @@ fn region_columns<'py>(py: Python<'py>, sums: &[RegionSum]) -> PyResult<Bound<'p
     columns.set_item("upper", real(|sum| sum.upper))?;
     columns.set_item("ess", real(|sum| sum.ess))?;
     columns.set_item("psf_shift", real(|sum| sum.psf_shift))?;
+    let flags: Vec<String> = sums.iter().map(|sum| sum.flags.to_string()).collect();
+    columns.set_item("flags", flags)?;
     Ok(columns)
 }
 
@@ -130,6 +132,10 @@ fn describe(
     let outcome = PyDict::new(py);
     outcome.set_item("arrays", arrays)?;
     outcome.set_item("regions", region_columns(py, summary.regions())?)?;
+    let region_samples = summary
+        .region_samples()
+        .map(|sums| sums.to_owned().into_pyarray(py));
+    outcome.set_item("region_samples", region_samples)?;
     outcome.set_item("sources", source_columns(py, summary.sources())?)?;
     outcome.set_item("has_samples", dsgs::bindings::has_samples(&summary))?;
     outcome.set_item("summary", summary.json())?;

@@ -1,7 +1,10 @@
 //! From keywords to the library's settings.
 
-use dsgs::bindings::text;
-use dsgs::{Boundary, Imaging, Level, Mode, Options, Psf, Sources, Split, Transport, Workers};
+use dsgs::bindings::text::{self, ValueOrMap};
+use dsgs::{
+    Boundary, Imaging, Level, Mode, Noise, NoiseMap, Options, Psf, Sources, Split, Transport,
+    Workers,
+};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
@@ -37,6 +40,34 @@ fn level(keywords: &Keywords, name: &'static str) -> PyResult<Option<Level>> {
         Ok(given) => text::level(&given),
         Err(_) => Level::Map(source(name, &value)?),
     }))
+}
+
+/// Text as on the command line, or else an array or a path.
+fn value_or_map<T>(
+    keywords: &Keywords,
+    name: &'static str,
+    parse: fn(&str) -> Result<ValueOrMap<T>, String>,
+) -> PyResult<Option<ValueOrMap<T>>> {
+    let Some(value) = keywords.take(name)? else {
+        return Ok(None);
+    };
+    match source(name, &value) {
+        Ok(map) if !value.is_instance_of::<PyString>() => Ok(Some(ValueOrMap::Map(map))),
+        _ => parsed(name, &value, parse).map(Some),
+    }
+}
+
+/// Text as on the command line, or the kind of a map with its array or path.
+fn noise(keywords: &Keywords) -> PyResult<Option<ValueOrMap<Noise, NoiseMap>>> {
+    let Some(value) = keywords.take("noise")? else {
+        return Ok(None);
+    };
+    if let Ok((kind, map)) = value.extract::<(String, Bound<PyAny>)>()
+        && let Some(map) = text::noise_map(&kind, source("noise", &map)?)
+    {
+        return Ok(Some(ValueOrMap::Map(map)));
+    }
+    parsed("noise", &value, text::noise_or_map).map(Some)
 }
 
 /// "auto", a path, or a dictionary of columns.
@@ -91,7 +122,11 @@ pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
             &[("open", Boundary::Open), ("full", Boundary::Full)],
         )?,
     );
-    set(&mut imaging.noise, keywords.parsed("noise", text::noise)?);
+    if let Some(noise) = noise(keywords)? {
+        noise.set(&mut imaging.noise, &mut imaging.noise_map);
+    }
+    imaging.mask_good = keywords.source("mask_good")?;
+    imaging.missing = numbers(keywords, "missing", text::number)?;
     imaging.mask = keywords.source("mask")?;
     imaging.upsample = keywords.parsed("upsample", text::count)?;
     imaging.axes = keywords.parsed("axes", words)?;
@@ -99,14 +134,20 @@ pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
     imaging.channel = keywords.parsed("channel", text::whole)?;
     imaging.pixel_size = keywords.parsed("pixel_size", str::parse)?;
     imaging.spacing = keywords.parsed("spacing", text::triple)?;
+    if let Some(gain) = value_or_map(keywords, "gain", text::gain)? {
+        gain.set(&mut imaging.gain, &mut imaging.gain_map);
+        imaging.gain_from_header = false;
+    }
+    if let Some(offset) = value_or_map(keywords, "offset", text::offset)? {
+        offset.set(&mut imaging.offset, &mut imaging.offset_map);
+    }
+    if let Some(read_noise) = value_or_map(keywords, "read_noise", text::read_noise)? {
+        read_noise.set(&mut imaging.read_noise, &mut imaging.read_noise_map);
+        imaging.read_noise_from_header = false;
+    }
     set(
-        &mut imaging.gain,
-        keywords.parsed("gain", text::positive_or_auto)?,
-    );
-    imaging.offset = keywords.parsed("offset", text::number)?;
-    set(
-        &mut imaging.read_noise,
-        keywords.parsed("read_noise", text::non_negative)?,
+        &mut imaging.excess_noise,
+        keywords.parsed("excess_noise", text::positive)?,
     );
     set(
         &mut imaging.saturation,
@@ -153,6 +194,7 @@ pub fn options(keywords: &Keywords, command: String) -> PyResult<Options> {
     options.overwrite = keywords.switch("overwrite")?;
     options.format = keywords.parsed("format", text::format)?;
     options.save_samples = keywords.switch("save_samples")?;
+    options.save_region_samples = keywords.switch("save_region_samples")?;
     set(
         &mut options.checkpoint_every,
         keywords.parsed("checkpoint_every", text::cadence)?,

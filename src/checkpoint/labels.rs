@@ -11,7 +11,7 @@ use dsgs_core::{EstimateSet, Field, Summing, require};
 use super::{StoredFrame, StoredTask};
 use crate::error::Result;
 use crate::job::PIECE;
-use crate::task::Labelled;
+use crate::task::{Cells, Labelled, RegionFlags};
 
 const USERS: Field = Field::Labels(0);
 const SENTINELS: Field = Field::Labels(1);
@@ -19,6 +19,41 @@ const SENTINELS: Field = Field::Labels(1);
 const MAX_SENTINELS: usize = 1024;
 
 impl StoredTask {
+    /// The flags of the regions of frame number `index`; none if they were not stored.
+    pub fn region_flags(&self, index: usize) -> Result<Vec<RegionFlags>> {
+        let section = format!("{index}/flags");
+        if self.archive.length(&section).is_none() {
+            return Ok(Vec::new());
+        }
+        Ok(self
+            .archive
+            .bytes(&section)?
+            .into_iter()
+            .map(RegionFlags::of_byte)
+            .collect())
+    }
+
+    /// The cells of frame number `index`, if its regions overlap.
+    pub(super) fn cells(&self, index: usize) -> Result<Option<Cells>> {
+        let Some(map) = self.label_maps.get(index) else {
+            return Ok(None);
+        };
+        let section = format!("cells/{map}");
+        if self.archive.length(&section).is_none() {
+            return Ok(None);
+        }
+        let members: Vec<[u32; 2]> = bytemuck::pod_collect_to_vec(&self.archive.bytes(&section)?);
+        let regions = self.regions(index)?.len();
+        let is_known = |&[cell, region]: &[u32; 2]| {
+            cell < dsgs_core::MAX_REGIONS && (region as usize) < regions
+        };
+        require!(
+            members.is_sorted_by_key(|&[cell, _]| cell) && members.iter().all(is_known),
+            "the stored regions are damaged; start the run again"
+        );
+        Ok(Some(Cells { members, regions }))
+    }
+
     pub fn has_regions(&self) -> bool {
         !self.label_maps.is_empty()
     }
@@ -49,9 +84,29 @@ impl StoredFrame<'_> {
         self.regions.len()..self.regions.len() + count
     }
 
+    /// A sum of x over so many pixels of the results, in the units of a sum over the input's.
+    pub fn sum_for_user(&self, sum: f64, pixels: u64) -> f64 {
+        self.scaled.sum_for_user(sum, pixels) / self.subpixels()
+    }
+
+    /// The pixels of the results in one of the input.
+    pub fn subpixels(&self) -> f64 {
+        self.task.sums.subpixels as f64
+    }
+
+    /// The flags of the user's regions; none if they were not stored.
+    pub fn region_flags(&self) -> Result<Vec<RegionFlags>> {
+        self.task.region_flags(self.index)
+    }
+
+    /// The number of the user's regions, or of their cells, that the workers sum over.
+    fn parts(&self) -> usize {
+        self.cells.as_ref().map_or(self.regions.len(), Cells::count)
+    }
+
     /// How its samples are summed, if it has any region.
     pub fn summing(&self) -> Option<Summing> {
-        match self.sentinels().end as u32 {
+        match (self.parts() + self.sentinels().len()) as u32 {
             0 => None,
             regions => Some(Summing {
                 regions,
@@ -62,7 +117,7 @@ impl StoredFrame<'_> {
 
     /// The sum over each of the user's regions of some values on the reported part.
     pub fn sum_over_regions(&self, values: &[f32]) -> Result<Vec<f64>> {
-        let mut sums = vec![0.0; self.regions.len()];
+        let mut sums = vec![0.0; self.parts()];
         if sums.is_empty() {
             return Ok(sums);
         }
@@ -76,7 +131,10 @@ impl StoredFrame<'_> {
                 }
             }
         }
-        Ok(sums)
+        Ok(match &self.cells {
+            Some(cells) => cells.gather(&sums),
+            None => sums,
+        })
     }
 
     /// Fills `numbers` with the number of the user's region at each reported pixel from `first` on.
@@ -109,13 +167,13 @@ impl StoredFrame<'_> {
         if layer == USERS {
             return self.read_users_labels(first, words);
         }
-        for (sentinel, number) in self.sentinels().enumerate() {
+        for sentinel in 0..self.sentinels().len() {
             if let Some(word) = self
                 .sentinel_entry(sentinel)
                 .checked_sub(first)
                 .and_then(|at| words.get_mut(at))
             {
-                *word = (number + 1) as f32;
+                *word = (self.parts() + sentinel + 1) as f32;
             }
         }
         Ok(())

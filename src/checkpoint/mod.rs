@@ -7,6 +7,7 @@
 mod cadence;
 mod labels;
 mod mode;
+mod regions;
 mod samples;
 mod settings;
 mod state;

@@ -42,6 +42,8 @@ pub(crate) struct Settings {
     pub chain: Chain,
     pub format: Option<Format>,
     pub save_samples: bool,
+    #[serde(default)]
+    pub save_region_samples: bool,
     pub find_mode: bool,
     pub checkpoint_every: Cadence,
 }

@@ -12,6 +12,8 @@ use crate::error::Result;
 use crate::folder::names_in;
 use crate::orchestrator::{Arrays, ChainTrace, RunStats};
 
+const SAMPLES: &str = "samples";
+
 /// What the orchestrator remembers of a chain, beside the workers' arrays.
 pub(crate) struct ChainRecord {
     pub trace: ChainTrace,
@@ -47,6 +49,8 @@ pub(crate) struct SavedState<'a> {
     pub record: ChainRecord,
     /// There if the frame has regions, and the chain has summed any sample.
     pub region_sums: Option<SumSeries>,
+    /// The sums over the regions in each sample so far, if they are kept.
+    pub region_samples: Vec<f64>,
     /// There if the frame has sources, and the chain has kept any sample.
     pub source_samples: Option<SumSeries>,
 }
@@ -115,6 +119,17 @@ impl StateWriter {
                 self.put_bytes(&of.section(name), bytes.len() as u64, 0, bytes)
             });
         }
+    }
+
+    /// Writes the sums over the regions in each sample so far.
+    pub fn put_region_samples(&mut self, sums: &[f64]) {
+        let section = SeriesOf::Regions.section(SAMPLES);
+        self.put_bytes(
+            &section,
+            size_of_val(sums) as u64,
+            0,
+            bytemuck::cast_slice(sums),
+        );
     }
 
     fn put_bytes(&mut self, section: &str, length: u64, position: u64, bytes: &[u8]) {
@@ -199,12 +214,20 @@ impl Store {
             SumSeries::restore(count, chain.thinned(iteration), read).map(Some)
         };
         let sources = frame.scaled.model.sources.as_ref();
+        let mut region_samples = Vec::new();
+        if self.settings.save_region_samples && chain.kept(iteration) > 0 {
+            let section = SeriesOf::Regions.section(SAMPLES);
+            region_samples = bytemuck::pod_collect_to_vec(&archive.bytes(&section)?);
+            require!(
+                region_samples.len() == chain.thinned(iteration) as usize * frame.regions.len(),
+                "{} lacks samples of the regions",
+                path.display()
+            );
+        }
         Ok(SavedState {
             frame,
-            region_sums: series(
-                SeriesOf::Regions,
-                frame.summing().map_or(0, |summing| summing.regions),
-            )?,
+            region_samples,
+            region_sums: series(SeriesOf::Regions, frame.sentinels().end as u32)?,
             source_samples: series(SeriesOf::Sources, sources.map_or(0, Sources::series))?,
             archive,
             fields: frame.scaled.model.state_fields(chain.kept(iteration)),

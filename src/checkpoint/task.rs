@@ -10,11 +10,12 @@ use dsgs_imaging::{Catalogue, ScaledModel};
 use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
 
+use super::regions::SumUnit;
 use crate::error::{Error, Result};
 use crate::net::{decode_model, encode_model};
 use crate::orchestrator::Arrays;
 use crate::remarks::{Finding, FrameName, Kind, Remarks, Severity};
-use crate::task::{ArrayLayout, Labelled, MAX_PICTURED, Regions, Subject, Task};
+use crate::task::{ArrayLayout, Cells, Labelled, MAX_PICTURED, Subject, Task};
 
 #[derive(Serialize, Deserialize)]
 struct FrameEntry {
@@ -32,6 +33,8 @@ struct FrameEntry {
     core_variances: Option<[f64; 3]>,
     /// The shape of the section `observation`, if that is there.
     observation_shape: Option<[u32; 2]>,
+    /// The factor by which the errors of its sums come out too small, if it is known.
+    widening: Option<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -54,6 +57,8 @@ struct About {
     label_maps: Vec<usize>,
     #[serde(default)]
     psf_error: f64,
+    #[serde(default)]
+    sums: SumUnit,
 }
 
 /// Version 1 kept only the words of its findings.
@@ -86,6 +91,7 @@ fn write_frame(
         observation_shape = Some([slice.shape[1] as u32, slice.shape[2] as u32]);
     }
     let core_variances = subject.core_variances();
+    let widening = Some(subject.widening());
     let mut written = Ok(());
     let mut largest = 0f32;
     let ScaledModel {
@@ -125,19 +131,8 @@ fn write_frame(
         sum_scale,
         core_variances,
         observation_shape,
+        widening,
     })
-}
-
-/// Writes each map of labels, and returns which of them each frame has.
-fn write_labels(
-    archive: &mut ArchiveWriter,
-    Regions { maps, of_frames }: Regions,
-) -> Result<Vec<usize>> {
-    for (index, map) in maps.into_iter().enumerate() {
-        archive.add(&format!("labels/{index}"), cast_slice(&map.numbers))?;
-        archive.add(&format!("regions/{index}"), cast_slice(&map.regions))?;
-    }
-    Ok(of_frames)
 }
 
 pub(crate) struct StoredTask {
@@ -149,6 +144,7 @@ pub(crate) struct StoredTask {
     pub remarks: Remarks,
     /// The standard error of the PSF's width, as a share of it.
     pub psf_error: f64,
+    pub sums: SumUnit,
     /// The layout of the results.
     pub layout: ArrayLayout,
     /// The shape of one frame's results.
@@ -163,7 +159,7 @@ fn points(sides: impl IntoIterator<Item = usize>) -> usize {
 impl StoredTask {
     pub(super) fn write(path: &Path, mut task: Task, run: &str) -> Result<()> {
         let mut archive = ArchiveWriter::create(path)?;
-        let label_maps = write_labels(&mut archive, std::mem::take(&mut task.regions))?;
+        let label_maps = super::regions::write(&mut archive, std::mem::take(&mut task.regions))?;
         let mut frames = Vec::new();
         for (index, subject) in std::mem::take(&mut task.subjects).into_iter().enumerate() {
             let is_pictured = frames.iter().flatten().nth(MAX_PICTURED - 1).is_none();
@@ -188,6 +184,7 @@ impl StoredTask {
             layout,
             frame_shape,
             psf_error,
+            input,
             ..
         } = task;
         let about = About {
@@ -201,6 +198,10 @@ impl StoredTask {
             frames,
             label_maps,
             psf_error,
+            sums: SumUnit {
+                subpixels: input.factors.iter().product(),
+                name: input.unit,
+            },
         };
         Ok(archive.commit(&about)?)
     }
@@ -217,6 +218,7 @@ impl StoredTask {
             frames,
             label_maps,
             psf_error,
+            sums,
             ..
         }: About,
     ) -> Self {
@@ -225,6 +227,7 @@ impl StoredTask {
             frames,
             label_maps,
             psf_error,
+            sums,
             title,
             remarks: remarks.unwrap_or_else(|| remarks_of_version_1(notes, warnings)),
             layout: results,
@@ -309,6 +312,7 @@ impl StoredTask {
             sum_scale,
             core_variances,
             observation_shape,
+            widening,
         } = *entry;
         let model = decode_model(&self.archive.bytes(&format!("{index}/model"))?)?;
         let reported = Cuboid::at(
@@ -329,6 +333,8 @@ impl StoredTask {
             name: self.layout.frame_name(self.frame_shape[0], index, 0),
             observation_shape,
             regions: self.regions(index)?,
+            cells: self.cells(index)?,
+            widening: widening.unwrap_or(1.0),
             core_variances,
             sum_scale,
             scaled: ScaledModel {
@@ -355,6 +361,10 @@ pub(crate) struct StoredFrame<'a> {
     pub name: String,
     observation_shape: Option<[u32; 2]>,
     pub regions: Vec<Labelled>,
+    /// What the workers sum over in place of the regions, if those overlap.
+    pub cells: Option<Cells>,
+    /// The factor by which the errors of its sums come out too small.
+    pub widening: f64,
     /// The variances of the PSF's core along z, y and x, if they are known.
     pub core_variances: Option<[f64; 3]>,
     pub(super) sum_scale: f64,

@@ -54,7 +54,7 @@ impl Inspect {
         if let Some(channel) = channel {
             stack.keep_channel(channel)?;
         }
-        let Stack { layout, values } = stack;
+        let Stack { layout, values, .. } = stack;
         let kept = || {
             ORDER.chars().zip(layout.sides).filter(|&(letter, side)| {
                 side > 1 || letter == 'X' || (letter == 'Y' && layout.axes.contains('Y'))

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::detector::DetectorFlags;
-use crate::text;
-use crate::{Boundary, Choice, Imaging, Noise, PixelSize, Prior, Psf, Resolution};
+use crate::text::{self, ValueOrMap};
+use crate::{Boundary, Choice, Imaging, Noise, NoiseMap, PixelSize, Prior, Psf, Resolution};
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum BoundaryFlag {
@@ -46,12 +46,18 @@ pub(super) struct ModelFlags {
     /// What lies beyond the image's edge
     #[arg(long, default_value = "open")]
     boundary: BoundaryFlag,
-    /// Photon counts, or white noise whose SIGMA is estimated if left out
-    #[arg(long, value_name = "poisson|gaussian[:SIGMA]", default_value = "poisson", value_parser = text::noise)]
-    noise: Noise,
+    /// Photon counts, or white noise whose SIGMA is the file's ERR, VAR or WHT if left out, or else is
+    /// estimated. gaussian:FILE, variance:FILE and weight:FILE are maps of sigma, of its square, and of
+    /// 1 over that
+    #[arg(long, value_name = "poisson|gaussian[:SIGMA]", default_value = "poisson", value_parser = text::noise_or_map)]
+    noise: ValueOrMap<Noise, NoiseMap>,
     /// An image whose non-zero pixels mark missing ones; NaN in the input does too
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
+
+    /// An image whose zero pixels mark missing ones
+    #[arg(long, value_name = "FILE")]
+    mask_good: Option<PathBuf>,
     /// Super-resolution: each input pixel is the mean of F x F blurred ones. The PSF is on the fine
     /// grid
     #[arg(long, value_name = "F", value_parser = text::count)]
@@ -110,14 +116,14 @@ pub(super) fn flag_ids() -> Vec<clap::Id> {
 
 impl ModelFlags {
     pub fn imaging(self) -> Imaging {
-        Imaging {
+        let mut imaging = Imaging {
             psf: self.psf,
             psf_error: self.psf_error.unwrap_or(0.0),
             boundary: match self.boundary {
                 BoundaryFlag::Open => Boundary::Open,
                 BoundaryFlag::Full => Boundary::Full,
             },
-            noise: self.noise,
+            mask_good: self.mask_good.map(Into::into),
             mask: self.mask.map(Into::into),
             upsample: self.upsample,
             axes: self.selection.axes,
@@ -136,6 +142,8 @@ impl ModelFlags {
             alpha2: self.alpha2,
             beta2: self.beta2,
             ..self.detector.imaging()
-        }
+        };
+        self.noise.set(&mut imaging.noise, &mut imaging.noise_map);
+        imaging
     }
 }

@@ -40,10 +40,12 @@ impl WritePsf {
             coordinates,
             has_rows: true,
             has_slices: spacing[0].is_some(),
+            frames: [1; 3],
+            upsample: 1,
             view: dsgs_imaging::View::Unknown,
         };
         let mut remarks = Remarks::default();
-        let psfs = self.spec.load(&pixels, &mut remarks)?;
+        let psfs = self.spec.load(&pixels, &mut remarks)?.items;
         remarks.log_warnings();
 
         let sides = std::iter::once(psfs.len()).chain(psfs[0].shape());

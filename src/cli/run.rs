@@ -33,6 +33,11 @@ pub(super) struct RunFlags {
     model_file: Option<PathBuf>,
     #[command(flatten)]
     model: ModelFlags,
+    /// Pixels of this value are missing, as in --missing -9999
+    #[arg(long, value_name = "VALUE", value_delimiter = ',', allow_hyphen_values = true, value_parser = text::number)]
+    #[arg(conflicts_with = "model_file", help_heading = "Model")]
+    missing: Vec<f64>,
+
     #[command(flatten)]
     chain: ChainFlags,
     #[command(flatten)]
@@ -56,10 +61,14 @@ struct OutputFlags {
     /// With moments, each pixel gets only its mean and sd, in about a quarter of the memory
     #[arg(long, value_name = "all|moments", default_value = "all", value_parser = text::estimates)]
     estimates: EstimateSet,
-    /// A label image on the result's grid, 0 for no region: the sum over each label, with its
-    /// error, goes to regions.csv
+    /// A label image on the result's grid, a DS9 region file, ImageJ ROIs, or a table of x, y and
+    /// radius: the sum over each region, with its error, goes to regions.csv
     #[arg(long, value_name = "FILE")]
     regions: Option<PathBuf>,
+    /// Also write each region's sum in every thinned sample, as region_samples.npy
+    #[arg(long)]
+    save_region_samples: bool,
+
     /// Also write the thinned samples, as samples.npy
     #[arg(long)]
     save_samples: bool,
@@ -120,6 +129,7 @@ impl RunFlags {
             format,
             estimates,
             regions,
+            save_region_samples,
             save_samples,
             map,
             truth,
@@ -130,6 +140,7 @@ impl RunFlags {
             overwrite,
             format,
             estimates,
+            save_region_samples,
             save_samples,
             map,
             truth: truth.map(Into::into),
@@ -153,7 +164,13 @@ impl RunFlags {
             }
             Some(path) => Input::Model(Model::read(path)?),
             None if self.input.is_empty() => demo(self.model.imaging(), &mut options)?,
-            None => Input::Image(self.input.into(), self.model.imaging().into()),
+            None => {
+                let imaging = Imaging {
+                    missing: self.missing,
+                    ..self.model.imaging()
+                };
+                Input::Image(self.input.into(), imaging.into())
+            }
         };
         Ok((input, options))
     }

@@ -67,12 +67,8 @@ impl Simulate {
         );
         let mut remarks = Remarks::default();
         let mut truth = imaging.read(&self.truth.as_path().into(), &mut remarks)?;
-        let mut instruments = imaging.instruments(&truth.layout, &mut remarks)?;
-        remarks.log_warnings();
-        if let Some(channel) = imaging.channel {
-            truth.keep_channel(channel)?;
-            instruments = vec![instruments.swap_remove(channel)];
-        }
+        let instruments = imaging.instruments(&truth.layout, &mut remarks)?;
+        let instruments = imaging.keep_channel(&mut truth, instruments)?;
         if let Some(peak) = self.peak {
             let brightest = f64::from(truth.values.iter().copied().fold(0.0, f32::max));
             require!(
@@ -88,12 +84,11 @@ impl Simulate {
         let layout = truth.layout.clone();
         let mut scaled = Vec::new();
         let kind = FrameKind::of(&instruments[0]);
-        let mask = imaging.read_mask()?;
         let mut values = Vec::new();
         let mut shape = [1; 3];
         for (index, frame) in truth.into_frames(kind).into_iter().enumerate() {
             let seed = self.seed.wrapping_add((index as u64) << 32);
-            let instrument = &instruments[frame.channel];
+            let instrument = &instruments[index];
             let scene = FineScene::of_pixels(frame.grid, self.subpixels, instrument)?;
             let mut observed = scene.simulate(instrument, seed)?;
             scaled.extend(scene.into_truth().values);
@@ -117,10 +112,10 @@ impl Simulate {
                 ..observed
             },
             values,
+            uncertainty: Vec::new(),
         };
-        if let Some(mask) = &mask {
-            observed.hide(mask)?;
-        }
+        imaging.apply_masks(&mut observed, &mut remarks)?;
+        remarks.log_warnings();
         dsgs_io::write_image(&self.out, observed.layout.image(observed.values))?;
         if let Some((path, format)) = self.truth_out.zip(truth_format) {
             dsgs_io::write_image(&path, ArrayLayout { format, ..layout }.image(scaled))?;

@@ -1,6 +1,6 @@
 //! How an image was made, and the prior on its scene.
 
-use dsgs_core::{Grid, require};
+use dsgs_core::require;
 use dsgs_imaging::{Boundary, Noise, Restoration};
 use dsgs_io::Coordinates;
 
@@ -44,8 +44,7 @@ pub enum Resolution {
 /// The reading from which on a pixel tells only that it saw at least so much.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Saturation {
-    /// The image's greatest value, if pixels pile up there and it is that of a converter, such as
-    /// 255 or 4095.
+    /// The header's SATURATE, or else the image's greatest value, if pixels pile up there.
     #[default]
     Auto,
     /// Pixels are saturated from this reading on.
@@ -60,22 +59,21 @@ pub enum Saturation {
 pub enum Level {
     /// One value for all pixels.
     Flat(f64),
-    /// An array of the image's shape, or of one slice's.
+    /// An array of the image's shape, or of one volume's or slice's.
     Map(Source),
 }
 
-impl Level {
-    pub(super) fn load(&self, name: &str) -> Result<dsgs_imaging::Level> {
-        match self {
-            Self::Flat(value) => {
-                require!(value.is_finite(), "{name} must be a finite number");
-                Ok(dsgs_imaging::Level::Flat(*value))
-            }
-            Self::Map(source) => Ok(dsgs_imaging::Level::Map(
-                source.or_named(name).grey_image()?.into(),
-            )),
-        }
-    }
+/// The Gaussian noise of each pixel, in the image's units. A pixel is missing where its σ is not a
+/// number above 0.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum NoiseMap {
+    /// The standard deviation σ.
+    Sigma(Source),
+    /// The variance σ².
+    Variance(Source),
+    /// The weight 1 / σ².
+    Weight(Source),
 }
 
 /// How an image was made, and the prior on its scene. Start from the default: photon counts without
@@ -95,8 +93,14 @@ pub struct Imaging {
     pub boundary: Boundary,
     /// How a pixel scatters around its mean.
     pub noise: Noise,
+    /// Gaussian noise that differs between pixels. It takes the place of `noise`.
+    pub noise_map: Option<NoiseMap>,
     /// Non-zero where a pixel is missing. NaN in the image marks that too.
     pub mask: Option<Source>,
+    /// Zero where a pixel is missing.
+    pub mask_good: Option<Source>,
+    /// Pixels of these values are missing.
+    pub missing: Vec<f64>,
     /// Each pixel is the mean of this many blurred ones along each side. The PSF is on the fine
     /// grid.
     pub upsample: Option<usize>,
@@ -119,6 +123,18 @@ pub struct Imaging {
     pub saturation: Saturation,
     /// The standard deviation of the read noise, in electrons.
     pub read_noise: f64,
+    /// The gain of each pixel, in place of `gain`. Results are in readings of the median gain.
+    pub gain_map: Option<Source>,
+    /// The offset of each pixel, in place of `offset`.
+    pub offset_map: Option<Source>,
+    /// The read noise of each pixel, in place of `read_noise`.
+    pub read_noise_map: Option<Source>,
+    /// The factor by which the detector widens the photon noise: 1.41 for an EM-CCD.
+    pub excess_noise: f64,
+    /// Whether a gain of 1 gives way to that of a FITS header whose data are in ADU or DN.
+    pub gain_from_header: bool,
+    /// Whether a read noise of 0 gives way to the header's, where the gain does.
+    pub read_noise_from_header: bool,
     /// Light that is not the scene's, in the image's units above the offset.
     pub background: Level,
     /// The sensitivity, on any scale. Results are for each unit of it.
@@ -149,6 +165,9 @@ impl Default for Imaging {
             boundary: Boundary::Open,
             noise: Noise::Poisson,
             mask: None,
+            mask_good: None,
+            missing: Vec::new(),
+            noise_map: None,
             upsample: None,
             axes: None,
             spacing: None,
@@ -159,6 +178,12 @@ impl Default for Imaging {
             offset: None,
             saturation: Saturation::Auto,
             read_noise: 0.0,
+            gain_map: None,
+            offset_map: None,
+            read_noise_map: None,
+            excess_noise: 1.0,
+            gain_from_header: true,
+            read_noise_from_header: true,
             background: Level::Flat(0.0),
             exposure: Level::Flat(1.0),
             prior: None,
@@ -169,6 +194,22 @@ impl Default for Imaging {
             alpha2: Vec::new(),
             beta2: Vec::new(),
         }
+    }
+}
+
+/// ImageJ takes a missing step between slices for one of 0.
+fn note_unknown_step(layout: &ArrayLayout, remarks: &mut Remarks) {
+    let Coordinates {
+        spacing: [z, _, x],
+        unit,
+        ..
+    } = &layout.coordinates;
+    if layout.sides[2] > 1 && z.is_none() && x.is_some() && unit.as_deref() == Some("um") {
+        remarks.note(
+            Kind::Axes,
+            "the z step between slices is unknown, so the results state none; give it as in \
+             ‹pixel_size 300nm,65nm,65nm›",
+        );
     }
 }
 
@@ -194,13 +235,6 @@ impl Imaging {
         let Coordinates { spacing, unit, .. } = Coordinates::in_micrometres([z.or(stated_z), y, x]);
         own.spacing = spacing;
         own.unit = unit;
-    }
-
-    pub(crate) fn read_mask(&self) -> Result<Option<Grid>> {
-        self.mask
-            .as_ref()
-            .map(|mask| mask.or_named("‹mask›").grey_image())
-            .transpose()
     }
 
     /// Says that the arrays beside an image do not follow an unusual order of its axes.
@@ -252,16 +286,13 @@ impl Imaging {
             "‹sources› needs a ‹psf›; give one, or take it from the image with ‹psf stars›"
         );
         let mut stack = self.read(image, &mut remarks)?;
-        if let Some(mask) = self.read_mask()? {
-            stack.hide(&mask)?;
-        }
+        self.hide_missing(&mut stack, &mut remarks)?;
         let measured =
             self.with_own_psfs(&image.or_named("the image").name(), &stack, &mut remarks)?;
         let mut instruments = measured.instruments(&stack.layout, &mut remarks)?;
-        if let Some(channel) = self.channel {
-            stack.keep_channel(channel)?;
-            instruments = vec![instruments.swap_remove(channel)];
-        }
+        self.take_header(&mut instruments, &stack.layout, &mut remarks);
+        self.take_own_noise(image, &stack, &mut instruments, &mut remarks)?;
+        let mut instruments = self.keep_channel(&mut stack, instruments)?;
         if let Some(sources) = &self.sources {
             let listing =
                 sources.listing(&stack.layout, FrameKind::of(&instruments[0]), &mut remarks)?;
@@ -270,6 +301,7 @@ impl Imaging {
             }
         }
         self.note_order(&stack.layout, &mut remarks);
+        note_unknown_step(&stack.layout, &mut remarks);
         self.calibrate(&mut instruments, &stack, &mut remarks)?;
         if let dsgs_imaging::Prior::Smooth(_) = prior {
             self.state_resolution(&mut instruments, &stack.layout, &mut remarks)?;

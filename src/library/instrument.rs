@@ -1,20 +1,23 @@
-//! From an image and its settings to the instrument of each channel.
+//! From an image and its settings to the instrument of each frame.
 
 use std::array::from_fn;
 
 use dsgs_core::require;
-use dsgs_imaging::{Boundary, Detector, Instrument, Margin, Noise, View, find_saturation};
-use dsgs_report::significant;
+use dsgs_imaging::{Boundary, Instrument, Margin, View};
 
 use super::psf::{Pixels, StarField};
-use super::{Choice, Imaging, Psf, Saturation};
+use super::{Imaging, Psf};
 use crate::error::Result;
-use crate::remarks::{Kind, Remarks};
-use crate::task::{ArrayLayout, FrameKind, Stack};
+use crate::remarks::Remarks;
+use crate::task::{ArrayLayout, FrameKind, PerFrame, Stack};
 
 impl Imaging {
-    /// One PSF for all channels, one for each, or none; all of one shape.
-    fn psfs(&self, layout: &ArrayLayout, remarks: &mut Remarks) -> Result<Vec<dsgs_imaging::Psf>> {
+    /// The PSF of each frame, if there is any; all of one shape.
+    fn psfs(
+        &self,
+        layout: &ArrayLayout,
+        remarks: &mut Remarks,
+    ) -> Result<Option<PerFrame<dsgs_imaging::Psf>>> {
         let factors = layout.upsampling(self.upsample.unwrap_or(1).max(1));
         let observed = layout.frame_shape(FrameKind::Volume);
         let mut coordinates = layout.coordinates.clone();
@@ -25,29 +28,49 @@ impl Imaging {
             coordinates,
             has_rows: layout.axes.contains('Y'),
             has_slices: observed[0] > 1,
+            frames: [layout.sides[0], layout.sides[1], observed[0]],
+            upsample: factors[2],
             view: if self.boundary == Boundary::Full {
                 View::Whole(shape)
             } else {
                 View::Window(shape)
             },
         };
-        let mut psfs = Vec::new();
+        let mut loaded = Vec::new();
         for psf in &self.psf {
-            psfs.extend(psf.load(&pixels, remarks)?);
+            loaded.push(psf.load(&pixels, remarks)?);
         }
+        let psfs = match loaded.len() {
+            0 => return Ok(None),
+            1 => loaded.swap_remove(0),
+            _ => {
+                require!(
+                    loaded.iter().all(|psfs| psfs.items.len() == psfs.sides[1]),
+                    "‹psf› is repeated for the channels, and one of them differs in time or depth; put \
+                     them all in one file"
+                );
+                PerFrame::of_channels(loaded.into_iter().flat_map(|psfs| psfs.items).collect())
+            }
+        };
         let channels = layout.sides[1];
         require!(
-            psfs.len() <= 1 || psfs.len() == channels,
+            psfs.sides[1] == 1 || psfs.sides[1] == channels,
             "there are {} PSFs for {channels} channel{}; give one ‹psf›, or one for each, and \
              check the image's ‹axes›",
-            psfs.len(),
+            psfs.sides[1],
             if channels == 1 { "" } else { "s" }
         );
-        let shape = from_fn(|axis| psfs.iter().map(|psf| psf.shape()[axis]).max().unwrap_or(1));
-        Ok(psfs.iter().map(|psf| psf.padded(shape)).collect())
+        let shape = from_fn(|axis| {
+            psfs.items
+                .iter()
+                .map(|psf| psf.shape()[axis])
+                .max()
+                .unwrap_or(1)
+        });
+        Ok(Some(psfs.map(|psf| psf.padded(shape))))
     }
 
-    /// What made each channel of an image of this layout, as far as the settings say.
+    /// What made each frame of an image of this layout, as far as the settings say.
     pub(crate) fn instruments(
         &self,
         layout: &ArrayLayout,
@@ -61,45 +84,53 @@ impl Imaging {
             "‹spacing› must be three numbers above 0"
         );
         let psfs = self.psfs(layout, remarks)?;
-        let detector = Detector {
-            gain: self.gain.value().unwrap_or(1.0),
-            offset: self.offset.unwrap_or(0.0),
-            read_noise: self.read_noise,
-            background: self.background.load("‹background›")?,
-            exposure: self.exposure.load("‹exposure›")?,
-            saturation: if let Saturation::At(level) = self.saturation {
-                Some(level)
-            } else {
-                None
-            },
+        let has_depth = psfs
+            .as_ref()
+            .is_some_and(|psfs| psfs.items[0].shape()[0] > 1);
+        let kind = if has_depth {
+            FrameKind::Volume
+        } else {
+            FrameKind::Slice
         };
+        let detectors = self.detectors(layout, kind, remarks)?;
         // A cone is as large as the stack, so its whole margin would make up to 27 times the
         // unknowns.
         let has_cone = layout.sides[2] > 1 && self.psf.iter().any(Psf::is_widefield);
-        let instrument = |channel: usize| Instrument {
+        let instrument = |(place, detector)| Instrument {
             margin: if has_cone {
                 Margin::Bounded
             } else {
                 Margin::Whole
             },
-            psf: psfs.get(channel).or(psfs.first()).cloned(),
+            psf: psfs.as_ref().map(|psfs| psfs.at(place).clone()),
             boundary: self.boundary,
-            noise: self.noise,
-            detector: detector.clone(),
+            noise: self.kind_of_noise(),
+            detector,
             upsample: self.upsample,
             spacing: self.spacing.or(layout.spacing()),
             resolution: None,
             sources: None,
         };
-        Ok((0..layout.sides[1]).map(instrument).collect())
+        Ok(layout.places(kind).zip(detectors).map(instrument).collect())
     }
 
-    fn saturation_of(&self, stack: &Stack) -> Option<f64> {
-        match self.saturation {
-            Saturation::Auto => find_saturation(&stack.values),
-            Saturation::At(level) => Some(level),
-            Saturation::None => None,
-        }
+    /// Leaves only the channel that is to be restored in `stack`, and returns its frames'
+    /// instruments.
+    pub(crate) fn keep_channel(
+        &self,
+        stack: &mut Stack,
+        instruments: Vec<Instrument>,
+    ) -> Result<Vec<Instrument>> {
+        let Some(channel) = self.channel else {
+            return Ok(instruments);
+        };
+        let places = stack.layout.places(FrameKind::of(&instruments[0]));
+        stack.keep_channel(channel)?;
+        let own = instruments
+            .into_iter()
+            .zip(places)
+            .filter(|(_, place)| place[1] == channel);
+        Ok(own.map(|(instrument, _)| instrument).collect())
     }
 
     /// These settings, with each PSF that is to come from the image's own sources measured there.
@@ -128,7 +159,7 @@ impl Imaging {
         let field = StarField {
             name,
             stack,
-            saturation: self.saturation_of(stack),
+            saturation: self.saturation_of(stack).0,
             least: StarField::LEAST_IN_IMAGE,
         };
         for (index, psf) in settings.psf.iter_mut().enumerate() {
@@ -143,75 +174,5 @@ impl Imaging {
             }
         }
         Ok(settings)
-    }
-
-    /// Completes each channel's detector with what is left to the readings.
-    pub(super) fn calibrate(
-        &self,
-        instruments: &mut [Instrument],
-        stack: &Stack,
-        remarks: &mut Remarks,
-    ) -> Result<()> {
-        let saturation = self.saturation_of(stack);
-        if let Some(level) = saturation {
-            let count = stack
-                .values
-                .iter()
-                .filter(|&&reading| reading >= level as f32)
-                .count();
-            require!(
-                count
-                    < stack
-                        .values
-                        .iter()
-                        .filter(|reading| !reading.is_nan())
-                        .count(),
-                "every pixel is at ‹saturation {level}› or above; give the greatest value that \
-                 the detector can read"
-            );
-            if count > 0 {
-                remarks.note(
-                    Kind::Saturation,
-                    format!(
-                        "{count} pixels are saturated at {level}, and are taken to have seen at \
-                         least that much; ‹saturation none› takes them as they are"
-                    ),
-                );
-            }
-        }
-        instruments
-            .iter_mut()
-            .for_each(|instrument| instrument.detector.saturation = saturation);
-        if self.gain != Choice::Auto {
-            return Ok(());
-        }
-        require!(
-            self.noise == Noise::Poisson,
-            "‹gain auto› is for photon counts; drop it, or ‹noise gaussian›"
-        );
-        let is_labelled = instruments.len() > 1;
-        for (channel, Instrument { detector, .. }) in instruments.iter_mut().enumerate() {
-            let label = if is_labelled {
-                format!("channel {channel}: ")
-            } else {
-                String::new()
-            };
-            let [.., height, width] = stack.layout.sides;
-            let error = detector
-                .fit_gain(&stack.channel(channel), [height, width], self.offset)
-                .map_err(|invalid| dsgs_core::Invalid(format!("{label}{invalid}")))?;
-            let gain = significant(detector.gain);
-            let read_noise = significant(detector.read_noise);
-            remarks.note(
-                Kind::Gain,
-                format!(
-                    "{label}the image's noise gives ‹gain {gain}› (± {:.0} %), with ‹offset \
-                     {:.1}› and ‹read_noise {read_noise}›",
-                    (100.0 * error).ceil(),
-                    detector.offset
-                ),
-            );
-        }
-        Ok(())
     }
 }

@@ -3,14 +3,19 @@
 //!
 //! Everything here is a promise to users of the crate: add to it sparingly, and never take from it.
 
+mod calibration;
 mod choice;
 mod error;
 mod estimates;
+mod header;
 mod imaging;
 mod instrument;
+mod maps;
+mod missing;
 mod model;
 mod model_file;
 mod options;
+mod outlines;
 mod prior;
 mod psf;
 mod resolution;
@@ -22,7 +27,7 @@ mod workers;
 pub use choice::Choice;
 pub use error::{Error, ErrorKind};
 pub use estimates::Estimates;
-pub use imaging::{Imaging, Level, Prior, Resolution, Saturation};
+pub use imaging::{Imaging, Level, NoiseMap, Prior, Resolution, Saturation};
 pub use model::{Model, Operator, Potential, Term};
 #[cfg(fuzzing)]
 pub(crate) use model_file::parse_for_fuzzing;

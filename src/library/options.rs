@@ -59,8 +59,8 @@ pub struct Options {
     pub map: bool,
     /// The true x, which adds figures of quality to the summary.
     pub truth: Option<Source>,
-    /// Whole numbers on the result's grid. The [sum](crate::RegionSum) over the pixels of each but
-    /// 0 is estimated.
+    /// The regions over which the scene's [sum](crate::RegionSum) is estimated: whole numbers on the
+    /// result's grid with 0 for none, a DS9 region file, ImageJ's ROIs, or a table of circles.
     pub regions: Option<Source>,
     /// The folder for the results and the checkpoint. Without one, the run works in a temporary
     /// folder.
@@ -71,6 +71,9 @@ pub struct Options {
     pub format: Option<Format>,
     /// Whether to write the thinned samples to `out`, as `samples.npy`.
     pub save_samples: bool,
+    /// Whether to keep each region's sum in every thinned sample, for
+    /// [`Summary::region_samples`](crate::Summary::region_samples).
+    pub save_region_samples: bool,
     /// When to save the chain's state.
     pub checkpoint_every: Cadence,
     /// Where the chain runs.
@@ -105,6 +108,7 @@ impl Default for Options {
             overwrite: false,
             format: None,
             save_samples: false,
+            save_region_samples: false,
             checkpoint_every: Cadence::default(),
             workers: Workers::default(),
             caller: Caller::default(),
@@ -159,6 +163,10 @@ impl Options {
             self.out.is_some() || !self.save_samples,
             "‹save_samples› writes a file; give ‹out› too"
         );
+        require!(
+            self.regions.is_some() || !self.save_region_samples,
+            "‹save_region_samples› needs ‹regions›; give some, or drop it"
+        );
         self.chain().map(drop)
     }
 
@@ -184,6 +192,7 @@ impl Options {
                 Format::Fits => dsgs_io::Format::Fits,
             }),
             save_samples: self.save_samples,
+            save_region_samples: self.save_region_samples,
             find_mode: self.map,
             checkpoint_every: self.checkpoint_every,
         })

@@ -48,7 +48,7 @@ impl Imaging {
         }
     }
 
-    /// Gives each channel's instrument its resolution, for an image of this layout under a smooth
+    /// Gives each frame's instrument its resolution, for an image of this layout under a smooth
     /// prior.
     pub(super) fn state_resolution(
         &self,
@@ -75,8 +75,20 @@ impl Imaging {
             MAX_FWHM[2],
             MAX_FWHM[0]
         );
+        // Frames that share a PSF share the narrowed one.
+        let mut stated: Vec<Instrument> = Vec::new();
         for instrument in instruments {
+            let shares_psf = |other: &&Instrument| match (&other.psf, &instrument.psf) {
+                (Some(other), Some(own)) => other.is_copy_of(own),
+                _ => true,
+            };
+            if let Some(other) = stated.iter().find(shares_psf) {
+                instrument.resolution = other.resolution.clone();
+                instrument.margin = other.margin;
+                continue;
+            }
             let found = instrument.state_resolution(wanted)?;
+            stated.push(instrument.clone());
             let missed: Vec<usize> = axes()
                 .filter(|&axis| wanted[axis] < SAME_FWHM * found[axis])
                 .collect();

@@ -12,7 +12,7 @@ use crate::caller::Caller;
 use crate::control::{Background, Control, Progress};
 use crate::error::{self, Result};
 use crate::run::{self, Changes, Context, Destination, Finished, Summary};
-use crate::task::{Regions, Source, Task};
+use crate::task::{Source, Task};
 
 /// What a new run samples.
 pub(crate) enum Input {
@@ -32,9 +32,11 @@ impl Input {
             .as_ref()
             .map(|truth| truth.or_named("‹truth›"));
         if let Some(labels) = &options.regions {
-            let labels = labels.or_named("‹regions›");
-            task.regions =
-                Regions::read(&labels, &task.layout, task.frame_shape, &mut task.remarks)?;
+            let outlines = match labels.path() {
+                Some(path) => super::outlines::read(path, &task.input.layout, &mut task.remarks)?,
+                None => None,
+            };
+            task.take_regions(&labels.or_named("‹regions›"), outlines)?;
         }
         Ok(task)
     }

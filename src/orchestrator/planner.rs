@@ -36,7 +36,7 @@ impl Planner {
     }
 
     /// The plan for `model`. The frames of a run differ in their numbers only, so they share a
-    /// placement.
+    /// placement as far as they can.
     pub fn plan(
         &mut self,
         pool: &WorkerPool,
@@ -48,11 +48,13 @@ impl Planner {
             && *generation == pool.generation()
         {
             // A hypergraph is the only frame of its run, and takes long to partition.
-            return Ok(if model.is_hypergraph() {
-                plan.clone()
-            } else {
-                Plan::new(model.clone(), plan.placement())?
-            });
+            if model.is_hypergraph() {
+                return Ok(plan.clone());
+            }
+            // A frame with a PSF of its own may need another halo.
+            if let Ok(plan) = Plan::new(model.clone(), plan.placement()) {
+                return Ok(plan);
+            }
         }
         let cluster = pool.cluster();
         let count = cluster.members().len();

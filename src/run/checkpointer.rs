@@ -120,6 +120,9 @@ impl<'a> Checkpointer<'a> {
         }
         if let Some(totals) = &mut session.regions {
             writer.put_series(SeriesOf::Regions, &mut totals.series);
+            if self.store.settings.save_region_samples {
+                writer.put_region_samples(&totals.samples);
+            }
         }
         if let Some(samples) = &mut session.sources {
             writer.put_series(SeriesOf::Sources, &mut samples.series);

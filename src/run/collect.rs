@@ -91,7 +91,11 @@ impl Collector<'_> {
         }
         if let Some(variances) = self.frame.core_variances {
             let shift = Shift::of(&mean, variances);
-            self.region_shifts = self.frame.sum_over_regions(&shift.grid.values)?;
+            let sums = self.frame.sum_over_regions(&shift.grid.values)?;
+            self.region_shifts = sums
+                .into_iter()
+                .map(|sum| sum / self.frame.subpixels())
+                .collect();
             if variances != [0.0; 3] {
                 self.shift = Some(shift);
             }

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::pictures::Pictures;
 use super::results::{ResultArrays, SAMPLES};
 use super::summary::Summary;
-use super::{regions, report, room, sources};
+use super::{region_samples, regions, report, room, sources};
 use crate::checkpoint::StoredTask;
 use crate::error::{Error, Result};
 use crate::folder::{Folder, copy};
@@ -46,6 +46,9 @@ impl Delivery<'_> {
                 &folder.staged(regions::FILE),
                 &crate::table::csv(&self.summary.regions)?,
             )?;
+        }
+        if let Some(samples) = &self.summary.region_samples {
+            region_samples::write(samples, &folder.staged(region_samples::FILE))?;
         }
         if let Some(sources) = &self.summary.sources {
             dsgs_io::write_whole(&folder.staged(sources::FILE), &sources.csv()?)?;

@@ -11,6 +11,7 @@ use super::delivery::Delivery;
 use super::mode::find_mode;
 use super::parameters::Parameters;
 use super::pictures::Pictures;
+use super::region_samples;
 use super::regions::{self, RegionSum};
 use super::results::{self, ResultArrays, Results};
 use super::sampling::{Ending, Sampling};
@@ -75,6 +76,8 @@ pub(super) fn run(
             None
         },
         has_samples: store.settings.save_samples,
+        region_samples: region_samples::blank(store)?,
+        unit: task.sums.name.clone(),
         remarks,
         ..Summary::default()
     };
@@ -200,6 +203,19 @@ impl Frames<'_> {
         Ok(ending)
     }
 
+    /// Tells a new session what to make of the workers' sums.
+    fn prepare_regions(&self, frame: &StoredFrame, session: &mut Session) {
+        let Some(totals) = &mut session.regions else {
+            return;
+        };
+        if let Some(cells) = &frame.cells {
+            totals.gather(cells.clone());
+        }
+        if self.store.settings.save_region_samples {
+            totals.keep_samples(frame.regions.len());
+        }
+    }
+
     /// Gives the workers a frame's latest state, or else its starting point.
     fn take_up(
         &mut self,
@@ -237,7 +253,9 @@ impl Frames<'_> {
         };
         let Some(state) = state else {
             self.has_sampled = true;
-            return Session::start(pool.cluster(), job, frame);
+            let mut session = Session::start(pool.cluster(), job, frame)?;
+            self.prepare_regions(frame, &mut session);
+            return Ok(session);
         };
         let first_iteration = state.mark.iteration;
         let mut session = Session::start(
@@ -255,8 +273,10 @@ impl Frames<'_> {
                 .before(format!("going on from iteration {first_iteration}"))
         );
         session.recall(state.record.trace)?;
+        self.prepare_regions(frame, &mut session);
         if let Some((totals, series)) = session.regions.as_mut().zip(state.region_sums) {
             totals.series = series;
+            totals.samples = state.region_samples;
         }
         if let Some((samples, series)) = session.sources.as_mut().zip(state.source_samples) {
             samples.series = series;
@@ -283,9 +303,12 @@ impl Frames<'_> {
         let job = session.job().clone();
 
         let mut regions = match &session.regions {
-            Some(totals) => regions::of_frame(frame, &totals.series, job.chain.level),
+            Some(totals) => regions::of_frame(frame, &totals.series, job.chain.level)?,
             None => Vec::new(),
         };
+        if let (Some(all), Some(totals)) = (&mut self.summary.region_samples, &session.regions) {
+            region_samples::add(all, frame, &totals.samples);
+        }
         let source_series = session.sources.take().map(|samples| samples.series);
         let Collected {
             fits,

@@ -11,6 +11,7 @@ mod own_table;
 mod parameters;
 mod pictures;
 mod psf_error;
+mod region_samples;
 mod regions;
 mod report;
 mod results;

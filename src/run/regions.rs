@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use crate::checkpoint::StoredFrame;
 use crate::error::Result;
-use crate::task::Labelled;
+use crate::task::{Labelled, RegionFlags};
 
 pub(super) const FILE: &str = super::own_table::REGIONS.file;
 /// The report has at most this many rows, and points in its plot.
@@ -29,9 +29,9 @@ const MAX_CURVES: usize = 6;
 pub struct RegionSum {
     /// Counted from 0, with slices changing fastest, then channels, then times.
     pub frame: usize,
-    /// The region's value in the label image.
+    /// The region's value in the label image, or its place in a file of outlines, from 1.
     pub label: u64,
-    /// How many pixels have it.
+    /// How many pixels of the result it has.
     pub pixels: u64,
     /// The posterior mean.
     pub mean: f64,
@@ -46,6 +46,8 @@ pub struct RegionSum {
     /// How the sum would change under a PSF that is 10 % wider. It is NaN for a
     /// [`Model`](crate::Model).
     pub psf_shift: f64,
+    /// Each reason to look twice.
+    pub flags: RegionFlags,
 }
 
 impl RegionSum {
@@ -60,6 +62,7 @@ impl RegionSum {
             upper: f64::NAN,
             ess: f64::NAN,
             psf_shift: f64::NAN,
+            flags: RegionFlags::default(),
         }
     }
 
@@ -83,13 +86,21 @@ impl fmt::Display for RegionSum {
             "from {} to {}",
             self.rounded(self.lower),
             self.rounded(self.upper)
-        )
+        )?;
+        if self.flags != RegionFlags::default() {
+            write!(f, " ({})", self.flags)?;
+        }
+        Ok(())
     }
 }
 
 /// The figures of a frame's regions, in the user's units.
-pub(super) fn of_frame(frame: &StoredFrame, series: &SumSeries, level: f64) -> Vec<RegionSum> {
-    let scaled = &frame.scaled;
+pub(super) fn of_frame(
+    frame: &StoredFrame,
+    series: &SumSeries,
+    level: f64,
+) -> Result<Vec<RegionSum>> {
+    let flags = frame.region_flags()?;
     let row = |(index, &Labelled { label, pixels }): (usize, &Labelled)| {
         let SumEstimate {
             mean,
@@ -97,19 +108,22 @@ pub(super) fn of_frame(frame: &StoredFrame, series: &SumSeries, level: f64) -> V
             interval: [lower, upper],
             ess,
         } = series.estimate(index, level);
+        let widened =
+            |end: f64| frame.sum_for_user(end + (frame.widening - 1.0) * (end - mean), pixels);
         RegionSum {
             frame: frame.index,
             label,
             pixels,
-            mean: scaled.sum_for_user(mean, pixels),
-            sd: sd * scaled.unit,
-            lower: scaled.sum_for_user(lower, pixels),
-            upper: scaled.sum_for_user(upper, pixels),
+            mean: frame.sum_for_user(mean, pixels),
+            sd: frame.widening * sd * frame.scaled.unit / frame.subpixels(),
+            lower: widened(lower),
+            upper: widened(upper),
             ess,
             psf_shift: f64::NAN,
+            flags: flags.get(index).copied().unwrap_or_default(),
         }
     };
-    frame.regions.iter().enumerate().map(row).collect()
+    Ok(frame.regions.iter().enumerate().map(row).collect())
 }
 
 fn plot(rows: &[RegionSum], level: f64) -> Result<Figure> {
@@ -171,7 +185,7 @@ fn plot(rows: &[RegionSum], level: f64) -> Result<Figure> {
 }
 
 /// The report's section, if there are regions.
-pub(super) fn section(rows: &[RegionSum], level: f64) -> Result<Vec<Block>> {
+pub(super) fn section(rows: &[RegionSum], level: f64, unit: Option<&str>) -> Result<Vec<Block>> {
     if rows.is_empty() {
         return Ok(Vec::new());
     }
@@ -189,6 +203,7 @@ pub(super) fn section(rows: &[RegionSum], level: f64) -> Result<Vec<Block>> {
         } else {
             significant(row.ess)
         });
+        cells.push(row.flags.to_string());
         cells
     };
     let header = [
@@ -201,6 +216,7 @@ pub(super) fn section(rows: &[RegionSum], level: f64) -> Result<Vec<Block>> {
         "Upper",
         "Change under a PSF 10 % wider",
         "Effective samples",
+        "Flags",
     ];
     let extent = if rows.len() > MAX_ROWS {
         format!(
@@ -214,8 +230,9 @@ pub(super) fn section(rows: &[RegionSum], level: f64) -> Result<Vec<Block>> {
         Block::Heading("Regions".into()),
         Block::Figures(vec![plot(rows, level)?]),
         Block::Text(format!(
-            "Each sum is of the restored scene over a label's pixels. Frames count from 0. \
-             {extent}"
+            "Each sum is of the restored scene over a region, in {} summed over pixels of the input's size. \
+             Frames count from 0. {extent}",
+            unit.unwrap_or("the input's units")
         )),
         Block::Table(Table::new(&header, rows.iter().take(MAX_ROWS).map(cells))),
     ])

@@ -214,6 +214,7 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
     blocks.extend(super::regions::section(
         &summary.regions,
         summary.frames[0].parameters.level,
+        summary.unit.as_deref(),
     )?);
     if let Some(sources) = &summary.sources {
         blocks.extend(sources.section(pictures[0].sources.as_ref())?);

@@ -34,6 +34,7 @@ pub(super) fn names() -> Vec<String> {
             [
                 SAMPLES,
                 super::regions::FILE,
+                super::region_samples::FILE,
                 super::sources::FILE,
                 "preview.png",
                 "report.html",
@@ -65,6 +66,7 @@ pub(super) fn names_of(store: &Store) -> Result<Vec<String>> {
     let is_written = |name: &String| match name.split_once('.') {
         Some(("samples", _)) => settings.save_samples,
         Some(("regions", _)) => task.has_regions(),
+        Some(("region_samples", _)) => settings.save_region_samples,
         Some(("sources", _)) => task.has_sources(),
         Some(("preview" | "report" | "summary", _)) => true,
         Some((stem, ending)) => ending == extension && stems.contains(&stem),

@@ -55,6 +55,8 @@ impl Needs {
             .as_ref()
             .map_or(0, |catalogue| catalogue.flags.len());
         let rows = frames * (first.regions.len() + sources) as u64 * ROW_BYTES;
+        let region_sums =
+            super::region_samples::shape(store)?.map_or(0, |shape| shape.iter().product());
         let samples = if settings.save_samples {
             settings.chain.thinned(settings.chain.iterations)
         } else {
@@ -63,7 +65,7 @@ impl Needs {
         Ok(Self {
             arrays: stems(store)?.len() as u64,
             array,
-            pages: PAGE_BYTES + panels + rows,
+            pages: PAGE_BYTES + panels + rows + (region_sums * size_of::<f64>()) as u64,
             samples: array.saturating_mul(samples.into()),
         })
     }

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use dsgs_report::{bytes, significant};
+use ndarray::{Array3, ArrayView3};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -48,6 +49,9 @@ pub struct Summary {
     /// At least one, once the run is done.
     pub(super) frames: Vec<FrameSummary>,
     pub(super) regions: Vec<RegionSum>,
+    pub(super) region_samples: Option<Array3<f64>>,
+    /// The unit of its fluxes, if the input has one.
+    pub(super) unit: Option<String>,
     pub(super) sources: Option<SourceTable>,
     pub(crate) has_samples: bool,
     pub(super) remarks: Remarks,
@@ -72,6 +76,12 @@ impl Summary {
     /// label.
     pub fn regions(&self) -> &[RegionSum] {
         &self.regions
+    }
+
+    /// With [`Options::save_region_samples`](crate::Options::save_region_samples), the sums by
+    /// frame, thinned sample and region. A frame with fewer regions than another ends in NaN.
+    pub fn region_samples(&self) -> Option<ArrayView3<'_, f64>> {
+        self.region_samples.as_ref().map(|sums| sums.view())
     }
 
     /// Each of [`Imaging::sources`](crate::Imaging::sources), by frame and then in the order of the
@@ -135,6 +145,8 @@ impl Summary {
             },
             "traffic": Throughput::of(stats),
             "parameters": first.parameters,
+            "detector": self.remarks.detector,
+            "flux_unit": self.unit,
             "fit": first.fit,
             "diagnostics": first.diagnostics,
             "quality": first.quality,
@@ -209,6 +221,15 @@ impl fmt::Display for Summary {
                 f,
                 "quality     mean: SNR {snr_mean:.2} dB, SSIM {ssim_mean:.3}{}",
                 covered.unwrap_or_default()
+            )?;
+        }
+        if let Some(unit) = &self.unit
+            && (!self.regions.is_empty() || self.sources.is_some())
+        {
+            writeln!(
+                f,
+                "fluxes      in {}, summed over pixels of the input's size",
+                unit.escape_debug()
             )?;
         }
         for sum in self.regions.iter().take(MAX_SHOWN_REGIONS) {

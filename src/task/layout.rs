@@ -1,7 +1,7 @@
 //! How a user's array lays out its values, and how the results follow it.
 
 use dsgs_core::Shape;
-use dsgs_imaging::{Instrument, Level};
+use dsgs_imaging::Instrument;
 use dsgs_io::{Coordinates, Format, Image, ORDER, Regridding, ordered_shape, reorder};
 
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
@@ -13,6 +13,9 @@ pub(crate) struct ArrayLayout {
     pub format: Format,
     pub coordinates: Coordinates,
 }
+
+/// A frame's time, channel and slice. The slice of a volume is 0.
+pub(crate) type Place = [usize; 3];
 
 /// What is restored at a time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,6 +105,19 @@ impl ArrayLayout {
         ]
     }
 
+    /// The place of each frame of this kind, in their order.
+    pub fn places(&self, kind: FrameKind) -> impl Iterator<Item = Place> + use<> {
+        let [times, channels, depth, ..] = self.sides;
+        let slices = depth / self.frame_shape(kind)[0];
+        (0..times * channels * slices).map(move |index| {
+            [
+                index / slices / channels,
+                index / slices % channels,
+                index % slices,
+            ]
+        })
+    }
+
     /// What tells frame number `index` from the others, such as "time 3, channel 0"; empty if it is
     /// the only one.
     ///
@@ -160,10 +176,7 @@ impl ArrayLayout {
         restored.regrid(factors, cropped, 0);
         restored
             .coordinates
-            .divide_by_exposure(match instrument.detector.exposure {
-                Level::Flat(exposure) => Some(exposure),
-                Level::Map(_) => None,
-            });
+            .divide_by_exposure(instrument.detector.exposure.flat());
         restored
     }
 

@@ -4,12 +4,11 @@ mod arrays;
 mod axes;
 mod checks;
 mod layout;
+mod per_frame;
 mod regions;
 
 mod source;
 mod stack;
-
-use std::sync::Arc;
 
 use dsgs_core::{Cuboid, EstimateSet, Estimation, Grid, Model, Problem, Shape, require};
 use dsgs_imaging::{Emit, Restoration, ScaledModel};
@@ -18,8 +17,10 @@ use dsgs_io::Format;
 pub(crate) use self::arrays::shape_of;
 #[cfg(fuzzing)]
 pub(crate) use self::axes::name_axes;
-pub(crate) use self::layout::{ArrayLayout, FrameKind};
-pub(crate) use self::regions::{Labelled, Regions};
+pub(crate) use self::layout::{ArrayLayout, FrameKind, Place};
+pub(crate) use self::per_frame::{PerFrame, flip_rows, is_upside_down};
+pub use self::regions::RegionFlags;
+pub(crate) use self::regions::{Cells, Labelled, Regions};
 
 pub use self::source::Source;
 pub(crate) use self::stack::{Frame, Selection, Stack};
@@ -35,7 +36,9 @@ pub(crate) enum Subject {
         /// What to call it in an error.
         name: String,
         frame: Frame,
-        restoration: Arc<Restoration>,
+        restoration: Box<Restoration>,
+        /// The factor by which the errors of its sums come out too small.
+        widening: f64,
     },
     Model(Box<Problem>),
 }
@@ -46,6 +49,14 @@ impl Subject {
         match self {
             Self::Image { restoration, .. } => Some(restoration.instrument.core_variances()),
             Self::Model(_) => None,
+        }
+    }
+
+    /// The factor by which the errors of its sums come out too small.
+    pub fn widening(&self) -> f64 {
+        match self {
+            Self::Image { widening, .. } => *widening,
+            Self::Model(_) => 1.0,
         }
     }
 
@@ -75,6 +86,7 @@ impl Subject {
                 name,
                 frame,
                 restoration,
+                ..
             } => restoration.pose(frame.grid, emit).map_err(named(&name))?,
             Self::Model(problem) => {
                 let Problem {
@@ -107,6 +119,7 @@ impl Subject {
                 name,
                 frame,
                 restoration,
+                ..
             } => {
                 let model = restoration.outline(frame.grid.shape).map_err(named(name))?;
                 Ok(estimating(
@@ -126,6 +139,7 @@ impl Subject {
                 name,
                 frame,
                 restoration,
+                ..
             } => restoration.problem(frame.grid).map_err(named(&name)),
             Self::Model(problem) => Ok(*problem),
         }
@@ -153,7 +167,7 @@ fn named(name: &str) -> impl FnOnce(dsgs_core::Invalid) -> Error {
 }
 
 /// The warning for these empty frames, if there are any.
-fn skipping(names: &[&str]) -> Option<String> {
+fn skipping(names: &[String]) -> Option<String> {
     const MAX_NAMED: usize = 4;
     if names.is_empty() {
         return None;
@@ -169,6 +183,24 @@ fn skipping(names: &[&str]) -> Option<String> {
     ))
 }
 
+/// The input, as the results lie on it.
+pub(crate) struct InputGrid {
+    pub layout: ArrayLayout,
+    /// The pixels of the results along the side of one of the input, for z, y and x.
+    pub factors: Shape,
+    /// How many of their pixels after the input they start.
+    pub cropped: [f64; 3],
+    /// The unit of the values of the results, if the input's header has one.
+    pub unit: Option<String>,
+}
+
+impl InputGrid {
+    /// Where the centre of a pixel of the results lies along an axis of the input.
+    pub fn position(&self, axis: usize, pixel: usize) -> f64 {
+        (pixel as f64 + self.cropped[axis] + 0.5) / self.factors[axis] as f64 - 0.5
+    }
+}
+
 pub(crate) struct Task {
     /// Its name and size, for people.
     pub title: String,
@@ -176,6 +208,8 @@ pub(crate) struct Task {
     pub subjects: Vec<Option<Subject>>,
     /// The layout of the results.
     pub layout: ArrayLayout,
+    /// How their pixels lie on the input's.
+    pub input: InputGrid,
     /// The shape of one frame's results.
     pub frame_shape: Shape,
     /// Read once the input has left memory.
@@ -188,15 +222,14 @@ pub(crate) struct Task {
 }
 
 impl Task {
-    /// `restorations` has one for each channel. They differ in their numbers only.
+    /// `restorations` has one for each frame. They differ in their numbers only.
     pub fn of_stack(
         name: &str,
         stack: Stack,
         restorations: Vec<Restoration>,
         mut remarks: Remarks,
     ) -> Result<Self> {
-        let restorations: Vec<Arc<Restoration>> = restorations.into_iter().map(Arc::new).collect();
-        let instrument = &restorations[0].instrument;
+        let instrument = &restorations[0].instrument.clone();
         let input = stack.layout.clone();
         let kind = FrameKind::of(instrument);
         require!(
@@ -207,61 +240,64 @@ impl Task {
         let observed = input.frame_shape(kind);
         let frames = stack.into_frames(kind);
         let frame_shape = instrument.result_shape(observed).map_err(named(name))?;
-        let instrument_of = |frame: &Frame| &restorations[frame.channel].instrument;
         let mut is_skipped: Vec<bool> = frames
             .iter()
-            .map(|frame| instrument_of(frame).finds_empty(&frame.grid))
+            .zip(&restorations)
+            .map(|(frame, restoration)| restoration.instrument.finds_empty(&frame.grid))
             .collect();
         if is_skipped.iter().all(|&is_skipped| is_skipped) {
             // The first then says what is wrong with it.
             is_skipped.fill(false);
         }
         checks::check_psfs(&restorations, observed, &mut remarks);
-        if let Some((frame, _)) = frames
-            .iter()
-            .zip(&is_skipped)
-            .find(|(_, is_skipped)| !**is_skipped)
-        {
-            checks::note_stars(frame, &restorations[frame.channel], &mut remarks);
+        if let Some(first) = is_skipped.iter().position(|&is_skipped| !is_skipped) {
+            checks::note_stars(&frames[first], &restorations[first], &mut remarks);
         }
+
         let mut skipped = Vec::new();
-        for (index, frame) in frames.iter().enumerate() {
+        let mut subjects = Vec::new();
+        for (index, (frame, mut restoration)) in frames.into_iter().zip(restorations).enumerate() {
             if is_skipped[index] {
-                skipped.push(frame.name.as_str());
-            } else {
-                checks::check_readings(index, frame, instrument_of(frame), &mut remarks);
+                skipped.push(frame.name);
+                subjects.push(None);
+                continue;
             }
+            let widening =
+                checks::check_readings(index, &frame, &mut restoration.instrument, &mut remarks);
+            subjects.push(Some(Subject::Image {
+                name: if frame.name.is_empty() {
+                    name.into()
+                } else {
+                    format!("{name}, {}", frame.name)
+                },
+                frame,
+                restoration: restoration.into(),
+                widening,
+            }));
         }
         if let Some(warning) = skipping(&skipped) {
             remarks.warn(Kind::EmptyFrames, warning);
         }
-        let in_frames = match frames.len() {
+        let in_frames = match subjects.len() {
             1 => String::new(),
             count => format!(", {} in {count} frames", input.axes),
         };
-        let subject = |frame: Frame| Subject::Image {
-            name: if frame.name.is_empty() {
-                name.into()
-            } else {
-                format!("{name}, {}", frame.name)
-            },
-            restoration: restorations[frame.channel].clone(),
-            frame,
-        };
+        let layout = input.restored(instrument, frame_shape);
+        let mut unscaled = input.coordinates.clone();
+        unscaled.divide_by_exposure(instrument.detector.exposure.flat());
         Ok(Self {
             title: format!("{name} ({}{in_frames})", input.describe()),
-            subjects: frames
-                .into_iter()
-                .zip(is_skipped)
-                .map(|(frame, is_skipped)| {
-                    if is_skipped {
-                        None
-                    } else {
-                        Some(subject(frame))
-                    }
-                })
-                .collect(),
-            layout: input.restored(instrument, frame_shape),
+            subjects,
+            layout,
+            input: InputGrid {
+                factors: input.upsampling(instrument.upsample.unwrap_or(1)),
+                cropped: instrument.cropped(),
+                unit: unscaled
+                    .text("BUNIT")
+                    .filter(|unit| !unit.is_empty())
+                    .map(String::from),
+                layout: input,
+            },
             frame_shape,
             truth: None,
             regions: Regions::default(),
@@ -280,6 +316,12 @@ impl Task {
             title: format!("{name} ({} unknowns)", problem.reported.len()),
             subjects: vec![Some(Subject::Model(problem.into()))],
             frame_shape: layout.frame_shape(FrameKind::Volume),
+            input: InputGrid {
+                layout: layout.clone(),
+                factors: [1; 3],
+                cropped: [0.0; 3],
+                unit: None,
+            },
             layout,
             truth: None,
             regions: Regions::default(),

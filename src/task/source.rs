@@ -67,23 +67,31 @@ impl Source {
         }
     }
 
+    /// Its path, if it is one file.
+    pub(crate) fn path(&self) -> Option<&Path> {
+        match &self.place {
+            Place::Files(paths) if paths.len() == 1 => Some(&paths[0]),
+            _ => None,
+        }
+    }
+
+    /// Extension number `index` of each of its FITS files.
+    pub(crate) fn extension(&self, index: usize) -> Result<Self> {
+        let files = match &self.place {
+            Place::Files(paths) => files_in(paths)?,
+            Place::Memory(_) | Place::Doubles(_) => Vec::new(),
+        };
+        let named = files.iter().map(|file| dsgs_io::extension_of(file, index));
+        Ok(named.collect::<Vec<_>>().into())
+    }
+
     pub(crate) fn read<T: Sample>(&self) -> Result<Image<T>> {
         self.read_series(None)
     }
 
     pub(crate) fn read_series<T: Sample>(&self, series: Option<usize>) -> Result<Image<T>> {
         match &self.place {
-            Place::Files(paths) => {
-                let mut files = Vec::new();
-                for path in paths {
-                    files.extend(if path.is_dir() {
-                        dsgs_io::images_in(path)?
-                    } else {
-                        vec![path.clone()]
-                    });
-                }
-                Ok(dsgs_io::read_stack(&files, series)?)
-            }
+            Place::Files(paths) => Ok(dsgs_io::read_stack(&files_in(paths)?, series)?),
             Place::Memory(array) => self.read_array(array, series),
             Place::Doubles(array) => self.read_array(array, series),
         }
@@ -109,6 +117,19 @@ impl Source {
             .collect();
         Ok(Image::new(values, array.shape().into(), Format::Npy))
     }
+}
+
+/// These paths, with each folder's images in its place.
+fn files_in(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in paths {
+        if path.is_dir() {
+            files.extend(dsgs_io::images_in(path)?);
+        } else {
+            files.push(path.clone());
+        }
+    }
+    Ok(files)
 }
 
 impl From<PathBuf> for Source {

@@ -1,10 +1,12 @@
 //! An input of any axes as a row of frames, each an image or a volume.
 
+use std::sync::Arc;
+
 use dsgs_core::{Grid, describe, require};
 use dsgs_io::{ORDER, Remark, Sample, Topic, ordered_shape, reorder};
 
 use super::axes::name_axes;
-use super::{ArrayLayout, FrameKind, Source};
+use super::{ArrayLayout, FrameKind, PerFrame, Source};
 use crate::error::Result;
 use crate::remarks::{Kind, Remarks};
 
@@ -12,7 +14,6 @@ use crate::remarks::{Kind, Remarks};
 pub(crate) struct Frame {
     /// Such as "channel 2"; empty if it is the only one.
     pub name: String,
-    pub channel: usize,
     pub grid: Grid,
 }
 
@@ -20,6 +21,8 @@ pub(crate) struct Frame {
 pub(crate) struct Stack<T = f32> {
     pub layout: ArrayLayout,
     pub values: Vec<T>,
+    /// The maps of its noise that its file has too.
+    pub uncertainty: Vec<dsgs_io::Uncertainty>,
 }
 
 /// What the user says of a file.
@@ -64,6 +67,7 @@ impl<T: Sample> Stack<T> {
         Ok(Self {
             values: reorder(image.values, shape, &layout.axes, ORDER),
             layout,
+            uncertainty: image.uncertainty,
         })
     }
 
@@ -95,21 +99,33 @@ impl<T: Sample> Stack<T> {
 }
 
 impl Stack {
-    /// Sets the masked pixels of each volume, or of each slice, to NaN.
-    pub fn hide(&mut self, mask: &Grid) -> Result<()> {
+    /// Sets the pixels to NaN whose value in `mask` is one that `hides`. Returns how many had a
+    /// reading other than 0.
+    pub fn hide(
+        &mut self,
+        name: &str,
+        mask: &PerFrame<Arc<Grid>>,
+        hides: impl Fn(f32) -> bool,
+    ) -> Result<usize> {
         let volume = self.layout.frame_shape(FrameKind::Volume);
+        let shape = mask.items[0].shape;
         require!(
-            mask.shape == volume || mask.shape == self.layout.frame_shape(FrameKind::Slice),
-            "‹mask› is {} and the image is {}; give a mask of that shape",
-            describe(mask.shape),
+            shape == volume || shape == self.layout.frame_shape(FrameKind::Slice),
+            "{name} is {} and the image is {}; give a mask of that shape",
+            describe(shape),
             describe(volume)
         );
-        for (value, &mask) in self.values.iter_mut().zip(mask.values.iter().cycle()) {
-            if mask != 0.0 {
-                *value = f32::NAN;
+        let mut hidden = 0;
+        let volumes = self.values.chunks_mut(volume.iter().product());
+        for (place, values) in self.layout.places(FrameKind::Volume).zip(volumes) {
+            for (value, &mark) in values.iter_mut().zip(mask.at(place).values.iter().cycle()) {
+                if hides(mark) {
+                    hidden += usize::from(*value != 0.0 && !value.is_nan());
+                    *value = f32::NAN;
+                }
             }
         }
-        Ok(())
+        Ok(hidden)
     }
 
     pub fn into_frames(self, kind: FrameKind) -> Vec<Frame> {
@@ -119,7 +135,6 @@ impl Stack {
         if times * channels * slices == 1 {
             return vec![Frame {
                 name: String::new(),
-                channel: 0,
                 grid: Grid {
                     shape,
                     values: self.values,
@@ -128,7 +143,6 @@ impl Stack {
         }
         let frame = |(index, values): (usize, &[f32])| Frame {
             name: self.layout.frame_name(shape[0], index, 0),
-            channel: index / slices % channels,
             grid: Grid {
                 shape,
                 values: values.into(),

@@ -120,6 +120,8 @@ fn hard_images_give_finite_results_and_their_warnings() {
             .as_array()
             .unwrap()
             .iter()
+            // The PSF of these tests does not sum to 1.
+            .filter(|finding| finding["kind"] != "psf" || finding["severity"] != "note")
             .map(|finding| &finding["kind"])
             .collect();
 

@@ -22,6 +22,9 @@ macro_rules! models {
 models! {
     deconvolution: Divisible, "image.npy --psf psf.npy --kappa auto";
     full_boundary: Divisible, "image.npy --psf gaussian:1:7 --boundary full --kappa 1 --beta2 0";
+    noise_map: Divisible, "image.npy --psf psf.npy --noise gaussian:flat.npy";
+    noise_map_under_variation: Divisible, "image.npy --psf psf.npy --noise weight:flat.npy --kappa auto";
+    camera_maps: Divisible, "image.npy --psf psf.npy --gain flat.npy --read-noise flat.npy";
     poisson_inpainting: Divisible, "image.npy --mask mask.npy --kappa auto";
     gaussian_inpainting: Divisible, "image.npy --mask mask.npy --noise gaussian:2 --kappa auto";
     super_resolution: Divisible, "image.npy --psf psf.npy --noise gaussian:2 --upsample 2 --kappa auto";

@@ -5,6 +5,8 @@ mod adaptive;
 mod bad_input;
 #[cfg(target_os = "linux")]
 mod campaign;
+#[cfg(unix)]
+mod deliveries;
 #[cfg(target_os = "linux")]
 mod disks;
 #[cfg(unix)]

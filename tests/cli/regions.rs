@@ -1,5 +1,7 @@
 //! The sums over labelled regions.
 
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+
 use crate::support::{Scratch, shared, succeed};
 
 const CHAIN: &str = "--iterations 420 --burn-in 130 --thin 1 --format npy --overwrite";
@@ -18,7 +20,7 @@ struct Row {
 
 fn rows(scratch: &Scratch) -> Vec<Row> {
     let text = scratch.text("dsgs-out/regions.csv");
-    assert!(text.starts_with("frame,label,pixels,mean,sd,lower,upper,ess,psf_shift\n"));
+    assert!(text.starts_with("frame,label,pixels,mean,sd,lower,upper,ess,psf_shift,flags\n"));
     csv::Reader::from_reader(text.as_bytes())
         .deserialize()
         .map(Result::unwrap)
@@ -61,6 +63,9 @@ fn assert_is_of(row: &Row, mut sums: Vec<f64>) {
 #[test]
 fn the_figures_are_those_of_the_saved_samples() {
     let scratch = Scratch::with_every_input();
+    // Noise that seems correlated would widen the intervals.
+    let mut rng = StdRng::seed_from_u64(0);
+    scratch.save("image.npy", &[37, 53], |_| rng.random_range(20..40) as f32);
     scratch.save("tiny.npy", &[37, 53], |at| 1e-13 * (at * at % 17) as f32);
     scratch.write(
         "tiny.toml",
@@ -113,7 +118,12 @@ fn the_figures_are_those_of_the_saved_samples() {
             let frame = row.frame * sample_len / frames..(row.frame + 1) * sample_len / frames;
             let pixels: Vec<usize> = frame.filter(|&at| label_at(at) == row.label).collect();
             assert_eq!(row.pixels, pixels.len(), "{model}");
-            let sum = |sample: &[f32]| pixels.iter().map(|&at| f64::from(sample[at])).sum();
+            let share = if model.contains("--upsample 2") {
+                0.25
+            } else {
+                1.0
+            };
+            let sum = |sample: &[f32]| pixels.iter().map(|&at| share * f64::from(sample[at])).sum();
             assert_is_of(row, samples.values.chunks(sample_len).map(sum).collect());
         }
         let labelled = (0..sample_len).filter(|&at| label_at(at) > 0).count();
@@ -261,8 +271,8 @@ fn a_stored_chain_with_regions_moments_and_a_margin_goes_on() {
     // It was made before `psf_shift`, and does not hold the PSF's core.
     let expected = scratch
         .text("old/expected.csv")
-        .replace('\n', ",NaN\n")
-        .replacen("ess,NaN", "ess,psf_shift", 1);
+        .replace('\n', ",NaN,\n")
+        .replacen("ess,NaN,", "ess,psf_shift,flags", 1);
     assert_eq!(scratch.text("old/regions.csv"), expected);
     assert_eq!(
         scratch.load("old/sd.npy").values,

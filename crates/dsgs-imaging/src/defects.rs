@@ -1,20 +1,10 @@
-//! Pixels that are not what they seem: saturated ones, hot ones, and a border of zeros.
+//! Pixels that are not what they seem: hot ones, and a border of zeros.
 
 use dsgs_core::Grid;
 
 use crate::doubt::{Border, Side};
 use crate::noise::noise_sd;
 use crate::{Doubt, Instrument, Noise, Outcome, Psf};
-
-/// The greatest readings of converters of 8 to 16 bits, also where those are moved to the top of
-/// 16.
-const CEILINGS: [f32; 13] = [
-    255.0, 1023.0, 2047.0, 4095.0, 8191.0, 16383.0, 32767.0, 65472.0, 65504.0, 65520.0, 65528.0,
-    65532.0, 65535.0,
-];
-
-/// Fewer pixels may lie at such a reading by chance.
-const LEAST_PILE: usize = 2;
 
 /// A hot pixel exceeds what the PSF allows by this factor, and by so many standard deviations.
 const HOT_FACTOR: f32 = 1.5;
@@ -30,44 +20,16 @@ const CLIFF_DEVIATIONS: f32 = 3.0;
 
 const NO_PSF: &str = "there is no PSF";
 
-/// The reading at which pixels pile up, if that is their greatest and a converter's.
-pub fn find_saturation(readings: &[f32]) -> Option<f64> {
-    let greatest = readings.iter().copied().fold(f32::NEG_INFINITY, f32::max);
-    if !CEILINGS.contains(&greatest) {
-        return None;
-    }
-    let pile = readings
-        .iter()
-        .filter(|&&reading| reading == greatest)
-        .count();
-    let just_below = readings
-        .iter()
-        .filter(|&&reading| reading == greatest - 1.0)
-        .count();
-    // An image that is white wherever it is lit is a drawing.
-    let has_greys = readings
-        .iter()
-        .any(|&reading| reading > 0.0 && reading < greatest);
-    if pile >= LEAST_PILE && pile > 2 * just_below && has_greys {
-        Some(greatest.into())
-    } else {
-        None
-    }
-}
-
 /// The mean of a point's four neighbours in its slice.
-fn around(grid: &Grid, [z, y, x]: [usize; 3]) -> Option<f32> {
-    let [_, height, width] = grid.shape;
+fn around(
+    [_, height, width]: [usize; 3],
+    [z, y, x]: [usize; 3],
+    at: impl Fn([usize; 3]) -> f32,
+) -> Option<f32> {
     if y == 0 || x == 0 || y + 1 == height || x + 1 == width {
         return None;
     }
-    Some(
-        (grid.at([z, y - 1, x])
-            + grid.at([z, y + 1, x])
-            + grid.at([z, y, x - 1])
-            + grid.at([z, y, x + 1]))
-            / 4.0,
-    )
+    Some((at([z, y - 1, x]) + at([z, y + 1, x]) + at([z, y, x - 1]) + at([z, y, x + 1])) / 4.0)
 }
 
 /// The most that a blurred pixel can be, in multiples of its neighbours' mean. `None` for a PSF
@@ -79,7 +41,9 @@ fn greatest_contrast(psf: &Psf) -> Option<f32> {
     let least = FAINT * weights.max();
     let bright = weights.points().filter(|&point| weights.at(point) >= least);
     let contrast = bright
-        .filter_map(|point| Some(weights.at(point) / around(weights, point)?))
+        .filter_map(|point| {
+            Some(weights.at(point) / around(weights.shape, point, |point| weights.at(point))?)
+        })
         .reduce(f32::max)?;
     if (0.0..=MOST).contains(&contrast) {
         Some(contrast.max(1.0))
@@ -92,7 +56,8 @@ fn greatest_contrast(psf: &Psf) -> Option<f32> {
 pub(crate) struct Signal<'a> {
     readings: &'a Grid,
     instrument: &'a Instrument,
-    /// The standard deviation of Gaussian noise. `None` stands for photon counts.
+    /// The standard deviation of Gaussian noise, unless a map has it. `None` stands for photon
+    /// counts.
     sigma: Option<f32>,
 }
 
@@ -102,6 +67,7 @@ impl<'a> Signal<'a> {
         let sigma = match instrument.noise {
             Noise::Poisson => None,
             Noise::Gaussian(Some(sigma)) => Some(sigma as f32),
+            Noise::Gaussian(None) if instrument.detector.maps.sigma.is_some() => Some(0.0),
             Noise::Gaussian(None) => Some(noise_sd(readings).ok()? as f32),
         };
         Some(Self {
@@ -111,16 +77,52 @@ impl<'a> Signal<'a> {
         })
     }
 
-    fn above_offset(&self, reading: f32) -> f32 {
-        reading - self.instrument.detector.offset as f32
+    fn pixel(&self, [z, y, x]: [usize; 3]) -> usize {
+        let [_, height, width] = self.readings.shape;
+        (z * height + y) * width + x
     }
 
-    fn sd(&self, signal: f32) -> f32 {
+    fn above_offset(&self, point: [usize; 3]) -> f32 {
+        self.instrument
+            .detector
+            .signal(self.pixel(point), self.readings.at(point)) as f32
+    }
+
+    fn sd(&self, point: [usize; 3], signal: f32) -> f32 {
         let detector = &self.instrument.detector;
-        let variance = (f64::from(signal) * detector.gain).max(1.0)
-            + detector.read_noise * detector.read_noise;
-        self.sigma
+        let pixel = self.pixel(point);
+        let variance = (f64::from(signal) * detector.gain).max(1.0) + detector.read_variance(pixel);
+        let mapped = detector.sigma(pixel).map(|sigma| sigma as f32);
+        mapped
+            .or(self.sigma)
             .unwrap_or((variance.sqrt() / detector.gain) as f32)
+    }
+
+    /// The sigma of a peak that lifts all its neighbours, as a star does and no hot pixel.
+    fn width_of_star(&self, [z, y, x]: [usize; 3]) -> Option<f64> {
+        const SKY_DISTANCE: usize = 4;
+        const LEAST_LIFT: f32 = 0.1;
+        let [_, height, width] = self.readings.shape;
+        let cross = |reach: usize| {
+            let places = [
+                [y.saturating_sub(reach), x],
+                [(y + reach).min(height - 1), x],
+                [y, x.saturating_sub(reach)],
+                [y, (x + reach).min(width - 1)],
+            ];
+            places.map(|[y, x]| self.above_offset([z, y, x]))
+        };
+        let sky = cross(SKY_DISTANCE)
+            .into_iter()
+            .fold(f32::INFINITY, f32::min);
+        let peak = self.above_offset([z, y, x]) - sky;
+        let lifts = cross(1).map(|signal| (signal - sky) / peak);
+        let least = LEAST_LIFT.max(CLIFF_DEVIATIONS * self.sd([z, y, x], sky) / peak);
+        if !lifts.iter().all(|&lift| lift > least && lift < 1.0) {
+            return None;
+        }
+        // The product over both sides of a Gaussian does not depend on where its centre lies.
+        Some((-2.0 / libm::log(lifts.iter().product::<f32>().into())).sqrt())
     }
 
     pub fn check_hot_pixels(&self) -> Outcome<Doubt> {
@@ -134,12 +136,13 @@ impl<'a> Signal<'a> {
             return Outcome::NotMade("the PSF is too sharp");
         };
         let is_hot = |&point: &[usize; 3]| {
-            let Some(around) = around(self.readings, point).filter(|mean| !mean.is_nan()) else {
+            let around = around(self.readings.shape, point, |point| self.above_offset(point));
+            let Some(around) = around.filter(|mean| !mean.is_nan()) else {
                 return false;
             };
-            let own = self.above_offset(self.readings.at(point));
-            let allowed = contrast * self.above_offset(around).max(0.0);
-            own > HOT_FACTOR * allowed && own - allowed > HOT_DEVIATIONS * self.sd(own)
+            let own = self.above_offset(point);
+            let allowed = contrast * around.max(0.0);
+            own > HOT_FACTOR * allowed && own - allowed > HOT_DEVIATIONS * self.sd(point, own)
         };
         let most = FEW.max((MOST_HOT_SHARE * self.readings.values.len() as f64) as usize);
         let mut hot: Vec<[usize; 3]> = self
@@ -150,6 +153,17 @@ impl<'a> Signal<'a> {
             .collect();
         if hot.is_empty() {
             return Outcome::Passed;
+        }
+        let mut widths: Vec<f64> = hot
+            .iter()
+            .filter_map(|&point| self.width_of_star(point))
+            .collect();
+        if widths.len() > 1 && 2 * widths.len() > hot.len() {
+            widths.sort_by(f64::total_cmp);
+            return Outcome::Failed(Doubt::PsfTooWide {
+                peaks: widths.len(),
+                sigma: widths[widths.len() / 2],
+            });
         }
         if hot.len() > most {
             return Outcome::NotMade("too many pixels are sharper than the PSF allows");
@@ -166,13 +180,14 @@ impl<'a> Signal<'a> {
         &self,
         lines: usize,
         length: usize,
-        at: impl Fn(usize, usize) -> f32,
+        place: impl Fn(usize, usize) -> [usize; 3],
     ) -> Option<usize> {
+        let at = |line, step| self.readings.at(place(line, step));
         let run = |line: usize| {
             let end = (0..length)
                 .find(|&step| at(line, step) != 0.0)
                 .filter(|&end| end > 0)?;
-            if at(line, end) > CLIFF_DEVIATIONS * self.sd(at(line, end)) {
+            if at(line, end) > CLIFF_DEVIATIONS * self.sd(place(line, end), at(line, end)) {
                 Some(end)
             } else {
                 None
@@ -191,7 +206,7 @@ impl<'a> Signal<'a> {
             return Outcome::NotMade(NO_PSF);
         }
         let [depth, height, width] = self.readings.shape;
-        let at = |y: usize, x: usize| self.readings.at([depth / 2, y, x]);
+        let at = |y: usize, x: usize| [depth / 2, y, x];
         let sides = [
             (Side::Top, self.border(width, height, |x, step| at(step, x))),
             (
@@ -229,7 +244,9 @@ impl Instrument {
         let Some(first) = seen.next() else {
             return true;
         };
-        self.noise == Noise::Gaussian(None) && seen.all(|reading| reading == first)
+        self.noise == Noise::Gaussian(None)
+            && self.detector.maps.sigma.is_none()
+            && seen.all(|reading| reading == first)
     }
 }
 
@@ -238,27 +255,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn saturation_is_a_pile_at_a_converters_ceiling_above_grey_pixels() {
-        assert_eq!(
-            find_saturation(&[7.0, 4094.0, 4095.0, 4095.0, 4095.0]),
-            Some(4095.0)
-        );
-        for readings in [
-            &[7.0, 4094.0, 4095.0, 4095.0][..],
-            &[7.0, 4095.0],
-            &[7.0, 4000.0, 4000.0],
-            &[0.0, 255.0, 255.0],
-        ] {
-            assert_eq!(find_saturation(readings), None, "{readings:?}");
-        }
-    }
-
-    #[test]
     fn only_inner_points_have_four_neighbours() {
         let grid = Grid::from_fn([1, 3, 4], |[_, y, x]| (y * y * 10 + x * x) as f32);
         let found: Vec<_> = grid
             .points()
-            .filter_map(|point| Some((point, around(&grid, point)?)))
+            .filter_map(|point| Some((point, around(grid.shape, point, |at| grid.at(at))?)))
             .collect();
         assert_eq!(found, [([0, 1, 1], 16.5), ([0, 1, 2], 19.5)]);
     }

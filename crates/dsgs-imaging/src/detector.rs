@@ -5,6 +5,7 @@ use std::sync::Arc;
 use dsgs_core::{Grid, Invalid, Shape, describe, require};
 
 use crate::Noise;
+use crate::bands::{BRIGHT_COUNT, Bands};
 
 /// One value, or one for each pixel.
 #[derive(Clone, Debug)]
@@ -16,6 +17,14 @@ pub enum Level {
 }
 
 impl Level {
+    /// The value of all pixels, if they have one.
+    pub fn flat(&self) -> Option<f64> {
+        match self {
+            Self::Flat(value) => Some(*value),
+            Self::Map(_) => None,
+        }
+    }
+
     pub(crate) fn at(&self, pixel: usize) -> f64 {
         match self {
             Self::Flat(value) => *value,
@@ -25,14 +34,39 @@ impl Level {
 
     fn check(&self, setting: &str, observed: Shape) -> Result<(), Invalid> {
         let Self::Map(map) = self else { return Ok(()) };
-        let fits = map.shape == observed || map.shape == [1, observed[1], observed[2]];
-        require!(
-            fits,
-            "{setting} is {} and the image is {}; give an array of that shape",
-            describe(map.shape),
-            describe(observed)
-        );
-        Ok(())
+        check_map(map, setting, observed)
+    }
+}
+
+fn check_map(map: &Grid, setting: &str, observed: Shape) -> Result<(), Invalid> {
+    let fits = map.shape == observed || map.shape == [1, observed[1], observed[2]];
+    require!(
+        fits,
+        "{setting} is {} and the image is {}; give an array of that shape",
+        describe(map.shape),
+        describe(observed)
+    );
+    Ok(())
+}
+
+/// What is known of each pixel by itself. A map has the image's shape, or one slice's.
+#[derive(Clone, Debug, Default)]
+pub struct PixelMaps {
+    /// In place of [`Detector::gain`], which is then the usual one. Results are in readings of
+    /// that.
+    pub gain: Option<Arc<Grid>>,
+    /// In place of [`Detector::offset`].
+    pub offset: Option<Arc<Grid>>,
+    /// In place of [`Detector::read_noise`].
+    pub read_noise: Option<Arc<Grid>>,
+    /// The standard deviation of Gaussian noise, in units of the readings.
+    pub sigma: Option<Arc<Grid>>,
+}
+
+fn mapped(map: &Option<Arc<Grid>>, pixel: usize, otherwise: f64) -> f64 {
+    match map {
+        Some(map) => map.values[pixel % map.values.len()].into(),
+        None => otherwise,
     }
 }
 
@@ -52,6 +86,11 @@ pub struct Detector {
     pub exposure: Level,
     /// The reading from which on a pixel tells only that it saw at least so much.
     pub saturation: Option<f64>,
+    /// The factor by which it multiplies the variance of the photon noise. `gain` and `read_noise`
+    /// are already divided by it, so that their electrons scatter as photons do.
+    pub excess_variance: f64,
+    /// How its pixels differ.
+    pub maps: PixelMaps,
 }
 
 impl Default for Detector {
@@ -64,6 +103,8 @@ impl Default for Detector {
             background: Level::Flat(0.0),
             exposure: Level::Flat(1.0),
             saturation: None,
+            excess_variance: 1.0,
+            maps: PixelMaps::default(),
         }
     }
 }
@@ -117,8 +158,8 @@ impl Counts<'_> {
                 mean_exposure,
             }) if !self.counts.values[pixel].is_nan() => {
                 let exposure = detector.exposure.at(pixel) / mean_exposure;
-                let unlit = detector.background.at(pixel) * detector.gain
-                    + detector.read_noise * detector.read_noise;
+                let unlit =
+                    detector.background.at(pixel) * detector.gain + detector.extra_counts(pixel);
                 Response {
                     exposure: exposure as f32,
                     floor: (unlit / exposure) as f32,
@@ -126,6 +167,22 @@ impl Counts<'_> {
             }
             _ => Response::PLAIN,
         }
+    }
+
+    /// What `look` makes of their noise, with the pattern of the detector's own maps taken out.
+    pub fn in_bands<T>(&self, look: impl FnOnce(Bands) -> T) -> T {
+        let scene = Grid {
+            shape: self.counts.shape,
+            values: (0..self.counts.values.len())
+                .map(|pixel| self.scene(pixel))
+                .collect(),
+        };
+        let variance =
+            |pixel: usize| self.counts.values[pixel] / self.response(pixel).exposure.powi(2);
+        look(Bands {
+            least_variance: BRIGHT_COUNT,
+            ..Bands::of(&scene, &variance)
+        })
     }
 
     /// The blurred x that a pixel alone suggests.
@@ -152,6 +209,23 @@ impl Detector {
         );
         self.background.check("‹background›", observed)?;
         self.exposure.check("‹exposure›", observed)?;
+        let PixelMaps {
+            gain,
+            offset,
+            read_noise,
+            sigma,
+        } = &self.maps;
+        let named = [
+            (gain, "‹gain›"),
+            (offset, "‹offset›"),
+            (read_noise, "‹read_noise›"),
+            (sigma, "‹noise›"),
+        ];
+        for (map, setting) in named {
+            if let Some(map) = map {
+                check_map(map, setting, observed)?;
+            }
+        }
         if let Noise::Gaussian(sigma) = noise {
             require!(
                 sigma.is_none_or(|sigma| sigma > 0.0 && sigma.is_finite()),
@@ -160,6 +234,8 @@ impl Detector {
             require!(
                 self.gain == 1.0
                     && self.read_noise == 0.0
+                    && gain.is_none()
+                    && read_noise.is_none()
                     && matches!(self.exposure, Level::Flat(_)),
                 "‹gain›, ‹read_noise› and ‹exposure› describe photon counts; drop them, or ‹noise \
                  gaussian›"
@@ -172,6 +248,46 @@ impl Detector {
             "‹background› has negative values; put a bias in ‹offset›"
         );
         Ok(())
+    }
+
+    /// The variance of a pixel's read noise, in squared electrons.
+    pub(crate) fn read_variance(&self, pixel: usize) -> f64 {
+        let sd = mapped(&self.maps.read_noise, pixel, self.read_noise);
+        sd * sd
+    }
+
+    /// The photons that would scatter as a pixel's read noise does. No pixel gets fewer than the
+    /// usual one: only what all have can go into x, where it lets a dark scene scatter around zero.
+    fn extra_counts(&self, pixel: usize) -> f64 {
+        self.read_variance(pixel)
+            .max(self.read_noise * self.read_noise)
+    }
+
+    /// The standard deviation of a pixel's Gaussian noise, if there is a map of that.
+    pub(crate) fn sigma(&self, pixel: usize) -> Option<f64> {
+        let map = self.maps.sigma.as_ref()?;
+        Some(map.values[pixel % map.values.len()].into())
+    }
+
+    /// How far a pixel of the usual gain would read above its offset.
+    pub(crate) fn signal(&self, pixel: usize, reading: f32) -> f64 {
+        let above = f64::from(reading) - mapped(&self.maps.offset, pixel, self.offset);
+        above * (mapped(&self.maps.gain, pixel, self.gain) / self.gain)
+    }
+
+    /// The reading that stands for a [signal](Self::signal).
+    pub(crate) fn reading(&self, pixel: usize, signal: f64) -> f64 {
+        signal * (self.gain / mapped(&self.maps.gain, pixel, self.gain))
+            + mapped(&self.maps.offset, pixel, self.offset)
+    }
+
+    /// Whether the maps give a pixel numbers that it can have.
+    pub(crate) fn is_alive(&self, pixel: usize) -> bool {
+        let is_positive = |value: f64| value > 0.0 && value.is_finite();
+        is_positive(mapped(&self.maps.gain, pixel, 1.0))
+            && is_positive(mapped(&self.maps.sigma, pixel, 1.0))
+            && mapped(&self.maps.offset, pixel, 0.0).is_finite()
+            && self.read_variance(pixel).is_finite()
     }
 
     /// Whether each reading is saturated, if any is.
@@ -189,22 +305,27 @@ impl Detector {
     /// seen.
     pub fn calibrated(&self, mut readings: Grid) -> Grid {
         for (pixel, reading) in readings.values.iter_mut().enumerate() {
-            *reading = ((f64::from(*reading) - self.offset - self.background.at(pixel))
-                / self.exposure.at(pixel)) as f32;
+            let light = self.signal(pixel, *reading) - self.background.at(pixel);
+            *reading = if self.is_alive(pixel) {
+                (light / self.exposure.at(pixel)) as f32
+            } else {
+                f32::NAN
+            };
         }
         readings
     }
 
     /// Read noise counts as so many more photons, in both the data and their mean.
     pub(crate) fn counts(&self, mut readings: Grid) -> Counts<'_> {
-        let extra = self.read_noise * self.read_noise;
         let mut exposure = 0.0;
         let mut seen = 0.0;
         for (pixel, value) in readings.values.iter_mut().enumerate() {
-            let count = (f64::from(*value) - self.offset) * self.gain + extra;
+            let extra = self.extra_counts(pixel);
+            let count = self.signal(pixel, *value) * self.gain + extra;
             let is_seen = self.exposure.at(pixel) > 0.0
                 && self.exposure.at(pixel).is_finite()
                 && self.background.at(pixel).is_finite()
+                && self.is_alive(pixel)
                 && !count.is_nan();
             if !is_seen {
                 *value = f32::NAN;
@@ -216,7 +337,8 @@ impl Detector {
             seen += 1.0;
         }
         let mean_exposure = exposure / seen;
-        let is_plain = extra == 0.0
+        let is_plain = self.read_noise == 0.0
+            && self.maps.read_noise.is_none()
             && matches!(
                 (&self.background, &self.exposure),
                 (Level::Flat(0.0), Level::Flat(_))

@@ -10,6 +10,8 @@ pub(crate) const SKY_ADVICE: &str =
 
 /// A message names at most this many pixels.
 const MAX_NAMED: usize = 3;
+/// Counts that scatter so many times too much may be those of an EM-CCD.
+const AMPLIFIED: std::ops::Range<f64> = 1.25..1.6;
 
 /// How a check has ended.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +44,17 @@ pub enum Side {
     Left,
     /// The last columns.
     Right,
+}
+
+/// What has been done about an image's correlated noise.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Allowance {
+    /// The noise that was to be estimated is the white one of this standard deviation.
+    Sigma(f64),
+    /// The map of the noise is multiplied by this.
+    Scale(f64),
+    /// The noise stays as it was stated, though that of sums is this many times as large.
+    None(f64),
 }
 
 /// A reason to think that readings or a PSF are not what the model takes them for.
@@ -87,6 +100,17 @@ pub enum Doubt {
         /// Whether they are in a volume.
         has_depth: bool,
     },
+    /// The brightest peaks are narrower than the PSF.
+    PsfTooWide {
+        /// How many.
+        peaks: usize,
+        /// Their standard deviation, in pixels.
+        sigma: f64,
+    },
+    /// Neighbouring pixels share their noise.
+    Correlated(Allowance),
+    /// The brightest peak is cut off at about this reading.
+    FlatTop(f64),
     /// Whole rows or columns at the image's edge are zero.
     ZeroBorder(Vec<Border>),
 }
@@ -101,6 +125,10 @@ impl fmt::Display for Border {
             Side::Right => write!(f, "the last {depth} columns"),
         }
     }
+}
+
+fn three_digits(value: f64) -> f64 {
+    format!("{value:.2e}").parse().unwrap_or(value)
 }
 
 fn hot_pixels(places: &[Shape], has_depth: bool) -> String {
@@ -138,9 +166,41 @@ fn scatter(ratio: f64, gain: f64) -> String {
     } else {
         "set ‹gain›".into()
     };
+    let amplified = if AMPLIFIED.contains(&ratio) {
+        "an EM-CCD doubles the variance, and needs ‹excess_noise 1.41›; for another camera "
+    } else {
+        ""
+    };
     format!(
-        "the pixels scatter {ratio:.2} times as much as photon counts would; {remedy}, or use \
-         ‹noise gaussian›"
+        "the pixels scatter {ratio:.2} times as much as photon counts would; {amplified}{remedy}, \
+         or use ‹noise gaussian›"
+    )
+}
+
+fn correlated(allowance: Allowance) -> String {
+    let sequel = match allowance {
+        Allowance::Sigma(sigma) => format!(
+            "its sigma is taken to be {}, which is that of sums of pixels; if you have the image \
+             from before, restore that",
+            three_digits(sigma)
+        ),
+        Allowance::Scale(factor) => format!(
+            "its map is multiplied by {factor:.2}, which fits sums of pixels; if you have the \
+             image from before, restore that"
+        ),
+        Allowance::None(factor) if factor > 1.0 => format!(
+            "sums of pixels scatter {factor:.2} times as much as stated, so the intervals of any \
+             ‹regions› are widened by that, and all others are too narrow; restore the image from \
+             before, or let ‹noise gaussian› estimate the noise"
+        ),
+        Allowance::None(factor) => format!(
+            "sums of pixels scatter {factor:.2} times as much as stated, and single pixels less; \
+             if you have the image from before, restore that"
+        ),
+    };
+    format!(
+        "the noise is correlated between neighbours, as in an image that was resampled, shifted or \
+         drizzled: {sequel}"
     )
 }
 
@@ -199,6 +259,19 @@ impl fmt::Display for Doubt {
                 ref places,
                 has_depth,
             } => f.write_str(&hot_pixels(places, has_depth)),
+            Self::PsfTooWide { peaks, sigma } => write!(
+                f,
+                "the PSF is wider than the image's stars: {peaks} peaks are sharper than it \
+                 allows, with a sigma of about {sigma:.2} pixels; give a narrower one, and mind \
+                 that gaussian: takes the sigma, which is the FWHM over 2.355"
+            ),
+            Self::Correlated(allowance) => f.write_str(&correlated(allowance)),
+            Self::FlatTop(level) => write!(
+                f,
+                "the brightest peak has a flat top, as if the detector were full there, so its \
+                 flux would come out too low; if it is, give ‹saturation {}›",
+                three_digits(level)
+            ),
             Self::ZeroBorder(ref borders) => {
                 let borders: Vec<String> = borders.iter().map(Border::to_string).collect();
                 write!(

@@ -19,12 +19,12 @@ const BACKGROUND_DEVIATIONS: f64 = 5.0;
 impl Detector {
     /// The share of the readings that lie further below the offset than read noise explains.
     fn low_share(&self, readings: &Grid) -> f64 {
-        let least = self.offset - LOW_DEVIATIONS * self.read_noise / self.gain;
+        let is_low = |&(pixel, &reading): &(usize, &f32)| {
+            self.signal(pixel, reading)
+                < -LOW_DEVIATIONS * self.read_variance(pixel).sqrt() / self.gain
+        };
+        let low = readings.values.iter().enumerate().filter(is_low).count();
         let seen = readings.values.iter().filter(|reading| !reading.is_nan());
-        let low = seen
-            .clone()
-            .filter(|&&reading| f64::from(reading) < least)
-            .count();
         low as f64 / seen.count().max(1) as f64
     }
 
@@ -53,8 +53,9 @@ impl Detector {
         let mut background = 0.0;
         let mut count = 0.0;
         for (pixel, &reading) in readings.values.iter().enumerate() {
-            if reading.is_finite() && self.background.at(pixel).is_finite() {
-                light += f64::from(reading) - self.offset;
+            if reading.is_finite() && self.is_alive(pixel) && self.background.at(pixel).is_finite()
+            {
+                light += self.signal(pixel, reading);
                 background += self.background.at(pixel);
                 count += 1.0;
             }

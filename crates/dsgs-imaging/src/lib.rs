@@ -5,11 +5,14 @@
 //! result.
 
 mod adaptive;
+mod bands;
 mod beyond;
 mod catalogue;
+mod correlation;
 mod defects;
 mod detector;
 mod doubt;
+mod extremes;
 mod fine_scene;
 mod fit;
 mod geometry;
@@ -36,9 +39,9 @@ mod total_variation;
 
 pub use adaptive::Adaptive;
 pub use catalogue::{Catalogue, Flag, Listing};
-pub use defects::find_saturation;
-pub use detector::{Detector, Level};
-pub use doubt::{Doubt, Outcome};
+pub use detector::{Detector, Level, PixelMaps};
+pub use doubt::{Allowance, Doubt, Outcome};
+pub use extremes::{find_saturation, find_sentinels};
 pub use fine_scene::FineScene;
 pub use fit::Fit;
 pub use instrument::{Instrument, StatedResolution};

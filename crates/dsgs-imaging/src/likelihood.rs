@@ -3,6 +3,7 @@
 use dsgs_core::potential::detector::Detector;
 use dsgs_core::potential::gaussian::Gaussian;
 use dsgs_core::potential::poisson::Poisson;
+use dsgs_core::potential::uneven::UnevenGaussian;
 use dsgs_core::potential::{DataFault, MAX_COUNT};
 use dsgs_core::{Field, Grid, Invalid, Kind, Model, Potential, Term, require};
 
@@ -22,6 +23,24 @@ pub(crate) struct Likelihood<'a> {
     pub parameter_unit: f64,
     /// Whether each pixel is saturated, if any is.
     saturated: Option<Vec<bool>>,
+    /// Under Gaussian noise that differs between pixels, the least variance over each one's.
+    weights: Option<Vec<f32>>,
+}
+
+/// The least σ that the detector's map gives the pixels that are seen. The chain's step must suit
+/// it, so the quietest hundredth are taken to be no quieter than the rest.
+fn least_sigma(detector: &crate::Detector, readings: &Grid) -> Option<f64> {
+    detector.maps.sigma.as_ref()?;
+    let seen = (0..readings.values.len()).filter(|&pixel| !readings.values[pixel].is_nan());
+    let mut sigmas: Vec<f32> = seen
+        .filter_map(|pixel| Some(detector.sigma(pixel)? as f32))
+        .collect();
+    if sigmas.is_empty() {
+        // That every pixel is missing is said later.
+        return Some(1.0);
+    }
+    let place = sigmas.len() / 100;
+    Some((*sigmas.select_nth_unstable_by(place, f32::total_cmp).1).into())
 }
 
 impl<'a> Likelihood<'a> {
@@ -44,13 +63,26 @@ impl<'a> Likelihood<'a> {
                     data,
                     parameter_unit: 1.0,
                     saturated,
+                    weights: None,
                 }
             }
             Noise::Gaussian(sigma) => {
                 let readings = detector.calibrated(readings);
-                let sigma = match sigma {
+                let least_mapped = least_sigma(detector, &readings);
+                let sigma = match sigma.or(least_mapped) {
                     Some(sigma) => sigma,
                     None => noise_sd(&readings)?,
+                };
+                let weight = |pixel: usize| match detector.sigma(pixel) {
+                    Some(own) if own > sigma => (sigma / own).powi(2) as f32,
+                    _ => 1.0,
+                };
+                let pixels = 0..readings.values.len();
+                let is_uneven = pixels.clone().any(|pixel| weight(pixel) < 1.0);
+                let weights = if is_uneven {
+                    Some(pixels.map(weight).collect())
+                } else {
+                    None
                 };
                 // A power of two near σ brings data of any size into the range of f32, and rounds
                 // nothing.
@@ -61,13 +93,21 @@ impl<'a> Likelihood<'a> {
                     unit,
                 };
                 Self {
-                    potential: Gaussian {
-                        sigma: sigma / unit,
-                    }
-                    .into(),
+                    potential: if is_uneven {
+                        UnevenGaussian {
+                            sigma: sigma / unit,
+                        }
+                        .into()
+                    } else {
+                        Gaussian {
+                            sigma: sigma / unit,
+                        }
+                        .into()
+                    },
                     data,
                     parameter_unit: unit,
                     saturated,
+                    weights,
                 }
             }
         };
@@ -104,7 +144,8 @@ impl<'a> Likelihood<'a> {
             }
             DataFault::Negative(at) => format!(
                 "{} is negative once the offset is taken off ({} counts), and photon counts \
-                 cannot be; give the camera's ‹read_noise›; {SKY_ADVICE}; or use ‹noise gaussian›",
+                 cannot be; give the camera's ‹read_noise›; {SKY_ADVICE}; if that value marks missing \
+                 pixels, give it as ‹missing›; or use ‹noise gaussian›",
                 pixel(at),
                 counts.values[at]
             ),
@@ -149,8 +190,17 @@ impl<'a> Likelihood<'a> {
         self.emit_clipping(geometry, emit);
     }
 
-    /// Emits its exposure and floor, if it has them.
+    /// The weight of each of the operator's outputs, if the noise is Gaussian and uneven.
+    pub fn weights(&self, geometry: &Geometry) -> Option<Grid> {
+        let weights = self.weights.as_ref()?;
+        Some(geometry.spread(1.0, |pixel| weights[pixel]))
+    }
+
+    /// Emits its weights, or its exposure and floor, if it has them.
     pub fn emit_response(&self, geometry: &Geometry, emit: Emit) {
+        if let Some(weights) = self.weights(geometry) {
+            emit(Field::data(DATA_TERM, UnevenGaussian::WEIGHTS), &weights);
+        }
         if self.data.response.is_some() {
             let response = |pixel| self.data.response(pixel);
             emit(

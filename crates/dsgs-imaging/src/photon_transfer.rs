@@ -12,6 +12,7 @@ use std::array::from_fn;
 use dsgs_core::Invalid;
 
 use crate::Detector;
+use crate::bands::{BRIGHT_COUNT, Bands};
 
 /// A fit is refused unless three of its standard errors are within a tenth of the gain.
 const MOST_ERROR: f64 = 0.1 / 3.0;
@@ -24,6 +25,17 @@ const LEAST_POINTS: usize = 400;
 const OUTLIER: f64 = 30.0;
 
 const PASSES: usize = 8;
+/// The line is bent if its slope among the bright points is this many times that among the dark
+/// ones, by so many standard errors.
+const MOST_BEND: f64 = 1.4;
+const BEND_ERRORS: f64 = 4.0;
+/// It is also bent if it falls this far below zero at the darkest hundredth, as a share of its
+/// value at the brightest.
+const MOST_SHORTFALL: f64 = 0.005;
+/// Pixels are coupled if the variance at coarse scales is this many times that at the finest.
+const MOST_COUPLING: f64 = 1.15;
+/// Over the root of the number of places, this is about four standard errors of that ratio.
+const CHANCE: f64 = 20.0;
 
 /// The side of the patch of pixels that gives one point.
 const SIDE: usize = 7;
@@ -38,6 +50,7 @@ struct Filter {
     overlap: f64,
 }
 
+#[derive(Clone, Copy)]
 struct Point {
     square: f64,
     /// The mean of the pixels, each weighed as its variance is in `square`.
@@ -212,6 +225,30 @@ impl Filter {
     }
 }
 
+/// Whether the variance grows faster than the level, as under a fixed pattern of sensitivities.
+/// `line` is the fit to all points, if there is one.
+fn is_bent((filter, points): &(Filter, Vec<Point>), line: Option<Line>) -> bool {
+    let mut points = points.clone();
+    points.sort_by(|a, b| a.ring.total_cmp(&b.ring));
+    // A straight line through a bent course gives the darkest points a variance below zero.
+    if let Some(line) = line {
+        let [darkest, brightest] = [1, 99]
+            .map(|percent| line.slope * points[points.len() * percent / 100].ring + line.intercept);
+        if darkest < -MOST_SHORTFALL * brightest {
+            return true;
+        }
+    }
+    let (dark, bright) = points.split_at(points.len() / 2);
+    if dark.len() < LEAST_POINTS {
+        return false;
+    }
+    let Some((dark, bright)) = filter.fit(dark, None).zip(filter.fit(bright, None)) else {
+        return false;
+    };
+    bright.slope > MOST_BEND * dark.slope
+        && bright.slope - dark.slope > BEND_ERRORS * libm::hypot(dark.error, bright.error)
+}
+
 fn best_line(filtered: &[(Filter, Vec<Point>); 3], anchor: Option<[f64; 2]>) -> Option<Line> {
     let [finest, others @ ..] = filtered.each_ref().map(|(filter, points)| {
         if points.len() < LEAST_POINTS {
@@ -254,6 +291,12 @@ impl Detector {
             (filter, points)
         });
         let free = best_line(&filtered, None);
+        dsgs_core::require!(
+            !is_bent(&filtered[0], free),
+            "this image cannot tell its gain: its noise grows faster with its level than that of \
+             photons does, as under a fixed pattern of sensitivities; give ‹gain› from the \
+             camera's data sheet, and a flat field as ‹exposure›"
+        );
         // On a dark scene, read noise that was not given would pass for that of photons.
         let anchor_offset = if self.read_noise > 0.0 {
             known_offset
@@ -300,5 +343,25 @@ impl Detector {
         }
         self.read_noise = self.read_noise.max(LEAST_READ_NOISE);
         Ok(error / slope)
+    }
+
+    /// The gain that fits the sums of pixels, if that is clearly below its own. The fit sees the
+    /// finest scale, where a detector that spills charge into neighbours has less noise.
+    pub fn gain_of_sums(&self, readings: &[f32], sides: [usize; 2]) -> Option<f64> {
+        let counts = |pixel: usize| {
+            (self.signal(pixel, readings[pixel]) * self.gain + self.read_variance(pixel)) as f32
+        };
+        let bands = Bands {
+            values: readings,
+            sides,
+            variance: &counts,
+            least_variance: BRIGHT_COUNT,
+        };
+        let fine = bands.fine()?;
+        let ratio = (bands.coarse()? / fine.sd).powi(2);
+        if ratio < MOST_COUPLING.max(1.0 + CHANCE / (fine.places as f64).sqrt()) {
+            return None;
+        }
+        Some(self.gain / ratio)
     }
 }

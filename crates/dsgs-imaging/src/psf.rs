@@ -1,6 +1,7 @@
 //! Point spread functions, and the rules for the boundary.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use dsgs_core::operator::convolution::normalised;
 use dsgs_core::{Cuboid, Grid, Invalid, Shape, require};
@@ -45,14 +46,15 @@ pub enum Margin {
 /// A PSF of sum 1, with its origin at index ⌊L/2⌋ of each axis.
 #[derive(Clone, Debug)]
 pub struct Psf {
-    weights: Grid,
+    /// Shared, since each frame of a stack has an instrument of its own.
+    weights: Arc<Grid>,
 }
 
 impl Psf {
     /// Normalises `weights`.
     pub fn new(weights: Grid) -> Result<Self, Invalid> {
         Ok(Self {
-            weights: normalised(weights)?,
+            weights: normalised(weights)?.into(),
         })
     }
 
@@ -185,8 +187,13 @@ impl Psf {
         &self.weights
     }
 
+    /// Whether it is a copy of `other`.
+    pub fn is_copy_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.weights, &other.weights)
+    }
+
     pub(crate) fn into_weights(self) -> Grid {
-        self.weights
+        Arc::unwrap_or_clone(self.weights)
     }
 
     /// This PSF in a box of `shape`, which is no smaller, with its origin at the origin of that
@@ -201,7 +208,9 @@ impl Psf {
         for (span, row) in place.rows().zip(self.weights.values.chunks(own[2])) {
             weights.row_mut(span).copy_from_slice(row);
         }
-        Self { weights }
+        Self {
+            weights: weights.into(),
+        }
     }
 
     /// Its part up to `reach` from its origin, scaled to sum 1.
@@ -233,7 +242,7 @@ impl Psf {
                 lowering = needed.max(0.0);
             }
         }
-        self.weights
+        Arc::make_mut(&mut self.weights)
             .values
             .iter_mut()
             .for_each(|weight| *weight = (f64::from(*weight) - lowering).max(0.0) as f32);
@@ -243,7 +252,7 @@ impl Psf {
     /// No blur.
     pub(crate) fn point() -> Self {
         Self {
-            weights: Grid::filled([1; 3], 1.0),
+            weights: Grid::filled([1; 3], 1.0).into(),
         }
     }
 

@@ -6,6 +6,9 @@ use crate::defects::Signal;
 use crate::noise::check_counts;
 use crate::{Doubt, Instrument, Noise, Outcome};
 
+/// Sharp stars alone can make the pixels seem to scatter so many times too much.
+const OF_SHARP_STARS: std::ops::Range<f64> = 1.0..2.0;
+
 /// The checks of one frame's readings against the instrument that is said to have made them.
 #[derive(Clone, Debug)]
 pub struct ReadingChecks {
@@ -17,6 +20,8 @@ pub struct ReadingChecks {
     pub hot_pixels: Outcome<Doubt>,
     /// Whether they have a border of zeros.
     pub border: Outcome<Doubt>,
+    /// Whether their brightest peak is cut off.
+    pub top: Outcome<Doubt>,
 }
 
 impl Instrument {
@@ -30,11 +35,12 @@ impl Instrument {
         } else {
             NO_COUNTS
         };
-        let counts = match levels {
-            Outcome::Passed => check_counts(
-                &self.detector.counts(readings.clone()).counts,
-                self.detector.gain,
-            ),
+        let mut counts = match levels {
+            Outcome::Passed => {
+                let data = self.detector.counts(readings.clone());
+                let gain = self.detector.gain * self.detector.excess_variance;
+                check_counts(&data.counts, gain, || data.in_bands(|bands| bands.fine()))
+            }
             Outcome::Failed(_) => Outcome::NotMade("the levels are in doubt"),
             Outcome::NotMade(_) => NO_COUNTS,
         };
@@ -44,10 +50,22 @@ impl Instrument {
                 counts,
                 hot_pixels: NO_NOISE,
                 border: NO_NOISE,
+                top: NO_NOISE,
             };
         };
         // Where the noise is not as stated, that alone makes pixels stand out.
         let hot_pixels = match (&levels, &counts) {
+            (Outcome::Passed, Outcome::Failed(Doubt::Scatter { ratio, .. }))
+                if OF_SHARP_STARS.contains(ratio) =>
+            {
+                match signal.check_hot_pixels() {
+                    too_wide @ Outcome::Failed(Doubt::PsfTooWide { .. }) => {
+                        counts = Outcome::NotMade("the PSF is in doubt");
+                        too_wide
+                    }
+                    _ => NO_NOISE,
+                }
+            }
             (Outcome::Failed(_), _) | (_, Outcome::Failed(_)) => NO_NOISE,
             _ => signal.check_hot_pixels(),
         };
@@ -56,6 +74,7 @@ impl Instrument {
             counts,
             hot_pixels,
             border: signal.check_border(),
+            top: self.check_top(readings),
         }
     }
 }
@@ -102,9 +121,10 @@ mod tests {
             counts,
             hot_pixels,
             border,
+            top,
         } = camera().check_readings(&readings(200.0));
         assert!(
-            [levels, counts, hot_pixels, border]
+            [levels, counts, hot_pixels, border, top]
                 .iter()
                 .all(|outcome| *outcome == Outcome::Passed)
         );

@@ -34,7 +34,7 @@ pub(crate) fn check_truth(truth: &Grid, instrument: &Instrument) -> Result<(), I
 /// photon.
 pub(crate) fn observe(truth: &Grid, instrument: &Instrument, seed: u64) -> Result<Grid, Invalid> {
     require!(
-        instrument.noise != Noise::Gaussian(None),
+        instrument.noise != Noise::Gaussian(None) || instrument.detector.maps.sigma.is_some(),
         "to simulate, give the noise's size, as in ‹noise gaussian:2.5›"
     );
     let side = instrument.psf().shape();
@@ -70,25 +70,29 @@ pub(crate) fn observe(truth: &Grid, instrument: &Instrument, seed: u64) -> Resul
     for (pixel, value) in observed.values.iter_mut().enumerate() {
         let light = detector.exposure.at(pixel) * f64::from(*value) + detector.background.at(pixel);
         let reading = match instrument.noise {
-            Noise::Gaussian(Some(sigma)) => light + sigma * rng.sample::<f64, _>(StandardNormal),
-            _ => {
+            Noise::Gaussian(sigma) => {
+                let sigma = sigma.or(detector.sigma(pixel)).unwrap_or_default();
+                light + sigma * rng.sample::<f64, _>(StandardNormal)
+            }
+            Noise::Poisson => {
                 require!(
                     light.is_nan() || light * detector.gain <= f64::from(MAX_COUNT),
                     "a pixel would get more than {MAX_COUNT:e} counts; scale the truth with ‹peak›"
                 );
                 let photons =
                     Poisson::new(light * detector.gain).map_or(0.0, |poisson| rng.sample(poisson));
-                let read = if detector.read_noise > 0.0 {
-                    detector.read_noise * rng.sample::<f64, _>(StandardNormal)
+                let read = if detector.read_variance(pixel) > 0.0 {
+                    detector.read_variance(pixel).sqrt() * rng.sample::<f64, _>(StandardNormal)
                 } else {
                     0.0
                 };
                 (photons + read) / detector.gain
             }
         };
+        let reading = detector.reading(pixel, reading);
         *value = match detector.saturation {
-            Some(level) if reading + detector.offset > level => level as f32,
-            _ => (reading + detector.offset) as f32,
+            Some(level) if reading > level => level as f32,
+            _ => reading as f32,
         };
     }
     Ok(observed)

@@ -119,7 +119,9 @@ fn on_readings(likelihood: &Likelihood, geometry: &Geometry, light: &EvenLight) 
     });
     DataTerm {
         potential: likelihood.potential.clone(),
-        arrays: vec![shifted],
+        arrays: std::iter::once(shifted)
+            .chain(likelihood.weights(geometry))
+            .collect(),
         pedestal,
     }
 }
@@ -180,9 +182,12 @@ fn fit_beside_sources(
         lift,
         trust,
     } = start;
-    let exposures = problem
-        .array(Field::data(DATA_TERM, Detector::EXPOSURE))
-        .cloned();
+    let exposures = match problem.model.terms[DATA_TERM].potential {
+        Potential::Detector(_) => problem
+            .array(Field::data(DATA_TERM, Detector::EXPOSURE))
+            .cloned(),
+        _ => None,
+    };
     let exposure = |edge: usize| exposures.as_ref().map_or(1.0, |all| all.values[edge]);
     let least = if instrument.noise == Noise::Poisson {
         0.0
@@ -211,6 +216,12 @@ fn fit_beside_sources(
     let likelihood = &mut problem.model.terms[DATA_TERM].potential;
     match (trust, likelihood.scatter()) {
         (None, _) => {}
+        (Some(trust), _) if matches!(likelihood, Potential::UnevenGaussian(_)) => {
+            let weights = &mut problem.arrays[UnevenGaussian::WEIGHTS].1;
+            for (weight, share) in weights.values.iter_mut().zip(&trust.values) {
+                *weight *= share;
+            }
+        }
         (Some(trust), Some(Scatter::Gaussian { sigma })) => {
             *likelihood = UnevenGaussian { sigma }.into();
             problem

@@ -1,24 +1,19 @@
 //! Where a point spread function comes from, and fitting it to an image's pixels.
 
+mod file;
 mod spec;
 mod stars;
 
-use dsgs_core::{Grid, Shape, require};
+use dsgs_core::require;
 use dsgs_imaging::{Optics, View};
 use dsgs_io::Coordinates;
-use dsgs_report::significant;
 
+use self::file::size_ratios;
 pub use self::spec::PixelSize;
 pub(super) use self::stars::StarField;
 use crate::error::{Error, Result};
 use crate::remarks::{self, Remarks};
-use crate::task::{Selection, Source, Stack};
-
-/// Pixel sizes within this share of each other are the same, but for rounding.
-const SAME_SIZE: f64 = 0.02;
-
-/// Sizes that differ by more than this factor are a fault in one of the files.
-const MOST_RATIO: f64 = 32.0;
+use crate::task::{PerFrame, Selection, Source, Stack};
 
 #[derive(Clone, Debug)]
 enum Kind {
@@ -54,6 +49,10 @@ pub(crate) struct Pixels {
     /// A signal has no rows to blur along.
     pub has_rows: bool,
     pub has_slices: bool,
+    /// The image's times, channels and slices.
+    pub frames: [usize; 3],
+    /// How many of these pixels lie along the side of one of the image.
+    pub upsample: usize,
     /// The image on this grid.
     pub view: View,
 }
@@ -109,13 +108,13 @@ impl Psf {
         matches!(self.0, Kind::Optical { optics, .. } if optics.is_widefield())
     }
 
-    /// The PSF on these pixels: one, or one for each channel of its file.
+    /// The PSF on these pixels: one, or one for each frame that its file has one for.
     pub(crate) fn load(
         &self,
         pixels: &Pixels,
         remarks: &mut Remarks,
-    ) -> Result<Vec<dsgs_imaging::Psf>> {
-        match self.0 {
+    ) -> Result<PerFrame<dsgs_imaging::Psf>> {
+        let psfs = match self.0 {
             Kind::Gaussian {
                 depth,
                 rows,
@@ -150,13 +149,14 @@ impl Psf {
                 }
                 Ok(vec![optical(optics, pixels)?])
             }
-            Kind::Measured(ref source) => measured(source, pixels, remarks),
+            Kind::Measured(ref source) => return file::read(source, pixels, remarks),
             Kind::Stars(Some(ref source)) => of_stars(source, pixels, remarks),
             Kind::Stars(None) => Err(Error::invalid(
                 "there is no image here to take the stars from; name one, as in stars:FILE",
             )),
             Kind::Known(ref psf) => Ok(vec![psf.clone()]),
-        }
+        };
+        psfs.map(PerFrame::of_channels)
     }
 }
 
@@ -215,95 +215,4 @@ fn of_stars(
     let shape =
         std::array::from_fn(|axis| psfs.iter().map(|psf| psf.shape()[axis]).max().unwrap_or(1));
     Ok(psfs.iter().map(|psf| psf.padded(shape)).collect())
-}
-
-fn measured(
-    source: &Source,
-    pixels: &Pixels,
-    remarks: &mut Remarks,
-) -> Result<Vec<dsgs_imaging::Psf>> {
-    let name = source.name();
-    let Stack { layout, values } = Stack::read(source, Selection::default(), remarks)?;
-    let [times, _, depth, height, width] = layout.sides;
-    let shape = [depth, height, width];
-    let mut channels: Vec<&[f32]> = values.chunks(depth * height * width).collect();
-    // One that was saved as RGB is grey all the same.
-    if channels.iter().all(|channel| *channel == channels[0]) {
-        channels.truncate(1);
-    }
-    require!(
-        times == 1 || channels.len() == 1,
-        "{name} has {times} time frames; give one PSF, or one for each channel"
-    );
-    let ratios = size_ratios(
-        &name,
-        &layout.coordinates,
-        shape,
-        &pixels.coordinates,
-        remarks,
-    );
-    let fitted = |values: &[f32]| {
-        let psf = dsgs_imaging::Psf::new(Grid {
-            shape,
-            values: values.into(),
-        })?;
-        if ratios == [1.0; 3] {
-            Ok(psf)
-        } else {
-            psf.resampled(ratios)
-        }
-    };
-    channels
-        .into_iter()
-        .map(|values| {
-            fitted(values).map_err(|invalid| Error::invalid(format!("{name}: {invalid}")))
-        })
-        .collect()
-}
-
-/// The image's pixel size over the PSF's, along each axis on which both are stated and differ.
-fn size_ratios(
-    name: &str,
-    own: &Coordinates,
-    shape: Shape,
-    wanted: &Coordinates,
-    remarks: &mut Remarks,
-) -> [f64; 3] {
-    let mut ratios = [1.0; 3];
-    let mut changes = Vec::new();
-    for (axis, letter) in "zyx".chars().enumerate() {
-        let (Some(from), Some(to)) = (own.spacing[axis], wanted.spacing[axis]) else {
-            continue;
-        };
-        if own.unit == wanted.unit && shape[axis] > 1 && (to / from - 1.0).abs() > SAME_SIZE {
-            ratios[axis] = to / from;
-            let unit = own.unit.as_deref().unwrap_or_default().escape_debug();
-            changes.push(format!(
-                "along {letter} from {} to {} {unit}",
-                significant(from),
-                significant(to)
-            ));
-        }
-    }
-    let changes = changes.join(", ");
-    if ratios
-        .iter()
-        .any(|&ratio| ratio.max(1.0 / ratio) > MOST_RATIO)
-    {
-        remarks.warn(
-            remarks::Kind::Psf,
-            format!(
-                "{name} is used as it is, since the pixel sizes that it and the image state are \
-                 too far apart ({changes}); correct the wrong one"
-            ),
-        );
-        return [1.0; 3];
-    }
-    if !changes.is_empty() {
-        remarks.note(
-            remarks::Kind::Psf,
-            format!("{name} is resampled to the pixels of the result: {changes}"),
-        );
-    }
-    ratios
 }

@@ -1,5 +1,6 @@
 //! Which point sources an image has, and reading a list of them.
 
+mod circles;
 mod list;
 mod spelling;
 
@@ -9,6 +10,7 @@ use std::sync::Arc;
 use dsgs_imaging::Listing;
 use dsgs_io::Columns;
 
+pub(crate) use self::circles::read_circles;
 use crate::error::{Error, Result};
 use crate::remarks::Remarks;
 use crate::task::{ArrayLayout, FrameKind};

@@ -82,8 +82,15 @@ impl Checked<'_> {
     /// Adds the outcome of every check to `remarks`, which hold those of the input.
     pub fn record(&self, frame: FrameName, remarks: &mut Remarks) {
         let has_defects = remarks.has_failed(Kind::HotPixels) || remarks.has_failed(Kind::Border);
+        let is_correlated = remarks.has_failed(Kind::Correlation);
         for (kind, outcome) in self.outcomes() {
             let worded = match outcome {
+                // Such noise is smaller in a pixel than in the sums that it is stated for.
+                Outcome::Failed(Fault::Residuals { mean_square, .. })
+                    if is_correlated && mean_square < 1.0 =>
+                {
+                    Outcome::NotMade("the noise is correlated")
+                }
                 Outcome::Passed => Outcome::Passed,
                 Outcome::NotMade(reason) => Outcome::NotMade(reason),
                 Outcome::Failed(fault) => Outcome::Failed(

@@ -21,7 +21,8 @@ const LEAST_COUNTS: f32 = 0.01;
 
 /// How the light in a pixel scatters.
 enum Variance {
-    Fixed(f32),
+    /// As this, over the pixel's weight if there are any.
+    Fixed(f32, Option<Grid>),
     /// As (light + floor) / exposure. Without the two arrays it is the light itself.
     Counts(Option<Responses>),
 }
@@ -83,7 +84,9 @@ impl<'a> Picture<'a> {
     ) -> Result<Self, Invalid> {
         let data = &likelihood.data;
         let variance = match likelihood.potential.scatter() {
-            Some(Scatter::Gaussian { sigma }) => Variance::Fixed((sigma * sigma) as f32),
+            Some(Scatter::Gaussian { sigma }) => {
+                Variance::Fixed((sigma * sigma) as f32, likelihood.weights(geometry))
+            }
             _ => Variance::Counts(data.response.map(|_| Responses {
                 exposures: geometry.spread(1.0, |pixel| data.response(pixel).exposure),
                 floors: geometry.spread(0.0, |pixel| data.response(pixel).floor),
@@ -171,7 +174,7 @@ impl<'a> Picture<'a> {
     /// What a pixel makes of light; `None` under Gaussian noise.
     pub fn response(&self, pixel: usize) -> Option<Response> {
         match &self.variance {
-            Variance::Fixed(_) => None,
+            Variance::Fixed(..) => None,
             Variance::Counts(None) => Some(Response::PLAIN),
             Variance::Counts(Some(Responses { exposures, floors })) => Some(Response {
                 exposure: exposures.values[pixel],
@@ -182,8 +185,8 @@ impl<'a> Picture<'a> {
 
     /// The variance of a pixel's light, where that is expected to be `expected`.
     pub fn variance(&self, pixel: usize, expected: f32) -> f32 {
-        if let Variance::Fixed(variance) = self.variance {
-            return variance;
+        if let Variance::Fixed(variance, weights) = &self.variance {
+            return variance / weights.as_ref().map_or(1.0, |all| all.values[pixel]);
         }
         let Response { exposure, floor } = self.response(pixel).unwrap_or(Response::PLAIN);
         (exposure * (expected + floor)).max(LEAST_COUNTS) / (exposure * exposure)

@@ -178,7 +178,9 @@ fn model(data: Term, prior: Term, shape: Shape) -> Model {
             direct_noise: Some(noise.sigma),
             ..Model::new(shape, UNBOUNDED, vec![prior])
         },
-        (_, Potential::Gaussian(_)) => Model::new(shape, UNBOUNDED, vec![data, prior]),
+        (_, Potential::Gaussian(_) | Potential::UnevenGaussian(_)) => {
+            Model::new(shape, UNBOUNDED, vec![data, prior])
+        }
         _ => Model::new(shape, [0.0, f32::INFINITY], vec![data, prior]),
     }
 }

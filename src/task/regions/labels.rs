@@ -5,13 +5,10 @@ use std::collections::BTreeMap;
 use dsgs_core::{Shape, require};
 use dsgs_io::{Format, Image, ORDER, ordered_shape, reorder};
 
-use super::{ArrayLayout, Source};
+use super::{LabelMap, Labelled, MAX_IN_FRAME, Regions};
 use crate::error::Result;
 use crate::remarks::{Kind, Remarks};
-
-/// The most regions in a frame, and in all frames together.
-const MAX_IN_FRAME: usize = 1 << 20;
-const MAX_IN_ALL: usize = 1 << 24;
+use crate::task::{ArrayLayout, Source, flip_rows, is_upside_down};
 
 /// Up to here a file's whole numbers are told apart.
 const MAX_LABEL: f64 = (1u64 << 53) as f64;
@@ -20,29 +17,6 @@ const MAX_LABEL: f64 = (1u64 << 53) as f64;
 const TIME: usize = 0;
 const CHANNEL: usize = 1;
 const DEPTH: usize = 2;
-
-/// One region of a frame.
-#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-pub(crate) struct Labelled {
-    pub label: u64,
-    pub pixels: u64,
-}
-
-/// The regions of one frame, or of several alike.
-pub(crate) struct LabelMap {
-    /// In the order of their labels.
-    pub regions: Vec<Labelled>,
-    /// For each pixel, the place of its region in that list, from 1; or 0.
-    pub numbers: Vec<f32>,
-}
-
-#[derive(Default)]
-pub(crate) struct Regions {
-    pub maps: Vec<LabelMap>,
-    /// Which of `maps` each frame has. It is empty in a run without regions.
-    pub of_frames: Vec<usize>,
-}
 
 impl LabelMap {
     /// `labels` are repeated until they fill `pixels`.
@@ -67,7 +41,11 @@ impl LabelMap {
             numbers.resize(numbers.len() + run.len(), number as f32);
         }
         (1..repeats).for_each(|_| numbers.extend_from_within(..labels.len()));
-        Ok(Self { regions, numbers })
+        Ok(Self {
+            regions,
+            numbers,
+            cells: None,
+        })
     }
 }
 
@@ -161,7 +139,7 @@ fn axes_of(labels: &Image<f64>, results: &ArrayLayout) -> String {
 
 impl Regions {
     /// Reads the labels for results of this layout, whose frames have this shape.
-    pub fn read(
+    pub(super) fn of_labels(
         source: &Source,
         results: &ArrayLayout,
         frame_shape: Shape,
@@ -175,6 +153,7 @@ impl Regions {
             .for_each(|doubt| remarks.warn(Kind::File, format!("{name}: {doubt}")));
         check_labels(&labels, name)?;
 
+        let must_flip = is_upside_down(name, &labels, results.coordinates.row_order(), remarks);
         let axes = axes_of(&labels, results);
         if !"ZYX".ends_with(&results.space_axes()) {
             remarks.note(
@@ -185,6 +164,9 @@ impl Regions {
         let shape = labels.shape;
         let mut sides = ordered_shape(&shape, &axes);
         let mut values = reorder(labels.values, &shape, &axes, ORDER);
+        if must_flip {
+            flip_rows(&mut values, [sides[3], sides[4]]);
+        }
         // Labels that were saved as RGB are grey all the same.
         let volume: usize = sides[DEPTH..].iter().product();
         if values
@@ -229,12 +211,10 @@ impl Regions {
         let maps = parts
             .map(|labels| LabelMap::new(labels, frame_shape.iter().product(), name))
             .collect::<Result<Vec<_>>>()?;
-        let rows: usize = of_frames.iter().map(|&map| maps[map].regions.len()).sum();
-        require!(
-            rows <= MAX_IN_ALL,
-            "{name} makes {rows} regions in all frames, and the limit is {MAX_IN_ALL}; restore \
-             fewer frames at a time"
-        );
-        Ok(Self { maps, of_frames })
+        Ok(Self {
+            maps,
+            of_frames,
+            flags: Vec::new(),
+        })
     }
 }
