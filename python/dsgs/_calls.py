@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import _native, _values
+from ._containers import unpacked
 from ._folder import Folder
 from ._help import CHAIN, PLACEMENT, RESULTS, TROUBLE, also_documents
 from ._model import Model, prepare_model
@@ -45,6 +46,8 @@ def restore(
 
     Args:
         image: Raw readings of any real type, or a file, or a list of files. NaN marks a missing pixel.
+            astropy's CCDData brings its mask, uncertainty, unit and WCS, a masked array its mask, and
+            an xarray its named axes. `Result.restored` is of the same kind.
         psf: The blur: an array, a file, "gaussian:1.5" with its sigma in pixels, or
             "widefield:na=1.4,wavelength=520nm". "stars" takes it from the image's own point sources,
             and "stars:beads.tif" from those of a file. A list has one for each channel. A PSF with
@@ -57,18 +60,23 @@ def restore(
             the intervals of `regions`. The default is 0.
 
     Keywords of the detector:
-        gain: Electrons for each unit of the image, or "auto" to fit it. The default is 1.
-        offset: The reading in the dark, in the image's units. For a sky that was subtracted, give
-            `offset=-sky, background=sky`.
-        read_noise: The standard deviation of the read noise, in electrons. The default is 0.
+        gain: Electrons for each unit of the image: a number, an array with one for each pixel, or "auto"
+            to fit it. The default is the header's for data in ADU or DN, and else 1.
+        offset: The reading in the dark, in the image's units: a number or an array. For a sky that was
+            subtracted, give `offset=-sky, background=sky`.
+        read_noise: The standard deviation of the read noise, in electrons: a number or an array. The
+            default is the header's where the gain is, and else 0.
+        excess_noise: The factor by which the detector widens the photon noise: 1.41 for an EM-CCD.
         background: Light that is not the scene's, in the image's units above the offset: a number
             or an array.
         exposure: The sensitivity, on any scale, such as seconds: a number or an array.
         saturation: The reading, in the image's units, from which on a pixel saw at least so much;
-            or "none", or "auto", which looks for a pile of pixels at a value such as 4095.
+            or "none", or "auto", which takes the header's SATURATE or looks for a pile of pixels.
         noise: "poisson", which is the default, "gaussian", or "gaussian:2.5" with its sigma in the
-            image's units.
+            image's units. A map is ("gaussian", sigma), ("variance", array) or ("weight", array).
         mask: An array that is not zero where a pixel is missing.
+        mask_good: An array that is zero where a pixel is missing.
+        missing: A value, or a list of them, that marks missing pixels, such as -9999.
 
     Keywords of the image's geometry:
         axes: What the image's axes are, slowest first, such as "ZYX", "TYX" or "CYX".
@@ -101,7 +109,12 @@ def restore(
         True
     """
     command = _values.command("restore", image, {"psf": psf, **keywords})
-    return _run(lambda native: _native.restore(native, command), {"image": image, "psf": psf, **keywords})
+    given = {name: value for name, value in keywords.items() if value is not None}
+    with unpacked(image, set(given)) as own:
+        all_keywords = {"image": own.image, "psf": psf, **own.keywords, **given}
+        result = _run(lambda native: _native.restore(native, command), all_keywords)
+    result.restored = own.repack(result, result._own_folder().path)
+    return result
 
 
 @also_documents(CHAIN, RESULTS, PLACEMENT, TROUBLE)

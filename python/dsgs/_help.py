@@ -19,7 +19,10 @@ CHAIN = """Keywords of the chain:
 
 RESULTS = """Keywords of the results:
     regions: Whole numbers in the result's shape. The sum over the pixels of each number but 0
-        goes to `Result.regions`, in the result's units.
+        goes to `Result.regions`, in the input's units. Or a file of DS9 regions, of ImageJ ROIs,
+        or of circles with the columns x, y and radius.
+    save_region_samples: Whether to keep each region's sum in every thinned sample, as
+        `Result.region_samples`.
     estimates: "all", or "moments" for the mean and the sd alone, in a quarter of the memory.
     map: For total variation: whether to find the posterior's mode too.
     truth: The true scene in the result's units. It adds SNR in dB, SSIM and coverage to the

@@ -17,7 +17,9 @@ Array = NDArray[np.float32]
 
 def _records(given: dict[str, Any]) -> NDArray[np.void]:
     """A structured array of these columns. Those that come as lists hold text."""
-    columns = {name: np.array(cells, str) if isinstance(cells, list) else cells for name, cells in given.items()}
+    columns = {
+        name: np.array(cells, str) if isinstance(cells, list) else cells for name, cells in given.items()
+    }
     records = np.empty(len(columns["frame"]), [(name, column.dtype) for name, column in columns.items()])
     for name, column in columns.items():
         records[name] = column
@@ -32,6 +34,8 @@ class Result:
 
     Attributes:
         mean: The posterior mean: the restored image.
+        restored: From `restore`, the mean as the image came: CCDData with the sd as its uncertainty, an
+            xarray with the coordinate `sd`, a masked array, or else an array.
         sd: Each pixel's standard deviation.
         lower: The lower end of each pixel's credible interval.
         upper: Its upper end.
@@ -41,7 +45,8 @@ class Result:
         map: With `map=True`, the posterior's mode.
         samples: With `save_samples=True`, the thinned samples along a new first axis, mapped from disk.
         regions: With `regions`, a structured array of the sums over them. It has a row for each frame and
-            label, with the fields frame, label, pixels, mean, sd, lower, upper, ess and psf_shift.
+            label, with the fields frame, label, pixels, mean, sd, lower, upper, ess, psf_shift and flags.
+        region_samples: With `save_region_samples=True`, those sums by frame, thinned sample and region.
         sources: With `sources`, a structured array that `astropy.table.Table` and `pandas.DataFrame` take.
             It has a row for each frame and source, with the fields frame, source, flux, flux_sd,
             flux_lower, flux_upper, y, y_sd, x, x_sd, width, ess and flags. Positions are in the image's
@@ -56,6 +61,7 @@ class Result:
         arrays = outcome["arrays"]
         self.mean: Array = arrays["mean"]
         self.sd: Array = arrays["sd"]
+        self.restored: Any = self.mean
         # These are None only on request, so type checkers should not ask every caller to rule that out.
         self.lower: Array | Any = arrays.get("lower")
         self.upper: Array | Any = arrays.get("upper")
@@ -67,6 +73,7 @@ class Result:
         self.samples: Array | None = np.load(samples, mmap_mode="r") if outcome["has_samples"] else None
         regions = _records(outcome["regions"])
         self.regions = regions if len(regions) else None
+        self.region_samples: NDArray[np.float64] | None = outcome["region_samples"]
         self.diffuse: Array | None = arrays.get("diffuse")
         self.sources = None if self.diffuse is None else _records(outcome["sources"])
         self.summary: dict[str, Any] = json.loads(outcome["summary"])

@@ -57,23 +57,27 @@ class SampleKeywords(ResumeKeywords, total=False):
     map: bool
     truth: Source | None
     save_samples: bool
+    save_region_samples: bool
     format: Literal["npy", "tiff", "fits"] | None
 
 
 class RestoreKeywords(SampleKeywords, total=False):
     boundary: Literal["open", "full"] | None
     psf_error: float | str | None
-    noise: str | None
+    noise: str | tuple[Literal["gaussian", "variance", "weight"], Source] | None
     mask: Source | None
+    mask_good: Source | None
+    missing: float | Sequence[float] | None
     upsample: int | None
     axes: str | None
     series: int | None
     channel: int | None
     pixel_size: str | Sequence[str] | None
     spacing: str | Sequence[float] | None
-    gain: float | Auto | None
-    offset: float | None
-    read_noise: float | None
+    gain: Source | None
+    offset: Source | None
+    read_noise: Source | None
+    excess_noise: float | None
     saturation: float | Literal["auto", "none"] | None
     background: Source | None
     exposure: Source | None

@@ -5,19 +5,24 @@ import os
 from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+# An object of a package that need not be installed.
+Foreign: TypeAlias = Any
 
 MAX_VALUES = 2**32
 MAX_AXES = 16
 MAX_SECONDS = 365 * 86_400
 
-ARRAYS = {"image", "mask", "truth", "data"}
+ARRAYS = {"image", "mask", "mask_good", "truth", "data"}
 # Single precision would merge labels from 2**24 on.
 EXACT_ARRAYS = {"regions", "partition"}
 LEVELS = {"background", "exposure"}
+# These take a number, a word, or a map.
+CAMERA = {"gain", "offset", "read_noise"}
 PATHS = {"out", "token_file", "tls_ca", "tls_cert", "tls_key", "house", "peppers"}
 DURATIONS = {"latency", "jitter", "peer_timeout"}
 
@@ -54,7 +59,7 @@ def array(name: str, value: object, dtype: type[np.floating[Any]] = np.float32) 
         values = np.require(values, dtype, ["C", "ALIGNED"])
     is_masked = masked_entries(value, values.shape)
     if is_masked.any():
-        blank = {"mask": 1, "regions": 0}.get(name, np.nan)
+        blank = {"mask": 1, "mask_good": 0, "regions": 0}.get(name, np.nan)
         values = np.where(is_masked, dtype(blank), values)
     return values
 
@@ -90,7 +95,7 @@ def column_name(name: object, column: object) -> str:
     return f"{name} [{unit}]" if unit else str(name)
 
 
-def sources(value: Any) -> object:
+def sources(value: Foreign) -> object:
     """The word auto, a path, or the columns of numbers in a table or in astropy's coordinates."""
     if is_path(value):
         return "auto" if value == "auto" else path("sources", value)
@@ -150,6 +155,15 @@ def native(name: str, value: object) -> object:
         return plain(name, value)
     if name in ARRAYS | EXACT_ARRAYS | LEVELS:
         return source(name, value)
+    if name in CAMERA and (isinstance(value, os.PathLike) or getattr(value, "ndim", 0) >= 2):
+        return source(name, value)
+    if (
+        name == "noise"
+        and isinstance(value, tuple)
+        and len(value) == 2
+        and not isinstance(value[1], numbers.Real)
+    ):
+        return (value[0], source(name, value[1]))
     if name == "sources":
         return sources(value)
     if name in PATHS:
