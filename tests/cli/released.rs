@@ -178,19 +178,7 @@ fn the_mode_keeps_its_bits() {
 /// run.
 #[test]
 fn a_checkpoint_of_version_2_goes_on_to_the_same_regions() {
-    let fixture = format!(
-        "{}/tests/fixtures/checkpoint-v2",
-        env!("CARGO_MANIFEST_DIR")
-    );
-    let scratch = Scratch::new();
-    succeed(scratch.program("cp", "-R").args([&fixture, "old"]));
-    let (status, log) = scratch
-        .spawn("resume old --iterations 200 --workers 2")
-        .finish();
-    assert!(
-        status == Some(0) && log.contains("going on from iteration 160"),
-        "{log}"
-    );
+    let scratch = Scratch::with_resumed_fixture("checkpoint-v2");
     assert_eq!(
         scratch.text("old/regions.csv"),
         scratch.text("old/expected.csv")

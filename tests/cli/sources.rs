@@ -6,7 +6,7 @@ use std::ops::Index;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use rand_distr::{Distribution, Poisson};
 
-use crate::support::{Scratch, hosts, succeed};
+use crate::support::{Scratch, hosts};
 
 pub const SIGMA: f64 = 1.4;
 const SIDE: usize = 64;
@@ -472,19 +472,7 @@ fn sources_keep_their_bits_when_a_worker_is_killed() {
 
 #[test]
 fn a_stored_chain_of_sources_goes_on_to_the_same_table() {
-    let fixture = format!(
-        "{}/tests/fixtures/checkpoint-v2-sources",
-        env!("CARGO_MANIFEST_DIR")
-    );
-    let scratch = Scratch::new();
-    succeed(scratch.program("cp", "-R").args([&fixture, "old"]));
-    let (status, log) = scratch
-        .spawn("resume old --iterations 200 --workers 2")
-        .finish();
-    assert!(
-        status == Some(0) && log.contains("going on from iteration 160"),
-        "{log}"
-    );
+    let scratch = Scratch::with_resumed_fixture("checkpoint-v2-sources");
     assert_eq!(
         scratch.text("old/sources.csv"),
         scratch.text("old/expected.csv")

@@ -198,6 +198,22 @@ impl Scratch {
         scratch
     }
 
+    /// A scratch folder in which a checkpoint of `tests/fixtures` has gone on, as `old`, from
+    /// iteration 160 to 200.
+    pub fn with_resumed_fixture(name: &str) -> Self {
+        let fixture = format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"));
+        let scratch = Self::new();
+        succeed(scratch.program("cp", "-R").args([&fixture, "old"]));
+        let (status, log) = scratch
+            .spawn("resume old --iterations 200 --workers 2")
+            .finish();
+        assert!(
+            status == Some(0) && log.contains("going on from iteration 160"),
+            "{log}"
+        );
+        scratch
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
