@@ -19,20 +19,6 @@ const SENTINELS: Field = Field::Labels(1);
 const MAX_SENTINELS: usize = 1024;
 
 impl StoredTask {
-    /// The flags of the regions of frame number `index`; none if they were not stored.
-    pub fn region_flags(&self, index: usize) -> Result<Vec<RegionFlags>> {
-        let section = format!("{index}/flags");
-        if self.archive.length(&section).is_none() {
-            return Ok(Vec::new());
-        }
-        Ok(self
-            .archive
-            .bytes(&section)?
-            .into_iter()
-            .map(RegionFlags::of_byte)
-            .collect())
-    }
-
     /// The cells of frame number `index`, if its regions overlap.
     pub(super) fn cells(&self, index: usize) -> Result<Option<Cells>> {
         let Some(map) = self.label_maps.get(index) else {
@@ -96,7 +82,13 @@ impl StoredFrame<'_> {
 
     /// The flags of the user's regions; none if they were not stored.
     pub fn region_flags(&self) -> Result<Vec<RegionFlags>> {
-        self.task.region_flags(self.index)
+        let archive = &self.task.archive;
+        let section = format!("{}/flags", self.index);
+        if archive.length(&section).is_none() {
+            return Ok(Vec::new());
+        }
+        let bytes = archive.bytes(&section)?;
+        Ok(bytes.into_iter().map(RegionFlags::of_byte).collect())
     }
 
     /// The number of the user's regions, or of their cells, that the workers sum over.

@@ -65,6 +65,31 @@ impl ArrayLayout {
             .collect()
     }
 
+    /// Its letters for the axes of an array that has its shape, but for axes of length 1.
+    pub fn letters_for(&self, shape: &[usize]) -> Option<String> {
+        let mut own = self
+            .axes
+            .chars()
+            .zip(self.file_shape())
+            .filter(|&(_, side)| side > 1);
+        let mut letters = String::new();
+        for &side in shape {
+            if side == 1 {
+                letters.push('1');
+                continue;
+            }
+            match own.next() {
+                Some((letter, length)) if length == side => letters.push(letter),
+                _ => return None,
+            }
+        }
+        if own.next().is_some() {
+            None
+        } else {
+            Some(letters)
+        }
+    }
+
     /// The letters of its axes of space, in the file's order.
     pub fn space_axes(&self) -> String {
         self.axes

@@ -18,7 +18,7 @@ pub(crate) use self::arrays::shape_of;
 #[cfg(fuzzing)]
 pub(crate) use self::axes::name_axes;
 pub(crate) use self::layout::{ArrayLayout, FrameKind, Place};
-pub(crate) use self::per_frame::{PerFrame, flip_rows, is_upside_down};
+pub(crate) use self::per_frame::{PerFrame, flip_rows, has_other_row_order, is_upside_down};
 pub use self::regions::RegionFlags;
 pub(crate) use self::regions::{Cells, Labelled, Regions};
 

@@ -48,6 +48,24 @@ pub(crate) fn flip_rows<T>(values: &mut [T], [height, width]: [usize; 2]) {
     }
 }
 
+/// Whether a file and the image both state the order of their rows, and differ in it. A note then
+/// says that the file is turned.
+pub(crate) fn has_other_row_order(
+    name: &str,
+    own: Option<RowOrder>,
+    wanted: Option<RowOrder>,
+    remarks: &mut Remarks,
+) -> bool {
+    let differs = own.is_some() && wanted.is_some() && own != wanted;
+    if differs {
+        remarks.note(
+            Kind::Header,
+            format!("{name} is turned upside down, since its ROWORDER is not the image's"),
+        );
+    }
+    differs
+}
+
 /// Whether an array must be turned upside down to lie on an image whose rows are in this order.
 pub(crate) fn is_upside_down<T>(
     name: &str,
@@ -55,12 +73,7 @@ pub(crate) fn is_upside_down<T>(
     wanted: Option<RowOrder>,
     remarks: &mut Remarks,
 ) -> bool {
-    let own = array.coordinates.row_order();
-    if own.is_some() && wanted.is_some() && own != wanted {
-        remarks.note(
-            Kind::Header,
-            format!("{name} is turned upside down, since its ROWORDER is not the image's"),
-        );
+    if has_other_row_order(name, array.coordinates.row_order(), wanted, remarks) {
         return true;
     }
     if wanted == Some(RowOrder::BottomUp) && matches!(array.format, Format::Tiff | Format::Png) {
@@ -78,32 +91,8 @@ pub(crate) fn is_upside_down<T>(
 
 /// The ways to read the axes of an array beside an input, the likeliest first.
 fn readings(shape: &[usize], own: &str, input: &ArrayLayout) -> Vec<String> {
-    let is_long = |side: &usize| *side > 1;
-    let lettered = |letters: &mut dyn Iterator<Item = char>| -> String {
-        let letter = |side| {
-            if is_long(side) {
-                letters.next().unwrap_or('?')
-            } else {
-                '1'
-            }
-        };
-        shape.iter().map(letter).collect()
-    };
-    let input_shape = input.file_shape();
     let mut all = vec![own.to_owned()];
-    if shape
-        .iter()
-        .copied()
-        .filter(is_long)
-        .eq(input_shape.iter().copied().filter(is_long))
-    {
-        let named = input
-            .axes
-            .chars()
-            .zip(input_shape)
-            .filter(|(_, side)| is_long(side));
-        all.push(lettered(&mut named.map(|(letter, _)| letter)));
-    }
+    all.extend(input.letters_for(shape));
     // A file that does not name its third axis has it taken for depth.
     if !own.contains(['T', 'C']) {
         all.extend(["T", "C"].map(|letter| own.replace('Z', letter)));

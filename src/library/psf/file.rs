@@ -7,7 +7,7 @@ use dsgs_report::significant;
 use super::Pixels;
 use crate::error::{Error, Result};
 use crate::remarks::{Kind, Remarks};
-use crate::task::{PerFrame, Selection, Source, Stack, flip_rows};
+use crate::task::{PerFrame, Selection, Source, Stack, flip_rows, has_other_row_order};
 
 /// Pixel sizes within this share of each other are the same, but for rounding.
 const SAME_SIZE: f64 = 0.02;
@@ -143,14 +143,14 @@ pub(super) fn read(
         width,
     ];
 
-    let orders = own.row_order().zip(pixels.coordinates.row_order());
-    let must_flip = orders.is_some_and(|(own, wanted)| own != wanted);
+    let must_flip = has_other_row_order(
+        &name,
+        own.row_order(),
+        pixels.coordinates.row_order(),
+        remarks,
+    );
     if must_flip {
         flip_rows(&mut values, [height, width]);
-        remarks.note(
-            Kind::Header,
-            format!("{name} is turned upside down, since its ROWORDER is not the image's"),
-        );
     }
     let mut ratios = size_ratios(&name, own, shape, &pixels.coordinates, remarks);
     let has_sizes = own.unit == pixels.coordinates.unit

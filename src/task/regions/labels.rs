@@ -104,37 +104,11 @@ fn own_axes(labels: &Image<f64>, results: &ArrayLayout) -> String {
 
 /// The labels' own axes, unless they have the results' shape and cannot name any that fit.
 fn axes_of(labels: &Image<f64>, results: &ArrayLayout) -> String {
-    let long = |shape: &[usize]| {
-        shape
-            .iter()
-            .copied()
-            .filter(|&side| side > 1)
-            .collect::<Vec<_>>()
-    };
-    let shape = results.file_shape();
     let own = own_axes(labels, results);
-    let names_its_own =
-        labels.format == Format::Tiff && fits(ordered_shape(&labels.shape, &own), results);
-    if names_its_own || long(&labels.shape) != long(&shape) {
+    if labels.format == Format::Tiff && fits(ordered_shape(&labels.shape, &own), results) {
         return own;
     }
-    let mut letters = results
-        .axes
-        .chars()
-        .zip(shape)
-        .filter(|&(_, side)| side > 1)
-        .map(|(letter, _)| letter);
-    labels
-        .shape
-        .iter()
-        .map(|&side| {
-            if side > 1 {
-                letters.next().unwrap_or('?')
-            } else {
-                '1'
-            }
-        })
-        .collect()
+    results.letters_for(&labels.shape).unwrap_or(own)
 }
 
 impl Regions {

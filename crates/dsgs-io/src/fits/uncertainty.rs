@@ -6,11 +6,11 @@ use crate::{NoiseUnit, Uncertainty};
 
 fn unit_of(extension: &Unit) -> Option<NoiseUnit> {
     // astropy calls them all UNCERT, and says in a card which it is.
-    let class = header::text(&extension.hdu.cards, "UTYPE");
-    match class
-        .filter(|_| extension.name == "UNCERT")
-        .unwrap_or(&extension.name)
-    {
+    let kind = match header::text(&extension.hdu.cards, "UTYPE") {
+        Some(class) if extension.name == "UNCERT" => class,
+        _ => &extension.name,
+    };
+    match kind {
         "ERR" | "ERROR" | "SIGMA" | "RMS" | "UNCERT" | "StdDevUncertainty" => {
             Some(NoiseUnit::StandardDeviation)
         }
