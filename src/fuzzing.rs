@@ -43,17 +43,14 @@ pub fn sources(path: &Path) -> Option<()> {
         .try_for_each(|kind| list.listing(&layout, kind, &mut remarks).ok().map(drop))
 }
 
-/// Reads a file as regions, on an image with world coordinates.
-pub fn regions(path: &Path, image: &Path) -> Option<()> {
-    let options = crate::Options {
-        regions: Some(path.into()),
-        ..crate::Options::default()
-    };
-    let imaging = crate::Imaging::default();
-    crate::library::Input::Image(image.into(), imaging.into())
-        .task(&options)
-        .ok()
-        .map(drop)
+/// A reader of files as regions, on an image with world coordinates. The image is read only once.
+pub fn regions(image: &Path) -> impl FnMut(&Path) + use<> {
+    let input = crate::library::Input::Image(image.into(), Box::default());
+    let mut task = input.task(&crate::Options::default()).expect("an image");
+    move |path| {
+        task.remarks = Remarks::default();
+        let _ = crate::library::add_regions(&mut task, &path.into());
+    }
 }
 
 /// Reads a text file as everything that users type: a model, a list of hosts, a token and each

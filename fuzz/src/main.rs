@@ -3,6 +3,7 @@
 
 #![no_main]
 
+use std::cell::RefCell;
 use std::path::Path;
 use std::sync::LazyLock;
 
@@ -14,12 +15,17 @@ const LIMITS: dsgs_io::MatrixLimits = dsgs_io::MatrixLimits {
     entries: 100_000_000,
 };
 
+thread_local! {
+    static READ_REGIONS: RefCell<Box<dyn FnMut(&Path)>> =
+        RefCell::new(Box::new(dsgs::fuzzing::regions(Path::new("stars.fits"))));
+}
+
 fn start() {
     // dsgs turns a panic of an image library into an error. One that gets out still ends the
     // fuzzer.
     let abort = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        let is_caught = ["images", "sources", "regions"].contains(&TARGET.as_str())
+        let is_caught = ["images", "sources", "imagej", "circles"].contains(&TARGET.as_str())
             && panic
                 .location()
                 .is_some_and(|at| at.file().contains("registry"));
@@ -59,7 +65,8 @@ libfuzzer_sys::fuzz_target!(init: start(), |bytes: &[u8]| match TARGET.as_str() 
     "envelopes" => drop(dsgs::fuzzing::envelopes(bytes)),
     "typed" => drop(dsgs::fuzzing::typed(saved("input", bytes))),
     "sources" => drop(dsgs::fuzzing::sources(saved("input", bytes))),
-    "regions" => drop(dsgs::fuzzing::regions(saved("input", bytes), Path::new("stars.fits"))),
+    // Their seeds lead the three to different parsers.
+    "ds9" | "imagej" | "circles" => READ_REGIONS.with_borrow_mut(|read| read(saved("input", bytes))),
     "tables" => drop((dsgs_io::read::<f64>(saved("input", bytes)), dsgs_io::read_matrix(Path::new("input"), LIMITS))),
     "images" => drop(dsgs_io::read::<f32>(saved("input", bytes)).map(regridded)),
     "checkpoint" => {

@@ -35,6 +35,8 @@ pub use options::{Format, Method, Options, Resumption};
 pub(crate) use psf::Pixels;
 pub use psf::{PixelSize, Psf};
 pub(crate) use run::Input;
+#[cfg(fuzzing)]
+pub(crate) use run::add_regions;
 pub use run::{Outcome, Run, restore, resume, sample};
 pub use sampler::Sampler;
 pub use sources::Sources;

@@ -31,15 +31,20 @@ impl Input {
             .truth
             .as_ref()
             .map(|truth| truth.or_named("‹truth›"));
-        if let Some(labels) = &options.regions {
-            let outlines = match labels.path() {
-                Some(path) => super::outlines::read(path, &task.input.layout, &mut task.remarks)?,
-                None => None,
-            };
-            task.take_regions(&labels.or_named("‹regions›"), outlines)?;
+        if let Some(regions) = &options.regions {
+            add_regions(&mut task, regions)?;
         }
         Ok(task)
     }
+}
+
+/// Gives a task the regions of `source`, which holds outlines or labels.
+pub(crate) fn add_regions(task: &mut Task, source: &Source) -> Result<()> {
+    let outlines = match source.path() {
+        Some(path) => super::outlines::read(path, &task.input.layout, &mut task.remarks)?,
+        None => None,
+    };
+    task.take_regions(&source.or_named("‹regions›"), outlines)
 }
 
 /// Starts to restore an image, a stack of images or a volume.
