@@ -17,6 +17,7 @@ const TILE_OFFSETS: u16 = 324;
 const TILE_BYTES: u16 = 325;
 const METAMORPH_SETTINGS: u16 = 33628;
 const METAMORPH_PLANES: u16 = 33629;
+const LSM_INFO: u16 = 34412;
 
 struct Tag {
     code: u16,
@@ -125,6 +126,83 @@ fn planes_that_follow_the_only_page_are_read() {
         assert_eq!((image.axes.as_str(), image.shape), (axes, vec![3, 4, 5]));
         assert!(image.values.into_iter().eq((0..60u8).map(f32::from)));
     }
+}
+
+/// Writes an OME set of three files, of which number n holds the bytes from 20 n on. `images` makes
+/// the XML of its series from the reference to each file.
+fn write_ome_set(scratch: &Scratch, images: impl Fn([String; 3]) -> String) {
+    let files = [0, 1, 2].map(|n| format!(r#"<UUID FileName="part{n}.tif">urn:uuid:{n}</UUID>"#));
+    let images = images(files);
+    for n in 0..3 {
+        let xml = format!(r#"<?xml version="1.0"?><OME UUID="urn:uuid:{n}">{images}</OME>"#);
+        let tags = vec![description(&xml), number(STRIP_OFFSETS, 8 + 20 * n)];
+        scratch.write(&format!("part{n}.tif"), tiff(tags));
+    }
+}
+
+fn ome_image(slices: usize, content: &str) -> String {
+    format!(
+        r#"<Image><Pixels DimensionOrder="XYZCT" SizeZ="{slices}" SizeC="1" SizeT="1">{content}</Pixels></Image>"#
+    )
+}
+
+#[test]
+fn each_position_of_an_ome_set_comes_from_its_own_file() {
+    let scratch = Scratch::new();
+    // The XML lists them in another order than their names have.
+    write_ome_set(&scratch, |files| {
+        let position = |n: usize| ome_image(1, &format!("<TiffData>{}</TiffData>", files[n]));
+        [2, 0, 1].map(position).concat()
+    });
+    for n in 0..3u8 {
+        let values = scratch.load(&format!("part{n}.tif")).values;
+        assert!(values.into_iter().eq((20 * n..20 * n + 20).map(f32::from)));
+    }
+}
+
+#[test]
+fn a_stage_that_moves_down_in_nanometres_gives_the_step_between_slices() {
+    let scratch = Scratch::new();
+    write_ome_set(&scratch, |files| {
+        let slice = |z: usize| {
+            format!(
+                r#"<TiffData FirstZ="{z}" IFD="0">{}</TiffData><Plane TheZ="{z}" PositionZ="{}" PositionZUnit="nm"/>"#,
+                files[z],
+                90_000 - 250 * z
+            )
+        };
+        ome_image(3, &[0, 1, 2].map(slice).concat())
+    });
+    let shown = scratch.run("inspect part1.tif");
+    assert!(
+        shown.contains("[3, 4, 5] as ZYX") && shown.contains("spacing Z   0.25 um"),
+        "{shown}"
+    );
+}
+
+#[test]
+fn an_lsm_strip_that_lzw_has_made_longer_is_read_to_its_end() {
+    const CLEAR: u16 = 256;
+    const END: u16 = 257;
+    // Each byte is a code of nine bits, so 20 bytes become 25.
+    let codes = [CLEAR].into_iter().chain(100..120).chain([END]);
+    let bits: Vec<u8> = codes
+        .flat_map(|code| (0..9).rev().map(move |place| (code >> place & 1) as u8))
+        .collect();
+    let byte = |bits: &[u8]| (0..).zip(bits).map(|(at, bit)| bit << (7 - at)).sum();
+    let strip: Vec<u8> = bits.chunks(8).map(byte).collect();
+    let record = Tag {
+        code: LSM_INFO,
+        kind: 1,
+        count: 120,
+        bytes: [&[0x4c, 0x49, 0, 4, 120][..], &[0; 115]].concat(),
+    };
+    let mut file = tiff(vec![record, number(COMPRESSION, 5)]);
+    file[8..][..strip.len()].copy_from_slice(&strip);
+    let scratch = Scratch::new();
+    scratch.write("plane.lsm", file);
+    let values = scratch.load("plane.lsm").values;
+    assert!(values.into_iter().eq((100..120u8).map(f32::from)));
 }
 
 #[test]

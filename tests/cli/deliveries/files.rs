@@ -1,6 +1,6 @@
 //! Files whose pixels lie where a reader may not look for them.
 
-use super::Kind;
+use super::{EMPTY_PRIMARY, Kind, fits_unit};
 
 #[track_caller]
 fn assert_shows(kind: &Kind, file: &str, words: &[&str]) {
@@ -39,11 +39,24 @@ fn the_step_between_slices_comes_from_their_positions_or_is_missed_aloud() {
 
 #[test]
 fn images_in_a_table_are_read() {
-    assert_shows(
-        &Kind::of("fits-table-images"),
-        "pixel_table.fits",
-        &["[3, 16, 16] as TYX", "FLUX"],
-    );
+    let kind = Kind::of("fits-table-images");
+    assert_shows(&kind, "pixel_table.fits", &["[3, 16, 16] as TYX", "FLUX"]);
+
+    // Two rows, each of a time and of 3 x 4 scaled integers.
+    let cards = "XTENSION='BINTABLE' BITPIX=8 NAXIS=2 NAXIS1=32 NAXIS2=2 PCOUNT=0 GCOUNT=1 \
+                 TFIELDS=2 TTYPE1='TIME' TFORM1='D' TTYPE2='RAW_CNTS' TFORM2='12I' \
+                 TDIM2='(4,3)' TSCAL2=2.0 TZERO2=100.0";
+    let row = |row: i16| {
+        let pixels = (12 * row..12 * row + 12).flat_map(i16::to_be_bytes);
+        f64::from(row).to_be_bytes().into_iter().chain(pixels)
+    };
+    let primary = fits_unit(EMPTY_PRIMARY.split(' '), []);
+    let table = fits_unit(cards.split(' '), (0..2).flat_map(row));
+    kind.write("stamps.fits", [primary, table].concat());
+    let stamps = kind.load("stamps.fits");
+    assert_eq!(stamps.shape, [2, 3, 4]);
+    let expected = (0..24u8).map(|stored| 100.0 + 2.0 * f32::from(stored));
+    assert!(stamps.values.into_iter().eq(expected));
 }
 
 #[test]

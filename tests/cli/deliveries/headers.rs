@@ -1,6 +1,6 @@
 //! What headers say of the detector, the PSF and the units.
 
-use super::{Kind, counts, disc, star};
+use super::{EMPTY_PRIMARY, Kind, counts, disc, fits_unit, star};
 
 #[test]
 fn the_gain_of_a_header_is_used_for_data_in_adu_and_else_named() {
@@ -46,6 +46,26 @@ fn an_extension_inherits_without_being_told_to() {
         kind.load("out/mean.fits").coordinates.text("FILTER"),
         Some("r")
     );
+
+    // The second chip of a mosaic has a gain of its own, and the rest from the primary unit.
+    let primary = format!("{EMPTY_PRIMARY} BUNIT='ADU' GAIN=2.0 EXPTIME=45.0");
+    let chip = |own: &str| {
+        let cards = "XTENSION='IMAGE' BITPIX=-32 NAXIS=2 NAXIS1=24 NAXIS2=24 PCOUNT=0 GCOUNT=1";
+        let readings = counts(&[200.0; 576], 5);
+        let data = readings.into_iter().flat_map(f32::to_be_bytes);
+        fits_unit(cards.split(' ').chain([own]), data)
+    };
+    let units = [
+        fits_unit(primary.split(' '), []),
+        chip("CCDNUM=1"),
+        chip("GAIN=1.25"),
+    ];
+    kind.write("chips.fits", units.concat());
+    for (chip, gain) in [(1, 2.0), (2, 1.25)] {
+        kind.restore(&format!("chips.fits[{chip}]"))
+            .has("/detector/gain/value", gain);
+        assert_eq!(kind.card("out/mean.fits", "EXPTIME"), 45.0);
+    }
 }
 
 #[test]

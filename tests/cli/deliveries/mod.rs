@@ -83,15 +83,9 @@ impl Kind {
             if index > 0 {
                 cards.extend(["PCOUNT=0".into(), "GCOUNT=1".into()]);
             }
-            for card in cards.iter().map(String::as_str).chain(own.iter().copied()) {
-                let (key, value) = card.split_once('=').unwrap();
-                let width = if value.starts_with('\'') { 0 } else { 20 };
-                bytes.extend(format!("{:80}", format!("{key:8}= {value:>width$}")).bytes());
-            }
-            bytes.extend(b"END");
-            bytes.resize(bytes.len().next_multiple_of(2880), b' ');
-            bytes.extend(values.iter().flat_map(|value| value.to_be_bytes()));
-            bytes.resize(bytes.len().next_multiple_of(2880), 0);
+            let cards = cards.iter().map(String::as_str).chain(own.iter().copied());
+            let data = values.iter().flat_map(|value| value.to_be_bytes());
+            bytes.extend(fits_unit(cards, data));
         }
         self.write(name, bytes);
     }
@@ -182,6 +176,27 @@ impl Restored {
             |(row, sum): &(&Row, f64)| (row.number("lower")..row.number("upper")).contains(sum);
         self.regions.iter().zip(sums).filter(holds).count() as f64 / self.regions.len() as f64
     }
+}
+
+/// The cards of a primary unit that holds no image.
+const EMPTY_PRIMARY: &str = "SIMPLE=T BITPIX=8 NAXIS=0 EXTEND=T";
+
+/// One unit of a FITS file, from cards such as `GAIN=2`.
+fn fits_unit<'a>(
+    cards: impl IntoIterator<Item = &'a str>,
+    data: impl IntoIterator<Item = u8>,
+) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for card in cards {
+        let (key, value) = card.split_once('=').unwrap();
+        let width = if value.starts_with('\'') { 0 } else { 20 };
+        bytes.extend(format!("{:80}", format!("{key:8}= {value:>width$}")).bytes());
+    }
+    bytes.extend(b"END");
+    bytes.resize(bytes.len().next_multiple_of(2880), b' ');
+    bytes.extend(data);
+    bytes.resize(bytes.len().next_multiple_of(2880), 0);
+    bytes
 }
 
 /// The number of a pixel's block of 8 x 8, from 0.

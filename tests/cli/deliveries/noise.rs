@@ -213,3 +213,35 @@ fn the_gain_is_blamed_only_where_it_is_wrong() {
     kind.save_values("uneven.npy", &[SIDE, SIDE], &counts(&uneven, 9));
     kind.refuse("uneven.npy --gain auto", 2, &["cannot tell its gain"]);
 }
+
+#[test]
+fn a_crowd_of_stars_does_not_pass_for_noise() {
+    let kind = Kind::of("false-gain-warning");
+    let mut rng = StdRng::seed_from_u64(10);
+    let mut means = vec![60.0; PIXELS];
+    for _ in 0..1500 {
+        let [y, x] = [(); 2].map(|()| rng.random_range(0.0..SIDE as f32));
+        let peak = 40.0 / rng.random_range(0.01f32..1.0);
+        for (at, mean) in means.iter_mut().enumerate() {
+            let distance = ((at / SIDE) as f32 - y).hypot((at % SIDE) as f32 - x);
+            *mean += peak * (-0.5 * (distance / 1.7).powi(2)).exp();
+        }
+    }
+    let electrons = counts(&means, 11);
+    kind.save("crowd.npy", &[SIDE, SIDE], |at| electrons[at] / 3.0 + 500.0);
+    let crowd = "crowd.npy --psf gaussian:1.7 --offset 500 --gain";
+    kind.restore(&format!("{crowd} 3"))
+        .does_not_warn("scatter")
+        .does_not_warn("correlated");
+    kind.restore(&format!("{crowd} 9")).warns("scatter");
+}
+
+#[test]
+fn charge_that_trails_along_the_rows_casts_doubt_on_a_fitted_gain() {
+    let kind = Kind::of("false-gain-warning");
+    let electrons = counts(&waves(4000.0, 1.5).repeat(6), 12);
+    let trailed = |at: usize| 0.87 * electrons[at] + 0.13 * electrons[at.saturating_sub(1)];
+    kind.save("trailed.npy", &[6, SIDE, SIDE], |at| trailed(at) / 2.0);
+    kind.restore("trailed.npy --psf gaussian:1.5 --gain auto --offset 0 --read-noise 0")
+        .warns("fitted gain is too high");
+}
