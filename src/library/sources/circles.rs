@@ -36,7 +36,7 @@ fn circles(
     }
     remarks.note(Kind::Regions, format!("{}: {reading}", list.name));
     let circle = |(row, (centre, radius)): (usize, ([f64; 2], f64))| {
-        if radius > 0.0 && !centre.iter().any(|at| at.is_nan()) {
+        if radius > 0.0 && radius.is_finite() && centre.iter().all(|at| at.is_finite()) {
             return Ok(Outline::circle(centre, radius * unit.unwrap_or(1.0)));
         }
         Err(format!(

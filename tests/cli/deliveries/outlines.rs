@@ -34,6 +34,7 @@ fn what_holds_no_pixels_is_named() {
         ("x,y\n3,4\n", "radius"),
         ("x,y,r\n#DIV/0!,4,2\n3,4,2\n", "#DIV/0!"),
         ("x,y,radius\n3,4,-1\n", "row 0"),
+        ("x,y,radius\n3,4,2\ninf,4,2\n", "row 1"),
     ] {
         kind.write("bad.txt", text);
         kind.refuse(
