@@ -35,8 +35,18 @@ pub struct Progress {
     pub frame: String,
     /// The iterations that this stage has made. After the loss of a worker this goes back.
     pub iteration: u32,
-    /// The most that it will make; 0 in a stage without iterations.
+    /// The most that it will make; 0 in a stage without iterations. For a chain that chooses its
+    /// length this is a forecast, which changes.
     pub iterations: u32,
+    /// What a chain is waiting for, such as "the tuning to settle"; empty if only for its last
+    /// iteration.
+    pub waiting_for: String,
+}
+
+/// What lies ahead of a chain.
+pub(crate) struct Outlook {
+    pub iterations: u32,
+    pub waiting_for: String,
 }
 
 #[derive(Debug, Default)]
@@ -80,7 +90,14 @@ impl Control {
             frame: frame.into(),
             iteration: iterations.start,
             iterations: iterations.end,
+            waiting_for: String::new(),
         };
+    }
+
+    pub fn expect(&self, outlook: Outlook) {
+        let progress = &mut self.status().progress;
+        progress.iterations = outlook.iterations;
+        progress.waiting_for = outlook.waiting_for;
     }
 
     pub fn reach(&self, iteration: u32) {

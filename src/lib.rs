@@ -79,9 +79,9 @@ pub use dsgs_core::potential::custom::CustomPotential;
 pub use dsgs_imaging::{Boundary, Noise};
 pub use job::Transport;
 pub use library::{
-    Choice, Credentials, Error, ErrorKind, Estimates, Format, Halo, Imaging, Level, Method, Model,
-    NoiseMap, Operator, Options, Outcome, PixelSize, Potential, Prior, Psf, Resolution, Resumption,
-    Run, Sampler, Saturation, Sources, Term, Workers, restore, resume, sample,
+    Choice, Credentials, Error, ErrorKind, Estimates, Format, Halo, Imaging, Length, Level, Method,
+    Model, NoiseMap, Operator, Options, Outcome, PixelSize, Potential, Prior, Psf, Resolution,
+    Resumption, Run, Sampler, Saturation, Sources, Term, Workers, restore, resume, sample,
 };
 pub use orchestrator::{Mode, Split};
 pub use run::{Estimated, MeasuredSource, RegionSum, Summary};

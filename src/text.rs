@@ -7,8 +7,8 @@ use dsgs_core::{MAX_HALO, Shape};
 use crate::job::Clock;
 use crate::net::liveness::PATIENCES;
 use crate::{
-    Cadence, Choice, EstimateSet, Format, Halo, Level, Method, Noise, NoiseMap, Prior, Resolution,
-    Saturation, Source,
+    Cadence, Choice, EstimateSet, Format, Halo, Length, Level, Method, Noise, NoiseMap, Options,
+    Prior, Resolution, Saturation, Source,
 };
 
 fn finite(text: &str) -> Option<f64> {
@@ -241,6 +241,36 @@ pub fn whole<T: std::str::FromStr>(text: &str) -> Result<T, String> {
     text.trim()
         .parse()
         .map_err(|_| "give a whole number of 0 or more in plain digits, such as 5000".into())
+}
+
+/// The iterations of a chain, as they were typed.
+#[derive(Clone, Copy, Debug)]
+pub enum Iterations {
+    /// As many as it needs.
+    Auto,
+    /// So many.
+    Count(u32),
+}
+
+impl Iterations {
+    /// Puts them into `options`. Where none were typed, the chain has its usual length.
+    pub fn set(typed: Option<Self>, options: &mut Options) {
+        match typed {
+            None => options.length = Length::Usual,
+            Some(Self::Auto) => options.length = Length::Auto,
+            Some(Self::Count(count)) => options.iterations = count,
+        }
+    }
+}
+
+/// A whole number, or `auto`.
+pub fn iterations(text: &str) -> Result<Iterations, String> {
+    if text.trim().eq_ignore_ascii_case("auto") {
+        return Ok(Iterations::Auto);
+    }
+    whole(text)
+        .map(Iterations::Count)
+        .map_err(|usage| format!("{usage}, or auto"))
 }
 
 /// A whole number of 1 or more.

@@ -181,6 +181,7 @@ impl Running {
         fields.set_item("frame", progress.frame)?;
         fields.set_item("iteration", progress.iteration)?;
         fields.set_item("iterations", progress.iterations)?;
+        fields.set_item("waiting_for", progress.waiting_for)?;
         Ok(fields)
     }
 

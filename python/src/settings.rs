@@ -168,10 +168,8 @@ pub fn imaging(keywords: &Keywords) -> PyResult<Imaging> {
 pub fn options(keywords: &Keywords, command: String) -> PyResult<Options> {
     let mut options = Options::default();
     options.sampler = keywords.parsed("sampler", text::sampler)?;
-    set(
-        &mut options.iterations,
-        keywords.parsed("iterations", text::whole)?,
-    );
+    let iterations = keywords.parsed("iterations", text::iterations)?;
+    text::Iterations::set(iterations, &mut options);
     options.burn_in = keywords.parsed("burn_in", text::whole)?;
     set(&mut options.seed, keywords.parsed("seed", text::whole)?);
     set(

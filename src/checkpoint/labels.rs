@@ -1,14 +1,14 @@
 //! The regions of each frame: the user's, which the file `task` holds, and the sentinels.
 //!
-//! A sentinel is a region of one pixel. Where the pixels have only their moments, the sentinels
-//! tell how the chain mixes.
+//! A sentinel is a region of one pixel. The sentinels tell how a chain mixes where the pixels have
+//! only their moments, and while it looks for its own end.
 
 use std::ops::Range;
 
 use bytemuck::cast_slice_mut;
 use dsgs_core::{EstimateSet, Field, Summing, require};
 
-use super::{StoredFrame, StoredTask};
+use super::{Goal, StoredFrame, StoredTask};
 use crate::error::Result;
 use crate::job::PIECE;
 use crate::task::{Cells, Labelled, RegionFlags};
@@ -16,7 +16,9 @@ use crate::task::{Cells, Labelled, RegionFlags};
 const USERS: Field = Field::Labels(0);
 const SENTINELS: Field = Field::Labels(1);
 
+/// The most sentinels where they give the summary's figures, and where they only end the chain.
 const MAX_SENTINELS: usize = 1024;
+const MAX_WATCHING_SENTINELS: usize = 256;
 
 impl StoredTask {
     /// The cells of frame number `index`, if its regions overlap.
@@ -61,12 +63,14 @@ impl StoredTask {
 impl StoredFrame<'_> {
     /// The numbers of its sentinels, which follow those of the user's regions.
     pub fn sentinels(&self) -> Range<usize> {
-        let has_probes = self.scaled.model.estimation.set == EstimateSet::Moments;
-        let count = if has_probes {
-            self.scaled.reported.len().min(MAX_SENTINELS)
-        } else {
+        let most = if self.scaled.model.estimation.set == EstimateSet::Moments {
+            MAX_SENTINELS
+        } else if self.task.goal == Goal::Iterations {
             0
+        } else {
+            MAX_WATCHING_SENTINELS
         };
+        let count = self.scaled.reported.len().min(most);
         self.regions.len()..self.regions.len() + count
     }
 

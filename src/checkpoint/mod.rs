@@ -22,7 +22,7 @@ use dsgs_io::PARTIAL_PREFIX;
 pub use cadence::Cadence;
 pub(crate) use mode::FoundMode;
 pub(crate) use samples::SampleLog;
-pub(crate) use settings::Settings;
+pub(crate) use settings::{Goal, Settings};
 pub(crate) use state::{ChainRecord, Mark, SavedState, SeriesOf};
 pub(crate) use task::{StoredFrame, StoredTask};
 
@@ -99,7 +99,7 @@ impl Store {
         let folder = out.staged(FOLDER);
         fs::create_dir(&folder).map_err(Error::system(format!("make {}", folder.display())))?;
         StoredTask::write(&folder.join(TASK), task, &settings.run)?;
-        let task = StoredTask::open(&folder.join(TASK), &settings.run)?;
+        let task = StoredTask::open(&folder.join(TASK), &settings)?;
         settings.write(&folder.join(SETTINGS))?;
         Ok(Self {
             folder,
@@ -196,7 +196,7 @@ impl Store {
     pub(crate) fn read(folder: PathBuf) -> Result<Self> {
         let settings = Settings::read(&folder.join(SETTINGS))?;
         Ok(Self {
-            task: StoredTask::open(&folder.join(TASK), &settings.run)?,
+            task: StoredTask::open(&folder.join(TASK), &settings)?,
             settings,
             folder,
         })

@@ -184,13 +184,13 @@ impl Store {
     /// Checks every byte of a state and of the samples before it.
     pub fn open_state<'a>(&self, frame: &'a StoredFrame, iteration: u32) -> Result<SavedState<'a>> {
         let path = self.state_path(frame.index, iteration);
-        let chain = self.settings.chain;
         let (archive, about): (_, About) = Archive::open(&path)?;
+        let chain = self.settings.chain_after(&about.trace);
         let is_its_own = about.run == self.settings.run
             && about.frame == frame.index
             && about.iteration == iteration;
         require!(
-            is_its_own && iteration <= chain.iterations,
+            is_its_own && iteration <= chain.iterations && chain.validate().is_ok(),
             "{} is of another run, frame or iteration",
             path.display()
         );
@@ -250,7 +250,7 @@ impl Store {
         iteration: u32,
         record: ChainRecord,
     ) -> Result<StateWriter> {
-        let chain = self.settings.chain;
+        let chain = self.settings.chain_after(&record.trace);
         Ok(StateWriter {
             archive: ArchiveWriter::create(&self.state_path(frame.index, iteration)),
             about: About {

@@ -11,6 +11,7 @@ use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
 
 use super::regions::SumUnit;
+use super::settings::{Goal, Settings};
 use crate::error::{Error, Result};
 use crate::net::{decode_model, encode_model};
 use crate::orchestrator::Arrays;
@@ -139,6 +140,7 @@ pub(crate) struct StoredTask {
     pub(super) archive: Archive,
     frames: Vec<Option<FrameEntry>>,
     pub(super) label_maps: Vec<usize>,
+    pub(super) goal: Goal,
     /// Its name and size, for people.
     pub title: String,
     pub remarks: Remarks,
@@ -221,9 +223,11 @@ impl StoredTask {
             sums,
             ..
         }: About,
+        goal: Goal,
     ) -> Self {
         Self {
             archive,
+            goal,
             frames,
             label_maps,
             psf_error,
@@ -235,7 +239,7 @@ impl StoredTask {
         }
     }
 
-    pub(super) fn open(path: &Path, wanted: &str) -> Result<Self> {
+    pub(super) fn open(path: &Path, settings: &Settings) -> Result<Self> {
         let (archive, about): (_, About) = Archive::open(path)?;
         let About {
             ref run,
@@ -245,7 +249,7 @@ impl StoredTask {
             ..
         } = about;
         require!(
-            run == wanted,
+            *run == settings.run,
             "{} is of another run; put back this run's, or start the run again",
             path.display()
         );
@@ -260,7 +264,7 @@ impl StoredTask {
             "the frames of {} do not fill its results; start the run again",
             path.display()
         );
-        Ok(Self::new(archive, about))
+        Ok(Self::new(archive, about, settings.goal))
     }
 
     pub fn frame_count(&self) -> usize {

@@ -10,10 +10,12 @@ pub(super) struct ChainFlags {
     /// with [default: psgla]
     #[arg(long, value_name = "psgla|myula|sgs2019", value_parser = text::sampler)]
     sampler: Option<Method>,
-    /// Length of the chain, burn-in included
-    #[arg(long, value_name = "N", default_value_t = Options::default().iterations, value_parser = text::whole::<u32>)]
-    iterations: u32,
-    /// First iterations to leave out of the estimates [default: two fifths of the iterations]
+    /// Length of the chain, burn-in included; auto runs until there are enough effective samples
+    /// [default: auto; 5000 for tv, and with --burn-in or --save-samples]
+    #[arg(long, value_name = "auto|N", value_parser = text::iterations)]
+    iterations: Option<text::Iterations>,
+    /// First iterations to leave out of the estimates [default: two fifths of N; under auto, until
+    /// the chain has settled]
     #[arg(long, value_name = "N", value_parser = text::whole::<u32>)]
     burn_in: Option<u32>,
     /// One seed gives the same bits in every mode and on any number of workers
@@ -42,15 +44,16 @@ impl ChainFlags {
             level,
             thin,
         } = self;
-        Options {
+        let mut options = Options {
             sampler,
-            iterations,
             burn_in,
             seed,
             step_scale,
             level,
             thin,
             ..Options::default()
-        }
+        };
+        text::Iterations::set(iterations, &mut options);
+        options
     }
 }

@@ -29,6 +29,14 @@ pub(super) fn follow(work: &impl Work, interruption: &Interruption) {
     }
 }
 
+/// The end of a line of progress.
+fn waiting(progress: &Progress) -> String {
+    match progress.waiting_for.as_str() {
+        "" => String::new(),
+        awaited => format!("; waiting for {awaited}"),
+    }
+}
+
 /// The bar of one stage.
 struct Bar {
     bar: ProgressBar,
@@ -49,11 +57,13 @@ impl Bar {
         } else {
             format!("{}: {doing}", progress.frame)
         };
-        let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left");
+        let style =
+            ProgressStyle::with_template("{prefix} {bar:20} {pos}/{len}, {eta} left{wide_msg}");
         let bar = ProgressBar::new(progress.iterations.into())
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
             .with_position(progress.iteration.into())
-            .with_message(label)
+            .with_prefix(label)
+            .with_message(waiting(&progress))
             .with_finish(ProgressFinish::AndClear);
         // The iterations of earlier commands say nothing of the pace.
         bar.update(|_| {});
@@ -80,12 +90,15 @@ impl Bar {
             iterations,
             ..
         } = progress;
+        self.bar.set_message(waiting(&progress));
+        self.bar.set_length(iterations.into());
         self.shown = progress;
         self.bar.set_position(iteration.into());
         if self.bar.is_hidden() && self.last_line.elapsed() >= LOG_INTERVAL {
             let left = HumanDuration(self.bar.eta());
             tracing::info!(
-                "{}: iteration {iteration} of {iterations}, {left} left",
+                "{}: iteration {iteration} of {iterations}, {left} left{}",
+                self.bar.prefix(),
                 self.bar.message()
             );
             self.last_line = Instant::now();

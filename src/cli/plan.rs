@@ -4,12 +4,13 @@ use dsgs_core::{Costs, Field, Operator, Plan, Problem, describe};
 use dsgs_report::{bytes, seconds};
 
 use super::print;
+use crate::checkpoint::{Goal, Settings};
 use crate::control::Control;
 use crate::error::Result;
 use crate::library::Input;
 use crate::orchestrator::{Cluster, Deployment, Prober, describe_costs, describe_plan};
 use crate::remarks::Severity;
-use crate::run::check_size;
+use crate::run::{check_size, usual_iterations};
 use crate::{Options, machine};
 
 /// Measures the hosts, or else as many workers as have a core here.
@@ -40,10 +41,12 @@ fn probe(deployment: &Deployment, problem: &Problem, plan: &Plan) -> Result<Cost
 }
 
 pub(super) fn show(input: Input, options: &Options) -> Result<()> {
-    let chain = options.chain()?;
+    options.check()?;
     let deployment = options.workers.deployment()?;
     let mut task = input.task(options)?;
+    let Settings { chain, goal, .. } = options.settings(&task)?;
     let outline = task.outline()?;
+    let iterations = usual_iterations(goal, &chain, &outline);
     let problem = match check_size(&outline, &deployment) {
         Ok(()) => Ok(task.take_problem()?),
         Err(too_large) => Err(too_large),
@@ -57,7 +60,7 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
     if let Ok(costs) = &costs
         && deployment.chooses_halo(&plan)
     {
-        plan = deployment.fastest_mesh(costs, &plan, chain.iterations);
+        plan = deployment.fastest_mesh(costs, &plan, iterations);
     }
 
     print(format_args!(
@@ -73,16 +76,22 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
         ));
     }
     print(format_args!("placement   {}\n\n", describe_plan(&plan)));
-    print_workers(&plan, chain.iterations);
+    print_workers(&plan, iterations);
 
     print(format_args!(
         "checkpoint  {} on disk for each frame, and up to twice that while it runs\n",
         bytes(model.state_bytes(chain.kept(chain.iterations)) as f64)
     ));
+    if goal == Goal::Enough {
+        print(format_args!(
+            "iterations  about {iterations} for each frame if the scene mixes well, and at most {}\n",
+            chain.iterations
+        ));
+    }
     match costs {
         Ok(costs) => {
             let each = costs.predict(&plan);
-            let [each, total] = [each, each * f64::from(chain.iterations)].map(seconds);
+            let [each, total] = [each, each * f64::from(iterations)].map(seconds);
             print(format_args!("probes      {}\n", describe_costs(&costs)));
             print(format_args!(
                 "prediction  {each} an iteration and {total} in all, if each worker has a core\n"

@@ -9,7 +9,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use dsgs_core::potential::smooth::Contrast;
-use dsgs_core::{Chain, Cuboid, EstimateSet, Field, Plan, Score, Scored, Summing};
+use dsgs_core::{Chain, Cuboid, EstimateSet, Field, Plan, Score, Scored, Settling, Summing};
 
 pub use self::emulation::Clock;
 pub(crate) use self::emulation::{Emulation, RealLink};
@@ -87,45 +87,49 @@ impl Job {
         }
     }
 
-    /// What it needs that workers of this revision of the protocol lack, if anything.
-    /// docs/protocol.md lists those.
-    pub fn lacking(&self, transport: Transport, revision: u32) -> Option<&'static str> {
+    /// All that it needs and that workers of this revision of the protocol lack. docs/protocol.md
+    /// lists those.
+    pub fn lacking(&self, transport: Transport, revision: u32) -> Vec<&'static str> {
         let model = self.plan.model();
         let has_root = model
             .smooth_prior()
             .is_some_and(|prior| matches!(prior.field().contrast, Contrast::Root { .. }));
+        let mut lacking = Vec::new();
+        if revision < 5 && self.chain.settling == Settling::Watched {
+            lacking.push("‹iterations auto›, which ‹iterations 5000› does without");
+        }
         if revision < 4 && model.sources.is_some() {
-            return Some("‹sources›");
+            lacking.push("‹sources›");
         }
         if revision < 4 && (model.estimation.smoothing.is_some() || has_root) {
-            return Some("a stated resolution, which ‹resolution pixel› does without");
+            lacking.push("a stated resolution, which ‹resolution pixel› does without");
         }
         if revision < TCP_REVISION && transport == Transport::Tcp {
-            return Some("plain TCP, which ‹transport grpc› does without");
+            lacking.push("plain TCP, which ‹transport grpc› does without");
         }
         if revision < 2 {
             if model.estimation.set == EstimateSet::Moments {
-                return Some("‹estimates moments›");
+                lacking.push("‹estimates moments›");
             }
             if self.summing.is_some() {
-                return Some("‹regions›");
+                lacking.push("‹regions›");
             }
             if model.estimation.reported.is_some() {
-                return Some("the estimates of a volume that has a wide PSF");
+                lacking.push("the estimates of a volume that has a wide PSF");
             }
         }
         if revision < 1 {
             if model.smooth_prior().is_some() {
-                return Some("the adaptive prior, which ‹prior tv› does without");
+                lacking.push("the adaptive prior, which ‹prior tv› does without");
             }
             if model.terms.iter().any(|term| term.has_clipping) {
-                return Some("saturated pixels, which ‹saturation none› does without");
+                lacking.push("saturated pixels, which ‹saturation none› does without");
             }
             if self.emulation.clock == Clock::Virtual {
-                return Some("the virtual clock, which ‹clock wall› does without");
+                lacking.push("the virtual clock, which ‹clock wall› does without");
             }
         }
-        None
+        lacking
     }
 
     pub fn real_links_of(&self, rank: usize) -> &[RealLink] {
@@ -231,6 +235,8 @@ pub(crate) enum Command {
     },
     /// The values of the model's parameters from now on.
     Tune(Vec<f64>),
+    /// Ends a watched burn-in with the iterations that are done.
+    EndBurnIn,
     Fetch(Field),
     /// Trade one message of this many values with a peer, the lower rank first.
     Echo {
@@ -319,32 +325,34 @@ mod tests {
     #[test]
     fn an_earlier_worker_is_told_only_what_the_job_needs() {
         let variation = || Prior::TotalVariation(TotalVariation::of_paper());
-        assert_eq!(
-            job(variation(), [1, 9, 9], EstimateSet::All).lacking(Transport::Grpc, 0),
-            None
+        assert!(
+            job(variation(), [1, 9, 9], EstimateSet::All)
+                .lacking(Transport::Grpc, 0)
+                .is_empty()
         );
         assert_eq!(
             job(variation(), [1, 9, 9], EstimateSet::Moments).lacking(Transport::Grpc, 0),
-            Some("‹estimates moments›")
+            ["‹estimates moments›"]
         );
         assert!(
             job(variation(), [9, 9, 9], EstimateSet::All)
                 .lacking(Transport::Grpc, 1)
-                .unwrap()
+                .concat()
                 .contains("volume")
         );
-        assert_eq!(
-            job(variation(), [9, 9, 9], EstimateSet::Moments).lacking(Transport::Grpc, 2),
-            None
+        assert!(
+            job(variation(), [9, 9, 9], EstimateSet::Moments)
+                .lacking(Transport::Grpc, 2)
+                .is_empty()
         );
         let plain = job(variation(), [1, 9, 9], EstimateSet::All);
         assert!(
             plain
                 .lacking(Transport::Tcp, 2)
-                .unwrap()
+                .concat()
                 .contains("‹transport grpc›")
         );
-        assert_eq!(plain.lacking(Transport::Tcp, 3), None);
+        assert!(plain.lacking(Transport::Tcp, 3).is_empty());
         let adaptive = job(
             Prior::smooth(dsgs_imaging::Adaptive::default()),
             [1, 9, 9],
@@ -353,10 +361,23 @@ mod tests {
         assert!(
             adaptive
                 .lacking(Transport::Grpc, 0)
-                .unwrap()
+                .concat()
                 .contains("‹prior tv›")
-                && adaptive.lacking(Transport::Grpc, 1).is_none()
+                && adaptive.lacking(Transport::Grpc, 1).is_empty()
         );
+    }
+
+    #[test]
+    fn a_watched_burn_in_needs_revision_5_and_names_the_flag_that_does_without() {
+        let prior = Prior::smooth(dsgs_imaging::Adaptive::default());
+        let mut job = job(prior, [1, 9, 9], EstimateSet::All);
+        job.chain.settling = Settling::Watched;
+        assert_eq!(
+            job.lacking(Transport::Grpc, 4),
+            ["‹iterations auto›, which ‹iterations 5000› does without"]
+        );
+        assert_eq!(job.lacking(Transport::Tcp, 2).len(), 2);
+        assert!(job.lacking(Transport::Grpc, 5).is_empty());
     }
 
     #[test]
@@ -376,9 +397,9 @@ mod tests {
         );
         assert!(
             job.lacking(Transport::Grpc, 3)
-                .unwrap()
+                .concat()
                 .contains("‹resolution pixel›")
         );
-        assert_eq!(job.lacking(Transport::Grpc, 4), None);
+        assert!(job.lacking(Transport::Grpc, 4).is_empty());
     }
 }

@@ -31,7 +31,7 @@ pub use imaging::{Imaging, Level, NoiseMap, Prior, Resolution, Saturation};
 pub use model::{Model, Operator, Potential, Term};
 #[cfg(fuzzing)]
 pub(crate) use model_file::parse_for_fuzzing;
-pub use options::{Format, Method, Options, Resumption};
+pub use options::{Format, Length, Method, Options, Resumption};
 pub(crate) use psf::Pixels;
 pub use psf::{PixelSize, Psf};
 pub(crate) use run::Input;

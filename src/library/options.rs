@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
-use dsgs_core::{Chain, EstimateSet, Invalid, Transition, require};
+use dsgs_core::{Chain, EstimateSet, Invalid, Settling, Transition, require};
 
 use super::Workers;
 use crate::caller::Caller;
-use crate::checkpoint::{Cadence, Settings};
+use crate::checkpoint::{Cadence, Goal, Settings};
+use crate::run::{MOST_BURN_IN, MOST_ITERATIONS};
 use crate::task::{Source, Task};
 
 /// How a chain on split terms moves.
@@ -22,6 +23,22 @@ pub enum Method {
     Sgs2019,
 }
 
+/// What decides the length of each frame's chain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Length {
+    /// [`Options::iterations`].
+    #[default]
+    Given,
+    /// The chain itself. It ends when pixels, regions and sources have enough effective samples, or
+    /// with a warning at 20 000 iterations. Under the adaptive prior it also ends its own burn-in,
+    /// unless that is given.
+    Auto,
+    /// As `dsgs-orchestrate` has it: `Auto` under the adaptive prior, unless a burn-in is given or
+    /// the samples are saved, and else `Given`.
+    Usual,
+}
+
 /// The format of the arrays in a folder of results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -34,16 +51,19 @@ pub enum Format {
     Fits,
 }
 
-/// How to run. Start from the default, which is that of `dsgs-orchestrate` but for `out`.
+/// How to run. Start from the default, which is that of `dsgs-orchestrate` but for `length` and
+/// `out`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
     /// How a chain on split terms moves; by default as in the paper. Giving one selects total
     /// variation.
     pub sampler: Option<Method>,
-    /// The length of the chain, burn-in included.
+    /// What decides the length of the chain.
+    pub length: Length,
+    /// The length of the chain, burn-in included, where that is [given](Length::Given).
     pub iterations: u32,
-    /// The first iterations, which no estimate uses. By default two fifths of all.
+    /// The first iterations, which no estimate uses. By default two fifths of `iterations`.
     pub burn_in: Option<u32>,
     /// One seed gives the same bits in every mode and on any number of workers.
     pub seed: u64,
@@ -94,6 +114,7 @@ impl Default for Options {
         } = Chain::default();
         Self {
             sampler: None,
+            length: Length::Given,
             iterations,
             burn_in: None,
             seed,
@@ -125,10 +146,20 @@ impl Options {
         if self.map { Some("‹map›") } else { None }
     }
 
+    /// Where the chain ends, under a smooth prior or under none.
+    fn goal(&self, is_smooth: bool) -> Goal {
+        let is_usual = is_smooth && self.burn_in.is_none() && !self.save_samples;
+        match self.length {
+            Length::Auto => Goal::Enough,
+            Length::Usual if is_usual => Goal::Enough,
+            Length::Usual | Length::Given => Goal::Iterations,
+        }
+    }
+
     /// The chain on split terms.
-    pub(crate) fn chain(&self) -> Result<Chain, Invalid> {
+    fn chain(&self, goal: Goal) -> Result<Chain, Invalid> {
         let Self {
-            iterations,
+            mut iterations,
             seed,
             step_scale,
             level,
@@ -143,11 +174,20 @@ impl Options {
         let burn_in = self
             .burn_in
             .unwrap_or((u64::from(iterations) * 2 / 5) as u32);
+        if goal == Goal::Enough {
+            require!(
+                burn_in <= MOST_ITERATIONS / 2,
+                "‹iterations auto› makes at most {MOST_ITERATIONS}, of which ‹burn_in› may take \
+                 half; lower it, or give a number of ‹iterations›"
+            );
+            iterations = MOST_ITERATIONS;
+        }
         let chain = Chain {
             transition,
             seed,
             iterations,
             burn_in,
+            settling: Settling::Planned,
             thin,
             step_scale,
             level,
@@ -157,7 +197,7 @@ impl Options {
     }
 
     /// Checks what can be checked before any input is read.
-    pub(super) fn check(&self) -> Result<(), Invalid> {
+    pub(crate) fn check(&self) -> Result<(), Invalid> {
         check_cadence(self.checkpoint_every)?;
         require!(
             self.out.is_some() || !self.save_samples,
@@ -167,12 +207,19 @@ impl Options {
             self.regions.is_some() || !self.save_region_samples,
             "‹save_region_samples› needs ‹regions›; give some, or drop it"
         );
-        self.chain().map(drop)
+        require!(
+            self.length != Length::Auto || !self.save_samples,
+            "‹save_samples› needs the length of the chain in advance; give a number of \
+             ‹iterations› in place of auto"
+        );
+        self.chain(self.goal(false)).map(drop)
     }
 
-    pub(super) fn settings(&self, task: &Task) -> crate::error::Result<Settings> {
-        let mut chain = self.chain()?;
-        if let Some(prior) = task.outline()?.smooth_prior() {
+    pub(crate) fn settings(&self, task: &Task) -> crate::error::Result<Settings> {
+        let outline = task.outline()?;
+        let goal = self.goal(outline.smooth_prior().is_some());
+        let mut chain = self.chain(goal)?;
+        if let Some(prior) = outline.smooth_prior() {
             if let Some(setting) = self.split_setting() {
                 return Err(Invalid(format!(
                     "{setting} does not go with the {} prior; drop it",
@@ -181,11 +228,16 @@ impl Options {
                 .into());
             }
             chain.transition = Transition::Kinetic;
+            if goal == Goal::Enough && self.burn_in.is_none() {
+                chain.settling = Settling::Watched;
+                chain.burn_in = MOST_BURN_IN;
+            }
         }
         Ok(Settings {
             run: format!("{:016x}", rand::random::<u64>()),
             command: self.caller.command.clone(),
             chain,
+            goal,
             format: self.format.map(|format| match format {
                 Format::Npy => dsgs_io::Format::Npy,
                 Format::Tiff => dsgs_io::Format::Tiff,
@@ -213,7 +265,8 @@ pub(super) fn check_cadence(cadence: Cadence) -> Result<(), Invalid> {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Resumption {
-    /// A new length for the chain, burn-in included. The burn-in stays as it was.
+    /// A new length for the chain, burn-in included. The burn-in stays as it was, and so does a
+    /// frame that has chosen a greater length.
     pub iterations: Option<u32>,
     /// When to save the chain's state from now on.
     pub checkpoint_every: Option<Cadence>,

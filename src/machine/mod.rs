@@ -18,7 +18,7 @@ pub(crate) use self::sharing::{Shortage, crowding, memory_shortage};
 pub(crate) use self::threads::{THREAD_BYTES, Unstarted, possible_threads, spawn};
 
 /// The revision of the protocol that this release knows.
-pub(crate) const REVISION: u32 = 4;
+pub(crate) const REVISION: u32 = 5;
 
 /// Where Linux describes each processor.
 const PROCESSORS: &str = "/sys/devices/system/cpu";

@@ -15,7 +15,7 @@ use super::routes::as_seen_by;
 use super::vigil::Vigil;
 use super::{Deployment, Member, Mode};
 use crate::control::Control;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::job::{Assignment, Command, Event, Job, QUEUE, Transport, memory};
 use crate::machine::{self, Description};
 use crate::net::access::{Access, Token};
@@ -254,12 +254,12 @@ impl Cluster {
             name, description, ..
         } in &self.members
         {
-            if let Some(lacking) = job.lacking(self.transport, description.revision) {
-                return Err(Error::invalid(format!(
-                    "worker {name} is of an earlier release, without {lacking}; install this \
-                     release there"
-                )));
-            }
+            let lacking = job.lacking(self.transport, description.revision);
+            require!(
+                lacking.is_empty(),
+                "worker {name} is of an earlier release, without {}; install this release there",
+                lacking.join(", and without ")
+            );
         }
         self.check_memory(job)?;
         let (commands, queues): (Vec<_>, Vec<_>) = (0..count).map(|_| channel(QUEUE)).unzip();

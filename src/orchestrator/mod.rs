@@ -35,6 +35,6 @@ pub(crate) use planner::{Planner, prepare};
 pub(crate) use pool::{Start, WorkerPool};
 pub(crate) use probe::{Prober, describe_costs, real_links, timing_job};
 pub(crate) use reactor::runtime;
-pub(crate) use session::{Arrays, Observer, Session};
+pub(crate) use session::{Arrays, Observer, Session, Unsettled};
 pub(crate) use stats::{RunStats, Team};
-pub(crate) use trace::ChainTrace;
+pub(crate) use trace::{ChainTrace, End};

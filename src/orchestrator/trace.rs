@@ -1,5 +1,5 @@
-//! What the orchestrator remembers of a chain: the sums of its scored samples, and how far its
-//! tuning has come.
+//! What the orchestrator remembers of a chain: the sums of its scored samples, how far its
+//! tuning has come, and where it has ended.
 
 use dsgs_core::{Scored, Tuning};
 use serde::{Deserialize, Serialize};
@@ -27,6 +27,24 @@ pub(crate) struct ChainTrace {
     block_sums: Vec<Vec<f64>>,
     #[serde(default)]
     pub tuning: Tuning,
+    /// The length of a watched burn-in, once that has ended.
+    #[serde(default)]
+    pub burn_in: Option<u32>,
+    /// Why a chain that chooses its own length has ended where it is, if it has.
+    #[serde(default)]
+    pub end: Option<End>,
+}
+
+/// Why a chain has ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum End {
+    /// It has the length that the user gave.
+    Given,
+    /// It has enough effective samples.
+    Enough,
+    /// It has made the most iterations that it may choose.
+    Cap,
 }
 
 /// Takes point number `index` of a series, of which `kept` holds at most `most`, evenly spaced.

@@ -34,16 +34,10 @@ impl<'a> Checkpointer<'a> {
         }
     }
 
-    fn bytes(&self, iteration: u32) -> u64 {
-        self.frame
-            .scaled
-            .model
-            .state_bytes(self.store.settings.chain.kept(iteration))
-    }
-
-    /// About how long saving at this iteration would hold up the chain.
-    pub fn pause(&self, iteration: u32) -> Duration {
-        Duration::from_secs_f64(self.bytes(iteration) as f64 / self.bytes_per_second)
+    /// About how long saving would hold up a chain that has kept so many samples.
+    pub fn pause(&self, kept: u32) -> Duration {
+        let bytes = self.frame.scaled.model.state_bytes(kept);
+        Duration::from_secs_f64(bytes as f64 / self.bytes_per_second)
     }
 
     /// The latest state that is whole, if any is.
@@ -113,7 +107,8 @@ impl<'a> Checkpointer<'a> {
             .store
             .begin_state(self.frame, self.latest, iteration, record)?;
         let model = &self.frame.scaled.model;
-        for field in model.state_fields(self.store.settings.chain.kept(iteration)) {
+        let kept = session.job().chain.kept(iteration);
+        for field in model.state_fields(kept) {
             session.stream(field, &mut |first, words| {
                 writer.put(model, field, first, words)
             })?;
@@ -127,7 +122,7 @@ impl<'a> Checkpointer<'a> {
         if let Some(samples) = &mut session.sources {
             writer.put_series(SeriesOf::Sources, &mut samples.series);
         }
-        let bytes = self.bytes(iteration);
+        let bytes = model.state_bytes(kept);
         if bytes >= TELLING_BYTES {
             self.bytes_per_second = bytes as f64 / started.elapsed().as_secs_f64();
         }

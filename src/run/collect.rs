@@ -1,11 +1,11 @@
 //! Fetching a finished chain's estimates, and scoring them.
 
-use dsgs_core::{Estimate, EstimateSet, Field, Grid, Mixing, SumSeries, Tally};
+use dsgs_core::{Estimate, EstimateSet, Field, Grid, SumSeries, Tally};
 use dsgs_imaging::{coverage, snr, ssim};
 use dsgs_report::{Palette, Panel};
 use serde::Serialize;
 
-use super::diagnosis::{Diagnostics, Fit, block_ess, median};
+use super::diagnosis::{Diagnostics, Fit, block_ess, median, of_sentinels};
 use super::pictures::{MAX_POINTS, MeanPicture, Pictures, middle};
 use super::psf_error::Shift;
 use super::results::{DIFFUSE, Results};
@@ -129,10 +129,7 @@ impl Collector<'_> {
     /// The standard deviation, and the mixing of the sentinels.
     fn sd_alone(&mut self, mean: MeanPicture) -> Result<Pictures> {
         if let Some(totals) = &self.session.regions {
-            let median_of = |figure: fn(Mixing) -> f64| {
-                let of_sentinel = |sentinel| figure(totals.series.mixing(sentinel)) as f32;
-                median(&self.frame.sentinels().map(of_sentinel).collect::<Vec<_>>())
-            };
+            let median_of = |figure| of_sentinels(self.frame, &totals.series, figure);
             self.diagnostics.ess_median = median_of(|mixing| mixing.effective_size);
             self.diagnostics.rhat_median = median_of(|mixing| mixing.rhat);
         }

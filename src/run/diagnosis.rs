@@ -1,13 +1,21 @@
 //! The figures that say whether a chain's result can be trusted.
 
-use dsgs_core::Course;
+use dsgs_core::{Course, Mixing, Model, SumSeries};
 use serde::Serialize;
 
 use super::parameters::serialize_paths;
 use super::psf_error::PixelShifts;
+use crate::checkpoint::StoredFrame;
 
 /// A drift is looked for only among three times this many kept potentials.
 const LEAST_THIRD: usize = 6;
+
+/// The potential drifts if its level moves by this many of its own standard deviations.
+const MOST_DRIFT: f64 = 4.0;
+
+/// In a large image any creep does so. This much for each unknown is what a change of 2 % in all
+/// standard deviations would make, and is let pass.
+const HARMLESS_DRIFT: f64 = 0.02;
 
 /// Fewer sums of a block say too little of how it mixes.
 const LEAST_BLOCK_SUMS: usize = 20;
@@ -83,29 +91,37 @@ pub(super) fn block_ess(blocks: &[Vec<f64>]) -> Option<f64> {
     sizes.get(sizes.len() / 4).copied()
 }
 
-impl Diagnostics {
-    /// How far the potential moved from the first third of the kept samples to the last, in sd of
-    /// the last.
-    pub(super) fn drift(&self, burn_in: u32) -> Option<f64> {
-        let kept: Vec<f64> = self
-            .potential
-            .iter()
-            .filter(|point| point.0 > burn_in)
-            .map(|point| point.1)
-            .collect();
-        let third = kept.len() / 3;
-        if third < LEAST_THIRD {
-            return None;
-        }
-        let last = &kept[kept.len() - third..];
-        let sd = (last
-            .iter()
-            .map(|value| (value - mean(last)).powi(2))
-            .sum::<f64>()
-            / (third - 1) as f64)
-            .sqrt();
-        Some((mean(&kept[..third]) - mean(last)).abs() / sd)
+/// The median over a frame's sentinels of a figure of their mixing.
+pub(super) fn of_sentinels(
+    frame: &StoredFrame,
+    series: &SumSeries,
+    figure: fn(Mixing) -> f64,
+) -> f64 {
+    let of_sentinel = |sentinel| figure(series.mixing(sentinel)) as f32;
+    median(&frame.sentinels().map(of_sentinel).collect::<Vec<_>>())
+}
+
+/// Whether the potential of a chain on `model` has moved from the first third of the kept samples to
+/// the last.
+pub(super) fn drifts(potential: &[(u32, f64)], burn_in: u32, model: &Model) -> bool {
+    let kept: Vec<f64> = potential
+        .iter()
+        .filter(|point| point.0 > burn_in)
+        .map(|point| point.1)
+        .collect();
+    let third = kept.len() / 3;
+    if third < LEAST_THIRD {
+        return false;
     }
+    let last = &kept[kept.len() - third..];
+    let sd = (last
+        .iter()
+        .map(|value| (value - mean(last)).powi(2))
+        .sum::<f64>()
+        / (third - 1) as f64)
+        .sqrt();
+    let change = (mean(&kept[..third]) - mean(last)).abs();
+    change > MOST_DRIFT * sd && change > HARMLESS_DRIFT * model.domain().len() as f64
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use dsgs_core::{Chain, Plan, Transition, usual_transition};
+use ndarray::Array2;
 
 use super::checkpointer::Checkpointer;
 use super::checks::Checked;
@@ -15,7 +16,9 @@ use super::region_samples;
 use super::regions::{self, RegionSum};
 use super::results::{self, ResultArrays, Results};
 use super::sampling::{Ending, Sampling};
+use super::shortfall::Shortfall;
 use super::sources::{self, SourceTable};
+use super::stopping::{Stopping, usual_iterations};
 use super::summary::{FrameSummary, Summary};
 use crate::caller::Caller;
 use crate::checkpoint::{SampleLog, Store, StoredFrame};
@@ -24,7 +27,7 @@ use crate::error::Result;
 use crate::folder::Folder;
 use crate::job::Job;
 use crate::orchestrator::{
-    Deployment, Member, Planner, Position, Session, Start, Team, WorkerPool,
+    Deployment, End, Member, Planner, Position, Session, Start, Team, WorkerPool,
 };
 use crate::remarks::Kind;
 use crate::task::MAX_PICTURED;
@@ -53,6 +56,8 @@ struct Frames<'a> {
     results: Results,
     summary: Summary,
     pictures: Vec<Pictures>,
+    /// The sums over the regions of each frame so far, by sample, if they are kept.
+    region_samples: Vec<Array2<f64>>,
     /// Whether this call has made any iteration.
     has_sampled: bool,
 }
@@ -76,7 +81,6 @@ pub(super) fn run(
             None
         },
         has_samples: store.settings.save_samples,
-        region_samples: region_samples::blank(store)?,
         unit: task.sums.name.clone(),
         remarks,
         ..Summary::default()
@@ -88,6 +92,7 @@ pub(super) fn run(
         results,
         summary,
         pictures: Vec::new(),
+        region_samples: Vec::new(),
         has_sampled: false,
     };
     for index in 0..task.frame_count() {
@@ -101,8 +106,12 @@ pub(super) fn run(
         results,
         mut summary,
         pictures,
+        region_samples,
         ..
     } = frames;
+    if store.settings.save_region_samples {
+        summary.region_samples = Some(region_samples::stack(region_samples));
+    }
     summary.losses = pool.history().into();
     drop(pool);
     summary.word(context.caller);
@@ -143,6 +152,7 @@ impl Frames<'_> {
     /// Gives an empty frame NaN for its results.
     fn skip(&mut self, index: usize) -> Result<()> {
         let regions = self.store.task.regions(index)?;
+        self.region_samples.push(Array2::zeros((0, regions.len())));
         self.summary.regions.extend(
             regions
                 .into_iter()
@@ -184,11 +194,10 @@ impl Frames<'_> {
             control,
             ..
         } = self.context;
-        control.begin(
-            Stage::Sampling,
-            &frame.name,
-            session.iteration()..session.job().chain.iterations,
-        );
+        let mut stopping = Stopping::new(self.store.settings.goal, frame, &mut session);
+        self.has_sampled |= session.trace.end.is_none();
+        let expected = stopping.outlook(&session).iterations;
+        control.begin(Stage::Sampling, &frame.name, session.iteration()..expected);
         let sampling = Sampling {
             pool,
             control,
@@ -196,9 +205,18 @@ impl Frames<'_> {
             cadence: self.store.settings.checkpoint_every,
             samples: SampleLog::open(self.store, frame)?,
         };
-        let ending = sampling.run(&mut session, checkpointer, &mut self.summary.stats)?;
+        let ending = sampling.run(
+            &mut session,
+            &mut stopping,
+            checkpointer,
+            &mut self.summary.stats,
+        )?;
         if ending == Ending::Finished {
-            self.conclude(frame, pool, session)?;
+            let shortfall = match session.trace.end {
+                Some(End::Cap) => stopping.shortfall(&session),
+                _ => None,
+            };
+            self.conclude(frame, pool, session, shortfall)?;
         }
         Ok(ending)
     }
@@ -228,11 +246,14 @@ impl Frames<'_> {
         // Each frame has noise of its own, so that their Monte Carlo errors are independent.
         let chain = Chain {
             seed: settings.chain.seed.wrapping_add((frame.index as u64) << 32),
-            ..settings.chain
+            ..state.as_ref().map_or(settings.chain, |state| {
+                settings.chain_after(&state.record.trace)
+            })
         };
+        let iterations = usual_iterations(settings.goal, &chain, &frame.scaled.model);
         let plan = self
             .planner
-            .plan(pool, &frame.scaled.model, frame, chain.iterations)?;
+            .plan(pool, &frame.scaled.model, frame, iterations)?;
         if let Some(warning) = unlike_processors(&plan, pool.cluster().members()) {
             self.summary.remarks.warn(Kind::Processors, warning);
         }
@@ -252,7 +273,6 @@ impl Frames<'_> {
             ..Job::new(plan, chain)
         };
         let Some(state) = state else {
-            self.has_sampled = true;
             let mut session = Session::start(pool.cluster(), job, frame)?;
             self.prepare_regions(frame, &mut session);
             return Ok(session);
@@ -285,7 +305,6 @@ impl Frames<'_> {
         if !self.has_sampled {
             self.summary.stats = state.record.stats;
         }
-        self.has_sampled |= first_iteration < chain.iterations;
         Ok(session)
     }
 
@@ -296,6 +315,7 @@ impl Frames<'_> {
         frame: &StoredFrame,
         pool: &WorkerPool,
         mut session: Session,
+        shortfall: Option<Shortfall>,
     ) -> Result<()> {
         self.context
             .control
@@ -306,9 +326,11 @@ impl Frames<'_> {
             Some(totals) => regions::of_frame(frame, &totals.series, job.chain.level)?,
             None => Vec::new(),
         };
-        if let (Some(all), Some(totals)) = (&mut self.summary.region_samples, &session.regions) {
-            region_samples::add(all, frame, &totals.samples);
-        }
+        let sums = session
+            .regions
+            .as_ref()
+            .map_or(&[][..], |totals| &totals.samples);
+        let region_samples = region_samples::of_frame(frame, sums);
         let source_series = session.sources.take().map(|samples| samples.series);
         let Collected {
             fits,
@@ -341,6 +363,7 @@ impl Frames<'_> {
             fits: &fits,
             diagnostics: &diagnostics,
             regions: &regions,
+            shortfall,
             is_mode_settled,
         };
         checked.record(frame.named(), &mut self.summary.remarks);
@@ -355,6 +378,7 @@ impl Frames<'_> {
             table.add(frame, chain, &mut self.summary.remarks);
         }
         self.summary.regions.extend(regions);
+        self.region_samples.push(region_samples);
         self.summary.frames.push(FrameSummary {
             frame: frame.index,
             name: frame.name.clone(),

@@ -17,8 +17,10 @@ mod report;
 mod results;
 mod room;
 mod sampling;
+mod shortfall;
 mod sources;
 mod start;
+mod stopping;
 mod summary;
 mod verdict;
 
@@ -27,4 +29,5 @@ pub use regions::RegionSum;
 pub(crate) use results::{DIFFUSE, MODE};
 pub use sources::{Estimated, MeasuredSource};
 pub(crate) use start::{Changes, Destination, begin, check_size, copy, resume};
+pub(crate) use stopping::{MOST_BURN_IN, MOST_ITERATIONS, usual_iterations};
 pub use summary::Summary;

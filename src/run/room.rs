@@ -55,8 +55,7 @@ impl Needs {
             .as_ref()
             .map_or(0, |catalogue| catalogue.flags.len());
         let rows = frames * (first.regions.len() + sources) as u64 * ROW_BYTES;
-        let region_sums =
-            super::region_samples::shape(store)?.map_or(0, |shape| shape.iter().product());
+        let region_sums = super::region_samples::most_values(store)?;
         let samples = if settings.save_samples {
             settings.chain.thinned(settings.chain.iterations)
         } else {

@@ -5,6 +5,7 @@ use std::time::Instant;
 use dsgs_core::Span;
 
 use super::checkpointer::Checkpointer;
+use super::stopping::Stopping;
 use crate::checkpoint::{Cadence, SampleLog};
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -43,6 +44,7 @@ impl Sampling<'_> {
     pub fn run(
         mut self,
         session: &mut Session,
+        stopping: &mut Stopping,
         checkpointer: &mut Checkpointer,
         stats: &mut RunStats,
     ) -> Result<Ending> {
@@ -52,30 +54,40 @@ impl Sampling<'_> {
             cadence,
             ..
         } = self;
-        let end = session.job().chain.iterations;
         let saves = cadence != Cadence::Never;
-        while session.iteration() < end {
-            let started = Instant::now();
+        let mut started = Instant::now();
+        while session.trace.end.is_none() {
+            control.expect(stopping.outlook(session));
+            let chain = session.job().chain;
             let mut has_returned = false;
+            let mut is_due = false;
             let mut goes_on = |iteration| {
                 has_returned = saves && pool.has_worker_returned();
-                let is_due = cadence.is_due(started.elapsed(), checkpointer.pause(iteration));
+                is_due =
+                    cadence.is_due(started.elapsed(), checkpointer.pause(chain.kept(iteration)));
                 !(has_returned || is_due || control.is_cancelled())
             };
-            let until = end.min(cadence.next_stop(session.iteration()));
+            let next_save = cadence.next_stop(session.iteration());
+            let until = stopping.next_look(session).min(next_save);
             let stretch = session.advance_while(until, &mut self, &mut goes_on)?;
             stats.add(&self.team, stretch);
             control.reach(session.iteration());
-            if saves {
+            stopping.look(session);
+
+            let has_ended = session.trace.end.is_some();
+            let is_cancelled = control.is_cancelled();
+            is_due |= has_ended || has_returned || is_cancelled || session.iteration() == next_save;
+            if saves && is_due {
                 let paused = Instant::now();
                 checkpointer.save(session, stats)?;
-                if session.iteration() == end {
+                if has_ended {
                     stats.add_closing_checkpoint(paused.elapsed());
                 } else {
                     stats.add_pause(paused.elapsed());
                 }
+                started = Instant::now();
             }
-            if control.is_cancelled() {
+            if is_cancelled {
                 if saves {
                     let saved = checkpointer.settle();
                     tracing::info!(

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use dsgs_core::{Invalid, Model, Placement, Plan, Transition, check_transition, require};
+use dsgs_core::{Invalid, Model, Placement, Plan, Settling, Transition, check_transition, require};
 
 use super::frames::{Context, Finished, run};
-use super::{own_table, results, room};
-use crate::checkpoint::{Cadence, Settings, Store};
+use super::stopping::usual_iterations;
+use super::{own_table, region_samples, results, room};
+use crate::checkpoint::{Cadence, Goal, Settings, Store};
 use crate::error::{Error, Result};
 use crate::folder::{self, Folder};
 use crate::job::{Job, memory};
@@ -83,10 +84,11 @@ pub(crate) fn copy(from: &Path, destination: Destination) -> Result<()> {
 
 pub(crate) fn begin(
     task: Task,
-    settings: Settings,
+    mut settings: Settings,
     destination: Destination,
     context: Context,
 ) -> Result<Finished> {
+    region_samples::lower_cap(&mut settings, &task);
     let chain = settings.chain;
     require!(
         !settings.find_mode || chain.transition != Transition::Sgs2019,
@@ -111,7 +113,8 @@ pub(crate) fn begin(
     let mut tried = None;
     if context.deployment.hosts.is_some() && Store::has_states(&folder) {
         let pool = gather()?;
-        let plan = planner.plan(&pool, &first.scaled.model, &first, chain.iterations)?;
+        let iterations = usual_iterations(store.settings.goal, &chain, &first.scaled.model);
+        let plan = planner.plan(&pool, &first.scaled.model, &first, iterations)?;
         Session::offer(pool.cluster(), Job::new(plan, chain))?;
         tried = Some(pool);
     }
@@ -194,26 +197,60 @@ fn apply(
     store: &mut Store,
 ) -> Result<()> {
     if let Some(iterations) = iterations {
-        // Frames run in turn, so none has got further than the first.
-        let done = store
-            .saved_iterations(store.task.first_frame()?.index)
-            .first()
-            .copied()
-            .unwrap_or(0);
-        let burn_in = store.settings.chain.burn_in;
-        require!(
-            iterations >= done,
-            "the run has made {done} iterations; give ‹iterations {done}› or more"
-        );
-        require!(
-            iterations > burn_in,
-            "the run has a burn-in of {burn_in}; give more ‹iterations› than that"
-        );
-        store.settings.chain.iterations = iterations;
-        store.settings.chain.validate()?;
+        set_length(iterations, store)?;
     }
     if let Some(cadence) = cadence {
         store.settings.checkpoint_every = cadence;
     }
     Ok(())
+}
+
+/// Has every frame that is not past them end after this many iterations.
+fn set_length(iterations: u32, store: &mut Store) -> Result<()> {
+    let mut reached = Vec::new();
+    let mut burn_in = 0;
+    for index in 0..store.task.frame_count() {
+        let Some(frame) = store.task.frame(index)? else {
+            continue;
+        };
+        let done = store.saved_iterations(index).first().copied();
+        reached.push(done.unwrap_or(0));
+        let mut chain = store.settings.chain;
+        if let Some(done) = done
+            && chain.settling == Settling::Watched
+            && iterations <= chain.burn_in
+            && let Ok(state) = store.open_state(&frame, done)
+        {
+            chain = store.settings.chain_after(&state.record.trace);
+        }
+        burn_in = burn_in.max(chain.burn_in);
+    }
+    let settings = &mut store.settings;
+    // Frames that choose their lengths may keep them, but all others have one.
+    let done = if settings.goal == Goal::Iterations {
+        reached.into_iter().max()
+    } else {
+        reached.into_iter().min()
+    };
+    let done = done.unwrap_or(0);
+    require!(
+        iterations >= done,
+        "the run has made {done} iterations; give ‹iterations {done}› or more"
+    );
+    let up_to = if settings.chain.settling == Settling::Watched {
+        "up to "
+    } else {
+        ""
+    };
+    require!(
+        iterations > burn_in,
+        "the run has a burn-in of {up_to}{burn_in}; give more ‹iterations› than that"
+    );
+    if settings.goal == Goal::Iterations {
+        settings.chain.iterations = iterations;
+    } else {
+        settings.chain.iterations = settings.chain.iterations.max(iterations);
+        settings.goal = Goal::Extended(iterations);
+    }
+    Ok(settings.chain.validate()?)
 }

@@ -79,7 +79,8 @@ impl Summary {
     }
 
     /// With [`Options::save_region_samples`](crate::Options::save_region_samples), the sums by
-    /// frame, thinned sample and region. A frame with fewer regions than another ends in NaN.
+    /// frame, thinned sample and region. A frame with fewer samples or regions than another ends in
+    /// NaN.
     pub fn region_samples(&self) -> Option<ArrayView3<'_, f64>> {
         self.region_samples.as_ref().map(|sums| sums.view())
     }

@@ -127,6 +127,7 @@ impl Runner<'_> {
                 Command::Advance { until } => self.advance(until)?,
                 Command::Verdict { is_best } => self.shard.judge(is_best),
                 Command::Tune(values) => self.shard.tune(&values)?,
+                Command::EndBurnIn => self.shard.end_burn_in()?,
                 Command::Fetch(field) => self.fetch(field)?,
                 Command::Echo { peer, values } => self.echo(peer, values)?,
             }

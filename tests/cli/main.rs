@@ -2,6 +2,8 @@
 
 mod access;
 mod adaptive;
+#[cfg(unix)]
+mod auto;
 mod bad_input;
 #[cfg(target_os = "linux")]
 mod campaign;

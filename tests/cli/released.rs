@@ -185,6 +185,27 @@ fn a_checkpoint_of_version_2_goes_on_to_the_same_regions() {
     );
 }
 
+/// The first frame has ended, and the second is in its burn-in. `expected.npy` is of an unbroken
+/// run.
+#[test]
+fn a_checkpoint_of_chains_that_choose_their_lengths_goes_on_to_the_same_mean() {
+    let fixture = format!(
+        "{}/tests/fixtures/checkpoint-v2-auto",
+        env!("CARGO_MANIFEST_DIR")
+    );
+    let scratch = Scratch::new();
+    succeed(scratch.program("cp", "-R").args([&fixture, "old"]));
+    let (status, log) = scratch.spawn("resume old").finish();
+    assert!(
+        status == Some(0) && log.matches("going on from").count() == 2,
+        "{log}"
+    );
+    assert_eq!(
+        scratch.load("old/mean.npy").values,
+        scratch.load("old/expected.npy").values
+    );
+}
+
 /// The chain has moved its roughness both ways, and has begun to add up the sum for the next move.
 #[test]
 fn a_released_checkpoint_goes_on_from_the_middle_of_its_tuning() {

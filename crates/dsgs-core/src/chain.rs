@@ -5,6 +5,9 @@ use crate::{Invalid, require};
 /// Iterations between two evaluations of the potential.
 pub(crate) const SCORE_INTERVAL: u32 = 50;
 
+/// The same in a watched burn-in, whose end depends on them.
+pub(crate) const WATCHED_INTERVAL: u32 = 25;
+
 const MAX_ITERATIONS: u32 = 1_000_000_000;
 
 /// Histogram counts are 16 bits wide. They stay exact in the tails up to this many samples there.
@@ -48,6 +51,19 @@ impl Transition {
     }
 }
 
+/// How the length of a burn-in is found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Settling {
+    /// It is known from the start.
+    #[default]
+    Planned,
+    /// A kinetic chain has a warm start, and then short [periods](crate::Periods) until it is
+    /// [told](crate::Shard::end_burn_in) that it has settled. Until then `burn_in` is the most that
+    /// it may take.
+    Watched,
+}
+
 /// All that decides a chain's bits, beside its problem.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Chain {
@@ -59,6 +75,8 @@ pub struct Chain {
     pub iterations: u32,
     /// The number of first samples that no estimate uses.
     pub burn_in: u32,
+    /// How that number is found.
+    pub settling: Settling,
     /// The intervals use every `thin`-th sample after the burn-in.
     pub thin: u32,
     /// s, the steps as a share of their stability limits.
@@ -74,6 +92,7 @@ impl Default for Chain {
             seed: 0,
             iterations: 5000,
             burn_in: 2000,
+            settling: Settling::Planned,
             thin: 5,
             step_scale: 0.99,
             level: 0.95,
@@ -100,6 +119,10 @@ impl Chain {
             burn_in < iterations,
             "‹burn_in {burn_in}› leaves no sample of ‹iterations {iterations}›, which include the \
              burn-in; lower ‹burn_in› or raise ‹iterations›"
+        );
+        require!(
+            self.settling == Settling::Planned || self.transition == Transition::Kinetic,
+            "only a kinetic chain has a watched burn-in"
         );
         require!(thin > 0, "‹thin› must be at least 1");
         require!(
@@ -131,6 +154,9 @@ impl Chain {
 
     /// Whether `iteration` (from 0) evaluates the potential of the sample that it starts from.
     pub(crate) fn scores(&self, iteration: u32) -> bool {
+        if self.settling == Settling::Watched && iteration < self.burn_in {
+            return (iteration + 1).is_multiple_of(WATCHED_INTERVAL);
+        }
         iteration > 0 && iteration % SCORE_INTERVAL == (self.burn_in + 1) % SCORE_INTERVAL
     }
 

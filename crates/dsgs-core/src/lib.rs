@@ -27,7 +27,7 @@ mod term;
 mod tuning;
 
 pub use builder::{Builder, TermSource};
-pub use chain::{Chain, Transition};
+pub use chain::{Chain, Settling, Transition};
 pub use dsgs_kernels::{AxisWeights, Entry, Kernels, PatchLine};
 pub use error::{Invalid, LinkError, SampleError};
 pub use estimate::{

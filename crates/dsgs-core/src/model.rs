@@ -220,6 +220,11 @@ impl Model {
         parameters
     }
 
+    /// Whether its x has more than one slice.
+    pub fn is_volume(&self) -> bool {
+        self.shape[0] > 1
+    }
+
     /// The value of each of its parameters when a chain starts.
     pub(crate) fn first_values(&self) -> Vec<f64> {
         self.parameters()

@@ -104,6 +104,7 @@ impl From<Command> for proto::Command {
                 [value] => Kind::Roughness(value),
                 _ => Kind::Tune(proto::Parameters { values }),
             },
+            Command::EndBurnIn => Kind::EndBurnIn(proto::Empty {}),
             Command::Fetch(field) => Kind::Fetch(field.into()),
             Command::Echo { peer, values } => Kind::Echo(proto::Echo {
                 peer: peer as u32,
@@ -134,6 +135,7 @@ impl TryFrom<proto::Command> for Command {
             Kind::Verdict(is_best) => Self::Verdict { is_best },
             Kind::Roughness(value) => Self::Tune(vec![value]),
             Kind::Tune(parameters) => Self::Tune(parameters.values),
+            Kind::EndBurnIn(_) => Self::EndBurnIn,
             Kind::Fetch(field) => Self::Fetch(field.try_into()?),
             Kind::Echo(echo) => Self::Echo {
                 peer: echo.peer as usize,

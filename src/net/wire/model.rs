@@ -3,7 +3,7 @@
 use dsgs_core::sources::Source;
 use dsgs_core::{
     Chain, Cuboid, Estimate, EstimateSet, Estimation, Field, Halo, Invalid, Kind, Model, Placement,
-    Shape, Smoothing, Sources, Tally, Transition, require,
+    Settling, Shape, Smoothing, Sources, Tally, Transition, require,
 };
 use prost::Message;
 
@@ -152,6 +152,7 @@ impl From<Chain> for proto::Chain {
             seed,
             iterations,
             burn_in,
+            settling,
             thin,
             step_scale,
             level,
@@ -159,6 +160,7 @@ impl From<Chain> for proto::Chain {
     ) -> Self {
         Self {
             transition: transition as u32,
+            is_watched: settling == Settling::Watched,
             seed,
             iterations,
             burn_in,
@@ -181,10 +183,17 @@ impl TryFrom<proto::Chain> for Chain {
             thin,
             step_scale,
             level,
+            is_watched,
         } = wire;
+        let settling = if is_watched {
+            Settling::Watched
+        } else {
+            Settling::Planned
+        };
         let transition = *present(Transition::ALL.get(transition as usize), "the transition")?;
         let chain = Self {
             transition,
+            settling,
             seed,
             iterations,
             burn_in,

@@ -3,19 +3,21 @@
 mod arrays;
 mod events;
 mod regions;
+mod settling;
 mod sources;
 mod sums;
 
 use std::collections::{BTreeMap, VecDeque};
 
-use dsgs_core::{Field, ShardPlan, Span};
+use dsgs_core::{Field, Settling, ShardPlan, Span};
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
 pub(crate) use self::arrays::Arrays;
 use self::regions::RegionTotals;
+pub(crate) use self::settling::Unsettled;
 use self::sources::SourceSamples;
 use self::sums::PartialSums;
-use super::{ChainTrace, Cluster};
+use super::{ChainTrace, Cluster, End};
 use crate::control::Control;
 use crate::error::Result;
 use crate::job::{Command, Event, Job, QUEUE, WorkerStats};
@@ -64,6 +66,8 @@ pub(crate) struct Session {
     events: Receiver<(usize, Event)>,
     /// The iterations done.
     iteration: u32,
+    /// The iterations that the workers are next told to make at a time, where they may have to stop.
+    stretch: u32,
     /// Each worker's answers to advances that have come and are not taken yet.
     answers: Vec<VecDeque<WorkerStats>>,
     /// The sums of each sample that not all workers have reported yet, by the iteration that scores
@@ -102,6 +106,7 @@ impl Session {
             sources: SourceSamples::new(job.plan.model()),
             answers: vec![VecDeque::new(); commands.len()],
             iteration: job.first_iteration,
+            stretch: job.plan.placement().round_length(),
             job,
             commands,
             events,
@@ -129,6 +134,9 @@ impl Session {
                 session.load(field, arrays)?;
             }
         }
+        if session.job.chain.settling == Settling::Watched {
+            session.send_parameters()?;
+        }
         session.advance(session.iteration, &mut ())?;
         Ok(session)
     }
@@ -144,6 +152,12 @@ impl Session {
 
     pub fn iteration(&self) -> u32 {
         self.iteration
+    }
+
+    /// Makes the iterations that are done the length of the chain.
+    pub fn end_chain(&mut self, end: End) {
+        self.job.chain.iterations = self.iteration;
+        self.trace.end = Some(end);
     }
 
     /// Runs the chain until `until` iterations are done, and returns what that cost each worker.
@@ -175,13 +189,12 @@ impl Session {
         let round = self.job.plan.placement().round_length();
         let mut totals = vec![WorkerStats::default(); self.parts.len()];
         let mut ordered = self.iteration;
-        let mut stretch = round;
         let mut under_way = VecDeque::new();
         let mut is_going = true;
         loop {
             let stop = self.next_stop(until);
             while is_going && under_way.len() < STRETCHES_AHEAD && ordered < stop {
-                ordered = stop.min(ordered + stretch);
+                ordered = stop.min(ordered + self.stretch);
                 self.broadcast(&Command::Advance { until: ordered })?;
                 under_way.push_back(ordered);
             }
@@ -190,8 +203,8 @@ impl Session {
             };
             let answers = self.await_answers(self.parts.len(), observer, OnCancel::Finish)?;
             let fitting = STRETCH_SECONDS / WorkerStats::slowest(&answers).seconds_per_iteration();
-            stretch = (fitting as u32)
-                .clamp(1, MAX_STRETCH.min(STRETCH_GROWTH * stretch))
+            self.stretch = (fitting as u32)
+                .clamp(1, MAX_STRETCH.min(STRETCH_GROWTH * self.stretch))
                 .next_multiple_of(round);
             add_each(&mut totals, answers);
             self.reach(reached)?;

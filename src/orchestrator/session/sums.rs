@@ -1,6 +1,6 @@
 //! Adding up the workers' shares of a chain's sums, and telling them what follows.
 
-use dsgs_core::{Course, Periods, Score, Scored};
+use dsgs_core::{Course, Periods, Score, Scored, Settling};
 
 use super::Session;
 use crate::error::Result;
@@ -68,7 +68,7 @@ impl Session {
     }
 
     /// The iteration at which the workers must next wait for new parameters, if there is one.
-    fn next_move(&self) -> Option<u32> {
+    pub fn next_move(&self) -> Option<u32> {
         self.periods().next_move(self.iteration)
     }
 
@@ -77,19 +77,25 @@ impl Session {
         self.next_move().map_or(until, |next| next.min(until))
     }
 
-    /// Notes that all workers have made this many iterations, and moves the parameters if that is
-    /// due.
+    /// Notes that all workers have made this many iterations, and acts on the end of a period.
     pub(super) fn reach(&mut self, iteration: u32) -> Result<()> {
         let is_due = self.next_move() == Some(iteration);
         self.iteration = iteration;
-        if is_due {
-            self.trace.tuning.end_period();
-            self.send_parameters()?;
+        if !is_due {
+            return Ok(());
         }
-        Ok(())
+        match self.job.chain.settling {
+            Settling::Planned => self.move_parameters(),
+            Settling::Watched => self.end_watched_period(),
+        }
     }
 
-    fn send_parameters(&mut self) -> Result<()> {
+    pub(super) fn move_parameters(&mut self) -> Result<()> {
+        self.trace.tuning.end_period();
+        self.send_parameters()
+    }
+
+    pub(super) fn send_parameters(&mut self) -> Result<()> {
         let values: Vec<f64> = self.courses().iter().map(Course::value).collect();
         if values.is_empty() {
             return Ok(());

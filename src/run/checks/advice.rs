@@ -16,6 +16,14 @@ impl Advice<'_> {
     pub fn on(&self, fault: Fault) -> String {
         match fault {
             Fault::TooShort { ess } => self.too_short(ess),
+            Fault::Capped(shortfall) => {
+                let iterations = self.checked.chain.iterations;
+                format!(
+                    "the chain has ended at the cap of ‹iterations auto›, {iterations} iterations, \
+                     still waiting for {shortfall}; {}",
+                    resume_with(f64::from(iterations) * shortfall.factor().max(2.0))
+                )
+            }
             Fault::SlowAreas { ess } => format!(
                 "the level of wide areas mixes slowly: a quarter of the image has only {} \
                  effective samples of it, so sums over such areas are less sure than they seem; {}",
@@ -164,7 +172,7 @@ impl Advice<'_> {
                 return format!("{misfit}; check the model's operators, its noise and its weights");
             }
         };
-        let of_volume = if self.checked.model.shape[0] > 1 {
+        let of_volume = if self.checked.model.is_volume() {
             "; a widefield PSF often fits only with a lower na than the nominal one"
         } else {
             ""
@@ -176,7 +184,10 @@ impl Advice<'_> {
 /// Asks for the iterations that would bring `found` effective samples, after `iterations`, to three
 /// times the `least`.
 pub(in crate::run) fn longer_chain(iterations: u32, found: f64, least: f64) -> String {
-    let wanted = f64::from(iterations) * 3.0 * least / found;
+    resume_with(f64::from(iterations) * 3.0 * least / found)
+}
+
+fn resume_with(wanted: f64) -> String {
     format!(
         "resume the run with ‹iterations {}› or more",
         (wanted / 1000.0).ceil() * 1000.0

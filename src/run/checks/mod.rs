@@ -5,19 +5,20 @@ mod advice;
 #[cfg(test)]
 mod tests;
 
-use dsgs_core::{Chain, Direction, Model, Parameter, Periods};
+use dsgs_core::{Chain, Direction, Model, Parameter, Periods, Settling};
 use dsgs_imaging::Outcome;
 
 pub(super) use self::advice::longer_chain;
-use super::diagnosis::{Diagnostics, Fit};
+use super::diagnosis::{Diagnostics, Fit, drifts};
 use super::regions::RegionSum;
+use super::shortfall::Shortfall;
 use crate::remarks::{FrameName, Kind, Remarks};
 
 /// With fewer effective samples the ends of an interval are mostly noise.
 pub(super) const LEAST_ESS: f64 = 10.0;
 
 /// The sum over a block that has fewer effective samples has not crossed its range even twice.
-const LEAST_BLOCK_ESS: f64 = 3.0;
+pub(super) const LEAST_BLOCK_ESS: f64 = 3.0;
 
 /// The effective size of one region or source is rough, so among many this share may fall short by
 /// chance.
@@ -31,9 +32,6 @@ const FLUX_TOLERANCE: f64 = 0.05;
 /// Residuals outside this range of mean squares do not come from the stated noise.
 const USUAL_CHI_SQUARES: std::ops::RangeInclusive<f64> = 0.25..=2.0;
 
-/// The potential drifts if its level moves by this many of its own standard deviations.
-const MOST_DRIFT: f64 = 4.0;
-
 const TOO_SHORT: Outcome<Fault> = Outcome::NotMade("the chain is too short to tell");
 
 /// What a check of a chain has found.
@@ -41,6 +39,8 @@ const TOO_SHORT: Outcome<Fault> = Outcome::NotMade("the chain is too short to te
 enum Fault {
     /// A typical pixel has this many effective samples.
     TooShort { ess: f64 },
+    /// A chain that chooses its length has made the most iterations, and still has this lack.
+    Capped(Shortfall),
     /// A quarter of the blocks have at most this many effective samples.
     SlowAreas { ess: f64 },
     /// `count` regions have too few effective samples, and `worst` has the fewest.
@@ -74,6 +74,8 @@ pub(super) struct Checked<'a> {
     pub fits: &'a [Fit],
     pub diagnostics: &'a Diagnostics,
     pub regions: &'a [RegionSum],
+    /// What it lacked, if it has ended at its cap.
+    pub shortfall: Option<Shortfall>,
     /// Whether the search for the mode has settled, if there was one.
     pub is_mode_settled: Option<bool>,
 }
@@ -123,6 +125,9 @@ impl Checked<'_> {
     }
 
     fn length(&self) -> Outcome<Fault> {
+        if let Some(shortfall) = self.shortfall {
+            return Outcome::Failed(Fault::Capped(shortfall));
+        }
         if self.is_too_short() {
             return Outcome::Failed(Fault::TooShort {
                 ess: self.diagnostics.ess_median,
@@ -163,11 +168,7 @@ impl Checked<'_> {
 
     /// R-hat is large in any short chain, so there only a drift of the potential tells.
     fn settling(&self) -> Outcome<Fault> {
-        let drifts = self
-            .diagnostics
-            .drift(self.chain.burn_in)
-            .is_some_and(|drift| drift > MOST_DRIFT);
-        if drifts {
+        if drifts(&self.diagnostics.potential, self.chain.burn_in, self.model) {
             return Outcome::Failed(Fault::Unsettled);
         }
         if self.is_too_short() {
@@ -188,7 +189,9 @@ impl Checked<'_> {
             .filter(|course| course.parameter.is_tuned)
         {
             let parameter = course.parameter;
-            if self.chain.burn_in < Periods::LEAST_BURN_IN {
+            if self.chain.settling == Settling::Planned
+                && self.chain.burn_in < Periods::LEAST_BURN_IN
+            {
                 return Outcome::Failed(Fault::Untuned(Parameter {
                     first: course.value(),
                     ..parameter

@@ -89,6 +89,7 @@ fn checked(change: impl FnOnce(&mut Figures)) -> Remarks {
         remarks,
     } = &mut figures;
     let checked = Checked {
+        shortfall: None,
         model,
         chain,
         fits,

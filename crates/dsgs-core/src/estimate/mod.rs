@@ -106,6 +106,11 @@ impl Estimates {
         self.pixels.best.has_best = iterations > self.chain.burn_in + 1;
     }
 
+    pub fn end_burn_in(&mut self, iterations: u32) {
+        self.chain.burn_in = iterations;
+        self.pixels.chain = self.chain;
+    }
+
     /// How many more candidates for the best sample can await a verdict.
     pub fn room_for_candidates(&self) -> usize {
         self.pixels.best.room()

@@ -9,7 +9,7 @@ use super::moments::Moments;
 use super::quantiles::Histograms;
 use super::tally::BLOCK;
 use super::{EstimateSet, Tally};
-use crate::Chain;
+use crate::{Chain, Settling};
 
 /// A result for each pixel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,7 +60,7 @@ impl Estimate {
 pub(super) struct PixelEstimates {
     pub set: EstimateSet,
     bounds: [f32; 2],
-    chain: Chain,
+    pub chain: Chain,
     pub moments: Moments,
     /// Like `histograms` and `best`, it has no pixels unless all estimates are made.
     batches: Batches,
@@ -112,11 +112,24 @@ impl PixelEstimates {
         }
     }
 
+    /// The share of so many samples that lies beyond each end of the interval.
+    ///
+    /// Of n samples, those of ranks k and n + 1 − k hold a further one with the probability
+    /// 1 − 2k / (n + 1). A watched chain is short, so it takes the ranks that make that the level.
+    fn tail(&self, samples: u32) -> f64 {
+        let tail = (1.0 - self.chain.level) / 2.0;
+        let count = f64::from(samples.max(2));
+        match self.chain.settling {
+            Settling::Planned => tail,
+            Settling::Watched => ((tail * (count + 1.0) - 1.0) / (count - 1.0)).max(0.0),
+        }
+    }
+
     /// One of its set for the pixels from `first` on, after `iterations` iterations.
     pub fn read(&self, estimate: Estimate, iterations: u32, first: usize, out: &mut [f32]) {
         let kept = self.chain.kept(iterations);
         let thinned = self.chain.thinned(iterations);
-        let tail = (1.0 - self.chain.level) / 2.0;
+        let tail = self.tail(thinned);
         let quantile = |pixel, probability| {
             self.histograms
                 .quantile(pixel, probability, thinned)

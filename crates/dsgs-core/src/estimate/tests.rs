@@ -20,6 +20,7 @@ const CHAIN: Chain = Chain {
     seed: 0,
     iterations: 630,
     burn_in: 30,
+    settling: crate::Settling::Planned,
     thin: 3,
     step_scale: 1.0,
     level: 0.8,

@@ -15,7 +15,7 @@ use dsgs_kernels::{Baoab, Kernels, NoiseRow};
 
 use super::storage::Planes;
 use super::sums::Shares;
-use super::vertices::kinetic::Schedule;
+use super::vertices::schedule::Schedule;
 use crate::field::SOURCE_WORDS;
 use crate::sources::{Brush, FLUX, Light, SPREAD, Source, UNKNOWNS, Unknowns, WALL};
 use crate::{Chain, Cuboid, Invalid, Kind, Model, ShardPlan, Sources, TuningRule, require};
@@ -149,6 +149,11 @@ impl SourceChain {
         })
     }
 
+    pub fn end_burn_in(&mut self, iterations: u32) {
+        self.chain.burn_in = iterations;
+        self.schedule.periods.end_at(iterations);
+    }
+
     pub fn begin_round(&mut self, iterations: Range<u32>) {
         self.sample_indices =
             self.chain.thinned(iterations.start)..self.chain.thinned(iterations.end);
@@ -189,7 +194,7 @@ impl SourceChain {
         if indices.peek().is_none() {
             return;
         }
-        let baoab = self.schedule.at(iteration);
+        let baoab = self.schedule.of_sources_at(iteration);
         let mut centres = [0.0; 3];
         for (axis, &centre) in sources.axes().zip(&parameters[self.first_centre..]) {
             centres[axis] = centre as f32;

@@ -7,7 +7,7 @@ use crate::estimate::{Blocks, Scene};
 use crate::{Chain, Cuboid, Model, Periods, Score};
 
 /// The most scored iterations in a round.
-const MAX_SCORED: usize = crate::MAX_HALO.div_ceil(crate::chain::SCORE_INTERVAL) as usize;
+const MAX_SCORED: usize = crate::MAX_HALO.div_ceil(crate::chain::WATCHED_INTERVAL) as usize;
 
 /// The sums of one sample.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -54,6 +54,11 @@ impl Sums {
         self.scored
             .iter_mut()
             .for_each(|scored| scored.blocks.reserve(self.blocks.count()));
+    }
+
+    pub fn end_burn_in(&mut self, iterations: u32) {
+        self.chain.burn_in = iterations;
+        self.periods.end_at(iterations);
     }
 
     pub fn begin_round(&mut self, iterations: Range<u32>) {

@@ -121,6 +121,7 @@ impl Sources {
             name: ["spread_z", "spread_y", "spread_x"][axis],
             setting: None,
             first: self.first_centres[axis],
+            warm: self.first_centres[axis],
             is_tuned: true,
             rule: TuningRule::Centre,
         })

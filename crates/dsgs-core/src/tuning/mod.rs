@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::periods::Periods;
 pub use self::rule::{Direction, TuningRule};
-use crate::{Invalid, Score, require};
+use crate::{Invalid, Score, Settling, require};
 
 /// A number of a model that the burn-in can choose.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,6 +24,8 @@ pub struct Parameter {
     pub setting: Option<&'static str>,
     /// Its value when the chain starts.
     pub first: f64,
+    /// The same for a chain with a warm start, which has fewer moves in which to arrive.
+    pub warm: f64,
     /// Whether the burn-in moves it. If not, it keeps its first value.
     pub is_tuned: bool,
     /// How its sums move it.
@@ -134,27 +136,47 @@ impl Tuning {
         self.periods.push(std::mem::take(&mut self.sums));
     }
 
+    /// Ends a period without a move.
+    pub fn skip_period(&mut self) {
+        self.sums.clear();
+    }
+
+    /// One parameter's sum in each period that has ended with a move.
+    fn sums_of(&self, index: usize) -> Vec<i128> {
+        let sum = |sums: &Vec<i128>| sums.get(index).copied().unwrap_or(0);
+        self.periods.iter().map(sum).collect()
+    }
+
+    /// Whether each tuned one of a model's `parameters` needs no more moves. A scale must have
+    /// changed its direction so many `turns`.
+    pub fn has_arrived(&self, parameters: &[Parameter], turns: usize) -> bool {
+        parameters.iter().enumerate().all(|(index, parameter)| {
+            !parameter.is_tuned || parameter.rule.has_arrived(&self.sums_of(index), turns)
+        })
+    }
+
     /// The course of each of a model's `parameters`, in a chain with these periods.
     pub fn courses(&self, parameters: &[Parameter], periods: Periods) -> Vec<Course> {
-        let course = |(index, &parameter): (usize, &Parameter)| {
+        let course = |(index, mut parameter): (usize, Parameter)| {
             let mut sums = Vec::new();
             if parameter.is_tuned {
-                sums.extend(
-                    self.periods
-                        .iter()
-                        .map(|sums| sums.get(index).copied().unwrap_or(0)),
-                );
+                sums = self.sums_of(index);
+                if periods.settling == Settling::Watched {
+                    parameter.first = parameter.warm;
+                }
             }
-            let later = periods
-                .moves()
-                .zip(parameter.rule.values(parameter.first, &sums));
+            let later = periods.moves().zip(parameter.rule.values(
+                parameter.first,
+                &sums,
+                periods.settling,
+            ));
             Course {
                 parameter,
                 path: std::iter::once((0, parameter.first)).chain(later).collect(),
-                unfinished: parameter.rule.unfinished(&sums),
+                unfinished: parameter.rule.unfinished(&sums, periods.settling),
             }
         };
-        parameters.iter().enumerate().map(course).collect()
+        parameters.iter().copied().enumerate().map(course).collect()
     }
 }
 
@@ -166,6 +188,7 @@ mod tests {
         name: "scale",
         setting: Some(""),
         first: 0.35,
+        warm: 0.8,
         is_tuned: true,
         rule: TuningRule::Scale,
     };

@@ -1,49 +1,83 @@
 //! When a chain tunes its parameters.
 
 use super::Parameter;
-use crate::Chain;
+use crate::chain::WATCHED_INTERVAL;
+use crate::{Chain, Settling};
 
+/// The periods in a planned burn-in, the first of which only lets the chain settle.
 const PERIODS: u32 = 12;
 
 /// In a shorter period the chain cannot follow a change of its parameters.
 const SHORTEST_PERIOD: u32 = 8;
 
-/// The equal stretches into which the first three quarters of the burn-in are cut.
+/// The iterations of a warm start, and of each period after it.
+const WARM_START: u32 = 100;
+const WATCHED_PERIOD: u32 = 2 * WATCHED_INTERVAL;
+
+/// The equal stretches of a burn-in, each of which can end with a move of the parameters.
 ///
-/// The first lets the chain settle. Each of the others ends with a move of the parameters.
+/// Those of a planned burn-in end three quarters of the way through it. Those of a watched one go
+/// on from its warm start to its end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Periods {
-    /// The iterations in each; 0 in a chain that tunes nothing.
+    /// The iterations before the first.
+    start: u32,
+    /// The iterations in each; 0 in a chain that has none.
     length: u32,
+    /// The iterations that are done when the last ends.
+    end: u32,
+    pub(crate) settling: Settling,
 }
 
 impl Periods {
-    /// The shortest burn-in that has any periods.
+    /// The shortest planned burn-in that has any periods.
     pub const LEAST_BURN_IN: u32 = SHORTEST_PERIOD * PERIODS * 4 / 3;
 
     /// The periods of a chain on a model with these parameters.
     pub fn of(parameters: &[Parameter], chain: &Chain) -> Self {
+        if chain.settling == Settling::Watched {
+            return Self {
+                start: WARM_START,
+                length: WATCHED_PERIOD,
+                end: chain.burn_in,
+                settling: Settling::Watched,
+            };
+        }
         let is_tuned = parameters.iter().any(|parameter| parameter.is_tuned);
         Self::within(if is_tuned { chain.burn_in } else { 0 })
     }
 
     pub(super) fn within(burn_in: u32) -> Self {
-        let length = (u64::from(burn_in) * 3 / 4) as u32 / PERIODS;
+        let share = (u64::from(burn_in) * 3 / 4) as u32 / PERIODS;
+        let length = if share >= SHORTEST_PERIOD { share } else { 0 };
         Self {
-            length: if length >= SHORTEST_PERIOD { length } else { 0 },
+            start: length,
+            length,
+            end: PERIODS * length,
+            settling: Settling::Planned,
         }
     }
 
-    pub(crate) fn contain(self, iteration: u32) -> bool {
-        iteration < PERIODS * self.length
+    /// Makes the last period end once this many iterations are done.
+    pub(crate) fn end_at(&mut self, iterations: u32) {
+        self.end = iterations;
+    }
+
+    /// Whether an iteration comes before the first.
+    pub(crate) fn follow(self, iteration: u32) -> bool {
+        iteration < self.start
+    }
+
+    /// Whether an iteration comes before the end of the last.
+    pub(crate) fn outlast(self, iteration: u32) -> bool {
+        iteration < self.end
     }
 
     /// Whether an iteration adds to the sums. The first two fifths of a period let the chain follow
     /// the last move.
     pub(crate) fn sum(self, iteration: u32) -> bool {
-        self.contain(iteration)
-            && iteration >= self.length
-            && iteration % self.length >= self.length - self.summed_length()
+        (self.start..self.end).contains(&iteration)
+            && (iteration - self.start) % self.length >= self.length - self.summed_length()
     }
 
     /// The iterations of a period that add to the sums.
@@ -51,12 +85,13 @@ impl Periods {
         self.length - self.length * 2 / 5
     }
 
-    /// The number of iterations that are done at each move.
+    /// The number of iterations that are done at the end of each.
     pub(super) fn moves(self) -> impl Iterator<Item = u32> {
-        (2..=PERIODS).map(move |period| period * self.length)
+        let count = self.end.saturating_sub(self.start) / self.length.max(1);
+        (1..=count).map(move |period| self.start + period * self.length)
     }
 
-    /// The number of iterations at which the parameters next move, once `done` are made.
+    /// The number of iterations at which a period next ends, once `done` are made.
     pub fn next_move(self, done: u32) -> Option<u32> {
         self.moves().find(|&at| at > done)
     }
@@ -86,7 +121,21 @@ mod tests {
                 .flat_map(|&end| end - 75..end)
                 .collect::<Vec<_>>()
         );
-        assert!(periods.contain(1499) && !periods.contain(1500));
+        assert!(periods.outlast(1499) && !periods.outlast(1500));
+    }
+
+    #[test]
+    fn watched_periods_go_on_from_the_warm_start_to_the_end_of_the_burn_in() {
+        let chain = Chain {
+            settling: Settling::Watched,
+            ..Chain::default()
+        };
+        let mut periods = Periods::of(&[], &chain);
+        assert_eq!(periods.next_move(1950), Some(2000));
+        periods.end_at(200);
+        assert_eq!(periods.moves().collect::<Vec<_>>(), [150, 200]);
+        let summed = (0..3000).filter(|&iteration| periods.sum(iteration));
+        assert!(summed.eq((120..150).chain(170..200)));
     }
 
     #[test]

@@ -1,11 +1,19 @@
 //! How a parameter's sums move it.
 
+use crate::Settling;
+
 /// The first change of a scale's logarithm. It halves whenever the direction turns.
 const FIRST_MOVE: f64 = 0.3;
 
 /// A scale has not arrived if this many last moves all went one way, and were at least half the
 /// first.
 const RESTLESS_MOVES: usize = 4;
+
+/// A scale whose direction does not turn is left where this many moves have taken it.
+const MOST_MOVES: usize = 14;
+
+/// A centre goes most of its way in each move, and so has arrived after this many.
+const CENTRE_MOVES: usize = 3;
 
 /// What a parameter's sum means, and so how it moves the parameter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,15 +51,24 @@ pub enum Direction {
 }
 
 /// The change of a scale's logarithm after each of these sums.
-fn scale_moves(sums: &[i128]) -> Vec<f64> {
+///
+/// A watched burn-in has few moves, so at a turn it goes back to where the line between the last
+/// two sums crosses 0.
+fn scale_moves(sums: &[i128], settling: Settling) -> Vec<f64> {
     let mut size = FIRST_MOVE;
-    let mut moves = Vec::new();
+    let mut moves: Vec<f64> = Vec::new();
     for (index, &sum) in sums.iter().enumerate() {
         let rises = sum > 0;
-        if index > 0 && rises != (sums[index - 1] > 0) {
+        let is_turn = index > 0 && rises != (sums[index - 1] > 0);
+        if is_turn {
             size /= 2.0;
         }
-        moves.push(if rises { size } else { -size });
+        if is_turn && settling == Settling::Watched {
+            let share = sum as f64 / (sum as f64 - sums[index - 1] as f64);
+            moves.push(-share * moves[index - 1]);
+        } else {
+            moves.push(if rises { size } else { -size });
+        }
     }
     moves
 }
@@ -76,7 +93,7 @@ impl TuningRule {
     }
 
     /// The value after each period, of a parameter that began at `first` and had these sums.
-    pub(super) fn values(self, first: f64, sums: &[i128]) -> Vec<f64> {
+    pub(super) fn values(self, first: f64, sums: &[i128], settling: Settling) -> Vec<f64> {
         match self {
             Self::Scale => {
                 let mut change = 0.0;
@@ -84,7 +101,7 @@ impl TuningRule {
                     change += step;
                     first * libm::exp(change)
                 };
-                scale_moves(sums).into_iter().map(value).collect()
+                scale_moves(sums, settling).into_iter().map(value).collect()
             }
             Self::Centre => {
                 let mut centre = first;
@@ -100,12 +117,23 @@ impl TuningRule {
         }
     }
 
+    /// Whether a parameter with these sums needs no more moves, where a scale needs so many turns.
+    pub(super) fn has_arrived(self, sums: &[i128], turns: usize) -> bool {
+        match self {
+            Self::Centre => sums.len() >= CENTRE_MOVES,
+            Self::Scale => {
+                let is_turn = |pair: &&[i128]| (pair[0] > 0) != (pair[1] > 0);
+                sums.len() >= MOST_MOVES || sums.windows(2).filter(is_turn).count() >= turns
+            }
+        }
+    }
+
     /// The way that a parameter with these sums was going, if it had not arrived.
-    pub(super) fn unfinished(self, sums: &[i128]) -> Option<Direction> {
+    pub(super) fn unfinished(self, sums: &[i128], settling: Settling) -> Option<Direction> {
         match self {
             Self::Centre => None,
             Self::Scale => {
-                let moves = scale_moves(sums);
+                let moves = scale_moves(sums, settling);
                 let last = moves.last_chunk::<RESTLESS_MOVES>()?;
                 if last.iter().any(|&step| step != last[0]) || last[0].abs() < FIRST_MOVE / 2.0 {
                     return None;
@@ -127,18 +155,30 @@ mod tests {
     #[test]
     fn a_scale_follows_the_sign_in_steps_that_halve_at_each_turn() {
         assert_eq!(
-            scale_moves(&[5, 1, 0, -7, 2]),
+            scale_moves(&[5, 1, 0, -7, 2], Settling::Planned),
             [0.3, 0.3, -0.15, -0.15, 0.075]
         );
     }
 
     #[test]
+    fn a_watched_scale_goes_back_to_the_zero_of_a_straight_sum() {
+        // The sum is 40 − 100 times the change so far.
+        let moves = scale_moves(&[40, 10, -20], Settling::Watched);
+        assert!((moves.iter().sum::<f64>() - 0.4).abs() < 1e-12, "{moves:?}");
+    }
+
+    #[test]
+    fn a_scale_has_arrived_after_its_turns_or_else_after_the_most_moves() {
+        let has_arrived = |sums: &[i128]| TuningRule::Scale.has_arrived(sums, 2);
+        assert!(has_arrived(&[4, 2, -1, 1]) && !has_arrived(&[4, 2, -1, -1]));
+        assert!(has_arrived(&[1; MOST_MOVES]) && !has_arrived(&[1; MOST_MOVES - 1]));
+    }
+
+    #[test]
     fn four_last_moves_one_way_are_restless_unless_they_are_small() {
-        assert_eq!(
-            TuningRule::Scale.unfinished(&[-1, 1, 1, 1, 1]),
-            Some(Direction::Rising)
-        );
-        assert_eq!(TuningRule::Scale.unfinished(&[-1, -1, 1, 1, 1]), None);
-        assert_eq!(TuningRule::Scale.unfinished(&[1, -1, 1, 1, 1, 1]), None);
+        let unfinished = |sums: &[i128]| TuningRule::Scale.unfinished(sums, Settling::Planned);
+        assert_eq!(unfinished(&[-1, 1, 1, 1, 1]), Some(Direction::Rising));
+        assert_eq!(unfinished(&[-1, -1, 1, 1, 1]), None);
+        assert_eq!(unfinished(&[1, -1, 1, 1, 1, 1]), None);
     }
 }

@@ -11,6 +11,7 @@ pub const CHAIN: Chain = Chain {
     seed: 9,
     iterations: 23,
     burn_in: 7,
+    settling: dsgs_core::Settling::Planned,
     thin: 3,
     step_scale: 0.99,
     level: 0.9,

@@ -165,7 +165,6 @@ impl SumSeries {
     /// The posterior of a region's sum, with an interval that holds this probability.
     pub fn estimate(&self, region: usize, level: f64) -> SumEstimate {
         let Running { origin, mean, .. } = self.running[region];
-        let variance = self.variance(region);
         let tail = (1.0 - level) / 2.0;
         let binned =
             || [tail, 1.0 - tail].map(|at| self.histograms.quantile(region, at, self.count).into());
@@ -173,7 +172,17 @@ impl SumSeries {
             .tails
             .interval(region, tail, self.count)
             .unwrap_or_else(binned);
+        SumEstimate {
+            mean: origin + mean,
+            sd: self.variance(region).sqrt(),
+            interval: interval.map(|end| origin + end),
+            ess: self.effective_size(region),
+        }
+    }
 
+    /// The number of independent samples that would give as good a mean of a region's sum.
+    pub fn effective_size(&self, region: usize) -> f64 {
+        let variance = self.variance(region);
         let (means, length) = self.batches.whole(region, self.count);
         let means: Vec<f64> = means.collect();
         let mut ess = 1.0;
@@ -181,12 +190,7 @@ impl SumSeries {
             let batched = means.len() as f64 * f64::from(length);
             ess = variance / variance_of_mean(&means) * f64::from(self.count) / batched;
         }
-        SumEstimate {
-            mean: origin + mean,
-            sd: variance.sqrt(),
-            interval: interval.map(|end| origin + end),
-            ess: ess.clamp(1.0, self.count.max(1).into()),
-        }
+        ess.clamp(1.0, self.count.max(1).into())
     }
 
     /// How a region's sum has mixed, judged as a pixel's value is.

@@ -16,7 +16,7 @@ use dsgs_kernels::{CURVATURE, Kernels};
 use serde::{Deserialize, Serialize};
 
 use self::pipeline::Pipeline;
-use super::smooth::{Energy, SCALES, Sample, SmoothField, SmoothPrior};
+use super::smooth::{Contrast, Energy, SCALES, Sample, SmoothField, SmoothPrior};
 use super::{Class, Neighbourhood, Potential, PotentialKind};
 use crate::{Cuboid, Invalid, Parameter, Score, Shape, Sources, Span, TuningRule, require};
 
@@ -98,10 +98,17 @@ impl SmoothPrior for Adaptive {
     }
 
     fn parameters(&self) -> Vec<Parameter> {
+        // Under the fourth root most volumes end near a roughness of 1, and not of 0.35.
+        const ROOT_WARMING: f64 = 2.4;
+        let warming = match self.field.contrast {
+            Contrast::Root { .. } => ROOT_WARMING,
+            Contrast::Absolute { .. } | Contrast::Relative { .. } => 1.0,
+        };
         vec![Parameter {
             name: "roughness",
             setting: Some("‹roughness›"),
             first: self.roughness,
+            warm: warming * self.roughness,
             is_tuned: self.is_tuned,
             rule: TuningRule::Scale,
         }]

@@ -20,7 +20,7 @@ use crate::grid::Plane;
 use crate::plan::{Grain, Step};
 use crate::sources::LIT_TERM;
 use crate::{
-    Chain, Cuboid, Field, Invalid, Kind, Parameter, Plan, RegionSums, SampleError, Score,
+    Chain, Cuboid, Field, Invalid, Kind, Parameter, Plan, RegionSums, SampleError, Score, Settling,
     ShardPlan, Summing, Transition, require,
 };
 
@@ -168,6 +168,23 @@ impl Shard {
     pub fn tune(&mut self, values: &[f64]) -> Result<(), Invalid> {
         Parameter::check(&self.plan.model().parameters(), values)?;
         self.parameters = values.into();
+        Ok(())
+    }
+
+    /// Ends a [watched](Settling::Watched) burn-in here. Every worker must be told at the same
+    /// iteration.
+    pub fn end_burn_in(&mut self) -> Result<(), Invalid> {
+        require!(
+            self.chain.settling == Settling::Watched && self.iteration <= self.chain.burn_in,
+            "the chain is not in a watched burn-in"
+        );
+        self.chain.burn_in = self.iteration;
+        self.sums.end_burn_in(self.iteration);
+        self.estimates.end_burn_in(self.iteration);
+        self.vertex_rule.end_burn_in(self.iteration);
+        if let Some(sources) = &mut self.sources {
+            sources.end_burn_in(self.iteration);
+        }
         Ok(())
     }
 

@@ -10,25 +10,12 @@
 
 use dsgs_kernels::{Baoab, Root, Softplus};
 
+use super::schedule::Schedule;
 use super::{NonFinite, VertexRule, Vertices, drift_row};
 use crate::potential::smooth::{Contrast, SmoothPrior};
 use crate::sampler::noise::{Streams, Upcoming};
 use crate::sampler::workspace::Workspace;
-use crate::{Chain, Cuboid, Kind, Model, Periods, Score, ShardPlan, Span, TuningRule};
-
-/// h at the default step scale. The scheme is stable up to 2 / √curvature.
-const STEP: f64 = 1.2;
-
-const FRICTION: f64 = 0.02;
-
-/// While parameters are tuned, the chain must forget each earlier value sooner.
-const TUNING_FRICTION: f64 = 0.06;
-
-/// The least friction in the first iteration. It takes away the energy of a poor start.
-const FIRST_FRICTION: f64 = 0.3;
-
-/// The least friction falls by a factor of e in this many iterations.
-const FIRST_ITERATIONS: f64 = 60.0;
+use crate::{Chain, Cuboid, Kind, Model, Score, ShardPlan, Span, TuningRule};
 
 /// x is held above this share of the knee, where s cannot tell it from 0.
 const LEAST_SHARE: f64 = 1e-6;
@@ -84,39 +71,6 @@ pub(in crate::sampler) struct Kinetic {
     bounds: [f32; 2],
 }
 
-/// The coefficients of each iteration of a kinetic chain.
-#[derive(Clone, Copy)]
-pub(in crate::sampler) struct Schedule {
-    /// h.
-    step: f64,
-    pub periods: Periods,
-}
-
-impl Schedule {
-    pub fn new(model: &Model, chain: &Chain) -> Self {
-        Self {
-            step: STEP * chain.step_scale / Chain::default().step_scale,
-            periods: Periods::of(&model.parameters(), chain),
-        }
-    }
-
-    pub fn at(self, iteration: u32) -> Baoab {
-        let usual = if self.periods.contain(iteration) {
-            TUNING_FRICTION
-        } else {
-            FRICTION
-        };
-        let friction =
-            usual.max(FIRST_FRICTION * libm::exp(-f64::from(iteration) / FIRST_ITERATIONS));
-        let kept = libm::exp(-self.step * friction);
-        Baoab {
-            step: self.step as f32,
-            kept: kept as f32,
-            noise_sd: (1.0 - kept * kept).sqrt() as f32,
-        }
-    }
-}
-
 impl Kinetic {
     pub fn new(
         model: &Model,
@@ -144,6 +98,10 @@ impl Kinetic {
 impl VertexRule for Kinetic {
     fn bounds(&self) -> [f32; 2] {
         self.bounds
+    }
+
+    fn end_burn_in(&mut self, iterations: u32) {
+        self.schedule.periods.end_at(iterations);
     }
 
     fn prepare(&mut self, vertices: &mut Vertices, _cuboid: Cuboid) {

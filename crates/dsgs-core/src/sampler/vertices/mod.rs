@@ -5,6 +5,7 @@
 
 pub(super) mod kinetic;
 pub(super) mod langevin;
+pub(super) mod schedule;
 
 use std::ops::Range;
 
@@ -24,6 +25,9 @@ pub(super) struct NonFinite;
 pub(super) trait VertexRule: Send {
     /// The least and the greatest value that it leaves in x.
     fn bounds(&self) -> [f32; 2];
+
+    /// Learns that a watched burn-in has ended after this many iterations.
+    fn end_burn_in(&mut self, _iterations: u32) {}
 
     /// Comes before the calls of `step` for the spans of `cuboid`.
     fn prepare(&mut self, _vertices: &mut Vertices, _cuboid: Cuboid) {}
