@@ -1,15 +1,42 @@
 //! A file of raw bytes that is written and read at any position.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io;
 use std::ops::Range;
+#[cfg(unix)]
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use crate::Error;
 use crate::atomic::folder_of;
 use crate::error::explain;
 
-/// Raw bytes on disk, for arrays that are too large to hold.
+/// What Unix has for reading and writing at a position.
+#[cfg(not(unix))]
+trait FileExt {
+    fn at<T>(&self, position: u64, work: impl FnOnce(&File) -> io::Result<T>) -> io::Result<T>;
+
+    fn write_all_at(&self, bytes: &[u8], position: u64) -> io::Result<()> {
+        self.at(position, |mut file| io::Write::write_all(&mut file, bytes))
+    }
+
+    fn read_exact_at(&self, bytes: &mut [u8], position: u64) -> io::Result<()> {
+        self.at(position, |mut file| io::Read::read_exact(&mut file, bytes))
+    }
+}
+
+#[cfg(not(unix))]
+impl FileExt for File {
+    fn at<T>(&self, position: u64, work: impl FnOnce(&File) -> io::Result<T>) -> io::Result<T> {
+        // Threads share a file's cursor.
+        static CURSOR: std::sync::Mutex<()> = std::sync::Mutex::new(());
+        let _held = CURSOR.lock();
+        io::Seek::seek(&mut &*self, io::SeekFrom::Start(position))?;
+        work(self)
+    }
+}
+
+/// Raw bytes on disk, for arrays that are too large to hold. Threads may share it.
 #[derive(Debug)]
 pub struct Spool {
     pub(crate) path: PathBuf,
@@ -37,23 +64,17 @@ impl Spool {
             .map_err(|error| Error::write(&self.path, error))
     }
 
-    fn at(&self, position: u64) -> io::Result<&File> {
-        (&self.file)
-            .seek(SeekFrom::Start(position))
-            .map(|_| &self.file)
-    }
-
     /// Writes `bytes` from `position` on.
     pub fn put(&self, position: u64, bytes: &[u8]) -> Result<(), Error> {
-        self.at(position)
-            .and_then(|mut file| file.write_all(bytes))
+        self.file
+            .write_all_at(bytes, position)
             .map_err(|error| Error::write(&self.path, error))
     }
 
     /// Fills `bytes` from `position` on.
     pub fn get(&self, position: u64, bytes: &mut [u8]) -> Result<(), Error> {
-        self.at(position)
-            .and_then(|mut file| file.read_exact(bytes))
+        self.file
+            .read_exact_at(bytes, position)
             .map_err(|error| match error.kind() {
                 io::ErrorKind::UnexpectedEof => {
                     Error::damaged(&self.path, "it is damaged (cut short)")
