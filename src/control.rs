@@ -1,6 +1,7 @@
 //! What a run shares with whoever follows it: its progress one way, and a request to stop the
 //! other.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
@@ -31,7 +32,7 @@ pub struct Progress {
     /// What it is doing.
     pub stage: Stage,
     /// The frame that it is working on, such as "channel 2", counted from 0; empty if there is only
-    /// one.
+    /// one. Of frames that run side by side, one is shown.
     pub frame: String,
     /// The iterations that this stage has made. After the loss of a worker this goes back.
     pub iteration: u32,
@@ -51,7 +52,8 @@ pub(crate) struct Outlook {
 
 #[derive(Debug, Default)]
 struct Status {
-    progress: Progress,
+    /// The progress of each lane that is at work. The first is shown.
+    lanes: BTreeMap<usize, Progress>,
     has_ended: bool,
 }
 
@@ -64,15 +66,39 @@ struct Shared {
 
 /// The run's end of that. Each run has its own.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Control(Arc<Shared>);
+pub(crate) struct Control {
+    shared: Arc<Shared>,
+    /// Frames that run side by side each have a lane.
+    lane: usize,
+}
 
 impl Control {
+    /// The control of another lane of this run.
+    pub fn of_lane(&self, lane: usize) -> Self {
+        Self {
+            shared: self.shared.clone(),
+            lane,
+        }
+    }
+
+    /// Leaves the progress to the other lanes, if there are any.
+    pub fn retire(&self) {
+        let lanes = &mut self.status().lanes;
+        if lanes.len() > 1 {
+            lanes.remove(&self.lane);
+        }
+    }
+
+    fn update(&self, change: impl FnOnce(&mut Progress)) {
+        change(self.status().lanes.entry(self.lane).or_default());
+    }
+
     fn status(&self) -> MutexGuard<'_, Status> {
-        self.0.status.lock().unwrap_or_else(PoisonError::into_inner)
+        machine::lock(&self.shared.status)
     }
 
     pub fn is_cancelled(&self) -> bool {
-        self.0.is_cancelled.load(Ordering::Relaxed)
+        self.shared.is_cancelled.load(Ordering::Relaxed)
     }
 
     pub fn check(&self) -> Result<()> {
@@ -85,23 +111,25 @@ impl Control {
 
     /// Announces a stage, which is to make these iterations.
     pub fn begin(&self, stage: Stage, frame: &str, iterations: std::ops::Range<u32>) {
-        self.status().progress = Progress {
+        let begun = Progress {
             stage,
             frame: frame.into(),
             iteration: iterations.start,
             iterations: iterations.end,
             waiting_for: String::new(),
         };
+        self.update(|progress| *progress = begun);
     }
 
     pub fn expect(&self, outlook: Outlook) {
-        let progress = &mut self.status().progress;
-        progress.iterations = outlook.iterations;
-        progress.waiting_for = outlook.waiting_for;
+        self.update(|progress| {
+            progress.iterations = outlook.iterations;
+            progress.waiting_for = outlook.waiting_for;
+        });
     }
 
     pub fn reach(&self, iteration: u32) {
-        self.status().progress.iteration = iteration;
+        self.update(|progress| progress.iteration = iteration);
     }
 }
 
@@ -111,7 +139,7 @@ struct Ending(Control);
 impl Drop for Ending {
     fn drop(&mut self) {
         self.0.status().has_ended = true;
-        self.0.0.ending.notify_all();
+        self.0.shared.ending.notify_all();
     }
 }
 
@@ -141,20 +169,24 @@ impl<T: Send + 'static> Background<T> {
 
 impl<T> Background<T> {
     pub fn progress(&self) -> Progress {
-        self.control.status().progress.clone()
+        let status = self.control.status();
+        status.lanes.values().next().cloned().unwrap_or_default()
     }
 
     pub fn cancel(&self) {
-        self.control.0.is_cancelled.store(true, Ordering::Relaxed);
+        self.control
+            .shared
+            .is_cancelled
+            .store(true, Ordering::Relaxed);
     }
 
     /// Returns whether the work has ended.
     pub fn wait_timeout(&self, timeout: Duration) -> bool {
-        let waited =
-            self.control
-                .0
-                .ending
-                .wait_timeout_while(self.control.status(), timeout, |status| !status.has_ended);
+        let waited = self.control.shared.ending.wait_timeout_while(
+            self.control.status(),
+            timeout,
+            |status| !status.has_ended,
+        );
         waited.unwrap_or_else(PoisonError::into_inner).0.has_ended
     }
 

@@ -5,6 +5,7 @@
 //! choice.
 
 mod cadence;
+mod frame;
 mod labels;
 mod mode;
 mod regions;
@@ -20,11 +21,12 @@ use dsgs_core::require;
 use dsgs_io::PARTIAL_PREFIX;
 
 pub use cadence::Cadence;
+pub(crate) use frame::StoredFrame;
 pub(crate) use mode::FoundMode;
 pub(crate) use samples::SampleLog;
 pub(crate) use settings::{Goal, Settings};
 pub(crate) use state::{ChainRecord, Mark, SavedState, SeriesOf};
-pub(crate) use task::{StoredFrame, StoredTask};
+pub(crate) use task::StoredTask;
 
 use crate::error::{Error, Result};
 use crate::folder::{Folder, copy, names_in};

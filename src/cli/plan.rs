@@ -47,12 +47,19 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
     let Settings { chain, goal, .. } = options.settings(&task)?;
     let outline = task.outline()?;
     let iterations = usual_iterations(goal, &chain, &outline);
+    let frames = task.subjects.iter().flatten().count();
     let problem = match check_size(&outline, &deployment) {
         Ok(()) => Ok(task.take_problem()?),
         Err(too_large) => Err(too_large),
     };
     let model = problem.as_ref().map_or(&outline, |problem| &problem.model);
-    let mut plan = deployment.plan(model, deployment.worker_count(model))?;
+    let lanes = deployment.side_by_side(model, frames);
+    let workers = if lanes.is_some() {
+        1
+    } else {
+        deployment.worker_count(model)
+    };
+    let mut plan = deployment.plan(model, workers)?;
     let costs = match &problem {
         Ok(problem) => probe(&deployment, problem, &plan),
         Err(too_large) => Err(too_large.clone().into()),
@@ -75,7 +82,11 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
             convolution.method()
         ));
     }
-    print(format_args!("placement   {}\n\n", describe_plan(&plan)));
+    let placement = match lanes {
+        Some(count) => format!("whole frames side by side, on {count} workers like this one"),
+        None => describe_plan(&plan),
+    };
+    print(format_args!("placement   {placement}\n\n"));
     print_workers(&plan, iterations);
 
     print(format_args!(
@@ -90,8 +101,9 @@ pub(super) fn show(input: Input, options: &Options) -> Result<()> {
     }
     match costs {
         Ok(costs) => {
+            let turns = frames.div_ceil(lanes.unwrap_or(1));
             let each = costs.predict(&plan);
-            let [each, total] = [each, each * f64::from(iterations)].map(seconds);
+            let [each, total] = [each, each * f64::from(iterations) * turns as f64].map(seconds);
             print(format_args!("probes      {}\n", describe_costs(&costs)));
             print(format_args!(
                 "prediction  {each} an iteration and {total} in all, if each worker has a core\n"

@@ -47,6 +47,14 @@ pub(crate) fn of_whole_run(plan: &Plan, extra: u64) -> u64 {
         .fold(beside, u64::saturating_add)
 }
 
+/// Whether so many runs of `plan` at once would take only a small part of the memory here.
+pub(crate) fn has_ample_room(plan: &Plan, runs: usize) -> bool {
+    const MARGIN: u64 = 4;
+    let room = MemoryLimit::of_this_process().map_or(u64::MAX, |limit| limit.left_for_jobs());
+    let each = of_whole_run(plan, 2 * THREAD_BYTES);
+    MARGIN * runs as u64 * each <= room.min(machine::memory())
+}
+
 /// Refuses a plan of which this process, with so many workers in it, `needs` more than its `ulimit`
 /// leaves.
 pub(crate) fn check_ulimit(

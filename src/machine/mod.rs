@@ -15,7 +15,7 @@ pub(crate) use self::cgroup::Allowance;
 use self::cgroup::Groups;
 pub(crate) use self::limits::{MemoryLimit, adapt_to_limits, limit_on_threads};
 pub(crate) use self::sharing::{Shortage, crowding, memory_shortage};
-pub(crate) use self::threads::{THREAD_BYTES, Unstarted, possible_threads, spawn};
+pub(crate) use self::threads::{THREAD_BYTES, Unstarted, at_once, lock, possible_threads, spawn};
 
 /// The revision of the protocol that this release knows.
 pub(crate) const REVISION: u32 = 5;

@@ -1,7 +1,8 @@
 //! Starting threads where the system may refuse them.
 
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::panic::resume_unwind;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::thread::{Builder, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -38,6 +39,46 @@ fn exhausted_memory() -> Option<MemoryLimit> {
     MemoryLimit::of_this_process().filter(|limit| limit.left_now() < THREAD_BYTES)
 }
 
+/// Has `work` log where the present thread does.
+fn with_this_log<T>(work: impl FnOnce() -> T) -> impl FnOnce() -> T {
+    let log = tracing::dispatcher::get_default(Dispatch::clone);
+    move || {
+        // With no log yet, the thread is left to find one that is set up later for the whole
+        // process.
+        if log.is::<NoSubscriber>() {
+            return work();
+        }
+        tracing::dispatcher::with_default(&log, work)
+    }
+}
+
+/// Runs `work` with each number below `count`, all at once, and returns the outcomes. Number 0 runs
+/// on the present thread, and one for which no thread can start is left out.
+pub(crate) fn at_once<T: Send>(
+    name: &str,
+    count: usize,
+    work: impl Fn(usize) -> T + Sync,
+) -> Vec<T> {
+    let work = &work;
+    std::thread::scope(|scope| {
+        let mut threads = Vec::new();
+        for number in (1..count).take_while(|_| exhausted_memory().is_none()) {
+            let run = with_this_log(move || work(number));
+            threads.extend(Builder::new().name(name.into()).spawn_scoped(scope, run));
+        }
+        let mut outcomes = vec![work(0)];
+        for thread in threads {
+            outcomes.push(thread.join().unwrap_or_else(|panic| resume_unwind(panic)));
+        }
+        outcomes
+    })
+}
+
+/// Takes a lock, also after another holder's panic, which ends the run anyway.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 /// Runs `work` on a new thread of this name, which logs where the present thread does.
 pub(crate) fn spawn<T, Work>(name: &str, work: Work) -> Result<JoinHandle<T>, Unstarted<Work>>
 where
@@ -51,24 +92,11 @@ where
         return Err(Unstarted { work, reason });
     }
     let slot = Arc::new(Mutex::new(Some(work)));
-    let take = |slot: &Mutex<Option<Work>>| {
-        slot.lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .take()
-            .expect("only one thread starts")
-    };
+    let take = |slot: &Mutex<Option<Work>>| lock(slot).take().expect("only one thread starts");
     let deadline = Instant::now() + PATIENCE;
     loop {
         let shared = slot.clone();
-        let log = tracing::dispatcher::get_default(Dispatch::clone);
-        let run = move || {
-            // With no log yet, the thread is left to find one that is set up later for the whole
-            // process.
-            if log.is::<NoSubscriber>() {
-                return take(&shared)();
-            }
-            tracing::dispatcher::with_default(&log, take(&shared))
-        };
+        let run = with_this_log(move || take(&shared)());
         match Builder::new().name(name.into()).spawn(run) {
             Ok(thread) => return Ok(thread),
             Err(_) if Instant::now() < deadline => std::thread::sleep(PATIENCE / 30),

@@ -9,13 +9,20 @@ use dsgs_core::{
 
 use super::Hosts;
 use crate::error::{Error, Result};
-use crate::job::{Emulation, Transport};
+use crate::job::{Emulation, Transport, memory};
 use crate::machine;
 use crate::net::access::Access;
 use crate::net::liveness::DEFAULT_PATIENCE;
 
 /// By default a worker is added only for each this many unknowns: with fewer it would mostly wait.
 const LEAST_SHARE: usize = 8192;
+
+/// On tiles an iteration takes about this share longer, and as long again as so many unknowns would.
+const TILING_LOSS: f64 = 0.1;
+const EXCHANGE_UNKNOWNS: f64 = 4096.0;
+
+/// A larger frame gains little by running whole, and might not fit where its tiles would.
+const MOST_WHOLE_UNKNOWNS: usize = 1 << 19;
 
 /// How a chain is spread over workers. It changes the cost of a run, never its result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -136,6 +143,35 @@ impl Deployment {
         self.asked_workers()
             .or(self.hosts.as_ref().map(Hosts::count))
             .unwrap_or_else(by_cores)
+    }
+
+    /// The number of workers that take whole frames side by side, if that is faster than tiles for
+    /// so many `frames` like `model`. Any setting that is about tiles or their links rules it out.
+    pub fn side_by_side(&self, model: &Model, frames: usize) -> Option<usize> {
+        let wants_tiles = self.mode == Mode::ClientServer
+            || self.tiles.is_some()
+            || self.owners.is_some()
+            || self.halo.is_some()
+            || self.emulation != Emulation::default();
+        let given = self.workers.or(self.hosts.as_ref().map(Hosts::count));
+        let count = given.unwrap_or_else(|| machine::cores().min(frames));
+        let busy = count.min(frames);
+        let unknowns = model.domain().len();
+        if wants_tiles || busy < 2 || unknowns > MOST_WHOLE_UNKNOWNS {
+            return None;
+        }
+        let mut on_tiles = unknowns as f64;
+        let tiles = self.worker_count(model);
+        if tiles > 1 {
+            on_tiles = on_tiles / tiles as f64 * (1.0 + TILING_LOSS) + EXCHANGE_UNKNOWNS;
+        }
+        let is_faster = ((frames.div_ceil(busy) * unknowns) as f64) < frames as f64 * on_tiles;
+        let whole = Plan::new(model.clone(), Placement::SERIAL).ok()?;
+        if is_faster && memory::has_ample_room(&whole, busy) {
+            Some(count)
+        } else {
+            None
+        }
     }
 
     /// The plan for `count` workers, on the paper's schedule if the halo is still to be chosen.
@@ -262,5 +298,38 @@ pub(crate) fn describe_plan(plan: &Plan) -> String {
         Placement::StarOfTiles { tiles } => {
             format!("a server and clients with {} tiles", grid(tiles))
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use dsgs_imaging::{Adaptive, Instrument, Prior, Restoration};
+
+    use super::*;
+
+    #[test]
+    fn frames_run_side_by_side_where_tiles_would_be_small_or_leave_no_worker_idle() {
+        let restoration = Restoration {
+            instrument: Instrument::default(),
+            prior: Prior::smooth(Adaptive::default()),
+        };
+        let two = Deployment {
+            workers: Some(2),
+            ..Deployment::default()
+        };
+        let chosen = |deployment: &Deployment, side: usize, frames: usize| {
+            deployment.side_by_side(&restoration.outline([1, side, side]).unwrap(), frames)
+        };
+        for (side, frames) in [(96, 32), (96, 3), (512, 2)] {
+            assert_eq!(chosen(&two, side, frames), Some(2), "{side} {frames}");
+        }
+        for (side, frames) in [(96, 1), (512, 3), (1024, 8)] {
+            assert_eq!(chosen(&two, side, frames), None, "{side} {frames}");
+        }
+        let with_halo = Deployment {
+            halo: Some(Halo::Paper),
+            ..two
+        };
+        assert_eq!(chosen(&with_halo, 96, 32), None);
     }
 }

@@ -1,17 +1,19 @@
 //! Watching in the background for a missing worker to come back.
 
+use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::time::Duration;
 
 use super::discovery::Discovery;
 use super::{Deployment, Hosts, Member};
 use crate::error::Error;
+use crate::machine::lock;
 
 pub(super) const LOOK_INTERVAL: Duration = Duration::from_secs(1);
 
 /// It watches until it has found one, or is dropped.
 pub(super) struct Lookout {
-    arrival: Receiver<String>,
+    arrival: Mutex<Receiver<String>>,
     _watching: Sender<()>,
 }
 
@@ -43,11 +45,14 @@ impl Lookout {
                 Error::from(unstarted)
             );
         }
-        Self { arrival, _watching }
+        Self {
+            arrival: arrival.into(),
+            _watching,
+        }
     }
 
     /// The name of a worker that has come. It is given once.
     pub fn arrival(&self) -> Option<String> {
-        self.arrival.try_recv().ok()
+        lock(&self.arrival).try_recv().ok()
     }
 }

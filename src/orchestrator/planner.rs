@@ -17,20 +17,28 @@ pub(crate) struct Planner {
     deployment: Deployment,
     /// The number of workers that the deployment stands for, before any is contacted.
     pub workers: usize,
+    /// Whether each worker takes whole frames.
+    pub is_side_by_side: bool,
     /// The plan that showed that the deployment suits the first model, until it is used.
     trial: Option<Plan>,
     chosen: Option<Chosen>,
 }
 
 impl Planner {
-    /// Checks that the deployment suits the first model to be planned, before any worker is
+    /// Checks that the deployment suits the first model of so many `frames`, before any worker is
     /// started.
-    pub fn new(deployment: &Deployment, model: &Model) -> Result<Self> {
-        let workers = deployment.worker_count(model);
+    pub fn new(deployment: &Deployment, model: &Model, frames: usize) -> Result<Self> {
+        let lanes = deployment.side_by_side(model, frames);
+        let workers = lanes.unwrap_or_else(|| deployment.worker_count(model));
+        let trial = match lanes {
+            Some(_) => None,
+            None => Some(deployment.plan(model, workers)?),
+        };
         Ok(Self {
             deployment: deployment.clone(),
             workers,
-            trial: Some(deployment.plan(model, workers)?),
+            is_side_by_side: lanes.is_some(),
+            trial,
             chosen: None,
         })
     }
@@ -44,6 +52,9 @@ impl Planner {
         arrays: &dyn Arrays,
         iterations: u32,
     ) -> Result<Plan> {
+        if self.is_side_by_side {
+            return Ok(Plan::new(model.clone(), Placement::SERIAL)?);
+        }
         if let Some(Chosen { generation, plan }) = &self.chosen
             && *generation == pool.generation()
         {
@@ -133,7 +144,7 @@ pub(crate) fn prepare(
     iterations: u32,
     control: &Control,
 ) -> Result<(WorkerPool, Plan)> {
-    let mut planner = Planner::new(deployment, &problem.model)?;
+    let mut planner = Planner::new(deployment, &problem.model, 1)?;
     let pool = WorkerPool::gather(deployment, planner.workers, Start::New, control)?;
     let plan = planner.plan(&pool, &problem.model, problem, iterations)?;
     Ok((pool, plan))

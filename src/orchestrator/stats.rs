@@ -1,11 +1,12 @@
 //! What a run's sampling has cost on its latest set of workers.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use dsgs_core::Placement;
 use serde::{Deserialize, Serialize};
 
-use super::{Mode, Session};
+use super::{Cluster, Mode};
 use crate::job::{Transport, WorkerStats};
 
 /// The workers of a job, and how they work together.
@@ -16,15 +17,18 @@ pub(crate) struct Team {
     pub transport: Option<Transport>,
     /// The name and the instruction set of each worker.
     pub workers: Vec<(String, String)>,
+    /// Whether each has whole frames of its own.
+    #[serde(default)]
+    pub is_side_by_side: bool,
 }
 
 impl Team {
-    /// The team of `session`, in a run that was asked for in `mode`.
-    pub fn new(mode: Mode, session: &Session) -> Self {
-        let cluster = session.cluster();
+    /// The team of a `cluster` with this placement, in a run that was asked for in `mode`.
+    pub fn new(mode: Mode, cluster: &Cluster, placement: Placement) -> Self {
         Self {
+            is_side_by_side: placement.workers() < cluster.members().len(),
             // A server that has lost all its clients goes on as a mesh of one.
-            mode: match (mode, session.job().plan.placement()) {
+            mode: match (mode, placement) {
                 (Mode::ClientServer, Placement::Mesh { .. }) => Mode::Spmd,
                 _ => mode,
             },
@@ -51,23 +55,37 @@ pub(crate) struct RunStats {
 }
 
 impl RunStats {
-    /// Adds what a stretch cost. Another team starts the count anew.
-    pub fn add(&mut self, team: &Team, stretch: Vec<WorkerStats>) {
-        if *team != self.team {
+    /// The iterations of all frames.
+    pub fn iterations(&self) -> u64 {
+        if self.team.is_side_by_side {
+            return self
+                .workers
+                .iter()
+                .map(|worker| u64::from(worker.iterations))
+                .sum();
+        }
+        WorkerStats::slowest(&self.workers).iterations.into()
+    }
+
+    /// Adds what a stretch cost the workers from place `first` on. Another team starts the count
+    /// anew.
+    pub fn add(&mut self, team: &Team, first: usize, stretch: Vec<WorkerStats>) {
+        if *team != self.team || self.workers.len() != team.workers.len() {
             *self = Self {
                 team: team.clone(),
-                workers: vec![WorkerStats::default(); stretch.len()],
+                workers: vec![WorkerStats::default(); team.workers.len()],
                 checkpoint_seconds: 0.0,
             };
         }
-        for (total, worker) in self.workers.iter_mut().zip(stretch) {
+        for (total, worker) in self.workers[first..].iter_mut().zip(stretch) {
             *total += worker;
         }
     }
 
-    /// Counts a checkpoint that held the chain up, as part of the time of its iterations.
-    pub fn add_pause(&mut self, pause: Duration) {
-        self.workers
+    /// Counts a checkpoint that held up the workers at these places, as part of the time of their
+    /// iterations.
+    pub fn add_pause(&mut self, places: Range<usize>, pause: Duration) {
+        self.workers[places]
             .iter_mut()
             .for_each(|worker| worker.add_pause(pause));
         self.add_closing_checkpoint(pause);

@@ -92,7 +92,7 @@ impl<'a> Checkpointer<'a> {
 
     /// Streams the session's state to disk. Only trouble with a worker is an error: the disk's gets
     /// a warning.
-    pub fn save(&mut self, session: &mut Session, stats: &RunStats) -> Result<()> {
+    pub fn save(&mut self, session: &mut Session, stats: RunStats) -> Result<()> {
         let iteration = session.iteration();
         let started = Instant::now();
         if self.settle() == iteration {
@@ -101,7 +101,7 @@ impl<'a> Checkpointer<'a> {
         self.prune();
         let record = ChainRecord {
             trace: session.trace.clone(),
-            stats: stats.clone(),
+            stats,
         };
         let mut writer = self
             .store

@@ -39,7 +39,7 @@ pub(super) struct Collected {
 struct Collector<'a> {
     frame: &'a StoredFrame<'a>,
     session: Session,
-    results: &'a mut Results,
+    results: &'a Results,
     truth: Option<Grid>,
     /// What a wider PSF would do to the mean, until the sd has come.
     shift: Option<Shift>,
@@ -142,12 +142,9 @@ pub(super) fn collect(
     frame: &StoredFrame,
     session: Session,
     source_series: Option<&SumSeries>,
-    results: &mut Results,
+    results: &Results,
 ) -> Result<Collected> {
     let model = &frame.scaled.model;
-    if let Some(smoothing) = model.estimation.smoothing {
-        results.state_resolution(dsgs_imaging::fwhm(smoothing));
-    }
     let diagnostics = trace_diagnostics(frame, &session);
     let mut collector = Collector {
         frame,

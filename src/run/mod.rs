@@ -6,6 +6,8 @@ mod collect;
 mod delivery;
 mod diagnosis;
 mod frames;
+mod gathered;
+mod lane;
 mod mode;
 mod own_table;
 mod parameters;
@@ -24,7 +26,8 @@ mod stopping;
 mod summary;
 mod verdict;
 
-pub(crate) use frames::{Context, Finished};
+pub(crate) use frames::Finished;
+pub(crate) use lane::Context;
 pub use regions::RegionSum;
 pub(crate) use results::{DIFFUSE, MODE};
 pub use sources::{Estimated, MeasuredSource};

@@ -1,15 +1,15 @@
 //! The arrays of a run: gathered on disk frame by frame, and written when whole.
 
 use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
-use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
 
 use dsgs_core::{Estimate, Grid};
 use dsgs_io::{Format, Image, NpyStream, ORDER, Spool};
 
 use crate::checkpoint::{SampleLog, Store};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::folder::Folder;
+use crate::machine::lock;
 use crate::task::ArrayLayout;
 
 /// The name of the mode's file.
@@ -117,17 +117,17 @@ struct SampleFile {
     count: u32,
 }
 
+/// Frames may be added in any order, and from several threads.
 pub(super) struct Results {
-    /// The folder's stage.
-    stage: PathBuf,
     arrays: ResultArrays,
     /// The values in one frame's results.
     frame_len: usize,
-    samples: Option<SampleFile>,
+    samples: Option<Mutex<SampleFile>>,
 }
 
 impl Results {
-    pub fn new(folder: &Folder, Store { task, settings, .. }: &Store) -> Result<Self> {
+    pub fn new(folder: &Folder, store: &Store) -> Result<Self> {
+        let Store { task, settings, .. } = store;
         let layout = ArrayLayout {
             format: settings.format.unwrap_or(task.layout.format),
             ..task.layout.clone()
@@ -142,57 +142,40 @@ impl Results {
             let shape: Vec<usize> = std::iter::once(count as usize)
                 .chain(named.map(|(_, side)| side))
                 .collect();
-            samples = Some(SampleFile {
+            samples = Some(Mutex::new(SampleFile {
                 stream: NpyStream::create(&folder.staged(SAMPLES), &shape)?,
                 count,
-            });
+            }));
         }
-        let arrays = ResultArrays {
-            layout,
-            spools: BTreeMap::new(),
-        };
+        let mut spools = BTreeMap::new();
+        for stem in stems(store)? {
+            spools.insert(stem, Spool::open(&folder.staged(stem))?);
+        }
         Ok(Self {
-            stage: folder.staged(""),
-            arrays,
+            arrays: ResultArrays { layout, spools },
             frame_len: task.frame_shape.iter().product(),
             samples,
         })
     }
 
     /// Takes frame number `index` of the array called `stem`.
-    pub fn add(&mut self, stem: &'static str, index: usize, frame: &Grid) -> Result<()> {
-        let spool = match self.arrays.spools.entry(stem) {
-            Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry.insert(Spool::open(&self.stage.join(stem))?),
-        };
+    pub fn add(&self, stem: &str, index: usize, frame: &Grid) -> Result<()> {
+        let spool = self.arrays.spools.get(stem);
+        let spool = spool.ok_or_else(|| Error::Defect(format!("the run makes no {stem}")))?;
         let position = (index * self.frame_len * size_of::<f32>()) as u64;
         Ok(spool.put(position, bytemuck::cast_slice(&frame.values))?)
     }
 
-    /// Has the files state this FWHM along z, y and x, in pixels, unless another frame's is
-    /// greater.
-    pub fn state_resolution(&mut self, fwhm: [f64; 3]) {
-        for (stated, width) in self
-            .arrays
-            .layout
-            .coordinates
-            .resolution
-            .iter_mut()
-            .zip(fwhm)
-        {
-            *stated = stated.max(width);
-        }
-    }
-
     /// Fills frame number `index` of every array with NaN.
-    pub fn skip(&mut self, index: usize, store: &Store) -> Result<()> {
+    pub fn skip(&self, index: usize) -> Result<()> {
         let missing = Grid::filled([1, 1, self.frame_len], f32::NAN);
-        for stem in stems(store)? {
+        for stem in self.arrays.spools.keys() {
             self.add(stem, index, &missing)?;
         }
-        let Some(SampleFile { stream, count }) = &mut self.samples else {
+        let Some(samples) = &self.samples else {
             return Ok(());
         };
+        let SampleFile { stream, count } = &mut *lock(samples);
         let sample_len: usize = self.arrays.layout.sides.iter().product();
         for sample in 0..*count as usize {
             stream.put(
@@ -204,10 +187,11 @@ impl Results {
     }
 
     /// Takes all samples of frame number `index`.
-    pub fn add_samples(&mut self, index: usize, log: &SampleLog) -> Result<()> {
-        let Some(SampleFile { stream, count }) = &mut self.samples else {
+    pub fn add_samples(&self, index: usize, log: &SampleLog) -> Result<()> {
+        let Some(samples) = &self.samples else {
             return Ok(());
         };
+        let SampleFile { stream, count } = &mut *lock(samples);
         let sample_len: usize = self.arrays.layout.sides.iter().product();
         for sample in 0..*count {
             let start = sample as usize * sample_len + index * self.frame_len;
@@ -218,9 +202,12 @@ impl Results {
         Ok(())
     }
 
-    /// Stages the samples, and returns the other arrays.
-    pub fn finish(self) -> Result<ResultArrays> {
+    /// Stages the samples, and returns the other arrays. Their files will state this FWHM along z, y
+    /// and x.
+    pub fn finish(mut self, resolution: [f64; 3]) -> Result<ResultArrays> {
+        self.arrays.layout.coordinates.resolution = resolution;
         if let Some(samples) = self.samples {
+            let samples = samples.into_inner().unwrap_or_else(PoisonError::into_inner);
             samples.stream.commit()?;
         }
         Ok(self.arrays)

@@ -1,5 +1,7 @@
 //! Running one chain to its end, with checkpoints on the way.
 
+use std::ops::Range;
+use std::sync::Mutex;
 use std::time::Instant;
 
 use dsgs_core::Span;
@@ -9,6 +11,7 @@ use super::stopping::Stopping;
 use crate::checkpoint::{Cadence, SampleLog};
 use crate::control::Control;
 use crate::error::{Error, Result};
+use crate::machine::lock;
 use crate::orchestrator::{Observer, RunStats, Session, Team, WorkerPool};
 
 /// Why sampling has ended.
@@ -22,7 +25,10 @@ pub(super) enum Ending {
 pub(super) struct Sampling<'a> {
     pub pool: &'a WorkerPool,
     pub control: &'a Control,
+    pub stats: &'a Mutex<RunStats>,
     pub team: Team,
+    /// The places of the session's workers in `team`.
+    pub places: Range<usize>,
     pub cadence: Cadence,
     pub samples: Option<SampleLog>,
 }
@@ -46,12 +52,12 @@ impl Sampling<'_> {
         session: &mut Session,
         stopping: &mut Stopping,
         checkpointer: &mut Checkpointer,
-        stats: &mut RunStats,
     ) -> Result<Ending> {
         let Self {
             pool,
             control,
             cadence,
+            stats,
             ..
         } = self;
         let saves = cadence != Cadence::Never;
@@ -70,7 +76,7 @@ impl Sampling<'_> {
             let next_save = cadence.next_stop(session.iteration());
             let until = stopping.next_look(session).min(next_save);
             let stretch = session.advance_while(until, &mut self, &mut goes_on)?;
-            stats.add(&self.team, stretch);
+            lock(stats).add(&self.team, self.places.start, stretch);
             control.reach(session.iteration());
             stopping.look(session);
 
@@ -79,11 +85,12 @@ impl Sampling<'_> {
             is_due |= has_ended || has_returned || is_cancelled || session.iteration() == next_save;
             if saves && is_due {
                 let paused = Instant::now();
-                checkpointer.save(session, stats)?;
+                let so_far = lock(stats).clone();
+                checkpointer.save(session, so_far)?;
                 if has_ended {
-                    stats.add_closing_checkpoint(paused.elapsed());
+                    lock(stats).add_closing_checkpoint(paused.elapsed());
                 } else {
-                    stats.add_pause(paused.elapsed());
+                    lock(stats).add_pause(self.places.clone(), paused.elapsed());
                 }
                 started = Instant::now();
             }

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use dsgs_core::{Invalid, Model, Placement, Plan, Settling, Transition, check_transition, require};
 
-use super::frames::{Context, Finished, run};
+use super::frames::{Finished, run};
+use super::lane::Context;
 use super::stopping::usual_iterations;
 use super::{own_table, region_samples, results, room};
 use crate::checkpoint::{Cadence, Goal, Settings, Store};
@@ -104,7 +105,11 @@ pub(crate) fn begin(
     let mut store = Store::create(&folder, task, settings)?;
     let first = store.task.first_frame()?;
     check_transition(chain.transition, &first.scaled.model)?;
-    let mut planner = Planner::new(context.deployment, &first.scaled.model)?;
+    let mut planner = Planner::new(
+        context.deployment,
+        &first.scaled.model,
+        store.task.chain_count(),
+    )?;
     announce(&store);
 
     // An earlier chain is not given up for a mistyped host, or for a job that the workers refuse.
@@ -115,7 +120,14 @@ pub(crate) fn begin(
         let pool = gather()?;
         let iterations = usual_iterations(store.settings.goal, &chain, &first.scaled.model);
         let plan = planner.plan(&pool, &first.scaled.model, &first, iterations)?;
-        Session::offer(pool.cluster(), Job::new(plan, chain))?;
+        let job = Job::new(plan, chain);
+        if planner.is_side_by_side {
+            for place in 0..pool.cluster().members().len() {
+                Session::offer(&pool.cluster().select(&[place]), job.clone())?;
+            }
+        } else {
+            Session::offer(pool.cluster(), job)?;
+        }
         tried = Some(pool);
     }
     drop(first);
@@ -164,7 +176,11 @@ pub(crate) fn resume(
             (folder, store)
         }
     };
-    let planner = Planner::new(context.deployment, &store.task.first_frame()?.scaled.model)?;
+    let planner = Planner::new(
+        context.deployment,
+        &store.task.first_frame()?.scaled.model,
+        store.task.chain_count(),
+    )?;
     let has_changes = changes.iterations.is_some() || changes.cadence.is_some();
     apply(changes, &mut store)?;
     if is_in_place {

@@ -136,6 +136,7 @@ impl Summary {
             "resumed_by": self.resumed_by,
             "mode": team.mode,
             "transport": team.transport,
+            "side_by_side": team.is_side_by_side,
             "losses": self.losses,
             "workers": workers.collect::<Vec<_>>(),
             "timing": {
@@ -174,9 +175,15 @@ impl fmt::Display for Summary {
         writeln!(
             f,
             "time        {total} s in all; {} iterations of {each} ms",
-            slowest.iterations
+            self.stats.iterations()
         )?;
-        if self.stats.workers.len() > 1 {
+        if self.stats.team.is_side_by_side {
+            writeln!(
+                f,
+                "workers     {}, each with whole frames",
+                self.stats.workers.len()
+            )?;
+        } else if self.stats.workers.len() > 1 {
             let traffic = Throughput::of(&self.stats.workers);
             let [all, busiest] = [
                 traffic.bytes_per_iteration,

@@ -46,6 +46,8 @@ mod scale;
 mod service;
 mod shared_data;
 #[cfg(unix)]
+mod side_by_side;
+#[cfg(unix)]
 mod signals;
 mod source_lists;
 mod sources;
