@@ -1,4 +1,4 @@
-//! What a run shares with whoever follows it: its progress one way, and a request to stop the
+//! What a run shares with whoever follows it: its progress and its previews one way, and a request to stop the
 //! other.
 
 use std::collections::BTreeMap;
@@ -44,6 +44,17 @@ pub struct Progress {
     pub waiting_for: String,
 }
 
+/// A look at a chain that is still running.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Preview {
+    /// A PNG of the data beside the mean and the sd so far, or in the burn-in beside the latest
+    /// sample.
+    pub png: Vec<u8>,
+    /// The figures so far, in a few lines.
+    pub text: String,
+}
+
 /// What lies ahead of a chain.
 pub(crate) struct Outlook {
     pub iterations: u32,
@@ -54,6 +65,7 @@ pub(crate) struct Outlook {
 struct Status {
     /// The progress of each lane that is at work. The first is shown.
     lanes: BTreeMap<usize, Progress>,
+    preview: Option<Arc<Preview>>,
     has_ended: bool,
 }
 
@@ -128,6 +140,10 @@ impl Control {
         });
     }
 
+    pub fn show(&self, preview: Preview) {
+        self.status().preview = Some(preview.into());
+    }
+
     pub fn reach(&self, iteration: u32) {
         self.update(|progress| progress.iteration = iteration);
     }
@@ -171,6 +187,10 @@ impl<T> Background<T> {
     pub fn progress(&self) -> Progress {
         let status = self.control.status();
         status.lanes.values().next().cloned().unwrap_or_default()
+    }
+
+    pub fn preview(&self) -> Option<Arc<Preview>> {
+        self.control.status().preview.clone()
     }
 
     pub fn cancel(&self) {

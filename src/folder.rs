@@ -190,6 +190,18 @@ impl Folder {
         let _ = fs::remove_file(self.placeholder(name));
     }
 
+    /// Puts one file into the folder at once, whole or not at all. It need not outlast a loss of
+    /// power.
+    pub fn show(&self, name: &str, content: &[u8]) -> std::io::Result<()> {
+        let staged = self.staged(&format!("shown-{name}"));
+        let shown =
+            fs::write(&staged, content).and_then(|()| fs::rename(&staged, self.path.join(name)));
+        if shown.is_err() {
+            let _ = fs::remove_file(staged);
+        }
+        shown
+    }
+
     /// Stages these files and publishes them.
     pub fn publish_files<const N: usize>(
         &self,

@@ -72,7 +72,7 @@ pub use caller::Caller;
 pub use checkpoint::Cadence;
 #[doc(hidden)]
 pub use cli::{orchestrate_main, worker_main};
-pub use control::{Progress, Stage};
+pub use control::{Preview, Progress, Stage};
 pub use dsgs_core::EstimateSet;
 pub use dsgs_core::operator::custom::CustomOperator;
 pub use dsgs_core::potential::custom::CustomPotential;

@@ -135,7 +135,8 @@ def resume(run: Result | PathLike, **keywords: Unpack[ResumeKeywords]) -> Result
 
     Args:
         run: A result, or a run's folder. A folder gets the new results in place of the old.
-        iterations: A new length for the chain, burn-in included. The burn-in stays as it was.
+        iterations: A new length for the chain, burn-in included. The burn-in stays as it was, and so
+            does a frame that has chosen a greater length.
         out: Another folder in which to go on. The first then stays as it was, and may be read-only.
         overwrite: Whether the run may replace earlier results in `out`.
         checkpoint_every: When to save the chain from now on: a number of iterations, a time such as

@@ -7,8 +7,11 @@ from typing import TypeVar
 Call = TypeVar("Call", bound=Callable[..., object])
 
 CHAIN = """Keywords of the chain:
-    iterations: The length of the chain, burn-in included. The default is 5000.
-    burn_in: How many first iterations no estimate uses. The default is two fifths of all.
+    iterations: The length of the chain, burn-in included; or "auto", which runs until there are
+        enough effective samples. The default is "auto", but 5000 for total variation and with
+        `burn_in` or `save_samples`.
+    burn_in: How many first iterations no estimate uses. The default is two fifths of all, or
+        under "auto" as many as the chain takes to settle.
     seed: A whole number, by default 0. One seed gives the same bits wherever the chain runs.
     level: The probability inside each credible interval, between 0 and 1. The default is 0.95.
     thin: The intervals and regions use one sample in this many iterations, by default 5.

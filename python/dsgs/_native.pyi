@@ -15,6 +15,7 @@ class Running:
     def progress(self) -> dict[str, Any]:
         """The fields of a `Progress`."""
 
+    def take_preview(self) -> tuple[bytes, str] | None: ...
     def take_log(self) -> list[_Line]:
         """The lines that this work has logged since the last call."""
 

@@ -1,5 +1,6 @@
 """Showing how far a run has come: on one line of a terminal, or in a notebook's cell."""
 
+import base64
 import html
 import shutil
 import sys
@@ -17,19 +18,26 @@ class Progress:
         stage: "preparing", "sampling", "finding the mode" or "finishing".
         frame: The frame under way, such as "channel 2", counted from 0; empty if there is only one.
         iteration: The iterations that this stage has made. After the loss of a worker this goes back.
-        iterations: The most that it will make; 0 in a stage without iterations.
+        iterations: The most that it will make; 0 in a stage without iterations. For a chain that chooses its
+            length this is a forecast, which changes.
+        waiting_for: What the chain is waiting for, such as "the tuning to settle"; empty if only for its last
+            iteration.
     """
 
     stage: str
     frame: str
     iteration: int
     iterations: int
+    waiting_for: str = ""
 
 
 class Display:
     """Shows nothing."""
 
     def show(self, progress: Progress) -> None:
+        pass
+
+    def show_preview(self, png: bytes, figures: str) -> None:
         pass
 
     def clear(self) -> None:
@@ -50,7 +58,7 @@ class Bar(Display):
         self._started = 0.0
 
     def caption(self, progress: Progress) -> str:
-        """The stage, its iterations and the time that is left at its pace so far."""
+        """The stage, its iterations, the time that is left at its pace so far, and what it waits for."""
         first = self._first
         if first is None or (first.stage, first.frame) != (progress.stage, progress.frame):
             first = self._first = progress
@@ -62,6 +70,8 @@ class Bar(Display):
             each = (time.monotonic() - self._started) / (progress.iteration - first.iteration)
             left = each * (progress.iterations - progress.iteration)
             text += f", {left:.0f} s left" if left < 120 else f", {left / 60:.0f} min left"
+        if progress.waiting_for:
+            text += f"; waiting for {progress.waiting_for}"
         return text
 
 
@@ -87,12 +97,13 @@ class TerminalBar(Bar):
             self._write("")
 
 
-class NotebookBar(Bar):
+class CellOutput:
+    """One output of a notebook's cell, which is written over."""
+
     def __init__(self) -> None:
-        super().__init__()
         self._handle: Any = None
 
-    def _write(self, text: str, markup: str) -> None:
+    def write(self, text: str, markup: str) -> None:
         from IPython.display import display
 
         bundle = {"text/plain": text, "text/html": markup}
@@ -101,14 +112,36 @@ class NotebookBar(Bar):
         else:
             self._handle.update(bundle, raw=True)
 
+    def clear(self) -> None:
+        if self._handle is not None:
+            self.write("", "")
+
+
+class NotebookBar(Bar):
+    """The preview is an output of its own, so that it is not sent again with each step of the bar."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._bar = CellOutput()
+        self._preview = CellOutput()
+
     def show(self, progress: Progress) -> None:
         caption = self.caption(progress)
         extent = f' value="{progress.iteration}" max="{progress.iterations}"' if progress.iterations else ""
-        self._write(caption, f"<progress{extent}></progress> {html.escape(caption)}")
+        self._bar.write(caption, f"<progress{extent}></progress> {html.escape(caption)}")
+
+    def show_preview(self, png: bytes, figures: str) -> None:
+        self._preview.write(figures, picture_markup(png, figures))
 
     def clear(self) -> None:
-        if self._handle is not None:
-            self._write("", "")
+        self._bar.clear()
+        self._preview.clear()
+
+
+def picture_markup(png: bytes, text: str) -> str:
+    """A picture over some lines of text, as HTML."""
+    image = f'<img src="data:image/png;base64,{base64.b64encode(png).decode()}" alt="Preview" style="max-width: 100%">'
+    return f'{image}<pre style="white-space: pre-wrap">{html.escape(text)}</pre>'
 
 
 def _is_in_notebook() -> bool:

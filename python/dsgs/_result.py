@@ -1,7 +1,5 @@
 """What a finished run gives."""
 
-import base64
-import html
 import json
 from typing import Any
 
@@ -10,6 +8,7 @@ from numpy.typing import NDArray
 
 from . import _native, _values
 from ._folder import Folder
+from ._progress import picture_markup
 from ._types import PathLike
 
 Array = NDArray[np.float32]
@@ -114,6 +113,4 @@ class Result:
         return self.preview
 
     def _repr_html_(self) -> str:
-        picture = base64.b64encode(self.preview).decode()
-        image = f'<img src="data:image/png;base64,{picture}" alt="Preview" style="max-width: 100%">'
-        return f'{image}<pre style="white-space: pre-wrap">{html.escape(self._text)}</pre>'
+        return picture_markup(self.preview, self._text)

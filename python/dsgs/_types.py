@@ -38,14 +38,18 @@ class Placement(TypedDict, total=False):
     progress: bool | Callable[[Progress], object] | None
 
 
-class ResumeKeywords(Placement, total=False):
-    iterations: int | None
+class Saving(Placement, total=False):
     checkpoint_every: int | str | timedelta | None
     out: PathLike | None
     overwrite: bool
 
 
-class SampleKeywords(ResumeKeywords, total=False):
+class ResumeKeywords(Saving, total=False):
+    iterations: int | None
+
+
+class SampleKeywords(Saving, total=False):
+    iterations: int | Literal["auto"] | None
     sampler: Literal["psgla", "myula", "sgs2019"] | None
     burn_in: int | None
     seed: int | None

@@ -62,6 +62,8 @@ def see_through(start: Callable[[], _native.Running], display: Display) -> dict[
             if progress != shown:
                 display.show(progress)
                 shown = progress
+            if preview := running.take_preview():
+                display.show_preview(*preview)
         messages.pass_on_log(running)
         outcome = running.finish()
     finally:

@@ -1,13 +1,14 @@
 //! The handle on a run or an experiment. It waits without the GIL.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use dsgs::bindings::{ExperimentRun, Work};
-use dsgs::{Estimated, Estimates, MeasuredSource, Outcome, RegionSum, Run, Stage};
+use dsgs::{Estimated, Estimates, MeasuredSource, Outcome, Preview, RegionSum, Run, Stage};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyBytes, PyDict};
 
 use crate::caller::raise;
 use crate::log::{Line, Log};
@@ -22,6 +23,8 @@ pub struct Running {
     /// `None` once the work has been finished or abandoned.
     handle: Option<Handle>,
     log: Log,
+    /// The last preview that was taken.
+    shown: Option<Arc<Preview>>,
 }
 
 fn ended() -> PyErr {
@@ -150,6 +153,7 @@ impl Running {
         Ok(Self {
             handle: Some(log.capture(start)?),
             log,
+            shown: None,
         })
     }
 
@@ -183,6 +187,22 @@ impl Running {
         fields.set_item("iterations", progress.iterations)?;
         fields.set_item("waiting_for", progress.waiting_for)?;
         Ok(fields)
+    }
+
+    /// The PNG and the text of the run's preview, if there is a new one.
+    fn take_preview<'py>(&mut self, py: Python<'py>) -> Option<(Bound<'py, PyBytes>, String)> {
+        let Some(Handle::Run(run)) = &self.handle else {
+            return None;
+        };
+        let preview = run.preview()?;
+        if self
+            .shown
+            .replace(preview.clone())
+            .is_some_and(|shown| Arc::ptr_eq(&shown, &preview))
+        {
+            return None;
+        }
+        Some((PyBytes::new(py, &preview.png), preview.text.clone()))
     }
 
     fn take_log(&self) -> Vec<Line> {

@@ -97,6 +97,19 @@ def test_a_notebook_gets_a_bar_and_the_preview():
     assert '<img src="data:image/png' in notebook.cells[0].outputs[-1]["data"]["text/html"]
 
 
+def test_a_notebook_shows_the_chain_while_it_runs():
+    slowly = "workers=2, halo='paper', latency='1ms'"
+    code = f"import dsgs, numpy as np\ndsgs.restore(np.random.default_rng(0).poisson(30, (24, 24)), {slowly});"
+    client = nbclient.NotebookClient(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)]))
+    messages = []
+    process = client.process_message
+    client.process_message = lambda message, *rest: messages.append(message) or process(message, *rest)
+    client.execute()
+    shown = [message["content"].get("data", {}).get("text/html", "") for message in messages]
+    assert any("waiting for the tuning to settle" in markup for markup in shown)
+    assert any('<img src="data:image/png' in markup and "roughness" in markup for markup in shown)
+
+
 def test_the_installed_program_saves_on_ctrl_c_and_tells_bad_input():
     assert subprocess.run(["dsgs-orchestrate", "absent.tif"], capture_output=True).returncode == 2
     command = ["dsgs-orchestrate", "--iterations", "900000", "--mode", "spmd", "--workers", "2"]

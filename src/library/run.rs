@@ -1,6 +1,7 @@
 //! Starting a run, and the handle on it.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ndarray::ArrayD;
@@ -9,7 +10,7 @@ use tempfile::TempDir;
 use super::options::check_cadence;
 use super::{Error, Estimates, Imaging, Model, Options, Resumption};
 use crate::caller::Caller;
-use crate::control::{Background, Control, Progress};
+use crate::control::{Background, Control, Preview, Progress};
 use crate::error::{self, Result};
 use crate::run::{self, Changes, Context, Destination, Finished, Summary};
 use crate::task::{Source, Task};
@@ -190,6 +191,12 @@ impl Run {
     /// How far it has come.
     pub fn progress(&self) -> Progress {
         self.work.progress()
+    }
+
+    /// The latest look at its chain. The first comes after about a second of sampling, and the
+    /// others every few seconds.
+    pub fn preview(&self) -> Option<Arc<Preview>> {
+        self.work.preview()
     }
 
     /// Asks it to save its chain and stop. It then ends with

@@ -7,6 +7,7 @@ use std::sync::{Mutex, PoisonError};
 use super::delivery::Delivery;
 use super::gathered::{Gathered, Whole};
 use super::lane::{Context, Interruption, Lane, Shared};
+use super::live::{self, Live};
 use super::results::{ResultArrays, Results};
 use super::summary::Summary;
 use crate::checkpoint::Store;
@@ -82,7 +83,7 @@ pub(super) fn run(
     context: Context,
 ) -> Result<Finished> {
     let frames = Frames {
-        shared: Shared::new(store, context, planner, &results),
+        shared: Shared::new(store, context, planner, &results, Live::new(&folder)),
         waiting: Mutex::new((0..store.task.frame_count()).collect()),
         gathered: Gathered::new(store).into(),
     };
@@ -119,6 +120,7 @@ pub(super) fn run(
         started: context.started,
     }
     .complete(&folder)?;
+    live::clear(folder.path());
     Ok(Finished {
         summary,
         arrays,

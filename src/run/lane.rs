@@ -10,6 +10,7 @@ use dsgs_core::{Chain, Transition, usual_transition};
 use super::checkpointer::Checkpointer;
 use super::collect::collect;
 use super::gathered::{Concluded, Done};
+use super::live::Live;
 use super::mode::find_mode;
 use super::parameters::Parameters;
 use super::regions::{self, RegionSum};
@@ -41,6 +42,7 @@ pub(super) struct Shared<'a> {
     pub store: &'a Store,
     context: Context<'a>,
     results: &'a Results,
+    live: Live<'a>,
     pub planner: Mutex<Planner>,
     pub stats: Mutex<RunStats>,
     /// Whether this call has begun to make iterations.
@@ -53,11 +55,13 @@ impl<'a> Shared<'a> {
         context: Context<'a>,
         planner: Planner,
         results: &'a Results,
+        live: Live<'a>,
     ) -> Self {
         Self {
             store,
             context,
             results,
+            live,
             planner: planner.into(),
             stats: Mutex::default(),
             has_sampled: AtomicBool::new(false),
@@ -192,6 +196,8 @@ impl<'run, 'a> Lane<'run, 'a> {
             None => (session.cluster(), 0),
         };
         let sampling = Sampling {
+            frame,
+            live: &self.shared.live,
             pool: self.pool,
             control,
             stats,
@@ -294,7 +300,7 @@ impl<'run, 'a> Lane<'run, 'a> {
         let mut regions = Vec::new();
         let mut sums = &[][..];
         if let Some(totals) = &session.regions {
-            regions = regions::of_frame(frame, &totals.series, job.chain.level)?;
+            regions = regions::of_frame(frame, &totals.series, job.chain.level, usize::MAX)?;
             sums = &totals.samples;
         }
         let region_samples = region_samples::of_frame(frame, sums);

@@ -8,6 +8,7 @@ mod diagnosis;
 mod frames;
 mod gathered;
 mod lane;
+mod live;
 mod mode;
 mod own_table;
 mod parameters;

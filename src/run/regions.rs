@@ -94,11 +94,12 @@ impl fmt::Display for RegionSum {
     }
 }
 
-/// The figures of a frame's regions, in the user's units.
+/// The figures of up to `most` of a frame's regions, in the user's units.
 pub(super) fn of_frame(
     frame: &StoredFrame,
     series: &SumSeries,
     level: f64,
+    most: usize,
 ) -> Result<Vec<RegionSum>> {
     let flags = frame.region_flags()?;
     let row = |(index, &Labelled { label, pixels }): (usize, &Labelled)| {
@@ -123,7 +124,13 @@ pub(super) fn of_frame(
             flags: flags.get(index).copied().unwrap_or_default(),
         }
     };
-    Ok(frame.regions.iter().enumerate().map(row).collect())
+    Ok(frame
+        .regions
+        .iter()
+        .take(most)
+        .enumerate()
+        .map(row)
+        .collect())
 }
 
 fn plot(rows: &[RegionSum], level: f64) -> Result<Figure> {

@@ -1,4 +1,4 @@
-//! Running one chain to its end, with checkpoints on the way.
+//! Running one chain to its end, with checkpoints and previews on the way.
 
 use std::ops::Range;
 use std::sync::Mutex;
@@ -7,8 +7,9 @@ use std::time::Instant;
 use dsgs_core::Span;
 
 use super::checkpointer::Checkpointer;
+use super::live::Live;
 use super::stopping::Stopping;
-use crate::checkpoint::{Cadence, SampleLog};
+use crate::checkpoint::{Cadence, SampleLog, StoredFrame};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::machine::lock;
@@ -23,6 +24,8 @@ pub(super) enum Ending {
 }
 
 pub(super) struct Sampling<'a> {
+    pub frame: &'a StoredFrame<'a>,
+    pub live: &'a Live<'a>,
     pub pool: &'a WorkerPool,
     pub control: &'a Control,
     pub stats: &'a Mutex<RunStats>,
@@ -58,6 +61,7 @@ impl Sampling<'_> {
             control,
             cadence,
             stats,
+            live,
             ..
         } = self;
         let saves = cadence != Cadence::Never;
@@ -71,7 +75,7 @@ impl Sampling<'_> {
                 has_returned = saves && pool.has_worker_returned();
                 is_due =
                     cadence.is_due(started.elapsed(), checkpointer.pause(chain.kept(iteration)));
-                !(has_returned || is_due || control.is_cancelled())
+                !(has_returned || is_due || live.is_due() || control.is_cancelled())
             };
             let next_save = cadence.next_stop(session.iteration());
             let until = stopping.next_look(session).min(next_save);
@@ -106,6 +110,10 @@ impl Sampling<'_> {
             }
             if has_returned && checkpointer.settle() == session.iteration() {
                 return Ok(Ending::WorkerReturned);
+            }
+            if !has_ended && live.is_due() {
+                let outlook = stopping.outlook(session);
+                live.look(self.frame, session, outlook, control)?;
             }
         }
         Ok(Ending::Finished)

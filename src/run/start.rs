@@ -7,7 +7,7 @@ use dsgs_core::{Invalid, Model, Placement, Plan, Settling, Transition, check_tra
 use super::frames::{Finished, run};
 use super::lane::Context;
 use super::stopping::usual_iterations;
-use super::{own_table, region_samples, results, room};
+use super::{live, own_table, region_samples, results, room};
 use crate::checkpoint::{Cadence, Goal, Settings, Store};
 use crate::error::{Error, Result};
 use crate::folder::{self, Folder};
@@ -65,8 +65,14 @@ fn claim(Destination { path, overwrite }: Destination) -> Result<Folder> {
     {
         names.retain(|name| name != table.file);
     }
-    let folder = Folder::claim(path, names, overwrite)?;
+    let mut of_results = names.clone();
+    if live::owns_picture(path) {
+        of_results.retain(|name| name != live::PICTURE);
+    }
+    let mut folder = Folder::claim(path, of_results, overwrite)?;
+    folder.names = names;
     Store::check_free(&folder, overwrite)?;
+    live::clear(path);
     Ok(folder)
 }
 

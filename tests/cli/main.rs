@@ -22,6 +22,8 @@ mod formats;
 mod host_lists;
 mod instruments;
 mod library;
+#[cfg(unix)]
+mod live;
 #[cfg(target_os = "linux")]
 mod login_node;
 mod memory;

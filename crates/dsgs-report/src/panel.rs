@@ -31,6 +31,22 @@ impl Palette {
     }
 }
 
+fn finite(values: &Array2<f32>) -> Vec<f32> {
+    values
+        .iter()
+        .copied()
+        .filter(|value| value.is_finite())
+        .collect()
+}
+
+/// The value that so many of `values` lie below, or 0 if there are none.
+fn of_rank(values: &mut [f32], rank: usize) -> f32 {
+    if values.is_empty() {
+        return 0.0;
+    }
+    *values.select_nth_unstable_by(rank, f32::total_cmp).1
+}
+
 /// One picture of a preview or report.
 #[derive(Clone, Debug)]
 pub struct Panel {
@@ -69,15 +85,10 @@ impl Panel {
         } else {
             values
         };
-        let mut sorted: Vec<f32> = values
-            .iter()
-            .copied()
-            .filter(|value| value.is_finite())
-            .collect();
-        sorted.sort_by(f32::total_cmp);
-        let ranked = |rank: usize| sorted.get(rank).copied().unwrap_or(0.0);
-        let trimmed = sorted.len() / 1000;
-        let last = sorted.len().saturating_sub(1);
+        let mut known = finite(&values);
+        let trimmed = known.len() / 1000;
+        let last = known.len().saturating_sub(1);
+        let mut ranked = |rank: usize| of_rank(&mut known, rank);
         let trimmed = if ranked(trimmed) < ranked(last - trimmed) {
             trimmed
         } else {
@@ -103,17 +114,10 @@ impl Panel {
     /// This panel with its brightest fiftieth burnt out, so that faint points show beside bright
     /// ones.
     pub fn faint_parts(mut self) -> Self {
-        let mut known: Vec<f32> = self
-            .values
-            .iter()
-            .copied()
-            .filter(|value| value.is_finite())
-            .collect();
-        known.sort_by(f32::total_cmp);
-        if let Some(&high) = known
-            .get(known.len() * 49 / 50)
-            .filter(|&&high| high > self.range[0])
-        {
+        let mut known = finite(&self.values);
+        let rank = known.len() * 49 / 50;
+        let high = of_rank(&mut known, rank);
+        if high > self.range[0] {
             self.range[1] = high;
         }
         self
