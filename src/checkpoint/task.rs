@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use bytemuck::cast_slice;
-use dsgs_core::{EstimateSet, Field, Shape, Summing, require};
+use dsgs_core::{Field, Shape, Summing, require};
 use dsgs_imaging::ScaledModel;
 use dsgs_io::{Archive, ArchiveWriter};
 use serde::{Deserialize, Serialize};
@@ -15,7 +15,7 @@ use super::settings::{Goal, Settings};
 use crate::error::{Error, Result};
 use crate::net::encode_model;
 use crate::remarks::{Finding, Kind, Remarks, Severity};
-use crate::task::{ArrayLayout, MAX_PICTURED, Subject, Task};
+use crate::task::{ArrayLayout, Excerpt, MAX_PICTURED, Subject, Task};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct FrameEntry {
@@ -77,19 +77,58 @@ fn remarks_of_version_1(notes: Vec<String>, warnings: Vec<String>) -> Remarks {
     remarks
 }
 
+/// Stores what pictures show of the readings of frame number `index`: its planes of the excerpt,
+/// and if it `is_pictured` its middle slice, whose shape is returned.
+fn write_readings(
+    archive: &mut ArchiveWriter,
+    task: &Task,
+    index: usize,
+    subject: &Subject,
+    is_pictured: bool,
+) -> Result<Option<[u32; 2]>> {
+    let excerpt = Excerpt::of(task.layout.sides);
+    let depth = task.frame_shape[0];
+    let own = excerpt
+        .planes()
+        .into_iter()
+        .filter(|plane| plane / depth == index);
+    let slices: Vec<usize> = own.map(|plane| plane % depth).collect();
+    if slices.is_empty() && !is_pictured {
+        return Ok(None);
+    }
+    let Some(readings) = subject.readings() else {
+        return Ok(None);
+    };
+    for slice in slices {
+        let shown = task.input.shown(&readings, slice, &excerpt);
+        archive.add(
+            &shown_section(index * depth + slice, &excerpt),
+            cast_slice(&shown),
+        )?;
+    }
+    if !is_pictured {
+        return Ok(None);
+    }
+    let [depth, height, width] = readings.shape;
+    let middle = &readings.values[depth / 2 * height * width..][..height * width];
+    archive.add(&format!("{index}/observation"), cast_slice(middle))?;
+    Ok(Some([height as u32, width as u32]))
+}
+
+/// The section with the readings on a plane of the results.
+fn shown_section(plane: usize, excerpt: &Excerpt) -> String {
+    format!("shown/{plane}/{}", excerpt.step)
+}
+
 /// Poses frame number `index` into the archive.
 fn write_frame(
     archive: &mut ArchiveWriter,
+    task: &Task,
     index: usize,
     subject: Subject,
-    estimates: EstimateSet,
     is_pictured: bool,
 ) -> Result<FrameEntry> {
-    let mut observation_shape = None;
-    if is_pictured && let Some(slice) = subject.observation() {
-        archive.add(&format!("{index}/observation"), cast_slice(&slice.values))?;
-        observation_shape = Some([slice.shape[1] as u32, slice.shape[2] as u32]);
-    }
+    let observation_shape = write_readings(archive, task, index, &subject, is_pictured)?;
     let core_variances = subject.core_variances();
     let widening = Some(subject.widening());
     let mut written = Ok(());
@@ -101,7 +140,7 @@ fn write_frame(
         pedestal,
         parameter_unit,
         catalogue,
-    } = subject.pose(estimates, &mut |field, grid| {
+    } = subject.pose(task.estimates, &mut |field, grid| {
         if field == Field::X {
             largest = grid
                 .values
@@ -166,9 +205,7 @@ impl StoredTask {
             let is_pictured = frames.iter().flatten().nth(MAX_PICTURED - 1).is_none();
             frames.push(
                 subject
-                    .map(|subject| {
-                        write_frame(&mut archive, index, subject, task.estimates, is_pictured)
-                    })
+                    .map(|subject| write_frame(&mut archive, &task, index, subject, is_pictured))
                     .transpose()?,
             );
         }
@@ -273,6 +310,17 @@ impl StoredTask {
     /// The number of frames that are not empty.
     pub fn chain_count(&self) -> usize {
         self.frames.iter().flatten().count()
+    }
+
+    /// The readings on a plane of the excerpt, if they are stored.
+    pub fn shown_readings(&self, plane: usize, excerpt: &Excerpt) -> Result<Option<Vec<f32>>> {
+        let section = shown_section(plane, excerpt);
+        if self.archive.length(&section) != Some((excerpt.plane_len() * size_of::<f32>()) as u64) {
+            return Ok(None);
+        }
+        Ok(Some(bytemuck::pod_collect_to_vec(
+            &self.archive.bytes(&section)?,
+        )))
     }
 
     /// Whether its frames have point sources, if only an empty list of them.

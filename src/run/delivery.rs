@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::pictures::Pictures;
 use super::results::{ResultArrays, SAMPLES};
 use super::summary::Summary;
-use super::{region_samples, regions, report, room, sources};
+use super::{region_samples, regions, report, room, sources, viewer};
 use crate::checkpoint::StoredTask;
 use crate::error::{Error, Result};
 use crate::folder::{Folder, copy};
@@ -39,7 +39,8 @@ impl Delivery<'_> {
     fn publish(&mut self, folder: &Folder) -> Result<()> {
         self.arrays.stage(folder)?;
         let preview = report::preview_png(&self.pictures[0])?;
-        let page = report::html(&self.task.title, self.summary, self.pictures)?;
+        let viewer = viewer::figure(self.task, self.arrays, self.summary, &preview)?;
+        let page = report::html(&self.task.title, self.summary, viewer, self.pictures)?;
         folder.release_room(room::PAGES);
         if self.task.has_regions() {
             dsgs_io::write_whole(

@@ -26,6 +26,7 @@ mod start;
 mod stopping;
 mod summary;
 mod verdict;
+mod viewer;
 
 pub(crate) use frames::Finished;
 pub(crate) use lane::Context;

@@ -190,12 +190,19 @@ fn figures(summary: &Summary) -> Table {
     Table::new(&header, summary.frames.iter().map(row))
 }
 
-pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Result<String> {
-    let mut blocks: Vec<Block> = summary
-        .warnings
-        .iter()
-        .map(|warning| Block::Warning(sentence(warning)))
-        .collect();
+pub(super) fn html(
+    title: &str,
+    summary: &Summary,
+    viewer: Figure,
+    pictures: &[Pictures],
+) -> Result<String> {
+    let mut blocks = vec![Block::Viewer(viewer)];
+    blocks.extend(
+        summary
+            .warnings
+            .iter()
+            .map(|warning| Block::Warning(sentence(warning))),
+    );
     blocks.extend(
         summary
             .notes
@@ -220,14 +227,6 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
         blocks.extend(sources.section(pictures[0].sources.as_ref())?);
     }
     for (frame, pictures) in summary.frames.iter().zip(pictures) {
-        let Pictures {
-            observation,
-            mean,
-            spread,
-            residuals,
-            ..
-        } = pictures;
-        let panels = observation.iter().chain([mean, spread]).chain(residuals);
         blocks.push(Block::Heading(if frame.name.is_empty() {
             "Result".into()
         } else {
@@ -239,23 +238,19 @@ pub(super) fn html(title: &str, summary: &Summary, pictures: &[Pictures]) -> Res
                  that full width at half maximum would show it."
             )));
         }
-        blocks.push(Block::Figures(
-            panels
-                .map(|panel| panel.figure())
-                .collect::<Result<_, _>>()?,
-        ));
-        blocks.push(Block::Text(
-            "The first row is on top, and a volume shows its middle slice. Residuals should look \
-             like plain noise."
-                .into(),
-        ));
         blocks.extend(
             frame
                 .diagnostics
                 .psf_shift
                 .map(|shifts| Block::Text(shifts.text(frame.parameters.psf_error))),
         );
-        let mut plots = vec![profile(&pictures.profile)?, trace(frame)?];
+        let mut plots = Vec::new();
+        if let Some(residuals) = &pictures.residuals {
+            plots.push(residuals.figure()?.captioned(
+                "Residuals should look like plain noise. A volume shows its middle slice.",
+            ));
+        }
+        plots.extend([profile(&pictures.profile)?, trace(frame)?]);
         for course in frame
             .diagnostics
             .courses

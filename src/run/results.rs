@@ -10,7 +10,7 @@ use crate::checkpoint::{SampleLog, Store};
 use crate::error::{Error, Result};
 use crate::folder::Folder;
 use crate::machine::lock;
-use crate::task::ArrayLayout;
+use crate::task::{ArrayLayout, Excerpt};
 
 /// The name of the mode's file.
 pub(crate) const MODE: &str = "map";
@@ -90,6 +90,22 @@ impl ResultArrays {
         let mut values = vec![0.0; self.layout.sides.iter().product()];
         spool.get(0, bytemuck::cast_slice_mut(&mut values))?;
         Ok(Some(self.layout.image(values)))
+    }
+
+    /// The excerpt of the array called `stem`; empty if the run has not made that.
+    pub(super) fn excerpt(&self, stem: &str, excerpt: &Excerpt) -> Result<Vec<f32>> {
+        let mut shown = Vec::new();
+        let Some(spool) = self.spools.get(stem) else {
+            return Ok(shown);
+        };
+        let [height, width] = excerpt.plane_sides();
+        let mut values = vec![0f32; height * width];
+        for plane in excerpt.planes() {
+            let position = (plane * size_of_val(values.as_slice())) as u64;
+            spool.get(position, bytemuck::cast_slice_mut(&mut values))?;
+            shown.extend(excerpt.averaged(|row, column| values[row * width + column]));
+        }
+        Ok(shown)
     }
 
     /// Stages each array in the user's format, one at a time.

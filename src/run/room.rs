@@ -22,9 +22,8 @@ const HEADER_BYTES: u64 = 8 << 10;
 /// The pages have about this many bytes without their pictures and regions.
 const PAGE_BYTES: u64 = 100 << 10;
 
-/// The panels of a frame have about this many bytes for each pixel that they show, and show at most
-/// so many.
-const PANEL_BYTES: u64 = 14;
+/// A panel has about this many bytes for each pixel that it shows, and shows at most so many.
+const PANEL_BYTES: u64 = 4;
 const PANEL_PIXELS: u64 = 640 * 640;
 
 /// The bytes of the row of a region or a source in the tables.
@@ -45,9 +44,11 @@ impl Needs {
         let frames = task.frame_count() as u64;
         let [depth, height, width] = task.frame_shape.map(|side| side as u64);
         let array = frames * depth * height * width * size_of::<f32>() as u64;
-        // The preview counts as one more frame, and so do the panels of each frame's sources.
-        let pictured = frames.min(MAX_PICTURED as u64) * if task.has_sources() { 2 } else { 1 };
-        let panels = (pictured + 1) * PANEL_BYTES * PANEL_PIXELS.min(height * width);
+        // The preview has three, and is in the report again. Each pictured frame has its residuals.
+        let of_sources = if task.has_sources() { 4 } else { 0 };
+        let panels = (6 + frames.min(MAX_PICTURED as u64) + of_sources)
+            * PANEL_BYTES
+            * PANEL_PIXELS.min(height * width);
         let first = task.first_frame()?;
         let sources = first
             .scaled
@@ -64,7 +65,11 @@ impl Needs {
         Ok(Self {
             arrays: stems(store)?.len() as u64,
             array,
-            pages: PAGE_BYTES + panels + rows + (region_sums * size_of::<f64>()) as u64,
+            pages: PAGE_BYTES
+                + super::viewer::most_bytes(task)
+                + panels
+                + rows
+                + (region_sums * size_of::<f64>()) as u64,
             samples: array.saturating_mul(samples.into()),
         })
     }

@@ -3,6 +3,7 @@
 mod arrays;
 mod axes;
 mod checks;
+mod excerpt;
 mod layout;
 mod per_frame;
 mod regions;
@@ -17,6 +18,7 @@ use dsgs_io::Format;
 pub(crate) use self::arrays::shape_of;
 #[cfg(fuzzing)]
 pub(crate) use self::axes::name_axes;
+pub(crate) use self::excerpt::Excerpt;
 pub(crate) use self::layout::{ArrayLayout, FrameKind, Place};
 pub(crate) use self::per_frame::{PerFrame, flip_rows, has_other_row_order, is_upside_down};
 pub use self::regions::RegionFlags;
@@ -60,23 +62,20 @@ impl Subject {
         }
     }
 
-    /// An image's middle slice, in the units of the results.
-    pub fn observation(&self) -> Option<Grid> {
+    /// An image's readings, in the units of the results.
+    pub fn readings(&self) -> Option<Grid> {
         let Self::Image {
             frame, restoration, ..
         } = self
         else {
             return None;
         };
-        let [depth, height, width] = frame.grid.shape;
-        let calibrated = restoration
-            .instrument
-            .detector
-            .calibrated(frame.grid.clone());
-        if depth == 1 {
-            return Some(calibrated);
-        }
-        Some(calibrated.crop(Cuboid::at([depth as isize / 2, 0, 0], [1, height, width])))
+        Some(
+            restoration
+                .instrument
+                .detector
+                .calibrated(frame.grid.clone()),
+        )
     }
 
     /// Its posterior, whose arrays go to `emit`.
@@ -198,6 +197,18 @@ impl InputGrid {
     /// Where the centre of a pixel of the results lies along an axis of the input.
     pub fn position(&self, axis: usize, pixel: usize) -> f64 {
         (pixel as f64 + self.cropped[axis] + 0.5) / self.factors[axis] as f64 - 0.5
+    }
+
+    /// A frame's `readings` on one slice of its results, as the `excerpt` shows that.
+    pub fn shown(&self, readings: &Grid, slice: usize, excerpt: &Excerpt) -> Vec<f32> {
+        let nearest = |axis: usize, pixel: usize| {
+            (self.position(axis, pixel).round() as usize).min(readings.shape[axis] - 1)
+        };
+        let [height, width] = excerpt.plane_sides();
+        let rows: Vec<usize> = (0..height).map(|row| nearest(1, row)).collect();
+        let columns: Vec<usize> = (0..width).map(|column| nearest(2, column)).collect();
+        let slice = nearest(0, slice);
+        excerpt.averaged(|row, column| readings.at([slice, rows[row], columns[column]]))
     }
 }
 

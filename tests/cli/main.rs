@@ -5,6 +5,8 @@ mod adaptive;
 #[cfg(unix)]
 mod auto;
 mod bad_input;
+#[cfg(unix)]
+mod browser;
 #[cfg(target_os = "linux")]
 mod campaign;
 #[cfg(unix)]
@@ -56,3 +58,5 @@ mod sources;
 mod structure;
 mod support;
 mod tiff_tags;
+#[cfg(unix)]
+mod viewer;

@@ -6,6 +6,7 @@ mod number;
 mod page;
 mod panel;
 mod preview;
+mod viewer;
 
 pub use chart::{
     Axis, BarChart, Curve, Graph, GraphLink, LineChart, Point, RatioCell, RatioMap, RatioTable,
@@ -15,6 +16,7 @@ pub use number::{bytes, rate, seconds, significant, with_digits_of};
 pub use page::{Block, Figure, Page, Table};
 pub use panel::{Palette, Panel};
 pub use preview::preview;
+pub use viewer::{Planes, Slider, Viewer};
 
 /// A picture or page that could not be made.
 #[derive(Debug, thiserror::Error)]

@@ -13,6 +13,14 @@ pub struct Figure {
 }
 
 impl Figure {
+    /// This figure with another caption.
+    pub fn captioned(self, caption: &str) -> Self {
+        Self {
+            caption: caption.into(),
+            ..self
+        }
+    }
+
     /// The drawing alone: for a plot, a whole SVG file.
     pub fn markup(&self) -> &str {
         &self.markup
@@ -49,6 +57,8 @@ pub enum Block {
     Warning(String),
     /// Figures, side by side where there is room.
     Figures(Vec<Figure>),
+    /// The figure of a [`Viewer`](crate::Viewer). A page has at most one.
+    Viewer(Figure),
     /// A table.
     Table(Table),
     /// A command line.
@@ -68,6 +78,12 @@ pub struct Page {
 }
 
 impl Page {
+    fn has_viewer(&self) -> bool {
+        self.blocks
+            .iter()
+            .any(|block| matches!(block, Block::Viewer(_)))
+    }
+
     /// The page as HTML.
     pub fn html(&self) -> Result<String, Error> {
         Ok(self.render()?)
