@@ -6,6 +6,8 @@
 
 mod bench;
 
+use std::num::NonZeroUsize;
+
 use bench::{ADAPTIVE_PRIOR, Bench, Blur, Case, PAPERS_PRIOR, Subject};
 
 const DEFAULT_PAIRS: usize = 3;
@@ -172,7 +174,9 @@ fn main() {
         .filter(|word| !word.starts_with("--"))
         .collect();
     let count = std::env::var("PAIRS").map_or(DEFAULT_PAIRS, |text| {
-        text.parse().expect("PAIRS is a count")
+        text.parse::<NonZeroUsize>()
+            .expect("PAIRS is 1 or more")
+            .get()
     });
     let bench = Bench::new();
     println!("| Case | Pairs | First, ms | Second, ms | Ratio | Range |");

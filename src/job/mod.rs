@@ -235,7 +235,7 @@ pub(crate) enum Command {
     },
     /// The values of the model's parameters from now on.
     Tune(Vec<f64>),
-    /// Ends a watched burn-in with the iterations that are done.
+    /// Ends a watched burn-in with the iterations that are done, and forgets any kept samples.
     EndBurnIn,
     Fetch(Field),
     /// Trade one message of this many values with a peer, the lower rank first.

@@ -94,6 +94,14 @@ impl ChainTrace {
         is_best
     }
 
+    /// Notes the length of a watched burn-in, and forgets the samples that were kept within it.
+    pub(super) fn end_burn_in(&mut self, iterations: u32) {
+        self.burn_in = Some(iterations);
+        self.best = None;
+        self.block_samples = 0;
+        self.block_sums.clear();
+    }
+
     pub fn points(&self) -> &[(u32, f64)] {
         &self.points
     }

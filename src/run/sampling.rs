@@ -82,7 +82,7 @@ impl Sampling<'_> {
             let stretch = session.advance_while(until, &mut self, &mut goes_on)?;
             lock(stats).add(&self.team, self.places.start, stretch);
             control.reach(session.iteration());
-            stopping.look(session);
+            stopping.look(session)?;
 
             let has_ended = session.trace.end.is_some();
             let is_cancelled = control.is_cancelled();

@@ -237,6 +237,9 @@ fn set_length(iterations: u32, store: &mut Store) -> Result<()> {
         };
         let done = store.saved_iterations(index).first().copied();
         reached.push(done.unwrap_or(0));
+        if done > Some(iterations) {
+            continue;
+        }
         let mut chain = store.settings.chain;
         if let Some(done) = done
             && chain.settling == Settling::Watched

@@ -11,9 +11,11 @@ use super::diagnosis::{block_ess, drifts, of_sentinels};
 use super::shortfall::{Shortfall, Subject};
 use crate::checkpoint::{Goal, StoredFrame};
 use crate::control::Outlook;
+use crate::error::Result;
 use crate::orchestrator::{End, Session, Unsettled};
 
-/// The most iterations that a chain may choose, and the most of those in a watched burn-in.
+/// The most iterations that a chain may choose, and the most of those in the periods of a watched
+/// burn-in.
 pub(crate) const MOST_ITERATIONS: u32 = 20_000;
 pub(crate) const MOST_BURN_IN: u32 = 1500;
 
@@ -23,9 +25,11 @@ const LOOK_INTERVAL: u32 = 100;
 /// A look takes at most about this many of the regions, and of the sources, evenly spread.
 const MOST_JUDGED: usize = 4096;
 
-/// A drift of the potential may be chance, and holds the chain for up to this many times its least
-/// samples. One that lasts would only grow.
-const DRIFT_PATIENCE: u32 = 3;
+/// A drift of the potential may be chance, and is waited out for this many further samples.
+const DRIFT_PATIENCE: u32 = 300;
+
+/// Up to this iteration, a drift that outlasts that makes a watched chain drop its kept samples.
+const LAST_NEW_START: u32 = 5000;
 
 /// No demand falls below this many effective samples.
 const ENOUGH: f64 = 2.0 * LEAST_ESS;
@@ -91,6 +95,7 @@ impl<'a> Stopping<'a> {
     /// For a session that has just been given its state.
     pub fn new(goal: Goal, frame: &'a StoredFrame, session: &mut Session) -> Self {
         let done = session.iteration();
+        let burn_in = session.job().chain.burn_in;
         let mut stopping = Self {
             frame,
             demand: Demand::of(&frame.scaled.model),
@@ -101,7 +106,7 @@ impl<'a> Stopping<'a> {
         let earlier_end = session.trace.end.take();
         match (goal, earlier_end) {
             (Goal::Iterations, _) => stopping.reason = End::Given,
-            (Goal::Extended(iterations), _) if done <= iterations => {
+            (Goal::Extended(iterations), _) if done <= iterations && burn_in < iterations => {
                 stopping.limit = iterations;
                 stopping.reason = End::Given;
             }
@@ -136,20 +141,26 @@ impl<'a> Stopping<'a> {
         }
     }
 
-    /// Ends the chain, if that is due.
-    pub fn look(&mut self, session: &mut Session) {
+    /// Ends the chain or lengthens its burn-in, if that is due.
+    pub fn look(&mut self, session: &mut Session) -> Result<()> {
         let kept = session.job().chain.kept(session.iteration());
         let is_due = kept >= self.demand.least_kept && kept.is_multiple_of(LOOK_INTERVAL);
         let is_at_limit = session.iteration() == self.limit;
         if self.reason == End::Cap && (is_due || is_at_limit) {
+            if self.has_begun_too_soon(session) {
+                self.shortfall = None;
+                return session.end_burn_in();
+            }
             self.shortfall = self.shortfall(session);
             if self.shortfall.is_none() {
-                return session.end_chain(End::Enough);
+                session.end_chain(End::Enough);
+                return Ok(());
             }
         }
         if is_at_limit {
             session.end_chain(self.reason);
         }
+        Ok(())
     }
 
     /// The greatest lack of the chain as it stands, if it has any.
@@ -203,12 +214,31 @@ impl<'a> Stopping<'a> {
         if greatest.is_some_and(|greatest| greatest.factor() > 1.0) {
             return greatest;
         }
-        let is_patient = kept < DRIFT_PATIENCE * self.demand.least_kept;
-        let burn_in = session.job().chain.burn_in;
-        if is_patient && drifts(session.trace.points(), burn_in, &self.frame.scaled.model) {
+        if self.is_patient(session) && self.drifts(session) {
             return Some(Shortfall::Drift);
         }
         None
+    }
+
+    fn is_patient(&self, session: &Session) -> bool {
+        session.job().chain.kept(session.iteration()) < self.demand.least_kept + DRIFT_PATIENCE
+    }
+
+    fn drifts(&self, session: &Session) -> bool {
+        drifts(
+            session.trace.points(),
+            session.job().chain.burn_in,
+            &self.frame.scaled.model,
+        )
+    }
+
+    /// Whether the kept samples show that a watched burn-in has ended too soon, and there is room to
+    /// mend that.
+    fn has_begun_too_soon(&self, session: &Session) -> bool {
+        session.job().chain.settling == Settling::Watched
+            && session.iteration() <= LAST_NEW_START.min(self.limit / 2)
+            && !self.is_patient(session)
+            && self.drifts(session)
     }
 
     /// How long the chain now promises to be, and what it is waiting for.

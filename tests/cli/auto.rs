@@ -103,6 +103,37 @@ fn a_run_that_is_killed_again_and_again_ends_alike() {
 }
 
 #[test]
+fn samples_that_still_drift_become_burn_in_and_leave_no_trace() {
+    let scratch = Scratch::new();
+    // Such bright stars take thousands of iterations to become sharp.
+    scratch.save("stars.npy", &[24, 24], |at| {
+        let squared = ((at / 24 % 8) as f64 - 4.0).powi(2) + ((at % 8) as f64 - 3.6).powi(2);
+        ((100 + at * at % 23) as f64 + 1e6 * (-squared / 4.5).exp()) as f32
+    });
+    scratch.write("circle.csv", "x,y,radius\n12,12,3\n");
+    let run = "stars.npy --psf gaussian:1.5 --regions circle.csv --save-region-samples";
+    let undisturbed = scratch.sample(run);
+    let Lengths {
+        burn_in,
+        iterations,
+    } = lengths(&scratch, "out")[0];
+    assert!(burn_in > 1500 && !scratch.text("out/summary.json").contains("had not settled"));
+    let samples = scratch.load("out/region_samples.npy").values;
+    assert_eq!(samples.len() as u64, (iterations - burn_in) / 5);
+
+    // Workers that take it up at the end of that burn-in have never seen the dropped samples.
+    let slowly = "--workers 2 --halo paper --latency 100us";
+    let killed = scratch.spawn(&format!(
+        "{run} {slowly} --checkpoint-every {burn_in} --out hit"
+    ));
+    scratch.await_checkpoint("hit");
+    drop(killed);
+    let (_, log) = scratch.spawn("resume hit --mode client-server").finish();
+    assert!(log.contains(&format!("from iteration {burn_in}")), "{log}");
+    assert!(scratch.estimates("hit") == undisturbed);
+}
+
+#[test]
 fn a_slow_frame_runs_longer_and_a_resume_takes_the_shorter_ones_on() {
     let scratch = Scratch::new();
     save_waves(&scratch, "stack.npy", &[2000.0, 0.5]);

@@ -79,11 +79,21 @@ impl Session {
                 self.trace.tuning.skip_period();
                 Ok(())
             }
-            _ => {
-                self.job.chain.burn_in = self.iteration;
-                self.trace.burn_in = Some(self.iteration);
-                self.broadcast(&Command::EndBurnIn)
-            }
+            _ => self.end_burn_in(),
         }
+    }
+
+    /// Makes all iterations so far the burn-in of a watched chain, also those that were kept.
+    pub fn end_burn_in(&mut self) -> Result<()> {
+        self.job.chain.burn_in = self.iteration;
+        self.trace.end_burn_in(self.iteration);
+        if let Some(totals) = &mut self.regions {
+            totals.series.forget();
+            totals.samples.clear();
+        }
+        if let Some(samples) = &mut self.sources {
+            samples.series.forget();
+        }
+        self.broadcast(&Command::EndBurnIn)
     }
 }

@@ -106,7 +106,12 @@ impl Estimates {
         self.pixels.best.has_best = iterations > self.chain.burn_in + 1;
     }
 
+    /// Forgets any samples before this many iterations.
     pub fn end_burn_in(&mut self, iterations: u32) {
+        if self.chain.kept(iterations) > 0 {
+            self.pixels.forget(self.kernels);
+            self.thinned_mean.fill(0.0);
+        }
         self.chain.burn_in = iterations;
         self.pixels.chain = self.chain;
     }

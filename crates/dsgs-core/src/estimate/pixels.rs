@@ -58,6 +58,7 @@ impl Estimate {
 
 /// The estimators of some pixels, which are numbered from 0.
 pub(super) struct PixelEstimates {
+    pixels: usize,
     pub set: EstimateSet,
     bounds: [f32; 2],
     pub chain: Chain,
@@ -78,6 +79,7 @@ impl PixelEstimates {
     ) -> Self {
         let detailed = if set == EstimateSet::All { pixels } else { 0 };
         Self {
+            pixels,
             set,
             bounds,
             chain,
@@ -86,6 +88,14 @@ impl PixelEstimates {
             histograms: Histograms::new(detailed, kernels),
             best: Best::new(detailed),
         }
+    }
+
+    /// Becomes as it was before its first sample.
+    pub fn forget(&mut self, kernels: Kernels) {
+        let pixels = self.pixels;
+        // The old arrays go before the new ones come.
+        *self = Self::new(0, self.set, self.bounds, self.chain, kernels);
+        *self = Self::new(pixels, self.set, self.bounds, self.chain, kernels);
     }
 
     pub fn memory(&mut self, tally: Tally) -> Option<&mut [f32]> {

@@ -130,6 +130,13 @@ impl SumSeries {
         }
     }
 
+    /// Becomes as it was before its first sample.
+    pub fn forget(&mut self) {
+        if self.count > 0 {
+            *self = Self::blank(self.running.len(), 0);
+        }
+    }
+
     /// The samples so far.
     pub fn count(&self) -> u32 {
         self.count

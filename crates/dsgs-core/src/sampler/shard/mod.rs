@@ -171,12 +171,12 @@ impl Shard {
         Ok(())
     }
 
-    /// Ends a [watched](Settling::Watched) burn-in here. Every worker must be told at the same
-    /// iteration.
+    /// Ends a [watched](Settling::Watched) burn-in here, and forgets any samples that were kept.
+    /// Every worker must be told at the same iteration.
     pub fn end_burn_in(&mut self) -> Result<(), Invalid> {
         require!(
-            self.chain.settling == Settling::Watched && self.iteration <= self.chain.burn_in,
-            "the chain is not in a watched burn-in"
+            self.chain.settling == Settling::Watched && self.iteration < self.chain.iterations,
+            "the burn-in of this chain cannot end here"
         );
         self.chain.burn_in = self.iteration;
         self.sums.end_burn_in(self.iteration);
