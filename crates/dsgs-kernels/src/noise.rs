@@ -3,7 +3,7 @@
 use crate::lanes::{LANES, Lanes, keep_loop};
 use crate::logarithm::{minus_two_lns, polynomial};
 use crate::memory::prefetch_lines;
-use crate::threefry::{Words, threefry};
+use crate::threefry::{Threefry, Words};
 
 /// Normals come in aligned blocks of this many columns: 16 counters of four words each.
 pub const NOISE_BLOCK: usize = 4 * LANES;
@@ -23,17 +23,18 @@ pub struct NoiseRow {
 
 impl NoiseRow {
     #[inline(always)]
-    fn words<const N: usize>(self, counters: [u32; N]) -> Words<N> {
-        let key = [self.seed as u32, (self.seed >> 32) as u32, 0, 0];
-        threefry(
-            [
-                counters,
-                [self.row; N],
-                [self.iteration; N],
-                [self.variable; N],
-            ],
-            key,
-        )
+    fn generator(self) -> Threefry {
+        Threefry::new([self.seed as u32, (self.seed >> 32) as u32, 0, 0])
+    }
+
+    #[inline(always)]
+    fn counter<const N: usize>(self, columns: [u32; N]) -> Words<N> {
+        [
+            columns,
+            [self.row; N],
+            [self.iteration; N],
+            [self.variable; N],
+        ]
     }
 }
 
@@ -74,6 +75,16 @@ fn on_circle<const N: usize>(radius: Lanes<N>, words: [u32; N]) -> [Lanes<N>; 2]
     [radius * Lanes(mirrored), radius * sine]
 }
 
+/// Brings into the cache the part of `upcoming` that lies under this block.
+#[inline(always)]
+fn prefetch_block(upcoming: &[f32], block: usize) {
+    if !upcoming.is_empty() {
+        prefetch_lines::<{ NOISE_BLOCK / LANES }>(
+            upcoming.as_ptr().wrapping_add(block * NOISE_BLOCK),
+        );
+    }
+}
+
 /// Blocks that are made at a time.
 const BATCH: usize = 12;
 
@@ -87,7 +98,8 @@ kernels! {
     /// `normals`.
     pub fn normals_at(row: NoiseRow, columns: &[u32], out: &mut [f32]) {
         for (out, &column) in out.iter_mut().zip(columns) {
-            let [a, b, c, d] = row.words([column / NOISE_BLOCK as u32 * LANES as u32 + column % LANES as u32]);
+            let place = column / NOISE_BLOCK as u32 * LANES as u32 + column % LANES as u32;
+            let [a, b, c, d] = row.generator().words(row.counter([place]));
             let (radius, angle) = if column & (2 * LANES as u32) == 0 { (a, b) } else { (c, d) };
             let [Lanes([first]), Lanes([second])] = on_circle(squared_radii(radius).sqrt(), angle);
             *out = if column & LANES as u32 == 0 { first } else { second };
@@ -99,29 +111,33 @@ kernels! {
     /// This needs no memory traffic of its own, so meanwhile it brings `upcoming` into the cache.
     pub fn normals(row: NoiseRow, first_block: u32, scratch: &mut NoiseScratch, upcoming: [&[f32]; 2], out: &mut [f32]) {
         let mut counters = in_lanes!(lane < LANES => first_block.wrapping_mul(LANES as u32).wrapping_add(lane as u32));
-        let mut ahead = upcoming.map(<[f32]>::as_ptr);
-        // Three short loops overlap better than one long chain of dependencies.
-        for batch in out.as_chunks_mut::<NOISE_BLOCK>().0.chunks_mut(BATCH) {
+        let generator = row.generator();
+        let batches = out.as_chunks_mut::<NOISE_BLOCK>().0.chunks_mut(BATCH);
+        for (first, batch) in (0..).step_by(BATCH).zip(batches) {
             let words = &mut scratch.0[..batch.len()];
             for words in &mut *words {
-                *words = row.words(counters);
+                *words = generator.first_rounds(row.counter(counters));
                 counters = in_lanes!(lane < LANES => counters[lane].wrapping_add(LANES as u32));
-                for (address, row) in ahead.iter_mut().zip(upcoming) {
-                    if !row.is_empty() {
-                        prefetch_lines::<{ NOISE_BLOCK / LANES }>(*address);
-                        *address = address.wrapping_add(NOISE_BLOCK);
-                    }
-                }
-            }
-            let pairs = words.as_flattened().as_chunks::<2>().0.iter();
-            for (&[radii, _], out) in pairs.clone().zip(batch.as_flattened_mut().chunks_exact_mut(2 * LANES)) {
-                squared_radii(radii).store(out, 0);
                 keep_loop();
             }
-            for (&[_, angles], out) in pairs.zip(batch.as_flattened_mut().chunks_exact_mut(2 * LANES)) {
-                let [first, second] = on_circle(Lanes::load(out, 0).sqrt(), angles);
+            for (block, words) in (first..).zip(&mut *words) {
+                *words = generator.middle_rounds(*words);
+                prefetch_block(upcoming[0], block);
+                keep_loop();
+            }
+            for words in &mut *words {
+                *words = generator.last_rounds(*words);
+                keep_loop();
+            }
+            for (block, (&[a, b, c, d], out)) in (first..).zip(words.iter().zip(batch)) {
+                let radii = [squared_radii(a), squared_radii(c)];
+                let [first, second] = on_circle(radii[0].sqrt(), b);
+                let [third, fourth] = on_circle(radii[1].sqrt(), d);
                 first.store(out, 0);
                 second.store(out, LANES);
+                third.store(out, 2 * LANES);
+                fourth.store(out, 3 * LANES);
+                prefetch_block(upcoming[1], block);
                 keep_loop();
             }
         }

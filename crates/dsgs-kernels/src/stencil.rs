@@ -35,34 +35,50 @@ fn block<const WIDTH: usize, const COUNT: usize>(
     }
 }
 
-/// Writes all outputs from `first` on. The last block ends with the row, and so may overlap the one
-/// before.
+/// Writes the last `COUNT` vectors of outputs, which may overlap those before them.
 #[inline(always)]
-fn blocks<const WIDTH: usize, const COUNT: usize>(
-    taps: &[Tap],
-    data: &[f32],
-    first: usize,
-    out: &mut [f32],
-) {
-    for column in (first..out.len()).step_by(WIDTH * COUNT) {
-        block::<WIDTH, COUNT>(taps, data, column.min(out.len() - WIDTH * COUNT), out);
-    }
+fn last_block<const WIDTH: usize, const COUNT: usize>(taps: &[Tap], data: &[f32], out: &mut [f32]) {
+    block::<WIDTH, COUNT>(taps, data, out.len() - WIDTH * COUNT, out);
 }
 
 kernels! {
     /// `out[j] = Σ weight · data[j + offset]`, summed in the order of `taps`.
     pub fn stencil(taps: &[Tap], data: &[f32], out: &mut [f32]) {
-        // Eight sums keep both multiply-add units busy.
-        const WIDE: usize = 8 * WIDTH;
+        // Eight sums keep both multiply-add units busy. Each tap waits for the one before, so a few
+        // more in the last block cost less than a short block of their own.
+        let vectors = out.len() / WIDTH;
+        let mut left = out.len().div_ceil(WIDTH);
         let mut done = 0;
-        while out.len() >= WIDE && done + WIDE / 2 < out.len() {
-            block::<WIDTH, 8>(taps, data, done.min(out.len() - WIDE), out);
-            done += WIDE;
+        while left > 12 {
+            block::<WIDTH, 8>(taps, data, done, out);
+            done += 8 * WIDTH;
+            left -= 8;
         }
-        if out.len() >= 2 * WIDTH {
-            blocks::<WIDTH, 2>(taps, data, done, out);
-        } else {
-            blocks::<1, 1>(taps, data, done, out);
+        if left > vectors {
+            // No block of whole vectors fits such a short row, so it takes two.
+            match vectors {
+                0 => return (0..out.len()).for_each(|column| block::<1, 1>(taps, data, column, out)),
+                1 => block::<WIDTH, 1>(taps, data, 0, out),
+                2 | 3 => block::<WIDTH, 2>(taps, data, 0, out),
+                4..8 => block::<WIDTH, 4>(taps, data, 0, out),
+                _ => block::<WIDTH, 8>(taps, data, 0, out),
+            }
+            left -= 1 << vectors.ilog2();
+        }
+        match left {
+            1 => last_block::<WIDTH, 1>(taps, data, out),
+            2 => last_block::<WIDTH, 2>(taps, data, out),
+            3 => last_block::<WIDTH, 3>(taps, data, out),
+            4 => last_block::<WIDTH, 4>(taps, data, out),
+            5 => last_block::<WIDTH, 5>(taps, data, out),
+            6 => last_block::<WIDTH, 6>(taps, data, out),
+            7 => last_block::<WIDTH, 7>(taps, data, out),
+            8 => last_block::<WIDTH, 8>(taps, data, out),
+            9 => last_block::<WIDTH, 9>(taps, data, out),
+            10 => last_block::<WIDTH, 10>(taps, data, out),
+            11 => last_block::<WIDTH, 11>(taps, data, out),
+            12 => last_block::<WIDTH, 12>(taps, data, out),
+            _ => {}
         }
     }
 

@@ -4,28 +4,49 @@
 /// Four words in each lane.
 pub(crate) type Words<const N: usize> = [[u32; N]; 4];
 
-/// Four random words that are a pure function of `counter` and `key`.
+/// The generator under one key. Its four words are a pure function of that and of a counter.
 ///
-/// Twelve rounds pass BigCrush; thirteen is the least with published known answers.
-#[inline(always)]
-pub(crate) fn threefry<const N: usize>(counter: Words<N>, key: [u32; 4]) -> Words<N> {
-    let schedule = [
-        key[0],
-        key[1],
-        key[2],
-        key[3],
-        0x1BD1_1BDA ^ key[0] ^ key[1] ^ key[2] ^ key[3],
-    ];
-    let mut words = inject(counter, &schedule, 0);
-    words = two_rounds(two_rounds(words, [10, 26, 11, 21]), [13, 27, 23, 5]);
-    words = inject(words, &schedule, 1);
-    words = two_rounds(two_rounds(words, [6, 20, 17, 11]), [25, 10, 18, 20]);
-    words = inject(words, &schedule, 2);
-    words = two_rounds(two_rounds(words, [10, 26, 11, 21]), [13, 27, 23, 5]);
-    let [a, b, c, d] = inject(words, &schedule, 3);
-    let [a, b] = mix(a, b, 6);
-    let [c, d] = mix(c, d, 20);
-    [a, b, c, d]
+/// Twelve rounds pass BigCrush; thirteen is the least with published known answers. They come in
+/// three parts, since the processor overlaps short loops better than one long chain.
+#[derive(Clone, Copy)]
+pub(crate) struct Threefry {
+    schedule: [u32; 5],
+}
+
+impl Threefry {
+    #[inline(always)]
+    pub fn new([a, b, c, d]: [u32; 4]) -> Self {
+        Self {
+            schedule: [a, b, c, d, 0x1BD1_1BDA ^ a ^ b ^ c ^ d],
+        }
+    }
+
+    #[inline(always)]
+    pub fn words<const N: usize>(self, counter: Words<N>) -> Words<N> {
+        self.last_rounds(self.middle_rounds(self.first_rounds(counter)))
+    }
+
+    #[inline(always)]
+    pub fn first_rounds<const N: usize>(self, counter: Words<N>) -> Words<N> {
+        let words = inject(counter, &self.schedule, 0);
+        let words = two_rounds(two_rounds(words, [10, 26, 11, 21]), [13, 27, 23, 5]);
+        inject(words, &self.schedule, 1)
+    }
+
+    #[inline(always)]
+    pub fn middle_rounds<const N: usize>(self, words: Words<N>) -> Words<N> {
+        let words = two_rounds(two_rounds(words, [6, 20, 17, 11]), [25, 10, 18, 20]);
+        inject(words, &self.schedule, 2)
+    }
+
+    #[inline(always)]
+    pub fn last_rounds<const N: usize>(self, words: Words<N>) -> Words<N> {
+        let words = two_rounds(two_rounds(words, [10, 26, 11, 21]), [13, 27, 23, 5]);
+        let [a, b, c, d] = inject(words, &self.schedule, 3);
+        let [a, b] = mix(a, b, 6);
+        let [c, d] = mix(c, d, 20);
+        [a, b, c, d]
+    }
 }
 
 #[inline(always)]
@@ -59,7 +80,9 @@ fn inject<const N: usize>([a, b, c, d]: Words<N>, schedule: &[u32; 5], step: usi
 #[cfg(test)]
 mod tests {
     fn threefry(counter: [u32; 4], key: [u32; 4]) -> [u32; 4] {
-        super::threefry(counter.map(|word| [word]), key).map(|[word]| word)
+        super::Threefry::new(key)
+            .words(counter.map(|word| [word]))
+            .map(|[word]| word)
     }
 
     #[test]
