@@ -160,8 +160,26 @@ impl<'a> Sweep<'a> {
     /// Steps the pending hyperedges that read `vertices`.
     fn edges_reading(&mut self, vertices: Cuboid, steps: &mut Vec<Step>) {
         for (index, term) in self.model.terms.iter().enumerate() {
-            self.edges(index, term.readers(vertices), steps);
+            let readers = self.with_blind_ends(index, term.readers(vertices));
+            self.edges(index, readers, steps);
         }
+    }
+
+    /// Some hyperedges of a term, with those at the ends of their rows that read no vertex at all.
+    /// A PSF with a faint rim leaves such ones, which would else be stepped in slow, thin strips.
+    fn with_blind_ends(&self, term: usize, mut cuboid: Cuboid) -> Cuboid {
+        if cuboid.is_empty() {
+            return cuboid;
+        }
+        let all = self.model.edges(term);
+        let seeing = self.model.terms[term].readers(self.model.domain());
+        if cuboid.low[2] <= seeing.low[2] {
+            cuboid.low[2] = all.low[2];
+        }
+        if cuboid.high[2] >= seeing.high[2] {
+            cuboid.high[2] = all.high[2];
+        }
+        cuboid
     }
 
     /// Steps the pending hyperedges whose pull `vertices` feel.
