@@ -1,6 +1,8 @@
 //! An image made ready for display: shrunk if large, with a title and a colour scale.
 
-use ndarray::{Array2, ArrayView2, s};
+use std::sync::LazyLock;
+
+use ndarray::{Array2, ArrayView2};
 
 /// Larger images are averaged down to at most this many pixels a side.
 const MAX_SIDE: usize = 640;
@@ -21,14 +23,41 @@ pub enum Palette {
 
 impl Palette {
     pub(crate) fn colour(self, position: f64) -> [u8; 3] {
+        // Working out each pixel's colour anew would take most of a picture's time.
+        type Table = LazyLock<[[u8; 3]; 256]>;
+        fn table(gradient: colorous::Gradient) -> [[u8; 3]; 256] {
+            std::array::from_fn(|level| gradient.eval_rational(level, 256).into_array())
+        }
+        static VIRIDIS: Table = LazyLock::new(|| table(colorous::VIRIDIS));
+        static RED_BLUE: Table = LazyLock::new(|| table(colorous::RED_BLUE));
+        let level = (255.0 * position + 0.5) as u8;
         match self {
-            Self::Grey => [(255.0 * position).round() as u8; 3],
-            Self::Diverging => colorous::RED_BLUE
-                .eval_continuous(1.0 - position)
-                .into_array(),
-            Self::Viridis => colorous::VIRIDIS.eval_continuous(position).into_array(),
+            Self::Grey => [level; 3],
+            Self::Diverging => RED_BLUE[usize::from(u8::MAX - level)],
+            Self::Viridis => VIRIDIS[usize::from(level)],
         }
     }
+}
+
+/// The average of the known values in each square block of this side.
+fn averaged(image: ArrayView2<f32>, step: usize) -> Array2<f32> {
+    let shape = (image.nrows().div_ceil(step), image.ncols().div_ceil(step));
+    let mut sums = Array2::<f32>::zeros(shape);
+    let mut counts = Array2::<f32>::zeros(shape);
+    for (row, values) in image.rows().into_iter().enumerate() {
+        let mut values = values.iter();
+        for (sum, count) in sums
+            .row_mut(row / step)
+            .into_iter()
+            .zip(counts.row_mut(row / step))
+        {
+            for known in values.by_ref().take(step).filter(|value| value.is_finite()) {
+                *sum += known;
+                *count += 1.0;
+            }
+        }
+    }
+    sums / counts
 }
 
 fn finite(values: &Array2<f32>) -> Vec<f32> {
@@ -65,17 +94,7 @@ impl Panel {
     pub fn new(title: impl Into<String>, image: ArrayView2<f32>, palette: Palette) -> Self {
         let (height, width) = image.dim();
         let step = height.max(width).div_ceil(MAX_SIDE).max(1);
-        let values = Array2::from_shape_fn(
-            (height.div_ceil(step), width.div_ceil(step)),
-            |(row, column)| {
-                let block = image.slice(s![
-                    row * step..height.min((row + 1) * step),
-                    column * step..width.min((column + 1) * step)
-                ]);
-                let known = || block.iter().filter(|value| value.is_finite());
-                known().sum::<f32>() / known().count() as f32
-            },
-        );
+        let values = averaged(image, step);
         // A signal is shown as a band.
         let values = if height == 1 {
             Array2::from_shape_fn(
