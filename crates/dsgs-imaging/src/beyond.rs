@@ -3,7 +3,8 @@
 //! The scene there is taken to be even. Its level comes from a quick deconvolution in which that
 //! level is one more unknown: Richardson–Lucy, with Nesterov's momentum on the logarithms.
 
-use dsgs_core::Grid;
+use dsgs_core::operator::Products;
+use dsgs_core::{Grid, Kernels};
 
 use crate::detector::Counts;
 use crate::geometry::Geometry;
@@ -52,42 +53,42 @@ pub(crate) fn level(data: &Counts, geometry: &Geometry, share: impl Fn(usize) ->
 
     let least = LEAST_VALUE * mean;
 
-    let mut x = Grid::filled(geometry.shape, mean);
+    let kernels = Kernels::fastest();
+    let mut products = Products::new(&geometry.operator, geometry.shape);
+    let mut x = vec![mean; seen.values.len()];
     let mut last_x = x.clone();
-    let mut level = mean;
-    let mut last_level = mean;
+    let mut pulls = x.clone();
+    let mut ratios = geometry.spread(0.0, |_| 0.0).values;
+    let mut level = [mean];
+    let mut last_level = [mean];
     for step in 0..STEPS {
         let momentum = step as f32 / (step + 3) as f32;
-        let push = |value: &mut f32, last: &mut f32| {
-            let before = std::mem::replace(last, *value);
-            *value *= libm::powf(*value / before, momentum);
-        };
-        push(&mut level, &mut last_level);
-        x.values
-            .iter_mut()
-            .zip(&mut last_x.values)
-            .for_each(|(value, last)| push(value, last));
+        kernels.extrapolate(momentum, &mut last_level, &mut level);
+        kernels.extrapolate(momentum, &mut last_x, &mut x);
 
-        let mut ratios = geometry.observe(&x).values;
-        for (pixel, ratio) in ratios.iter_mut().enumerate() {
-            let expected = *ratio + level * share(pixel) + data.response(pixel).floor + lift;
-            let count = data.counts.values[pixel] + lift;
-            *ratio = if count > 0.0 {
-                count / expected.max(LEAST_SEEN * mean)
-            } else {
-                0.0
+        products.forward(&x, &mut ratios);
+        let mut pull_beyond = 0.0;
+        for (edge, ratio) in ratios.iter_mut().enumerate() {
+            let blurred = std::mem::take(ratio);
+            let Some(pixel) = geometry.pixel(edge) else {
+                continue;
             };
+            let expected = blurred + level[0] * share(pixel) + data.response(pixel).floor + lift;
+            let count = data.counts.values[pixel] + lift;
+            if count > 0.0 {
+                *ratio = count / expected.max(LEAST_SEEN * mean);
+                pull_beyond += f64::from(*ratio * share(pixel));
+            }
         }
-        level =
-            least.max(level * (total(&|pixel| ratios[pixel] * share(pixel)) / seen_beyond) as f32);
-        let pulls = gather(geometry, |pixel| ratios[pixel]);
-        for ((value, pull), &seen) in x.values.iter_mut().zip(pulls.values).zip(&seen.values) {
+        level[0] = least.max(level[0] * (pull_beyond / seen_beyond) as f32);
+        products.adjoint(&ratios, &mut pulls);
+        for ((value, pull), &seen) in x.iter_mut().zip(&pulls).zip(&seen.values) {
             if seen > least_seen {
                 *value = least.max(*value * pull / seen);
             }
         }
     }
-    level
+    level[0]
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! The linear parts of the Langevin steps on x and z, and the draw of u.
 
 use crate::StepRows;
+use crate::logarithm::{exp_m1, minus_two_ln};
 
 /// The coefficients that tie a term's z and u to v = Dx.
 ///
@@ -94,6 +95,16 @@ kernels! {
     pub fn add_excess(stiffness: f32, bounds: [f32; 2], x: &[f32], drift: &mut [f32]) {
         for (drift, &x) in drift.iter_mut().zip(x) {
             *drift = stiffness.mul_add(x - project(x, bounds), *drift);
+        }
+    }
+
+    /// Nesterov's step on the logarithms of positive values: `x ← x · (x / last)^momentum`. It
+    /// leaves the old `x` in `last`.
+    pub fn extrapolate(momentum: f32, last: &mut [f32], x: &mut [f32]) {
+        for (x, last) in x.iter_mut().zip(last) {
+            let change = -0.5 * momentum * minus_two_ln(*x / *last);
+            *last = *x;
+            *x *= 1.0 + exp_m1(project(change, [-15.0, 80.0]));
         }
     }
 

@@ -14,6 +14,8 @@ pub mod matrix;
 mod tests;
 mod whole;
 
+pub use self::whole::Products;
+
 use std::sync::Arc;
 
 use dsgs_kernels::Kernels;

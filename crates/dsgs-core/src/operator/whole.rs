@@ -9,6 +9,54 @@ use super::{Applier, Operator, Setup};
 use crate::grid::{MAX_SPAN, Plane};
 use crate::{Cuboid, Grid, Shape};
 
+/// The products of an operator of one component, for a caller who needs many. A convolution then
+/// transforms its PSF only once.
+pub struct Products {
+    applier: Box<dyn Applier>,
+    x: Plane,
+    pull: Plane,
+    domain: Shape,
+    edges: Shape,
+}
+
+impl Products {
+    /// For an x of the shape `domain`.
+    pub fn new(operator: &Operator, domain: Shape) -> Self {
+        let edges = operator.edges(domain);
+        let x = Plane::new(operator.reads(Cuboid::whole(edges)), 1);
+        let pull = Plane::new(operator.read_by(Cuboid::whole(domain)), 1);
+        Self {
+            applier: operator.whole_applier(domain, &x, &pull),
+            x,
+            pull,
+            domain,
+            edges,
+        }
+    }
+
+    /// Writes Dx.
+    pub fn forward(&mut self, x: &[f32], out: &mut [f32]) {
+        let edges = Cuboid::whole(self.edges);
+        self.x.fill(0, self.domain, |vertex| x[vertex]);
+        self.applier.prepare_forward(&self.x, edges);
+        for span in edges.spans() {
+            let out = &mut out[edges.index(span.start)..][..span.len];
+            self.applier.forward(&self.x, 0, span, out);
+        }
+    }
+
+    /// Writes D*d, for a d that is 0 in each row that the operator lacks.
+    pub fn adjoint(&mut self, pull: &[f32], out: &mut [f32]) {
+        let vertices = Cuboid::whole(self.domain);
+        self.pull.fill(0, self.edges, |edge| pull[edge]);
+        self.applier.prepare_adjoint(&self.pull, vertices);
+        for span in vertices.spans() {
+            let out = &mut out[vertices.index(span.start)..][..span.len];
+            self.applier.adjoint(&self.pull, span, out);
+        }
+    }
+}
+
 impl Operator {
     fn whole_applier(&self, domain: Shape, x: &Plane, pull: &Plane) -> Box<dyn Applier> {
         let wanted = |input: &Plane, shape| {
