@@ -75,6 +75,8 @@ pub enum Subject {
     WidePsf,
     /// The two convolutions of that, by SciPy's FFT.
     SciPyConvolutions,
+    /// A default run on 32 frames of 96² and so many workers, from its start to its end.
+    Stack(usize),
 }
 
 pub struct Bench(tempfile::TempDir);
@@ -249,7 +251,38 @@ impl Bench {
             .unwrap()
     }
 
-    /// Seconds an iteration.
+    fn stack(&self, workers: usize) -> f64 {
+        const SHAPE: [usize; 3] = [32, 96, 96];
+        let instrument = Instrument {
+            psf: Psf::gaussian(1.5, None, 2).ok(),
+            ..Instrument::default()
+        };
+        let frame = |seed| {
+            simulate(&demo_scene(SHAPE[1], 100.0), &instrument, seed)
+                .unwrap()
+                .values
+        };
+        let counts: Vec<f32> = (0..SHAPE[0] as u64).flat_map(frame).collect();
+        dsgs_io::write(
+            &self.0.path().join("stack.npy"),
+            Format::Npy,
+            &SHAPE,
+            &counts,
+        )
+        .unwrap();
+        let mut command = Command::new(env!("CARGO_BIN_EXE_dsgs-orchestrate"));
+        command.args([
+            "stack.npy",
+            "--axes=TYX",
+            "--psf=gaussian:1.5",
+            "--overwrite",
+        ]);
+        let start = Instant::now();
+        self.output(command.arg(format!("--workers={workers}")), "dsgs failed");
+        start.elapsed().as_secs_f64()
+    }
+
+    /// Seconds an iteration, or for a stack in all.
     pub fn time(&self, subject: Subject) -> f64 {
         match subject {
             Subject::NumPy(case) => self.python(
@@ -307,6 +340,7 @@ impl Bench {
             Subject::Regions(case) => {
                 self.restore(case, &format!("--regions {}", self.labels(case.side)))
             }
+            Subject::Stack(workers) => self.stack(workers),
             Subject::WidePsf => self.dsgs(
                 &format!("{} --iterations 80 --workers 1", self.volume()),
                 "",

@@ -113,7 +113,7 @@ fn scaling(name: &str, case: Case) -> [Row; 3] {
 }
 
 fn rows() -> Vec<Row> {
-    use Subject::{Dsgs, Noise, Regions, SciPy, SciPyConvolutions, Sparse, Twice, WidePsf};
+    use Subject::{Dsgs, Noise, Regions, SciPy, SciPyConvolutions, Sparse, Stack, Twice, WidePsf};
     let adaptive = Case {
         prior: ADAPTIVE_PRIOR,
         ..PAPER
@@ -144,6 +144,11 @@ fn rows() -> Vec<Row> {
             "1024², the most that two cores give: 1 run / half of 2 at once",
             Dsgs(large),
             Twice(large),
+        ),
+        (
+            "32 frames of 96², a whole default run: 1 worker / 2 workers",
+            Stack(1),
+            Stack(2),
         ),
         (
             "Sparse, banded: SciPy's two products / dsgs",
