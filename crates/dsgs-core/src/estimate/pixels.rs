@@ -56,6 +56,15 @@ impl Estimate {
     }
 }
 
+/// An end of an interval, with room for the error of a short chain.
+///
+/// Among n effective samples, a further one lies about 1 + 1/n times as far from their mean as they
+/// do themselves. A pixel's n is rough, so it counts as no less than `FEWEST`.
+fn widened(end: f32, mean: f64, effective_size: f64) -> f32 {
+    const FEWEST: f64 = 10.0;
+    (f64::from(end) + (f64::from(end) - mean) / effective_size.max(FEWEST)) as f32
+}
+
 /// The estimators of some pixels, which are numbered from 0.
 pub(super) struct PixelEstimates {
     pixels: usize,
@@ -140,21 +149,24 @@ impl PixelEstimates {
         let kept = self.chain.kept(iterations);
         let thinned = self.chain.thinned(iterations);
         let tail = self.tail(thinned);
-        let quantile = |pixel, probability| {
-            self.histograms
-                .quantile(pixel, probability, thinned)
-                .clamp(self.bounds[0], self.bounds[1])
-        };
         let mixing = |pixel| {
             self.batches
                 .diagnose(pixel, kept, BLOCK, self.moments.of(pixel, kept).variance)
+        };
+        let end = |pixel, probability| {
+            let mut end = self.histograms.quantile(pixel, probability, thinned);
+            if self.chain.settling == Settling::Watched {
+                let mean = self.moments.of(pixel, kept).mean;
+                end = widened(end, mean, mixing(pixel).effective_size);
+            }
+            end.clamp(self.bounds[0], self.bounds[1])
         };
         for (pixel, out) in (first..).zip(out) {
             *out = match estimate {
                 Estimate::Mean => self.moments.of(pixel, kept).mean as f32,
                 Estimate::Sd => self.moments.of(pixel, kept).variance.sqrt() as f32,
-                Estimate::Lower => quantile(pixel, tail),
-                Estimate::Upper => quantile(pixel, 1.0 - tail),
+                Estimate::Lower => end(pixel, tail),
+                Estimate::Upper => end(pixel, 1.0 - tail),
                 // Only a chain of one kept sample has no candidate, and its mean is that sample.
                 Estimate::Best => self
                     .best
@@ -164,5 +176,57 @@ impl PixelEstimates {
                 Estimate::Rhat => mixing(pixel).rhat as f32,
             };
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+    use rand_distr::StandardNormal;
+
+    use super::*;
+
+    /// The share of a standard normal that the intervals hold, on average over many chains
+    /// x ← memory · x + noise of 500 samples.
+    fn coverage(settling: Settling, memory: f32) -> f64 {
+        const PIXELS: usize = 2000;
+        let chain = Chain {
+            burn_in: 0,
+            settling,
+            ..Chain::default()
+        };
+        let mut estimates = PixelEstimates::new(
+            PIXELS,
+            EstimateSet::All,
+            crate::UNBOUNDED,
+            chain,
+            Kernels::fastest(),
+        );
+        let mut rng = StdRng::seed_from_u64(1);
+        let mut x: Vec<f32> = (0..PIXELS).map(|_| rng.sample(StandardNormal)).collect();
+        for index in 0..500 {
+            for x in &mut x {
+                *x = memory * *x
+                    + (1.0 - memory * memory).sqrt() * rng.sample::<f32, _>(StandardNormal);
+            }
+            estimates.add(index, 0, &x);
+        }
+        let [below_lower, below_upper] = [Estimate::Lower, Estimate::Upper].map(|estimate| {
+            let mut ends = vec![0.0; PIXELS];
+            estimates.read(estimate, 500, 0, &mut ends);
+            let below = |&end: &f32| 0.5 * libm::erfc(-f64::from(end) / 2f64.sqrt());
+            ends.iter().map(below).sum::<f64>() / PIXELS as f64
+        });
+        below_upper - below_lower
+    }
+
+    #[test]
+    fn the_intervals_of_a_watched_chain_hold_their_level_however_slowly_it_mixes() {
+        // The last has about 20 effective samples.
+        for memory in [0.0, 0.8, 0.92] {
+            let found = coverage(Settling::Watched, memory);
+            assert!((found - 0.95).abs() < 0.008, "{memory}: {found}");
+        }
+        assert!(coverage(Settling::Planned, 0.92) < 0.93);
     }
 }
