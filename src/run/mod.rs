@@ -4,6 +4,7 @@ mod checkpointer;
 mod checks;
 mod collect;
 mod delivery;
+mod demand;
 mod diagnosis;
 mod frames;
 mod gathered;

@@ -11,6 +11,17 @@ pub(super) enum Subject {
     Sources,
 }
 
+impl Subject {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Pixels => "pixels",
+            Self::WideAreas => "wide areas",
+            Self::Regions => "regions",
+            Self::Sources => "sources",
+        }
+    }
+}
+
 /// A reason for a chain to go on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Shortfall {
@@ -22,6 +33,8 @@ pub(super) enum Shortfall {
     },
     /// The potential of the kept samples drifts.
     Drift,
+    /// The first half of the kept samples differs from the second.
+    Halves,
 }
 
 impl Shortfall {
@@ -29,7 +42,7 @@ impl Shortfall {
     pub fn factor(self) -> f64 {
         match self {
             Self::Samples { found, wanted, .. } => wanted / found,
-            Self::Drift => 1.0,
+            Self::Drift | Self::Halves => 1.0,
         }
     }
 }
@@ -37,19 +50,17 @@ impl Shortfall {
 /// It follows the words "waiting for".
 impl fmt::Display for Shortfall {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Self::Samples { of, found, wanted } = self else {
-            return f.write_str("the potential to stop drifting");
-        };
-        let subject = match of {
-            Subject::Pixels => "pixels",
-            Subject::WideAreas => "wide areas",
-            Subject::Regions => "regions",
-            Subject::Sources => "sources",
-        };
-        write!(
-            f,
-            "effective samples of {subject} ({} of {wanted})",
-            found.floor()
-        )
+        match self {
+            Self::Samples { of, found, wanted } => {
+                write!(
+                    f,
+                    "effective samples of {} ({} of {wanted})",
+                    of.name(),
+                    found.floor()
+                )
+            }
+            Self::Drift => f.write_str("the potential to stop drifting"),
+            Self::Halves => f.write_str("the halves of the chain to agree"),
+        }
     }
 }

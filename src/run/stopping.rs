@@ -4,11 +4,11 @@
 //! only what the orchestrator has made of the workers' exact sums, so the chain ends at one
 //! iteration under every placement and across a crash.
 
-use dsgs_core::{Chain, Model, Settling, SumSeries};
+use dsgs_core::{Chain, Model, Settling};
 
-use super::checks::{LEAST_BLOCK_ESS, LEAST_ESS, MOST_SHORT_SHARE};
-use super::diagnosis::{block_ess, drifts, of_sentinels};
-use super::shortfall::{Shortfall, Subject};
+use super::demand::Demand;
+use super::diagnosis::drifts;
+use super::shortfall::Shortfall;
 use crate::checkpoint::{Goal, StoredFrame};
 use crate::control::Outlook;
 use crate::error::Result;
@@ -19,56 +19,11 @@ use crate::orchestrator::{End, Session, Unsettled};
 pub(crate) const MOST_ITERATIONS: u32 = 20_000;
 pub(crate) const MOST_BURN_IN: u32 = 1500;
 
-/// The kept samples from one look to the next.
-const LOOK_INTERVAL: u32 = 100;
-
-/// A look takes at most about this many of the regions, and of the sources, evenly spread.
-const MOST_JUDGED: usize = 4096;
-
 /// A drift of the potential may be chance, and is waited out for this many further samples.
 const DRIFT_PATIENCE: u32 = 300;
 
 /// Up to this iteration, a drift that outlasts that makes a watched chain drop its kept samples.
 const LAST_NEW_START: u32 = 5000;
-
-/// No demand falls below this many effective samples.
-const ENOUGH: f64 = 2.0 * LEAST_ESS;
-
-/// How much is enough at the first look.
-///
-/// Each further effective sample of a slow chain costs more and gains less, so the demands fall in
-/// proportion as the kept samples grow.
-#[derive(Clone, Copy)]
-struct Demand {
-    /// About the length of a watched burn-in, for forecasts.
-    usual_burn_in: u32,
-    /// The kept samples at the first look.
-    least_kept: u32,
-    /// The median of the pixels' effective samples.
-    pixels: f64,
-    /// The median of those of the regions, and of the sources' fluxes.
-    sums: f64,
-}
-
-impl Demand {
-    fn of(model: &Model) -> Self {
-        if model.is_volume() {
-            Self {
-                usual_burn_in: 300,
-                least_kept: 500,
-                pixels: ENOUGH,
-                sums: 50.0,
-            }
-        } else {
-            Self {
-                usual_burn_in: 500,
-                least_kept: 1000,
-                pixels: 160.0,
-                sums: 120.0,
-            }
-        }
-    }
-}
 
 /// About the iterations that a chain with this goal makes on a model that mixes well.
 pub(crate) fn usual_iterations(goal: Goal, chain: &Chain, model: &Model) -> u32 {
@@ -125,7 +80,7 @@ impl<'a> Stopping<'a> {
     fn kept_at_next_look(&self, session: &Session) -> u32 {
         let kept = session.job().chain.kept(session.iteration());
         (kept + 1)
-            .next_multiple_of(LOOK_INTERVAL)
+            .next_multiple_of(self.demand.look_interval)
             .max(self.demand.least_kept)
     }
 
@@ -144,7 +99,8 @@ impl<'a> Stopping<'a> {
     /// Ends the chain or lengthens its burn-in, if that is due.
     pub fn look(&mut self, session: &mut Session) -> Result<()> {
         let kept = session.job().chain.kept(session.iteration());
-        let is_due = kept >= self.demand.least_kept && kept.is_multiple_of(LOOK_INTERVAL);
+        let is_due =
+            kept >= self.demand.least_kept && kept.is_multiple_of(self.demand.look_interval);
         let is_at_limit = session.iteration() == self.limit;
         if self.reason == End::Cap && (is_due || is_at_limit) {
             if self.has_begun_too_soon(session) {
@@ -165,59 +121,11 @@ impl<'a> Stopping<'a> {
 
     /// The greatest lack of the chain as it stands, if it has any.
     pub fn shortfall(&self, session: &Session) -> Option<Shortfall> {
-        let kept = session.job().chain.kept(session.iteration());
-        let easing = f64::from(self.demand.least_kept) / f64::from(kept);
-        let eased = |demand: f64| (demand * easing).round().max(ENOUGH);
-        let mut figures = Vec::new();
-        let mut want = |of, found, wanted| figures.push(Shortfall::Samples { of, found, wanted });
-        let mut want_of_sums = |of, series: &SumSeries, count: usize, stride: usize| {
-            let mut sizes: Vec<f64> = (0..count)
-                .step_by(count.div_ceil(MOST_JUDGED).max(1))
-                .map(|index| series.effective_size(index * stride))
-                .collect();
-            sizes.sort_by(f64::total_cmp);
-            let ranked = |share: f64| sizes[(share * sizes.len() as f64) as usize];
-            if count > 0 {
-                want(of, ranked(0.5), eased(self.demand.sums));
-                want(of, ranked(MOST_SHORT_SHARE), ENOUGH);
-            }
-        };
-        if let Some((samples, sources)) = session
-            .sources
-            .as_ref()
-            .zip(self.frame.scaled.model.sources.as_ref())
-        {
-            // A source's flux is the first of its series.
-            want_of_sums(
-                Subject::Sources,
-                &samples.series,
-                sources.list.len(),
-                sources.sampled().count(),
-            );
-        }
-        if let Some(totals) = &session.regions {
-            want_of_sums(
-                Subject::Regions,
-                &totals.series,
-                self.frame.regions.len(),
-                1,
-            );
-            let found = of_sentinels(self.frame, &totals.series, |mixing| mixing.effective_size);
-            want(Subject::Pixels, found, eased(self.demand.pixels));
-        }
-        if let Some(found) = block_ess(&session.trace.block_series()) {
-            want(Subject::WideAreas, found, LEAST_BLOCK_ESS);
-        }
-        let greatest = figures
-            .into_iter()
-            .max_by(|a, b| a.factor().total_cmp(&b.factor()));
-        if greatest.is_some_and(|greatest| greatest.factor() > 1.0) {
-            return greatest;
-        }
-        if self.is_patient(session) && self.drifts(session) {
+        let shortfall = self.demand.unmet(self.frame, session);
+        if shortfall.is_none() && self.is_patient(session) && self.drifts(session) {
             return Some(Shortfall::Drift);
         }
-        None
+        shortfall
     }
 
     fn is_patient(&self, session: &Session) -> bool {
@@ -260,7 +168,8 @@ impl<'a> Stopping<'a> {
             (_, Some(shortfall)) => {
                 // The demand falls as the samples grow, so the two meet halfway.
                 let wanted = f64::from(chain.kept(session.iteration())) * shortfall.factor().sqrt();
-                kept = (wanted.min(self.limit.into()) as u32 + 1).next_multiple_of(LOOK_INTERVAL);
+                kept = (wanted.min(self.limit.into()) as u32 + 1)
+                    .next_multiple_of(self.demand.look_interval);
                 shortfall.to_string()
             }
         };
