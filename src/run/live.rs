@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use dsgs_core::{Estimate, Field};
 use dsgs_report::{Palette, Panel, significant};
 use serde::Serialize;
+use serde_json::Value;
 
 use super::diagnosis::of_sentinels;
 use super::pictures::middle;
@@ -79,10 +80,12 @@ impl fmt::Display for Figures<'_> {
     }
 }
 
-/// Whether a run that has not ended wrote the figures in this folder.
-fn has_figures(folder: &Path) -> bool {
-    let is_ours = |text: String| text.starts_with(&format!("{{\n  \"format\": \"{FORMAT}\""));
-    fs::read_to_string(folder.join(FIGURES)).is_ok_and(is_ours)
+/// The name of the picture that a run which has not ended has shown in this folder, if one has.
+fn shown_picture(folder: &Path) -> Option<&'static str> {
+    let figures: Value = serde_json::from_slice(&fs::read(folder.join(FIGURES)).ok()?).ok()?;
+    [PICTURE, PICTURE_BESIDE_RESULTS]
+        .into_iter()
+        .find(|&name| figures["format"] == FORMAT && figures["preview"] == name)
 }
 
 fn has_results(folder: &Path) -> bool {
@@ -91,18 +94,18 @@ fn has_results(folder: &Path) -> bool {
 
 /// Whether the folder's `preview.png`, if it has one, is only that of a chain under way.
 pub(super) fn owns_picture(folder: &Path) -> bool {
-    has_figures(folder) && !has_results(folder)
+    shown_picture(folder) == Some(PICTURE) && !has_results(folder)
 }
 
 /// Removes what has been shown in a folder of a chain under way.
 pub(super) fn clear(folder: &Path) {
-    if owns_picture(folder) {
-        let _ = fs::remove_file(folder.join(PICTURE));
+    let Some(picture) = shown_picture(folder) else {
+        return;
+    };
+    if picture != PICTURE || !has_results(folder) {
+        let _ = fs::remove_file(folder.join(picture));
     }
-    if has_figures(folder) {
-        let _ = fs::remove_file(folder.join(PICTURE_BESIDE_RESULTS));
-        let _ = fs::remove_file(folder.join(FIGURES));
-    }
+    let _ = fs::remove_file(folder.join(FIGURES));
 }
 
 pub(super) struct Live<'a> {
@@ -125,7 +128,7 @@ impl<'a> Live<'a> {
             .iter()
             .any(|name| path.join(name).exists());
         Self {
-            folder: if is_taken && !has_figures(path) {
+            folder: if is_taken && shown_picture(path) != Some(picture) {
                 None
             } else {
                 Some(folder)
@@ -224,7 +227,7 @@ impl<'a> Live<'a> {
 fn picture(frame: &StoredFrame, session: &mut Session) -> Result<Vec<u8>> {
     let iteration = session.iteration();
     let kept = session.job().chain.kept(iteration);
-    let mut fetch = |field| session.fetch(field, frame.scaled.reported);
+    let mut fetch = |field| session.peek(field, frame.scaled.reported);
     let mut panels = Vec::new();
     if kept < 2 {
         let sample = frame.for_user(fetch(Field::X)?);

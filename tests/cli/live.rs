@@ -62,7 +62,9 @@ fn the_picture_and_the_figures_follow_the_chain_and_change_no_bit() {
         scratch.json("out/summary.json")["parameters"]["roughness"]
     );
 
+    scratch.write("live/preview-so-far.png", "my own");
     scratch.run("resume live");
+    assert_eq!(scratch.text("live/preview-so-far.png"), "my own");
     assert!(scratch.estimates("live") == undisturbed);
     assert!(!scratch.path("live/progress.json").exists());
     let picture = |out: &str| std::fs::read(scratch.path(out).join("preview.png")).unwrap();

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use dsgs_core::{Cuboid, Field, Grid, Invalid, Problem, Span};
 
-use super::Session;
+use super::{OnCancel, Session};
 use crate::error::Result;
 use crate::job::{Command, Event, PIECE, Values};
 
@@ -146,6 +146,15 @@ impl Session {
 
     /// Collects the part inside `wanted` of a field of one value a point.
     pub fn fetch(&mut self, field: Field, wanted: Cuboid) -> Result<Grid> {
+        self.gather(field, wanted, OnCancel::Abandon)
+    }
+
+    /// As [`Session::fetch`], for a chain that must still be saved if the run is cancelled meanwhile.
+    pub fn peek(&mut self, field: Field, wanted: Cuboid) -> Result<Grid> {
+        self.gather(field, wanted, OnCancel::Finish)
+    }
+
+    fn gather(&mut self, field: Field, wanted: Cuboid, on_cancel: OnCancel) -> Result<Grid> {
         let mut grid = Grid::filled(wanted.shape(), 0.0);
         self.receive(field, |session, rank, values| {
             let mut done = 0;
@@ -156,7 +165,10 @@ impl Session {
                 }
                 done += span.len;
             }
-            session.cluster.control.check()
+            match on_cancel {
+                OnCancel::Abandon => session.cluster.control.check(),
+                OnCancel::Finish => Ok(()),
+            }
         })?;
         Ok(grid)
     }
