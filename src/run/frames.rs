@@ -1,7 +1,7 @@
 //! Taking a stored task through its frames, one chain each, to its results.
 
 use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::{Mutex, PoisonError};
 
 use super::delivery::Delivery;
@@ -33,8 +33,7 @@ struct Frames<'a> {
 }
 
 impl Frames<'_> {
-    /// Has the workers of `pool` take frames, until all are done or a lane is interrupted. The other
-    /// lanes then finish the frames that they have.
+    /// Has the workers of `pool` take frames, until all are done or a lane is interrupted.
     fn work_on(&self, pool: &WorkerPool) -> Result<(), Interruption> {
         let is_side_by_side = lock(&self.shared.planner).is_side_by_side;
         let mut lanes = 1;
@@ -46,7 +45,8 @@ impl Frames<'_> {
                 .min(self.shared.store.task.chain_count());
             tracing::info!("running whole frames side by side, {lanes} at a time");
         }
-        let is_interrupted = AtomicBool::new(false);
+        let is_interrupted = &self.shared.is_interrupted;
+        is_interrupted.store(false, Ordering::Relaxed);
         let run_lane = |number| {
             let lane = if is_side_by_side {
                 Lane::of_one_worker(&self.shared, pool, number, lanes)
@@ -68,9 +68,10 @@ impl Frames<'_> {
             }
             Ok(())
         };
-        machine::at_once("lane", lanes, run_lane)
-            .into_iter()
-            .collect()
+        let mut outcomes = machine::at_once("lane", lanes, run_lane);
+        // A failure comes before the pauses that it has caused.
+        outcomes.sort_by_key(|outcome| matches!(outcome, Err(Interruption::Paused)));
+        outcomes.into_iter().collect()
     }
 }
 
@@ -89,7 +90,7 @@ pub(super) fn run(
     };
     while let Err(interruption) = frames.work_on(&pool) {
         pool = match interruption {
-            Interruption::WorkerReturned => pool.regroup()?,
+            Interruption::Paused => pool.regroup()?,
             Interruption::Failed(error, position) => pool.recover(error, position)?,
         };
     }

@@ -47,6 +47,8 @@ pub(super) struct Shared<'a> {
     pub stats: Mutex<RunStats>,
     /// Whether this call has begun to make iterations.
     has_sampled: AtomicBool,
+    /// Whether a lane has been interrupted, so that the others are to pause.
+    pub is_interrupted: AtomicBool,
 }
 
 impl<'a> Shared<'a> {
@@ -65,14 +67,15 @@ impl<'a> Shared<'a> {
             planner: planner.into(),
             stats: Mutex::default(),
             has_sampled: AtomicBool::new(false),
+            is_interrupted: AtomicBool::new(false),
         }
     }
 }
 
 /// Why a frame must be taken up again, by other workers.
 pub(super) enum Interruption {
-    /// It has stopped at a checkpoint, from which more workers can go on.
-    WorkerReturned,
+    /// It has stopped at a checkpoint, from which other workers can go on.
+    Paused,
     /// The run goes on from this position if the error is only the loss of a worker.
     Failed(Error, Position),
 }
@@ -154,7 +157,7 @@ impl<'run, 'a> Lane<'run, 'a> {
                 checkpointer.prune();
                 Ok(done)
             }
-            Ok(None) => Err(Interruption::WorkerReturned),
+            Ok(None) => Err(Interruption::Paused),
             Err(error) => Err(failed_at(checkpointer.settle())(error)),
         }
     }
@@ -170,7 +173,7 @@ impl<'run, 'a> Lane<'run, 'a> {
         ))
     }
 
-    /// Gives nothing if the chain has stopped for a worker that has returned.
+    /// Gives nothing if the chain has paused.
     fn attempt(
         &self,
         frame: &StoredFrame<'a>,
@@ -199,6 +202,7 @@ impl<'run, 'a> Lane<'run, 'a> {
             frame,
             live: &self.shared.live,
             pool: self.pool,
+            is_interrupted: &self.shared.is_interrupted,
             control,
             stats,
             team: Team::new(context.deployment.mode, all, placement),
@@ -206,7 +210,7 @@ impl<'run, 'a> Lane<'run, 'a> {
             cadence: store.settings.checkpoint_every,
             samples: SampleLog::open(store, frame)?,
         };
-        if sampling.run(&mut session, &mut stopping, checkpointer)? == Ending::WorkerReturned {
+        if sampling.run(&mut session, &mut stopping, checkpointer)? == Ending::Paused {
             return Ok(None);
         }
         Ok(Some(Done::Sampled {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use dsgs_core::Span;
@@ -19,8 +20,8 @@ use crate::orchestrator::{Observer, RunStats, Session, Team, WorkerPool};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Ending {
     Finished,
-    /// It has stopped at a checkpoint, from which more workers can go on.
-    WorkerReturned,
+    /// It has stopped at a checkpoint, since a worker has returned or another lane has lost its own.
+    Paused,
 }
 
 pub(super) struct Sampling<'a> {
@@ -28,6 +29,8 @@ pub(super) struct Sampling<'a> {
     pub live: &'a Live<'a>,
     pub pool: &'a WorkerPool,
     pub control: &'a Control,
+    /// Whether another lane has been interrupted.
+    pub is_interrupted: &'a AtomicBool,
     pub stats: &'a Mutex<RunStats>,
     pub team: Team,
     /// The places of the session's workers in `team`.
@@ -62,6 +65,7 @@ impl Sampling<'_> {
             cadence,
             stats,
             live,
+            is_interrupted,
             ..
         } = self;
         let saves = cadence != Cadence::Never;
@@ -69,13 +73,14 @@ impl Sampling<'_> {
         while session.trace.end.is_none() {
             control.expect(stopping.outlook(session));
             let chain = session.job().chain;
-            let mut has_returned = false;
+            let mut must_pause = false;
             let mut is_due = false;
             let mut goes_on = |iteration| {
-                has_returned = saves && pool.has_worker_returned();
+                must_pause =
+                    saves && (is_interrupted.load(Ordering::Relaxed) || pool.has_worker_returned());
                 is_due =
                     cadence.is_due(started.elapsed(), checkpointer.pause(chain.kept(iteration)));
-                !(has_returned || is_due || live.is_due() || control.is_cancelled())
+                !(must_pause || is_due || live.is_due() || control.is_cancelled())
             };
             let next_save = cadence.next_stop(session.iteration());
             let until = stopping.next_look(session).min(next_save);
@@ -86,7 +91,7 @@ impl Sampling<'_> {
 
             let has_ended = session.trace.end.is_some();
             let is_cancelled = control.is_cancelled();
-            is_due |= has_ended || has_returned || is_cancelled || session.iteration() == next_save;
+            is_due |= has_ended || must_pause || is_cancelled || session.iteration() == next_save;
             if saves && is_due {
                 let paused = Instant::now();
                 let so_far = lock(stats).clone();
@@ -108,8 +113,8 @@ impl Sampling<'_> {
                 }
                 return Err(Error::Cancelled);
             }
-            if has_returned && checkpointer.settle() == session.iteration() {
-                return Ok(Ending::WorkerReturned);
+            if must_pause && checkpointer.settle() == session.iteration() {
+                return Ok(Ending::Paused);
             }
             if !has_ended && live.is_due() {
                 let outlook = stopping.outlook(session);
