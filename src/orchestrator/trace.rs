@@ -30,7 +30,10 @@ pub(crate) struct ChainTrace {
     /// The length of a watched burn-in, once that has ended.
     #[serde(default)]
     pub burn_in: Option<u32>,
-    /// Why a chain that chooses its own length has ended where it is, if it has.
+    /// Whether a chain that chooses its length has come to have enough, here or earlier.
+    #[serde(default)]
+    pub has_had_enough: bool,
+    /// Why the chain has ended where it is, if it has.
     #[serde(default)]
     pub end: Option<End>,
 }

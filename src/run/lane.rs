@@ -187,7 +187,7 @@ impl<'run, 'a> Lane<'run, 'a> {
             ..
         } = self.shared;
         let mut session = self.take_up(frame, checkpointer.find()?)?;
-        let mut stopping = Stopping::new(store.settings.goal, frame, &mut session);
+        let mut stopping = Stopping::new(store.settings.goal, frame, &mut session)?;
         has_sampled.fetch_or(session.trace.end.is_none(), Ordering::Relaxed);
         let control = &self.cluster.control;
         let expected = stopping.outlook(&session).iterations;

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use dsgs_core::{Invalid, Model, Placement, Plan, Settling, Transition, check_transition, require};
+use dsgs_core::{
+    Chain, Invalid, Model, Placement, Plan, Settling, Transition, check_transition, require,
+};
 
 use super::frames::{Finished, run};
 use super::lane::Context;
@@ -243,7 +245,6 @@ fn set_length(iterations: u32, store: &mut Store) -> Result<()> {
         let mut chain = store.settings.chain;
         if let Some(done) = done
             && chain.settling == Settling::Watched
-            && iterations <= chain.burn_in
             && let Ok(state) = store.open_state(&frame, done)
         {
             chain = store.settings.chain_after(&state.record.trace);
@@ -271,6 +272,15 @@ fn set_length(iterations: u32, store: &mut Store) -> Result<()> {
         iterations > burn_in,
         "the run has a burn-in of {up_to}{burn_in}; give more ‹iterations› than that"
     );
+    if settings.chain.settling == Settling::Watched {
+        // Any frame may keep nearly all of them.
+        Chain {
+            iterations,
+            burn_in: 0,
+            ..settings.chain
+        }
+        .validate()?;
+    }
     if settings.goal == Goal::Iterations {
         settings.chain.iterations = iterations;
     } else {

@@ -39,8 +39,11 @@ pub(crate) fn usual_iterations(goal: Goal, chain: &Chain, model: &Model) -> u32 
 pub(super) struct Stopping<'a> {
     frame: &'a StoredFrame<'a>,
     demand: Demand,
-    /// The iteration at which the chain ends whatever it has, and why.
+    /// Whether the run began with chains that choose their lengths.
+    has_looks: bool,
+    /// The iteration at which the chain ends whatever it has.
     limit: u32,
+    /// Why it would end there. Only a chain that would end at the cap may end before.
     reason: End,
     /// What the last look found lacking.
     shortfall: Option<Shortfall>,
@@ -48,33 +51,35 @@ pub(super) struct Stopping<'a> {
 
 impl<'a> Stopping<'a> {
     /// For a session that has just been given its state.
-    pub fn new(goal: Goal, frame: &'a StoredFrame, session: &mut Session) -> Self {
+    pub fn new(goal: Goal, frame: &'a StoredFrame, session: &mut Session) -> Result<Self> {
         let done = session.iteration();
-        let burn_in = session.job().chain.burn_in;
         let mut stopping = Self {
             frame,
             demand: Demand::of(&frame.scaled.model),
+            has_looks: goal != Goal::Iterations,
             limit: session.job().chain.iterations,
-            reason: End::Cap,
+            reason: End::Given,
             shortfall: None,
         };
-        let earlier_end = session.trace.end.take();
-        match (goal, earlier_end) {
-            (Goal::Iterations, _) => stopping.reason = End::Given,
-            (Goal::Extended(iterations), _) if done <= iterations && burn_in < iterations => {
-                stopping.limit = iterations;
-                stopping.reason = End::Given;
-            }
+        match (goal, session.trace.end.take()) {
+            (Goal::Iterations, _) => {}
+            (Goal::Extended(iterations), _) if done <= iterations => stopping.limit = iterations,
             (_, Some(reason)) => {
                 stopping.limit = done;
                 stopping.reason = reason;
             }
-            (_, None) => {}
+            // It was on its way to a greater length, which has been taken back.
+            (_, None) if session.trace.has_had_enough => stopping.limit = done,
+            (_, None) => stopping.reason = End::Cap,
         }
-        if done == stopping.limit {
-            session.end_chain(stopping.reason);
-        }
-        stopping
+        stopping.look(session)?;
+        Ok(stopping)
+    }
+
+    /// A chain of a given length is still looked at until it has enough, since that may lengthen its
+    /// burn-in. So it is the same chain, wherever it was when it got that length.
+    fn is_looking(&self, session: &Session) -> bool {
+        self.has_looks && !session.trace.has_had_enough
     }
 
     fn kept_at_next_look(&self, session: &Session) -> u32 {
@@ -89,7 +94,7 @@ impl<'a> Stopping<'a> {
         let chain = session.job().chain;
         match session.next_move() {
             Some(end_of_period) if chain.settling == Settling::Watched => end_of_period,
-            _ if self.reason == End::Given => self.limit,
+            _ if !self.is_looking(session) => self.limit,
             _ => self
                 .limit
                 .min(chain.burn_in + self.kept_at_next_look(session)),
@@ -102,16 +107,19 @@ impl<'a> Stopping<'a> {
         let is_due =
             kept >= self.demand.least_kept && kept.is_multiple_of(self.demand.look_interval);
         let is_at_limit = session.iteration() == self.limit;
-        if self.reason == End::Cap && (is_due || is_at_limit) {
-            if self.has_begun_too_soon(session) {
+        let may_choose = self.reason == End::Cap;
+        if self.is_looking(session) && (is_due || (is_at_limit && may_choose)) {
+            if !self.has_begun_too_soon(session) {
+                self.shortfall = self.shortfall(session);
+                session.trace.has_had_enough = self.shortfall.is_none();
+            } else if !is_at_limit {
                 self.shortfall = None;
                 return session.end_burn_in();
             }
-            self.shortfall = self.shortfall(session);
-            if self.shortfall.is_none() {
-                session.end_chain(End::Enough);
-                return Ok(());
-            }
+        }
+        if may_choose && session.trace.has_had_enough {
+            session.end_chain(End::Enough);
+            return Ok(());
         }
         if is_at_limit {
             session.end_chain(self.reason);
@@ -144,7 +152,7 @@ impl<'a> Stopping<'a> {
     /// mend that.
     fn has_begun_too_soon(&self, session: &Session) -> bool {
         session.job().chain.settling == Settling::Watched
-            && session.iteration() <= LAST_NEW_START.min(self.limit / 2)
+            && session.iteration() <= LAST_NEW_START
             && !self.is_patient(session)
             && self.drifts(session)
     }

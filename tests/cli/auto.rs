@@ -131,6 +131,22 @@ fn samples_that_still_drift_become_burn_in_and_leave_no_trace() {
     let (_, log) = scratch.spawn("resume hit --mode client-server").finish();
     assert!(log.contains(&format!("from iteration {burn_in}")), "{log}");
     assert!(scratch.estimates("hit") == undisturbed);
+
+    // A run that gets a length before it has dropped them still does so.
+    let slowly = format!("{run} {slowly} --checkpoint-every 200 --out early");
+    let killed = scratch.spawn(&slowly);
+    scratch.await_checkpoint("early");
+    drop(killed);
+    scratch.run(&format!(
+        "resume early --iterations {burn_in} --checkpoint-every auto"
+    ));
+    for folder in ["early", "out"] {
+        scratch.run(&format!(
+            "resume {folder} --iterations {}",
+            iterations + 150
+        ));
+    }
+    assert!(scratch.estimates("early") == scratch.estimates("out"));
 }
 
 #[test]
