@@ -64,12 +64,12 @@ impl Periods {
     }
 
     /// Whether an iteration comes before the first.
-    pub(crate) fn follow(self, iteration: u32) -> bool {
+    pub(crate) fn is_before_first(self, iteration: u32) -> bool {
         iteration < self.start
     }
 
     /// Whether an iteration comes before the end of the last.
-    pub(crate) fn outlast(self, iteration: u32) -> bool {
+    pub(crate) fn is_before_end(self, iteration: u32) -> bool {
         iteration < self.end
     }
 
@@ -121,7 +121,7 @@ mod tests {
                 .flat_map(|&end| end - 75..end)
                 .collect::<Vec<_>>()
         );
-        assert!(periods.outlast(1499) && !periods.outlast(1500));
+        assert!(periods.is_before_end(1499) && !periods.is_before_end(1500));
     }
 
     #[test]

@@ -78,13 +78,15 @@ impl Schedule {
 
     fn friction(self, iteration: u32) -> f64 {
         let time = f64::from(iteration);
-        let is_tuning = self.periods.outlast(iteration);
+        let is_tuning = self.periods.is_before_end(iteration);
         match self.periods.settling {
             Settling::Planned => {
                 let usual = if is_tuning { TUNING_FRICTION } else { FRICTION };
                 usual.max(FIRST_FRICTION * libm::exp(-time / FIRST_ITERATIONS))
             }
-            Settling::Watched if self.periods.follow(iteration) => accelerating_friction(time),
+            Settling::Watched if self.periods.is_before_first(iteration) => {
+                accelerating_friction(time)
+            }
             Settling::Watched if is_tuning => WATCHED_FRICTION,
             Settling::Watched => self.later_friction,
         }
