@@ -188,9 +188,9 @@ fn a_checkpoint_of_version_2_goes_on_to_the_same_regions() {
 /// The first frame has ended, and the second is in its burn-in. `expected.npy` is of an unbroken
 /// run.
 #[test]
-fn a_checkpoint_of_chains_that_choose_their_lengths_goes_on_to_the_same_mean() {
+fn a_checkpoint_of_version_3_goes_on_to_the_same_lengths_and_mean() {
     let fixture = format!(
-        "{}/tests/fixtures/checkpoint-v2-auto",
+        "{}/tests/fixtures/checkpoint-v3",
         env!("CARGO_MANIFEST_DIR")
     );
     let scratch = Scratch::new();

@@ -16,7 +16,7 @@ use crate::{Error, PendingFile, Spool};
 const MAGIC: [u8; 8] = *b"DSGSCKPT";
 /// The version that is written. The layout is the same in all; docs/checkpoints.md lists what their
 /// contents differ in.
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 const MAX_INDEX: u64 = 1 << 30;
 
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
