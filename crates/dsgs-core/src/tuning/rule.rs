@@ -9,8 +9,19 @@ const FIRST_MOVE: f64 = 0.3;
 /// first.
 const RESTLESS_MOVES: usize = 4;
 
-/// A scale whose direction does not turn is left where this many moves have taken it.
-const MOST_MOVES: usize = 14;
+/// In a watched burn-in it stays at least this large, since a turn there may be chance.
+const LEAST_WATCHED_MOVE: f64 = 0.075;
+
+/// A scale that only ever rises or only falls is left where this many moves have taken it.
+const MOST_STRAIGHT_MOVES: usize = 14;
+
+/// No scale is moved more often than this.
+const MOST_MOVES: usize = 24;
+
+/// A field is slow to follow a scale that falls far, and the first turns then come too soon. So each
+/// of the opening falls beyond the usual ones asks for this many moves.
+const MOVES_FOR_A_FALL: usize = 7;
+const USUAL_FALLS: usize = 2;
 
 /// A centre goes most of its way in each move, and so has arrived after this many.
 const CENTRE_MOVES: usize = 3;
@@ -62,6 +73,9 @@ fn scale_moves(sums: &[i128], settling: Settling) -> Vec<f64> {
         let is_turn = index > 0 && rises != (sums[index - 1] > 0);
         if is_turn {
             size /= 2.0;
+        }
+        if settling == Settling::Watched {
+            size = size.max(LEAST_WATCHED_MOVE);
         }
         if is_turn && settling == Settling::Watched {
             let share = sum as f64 / (sum as f64 - sums[index - 1] as f64);
@@ -123,7 +137,15 @@ impl TuningRule {
             Self::Centre => sums.len() >= CENTRE_MOVES,
             Self::Scale => {
                 let is_turn = |pair: &&[i128]| (pair[0] > 0) != (pair[1] > 0);
-                sums.len() >= MOST_MOVES || sums.windows(2).filter(is_turn).count() >= turns
+                let turned = sums.windows(2).filter(is_turn).count();
+                let falls = sums.iter().take_while(|&&sum| sum <= 0).count();
+                let least = MOVES_FOR_A_FALL * falls.saturating_sub(USUAL_FALLS);
+                let most = if turned == 0 {
+                    MOST_STRAIGHT_MOVES
+                } else {
+                    MOST_MOVES
+                };
+                sums.len() >= most || (turned >= turns && sums.len() >= least)
             }
         }
     }
@@ -171,7 +193,10 @@ mod tests {
     fn a_scale_has_arrived_after_its_turns_or_else_after_the_most_moves() {
         let has_arrived = |sums: &[i128]| TuningRule::Scale.has_arrived(sums, 2);
         assert!(has_arrived(&[4, 2, -1, 1]) && !has_arrived(&[4, 2, -1, -1]));
-        assert!(has_arrived(&[1; MOST_MOVES]) && !has_arrived(&[1; MOST_MOVES - 1]));
+        assert!(has_arrived(&[1; 14]) && !has_arrived(&[1; 13]));
+        // After four falls it takes 14 moves.
+        let fallen = [[-1; 4], [1, -1, 1, -1], [1, -1, 1, -1], [1, -1, 1, -1]].concat();
+        assert!(has_arrived(&fallen[..14]) && !has_arrived(&fallen[..13]));
     }
 
     #[test]
