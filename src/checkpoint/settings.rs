@@ -30,6 +30,8 @@ struct StoredChain {
     burn_in: u32,
     #[serde(default)]
     settling: Settling,
+    #[serde(default)]
+    has_regions: bool,
     thin: u32,
     step_scale: f64,
     level: f64,

@@ -188,6 +188,7 @@ impl Options {
             iterations,
             burn_in,
             settling: Settling::Planned,
+            has_regions: self.regions.is_some(),
             thin,
             step_scale,
             level,

@@ -77,6 +77,8 @@ pub struct Chain {
     pub burn_in: u32,
     /// How that number is found.
     pub settling: Settling,
+    /// Whether the user has regions, for whose sake a watched chain keeps more friction.
+    pub has_regions: bool,
     /// The intervals use every `thin`-th sample after the burn-in.
     pub thin: u32,
     /// s, the steps as a share of their stability limits.
@@ -93,6 +95,7 @@ impl Default for Chain {
             iterations: 5000,
             burn_in: 2000,
             settling: Settling::Planned,
+            has_regions: false,
             thin: 5,
             step_scale: 0.99,
             level: 0.95,

@@ -153,6 +153,7 @@ impl From<Chain> for proto::Chain {
             iterations,
             burn_in,
             settling,
+            has_regions,
             thin,
             step_scale,
             level,
@@ -161,6 +162,7 @@ impl From<Chain> for proto::Chain {
         Self {
             transition: transition as u32,
             is_watched: settling == Settling::Watched,
+            has_regions,
             seed,
             iterations,
             burn_in,
@@ -184,6 +186,7 @@ impl TryFrom<proto::Chain> for Chain {
             step_scale,
             level,
             is_watched,
+            has_regions,
         } = wire;
         let settling = if is_watched {
             Settling::Watched
@@ -194,6 +197,7 @@ impl TryFrom<proto::Chain> for Chain {
         let chain = Self {
             transition,
             settling,
+            has_regions,
             seed,
             iterations,
             burn_in,

@@ -21,6 +21,7 @@ const CHAIN: Chain = Chain {
     iterations: 630,
     burn_in: 30,
     settling: crate::Settling::Planned,
+    has_regions: false,
     thin: 3,
     step_scale: 1.0,
     level: 0.8,

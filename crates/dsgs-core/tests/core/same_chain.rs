@@ -12,6 +12,7 @@ pub const CHAIN: Chain = Chain {
     iterations: 23,
     burn_in: 7,
     settling: dsgs_core::Settling::Planned,
+    has_regions: false,
     thin: 3,
     step_scale: 0.99,
     level: 0.9,

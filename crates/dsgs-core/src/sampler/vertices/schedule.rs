@@ -66,13 +66,16 @@ impl Schedule {
                 .term
                 .map_or(FRICTION, |term| friction_under(&model.terms[term].operator))
         };
+        // The sum over a bright spot is a single mode too, whatever the blur.
+        let least = if chain.has_regions {
+            FRICTION
+        } else {
+            LEAST_FRICTION
+        };
         Self {
             step: STEP * chain.step_scale / Chain::default().step_scale,
             periods: Periods::of(&model.parameters(), chain),
-            later_friction: model
-                .evidence()
-                .map(of_likelihood)
-                .fold(LEAST_FRICTION, f64::max),
+            later_friction: model.evidence().map(of_likelihood).fold(least, f64::max),
         }
     }
 
