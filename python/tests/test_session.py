@@ -85,27 +85,27 @@ def test_a_terminal_gets_a_bar_and_a_pipe_gets_none():
     os.close(writer)
 
 
-def test_a_notebook_gets_a_bar_and_the_preview():
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(f"{SCRIPT}\nresult")])
+def run_cell(code):
+    """A notebook's cell once it has run, and all HTML that it has shown meanwhile."""
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
     client = nbclient.NotebookClient(notebook, kernel_name="python3")
     messages = []
     process = client.process_message
     client.process_message = lambda message, *rest: messages.append(message) or process(message, *rest)
     client.execute()
-    shown = [message["content"].get("data", {}).get("text/html", "") for message in messages]
+    return notebook.cells[0], [message["content"].get("data", {}).get("text/html", "") for message in messages]
+
+
+def test_a_notebook_gets_a_bar_and_the_preview():
+    cell, shown = run_cell(f"{SCRIPT}\nresult")
     assert any('max="3000"' in markup for markup in shown)
-    assert '<img src="data:image/png' in notebook.cells[0].outputs[-1]["data"]["text/html"]
+    assert '<img src="data:image/png' in cell.outputs[-1]["data"]["text/html"]
 
 
 def test_a_notebook_shows_the_chain_while_it_runs():
     slowly = "workers=2, halo='paper', latency='1ms'"
     code = f"import dsgs, numpy as np\ndsgs.restore(np.random.default_rng(0).poisson(30, (24, 24)), {slowly});"
-    client = nbclient.NotebookClient(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)]))
-    messages = []
-    process = client.process_message
-    client.process_message = lambda message, *rest: messages.append(message) or process(message, *rest)
-    client.execute()
-    shown = [message["content"].get("data", {}).get("text/html", "") for message in messages]
+    _, shown = run_cell(code)
     assert any("waiting for the tuning to settle" in markup for markup in shown)
     assert any('<img src="data:image/png' in markup and "roughness" in markup for markup in shown)
 

@@ -163,7 +163,9 @@ fn a_hundred_thousand_regions_span_workers_and_outlast_a_resume() {
             .map(|row| row.label)
             .eq(1 << 30..(1 << 30) + 100_000)
     );
-    assert!(scratch.text("dsgs-out/report.html").len() < 2_000_000);
+    // The viewer grows with the pixels, and what follows it must not grow with the regions.
+    let report = scratch.text("dsgs-out/report.html");
+    assert!(report.split_once("class=\"caption\"").unwrap().1.len() < 2_000_000);
     scratch.run(&format!(
         "{run} --iterations 7 --mode spmd --workers 3 --halo 4"
     ));
