@@ -140,7 +140,8 @@ class NotebookBar(Bar):
 
 def picture_markup(png: bytes, text: str) -> str:
     """A picture over some lines of text, as HTML."""
-    image = f'<img src="data:image/png;base64,{base64.b64encode(png).decode()}" alt="Preview" style="max-width: 100%">'
+    picture = base64.b64encode(png).decode()
+    image = f'<img src="data:image/png;base64,{picture}" alt="Preview" style="max-width: 100%">'
     return f'{image}<pre style="white-space: pre-wrap">{html.escape(text)}</pre>'
 
 

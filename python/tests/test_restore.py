@@ -199,3 +199,11 @@ def test_a_result_without_a_checkpoint_says_why_it_cannot_go_on(image):
 def test_a_refused_time_is_shown_as_it_was_given(image, latency):
     with pytest.raises(ValueError, match=f"`latency` cannot be {str(latency)[:9]}"):
         dsgs.restore(image, latency=latency)
+
+
+@pytest.mark.filterwarnings("ignore::dsgs.DsgsWarning")
+def test_a_chain_chooses_its_length_unless_a_keyword_needs_that(image):
+    usual = dsgs.restore(image)
+    assert usual.summary["parameters"]["burn_in"] != 2000
+    assert np.array_equal(usual.upper, dsgs.restore(image, iterations="auto").upper)
+    assert dsgs.restore(image, burn_in=100).summary["parameters"]["iterations"] == 5000

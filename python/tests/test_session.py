@@ -93,7 +93,8 @@ def run_cell(code):
     process = client.process_message
     client.process_message = lambda message, *rest: messages.append(message) or process(message, *rest)
     client.execute()
-    return notebook.cells[0], [message["content"].get("data", {}).get("text/html", "") for message in messages]
+    shown = [message["content"].get("data", {}).get("text/html", "") for message in messages]
+    return notebook.cells[0], shown
 
 
 def test_a_notebook_gets_a_bar_and_the_preview():
@@ -104,8 +105,8 @@ def test_a_notebook_gets_a_bar_and_the_preview():
 
 def test_a_notebook_shows_the_chain_while_it_runs():
     slowly = "workers=2, halo='paper', latency='1ms'"
-    code = f"import dsgs, numpy as np\ndsgs.restore(np.random.default_rng(0).poisson(30, (24, 24)), {slowly});"
-    _, shown = run_cell(code)
+    image = "numpy.random.default_rng(0).poisson(30, (24, 24))"
+    _, shown = run_cell(f"import dsgs, numpy\ndsgs.restore({image}, {slowly});")
     assert any("waiting for the tuning to settle" in markup for markup in shown)
     assert any('<img src="data:image/png' in markup and "roughness" in markup for markup in shown)
 
