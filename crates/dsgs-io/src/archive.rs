@@ -19,6 +19,16 @@ const MAGIC: [u8; 8] = *b"DSGSCKPT";
 const VERSION: u32 = 3;
 const MAX_INDEX: u64 = 1 << 30;
 
+/// From version 3 on it covers the version too, since one changed bit would make that an earlier one.
+fn index_checksum(version: u32, index: &[u8]) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    if version >= 3 {
+        hasher.update(&version.to_le_bytes());
+    }
+    hasher.update(index);
+    hasher.finalize()
+}
+
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct Header {
@@ -108,7 +118,7 @@ impl ArchiveWriter {
             sections: self.sections,
         });
         let index = index.map_err(|error| Error::write(&self.spool.path, error))?;
-        let index_crc32 = crc32fast::hash(&index);
+        let index_crc32 = index_checksum(VERSION, &index);
         let index_length = index.len() as u64;
         let header = Header {
             magic: MAGIC,
@@ -162,7 +172,7 @@ impl Archive {
         let mut index = vec![0; header.index_length as usize];
         spool.get(header.index_offset, &mut index)?;
         // A fuzzer would never get past a checksum.
-        if crc32fast::hash(&index) != header.index_crc32 && !cfg!(fuzzing) {
+        if index_checksum(header.version, &index) != header.index_crc32 && !cfg!(fuzzing) {
             return Err(damaged("its index fails its checksum"));
         }
         let Index { about, sections } =
