@@ -6,9 +6,9 @@ use dsgs_core::operator::matrix::Matrix;
 use dsgs_core::potential::group_norm::GroupNorm;
 use dsgs_core::{
     Builder, Chain, Estimate, Field, Grid, Halo, Kernels, Link, LinkError, Model, OperatorSource,
-    Placement, Plan, Shard, Tally, TermSource, Transition,
+    Placement, Plan, Settling, Shard, Tally, TermSource, Transition,
 };
-use dsgs_imaging::{Instrument, Noise, Prior, Psf, Restoration, TotalVariation};
+use dsgs_imaging::{Adaptive, Instrument, Noise, Prior, Psf, Restoration, TotalVariation};
 use prost::Message;
 
 use super::peers::Peers;
@@ -112,6 +112,14 @@ pub(super) fn sample_jobs() -> Vec<Assignment> {
             Transition::Mode,
         ),
         (
+            under(Prior::smooth(Adaptive::default()), blurred.clone(), 9.0),
+            Placement::Mesh {
+                tiles,
+                halo: Halo::Paper,
+            },
+            Transition::Kinetic,
+        ),
+        (
             under(Prior::Sgs2019(TotalVariation::default()), blurred, 9.0),
             terms,
             Transition::Sgs2019,
@@ -135,6 +143,11 @@ pub(super) fn sample_jobs() -> Vec<Assignment> {
             Plan::new(model, placement).unwrap(),
             Chain {
                 transition,
+                settling: if transition == Transition::Kinetic {
+                    Settling::Watched
+                } else {
+                    Settling::Planned
+                },
                 burn_in: 0,
                 thin: 1,
                 ..Chain::default()
@@ -169,6 +182,7 @@ pub fn wire_seeds() -> Vec<Vec<u8>> {
         load(Field::Tally(Tally::FirstBin)),
         Command::Advance { until: 2 },
         Command::Fetch(Field::Estimate(Estimate::Upper)),
+        Command::EndBurnIn,
     ];
     let seed = |assignment: Assignment| {
         let messages =
@@ -212,6 +226,8 @@ pub fn wire(mut bytes: &[u8]) -> Option<u32> {
                 shard.run_round(until, &mut Obliging).ok()?
             }
             Command::Verdict { is_best } => shard.judge(is_best),
+            Command::Tune(values) => drop(shard.tune(&values)),
+            Command::EndBurnIn => drop(shard.end_burn_in()),
             Command::Fetch(field) => drop(shard.read(
                 field,
                 0,
