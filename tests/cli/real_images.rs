@@ -312,11 +312,9 @@ fn a_runs_report_renders_in_a_browser_with_no_error_and_no_request() {
     let scratch = Scratch::new();
     scratch.sample("image.npy --psf psf.npy --iterations 400");
     let document = render_offline(&scratch, "out/report.html");
+    let count = |markup: &str| document.matches(markup).count();
     assert_eq!(
-        (
-            document.matches("<img").count(),
-            document.matches("<svg").count()
-        ),
-        (4, 3)
+        ["<canvas class=\"picture\"", "<img", "<svg"].map(count),
+        [3, 2, 3]
     );
 }
