@@ -58,7 +58,7 @@ impl Bar {
             format!("{}: {doing}", progress.frame)
         };
         let style =
-            ProgressStyle::with_template("{prefix} {bar:20} {pos}/{len}, {eta} left{wide_msg}");
+            ProgressStyle::with_template("{prefix} {bar:10} {pos}/{len}, {eta} left{wide_msg}");
         let bar = ProgressBar::new(progress.iterations.into())
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
             .with_position(progress.iteration.into())
