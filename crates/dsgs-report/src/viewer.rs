@@ -88,6 +88,8 @@ struct Markup<'a> {
     palette: String,
     still: String,
     percent: String,
+    /// Where the slider for white starts, of 100.
+    white: u8,
 }
 
 /// `value` without the bits that mean nothing beside `sd`. Zeros in their place compress well.
@@ -138,7 +140,10 @@ impl Viewer {
             panes.insert(0, ["data", "data"]);
         }
         let colours = (0..=u8::MAX).flat_map(|at| Palette::Viridis.colour(f64::from(at) / 255.0));
+        // A specimen fills less of a volume than of an image, so less of that may burn out.
+        let has_slices = self.sliders.iter().any(|slider| slider.name == "slice");
         let markup = Markup {
+            white: if has_slices { 90 } else { 70 },
             viewer: self,
             arrays: present
                 .map(|(name, values)| Packed {
