@@ -143,7 +143,7 @@ impl Histograms {
         }
     }
 
-    /// Takes sample number `index` of each pixel from `first` on. It must be finite.
+    /// Takes sample number `index` of each pixel from `first` on.
     pub fn add(&mut self, index: u32, first: usize, x: &[f32]) {
         self.has_notes = true;
         for (start, x) in (first..)
@@ -217,6 +217,8 @@ fn used_bins(counts: &[u16; BINS]) -> std::ops::Range<usize> {
 /// `sample`.
 #[cold]
 fn widen(counts: &mut [u16; BINS], scale: &mut f32, first: &mut f32, sample: f32) {
+    // A chain that has overflowed may be seen once more before its next step fails.
+    let sample = if sample.is_finite() { sample } else { 0.0 };
     // 1. Find the sample's bin, after as many halvings of the scale as keep its number exact in
     //    f32.
     let exponent = |value: f64| (value.to_bits() >> 52 & 0x7ff) as u32;
@@ -391,5 +393,14 @@ mod tests {
             .for_each(|(index, sample)| histograms.add(index, 0, &[sample]));
         histograms.settle(0..1);
         assert_eq!(histograms.counts[0].0.iter().sum::<u16>(), 9);
+    }
+
+    #[test]
+    fn a_sample_that_has_overflowed_leaves_a_possible_histogram() {
+        let mut histograms = Histograms::new(3, Kernels::fastest());
+        histograms.add(0, 0, &[1.0; 3]);
+        histograms.add(1, 0, &[f32::INFINITY, f32::NEG_INFINITY, f32::NAN]);
+        assert!(histograms.is_possible());
+        assert!((0..3).all(|pixel| histograms.quantile(pixel, 0.9, 2).is_finite()));
     }
 }
