@@ -80,6 +80,9 @@ type Chunk = [f32; CHUNK];
 /// A coordinate for a positive x, which is stepped a chunk at a time.
 trait Coordinate: Copy {
     /// Steps a chunk, and returns the bits of the largest force.
+    ///
+    /// `velocity` is written once, at the end. Zeroing some of it in place would be compiled to
+    /// masked stores, which can be slow.
     fn step(
         self,
         baoab: Baoab,
@@ -116,6 +119,7 @@ impl Coordinate for Softplus {
             in_lanes!(at < CHUNK => (at_least(x[at], least) * (1.0 / scale)).sqrt());
         let sigmoid: Chunk = in_lanes!(at < CHUNK => -exp_m1(-at_most(softplus[at], 80.0)));
         let mut du = [0.0; CHUNK];
+        let mut new_velocity = [0.0; CHUNK];
         let mut largest_bits = 0;
         for at in 0..CHUNK {
             let dx_dq = 2.0 * scale * rate * softplus[at] * sigmoid[at];
@@ -128,14 +132,14 @@ impl Coordinate for Softplus {
                 at_least((-baoab.step).mul_add(force, velocity[at]), -fastest),
                 fastest,
             );
-            let dq = baoab.advance(kicked, noise[at], &mut velocity[at]);
+            let dq = baoab.advance(kicked, noise[at], &mut new_velocity[at]);
             du[at] = at_most(at_least(rate * dq, -LONGEST_MOVE), LONGEST_MOVE);
         }
         let growth: Chunk = in_lanes!(at < CHUNK => sigmoid[at] * exp_m1(du[at]));
         for at in 0..CHUNK {
             let moved = softplus[at] + ln_1p(growth[at]);
             let moved = scale * moved * moved;
-            velocity[at] = if moved > least { velocity[at] } else { 0.0 };
+            velocity[at] = if moved > least { new_velocity[at] } else { 0.0 };
             x[at] = at_least(moved, least);
         }
         largest_bits
@@ -181,6 +185,7 @@ impl Coordinate for Root {
         let slopes: Chunk =
             in_lanes!(at < CHUNK => 1.0 / self.curvature(start[at], roots[at]).sqrt());
         let mut dq = [0.0; CHUNK];
+        let mut new_velocity = [0.0; CHUNK];
         let mut largest_bits = 0;
         for at in 0..CHUNK {
             // The force is d ln x / dq times the derivative in ln x of U − ln(ds/dq), with
@@ -195,7 +200,7 @@ impl Coordinate for Root {
                 at_least((-baoab.step).mul_add(force, velocity[at]), -fastest),
                 fastest,
             );
-            dq[at] = baoab.advance(kicked, noise[at], &mut velocity[at]);
+            dq[at] = baoab.advance(kicked, noise[at], &mut new_velocity[at]);
         }
         let growth: Chunk = in_lanes!(at < CHUNK => exp_m1(at_most(at_least(0.5 * slopes[at] * dq[at], -LONGEST), LONGEST)));
         let middle: Chunk =
@@ -205,7 +210,7 @@ impl Coordinate for Root {
             in_lanes!(at < CHUNK => exp_m1(at_most(at_least(moves[at], -LONGEST), LONGEST)));
         for at in 0..CHUNK {
             let moved = start[at].mul_add(growth[at], start[at]);
-            velocity[at] = if moved > least { velocity[at] } else { 0.0 };
+            velocity[at] = if moved > least { new_velocity[at] } else { 0.0 };
             x[at] = at_least(moved, least);
         }
         largest_bits

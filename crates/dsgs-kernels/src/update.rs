@@ -79,8 +79,12 @@ kernels! {
 
     /// Zeroes the state of the hyperedges whose `data` are NaN, which so drop out of the model.
     pub fn clear_gaps(data: &[f32], carry: &mut [f32], pull: &mut [f32]) {
+        // Where the compiler sees that a value stays, it uses masked stores, which can be slow.
+        let all_bits = std::hint::black_box(u32::MAX);
         for ((carry, pull), datum) in carry.iter_mut().zip(pull).zip(data) {
-            (*carry, *pull) = if datum.is_nan() { (0.0, 0.0) } else { (*carry, *pull) };
+            let kept_bits = if datum.is_nan() { 0 } else { all_bits };
+            *carry = f32::from_bits(carry.to_bits() & kept_bits);
+            *pull = f32::from_bits(pull.to_bits() & kept_bits);
         }
     }
 
