@@ -3,6 +3,18 @@
 # shaped by tools that are not dsgs. It needs root, iproute2, vde-switch and vde-wirefilter.
 # Host N has the address 10.77.0.N. The hosts and all their processes end with the script.
 
+# require PROGRAM PACKAGE: ends the script if the program is missing. PACKAGE is Debian's.
+require() {
+  if ! command -v "$1" >/dev/null; then
+    echo "$1 is missing: install the package $2" >&2
+    exit 1
+  fi
+}
+require ip iproute2
+require tc iproute2
+require vde_switch vde-switch
+require wirefilter vde-wirefilter
+
 work=$(mktemp -d)
 switch=dsgs$$switch
 namespaces=()
