@@ -36,24 +36,72 @@ impl Products {
 
     /// Writes Dx.
     pub fn forward(&mut self, x: &[f32], out: &mut [f32]) {
-        let edges = Cuboid::whole(self.edges);
         self.x.fill(0, self.domain, |vertex| x[vertex]);
-        self.applier.prepare_forward(&self.x, edges);
-        for span in edges.spans() {
-            let out = &mut out[edges.index(span.start)..][..span.len];
-            self.applier.forward(&self.x, 0, span, out);
-        }
+        let take = |_, edge, value| out[edge] = value;
+        give_forward(&mut *self.applier, &self.x, self.edges, 1, take);
     }
 
-    /// Writes D*d, for a d that is 0 in each row that the operator lacks.
+    /// Writes D*d.
     pub fn adjoint(&mut self, pull: &[f32], out: &mut [f32]) {
-        let vertices = Cuboid::whole(self.domain);
-        self.pull.fill(0, self.edges, |edge| pull[edge]);
-        self.applier.prepare_adjoint(&self.pull, vertices);
-        for span in vertices.spans() {
-            let out = &mut out[vertices.index(span.start)..][..span.len];
-            self.applier.adjoint(&self.pull, span, out);
+        fill_pull(&*self.applier, &mut self.pull, self.edges, |_, edge| {
+            pull[edge]
+        });
+        let take = |vertex, value| out[vertex] = value;
+        give_adjoint(&mut *self.applier, &self.pull, self.domain, take);
+    }
+}
+
+/// Gives `take` each component and entry of Dx.
+fn give_forward(
+    applier: &mut dyn Applier,
+    x: &Plane,
+    edges: Shape,
+    components: usize,
+    mut take: impl FnMut(usize, usize, f32),
+) {
+    let edges = Cuboid::whole(edges);
+    applier.prepare_forward(x, edges);
+    let mut row = [0.0; MAX_SPAN];
+    for component in 0..components {
+        for span in edges.spans() {
+            applier.forward(x, component, span, &mut row[..span.len]);
+            (edges.index(span.start)..)
+                .zip(&row[..span.len])
+                .for_each(|(edge, &value)| take(component, edge, value));
         }
+    }
+}
+
+/// Writes each component and entry that `value` gives, and 0 in each row that the operator lacks.
+fn fill_pull(
+    applier: &dyn Applier,
+    pull: &mut Plane,
+    edges: Shape,
+    value: impl Fn(usize, usize) -> f32,
+) {
+    for component in 0..pull.layers() {
+        pull.fill(component, edges, |edge| value(component, edge));
+        for span in Cuboid::whole(edges).intersect(pull.cuboid()).rows() {
+            applier.clear_empty_rows(component, span, pull.row_mut(component, span));
+        }
+    }
+}
+
+/// Gives `take` each entry of D*d.
+fn give_adjoint(
+    applier: &mut dyn Applier,
+    pull: &Plane,
+    domain: Shape,
+    mut take: impl FnMut(usize, f32),
+) {
+    let vertices = Cuboid::whole(domain);
+    applier.prepare_adjoint(pull, vertices);
+    let mut row = [0.0; MAX_SPAN];
+    for span in vertices.spans() {
+        applier.adjoint(pull, span, &mut row[..span.len]);
+        (vertices.index(span.start)..)
+            .zip(&row[..span.len])
+            .for_each(|(vertex, &value)| take(vertex, value));
     }
 }
 
@@ -95,22 +143,13 @@ impl Operator {
         &self,
         domain: Shape,
         x: impl Fn(usize) -> f32,
-        mut take: impl FnMut(usize, usize, f32),
+        take: impl FnMut(usize, usize, f32),
     ) {
-        let edges = Cuboid::whole(self.edges(domain));
-        let mut input = Plane::new(self.reads(edges), 1);
+        let edges = self.edges(domain);
+        let mut input = Plane::new(self.reads(Cuboid::whole(edges)), 1);
         input.fill(0, domain, x);
         let mut applier = self.whole_applier(domain, &input, &Plane::new(Cuboid::EMPTY, 0));
-        applier.prepare_forward(&input, edges);
-        let mut row = [0.0; MAX_SPAN];
-        for component in 0..self.components() {
-            for span in edges.spans() {
-                applier.forward(&input, component, span, &mut row[..span.len]);
-                (edges.index(span.start)..)
-                    .zip(&row[..span.len])
-                    .for_each(|(edge, &value)| take(component, edge, value));
-            }
-        }
+        give_forward(&mut *applier, &input, edges, self.components(), take);
     }
 
     /// D*d for whole arrays, one a component.
@@ -140,26 +179,11 @@ impl Operator {
         &self,
         domain: Shape,
         pull: impl Fn(usize, usize) -> f32,
-        mut take: impl FnMut(usize, f32),
+        take: impl FnMut(usize, f32),
     ) {
-        let vertices = Cuboid::whole(domain);
-        let edges = self.edges(domain);
-        let mut input = Plane::new(self.read_by(vertices), self.components());
+        let mut input = Plane::new(self.read_by(Cuboid::whole(domain)), self.components());
         let mut applier = self.whole_applier(domain, &Plane::new(Cuboid::EMPTY, 0), &input);
-        for component in 0..self.components() {
-            input.fill(component, edges, |edge| pull(component, edge));
-            for span in Cuboid::whole(edges).intersect(input.cuboid()).rows() {
-                applier.clear_empty_rows(component, span, input.row_mut(component, span));
-            }
-        }
-        drop(pull);
-        applier.prepare_adjoint(&input, vertices);
-        let mut row = [0.0; MAX_SPAN];
-        for span in vertices.spans() {
-            applier.adjoint(&input, span, &mut row[..span.len]);
-            (vertices.index(span.start)..)
-                .zip(&row[..span.len])
-                .for_each(|(vertex, &value)| take(vertex, value));
-        }
+        fill_pull(&*applier, &mut input, self.edges(domain), pull);
+        give_adjoint(&mut *applier, &input, domain, take);
     }
 }
