@@ -85,24 +85,8 @@ impl Excerpt {
     /// The average of the known values in each block of a plane, which `value` gives by row and
     /// column.
     pub fn averaged(&self, value: impl Fn(usize, usize) -> f32) -> Vec<f32> {
-        let [height, width] = self.plane_sides();
-        let mut averages = Vec::with_capacity(self.plane_len());
-        for top in (0..height).step_by(self.step) {
-            for left in (0..width).step_by(self.step) {
-                let mut sum = 0.0;
-                let mut count = 0.0;
-                for row in top..height.min(top + self.step) {
-                    let values =
-                        (left..width.min(left + self.step)).map(|column| value(row, column));
-                    for known in values.filter(|value| value.is_finite()) {
-                        sum += f64::from(known);
-                        count += 1.0;
-                    }
-                }
-                averages.push((sum / count) as f32);
-            }
-        }
-        averages
+        let averages = dsgs_report::block_averages(self.plane_sides(), self.step, value);
+        averages.into_iter().collect()
     }
 }
 

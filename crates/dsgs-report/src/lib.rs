@@ -14,7 +14,7 @@ pub use chart::{
 };
 pub use number::{bytes, rate, seconds, significant, with_digits_of};
 pub use page::{Block, Figure, Page, Table};
-pub use panel::{Palette, Panel};
+pub use panel::{Palette, Panel, block_averages};
 pub use preview::preview;
 pub use viewer::{Planes, Slider, Viewer};
 

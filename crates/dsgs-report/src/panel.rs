@@ -39,25 +39,28 @@ impl Palette {
     }
 }
 
-/// The average of the known values in each square block of this side.
-fn averaged(image: ArrayView2<f32>, step: usize) -> Array2<f32> {
-    let shape = (image.nrows().div_ceil(step), image.ncols().div_ceil(step));
-    let mut sums = Array2::<f32>::zeros(shape);
-    let mut counts = Array2::<f32>::zeros(shape);
-    for (row, values) in image.rows().into_iter().enumerate() {
-        let mut values = values.iter();
-        for (sum, count) in sums
-            .row_mut(row / step)
-            .into_iter()
-            .zip(counts.row_mut(row / step))
-        {
-            for known in values.by_ref().take(step).filter(|value| value.is_finite()) {
-                *sum += known;
-                *count += 1.0;
+/// The average of the known values in each square block of side `step`, of an image that `value`
+/// gives by row and column.
+pub fn block_averages(
+    [height, width]: [usize; 2],
+    step: usize,
+    value: impl Fn(usize, usize) -> f32,
+) -> Array2<f32> {
+    let shape = (height.div_ceil(step), width.div_ceil(step));
+    Array2::from_shape_fn(shape, |(block_row, block_column)| {
+        let top = block_row * step;
+        let left = block_column * step;
+        let mut sum = 0.0;
+        let mut count = 0.0;
+        for row in top..height.min(top + step) {
+            let values = (left..width.min(left + step)).map(|column| value(row, column));
+            for known in values.filter(|value| value.is_finite()) {
+                sum += f64::from(known);
+                count += 1.0;
             }
         }
-    }
-    sums / counts
+        (sum / count) as f32
+    })
 }
 
 fn finite(values: &Array2<f32>) -> Vec<f32> {
@@ -94,7 +97,7 @@ impl Panel {
     pub fn new(title: impl Into<String>, image: ArrayView2<f32>, palette: Palette) -> Self {
         let (height, width) = image.dim();
         let step = height.max(width).div_ceil(MAX_SIDE).max(1);
-        let values = averaged(image, step);
+        let values = block_averages([height, width], step, |row, column| image[[row, column]]);
         // A signal is shown as a band.
         let values = if height == 1 {
             Array2::from_shape_fn(
