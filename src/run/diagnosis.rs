@@ -114,13 +114,14 @@ pub(super) fn drifts(potential: &[(u32, f64)], burn_in: u32, model: &Model) -> b
         return false;
     }
     let last = &kept[kept.len() - third..];
+    let last_mean = mean(last);
     let sd = (last
         .iter()
-        .map(|value| (value - mean(last)).powi(2))
+        .map(|value| (value - last_mean).powi(2))
         .sum::<f64>()
         / (third - 1) as f64)
         .sqrt();
-    let change = (mean(&kept[..third]) - mean(last)).abs();
+    let change = (mean(&kept[..third]) - last_mean).abs();
     change > MOST_DRIFT * sd && change > HARMLESS_DRIFT * model.domain().len() as f64
 }
 
